@@ -1,0 +1,1 @@
+"""Studies, tables, units, results and the run folder. Imports no other layer."""

@@ -1,0 +1,1 @@
+"""PyMC models, the sampler, and checks on a fit."""

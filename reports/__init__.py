@@ -1,0 +1,1 @@
+"""Charts, HTML and workbooks, drawn from a stored run alone."""

@@ -1,0 +1,1 @@
+"""Structural simulators: arrays in, arrays out."""
