@@ -1,0 +1,141 @@
+"""What the order simulator takes. Equation numbers are those of the order paper (see the manual).
+
+A *series* is one stream of orders: a customer, one product of a customer, or a summed rest. Every parameter
+has the draws on its first axis, which may have length 1 where all draws share the value. Amounts are in the
+study's money, and logs are natural logs of such amounts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+LAGS = 15
+"""How many past log amounts the next one may depend on."""
+
+ARRIVAL_FEATURES = ("share_12", "share_6", "share_3", "last_month", "months_since")
+"""The features of (1) for an order in month t, in the order of `Arrivals.slopes`.
+
+`share_k` is the number of months with an order among t-k .. t-1, over k, and `last_month` is `share_1`.
+Months before the ledger have no order. `months_since` is t - 1 - (the month of the last order).
+"""
+
+
+@dataclass(frozen=True)
+class History:
+    """The ledger up to month 0, by series."""
+
+    orders: Floats
+    """(series, months), oldest first and month 0 last. Zero where there was no order; never negative."""
+    customer: Ints
+    """(series,) index into `Customers`, or -1 for a summed rest, which never defaults or leaves."""
+    calendar_month: int
+    """Of month 0: 1 for January to 12 for December."""
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """Rare large orders: with `probability`, the shock gains an independent Normal(`mean`, `sd`)."""
+
+    probability: Floats
+    """(draws, series), as are the others."""
+    mean: Floats
+    sd: Floats
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Every amount model, (2) included, as one autoregression that counts orders, not months.
+
+        x[j] = log(amount[j]) - season[calendar month of order j]
+        x[j] = intercept + sum(lags[k] * x[j - 1 - k]) + sigma * (rho * W + sqrt(1 - rho^2) * e) + jump
+
+    `W` is shared by all series in a month. Values of x from before a series' first order equal its first,
+    so that earlier log changes are zero. A series with no order yet starts from x = `intercept`.
+    """
+
+    intercept: Floats
+    """(draws, series)"""
+    lags: Floats
+    """(draws, series, LAGS), the latest order first. All zero for an independent lognormal."""
+    sigma: Floats
+    """(draws, series)"""
+    rho: Floats
+    """(draws, series), from -1 to 1."""
+    season: Floats | None = None
+    """(draws, series, 12), January first."""
+    jumps: Jumps | None = None
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The logit (1) of an order in a month."""
+
+    intercept: Floats
+    """(draws, series). `inf` is an order every month, and `-inf` is never again."""
+    slopes: Floats | None = None
+    """(draws, series, 5), on ARRIVAL_FEATURES; zero for a feature that is not used."""
+
+
+@dataclass(frozen=True)
+class Customers:
+    """The one-factor probit (4, 5). All the series of a customer stop together."""
+
+    pd: Floats
+    """(draws, customers), a year."""
+    loading: Floats
+    lgd: Floats
+    leaving: Floats | None = None
+    """The monthly probability of placing no order ever again, while still paying for those placed."""
+
+
+@dataclass(frozen=True)
+class Firm:
+    """Costs (8), tax (9) and the balance sheet. Arrays are (draws,), and flows are monthly."""
+
+    variable_cost: Floats
+    fixed_cost: Floats
+    non_operating: Floats
+    tax_rate: Floats
+    wacc: Floats
+    business_assets: Floats
+    other_assets: Floats
+    liabilities: Floats
+    sales_lag: int = 0
+    cost_lag: int = 0
+    accounts_age: int = 0
+    """Months from the balance sheet's date to month 0."""
+
+
+@dataclass(frozen=True)
+class Stress:
+    """The paper's what-ifs (figures 8 and 9). A downgrade is simply another `Customers.pd`."""
+
+    last_month: float = 1.0
+    """Multiplies every order of month 0."""
+    scale: Floats | None = None
+    """(series,) multiplies every order after month 0."""
+    given_default: int | None = None
+    """Condition on this customer's default within the horizon."""
+
+
+@dataclass(frozen=True)
+class OrderModel:
+    """One firm, with all its parameter draws."""
+
+    history: History
+    amounts: Amounts
+    arrivals: Arrivals
+    customers: Customers
+    firm: Firm
+    horizon: int = 12
+    conventions: Literal["default", "paper"] = "default"
+    stress: Stress = field(default_factory=Stress)
+    running_cost: Floats | None = None
+    """(draws, months) a further operating cost, such as carbon, from month 1. The last month's goes on."""
