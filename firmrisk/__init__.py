@@ -1,1 +1,47 @@
-"""firmrisk."""
+"""Default probabilities and enterprise values with parameter uncertainty.
+
+The names in ``__all__`` are the whole public API. Each is loaded on first use, so importing is quick.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from firmrisk.data.errors import InputError as InputError
+    from firmrisk.data.results import Check as Check
+    from firmrisk.data.results import Figure as Figure
+    from firmrisk.data.run import Run as Run
+    from firmrisk.data.run import Scenario as Scenario
+    from firmrisk.data.run import load as load
+    from firmrisk.workflows.check import check as check
+    from firmrisk.workflows.init import init as init
+    from firmrisk.workflows.report import report as report
+    from firmrisk.workflows.run import run as run
+
+_HOMES = {
+    "Check": "data.results",
+    "Figure": "data.results",
+    "InputError": "data.errors",
+    "Run": "data.run",
+    "Scenario": "data.run",
+    "check": "workflows.check",
+    "init": "workflows.init",
+    "load": "data.run",
+    "report": "workflows.report",
+    "run": "workflows.run",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

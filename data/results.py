@@ -1,0 +1,86 @@
+"""What a run finds: figures, checks, notes and the tables behind its charts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+Verdict = Literal["pass", "warn", "fail"]
+Question = Literal["inputs", "computation", "fit", "assumptions", "uncertainty", "calibration"]
+Kind = Literal["probability", "fraction", "money", "number"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One result. ``lower`` and ``upper`` span parameter uncertainty; ``mcse`` is the error of ``mean``.
+
+    For an outcome, such as next year's orders, ``median``, ``sd``, ``lower`` and ``upper`` are predictive.
+    A value that does not exist is ``None``.
+    """
+
+    mean: float | None
+    median: float | None
+    sd: float | None
+    lower: float | None
+    upper: float | None
+    mcse: float | None
+    plug_in: float | None
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """How a figure is named and shown to a reader."""
+
+    label: str
+    kind: Kind
+    headline: bool = False
+    """Shown on the first screen, and followed by the budget, sensitivity, recalibration and monitoring."""
+    outcome: bool = False
+    """Its interval is predictive: it holds outcome risk as well as parameter uncertainty."""
+    lead: Literal["mean", "median"] = "mean"
+    """The summary to quote first: the median where the posterior has a heavy tail."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One piece of evidence: a verdict, what was found, and what to do about it."""
+
+    name: str
+    verdict: Verdict
+    message: str
+    value: float | None = None
+    threshold: float | None = None
+    advice: str = ""
+    """What to do. Shown only where the check does not pass."""
+    question: Question = "inputs"
+    """The validator's question that it helps to answer."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Checks, notes and named tables. ``a + b`` joins two sets."""
+
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Plain sentences on what was understood or assumed."""
+    exhibits: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Tidy tables of text, numbers and booleans, stored with the run. The index is not kept."""
+
+    def __add__(self, other: Findings) -> Findings:
+        return Findings(
+            self.checks + other.checks, self.notes + other.notes, {**self.exhibits, **other.exhibits}
+        )
+
+
+def worst(checks: Iterable[Check]) -> Verdict:
+    """The gravest verdict among ``checks``."""
+    verdicts = {check.verdict for check in checks}
+    return "fail" if "fail" in verdicts else "warn" if "warn" in verdicts else "pass"
+
+
+def grade(*, warn: bool, fail: bool = False) -> Verdict:
+    """The verdict that two conditions amount to."""
+    return "fail" if fail else "warn" if warn else "pass"

@@ -1,0 +1,6 @@
+"""``python -m firmrisk``."""
+
+from firmrisk.cli import main
+
+if __name__ == "__main__":
+    main()

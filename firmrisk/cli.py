@@ -1,0 +1,100 @@
+"""The command line. Each command calls the function of the same name and prints what it returns."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import firmrisk
+from firmrisk.data.errors import InputError
+from firmrisk.data.text import printable
+
+BAD_INPUT, CHECK_FAILED = 2, 3
+
+app = typer.Typer(
+    help="Default probabilities and enterprise values, with parameter uncertainty.\n\n"
+    "Exit status: 0 done; 2 bad input, with nothing written; 3 results written, but a check failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="The run folder to write.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run in that folder.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"firmrisk {firmrisk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the example.")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="orders, market, seismic or firm.")] = "orders",
+    force: Annotated[bool, typer.Option("--force", help="Replace files of the same names.")] = False,
+) -> None:
+    """Write a commented example study with its synthetic tables."""
+    study = firmrisk.init(folder, example, force=force)
+    _say(f"Wrote {study} and its tables.\nNext: firmrisk run {study} --out {folder / 'run'}")
+
+
+@app.command()
+def check(study: Study, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Read every input and say what was understood. Nothing is sampled."""
+    from firmrisk.reports.terminal import understanding
+
+    understood = firmrisk.check(study)
+    _say(json.dumps(understood, indent=1) if as_json else understanding(understood))
+
+
+@app.command()
+def run(study: Study, out: Out, force: Force = False, quiet: Quiet = False) -> None:
+    """Fit, simulate, check and report."""
+    _finish(firmrisk.run(study, out, force=force, progress=not quiet))
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
+    """Draw the report again from the run folder alone."""
+    _say(f"Report: {firmrisk.report(folder)}")
+
+
+def _say(text: str, *, err: bool = False) -> None:
+    typer.echo(printable(text), err=err)
+
+
+def _finish(result: firmrisk.Run) -> None:
+    from firmrisk.reports.terminal import summary
+
+    _say(summary(result))
+    if result.verdict == "fail":
+        raise typer.Exit(CHECK_FAILED)
+
+
+def main() -> None:
+    """Run the command line, turning bad input into one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A console's code page may lack a name's letters.
+    try:
+        app(prog_name="firmrisk")
+    except InputError as error:
+        _say(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

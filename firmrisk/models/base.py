@@ -1,0 +1,135 @@
+"""What a model provides to the workflows. A model is glue: the mathematics lives in the layers below.
+
+`firmrisk check` calls only `Model.read` and `Model.describe`, and a study with nothing to fit must not load PyMC.
+So a model imports `firmrisk.inference` and its compiled simulators inside the methods that need them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+
+from firmrisk.data.documents import Document
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Findings
+from firmrisk.data.sections import Sections
+from firmrisk.data.settings import Thresholds
+from firmrisk.data.study import Study
+
+if TYPE_CHECKING:
+    from firmrisk.inference.block import Fit
+    from firmrisk.models.fitter import Fitter
+    from firmrisk.simulate.figures import Estimate
+
+Inputs = TypeVar("Inputs")
+Role = Literal["state", "parameters", "settings"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a model's simulation finds."""
+
+    estimates: Mapping[str, Estimate]
+    findings: Findings = field(default_factory=Findings)
+    paths: int = 0
+    carry: Any = None
+    """What a scenario or a later model needs from this case, such as the anchor."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """How to simulate and to judge one case."""
+
+    seed: int
+    paths: int | None
+    """In total over all draws. ``None`` asks for as many as `precision` needs."""
+    precision: float
+    interval: float
+    thresholds: Thresholds
+    clock: Clock
+    detail: Literal["all", "figures", "draws"] = "all"
+    """How much is wanted.
+
+    ``all`` is a base case: figures, checks and exhibits. ``figures`` is a scenario or a month: no exhibits.
+    ``draws`` wants only the headline figures' values, quickly, for every draw given and with no plug-in. There,
+    the random numbers of a draw must depend on the seed and its position alone.
+    """
+    base: Mapping[str, Outcome] = field(default_factory=dict)
+    """In a scenario, the base case's outcome of each model."""
+    earlier: Mapping[str, Outcome] = field(default_factory=dict)
+    """The outcomes of the models that have already run in this case."""
+
+
+class Model(ABC, Generic[Inputs]):
+    """One structural model, from a study's keys to figures and evidence."""
+
+    name: str
+    sections: tuple[str, ...]
+    """The sections that it owns. Its parameters' names begin with one of them."""
+
+    def applies(self, sections: Sections) -> bool:
+        """Whether the study calls for this model."""
+        return any(getattr(sections, name) is not None for name in self.sections)
+
+    @abstractmethod
+    def read(self, study: Study, calibration: Parameters) -> Inputs:
+        """Read and vet every input, ignoring data later than the section's ``as_of``.
+
+        A ``calibration`` that is not empty will stand in for `fit`, and may come from other data.
+        """
+
+    def describe(self, inputs: Inputs) -> Findings:
+        """What was understood and assumed, and warnings about the inputs."""
+        return Findings()
+
+    def fit(self, inputs: Inputs, fitter: Fitter) -> dict[str, Parameter]:
+        """The fitted parameters, under the names that their blocks give them: all that a calibration holds."""
+        return {}
+
+    @abstractmethod
+    def parameters(self, inputs: Inputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+        """Every parameter: the ``fitted`` ones, and those that the study states. It must not import PyMC."""
+
+    @abstractmethod
+    def simulate(self, inputs: Inputs, parameters: Parameters, context: Context) -> Outcome:
+        """Push the draws through the simulator. ``parameters`` holds those of every model in the study."""
+
+    def assess(
+        self, inputs: Inputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
+    ) -> Findings:
+        """Does the model fit? Predictive checks, residual tests, and the fit over the data, for every run.
+
+        ``fits`` is empty where the parameters were given or come from a calibration.
+        """
+        return Findings()
+
+    def validate(self, inputs: Inputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
+        """The model's own slow evidence: out-of-time forecasts against a naive one, and LOO for its choices."""
+        return Findings()
+
+    def classical(self, inputs: Inputs, fitted: Parameters) -> dict[str, Parameter]:
+        """What least squares or maximum likelihood puts in place of ``fitted``, as known parameters."""
+        return {}
+
+    def paper_conventions(self, inputs: Inputs) -> Document:
+        """The overrides that restore the paper's conventions; none where they are in force already."""
+        return {}
+
+    def role(self, key: str, old: Sections, new: Sections) -> Role:
+        """What `recalibrate` puts a change in a key such as ``orders.ledger`` down to."""
+        return "settings"
+
+    def months(self, inputs: Inputs) -> tuple[str, str] | None:
+        """The first and last month, as YYYY-MM, that its data cover; ``None`` where they have no dates."""
+        return None
+
+    def at_month(self, inputs: Inputs, month: str, first: str) -> Document:
+        """The overrides that give the study as it stood at the end of ``month``, monitored since ``first``."""
+        return {}
+
+    def exports(self, inputs: Inputs, parameters: Parameters) -> dict[str, bytes]:
+        """Files of the point estimates in a form of the model's own, such as the orders' ``fixed.csv``."""
+        return {}

@@ -1,0 +1,95 @@
+"""The main job on one study: its base case and scenarios, with the checks of every run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Check, Findings
+from firmrisk.data.study import Study
+from firmrisk.inference.block import Fit
+from firmrisk.models.fitter import Fitter
+from firmrisk.simulate.precision import precision_check
+from firmrisk.workflows.cases import (
+    Case,
+    Outcomes,
+    fit_case,
+    headlines,
+    owned_by,
+    read_case,
+    simulate_case,
+)
+from firmrisk.workflows.uncertainty import headline_spread, parameter_table, uncertainty_budget
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A study, fitted, simulated and checked."""
+
+    base: Case
+    outcomes: Outcomes
+    scenarios: Mapping[str, Outcomes]
+    findings: Findings
+    fitter: Fitter
+
+
+def analyse(study: Study, clock: Clock) -> Analysis:
+    """Read every case first, so that bad input costs no time. Then fit, simulate and check."""
+    with clock.stage("read", "Reading the study"):
+        base = read_case(study)
+        variants = {name: read_case(each, base.calibration) for name, each in study.scenarios().items()}
+        findings = base.describe()
+    fitter = Fitter(study.sections.run, clock)
+    base = fit_case(base, fitter)
+    context = base.context(clock)
+    outcomes = simulate_case(base, context)
+    with clock.stage("assess", "Checking the fit"):
+        findings += computation(base, base.fits, outcomes)
+        for model, inputs in base.models():
+            findings += model.assess(inputs, base.parameters, owned_by(model, base.fits), context)
+        findings += headline_spread(outcomes, context.thresholds.conservative_quantile)
+        findings += uncertainty_budget(base, clock)
+        findings += Findings(exhibits={"parameters": parameter_table(base.parameters, context.interval)})
+
+    scenarios = {}
+    for name in clock.each("Scenarios", list(variants)):
+        case = fit_case(variants[name], fitter)
+        scenarios[name] = simulate_case(case, replace(context, detail="figures", base=outcomes))
+        with clock.stage("assess"):
+            found = case.describe() + computation(case, refits(case, base), scenarios[name])
+        findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
+    return Analysis(base, outcomes, scenarios, findings, fitter)
+
+
+def refits(case: Case, base: Case) -> dict[str, Fit]:
+    """The fits of ``case`` that are not the base case's."""
+    shared = {id(fit.draws) for fit in base.fits.values()}
+    return {name: fit for name, fit in case.fits.items() if id(fit.draws) not in shared}
+
+
+def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Findings:
+    """Did the computation work? The sampler's diagnostics, the simulators' findings and Monte Carlo error."""
+    sections = case.study.sections
+    findings = Findings()
+    if fits:
+        from firmrisk.inference.convergence import convergence
+
+        findings += convergence(list(fits.values()), sections.checks)
+    checks = [
+        precision_check(name, estimate, sections.run.precision)
+        for name, estimate in headlines(outcomes).items()
+        if estimate.meaning.kind == "probability"
+    ]
+    findings += Findings(tuple(check for check in checks if check is not None))
+    return sum((outcome.findings for outcome in outcomes.values()), findings)
+
+
+def new_concerns(found: Findings, known: Findings, prefix: str, where: str) -> tuple[Check, ...]:
+    """The checks of a further case that do not pass, unless the base case has the same verdict already."""
+    raised = {(check.name, check.verdict) for check in known.checks}
+    return tuple(
+        replace(check, name=f"{prefix}.{check.name}", message=f"{where}: {check.message}")
+        for check in found.checks
+        if check.verdict != "pass" and (check.name, check.verdict) not in raised
+    )

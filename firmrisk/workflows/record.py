@@ -1,0 +1,140 @@
+"""From what a workflow found to a `Run`, with its report drawn and its folder written."""
+
+from __future__ import annotations
+
+import os
+import platform
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firmrisk.data.calibration import draws_file
+from firmrisk.data.documents import flatten
+from firmrisk.data.folders import check_target
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Findings
+from firmrisk.data.run import FORMAT, POSTERIOR, Run, plain
+from firmrisk.data.sections import defaults_used
+from firmrisk.simulate.figures import difference, summarise
+from firmrisk.workflows.analysis import Analysis
+from firmrisk.workflows.cases import Case, Outcomes, estimates
+
+Out = str | os.PathLike[str] | None
+_PACKAGES = ("firmrisk", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+
+
+def reserve(out: Out, force: bool) -> None:
+    """Refuse a bad ``out`` before the work begins."""
+    if out is not None:
+        check_target(Path(out), force=force)
+
+
+def new_run(
+    command: str,
+    firm: Mapping[str, Any],
+    findings: Findings,
+    files: Mapping[str, bytes],
+    provenance: Mapping[str, Any],
+    **fields: Any,
+) -> Run:
+    """A run with every field of ``results.json``; those that ``fields`` leaves out are empty."""
+    versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES}
+    results = {
+        "format": FORMAT,
+        "command": command,
+        "firm": firm,
+        "models": [],
+        "interval": 0.9,
+        "figures": {},
+        "scenarios": {},
+        "checks": findings.checks,
+        "meanings": {},
+        "notes": list(dict.fromkeys(findings.notes)),
+        "defaults": {},
+        "tables": {},
+        **fields,
+        "provenance": {
+            "versions": versions,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            **provenance,
+        },
+    }
+    return Run(plain(results), findings.exhibits, files)
+
+
+def record(
+    command: str,
+    analysis: Analysis,
+    more: Findings | None = None,
+    files: Mapping[str, bytes] | None = None,
+    **fields: Any,
+) -> Run:
+    """The run of an analysis, with ``more`` findings, ``files`` and ``fields`` from its command."""
+    case, study = analysis.base, analysis.base.study
+    firm, run = study.sections.firm, study.sections.run
+    base = estimates(analysis.outcomes)
+    everywhere = [estimates(outcomes) for outcomes in analysis.scenarios.values()] + [base]
+    meanings = {name: each.meaning for found in everywhere for name, each in found.items()}
+    return new_run(
+        command,
+        {"name": firm.name, "money": str(firm.money), "exposure": firm.exposure, "lgd": firm.lgd},
+        analysis.findings + (more or Findings()),
+        {**study.stored(), **_posterior(case), **(files or {})},
+        {
+            "inputs": study.digests(),
+            "seed": run.seed,
+            "chains": run.chains,
+            "draws": run.draws,
+            "paths": max(outcome.paths for outcome in analysis.outcomes.values()),
+        },
+        models=list(analysis.outcomes),
+        interval=run.interval,
+        figures={name: summarise(each, run.interval) for name, each in base.items()},
+        scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
+        meanings=meanings,
+        defaults=defaults_used(study.sections),
+        tables={name: table.summary() for name, table in study.tables.items()},
+        **fields,
+    )
+
+
+def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, Any]:
+    sections, base, found = analysis.base.study.sections, estimates(analysis.outcomes), estimates(outcomes)
+    interval = sections.run.interval
+    return {
+        "figures": {key: summarise(each, interval) for key, each in found.items()},
+        "differences": {
+            key: summarise(difference(each, base[key]), interval)
+            for key, each in found.items()
+            if key in base
+        },
+        "overrides": {".".join(path): value for path, value in flatten(sections.scenarios[name]).items()},
+    }
+
+
+def _posterior(case: Case) -> dict[str, bytes]:
+    if not case.fits:
+        return {}
+    diverging = np.any([fit.diverging for fit in case.fits.values()], axis=0)
+    return {POSTERIOR: draws_file(case.fitted, case.study.sections.run.chains, diverging)}
+
+
+def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:
+    """Draw the report, and write the folder where one is asked for."""
+    with clock.stage("report", "Drawing the report"):
+        from firmrisk.reports.documents import documents
+
+        run = _timed(run, clock).as_stored()
+        run = replace(run, files={**run.files, **documents(run)})
+    run = _timed(run, clock)
+    return run if out is None else run.save(out, force=force)
+
+
+def _timed(run: Run, clock: Clock) -> Run:
+    seconds = {stage: round(spent, 3) for stage, spent in clock.seconds.items()}
+    return replace(run, results={**run.results, "provenance": {**run.provenance, "seconds": seconds}})

@@ -1,0 +1,77 @@
+"""Did the sampler work? R-hat, effective sample sizes, divergences and energy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.settings import Thresholds
+from firmrisk.inference import compat
+from firmrisk.inference.block import Fit
+
+
+def convergence(fits: Sequence[Fit], thresholds: Thresholds) -> Findings:
+    """One ``SECTION.convergence`` check over the fits of each section, and a table with a row for each fit."""
+    table = pd.DataFrame([_diagnose(fit) for fit in fits])
+    sections = table["block"].str.split(".").str[0]
+    checks = tuple(_judge(str(name), rows, thresholds) for name, rows in table.groupby(sections, sort=False))
+    return Findings(checks, exhibits={"convergence": table})
+
+
+def _diagnose(fit: Fit) -> dict[str, Any]:
+    """The worst diagnostics over the parameters that reach the user."""
+    named = {
+        f"{name}[{', '.join(labels)}]" if labels else name: draws
+        for name, parameter in fit.parameters.items()
+        for labels, draws, _ in parameter.elements()
+    }
+    stuck = all(np.all(draws == draws[0]) for draws in named.values())
+    moving = {name: draws for name, draws in named.items() if stuck or np.any(draws != draws[0])}
+    stacked = np.stack(list(moving.values()), axis=1).reshape(fit.chains, -1, len(moving))
+    r_hat, bulk, tail = compat.diagnose(stacked)
+    r_hat = np.where(np.isnan(r_hat) | stuck, np.inf, r_hat)
+    energy = fit.energy.reshape(fit.chains, -1)
+    return {
+        "block": fit.block.name,
+        "draws": len(fit.diverging),
+        "r_hat": r_hat.max(),
+        "worst_parameter": list(moving)[int(r_hat.argmax())],
+        "ess_bulk": np.nan_to_num(bulk).min(),
+        "ess_tail": np.nan_to_num(tail).min(),
+        "divergences": int(fit.diverging.sum()),
+        # E-BFMI: Betancourt (2016), arXiv:1604.00695.
+        "energy": np.min(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1)),
+    }
+
+
+def _judge(section: str, rows: pd.DataFrame, limit: Thresholds) -> Check:
+    worst = rows.loc[rows["r_hat"].idxmax()]
+    r_hat, energy = worst["r_hat"], rows["energy"].min()
+    ess = rows[["ess_bulk", "ess_tail"]].to_numpy().min()
+    divergent = (rows["divergences"] / rows["draws"]).max()
+    verdict = grade(
+        warn=r_hat > limit.r_hat or ess < limit.ess or divergent > 0 or energy < limit.energy,
+        fail=r_hat - 1 > 5 * (limit.r_hat - 1) or ess < limit.ess / 4 or divergent > limit.divergences,
+    )
+    lead = {
+        "pass": "The chains converged",
+        "warn": "Convergence is marginal",
+        "fail": "The chains did not converge",
+    }
+    where = f" at {worst['worst_parameter']}" if r_hat > limit.r_hat else ""
+    return Check(
+        f"{section}.convergence",
+        verdict,
+        f"{lead[verdict]}: worst R-hat {r_hat:.3f}{where} (limit {limit.r_hat:g}), least effective sample size "
+        f"{ess:,.0f} (limit {limit.ess:g}), {rows['divergences'].sum()} divergent draws, least energy fraction "
+        f"{energy:.2f} (limit {limit.energy:g}).",
+        r_hat,
+        limit.r_hat,
+        "Raise run.draws and run.tune. If that does not help, the data say too little about a parameter: "
+        "give more data, or state the parameter.",
+        "computation",
+    )

@@ -1,0 +1,86 @@
+"""Numbers as a reader sees them: with the digits that their Monte Carlo error supports, and no more."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from firmrisk.data.results import Figure, Kind, Meaning
+
+ABSENT = "–"
+UNRESOLVED = "too small to resolve"
+_EXACT_DIGITS = {"probability": 4, "fraction": 4, "money": 5, "number": 4}
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def number(value: float | None, kind: Kind = "number", error: float | None = None, digits: int = 0) -> str:
+    """``value`` to the first digit of its ``error``, or else to ``digits`` significant digits."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    percent = kind in ("probability", "fraction")
+    if value == 0:
+        return "0%" if percent else "0"
+    most = digits or _EXACT_DIGITS[kind]
+    if kind == "probability" and 0.9 < value < 1:  # Near 1, the digits that matter are the complement's.
+        most += min(-_magnitude(1 - value) - 2, 4)
+    shown = min(max(_magnitude(value) - _magnitude(error) + 1, 1), most) if error else most
+    if abs(value) < (1e-6 if percent else 1e-4) or abs(value) >= 1e15:
+        return f"{value:.{min(shown, 3) - 1}e}"
+    scaled = value * 100 if percent else value
+    decimals = shown - 1 - _magnitude(scaled)
+    if not error and not digits:
+        decimals = max(decimals, 0)
+    if kind == "probability" and value < 1 and round(scaled, decimals) >= 100:
+        return f">{100 - 10.0 ** -max(decimals, 0):.{max(decimals, 0)}f}%"
+    return f"{round(scaled, decimals):,.{max(decimals, 0)}f}{'%' if percent else ''}"
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A figure's fields as text."""
+
+    lead: str
+    mean: str
+    median: str
+    interval: str
+    plug_in: str
+    mcse: str
+
+
+def shown(figure: Figure, meaning: Meaning) -> Shown:
+    """Every field of a figure, each to the digits that it deserves."""
+    kind = meaning.kind
+    width = (figure.upper or 0) - (figure.lower or 0)
+    # A heavy tail swells the error of the mean but hardly that of a quantile.
+    quantile_error = min(figure.mcse or 0, width / 50) if width else figure.mcse
+
+    def text(value: float | None, error: float | None) -> str:
+        if kind == "probability" and value == 0:
+            return UNRESOLVED
+        if kind == "probability" and value and error and figure.mean:
+            error = min(error, value * max(error / figure.mean, 0.1))  # A small PD's error is relative.
+        return number(value, kind, error)
+
+    mean, median = text(figure.mean, figure.mcse), text(figure.median, quantile_error)
+    ends = text(figure.lower, quantile_error), text(figure.upper, quantile_error)
+    return Shown(
+        lead=median if meaning.lead == "median" else mean,
+        mean=mean,
+        median=median,
+        interval=ABSENT if not width else f"up to {ends[1]}" if ends[0] == UNRESOLVED else " to ".join(ends),
+        plug_in=text(figure.plug_in, quantile_error),
+        mcse=number(figure.mcse, kind, digits=1) if figure.mcse else ABSENT,
+    )
+
+
+def labelled(meaning: Meaning, money: str) -> str:
+    """A figure's label, with its unit where that is money."""
+    return f"{meaning.label} ({money})" if meaning.kind == "money" else meaning.label
+
+
+def level(interval: float) -> str:
+    """An interval's probability, such as ``90%``."""
+    return f"{100 * interval:g}%"

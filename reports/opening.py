@@ -1,0 +1,106 @@
+"""The first screen: the verdict, the headline figures, and what drives their uncertainty."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+from firmrisk.data.results import Check, Verdict
+from firmrisk.data.run import Run
+from firmrisk.reports.numbers import labelled, level, shown
+from firmrisk.reports.page import Grid
+
+_TITLES = {
+    "run": "Risk report",
+    "validate": "Validation report",
+    "recalibrate": "Recalibration report",
+    "monitor": "Monitoring report",
+    "backtest": "Backtest report",
+    "portfolio": "Loan book report",
+}
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What a reader with five minutes sees first."""
+
+    title: str
+    subtitle: str
+    verdict: Verdict
+    verdict_text: str
+    headlines: Grid
+    sentences: list[str]
+    concerns: list[Check]
+
+
+def opening(run: Run) -> Opening:
+    """The opening of a run's report, which the terminal shows too."""
+    results = run.results
+    names = [
+        name for name, meaning in run.meanings.items() if meaning.headline and name in results["figures"]
+    ]
+    names.sort(key=lambda name: not name.startswith("firm."))
+    concerns = [check for check in run.checks if check.verdict != "pass"]
+    return Opening(
+        title=results["firm"]["name"],
+        subtitle=f"{_TITLES[results['command']]}, {run.provenance['created'][:10]}",
+        verdict=run.verdict,
+        verdict_text=_verdict_text(run),
+        headlines=figure_grid(run, names),
+        sentences=[*results.get("conclusions", []), *_drivers(run, names)],
+        concerns=sorted(concerns, key=lambda check: check.verdict != "fail"),
+    )
+
+
+def _verdict_text(run: Run) -> str:
+    count = Counter(check.verdict for check in run.checks)
+    if not count:
+        return "No check applies to this run."
+    tally = f"Checks: {count['pass']} passed, {count['warn']} warned, {count['fail']} failed."
+    advice = {
+        "pass": "",
+        "warn": " Read the warnings before you quote these figures.",
+        "fail": " Do not rely on these figures until the failures are understood.",
+    }
+    return tally + advice[run.verdict]
+
+
+def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
+    """Figures with their intervals, beside the plug-in values."""
+    figures, meanings, rows = run.figures, run.meanings, []
+    for name in names:
+        meaning, text = meanings[name], shown(figures[name], meanings[name])
+        label = labelled(meaning, run.results["firm"]["money"]) + " *" * meaning.outcome
+        if keys:
+            rows.append([label, name, text.mean, text.median, text.interval, text.plug_in, text.mcse])
+        else:
+            by_median = meaning.lead == "median" and text.median != text.mean
+            error = "–" if by_median else text.mcse
+            rows.append([label + ", median" * by_median, text.lead, text.interval, text.plug_in, error])
+    columns = ["Figure", *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
+    columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
+    caption = (
+        "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study "
+        "would. Monte Carlo error is the numerical error of the mean."
+    )
+    if any(meanings[name].outcome for name in names):
+        caption += " * An outcome: its interval holds the risk of the outcome itself as well."
+    return Grid(columns, rows, caption)
+
+
+def _drivers(run: Run, names: list[str]) -> list[str]:
+    budget, parameters = run.exhibits.get("budget"), run.exhibits.get("parameters")
+    if parameters is not None and (parameters["source"] == "known").all():
+        return ["Every parameter was given as a number, so these figures show no parameter uncertainty."]
+    for name in names if budget is not None else ():
+        assert budget is not None
+        rows = budget[budget["figure"] == name]
+        if not rows.empty:
+            top = rows.iloc[0]
+            remedy = "Four times the data behind it" if top["source"] == "fitted" else "Halving its spread"
+            return [
+                f"{run.meanings[name].label}: the largest source of parameter uncertainty is “{top['block']}”, with "
+                f"{top['share']:.0%} of the variance. {remedy} would narrow the interval by about "
+                f"{1 - top['width_with_4x_data']:.0%}."
+            ]
+    return []

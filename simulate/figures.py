@@ -1,0 +1,141 @@
+"""From a simulator's value for each draw to a reported figure.
+
+Three kinds of spread are kept apart here. Parameter uncertainty is the spread between draws. Monte Carlo error is
+the spread between independent batches of one draw, and the error from having finitely many draws. Outcome risk
+is already inside each draw's value, except in a `Predictive`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import Figure, Meaning
+
+STRETCHES = 40
+"""Neighbouring draws are correlated, so the error of a mean comes from this many consecutive stretches."""
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The distribution of an outcome over parameters and paths together."""
+
+    median: float
+    sd: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a simulator finds for one figure."""
+
+    meaning: Meaning
+    values: Array
+    """``(draw,)`` where each value is exact, or ``(draw, batch)`` from independent batches of paths.
+
+    NaN marks a draw for which the figure does not exist.
+    """
+    plug_in: float | None = None
+    predictive: Predictive | None = None
+    draws: NDArray[np.int64] | None = None
+    """The positions of the draws used, where the simulator did not use them all."""
+
+    @property
+    def batches(self) -> Array:
+        """The values as ``(draw, batch)``."""
+        return np.reshape(self.values, (len(self.values), -1))
+
+    @property
+    def by_draw(self) -> Array:
+        """The best estimate for each draw."""
+        return np.asarray(self.batches.mean(axis=1))
+
+    @property
+    def noise(self) -> Array:
+        """The variance that simulation adds to each of `by_draw`."""
+        count = self.batches.shape[1]
+        if count == 1:
+            return np.zeros(len(self.values))
+        return np.asarray(self.batches.var(axis=1, ddof=1) / count)
+
+
+def cleared(estimate: Estimate) -> Array:
+    """Values for each draw whose spread is that of the parameters alone.
+
+    They are drawn towards their centre until the variance that simulation added is gone. Positive probabilities,
+    which can span many powers of ten, are treated in logs.
+    """
+    values, noise = estimate.by_draw, estimate.noise
+    if len(values) == 1 or not noise.any():
+        return values
+    if estimate.meaning.kind == "probability" and values.min() > 0:
+        log_noise = np.log1p(noise / values / values)
+        return np.minimum(np.exp(_shrink(np.log(values) + log_noise / 2, log_noise)), 1.0)
+    return _shrink(values, noise)
+
+
+def _shrink(values: Array, noise: Array) -> Array:
+    total = values.var(ddof=1)
+    kept = math.sqrt(max(1 - noise.mean() / total, 0.0)) if total > 0 else 0.0
+    return np.asarray(values.mean() + kept * (values - values.mean()))
+
+
+def error_of_mean(estimate: Estimate) -> float:
+    """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths."""
+    values = estimate.by_draw
+    if len(values) == 1:
+        return math.sqrt(estimate.noise[0])
+    stretches = np.array([part.mean() for part in np.array_split(values, min(STRETCHES, len(values)))])
+    return max(_sd(stretches) / math.sqrt(len(stretches)), math.sqrt(estimate.noise.mean() / len(values)))
+
+
+def _sd(values: Array) -> float:
+    """The standard deviation, scaled first so that squares of tiny PDs or huge values stay in range."""
+    size = float(np.abs(values).max())
+    return float(np.std(values / size, ddof=1)) * size if np.ptp(values) > 0 else 0.0
+
+
+def summarise(estimate: Estimate, interval: float) -> Figure:
+    """The figure, with an equal-tailed interval. Where it does not exist for some draw, it has no summary."""
+    values = estimate.by_draw
+    if not np.isfinite(values).all():
+        return Figure(None, None, None, None, None, None, _finite(estimate.plug_in))
+    spread = estimate.predictive
+    if spread is None:
+        lower, median, upper = np.quantile(cleared(estimate), [(1 - interval) / 2, 0.5, (1 + interval) / 2])
+        total = _sd(values)
+        sd = total * math.sqrt(max(1 - estimate.noise.mean() / total / total, 0.0)) if total > 0 else 0.0
+        spread = Predictive(median, sd, lower, upper)
+    mean = values[0] if np.ptp(values) == 0 else values.mean()
+    fields = (mean, spread.median, spread.sd, spread.lower, spread.upper, error_of_mean(estimate))
+    return Figure(*map(_finite, (*fields, estimate.plug_in)))
+
+
+def difference(case: Estimate, base: Estimate) -> Estimate:
+    """``case`` less ``base``, draw by draw and batch by batch, so that the noise that they share cancels."""
+    left, right = case.batches, base.batches
+    if len(left) > 1 and len(right) > 1:
+        rows = [np.arange(len(each.values)) if each.draws is None else each.draws for each in (case, base)]
+        _, in_case, in_base = np.intersect1d(*rows, return_indices=True)
+        left, right = left[in_case], right[in_base]
+    if left.shape[1] != right.shape[1] and min(left.shape[1], right.shape[1]) > 1:
+        count = math.gcd(left.shape[1], right.shape[1])
+        left, right = (each.reshape(len(each), count, -1).mean(axis=2) for each in (left, right))
+    plug_in = None if case.plug_in is None or base.plug_in is None else case.plug_in - base.plug_in
+    kind = "fraction" if case.meaning.kind == "probability" else case.meaning.kind
+    return Estimate(Meaning(case.meaning.label, kind), left - right, plug_in)
+
+
+def band(values: Array, interval: float) -> dict[str, Array]:
+    """Columns ``mean``, ``lower``, ``median`` and ``upper`` of a curve given as ``(draw, point)``."""
+    lower, median, upper = np.quantile(values, [(1 - interval) / 2, 0.5, (1 + interval) / 2], axis=0)
+    return {"mean": values.mean(axis=0), "lower": lower, "median": median, "upper": upper}
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
