@@ -1,0 +1,105 @@
+"""The ledger summed to series and month: the shape in which every part of the order model takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from firmrisk.data.parameters import Array
+
+REST = "(the rest)"
+MOST_REST_PRODUCTS = 12
+"""With more products than this among the smaller customers, their rest is not split by product."""
+
+
+@dataclass(frozen=True)
+class Book:
+    """Orders by series and month. A series is a customer, one product of a customer, or a summed rest."""
+
+    months: pd.PeriodIndex
+    """Every month from the ledger's first to ``as_of``."""
+    series: tuple[str, ...]
+    customers: tuple[str, ...]
+    owner: NDArray[np.int64]
+    """``(series,)`` the position of each series' customer, or -1 for a rest."""
+    orders: Array
+    """``(series, month)``: zero where there was no order, and never negative."""
+
+    @property
+    def calendar(self) -> NDArray[np.int64]:
+        """Each month's place in the year: 0 for January."""
+        return np.asarray(self.months.month, dtype=np.int64) - 1
+
+    @property
+    def totals(self) -> Array:
+        """The firm's orders in each month."""
+        return np.asarray(self.orders.sum(axis=0))
+
+    def record(self, series: int) -> tuple[NDArray[np.intp], Array]:
+        """The months in which a series ordered, as positions, and the logs of its amounts."""
+        months = np.flatnonzero(self.orders[series])
+        return months, np.log(self.orders[series, months])
+
+    def labels(self, rows: NDArray[np.bool_]) -> tuple[str, ...]:
+        """The labels of the chosen series."""
+        return tuple(label for label, chosen in zip(self.series, rows, strict=True) if chosen)
+
+    def first(self, count: int) -> Book:
+        """The book as it stood after ``count`` months, with the same series."""
+        return replace(self, months=self.months[:count], orders=self.orders[:, :count])
+
+
+def label_of(customer: str, product: str) -> str:
+    """The name of a series."""
+    return f"{customer} / {product}" if product else customer
+
+
+def net_by_month(lines: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
+    """Lines of ``customer, product, month, amount`` netted to one row for each series, largest first."""
+    keys = [lines["customer"], lines["product"], lines["month"]]
+    sums = (
+        pd.DataFrame({"net": lines["amount"], "gross": lines["amount"].abs()})
+        .groupby(keys, observed=True)
+        .sum()
+    )
+    # An invoice and its credit notes cancel exactly, whatever binary fractions leave over.
+    net = sums["net"].mask(sums["net"].abs() <= 1e-12 * sums["gross"], 0.0)
+    wide = net.unstack("month").reindex(columns=months)
+    return wide.iloc[np.argsort(-wide.clip(lower=0).sum(axis=1).to_numpy(), kind="stable")]
+
+
+def largest(net: pd.DataFrame, min_customers: int, min_share: float) -> list[tuple[str, str]]:
+    """The series to model one by one: the largest, until they hold enough customers and enough of the total."""
+    totals = net.clip(lower=0).sum(axis=1)
+    totals = totals[totals > 0]
+    customers = np.cumsum(~totals.index.get_level_values("customer").duplicated())
+    enough = (customers >= min_customers) & (
+        totals.cumsum().to_numpy() >= min_share * totals.sum() * (1 - 1e-12)
+    )
+    return list(totals.index[: enough.argmax() + 1 if enough.any() else None])
+
+
+def make_book(net: pd.DataFrame, chosen: Sequence[tuple[str, str]]) -> Book:
+    """The ``chosen`` customers and products one by one, and all others summed."""
+    named = net.reindex(pd.MultiIndex.from_tuples(chosen, names=net.index.names)).fillna(0.0)
+    others = net[~net.index.isin(chosen)]
+    products = others.index.get_level_values("product")
+    rest = others.groupby(
+        products if products.nunique() <= MOST_REST_PRODUCTS else np.full(len(others), "")
+    ).sum()
+    rest = rest[(rest > 0).any(axis=1)]
+    customers = {name: row for row, name in enumerate(dict.fromkeys(customer for customer, _ in chosen))}
+    return Book(
+        months=pd.PeriodIndex(net.columns, freq="M"),
+        series=(
+            *(label_of(*key) for key in chosen),
+            *(label_of(REST, str(product)) for product in rest.index),
+        ),
+        customers=tuple(customers),
+        owner=np.array([customers[customer] for customer, _ in chosen] + [-1] * len(rest), dtype=np.int64),
+        orders=np.vstack([named.to_numpy(float), rest.to_numpy(float)]).clip(min=0),
+    )
