@@ -1,0 +1,127 @@
+"""Choosing the columns of a grid that a layout reads, and parsing each by its kind."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.aliases import heading_key, preferences
+from firmrisk.data.tables.cells import Cells, Parsed, listing
+from firmrisk.data.tables.date_column import read_dates, read_years
+from firmrisk.data.tables.decimal_mark import decimal_marks
+from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.header import Header, locate, melted_columns
+from firmrisk.data.tables.names import name_key, read_text
+from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
+from firmrisk.data.tables.spec import Column, Layout, TableRef
+from firmrisk.data.tables.stated_units import Stated, stated_unit, units_in_lines
+from firmrisk.data.units import MoneyUnit, parse_unit
+
+
+def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: NDArray[np.intp]) -> Cells:
+    text = grid.columns[index]
+    contiguous = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
+    text = text[positions[0] : positions[-1] + 1] if contiguous else text.take(positions)
+    return Cells(grid, column, header.headings[index] or column.name, index, positions, text)
+
+
+def select_columns(
+    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp]
+) -> tuple[list[Cells], list[str]]:
+    """The cells to read, and notes on which heading became which column."""
+    chosen = [
+        (column, header.found[column.name][0]) for column in layout.columns if column.name in header.found
+    ]
+    notes = [
+        _choice(header, column, index) for column, index in chosen if header.headings[index] != column.name
+    ]
+    taken = {index for indices in header.found.values() for index in indices} | set(header.months)
+    spare = [index for index, heading in enumerate(header.headings) if heading and index not in taken]
+    if header.months:
+        amount = replace(melted_columns(layout)[1], blank=True, skip_blank=False)
+        chosen += [(amount, index) for index in header.months]
+    if layout.other_columns:
+        seen = {name_key(column.name) for column, _ in chosen}
+        for index in spare:
+            heading = header.headings[index]
+            if name_key(heading) in seen:
+                raise grid.error(
+                    f"Two columns are named {heading!r}", "Rename or delete one", header.position
+                )
+            seen.add(name_key(heading))
+            chosen.append((Column(heading, layout.other_columns, blank=True), index))
+    elif spare:
+        notes.append(f"Columns not used: {listing(header.headings[index] for index in spare)}.")
+    columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
+    return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns], notes
+
+
+def _choice(header: Header, column: Column, index: int) -> str:
+    ranks = preferences(column)
+    rivals = [text for at, text in enumerate(header.headings) if at != index and heading_key(text) in ranks]
+    rather = f", rather than {listing(rivals)}" if rivals else ""
+    source = f"column {header.headings[index]!r}" if header.headings[index] else "the first column"
+    return f"{column.name} is read from {source}{rather}."
+
+
+def _with_year(cells: Cells, header: Header) -> Cells:
+    """Join a date that is spread over columns for the year, the month and perhaps the day."""
+    parts = [locate(header.headings, dict.fromkeys(names, 0)) for names in (("year", "年"), ("month", "月"))]
+    if not all(parts) or cells.index != parts[1][0] or re.search(r"\d{3}", cells.text[0].as_py()):
+        return cells
+    parts += filter(None, [locate(header.headings, {"day": 0, "日": 0})])
+    texts = [cells.grid.columns[indices[0]].take(cells.positions) for indices in parts]
+    joined = pc.binary_join_element_wise(*(pc.utf8_rtrim(text, "年月日") for text in texts), pa.scalar("-"))
+    return replace(cells, text=pc.utf8_trim(joined, "-"))
+
+
+def parse_columns(
+    columns: list[Cells], header: Header, lines: list[str], ref: TableRef, layout: Layout, money: MoneyUnit
+) -> list[Parsed]:
+    numeric = [cells for cells in columns if cells.column.numeric]
+    marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
+    around = units_in_lines(lines)
+    if any(cells.column.kind == "money" for cells in columns):
+        around += _units_in_columns(columns, header, money)
+
+    def parse(cells: Cells) -> Parsed:
+        if cells.column.numeric:
+            return read_numbers(
+                cells, marks[numeric.index(cells)], stated_unit(cells, ref, around, money), money
+            )
+        if cells.column.kind == "date":
+            return read_dates(cells, ref.date_order, layout.historical)
+        if cells.column.kind == "year":
+            years = read_years(cells)
+            return replace(years, faults=pd.concat([years.faults, out_of_bounds(cells, years.values)]))
+        return read_text(cells)
+
+    return [parse(cells) for cells in columns]
+
+
+def _units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit) -> list[Stated]:
+    """What a column of currencies or of units says about the amounts beside it."""
+    found = []
+    for column in (Column("currency", "text"), Column("unit", "text")):
+        for index in locate(header.headings, preferences(column)):
+            if any(cells.index == index for cells in columns):
+                continue  # The caller reads it.
+            cells = cells_at(columns[0].grid, header, column, index, columns[0].positions)
+            for text in cells.distinct[0]:
+                unit = parse_unit(text)
+                if unit and not unit.allows(money.currency):
+                    remedy = (
+                        f'Convert the amounts, or keep some rows with where = {{ "{cells.heading}" = "..." }}'
+                    )
+                    raise cells.error(
+                        f"The row is in {text}, but the study is in {money.currency}", remedy, text
+                    )
+                if unit and unit.currency_word and (unit.power or column.name == "unit"):
+                    found.append(Stated(unit, text, f"column {cells.heading!r}"))
+    return found

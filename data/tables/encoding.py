@@ -1,0 +1,98 @@
+"""From bytes to text: UTF-8, UTF-16, CP932 or Windows-1252."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from firmrisk.data.errors import InputError
+from firmrisk.data.limits import MAX_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_REMEDY = 'Save the file as UTF-8 or, for a table, name its encoding, as in encoding = "cp932" or "cp1252"'
+
+# What text in one code page looks like when it is read in the other.
+_JAPANESE = "\u3000-\u9fff\uf900-\ufaff\uff00-\uff9f"
+_HALF_WIDTH = "\uff61-\uff9f"
+_GARBLED = {
+    "cp932": re.compile(
+        rf"[\x80\ue000-\uf8ff]|(?<=[a-z])[{_JAPANESE}](?![{_JAPANESE}])|(?<![{_JAPANESE}])[{_JAPANESE}](?=[a-z])"
+        rf"|(?<![{_JAPANESE}])[{_HALF_WIDTH}]{{1,2}}(?![{_JAPANESE}])"
+    ),
+    "cp1252": re.compile(r"[‚ƒ†‡ˆ‰‹Ž˜›Ÿ¤¦¨¬¯±¶¸¹¼½¾ÐÞ]|[^\x00-\x7f\xa0]{3}|[Šš„Œ•“”‘’–—™][^\x00-\x7f\xa0]"),
+}
+
+
+def check_size(content: bytes, file: str) -> None:
+    if len(content) > MAX_FILE_BYTES:
+        cause = f"The file has {len(content):,} bytes, and the limit is {MAX_FILE_BYTES:,}"
+        raise InputError(cause, file, remedy="Leave out the rows and columns that the study does not use")
+
+
+def decode_text(content: bytes, file: str) -> str:
+    """The text of a file, with no byte-order mark."""
+    check_size(content, file)
+    return to_utf8(content, file)[0].decode()
+
+
+def to_utf8(content: bytes, file: str, encoding: str | None = None) -> tuple[bytes, str]:
+    """The content as UTF-8, and the encoding that it was in. A byte-order mark outranks `encoding`."""
+    if encoding and codecs.lookup(encoding).name == "shift_jis":
+        encoding = "cp932"  # What Windows calls Shift JIS; it adds ㈱, ① and 髙.
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
+    encoding = encoding or _detect(content, file)
+    if encoding != "utf-8" or not content.isascii():
+        try:
+            content = content.decode(encoding).lstrip("\ufeff").encode()
+        except UnicodeError as error:
+            before = content[: getattr(error, "start", 0)].decode(encoding, "replace")
+            line = before.count("\n") + 1
+            raise InputError(f"The text is not valid {encoding}", file, f"line {line}", _REMEDY) from None
+    content = content.rstrip(b"\x00\x1a")  # Padding, and the end-of-file mark of DOS.
+    if b"\x00" in content:
+        raise InputError("The file is not text", file, remedy="Save it again, as UTF-8 text")
+    return content, encoding
+
+
+def _detect(content: bytes, file: str) -> str:
+    start = content[:4096].rstrip(b"\x00")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 20 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if content.isascii():
+        return "iso2022_jp" if b"\x1b$B" in content else "utf-8"
+    if b"\x00" in start:
+        raise InputError("The file is not text", file, remedy="Save it again, as UTF-8 text")
+    if _decoded(content, "utf-8") is not None:
+        return "utf-8"
+    first = re.search(rb"[\x80-\xff]", content)
+    offset = content.rfind(b"\n", 0, first.start() if first else 0) + 1
+    sample = content[offset : offset + 200_000]
+    lines = [line for line in sample.splitlines() if not line.isascii()]
+    if 2 * sum(_decoded(line, "utf-8") is not None for line in lines) >= len(lines):
+        return "utf-8"  # With a damaged or pasted line, which decoding will name.
+    garbled = {
+        name: len(pattern.findall(sample.decode(name, "ignore")))
+        + sample.decode(name, "replace").count("\ufffd")
+        for name, pattern in _GARBLED.items()
+    }
+    if garbled["cp932"] != garbled["cp1252"]:
+        return min(garbled, key=garbled.__getitem__)
+    valid = [name for name in _GARBLED if _decoded(content, name) is not None]
+    if len(valid) == 1:
+        return valid[0]
+    line = content.count(b"\n", 0, offset) + 1
+    raise InputError("The text is not UTF-8, and its encoding is unclear", file, f"line {line}", _REMEDY)
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None

@@ -1,0 +1,172 @@
+"""Finding the header row, and which of its columns are the layout's."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.tables.aliases import heading_key, preferences
+from firmrisk.data.tables.cells import listing
+from firmrisk.data.tables.dates import readings
+from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.spec import Column, Layout, TableRef
+from firmrisk.data.tables.stated_units import split_heading
+from firmrisk.data.tables.write import unguard
+from firmrisk.data.units import parse_unit
+
+
+@dataclass(frozen=True)
+class Header:
+    """The header at grid `position`, above data from position `body`.
+
+    found: for each column of the layout, the indices of the headings that suit it best.
+    months: indices of the headings that are months, in a table with a column for each.
+    """
+
+    position: int
+    body: int
+    headings: list[str]
+    found: dict[str, list[int]] = field(default_factory=dict)
+    missing: tuple[Column, ...] = ()
+    months: tuple[int, ...] = ()
+
+
+def likely_header(grid: Grid) -> Header:
+    """With no layout to go by, the first row that is nearly as full as any."""
+    counts = grid.filled[: len(grid.head)]
+    return _header_at(grid, int((counts > 0.6 * counts.max()).argmax()))
+
+
+def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
+    """The first row that lacks the fewest required columns and has the most of the others."""
+    best = _matched(likely_header(grid), ref, layout)
+    for position in range(len(grid.head)):
+        header = _matched(_header_at(grid, position), ref, layout)
+        if (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found)):
+            best = header
+        if not best.missing and position >= best.position:
+            break
+    return best
+
+
+def _header_at(grid: Grid, position: int) -> Header:
+    headings = [unguard(text) for text in grid.head[position]]
+    below = grid.head[position + 1 : position + 3]
+    if len(below) == 2 and {headings[0], below[0][0]} == {"Price", "Ticker"} and not any(below[1][1:]):
+        # yfinance: a row of fields, a row of tickers, and a row that names the dates.
+        fields, tickers = (headings, below[0]) if headings[0] == "Price" else (below[0], headings)
+        if len(set(tickers[1:])) > 1:
+            fields = [f"{name} ({ticker})" for name, ticker in zip(fields, tickers, strict=True)]
+        named = not readings(below[1][0])
+        return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields[1:]])
+    units = [text.strip("()[]（）") for text in below[0]] if below else []
+    stated = [parse_unit(text) for text in units if text]
+    if stated and all(stated) and not re.search(r"\d", "".join(units).replace("CO2", "")):
+        joined = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)]
+        return Header(position, position + 2, joined)
+    return Header(position, position + 1, headings)
+
+
+def locate(headings: list[str], ranks: dict[str, int]) -> list[int]:
+    """The indices of the headings of best rank. A whole heading beats one with a qualifier."""
+    scores = {}
+    for index, heading in enumerate(headings):
+        if 0 < len(heading) < 200:
+            for qualified, key in enumerate((heading_key(heading), heading_key(split_heading(heading)[0]))):
+                if key in ranks:
+                    scores[index] = min(scores.get(index, (ranks[key], qualified)), (ranks[key], qualified))
+    return [index for index, score in scores.items() if score == min(scores.values())]
+
+
+def locate_named(headings: list[str], name: str) -> list[int]:
+    """The indices of the heading that a study names."""
+    exact = [index for index, heading in enumerate(headings) if heading == name.strip()]
+    return exact or locate(headings, {heading_key(name): 0})
+
+
+def _matched(header: Header, ref: TableRef, layout: Layout) -> Header:
+    headings = list(header.headings)
+    found: dict[str, list[int]] = {}
+
+    def claim(name: str, indices: list[int]) -> None:
+        if indices and name not in found:
+            found[name] = indices
+            for index in indices:
+                headings[index] = ""
+
+    # A heading goes first to the column that the study gives it to, then to the column of that name.
+    for column in layout.columns:
+        if column.name in ref.columns:
+            claim(column.name, locate_named(header.headings, ref.columns[column.name]))
+    free = [column for column in layout.columns if column.name not in ref.columns]
+    keys = {heading_key(heading) for heading in headings}
+    for column in sorted(
+        free, key=lambda column: (heading_key(column.name) not in keys, not column.required)
+    ):
+        claim(column.name, locate(headings, preferences(column)))
+    needed = [column for column in layout.columns if column.required or column.name in ref.columns]
+    months: tuple[int, ...] = ()
+    if layout.months_across:
+        date, amount = melted_columns(layout)
+        months = tuple(index for index, heading in enumerate(headings) if _is_month(heading))
+        if len(months) > 1 and date.name not in found:
+            found.pop(amount.name, None)  # A column of totals.
+            needed = [column for column in needed if column not in (date, amount)]
+        else:
+            months = ()
+    missing = [column for column in needed if column.name not in found]
+    if len(missing) == 1 and (found or months or layout.other_columns) and not header.headings[0]:
+        # The index of a DataFrame or a pivot table often has no heading.
+        index_kind = "name" if months else "date"
+        if missing[0].kind == index_kind and missing[0].name not in ref.columns and any(header.headings):
+            found[missing.pop().name] = [0]
+    return Header(header.position, header.body, header.headings, found, tuple(missing), months)
+
+
+def melted_columns(layout: Layout) -> tuple[Column, Column]:
+    """The date and the amount, which a table with a column for each month holds in another shape."""
+    date, amount = (next(c for c in layout.columns if c.kind == kind) for kind in ("date", "money"))
+    return date, amount
+
+
+def _is_month(heading: str) -> bool:
+    return any(day.precision != "year" for day in readings(split_heading(heading)[0]).values())
+
+
+def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> None:
+    """Refuse unknown names in the study's keys, and columns that are missing or ambiguous."""
+    names = [column.name for column in layout.columns]
+    for key, given in (("columns", ref.columns), ("unit", ref.unit if isinstance(ref.unit, dict) else {})):
+        for name in given:
+            if name not in names and not (key == "unit" and layout.other_columns):
+                cause = f"The key `{key}` names {name!r}, which is not one of this table's columns"
+                remedy = suggest(name, names) + " Our name goes on the left of the equals sign"
+                raise InputError(cause, grid.file, remedy=remedy)
+    if header.missing:
+        raise missing_error(grid, header, ref)
+    for name, indices in header.found.items():
+        rivals = [header.headings[index] for index in indices]
+        if len(indices) > 1 and not all(grid.columns[i].equals(grid.columns[indices[0]]) for i in indices):
+            remedy = f'Choose one, as in {{ file = "{ref.file}", columns = {{ {name} = "{rivals[0]}" }} }}'
+            raise grid.error(
+                f"More than one column could be {name}: {listing(rivals)}",
+                remedy if len(set(rivals)) > 1 else "Rename or delete one of them",
+                header.position,
+            )
+
+
+def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
+    name = header.missing[0].name
+    taken = {index for indices in header.found.values() for index in indices}
+    spare = [text for index, text in enumerate(header.headings) if text and index not in taken]
+    wanted = " or ".join(repr(ref.columns.get(column.name, column.name)) for column in header.missing)
+    cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
+    nearest = get_close_matches(ref.columns.get(name, name), spare, n=1) or ["its heading"]
+    remedy = f'Add it, or name the one to use, as in {{ file = "{ref.file}", columns = {{ {name} = "{nearest[0]}" }} }}'
+    if sum(bool(re.fullmatch(r"\d\d?月|jan|feb|mar|apr|may|jun", heading_key(text))) for text in spare) > 1:
+        remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
+    elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
+        remedy = "Add a first row that names the columns"
+    return grid.error(cause, remedy, header.position)

@@ -1,0 +1,121 @@
+"""What a study says about a table (`TableRef`) and what a model needs from it (`Layout`)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from os import PathLike, fspath
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from firmrisk.data.units import parse_unit
+
+Kind = Literal["date", "year", "money", "number", "fraction", "integer", "tonnes", "text", "name"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class TableRef(BaseModel):
+    """A table named in a study: its path alone, or its path with options for reading it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    file: str = Field(
+        min_length=1, description="Path of a CSV, TSV, xlsx or Parquet file, relative to the study file."
+    )
+    sheet: str | None = Field(
+        default=None,
+        description="Name of the workbook's sheet. Default: the only one with the right columns.",
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='The file\'s own names for columns, as in `{ amount = "Net value" }`.',
+    )
+    where: dict[str, str | tuple[str, ...]] = Field(
+        default_factory=dict,
+        description='Keep only the rows with this value, or one of a list, as in `{ supplier = "S01" }`.',
+    )
+    encoding: str | None = Field(
+        default=None, description='Text encoding, such as "cp932" or "cp1252". Default: detected.'
+    )
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="Order of day, month and year in dates such as 01/02/2014. Default: detected.",
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="Decimal mark. Default: detected.")
+    unit: str | dict[str, str] | None = Field(
+        default=None,
+        description='Unit of the file\'s amounts, such as "JPY thousand", or of single columns, as in '
+        '`{ rate = "%" }`. Default: what the file states, or else the study\'s unit.',
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"file": fspath(value)} if isinstance(value, str | PathLike) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'{name!r} is not an encoding. Try "utf-8", "cp932" or "cp1252"') from None
+        return name
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | dict[str, str] | None) -> str | dict[str, str] | None:
+        for text in [unit] if isinstance(unit, str) else (unit or {}).values():
+            if parse_unit(text) is None:
+                raise ValueError(f'{text!r} is not a unit. Write it like "JPY thousand", "千円", "kt" or "%"')
+        return unit
+
+    def __hash__(self) -> int:
+        return hash((self.file, self.sheet))
+
+    def __str__(self) -> str:
+        return self.file
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column that a model reads.
+
+    A column that is not `required` may be absent. With `blank`, an empty cell is NaN, NaT or "";
+    with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
+    """
+
+    name: str
+    kind: Kind
+    required: bool = True
+    blank: bool = False
+    aliases: Sequence[str] = ()
+    _: KW_ONLY
+    skip_blank: bool = False
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("money", "number", "fraction", "integer", "tonnes")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table holds.
+
+    months_across: the date and the (first) money column may come as one column for each month.
+    other_columns: keep every other column too, under its own heading, as this kind with blanks allowed.
+    historical: dates may lie centuries apart and may be bare years, so none is taken for a slip.
+    lenient: a bad cell sets its row aside, with the cause, and does not refuse the table.
+    """
+
+    columns: Sequence[Column]
+    _: KW_ONLY
+    months_across: bool = False
+    other_columns: Kind | None = None
+    historical: bool = False
+    lenient: bool = False

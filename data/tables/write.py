@@ -1,0 +1,35 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+
+_FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]")
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`, and the ="007" by which other programs keep a code's zeros."""
+    if text.startswith("'") and _FORMULA.match(text):
+        return text[1:]
+    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
+
+
+def write_csv(frame: pd.DataFrame) -> bytes:
+    """The frame's columns, without its index, as UTF-8.
+
+    Text beyond ASCII gets a byte-order mark, without which Excel garbles it.
+    """
+
+    def safe(value: object) -> object:
+        return guard(value) if isinstance(value, str) else value
+
+    guarded = frame.apply(lambda cells: cells.astype(object).map(safe) if cells.dtype.kind == "O" else cells)
+    text: str = guarded.rename(columns=safe).to_csv(index=False, lineterminator="\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
