@@ -53,9 +53,7 @@ def draws_file(fitted: Parameters, chains: int, diverging: NDArray[np.bool_] | N
         point[variable] = (dims, parameter.point)
     groups = {"posterior": xr.Dataset(posterior, {**sampled, **coords}), "point": xr.Dataset(point, coords)}
     if diverging is not None:
-        groups["sample_stats"] = xr.Dataset(
-            {"diverging": (("chain", "draw"), diverging.reshape(chains, -1))}, sampled
-        )
+        groups["sample_stats"] = xr.Dataset({"diverging": (("chain", "draw"), diverging.reshape(chains, -1))}, sampled)
     buffer = io.BytesIO()
     xr.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
     return buffer.getvalue()
@@ -107,17 +105,13 @@ def points_file(fitted: Parameters) -> bytes:
 
 def _read_points(table: Table) -> dict[str, Parameter]:
     parameters = {}
-    for name, rows in table.frame.reindex(columns=["parameter", "element", "value"]).groupby(
-        "parameter", sort=False
-    ):
+    for name, rows in table.frame.reindex(columns=["parameter", "element", "value"]).groupby("parameter", sort=False):
         elements = [_element(table, row, text) for row, text in rows["element"].items()]
         labels = {dim: list(dict.fromkeys(each.get(dim, "") for each in elements)) for dim in elements[0]}
         values = dict(zip((tuple(each.values()) for each in elements), rows["value"], strict=True))
         wanted = list(itertools.product(*labels.values()))
         if len(rows) != len(wanted) or set(values) != set(wanted):
-            raise table.error(
-                f"{name} has an element twice, or lacks one", "Give each element once", row=rows.index[0]
-            )
+            raise table.error(f"{name} has an element twice, or lacks one", "Give each element once", row=rows.index[0])
         shape = [len(each) for each in labels.values()]
         point = np.reshape([values[key] for key in wanted], shape)
         parameters[str(name)] = known(point, "calibration", labels, note=f"from {table.file}")
@@ -126,9 +120,7 @@ def _read_points(table: Table) -> dict[str, Parameter]:
 
 def _element(table: Table, row: int, text: Any) -> Mapping[str, str]:
     try:
-        return (
-            {} if pd.isna(text) or not text else {key: str(label) for key, label in json.loads(text).items()}
-        )
+        return {} if pd.isna(text) or not text else {key: str(label) for key, label in json.loads(text).items()}
     except (ValueError, AttributeError):
         raise table.error(
             f"{text!r} names no element", 'Write it like {"customer": "C01"}', row=row, column="element"

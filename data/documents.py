@@ -27,9 +27,7 @@ def overlay(base: Document, changes: Document) -> dict[str, Any]:
             merged[key] = change
         elif isinstance(old, list) and all(isinstance(item, Mapping) and "name" in item for item in old):
             by_name = overlay({item["name"]: item for item in old}, change)
-            merged[key] = [
-                {"name": name, **item} if not is_value(item) else item for name, item in by_name.items()
-            ]
+            merged[key] = [{"name": name, **item} if not is_value(item) else item for name, item in by_name.items()]
         else:
             merged[key] = overlay(old if isinstance(old, Mapping) and "dist" not in old else {}, change)
     return merged

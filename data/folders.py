@@ -48,9 +48,7 @@ def check_target(folder: Path, *, force: bool) -> None:
                 remedy="Choose another --out",
             )
         if not force:
-            raise InputError(
-                "a run is stored here", str(folder), remedy="Choose another --out, or add --force"
-            )
+            raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
     nearest = next(parent for parent in folder.resolve().parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"nothing can be written in {nearest}", str(folder), remedy="Choose another --out")

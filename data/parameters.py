@@ -95,9 +95,7 @@ class Drawer:
         beliefs = dict.fromkeys(str(item) for item in flat if isinstance(item, Belief))
         draws = np.stack(columns, axis=1).reshape(self.count, *values.shape)
         prior = "; ".join(beliefs)
-        return {
-            name: Parameter(draws, np.reshape(point, values.shape), "believed", block, prior, labels or {})
-        }
+        return {name: Parameter(draws, np.reshape(point, values.shape), "believed", block, prior, labels or {})}
 
     def _draw(self, value: float | Belief, *names: str) -> Array:
         if isinstance(value, Belief):
@@ -124,9 +122,7 @@ def at_point(parameters: Parameters) -> dict[str, Parameter]:
 def take(parameters: Parameters, index: ArrayLike) -> dict[str, Parameter]:
     """The parameters at the chosen draws."""
     rows = np.asarray(index)
-    return {
-        name: p if len(p.draws) == 1 else replace(p, draws=p.draws[rows]) for name, p in parameters.items()
-    }
+    return {name: p if len(p.draws) == 1 else replace(p, draws=p.draws[rows]) for name, p in parameters.items()}
 
 
 def spread_over(count: int, wanted: int) -> NDArray[np.int64]:

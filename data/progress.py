@@ -19,9 +19,7 @@ class Clock:
     """Times each stage, leaving out the stages inside it, and tells a listener what is going on."""
 
     def __init__(self, listener: Listener | None = None) -> None:
-        self.seconds: dict[str, float] = dict.fromkeys(
-            ("read", "compile", "sample", "simulate", "report"), 0.0
-        )
+        self.seconds: dict[str, float] = dict.fromkeys(("read", "compile", "sample", "simulate", "report"), 0.0)
         self._listener = listener
         self._stack: list[str] = []
         self._since = time.perf_counter()

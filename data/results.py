@@ -70,9 +70,7 @@ class Findings:
     """Tidy tables of text, numbers and booleans, stored with the run. The index is not kept."""
 
     def __add__(self, other: Findings) -> Findings:
-        return Findings(
-            self.checks + other.checks, self.notes + other.notes, {**self.exhibits, **other.exhibits}
-        )
+        return Findings(self.checks + other.checks, self.notes + other.notes, {**self.exhibits, **other.exhibits})
 
 
 def worst(checks: Iterable[Check]) -> Verdict:

@@ -196,9 +196,7 @@ def load(folder: str | os.PathLike[str]) -> Run:
     restore_interrupted(folder)
     path = folder / RESULTS
     if not path.is_file():
-        cause = (
-            f"this is no run folder: it has no {RESULTS}" if folder.exists() else "there is no such folder"
-        )
+        cause = f"this is no run folder: it has no {RESULTS}" if folder.exists() else "there is no such folder"
         raise InputError(cause, str(folder), remedy="Name a folder that --out made")
     try:
         results = json.loads(path.read_bytes())

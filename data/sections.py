@@ -32,9 +32,7 @@ class Sections(Section):
     @classmethod
     def _is_readable(cls, version: int) -> int:
         if version != FORMAT:
-            raise ValueError(
-                f"this release reads format {FORMAT}, not {version}. Upgrade firmrisk to read it"
-            )
+            raise ValueError(f"this release reads format {FORMAT}, not {version}. Upgrade firmrisk to read it")
         return version
 
     @model_validator(mode="after")
@@ -58,9 +56,7 @@ def validate_sections(document: Mapping[str, Any], file: str, prefix: str = "") 
         first = _path(error.errors()[0], document)
         rivals = [e for e in error.errors() if _path(e, document)[: len(first)] == first]
         detail = max(rivals, key=lambda e: (len(_path(e, document)), e["type"] == "value_error"))
-        key = prefix + "".join(
-            f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in _path(detail, document)
-        )
+        key = prefix + "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in _path(detail, document))
         cause, remedy = _explain(detail)
         raise InputError(cause, file, f"key {key.lstrip('.')}" if key else "", remedy) from None
 
@@ -123,7 +119,5 @@ def defaults_used(sections: Sections) -> dict[str, Any]:
         for key, section in _walk(sections, "")
         if key and isinstance(section, Section)
         for name, value in section
-        if name not in section.model_fields_set
-        and not isinstance(value, BaseModel)
-        and value not in (None, (), [], {})
+        if name not in section.model_fields_set and not isinstance(value, BaseModel) and value not in (None, (), [], {})
     }

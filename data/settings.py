@@ -62,14 +62,10 @@ class Thresholds(Section):
     """``[checks]``: where each check draws its line."""
 
     r_hat: float = Field(1.01, gt=1, description="R-hat above this warns; five times as far above 1 fails.")
-    ess: float = Field(
-        400, gt=0, description="Bulk or tail ESS below this warns; below a quarter of it fails."
-    )
+    ess: float = Field(400, gt=0, description="Bulk or tail ESS below this warns; below a quarter of it fails.")
     divergences: Level = Field(0.01, description="A larger share of divergent draws fails; any at all warns.")
     energy: float = Field(0.3, gt=0, description="A chain's energy fraction (E-BFMI) below this warns.")
-    warn_p: Level = Field(
-        0.01, description="A test warns below this p-value, allowing for how many were made."
-    )
+    warn_p: Level = Field(0.01, description="A test warns below this p-value, allowing for how many were made.")
     fail_p: Level = Field(0.001, description="A test fails below this p-value, allowing likewise.")
     prior_sensitivity: float = Field(
         0.25,

@@ -146,9 +146,7 @@ def read_file(path: Path) -> bytes:
         remedy = guess if guess.startswith("Did") else "Correct the path"
         raise InputError("there is no such file", str(path), remedy=remedy) from None
     except OSError as error:
-        raise InputError(
-            f"it cannot be read ({error.strerror})", str(path), remedy="Check its access"
-        ) from None
+        raise InputError(f"it cannot be read ({error.strerror})", str(path), remedy="Check its access") from None
 
 
 def build_study(document: Document, file: str, fetch: Callable[[str], bytes]) -> Study:
@@ -179,9 +177,7 @@ def _from_code(document: Document) -> Study:
             return value.tolist()
         return str(value) if isinstance(value, os.PathLike | pd.Period) else value
 
-    return build_study(
-        map_values(document, plain), "study", lambda name: frames.get(name) or beside(Path())(name)
-    )
+    return build_study(map_values(document, plain), "study", lambda name: frames.get(name) or beside(Path())(name))
 
 
 def frame_bytes(frame: pd.DataFrame) -> bytes:

@@ -33,9 +33,7 @@ def sections(run: Run) -> list[Section]:
 def _checks(run: Run) -> list[Item]:
     items: list[Item] = []
     for question, title in QUESTIONS.items():
-        rows = [
-            [check.name, check.verdict, check.message] for check in run.checks if check.question == question
-        ]
+        rows = [[check.name, check.verdict, check.message] for check in run.checks if check.question == question]
         if rows:
             items.append(Grid([title, "Verdict", "Finding"], rows))
     if "convergence" in run.exhibits:
@@ -48,9 +46,7 @@ def _checks(run: Run) -> list[Item]:
             "divergences": "Divergences",
             "energy": "Least E-BFMI",
         }
-        items.append(
-            grid(run.exhibits["convergence"], columns, "The sampler's diagnostics for each fit.", folded=True)
-        )
+        items.append(grid(run.exhibits["convergence"], columns, "The sampler's diagnostics for each fit.", folded=True))
     return items
 
 
@@ -74,25 +70,17 @@ def _parameters(run: Run) -> list[Item]:
         items.append(grid(priors, {"parameter": heading, "block": "Block", "prior": "Prior or belief"}))
         columns = {"parameter": heading, "element": "For", "point": "Point estimate", "sd": "SD"}
         caption = f"The {source} parameters with their {span} intervals."
-        items.append(
-            grid(rows, columns | {"lower": "From", "upper": "To"}, caption, folded=len(rows) > UNFOLDED_ROWS)
-        )
+        items.append(grid(rows, columns | {"lower": "From", "upper": "To"}, caption, folded=len(rows) > UNFOLDED_ROWS))
     return items
 
 
 def _assumptions(run: Run) -> list[Item]:
     results = run.results
-    read = [
-        line.strip()
-        for name, table in results["tables"].items()
-        for line in [" ".join(table_lines(name, table))]
-    ]
+    read = [line.strip() for name, table in results["tables"].items() for line in [" ".join(table_lines(name, table))]]
     items: list[Item] = [Bullets(lines) for lines in (results["notes"], read) if lines]
     if results["defaults"]:
         rows = [[key, str(value)] for key, value in results["defaults"].items()]
-        items.append(
-            Grid(["Key", "Default"], rows, "Keys that the study leaves at their defaults.", folded=True)
-        )
+        items.append(Grid(["Key", "Default"], rows, "Keys that the study leaves at their defaults.", folded=True))
     if results["models"]:
         items.append(
             "The intervals hold the uncertainty of the parameters within these models. They do not hold the "

@@ -90,9 +90,7 @@ def scale(axes: Any, which: str, kind: Kind = "number", *, log: bool = False) ->
         getattr(axes, f"set_{which}scale")("log")
         low, high = sorted(axis.get_view_interval())
         steps = (1.0,) if high > 300 * low else (1.0, 3.0) if high > 20 * low else (1.0, 2.0, 5.0)
-        axis.set_major_locator(
-            ticker.LogLocator(subs=steps, numticks=6) if high > 4 * low else ticker.MaxNLocator(5)
-        )
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6) if high > 4 * low else ticker.MaxNLocator(5))
         axis.set_minor_locator(ticker.NullLocator())
     else:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -106,9 +104,7 @@ def date_axis(axes: Any, most: int = 7) -> None:
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
 
 
-def fan(
-    axes: Any, x: Any, curve: pd.DataFrame, label: str = "", colour: str = BLUE, centre: str = "mean"
-) -> None:
+def fan(axes: Any, x: Any, curve: pd.DataFrame, label: str = "", colour: str = BLUE, centre: str = "mean") -> None:
     """A line through the column ``centre``, in a band from ``lower`` to ``upper``."""
     lower, upper = (curve[end].astype(float) for end in ("lower", "upper"))
     axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
@@ -133,11 +129,7 @@ def posterior_chart(run: Run, name: str) -> list[Chart]:
         return []
     figure, meaning, values = run.figures[name], run.meanings[name], quantiles[name].to_numpy(float)
     positive = values[values > 0]
-    log = (
-        values.min() >= 0
-        and len(positive) > 50
-        and np.quantile(positive, 0.95) > 20 * np.quantile(positive, 0.05)
-    )
+    log = values.min() >= 0 and len(positive) > 50 and np.quantile(positive, 0.95) > 20 * np.quantile(positive, 0.05)
     low, high = np.quantile(positive if log else values, [0.005, 0.995])
     low = max(low, high * 1e-12) if log else low
     axes = canvas(meaning.label)

@@ -27,9 +27,7 @@ def _sections(run: Run) -> list[Section]:
     command = run.results["command"]
     names = [*run.results["models"], *([] if command == "run" else [command])]
     with charts.style():
-        found = [
-            section for name in names for section in import_module(f"firmrisk.reports.{name}").sections(run)
-        ]
+        found = [section for name in names for section in import_module(f"firmrisk.reports.{name}").sections(run)]
         found += overview.sections(run) + appendix.sections(run)
     return sorted((each for each in found if each.items), key=lambda each: get_args(Place).index(each.place))
 
@@ -42,12 +40,9 @@ def _numeric_columns(table: Grid) -> list[bool]:
 def html(run: Run) -> str:
     """The report: one page that asks nothing of the network."""
     folder = resources.files("firmrisk.reports") / "templates"
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.tests |= {
-        kind.__name__.lower(): lambda item, kind=kind: isinstance(item, kind)
-        for kind in (Chart, Grid, Bullets)
+        kind.__name__.lower(): lambda item, kind=kind: isinstance(item, kind) for kind in (Chart, Grid, Bullets)
     }
     environment.filters["numeric_columns"] = _numeric_columns
     page = environment.from_string((folder / "report.html").read_text("utf-8")).render(

@@ -36,9 +36,7 @@ class Opening:
 def opening(run: Run) -> Opening:
     """The opening of a run's report, which the terminal shows too."""
     results = run.results
-    names = [
-        name for name, meaning in run.meanings.items() if meaning.headline and name in results["figures"]
-    ]
+    names = [name for name, meaning in run.meanings.items() if meaning.headline and name in results["figures"]]
     names.sort(key=lambda name: not name.startswith("firm."))
     concerns = [check for check in run.checks if check.verdict != "pass"]
     return Opening(

@@ -68,9 +68,7 @@ def _scenarios(run: Run) -> list[Item]:
                 "Monte Carlo error",
             ]
             unmoved = len(rows) <= len(scenarios) and name in run.figures
-            items.append(
-                Grid(columns, rows, "Scenarios that leave this figure as it is are not listed." * unmoved)
-            )
+            items.append(Grid(columns, rows, "Scenarios that leave this figure as it is are not listed." * unmoved))
     return items
 
 
@@ -105,9 +103,7 @@ def _budget_chart(table: Any) -> Chart:
     panels = charts.panels(len(figures), columns=2, height=0.8 + 0.24 * tallest)
     for axes, (_, rows) in zip(panels, figures, strict=True):
         top = rows.head(CHARTED_BLOCKS)
-        axes.barh(
-            range(len(top)), top["share"], xerr=top["share_error"], color=charts.BLUE, ecolor=charts.GREY
-        )
+        axes.barh(range(len(top)), top["share"], xerr=top["share_error"], color=charts.BLUE, ecolor=charts.GREY)
         axes.set_yticks(range(len(top)), top["block"])
         axes.set(xlim=(0, 1), ylim=(tallest - 0.5, -0.5), title=top["label"].iloc[0])
         charts.scale(axes, "x", "fraction")
@@ -128,6 +124,4 @@ def _conservative(run: Run) -> list[Item]:
         for row in table.itertuples()
     ]
     columns = ["Figure", "Mean", f"Conservative ({level(table['quantile'].iloc[0])} quantile)"]
-    return [
-        Grid(columns, rows, "A posterior quantile informs a margin of conservatism. It is not one by itself.")
-    ]
+    return [Grid(columns, rows, "A posterior quantile informs a margin of conservatism. It is not one by itself.")]

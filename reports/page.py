@@ -72,9 +72,7 @@ def grid(
 ) -> Grid:
     """Chosen columns of an exhibit, each with a heading and, if `cell` will not do, a format."""
     specs = {key: (spec, cell) if isinstance(spec, str) else spec for key, spec in columns.items()}
-    cells = [
-        [show(value) for value in frame[key].head(MOST_ROWS).tolist()] for key, (_, show) in specs.items()
-    ]
+    cells = [[show(value) for value in frame[key].head(MOST_ROWS).tolist()] for key, (_, show) in specs.items()]
     if len(frame) > MOST_ROWS:
         caption += f" The first {MOST_ROWS} of {len(frame):,} rows; the workbook has the rest."
     return Grid([heading for heading, _ in specs.values()], list(zip(*cells, strict=True)), caption, folded)

@@ -58,9 +58,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     sheet.freeze_panes = "A2"
     for position, column in enumerate(table, 1):
         longest = max((len(value) for value in table[column].head(200) if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(position)].width = min(
-            max(longest, len(column), 10) + 2, 80
-        )
+        sheet.column_dimensions[get_column_letter(position)].width = min(max(longest, len(column), 10) + 2, 80)
     sheet.append([_cell(sheet, column, bold=True) for column in table])
     for row in table.head(MOST_ROWS).itertuples(index=False):
         sheet.append([_cell(sheet, plain(value)) for value in row])

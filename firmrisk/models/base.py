@@ -97,9 +97,7 @@ class Model(ABC, Generic[Inputs]):
     def simulate(self, inputs: Inputs, parameters: Parameters, context: Context) -> Outcome:
         """Push the draws through the simulator. ``parameters`` holds those of every model in the study."""
 
-    def assess(
-        self, inputs: Inputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
-    ) -> Findings:
+    def assess(self, inputs: Inputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context) -> Findings:
         """Does the model fit? Predictive checks, residual tests, and the fit over the data, for every run.
 
         ``fits`` is empty where the parameters were given or come from a calibration.

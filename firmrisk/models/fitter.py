@@ -54,7 +54,5 @@ class Fitter:
             digest.update(f"{name}{np.shape(values)}".encode() + np.asarray(values).tobytes())
         key = (type(block), block.name, block.graph, digest.digest(), chains, draws, tune)
         if key not in self._seen:
-            self._seen[key] = sample(
-                block, chains=chains, draws=draws, tune=tune, seed=self.run.seed, clock=self.clock
-            )
+            self._seen[key] = sample(block, chains=chains, draws=draws, tune=tune, seed=self.run.seed, clock=self.clock)
         return replace(self._seen[key], block=block)

@@ -19,9 +19,7 @@ def check(study: StudyLike) -> dict[str, Any]:
     for name, scenario in opened.scenarios().items():
         read_case(scenario, case.calibration)
         tables |= {
-            f"{name}.{key}": table
-            for key, table in scenario.tables.items()
-            if table is not opened.tables.get(key)
+            f"{name}.{key}": table for key, table in scenario.tables.items() if table is not opened.tables.get(key)
         }
     firm = opened.sections.firm
     understood: dict[str, Any] = plain(

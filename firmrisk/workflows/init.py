@@ -17,18 +17,14 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     Files of the same names are replaced only with ``force``.
     """
     if example not in NAMES:
-        raise InputError(
-            f"there is no example {example!r}", place="--example", remedy=suggest(example, NAMES)
-        )
+        raise InputError(f"there is no example {example!r}", place="--example", remedy=suggest(example, NAMES))
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("this is not a folder", str(folder), remedy="Choose another name")
     files: dict[str, bytes] = import_module(f"firmrisk.data.{example}.example").files()
     for name in files:
         if (folder / name).exists() and not force:
-            raise InputError(
-                "this file exists", str(folder / name), remedy="Choose another folder, or add --force"
-            )
+            raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")
     for name, content in files.items():
         write_file(folder / name, content)
     return folder / "study.toml"

@@ -109,9 +109,7 @@ def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, An
     return {
         "figures": {key: summarise(each, interval) for key, each in found.items()},
         "differences": {
-            key: summarise(difference(each, base[key]), interval)
-            for key, each in found.items()
-            if key in base
+            key: summarise(difference(each, base[key]), interval) for key, each in found.items() if key in base
         },
         "overrides": {".".join(path): value for path, value in flatten(sections.scenarios[name]).items()},
     }

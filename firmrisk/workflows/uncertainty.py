@@ -57,9 +57,7 @@ def headline_spread(outcomes: Outcomes, quantile: float) -> Findings:
         if np.isfinite(values).all() and np.ptp(values) > 0:
             spread[name] = np.quantile(values, levels)
             if estimate.meaning.kind == "probability":
-                conservative.append(
-                    {"figure": name, "quantile": quantile, "value": np.quantile(values, quantile)}
-                )
+                conservative.append({"figure": name, "quantile": quantile, "value": np.quantile(values, quantile)})
     tables = {
         "headline_quantiles": pd.DataFrame({"quantile": levels, **spread} if spread else {}),
         "conservative": pd.DataFrame(conservative),
