@@ -41,23 +41,24 @@ class History:
 
 @dataclass(frozen=True)
 class Jumps:
-    """Rare large orders: with `probability`, the shock gains an independent Normal(`mean`, `sd`)."""
+    """Rare large orders: with `probability`, the log amount gains an independent Normal(`mean`, `sd`)."""
 
     probability: Floats
     """(draws, series), as are the others."""
     mean: Floats
     sd: Floats
+    threshold: Floats | None = None
+    """A past order whose log amount is above this was a large one: it enters the lags as `Amounts.start`."""
 
 
 @dataclass(frozen=True)
 class Amounts:
     """Every amount model, (2) included, as one autoregression that counts orders, not months.
 
-        x[j] = log(amount[j]) - season[calendar month of order j]
-        x[j] = intercept + sum(lags[k] * x[j - 1 - k]) + sigma * (rho * W + sqrt(1 - rho^2) * e) + jump
+        log(amount[j]) = x[j] + season[calendar month of order j] + jump[j]
+        x[j] = intercept + sum(lags[k] * x[j - 1 - k]) + sigma * (rho * W + sqrt(1 - rho^2) * e)
 
-    `W` is shared by all series in a month. Values of x from before a series' first order equal its first,
-    so that earlier log changes are zero. A series with no order yet starts from x = `intercept`.
+    `W` is shared by all series in a month. Neither the season nor a jump is carried into later orders.
     """
 
     intercept: Floats
@@ -71,6 +72,9 @@ class Amounts:
     season: Floats | None = None
     """(draws, series, 12), January first."""
     jumps: Jumps | None = None
+    start: Floats | None = None
+    """(draws, series) x before a series' first order. NaN or None: its first x, so that earlier log changes
+    are zero, or `intercept` if it has no order."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,48 @@
+"""Counting and slicing the draws of an order model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from firmrisk.simulate.orders.arrays import ARRIVAL_FEATURES, LAGS, History, OrderModel, Stress
+
+
+def _parameters(part: Any) -> Iterator[tuple[str, Any]]:
+    """The fields of `part` that have draws, or that hold fields which do."""
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if isinstance(value, np.ndarray) or (is_dataclass(value) and not isinstance(value, History | Stress)):
+            yield field.name, value
+
+
+def count_draws(part: Any) -> int:
+    return max(count_draws(value) if is_dataclass(value) else len(value) for _, value in _parameters(part))
+
+
+def take_draws(model: OrderModel, chosen: slice = slice(None), draws: int | None = None) -> OrderModel:
+    """The model for some of its `draws`, with every array at its full shape."""
+    total = draws or count_draws(model)
+    series, customers = len(model.history.customer), model.customers.pd.shape[1]
+    if model.history.customer.max() >= customers:
+        raise ValueError("A series belongs to a customer that has no PD.")
+    last_axis = {"lags": (LAGS,), "season": (12,), "slopes": (len(ARRIVAL_FEATURES),)}
+    second_axis = {"amounts": (series,), "jumps": (series,), "arrivals": (series,), "customers": (customers,)}
+
+    def take(part: Any, owner: str) -> Any:
+        changes = {}
+        for name, value in _parameters(part):
+            if is_dataclass(value):
+                changes[name] = take(value, name)
+                continue
+            shape = (*second_axis.get(owner, value.shape[1:]), *last_axis.get(name, ()))
+            changes[name] = np.broadcast_to(value, (total, *shape))[chosen].astype(float)
+            if name != "start" and np.isnan(changes[name]).any():
+                raise ValueError(f"A draw of {owner}.{name} is not a number.")
+        return replace(part, **changes)
+
+    taken: OrderModel = take(model, "model")
+    return taken

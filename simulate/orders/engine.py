@@ -1,0 +1,238 @@
+"""Running the kernel over all draws and cores.
+
+Work is cut into tasks that depend on the problem alone, and their sums are added in a fixed order, so the figures
+are the same on any number of cores. Nothing is kept for each path, so memory does not grow with their number.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
+
+import numba
+import numpy as np
+
+from firmrisk.data.parameters import stream
+from firmrisk.simulate.orders import expectation, kernel
+from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
+from firmrisk.simulate.orders.draws import count_draws, take_draws
+from firmrisk.simulate.orders.lanes import LANES, aligned
+from firmrisk.simulate.orders.tables import Singles, Tables, build_tables, money_unit
+from firmrisk.simulate.orders.tilts import Tilts, no_tilts, plan_tilts
+from firmrisk.simulate.orders.workspace import allocate
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+PART_SIZE = 30_000
+"""Draws times series times months whose tables are built at once."""
+TASK_BLOCKS = 512
+GROUP_BLOCKS = 2**32
+"""Room in the numbering of blocks for each group of batches."""
+LONGEST_TILTED = 60
+"""Months. Over longer horizons defaults are seldom rare, and planning the tilts would cost more than it saves."""
+PILOT_BLOCKS, PILOT_HITS = 2, 8
+"""A draw with this many defaults in a pilot of 64 plain paths needs no importance sampling."""
+
+
+class Blows(Protocol):
+    """Losses from outside the order book, such as earthquakes, drawn for each path."""
+
+    def __call__(self, draw: int, first_block: int, blocks: int, tilted: bool) -> Floats:
+        """(blocks, 1 + 2 * horizon, LANES): the path's weight, each month's bill, and each month's further
+        loss as a share of its orders."""
+
+
+def cores() -> int:
+    """The threads to use: every core that the process may, unless NUMBA_NUM_THREADS says otherwise."""
+    return int(os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map` on all cores, with few results waiting at any time."""
+    if (threads := cores()) == 1:
+        yield from map(function, items)
+        return
+    waiting: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > 3 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The tables of consecutive draws."""
+
+    first: int
+    tables: Tables
+    tilts: Tilts
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """An order model, ready to run. Arrays are (draws,)."""
+
+    model: OrderModel
+    seed: int
+    parts: tuple[_Part, ...]
+    present_value: Floats
+    """PV_0."""
+    anchor: expectation.Anchor
+    opening_value: Floats
+    """V_0."""
+    held: Floats
+    """1 for a draw so explosive that its expected orders were held at `expectation.LOG_LIMIT`."""
+    blows: Blows | None = None
+
+    @property
+    def draws(self) -> int:
+        return len(self.present_value)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over the paths run so far. A batch is one lane of one group of blocks."""
+
+    blocks: int
+    """For each draw and group."""
+    by_lane: Floats
+    """(draws, groups, 4, LANES), with the rows of `kernel`."""
+    totals: Floats
+    """(draws, columns of `kernel`)"""
+
+    @property
+    def paths_per_draw(self) -> int:
+        return self.blocks * self.by_lane.shape[1] * LANES
+
+    @property
+    def paths(self) -> int:
+        return self.paths_per_draw * len(self.totals)
+
+    def batches(self, row: int) -> Floats:
+        """(draws, batches) means of one row."""
+        return self.by_lane[:, :, row].reshape(len(self.totals), -1) / self.blocks
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Single paths, as (draws, paths, ...). A month counts from 0, and equals the horizon for "never"."""
+
+    weight: Singles
+    default_month: Singles
+    orders: Singles
+    """By month, in units of `unit`."""
+    headroom: Singles
+    """V_t - liabilities by month, in units of `unit`."""
+    event_month: Singles
+    """Of each customer's default, and then, if customers can leave, of each one's leaving."""
+    unit: float
+
+
+def _launch(
+    simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
+) -> tuple[Floats, Floats, Singles]:
+    tables, horizon = part.tables, simulator.model.horizon
+    blows = aligned(0, 1)
+    if simulator.blows is not None:
+        blows = aligned(int(cells[:, 3].sum()), 1 + 2 * horizon)
+        np.concatenate([simulator.blows(*cell[1:], tilted) for cell in cells.tolist()], out=blows)
+        blows[:, 1 : 1 + horizon] /= money_unit(simulator.model)
+    traces = aligned(int(cells[:, 3].sum()) * traced, 2 + 2 * horizon + tables.events.shape[1])
+    by_lane, totals = np.zeros((len(cells), 4, LANES)), np.zeros((len(cells), kernel.BY_MONTH + horizon))
+    pool, starts = allocate(tables)
+    key = stream(simulator.seed, "orders", purpose).integers(2**64, dtype=np.uint64)
+    tilts = part.tilts if tilted else no_tilts(tables)
+    state = pool.reshape(-1).view(np.uint64)
+    kernel.run_cells(tables, tilts, cells, key, pool, starts, state, blows, traces, by_lane, totals)
+    return by_lane, totals, traces
+
+
+def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator[tuple[_Part, Ints]]:
+    """Blocks `start` to `stop` of every draw and group, as cells of about TASK_BLOCKS blocks in all."""
+    for part in simulator.parts:
+        row, group = np.divmod(np.arange(len(part.tables.firm) * groups), groups)
+        for first in range(start, stop, TASK_BLOCKS):
+            count = min(TASK_BLOCKS, stop - first)
+            cells = np.stack([row, part.first + row, group * GROUP_BLOCKS + first, 0 * row + count], axis=1)
+            for at in range(0, len(cells), TASK_BLOCKS // count):
+                yield part, cells[at : at + TASK_BLOCKS // count]
+
+
+def prepare(
+    model: OrderModel, seed: int, base: OrderModel | None = None, *, tilted: bool = True, blows: Blows | None = None
+) -> Simulator:
+    """Build every draw's tables and tilts. A scenario names its `base`, whose anchor it keeps."""
+    base, tilted = base or model, tilted and model.horizon <= LONGEST_TILTED
+    draws = max(count_draws(model), count_draws(base))
+    size = max(PART_SIZE // (len(model.history.customer) * model.horizon), 1)
+
+    def build(first: int) -> tuple[_Part, Floats]:
+        some, some_base = (take_draws(each, slice(first, first + size), draws) for each in (model, base))
+        future = expectation.forecast(some, model.horizon + expectation.AHEAD)
+        value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
+        tables = build_tables(some, held, future)
+        part = _Part(first, tables, plan_tilts(some, future, tables) if tilted else no_tilts(tables))
+        opening = expectation.asset_value(some, held, value[:, None])[:, 0]
+        return part, np.stack([value, held.value, held.retained, opening, future.held])
+
+    parts, columns = zip(*in_order(build, range(0, draws, size)), strict=True)
+    value, anchor, retained, opening, held = np.hstack(columns)
+    simulator = Simulator(model, seed, parts, value, expectation.Anchor(anchor, retained), opening, held)
+    if tilted:
+        hits = run(simulator, PILOT_BLOCKS, purpose="pilot", tilted=False).totals[:, kernel.HITS]
+        for part in parts:
+            part.tilts.firm["active"] &= hits[part.first :][:size] < PILOT_HITS
+    return replace(simulator, blows=blows)
+
+
+def run(
+    simulator: Simulator,
+    blocks: int,
+    groups: int = 1,
+    *,
+    after: Tally | None = None,
+    purpose: str = "default",
+    tilted: bool = True,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tally:
+    """Simulate until every draw has `blocks` blocks in each of its `groups`, going on `after` an earlier run."""
+    by_lane = np.zeros((simulator.draws, groups, 4, LANES))
+    totals, start = np.zeros((simulator.draws, kernel.BY_MONTH + simulator.model.horizon)), 0
+    if after is not None:
+        by_lane, totals, start = after.by_lane.copy(), after.totals.copy(), after.blocks
+
+    def work(task: tuple[_Part, Ints]) -> tuple[Ints, Floats, Floats]:
+        return task[1], *_launch(simulator, *task, purpose, tilted)[:2]
+
+    done, each = start * simulator.draws * groups, simulator.draws * groups
+    for cells, lanes, sums in in_order(work, _tasks(simulator, groups, start, blocks)):
+        by_lane[cells[:, 1], cells[:, 2] // GROUP_BLOCKS] += lanes
+        np.add.at(totals, cells[:, 1], sums)
+        done += int(cells[:, 3].sum())
+        progress(done * LANES, blocks * each * LANES)
+    return Tally(blocks, by_lane, totals)
+
+
+def trace(
+    simulator: Simulator, blocks: int, every: int = 1, *, purpose: str = "default", tilted: bool = False
+) -> Paths:
+    """The first `blocks` blocks of every so many draws, path by path."""
+    horizon = simulator.model.horizon
+    rows = 2 + 2 * horizon + simulator.parts[0].tables.events.shape[1]
+    paths = np.empty((-(-simulator.draws // every), blocks, LANES, rows), np.float32)
+    for part, cells in _tasks(simulator, 1, 0, blocks):
+        if len(cells := cells[cells[:, 1] % every == 0]):
+            first, count = cells[0, 2:]
+            traces = _launch(simulator, part, cells, purpose, tilted, traced=True)[2]
+            paths[cells[:, 1] // every, first : first + count] = traces.reshape(-1, count, rows, LANES).mT
+    columns = np.split(paths.reshape(len(paths), -1, rows), np.cumsum([1, 1, horizon, horizon]), axis=2)
+    weight, month, orders, headroom, events = columns
+    return Paths(weight[..., 0], month[..., 0], orders, headroom, events, money_unit(simulator.model))

@@ -1,0 +1,268 @@
+"""Expected orders and their present value, in closed form (the order paper's appendix C) and in float64."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firmrisk.simulate.orders.arrays import LAGS, Floats, History, OrderModel
+
+AHEAD = 12
+"""Months that are forecast one by one before the perpetuity: M of (11)."""
+
+LOG_LIMIT = 150.0
+"""Where an explosive draw's logs are held. `Forecast.held` marks such draws, and a check reports them."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The next orders of each series, first to last. Arrays are (draws, series, orders)."""
+
+    centre: Floats
+    """x of `Amounts`, if no shock comes."""
+    impulse: Floats
+    """How a shock moves x, from its own order on."""
+    spread: Floats
+    """log E[exp(x + jump - centre)]: half the variance, where there are no jumps."""
+    held: Floats
+    """(draws,) 1 where something reached LOG_LIMIT."""
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """What each future sum of money is worth today."""
+
+    discount: Floats
+    """(draws, 13), of the profit of 0 to 12 months ahead."""
+    annuity: Floats
+    """(draws,), of one unit in every month."""
+    order: Floats
+    """(draws, series, 12), of an order expected 1 to 12 months ahead: its payment less its cost."""
+    receivable: Floats
+    """(draws, series, 12), of a sum that a living customer must pay 1 to 12 months ahead."""
+
+
+def ledger(model: OrderModel) -> Floats:
+    """(series, months) of past orders, with the stress on the last month."""
+    orders = model.history.orders.copy()
+    orders[:, -1] *= model.stress.last_month
+    return orders
+
+
+def latest(values: Floats, months: int) -> Floats:
+    """The last `months` columns, with zeros for the time before the ledger."""
+    padded = np.concatenate([np.zeros((*values.shape[:-1], months)), values], axis=-1)
+    return padded[..., padded.shape[-1] - months :]
+
+
+def by_series(model: OrderModel, values: Floats | None) -> Floats:
+    """A customer's value for each of its series, and 0 for a summed rest."""
+    if values is None:
+        return np.zeros_like(model.amounts.sigma)
+    return np.pad(values, ((0, 0), (0, 1)))[:, model.history.customer]
+
+
+def monthly(annual_probability: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log1p(-annual_probability) / 12)
+
+
+def log_mean_jump(model: OrderModel, power: Floats | float = 1.0) -> Floats | float:
+    """log E[exp(power * jump)], for `power` of shape (draws, series, any)."""
+    if (jumps := model.amounts.jumps) is None:
+        return 0.0
+    chance, mean, sd = (values[..., None] for values in (jumps.probability, jumps.mean, jumps.sd))
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(np.log1p(-chance), np.log(chance) + power * mean + 0.5 * (power * sd) ** 2)
+
+
+def _last_logs(model: OrderModel) -> Floats:
+    """(draws, series, LAGS) of x, the latest first."""
+    orders, amounts = ledger(model)[:, ::-1], model.amounts
+    count = (orders > 0).sum(axis=1, keepdims=True)
+    ranks = np.append(np.arange(LAGS), orders.shape[1])  # The latest orders, and then the very first.
+    rank = np.minimum(ranks, np.maximum(count - 1, 0))
+    age = np.take_along_axis(np.argsort(orders <= 0, axis=1, kind="stable"), rank, axis=1)
+    logs = np.log(np.where(count > 0, np.take_along_axis(orders, age, axis=1), 1.0))[None]
+    known = ranks < count
+    if amounts.jumps is not None and amounts.jumps.threshold is not None:
+        # Judged without the stress, which must not turn a large order into a usual one or the reverse.
+        stress = np.where(age == 0, np.log(model.stress.last_month), 0)
+        known = known & (logs - stress <= amounts.jumps.threshold[..., None])
+    if amounts.season is not None:
+        month = (model.history.calendar_month - 1 - age) % 12
+        logs = logs - np.take_along_axis(amounts.season, month[None], axis=2)
+    start = np.where(count > 0, logs[..., -1:], amounts.intercept[..., None])
+    if amounts.start is not None:
+        start = np.where(np.isnan(amounts.start[..., None]), start, amounts.start[..., None])
+    return np.where(known, logs, start)[..., :LAGS]
+
+
+def forecast(model: OrderModel, orders: int) -> Forecast:
+    amounts = model.amounts
+    # Time runs backwards along the last axis, so that a window on it lines up with the lags.
+    paths = np.zeros((2, *amounts.sigma.shape, orders + LAGS))
+    paths[0, ..., orders:] = _last_logs(model)
+    for now in range(orders - 1, -1, -1):
+        value = np.einsum("dsk,pdsk->pds", amounts.lags, paths[..., now + 1 : now + 1 + LAGS])
+        value[0] += amounts.intercept
+        value[1] += now == orders - 1
+        paths[..., now] = np.clip(value, -LOG_LIMIT, LOG_LIMIT)
+    centre, impulse = paths[..., orders - 1 :: -1]
+    spread = np.cumsum(0.5 * (amounts.sigma[..., None] * impulse) ** 2, axis=-1) + log_mean_jump(model)
+    held = (np.abs(paths).max(axis=(0, 2, 3)) >= LOG_LIMIT) | (spread[..., :AHEAD].max(axis=(1, 2)) > LOG_LIMIT)
+    return Forecast(centre, impulse, np.minimum(spread, LOG_LIMIT), held.astype(float))
+
+
+def seasons(model: OrderModel, months: int) -> Floats:
+    """(draws, series, months) factors on the orders of month 1 and later, with the stress's scale."""
+    factors = np.ones((*model.amounts.sigma.shape, months))
+    if model.amounts.season is not None:
+        factors = np.exp(model.amounts.season)[..., (model.history.calendar_month + np.arange(months)) % 12]
+    return factors if model.stress.scale is None else factors * model.stress.scale[:, None]
+
+
+def months_since(orders: Floats) -> Floats:
+    return np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1).astype(float)
+
+
+def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:
+    """(1), after the 12 months in `placed`, whose last axis is 1 where there was an order."""
+    logit = model.arrivals.intercept
+    if (slopes := model.arrivals.slopes) is not None:
+        features = [placed[..., -months:].mean(axis=-1) for months in (12, 6, 3, 1)] + [since]
+        logit = logit + sum(slopes[..., index] * feature for index, feature in enumerate(features))
+    return np.exp(-np.logaddexp(0, -logit))
+
+
+def monthly_rate(model: OrderModel) -> Floats:
+    return np.expm1(np.log1p(model.firm.wacc) / 12)
+
+
+def valuation(model: OrderModel) -> Valuation:
+    firm, paper = model.firm, model.conventions == "paper"
+    rate = monthly_rate(model)[:, None]
+    discount = (1 + rate) ** -np.arange(AHEAD + 1.0)
+    if paper:  # (11): this month counts, and month 12 goes on for ever.
+        discount[:, AHEAD:] = discount[:, AHEAD - 1 : AHEAD] / rate
+        perpetuity = np.zeros_like(rate)
+    else:
+        discount[:, 0] = 0
+        perpetuity = discount[:, AHEAD:] / rate
+
+    ahead = np.arange(1, AHEAD + 1)
+    later = np.pad(discount, ((0, 0), (0, max(firm.sales_lag, firm.cost_lag))))[:, None]
+    survival = 1 - by_series(model, monthly(model.customers.pd))[..., None]
+    lgd = by_series(model, model.customers.lgd)[..., None]
+    variable = firm.variable_cost[:, None, None]
+    payment = later[..., ahead + firm.sales_lag] * (1 - lgd * (1 - survival**firm.sales_lag))
+    cost = later[..., ahead + firm.cost_lag] * variable
+    if paper:  # Appendix C puts no probability of survival on the costs.
+        order = survival**ahead * payment - cost
+    else:
+        order = survival**ahead * (payment - cost + (1 - variable) * perpetuity[..., None] / AHEAD)
+    return Valuation(
+        discount=discount,
+        annuity=discount.sum(axis=1) + perpetuity[:, 0],
+        order=order * (1 - by_series(model, model.customers.leaving)[..., None]) ** ahead,
+        receivable=discount[:, None, 1:] * (1 - lgd * (1 - survival**ahead)),
+    )
+
+
+def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
+    """The running cost of months 1 to the horizon, and the present value of the rest in months 0 to it."""
+    rate, horizon = monthly_rate(model), model.horizon
+    given = np.zeros((len(rate), 1)) if model.running_cost is None else model.running_cost
+    cost = np.pad(given, ((0, 0), (0, max(horizon + 1 - given.shape[1], 0))), mode="edge")
+    value = np.empty_like(cost)
+    value[:, -1] = cost[:, -1] / rate
+    for month in range(cost.shape[1] - 2, -1, -1):
+        value[:, month] = (cost[:, month] + value[:, month + 1]) / (1 + rate)
+    if model.conventions == "paper":
+        value[:, 1:] += cost[:, :-1]
+    return cost[:, :horizon], value[:, : horizon + 1]
+
+
+def expected_orders(model: OrderModel, future: Forecast) -> Floats:
+    """(draws, series, 12) in months 1 to 12, from customers who stay, with the arrival probability held."""
+    known = ledger(model)[:, : -1 if model.conventions == "paper" else None]
+    chance = arrival_chance(model, latest(known, 12) > 0, months_since(known))[..., None]
+    amounts = np.exp(future.centre + future.spread)[..., :AHEAD]
+    expected = np.empty_like(amounts)
+    for month in range(AHEAD):  # Each pass takes one more month of the binomial count of orders.
+        expected[..., month] = amounts[..., 0]
+        amounts = (1 - chance) * amounts[..., :-1] + chance * amounts[..., 1:]
+    return chance * expected * seasons(model, AHEAD)
+
+
+def past_profit(model: OrderModel, months: int) -> Floats:
+    """(draws, months) operating profit of the ledger's last months."""
+    firm, total = model.firm, ledger(model).sum(axis=0)
+    sales, costed = (latest(total, months + lag)[:months] for lag in (firm.sales_lag, firm.cost_lag))
+    return sales - firm.variable_cost[:, None] * costed - firm.fixed_cost[:, None]
+
+
+def after_tax(model: OrderModel, profit: Floats) -> Floats:
+    """Net earnings (9) from (draws, months) of operating profit."""
+    before = profit + model.firm.non_operating[:, None]
+    return before - model.firm.tax_rate[:, None] * np.maximum(before, 0)
+
+
+def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
+    """(draws,) PV_0."""
+    firm, worth, orders = model.firm, valuation(model), ledger(model)
+    owed = latest(orders, firm.sales_lag)[:, :AHEAD]
+    owing = latest(orders.sum(axis=0), firm.cost_lag)[:AHEAD]
+    value: Floats = (
+        (worth.order * expected_orders(model, future or forecast(model, AHEAD))).sum(axis=(1, 2))
+        + (worth.receivable[..., : owed.shape[1]] * owed).sum(axis=(1, 2))
+        - firm.variable_cost * (worth.discount[:, 1 : 1 + len(owing)] * owing).sum(axis=1)
+        + worth.discount[:, 0] * (past_profit(model, 1)[:, 0] + firm.fixed_cost)
+        - worth.annuity * firm.fixed_cost
+        - running_costs(model)[1][:, 0]
+    )
+    return value
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """What ties the present value to the balance sheet. Arrays are (draws,)."""
+
+    value: Floats
+    """The base case's PV in the month of the accounts."""
+    retained: Floats
+    """Net earnings from then to month 0."""
+
+
+def anchor(model: OrderModel, base: OrderModel) -> Anchor:
+    """The anchor of `model`, which is `base` itself or a scenario on it."""
+    then = base
+    if age := base.firm.accounts_age:
+        orders = base.history.orders[:, :-age]
+        history = History(orders, base.history.customer, (base.history.calendar_month - 1 - age) % 12 + 1)
+        # Nothing was expected then of a customer whose first order came later.
+        intercept = np.where((orders > 0).any(axis=1), base.arrivals.intercept, -np.inf)
+        then = replace(
+            base,
+            history=history,
+            arrivals=replace(base.arrivals, intercept=intercept),
+            stress=replace(base.stress, last_month=1.0),
+        )
+    # A scenario's costs hold from now on: they do not restate the past. The paper's sum starts at month 0.
+    past = replace(model, firm=base.firm)
+    months = model.firm.accounts_age + (model.conventions == "paper")
+    return Anchor(present_value(then), after_tax(past, past_profit(past, months)).sum(axis=1))
+
+
+def kappa(model: OrderModel, held: Anchor) -> Floats:
+    """(draws,) book value for each unit of present value: BV / max(PV_0, BV), or the paper's (12)."""
+    book = model.firm.business_assets
+    divisor = held.value if model.conventions == "paper" else np.maximum(held.value, book)
+    return np.divide(book, divisor, out=np.ones_like(divisor), where=divisor != 0)
+
+
+def asset_value(model: OrderModel, held: Anchor, value: Floats) -> Floats:
+    """(draws, any) V where the present value is `value`, before the earnings of month 1 and later."""
+    books = model.firm.other_assets + model.firm.business_assets + held.retained
+    return books[:, None] + kappa(model, held)[:, None] * (value - held.value[:, None])

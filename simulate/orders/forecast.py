@@ -1,0 +1,15 @@
+"""Simulated orders alone, for scoring forecasts."""
+
+from __future__ import annotations
+
+from firmrisk.simulate.orders.arrays import Floats, OrderModel
+from firmrisk.simulate.orders.engine import prepare, trace
+from firmrisk.simulate.orders.lanes import LANES
+
+
+def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
+    """(draws, paths, months) of all series' orders together, from plain paths of equal weight."""
+    if model.stress.given_default is not None:
+        raise ValueError("Paths that are conditioned on a default have unequal weights.")
+    paths = trace(prepare(model, seed, tilted=False), -(-paths_per_draw // LANES), purpose="forecast")
+    return paths.orders[:, :paths_per_draw].astype(float) * paths.unit

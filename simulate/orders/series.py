@@ -1,0 +1,148 @@
+"""One series along a block of paths: its orders (1 to 3), its payments (7) and their present value."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from firmrisk.simulate.orders.expectation import AHEAD
+from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, normal_cdf, uniform
+from firmrisk.simulate.orders.lanes import Lanes, at_most, inline, registers, spread, step, where
+from firmrisk.simulate.orders.steering import Surge, steer
+from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, PAST, SEASON
+from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL
+from firmrisk.simulate.orders.workspace import Work
+
+
+@step
+def draw_shocks(
+    work: Work, horizon: int, series: Any, tilted: bool, plan: Any, directions: Any, surge: Surge, index: int
+) -> Lanes:
+    """Fill `work.shocks`, `work.jumps` and `work.latent`. Returns this series' part of the surges' likelihood ratio."""
+    surging = tilted and plan.surge_share > 0
+    surge_month, power = where(surge.series == index, surge.month, -1.0), plan.surge_power / LOG2_E
+    fill_normal(work.random, work.shocks, horizon)
+    if surging:
+        for month in range(horizon):
+            work.shocks[month] += where(surge_month == month, power * series.own, 0.0)
+    if tilted:
+        steer(work, work.shocks, horizon, directions[AMOUNT])
+    if not series.steady:
+        fill_normal(work.random, work.latent, horizon)
+        if tilted:
+            steer(work, work.latent, horizon, directions[ARRIVAL])
+    if series.jump_chance > 0:
+        fill_normal(work.random, work.jumps, horizon)
+
+    ratio = spread(0.0)
+    for month in range(horizon):
+        shock = series.own * work.shocks[month] + series.common * work.common[month]
+        jump = spread(0.0)
+        if series.jump_chance > 0:
+            chosen = surge_month == month
+            size = series.jump_mean + series.jump_sd * (work.jumps[month] + where(chosen, power * series.jump_sd, 0.0))
+            jump = where(uniform(work.random) <= where(chosen, plan.surge_jump_chance, series.jump_chance), size, 0.0)
+        if surging:
+            ratio += exp2(plan.surge_power * (shock + jump) - plan.surge_scale)
+        work.shocks[month], work.jumps[month] = shock, jump
+    return ratio * plan.surge_share if surging else ratio
+
+
+@inline
+def _steady_worth(work: Work, series: Any, curves: Any, month: int, shock: Lanes) -> Lanes:
+    """Move the forecasts on by one order, and value the next 12."""
+    worth = spread(0.0)
+    for ahead in range(AHEAD):
+        log_amount = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
+        work.forecast[ahead] = log_amount
+        worth += exp2(log_amount + series.lift[ahead]) * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
+    return worth
+
+
+@inline
+def _binomial_worth(work: Work, series: Any, curves: Any, month: int, chance: Lanes) -> Lanes:
+    """Value the next 12 months, where the count of orders before each is binomial (appendix C)."""
+    terms, power, miss = registers(AHEAD), chance, 1.0 - chance
+    for ahead in range(AHEAD):
+        terms[ahead] = power * exp2(work.forecast[ahead] + series.lift[ahead])
+        power *= chance
+    worth = spread(0.0)
+    for ahead in range(AHEAD):
+        worth += terms[0] * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
+        for count in range(AHEAD - 1):  # Pascal's triangle. The compiler drops the terms that go unused.
+            terms[count] = miss * terms[count] + terms[count + 1]
+    return worth
+
+
+@inline
+def _arrival_chance(series: Any, year: Lanes, half: Lanes, quarter: Lanes, last: Lanes, since: Lanes) -> Lanes:
+    slopes = series.slopes
+    logit = series.logit + slopes[0] * year + slopes[1] * half + slopes[2] * quarter
+    logit += slopes[3] * last + slopes[4] * since
+    return where(logit < -59.0, 0.0, 1.0 / (1.0 + exp2(0.0 - logit)))
+
+
+@step
+def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool) -> None:
+    """Add the series to `work.orders`, `work.collected` and `work.value`."""
+    horizon, lag = firm.horizon, firm.sales_lag
+    defaults = leaves = spread(horizon)
+    if series.customer >= 0:
+        defaults = work.happens[series.customer]
+        if can_leave:
+            leaves = work.happens[firm.customers + series.customer]
+    unpaid = defaults + firm.paper  # In the paper a customer orders and pays through its month of default.
+    silent, gone = at_most(unpaid, leaves), at_most(defaults, leaves)
+
+    for ahead in range(horizon + AHEAD):
+        work.forecast[ahead] = spread(curves[CENTRE, ahead])
+    for month in range(lag):
+        work.amounts[month] = spread(curves[PAST, month])
+    year = half = quarter = spread(0.0)
+    chance, since = spread(1.0), spread(series.since)
+    if not series.steady:
+        for month in range(12):
+            work.placed[month] = spread(series.placed[month])
+            year += series.placed[month]
+            half += series.placed[month] * (month >= 6)
+            quarter += series.placed[month] * (month >= 9)
+        chance = _arrival_chance(series, year, half, quarter, work.placed[11], since)
+
+    for month in range(horizon):
+        shock, needed = work.shocks[month], horizon + AHEAD - 1 - month
+        amount, held = exp2(work.forecast[0] + shock + work.jumps[month]) * curves[SEASON, month], chance
+        if not series.steady:
+            ordered = (normal_cdf(0.0 - work.latent[month]) <= chance) & (chance > 0.0)
+            placed = where(ordered, 1.0, 0.0)
+            amount *= placed
+            work.placed[month + 12] = placed
+            year += placed - work.placed[month]
+            half += placed - work.placed[month + 6]
+            quarter += placed - work.placed[month + 9]
+            since = where(ordered, 0.0, since + 1.0)
+            chance = _arrival_chance(series, year, half, quarter, placed, since)
+            held = held if firm.paper else chance
+        if not series.remembers:
+            weight = 0.0
+            for ahead in range(AHEAD):
+                weight += series.order[ahead] * curves[SEASON, month + 1 + ahead]
+            worth = held * exp2(work.forecast[0] + series.lift[0]) * weight
+        elif series.steady:
+            worth = _steady_worth(work, series, curves, month, shock)
+            for ahead in range(AHEAD, needed):
+                work.forecast[ahead] = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
+        else:
+            ordered = work.placed[month + 12] > 0.0
+            for ahead in range(needed):
+                moved = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
+                work.forecast[ahead] = where(ordered, moved, work.forecast[ahead])
+            worth = _binomial_worth(work, series, curves, month, held)
+
+        amount = where(silent > month, amount, 0.0)
+        work.amounts[lag + month] = amount
+        work.orders[firm.cost_lag + month] += amount
+        work.collected[month] += work.amounts[month] * where(unpaid > month, 1.0, series.recovery)
+        worth = where(gone > month, worth, 0.0)
+        for wait in range(min(lag, AHEAD)):
+            salvage = series.recovery * firm.discount[wait + 1]
+            worth += work.amounts[month + 1 + wait] * where(defaults > month, series.receivable[wait], salvage)
+        work.value[month] += worth

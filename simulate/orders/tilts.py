@@ -1,0 +1,255 @@
+"""How each draw's paths are pushed towards default: the plan of the importance sampling.
+
+The plan comes from a cheap approximation of the firm around its expected orders. It covers three ways to fail:
+orders that dry up, customers who stop, and one order so large that its cost sinks the firm before it is paid
+for. The kernel weighs every path by its exact likelihood ratio, so a poor plan costs time and adds no bias.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr, ndtri
+
+from firmrisk.simulate.orders import expectation
+from firmrisk.simulate.orders.arrays import Floats, OrderModel
+from firmrisk.simulate.orders.expectation import AHEAD, Forecast, latest
+from firmrisk.simulate.orders.lanemath import LOG2_E
+from firmrisk.simulate.orders.tables import (
+    FIXED_COST,
+    HEADROOM,
+    Records,
+    Singles,
+    Tables,
+    money_unit,
+    record,
+    stack_curves,
+)
+
+FURTHEST = 7.0
+"""The largest push, in standard deviations."""
+
+FIRM_TILT = record("active", "reach distance surge_chance monthly_orders")
+SERIES_TILT = record("", "surge_share surge_power surge_scale surge_jump_chance")
+EVENT_TILT = record("", "size dries")
+GAP, SWING, LENGTH, COMMON = range(4)
+AMOUNT, ARRIVAL = range(2)
+
+
+class Tilts(NamedTuple):
+    """Curves by month are for a default in that month; curves by lag count back from it."""
+
+    firm: Records
+    """`distance` to default in standard deviations, and the `reach` at which orders have no more to lose."""
+    firm_curves: Singles
+    """By month: the expected GAP to the barrier, its SWING for a push of 1, and the LENGTH of the direction.
+    By lag: the direction's COMMON part."""
+    series: Records
+    series_curves: Singles
+    """By lag: the direction's parts for a series' own AMOUNT shock and its ARRIVAL."""
+    events: Records
+    """An event's `size` as a share of the gap, and the share of the swing that it `dries` up."""
+    event_losses: Singles
+    """By lag: what an event takes from the asset value."""
+
+
+def no_tilts(tables: Tables) -> Tilts:
+    """Plain simulation."""
+    horizon = int(tables.firm["horizon"][0])
+    return Tilts(
+        np.zeros(tables.firm.shape, FIRM_TILT),
+        np.zeros((*tables.firm.shape, 4, horizon), np.float32),
+        np.zeros(tables.series.shape, SERIES_TILT),
+        np.zeros((*tables.series.shape, 2, horizon), np.float32),
+        np.zeros(tables.events.shape, EVENT_TILT),
+        np.zeros((*tables.events.shape, horizon), np.float32),
+    )
+
+
+@dataclass(frozen=True)
+class _Sketch:
+    """The firm at its expected orders, in the kernel's units."""
+
+    chance: Floats
+    """(draws, series) the mean chance of an order."""
+    orders: Floats
+    """(draws, series, horizon + 12)"""
+    effect: Floats
+    """(draws, series, horizon + 12) of each month's order on the asset value at the horizon."""
+    gap: Floats
+    """(draws, horizon) V_t - liabilities."""
+
+
+def _sketch(model: OrderModel, future: Forecast, tables: Tables) -> _Sketch:
+    horizon, firm, unit = model.horizon, model.firm, money_unit(model)
+    past = expectation.ledger(model)
+    placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
+    placed[..., :12], since = latest(past, 12) > 0, expectation.months_since(past)
+    for month in range(horizon + 1):
+        chance = expectation.arrival_chance(model, placed[..., month : month + 12], since)
+        placed[..., 12 + month :], since = chance[..., None], (1 - chance) * (since + 1)
+    chances = placed[..., 12:]
+    count = np.rint(np.cumsum(chances, axis=-1) - chances).astype(int)
+    orders = np.exp(np.take_along_axis(future.centre + future.spread, count, axis=-1))
+    orders *= chances * expectation.seasons(model, horizon + AHEAD) / unit
+
+    discount, variable = tables.firm["discount"].astype(float), firm.variable_cost[:, None]
+    ahead = expectation.valuation(model).order * (discount[:, 1] * (1 + expectation.monthly_rate(model)))[:, None, None]
+    gap = tables.firm_curves[:, HEADROOM, :horizon] + np.einsum(
+        "dstk,dsk->dt", sliding_window_view(orders[..., 1:], AHEAD, axis=-1), ahead
+    )
+    total, lags = orders.sum(axis=1)[:, :horizon], np.arange(horizon)[::-1]
+    profit = -tables.firm_curves[:, FIXED_COST, :horizon].astype(float)
+    booked, pending = np.zeros_like(total), np.zeros_like(total)
+    for lag, share in ((firm.sales_lag, np.ones_like(variable)), (firm.cost_lag, -variable)):
+        flow = share * np.hstack([np.tile(latest(past.sum(axis=0), lag) / unit, (len(total), 1)), total])
+        profit += flow[:, :horizon]
+        booked += share * (lags >= lag)
+        for wait in range(min(lag, AHEAD) + 1):
+            gap += discount[:, wait, None] * flow[:, wait : wait + horizon]
+            pending += share * discount[:, wait, None] * (lags == lag - wait)
+    gap += np.cumsum(expectation.after_tax(model, profit * unit), axis=1) / unit
+    # Tax softens a loss only until the profit is gone.
+    taxed = np.clip(profit.mean(axis=1) / (total * (1 - variable)).mean(axis=1), 0, 1)
+    behind = booked * (1 - firm.tax_rate * np.nan_to_num(taxed))[:, None] + pending
+    effect = np.concatenate([np.broadcast_to(behind[:, None], (*ahead.shape[:2], horizon)), ahead], axis=-1)
+    return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
+
+
+def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Floats:
+    """(2, draws, series, month of order, month of shock): how log expected orders answer each shock."""
+    horizon, p = model.horizon, chance[..., None]
+    months = horizon + AHEAD
+    responses = np.zeros((2, *chance.shape, months))
+    later = 1 + np.rint(np.arange(months - 1) * p).astype(int)
+    responses[AMOUNT, ..., 0] = 1
+    responses[AMOUNT, ..., 1:] = p * np.take_along_axis(future.impulse, later, axis=-1)
+    responses[AMOUNT] *= model.amounts.sigma[..., None]
+
+    p = np.clip(p, 1e-6, 1)
+    echo = responses[ARRIVAL]
+    echo[..., :1] = np.exp(-0.5 * ndtri(p) ** 2) / np.sqrt(2 * np.pi) / p
+    if (slopes := model.arrivals.slopes) is not None:
+        back, spans = np.arange(12), np.array([[12], [6], [3], [1]])
+        pull = slopes[..., :4] @ ((back < spans) / spans) - slopes[..., 4:] * (1 - p) ** back / p
+        for lag in range(1, horizon + 1):
+            recent = echo[..., lag - 1 :: -1][..., :12]
+            echo[..., lag] = (p * (1 - p) * pull[..., : recent.shape[-1]] * recent).sum(axis=-1)
+    padded = np.pad(responses, [(0, 0)] * 3 + [(horizon - 1, 0)])
+    matrices = sliding_window_view(padded, horizon, axis=-1)[..., ::-1].astype(np.float32)
+    # The present value holds the arrival probability of the month after the horizon.
+    matrices[ARRIVAL, ..., horizon + 1 :, :] = matrices[ARRIVAL, ..., horizon : horizon + 1, :]
+    return matrices
+
+
+def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats, Floats, Floats]:
+    """The likeliest shocks that lower the asset value, by a damped Hasofer-Lind iteration.
+
+    Returns their own and common parts by lag, each series' swing for a push of 1, and the reach.
+    """
+    responses = _responses(model, future, sketch.chance)
+    terms = sketch.effect * sketch.orders
+    size = np.abs(terms).max(axis=(1, 2), keepdims=True)
+    rho = model.amounts.rho[..., None]
+    share = np.stack([np.sqrt(1 - rho**2), np.ones_like(rho)])
+    pushed, own, common, push = terms, np.zeros(()), np.zeros(()), np.zeros(())
+    for iteration in range(3):
+        slope = -((pushed / size).astype(np.float32)[..., None, :] @ responses)[..., 0, :]
+        step_own, step_common = slope * share, (slope[AMOUNT] * rho).sum(axis=1, keepdims=True)
+        length = _length(step_own, step_common)
+        if iteration == 0:
+            push = np.clip(sketch.gap[:, -1:, None] / (length * size), 0.5, 4)
+        own, common = own + step_own / length, common + step_common / length
+        own, common = own / (length := _length(own, common)), common / length
+        shocks = own * share
+        shocks[AMOUNT] += rho * common
+        moved = (responses @ shocks.astype(np.float32)[..., None])[..., 0].sum(axis=0)
+        pushed = terms * np.exp(push * moved)
+    swing = -(terms * moved).sum(axis=-1)
+    fading = np.maximum(-(pushed * moved).sum(axis=(1, 2)) / swing.sum(axis=1), 1e-9)
+    reach = 1 / np.clip(-np.log(fading) / push[:, 0, 0], 0.01, 2)
+    return own[..., ::-1], common[:, 0, ::-1], swing, reach
+
+
+def _length(own: Floats, common: Floats) -> Floats:
+    squares = (own**2).sum(axis=(0, 2, 3)) + (common**2).sum(axis=(1, 2))
+    return np.sqrt(squares)[:, None, None]
+
+
+def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Floats) -> Floats:
+    horizon, lag = model.horizon, model.firm.sales_lag
+    level = sketch.orders[..., :horizon].mean(axis=-1, keepdims=True)
+    stopped = np.cumsum((sketch.effect * sketch.orders)[..., ::-1], axis=-1)[..., AHEAD:]
+    due = np.minimum(np.arange(horizon) + 1, lag)
+    unpaid = due + (lag - due) * tables.firm["discount"][:, 1, None, None]
+    default = stopped + level * (1 - tables.series["recovery"][..., None]) * unpaid
+    return np.hstack([owner @ default, owner @ stopped])[:, : tables.events.shape[1]]
+
+
+def _log_mean_shock(model: OrderModel, power: Floats) -> Floats:
+    return 0.5 * (model.amounts.sigma[..., None] * power) ** 2 + expectation.log_mean_jump(model, power)
+
+
+def _surges(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats]:
+    """Each series' chance of one ruinous order, and the exponential tilt of its shock that makes it usual."""
+    horizon, amounts = model.horizon, model.amounts
+    burden = np.maximum(-sketch.effect[..., :horizon].min(axis=-1), 0)
+    usual = sketch.orders[..., :horizon].mean(axis=-1) / sketch.chance / np.exp(future.spread[..., 0])
+    worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
+    gap, shock = np.maximum(sketch.gap.min(axis=1, keepdims=True), 1e-9), np.zeros_like(usual)
+    lasting = np.inf if amounts.jumps is None else np.where(amounts.jumps.probability > 0, amounts.sigma, np.inf)
+    for _ in range(3):  # A large order also raises the orders expected after it, unless it is a jump.
+        lift = future.impulse[..., 1 : AHEAD + 1] * np.minimum(shock, lasting)[..., None]
+        cheer = (worth * np.expm1(lift)).sum(axis=-1)
+        shock = np.clip(np.nan_to_num(np.log1p((gap + np.maximum(cheer, 0)) / (burden * usual)), nan=40), 0, 40)
+    chance = ndtr(-shock / amounts.sigma)
+    power = shock / np.maximum(amounts.sigma, shock / FURTHEST) ** 2
+    if (jumps := amounts.jumps) is not None:
+        chance += jumps.probability * ndtr((jumps.mean - shock) / np.hypot(amounts.sigma, jumps.sd))
+        powers = power[..., None] * np.geomspace(1e-3, 1, 48)
+        gain = powers * shock[..., None] - _log_mean_shock(model, powers)
+        power = np.take_along_axis(powers, gain.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.nan_to_num(chance * sketch.chance * horizon) * (shock < 40), np.nan_to_num(power)
+
+
+@np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
+def plan_tilts(model: OrderModel, future: Forecast, tables: Tables) -> Tilts:
+    horizon, tilts = model.horizon, no_tilts(tables)
+    sketch = _sketch(model, future, tables)
+    own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
+    length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
+    swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
+    reach = np.maximum(reach, 0.5)[:, None]
+    distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30)) - 0.5 / reach
+
+    surge, power = _surges(model, future, sketch)
+    surge_chance = surge.sum(axis=1)
+    scale = _log_mean_shock(model, power[..., None])[..., 0]
+    # Shares by the square root hedge against a misjudged series.
+    tilts.series["surge_share"] = np.nan_to_num(np.sqrt(surge) / np.sqrt(surge).sum(axis=1, keepdims=True))
+    tilts.series["surge_power"], tilts.series["surge_scale"] = power, scale * LOG2_E
+    if (jumps := model.amounts.jumps) is not None:
+        no_jump = np.log1p(-jumps.probability) + 0.5 * (power * model.amounts.sigma) ** 2
+        tilts.series["surge_jump_chance"] = -np.expm1(no_jump - scale)
+
+    owner = (model.history.customer == np.arange(model.customers.pd.shape[1])[:, None]).astype(float)
+    losses, early = _event_losses(model, sketch, tables, owner), horizon // 4
+    size = losses[..., : horizon - early] / np.maximum(sketch.gap[:, None, early:], 1e-9)
+    tilts.events["size"] = np.clip(size.max(axis=-1), 0, 1)
+    dries = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ owner.T
+    tilts.events["dries"] = np.clip(np.tile(dries, 2)[:, : losses.shape[1]], 0, 1)
+
+    firm = tilts.firm
+    firm["reach"], firm["monthly_orders"] = reach[:, 0], sketch.orders[..., :horizon].sum(axis=1).mean(axis=1)
+    firm["surge_chance"] = np.where(surge_chance > 1e-14, np.minimum(surge_chance, 1), 0)
+    firm["distance"] = np.clip(np.minimum(distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
+    firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
+    firm["active"] &= np.isfinite(firm["distance"]) & (sketch.gap.min(axis=1) > 0)
+    return tilts._replace(
+        firm_curves=stack_curves(sketch.gap, swing, np.maximum(length, 1e-10), common),
+        series_curves=stack_curves(*own),
+        event_losses=losses.astype(np.float32),
+    )
