@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from firmrisk.data.tables import TableRef
+
 Document = Mapping[str, Any]
 
 
@@ -28,6 +30,8 @@ def overlay(base: Document, changes: Document) -> dict[str, Any]:
         elif isinstance(old, list) and all(isinstance(item, Mapping) and "name" in item for item in old):
             by_name = overlay({item["name"]: item for item in old}, change)
             merged[key] = [{"name": name, **item} if not is_value(item) else item for name, item in by_name.items()]
+        elif isinstance(old, str) and set(change) <= set(TableRef.model_fields):
+            merged[key] = {"file": old, **change}
         else:
             merged[key] = overlay(old if isinstance(old, Mapping) and "dist" not in old else {}, change)
     return merged

@@ -91,8 +91,13 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool) -> None:
-    """Write a run folder. Files that a user added to the run that it replaces are carried over."""
+    """Write a run folder where one may be written."""
     check_target(folder, force=force)
+    replace_folder(folder, files)
+
+
+def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Put ``files`` in place as one folder. Files that a user added to the run that it replaces are carried over."""
     target = folder.resolve()
     draft, old = _draft_of(target), _set_aside(target)
     with writing(folder):

@@ -29,6 +29,12 @@ class Figure:
     mcse: float | None
     plug_in: float | None
 
+    @classmethod
+    def exact(cls, value: float | None) -> Figure:
+        """A figure with neither uncertainty nor error."""
+        spread = None if value is None else 0.0
+        return cls(value, value, spread, value, value, spread, value)
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -71,6 +77,17 @@ class Findings:
 
     def __add__(self, other: Findings) -> Findings:
         return Findings(self.checks + other.checks, self.notes + other.notes, {**self.exhibits, **other.exhibits})
+
+
+def stack(parts: Iterable[Findings]) -> Findings:
+    """Join findings whose tables of the same name continue one another."""
+    parts = list(parts)
+    names = dict.fromkeys(name for part in parts for name in part.exhibits)
+    tables = {
+        name: pd.concat([part.exhibits[name] for part in parts if name in part.exhibits], ignore_index=True)
+        for name in names
+    }
+    return sum(parts, Findings()) + Findings(exhibits=tables)
 
 
 def worst(checks: Iterable[Check]) -> Verdict:

@@ -72,4 +72,7 @@ class Thresholds(Section):
         gt=0,
         description="Warn where doubling a prior's weight moves a headline figure by this many posterior SDs.",
     )
+    incumbent_p: Level = Field(
+        0.05, description="`recalibrate` advises replacing a calibration below this p-value, allowing likewise."
+    )
     conservative_quantile: Level = Field(0.95, description="The posterior quantile of the conservative PD.")

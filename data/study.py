@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
@@ -74,6 +75,11 @@ class Study:
         """The SHA-256 of each table, by the name that the study gives it."""
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
 
+    def fingerprint(self) -> str:
+        """A hash of its keys and of its tables' content."""
+        identity = json.dumps([self.document, self.digests()], sort_keys=True, default=str)
+        return hashlib.sha256(identity.encode()).hexdigest()
+
     def relocated(self, folder: str) -> Study:
         """This study with all its tables moved into ``folder``, each under a plain name of its own."""
         moves: dict[str, str] = {}
@@ -107,18 +113,18 @@ def open_study(source: StudyLike) -> Study:
     path = Path(source)
     if path.is_dir():
         path /= "study.toml"
-    return build_study(read_document(path), str(path), beside(path.parent))
+    return build_study(parse_document(read_file(path), str(path)), str(path), beside(path.parent))
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def parse_document(content: bytes, file: str) -> dict[str, Any]:
     """A study file's keys, not yet validated."""
-    text = decode_text(read_file(path), str(path))
+    text = decode_text(content, file)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"this is not valid TOML: {error}",
-            str(path),
+            file,
             remedy="Put text in straight quotes, write numbers without commas, and use / in paths",
         ) from None
 

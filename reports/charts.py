@@ -7,6 +7,7 @@ Draw inside `style`, which `documents` holds open.
 from __future__ import annotations
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from firmrisk.reports.page import Chart
 BLUE, ORANGE, RED, GREEN, PURPLE, GREY = "#1f5f9e", "#d9822b", "#b3261e", "#2e7d4f", "#7a4fa3", "#5f6b76"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 
+_LOCK = threading.Lock()  # Matplotlib's settings are shared between threads.
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "firmrisk",
@@ -50,7 +52,7 @@ _STYLE: Any = {
 @contextmanager
 def style() -> Iterator[None]:
     """The report's look."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with _LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from importlib import import_module
 
 from firmrisk.data.results import Check, Verdict
 from firmrisk.data.run import Run
@@ -45,9 +46,16 @@ def opening(run: Run) -> Opening:
         verdict=run.verdict,
         verdict_text=_verdict_text(run),
         headlines=figure_grid(run, names),
-        sentences=[*results.get("conclusions", []), *_drivers(run, names)],
+        sentences=[*conclusions(run), *_drivers(run, names)],
         concerns=sorted(concerns, key=lambda check: check.verdict != "fail"),
     )
+
+
+def conclusions(run: Run) -> list[str]:
+    """What the run's command found, in a sentence or two from its module here."""
+    command = run.results["command"]
+    module = None if command == "run" else import_module(f"firmrisk.reports.{command}")
+    return list(module.conclusions(run)) if module and hasattr(module, "conclusions") else []
 
 
 def _verdict_text(run: Run) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from firmrisk.data.calibration import read_calibration
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings
+from firmrisk.data.results import Figure, Findings
 from firmrisk.data.study import Study
 from firmrisk.models import models_of
 from firmrisk.models.base import Context, Model, Outcome
@@ -104,6 +104,13 @@ def simulate_case(case: Case, context: Context, parameters: Parameters | None = 
 def estimates(outcomes: Outcomes) -> dict[str, Estimate]:
     """Every figure's estimate, by name."""
     return {name: each for outcome in outcomes.values() for name, each in outcome.estimates.items()}
+
+
+def figures_of(case: Case, outcomes: Outcomes) -> dict[str, Figure]:
+    """Every figure, summarised at the study's interval."""
+    from firmrisk.simulate.figures import summarise
+
+    return {name: summarise(each, case.study.sections.run.interval) for name, each in estimates(outcomes).items()}
 
 
 def headlines(outcomes: Outcomes) -> dict[str, Estimate]:

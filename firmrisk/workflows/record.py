@@ -22,7 +22,7 @@ from firmrisk.data.run import FORMAT, POSTERIOR, Run, plain
 from firmrisk.data.sections import defaults_used
 from firmrisk.simulate.figures import difference, summarise
 from firmrisk.workflows.analysis import Analysis
-from firmrisk.workflows.cases import Case, Outcomes, estimates
+from firmrisk.workflows.cases import Case, Outcomes, estimates, figures_of
 
 Out = str | os.PathLike[str] | None
 _PACKAGES = ("firmrisk", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
@@ -87,6 +87,7 @@ def record(
         {**study.stored(), **_posterior(case), **(files or {})},
         {
             "inputs": study.digests(),
+            "fingerprint": study.fingerprint(),
             "seed": run.seed,
             "chains": run.chains,
             "draws": run.draws,
@@ -94,7 +95,7 @@ def record(
         },
         models=list(analysis.outcomes),
         interval=run.interval,
-        figures={name: summarise(each, run.interval) for name, each in base.items()},
+        figures=figures_of(case, analysis.outcomes),
         scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
         meanings=meanings,
         defaults=defaults_used(study.sections),
@@ -107,7 +108,7 @@ def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, An
     sections, base, found = analysis.base.study.sections, estimates(analysis.outcomes), estimates(outcomes)
     interval = sections.run.interval
     return {
-        "figures": {key: summarise(each, interval) for key, each in found.items()},
+        "figures": figures_of(analysis.base, outcomes),
         "differences": {
             key: summarise(difference(each, base[key]), interval) for key, each in found.items() if key in base
         },
