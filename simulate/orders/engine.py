@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Protocol, TypeVar
 
 import numba
@@ -21,7 +22,7 @@ from firmrisk.simulate.orders import expectation, kernel
 from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.lanes import LANES, aligned
-from firmrisk.simulate.orders.tables import Singles, Tables, build_tables, money_unit
+from firmrisk.simulate.orders.tables import EVENT, FIRM, SERIES, Singles, Tables, build_tables, money_unit
 from firmrisk.simulate.orders.tilts import Tilts, no_tilts, plan_tilts
 from firmrisk.simulate.orders.workspace import allocate
 
@@ -136,6 +137,18 @@ class Paths:
     unit: float
 
 
+@cache
+def load_kernel() -> None:
+    """Compile the kernel, or load it from the disk, by running it on no cells."""
+    records = [np.zeros((1,) * axes, kind) for axes, kind in ((1, FIRM), (2, SERIES), (2, EVENT))]
+    curves = [np.zeros((1,) * axes, np.float32) for axes in (3, 4)]
+    tables = Tables(records[0], curves[0], records[1], curves[1], records[2])
+    pool, starts = allocate(tables)
+    cells, state, nothing = np.zeros((0, 4), np.int64), np.zeros(0, np.uint64), aligned(0, 1)
+    sums = np.zeros((0, 4, LANES)), np.zeros((0, 4))
+    kernel.run_cells(tables, no_tilts(tables), cells, np.uint64(0), pool, starts, state, nothing, nothing, *sums)
+
+
 def _launch(
     simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
 ) -> tuple[Floats, Floats, Singles]:
@@ -179,7 +192,7 @@ def prepare(
         future = expectation.forecast(some, model.horizon + expectation.AHEAD)
         value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
         tables = build_tables(some, held, future)
-        part = _Part(first, tables, plan_tilts(some, future, tables) if tilted else no_tilts(tables))
+        part = _Part(first, tables, plan_tilts(some, held, future, tables) if tilted else no_tilts(tables))
         opening = expectation.asset_value(some, held, value[:, None])[:, 0]
         return part, np.stack([value, held.value, held.retained, opening, future.held])
 

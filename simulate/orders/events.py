@@ -27,8 +27,8 @@ from firmrisk.simulate.orders.workspace import Work
 
 SHIFTS = 8
 """The factor is shifted by 0, -1, ... -7."""
-UNSHIFTED = 0.1
-UNTWISTED = 0.15
+UNSHIFTED = 0.2
+UNTWISTED = 0.25
 
 
 @inline

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.simulate.orders.arrays import LAGS, Floats, History, OrderModel
+from firmrisk.simulate.orders.arrays import LAGS, Floats, History, OrderModel, Stress
 
 AHEAD = 12
 """Months that are forecast one by one before the perpetuity: M of (11)."""
@@ -237,18 +237,13 @@ class Anchor:
 
 def anchor(model: OrderModel, base: OrderModel) -> Anchor:
     """The anchor of `model`, which is `base` itself or a scenario on it."""
-    then = base
+    then = replace(base, stress=Stress())  # The accounts know nothing of a stress, even one in the base case.
     if age := base.firm.accounts_age:
         orders = base.history.orders[:, :-age]
         history = History(orders, base.history.customer, (base.history.calendar_month - 1 - age) % 12 + 1)
         # Nothing was expected then of a customer whose first order came later.
         intercept = np.where((orders > 0).any(axis=1), base.arrivals.intercept, -np.inf)
-        then = replace(
-            base,
-            history=history,
-            arrivals=replace(base.arrivals, intercept=intercept),
-            stress=replace(base.stress, last_month=1.0),
-        )
+        then = replace(then, history=history, arrivals=replace(base.arrivals, intercept=intercept))
     # A scenario's costs hold from now on: they do not restate the past. The paper's sum starts at month 0.
     past = replace(model, firm=base.firm)
     months = model.firm.accounts_age + (model.conventions == "paper")

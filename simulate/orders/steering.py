@@ -13,7 +13,9 @@ from firmrisk.simulate.orders.lanes import Lanes, Rows, anywhere, at_least, at_m
 from firmrisk.simulate.orders.tilts import COMMON, FURTHEST, GAP, LENGTH, SWING
 from firmrisk.simulate.orders.workspace import Work
 
-UNSTEERED = 0.15
+UNSTEERED = 0.1
+STRENGTHS = ((1.0, 0.5), (0.7, 0.25), (0.4, 0.15), (1.3, 0.1))
+"""Multiples of the planned push, each with its share of the paths: a hedge against a plan that is off."""
 
 
 class Surge(NamedTuple):
@@ -48,22 +50,26 @@ def choose_aim(work: Work, horizon: int, plan: Any, curves: Any, series: Any) ->
         push = log2(at_least(1.0 - swings / plan.reach, 1e-9)) * (-plan.reach / LOG2_E) - 0.5 / plan.reach
         push = at_most(at_least(push, 0.0), FURTHEST)
         work.push[month] = push
-        work.share[month] = exp2(push * push * (-0.45 * LOG2_E)) / (2.0 + 2.5 * push)
+        work.share[month] = exp2(push * push * (-0.3 * LOG2_E)) / (2.0 + 2.5 * push)
         work.along[month] = spread(0.0)
         total += work.share[month]
 
     surging = spread(0.0)
     if plan.surge_chance > 0:
         odds = plan.surge_chance / (plan.surge_chance + total / horizon)
-        surging = at_most(at_least(odds, 0.05), 0.9) * (1.0 - UNSTEERED)
+        surging = at_most(at_least(odds, 0.2), 0.8) * (1.0 - UNSTEERED)
     pick, below = uniform(work.random), surging + UNSTEERED
+    second, strength, passed = uniform(work.random), spread(0.0), 0.0
+    for multiple, share in STRENGTHS:
+        strength = where(second > passed, multiple, strength)
+        passed += share
     for month in range(horizon):
         work.share[month] *= (1.0 - UNSTEERED - surging) / total
         chosen = (pick > below) & (pick <= below + work.share[month])
-        work.aim[month] = where(chosen, work.push[month] / curves[LENGTH, month], 0.0)
+        work.aim[month] = where(chosen, strength * work.push[month] / curves[LENGTH, month], 0.0)
         below += work.share[month]
 
-    which, when, passed = spread(-1.0), uniform(work.random) * horizon, 0.0
+    which, when, passed = spread(-1.0), second * horizon, 0.0
     surge_month = spread(0.0)
     if plan.surge_chance > 0:
         for index in range(len(series)):
@@ -98,10 +104,12 @@ def steer_common(work: Work, horizon: int, curves: Any, series: Any, plans: Any,
     steer(work, work.common, horizon, curves[COMMON])
 
 
-@inline
+@step
 def steering_weight(work: Work, horizon: int, curves: Any, surge: Surge, surge_ratio: Lanes) -> Lanes:
     ratio = UNSTEERED + surge.share * surge_ratio / horizon
     for month in range(horizon):
-        push = work.push[month]
-        ratio += work.share[month] * exp2(push * (work.along[month] / curves[LENGTH, month] - 0.5 * push) * LOG2_E)
+        along = work.along[month] / curves[LENGTH, month]
+        for multiple, share in STRENGTHS:
+            push = multiple * work.push[month]
+            ratio += share * work.share[month] * exp2(push * (along - 0.5 * push) * LOG2_E)
     return 1.0 / ratio

@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from firmrisk.simulate.orders import expectation
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
-from firmrisk.simulate.orders.expectation import AHEAD, Forecast, latest
+from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast, latest
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
     FIXED_COST,
@@ -31,6 +31,9 @@ from firmrisk.simulate.orders.tables import (
 
 FURTHEST = 7.0
 """The largest push, in standard deviations."""
+ARRIVAL_PUSH = 0.4
+SURGE_STRENGTH = 0.85
+"""A large order need not be ruinous by itself: its customer may default, or a second may follow."""
 
 FIRM_TILT = record("active", "reach distance surge_chance monthly_orders")
 SERIES_TILT = record("", "surge_share surge_power surge_scale surge_jump_chance")
@@ -83,7 +86,7 @@ class _Sketch:
     """(draws, horizon) V_t - liabilities."""
 
 
-def _sketch(model: OrderModel, future: Forecast, tables: Tables) -> _Sketch:
+def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables) -> _Sketch:
     horizon, firm, unit = model.horizon, model.firm, money_unit(model)
     past = expectation.ledger(model)
     placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
@@ -93,14 +96,14 @@ def _sketch(model: OrderModel, future: Forecast, tables: Tables) -> _Sketch:
         placed[..., 12 + month :], since = chance[..., None], (1 - chance) * (since + 1)
     chances = placed[..., 12:]
     count = np.rint(np.cumsum(chances, axis=-1) - chances).astype(int)
-    orders = np.exp(np.take_along_axis(future.centre + future.spread, count, axis=-1))
-    orders *= chances * expectation.seasons(model, horizon + AHEAD) / unit
+    amounts = np.exp(np.take_along_axis(future.centre + future.spread, count, axis=-1))
+    amounts *= expectation.seasons(model, horizon + AHEAD) / unit
+    orders = amounts * chances
 
     discount, variable = tables.firm["discount"].astype(float), firm.variable_cost[:, None]
-    ahead = expectation.valuation(model).order * (discount[:, 1] * (1 + expectation.monthly_rate(model)))[:, None, None]
-    gap = tables.firm_curves[:, HEADROOM, :horizon] + np.einsum(
-        "dstk,dsk->dt", sliding_window_view(orders[..., 1:], AHEAD, axis=-1), ahead
-    )
+    ahead = kappa[:, None, None] * expectation.valuation(model).order
+    worth = np.einsum("dstk,dsk->dst", sliding_window_view(amounts[..., 1:], AHEAD, axis=-1), ahead)
+    gap = tables.firm_curves[:, HEADROOM, :horizon] + (worth * chances[..., 1 : horizon + 1]).sum(axis=1)
     total, lags = orders.sum(axis=1)[:, :horizon], np.arange(horizon)[::-1]
     profit = -tables.firm_curves[:, FIXED_COST, :horizon].astype(float)
     booked, pending = np.zeros_like(total), np.zeros_like(total)
@@ -129,7 +132,8 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Floats:
     responses[AMOUNT, ..., 1:] = p * np.take_along_axis(future.impulse, later, axis=-1)
     responses[AMOUNT] *= model.amounts.sigma[..., None]
 
-    p = np.clip(p, 1e-6, 1)
+    # Missed orders feed on themselves, so take the slopes where the push will have lowered the chance.
+    p = np.clip(ndtr(ndtri(p) - ARRIVAL_PUSH), 1e-6, 1)
     echo = responses[ARRIVAL]
     echo[..., :1] = np.exp(-0.5 * ndtri(p) ** 2) / np.sqrt(2 * np.pi) / p
     if (slopes := model.arrivals.slopes) is not None:
@@ -212,13 +216,13 @@ def _surges(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Float
         powers = power[..., None] * np.geomspace(1e-3, 1, 48)
         gain = powers * shock[..., None] - _log_mean_shock(model, powers)
         power = np.take_along_axis(powers, gain.argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return np.nan_to_num(chance * sketch.chance * horizon) * (shock < 40), np.nan_to_num(power)
+    return np.nan_to_num(chance * sketch.chance * horizon) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * power)
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
-def plan_tilts(model: OrderModel, future: Forecast, tables: Tables) -> Tilts:
+def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables) -> Tilts:
     horizon, tilts = model.horizon, no_tilts(tables)
-    sketch = _sketch(model, future, tables)
+    sketch = _sketch(model, expectation.kappa(model, held), future, tables)
     own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
     swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
@@ -245,7 +249,7 @@ def plan_tilts(model: OrderModel, future: Forecast, tables: Tables) -> Tilts:
     firm = tilts.firm
     firm["reach"], firm["monthly_orders"] = reach[:, 0], sketch.orders[..., :horizon].sum(axis=1).mean(axis=1)
     firm["surge_chance"] = np.where(surge_chance > 1e-14, np.minimum(surge_chance, 1), 0)
-    firm["distance"] = np.clip(np.minimum(distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
+    firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
     firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
     firm["active"] &= np.isfinite(firm["distance"]) & (sketch.gap.min(axis=1) > 0)
     return tilts._replace(

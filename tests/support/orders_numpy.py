@@ -150,7 +150,7 @@ def anchor_value(base):
         orders=base.history.orders[:, : -age or None],
         calendar_month=(base.history.calendar_month - 1 - age) % 12 + 1,
     )
-    reading = Reading(replace(base, history=history))
+    reading = Reading(replace(base, history=history, stress=type(base.stress)()))
     if age:
         unknown = ~history.orders.any(axis=1)
         reading.logit[unknown], reading.irregular[unknown] = -np.inf, True

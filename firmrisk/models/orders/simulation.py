@@ -1,0 +1,170 @@
+"""From an order study's inputs and parameter draws to its figures, checks and exhibits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.parameters import Array, Parameters, at_point
+from firmrisk.data.results import Findings, Meaning
+from firmrisk.models.base import Context, Outcome
+from firmrisk.models.orders.build import build
+from firmrisk.simulate.figures import Estimate, cleared
+from firmrisk.simulate.orders import checks, engine, outcomes
+from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.draws import count_draws
+from firmrisk.simulate.orders.kernel import DEFAULTED
+from firmrisk.simulate.orders.resolve import affordable, layout, resolve
+
+if TYPE_CHECKING:
+    from firmrisk.data.orders.inputs import OrdersInputs
+
+PD = Meaning("Default probability from orders", "probability", headline=True)
+ENTERPRISE_VALUE = Meaning("Enterprise value from orders", "money", headline=True, lead="median")
+TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="median")
+ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
+
+OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
+# A scenario that changes one of these measures the same firm in another way. Nothing has happened to the firm,
+# so the base case's anchor would turn the difference between the two methods into a gain or a loss.
+METHOD_KEYS = (
+    *("conventions", "amounts", "amount_features", "arrival_features"),
+    *("by_product", "min_customers", "min_share", "lead_time_days"),
+)
+
+
+@dataclass(frozen=True)
+class Anchored:
+    """A model with the base case whose present value anchors it."""
+
+    model: OrderModel
+    base: OrderModel
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What scenarios and the joint model take from a case."""
+
+    method: tuple[object, ...]
+    draws: Anchored
+    point: Anchored | None
+    """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
+
+
+def _anchored(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Carried:
+    model = build(inputs, parameters)
+    accounts_month = inputs.book.months[-1] - model.firm.accounts_age
+    method = (accounts_month, *(getattr(inputs.section, key) for key in METHOD_KEYS))
+    base: Carried | None = context.base["orders"].carry if "orders" in context.base else None
+    if base is not None and base.method != method:
+        base = None
+    draws = Anchored(model, base.draws.base if base else model)
+    if context.detail == "draws" or count_draws(model) == count_draws(draws.base) == 1:
+        return Carried(method, draws, None)
+    point = build(inputs, at_point(parameters))
+    point_base = (base.point or base.draws).base if base else point
+    return Carried(method, draws, Anchored(point, point_base))
+
+
+def default_paths(simulator: engine.Simulator, context: Context, at_least: int = 0) -> engine.Tally:
+    """As many paths as the study states, or else as its precision needs."""
+    progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
+    if context.paths is None:
+        return resolve(simulator, context.precision, at_least, progress)
+    blocks, groups = layout(simulator, context.paths)
+    if context.detail == "draws":  # The groups would depend on the number of draws.
+        blocks, groups = blocks * groups, 1
+    return engine.run(simulator, blocks, groups, progress=progress)
+
+
+def _outcome_paths(simulator: engine.Simulator, context: Context) -> engine.Tally:
+    paths = min(context.paths or OUTCOME_PATHS, OUTCOME_PATHS, affordable(simulator, OUTCOME_WORK))
+    return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
+
+
+def _enterprise_value(simulator: engine.Simulator) -> Array:
+    return simulator.present_value + simulator.model.firm.other_assets
+
+
+def _plug_ins(point: Anchored, context: Context) -> list[float]:
+    simulator = engine.prepare(point.model, context.seed, point.base)
+    fewer = replace(context, paths=min(context.paths or OUTCOME_PATHS, OUTCOME_PATHS // 8))
+    values = (
+        default_paths(simulator, context).batches(DEFAULTED),
+        _enterprise_value(simulator),
+        *outcomes.outcome_batches(simulator, _outcome_paths(simulator, fewer)),
+    )
+    return [float(each.mean()) for each in values]
+
+
+def probabilities(tally: engine.Tally) -> Array:
+    """(draws, batches) of the PD. Weights can lift a near-certain default above 1: such a draw is scaled back."""
+    batches = tally.batches(DEFAULTED)
+    return np.asarray(batches / np.maximum(batches.mean(axis=1, keepdims=True), 1))
+
+
+def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
+    with context.clock.stage("compile"):
+        engine.load_kernel()
+    carried = _anchored(inputs, parameters, context)
+    simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
+    # A scenario runs at least the base case's paths, so that their difference is sharp.
+    tally = default_paths(simulator, context, context.base["orders"].paths if "orders" in context.base else 0)
+    estimates = {
+        "orders.pd": Estimate(PD, probabilities(tally)),
+        "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, _enterprise_value(simulator)),
+    }
+    if context.detail == "draws":
+        return Outcome(estimates, paths=tally.paths, carry=carried)
+
+    plain = _outcome_paths(simulator, context)
+    paths, liabilities = outcomes.sample(simulator, tilted=False)
+    orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
+    spread = partial(outcomes.predictive, weight=paths.weight, interval=context.interval)
+    order_batches, value_batches = outcomes.outcome_batches(simulator, plain)
+    estimates["orders.total_orders"] = Estimate(TOTAL_ORDERS, order_batches, predictive=spread(orders.sum(axis=2)))
+    estimates["orders.asset_value"] = Estimate(ASSET_VALUE, value_batches, predictive=spread(values[..., -1]))
+    own = [float(each.by_draw.mean()) for each in estimates.values()]
+    plug_ins = _plug_ins(carried.point, context) if carried.point else own
+    estimates = {
+        name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
+    }
+
+    found = [checks.weights_check("orders.pd", tally), checks.plain_check("orders.pd", tally, plain)]
+    findings = Findings(
+        (*found, *filter(None, [checks.range_check(simulator, plain)]), *checks.anchor_checks(simulator))
+    )
+    if context.detail == "all":
+        curves = {
+            "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),
+            "orders.order_fan": outcomes.fan(orders, paths.weight, context.interval),
+            "orders.value_fan": outcomes.fan(values, paths.weight, context.interval),
+        }
+        findings += _exhibits(inputs, simulator, curves)
+    return Outcome(estimates, findings, tally.paths, carried)
+
+
+def _exhibits(inputs: OrdersInputs, simulator: engine.Simulator, curves: dict[str, pd.DataFrame]) -> Findings:
+    book, firm = inputs.book, simulator.model.firm
+    months = [str(book.months[-1] + ahead) for ahead in range(1, simulator.model.horizon + 1)]
+    exhibits = {name: curve.assign(month=months)[["month", *curve]] for name, curve in curves.items()}
+    exhibits["orders.past_totals"] = pd.DataFrame({"month": book.months.astype(str), "orders": book.totals})
+    exhibits["orders.ways"], exhibits["orders.involvement"] = outcomes.ways_to_default(simulator, book.customers)
+    opening = {
+        "asset_value": simulator.opening_value,
+        "liabilities": firm.liabilities,
+        "present_value": simulator.present_value,
+        "anchor": simulator.anchor.value,
+        "retained": simulator.anchor.retained,
+        "business_assets": firm.business_assets,
+    }
+    exhibits["orders.opening"] = pd.DataFrame({name: [np.median(values)] for name, values in opening.items()}).assign(
+        month=str(book.months[-1]),
+        accounts_month=str(book.months[-1] - firm.accounts_age),
+        benchmark_pd=inputs.section.benchmark_pd,
+    )
+    return Findings(exhibits=exhibits)

@@ -1,0 +1,146 @@
+"""The report's account of the simulated months: the PD, the fans, and the ways in which the firm defaults."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.run import Run
+from firmrisk.reports import charts
+from firmrisk.reports.charts import BLUE, GREY, ORANGE, RED
+from firmrisk.reports.numbers import level, number, shown
+from firmrisk.reports.page import Chart, Item, Section, grid, percent
+
+PAST_MONTHS = 48
+MOST_CUSTOMERS = 12
+
+
+def sections(run: Run) -> list[Section]:
+    if "orders.opening" not in run.exhibits:
+        return []
+    opening = run.exhibits["orders.opening"].iloc[0]
+    figures = [*charts.posterior_chart(run, "orders.pd"), *charts.posterior_chart(run, "orders.enterprise_value")]
+    curves = [_order_fan(run), _value_fan(run, opening), *_pd_by_month(run, opening), *_ways_chart(run)]
+    return [Section("Orders: the outlook", "results", [*_summary(run, opening), *figures, *curves, *_ways_tables(run)])]
+
+
+def _dates(months: Any) -> Any:
+    return pd.PeriodIndex(months, freq="M").to_timestamp()
+
+
+def _summary(run: Run, opening: Any) -> list[Item]:
+    def money(name: str) -> str:
+        return number(float(opening[name]), "money", digits=4)
+
+    months, unit = len(run.exhibits["orders.pd_by_month"]), run.results["firm"]["money"]
+    text = (
+        f"The firm defaults if its asset value falls below its liabilities, {money('liabilities')} ({unit}), at any "
+        f"of the {months} month ends after {opening['month']}. The asset value starts at {money('asset_value')}. It "
+        f"moves with retained earnings and with the present value of profits, now {money('present_value')}, scaled "
+        f"to the business's book value of {money('business_assets')}."
+    )
+    if opening["accounts_month"] != opening["month"]:
+        text += (
+            f" At the accounts of {opening['accounts_month']} that present value was {money('anchor')}, and the "
+            f"ledger implies earnings of {money('retained')} since."
+        )
+    if pd.isna(opening["benchmark_pd"]):
+        return [text]
+    ours = shown(run.figures["orders.pd"], run.meanings["orders.pd"]).mean
+    return [text, f"The study's benchmark PD is {percent(float(opening['benchmark_pd']))}, against {ours} here."]
+
+
+def _draw_fan(axes: Any, run: Run, curve: pd.DataFrame) -> None:
+    dates = _dates(curve["month"])
+    for low, high, alpha, label in (
+        ("lower", "upper", 0.16, f"{level(run.results['interval'])} of paths"),
+        ("p25", "p75", 0.3, "50% of paths"),
+    ):
+        axes.fill_between(dates, curve[low], curve[high], color=BLUE, alpha=alpha, linewidth=0, label=label)
+    axes.plot(dates, curve["median"], color=BLUE, label="median", marker="o" if len(curve) == 1 else "")
+
+
+def _finish_money(axes: Any, run: Run, caption: str) -> Chart:
+    charts.date_axis(axes)
+    charts.scale(axes, "y", "money")
+    axes.set_ylabel(run.results["firm"]["money"])
+    charts.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3)
+    return charts.finish(axes, caption)
+
+
+def _order_fan(run: Run) -> Chart:
+    axes, past = charts.canvas("Orders a month"), run.exhibits["orders.past_totals"].tail(PAST_MONTHS)
+    axes.plot(_dates(past["month"]), past["orders"], color=GREY, linewidth=1, label="ledger")
+    _draw_fan(axes, run, run.exhibits["orders.order_fan"])
+    axes.set_ylim(bottom=0)
+    return _finish_money(axes, run, "All customers together. The fan holds outcome risk and parameter uncertainty.")
+
+
+def _value_fan(run: Run, opening: Any) -> Chart:
+    axes, future = charts.canvas("Asset value against the barrier"), run.exhibits["orders.value_fan"]
+    start = pd.DataFrame([dict.fromkeys(future, opening["asset_value"]) | {"month": opening["month"]}])
+    curve = pd.concat([start, future], ignore_index=True)
+    _draw_fan(axes, run, curve)
+    axes.plot(_dates(curve["month"]), curve["p01"], color=BLUE, linestyle=":", label="1% of paths are lower")
+    axes.axhline(opening["liabilities"], color=RED, label="liabilities")
+    return _finish_money(axes, run, "Paths go on after a default, so each month's fan holds them all.")
+
+
+def _pd_by_month(run: Run, opening: Any) -> list[Chart]:
+    curve = run.exhibits["orders.pd_by_month"]
+    if not curve["mean"].any():
+        return []
+    axes, uncertain = charts.canvas("Probability of default by each month"), (curve["upper"] > curve["lower"]).any()
+    start = pd.DataFrame([dict.fromkeys(curve, 0.0) | {"month": opening["month"]}])
+    curve = pd.concat([start, curve], ignore_index=True)
+    charts.fan(axes, _dates(curve["month"]), curve, "mean")
+    if not pd.isna(opening["benchmark_pd"]):
+        axes.plot(_dates(curve["month"])[-1:], [opening["benchmark_pd"]], "o", color=ORANGE, label="benchmark")
+        charts.legend(axes)
+    axes.set_ylim(bottom=0)
+    charts.date_axis(axes)
+    charts.scale(axes, "y", "probability")
+    band = (
+        f" The band is the {level(run.results['interval'])} interval from parameter uncertainty." if uncertain else ""
+    )
+    return [charts.finish(axes, f"The chance that the firm has defaulted by the end of the month.{band}")]
+
+
+def _ways_chart(run: Run) -> list[Chart]:
+    ways = run.exhibits["orders.ways"]
+    if ways.empty:
+        return []
+    axes = charts.canvas("Ways in which the firm defaults")
+    axes.barh(ways["way"], ways["share"], xerr=ways["error"].astype(float), color=BLUE, alpha=0.7, ecolor=GREY)
+    axes.set(xlabel="Share of the PD", ylim=(max(len(ways), 4) - 0.5, -0.5))
+    axes.set_xlim(left=0)
+    axes.grid(visible=False, axis="y")
+    charts.scale(axes, "x", "fraction")
+    caption = (
+        "What had happened by the month of default. Customers count only if they held 5% of orders between them. "
+        "Whiskers are one Monte Carlo error."
+    )
+    return [charts.finish(axes, caption)]
+
+
+def _ways_tables(run: Run) -> list[Item]:
+    ways, customers = run.exhibits["orders.ways"], run.exhibits["orders.involvement"]
+    if ways.empty:
+        return []
+    items: list[Item] = []
+    if ways.loc[ways["way"].str.contains("large order"), "share"].sum() > 0.2:
+        items.append(
+            "Much of the PD comes from very large orders. Their cost is paid in full before the customer pays, "
+            "while the asset value counts what is owed only at the ratio of book to present value. If the firm "
+            "could finance such an order, or its costs fall later than cost_lag says, this part is overstated."
+        )
+    whole = "{:.0%}".format
+    columns = {
+        "customer": "Customer",
+        "orders": ("Share of the last year's orders", whole),
+        "pd": ("Its own PD, a year", percent),
+        "involved": ("Share of the firm's defaults that follow its own", whole),
+    }
+    caption = "The customers behind the firm's defaults. Several often fail together, so the shares can exceed 100%."
+    return [*items, grid(customers.head(MOST_CUSTOMERS), columns, caption)]  # type: ignore[arg-type]

@@ -1,0 +1,125 @@
+"""Checks on a simulation of orders: its weights, its range, and the anchor that it starts from."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, pdtr, pdtrc
+
+from firmrisk.data.results import Check, grade
+from firmrisk.simulate.orders.engine import Simulator, Tally
+from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
+from firmrisk.simulate.orders.resolve import relative_error
+from firmrisk.simulate.precision import NEGLIGIBLE_PD
+
+FEW_WEIGHTS, TOO_FEW_WEIGHTS = 100.0, 5.0
+DISAGREE, CONTRADICT = 1e-3, 1e-6
+SOME_DRAWS = 0.05
+
+
+def weights_check(name: str, tally: Tally) -> Check:
+    """Kish's effective number of defaulted paths. Where it is small, `mcse` itself cannot be trusted."""
+    total, squares = tally.by_lane[:, :, DEFAULTED].sum(), tally.totals[:, SQUARE].sum()
+    effective = total**2 / squares if squares else 0.0
+    hits = int(tally.totals[:, HITS].sum())
+    unusable = effective < TOO_FEW_WEIGHTS and total / tally.paths > NEGLIGIBLE_PD
+    return Check(
+        f"{name}.weights",
+        grade(warn=effective < FEW_WEIGHTS, fail=unusable),
+        f"{hits:,} of {tally.paths:,} paths, most of them steered towards default, ended in it. With their "
+        f"weights they count as {effective:,.0f} plain defaults.",
+        effective,
+        FEW_WEIGHTS,
+        "Raise run.paths. With so few, the Monte Carlo error may be larger than it appears.",
+        "computation",
+    )
+
+
+def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
+    """Do independent plain paths bear the weighted estimate out?"""
+    estimate, rough = tilted.batches(DEFAULTED), plain.batches(DEFAULTED)
+    seen, expected = int(plain.totals[:, HITS].sum()), estimate.mean() * plain.paths
+    if weighted := plain.totals[:, SQUARE].sum() != seen:  # Paths conditioned on a customer's default.
+        variance = sum(each.var(axis=1, ddof=1).mean() / each.size for each in (estimate, rough))
+        chance = 2 * ndtr(-abs(estimate.mean() - rough.mean()) / math.sqrt(variance)) if seen > 100 else 1.0
+    else:  # A Poisson test, which gives the estimate two of its own standard errors.
+        slack = 2 * min(relative_error(estimate), 0.5)
+        too_many = pdtrc(seen - 1, expected * (1 + slack)) if seen else 1.0
+        chance = min(2 * pdtr(seen, expected * (1 - slack)), 2 * too_many, 1.0)
+        chance = chance if expected else max(chance, float(seen < 3))
+    found = f"{rough.mean() * plain.paths:,.0f}" if weighted else f"{seen:,}"
+    return Check(
+        f"{name}.plain_paths",
+        grade(warn=chance < DISAGREE, fail=chance < CONTRADICT),
+        f"Of {plain.paths:,} further paths with no steering, {found} ended in default, where the PD leads one to "
+        f"expect {expected:,.{0 if expected > 100 else 1}f}."
+        + ("" if seen else f" That alone puts the PD below {3 / plain.paths:.0e}, with 95% confidence."),
+        float(chance),
+        DISAGREE,
+        "The steering may miss a way of defaulting. Raise run.paths until the two agree.",
+        "computation",
+    )
+
+
+def range_check(simulator: Simulator, tally: Tally) -> Check | None:
+    """Were explosive draws held within the range of floating-point numbers?"""
+    draws, paths = float(simulator.held.mean()), tally.totals[:, RUNAWAY].sum() / tally.paths
+    if not draws and not paths:
+        return None
+    return Check(
+        "orders.range",
+        grade(warn=True, fail=max(draws, paths) > SOME_DRAWS),
+        f"Orders explode: in {draws:.2%} of draws the expected orders, and on {paths:.2%} of paths the simulated "
+        "ones, grew beyond 1e15 times today's and may have been held at a ceiling. The means of money figures "
+        "mean nothing.",
+        max(draws, paths),
+        SOME_DRAWS,
+        'Quote medians, and prefer amounts = "level" or "auto".',
+        "computation",
+    )
+
+
+def anchor_checks(simulator: Simulator) -> list[Check]:
+    """Is the business worth its book value, and is the firm solvent to begin with?"""
+    firm, value, checks = simulator.model.firm, simulator.anchor.value, []
+    below, negative = float(np.mean(value < firm.business_assets)), float(np.mean(value < 0))
+
+    def share(part: float) -> str:
+        return "" if part == 1 else f" in {part:.0%} of draws"
+
+    if below > SOME_DRAWS:
+        losing = f" It is negative{share(negative)}: the firm loses money." if negative > SOME_DRAWS else ""
+        effect = (
+            "The paper's ratio of book to present value then magnifies every change, and reverses it below zero."
+            if simulator.model.conventions == "paper"
+            else "The asset value still starts from book value, and changes in present value count one for one."
+        )
+        checks.append(
+            Check(
+                "orders.anchor",
+                "warn",
+                f"The present value of profits, {np.median(value):,.0f} at the median, is below business_assets"
+                f"{share(below)}.{losing} {effect}",
+                below,
+                SOME_DRAWS,
+                "Check the costs. If they are right, the book value may be impaired and the PD too low.",
+                "assumptions",
+            )
+        )
+    sound = firm.business_assets + firm.other_assets >= firm.liabilities  # If not, the inputs' check says so.
+    if (insolvent := float(np.mean(sound & (simulator.opening_value < firm.liabilities)))) > SOME_DRAWS:
+        checks.append(
+            Check(
+                "orders.opening_value",
+                "warn",
+                f"After what has changed since the accounts, liabilities are above the assets{share(insolvent)}: "
+                f"{np.median(firm.liabilities):,.0f} against {np.median(simulator.opening_value):,.0f} at the "
+                "median. The firm defaults in month 1 unless that month makes up the difference.",
+                insolvent,
+                SOME_DRAWS,
+                "If this is no stress, ask for newer accounts, and check that the ledger is complete.",
+                "assumptions",
+            )
+        )
+    return checks

@@ -1,0 +1,133 @@
+"""What the paths show besides the PD: future orders and asset values, and the ways in which the firm defaults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from firmrisk.simulate.figures import Predictive
+from firmrisk.simulate.orders import expectation, kernel
+from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.engine import Paths, Simulator, Tally, trace
+from firmrisk.simulate.orders.lanes import LANES
+from firmrisk.simulate.orders.tables import money_unit
+
+SAMPLE_PATHS = 2**17
+SAMPLE_NUMBERS = 2**23
+MATERIAL = 0.05
+"""Customers who together placed less than this share of the last year's orders are not why the firm failed."""
+SURGE = 2.0
+"""Unpaid orders count as a surge at this many times their usual size."""
+
+
+def sample(simulator: Simulator, *, tilted: bool) -> tuple[Paths, Floats]:
+    """A sample of bounded size, spread evenly over the draws, with the liabilities of those draws."""
+    model = simulator.model
+    paths = min(SAMPLE_PATHS, SAMPLE_NUMBERS // (2 * model.horizon + 2 * model.customers.pd.shape[1]))
+    every = math.ceil(simulator.draws * LANES / paths)
+    blocks = max(paths // (simulator.draws * LANES), 1)
+    found = trace(simulator, blocks, every, purpose="default" if tilted else "outcomes", tilted=tilted)
+    return found, np.broadcast_to(model.firm.liabilities, simulator.draws)[::every]
+
+
+def outcome_batches(simulator: Simulator, tally: Tally) -> tuple[Floats, Floats]:
+    """(draws, batches) means of the total orders, and of the asset value at the horizon."""
+    weight = tally.batches(kernel.WEIGHT)
+    # Weights average 1, so this correction averages 0, and it cancels the noise that they would add.
+    orders, headroom = (
+        (values + (1 - weight) * values.sum() / weight.sum()) * money_unit(simulator.model)
+        for values in (tally.batches(kernel.ORDERS), tally.batches(kernel.VALUE))
+    )
+    return orders, headroom + simulator.model.firm.liabilities[:, None]
+
+
+def asset_values(paths: Paths, liabilities: Floats) -> Floats:
+    return paths.headroom.astype(float) * paths.unit + liabilities[:, None, None]
+
+
+def _quantiles(values: Floats, weight: ArrayLike, levels: Sequence[float]) -> Floats:
+    weights = np.ravel(weight)
+    columns = values.reshape(len(weights), -1).T
+    if (weights == 1).all():
+        return np.quantile(np.ascontiguousarray(columns), levels, axis=1)
+    return np.quantile(columns, levels, axis=1, weights=weights.astype(float), method="inverted_cdf")
+
+
+def predictive(values: Floats, weight: ArrayLike, interval: float) -> Predictive:
+    lower, median, upper = _quantiles(values, weight, [(1 - interval) / 2, 0.5, (1 + interval) / 2])[:, 0]
+    variance = np.average((values - np.average(values, weights=weight)) ** 2, weights=weight)
+    return Predictive(median, math.sqrt(variance), lower, upper)
+
+
+def fan(values: Floats, weight: ArrayLike, interval: float) -> pd.DataFrame:
+    """Predictive quantiles by month, of values given as (draws, paths, months)."""
+    tail = (1 - interval) / 2
+    levels = {"p01": 0.01, "lower": tail, "p25": 0.25, "median": 0.5, "p75": 0.75, "upper": 1 - tail}
+    return pd.DataFrame(_quantiles(values, weight, list(levels.values())).T, columns=list(levels))
+
+
+def pd_by_month(tally: Tally, cleared: Floats, interval: float) -> pd.DataFrame:
+    """The chance of default by each month. Its band shares each draw's `cleared` PD out over the months."""
+    cumulative = np.cumsum(tally.totals[:, kernel.BY_MONTH :], axis=1) / tally.paths_per_draw
+    mean, final = cumulative.mean(axis=0), cumulative[:, -1:]
+    usual = np.broadcast_to(mean / (mean[-1] or 1), cumulative.shape).copy()
+    by_draw = cleared[:, None] * np.divide(cumulative, final, out=usual, where=final > 0)
+    lower, upper = np.quantile(by_draw, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper})
+
+
+def _surged(simulator: Simulator, paths: Paths) -> Floats:
+    """Whether, at its default, a path had paid out for unusually large orders that were not yet collected."""
+    firm, horizon = simulator.model.firm, simulator.model.horizon
+    age = paths.default_month[..., None] - np.arange(horizon)
+    usual = expectation.latest(simulator.model.history.orders.sum(axis=0), 12).mean() / paths.unit
+    unpaid = (age >= firm.cost_lag) & (age < firm.sales_lag)
+    return np.asarray((paths.orders * unpaid).sum(axis=-1) > SURGE * usual * max(firm.sales_lag - firm.cost_lag, 1))
+
+
+def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What had happened on the paths that default (the paper's table 6), and each customer's part in them."""
+    model, count = simulator.model, len(customers)
+    paths, _ = sample(simulator, tilted=True)
+    failed = (paths.default_month < model.horizon) & (paths.weight > 0)
+    share = paths.weight[failed].astype(float)
+    share /= share.sum() or 1
+    month = paths.default_month[failed]
+    before = paths.event_month[failed] <= month[:, None]
+    defaulted, left = before[:, :count], before[:, count:]
+    recent = expectation.latest(model.history.orders, 12).sum(axis=1)
+    size = np.bincount(model.history.customer + 1, recent / (recent.sum() or 1), count + 1)[1:]
+
+    number = defaulted.sum(axis=1)
+    # Exact counts up to 4, and then bands that double.
+    most = np.where(number > 4, np.minimum(2 ** np.ceil(np.log2(np.maximum(number, 1))), count), number).astype(int)
+    labels = {each: _defaults_label(int(each)) for each in np.unique(most)}
+    way = np.select(
+        [defaulted @ size >= MATERIAL, _surged(simulator, paths)[failed], left @ size[: left.shape[1]] >= MATERIAL],
+        [np.array([labels[each] for each in most], str), "A very large order is not yet paid for", "Customers leave"],
+        "Orders fall short",
+    )
+    table = pd.DataFrame({"way": way, "share": share, "square": share**2, "month": share * (month + 1)})
+    ways = table.groupby("way", as_index=False).sum().sort_values("share", ascending=False)
+    ways["month"] /= ways["share"]
+    ways["error"] = np.sqrt(ways.pop("square") * (1 - 2 * ways["share"]) + ways["share"] ** 2 * (share**2).sum())
+    involved = pd.DataFrame(
+        {
+            "customer": list(customers),
+            "orders": size,
+            "pd": model.customers.pd.mean(axis=0),
+            "involved": share @ defaulted,
+        }
+    )
+    return ways, involved.sort_values("involved", ascending=False, kind="stable").head(count * failed.any())
+
+
+def _defaults_label(most: int) -> str:
+    fewest = most if most <= 4 else 2 ** (math.ceil(math.log2(most)) - 1) + 1
+    if most == 1:
+        return "1 customer defaults"
+    return f"{most} customers default" if fewest == most else f"{fewest} to {most} customers default"

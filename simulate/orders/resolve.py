@@ -1,0 +1,61 @@
+"""How many paths a PD needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.engine import Simulator, Tally, run
+from firmrisk.simulate.orders.kernel import DEFAULTED
+from firmrisk.simulate.orders.lanes import LANES
+
+MOST_WORK = 1.5e9
+"""The most paths, times series, times months, that `precision` may ask for: some seconds on one core."""
+FEWEST_PATHS = 2**17
+FEWEST_PER_DRAW = 256
+"""So that each draw's own PD is worth something, as its interval needs."""
+FEWEST_BATCHES = 512
+"""Over all draws, so that the error of the estimated Monte Carlo error is about 3%."""
+
+
+def relative_error(batches: Floats) -> float:
+    """The standard error that the paths leave in the mean of (draws, batches), over that mean."""
+    mean = batches.mean()
+    return math.sqrt((batches / mean).var(axis=1, ddof=1).mean() / batches.size) if mean else math.inf
+
+
+def layout(simulator: Simulator, paths: int) -> tuple[int, int]:
+    """The blocks and groups of each draw that give at least `paths` in all."""
+    blocks = math.ceil(paths / (simulator.draws * LANES))
+    groups = min(math.ceil(FEWEST_BATCHES / (simulator.draws * LANES)), blocks)
+    return math.ceil(blocks / groups), groups
+
+
+def affordable(simulator: Simulator, work: float = MOST_WORK) -> int:
+    """The paths that `work` pays for. Beyond a year, a month costs more, for it moves more forecasts."""
+    months = simulator.model.horizon
+    return int(work / (len(simulator.model.history.customer) * months * max(1, (months + 48) / 60)))
+
+
+def resolve(
+    simulator: Simulator,
+    precision: float,
+    at_least: int = 0,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tally:
+    """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent.
+
+    Where there are many draws the paths get half of the error allowed, for their finite number adds its own.
+    """
+    goal = precision * (0.9 if simulator.draws == 1 else 0.5)
+    most = max(affordable(simulator), at_least, FEWEST_BATCHES)
+    blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, FEWEST_PER_DRAW * simulator.draws), most), at_least))
+    last, tally = layout(simulator, most)[0], None
+    while True:
+        tally = run(simulator, blocks, groups, after=tally, progress=progress)
+        shortfall = (relative_error(tally.batches(DEFAULTED)) / goal) ** 2
+        if shortfall <= 1 or blocks >= last:
+            return tally
+        # Overshooting a little keeps the run from stopping just when its error happens to look small.
+        blocks = min(math.ceil(blocks * min(1.3 * shortfall, 8)), last)
