@@ -39,10 +39,9 @@ def _compiled(block: Block) -> _Compiled:
             model.check_bounds = False
             _COMPILED[key] = _Compiled(model, nutpie.compile_pymc_model(model, jitter_rvs=set()))
     compiled = _COMPILED[key]
-    for name, value in block.data().items():
-        if name in compiled.model.named_vars:
-            variable = compiled.model[name]
-            variable.set_value(np.asarray(value, dtype=variable.dtype))
+    data = block.data()
+    for variable in compiled.model.data_vars:  # A KeyError here beats a fit to the last block's data.
+        variable.set_value(np.asarray(data[variable.name], dtype=variable.dtype))
     return compiled
 
 
@@ -51,13 +50,15 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
     clock = clock or Clock()
     new = (type(block), block.graph) not in _COMPILED
     with clock.stage("compile", f"Compiling {block.name}" if new else ""), _LOCK:
-        sampler = _compiled(block).sampler
-        centre = sampler.initial_point_func(0)
+        compiled = _compiled(block)
+        sampler, centre = compiled.sampler, compiled.sampler.initial_point_func(0)
+        # The compiler drops data that nothing depends on, and nutpie refuses their names.
+        in_use = {each.name for function in (sampler.logp_func, sampler.expand_func) for each in function.get_shared()}
+        used = {each.name: each.get_value() for each in compiled.model.data_vars if each.name in in_use}
 
     def start(chain_seed: int) -> Array:
         return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
 
-    used = {name: value for name, value in block.data().items() if name in sampler.shared_data}
     with clock.stage("sample", f"Sampling {block.name}"):
         job = nutpie.sample(
             replace(sampler.with_data(**used), initial_point_func=start),
