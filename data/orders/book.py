@@ -39,6 +39,18 @@ class Book:
         """The firm's orders in each month."""
         return np.asarray(self.orders.sum(axis=0))
 
+    @property
+    def recent_shares(self) -> Array:
+        """Each series' share of the last three years' orders, or of all where those years have none."""
+        sums = (self.orders[:, -36:] if self.orders[:, -36:].any() else self.orders).sum(axis=1)
+        return np.asarray(sums / sums.sum())
+
+    def on_record(self, lost: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """``(series, month)``: the months after a series' first order, and up to its last if it is ``lost``."""
+        ordered = self.orders > 0
+        more_to_come = np.cumsum(ordered[:, ::-1], axis=1)[:, ::-1] > 0
+        return np.asarray((np.cumsum(ordered, axis=1) - ordered > 0) & (more_to_come | ~lost[:, np.newaxis]))
+
     def record(self, series: int) -> tuple[NDArray[np.intp], Array]:
         """The months in which a series ordered, as positions, and the logs of its amounts."""
         months = np.flatnonzero(self.orders[series])
@@ -61,11 +73,7 @@ def label_of(customer: str, product: str) -> str:
 def net_by_month(lines: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
     """Lines of ``customer, product, month, amount`` netted to one row for each series, largest first."""
     keys = [lines["customer"], lines["product"], lines["month"]]
-    sums = (
-        pd.DataFrame({"net": lines["amount"], "gross": lines["amount"].abs()})
-        .groupby(keys, observed=True)
-        .sum()
-    )
+    sums = pd.DataFrame({"net": lines["amount"], "gross": lines["amount"].abs()}).groupby(keys, observed=True).sum()
     # An invoice and its credit notes cancel exactly, whatever binary fractions leave over.
     net = sums["net"].mask(sums["net"].abs() <= 1e-12 * sums["gross"], 0.0)
     wide = net.unstack("month").reindex(columns=months)
@@ -77,9 +85,7 @@ def largest(net: pd.DataFrame, min_customers: int, min_share: float) -> list[tup
     totals = net.clip(lower=0).sum(axis=1)
     totals = totals[totals > 0]
     customers = np.cumsum(~totals.index.get_level_values("customer").duplicated())
-    enough = (customers >= min_customers) & (
-        totals.cumsum().to_numpy() >= min_share * totals.sum() * (1 - 1e-12)
-    )
+    enough = (customers >= min_customers) & (totals.cumsum().to_numpy() >= min_share * totals.sum() * (1 - 1e-12))
     return list(totals.index[: enough.argmax() + 1 if enough.any() else None])
 
 
@@ -88,9 +94,7 @@ def make_book(net: pd.DataFrame, chosen: Sequence[tuple[str, str]]) -> Book:
     named = net.reindex(pd.MultiIndex.from_tuples(chosen, names=net.index.names)).fillna(0.0)
     others = net[~net.index.isin(chosen)]
     products = others.index.get_level_values("product")
-    rest = others.groupby(
-        products if products.nunique() <= MOST_REST_PRODUCTS else np.full(len(others), "")
-    ).sum()
+    rest = others.groupby(products if products.nunique() <= MOST_REST_PRODUCTS else np.full(len(others), "")).sum()
     rest = rest[(rest > 0).any(axis=1)]
     customers = {name: row for row, name in enumerate(dict.fromkeys(customer for customer, _ in chosen))}
     return Book(

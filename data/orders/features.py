@@ -17,6 +17,8 @@ from firmrisk.data.parameters import Array
 
 LAGS = 15
 ARRIVAL_FEATURES: tuple[str, ...] = get_args(ArrivalFeature)
+SHARE_SPANS = (12, 6, 3, 1)
+"""The months behind the first four of them, each a share of months with an order."""
 
 PAPER_SPANS = {
     "lag1": (1, 1),
@@ -67,8 +69,6 @@ def arrival_features(orders: Array) -> Array:
     """
     ordered = np.pad(orders > 0, ((0, 0), (1, 0)))
     counts, month = np.cumsum(ordered, axis=1), np.arange(ordered.shape[1])
-    shares = [
-        (counts - counts[:, np.maximum(month - span, 0)]) / np.clip(month, 1, span) for span in (12, 6, 3, 1)
-    ]
+    shares = [(counts - counts[:, np.maximum(month - span, 0)]) / np.clip(month, 1, span) for span in SHARE_SPANS]
     since = month - np.maximum.accumulate(np.where(ordered, month, 0), axis=1)
     return np.stack([*shares, since], axis=-1)

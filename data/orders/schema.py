@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from firmrisk.data import limits
 from firmrisk.data.schema import (
@@ -67,25 +67,26 @@ class OrdersSection(Section):
         description="The model of amounts: the `paper`'s log changes, log amounts that revert to a `level`, "
         "or `auto`, which weighs the two by how they forecast the ledger's last months.",
     )
-    amount_features: tuple[AmountFeature, ...] = Field(
+    amount_features: tuple[AmountFeature, ...] | Literal["loo"] = Field(
         ("lag12", "mean12"),
         description="The past log changes in the paper's model: any of `lag1`, `mean3`, `mean6`, `mean12`, "
-        "`lag12`, `mean11_13` and `mean12_14`.",
+        "`lag12`, `mean11_13` and `mean12_14`. Or `loo`, which chooses up to three by cross-validation.",
     )
-    arrival_features: tuple[ArrivalFeature, ...] = Field(
+    arrival_features: tuple[ArrivalFeature, ...] | Literal["loo"] = Field(
         ("share_12",),
         description="What the probability of an order depends on: any of `share_12`, `share_6`, `share_3`, "
-        "`last_month` and `months_since`.",
+        "`last_month` and `months_since`. Or `loo`, which chooses one by cross-validation.",
     )
     parameters: TableRef | None = Field(
         None,
         description="The paper's parameters, in place of fitting: `customer, alpha, beta_lag12, beta_mean12, "
         "sigma, rho` and optionally `arrival_intercept, arrival_slope`.",
     )
-    lost_customers: tuple[str, ...] | None = Field(
-        None,
-        description="Customers who will not order again. Left out, a fitted study finds those whose silence "
-        "is far too long for their record; `[]` keeps everyone.",
+    lost_customers: tuple[str, ...] = Field((), description="Customers known not to order again.")
+    find_lost_customers: StrictBool = Field(
+        True,
+        description="Also count as lost a customer whose silence is far too long for its record. With "
+        "`parameters`, such a customer only draws a warning.",
     )
     leaving_rate: _BelowOne = Field(
         0.0, description="The yearly probability that a customer stops ordering without defaulting."
@@ -144,9 +145,7 @@ class OrdersSection(Section):
     conventions: Literal["default", "paper"] = Field(
         "default", description="`paper` restores the paper's way of valuing the firm and timing defaults."
     )
-    benchmark_pd: _Share | None = Field(
-        None, description="Your own PD for the firm, to show beside this one."
-    )
+    benchmark_pd: _Share | None = Field(None, description="Your own PD for the firm, to show beside this one.")
 
     last_month_scale: _Scale = Field(1.0, description="A stress: multiplies every order of month 0.")
     order_scale: _Scale | dict[str, _Scale] = Field(
@@ -161,8 +160,8 @@ class OrdersSection(Section):
 
     @field_validator("amount_features", "arrival_features", "lost_customers", mode="before")
     @classmethod
-    def _is_a_list(cls, given: Any) -> Any:
-        if isinstance(given, str):
+    def _is_a_list(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str) and (given != "loo" or info.field_name == "lost_customers"):
             raise ValueError(f'this takes a list. Write ["{given}"]')
         if isinstance(given, list | tuple) and len(set(map(str, given))) < len(given):
             raise ValueError("a name stands twice in this list. Remove one")
@@ -177,7 +176,5 @@ class OrdersSection(Section):
         if self.wacc is None and self.capm is None:
             raise KeyProblem("wacc", "this key is missing", "Give wacc, or an [orders.capm] table")
         if self.parameters is not None and self.amounts == "level":
-            raise KeyProblem(
-                "amounts", "`parameters` gives the paper's model, not this one", "Remove one of them"
-            )
+            raise KeyProblem("amounts", "`parameters` gives the paper's model, not this one", "Remove one of them")
         return self

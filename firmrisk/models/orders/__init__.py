@@ -1,0 +1,95 @@
+"""PD and enterprise value from an order ledger, after Yamanaka and Kinoshita (2018)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from firmrisk.data.documents import Document
+from firmrisk.data.orders.fixed import write_fixed
+from firmrisk.data.orders.inputs import OrdersInputs, read_inputs
+from firmrisk.data.orders.laws import has_paper
+from firmrisk.data.orders.stated import all_parameters
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.results import Findings
+from firmrisk.data.sections import Sections
+from firmrisk.data.study import Study
+from firmrisk.models.base import Context, Model, Outcome, Role
+
+if TYPE_CHECKING:
+    from firmrisk.inference.block import Fit
+    from firmrisk.models.fitter import Fitter
+
+_SHEET = ("business_assets", "other_assets", "accounts_date", "balance_sheets")
+_STATE = ("ledger", "as_of", "customers", "lost_customers", "receivables", *_SHEET)
+_SOURCES_OF_PARAMETERS = ("parameters", "accounts", "default_counts", "equity_returns")
+
+
+class Orders(Model[OrdersInputs]):
+    """The ``[orders]`` section of a study."""
+
+    name = "orders"
+    sections = ("orders",)
+
+    def read(self, study: Study, calibration: Parameters) -> OrdersInputs:
+        return read_inputs(study, calibration)
+
+    def describe(self, inputs: OrdersInputs) -> Findings:
+        return inputs.findings
+
+    def fit(self, inputs: OrdersInputs, fitter: Fitter) -> dict[str, Parameter]:
+        from firmrisk.models.orders.fitting import fit_all
+
+        return fit_all(inputs, fitter)
+
+    def parameters(self, inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+        return all_parameters(inputs, fitted, drawer)
+
+    def simulate(self, inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
+        from firmrisk.models.orders.simulation import simulate
+
+        return simulate(inputs, parameters, context)
+
+    def assess(
+        self, inputs: OrdersInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
+    ) -> Findings:
+        from firmrisk.models.orders.evidence import assess
+
+        return assess(inputs, parameters, context)
+
+    def validate(self, inputs: OrdersInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
+        from firmrisk.models.orders.validation import validate
+
+        return validate(inputs, parameters, fitter, context)
+
+    def classical(self, inputs: OrdersInputs, fitted: Parameters) -> dict[str, Parameter]:
+        from firmrisk.inference.orders.classical import classical_parameters
+
+        return classical_parameters(inputs)
+
+    def paper_conventions(self, inputs: OrdersInputs) -> Document:
+        return {} if inputs.section.conventions == "paper" else {"orders": {"conventions": "paper"}}
+
+    def role(self, key: str, old: Sections, new: Sections) -> Role:
+        """A new balance sheet is news about the firm. A barrier that moves while the rest stays is a choice."""
+        name = key.split(".")[1]
+        if name == "liabilities":
+            same = all(getattr(old.orders, each, None) == getattr(new.orders, each, None) for each in _SHEET)
+            return "settings" if same else "state"
+        return "state" if name in _STATE else "parameters" if name in _SOURCES_OF_PARAMETERS else "settings"
+
+    def months(self, inputs: OrdersInputs) -> tuple[str, str]:
+        return str(inputs.book.months[0]), str(inputs.book.months[-1])
+
+    def at_month(self, inputs: OrdersInputs, month: str, first: str) -> Document:
+        """The anchor is the latest accounts known in the month, or else the first month monitored."""
+        dated = inputs.section.accounts_date
+        if inputs.section.balance_sheets is not None:
+            return {"orders": {"as_of": month}}
+        return {"orders": {"as_of": month, "accounts_date": dated if dated and dated <= month else first}}
+
+    def exports(self, inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
+        return {"fixed.csv": write_fixed(parameters, inputs.chosen)} if has_paper(parameters) else {}
+
+
+MODEL = Orders()

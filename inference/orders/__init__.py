@@ -1,0 +1,1 @@
+"""The order model's PyMC blocks, and the checks on their fit."""

@@ -1,0 +1,246 @@
+"""The one PyMC model behind both models of amounts: a regression by series, with a shared monthly shock.
+
+It is equation (2) of Yamanaka and Kinoshita (2018), with the series pooled and the factor W integrated out.
+`amounts.py` says what the target and the features are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from firmrisk.data.orders.laws import AMOUNTS
+from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.orders.padding import bucket, padded
+
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+LEAST_SIGMA = 0.005
+"""Keeps the posterior proper for a customer who orders the same amount every time."""
+MOST_RHO = 0.99
+_SOFTNESS = 0.05
+_NO_CEILING = 100.0
+_CHUNK = 200
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A coefficient's name and prior: each series' value is normal about a mean that the firm shares."""
+
+    name: str
+    mean: float
+    sd: float
+    """Of the shared mean."""
+    spread: float
+    """The prior median of the SD between series."""
+    ceiling: float = _NO_CEILING
+    """Values bend smoothly to stay below it."""
+
+
+@dataclass(frozen=True)
+class Regression(Block):
+    """Arrays run over ``(series, month)``, and are zero in a month that has no order to explain."""
+
+    prefix: str
+    """What its parameters' names begin with."""
+    label: str
+    labels: Mapping[str, tuple[str, ...]]
+    coefficients: tuple[Coefficient, ...]
+    """The intercept first. It is in units of `scale`."""
+    observed: Array
+    columns: Array
+    """``(1 + coefficient, series, month)``: the target, then each coefficient's feature."""
+    seasons: Array | None
+    """``(1 + coefficient, series, month, 12)``: how much of each calendar month's effect is in each column."""
+    scale: Array
+    """``(series,)`` the spread of each series' targets, which scales the prior of its intercept."""
+    constant: NDArray[np.bool_]
+    """``(series,)`` who orders the same amount every time. Their sigma is not pooled with the others'."""
+    most_sigma: float
+    """A bound on sigma. Without one the posterior mean of an amount would be infinite."""
+
+    target_accept: ClassVar[float] = 0.85
+
+    @property
+    def name(self) -> str:
+        return f"orders.{self.label}"
+
+    @property
+    def _size(self) -> tuple[int, int]:
+        return bucket(len(self.coefficients), 4), bucket(len(self.scale))
+
+    @property
+    def graph(self) -> Hashable:
+        return self._size
+
+    def data(self) -> Mapping[str, NDArray[Any]]:
+        """One row for each order."""
+        width, count = self._size
+        series, month = np.nonzero(self.observed)
+        columns = padded(self.columns, width + 1)[:, series, month].T
+        # With no season one column of zeros stands for the twelve, which saves most of the arithmetic.
+        seasons = np.zeros((columns.size, 1))
+        if self.seasons is not None:
+            seasons = padded(self.seasons, width + 1)[:, series, month].swapaxes(0, 1).reshape(-1, 12)
+        priors = padded([[c.mean, c.sd, c.spread, c.ceiling] for c in self.coefficients], width, fill=1.0)
+        real = padded(np.ones(len(self.scale)), count)
+        return {
+            "series": series.astype(np.uint32),
+            "month": month.astype(np.uint32),
+            "columns": np.ascontiguousarray(columns),
+            "seasons": np.ascontiguousarray(seasons),
+            "calendar": (np.eye(12) - 1 / 12)[: seasons.shape[1]],
+            "observed": padded(self.observed, count),
+            "counts": padded(self.observed.sum(axis=1), count),
+            "centring": np.eye(count) - real / real.sum(),
+            "pooled": padded(~self.constant, count),
+            "most_sigma": np.full(count, self.most_sigma),
+            **dict(zip(("mean", "sd", "spread", "ceiling"), priors.T.copy(), strict=True)),
+        }
+
+    def model(self) -> Any:
+        """Each firm-wide prior is a standard normal, shifted and scaled, which keeps the graph small."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        width, count = self._size
+        with pm.Model() as model:
+            d = SimpleNamespace(**{name: pm.Data(name, value) for name, value in self.data().items()})
+
+            beta_mean = d.mean + d.sd * pm.Normal("beta_mean", shape=width)
+            beta_spread = d.spread * pt.exp(0.5 * pm.Normal("beta_spread", shape=width))
+            unbounded = beta_mean + beta_spread * pm.Normal("beta_z", shape=(count, width))
+            beta = d.ceiling - _SOFTNESS * pt.softplus((d.ceiling - unbounded) / _SOFTNESS)
+
+            sigma_mean = -1.5 + 1.5 * pm.Normal("sigma_mean")
+            sigma_spread = 0.5 * pt.exp(0.5 * pm.Normal("sigma_spread"))
+            about, within = -8 + d.pooled * (sigma_mean + 8), 1 + d.pooled * (sigma_spread - 1)
+            sigma = LEAST_SIGMA + d.most_sigma * pt.sigmoid(pm.Normal("sigma_logit", about, within, shape=count))
+
+            # The loadings' mean is positive by construction, which fixes the sign of W.
+            rho_mean = 0.35 * pt.exp(0.8 * pm.Normal("rho_mean"))
+            rho_spread = 0.2 * pt.exp(0.4 * pm.Normal("rho_spread"))
+            rho = MOST_RHO * pt.tanh(rho_mean + rho_spread * pt.dot(d.centring, pm.Normal("rho_z", shape=count)))
+
+            season = 0.1 * pt.exp(0.7 * pm.Normal("season_size")) * pm.Normal("season_z", shape=12)
+            columns = d.columns - pt.dot(d.seasons, pt.dot(d.calendar, season)).reshape((-1, width + 1))
+            residual = (columns * pt.concatenate([pt.ones((count, 1)), -beta], axis=1)[d.series]).sum(axis=1)
+
+            # Each month is a rank-one normal over the series that ordered: Woodbury's identity.
+            own = sigma * pt.sqrt(1 - rho**2)
+            loading = rho / pt.sqrt(1 - rho**2)
+            z = residual / own[d.series]
+            precision = 1 + pt.dot(loading**2, d.observed)
+            pull = pt.zeros_like(precision)[d.month].inc(loading[d.series] * z)
+            shared = (pull**2 / precision - pt.log(precision)).sum()
+            pm.Potential("amounts", (shared - (z**2).sum()) / 2 - (d.counts * pt.log(own)).sum())
+
+            for name, value in {"beta": beta, "sigma": sigma, "rho": rho, "season": season}.items():
+                pm.Deterministic(name, value)
+        return model
+
+    def parameters(self, draws: Draws) -> dict[str, Parameter]:
+        beta, sigma, rho = self._unpadded(draws)
+        found = {}
+        for row, c in enumerate(self.coefficients):
+            unit = " times the series' SD" if row == 0 else ""
+            bound = f", below {c.ceiling:g}" if c.ceiling < _NO_CEILING else ""
+            prior = f"pooled about normal(mean {c.mean:g}, sd {c.sd:g}){unit}{bound}"
+            found[c.name] = fitted(beta[:, row] * (self.scale if row == 0 else 1), AMOUNTS, prior, self.labels)
+        prior = f"pooled, logit-normal from {LEAST_SIGMA:g} to {self.most_sigma:g}"
+        found["sigma"] = fitted(sigma, AMOUNTS, prior, self.labels)
+        found["rho"] = fitted(rho, AMOUNTS, "pooled about a positive mean near 0.35", self.labels)
+        if self.seasons is not None:
+            prior = "normal, summing to zero, with an SD near 0.1"
+            found["season"] = fitted(_season(draws), AMOUNTS, prior, {"calendar_month": MONTH_NAMES})
+        return {f"{self.prefix}.{name}": parameter for name, parameter in found.items()}
+
+    def _unpadded(self, draws: Draws) -> tuple[Array, Array, Array]:
+        """Beta as ``(draw, coefficient, series)``, sigma and rho."""
+        count = len(self.scale)
+        return (
+            draws["beta"][:, :count, : len(self.coefficients)].swapaxes(1, 2),
+            draws["sigma"][:, :count],
+            draws["rho"][:, :count],
+        )
+
+    def residuals(self, draws: Draws) -> Array:
+        """``(draw, series, month)``: each target less its regression."""
+        beta = self._unpadded(draws)[0]
+        weights = np.concatenate([np.ones_like(beta[:, :1]), -beta], axis=1)
+        residual = np.einsum("dfs,fst->dst", weights, self.columns)
+        if self.seasons is not None:
+            for weight, seasons in zip(weights.transpose(1, 0, 2), self.seasons, strict=True):
+                residual -= weight[:, :, np.newaxis] * np.tensordot(_season(draws), seasons, (1, 2))
+        return np.asarray(residual)
+
+    def _whitened(self, draws: Draws) -> tuple[Array, Array, Array]:
+        """Residuals and loadings in units of each series' own shock, and the log normaliser of that shock."""
+        _, sigma, rho = self._unpadded(draws)
+        own = (sigma * np.sqrt(1 - rho**2))[:, :, np.newaxis]
+        loading = (sigma * rho)[:, :, np.newaxis] / own * self.observed
+        return self.residuals(draws) / own, loading, np.log(own * np.sqrt(2 * np.pi)) * self.observed
+
+    def log_likelihood(self, draws: Draws) -> Array:
+        """By month, for the orders of a month share W."""
+        parts = []
+        for start in range(0, len(draws["sigma"]), _CHUNK):
+            z, loading, normaliser = self._whitened({k: v[start : start + _CHUNK] for k, v in draws.items()})
+            precision = 1 + (loading**2).sum(axis=1)
+            shared = (loading * z).sum(axis=1) ** 2 / precision - np.log(precision)
+            parts.append(shared / 2 - (z**2 / 2 + normaliser).sum(axis=1))
+        return np.concatenate(parts)[:, self.observed.any(axis=0)]
+
+    def log_likelihood_by_order(self, draws: Draws) -> Array:
+        """``(draw, order)``: each order's density given the others of its month, which is what LOO needs."""
+        z, loading, normaliser = self._whitened(draws)
+        precision = 1 + (loading**2).sum(axis=1, keepdims=True) - loading**2
+        factor = ((loading * z).sum(axis=1, keepdims=True) - loading * z) / precision
+        variance = 1 + loading**2 / precision
+        density = -((z - loading * factor) ** 2 / variance + np.log(variance)) / 2 - normaliser
+        return np.asarray(density[:, self.observed > 0])
+
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
+        """New targets for the same features, which the likelihood takes as given."""
+        count, months = self.observed.shape
+        beta = np.array(
+            [
+                rng.normal(rng.normal(c.mean, c.sd), rng.lognormal(np.log(c.spread), 0.5), count)
+                for c in self.coefficients
+            ]
+        )
+        ceiling = np.array([[c.ceiling] for c in self.coefficients])
+        beta = ceiling - _SOFTNESS * np.logaddexp(0, (ceiling - beta) / _SOFTNESS)
+        pooled = rng.normal(rng.normal(-1.5, 1.5), rng.lognormal(np.log(0.5), 0.5), count)
+        sigma = LEAST_SIGMA + self.most_sigma * expit(np.where(self.constant, rng.normal(-8, 1, count), pooled))
+        apart = rng.normal(0, rng.lognormal(np.log(0.2), 0.4), count)
+        rho = MOST_RHO * np.tanh(rng.lognormal(np.log(0.35), 0.8) + apart - apart.mean())
+        season = rng.normal(0, rng.lognormal(np.log(0.1), 0.7), 12)
+        values = {"beta": beta.T, "sigma": sigma, "rho": rho, "season": season}
+        truth = {name: value[np.newaxis] for name, value in values.items()}
+
+        shock = np.outer(sigma * rho, rng.normal(size=months))
+        shock += (sigma * np.sqrt(1 - rho**2))[:, np.newaxis] * rng.normal(size=(count, months))
+        columns = self.columns.copy()
+        columns[0] += shock * self.observed - self.residuals(truth)[0]
+        return replace(self, columns=columns), truth
+
+    def statistics(self) -> Mapping[str, float]:
+        targets = self.columns[0][self.observed > 0]
+        if not targets.size:
+            return {}
+        return {
+            "typical size of a move in log amount": float(np.median(np.abs(targets))),
+            "largest move in log amount": float(np.abs(targets).max()),
+        }
+
+
+def _season(draws: Draws) -> Array:
+    """The calendar months' effects, which sum to zero."""
+    return np.asarray(draws["season"] - draws["season"].mean(axis=1, keepdims=True))

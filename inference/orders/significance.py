@@ -1,0 +1,56 @@
+"""From many customers' p-values to one verdict, and p-values from a simulated null distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import Verdict, grade
+from firmrisk.data.settings import Thresholds
+
+MATERIAL_SHARE = 0.25
+"""A test fails only where the customers that it rejects hold this share of recent orders. Otherwise it warns."""
+_TAIL = 0.05
+
+
+def upper_p(observed: float, null: Array) -> float:
+    """The share of ``null`` at or above ``observed``, continued by an exponential tail beyond its top 5%.
+
+    The tail's scale is taken one standard error high, so that a few simulations do not make a p-value too small.
+    """
+    edge = np.quantile(null, 1 - _TAIL)
+    excess = null[null > edge] - edge
+    if observed <= edge or len(excess) < 3:
+        return float((1 + np.sum(null >= observed)) / (1 + len(null)))
+    return float(_TAIL * np.exp((edge - observed) / (excess.mean() * (1 + len(excess) ** -0.5))))
+
+
+def two_sided_p(observed: float, null: Array) -> float:
+    """Twice the smaller tail."""
+    return min(1.0, 2 * upper_p(observed, null), 2 * upper_p(-observed, -null))
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One verdict on a family of tests."""
+
+    verdict: Verdict
+    p: float
+    """The least p-value times the number of tests: Bonferroni's bound."""
+    rejected: list[int]
+    """The positions of the tests that reject, the worst first."""
+
+
+def judge(p_values: Array, shares: Array, thresholds: Thresholds) -> Judgement:
+    """``shares`` is the part of the firm's orders that each test speaks for. NaN marks a test not made."""
+    adjusted = np.minimum(np.nan_to_num(p_values, nan=1.0) * max(np.isfinite(p_values).sum(), 1), 1)
+    rejected = [int(place) for place in np.argsort(adjusted) if adjusted[place] < thresholds.warn_p]
+    fails = shares[adjusted < thresholds.fail_p].sum() >= MATERIAL_SHARE
+    return Judgement(grade(warn=bool(rejected), fail=fails), float(adjusted.min(initial=1.0)), rejected)
+
+
+def p_text(p: float) -> str:
+    """A p-value in a sentence. A tail that is extrapolated does not support many zeros."""
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
