@@ -15,10 +15,14 @@ if TYPE_CHECKING:
     from firmrisk.data.run import Run as Run
     from firmrisk.data.run import Scenario as Scenario
     from firmrisk.data.run import load as load
+    from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
     from firmrisk.workflows.init import init as init
+    from firmrisk.workflows.monitor import monitor as monitor
+    from firmrisk.workflows.recalibrate import recalibrate as recalibrate
     from firmrisk.workflows.report import report as report
     from firmrisk.workflows.run import run as run
+    from firmrisk.workflows.validate import validate as validate
 
 _HOMES = {
     "Check": "data.results",
@@ -26,11 +30,15 @@ _HOMES = {
     "InputError": "data.errors",
     "Run": "data.run",
     "Scenario": "data.run",
+    "backtest": "workflows.backtest",
     "check": "workflows.check",
     "init": "workflows.init",
     "load": "data.run",
+    "monitor": "workflows.monitor",
+    "recalibrate": "workflows.recalibrate",
     "report": "workflows.report",
     "run": "workflows.run",
+    "validate": "workflows.validate",
 }
 __all__ = list(_HOMES)
 

@@ -76,6 +76,64 @@ def report(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run fol
     _say(f"Report: {firmrisk.report(folder)}")
 
 
+@app.command()
+def validate(study: Study, out: Out, force: Force = False, quiet: Quiet = False) -> None:
+    """Run, and add the slow evidence that a model validator needs."""
+    _finish(firmrisk.validate(study, out, force=force, progress=not quiet))
+
+
+@app.command()
+def backtest(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="grade, pd, obligors, defaults; or a row an obligor.")],
+    out: Out,
+    pds: Annotated[
+        list[str] | None, typer.Option("--pd", metavar="GRADE=PD", help="A grade's PD, where the table has none.")
+    ] = None,
+    correlation: Annotated[float, typer.Option(help="Asset correlation of the correlated test.")] = 0.12,
+    alpha: Annotated[float, typer.Option(help="Level of the tests, over all grades together.")] = 0.05,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
+    force: Force = False,
+) -> None:
+    """Test PDs against observed defaults."""
+    given = dict(map(_grade_and_pd, pds or ()))
+    _finish(firmrisk.backtest(table, out, pds=given, correlation=correlation, alpha=alpha, sheet=sheet, force=force))
+
+
+def _grade_and_pd(text: str) -> tuple[str, float]:
+    from firmrisk.data.units import parse_number
+
+    grade, _, value = text.rpartition("=")
+    try:
+        return grade, parse_number(value)
+    except ValueError:
+        raise InputError(f"{text!r} is no grade with its PD", place="--pd", remedy="Write it like BBB=0.002") from None
+
+
+@app.command()
+def recalibrate(
+    old_run: Annotated[Path, typer.Argument(metavar="OLD_RUN", help="The run of the calibration in use.")],
+    study: Study,
+    out: Out,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit the newer data, explain what moved, and export the new calibration."""
+    _finish(firmrisk.recalibrate(old_run, study, out, force=force, progress=not quiet))
+
+
+@app.command()
+def monitor(
+    study: Study,
+    start: Annotated[str, typer.Option("--from", metavar="MONTH", help="The first month, such as 2024-01.")],
+    out: Out,
+    end: Annotated[str | None, typer.Option("--to", metavar="MONTH", help="The last month; else the data's.")] = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Follow the PD month by month, with fixed and with refitted parameters."""
+    _finish(firmrisk.monitor(study, start, out, end=end, force=force, progress=not quiet))
+
+
 def _say(text: str, *, err: bool = False) -> None:
     typer.echo(printable(text), err=err)
 

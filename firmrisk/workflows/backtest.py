@@ -1,0 +1,85 @@
+"""``firmrisk backtest``."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from firmrisk.data.backtest import read_outcomes
+from firmrisk.data.errors import InputError
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Figure, Findings, Meaning
+from firmrisk.data.run import Run
+from firmrisk.data.schema import Range
+from firmrisk.data.study import frame_bytes, read_file
+from firmrisk.data.tables import TableRef
+from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
+from firmrisk.workflows.record import Out, new_run, publish, reserve
+
+_BY_GRADE = {
+    "jeffreys_p": Meaning("Jeffreys p-value", "number"),
+    "binomial_p": Meaning("Binomial p-value", "number"),
+    "correlated_p": Meaning("Binomial p-value with correlation", "number"),
+    "default_rate": Meaning("Observed default rate", "fraction"),
+}
+_RANGES = {
+    "--correlation": Range(at_least=0, below=1, unit="fraction"),
+    "--alpha": Range(above=0, below=0.5, unit="fraction"),
+}
+
+
+def backtest(
+    table: str | os.PathLike[str] | pd.DataFrame,
+    out: Out = None,
+    *,
+    pds: Mapping[str, float] | None = None,
+    correlation: float = 0.12,
+    alpha: float = 0.05,
+    sheet: str | None = None,
+    force: bool = False,
+) -> Run:
+    """Test PDs against observed defaults.
+
+    The table has ``grade, pd, obligors, defaults [, period]``, or one row per obligor with ``pd, default``.
+    ``pds`` gives each grade's PD where the table has none. ``correlation`` is the asset correlation of the
+    correlated binomial test, and ``alpha`` the level of the tests over all grades together.
+    """
+    reserve(out, force)
+    for (flag, allowed), value in zip(_RANGES.items(), (correlation, alpha), strict=True):
+        if not allowed.holds(value):
+            raise InputError(allowed.fault(value), place=flag)
+    clock = Clock()
+    with clock.stage("read"):
+        is_frame = not isinstance(table, str | os.PathLike)
+        file = "table.parquet" if is_frame else os.fspath(table)
+        content = frame_bytes(table) if is_frame else read_file(Path(file))
+        outcomes = read_outcomes(content, TableRef(file=file, sheet=sheet), pds or {})
+    with clock.stage("assess"):
+        found = scores(outcomes.rows)
+        findings = Findings(notes=outcomes.notes) + judge_grades(outcomes.rows, correlation, alpha)
+        findings += judge_ranking(found, alpha)
+    values = {
+        "backtest.brier": (Meaning("Brier score", "number"), found.brier),
+        "backtest.brier_of_one_rate": (Meaning("Brier score of the overall rate", "number"), found.brier_of_one_rate),
+        "backtest.auc": (Meaning("AUC", "number"), found.auc),
+    }
+    grades = findings.exhibits["backtest_grades"]
+    for row in grades.to_dict("records"):
+        values |= {f"backtest.{row['grade']}.{key}": (meaning, row[key]) for key, meaning in _BY_GRADE.items()}
+    name = Path(file).name
+    run = new_run(
+        "backtest",
+        {"name": name, "money": ""},
+        findings,
+        {f"inputs/{name}": content},
+        {"inputs": {name: hashlib.sha256(content).hexdigest()}},
+        figures={key: Figure.exact(value) for key, (_, value) in values.items()},
+        meanings={key: meaning for key, (meaning, _) in values.items()},
+        tables={"backtest": outcomes.table.summary()},
+        backtest={"correlation": correlation, "alpha": alpha, "pds": pds or {}},
+    )
+    return publish(run, clock, out, force)

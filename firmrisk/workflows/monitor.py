@@ -1,0 +1,174 @@
+"""``firmrisk monitor``."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.checkpoints import Checkpoints
+from firmrisk.data.errors import InputError
+from firmrisk.data.parameters import Parameters
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.run import Run
+from firmrisk.data.study import Study, StudyLike, open_study
+from firmrisk.data.tables import parse_month, write_csv
+from firmrisk.models.fitter import Fitter
+from firmrisk.simulate.changes import flag_moves
+from firmrisk.workflows.analysis import analyse, computation
+from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
+from firmrisk.workflows.progress import shown
+from firmrisk.workflows.record import Out, publish, record, reserve
+
+MONTHLY_CHAINS, MONTHLY_DRAWS, MONTHLY_TUNE, MONTHLY_PRECISION = 2, 500, 400, 0.05
+_COLUMNS = ["month", "figure", "calibration", "mean", "lower", "upper", "median", "mcse"]
+
+
+def monitor(
+    study: StudyLike,
+    start: str,
+    out: Out = None,
+    *,
+    end: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Run:
+    """The headline figures month by month from ``start``, with that month's parameters and with refitted ones.
+
+    No month sees later data. ``end`` defaults to the data's last month, whose full run this also is. The months
+    are in ``exhibits["monitor"]``. With ``out``, an interrupted call resumes where it stopped.
+    """
+    reserve(out, force)
+    with shown(progress) as listener:
+        clock = Clock(listener)
+        with clock.stage("read", "Reading the study"):
+            whole = read_case(open_study(study))
+            months = _months(whole, start, end)
+            history = _History(whole, months[0], clock)
+            for month in months:  # Bad input in any month is refused before the work begins.
+                history.case(month)
+            last = history.study(months[-1])
+            for scenario in last.scenarios().values():
+                read_case(scenario, whole.calibration)
+        checkpoints = Checkpoints(None if out is None else Path(out), whole.study, months[0])
+        steps = [checkpoints.step(each, partial(history.score, each)) for each in clock.each("Months", months)]
+        table = pd.DataFrame([row for step in steps for row in step["rows"]], columns=_COLUMNS)
+        table = table.astype(dict.fromkeys(_COLUMNS[3:], float))
+        table["flagged"] = flag_moves(table)
+        analysis = analyse(last, clock)
+        concerns = pd.DataFrame([row for step in steps for row in step["concerns"]])
+        findings = _findings(
+            table, concerns, {name: e.meaning.kind for name, e in headlines(analysis.outcomes).items()}
+        )
+        run = publish(record("monitor", analysis, findings, {"monitor.csv": write_csv(table)}), clock, out, force)
+    checkpoints.clear()
+    return run
+
+
+def _months(case: Case, start: str, end: str | None) -> list[str]:
+    span = next((span for model, inputs in case.models() if (span := model.months(inputs))), None)
+    if span is None:
+        raise InputError("the study has no dated data to follow", case.study.file, remedy="Give a ledger or prices")
+    chosen = []
+    for flag, given in (("--from", start), ("--to", end or span[1])):
+        try:
+            chosen.append(parse_month(given))
+        except ValueError as error:
+            raise InputError(str(error), place=flag) from None
+        if not max(span[0], chosen[0]) <= chosen[-1] <= span[1]:
+            remedy = f"Choose a month from {chosen[0] if flag == '--to' else span[0]} to {span[1]}"
+            raise InputError(f"{chosen[-1]} is outside the months to follow", case.study.file, flag, remedy)
+    return [str(month) for month in pd.period_range(*chosen, freq="M")]
+
+
+@dataclass(frozen=True)
+class _History:
+    """The study as it stood in each month."""
+
+    whole: Case
+    first: str
+    clock: Clock
+
+    def study(self, month: str) -> Study:
+        changes: dict[str, Any] = {}
+        for model, inputs in self.whole.models():
+            changes |= model.at_month(inputs, month, self.first)
+        return self.whole.study.changed(changes)
+
+    def case(self, month: str, calibration: Parameters | None = None) -> Case:
+        """The month at the lighter settings that many refits call for."""
+        run = self.whole.study.sections.run
+        lighter = {
+            "chains": min(run.chains, MONTHLY_CHAINS),
+            "draws": min(run.draws, MONTHLY_DRAWS),
+            "tune": min(run.tune, MONTHLY_TUNE),
+            "precision": max(run.precision, MONTHLY_PRECISION),
+            "calibration": None,
+        }
+        try:
+            return read_case(self.study(month).changed({"run": lighter}), calibration or {})
+        except InputError as error:
+            raise InputError(f"as of {month}, {error.cause}", error.file, error.place, error.remedy) from None
+
+    def fit(self, month: str, calibration: Parameters | None = None) -> Case:
+        case = self.case(month, calibration)
+        return fit_case(case, Fitter(case.study.sections.run, self.clock))
+
+    @cached_property
+    def opening(self) -> Case:
+        """The first month, whose parameters are the fixed ones unless the study names a calibration."""
+        return self.fit(self.first, self.whole.calibration)
+
+    def score(self, month: str) -> dict[str, Any]:
+        """The month's rows of ``monitor.csv``, and its checks that did not pass."""
+        refitted = self.opening if month == self.first and not self.whole.calibration else self.fit(month)
+        rows, concerns = self._figures(refitted)
+        both = {"fixed": rows, "refitted": rows}
+        if self.opening.fitted and refitted is not self.opening:
+            both["fixed"] = self._figures(self.fit(month, self.opening.fitted))[0]
+        return {
+            "rows": [{"month": month, "calibration": kind, **row} for kind, found in both.items() for row in found],
+            "concerns": [{"month": month, **asdict(check)} for check in concerns],
+        }
+
+    def _figures(self, case: Case) -> tuple[list[dict[str, Any]], list[Check]]:
+        outcomes = simulate_case(case, case.context(self.clock, detail="figures"))
+        figures = figures_of(case, outcomes)
+        with self.clock.stage("assess"):
+            checks = computation(case, case.fits, outcomes).checks
+        rows = [{"figure": name, **asdict(figures[name])} for name in headlines(outcomes)]
+        return rows, [check for check in checks if check.verdict == "fail"]
+
+
+def _findings(table: pd.DataFrame, concerns: pd.DataFrame, kinds: dict[str, Any]) -> Findings:
+    moved = table[table["flagged"] & (table["figure"].map(kinds) == "probability")]
+    months, last = list(dict.fromkeys(moved["month"])), table["month"].max()
+    told = f"in {len(months)} months, most recently {months[-1]}" if months else "in no month"
+    failed = list(dict.fromkeys(concerns["month"])) if not concerns.empty else []
+    checks = (
+        Check(
+            "monitor.moves",
+            grade(warn=bool(months)),
+            f"A PD moved by more than its noise {told}." + f" The last month is {last}." * bool(months),
+            len(months),
+            0,
+            "Find what changed in those months. A move with fixed parameters comes from the firm's state; one "
+            "with refitted parameters alone calls for recalibrate.",
+            "calibration",
+        ),
+        Check(
+            "monitor.computation",
+            grade(warn=bool(failed), fail=4 * len(failed) > table["month"].nunique()),
+            f"A check on the computation failed in {', '.join(failed) or 'no month'}.",
+            len(failed),
+            0,
+            "Do not rely on those months. Run the study with that as_of for the full settings and evidence.",
+            "computation",
+        ),
+    )
+    failures = {} if concerns.empty else {"monitor_failures": concerns[["month", "name", "message"]]}
+    return Findings(checks, exhibits={"monitor": table, **failures})

@@ -1,0 +1,94 @@
+"""``firmrisk validate``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from firmrisk.data.parameters import at_point
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Findings, stack
+from firmrisk.data.run import Run
+from firmrisk.data.study import StudyLike, open_study
+from firmrisk.inference.block import Fit
+from firmrisk.inference.evidence.comparison import compare
+from firmrisk.simulate.figures import summarise
+from firmrisk.workflows.analysis import Analysis, analyse
+from firmrisk.workflows.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
+from firmrisk.workflows.progress import shown
+from firmrisk.workflows.record import Out, publish, record, reserve
+
+
+def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:
+    """`run`, with the slow evidence: calibration tests, sensitivity to priors, forecasts and challengers."""
+    reserve(out, force)
+    with shown(progress) as listener:
+        clock = Clock(listener)
+        analysis = analyse(open_study(study), clock)
+        with clock.stage("assess"):
+            evidence = stack(_evidence(analysis, clock))
+        return publish(record("validate", analysis, evidence), clock, out, force)
+
+
+def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
+    case = analysis.base
+    if not case.fits:
+        yield Findings(notes=("Nothing was fitted, so there is no prior, sampler or fit to examine.",))
+    for fit in case.fits.values():
+        yield from _on_a_fit(analysis, fit, clock)
+    for model, inputs in case.models():
+        clock.tell(f"Testing the {model.name} model against other forecasts and methods")
+        yield model.validate(inputs, case.parameters, analysis.fitter.for_another_case(), case.context(clock))
+        context = case.context(clock, detail="figures")
+        if overrides := model.paper_conventions(inputs):
+            paper = fit_case(read_case(case.study.changed(overrides), case.calibration), analysis.fitter)
+            yield _against(
+                analysis,
+                simulate_case(paper, context),
+                f"{model.name}.conventions",
+                f"the conventions of the {model.name} paper",
+                "The choice of conventions decides part of the answer. State which you use and why; the manual "
+                "gives the reason for each departure.",
+            )
+        if owned_by(model, case.fits) and (classical := model.classical(inputs, owned_by(model, case.fitted))):
+            parameters = at_point(case.with_fitted({**at_point(case.fitted), **classical}).parameters)
+            yield _against(
+                analysis,
+                simulate_case(case, context, parameters),
+                f"{model.name}.challenger",
+                f"classical estimates of the {model.name} model",
+                "Least squares or maximum likelihood gives another answer. With few data that is the classical "
+                "estimate's own noise; read the forecast and sensitivity checks to see which to trust.",
+            )
+
+
+def _on_a_fit(analysis: Analysis, fit: Fit, clock: Clock) -> Iterator[Findings]:
+    from firmrisk.inference.evidence import influence, priors
+    from firmrisk.inference.sampler import log_priors
+    from firmrisk.workflows.replications import calibration_test
+
+    sections, block = analysis.base.study.sections, fit.block
+    clock.tell(f"Examining the priors of {block.name}")
+    yield priors.prior_predictive(block, sections.run.seed, sections.checks)
+    likelihood, densities = influence.likelihood_of(fit), log_priors(block, fit.draws)
+    yield influence.leave_one_out(block.name, likelihood)
+    figures = {}
+    for estimate in headlines(analysis.outcomes).values():
+        rows = np.arange(len(estimate.values)) if estimate.draws is None else estimate.draws
+        if len(rows) > 1 and np.isfinite(estimate.values).all():
+            at_rows = {name: density[rows] for name, density in densities.items()}
+            figures[estimate.meaning.label] = (estimate.by_draw, at_rows, likelihood.total[rows])
+    if figures and densities:
+        yield priors.power_scaling(block.name, figures, sections.checks)
+    yield calibration_test(analysis.base, block, sections.run.replications, clock)
+
+
+def _against(analysis: Analysis, outcomes: Outcomes, name: str, rival: str, advice: str) -> Findings:
+    interval, theirs = analysis.base.study.sections.run.interval, estimates(outcomes)
+    figures = {
+        key: (ours.meaning, summarise(ours, interval), summarise(theirs[key], interval))
+        for key, ours in headlines(analysis.outcomes).items()
+        if key in theirs and not ours.meaning.outcome
+    }
+    return compare(name, rival, advice, figures)

@@ -1,0 +1,1 @@
+"""The evidence that `firmrisk validate` gathers on any fitted block."""

@@ -1,0 +1,136 @@
+"""PDs against observed defaults. Every p-value is small where a PD is too low for the defaults seen."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import signal, special, stats
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import Check, Findings, grade
+
+_FACTOR = np.linspace(-8, 8, 1601)
+_WEIGHTS = stats.norm.pdf(_FACTOR) / stats.norm.pdf(_FACTOR).sum()
+FAIL_DIVISOR = 5
+"""A grade warns below the level alpha, and fails below alpha over this."""
+
+
+def jeffreys_p(pd_: Array, obligors: Array, defaults: Array) -> Array:
+    """BetaCDF(pd; defaults + 1/2, obligors - defaults + 1/2)."""
+    return np.asarray(special.betainc(defaults + 0.5, obligors - defaults + 0.5, pd_))
+
+
+def correlated_p(pds: Array, obligors: Array, defaults: int, correlation: float) -> float:
+    """P(at least ``defaults`` over all periods) in the one-factor model, with a new factor in each period."""
+    if defaults == 0:
+        return 1.0
+    fewer = np.ones(1)
+    for pd_, count in zip(pds, obligors, strict=True):
+        given = special.ndtr((special.ndtri(pd_) - math.sqrt(correlation) * _FACTOR) / math.sqrt(1 - correlation))
+        mean, reach = count * given, 9 * np.sqrt(count * given) + 20
+        mass = np.zeros(defaults)
+        for weight, chance, low, high in zip(_WEIGHTS, given, mean - reach, mean + reach, strict=True):
+            k = np.arange(max(int(low), 0), min(int(high), int(count) + 1, defaults))
+            ways = -math.log1p(count) - special.betaln(k + 1, count - k + 1)
+            mass[k] += weight * np.exp(ways + special.xlogy(k, chance) + special.xlog1py(count - k, -chance))
+        fewer = signal.convolve(fewer, mass)[:defaults]
+    return max(1 - float(fewer.sum()), 1e-12)  # Below this, the sum's rounding is all that is left.
+
+
+def _pooled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    sums = rows.assign(expected=rows["pd"] * rows["obligors"]).groupby(keys, sort=False)
+    table = sums[["obligors", "defaults", "expected"]].sum().query("obligors > 0").reset_index()
+    obligors, defaults = table["obligors"].to_numpy(float), table["defaults"].to_numpy(float)
+    pds = table["expected"].to_numpy() / obligors
+    return table.assign(
+        pd=pds,
+        default_rate=defaults / obligors,
+        rate_lower=special.betaincinv(defaults + 0.5, obligors - defaults + 0.5, 0.05),
+        rate_upper=special.betaincinv(defaults + 0.5, obligors - defaults + 0.5, 0.95),
+        jeffreys_p=jeffreys_p(pds, obligors, defaults),
+        binomial_p=stats.binom.sf(defaults - 1, obligors, pds),
+    )
+
+
+@dataclass(frozen=True)
+class Scores:
+    """How well the PDs predict and rank. The AUC exists only with defaulters, survivors and differing PDs."""
+
+    brier: float
+    brier_of_one_rate: float
+    auc: float | None = None
+    auc_error: float | None = None
+
+
+def scores(rows: pd.DataFrame) -> Scores:
+    """The Brier score, and the AUC with DeLong's standard error, from counts."""
+    by_pd = rows.groupby("pd")[["obligors", "defaults"]].sum()
+    pds, bad = by_pd.index.to_numpy(float), by_pd["defaults"].to_numpy(float)
+    good = by_pd["obligors"].to_numpy(float) - bad
+    rate = bad.sum() / (bad.sum() + good.sum())
+    brier = float((bad @ (1 - pds) ** 2 + good @ pds**2) / (bad.sum() + good.sum()))
+    if len(pds) < 2 or not 0 < rate < 1:
+        return Scores(brier, rate * (1 - rate))
+    outranks = (good.cumsum() - good / 2) / good.sum()
+    outranked = 1 - (bad.cumsum() - bad / 2) / bad.sum()
+    auc = float(bad @ outranks / bad.sum())
+    variance = sum(
+        (count @ (placement - auc) ** 2) / count.sum() / max(count.sum() - 1, 1)
+        for count, placement in ((bad, outranks), (good, outranked))
+    )
+    return Scores(brier, rate * (1 - rate), auc, math.sqrt(variance))
+
+
+def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findings:
+    """A table and a check for each grade, pooled over periods, and a table by period."""
+    periods = _pooled(rows, ["grade", "period"])
+    grades = _pooled(rows, ["grade"]).sort_values("pd", kind="stable")
+    grades["correlated_p"] = [
+        correlated_p(own["pd"].to_numpy(), own["obligors"].to_numpy(), int(own["defaults"].sum()), correlation)
+        for name in grades["grade"]
+        for own in [periods[periods["grade"] == name]]
+    ]
+    line, checks = alpha / len(grades), []
+    for row in grades.itertuples():
+        verdict = grade(warn=row.jeffreys_p < line, fail=row.jeffreys_p < line / FAIL_DIVISOR)
+        excuse = "could" if row.correlated_p >= line else "does not"
+        checks.append(
+            Check(
+                f"backtest.{row.grade}.jeffreys",
+                verdict,
+                f"Grade {row.grade}: {row.defaults:,} defaults against {row.expected:,.1f} expected; Jeffreys "
+                f"p = {row.jeffreys_p:.2g} (limit {line:.2g}, allowing for the number of grades)."
+                + (verdict != "pass")
+                * f" An asset correlation of {correlation:g} {excuse} explain the excess.",
+                row.jeffreys_p,
+                line,
+                "The PD looks too low. Look for single bad periods; if there are none, recalibrate the grade.",
+                "calibration",
+            )
+        )
+    exhibits = {"backtest_grades": grades.assign(verdict=[check.verdict for check in checks])}
+    if periods["period"].nunique() > 1:
+        exhibits["backtest_periods"] = periods.sort_values("period", kind="stable")
+    return Findings(tuple(checks), exhibits=exhibits)
+
+
+def judge_ranking(found: Scores, alpha: float) -> Findings:
+    """Do higher PDs go with more defaults?"""
+    if found.auc is None or found.auc_error is None:
+        return Findings(notes=("There is no AUC: it needs defaulters, survivors and more than one PD.",))
+    margin = special.ndtri(1 - alpha) * found.auc_error
+    verdict = grade(warn=found.auc - margin <= 0.5, fail=found.auc + margin < 0.5)
+    reading = {"pass": "better than", "warn": "not clearly better than", "fail": "worse than"}[verdict]
+    check = Check(
+        "backtest.ranking",
+        verdict,
+        f"The PDs rank obligors {reading} chance: AUC {found.auc:.3f}, standard error {found.auc_error:.3f}.",
+        found.auc,
+        0.5,
+        "Check that PDs and defaults are matched rightly. With few defaults, gather more periods.",
+        "calibration",
+    )
+    return Findings((check,))

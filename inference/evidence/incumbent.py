@@ -1,0 +1,88 @@
+"""Is the calibration in use still good? Where its parameters and figures lie in the new posterior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.results import Check, Findings, grade
+
+_TAIL = 0.025
+
+
+def percentile(value: float, draws: Array) -> float:
+    """The share of the posterior below ``value``. Beyond the outer draws, each tail goes on like a normal's."""
+    low, middle, high = np.quantile(draws, [_TAIL, 0.5, 1 - _TAIL], method="nearest")
+    share = float(np.mean(draws < value) + np.mean(draws == value) / 2)
+    if 10 / len(draws) <= share <= 1 - 10 / len(draws) or low <= value <= high:
+        return share
+    reach = middle - low if value < middle else high - middle
+    return float(special.ndtr((value - middle) / reach * special.ndtri(1 - _TAIL)) if reach > 0 else value > middle)
+
+
+def _p_value(position: float) -> float:
+    return 2 * min(position, 1 - position)
+
+
+def place_parameters(old: Parameters, new: Parameters, interval: float, level: float) -> Findings:
+    """Each old point estimate in the new posterior of the parameter with the same name and labels."""
+    rows = []
+    for name, parameter in new.items():
+        if name not in old or parameter.source != "fitted" or parameter.internal:
+            continue
+        points = {labels: point for labels, _, point in old[name].elements()}
+        for labels, draws, point in parameter.elements():
+            if labels in points and np.isfinite([points[labels], point]).all() and np.ptp(draws) > 0:
+                lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2])
+                same = math.isclose(points[labels], point)  # The mean of a skewed posterior can lie in its tail.
+                position = percentile(points[labels], draws)
+                p_value = 1.0 if same else _p_value(position)
+                rows.append((name, ", ".join(labels), points[labels], point, lower, upper, position, p_value))
+    if not rows:
+        return Findings(notes=("The old and new runs share no fitted parameter, so only their figures are compared.",))
+    columns = ["parameter", "element", "old", "new", "lower", "upper", "percentile", "p_value"]
+    table = pd.DataFrame(rows, columns=columns).sort_values("p_value", kind="stable")
+    table["rejected"] = table["p_value"] * len(table) < level
+    top, rejected = table.iloc[0], int(table["rejected"].sum())
+    named = f"{top['parameter']}[{top['element']}]" if top["element"] else top["parameter"]
+    check = Check(
+        "recalibration.parameters",
+        grade(warn=rejected > 0),
+        f"The new data reject {rejected or 'none'} of the {len(table):,} old parameter values. The furthest out is "
+        f"{named}: {top['old']:.3g}, against a new interval of {top['lower']:.3g} to {top['upper']:.3g}.",
+        min(1.0, top["p_value"] * len(table)),
+        level,
+        "Replace the calibration with the exported one.",
+        "calibration",
+    )
+    return Findings((check,), exhibits={"incumbent_parameters": table})
+
+
+def place_figures(figures: Mapping[str, tuple[str, float, float, float, Array]], level: float) -> Findings:
+    """Each figure's label, old value, value by the old parameters on the new data, its error, and new draws."""
+    rows = []
+    for name, (label, old, incumbent, error, draws) in figures.items():
+        position = percentile(incumbent, draws)
+        differs = abs(incumbent - float(np.median(draws))) > 3 * error + 1e-9 * abs(incumbent)
+        rejected = differs and _p_value(position) * len(figures) < level
+        rows.append((name, label, old, percentile(old, draws), incumbent, position, rejected))
+    columns = ["figure", "label", "old", "old_percentile", "incumbent", "incumbent_percentile", "rejected"]
+    table = pd.DataFrame(rows, columns=columns)
+    apart = "; ".join(table.loc[table["rejected"].astype(bool), "label"])
+    check = Check(
+        "recalibration.figures",
+        grade(warn=bool(apart)),
+        f"On the new data, the old parameters give figures that the new posterior rejects: {apart}."
+        if apart
+        else "On the new data, the old parameters give headline figures that agree with the new posterior.",
+        int(table["rejected"].sum()),
+        0,
+        "Replace the calibration with the exported one.",
+        "calibration",
+    )
+    return Findings((check,), exhibits={"incumbent_figures": table})
