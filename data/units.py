@@ -29,8 +29,8 @@ _CURRENCIES = {code.lower(): code for code in _CODES.split()} | {
 _POWERS = {
     "千": 3, "万": 4, "十万": 5, "百万": 6, "千万": 7, "億": 8, "十億": 9, "百億": 10, "千億": 11, "兆": 12,
     "thousand": 3, "thousands": 3, "k": 3, "000": 3, "000s": 3, "million": 6, "millions": 6, "m": 6, "mm": 6,
-    "mn": 6, "mil": 6, "mio": 6, "billion": 9, "billions": 9, "bn": 9, "b": 9, "trillion": 12, "trillions": 12,
-    "lakh": 5, "crore": 7, "100万": 6, "10億": 9, "1000": 3, "1,000": 3, "": 0,
+    "mn": 6, "mil": 6, "mio": 6, "billion": 9, "billions": 9, "bn": 9, "b": 9, "trillion": 12,
+    "trillions": 12, "lakh": 5, "crore": 7, "100万": 6, "10億": 9, "1000": 3, "1,000": 3, "": 0,
 }  # fmt: skip
 _SHARES = {"%": -2, "percent": -2, "pct": -2, "パーセント": -2, "‰": -3, "bp": -4, "bps": -4}
 _SCALE_NAMES = {1.0: "", 1e3: " thousand", 1e6: " million", 1e9: " billion", 1e12: " trillion"}
@@ -65,6 +65,11 @@ class Unit:
     def currencies(self) -> list[str]:
         return _CURRENCIES.get(self.currency_word, "").split()
 
+    @property
+    def fixes_scale(self) -> bool:
+        """円 means whole yen, but a sign such as $ is also written before thousands and millions."""
+        return bool(self.power) or self.currency_word == "円" or self.measure == "tonnes"
+
     def allows(self, currency: str) -> bool:
         return not self.currency_word or currency in self.currencies
 
@@ -81,6 +86,8 @@ def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` names, or None."""
     words = unicodedata.normalize("NFKC", text).lower().translate(_SIGNS)
     word = re.sub(r"\b(?:in|of)\b|[\s_.']", "", words)
+    word = re.sub(r"(?<=.)(?:/|per)(?:share|株|(?:トン|tonne|ton|t)(?:-?co2e?)?)$", "", word)  # A price.
+    word = re.sub(r"(?:shares|株)$", "", word)
     if word in _SHARES:
         return Unit("share", _SHARES[word])
     if word in _POWERS:
@@ -129,7 +136,8 @@ def split_number(text: str, decimal: str = ".") -> tuple[float, Unit]:
         signs += "".join(re.findall(r"[+()]|-(?!\s*co2)", after, re.IGNORECASE))
         unit = parse_unit(re.sub(r"[-+()]", "", f"{before} {after}"))
         leads = parse_unit(re.sub(r"[-+()]", "", before))
-        fits = leads and (leads.measure == "money" or leads == Unit()) and not re.match(r"[0-9,']", after)
+        fits = leads and (leads.measure == "money" or leads == Unit()) and not re.match(r"[\W_]*[0-9]|[,']", after)
+        fits = fits and not (match[2].endswith(".") and after.startswith("-"))  # 120.- is a round 120.
         if value is not None and unit and fits and signs in ("0", "+0", "-0", "0-", "(0)"):
             if not math.isfinite(value * 10.0**unit.power):
                 raise ValueError(f"{text!r} is too large to be a number")

@@ -13,24 +13,28 @@ _USUAL = {
         "日付, 年月日, 日時, datetime, timestamp, datum, fecha, dates",
         "order date, 受注日, 受注年月日, 受注日付, 注文日",
         "invoice date, transaction date, posting date, payment date, sales date, trade date, trading date, "
-        "document date, event date, report date, as of, as of date, period end, 取引日, 取引日付, 取引年月日, "
-        "売上日, 売上日付, 計上日, 伝票日付, 伝票日, 請求日, 約定日, 基準日, 決算日, 期末日, 発生日, 発生年月日",
-        "month, year month, period, order month, 年月, 受注月, 受注年月, 計上月, 計上年月, 売上月, 決算期, 月度",
+        "document date, event date, report date, as of, as of date, period end, 取引日, 取引日付, "
+        "取引年月日, 売上日, 売上日付, 計上日, 伝票日付, 伝票日, 請求日, 約定日, 基準日, 決算日, 期末日, "
+        "発生日, 発生年月日",
+        "month, year month, period, order month, 年月, 受注月, 受注年月, 計上月, 計上年月, 売上月, 決算期, "
+        "月度",
         "day, data, time, 月",
     ),
     "year": ("年, 年度, 西暦, fiscal year, financial year, fy, jahr", "会計年度, 事業年度, 決算期"),
     "customer": (
         "client, buyer, 顧客, 得意先, 取引先, 客先, 販売先, 受注先, kunde",
         "customer name, client name, 顧客名, 得意先名, 取引先名, 客先名, 販売先名, 得意先名称, 取引先名称",
-        "customer code, customer id, customer no, customer number, client id, client code, 顧客コード, 顧客ID, "
-        "顧客番号, 得意先コード, 得意先CD, 取引先コード, 取引先CD",
-        "counterparty, account name, company, company name, 会社名, 企業名, 社名, 請求先, row labels, 行ラベル",
+        "customer code, customer id, customer no, customer number, client id, client code, 顧客コード, "
+        "顧客ID, 顧客番号, 得意先コード, 得意先CD, 取引先コード, 取引先CD",
+        "counterparty, account name, company, company name, 会社名, 企業名, 社名, 請求先, row labels, "
+        "行ラベル",
     ),
     "amount": (
         "金額, betrag, amt",
         "order amount, order value, 受注額, 受注金額, 受注高, 注文金額",
         "net amount, net value, net sales, 税抜金額, 税抜額",
-        "sales, sales amount, revenue, invoice amount, total amount, 売上, 売上高, 売上額, 売上金額, 取引金額, 請求金額",
+        "sales, sales amount, revenue, invoice amount, total amount, 売上, 売上高, 売上額, 売上金額, "
+        "取引金額, 請求金額",
         "value, total, 合計金額",
     ),
     "product": (
@@ -39,9 +43,11 @@ _USUAL = {
         "product code, product id, item code, sku, 製品コード, 商品コード, 品番",
     ),
     "price": (
-        "adj close, adjusted close, close adjusted, adjusted price, adjusted, 調整後終値, 終値調整値, 調整済み終値, 修正終値",
+        "adj close, adjusted close, close adjusted, adjusted price, adjusted, 調整後終値, 終値調整値, "
+        "調整済み終値, 修正終値",
         "price",
-        "close, closing price, close price, close/last, share price, stock price, 終値, 株価, zamkniecie, schlusskurs",
+        "close, closing price, close price, close/last, share price, stock price, 終値, 株価, zamkniecie, "
+        "schlusskurs",
         "last, last price, px last, 価格",
     ),
     "equity": (
@@ -49,7 +55,10 @@ _USUAL = {
         "equity value, market equity, 時価総額, 株式時価総額",
     ),
     "shares": ("shares outstanding, number of shares, 発行済株式数, 発行済株式総数, 株式数",),
-    "debt": ("default point, 負債, 債務", "total debt, liabilities, total liabilities, 負債合計, 負債総額, 有利子負債"),
+    "debt": (
+        "default point, 負債, 債務",
+        "total debt, liabilities, total liabilities, 負債合計, 負債総額, 有利子負債",
+    ),
     "rate": ("risk free rate, risk free, interest rate, rf, 金利, 利率, 無リスク金利, リスクフリーレート",),
     "rating": ("credit rating, 格付, 格付け, 信用格付, 信用格付け", "grade"),
     "pd": ("default probability, probability of default, デフォルト確率, 倒産確率",),

@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.tables.grid import Grid, flags
+from firmrisk.data.tables.grid import Grid, holds, matches
 from firmrisk.data.tables.spec import Column
 
 T = TypeVar("T")
@@ -64,15 +63,18 @@ class Cells:
         return len(self.positions)
 
     def only(self, keep: NDArray[np.bool_]) -> Cells:
-        return (
-            self if keep.all() else replace(self, positions=self.positions[keep], text=self.text.filter(keep))
-        )
+        return self if keep.all() else replace(self, positions=self.positions[keep], text=self.text.filter(keep))
 
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[np.int32]]:
         """The different texts in order of appearance, and which of them each cell holds."""
         encoded = self.text.dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        texts, codes = encoded.dictionary, encoded.indices.to_numpy()
+        if pa.types.is_dictionary(self.text.type):  # Its dictionary also has the other rows' texts.
+            used = np.zeros(len(texts), bool)
+            used[codes] = True
+            texts, codes = texts.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
+        return texts.to_pylist(), codes
 
     @cached_property
     def stored(self) -> NDArray[np.float64]:
@@ -80,18 +82,12 @@ class Cells:
         numbers = self.grid.numbers.get(self.index)
         return np.broadcast_to(np.nan, len(self)) if numbers is None else numbers[self.positions]
 
-    def among(self, texts: Iterable[str]) -> NDArray[np.bool_]:
-        return flags(pc.is_in(self.text, pa.array(list(texts), pa.string())))
-
     def matching(self, pattern: str) -> NDArray[np.bool_]:
-        return flags(pc.match_substring_regex(self.text, pattern))
-
-    def row_of(self, text: str) -> int:
-        return int(self.positions[pc.index(self.text, text).as_py()]) + self.grid.first_row
+        return matches(self.text, pattern)
 
     def error(self, cause: str, remedy: str, text: str | None = None) -> InputError:
         """An error about the column, or about its first cell that holds `text`."""
-        position = None if text is None else self.row_of(text) - self.grid.first_row
+        position = None if text is None else int(self.positions[holds(self.text, text).argmax()])
         return self.grid.error(cause, remedy, position, self.heading)
 
     def parse(self, read: Callable[[str], T], missing: T) -> tuple[list[T], pd.Series]:
@@ -103,7 +99,7 @@ class Cells:
                 values[code] = read(text)
             except Fault as fault:
                 faults[code] = fault.with_traceback(None)
-        bad = pd.notna(faults)[codes]
+        bad = np.flatnonzero(pd.notna(faults)[codes] if pd.notna(faults).any() else [])
         return values, pd.Series(faults[codes[bad]], index=self.positions[bad], dtype=object)
 
 

@@ -15,7 +15,7 @@ from firmrisk.data.tables.aliases import heading_key, preferences
 from firmrisk.data.tables.cells import Cells, Parsed, listing
 from firmrisk.data.tables.date_column import read_dates, read_years
 from firmrisk.data.tables.decimal_mark import decimal_marks
-from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.grid import Grid, decoded, in_parallel
 from firmrisk.data.tables.header import Header, locate, melted_columns
 from firmrisk.data.tables.names import name_key, read_text
 from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
@@ -28,6 +28,7 @@ def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: 
     text = grid.columns[index]
     contiguous = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
     text = text[positions[0] : positions[-1] + 1] if contiguous else text.take(positions)
+    text = decoded(text) if column.numeric else text
     return Cells(grid, column, header.headings[index] or column.name, index, positions, text)
 
 
@@ -35,12 +36,8 @@ def select_columns(
     grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp]
 ) -> tuple[list[Cells], list[str]]:
     """The cells to read, and notes on which heading became which column."""
-    chosen = [
-        (column, header.found[column.name][0]) for column in layout.columns if column.name in header.found
-    ]
-    notes = [
-        _choice(header, column, index) for column, index in chosen if header.headings[index] != column.name
-    ]
+    chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
+    notes = [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]
     taken = {index for indices in header.found.values() for index in indices} | set(header.months)
     spare = [index for index, heading in enumerate(header.headings) if heading and index not in taken]
     if header.months:
@@ -50,16 +47,21 @@ def select_columns(
         seen = {name_key(column.name) for column, _ in chosen}
         for index in spare:
             heading = header.headings[index]
-            if name_key(heading) in seen:
-                raise grid.error(
-                    f"Two columns are named {heading!r}", "Rename or delete one", header.position
-                )
-            seen.add(name_key(heading))
-            chosen.append((Column(heading, layout.other_columns, blank=True), index))
+            name = re.sub(r"\s*[(（]([^()（）]+)[)）]$", _without_unit, heading)
+            if name_key(name) in seen:
+                raise grid.error(f"Two columns are named {heading!r}", "Rename or delete one", header.position)
+            seen.add(name_key(name))
+            chosen.append((Column(name, layout.other_columns, blank=True), index))
     elif spare:
         notes.append(f"Columns not used: {listing(header.headings[index] for index in spare)}.")
     columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
     return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns], notes
+
+
+def _without_unit(bracket: re.Match[str]) -> str:
+    """ "Acme (%)" is Acme's column, and "Acme (B)" is not."""
+    unit = parse_unit(bracket[1])
+    return "" if unit and unit.measure and bracket.start() else bracket[0]
 
 
 def _choice(header: Header, column: Column, index: int) -> str:
@@ -76,7 +78,7 @@ def _with_year(cells: Cells, header: Header) -> Cells:
     if not all(parts) or cells.index != parts[1][0] or re.search(r"\d{3}", cells.text[0].as_py()):
         return cells
     parts += filter(None, [locate(header.headings, {"day": 0, "日": 0})])
-    texts = [cells.grid.columns[indices[0]].take(cells.positions) for indices in parts]
+    texts = [decoded(cells.grid.columns[indices[0]].take(cells.positions)) for indices in parts]
     joined = pc.binary_join_element_wise(*(pc.utf8_rtrim(text, "年月日") for text in texts), pa.scalar("-"))
     return replace(cells, text=pc.utf8_trim(joined, "-"))
 
@@ -92,9 +94,7 @@ def parse_columns(
 
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            return read_numbers(
-                cells, marks[numeric.index(cells)], stated_unit(cells, ref, around, money), money
-            )
+            return read_numbers(cells, marks[numeric.index(cells)], stated_unit(cells, ref, around, money), money)
         if cells.column.kind == "date":
             return read_dates(cells, ref.date_order, layout.historical)
         if cells.column.kind == "year":
@@ -102,7 +102,7 @@ def parse_columns(
             return replace(years, faults=pd.concat([years.faults, out_of_bounds(cells, years.values)]))
         return read_text(cells)
 
-    return [parse(cells) for cells in columns]
+    return in_parallel(parse, columns, len(columns[0]))
 
 
 def _units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit) -> list[Stated]:
@@ -116,12 +116,8 @@ def _units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit) ->
             for text in cells.distinct[0]:
                 unit = parse_unit(text)
                 if unit and not unit.allows(money.currency):
-                    remedy = (
-                        f'Convert the amounts, or keep some rows with where = {{ "{cells.heading}" = "..." }}'
-                    )
-                    raise cells.error(
-                        f"The row is in {text}, but the study is in {money.currency}", remedy, text
-                    )
+                    remedy = f'Convert the amounts, or keep some rows with where = {{ "{cells.heading}" = "..." }}'
+                    raise cells.error(f"The row is in {text}, but the study is in {money.currency}", remedy, text)
                 if unit and unit.currency_word and (unit.power or column.name == "unit"):
                     found.append(Stated(unit, text, f"column {cells.heading!r}"))
     return found

@@ -6,6 +6,7 @@ import datetime as dt
 import re
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import MISSING, Cells, Fault, Parsed, check_blank, shorten
@@ -45,13 +46,11 @@ def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
         return day
 
     days, faults = cells.parse(read, None)
-    counts = np.bincount(codes, minlength=len(texts))
     for precision in ("month", "year"):
-        if count := sum(n for day, n in zip(days, counts, strict=True) if day and day.precision == precision):
+        if (coarse := np.array([bool(day and day.precision == precision) for day in days])).any():
+            count = coarse[codes].sum()
             notes.append(f"a {precision} alone stands for its first day ({count:,} of {len(codes):,} rows)")
-    if serial := next(
-        (text for text in texts if re.fullmatch(r"\d{5}([.,]\d+)?", text) and options[text]), ""
-    ):
+    if serial := next((text for text in texts if re.fullmatch(r"\d{5}([.,]\d+)?", text) and options[text]), ""):
         notes.append(f"numbers are Excel's serial dates, so {serial} is {options[serial][''].date}")
     values = np.array([day.date if day else None for day in days], "datetime64[s]")[codes]
     return Parsed(values, faults, tuple(f"Column {cells.heading!r}: {note}." for note in notes))
@@ -72,8 +71,7 @@ def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:
             keys = " or ".join(f'"{order}" ({_ORDERS[order]})' for order in orders)
             raise cells.error(
                 f"{text!r} could be {meanings}, and no date in the column settles it",
-                f'Name the order beside the file, as in {{ file = "{cells.grid.file}", '
-                f'date_order = "{orders[0]}" }}: {keys}',
+                f"Name the order, {keys}, as in {cells.grid.with_key('date_order', orders[0])}",
                 text,
             )
     return orders[0]
@@ -99,21 +97,19 @@ def stray_date(days: NDArray[np.datetime64]) -> tuple[int, str, bool] | None:
 
     The gap must be twenty times the usual step, so that a sparse table is never at fault.
     """
-    known = np.flatnonzero(~np.isnat(days))
-    number = days[known].astype("datetime64[D]").astype(np.int64)
-    if not len(known) or np.ptp(number) == 0:
+    distinct = np.sort(pd.unique(days))
+    distinct = distinct[~np.isnat(distinct)].astype("datetime64[s]")
+    if len(distinct) < 2:
         return None
-    counts = np.bincount(number - number.min())
-    distinct = np.flatnonzero(counts)
-    gaps = np.diff(distinct) / 365.25
+    gaps = np.diff(distinct) / np.timedelta64(1, "D") / 365.25
     at = int(gaps.argmax())
     usual = float(np.median(np.delete(gaps, at))) if len(gaps) > 1 else 2.5
     if gaps[at] < max(2.0, 20 * usual):
         return None
-    before = int(counts[: distinct[at] + 1].sum())
-    late = len(known) - before <= before
-    few = min(before, len(known) - before) <= max(1, 0.01 * len(known))
-    index = int(known[np.argmax(number == number.min() + distinct[at + late])])
+    before, after = int((days <= distinct[at]).sum()), int((days > distinct[at]).sum())
+    late = after <= before
+    few = min(before, after) <= max(1, 0.01 * (before + after))
+    index = int(np.argmax(days == distinct[at + late]))
     side = "after the date before it" if late else "before the next date"
     words = f"{np.datetime_as_string(days[index], 'D')} lies {gaps[at]:.0f} years {side}"
     return index, words, bool(gaps[at] > 25 or (few and gaps[at] > 5))

@@ -19,14 +19,13 @@ _MONTH_NAMES = (
     "august août agosto", "september septembre septiembre", "october oktober octobre octubre",
     "november novembre noviembre", "december dezember décembre diciembre",
 )  # fmt: skip
-_WEEKDAY = re.compile(
-    r"\([月火水木金土日]\)|[月火水木金土日]曜日?|\(?\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,)]*"
-)
+_WEEKDAY = re.compile(r"\([月火水木金土日]\)|[月火水木金土日]曜日?|\(?\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,)]*")
 _TIME = re.compile(
     r"(?:t|,?\s+(?:at\s+)?|(?<=日))(?:午[前後]\s*)?\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?|時(?:\d+分)?(?:\d+秒)?)"
     r"(?:\s*[ap]\.?m\.?)?(?:\s*[a-z]{1,4})?(?:\s*[-+]\d{1,2}(?::?\d\d)?)?$"
     r"|(?<=\d{8})t?\d{6}(?:z|[-+]\d{4})?$|(?<=\d{4}-\d\d-\d\d)(?:z|\s?[-+]\d\d:\d\d)$"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _REMEDY = "Write it like 2014-12-01 or 2014-12"
 
@@ -40,6 +39,9 @@ class Day(NamedTuple):
 
 def readings(text: str) -> dict[str, Day]:
     """What `text` may mean: {"": day} if its form settles that, or else a day for each valid order."""
+    if _ISO.fullmatch(text):  # Most dates; it spares them the patterns below.
+        with suppress(ValueError):
+            return {"": Day(dt.date.fromisoformat(text))}
     plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("‐", "-")
     plain = _TIME.sub("", _WEEKDAY.sub(" ", plain).strip()).strip() if len(plain) < 80 else ""
     found = {}
@@ -74,9 +76,7 @@ def _candidates(text: str) -> dict[str, tuple[int, ...]]:
 
 
 def _with_month_name(text: str) -> dict[str, tuple[int, ...]]:
-    words = re.findall(
-        r"\d+|[^\W\d]+|[^-/.,'\s]", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", " ", text)
-    )
+    words = re.findall(r"\d+|[^\W\d]+|[^-/.,'\s]", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", " ", text))
     shape = "".join({1: "d", 2: "d", 4: "y"}.get(len(w), "?") if w.isdecimal() else "m" for w in words)
     if shape not in ("dmy", "mdy", "ymd", "my", "ym", "dmd", "mdd", "md"):
         return {}

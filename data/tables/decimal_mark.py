@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from firmrisk.data.tables.cells import Cells
+from firmrisk.data.tables.grid import BATCH, raw_bytes
 
 # 1,200 and 1.200 read either way. Any other number with a mark in it reads only one way.
 _EITHER = r"^[^0-9.,]*[1-9][0-9]{0,2}[%s][0-9]{3}(?:[^0-9.,eE][^0-9]*)?$"
@@ -14,6 +16,7 @@ _ONLY = {
     ".": r"^[^0-9]*(?:[0-9][0-9,' ]*)?\.[0-9]+(?:[^0-9.,][^.,]*)?$|[0-9],[0-9]{2,3},[0-9]{3}",
     ",": r"^[^0-9]*(?:[0-9][0-9.' ]*)?,[0-9]+(?:[^0-9.,][^.,]*)?$|[0-9]\.[0-9]{3}\.[0-9]{3}",
 }
+_SAMPLE = 10_000
 # Currencies of the countries that write a decimal point.
 _POINT_CURRENCIES = (
     "JPY",
@@ -34,7 +37,7 @@ _POINT_CURRENCIES = (
 
 def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
     """Each column's mark: from its own numbers, else from the other columns', else from custom."""
-    written = [cells.only(np.isnan(cells.stored)) for cells in columns]
+    written = [c.only(np.isnan(c.stored)) if c.index in c.grid.numbers else c for c in columns]
     surveys = [_survey(cells) for cells in written]
     pooled = {mark: sum(proofs[mark] for proofs, _ in surveys) for mark in ".,"}
     marks = []
@@ -45,8 +48,7 @@ def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
             text = open_cells.text[0].as_py()
             raise cells.error(
                 f"The mark in {text!r} could be a decimal mark or a thousands separator",
-                f'Name the decimal mark beside the file, as in {{ file = "{cells.grid.file}", decimal = "." }} '
-                'or decimal = ","',
+                f'Name the decimal mark, "." or ",", as in {cells.grid.with_key("decimal", ".")}',
                 text,
             )
         marks.append(mark)
@@ -55,15 +57,20 @@ def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
 
 def _survey(cells: Cells) -> tuple[dict[str, int], Cells]:
     """How many cells prove each mark, and the cells that could be read either way."""
-    data = cells.text.buffers()[2]
-    raw = np.frombuffer(data or b"", np.uint8)
-    present = [mark for mark in ".," if (raw == ord(mark)).any()]
-    either = cells.matching(_EITHER % "".join(present)) if present else np.zeros(len(cells), bool)
+    raw = raw_bytes(cells.text)
+    present = "".join(
+        mark for mark in ".," if any((raw[at : at + BATCH] == ord(mark)).any() for at in range(0, len(raw), BATCH))
+    )
+    if present == "." and cells.grid.delimiter != ";" and len(cells) > _SAMPLE:
+        # With no comma anywhere, one proof of a point is enough, and it is usually near the top.
+        proofs, open_cells = _survey(replace(cells, positions=cells.positions[:_SAMPLE], text=cells.text[:_SAMPLE]))
+        if proofs["."]:
+            return proofs, open_cells
+    if not present:
+        return {".": 0, ",": 0}, cells.only(np.zeros(len(cells), bool))
+    either = cells.matching(_EITHER % present)
     others = cells.only(~either)
-    if present == ["."] and not either.any():  # The usual case: only the existence of a proof matters.
-        others = others.only(np.arange(len(others)) < 10_000)
-    proofs = {mark: int(others.matching(_ONLY[mark]).sum()) if present else 0 for mark in ".,"}
-    return proofs, cells.only(either)
+    return {mark: int(others.matching(_ONLY[mark]).sum()) for mark in ".,"}, cells.only(either)
 
 
 def _settled(cells: Cells, open_cells: Cells, mark: str, proofs: dict[str, int], currency: str) -> bool:
@@ -74,7 +81,7 @@ def _settled(cells: Cells, open_cells: Cells, mark: str, proofs: dict[str, int],
         if mark == ",":
             return as_decimals <= proofs[mark] * (1 if customary else 20)
         return cells.grid.delimiter != ";" or as_decimals <= proofs[mark] * 20
-    if not open_cells.matching("[.]").any():
+    if not (raw_bytes(open_cells.text) == ord(".")).any() or not open_cells.matching("[.]").any():
         return customary or cells.column.kind == "integer"
     # A program that writes 950 with no decimals would write 1.2, not 1.200.
     grouped = open_cells.matching(r"\.[0-9]{2}0").any() and cells.matching("^[^.,]*[0-9][^.,]*$").any()

@@ -11,15 +11,16 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.encoding import to_utf8
-from firmrisk.data.tables.grid import Grid, check_shape, trimmed
+from firmrisk.data.tables.grid import Grid, check_shape, in_parallel, matches, trimmed
 from firmrisk.data.tables.spec import TableRef
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_BLOCK = 1 << 20  # Arrow reads this many bytes at a time, and no row may be longer.
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _QUOTE_REMEDY = "Look for a quotation mark that is opened and not closed"
 
 
@@ -30,20 +31,18 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
     if re.match(rb"\s*(<[!?a-zA-Z]|[{]\s*\"|\[\s*[{\[])", content):
         cause = "The file is HTML, XML or JSON, not a table"
         raise InputError(cause, ref.file, remedy="Save the table as CSV or xlsx")
-    lines = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
-    lines += not content.endswith((b"\n", b"\r"))
+    lines = _count_lines(content)
     check_shape(ref.file, lines, 1)
     delimiter, width = _dialect(content[:1_000_000].decode(errors="ignore"))
     check_shape(ref.file, lines, width)
-    quoted = b'"' in content
-    if quoted:
-        content = _close_up_quotes(content, delimiter)
+    content = _close_up_quotes(content, delimiter)
     try:
-        columns, ragged = _parse(content, delimiter, width, quoted)
+        columns, ragged = _parse(content, delimiter, width)
     except (pa.ArrowInvalid, csv.Error):
         raise InputError("The text cannot be split into cells", ref.file, remedy=_QUOTE_REMEDY) from None
-    widths = np.full(len(columns[0]) + len(ragged), width, np.int32)
+    widths = None
     if ragged:
+        widths = np.full(len(columns[0]) + len(ragged), width, np.int32)
         widths[list(ragged)] = [len(row) for row in ragged.values()]
         check_shape(ref.file, len(widths), int(widths.max()))
         columns = _spliced(columns, ragged, int(widths.max()))
@@ -52,6 +51,16 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
     if len(grid) < lines:
         _refuse_swallowed_rows(grid, width)
     return grid
+
+
+def _count_lines(content: bytes) -> int:
+    raw, step = np.frombuffer(content, np.uint8), 1 << 18
+    counts = [
+        sum(np.count_nonzero(raw[at : at + step] == end) for at in range(0, len(raw), step))
+        for end in b"\n\r"
+        if end in content
+    ]
+    return int(max(counts, default=0)) + (not content.endswith((b"\n", b"\r")))
 
 
 def _dialect(sample: str) -> tuple[str, int]:
@@ -71,38 +80,51 @@ def _dialect(sample: str) -> tuple[str, int]:
 
 def _close_up_quotes(content: bytes, delimiter: str) -> bytes:
     """Remove the spaces in `a, "1,200"`, which would turn the quotation marks into text."""
-    if b' "' not in content:
+    if b' "' not in content[:_BLOCK]:
         return content
     mark = re.escape(delimiter.encode())
     field = rb'(?:^|(?<=%s)) *("(?:[^"]|"")*+")' % mark
     return re.sub(field, rb"\1", content, flags=re.MULTILINE)
 
 
-def _parse(
-    content: bytes, delimiter: str, width: int, quoted: bool
-) -> tuple[list[pa.Array], dict[int, list[str]]]:
+def _parse(content: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], dict[int, list[str]]]:
     """The columns of the rows with `width` cells, and the other rows by position."""
     others: dict[int, str] = {}
+    # Looking for line breaks inside cells is slow, and needless if only the header is quoted.
+    quoted = len(content) < _BLOCK or content.find(b'"', _BLOCK // 8) >= 0
 
     def keep(row: pyarrow.csv.InvalidRow) -> str:
         others[row.number - 1] = row.text
         return "skip"
 
-    names = [str(index) for index in range(width)]
-    table = pyarrow.csv.read_csv(
-        pa.BufferReader(content),
-        # Arrow numbers the rows only when it reads on one thread.
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
-        pyarrow.csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
-        ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-    )
+    def read(text: bytes, repetitive: list[bool], handler: object = None) -> list[pa.ChunkedArray]:
+        kinds = {str(index): _CODED if coded else pa.string() for index, coded in enumerate(repetitive)}
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            # Arrow numbers the rows of another width only when it reads on one thread.
+            pyarrow.csv.ReadOptions(
+                column_names=list(kinds), use_threads=not handler and len(text) > _BLOCK, block_size=_BLOCK
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=handler
+            ),
+            pyarrow.csv.ConvertOptions(column_types=kinds, check_utf8=False),
+        )
+        return list(table.columns)
+
+    repetitive = [False] * width
+    try:
+        if len(content) > _BLOCK:  # Dates and names repeat, and are quicker to read as codes.
+            sample = read(content[: content.rfind(b"\n", 0, _BLOCK // 2)], repetitive)
+            repetitive = [4 * len(cells.unique()) < len(cells) for cells in sample]
+        columns = read(content, repetitive)
+    except pa.ArrowInvalid:
+        columns = read(content, [False] * width, keep)
     ragged = {
         position: next(csv.reader(io.StringIO(text, newline=None), delimiter=delimiter), [])
         for position, text in others.items()
     }
-    return [trimmed(cells) for cells in table.columns], ragged
+    return in_parallel(trimmed, columns, len(columns[0])), ragged
 
 
 def _spliced(columns: list[pa.Array], ragged: dict[int, list[str]], width: int) -> list[pa.Array]:
@@ -122,10 +144,14 @@ def _refuse_swallowed_rows(grid: Grid, width: int) -> None:
     """An unclosed quotation mark takes the following rows into its cell, and they would be lost."""
     mark = re.escape(grid.delimiter)
     whole_row = rf"[\r\n](?:[^\r\n{mark}]*{mark}){{{min(width - 1, 100)}}}"
+
+    def shape(row: list[str]) -> list[bool]:
+        return [bool(re.match(r"\W*\d", text)) for text in row[:width]]
+
     for cells in grid.columns:
-        suspects = pc.and_(
-            pc.match_substring_regex(cells, whole_row), pc.match_substring_regex(cells, "[0-9]")
-        )
-        position = pc.index(suspects, True).as_py()
-        if position >= 0:
-            raise grid.error("A quoted cell runs on into the rows below it", _QUOTE_REMEDY, position)
+        for position in np.flatnonzero(matches(cells, whole_row))[:1000].tolist():
+            # An address may have as many commas as a row, but not its numbers in the same places.
+            above = shape(grid.row(max(position - 1, 0)))
+            inside = [shape(line.split(grid.delimiter)) for line in cells[position].as_py().splitlines()[1:]]
+            if above in inside if any(above) else any(map(any, inside)):
+                raise grid.error("A quoted cell runs on into the rows below it", _QUOTE_REMEDY, position)

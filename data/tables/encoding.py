@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections import deque
 
+from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -25,13 +26,16 @@ _GARBLED = {
         rf"[\x80\ue000-\uf8ff]|(?<=[a-z])[{_JAPANESE}](?![{_JAPANESE}])|(?<![{_JAPANESE}])[{_JAPANESE}](?=[a-z])"
         rf"|(?<![{_JAPANESE}])[{_HALF_WIDTH}]{{1,2}}(?![{_JAPANESE}])"
     ),
-    "cp1252": re.compile(r"[‚ƒ†‡ˆ‰‹Ž˜›Ÿ¤¦¨¬¯±¶¸¹¼½¾ÐÞ]|[^\x00-\x7f\xa0]{3}|[Šš„Œ•“”‘’–—™][^\x00-\x7f\xa0]"),
+    "cp1252": re.compile(
+        r"[‚ƒ†‡ˆ‰‹Ž˜›Ÿ¤¦¨¬¯±¶¸¹¼½¾ÐÞ]|[^\x00-\x7f\xa0]{3}|[Šš„Œ•“”‘’–—™][^\x00-\x7f\xa0]"
+        r"|[^\x00-\x7f][\\^`{}~_]"
+    ),
 }
 
 
 def check_size(content: bytes, file: str) -> None:
-    if len(content) > MAX_FILE_BYTES:
-        cause = f"The file has {len(content):,} bytes, and the limit is {MAX_FILE_BYTES:,}"
+    if len(content) > limits.MAX_FILE_BYTES:
+        cause = f"The file has {len(content):,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}"
         raise InputError(cause, file, remedy="Leave out the rows and columns that the study does not use")
 
 
@@ -47,52 +51,64 @@ def to_utf8(content: bytes, file: str, encoding: str | None = None) -> tuple[byt
         encoding = "cp932"  # What Windows calls Shift JIS; it adds ㈱, ① and 髙.
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     encoding = encoding or _detect(content, file)
-    if encoding != "utf-8" or not content.isascii():
+    if encoding:
         try:
-            content = content.decode(encoding).lstrip("\ufeff").encode()
-        except UnicodeError as error:
-            before = content[: getattr(error, "start", 0)].decode(encoding, "replace")
-            line = before.count("\n") + 1
+            content = _transcode(content, encoding)
+        except UnicodeError:
+            line = content.decode(encoding, "replace").partition("\ufffd")[0].count("\n") + 1
             raise InputError(f"The text is not valid {encoding}", file, f"line {line}", _REMEDY) from None
-    content = content.rstrip(b"\x00\x1a")  # Padding, and the end-of-file mark of DOS.
-    if b"\x00" in content:
-        raise InputError("The file is not text", file, remedy="Save it again, as UTF-8 text")
-    return content, encoding
+    content = content.rstrip(b"\x1a")  # The end-of-file mark of DOS.
+    if b"\x00" in content:  # The padding of fixed-width fields.
+        content = content.replace(b"\x00", b"")
+    return content, encoding or "utf-8"
+
+
+def _transcode(content: bytes, encoding: str) -> bytes:
+    """Piece by piece, because a whole ledger as one string takes up to four bytes a character."""
+    step = 1 << 18
+    pieces = codecs.iterdecode((content[at : at + step] for at in range(0, len(content), step)), encoding)
+    if encoding == "utf-8":
+        deque(pieces, maxlen=0)
+    else:
+        content = b"".join(piece.encode() for piece in pieces)
+    while content.startswith(codecs.BOM_UTF8):
+        content = content[3:]
+    return content
 
 
 def _detect(content: bytes, file: str) -> str:
+    """The encoding to convert from, or "" for valid UTF-8."""
     start = content[:4096].rstrip(b"\x00")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 20 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if content.isascii():
-        return "iso2022_jp" if b"\x1b$B" in content else "utf-8"
-    if b"\x00" in start:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 100 or (content and not start):
         raise InputError("The file is not text", file, remedy="Save it again, as UTF-8 text")
-    if _decoded(content, "utf-8") is not None:
-        return "utf-8"
+    if content.isascii():
+        return "iso2022_jp" if b"\x1b$B" in start else ""
+    if _is_valid(content, "utf-8"):
+        return ""
     first = re.search(rb"[\x80-\xff]", content)
     offset = content.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = content[offset : offset + 200_000]
     lines = [line for line in sample.splitlines() if not line.isascii()]
-    if 2 * sum(_decoded(line, "utf-8") is not None for line in lines) >= len(lines):
+    if 2 * sum(_is_valid(line, "utf-8") for line in lines) >= len(lines):
         return "utf-8"  # With a damaged or pasted line, which decoding will name.
-    garbled = {
-        name: len(pattern.findall(sample.decode(name, "ignore")))
-        + sample.decode(name, "replace").count("\ufffd")
-        for name, pattern in _GARBLED.items()
-    }
-    if garbled["cp932"] != garbled["cp1252"]:
-        return min(garbled, key=garbled.__getitem__)
-    valid = [name for name in _GARBLED if _decoded(content, name) is not None]
-    if len(valid) == 1:
-        return valid[0]
+    readings = {name: sample.decode(name, "replace") for name in _GARBLED}
+    garbled = {name: len(_GARBLED[name].findall(text)) + text.count("\ufffd") for name, text in readings.items()}
+    # Cyrillic and the like come out as rare kanji in one code page and as runs of accents in the other.
+    rare = len(re.findall(rb"[\xe0-\xfc]{4}", sample)) > len(lines) / 2
+    best = [name for name in _GARBLED if garbled[name] == min(garbled.values())]
+    best = best if len(best) == 1 else [name for name in best if _is_valid(content, name)]
+    if len(best) == 1 and not rare:
+        return best[0]
     line = content.count(b"\n", 0, offset) + 1
     raise InputError("The text is not UTF-8, and its encoding is unclear", file, f"line {line}", _REMEDY)
 
 
-def _decoded(content: bytes, encoding: str) -> str | None:
+def _is_valid(content: bytes, encoding: str) -> bool:
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return None
+        _transcode(content, encoding)
+    except UnicodeError:
+        return False
+    return True

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +19,14 @@ from firmrisk.data import limits
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.table import place
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 HEAD_ROWS = 100
 """The header is looked for in this many rows."""
+
+BATCH = 65_536
+"""Rows that are worked on at a time, so that they stay in the processor's cache."""
 
 _SPACE = " \t\r\n\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202a\u202c\u202f\u2060\u3000\ufeff"
 
@@ -25,9 +35,11 @@ _SPACE = " \t\r\n\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202a\u202c\u202
 class Grid:
     """Columns of trimmed Arrow strings, of one length. Position 0 is row `first_row` of the file.
 
+    A long column with few different texts may be dictionary-encoded: see `holds` and `decoded`.
+
     numbers: by column, the cells that a workbook or Parquet file stores as numbers, and NaN for the rest.
     percent, scaled: columns whose number format shows per cent, or shows thousands or millions.
-    widths: the count of fields in each row of a text file.
+    widths: the count of fields in each row of a text file, if it varies.
     """
 
     file: str
@@ -46,7 +58,7 @@ class Grid:
 
     def rows(self, start: int = 0, stop: int | None = None) -> list[list[str]]:
         return [
-            list(row) for row in zip(*(cells[start:stop].to_pylist() for cells in self.columns), strict=True)
+            list(row) for row in zip(*(decoded(cells[start:stop]).to_pylist() for cells in self.columns), strict=True)
         ]
 
     def row(self, position: int) -> list[str]:
@@ -57,12 +69,19 @@ class Grid:
         return self.rows(0, HEAD_ROWS)
 
     @cached_property
-    def filled(self) -> NDArray[np.int32]:
+    def filled(self) -> NDArray[np.int16]:
         """The count of cells with something in them, in each row."""
-        count = np.zeros(len(self), np.int32)
+        count = np.full(len(self), len(self.columns), np.int16)
         for cells in self.columns:
-            count += flags(pc.not_equal(cells, ""))
+            count -= holds(cells, "")
         return count
+
+    def with_key(self, key: str, value: str | dict[str, str]) -> str:
+        """How a study names this file with one option, for a remedy to show."""
+        toml = json.dumps(value, ensure_ascii=False)
+        if isinstance(value, dict):
+            toml = re.sub(r'^[{]"(\w+)": (.*)[}]$', r"{ \1 = \2 }", toml)
+        return f"{{ file = {json.dumps(self.file, ensure_ascii=False)}, {key} = {toml} }}"
 
     def error(self, cause: str, remedy: str, position: int | None = None, heading: str = "") -> InputError:
         row = None if position is None else position + self.first_row
@@ -73,9 +92,64 @@ def flags(mask: pa.Array) -> NDArray[np.bool_]:
     return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
 
 
+def holds(cells: pa.Array, *texts: str) -> NDArray[np.bool_]:
+    """Which cells hold one of `texts`."""
+    if pa.types.is_dictionary(cells.type):
+        entries = holds(cells.dictionary, *texts)
+        return entries[cells.indices.to_numpy()] if entries.any() else np.zeros(len(cells), bool)
+    if texts == ("",):
+        ends = _offsets(cells)
+        return np.asarray(ends[1:] == ends[:-1])
+    return flags(pc.is_in(cells, pa.array(texts, pa.string())))
+
+
+def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    """In which cells the RE2 `pattern` is found."""
+    return flags(pc.match_substring_regex(decoded(cells), pattern))
+
+
+def decoded(cells: pa.Array) -> pa.Array:
+    return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+
+
+def _offsets(cells: pa.Array) -> NDArray[np.int32]:
+    return np.frombuffer(cells.buffers()[1], np.int32)[cells.offset : cells.offset + len(cells) + 1]
+
+
 def trimmed(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
-    cells = pc.utf8_trim(cells.fill_null("") if cells.null_count else cells, _SPACE)
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    """Strings with no nulls and no space at either end."""
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    if pa.types.is_dictionary(cells.type):
+        texts = trimmed(cells.dictionary)
+        if texts.equals(cells.dictionary):
+            return cells
+        merged = texts.dictionary_encode()
+        return pa.DictionaryArray.from_arrays(merged.indices.take(cells.indices), merged.dictionary)
+    cells = cells.fill_null("") if cells.null_count else cells
+    # Trimming is slow and most columns need none, which each cell's first and last byte will show.
+    raw = raw_bytes(cells)
+    if not len(raw):
+        return cells
+    ends = _offsets(cells)
+    for edge, offsets in ((0, ends[:-1]), (-1, ends[1:])):
+        suspect = np.isin(np.arange(256), [space.encode()[edge] for space in _SPACE])
+        for start in range(0, len(offsets), BATCH):
+            if suspect[raw.take(offsets[start : start + BATCH] + edge, mode="clip")].any():
+                return pc.utf8_trim(cells, _SPACE)
+    return cells
+
+
+def raw_bytes(cells: pa.Array) -> NDArray[np.uint8]:
+    """The UTF-8 behind an array of strings. For a slice, it is that of the whole array."""
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+
+
+def in_parallel(work: Callable[[T], R], items: Sequence[T], rows: int) -> list[R]:
+    """Work on a long table's columns at once; Arrow and NumPy release the interpreter's lock."""
+    if rows < BATCH:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(work, items))
 
 
 def check_shape(file: str, rows: int, columns: int, most_cells: int | None = None) -> None:

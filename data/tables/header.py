@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.cells import listing
+from firmrisk.data.tables.cells import MISSING, listing
 from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.stated_units import split_heading
 from firmrisk.data.tables.write import unguard
 from firmrisk.data.units import parse_unit
+
+_OTHER_UNITS = re.compile(r"(?i)g|gal|kine|c?m/s(?:ec)?\^?[2²]?|days?|years?|1/y(?:ea)?r|日|年|件|棟")
+_TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
             best = header
         if not best.missing and position >= best.position:
             break
-    return best
+    return _with_units(grid, best, layout)
 
 
 def _header_at(grid: Grid, position: int) -> Header:
@@ -61,19 +64,32 @@ def _header_at(grid: Grid, position: int) -> Header:
             fields = [f"{name} ({ticker})" for name, ticker in zip(fields, tickers, strict=True)]
         named = not readings(below[1][0])
         return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields[1:]])
-    units = [text.strip("()[]（）") for text in below[0]] if below else []
-    stated = [parse_unit(text) for text in units if text]
-    if stated and all(stated) and not re.search(r"\d", "".join(units).replace("CO2", "")):
-        joined = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)]
-        return Header(position, position + 2, joined)
     return Header(position, position + 1, headings)
+
+
+def _with_units(grid: Grid, header: Header, layout: Layout) -> Header:
+    """Join a row of units below the header to its headings."""
+    if header.body >= len(grid.head):
+        return header
+    row = grid.head[header.body]
+    words = [text.strip("()[]（）") for text in row]
+    is_unit = [bool(word and (_OTHER_UNITS.fullmatch(word) or parse_unit(word))) for word in words]
+    is_unit = [unit and word not in ("000", "1000") for unit, word in zip(is_unit, words, strict=True)]
+    columns = [(c, header.found[c.name][0]) for c in layout.columns if c.name in header.found]
+    named = any(row[index] not in MISSING for column, index in columns if column.kind in ("name", "text"))
+    if named or not any(is_unit) or any(re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row):
+        return header
+    headings = [
+        f"{name} ({word})" if unit else name for name, word, unit in zip(header.headings, words, is_unit, strict=True)
+    ]
+    return replace(header, body=header.body + 1, headings=headings)
 
 
 def locate(headings: list[str], ranks: dict[str, int]) -> list[int]:
     """The indices of the headings of best rank. A whole heading beats one with a qualifier."""
-    scores = {}
+    scores: dict[int, tuple[int, int]] = {}
     for index, heading in enumerate(headings):
-        if 0 < len(heading) < 200:
+        if 0 < len(heading) < 200 and not _TAX_ONLY.search(heading):
             for qualified, key in enumerate((heading_key(heading), heading_key(split_heading(heading)[0]))):
                 if key in ranks:
                     scores[index] = min(scores.get(index, (ranks[key], qualified)), (ranks[key], qualified))
@@ -102,9 +118,7 @@ def _matched(header: Header, ref: TableRef, layout: Layout) -> Header:
             claim(column.name, locate_named(header.headings, ref.columns[column.name]))
     free = [column for column in layout.columns if column.name not in ref.columns]
     keys = {heading_key(heading) for heading in headings}
-    for column in sorted(
-        free, key=lambda column: (heading_key(column.name) not in keys, not column.required)
-    ):
+    for column in sorted(free, key=lambda column: (heading_key(column.name) not in keys, not column.required)):
         claim(column.name, locate(headings, preferences(column)))
     needed = [column for column in layout.columns if column.required or column.name in ref.columns]
     months: tuple[int, ...] = ()
@@ -149,7 +163,7 @@ def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> N
     for name, indices in header.found.items():
         rivals = [header.headings[index] for index in indices]
         if len(indices) > 1 and not all(grid.columns[i].equals(grid.columns[indices[0]]) for i in indices):
-            remedy = f'Choose one, as in {{ file = "{ref.file}", columns = {{ {name} = "{rivals[0]}" }} }}'
+            remedy = f"Choose one, as in {grid.with_key('columns', {name: rivals[0]})}"
             raise grid.error(
                 f"More than one column could be {name}: {listing(rivals)}",
                 remedy if len(set(rivals)) > 1 else "Rename or delete one of them",
@@ -164,7 +178,7 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
     wanted = " or ".join(repr(ref.columns.get(column.name, column.name)) for column in header.missing)
     cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
     nearest = get_close_matches(ref.columns.get(name, name), spare, n=1) or ["its heading"]
-    remedy = f'Add it, or name the one to use, as in {{ file = "{ref.file}", columns = {{ {name} = "{nearest[0]}" }} }}'
+    remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', {name: nearest[0]})}"
     if sum(bool(re.fullmatch(r"\d\d?月|jan|feb|mar|apr|may|jun", heading_key(text))) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
     elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):

@@ -6,8 +6,8 @@ import re
 import unicodedata
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import Cells, Fault, Parsed, check_blank, listing, shorten
 from firmrisk.data.tables.write import unguard
@@ -21,23 +21,33 @@ def name_key(name: str) -> str:
 
 
 def read_text(cells: Cells) -> Parsed:
+    is_name = cells.column.kind == "name"
+
     def read(text: str) -> str:
         if not text:
             check_blank(cells.column, text)
-        if text in _SPREADSHEET_ERRORS and cells.column.kind == "name":
+        if text in _SPREADSHEET_ERRORS and is_name:
             raise Fault(f"The cell holds the spreadsheet error {text}", "Mend the formula, or type the name")
-        return unguard(text)
+        visible = re.sub(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f-\x9f]", "", text)
+        return unguard(_composed(re.sub(r"[\t-\r]+", " ", visible)) if is_name else text)
 
     texts, faults = cells.parse(read, "")
     codes = cells.distinct[1]
     notes: list[str] = []
-    if cells.column.kind == "name":
-        texts, notes = _merge(texts, np.bincount(codes, minlength=len(texts)).tolist(), cells.heading)
-    return Parsed(pd.Series(pa.array(texts, pa.string()).take(codes).to_pandas()).array, faults, tuple(notes))
+    if is_name:
+        texts, notes = _merge(texts, codes, cells.heading)
+    return Parsed(pa.array(texts, pa.large_string()).take(codes).to_pandas().array, faults, tuple(notes))
 
 
-def _merge(names: list[str], counts: list[int], heading: str) -> tuple[list[str], list[str]]:
+def _composed(text: str) -> str:
+    """Join accents to their letters, as macOS does not. NFC would also replace old forms of kanji."""
+    return re.sub(r".[\u0300-\u036f\u3099\u309a]+", lambda found: unicodedata.normalize("NFC", found[0]), text)
+
+
+def _merge(names: list[str], codes: NDArray[np.int32], heading: str) -> tuple[list[str], list[str]]:
     """Give every spelling of a name its commonest one."""
+    varied = len({name_key(name) for name in names}) < len(names)
+    counts = np.bincount(codes, minlength=len(names)).tolist() if varied else [0] * len(names)
     spellings: dict[str, dict[str, None]] = {}
     for _, name in sorted(zip(counts, names, strict=True), key=lambda pair: -pair[0]):
         spellings.setdefault(name_key(name), {})[name] = None
@@ -46,10 +56,10 @@ def _merge(names: list[str], counts: list[int], heading: str) -> tuple[list[str]
         for usual, *others in spellings.values()
         if others
     ]
-    codes = {key for key in spellings if key.isdigit()}
+    digits = {key for key in spellings if key.isdigit()}
     notes += [
-        f"Column {heading!r}: {code!r} and {code.lstrip('0')!r} are kept apart, though they differ only in zeros."
-        for code in sorted(codes)
-        if code.startswith("0") and code.lstrip("0") in codes
+        f"Column {heading!r}: {code!r} and {code.lstrip('0')!r} differ only in zeros, and are kept apart."
+        for code in sorted(digits)
+        if code.startswith("0") and code.lstrip("0") in digits
     ]
     return [next(iter(spellings[name_key(name)])) for name in names], notes

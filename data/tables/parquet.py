@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
+from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.limits import MAX_FILE_BYTES
 from firmrisk.data.tables.grid import Grid, check_shape, trimmed
 
 
@@ -16,6 +16,8 @@ def read_parquet(content: bytes, file: str) -> Grid:
     """The column names become row 0, so that the data's rows count from 1."""
     try:
         table = _unpack(content, file)
+        is_data = [not name.startswith("__index_level_") for name in table.column_names]
+        table = table.select(np.argsort(is_data, kind="stable").tolist())  # pandas stores its index last.
         columns, numbers = [], {}
         for index, (name, stored) in enumerate(zip(table.column_names, table.columns, strict=True)):
             cells = _plain(stored.combine_chunks())
@@ -33,16 +35,14 @@ def _unpack(content: bytes, file: str) -> pa.Table:
     metadata = pyarrow.parquet.read_metadata(pa.BufferReader(content))
     check_shape(file, metadata.num_rows, metadata.num_columns)
     size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-    if size <= MAX_FILE_BYTES:
+    if size <= limits.MAX_FILE_BYTES:
         # Text stays in its dictionary until its full size is known. Lists and structs are not cells.
-        flat = [
-            field.name for field in metadata.schema.to_arrow_schema() if not pa.types.is_nested(field.type)
-        ]
+        flat = [field.name for field in metadata.schema.to_arrow_schema() if not pa.types.is_nested(field.type)]
         table = pyarrow.parquet.ParquetFile(pa.BufferReader(content), read_dictionary=flat).read(flat)
         size = sum(_text_bytes(chunk) for cells in table.columns for chunk in cells.chunks)
-        if size <= MAX_FILE_BYTES:
+        if size <= limits.MAX_FILE_BYTES:
             return table
-    cause = f"The file unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}"
+    cause = f"The file unpacks to {size:,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}"
     raise InputError(cause, file, remedy="Leave out the rows and columns that the study does not use")
 
 

@@ -43,7 +43,8 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) 
     aside |= totals | rejected
     notes += [*choices, *(note for _, column in parsed for note in column.notes), *remarks]
 
-    rows = pd.Index(positions + grid.first_row, name="row")
+    rows = pd.RangeIndex(positions[0], positions[-1] + 1, name="row") + grid.first_row
+    rows = rows if len(rows) == len(positions) else rows[positions - positions[0]]
     whole = pd.DataFrame(dict(enumerate(column.values for _, column in parsed)), index=rows, copy=False)
     whole.columns = [cells.column.name for cells in columns]
     frame = whole[~np.isin(positions, [*totals, *rejected])] if totals or rejected else whole
@@ -104,9 +105,7 @@ def _grids(content: bytes, ref: TableRef) -> list[Grid]:
     if content.startswith((b"\x1f\x8b", b"%PDF")):
         raise InputError("The file is compressed or a PDF", ref.file, remedy="Save the table as CSV or xlsx")
     if ref.sheet is not None:
-        raise InputError(
-            "The file is no workbook, so it has no sheets", ref.file, remedy="Remove the key `sheet`"
-        )
+        raise InputError("The file is no workbook, so it has no sheets", ref.file, remedy="Remove the key `sheet`")
     if content.startswith(b"PAR1"):
         from firmrisk.data.tables.parquet import read_parquet
 
@@ -123,7 +122,7 @@ def _only(grids: Sequence[Grid], ref: TableRef) -> Grid:
         raise InputError(
             f"More than one sheet could hold the table: {listing(grid.sheet for grid in grids)}",
             ref.file,
-            remedy=f'Choose one, as in {{ file = "{ref.file}", sheet = "{grids[0].sheet}" }}',
+            remedy=f"Choose one, as in {grids[0].with_key('sheet', grids[0].sheet)}",
         )
     return grids[0]
 

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import listing, shorten
 from firmrisk.data.tables.dates import readings
-from firmrisk.data.tables.grid import Grid, flags
+from firmrisk.data.tables.grid import Grid, holds, matches
 from firmrisk.data.tables.header import Header, locate_named
 from firmrisk.data.tables.names import name_key
 from firmrisk.data.tables.spec import TableRef
+from firmrisk.data.tables.totals import is_total_label
 from firmrisk.data.tables.write import unguard
 
-_NOTE_MARK = re.compile(
-    r"#|//|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:", re.IGNORECASE
-)
+_NOTE_MARK = re.compile(r"#|//|```|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:", re.IGNORECASE)
 
 
 def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, str], list[str]]:
@@ -28,26 +27,39 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
     keep = grid.filled > 0
     keep[: header.body] = False
     end = len(keep) - int(keep[::-1].argmax()) if keep.any() else header.body
-    aside = dict.fromkeys((np.flatnonzero(~keep[header.body : end]) + header.body).tolist(), "empty row")
+    edges = np.flatnonzero(np.diff(keep[header.body : end], prepend=True)) + header.body
+    aside = {
+        start: "empty row" if stop == start + 1 else f"empty rows, to row {stop - 1 + grid.first_row}"
+        for start, stop in edges.reshape(-1, 2).tolist()
+    }
     lines = [" ".join(filter(None, row)) for row in grid.head[: header.position] if any(row)]
     heading_row = grid.head[header.position]
     first = next((index for index, text in enumerate(heading_row) if text), 0)
-    for position in np.flatnonzero(keep & flags(pc.equal(grid.columns[first], heading_row[first]))).tolist():
+    for position in np.flatnonzero(keep & holds(grid.columns[first], heading_row[first])).tolist():
         if grid.row(position) == heading_row:
             keep[position], aside[position] = False, "repeat of the header"
     # A line of text with nothing beside it: marked as a note, or at the foot, or a title once more.
     lone = np.flatnonzero(keep & (grid.filled == 1)).tolist()
-    full = np.flatnonzero(keep & (grid.filled > 1))
+    full = keep & (grid.filled > 1)
+    last_full = len(full) - int(full[::-1].argmax()) - 1
     name_first = header.found.get("customer", header.found.get("firm")) == [first]
     for position in lone[-1000:]:
         text = "".join(grid.row(position))
-        at_foot = len(full) > 0 and position > full[-1]
+        at_foot = position > last_full
         prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
-        apart = position - 1 in aside or (not name_first and grid.columns[first][position].as_py() == text)
+        apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
         marked = _NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d+$)", text)
         if marked or text in lines or (at_foot and prose and apart):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)
+    # Lines such as "Printed:,2015-01-05" at the foot.
+    for position in range(end - 1, max(header.body, end - 20), -1):
+        cells = list(filter(None, grid.row(position))) if keep[position] else None
+        if cells and (len(cells) > 2 or not cells[0].endswith((":", "：")) or is_total_label(cells[0])):
+            break
+        if cells:
+            lines.append(" ".join(cells))
+            keep[position], aside[position] = False, f"line of text: {shorten(lines[-1])}"
     _refuse_extra_cells(grid, header, keep)
     return keep, aside, lines
 
@@ -58,16 +70,25 @@ def _refuse_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> 
         return
     named = max((index + 1 for index, text in enumerate(header.headings) if text), default=0)
     width = int(grid.widths[header.position])
-    for index in range(named, len(grid.columns)):
-        # A header padded with delimiters has room for remarks, but not in a row that is wider still.
-        extra = keep & flags(pc.not_equal(grid.columns[index], "")) & (grid.widths > width)
-        if extra.any():
-            position = int(extra.argmax())
-            raise grid.error(
-                f"The row has {grid.widths[position]} cells, and the header has {width}",
-                f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
-                position,
-            )
+    # A header padded with delimiters has room for remarks, but not in a row that is wider still.
+    wider = keep & (grid.widths > width)
+    if not wider.any():
+        return
+    extra = np.zeros(len(grid), bool)
+    for cells in grid.columns[named:]:
+        extra |= ~holds(cells, "")
+    # If the last cell was empty, only the halves of the split number give it away.
+    odd = grid.widths > max(width, grid.widths[keep].min())
+    for left, right in pairwise(grid.columns[:named]) if grid.delimiter == "," and odd.any() else ():
+        starts = matches(left, r"^\D{0,2}\d{1,3}$")
+        extra |= odd & starts & matches(right, r"^\d{3}(\.\d+)?\D?$")
+    if (wider & extra).any():
+        position = int((wider & extra).argmax())
+        raise grid.error(
+            f"The row has {grid.widths[position]} cells, and the header has {width}",
+            f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
+            position,
+        )
 
 
 def matching_rows(grid: Grid, header: Header, ref: TableRef, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -84,9 +105,7 @@ def matching_rows(grid: Grid, header: Header, ref: TableRef, keep: NDArray[np.bo
             spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]
             if not spellings:
                 cause = f"No row has {value!r}, which the key `where` asks for"
-                raise grid.error(
-                    cause, f"Use one of: {listing(present, 20)}", heading=header.headings[indices[0]]
-                )
+                raise grid.error(cause, f"Use one of: {listing(present, 20)}", heading=header.headings[indices[0]])
             chosen += spellings
-        keep = keep & flags(pc.is_in(cells, pa.array(chosen, pa.string())))
+        keep = keep & holds(cells, *chosen)
     return keep

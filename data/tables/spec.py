@@ -20,9 +20,7 @@ class TableRef(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    file: str = Field(
-        min_length=1, description="Path of a CSV, TSV, xlsx or Parquet file, relative to the study file."
-    )
+    file: str = Field(min_length=1, description="Path of a CSV, TSV, xlsx or Parquet file, relative to the study file.")
     sheet: str | None = Field(
         default=None,
         description="Name of the workbook's sheet. Default: the only one with the right columns.",

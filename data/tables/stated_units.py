@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from firmrisk.data.errors import InputError
@@ -18,10 +18,15 @@ MEASURES = {
     "tonnes": ("", "tonnes"),
     "fraction": ("share",),
     "number": ("", "money", "share"),
-    "integer": (),
+    "integer": ("",),
 }
 _BRACKETS = re.compile(r"[(\[【〔<]([^)\]】〕>]*)[)\]】〕>]")
 _SCALE_WORDS = re.compile(r"[千万億兆]|thousand|million|billion|\b000s?\b", re.IGNORECASE)
+
+
+_JAPANESE_UNIT = re.compile(
+    r"(?<![\d十百千万億])(?:[十百千]?[万億]|千|兆)(?:円|トン|米?ドル|ユーロ)|(?<![\d百千万億])円(?=単位)"
+)
 
 
 class Stated(NamedTuple):
@@ -38,7 +43,7 @@ def split_heading(heading: str) -> tuple[str, list[str]]:
     for gap in re.finditer(r"[\s_:,/]+|(?<=[額高価])(?=[千百万億円])|(?<=\w)(?=[%$£€¥])", name[:80]):
         rest = name[gap.end() :].removeprefix("単位").lstrip(": ")
         unit = parse_unit(rest)
-        if gap.start() and unit and (unit.measure or len(rest) > 1):
+        if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "shares", "株"):
             return name[: gap.start()], [rest, *qualifiers]
     return name, qualifiers
 
@@ -56,21 +61,30 @@ def units_in_lines(lines: Iterable[str]) -> list[Stated]:
     found = []
     for line in lines:
         plain = unicodedata.normalize("NFKC", line)[:300]
-        for part in (*_BRACKETS.findall(plain), _BRACKETS.sub("  ", plain)):
-            for piece in _pieces(part):
-                words = piece.split()
-                # "Orders JPY million" ends with a unit. "Orders over 5 million yen" states none.
-                tails = [" ".join(words[start:]) for start in range(1, len(words))]
-                tails = [tail for tail in tails if not re.search(r"\d\s*" + re.escape(tail), piece)]
-                for text in (piece, *filter(_SCALE_WORDS.search, tails)):
-                    unit = parse_unit(text)
-                    if unit and (
-                        unit.currency_word or _SCALE_WORDS.search(text) or "単位" in plain or unit.power
-                    ):
-                        if len(text) > 2 or not text.isalnum() or not text.isascii():
-                            found += [Stated(unit, text, f"the line {line!r}")] * (not text.isdigit())
-                        break
+        texts = [*_JAPANESE_UNIT.findall(plain), *_phrases(re.sub("単位[はを]?", " unit ", plain))]
+        found += [Stated(unit, text, f"the line {line!r}") for text in texts if (unit := parse_unit(text))]
     return found
+
+
+def _phrases(line: str) -> Iterator[str]:
+    """The runs of words that are units, and not parts of a name or of a sum like "5 million yen"."""
+    words = list(re.finditer(r"[^\s()\[\]【】〔〕<>,;:=、・。#※*]+", line))
+    at = 0
+    while at < len(words):
+        before = line[: words[at].start()].rstrip()
+        runs = [(stop, line[words[at].start() : words[stop].end()]) for stop in range(at, len(words))[:5]]
+        at, text = next(((stop, text) for stop, text in reversed(runs) if parse_unit(text)), (at, ""))
+        after = line[words[at].end() :].strip()
+        at += 1
+        unit = parse_unit(text) or Unit()
+        if unit == Unit() or (re.fullmatch(r"(?i)(in |of )*([a-z]{1,2}|[\d,]+)", text) and "unit" not in before):
+            continue
+        announced = re.search(r"(?i)(\bunits?|\bcurrency|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith("in ")
+        alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
+        full = unit.power and unit.measure and not text.isalpha()
+        summed = re.search(r"\d$", before) and _SCALE_WORDS.match(text)
+        if (announced or alone or full or "unit" in before) and not summed:
+            yield text
 
 
 def stated_unit(cells: Cells, ref: TableRef, around: list[Stated], money: MoneyUnit) -> Stated | None:
@@ -82,24 +96,30 @@ def stated_unit(cells: Cells, ref: TableRef, around: list[Stated], money: MoneyU
         return _checked(cells, Stated(unit, text or "", "the key `unit`"), money)
     if cells.index in cells.grid.scaled:
         raise ask_for_unit(cells, "The cells' format shows thousands or millions of the values stored", money)
-    qualifiers = split_heading(cells.heading)[1]
-    units = [(unit, text) for text in qualifiers if (unit := parse_unit(text))]
-    if kind not in ("money", "tonnes"):  # In "Depth (m)" the m is no million.
-        units = [
-            (unit, text)
-            for unit, text in units
-            if unit.measure in MEASURES[kind] and text.lower() not in "mmkb"
-        ]
-    elif any(_SCALE_WORDS.search(text) and not parse_unit(text) for text in qualifiers):
-        raise ask_for_unit(cells, "The heading states a unit that is not understood", money)
-    own = [_checked(cells, Stated(unit, text, "its heading"), money) for unit, text in units]
-    if any(stated.unit.power or stated.unit.currency_word == "円" for stated in own):
+    own = _in_heading(cells, money)
+    if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
     titles = [_checked(cells, stated, money) for stated in around if _covers(stated.unit, kind)]
-    scaled = [stated for stated in titles if stated.unit.power or stated.unit.currency_word == "円"]
+    scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
-        raise ask_for_unit(cells, f"The file states several units: {listing(s.text for s in scaled)}", money)
-    return next(iter(scaled + own + titles), None)
+        raise ask_for_unit(cells, f"The file states several units: {listing({s.text: 0 for s in scaled})}", money)
+    if titles and not scaled and not own and money.scale != 1:
+        cause = f"By {titles[0].source}, the amounts could be in {money.currency} or in {money}"
+        raise ask_for_unit(cells, cause, money)
+    return next(iter(scaled + own), None)
+
+
+def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
+    kind = cells.column.kind
+    found = []
+    for text in split_heading(cells.heading)[1] if cells.heading != cells.column.name else ():
+        unit = parse_unit(text)
+        if unit is None and _SCALE_WORDS.search(text) and kind in ("money", "tonnes"):
+            raise ask_for_unit(cells, f"The heading's unit, {text!r}, is not understood", money)
+        # Beside a plain number, "m" may be metres and "t" is no concern of the reader's.
+        if unit and (kind in ("money", "tonnes") or (unit.measure in MEASURES[kind] and text not in ("m", "mm"))):
+            found.append(_checked(cells, Stated(unit, text, "its heading"), money))
+    return found
 
 
 def _covers(unit: Unit, kind: str) -> bool:
@@ -114,9 +134,7 @@ def _covers(unit: Unit, kind: str) -> bool:
 def _checked(cells: Cells, stated: Stated, money: MoneyUnit) -> Stated:
     said = f"By {stated.source}, the column is in {stated.text}"
     if stated.unit.measure not in MEASURES[cells.column.kind]:
-        raise cells.error(
-            f"{said}, which does not suit {cells.column.name}", "Correct the unit or the column"
-        )
+        raise cells.error(f"{said}, which does not suit {cells.column.name}", "Correct the unit or the column")
     if not stated.unit.allows(money.currency):
         remedy = "Convert the amounts, or change firm.money: no exchange rate is applied"
         raise cells.error(f"{said}, but the study is in {money.currency}", remedy)
@@ -124,7 +142,7 @@ def _checked(cells: Cells, stated: Stated, money: MoneyUnit) -> Stated:
 
 
 def ask_for_unit(cells: Cells, cause: str, money: MoneyUnit, text: str | None = None) -> InputError:
-    units = {"money": f'"{money.currency}"', "tonnes": '"t"'}
-    unit = units.get(cells.column.kind, f'{{ {cells.column.name} = "thousand" }}')
-    example = f'{{ file = "{cells.grid.file}", unit = {unit} }}'
-    return cells.error(cause, f"Name the unit of the file's values beside the file, as in {example}", text)
+    column = cells.column
+    unit = {"money": money.currency, "tonnes": "t"}.get(column.kind) or {column.name: "thousand"}
+    remedy = f"Name the unit of the values in the file, as in {cells.grid.with_key('unit', unit)}"
+    return cells.error(cause, remedy, text)

@@ -3,115 +3,131 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import Cells, Parsed
-from firmrisk.data.tables.grid import Grid, flags
-from firmrisk.data.tables.names import name_key
+from firmrisk.data.tables.grid import Grid, holds, matches
 
 # No customer has these names.
-_CERTAIN = re.compile(r"grandtotals?|sub-?totals?|totals|総?合計|総計|小計|累計|月計|計|gesamt(summe)?|summe")
+_CERTAIN = re.compile(r"grand ?totals?|sub[- ]?totals?|totals|(総 ?)?合 ?計|[総小累月] ?計|計|gesamt(summe)?|summe")
 # "Total" is also a company, and 設計 (design) ends many a company's name.
-_POSSIBLE = re.compile(r"total.*|.*totals?|sum|all|.*計|合計.*|average|mean|平均")
+_PLAIN = ("total", "sum", "average", "平均")
+_POSSIBLE = re.compile(r"(grand |sub-?)?totals?\b.*|.*\btotals?|all|mean|.*[^設時会統]計|[合小総]計.*")
 _HINT = r"(?i)total|ｔｏｔａｌ|sum|gesamt|計|^all$|average|mean|平均"
+_FOOT_ROWS = 3
+
+Columns = Sequence[tuple[Cells, Parsed]]
+
+
+@lru_cache(maxsize=4096)
+def _bare(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).lower().strip("*:=<>[]()【】《》〈〉※ ").split())
 
 
 def is_total_label(text: str) -> bool:
-    return bool(_CERTAIN.fullmatch(_bare(text)) or _POSSIBLE.fullmatch(_bare(text)))
+    word = _bare(text)
+    return word in _PLAIN or bool(_CERTAIN.fullmatch(word) or _POSSIBLE.fullmatch(word))
 
 
-def _bare(text: str) -> str:
-    return name_key(text).strip("*:=<>[]()【】《》〈〉※")
+@dataclass
+class _Sum:
+    """The running sums of some rows, one for each numeric column."""
+
+    values: NDArray[np.float64]
+    rows: int = 0
+
+    def add(self, rows: NDArray[np.float64]) -> None:
+        self.values, self.rows = self.values + np.nansum(rows, axis=0), self.rows + len(rows)
+
+    def equals(self, row: NDArray[np.float64], rounded: bool) -> bool:
+        """True for half of the columns, as rates are not summed. Totals of rounded figures are a bit off."""
+        filled = np.abs(row) > 0
+        close = np.abs(self.values - row) <= (2e-3 if rounded else 1e-9) * np.abs(row)
+        return bool(filled.any() and 2 * (close & filled).sum() >= filled.sum())
 
 
-def total_rows(grid: Grid, columns: Sequence[tuple[Cells, Parsed]]) -> tuple[dict[int, str], list[str]]:
+def total_rows(grid: Grid, columns: Columns) -> tuple[dict[int, str], list[str]]:
     """The grid positions of the totals among the rows read, each with its reason; and any remarks.
 
-    A label alone is enough if no name could be spelt so, or if it stands in place of a date or a
-    number. Otherwise the row must add up.
+    A label is enough if no name could be spelt so, or if it stands in place of a date or a number.
+    Otherwise the row must add up.
     """
     positions = columns[0][0].positions
-    labels = _labels(grid, columns)
-    keys = [(cells, parsed) for cells, parsed in columns if cells.column.kind in ("date", "year")]
-    amounts = [parsed.values for cells, parsed in columns if cells.column.numeric]
-    last = len(positions) - 1
-    ordinary = np.ones(len(positions), bool)
-    ordinary[[at for at, label in labels.items() if _CERTAIN.fullmatch(_bare(label))]] = False
-    totals, notes, start = {}, [], 0
+    labels, last = _labels(grid, columns), len(positions) - 1
+    faults = [(cells, set(parsed.faults.index)) for cells, parsed in columns]
+    if not labels and not any(positions[last] in bad for _, bad in faults):
+        return {}, []
+    numbers = [parsed.values for cells, parsed in columns if cells.column.numeric]
+    amounts = np.column_stack(numbers) if numbers else np.empty((len(positions), 0))
+    dated = any(cells.column.kind in ("date", "year") for cells, _ in columns)
+    has_money = any(cells.column.kind == "money" for cells, _ in columns)
+    group, whole = _Sum(np.zeros(len(numbers))), _Sum(np.zeros(len(numbers)))
+    totals: dict[int, str] = {}
+    notes: dict[str, str] = {}
+    start = 0
     for at in sorted({*labels, last}):
-        position, label = int(positions[at]), labels.get(at, "")
-        faulty = [cells for cells, parsed in columns if position in parsed.faults.index]
-        undated = any(cells in faulty for cells, _ in keys)
-        texts = [cells.text[at].as_py() for cells in faulty]
-        plain = _bare(label) in ("total", "sum")
-        if not ordinary[at] or (label and label in texts):
+        group.add(amounts[start:at])
+        whole.add(amounts[start:at])
+        position, label, row = int(positions[at]), labels.get(at, ""), amounts[at]
+        bad_texts = [cells.text[at].as_py() for cells, bad in faults if position in bad]
+        plain = _bare(label) in _PLAIN
+        rounded = bool(bad_texts) or not dated
+        least = 1 if label and (totals or bad_texts or " " in _bare(label)) else 2
+        adds_up = any(part.rows >= least and part.equals(row, rounded) for part in (group, whole))
+        if not label:
+            unnamed = not any(cells.text[at].as_py() for cells, _ in columns if not cells.column.numeric)
+            is_total = unnamed and "" in bad_texts and adds_up
+        elif _CERTAIN.fullmatch(_bare(label)) or label in bad_texts or adds_up:
             is_total = True
-        elif label and undated:
-            is_total = plain or _adds_up(amounts, ordinary, start, at, least=1)
-        elif label and keys:
-            is_total = plain and _adds_up(amounts, ordinary, start, at, least=2)
-        elif label:
-            is_total = (plain and at == last and bool(faulty)) or _adds_up(
-                amounts, ordinary, start, at, least=2
-            )
+        elif not plain or dated:
+            is_total = plain and "" in bad_texts
+        elif at == 0:
+            is_total = _Sum(np.nansum(amounts[1:], axis=0)).equals(row, rounded)
         else:
-            unnamed = all(not cells.text[at].as_py() for cells, _ in columns if not cells.column.numeric)
-            is_total = unnamed and "" in texts and _adds_up(amounts, ordinary, 0, at, least=2)
+            largest = has_money and np.nansum(row) > np.nansum(amounts[:at], axis=1).max()
+            bare = sum(bool(cells.text[at].as_py()) for cells, _ in columns) <= 1
+            at_foot = at > last - _FOOT_ROWS
+            is_total = at_foot and bool(bad_texts or largest or bare or position - 1 in totals)
         if is_total:
             totals[position] = f"total row ({label!r})" if label else "total row (no label)"
-            summed = "aver" not in _bare(label) and len(amounts) == 1 and np.isfinite(amounts[0][at])
-            if at == last and summed and not _adds_up(amounts, ordinary, start, at, least=1):
-                notes.append(
-                    f"The total in row {position + grid.first_row} is {amounts[0][at]:,.10g}, but the rows "
-                    f"above it add up to {np.nansum(amounts[0][:at][ordinary[:at]]):,.10g}."
-                )
-            ordinary[at], start = False, at + 1
-        elif plain and at == last:
-            notes.append(
-                f"Row {position + grid.first_row}, {label!r}, is kept: it is not the sum of the rows above."
-            )
-    return totals, notes
+            if at == last and has_money and not adds_up and np.nansum(row) and _bare(label) not in _PLAIN[2:]:
+                notes[""] = f"The total in row {position + grid.first_row} is not the sum of the rows read."
+            group = _Sum(np.zeros(len(numbers)))
+        elif plain:
+            notes[label] = f"{label!r} is taken for a name, because it is not the sum of the rows above it."
+        start = at + is_total
+    return totals, list(notes.values())
 
 
-def _labels(grid: Grid, columns: Sequence[tuple[Cells, Parsed]]) -> dict[int, str]:
+def _labels(grid: Grid, columns: Columns) -> dict[int, str]:
     """Text that may announce a total, by index among the rows read."""
     positions = columns[0][0].positions
     labels: dict[int, str] = {}
     for cells, _ in columns:
         if not cells.column.numeric:
             texts, codes = cells.distinct
-            hinted = np.flatnonzero(flags(pc.match_substring_regex(pa.array(texts, pa.string()), _HINT)))
-            named = [code for code in hinted if is_total_label(texts[code])]
-            if any(other.column.kind == "date" for other, _ in columns):
-                # Among dated rows, the looser labels count only where there is a fault: see below.
-                named = [c for c in named if _CERTAIN.fullmatch(word := _bare(texts[c])) or word == "total"]
-            if named:
+            if named := _label_indices(pa.array(texts, pa.string())):
                 labels |= {at: texts[codes[at]] for at in np.flatnonzero(np.isin(codes, named)).tolist()}
+    # The label may be in any column of a row with a fault, or be a column's only one at the foot.
     faulty = np.unique(np.concatenate([parsed.faults.index.to_numpy(np.intp) for _, parsed in columns]))
-    for cells in grid.columns if len(faulty) else ():
-        candidates = cells.take(faulty)
-        for hit in np.flatnonzero(flags(pc.match_substring_regex(candidates, _HINT))):
-            if is_total_label(text := candidates[hit].as_py()):
-                labels.setdefault(int(np.searchsorted(positions, faulty[hit])), text)
+    rows = np.union1d(faulty, positions[-_FOOT_ROWS:])
+    for column in grid.columns:
+        candidates = column.take(rows)
+        for hit in _label_indices(candidates):
+            at = int(np.searchsorted(positions, rows[hit]))
+            at_foot = at >= len(positions) - _FOOT_ROWS and rows[hit] not in faulty
+            if not at_foot or holds(column, candidates[hit].as_py()).sum() == 1:
+                labels.setdefault(at, candidates[hit].as_py())
     return labels
 
 
-def _adds_up(
-    amounts: Sequence[NDArray[np.float64]], ordinary: NDArray[np.bool_], start: int, at: int, least: int
-) -> bool:
-    """Whether row `at` is the sum of the rows since the last total, or of all the rows above."""
-    filled = [values for values in amounts if np.isfinite(values[at]) and values[at] != 0]
-    for first in {start, 0}:
-        rows = ordinary[first:at]
-        # Totals of rounded figures are a little off.
-        sums = [
-            np.isclose(np.nansum(values[first:at][rows]), values[at], rtol=2e-3, atol=0) for values in filled
-        ]
-        if rows.sum() >= least and 2 * sum(sums) >= max(len(sums), 1):
-            return True
-    return False
+def _label_indices(texts: pa.Array) -> list[int]:
+    hinted = np.flatnonzero(matches(texts, _HINT)).tolist()
+    return [index for index in hinted if is_total_label(texts[index].as_py())]

@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -39,11 +39,9 @@ def read_sheets(content: bytes, ref: TableRef) -> list[Grid]:
             if not sheets:
                 remedy = f"Use one of: {', '.join(map(repr, book.sheetnames))}"
                 raise InputError(f"There is no sheet {ref.sheet!r}", ref.file, remedy=remedy)
-        grids = [grid for sheet in sheets if len(grid := _grid(sheet, ref.file))]
+        grids = [grid for sheet in sheets if len(grid := _grid(sheet, content, ref.file))]
     if not grids:
-        raise InputError(
-            "The sheet is empty", ref.file, remedy='Name the sheet with the table: sheet = "..."'
-        )
+        raise InputError("The sheet is empty", ref.file, remedy='Name the sheet with the table: sheet = "..."')
     return grids
 
 
@@ -71,13 +69,36 @@ def _check_unpacked_size(content: bytes, file: str) -> None:
         raise InputError(cause, file, remedy=_AS_CSV)
 
 
-def _grid(sheet: Any, file: str) -> Grid:
+def _survey(sheet: Any, content: bytes) -> tuple[list[str], bool]:
+    """What openpyxl's streaming does not tell: the merged ranges, and whether a formula lacks its value."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        xml = archive.read(sheet._worksheet_path)
+    merged = re.findall(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', xml)
+    return [cells.decode() for cells in merged], bool(re.search(rb"</f>(?:<v ?/>|<v></v>|</c>)", xml))
+
+
+def _rows(sheet: Any, content: bytes, uncomputed: bool) -> Iterator[Sequence[Any]]:
+    """The rows' cells. A formula that was never computed gives its text, lest it pass for an empty cell."""
     sheet.reset_dimensions()  # The size that a sheet declares is often wrong.
+    if not uncomputed:
+        yield from sheet.iter_rows()
+        return
+    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)[sheet.title]
+    formulas.reset_dimensions()
+    for values, sources in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+        pairs = zip(values, sources, strict=True)
+        yield [source if cell.value is None and cell.data_type == "n" else cell for cell, source in pairs]
+
+
+def _grid(sheet: Any, content: bytes, file: str) -> Grid:
+    merged, uncomputed = _survey(sheet, content)
     texts: dict[int, dict[int, str]] = {}
     numbers: dict[int, dict[int, float]] = {}
     shown: dict[str, set[int]] = {"percent": set(), "scaled": set(), "padded": set(), "": set()}
+    cause = f"The sheet is past the limit of {limits.MAX_WORKBOOK_CELLS:,} cells, or of rows or text"
+    too_large = InputError(cause, file, f"sheet {sheet.title!r}", _AS_CSV)
     height = width = visited = characters = 0
-    for position, row in enumerate(sheet.iter_rows()):
+    for position, row in enumerate(_rows(sheet, content, uncomputed)):
         visited += len(row)
         for index, cell in enumerate(row):
             value = cell.value
@@ -92,15 +113,19 @@ def _grid(sheet: Any, file: str) -> Grid:
             texts.setdefault(index, {})[position] = text
             height, width, characters = position + 1, max(width, index + 1), characters + len(text)
         check_shape(file, height, width, limits.MAX_WORKBOOK_CELLS)
-        if (
-            position >= _EXCEL_ROWS
-            or visited > limits.MAX_WORKBOOK_CELLS
-            or characters > limits.MAX_WORKBOOK_BYTES
-        ):
-            raise InputError("The sheet is larger than the limit", file, f"sheet {sheet.title!r}", _AS_CSV)
+        if position >= _EXCEL_ROWS or visited > limits.MAX_WORKBOOK_CELLS:
+            raise too_large
+    columns = [_dense(texts.get(index, {}), height, "") for index in range(width)]
+    for left, top, _, bottom in map(openpyxl.utils.range_boundaries, merged):
+        # A name or date merged down over several rows belongs to each. An amount counts once.
+        if top - 1 in texts.get(left - 1, ()) and top - 1 not in numbers.get(left - 1, ()):
+            columns[left - 1][top:bottom] = texts[left - 1][top - 1]
+            characters += len(texts[left - 1][top - 1]) * len(columns[left - 1][top:bottom])
+    if characters > limits.MAX_WORKBOOK_BYTES:
+        raise too_large
     return Grid(
         file,
-        [trimmed(pa.array(_dense(texts.get(index, {}), height, ""), pa.string())) for index in range(width)],
+        [trimmed(pa.array(cells, pa.string())) for cells in columns],
         f"sheet {sheet.title!r} of a workbook",
         sheet=sheet.title,
         numbers={index: _dense(values, height, np.nan).astype(float) for index, values in numbers.items()},
