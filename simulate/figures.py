@@ -18,6 +18,7 @@ from firmrisk.data.results import Figure, Meaning
 
 STRETCHES = 40
 """Neighbouring draws are correlated, so the error of a mean comes from this many consecutive stretches."""
+FEWEST_RANKED = 20
 
 
 @dataclass(frozen=True)
@@ -67,16 +68,45 @@ class Estimate:
 def cleared(estimate: Estimate) -> Array:
     """Values for each draw whose spread is that of the parameters alone.
 
-    They are drawn towards their centre until the variance that simulation added is gone. Positive probabilities,
-    which can span many powers of ten, are treated in logs.
+    They are drawn towards their centre until the variance that simulation added is gone.
     """
     values, noise = estimate.by_draw, estimate.noise
     if len(values) == 1 or not noise.any():
         return values
-    if estimate.meaning.kind == "probability" and values.min() > 0:
-        log_noise = np.log1p(noise / values / values)
-        return np.minimum(np.exp(_shrink(np.log(values) + log_noise / 2, log_noise)), 1.0)
+    if estimate.meaning.kind == "probability" and len(values) >= FEWEST_RANKED:
+        return _shrink_ranks(estimate.batches)
     return _shrink(values, noise)
+
+
+def _shrink_ranks(batches: Array) -> Array:
+    """For probabilities, which span powers of ten, can come out as 0, and have skewed noise.
+
+    How well independent halves of the batches agree tells the share of the spread that is real. The draws' normal
+    scores shrink by it, and the result is scaled to keep the mean, which alone is free of bias.
+    """
+    from scipy.special import ndtr, ndtri
+
+    def scores(values: Array) -> Array:
+        _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
+        return np.asarray(ndtri((np.cumsum(ties) - ties / 2) / len(values))[place])
+
+    def agreement(left: Array, right: Array) -> float:
+        return float(np.corrcoef(left, right)[0, 1]) if np.ptp(left) > 0 and np.ptp(right) > 0 else 0.0
+
+    values, order = batches.mean(axis=1), np.arange(batches.shape[1])
+    floor = np.quantile(values[values > 0], 0.01)
+    splits = [(order >> bit) % 2 == 0 for bit in range(max(int(math.log2(len(order))), 1))]
+    halves = [(batches[:, first].mean(axis=1), batches[:, ~first].mean(axis=1)) for first in splits]
+    # Ranks alone would miss that draws fall into clusters far apart, and logs alone make too much of low values.
+    half = max(
+        np.mean([agreement(scores(left), scores(right)) for left, right in halves]),
+        np.mean([agreement(np.log(left + floor), np.log(right + floor)) for left, right in halves]),
+        0.0,
+    )
+    kept = math.sqrt(2 * half / (1 + half))  # Spearman and Brown: from the halves' reliability to the whole's.
+    middles = (np.arange(len(values)) + 0.5) / len(values)
+    shrunk = np.interp(ndtr(kept * scores(values)), middles, np.sort(values))
+    return np.minimum(shrunk * (values.mean() / shrunk.mean()), 1.0) if shrunk.any() else shrunk + values.mean()
 
 
 def _shrink(values: Array, noise: Array) -> Array:

@@ -10,12 +10,13 @@ from scipy.special import ndtr, pdtr, pdtrc
 from firmrisk.data.results import Check, grade
 from firmrisk.simulate.orders.engine import Simulator, Tally
 from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
-from firmrisk.simulate.orders.resolve import relative_error
+from firmrisk.simulate.orders.resolve import draw_error, relative_error
 from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 FEW_WEIGHTS, TOO_FEW_WEIGHTS = 100.0, 5.0
 DISAGREE, CONTRADICT = 1e-3, 1e-6
 SOME_DRAWS = 0.05
+NOISY_DRAW = 0.6
 
 
 def weights_check(name: str, tally: Tally) -> Check:
@@ -32,6 +33,23 @@ def weights_check(name: str, tally: Tally) -> Check:
         effective,
         FEW_WEIGHTS,
         "Raise run.paths. With so few, the Monte Carlo error may be larger than it appears.",
+        "computation",
+    )
+
+
+def interval_check(name: str, tally: Tally) -> Check | None:
+    """Is each draw's own PD resolved well enough for the noise to be cleared from the interval?"""
+    if len(tally.totals) == 1 or not tally.totals[:, HITS].any():
+        return None
+    error, unseen = draw_error(tally.batches(DEFAULTED)), np.mean(tally.totals[:, HITS] == 0)
+    return Check(
+        f"{name}.interval",
+        grade(warn=error > NOISY_DRAW),
+        f"With {tally.paths_per_draw:,} paths for each draw, a draw's own PD has a Monte Carlo error of {error:.0%} "
+        f"at the median, and {unseen:.0%} of draws saw no default. The interval is cleared of this noise.",
+        error,
+        NOISY_DRAW,
+        "The mean stands, but the median and the lower end may be too low. Raise run.paths.",
         "computation",
     )
 
@@ -60,6 +78,11 @@ def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
         "The steering may miss a way of defaulting. Raise run.paths until the two agree.",
         "computation",
     )
+
+
+def sampling_checks(name: str, tilted: Tally, plain: Tally) -> list[Check]:
+    found = (weights_check(name, tilted), interval_check(name, tilted), plain_check(name, tilted, plain))
+    return [check for check in found if check is not None]
 
 
 def range_check(simulator: Simulator, tally: Tally) -> Check | None:

@@ -114,7 +114,9 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     table = pd.DataFrame({"way": way, "share": share, "square": share**2, "month": share * (month + 1)})
     ways = table.groupby("way", as_index=False).sum().sort_values("share", ascending=False)
     ways["month"] /= ways["share"]
-    ways["error"] = np.sqrt(ways.pop("square") * (1 - 2 * ways["share"]) + ways["share"] ** 2 * (share**2).sum())
+    own = ways.pop("square")
+    others = np.maximum((share**2).sum() - own, 0)
+    ways["error"] = np.sqrt(own * (1 - ways["share"]) ** 2 + others * ways["share"] ** 2)
     involved = pd.DataFrame(
         {
             "customer": list(customers),

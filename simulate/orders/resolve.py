@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.engine import Simulator, Tally, run
 from firmrisk.simulate.orders.kernel import DEFAULTED
@@ -14,7 +16,8 @@ MOST_WORK = 1.5e9
 """The most paths, times series, times months, that `precision` may ask for: some seconds on one core."""
 FEWEST_PATHS = 2**17
 FEWEST_PER_DRAW = 256
-"""So that each draw's own PD is worth something, as its interval needs."""
+DRAW_ERROR = 0.35
+"""The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""
 FEWEST_BATCHES = 512
 """Over all draws, so that the error of the estimated Monte Carlo error is about 3%."""
 
@@ -23,6 +26,13 @@ def relative_error(batches: Floats) -> float:
     """The standard error that the paths leave in the mean of (draws, batches), over that mean."""
     mean = batches.mean()
     return math.sqrt((batches / mean).var(axis=1, ddof=1).mean() / batches.size) if mean else math.inf
+
+
+def draw_error(batches: Floats) -> float:
+    """The median draw's relative standard error. A draw with no default counts as 1."""
+    means = batches.mean(axis=1)
+    errors = batches.std(axis=1, ddof=1) / math.sqrt(batches.shape[1])
+    return float(np.median(np.divide(errors, means, out=np.ones_like(means), where=means > 0)))
 
 
 def layout(simulator: Simulator, paths: int) -> tuple[int, int]:
@@ -55,6 +65,8 @@ def resolve(
     while True:
         tally = run(simulator, blocks, groups, after=tally, progress=progress)
         shortfall = (relative_error(tally.batches(DEFAULTED)) / goal) ** 2
+        if 4 * blocks < last:
+            shortfall = max(shortfall, (draw_error(tally.batches(DEFAULTED)) / DRAW_ERROR) ** 4)
         if shortfall <= 1 or blocks >= last:
             return tally
         # Overshooting a little keeps the run from stopping just when its error happens to look small.

@@ -14,6 +14,8 @@ from firmrisk.simulate.orders.tilts import COMMON, FURTHEST, GAP, LENGTH, SWING
 from firmrisk.simulate.orders.workspace import Work
 
 UNSTEERED = 0.1
+SHORTEST = 1e-6
+"""A shorter direction is none: no shock moves the asset value of that month."""
 STRENGTHS = ((1.0, 0.5), (0.7, 0.25), (0.4, 0.15), (1.3, 0.1))
 """Multiples of the planned push, each with its share of the paths: a hedge against a plan that is off."""
 
@@ -49,7 +51,7 @@ def choose_aim(work: Work, horizon: int, plan: Any, curves: Any, series: Any) ->
         # Orders fall by proportions, so each further step of a push takes less.
         push = log2(at_least(1.0 - swings / plan.reach, 1e-9)) * (-plan.reach / LOG2_E) - 0.5 / plan.reach
         push = at_most(at_least(push, 0.0), FURTHEST)
-        work.push[month] = push
+        work.push[month] = push if curves[LENGTH, month] > SHORTEST else spread(0.0)
         work.share[month] = exp2(push * push * (-0.3 * LOG2_E)) / (2.0 + 2.5 * push)
         work.along[month] = spread(0.0)
         total += work.share[month]

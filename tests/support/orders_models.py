@@ -88,3 +88,16 @@ def with_uncertainty(model, draws, seed=0):
     customers = replace(model.customers, pd=model.customers.pd * rng.lognormal(0, 0.3, (draws, 1)))
     model = replace(model, amounts=amounts, customers=customers)
     return with_firm(model, variable_cost=model.firm.variable_cost + rng.normal(0, 0.01, draws))
+
+
+def steady_firm(pd):
+    """One customer orders exactly 100 a month, and the firm fails in the month that it does."""
+    one = np.ones((1, 1))
+    values = (0.7, 10, 0, 0.4, 0.06, 1000, 200, 600)
+    return OrderModel(
+        History(np.full((1, 24), 100.0), np.array([0]), 12),
+        Amounts(np.log(100) * one, np.zeros((1, 1, 15)), 0 * one, 0 * one),
+        Arrivals(np.inf * one),
+        Customers(pd * one, 0.6 * one, one),
+        Firm(*(np.array([value], float) for value in values), sales_lag=2),
+    )

@@ -68,7 +68,9 @@ class Reading:
             if amounts.start is not None and not np.isnan(amounts.start[0, s]):
                 before = amounts.start[0, s]
             if amounts.jumps is not None and amounts.jumps.threshold is not None:
-                x = np.where(raw > amounts.jumps.threshold[0, s], before, x)
+                x = np.where(
+                    np.log(self.model.history.orders[s, ::-1][ages]) > amounts.jumps.threshold[0, s], before, x
+                )
             logs.append(np.concatenate([x, np.full(15, before)])[:15])
             since.append(ages[0] if len(ages) else len(row))
         orders = np.pad(self.ledger[:, ::-1], ((0, 0), (0, 14)))[:, :14]

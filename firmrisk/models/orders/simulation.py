@@ -87,6 +87,9 @@ def _outcome_paths(simulator: engine.Simulator, context: Context) -> engine.Tall
 
 
 def _enterprise_value(simulator: engine.Simulator) -> Array:
+    """NaN given a customer's default: the present value is an expectation that does not know of it."""
+    if simulator.model.stress.given_default is not None:
+        return np.full(simulator.draws, np.nan)
     return simulator.present_value + simulator.model.firm.other_assets
 
 
@@ -134,10 +137,8 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
         name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
     }
 
-    found = [checks.weights_check("orders.pd", tally), checks.plain_check("orders.pd", tally, plain)]
-    findings = Findings(
-        (*found, *filter(None, [checks.range_check(simulator, plain)]), *checks.anchor_checks(simulator))
-    )
+    found = [*checks.sampling_checks("orders.pd", tally, plain), *checks.anchor_checks(simulator)]
+    findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain)])))
     if context.detail == "all":
         curves = {
             "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),
