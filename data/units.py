@@ -13,8 +13,8 @@ from typing import Literal
 Measure = Literal["", "money", "tonnes", "share"]
 
 _CODES = (
-    "AED ARS AUD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KRW MXN MYR NGN "
-    "NOK NZD PHP PKR PLN RON RUB SAR SEK SGD THB TWD UAH USD VND ZAR"
+    "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR ISK JOD JPY KES KRW "
+    "KWD KZT LKR MXN MYR NGN NOK NZD OMR PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD UYU VND ZAR"
 )
 _DOLLARS = "USD AUD CAD HKD NZD SGD TWD MXN CLP ARS COP"
 # Each way of naming a currency, with the currencies that it may stand for, the usual one first.
@@ -30,8 +30,11 @@ _POWERS = {
     "千": 3, "万": 4, "十万": 5, "百万": 6, "千万": 7, "億": 8, "十億": 9, "百億": 10, "千億": 11, "兆": 12,
     "thousand": 3, "thousands": 3, "k": 3, "000": 3, "000s": 3, "million": 6, "millions": 6, "m": 6, "mm": 6,
     "mn": 6, "mil": 6, "mio": 6, "billion": 9, "billions": 9, "bn": 9, "b": 9, "trillion": 12,
-    "trillions": 12, "lakh": 5, "crore": 7, "100万": 6, "10億": 9, "1000": 3, "1,000": 3, "": 0,
+    "trillions": 12, "lakh": 5, "crore": 7, "100万": 6,
+    "10億": 9, "1000": 3, "1,000": 3, "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
+    "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "": 0,
 }  # fmt: skip
+_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "cents": "$"}
 _SHARES = {"%": -2, "percent": -2, "pct": -2, "パーセント": -2, "‰": -3, "bp": -4, "bps": -4}
 _SCALE_NAMES = {1.0: "", 1e3: " thousand", 1e6: " million", 1e9: " billion", 1e12: " trillion"}
 _TONNES = re.compile(r"(.*?)(?:トン|(?:metric)?ton(?:ne)?s?|t)(?:-?co2-?(?:eq?)?)?(?:/(?:年|y|yr|year))?")
@@ -84,7 +87,7 @@ def rescale(value: float, power: int, scale: float = 1.0) -> float:
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` names, or None."""
-    words = unicodedata.normalize("NFKC", text).lower().translate(_SIGNS)
+    words = unicodedata.normalize("NFKC", text).replace("GBp", "GBX").lower().translate(_SIGNS)
     word = re.sub(r"\b(?:in|of)\b|[\s_.']", "", words)
     word = re.sub(r"(?<=.)(?:/|per)(?:share|株|(?:トン|tonne|ton|t)(?:-?co2e?)?)$", "", word)  # A price.
     word = re.sub(r"(?:shares|株)$", "", word)
@@ -92,6 +95,8 @@ def parse_unit(text: str) -> Unit | None:
         return Unit("share", _SHARES[word])
     if word in _POWERS:
         return Unit("", _POWERS[word])
+    if word in _HUNDREDTHS:
+        return Unit("money", -2, _HUNDREDTHS[word])
     if word in ("teur", "tusd", "tchf"):
         return Unit("money", 3, word[1:])
     for name in _CURRENCIES:
@@ -163,7 +168,7 @@ def _sum_japanese(text: str) -> str:
     total, ceiling = Decimal(0), Decimal("Infinity")
     parts = list(_JAPANESE_PART.finditer(match[0]))
     for part in parts:
-        size = Decimal(10) ** sum({"百": 2, **_POWERS}[word or ""] for word in part.groups()[1:])
+        size = Decimal(10) ** sum(_POWERS[word or ""] for word in part.groups()[1:])
         digits = _plain(part[1], ".")
         if digits is None or Decimal(repr(digits)) * size >= ceiling:
             return text

@@ -20,7 +20,7 @@ from firmrisk.data.tables.header import Header, locate, melted_columns
 from firmrisk.data.tables.names import name_key, read_text
 from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
 from firmrisk.data.tables.spec import Column, Layout, TableRef
-from firmrisk.data.tables.stated_units import Stated, stated_unit, units_in_lines
+from firmrisk.data.tables.stated_units import Stated, covers, stated_unit
 from firmrisk.data.units import MoneyUnit, parse_unit
 
 
@@ -88,13 +88,19 @@ def parse_columns(
 ) -> list[Parsed]:
     numeric = [cells for cells in columns if cells.column.numeric]
     marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
-    around = units_in_lines(lines)
-    if any(cells.column.kind == "money" for cells in columns):
-        around += _units_in_columns(columns, header, money)
+    has_money = any(cells.column.kind == "money" for cells in columns)
+    by_rows = _units_in_columns(columns, header, money) if has_money else []
+    lines = [*lines, *_remarks_in_header(columns[0].grid, header)]
+    unit = parse_unit(ref.unit) if isinstance(ref.unit, str) else None
+    if unit and not any(covers(unit, cells.column.kind) for cells in columns):
+        remedy = 'Remove the key, or name the column, as in unit = { price = "thousand" }'
+        raise columns[0].grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
 
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            return read_numbers(cells, marks[numeric.index(cells)], stated_unit(cells, ref, around, money), money)
+            return read_numbers(
+                cells, marks[numeric.index(cells)], stated_unit(cells, ref, lines, by_rows, money), money
+            )
         if cells.column.kind == "date":
             return read_dates(cells, ref.date_order, layout.historical)
         if cells.column.kind == "year":
@@ -103,6 +109,13 @@ def parse_columns(
         return read_text(cells)
 
     return in_parallel(parse, columns, len(columns[0]))
+
+
+def _remarks_in_header(grid: Grid, header: Header) -> list[str]:
+    """Where else a unit may be: the sheet's name, a cell beside the headings, or the corner by the months."""
+    corner = header.headings[: header.months[0]] if header.months else []
+    beside = [text for text in header.headings if re.match(r"(?i)[(（]?(単位|units?)\s*[:：]|[(（].*[)）]$", text)]
+    return [grid.sheet, *corner, *beside]
 
 
 def _units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit) -> list[Stated]:

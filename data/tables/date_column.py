@@ -53,7 +53,7 @@ def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     if serial := next((text for text in texts if re.fullmatch(r"\d{5}([.,]\d+)?", text) and options[text]), ""):
         notes.append(f"numbers are Excel's serial dates, so {serial} is {options[serial][''].date}")
     values = np.array([day.date if day else None for day in days], "datetime64[s]")[codes]
-    return Parsed(values, faults, tuple(f"Column {cells.heading!r}: {note}." for note in notes))
+    return Parsed(values, faults, tuple(notes))
 
 
 def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:

@@ -11,6 +11,7 @@ from firmrisk.data.tables.aliases import heading_key, preferences
 from firmrisk.data.tables.cells import MISSING, listing
 from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.month_headings import bare_month, is_month, with_years
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.stated_units import split_heading
 from firmrisk.data.tables.write import unguard
@@ -44,9 +45,15 @@ def likely_header(grid: Grid) -> Header:
 
 def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
     """The first row that lacks the fewest required columns and has the most of the others."""
-    best = _matched(likely_header(grid), ref, layout)
+
+    def tried(header: Header) -> Header:
+        if layout.months_across:
+            header = replace(header, headings=with_years(header.headings, grid.head[: header.position]))
+        return _matched(header, ref, layout)
+
+    best = tried(likely_header(grid))
     for position in range(len(grid.head)):
-        header = _matched(_header_at(grid, position), ref, layout)
+        header = tried(_header_at(grid, position))
         if (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found)):
             best = header
         if not best.missing and position >= best.position:
@@ -124,14 +131,18 @@ def _matched(header: Header, ref: TableRef, layout: Layout) -> Header:
     months: tuple[int, ...] = ()
     if layout.months_across:
         date, amount = melted_columns(layout)
-        months = tuple(index for index, heading in enumerate(headings) if _is_month(heading))
+        months = tuple(index for index, heading in enumerate(headings) if is_month(heading))
         if len(months) > 1 and date.name not in found:
             found.pop(amount.name, None)  # A column of totals.
             needed = [column for column in needed if column not in (date, amount)]
         else:
             months = ()
     missing = [column for column in needed if column.name not in found]
-    if len(missing) == 1 and (found or months or layout.other_columns) and not header.headings[0]:
+    if (
+        len(missing) == 1
+        and (found or months or layout.other_columns)
+        and not split_heading(header.headings[0])[0].strip()
+    ):
         # The index of a DataFrame or a pivot table often has no heading.
         index_kind = "name" if months else "date"
         if missing[0].kind == index_kind and missing[0].name not in ref.columns and any(header.headings):
@@ -143,10 +154,6 @@ def melted_columns(layout: Layout) -> tuple[Column, Column]:
     """The date and the amount, which a table with a column for each month holds in another shape."""
     date, amount = (next(c for c in layout.columns if c.kind == kind) for kind in ("date", "money"))
     return date, amount
-
-
-def _is_month(heading: str) -> bool:
-    return any(day.precision != "year" for day in readings(split_heading(heading)[0]).values())
 
 
 def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> None:
@@ -179,7 +186,7 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
     cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
     nearest = get_close_matches(ref.columns.get(name, name), spare, n=1) or ["its heading"]
     remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', {name: nearest[0]})}"
-    if sum(bool(re.fullmatch(r"\d\d?月|jan|feb|mar|apr|may|jun", heading_key(text))) for text in spare) > 1:
+    if sum(bool(bare_month(text)) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
     elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
         remedy = "Add a first row that names the columns"

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from firmrisk.data.tables.cells import Cells
 from firmrisk.data.tables.date_column import read_dates, stray_date
-from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.grid import Grid, holds
 from firmrisk.data.tables.header import Header, melted_columns
+from firmrisk.data.tables.month_headings import bare_month
 from firmrisk.data.tables.spec import Layout, TableRef
 from firmrisk.data.tables.stated_units import split_heading
 from firmrisk.data.tables.totals import is_total_label
@@ -24,11 +25,13 @@ def melt(grid: Grid, header: Header, ref: TableRef, layout: Layout, wide: pd.Dat
     date, amount = melted_columns(layout)
     first, last = header.months[0], header.months[-1]
     for index, heading in enumerate(header.headings):
-        between = first < index < last and grid.columns[index][header.body :].unique().to_pylist() != [""]
+        between = first < index < last and not holds(grid.columns[index][header.body :], "").all()
         beside = index in (first - 1, last + 1) and re.search(r"\d.*\d", heading)
         known = index in header.months or [index] in header.found.values()
-        if (between or beside) and not (known or is_total_label(heading) or _LONGER_PERIOD.search(heading)):
-            cause = f"The heading {heading!r} stands among the months but is not one"
+        if (between or beside or bare_month(heading)) and not (
+            known or is_total_label(heading) or _LONGER_PERIOD.search(heading)
+        ):
+            cause = f"The heading {heading!r} stands among the months but does not name a year and month"
             raise grid.error(cause, "Write it like 2014-12, or delete the column", header.position)
     names = [split_heading(header.headings[index])[0] for index in header.months]
     positions = np.full(len(names), header.position)

@@ -56,7 +56,7 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
             values[rows] = _fifteen_digits(values[rows] * factor)
             notes.append(said)
     faults = pd.concat([faults, out_of_bounds(cells, values)])
-    return Parsed(values, faults, tuple(f"Column {cells.heading!r}: {note}." for note in dict.fromkeys(notes)))
+    return Parsed(values, faults, tuple(notes))
 
 
 def _fifteen_digits(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -63,4 +63,6 @@ def _plain(cells: pa.Array) -> pa.Array:
         return cells.storage
     if pa.types.is_timestamp(cells.type):
         return pc.local_timestamp(cells).cast(pa.date32(), safe=False)
-    return cells.cast(pa.float64()) if pa.types.is_decimal(cells.type) else cells
+    if pa.types.is_decimal(cells.type) or pa.types.is_float32(cells.type):
+        return cells.cast(pa.string()).cast(pa.float64())
+    return cells

@@ -41,7 +41,11 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) 
     totals, remarks = total_rows(grid, parsed)
     rejected = _faulty_rows(grid, parsed, totals, layout.lenient)
     aside |= totals | rejected
-    notes += [*choices, *(note for _, column in parsed for note in column.notes), *remarks]
+    notes += choices
+    for cells, column in parsed:
+        subject = "Columns of months" if cells.index in header.months else f"Column {cells.heading!r}"
+        notes += [f"{subject}: {note}." for note in column.notes]
+    notes += remarks
 
     rows = pd.RangeIndex(positions[0], positions[-1] + 1, name="row") + grid.first_row
     rows = rows if len(rows) == len(positions) else rows[positions - positions[0]]
@@ -50,7 +54,8 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) 
     frame = whole[~np.isin(positions, [*totals, *rejected])] if totals or rejected else whole
     if header.months:
         frame = melt(grid, header, ref, layout, frame)
-        notes.append(f"{len(header.months)} columns, one for each month, give {len(frame):,} amounts.")
+        span = " to ".join(repr(header.headings[header.months[end]]) for end in (0, -1))
+        notes.append(f"The {len(header.months)} columns from {span} are months, and give {len(frame):,} amounts.")
     if frame.empty and not layout.lenient:
         position = min(rejected, default=header.position)
         cause = "No row of data is left" + (f": {rejected[position]}" if rejected else "")
@@ -64,7 +69,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) 
         ref.file,
         frame.astype(dict.fromkeys(whole_numbers, np.int64)) if whole_numbers else frame,
         tuple(SetAside(position + grid.first_row, aside[position]) for position in sorted(aside)),
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
         {cells.column.name: cells.heading for cells in columns if cells.index not in header.months},
         kinds,
         grid.sheet,

@@ -48,7 +48,7 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
         at_foot = position > last_full
         prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
         apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
-        marked = _NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d+$)", text)
+        marked = _NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
         if marked or text in lines or (at_foot and prose and apart):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)

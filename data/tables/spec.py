@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from firmrisk.data.units import parse_unit
+from firmrisk.data.units import Unit, parse_unit
 
 Kind = Literal["date", "year", "money", "number", "fraction", "integer", "tonnes", "text", "name"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -65,7 +65,7 @@ class TableRef(BaseModel):
     @classmethod
     def _known_unit(cls, unit: str | dict[str, str] | None) -> str | dict[str, str] | None:
         for text in [unit] if isinstance(unit, str) else (unit or {}).values():
-            if parse_unit(text) is None:
+            if parse_unit(text) in (None, Unit()):
                 raise ValueError(f'{text!r} is not a unit. Write it like "JPY thousand", "千円", "kt" or "%"')
         return unit
 

@@ -25,7 +25,7 @@ _SCALE_WORDS = re.compile(r"[千万億兆]|thousand|million|billion|\b000s?\b", 
 
 
 _JAPANESE_UNIT = re.compile(
-    r"(?<![\d十百千万億])(?:[十百千]?[万億]|千|兆)(?:円|トン|米?ドル|ユーロ)|(?<![\d百千万億])円(?=単位)"
+    r"(?<![\d十百千万億])(?:[十百千]?[万億]|千|兆)(?:円|トン|米?ドル|ユーロ)(?!未満|以[上下]|超)|(?<![\d百千万億])円(?=単位)"
 )
 
 
@@ -40,7 +40,9 @@ def split_heading(heading: str) -> tuple[str, list[str]]:
     plain = unicodedata.normalize("NFKC", heading)
     qualifiers = [part for inside in _BRACKETS.findall(plain) for part in _pieces(inside)]
     name = _BRACKETS.sub(" ", plain).strip()
-    for gap in re.finditer(r"[\s_:,/]+|(?<=[額高価])(?=[千百万億円])|(?<=\w)(?=[%$£€¥])", name[:80]):
+    for gap in re.finditer(
+        r"[\s_:,/]+|(?<![\d十百千万億])(?=[十百千万億]+(?:円|トン|株)$|円$)|(?<=\w)(?=[%$£€¥])", name[:80]
+    ):
         rest = name[gap.end() :].removeprefix("単位").lstrip(": ")
         unit = parse_unit(rest)
         if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "shares", "株"):
@@ -56,7 +58,7 @@ def _pieces(text: str) -> list[str]:
     return [piece for text in cleaned if (piece := re.sub(r"^[#※*\s]+|(です|で表示)?[。.\s]*$", "", text))]
 
 
-def units_in_lines(lines: Iterable[str]) -> list[Stated]:
+def _in_lines(lines: Iterable[str]) -> list[Stated]:
     """The units that titles and footnotes state, such as "(単位:千円)" or "USD in millions"."""
     found = []
     for line in lines:
@@ -81,28 +83,34 @@ def _phrases(line: str) -> Iterator[str]:
             continue
         announced = re.search(r"(?i)(\bunits?|\bcurrency|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith("in ")
         alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
-        full = unit.power and unit.measure and not text.isalpha()
+        full = unit.power and unit.measure and not text.isalpha() and not text[0].isdigit()
         summed = re.search(r"\d$", before) and _SCALE_WORDS.match(text)
         if (announced or alone or full or "unit" in before) and not summed:
             yield text
 
 
-def stated_unit(cells: Cells, ref: TableRef, around: list[Stated], money: MoneyUnit) -> Stated | None:
+def stated_unit(
+    cells: Cells, ref: TableRef, lines: list[str], by_rows: list[Stated], money: MoneyUnit
+) -> Stated | None:
     """The study's `unit` key outranks the heading, and the heading outranks a title."""
     kind = cells.column.kind
     text = ref.unit.get(cells.column.name) if isinstance(ref.unit, dict) else ref.unit
     unit = parse_unit(text) if text is not None else None
-    if unit and (isinstance(ref.unit, dict) or _covers(unit, kind)):
+    if unit and (isinstance(ref.unit, dict) or covers(unit, kind)):
         return _checked(cells, Stated(unit, text or "", "the key `unit`"), money)
     if cells.index in cells.grid.scaled:
         raise ask_for_unit(cells, "The cells' format shows thousands or millions of the values stored", money)
     own = _in_heading(cells, money)
     if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
-    titles = [_checked(cells, stated, money) for stated in around if _covers(stated.unit, kind)]
+    around = [*_in_lines(lines), *by_rows] if kind in ("money", "tonnes", "fraction") else []
+    titles = [_checked(cells, stated, money) for stated in around if covers(stated.unit, kind)]
     scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
         raise ask_for_unit(cells, f"The file states several units: {listing({s.text: 0 for s in scaled})}", money)
+    for line in lines if kind == "money" and not scaled and not own else ():
+        if re.search(r"(?i)(単位|\bunits?\b).*([円千万億]|thousand|million|billion)|[千万億]円未満", line):
+            raise ask_for_unit(cells, f"The line {line!r} speaks of a unit, which is not understood", money)
     if titles and not scaled and not own and money.scale != 1:
         cause = f"By {titles[0].source}, the amounts could be in {money.currency} or in {money}"
         raise ask_for_unit(cells, cause, money)
@@ -110,19 +118,26 @@ def stated_unit(cells: Cells, ref: TableRef, around: list[Stated], money: MoneyU
 
 
 def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
-    kind = cells.column.kind
+    kind, heading = cells.column.kind, unicodedata.normalize("NFKC", cells.heading)
+    if cells.heading == cells.column.name:
+        return []
+    if kind == "fraction" and re.search(r"(?<!\d)%", heading):
+        return [Stated(Unit("share", -2), "%", "its heading")]
     found = []
-    for text in split_heading(cells.heading)[1] if cells.heading != cells.column.name else ():
+    is_amount = kind in ("money", "tonnes")
+    for text in split_heading(heading)[1]:
         unit = parse_unit(text)
-        if unit is None and _SCALE_WORDS.search(text) and kind in ("money", "tonnes"):
+        if unit is None and is_amount and _SCALE_WORDS.search(text):
             raise ask_for_unit(cells, f"The heading's unit, {text!r}, is not understood", money)
-        # Beside a plain number, "m" may be metres and "t" is no concern of the reader's.
-        if unit and (kind in ("money", "tonnes") or (unit.measure in MEASURES[kind] and text not in ("m", "mm"))):
+        # Forms label their columns (A) and (B), and beside a plain number "m" may be metres.
+        if not unit or unit == Unit() or text.lower() == "b":
+            continue
+        if is_amount or (unit.measure in MEASURES[kind] and text not in ("m", "mm")):
             found.append(_checked(cells, Stated(unit, text, "its heading"), money))
     return found
 
 
-def _covers(unit: Unit, kind: str) -> bool:
+def covers(unit: Unit, kind: str) -> bool:
     """Whether a unit stated for a whole table applies to this kind of column."""
     return (unit.measure or "money", kind) in (
         ("money", "money"),

@@ -114,6 +114,34 @@ def test_a_row_or_a_column_states_the_unit():
     assert "several units" in refusal("date,customer,amount,unit\n2014-12,A,5,千円\n2014-12,A,5,円\n")
 
 
+@pytest.mark.parametrize(
+    ("content", "yen"),
+    [
+        ("日付,得意先,金額,,単位：千円\n2014-12,A,5,,\n", 5000),
+        ("得意先(単位:千円),2014-11,2014-12\nA,5,\n", 5000),
+        ("(千円),2014-11,2014-12\nA,5,\n", 5000),
+        ("Unit: 100 million yen\n" + ledger(amounts=["5"]), 5e8),
+        ("Orders over 100 million yen\n" + ledger(amounts=["5"]), 5),
+        ("単位:円(千円未満切捨て)\n" + ledger(amounts=["5"]), 5),
+        (ledger(amounts=["5"], heading="金額(B)"), 5),
+    ],
+)
+def test_units_in_odd_places(content, yen):
+    assert amounts(content) == [yen]
+
+
+def test_a_sheets_name_states_the_unit():
+    assert amounts(workbook(**{"受注(千円)": [["日付", "顧客", "金額"], ["2014-12", "A", 5]]})) == [5000]
+
+
+def test_pence_become_pounds():
+    assert list(read("Date,Close (GBp)\n2014-12-01,250\n", PRICES, "GBP million").frame["price"]) == [2.5]
+
+
+def test_a_unit_key_that_would_do_nothing_is_refused():
+    assert "suits none" in refusal(ledger(amounts=["5"]), unit="%")
+
+
 def test_the_key_outranks_the_file_and_a_cell_outranks_both():
     content = ledger(amounts=["5", "2億円"], heading="金額(円)")
     assert amounts(content, money="JPY million", unit="千円") == [0.005, 200]
@@ -137,7 +165,8 @@ def test_another_currency_is_refused(content):
     [
         ledger(amounts=["¥1,200"]),
         ledger(amounts=["1.2万", "8000"]),
-        ledger(amounts=["5"], heading="Amount (hundred million)"),
+        ledger(amounts=["5"], heading="Amount (half million)"),
+        "※百万円未満は切捨て\n" + ledger(amounts=["5"]),
         "Currency: JPY\n" + ledger(amounts=["5"]),
     ],
 )

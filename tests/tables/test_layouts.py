@@ -105,6 +105,9 @@ def test_names_are_merged_and_codes_and_repeats_are_kept():
         "customer,2014-11,2014-12\nA,100,\nB,-,250\n",
         "得意先,平成26年11月,平成26年12月,下期計,合計\nA,100,,100,100\nB,,250,250,250\n合計,100,250,350,350\n",
         ",Nov-14,Dec-14,Total\nA,100,,100\nB,,250,250\nTotal,100,250,350\nAverage,100,250,175\n",
+        "得意先,2014年11月,12月\nA,100,\nB,,250\n",
+        "2014年度 受注\n得意先,11月,12月\nA,100,\nB,,250\n",
+        "customer,2014,\n,Nov,Dec\nA,100,\nB,,250\n",
         "customer,201411,201412\nTotal,100,250\nA,100,\nB,,250\n",
     ],
 )
@@ -119,11 +122,24 @@ def test_a_column_for_each_month(text):
         ("customer,2014-11,2014-12,2014-13\nA,1,2,3\n", "'2014-13'"),
         ("customer,2014-10,2014-11,2104-12\nA,1,2,3\n", "2104-12"),
         ("customer,2014-11,2014-11\nA,1,2\n", "two columns"),
+        ("2014年度\ncustomer,12月,11月,10月\nA,1,2,3\n", "its year"),
+        ("2015年3月期\ncustomer,4月,5月\nA,1,2\n", "its year"),
         ("customer,11月,12月\nA,1,2\n", "its year"),
     ],
 )
 def test_faults_in_a_column_for_each_month(text, cause):
     assert cause in refusal(text)
+
+
+@pytest.mark.parametrize("above", ["平成26年度 受注", ",2014年度,2014年度", ",2014年,2015年"])
+def test_months_with_no_year_run_into_the_next_one(above):
+    table = read(f"{above}\n得意先,12月,1月\nA,1,2\n")
+    assert lines(table) == [("2014-12-01", "A", 1), ("2015-01-01", "A", 2)]
+
+
+@pytest.mark.parametrize(("name", "cause"), [("〃", "ditto"), ("1.23457E+11", "rounded")])
+def test_what_is_no_name(name, cause):
+    assert cause in refusal(f"{HEAD}{BODY}2014-12-01,{name},1\n")
 
 
 def test_where_keeps_the_rows_asked_for():
