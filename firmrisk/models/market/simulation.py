@@ -1,0 +1,110 @@
+"""From the market parameters to figures, charts' tables, and warnings about what the figures mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.market.inputs import DRIFT, MarketInputs
+from firmrisk.data.parameters import Array, Parameters, arrays, at_point, stream
+from firmrisk.data.results import Check, Findings
+from firmrisk.models.base import Context, Outcome
+from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.market.carbon import total_cost
+from firmrisk.simulate.market.curves import curves
+from firmrisk.simulate.market.figures import MEANINGS, figures
+from firmrisk.simulate.market.position import Draws, Position
+
+
+def simulate(inputs: MarketInputs, parameters: Parameters, context: Context) -> Outcome:
+    """The outcome, which carries today's `Position` for each draw."""
+    draws, quick = arrays(parameters), context.detail == "draws"
+    if inputs.section.drift == "earnings-yield":
+        refuse_no_yield(inputs, draws)
+    found, firm = figures(inputs, draws, only_headlines=quick)
+    if np.isnan(found["market.pd"]).any():
+        raise inputs.study.error("market", "no asset value fits these inputs", "See that the units are right")
+    found = {name: np.where(np.isinf(values), np.nan, values) for name, values in found.items()}
+    if quick:
+        return Outcome({name: Estimate(MEANINGS[name], values) for name, values in found.items()}, carry=firm)
+    plug_in = figures(inputs, arrays(at_point(parameters)))[0]
+    estimates = {name: Estimate(MEANINGS[name], values, float(plug_in[name][0])) for name, values in found.items()}
+    exhibits = {}
+    if context.detail == "all":
+        exhibits = curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
+        exhibits["market_basis"] = _basis(inputs, firm, fitted_drift=DRIFT in draws)
+    findings = Findings(tuple(_concerns(inputs, found, firm)), tuple(_notes(inputs, found)), exhibits)
+    return Outcome(estimates, findings, carry=firm)
+
+
+def refuse_no_yield(inputs: MarketInputs, draws: Draws) -> None:
+    """Equation (6) needs a positive rate and yield in every draw, after the cost of carbon too."""
+    income, horizon = draws["market.net_income"], draws["market.horizon_years"]
+    positive = {"market.rate": ("the rate", draws.get("market.rate")), "market.net_income": ("the net income", income)}
+    if inputs.carbon is not None:
+        left = income - total_cost(inputs.carbon, draws, horizon).max(axis=1) / horizon
+        positive["carbon.price"] = ("the net income less a year's cost of carbon", left)
+    for key, (words, values) in positive.items():
+        if values is not None and (count := int(np.sum(values <= 0))):
+            where = f" in {count:,} of {len(values):,} draws" if count < len(values) else ""
+            cause = f"{words} is 0 or less{where}, and the earnings yield needs it above 0"
+            raise inputs.study.error(key, cause, 'Use drift = "risk-free", or give the drift as a number')
+
+
+def _basis(inputs: MarketInputs, firm: Position, *, fitted_drift: bool) -> pd.DataFrame:
+    """The choices that a reader needs beside the figures."""
+    section, carbon = inputs.section, inputs.carbon
+    basis = {
+        "day": inputs.history.label(-1) if inputs.history else section.as_of and section.as_of.isoformat(),
+        "drift": section.drift if isinstance(section.drift, str) else "given",
+        "fitted_drift": fitted_drift,
+        "default": section.default,
+        "method": carbon and ("exact" if carbon.section.exact else carbon.section.method),
+    }
+    means = {
+        "horizon_years": firm.horizon.mean(),
+        "equity": inputs.history.equity[-1] if inputs.history else firm.equity.mean(),
+        "debt": firm.debt.mean(),
+        "rate": firm.rate.mean(),
+    }
+    return pd.DataFrame([basis | means])
+
+
+def _concerns(inputs: MarketInputs, found: Mapping[str, Array], firm: Position) -> Iterator[Check]:
+    if firm.first_passage and (share := float(np.mean(firm.asset_value <= firm.debt))):
+        message = f"The assets are below the debt today{_in_draws(share)}, so by first passage the PD is 1."
+        advice = 'Use default = "maturity", or a debt that counts only what can force a default.'
+        yield Check("market.below_barrier", "warn", message, share, advice=advice, question="assumptions")
+    if "carbon.haircut" in found and (share := float(np.mean(found["carbon.haircut"] >= 1))):
+        message = f"The carbon haircut is 100% or more{_in_draws(share)}: no assets are left, and the PD is 1."
+        advice = "See that emissions are in tonnes a year, and the price in whole currency units a tonne."
+        yield Check("carbon.haircut", "warn", message, share, advice=advice, question="assumptions")
+    if inputs.section.drift == "fitted":
+        message = "The PD rests on the fitted drift, which prices hardly pin down, so its prior matters."
+        advice = "Quote the interval, and the risk-neutral PD beside it."
+        yield Check("market.fitted_drift", "warn", message, advice=advice, question="assumptions")
+
+
+def _in_draws(share: float) -> str:
+    return "" if share == 1 else f" in {100 * share:.3g}% of the draws"
+
+
+def _notes(inputs: MarketInputs, found: Mapping[str, Array]) -> Iterator[str]:
+    absent = {
+        "market.pd_earnings_yield": "There is no PD at the earnings yield, which needs a positive rate and net income",
+        "carbon.per": "There is no PER after the cost of carbon, which leaves no profit",
+        "carbon.threshold_price": "No carbon price brings the PD up to its threshold",
+    }
+    for name, words in absent.items():
+        if name in found and (share := float(np.isnan(found[name]).mean())):
+            yield f"{words}{_in_draws(share)}."
+    if np.any(found.get("carbon.threshold_price", np.nan) == 0):
+        share = float(np.mean(found["carbon.threshold_price"] == 0))
+        yield f"The PD is above its threshold with no carbon price{_in_draws(share)}, so the threshold price is 0 there."
+    if inputs.history is not None and inputs.section.drift == "earnings-yield":
+        yield (
+            "At the earnings yield, today's asset value and volatility are solved again from the share's volatility "
+            "that the history implies. The asset path is valued at the risk-free rate."
+        )

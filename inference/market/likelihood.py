@@ -1,0 +1,121 @@
+"""A history's log likelihood, reduced to four sums that depend on the volatility and the noise alone:
+
+    log likelihood = -squares / 2 - precision * (growth - trend)**2 / 2 - log_scale
+
+Inverting every price is what costs, and these sums are smooth. So they are worked out once on a grid, and the
+sampler interpolates them: a step then costs the same for any number of days. Each run compares the table with
+the likelihood itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from firmrisk.data.market.latent import Dynamics, implied, kalman
+from firmrisk.data.market.series import Series
+from firmrisk.data.parameters import Array
+
+_STENCIL = 8
+_BASIS = np.linalg.inv(np.vander(np.arange(_STENCIL) - (_STENCIL - 1) / 2))
+"""Lagrange's polynomials through the nearest nodes: a row for each power, highest first."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Evenly spaced logs of a parameter, with spare nodes at each end for the stencil."""
+
+    lowest: float
+    highest: float
+    spacing: float
+
+    @property
+    def cells(self) -> int:
+        """How many gaps between nodes it takes to reach from `lowest` to `highest`."""
+        return int(np.log(self.highest / self.lowest) / self.spacing) + 1
+
+    @property
+    def nodes(self) -> Array:
+        """The values at which the table is worked out."""
+        places = np.arange(self.cells + _STENCIL - 1) - (_STENCIL // 2 - 1)
+        return np.asarray(self.lowest * np.exp(places * self.spacing))
+
+    def stencil(self, value: Any, xp: Any) -> tuple[slice, Any]:
+        """The nodes around ``value``, and their weights. ``xp`` is NumPy or ``pytensor.tensor``."""
+        place = xp.clip(xp.log(value / self.lowest) / self.spacing, 0, self.cells - 1e-9)
+        first = xp.floor(place).astype("int64")
+        weights = _BASIS[0]
+        for row in _BASIS[1:]:
+            weights = (place - first - 0.5) * weights + row
+        return slice(first, first + _STENCIL), weights
+
+
+VOLATILITIES = Axis(1e-6, 30.0, 0.1)
+NOISES = Axis(2e-5, 0.6, 0.25)
+
+
+def sums(series: Series, volatility: Array, noise: Array) -> Array:
+    """``log(squares), log(precision), trend, log_scale``, as ``(volatility, noise, 4)``."""
+    assets, gearing = implied(series, volatility)
+    counted = series.counted
+    if noise.any():
+        squares, cross, precision, log_variance = np.zeros((4, len(volatility), len(noise)))
+        for day in kalman(series, assets[..., None], gearing[..., None], volatility[:, None], noise):
+            weighted = day.surprise / day.variance
+            squares += weighted * day.surprise
+            cross += weighted * day.elapsed
+            precision += day.elapsed * day.elapsed / day.variance
+            log_variance += np.log(day.variance)
+    else:  # With nothing to filter, the days need no loop.
+        step, square = series.step[counted], volatility[:, None] ** 2
+        change = assets[counted] - assets[counted - 1]
+        squares, cross = ((1 / step) @ change**2)[:, None] / square, change.sum(axis=0)[:, None] / square
+        precision, log_variance = step.sum() / square, len(step) * np.log(square) + np.log(step).sum()
+    trend = cross / precision
+    jacobian = gearing[counted].sum(axis=0)[:, None]
+    log_scale = (log_variance + len(counted) * np.log(2 * np.pi)) / 2 + jacobian
+    about_trend = np.maximum(squares - cross * trend, 1e-14 * squares + 1e-300)
+    return np.stack([np.log(about_trend), np.log(precision), trend, log_scale], axis=-1)
+
+
+def tabulate(series: Series, noise: bool) -> Array:
+    """`sums` at every node."""
+    return sums(series, VOLATILITIES.nodes, NOISES.nodes if noise else np.zeros(1))
+
+
+def look_up(table: Any, volatility: Any, noise: Any, xp: Any = np) -> Any:
+    """`sums` at one point, interpolated. ``noise`` is ``None`` for a table without it."""
+    rows, down = VOLATILITIES.stencil(volatility, xp)
+    if noise is None:
+        return (table[rows, 0] * down[:, None]).sum(axis=0)
+    columns, across = NOISES.stencil(noise, xp)
+    return (table[rows, columns] * down[:, None, None] * across[None, :, None]).sum(axis=(0, 1))
+
+
+def log_likelihood(four: Any, growth: Any, xp: Any = np) -> Any:
+    """The log likelihood from the four sums and the drift of the log assets."""
+    squares, precision, trend, log_scale = xp.exp(four[0]), xp.exp(four[1]), four[2], four[3]
+    return -squares / 2 - precision * (growth - trend) ** 2 / 2 - log_scale
+
+
+def maximum_likelihood(series: Series, noise: bool) -> Dynamics:
+    """The classical estimate: from the best node of the table, a search on the likelihood itself."""
+
+    def misfit(four: Array) -> Any:
+        return np.exp(four[..., 0]) / 2 + four[..., 3]
+
+    def at(logs: Array) -> Array:
+        return np.asarray(sums(series, np.exp(logs[:1]), np.exp(logs[1:]) if noise else np.zeros(1))[0, 0])
+
+    misfits = misfit(tabulate(series, noise))
+    axes = [VOLATILITIES, NOISES][: 1 + noise]
+    start = np.log(
+        [axis.nodes[node] for axis, node in zip(axes, np.argwhere(misfits == misfits.min())[0], strict=False)]
+    )
+    bounds = [np.log(axis.nodes[[0, -1]]) for axis in axes]
+    best = optimize.minimize(lambda logs: misfit(at(logs)), start, jac="3-point", bounds=bounds, tol=1e-13).x
+    volatility = np.exp(best[:1])
+    return Dynamics(volatility, at(best)[2] + volatility**2 / 2, np.exp(best[1:]) if noise else np.zeros(1))

@@ -1,0 +1,1 @@
+"""From draws of the market parameters to default probabilities, with and without a carbon price."""
