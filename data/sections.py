@@ -9,13 +9,14 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 from pydantic_core import ErrorDetails
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.market.schema import CarbonSection, MarketSection
 from firmrisk.data.orders.schema import OrdersSection
 from firmrisk.data.schema import KeyProblem, Section
 from firmrisk.data.settings import FirmSection, RunSection, Thresholds
 from firmrisk.data.tables import TableRef
 
 FORMAT = 1
-MODEL_SECTIONS = ("orders",)
+MODEL_SECTIONS = ("orders", "market")
 
 
 class Sections(Section):
@@ -26,6 +27,8 @@ class Sections(Section):
     run: RunSection = Field(default_factory=RunSection)
     checks: Thresholds = Field(default_factory=Thresholds)
     orders: OrdersSection | None = None
+    market: MarketSection | None = None
+    carbon: CarbonSection | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("format")

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
     from firmrisk.workflows.init import init as init
+    from firmrisk.workflows.merton import merton as merton
     from firmrisk.workflows.monitor import monitor as monitor
     from firmrisk.workflows.recalibrate import recalibrate as recalibrate
     from firmrisk.workflows.report import report as report
     from firmrisk.workflows.run import run as run
+    from firmrisk.workflows.trade import carbon_trade as carbon_trade
     from firmrisk.workflows.validate import validate as validate
 
 _HOMES = {
@@ -31,9 +33,11 @@ _HOMES = {
     "Run": "data.run",
     "Scenario": "data.run",
     "backtest": "workflows.backtest",
+    "carbon_trade": "workflows.trade",
     "check": "workflows.check",
     "init": "workflows.init",
     "load": "data.run",
+    "merton": "workflows.merton",
     "monitor": "workflows.monitor",
     "recalibrate": "workflows.recalibrate",
     "report": "workflows.report",

@@ -130,7 +130,7 @@ class Reader:
         if (twice := distinct["when"].duplicated()).any():
             raise table.error(
                 f"{label(distinct['when'].to_numpy()[twice.argmax()])} appears twice, with different values",
-                'Give one row for each day. If the file holds several firms, choose one with where = { ticker = "..." }',
+                'Give one row for each day. In a file of several firms, choose one with where = { ticker = "..." }',
                 twice.idxmax(),
             )
         if len(distinct) < len(rows):

@@ -51,7 +51,7 @@ def _jumps(history: History) -> Iterator[Check]:
             splits.append(words)
     if splits:
         message = (
-            f"The price jumps overnight and stays there {_listed(splits)}, as at a split that is not adjusted for."
+            f"The price jumps overnight and stays there {_listed(splits)}, as at an unadjusted split."
         )
         advice = "If it is a split, use adjusted prices or the market value of all shares: it inflates the volatility."
         yield Check("market.split", "warn", message, len(splits), advice=advice)

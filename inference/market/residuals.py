@@ -142,7 +142,7 @@ def _residual_tests(z: Array, noise: bool) -> Iterator[Test]:
         f"Ljung-Box on sizes, {LAGS} lags",
         *ljung_box(sizes),
         f"The size of one day's move has a correlation of {np.corrcoef(sizes[1:], sizes[:-1])[0, 1]:.2f} with the next",
-        "Calm and wild spells alternate, so the PD depends on the period chosen. Compare other values of market.window.",
+        "Calm and wild spells alternate, so the PD depends on the period chosen. Try another market.window.",
     )
 
 

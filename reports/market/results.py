@@ -17,7 +17,7 @@ _DRIFTS = {
     "earnings-yield": ("market.pd_earnings_yield", "Earnings yield", "From net income over equity, as in the paper. It needs no history."),
     "fitted": ("market.pd_fitted", "Fitted", "The trend of the past assets. Years of prices say little about it."),
     "given": ("market.pd", "Given", "The number or the belief in the study."),
-}  # fmt: skip
+}
 _METHODS = {
     "allowance": "The firm buys today the allowances for all the emissions of the horizon, out of its assets.",
     "exact": "At the horizon the assets must cover the debt and the allowances for all the emissions until then.",

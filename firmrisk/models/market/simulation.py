@@ -102,7 +102,7 @@ def _notes(inputs: MarketInputs, found: Mapping[str, Array]) -> Iterator[str]:
             yield f"{words}{_in_draws(share)}."
     if np.any(found.get("carbon.threshold_price", np.nan) == 0):
         share = float(np.mean(found["carbon.threshold_price"] == 0))
-        yield f"The PD is above its threshold with no carbon price{_in_draws(share)}, so the threshold price is 0 there."
+        yield f"The PD is above its threshold with no carbon price{_in_draws(share)}, so the threshold price is 0."
     if inputs.history is not None and inputs.section.drift == "earnings-yield":
         yield (
             "At the earnings yield, today's asset value and volatility are solved again from the share's volatility "
