@@ -50,9 +50,7 @@ def _jumps(history: History) -> Iterator[Check]:
         else:
             splits.append(words)
     if splits:
-        message = (
-            f"The price jumps overnight and stays there {_listed(splits)}, as at an unadjusted split."
-        )
+        message = f"The price jumps overnight and stays there {_listed(splits)}, as at an unadjusted split."
         advice = "If it is a split, use adjusted prices or the market value of all shares: it inflates the volatility."
         yield Check("market.split", "warn", message, len(splits), advice=advice)
     if strays:

@@ -13,8 +13,16 @@ from firmrisk.reports.numbers import labelled, level, number, shown
 from firmrisk.reports.page import Chart, Grid, Item, grid, percent
 
 _DRIFTS = {
-    "risk-free": ("market.pd_risk_neutral", "Risk-neutral", "The risk-free rate. It prices debt, and as a rule overstates how often firms default."),
-    "earnings-yield": ("market.pd_earnings_yield", "Earnings yield", "From net income over equity, as in the paper. It needs no history."),
+    "risk-free": (
+        "market.pd_risk_neutral",
+        "Risk-neutral",
+        "The risk-free rate. It prices debt, and as a rule overstates how often firms default.",
+    ),
+    "earnings-yield": (
+        "market.pd_earnings_yield",
+        "Earnings yield",
+        "From net income over equity, as in the paper. It needs no history.",
+    ),
     "fitted": ("market.pd_fitted", "Fitted", "The trend of the past assets. Years of prices say little about it."),
     "given": ("market.pd", "Given", "The number or the belief in the study."),
 }
