@@ -82,9 +82,9 @@ def _history(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     debt = balances[quarters.searchsorted(days, side="right") - 1]
     rate = (np.linspace(0.004, 0.01, len(days)) + np.cumsum(rng.normal(0, 0.00005, len(days)))).round(5)
     returns = rng.normal((ASSET_DRIFT - ASSET_VOLATILITY**2 / 2) / 252, ASSET_VOLATILITY / np.sqrt(252), len(days))
-    assets = np.full(len(days), 2_350_000.0)
-    for day in range(1, len(days)):  # What is borrowed is added to the assets.
-        assets[day] = assets[day - 1] * np.exp(returns[day]) + debt[day] - debt[day - 1]
+    assets = np.full(len(days), 1.55 * debt[-1])
+    for day in range(len(days) - 1, 0, -1):  # Back from today. What is borrowed is added to the assets.
+        assets[day - 1] = (assets[day] - debt[day] + debt[day - 1]) / np.exp(returns[day])
     strike = debt * np.exp(-rate * HORIZON_YEARS)
     equity = strike * np.exp(merton.call(np.log(assets / strike), ASSET_VOLATILITY * np.sqrt(HORIZON_YEARS))[0])
     return (

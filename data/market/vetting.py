@@ -12,6 +12,8 @@ from firmrisk.data.results import Check
 
 LEAST_JUMP, JUMP_SDS = 1.4, 8
 """A split changes the price by at least this factor, and by this many SDs of the days around it."""
+CLEAR_SPLIT = 1.75
+"""A smaller jump is taken for news, unless it is close to three for two."""
 STALE_RUN, STALE_SHARE = 7, 0.25
 LONG_GAP_YEARS = 0.12
 OLD_PRICE_DAYS = 35
@@ -47,7 +49,7 @@ def _jumps(history: History) -> Iterator[Check]:
         if len(back):
             strays.append(words)
             rebound = at + 1 + back[0]
-        else:
+        elif abs(change[at]) > np.log(CLEAR_SPLIT) or abs(abs(change[at]) - np.log(3 / 2)) < 0.03:
             splits.append(words)
     if splits:
         message = f"The price jumps overnight and stays there {_listed(splits)}, as at an unadjusted split."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +24,8 @@ VOLATILITY_PRIOR = (math.log(0.12), 1.25)
 """The mean and the SD of its log. 95% lies between 0.01, as for a bank, and 1.4."""
 SHARPE_SD = 1.5
 """The drift is the rate plus the volatility times a Sharpe ratio, which the shares and the assets have in common."""
-NOISE_PRIOR = (math.log(0.004), 1.0)
-"""95% lies between 0.06% and 2.8% of the price."""
+MEAN_NOISE = 0.01
+"""Its prior is exponential: noise may well be absent, and is seldom above 3% of the price."""
 
 BLOCK = "asset volatility and drift"
 _MOST_GROUPS = 1000
@@ -39,7 +39,11 @@ class AssetBlock(Block):
     series: Series
     noise: bool = False
     volatility_prior: Distribution | None = None
-    target_accept: ClassVar[float] = 0.85
+
+    @property
+    def target_accept(self) -> float:  # type: ignore[override]
+        """Small noise hardly matters and large noise is ruled out sharply, which takes short steps."""
+        return 0.95 if self.noise else 0.8
 
     @property
     def name(self) -> str:
@@ -77,7 +81,10 @@ class AssetBlock(Block):
             table, rate, prior = (pm.Data(name, value) for name, value in self.data().items())
             volatility = pm.LogNormal("volatility", prior[0], prior[1], initval=0.12)
             sharpe_ratio = pm.Normal("sharpe_ratio", 0, SHARPE_SD)
-            noise = pm.LogNormal("noise", *NOISE_PRIOR) if self.noise else None
+            noise = None
+            if self.noise:  # Sampled in logs where it is small and plainly where it is large, which mixes best.
+                softplus = pm.distributions.transforms.log_exp_m1
+                noise = pm.Exponential("noise_per_mille", scale=1000 * MEAN_NOISE, default_transform=softplus) / 1000
             drift = rate + sharpe_ratio * volatility
             sums = likelihood.look_up(table, volatility, noise, pt)
             pm.Potential("prices", likelihood.log_likelihood(sums, drift - volatility**2 / 2, pt))
@@ -87,7 +94,8 @@ class AssetBlock(Block):
         """The draws as the filter takes them."""
         volatility = draws["volatility"]
         drift = self._rate + draws["sharpe_ratio"] * volatility
-        return latent.Dynamics(volatility, drift, draws["noise"] if self.noise else np.zeros_like(volatility))
+        noise = draws["noise_per_mille"] / 1000 if self.noise else np.zeros_like(volatility)
+        return latent.Dynamics(volatility, drift, noise)
 
     def parameters(self, draws: Draws) -> dict[str, Parameter]:
         dynamics = self.dynamics(draws)
@@ -96,7 +104,7 @@ class AssetBlock(Block):
             DRIFT: fitted(dynamics.drift, BLOCK, f"rate + volatility × normal(mean 0, sd {SHARPE_SD:g})"),
         }
         if self.noise:
-            parameters[NOISE] = fitted(dynamics.noise, BLOCK, _lognormal(*NOISE_PRIOR))
+            parameters[NOISE] = fitted(dynamics.noise, BLOCK, f"exponential(mean {MEAN_NOISE:g})")
         return parameters
 
     def log_likelihood(self, draws: Draws) -> Array:
@@ -119,7 +127,7 @@ class AssetBlock(Block):
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         truth = {"volatility": rng.lognormal(*self._volatility_prior, 1), "sharpe_ratio": rng.normal(0, SHARPE_SD, 1)}
         if self.noise:
-            truth["noise"] = rng.lognormal(*NOISE_PRIOR, 1)
+            truth["noise_per_mille"] = rng.exponential(1000 * MEAN_NOISE, 1)
         drawn = self.dynamics(truth)
         log_equity = latent.simulate(self.series, drawn.volatility[0], drawn.drift[0], drawn.noise[0], rng)
         return replace(self, series=replace(self.series, log_equity=log_equity)), truth

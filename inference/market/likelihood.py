@@ -20,8 +20,10 @@ from firmrisk.data.market.series import Series
 from firmrisk.data.parameters import Array
 
 _STENCIL = 8
-_BASIS = np.linalg.inv(np.vander(np.arange(_STENCIL) - (_STENCIL - 1) / 2))
-"""Lagrange's polynomials through the nearest nodes: a row for each power, highest first."""
+_POWERS = np.arange(_STENCIL, dtype=np.float64)
+_BASIS = np.linalg.inv(np.vander(_POWERS - (_STENCIL - 3) / 2, increasing=True))
+"""Lagrange's polynomials through the nearest nodes, a row for each power. The middle gap runs from 0.5 to 1.5,
+because the sampler cannot take the derivative of 0**0."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,7 @@ class Axis:
         """The nodes around ``value``, and their weights. ``xp`` is NumPy or ``pytensor.tensor``."""
         place = xp.clip(xp.log(value / self.lowest) / self.spacing, 0, self.cells - 1e-9)
         first = xp.floor(place).astype("int64")
-        weights = _BASIS[0]
-        for row in _BASIS[1:]:
-            weights = (place - first - 0.5) * weights + row
-        return slice(first, first + _STENCIL), weights
+        return slice(first, first + _STENCIL), xp.dot((place - first + 0.5) ** _POWERS, _BASIS)
 
 
 VOLATILITIES = Axis(1e-6, 30.0, 0.1)
@@ -90,9 +89,9 @@ def look_up(table: Any, volatility: Any, noise: Any, xp: Any = np) -> Any:
     """`sums` at one point, interpolated. ``noise`` is ``None`` for a table without it."""
     rows, down = VOLATILITIES.stencil(volatility, xp)
     if noise is None:
-        return (table[rows, 0] * down[:, None]).sum(axis=0)
+        return xp.dot(down, table[rows, 0])
     columns, across = NOISES.stencil(noise, xp)
-    return (table[rows, columns] * down[:, None, None] * across[None, :, None]).sum(axis=(0, 1))
+    return xp.dot(across, (table[rows, columns] * down[:, None, None]).sum(axis=0))
 
 
 def log_likelihood(four: Any, growth: Any, xp: Any = np) -> Any:
