@@ -49,7 +49,7 @@ def _jumps(history: History) -> Iterator[Check]:
         if len(back):
             strays.append(words)
             rebound = at + 1 + back[0]
-        elif abs(change[at]) > np.log(CLEAR_SPLIT) or abs(abs(change[at]) - np.log(3 / 2)) < 0.03:
+        elif abs(change[at]) > np.log(CLEAR_SPLIT) or abs(abs(change[at]) - np.log(3 / 2)) < 0.02:
             splits.append(words)
     if splits:
         message = f"The price jumps overnight and stays there {_listed(splits)}, as at an unadjusted split."

@@ -71,15 +71,16 @@ class AssetBlock(Block):
         return math.log(prior.mean) - variance / 2, math.sqrt(variance)
 
     def data(self) -> Mapping[str, NDArray[Any]]:
-        return {"table": self.table, "rate": np.array(self._rate), "prior": np.array(self._volatility_prior)}
+        return {"table": self.table, "constants": np.array([self._rate, *self._volatility_prior])}
 
     def model(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
         with pm.Model() as model:
-            table, rate, prior = (pm.Data(name, value) for name, value in self.data().items())
-            volatility = pm.LogNormal("volatility", prior[0], prior[1], initval=0.12)
+            table, constants = (pm.Data(name, value) for name, value in self.data().items())
+            rate, centre, spread = constants[0], constants[1], constants[2]
+            volatility = pm.LogNormal("volatility", centre, spread, initval=0.12)
             sharpe_ratio = pm.Normal("sharpe_ratio", 0, SHARPE_SD)
             noise = None
             if self.noise:  # Sampled in logs where it is small and plainly where it is large, which mixes best.

@@ -7,14 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from firmrisk.data.market.inputs import DRIFT, MarketInputs
+from firmrisk.data.market.schema import MarketSection
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Meaning
+from firmrisk.data.schema import expected
 from firmrisk.simulate.market.carbon import mix, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield, position, risk_neutral
 
 MEANINGS = {
-    "market.pd": Meaning("PD from the share price", "probability", headline=True),
-    "carbon.pd": Meaning("PD under the carbon price", "probability", headline=True),
+    "market.pd": Meaning("Default probability from the share price", "probability", headline=True),
+    "carbon.pd": Meaning("Default probability under the carbon price", "probability", headline=True),
     "market.asset_volatility": Meaning("Asset volatility", "fraction", headline=True),
     "market.survival": Meaning("Survival probability", "probability"),
     "market.distance": Meaning("Distance to default, d2", "number"),
@@ -36,6 +38,16 @@ MEANINGS = {
     "carbon.roe": Meaning("ROE after the cost of carbon", "fraction"),
     "carbon.threshold_price": Meaning("Carbon price a tonne at which the PD reaches its threshold", "number"),
 }
+
+
+def meanings(section: MarketSection) -> dict[str, Meaning]:
+    """`MEANINGS`, in which the two headline PDs state their horizon and their drift."""
+    years = expected(section.horizon_years)
+    drift = f"{section.drift} drift" if isinstance(section.drift, str) else "given drift"
+    terms = f"{years:g} year{'s' * (years != 1)}, {'risk-neutral' if section.drift == 'risk-free' else drift}"
+    return MEANINGS | {
+        name: replace(MEANINGS[name], label=f"{MEANINGS[name].label}, {terms}") for name in ("market.pd", "carbon.pd")
+    }
 
 
 def figures(inputs: MarketInputs, draws: Draws, *, only_headlines: bool = False) -> tuple[dict[str, Array], Position]:

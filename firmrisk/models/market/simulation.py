@@ -14,7 +14,7 @@ from firmrisk.models.base import Context, Outcome
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.market.carbon import total_cost
 from firmrisk.simulate.market.curves import curves
-from firmrisk.simulate.market.figures import MEANINGS, figures
+from firmrisk.simulate.market.figures import figures, meanings
 from firmrisk.simulate.market.position import Draws, Position
 
 
@@ -27,10 +27,11 @@ def simulate(inputs: MarketInputs, parameters: Parameters, context: Context) -> 
     if np.isnan(found["market.pd"]).any():
         raise inputs.study.error("market", "no asset value fits these inputs", "See that the units are right")
     found = {name: np.where(np.isinf(values), np.nan, values) for name, values in found.items()}
+    meaning = meanings(inputs.section)
     if quick:
-        return Outcome({name: Estimate(MEANINGS[name], values) for name, values in found.items()}, carry=firm)
+        return Outcome({name: Estimate(meaning[name], values) for name, values in found.items()}, carry=firm)
     plug_in = figures(inputs, arrays(at_point(parameters)))[0]
-    estimates = {name: Estimate(MEANINGS[name], values, float(plug_in[name][0])) for name, values in found.items()}
+    estimates = {name: Estimate(meaning[name], values, float(plug_in[name][0])) for name, values in found.items()}
     exhibits = {}
     if context.detail == "all":
         exhibits = curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
