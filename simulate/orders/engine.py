@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Protocol, TypeVar
 
@@ -36,16 +36,16 @@ GROUP_BLOCKS = 2**32
 """Room in the numbering of blocks for each group of batches."""
 LONGEST_TILTED = 60
 """Months. Over longer horizons defaults are seldom rare, and planning the tilts would cost more than it saves."""
-PILOT_BLOCKS, PILOT_HITS = 2, 8
-"""A draw with this many defaults in a pilot of 64 plain paths needs no importance sampling."""
+PILOT_BLOCKS = 2
 
 
 class Blows(Protocol):
     """Losses from outside the order book, such as earthquakes, drawn for each path."""
 
-    def __call__(self, draw: int, first_block: int, blocks: int, tilted: bool) -> Floats:
-        """(blocks, 1 + 2 * horizon, LANES): the path's weight, each month's bill, and each month's further
-        loss as a share of its orders."""
+    def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
+        """For cells of (draw, first block, blocks), fill `out`, which is (blocks, 1 + 2 * horizon, LANES) zeros,
+        with each path's weight, its bill by month, and its further loss by month as a share of that month's orders.
+        """
 
 
 def cores() -> int:
@@ -143,38 +143,58 @@ def load_kernel() -> None:
     records = [np.zeros((1,) * axes, kind) for axes, kind in ((1, FIRM), (2, SERIES), (2, EVENT))]
     curves = [np.zeros((1,) * axes, np.float32) for axes in (3, 4)]
     tables = Tables(records[0], curves[0], records[1], curves[1], records[2])
-    pool, starts = allocate(tables)
-    cells, state, nothing = np.zeros((0, 4), np.int64), np.zeros(0, np.uint64), aligned(0, 1)
-    sums = np.zeros((0, 4, LANES)), np.zeros((0, 4))
-    kernel.run_cells(tables, no_tilts(tables), cells, np.uint64(0), pool, starts, state, nothing, nothing, *sums)
+    _launch(tables, no_tilts(tables), np.zeros((0, 4), np.int64), np.uint64(0))
 
 
 def _launch(
-    simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
+    tables: Tables, tilts: Tilts, cells: Ints, key: np.uint64, blows: Singles | None = None, *, traced: bool = False
 ) -> tuple[Floats, Floats, Singles]:
-    tables, horizon = part.tables, simulator.model.horizon
-    blows = aligned(0, 1)
-    if simulator.blows is not None:
-        blows = aligned(int(cells[:, 3].sum()), 1 + 2 * horizon)
-        np.concatenate([simulator.blows(*cell[1:], tilted) for cell in cells.tolist()], out=blows)
-        blows[:, 1 : 1 + horizon] /= money_unit(simulator.model)
+    horizon = int(tables.firm["horizon"].max(initial=0))
     traces = aligned(int(cells[:, 3].sum()) * traced, 2 + 2 * horizon + tables.events.shape[1])
     by_lane, totals = np.zeros((len(cells), 4, LANES)), np.zeros((len(cells), kernel.BY_MONTH + horizon))
     pool, starts = allocate(tables)
-    key = stream(simulator.seed, "orders", purpose).integers(2**64, dtype=np.uint64)
-    tilts = part.tilts if tilted else no_tilts(tables)
-    state = pool.reshape(-1).view(np.uint64)
+    state, blows = pool.reshape(-1).view(np.uint64), aligned(0, 1) if blows is None else blows
     kernel.run_cells(tables, tilts, cells, key, pool, starts, state, blows, traces, by_lane, totals)
     return by_lane, totals, traces
+
+
+def _key(seed: int, purpose: str) -> np.uint64:
+    return stream(seed, "orders", purpose).integers(2**64, dtype=np.uint64)
+
+
+def _cells(first_draw: int, draws: int, groups: int, first_block: int, blocks: int) -> Ints:
+    row, group = np.divmod(np.arange(draws * groups, dtype=np.int64), groups)
+    return np.stack([row, first_draw + row, group * GROUP_BLOCKS + first_block, np.full_like(row, blocks)], axis=1)
+
+
+def _run_task(
+    simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
+) -> tuple[Floats, Floats, Singles]:
+    blows, horizon = None, simulator.model.horizon
+    if simulator.blows is not None:
+        blows = aligned(int(cells[:, 3].sum()), 1 + 2 * horizon)
+        simulator.blows(cells[:, 1:], purpose, tilted, blows)
+        blows[:, 1 : 1 + horizon] /= money_unit(simulator.model)
+    tilts = part.tilts if tilted else no_tilts(part.tables)
+    return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), blows, traced=traced)
+
+
+def _pilot(tables: Tables, first_draw: int, seed: int) -> Singles:
+    """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
+    draws, horizon = len(tables.firm), int(tables.firm["horizon"][0])
+    cells, tables = _cells(first_draw, draws, 1, 0, PILOT_BLOCKS), tables._replace(firm=tables.firm.copy())
+    tables.firm["given"] = -1  # The plan reckons with a given default as with any other.
+    traces = _launch(tables, no_tilts(tables), cells, _key(seed, "pilot"), traced=True)[2]
+    headroom = traces[:, 2 + horizon : 2 + 2 * horizon].reshape(draws, PILOT_BLOCKS, horizon, LANES)
+    return headroom.swapaxes(1, 2).reshape(draws, horizon, -1)
 
 
 def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator[tuple[_Part, Ints]]:
     """Blocks `start` to `stop` of every draw and group, as cells of about TASK_BLOCKS blocks in all."""
     for part in simulator.parts:
-        row, group = np.divmod(np.arange(len(part.tables.firm) * groups), groups)
         for first in range(start, stop, TASK_BLOCKS):
             count = min(TASK_BLOCKS, stop - first)
-            cells = np.stack([row, part.first + row, group * GROUP_BLOCKS + first, 0 * row + count], axis=1)
+            cells = _cells(part.first, len(part.tables.firm), groups, first, count)
             for at in range(0, len(cells), TASK_BLOCKS // count):
                 yield part, cells[at : at + TASK_BLOCKS // count]
 
@@ -192,18 +212,13 @@ def prepare(
         future = expectation.forecast(some, model.horizon + expectation.AHEAD)
         value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
         tables = build_tables(some, held, future)
-        part = _Part(first, tables, plan_tilts(some, held, future, tables) if tilted else no_tilts(tables))
+        tilts = plan_tilts(some, held, future, tables, _pilot(tables, first, seed)) if tilted else no_tilts(tables)
         opening = expectation.asset_value(some, held, value[:, None])[:, 0]
-        return part, np.stack([value, held.value, held.retained, opening, future.held])
+        return _Part(first, tables, tilts), np.stack([value, held.value, held.retained, opening, future.held])
 
     parts, columns = zip(*in_order(build, range(0, draws, size)), strict=True)
     value, anchor, retained, opening, held = np.hstack(columns)
-    simulator = Simulator(model, seed, parts, value, expectation.Anchor(anchor, retained), opening, held)
-    if tilted:
-        hits = run(simulator, PILOT_BLOCKS, purpose="pilot", tilted=False).totals[:, kernel.HITS]
-        for part in parts:
-            part.tilts.firm["active"] &= hits[part.first :][:size] < PILOT_HITS
-    return replace(simulator, blows=blows)
+    return Simulator(model, seed, parts, value, expectation.Anchor(anchor, retained), opening, held, blows)
 
 
 def run(
@@ -223,7 +238,7 @@ def run(
         by_lane, totals, start = after.by_lane.copy(), after.totals.copy(), after.blocks
 
     def work(task: tuple[_Part, Ints]) -> tuple[Ints, Floats, Floats]:
-        return task[1], *_launch(simulator, *task, purpose, tilted)[:2]
+        return task[1], *_run_task(simulator, *task, purpose, tilted)[:2]
 
     done, each = start * simulator.draws * groups, simulator.draws * groups
     for cells, lanes, sums in in_order(work, _tasks(simulator, groups, start, blocks)):
@@ -244,7 +259,7 @@ def trace(
     for part, cells in _tasks(simulator, 1, 0, blocks):
         if len(cells := cells[cells[:, 1] % every == 0]):
             first, count = cells[0, 2:]
-            traces = _launch(simulator, part, cells, purpose, tilted, traced=True)[2]
+            traces = _run_task(simulator, part, cells, purpose, tilted, traced=True)[2]
             paths[cells[:, 1] // every, first : first + count] = traces.reshape(-1, count, rows, LANES).mT
     columns = np.split(paths.reshape(len(paths), -1, rows), np.cumsum([1, 1, horizon, horizon]), axis=2)
     weight, month, orders, headroom, events = columns

@@ -49,7 +49,7 @@ def choose_aim(work: Work, horizon: int, plan: Any, curves: Any, series: Any) ->
         left -= work.dried[month]
         swings = (curves[GAP, month] - work.loss[month]) / (at_least(left, 0.1) * curves[SWING, month])
         # Orders fall by proportions, so each further step of a push takes less.
-        push = log2(at_least(1.0 - swings / plan.reach, 1e-9)) * (-plan.reach / LOG2_E) - 0.5 / plan.reach
+        push = log2(at_least(1.0 - swings / plan.reach, 1e-9)) * (-plan.reach / LOG2_E)
         push = at_most(at_least(push, 0.0), FURTHEST)
         work.push[month] = push if curves[LENGTH, month] > SHORTEST else spread(0.0)
         work.share[month] = exp2(push * push * (-0.3 * LOG2_E)) / (2.0 + 2.5 * push)

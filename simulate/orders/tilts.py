@@ -19,8 +19,6 @@ from firmrisk.simulate.orders.arrays import Floats, OrderModel
 from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast, latest
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
-    FIXED_COST,
-    HEADROOM,
     Records,
     Singles,
     Tables,
@@ -31,6 +29,8 @@ from firmrisk.simulate.orders.tables import (
 
 FURTHEST = 7.0
 """The largest push, in standard deviations."""
+COMMON_PD = 0.12
+"""A draw with this share of defaults in its pilot needs no importance sampling."""
 ARRIVAL_PUSH = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
@@ -48,7 +48,7 @@ class Tilts(NamedTuple):
     firm: Records
     """`distance` to default in standard deviations, and the `reach` at which orders have no more to lose."""
     firm_curves: Singles
-    """By month: the expected GAP to the barrier, its SWING for a push of 1, and the LENGTH of the direction.
+    """By month: the usual GAP to the barrier, its SWING for a push of 1, and the LENGTH of the direction.
     By lag: the direction's COMMON part."""
     series: Records
     series_curves: Singles
@@ -83,10 +83,10 @@ class _Sketch:
     effect: Floats
     """(draws, series, horizon + 12) of each month's order on the asset value at the horizon."""
     gap: Floats
-    """(draws, horizon) V_t - liabilities."""
+    """(draws, horizon) the median of V_t - liabilities."""
 
 
-def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables) -> _Sketch:
+def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, gap: Floats) -> _Sketch:
     horizon, firm, unit = model.horizon, model.firm, money_unit(model)
     past = expectation.ledger(model)
     placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
@@ -96,28 +96,21 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables) 
         placed[..., 12 + month :], since = chance[..., None], (1 - chance) * (since + 1)
     chances = placed[..., 12:]
     count = np.rint(np.cumsum(chances, axis=-1) - chances).astype(int)
-    amounts = np.exp(np.take_along_axis(future.centre + future.spread, count, axis=-1))
-    amounts *= expectation.seasons(model, horizon + AHEAD) / unit
-    orders = amounts * chances
+    orders = np.exp(np.take_along_axis(future.centre + future.spread, count, axis=-1))
+    orders *= chances * expectation.seasons(model, horizon + AHEAD) / unit
 
-    discount, variable = tables.firm["discount"].astype(float), firm.variable_cost[:, None]
-    ahead = kappa[:, None, None] * expectation.valuation(model).order
-    worth = np.einsum("dstk,dsk->dst", sliding_window_view(amounts[..., 1:], AHEAD, axis=-1), ahead)
-    gap = tables.firm_curves[:, HEADROOM, :horizon] + (worth * chances[..., 1 : horizon + 1]).sum(axis=1)
-    total, lags = orders.sum(axis=1)[:, :horizon], np.arange(horizon)[::-1]
-    profit = -tables.firm_curves[:, FIXED_COST, :horizon].astype(float)
-    booked, pending = np.zeros_like(total), np.zeros_like(total)
-    for lag, share in ((firm.sales_lag, np.ones_like(variable)), (firm.cost_lag, -variable)):
-        flow = share * np.hstack([np.tile(latest(past.sum(axis=0), lag) / unit, (len(total), 1)), total])
-        profit += flow[:, :horizon]
-        booked += share * (lags >= lag)
-        for wait in range(min(lag, AHEAD) + 1):
-            gap += discount[:, wait, None] * flow[:, wait : wait + horizon]
-            pending += share * discount[:, wait, None] * (lags == lag - wait)
-    gap += np.cumsum(expectation.after_tax(model, profit * unit), axis=1) / unit
+    margin = (1 - firm.variable_cost) * orders[..., :horizon].sum(axis=1).mean(axis=1)
     # Tax softens a loss only until the profit is gone.
-    taxed = np.clip(profit.mean(axis=1) / (total * (1 - variable)).mean(axis=1), 0, 1)
-    behind = booked * (1 - firm.tax_rate * np.nan_to_num(taxed))[:, None] + pending
+    kept = 1 - firm.tax_rate * np.nan_to_num(np.clip(1 - firm.fixed_cost / unit / margin, 0, 1))
+    age, discount = np.arange(horizon)[::-1], tables.firm["discount"]
+
+    def worth(lag: int) -> Floats:
+        """Of a sum that falls due `lag` months after its order: in the books by the horizon, or still ahead."""
+        wait = np.clip(lag - age, 0, AHEAD)
+        return np.asarray(kept[:, None] * (age >= lag) + discount[:, wait] * (wait == lag - age))
+
+    behind = worth(firm.sales_lag) - firm.variable_cost[:, None] * worth(firm.cost_lag)
+    ahead = np.abs(kappa)[:, None, None] * tables.series["order"]
     effect = np.concatenate([np.broadcast_to(behind[:, None], (*ahead.shape[:2], horizon)), ahead], axis=-1)
     return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
 
@@ -220,14 +213,15 @@ def _surges(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Float
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
-def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables) -> Tilts:
+def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
+    """`pilot` is V_t - liabilities on some plain paths, as (draws, months, paths)."""
     horizon, tilts = model.horizon, no_tilts(tables)
-    sketch = _sketch(model, expectation.kappa(model, held), future, tables)
+    sketch = _sketch(model, expectation.kappa(model, held), future, tables, np.median(pilot, axis=-1).astype(float))
     own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
     swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
     reach = np.maximum(reach, 0.5)[:, None]
-    distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30)) - 0.5 / reach
+    distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30))
 
     surge, power = _surges(model, future, sketch)
     surge_chance = surge.sum(axis=1)
@@ -251,7 +245,7 @@ def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables
     firm["surge_chance"] = np.where(surge_chance > 1e-14, np.minimum(surge_chance, 1), 0)
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
     firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
-    firm["active"] &= np.isfinite(firm["distance"]) & (sketch.gap.min(axis=1) > 0)
+    firm["active"] &= np.isfinite(firm["distance"]) & ((pilot.min(axis=1) < 0).mean(axis=1) < COMMON_PD)
     return tilts._replace(
         firm_curves=stack_curves(sketch.gap, swing, np.maximum(length, 1e-10), common),
         series_curves=stack_curves(*own),

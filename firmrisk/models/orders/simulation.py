@@ -23,7 +23,6 @@ from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 if TYPE_CHECKING:
     from firmrisk.data.orders.inputs import OrdersInputs
 
-PD = Meaning("Default probability from orders", "probability", headline=True)
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders", "money", headline=True, lead="median")
 TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="median")
 ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
@@ -53,6 +52,11 @@ class Carried:
     draws: Anchored
     point: Anchored | None
     """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
+
+
+def pd_meaning(months: int, source: str = "orders") -> Meaning:
+    label = f"Default probability from {source}, {months} month{'s' * (months != 1)}"
+    return Meaning(label, "probability", headline=True)
 
 
 def _anchored(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Carried:
@@ -118,7 +122,7 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
     # A scenario runs at least the base case's paths, so that their difference is sharp.
     tally = default_paths(simulator, context, context.base["orders"].paths if "orders" in context.base else 0)
     estimates = {
-        "orders.pd": Estimate(PD, probabilities(tally)),
+        "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), probabilities(tally)),
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, _enterprise_value(simulator)),
     }
     if context.detail == "draws":
