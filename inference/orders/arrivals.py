@@ -68,10 +68,9 @@ class ArrivalBlock(Block):
         width = self._size[1]
         cells, cell = np.unique(np.column_stack([self.owner, self.design]), axis=0, return_inverse=True)
         return {
-            "owner": cells[:, 0].astype(np.int32),
+            "owner": cells[:, 0].astype(np.uint32),
             "design": padded(cells[:, 1:], len(cells), width),
-            "months": np.bincount(cell.ravel()).astype(np.float64),
-            "orders": np.bincount(cell.ravel(), self.ordered),
+            "counts": np.array([np.bincount(cell.ravel()), np.bincount(cell.ravel(), self.ordered)], dtype=float),
             "priors": padded(self._priors, width, fill=1.0).T.copy(),
         }
 
@@ -81,13 +80,13 @@ class ArrivalBlock(Block):
 
         count, width = self._size
         with pm.Model() as model:
-            given = {name: pm.Data(name, value) for name, value in self.data().items()}
-            priors = given["priors"]
-            mean = pm.Normal("arrival_mean", priors[0], priors[1], shape=width)
-            spread = pm.LogNormal("arrival_spread", pt.log(priors[2]), _SPREAD_SD, shape=width)
+            owner, design, counts, priors = (pm.Data(*item) for item in self.data().items())
+            months, orders = counts[0], counts[1]
+            mean = priors[0] + priors[1] * pm.Normal("arrival_mean", shape=width)
+            spread = priors[2] * pt.exp(_SPREAD_SD * pm.Normal("arrival_spread", shape=width))
             effect = pm.Deterministic("effect", mean + spread * pm.Normal("arrival_z", shape=(count, width)))
-            logit = (effect[given["owner"]] * given["design"]).sum(axis=1)
-            pm.Potential("arrivals", (given["orders"] * logit - given["months"] * pt.softplus(logit)).sum())
+            logit = (effect[owner] * design).sum(axis=1)
+            pm.Potential("arrivals", (orders * logit - months * pt.softplus(logit)).sum())
         return model
 
     def _effects(self, draws: Draws) -> Array:

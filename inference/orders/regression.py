@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -80,28 +79,21 @@ class Regression(Block):
         return self._size
 
     def data(self) -> Mapping[str, NDArray[Any]]:
-        """One row for each order."""
+        """Orders are rows. Arrays are stacked, because each ``pm.Data`` adds half a second of compiling."""
         width, count = self._size
         series, month = np.nonzero(self.observed)
-        columns = padded(self.columns, width + 1)[:, series, month].T
-        # With no season one column of zeros stands for the twelve, which saves most of the arithmetic.
-        seasons = np.zeros((columns.size, 1))
+        design = self.columns[..., np.newaxis]
         if self.seasons is not None:
-            seasons = padded(self.seasons, width + 1)[:, series, month].swapaxes(0, 1).reshape(-1, 12)
-        priors = padded([[c.mean, c.sd, c.spread, c.ceiling] for c in self.coefficients], width, fill=1.0)
-        real = padded(np.ones(len(self.scale)), count)
+            design = np.concatenate([design, self.seasons.mean(axis=-1, keepdims=True) - self.seasons], axis=-1)
+        design = padded(design[:, series, month], width + 1).swapaxes(0, 1)
+        by_series = [np.ones(len(self.scale)), ~self.constant, np.full(len(self.scale), self.most_sigma)]
+        priors = [[c.mean, c.sd, c.spread, c.ceiling] for c in self.coefficients]
         return {
-            "series": series.astype(np.uint32),
-            "month": month.astype(np.uint32),
-            "columns": np.ascontiguousarray(columns),
-            "seasons": np.ascontiguousarray(seasons),
-            "calendar": (np.eye(12) - 1 / 12)[: seasons.shape[1]],
+            "places": np.array([series, month], dtype=np.uint32),
+            "design": np.ascontiguousarray(design.reshape(-1, design.shape[-1])),
             "observed": padded(self.observed, count),
-            "counts": padded(self.observed.sum(axis=1), count),
-            "centring": np.eye(count) - real / real.sum(),
-            "pooled": padded(~self.constant, count),
-            "most_sigma": np.full(count, self.most_sigma),
-            **dict(zip(("mean", "sd", "spread", "ceiling"), priors.T.copy(), strict=True)),
+            "by_series": padded(by_series, 3, count),
+            "priors": padded(priors, width, fill=1.0).T.copy(),
         }
 
     def model(self) -> Any:
@@ -111,35 +103,40 @@ class Regression(Block):
 
         width, count = self._size
         with pm.Model() as model:
-            d = SimpleNamespace(**{name: pm.Data(name, value) for name, value in self.data().items()})
+            places, design, observed, by_series, priors = (pm.Data(*item) for item in self.data().items())
+            series, month = places[0], places[1]
+            real, pooled, most_sigma = (by_series[row] for row in range(3))
+            mean, sd, spread, ceiling = (priors[row] for row in range(4))
 
-            beta_mean = d.mean + d.sd * pm.Normal("beta_mean", shape=width)
-            beta_spread = d.spread * pt.exp(0.5 * pm.Normal("beta_spread", shape=width))
+            beta_mean = mean + sd * pm.Normal("beta_mean", shape=width)
+            beta_spread = spread * pt.exp(0.5 * pm.Normal("beta_spread", shape=width))
             unbounded = beta_mean + beta_spread * pm.Normal("beta_z", shape=(count, width))
-            beta = d.ceiling - _SOFTNESS * pt.softplus((d.ceiling - unbounded) / _SOFTNESS)
+            beta = ceiling - _SOFTNESS * pt.softplus((ceiling - unbounded) / _SOFTNESS)
 
             sigma_mean = -1.5 + 1.5 * pm.Normal("sigma_mean")
             sigma_spread = 0.5 * pt.exp(0.5 * pm.Normal("sigma_spread"))
-            about, within = -8 + d.pooled * (sigma_mean + 8), 1 + d.pooled * (sigma_spread - 1)
-            sigma = LEAST_SIGMA + d.most_sigma * pt.sigmoid(pm.Normal("sigma_logit", about, within, shape=count))
+            about, within = -8 + pooled * (sigma_mean + 8), 1 + pooled * (sigma_spread - 1)
+            sigma = LEAST_SIGMA + most_sigma * pt.sigmoid(pm.Normal("sigma_logit", about, within, shape=count))
 
             # The loadings' mean is positive by construction, which fixes the sign of W.
             rho_mean = 0.35 * pt.exp(0.8 * pm.Normal("rho_mean"))
             rho_spread = 0.2 * pt.exp(0.4 * pm.Normal("rho_spread"))
-            rho = MOST_RHO * pt.tanh(rho_mean + rho_spread * pt.dot(d.centring, pm.Normal("rho_z", shape=count)))
+            rho_z = pm.Normal("rho_z", shape=count)
+            rho = MOST_RHO * pt.tanh(rho_mean + rho_spread * (rho_z - (real * rho_z).sum() / real.sum()))
 
+            # Each order's target and features, less the season in them; then the target less its regression.
             season = 0.1 * pt.exp(0.7 * pm.Normal("season_size")) * pm.Normal("season_z", shape=12)
-            columns = d.columns - pt.dot(d.seasons, pt.dot(d.calendar, season)).reshape((-1, width + 1))
-            residual = (columns * pt.concatenate([pt.ones((count, 1)), -beta], axis=1)[d.series]).sum(axis=1)
+            columns = pt.dot(design, pt.concatenate([[1.0], season])[: design.shape[1]]).reshape((-1, width + 1))
+            residual = (columns * pt.concatenate([pt.ones((count, 1)), -beta], axis=1)[series]).sum(axis=1)
 
             # Each month is a rank-one normal over the series that ordered: Woodbury's identity.
             own = sigma * pt.sqrt(1 - rho**2)
             loading = rho / pt.sqrt(1 - rho**2)
-            z = residual / own[d.series]
-            precision = 1 + pt.dot(loading**2, d.observed)
-            pull = pt.zeros_like(precision)[d.month].inc(loading[d.series] * z)
-            shared = (pull**2 / precision - pt.log(precision)).sum()
-            pm.Potential("amounts", (shared - (z**2).sum()) / 2 - (d.counts * pt.log(own)).sum())
+            z = residual / own[series]
+            precision = 1 + pt.dot(loading**2, observed)
+            pull = pt.zeros_like(precision)[month].inc(loading[series] * z)
+            by_month = (pull**2 / precision - pt.log(precision)) / 2 - pt.dot(pt.log(own), observed)
+            pm.Potential("amounts", by_month.sum() - (z**2).sum() / 2)
 
             for name, value in {"beta": beta, "sigma": sigma, "rho": rho, "season": season}.items():
                 pm.Deterministic(name, value)
