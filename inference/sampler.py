@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,11 +32,23 @@ _COMPILED: dict[Hashable, _Compiled] = {}
 _LOCK = threading.RLock()  # PyTensor's settings and a model's data are shared between threads.
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would spend an eighth of the compiler's time finding nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _compiled(block: Block) -> _Compiled:
     """The block's compiled graph, whose model now holds the block's data. Call it under the lock."""
     key = (type(block), block.graph)
     if key not in _COMPILED:
-        with compat.without_compilers():
+        with compat.without_compilers(), _uncollected():
             model = block.model()
             model.check_bounds = False
             _COMPILED[key] = _Compiled(model, nutpie.compile_pymc_model(model, jitter_rvs=set()))
