@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from firmrisk.workflows.init import init as init
     from firmrisk.workflows.merton import merton as merton
     from firmrisk.workflows.monitor import monitor as monitor
+    from firmrisk.workflows.portfolio import portfolio as portfolio
     from firmrisk.workflows.recalibrate import recalibrate as recalibrate
     from firmrisk.workflows.report import report as report
     from firmrisk.workflows.run import run as run
@@ -39,6 +40,7 @@ _HOMES = {
     "load": "data.run",
     "merton": "workflows.merton",
     "monitor": "workflows.monitor",
+    "portfolio": "workflows.portfolio",
     "recalibrate": "workflows.recalibrate",
     "report": "workflows.report",
     "run": "workflows.run",

@@ -134,6 +134,21 @@ def monitor(
     _finish(firmrisk.monitor(study, start, out, end=end, force=force, progress=not quiet))
 
 
+@app.command()
+def portfolio(
+    firms: Annotated[list[str], typer.Argument(metavar="GLOB_OR_TABLE...", help="Study files, or a table of firms.")],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The book's folder. A second call resumes in it.")],
+    template: Annotated[
+        Path | None, typer.Option(metavar="STUDY", help="The study that a table's firms share.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Processes of the local cluster; else one for each core.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run many firms on Dask, and rank them."""
+    _finish(firmrisk.portfolio(firms, out, template=template, scheduler=scheduler, workers=workers, progress=not quiet))
+
+
 def _say(text: str, *, err: bool = False) -> None:
     typer.echo(printable(text), err=err)
 

@@ -1,0 +1,1 @@
+"""A loan book: its firms as studies or as one table, and its folder."""

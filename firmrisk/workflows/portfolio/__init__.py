@@ -1,0 +1,105 @@
+"""``firmrisk portfolio``."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from firmrisk.data.errors import InputError
+from firmrisk.data.portfolio.folder import check_book_folder, open_book_folder, write_book
+from firmrisk.data.portfolio.table import FirmTable, read_firms
+from firmrisk.data.progress import Clock
+from firmrisk.data.run import Run, load
+from firmrisk.data.study import frame_bytes, open_study, parse_document, read_file
+from firmrisk.workflows.portfolio.cluster import Entry, run_firms
+from firmrisk.workflows.portfolio.summary import summarise_book
+from firmrisk.workflows.progress import shown
+from firmrisk.workflows.record import publish
+
+PathLike = str | os.PathLike[str]
+
+
+def portfolio(
+    firms: PathLike | Sequence[PathLike] | pd.DataFrame,
+    out: PathLike,
+    *,
+    template: PathLike | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run many firms on Dask, and rank them.
+
+    ``firms`` is study files or patterns of them, or one table of firms laid over the study ``template``. The
+    cluster is at the address ``scheduler``, or else a local one of ``workers`` processes, so a script must call
+    this under ``if __name__ == "__main__":``. A second call with the same ``out`` redoes only what is missing or
+    changed. A firm's bad input raises nothing: it fails a check, and is listed with its cause.
+    """
+    from firmrisk.workflows.portfolio.snapshots import solve_snapshots
+
+    folder = Path(out)
+    check_book_folder(folder)
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("it must be 1 or more, and is for a local cluster alone", place="--workers")
+    with shown(progress) as listener:
+        clock = Clock(listener)
+        with clock.stage("read", "Reading the firms"):
+            studies, table = _gather(firms, template)
+        with clock.stage("simulate"):
+            book = None if table is None else solve_snapshots(table)
+            if book is None:
+                book = run_firms(studies, folder, scheduler, workers, clock)
+        run = publish(summarise_book(book, folder.resolve().name, table), clock, None, False)
+        open_book_folder(folder)
+        write_book(folder, run.contents())
+    return load(folder)
+
+
+def _gather(
+    firms: PathLike | Sequence[PathLike] | pd.DataFrame, template: PathLike | None
+) -> tuple[list[Entry], FirmTable | None]:
+    """The firms, and the table if there is one."""
+    if isinstance(firms, pd.DataFrame):
+        content, file = frame_bytes(firms), Path("firms.parquet")
+    else:
+        paths = _matches([firms] if isinstance(firms, str | os.PathLike) else firms)
+        tables = [path for path in paths if path.suffix.lower() != ".toml" and not path.is_dir()]
+        studies = [path for path in paths if path not in tables]
+        if not tables and template is None:
+            return [Entry(str(path), partial(_name_in, path), partial(open_study, path)) for path in studies], None
+        if len(tables) != 1 or len(studies) + (template is not None) > 1:
+            raise InputError(
+                "these are neither study files alone, nor one table of firms with at most one template",
+                ", ".join(map(str, (tables + studies)[:3])),
+                remedy="Give a pattern such as 'studies/*.toml', or a table with --template",
+            )
+        content, file, template = read_file(tables[0]), tables[0], template or next(iter(studies), None)
+    shared = {} if template is None else parse_document(read_file(Path(template)), str(template))
+    table = read_firms(content, str(file), shared, (Path(template or file).parent, file.parent))
+    names = table.cells["firm.name"].items()
+    return [Entry(table.source(row), partial(str, name), partial(table.study, row)) for row, name in names], table
+
+
+def _name_in(path: Path) -> str:
+    """The firm's name in a study that may be bad, or else the file's."""
+    try:
+        return str(parse_document(read_file(path), str(path))["firm"]["name"])
+    except (InputError, KeyError, TypeError):
+        return str(path)
+
+
+def _matches(patterns: Sequence[PathLike]) -> list[Path]:
+    found: dict[Path, Path] = {}
+    for pattern in map(os.fspath, patterns):
+        names = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+        if not names:
+            raise InputError("no file matches this", pattern, remedy="Correct the path or the pattern")
+        found |= {Path(name).resolve(): Path(name) for name in names}
+    if not found:
+        raise InputError("there are no firms", remedy="Give study files or a table")
+    return list(found.values())

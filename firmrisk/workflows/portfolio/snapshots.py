@@ -1,0 +1,117 @@
+"""A table of market snapshots with known inputs, solved in one call with no cluster and no folders."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.documents import flatten
+from firmrisk.data.portfolio.table import FirmTable
+from firmrisk.data.schema import Range
+from firmrisk.data.sections import MODEL_SECTIONS
+from firmrisk.data.tables import parse_number
+from firmrisk.simulate.book import FIELDS
+from firmrisk.workflows.merton import merton
+from firmrisk.workflows.portfolio.summary import BAD_INPUT, FIGURE_COLUMNS, Book
+
+_ARGUMENTS = {
+    **{f"market.{key}": key for key in ("equity", "debt", "equity_volatility", "rate", "horizon_years")},
+    **{f"market.{key}": key for key in ("drift", "net_income")},
+    **{f"carbon.{key}": key for key in ("emissions", "ebitda", "haircut")},
+    "carbon.price": "carbon_price",
+}
+_OPTIONS = {"carbon.method": "method", "firm.money": "money"}
+_LENDING = {"firm.exposure": Range(at_least=0), "firm.lgd": Range(at_least=0, at_most=1, unit="fraction")}
+_FIGURES = {
+    **{f"market.{key}": key for key in ("pd", "survival", "distance", "asset_value", "asset_volatility")},
+    **{f"carbon.{key}": f"carbon_{key}" for key in ("pd", "survival", "distance", "haircut")},
+}
+
+
+def solve_snapshots(table: FirmTable) -> Book | None:
+    """The book, or ``None`` where its firms need studies of their own: for tables, beliefs or other models."""
+    cases = {"": _dotted(table.template)}
+    cases |= {name: _dotted(changes) for name, changes in table.template.get("scenarios", {}).items()}
+    cells = table.cells.drop(columns="firm.name")
+    if "firm.money" in cells and cells["firm.money"].nunique() == 1:
+        cases[""]["firm.money"] = cells.pop("firm.money").dropna().iloc[0]
+    if not all(key in _ARGUMENTS | _LENDING and _are_plain(cells[key]) for key in cells) or not all(
+        key in _OPTIONS or (key in _ARGUMENTS | _LENDING and _are_plain(pd.Series([value])))
+        for case in cases.values()
+        for key, value in case.items()
+    ):
+        return None
+
+    base = dict(cases.pop(""))
+    for key in cells:
+        blank = cells[key].isna() | cells[key].eq("")
+        base[key] = cells[key].astype(object).mask(blank, base[key]).infer_objects() if key in base else cells[key]
+    solved = {name: _solve(base | changes, cells.index) for name, changes in {"": {}, **cases}.items()}
+    firms = _firms(table, base, solved)
+    good = firms.index[firms["status"] == 0]
+    horizons = pd.Series(base.get("market.horizon_years", 1), index=cells.index).astype(str).str.removesuffix(".0")
+    parts = []
+    for name, found in solved.items():
+        for figure, column in _FIGURES.items():
+            if column in found and (not name or figure.endswith(".pd")):
+                label = f"{figure} at " + horizons[good] + " years" if figure.endswith(".pd") else figure
+                parts.append(_rows(found.loc[good, column], name, "figures", figure, label))
+                if name and column in solved[""]:
+                    parts.append(_rows((found[column] - solved[""][column])[good], name, "differences", figure, label))
+    return Book(firms, pd.concat(parts, ignore_index=True))
+
+
+def _dotted(document: Any) -> dict[str, Any]:
+    """The keys that bear on a snapshot's figures."""
+    return {
+        ".".join(path): value
+        for path, value in flatten(document).items()
+        if path[0] in ("firm", *MODEL_SECTIONS) and path != ("firm", "name")
+    }
+
+
+def _are_plain(cells: pd.Series) -> bool:
+    """Whether the cells are numbers or words, and no table or distribution."""
+
+    def is_plain(cell: Any) -> bool:
+        try:
+            return cell in ("", "risk-free", "earnings-yield") or np.isfinite(parse_number(str(cell)))
+        except ValueError:
+            return False
+
+    return bool(pd.api.types.is_numeric_dtype(cells) or all(map(is_plain, cells.dropna().astype(str).unique())))
+
+
+def _solve(values: dict[str, Any], rows: pd.Index) -> pd.DataFrame:
+    inputs = pd.DataFrame({_ARGUMENTS[key]: value for key, value in values.items() if key in _ARGUMENTS}, index=rows)
+    return merton(inputs, **{_OPTIONS[key]: value for key, value in values.items() if key in _OPTIONS})
+
+
+def _firms(table: FirmTable, base: dict[str, Any], solved: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    firms = pd.DataFrame({"firm": table.cells["firm.name"], "money": base.get("firm.money", "")})
+    firms["source"] = f"{table.table.file}, row " + firms.index.astype(str)
+    faults = dict(table.faults)
+    for name, found in solved.items():
+        for row, message in found.loc[found["message"] != "", "message"].items():
+            faults.setdefault(row, f"In the scenario {name}: {message}" if name else message)
+    for key, allowed in _LENDING.items():
+        given = base.get(key, np.nan)
+        values = pd.Series(parse_number(given) if isinstance(given, str) else given, index=firms.index, dtype=float)
+        firms[key.removeprefix("firm.")] = values
+        for row, value in values.dropna().items():
+            if not allowed.holds(value):
+                faults.setdefault(row, f"{key}: {allowed.fault(value)}.")
+    for row in firms.index[firms["firm"].duplicated()]:
+        faults.setdefault(row, "An earlier row has this name too. Give each firm its own.")
+    messages = pd.Series(faults, dtype=str).reindex(firms.index)
+    return firms.assign(
+        status=np.where(messages.isna(), 0, BAD_INPUT), message=(firms["source"] + ": " + messages).fillna("")
+    )
+
+
+def _rows(values: pd.Series, scenario: str, part: str, figure: str, label: Any) -> pd.DataFrame:
+    about = {"number": values.index, "scenario": scenario, "part": part, "figure": figure, "label": label}
+    exact = {field: 0.0 if field in ("sd", "mcse") else values for field in FIELDS}
+    return pd.DataFrame(about | exact, index=values.index)[FIGURE_COLUMNS]

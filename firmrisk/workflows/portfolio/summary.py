@@ -1,0 +1,137 @@
+"""From each firm's status and figures to the book's own run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.portfolio.table import FirmTable
+from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.run import Run
+from firmrisk.data.tables import write_csv
+from firmrisk.simulate.book import FIELDS, leading_pds, totals
+from firmrisk.workflows.record import new_run
+
+CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3
+FIGURE_COLUMNS = ["number", "scenario", "part", "figure", "label", *FIELDS]
+LISTED_FIRMS = 1000
+_BLANKS = {"money": "", "folder": "", "verdict": "", "reused": False}
+
+
+@dataclass(frozen=True)
+class Book:
+    """``firms`` has a row for each firm; ``figures`` has `FIGURE_COLUMNS`, and its ``number`` is that row's label."""
+
+    firms: pd.DataFrame
+    figures: pd.DataFrame
+
+
+def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
+    """The totals, the rankings, each scenario's effect, and ``portfolio.csv``."""
+    columns = ["firm", "source", "status", "message", "exposure", "lgd", "interval", *_BLANKS]
+    firms = book.firms.reindex(columns=columns).astype(dict.fromkeys(_BLANKS, object)).fillna(_BLANKS)
+    firms = firms.astype({"exposure": float, "lgd": float})
+    base = book.figures[book.figures["scenario"] == ""]
+    pds = leading_pds(base)
+    sums = totals(firms.loc[pds.index])
+
+    scenarios: dict[str, Any] = {}
+    for scenario, rows in book.figures[book.figures["scenario"] != ""].groupby("scenario", sort=False):
+        own = rows.merge(pds["figure"].reset_index()).set_index("number")
+        stressed, moves = (own[own["part"] == part] for part in ("figures", "differences"))
+        whole = pd.concat([stressed, pds.drop(stressed.index)])
+        scenarios[str(scenario)] = {
+            "figures": {key: total.of(whole) for key, total in sums.items()},
+            "differences": {key: total.of(moves) for key, total in sums.items()},
+            "overrides": {"firms that have it": len(stressed)},
+        }
+
+    listing = firms[["firm", "status", "message"]].join(base.set_index("number")[["figure", *FIELDS]])
+    intervals = firms["interval"].dropna().unique()
+    return new_run(
+        "portfolio",
+        {"name": name, "money": ""},
+        _checks(firms, pds, table) + _rankings(firms, pds),
+        {"portfolio.csv": write_csv(listing.join(firms["folder"]).sort_index(kind="stable"))},
+        {"inputs": {}},
+        interval=intervals[0] if len(intervals) else 0.9,
+        figures={key: total.of(pds) for key, total in sums.items()},
+        meanings={key: total.meaning for key, total in sums.items()},
+        scenarios=scenarios,
+        tables={} if table is None else {"firms": table.table.summary()},
+        portfolio={
+            "firms": len(firms),
+            "ranked": len(pds),
+            "reused": int(firms["reused"].sum()),
+            "with_exposure": int(firms.loc[pds.index, "exposure"].count()),
+            "without_lgd": int((firms["exposure"].notna() & firms["lgd"].isna()).sum()),
+        },
+    )
+
+
+def _rankings(firms: pd.DataFrame, pds: pd.DataFrame) -> Findings:
+    ranked = firms[["firm", "status", "verdict", "money", "exposure", "lgd", "folder"]].join(
+        pds[["figure", "label", *FIELDS]], how="inner"
+    )
+    ranked = ranked.astype(dict.fromkeys(FIELDS, float))
+    ranked["width"] = ranked["upper"] - ranked["lower"]
+    ranked["expected_loss"] = ranked["mean"] * ranked["exposure"] * ranked["lgd"].fillna(1.0)
+    edges = np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1])
+    tables = {
+        "by_pd": ranked.nlargest(LISTED_FIRMS, "mean"),
+        "by_uncertainty": ranked[ranked["width"] > 0].nlargest(LISTED_FIRMS, "width"),
+        "pd_bands": pd.DataFrame({"up_to": edges[1:], "firms": np.histogram(ranked["mean"], edges)[0]}),
+        "problems": firms.loc[firms["status"] != 0, ["firm", "source", "status", "message"]].head(LISTED_FIRMS),
+    }
+    return Findings(exhibits={name: table for name, table in tables.items() if not table.empty})
+
+
+def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None) -> Findings:
+    def named(rows: pd.DataFrame) -> str:
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return f": {', '.join(rows['firm'].head(5))}{more}" if len(rows) else ""
+
+    missing, failed = firms[firms["status"].isin([CRASHED, BAD_INPUT])], firms[firms["status"] == CHECK_FAILED]
+    unranked = firms.drop(pds.index.union(missing.index))
+    kinds = [
+        *pds["label"].unique(),
+        *(f"an interval of {each:.0%}" for each in firms["interval"].dropna().unique()[1:]),
+    ]
+    checks = [
+        Check(
+            "portfolio.inputs",
+            grade(warn=len(unranked) > 0, fail=len(missing) > 0),
+            f"{len(missing):,} of {len(firms):,} firms could not be run{named(missing)}."
+            + f" {len(unranked):,} have no model that gives a PD{named(unranked)}." * (len(unranked) > 0),
+            len(missing),
+            0,
+            "The totals leave them out. Mend the causes in portfolio.csv and give the same command again.",
+        ),
+        Check(
+            "portfolio.checks",
+            grade(warn=False, fail=len(failed) > 0),
+            f"{len(failed):,} firms failed a check of their own{named(failed)}.",
+            len(failed),
+            0,
+            "The totals include them. Read their reports.",
+            "fit",
+        ),
+        Check(
+            "portfolio.comparable",
+            grade(warn=len(kinds) > 1),
+            f"The firms' PDs are not all of one kind: {'; '.join(kinds[:6])}."
+            if len(kinds) > 1
+            else "The firms' PDs are of one kind.",
+            len(kinds),
+            1,
+            "Rankings and totals mix them. Give the firms the same horizon before you compare them.",
+            "assumptions",
+        ),
+    ]
+    if table is not None and table.unused:
+        message = f"These columns of {table.table.file} set no key, and were not used: {', '.join(table.unused)}."
+        checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))
+    return Findings(tuple(checks))

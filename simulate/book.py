@@ -1,0 +1,58 @@
+"""A loan book's figures from its firms' figures.
+
+A sum of means needs no assumption about dependence. For spreads and errors, the firms are taken to move together,
+which gives the largest SD: they share models, priors and seeds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import pandas as pd
+
+from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.tables import parse_money_unit
+
+FIELDS = [each.name for each in fields(Figure)]
+LEADING_PDS = ("firm.pd", "orders.pd", "carbon.pd", "market.pd", "valuation.pd")
+"""A firm is ranked by the first of these that it has."""
+
+
+@dataclass(frozen=True)
+class Total:
+    """A weighted sum of the firms' PDs."""
+
+    meaning: Meaning
+    weights: pd.Series
+
+    def of(self, pds: pd.DataFrame) -> Figure:
+        """The sum over ``pds``, which has a row for each firm. A firm that it lacks adds nothing."""
+        rows = pds.loc[pds.index.intersection(self.weights.index), FIELDS].astype(float)
+        return Figure(*rows.mul(self.weights[rows.index], axis=0).sum(skipna=False))
+
+
+def leading_pds(figures: pd.DataFrame) -> pd.DataFrame:
+    """Each firm's leading PD, indexed by the column ``number``, from a row for each firm and figure."""
+    order = figures["figure"].map({name: position for position, name in enumerate(LEADING_PDS)}).astype(float)
+    found = figures.assign(order=order).dropna(subset=["order", "mean"]).sort_values("order", kind="stable")
+    return found.drop_duplicates("number").set_index("number").sort_index().drop(columns="order")
+
+
+def totals(firms: pd.DataFrame) -> dict[str, Total]:
+    """What is summed over ``firms``: defaults, the mean PD, and the expected loss in each currency."""
+    ones = pd.Series(1.0, index=firms.index)
+    found = {
+        "portfolio.mean_pd": Total(Meaning("Mean PD of the firms", "probability", True), ones / max(len(firms), 1)),
+        "portfolio.expected_defaults": Total(Meaning("Expected number of defaults", "number", True), ones),
+    }
+    exposed = firms.dropna(subset="exposure")
+    units = {text: parse_money_unit(text) for text in exposed["money"].unique() if text}
+    currencies = exposed["money"].map({text: unit.currency for text, unit in units.items()}).fillna("")
+    for currency, rows in exposed.groupby(currencies):
+        first = rows["money"].iloc[0]
+        scales = {text: unit.scale / units[first].scale for text, unit in units.items()} if first else {"": 1.0}
+        name = "portfolio.expected_loss" + (f".{currency}" if currencies.nunique() > 1 else "")
+        label = f"Expected loss ({first})" if first else "Expected loss"
+        losses = rows["exposure"] * rows["lgd"].fillna(1.0) * rows["money"].map(scales)
+        found[name] = Total(Meaning(label, "number", True), losses.astype(float))
+    return found if len(firms) else {}
