@@ -63,7 +63,9 @@ class Cells:
         return len(self.positions)
 
     def only(self, keep: NDArray[np.bool_]) -> Cells:
-        return self if keep.all() else replace(self, positions=self.positions[keep], text=self.text.filter(keep))
+        return (
+            self if keep.all() else replace(self, positions=self.positions[keep], text=self.text.filter(pa.array(keep)))
+        )
 
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[np.int32]]:
@@ -73,7 +75,7 @@ class Cells:
         if pa.types.is_dictionary(self.text.type):  # Its dictionary also has the other rows' texts.
             used = np.zeros(len(texts), bool)
             used[codes] = True
-            texts, codes = texts.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes]
+            texts, codes = texts.filter(pa.array(used)), (np.cumsum(used, dtype=np.int32) - 1)[codes]
         return texts.to_pylist(), codes
 
     @cached_property

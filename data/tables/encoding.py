@@ -96,14 +96,25 @@ def _detect(content: bytes, file: str) -> str:
         return "utf-8"  # With a damaged or pasted line, which decoding will name.
     readings = {name: sample.decode(name, "replace") for name in _GARBLED}
     garbled = {name: len(_GARBLED[name].findall(text)) + text.count("\ufffd") for name, text in readings.items()}
-    # Cyrillic and the like come out as rare kanji in one code page and as runs of accents in the other.
-    rare = len(re.findall(rb"[\xe0-\xfc]{4}", sample)) > len(lines) / 2
     best = [name for name in _GARBLED if garbled[name] == min(garbled.values())]
     best = best if len(best) == 1 else [name for name in best if _is_valid(content, name)]
-    if len(best) == 1 and not rare:
+    if best == ["cp1252"] and re.search(rb"[\xc2\xc3][\x80-\xbf]", sample):
+        return "utf-8"
+    if len(best) == 1 and not _is_foreign(sample, best[0]):
         return best[0]
     line = content.count(b"\n", 0, offset) + 1
     raise InputError("The text is not UTF-8, and its encoding is unclear", file, f"line {line}", _REMEDY)
+
+
+def _is_foreign(sample: bytes, encoding: str) -> bool:
+    """Russian, Chinese, Korean and EUC-JP come out as runs of accents, or as rare kanji and broken kana."""
+    if encoding == "cp1252":
+        return bool(re.search(rb"[\xa1-\xff]{4}", sample))
+    text = sample.decode(encoding, "replace")
+    japanese = [letter.encode(encoding, "replace") for letter in text if not letter.isascii()]
+    common, rare = (sum(len(code) == 2 and (code[0] < 0xE0) == usual for code in japanese) for usual in (True, False))
+    broken = len(re.findall("[｡｢｣､]|(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ|(?<![ｦ-ﾟ])[ｧ-ｯ]", text))
+    return rare + broken > common + len(japanese) / 20
 
 
 def _is_valid(content: bytes, encoding: str) -> bool:

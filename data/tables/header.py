@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.cells import MISSING, listing
+from firmrisk.data.tables.cells import DASHES, MISSING, listing
 from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid
 from firmrisk.data.tables.month_headings import bare_month, is_month, with_years
@@ -76,7 +76,7 @@ def _header_at(grid: Grid, position: int) -> Header:
 
 def _with_units(grid: Grid, header: Header, layout: Layout) -> Header:
     """Join a row of units below the header to its headings."""
-    if header.body >= len(grid.head):
+    if header.body >= len(grid.head) or not grid.first_row:  # Parquet has no such row.
         return header
     row = grid.head[header.body]
     words = [text.strip("()[]（）") for text in row]
@@ -84,7 +84,8 @@ def _with_units(grid: Grid, header: Header, layout: Layout) -> Header:
     is_unit = [unit and word not in ("000", "1000") for unit, word in zip(is_unit, words, strict=True)]
     columns = [(c, header.found[c.name][0]) for c in layout.columns if c.name in header.found]
     named = any(row[index] not in MISSING for column, index in columns if column.kind in ("name", "text"))
-    if named or not any(is_unit) or any(re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row):
+    only_dashes = any(row) and set(row) <= {"", *DASHES}
+    if named or not (any(is_unit) or only_dashes) or any(re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row):
         return header
     headings = [
         f"{name} ({word})" if unit else name for name, word, unit in zip(header.headings, words, is_unit, strict=True)

@@ -94,7 +94,7 @@ def _as_written(
     others = cells.only(rest)
     parts = pc.extract_regex(others.text, rf"^(?P<a>[^0-9.,]*)(?P<n>{_DIGITS[decimal]})(?P<z>[^0-9.,]*)$")
     rest[rest] = matched = flags(parts.is_valid())
-    before, digits, after = parts.filter(matched).flatten()
+    before, digits, after = parts.filter(pa.array(matched)).flatten()
     forms = replace(others.only(matched), text=pc.binary_join_element_wise(before, after, "1"))
     (signs, codes[rest]), _ = read_each(forms)
     sizes = _cast(digits, decimal)
@@ -123,7 +123,7 @@ def _cast_plain(text: pa.Array, decimal: str) -> NDArray[np.float64]:
                 part[:100].cast(pa.float64())  # A cast that fails is slow, so try a little first.
                 return np.asarray(part.cast(pa.float64()).to_numpy())
         simple, values = matches(part, f"^-?{_DIGITS[decimal]}$"), np.full(len(part), np.nan)
-        values[simple] = _cast(part.filter(simple), decimal)
+        values[simple] = _cast(part.filter(pa.array(simple)), decimal)
         return values
 
     values = np.empty(len(text))

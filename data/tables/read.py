@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,53 +27,44 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) 
     """Read a table as `layout`, with its amounts in `money`. Nothing is sorted or de-duplicated."""
     grid, header, _ = _find(content, ref, [layout])
     check_header(grid, header, ref, layout)
-    notes = [f"Read as {grid.description}."]
-    if header.position:
-        notes.append(f"The header is in row {header.position + grid.first_row}.")
     body, aside, lines = body_rows(grid, header)
     positions = np.flatnonzero(matching_rows(grid, header, ref, body) if body.any() else body)
     if not len(positions):
         raise grid.error("There are no rows below the header", "Add the data", header.position)
-    if ref.where:
-        notes.append(f"The key `where` keeps {len(positions):,} of {body.sum():,} rows.")
     columns, choices = select_columns(grid, header, layout, positions)
+    if not columns:
+        names = ", ".join(column.name for column in layout.columns)
+        raise grid.error("None of the headings is known", f"Name the columns from: {names}", header.position)
     parsed = list(zip(columns, parse_columns(columns, header, lines, ref, layout, money), strict=True))
     totals, remarks = total_rows(grid, parsed)
     rejected = _faulty_rows(grid, parsed, totals, layout.lenient)
     aside |= totals | rejected
-    notes += choices
-    for cells, column in parsed:
-        subject = "Columns of months" if cells.index in header.months else f"Column {cells.heading!r}"
-        notes += [f"{subject}: {note}." for note in column.notes]
-    notes += remarks
 
-    rows = pd.RangeIndex(positions[0], positions[-1] + 1, name="row") + grid.first_row
-    rows = rows if len(rows) == len(positions) else rows[positions - positions[0]]
-    whole = pd.DataFrame(dict(enumerate(column.values for _, column in parsed)), index=rows, copy=False)
-    whole.columns = [cells.column.name for cells in columns]
+    whole = _frame(grid, parsed)
     frame = whole[~np.isin(positions, [*totals, *rejected])] if totals or rejected else whole
-    if header.months:
-        frame = melt(grid, header, ref, layout, frame)
-        span = " to ".join(repr(header.headings[header.months[end]]) for end in (0, -1))
-        notes.append(f"The {len(header.months)} columns from {span} are months, and give {len(frame):,} amounts.")
+    frame = melt(grid, header, ref, layout, frame) if header.months else frame
     if frame.empty and not layout.lenient:
         position = min(rejected, default=header.position)
         cause = "No row of data is left" + (f": {rejected[position]}" if rejected else "")
         raise grid.error(cause, "Correct the rows, or add the data", position)
-    kinds = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in columns))}
-    kinds = {name: kinds[name] for name in frame}
-    whole_numbers = [n for n, kind in kinds.items() if kind in ("integer", "year") and frame[n].notna().all()]
+    known = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in columns))}
+    kinds = {name: known[name] for name in frame}
+    counts = [name for name, kind in kinds.items() if kind in ("integer", "year") and frame[name].notna().all()]
+
+    notes = [*_describe(grid, header, parsed), *choices, *remarks]
+    if ref.where:
+        notes.append(f"The key `where` keeps {len(positions):,} of {body.sum():,} rows.")
     if not layout.historical and not layout.lenient:
         notes += _check_gaps(frame, columns)
     return Table(
-        ref.file,
-        frame.astype(dict.fromkeys(whole_numbers, np.int64)) if whole_numbers else frame,
-        tuple(SetAside(position + grid.first_row, aside[position]) for position in sorted(aside)),
-        tuple(dict.fromkeys(notes)),
-        {cells.column.name: cells.heading for cells in columns if cells.index not in header.months},
-        kinds,
-        grid.sheet,
-        whole.iloc[np.searchsorted(positions, sorted(rejected))],
+        file=ref.file,
+        frame=frame.astype(dict.fromkeys(counts, np.int64)) if counts else frame,
+        set_aside=tuple(SetAside(position + grid.first_row, aside[position]) for position in sorted(aside)),
+        notes=tuple(dict.fromkeys(notes)),
+        headings={cells.column.name: cells.heading for cells in columns if cells.index not in header.months},
+        kinds=kinds,
+        sheet=grid.sheet,
+        rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
     )
 
 
@@ -144,6 +135,31 @@ def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout]) -> tuple[Gri
     if complete := [grid for grid, header, _ in fits if not header.missing]:
         _only(complete, ref)
     return min(fits, key=lambda fit: len(fit[1].missing))
+
+
+def _frame(grid: Grid, parsed: list[tuple[Cells, Parsed]]) -> pd.DataFrame:
+    """Every row that was parsed, by its number in the file. The months' columns all have one name."""
+    positions = parsed[0][0].positions
+    rows = pd.RangeIndex(positions[0], positions[-1] + 1, name="row") + grid.first_row
+    rows = rows if len(rows) == len(positions) else rows[positions - positions[0]]
+    frame = pd.DataFrame(dict(enumerate(column.values for _, column in parsed)), index=rows, copy=False)
+    frame.columns = [cells.column.name for cells, _ in parsed]
+    return frame
+
+
+def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) -> Iterator[str]:
+    yield f"Read as {grid.description}."
+    first, last = header.position + grid.first_row, header.body + grid.first_row - 1
+    if last > first:
+        yield f"The header is in rows {first} to {last}."
+    elif header.position:
+        yield f"The header is in row {first}."
+    if header.months:
+        span = " to ".join(repr(header.headings[header.months[end]]) for end in (0, -1))
+        yield f"The {len(header.months)} columns from {span} are months."
+    for cells, column in parsed:
+        subject = "Columns of months" if cells.index in header.months else f"Column {cells.heading!r}"
+        yield from (f"{subject}: {note}." for note in column.notes)
 
 
 def _faulty_rows(

@@ -7,6 +7,7 @@ import unicodedata
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -99,7 +100,7 @@ def matching_rows(grid: Grid, header: Header, ref: TableRef, keep: NDArray[np.bo
             remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
             raise grid.error(f"The key `where` names {name!r}, which is no column", remedy, header.position)
         cells = grid.columns[indices[0]]
-        present = pc.unique(cells.filter(keep)).to_pylist()
+        present = pc.unique(cells.filter(pa.array(keep))).to_pylist()
         chosen = []
         for value in [wanted] if isinstance(wanted, str) else wanted:
             spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]

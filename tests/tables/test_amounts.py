@@ -78,7 +78,7 @@ def test_two_decimal_marks_in_a_column_are_refused():
 def test_a_heading_states_the_unit(heading):
     table = read(ledger(amounts=["1234.567", "0.5"], heading=heading), money="JPY million")
     assert list(table.frame["amount"]) == [1.234567, 0.0005]
-    assert "to JPY million, by its heading" in table.notes[-1]
+    assert "to JPY million, by its heading" in " ".join(table.notes)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,7 @@ def test_a_title_that_states_no_unit(title):
 
 def test_a_row_or_a_column_states_the_unit():
     assert amounts("date,customer,amount\n,,(千円)\n2014-12,A,5\n") == [5000]
+    assert amounts("date,customer,amount\n,-,-\n2014-12,A,5\n") == [5]
     assert amounts("date,customer,amount,単位\n2014-12,A,5,千円\n") == [5000]
     assert "several units" in refusal("date,customer,amount,unit\n2014-12,A,5,千円\n2014-12,A,5,円\n")
 

@@ -26,7 +26,7 @@ ROWS = [HEADER, [dt.datetime(2014, 12, 1), "A", 1.234]]
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [(name, "cp932") for name in ("トヨタ", "A社", "㈱髙島屋", "ｿﾆｰ", "東芝", "表")]
+    [(name, "cp932") for name in ("トヨタ", "A社", "㈱髙島屋", "ｿﾆｰ", "ｶ)ﾌﾞﾘﾁﾞｽﾄﾝ", "東芝", "表")]
     + [
         (name, "cp1252")
         for name in ("Müller", "O’Brien", "Société Générale", "Åsa", "£ Shop", "Große", "ÉCOLE", "A – B")
@@ -39,9 +39,12 @@ def test_encodings_are_told_apart(name, encoding):
     assert decode_text(text.encode(encoding), "study.toml") == text
 
 
-def test_another_encoding_is_named_by_the_key():
-    content = "date,customer,amount\n2014-12-01,Газпром,5\n".encode("cp1251")
-    assert lines(read(content, encoding="cp1251"))[0][1] == "Газпром"
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Газпром", "cp1251"), ("中国石油", "gbk"), ("삼성전자", "cp949"), ("日産自動車", "euc_jp")]
+)
+def test_another_encoding_is_named_by_the_key(name, encoding):
+    content = f"date,customer,amount\n2014-12-01,{name},5\n".encode(encoding)
+    assert lines(read(content, encoding=encoding))[0][1] == name
     assert "encoding" in refusal(content)
 
 
