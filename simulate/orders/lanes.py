@@ -225,7 +225,16 @@ def add_to(builder: Any, data: Any, value: Any) -> Any:
     return cgutils.voidptr_t(None)
 
 
-@_primitive(types.CPointer(_REAL), types.intp)
-def registers(builder: Any, count: Any) -> Any:
-    """Up to 12 rows on the stack. The compiler keeps them in registers where it can unroll the loops."""
-    return cgutils.alloca_once(builder, _VECTOR[_REAL], size=12)
+@_primitive(types.none, types.CPointer(_REAL), _REAL)
+def pascal(builder: Any, terms: Any, factor: Any) -> Any:
+    """Replace each of 12 rows t[k] by the sum over n <= k of C(k, n) * factor^(k - n) * t[n].
+
+    Pascal's triangle is written out here, in registers, because the compiler will not unroll so large a loop.
+    """
+    places = [cgutils.gep(builder, terms, row) for row in range(12)]
+    values = [builder.load(place) for place in places]
+    for place in places:
+        builder.store(values[0], place)
+        scaled = [builder.fmul(factor, value, flags=("contract",)) for value in values[:-1]]
+        values = [builder.fadd(*pair, flags=("contract",)) for pair in zip(scaled, values[1:], strict=True)]
+    return cgutils.voidptr_t(None)

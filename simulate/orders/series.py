@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from firmrisk.simulate.orders.expectation import AHEAD
 from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, normal_cdf, uniform
-from firmrisk.simulate.orders.lanes import Lanes, at_most, inline, registers, spread, step, where
+from firmrisk.simulate.orders.lanes import Lanes, at_most, inline, pascal, spread, step, where
 from firmrisk.simulate.orders.steering import Surge, steer
 from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, PAST, SEASON
 from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL
@@ -59,17 +61,20 @@ def _steady_worth(work: Work, series: Any, curves: Any, month: int, shock: Lanes
 
 
 @inline
-def _binomial_worth(work: Work, series: Any, curves: Any, month: int, chance: Lanes) -> Lanes:
-    """Value the next 12 months, where the count of orders before each is binomial (appendix C)."""
-    terms, power, miss = registers(AHEAD), chance, 1.0 - chance
+def _binomial_worth(
+    work: Work, series: Any, curves: Any, month: int, shock: Lanes, ordered: Lanes, chance: Lanes
+) -> Lanes:
+    """The same where an order came, with a binomial count of orders before each month (appendix C)."""
+    power = chance
     for ahead in range(AHEAD):
-        terms[ahead] = power * exp2(work.forecast[ahead] + series.lift[ahead])
+        moved = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
+        work.forecast[ahead] = log_amount = where(ordered, moved, work.forecast[ahead])
+        work.expected[ahead] = power * exp2(log_amount + series.lift[ahead])
         power *= chance
+    pascal(work.expected, 1.0 - chance)
     worth = spread(0.0)
     for ahead in range(AHEAD):
-        worth += terms[0] * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
-        for count in range(AHEAD - 1):  # Pascal's triangle. The compiler drops the terms that go unused.
-            terms[count] = miss * terms[count] + terms[count + 1]
+        worth += work.expected[ahead] * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
     return worth
 
 
@@ -122,7 +127,7 @@ def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool)
             chance = _arrival_chance(series, year, half, quarter, placed, since)
             held = held if firm.paper else chance
         if not series.remembers:
-            weight = 0.0
+            weight = np.float32(0)
             for ahead in range(AHEAD):
                 weight += series.order[ahead] * curves[SEASON, month + 1 + ahead]
             worth = held * exp2(work.forecast[0] + series.lift[0]) * weight
@@ -132,10 +137,10 @@ def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool)
                 work.forecast[ahead] = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
         else:
             ordered = work.placed[month + 12] > 0.0
-            for ahead in range(needed):
+            worth = _binomial_worth(work, series, curves, month, shock, ordered, held)
+            for ahead in range(AHEAD, needed):
                 moved = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
                 work.forecast[ahead] = where(ordered, moved, work.forecast[ahead])
-            worth = _binomial_worth(work, series, curves, month, held)
 
         amount = where(silent > month, amount, 0.0)
         work.amounts[lag + month] = amount

@@ -25,6 +25,8 @@ class Work(NamedTuple):
     """W of (2)."""
     forecast: Rows
     """By order ahead, the log amounts of the series in hand."""
+    expected: Rows
+    """By month ahead, its expected orders."""
     placed: Rows
     """1 where the series in hand ordered, after 12 rows of its past."""
     amounts: Rows
@@ -67,6 +69,6 @@ def carve(pool: Singles, at: Any) -> Work:
         rows(pool, at[0]), rows(pool, at[1]), rows(pool, at[2]), rows(pool, at[3]), rows(pool, at[4]),
         rows(pool, at[5]), rows(pool, at[6]), rows(pool, at[7]), rows(pool, at[8]), rows(pool, at[9]),
         rows(pool, at[10]), rows(pool, at[11]), rows(pool, at[12]), rows(pool, at[13]), rows(pool, at[14]),
-        rows(pool, at[15]), rows(pool, at[16]), rows(pool, at[17]), rows(pool, at[18]),
+        rows(pool, at[15]), rows(pool, at[16]), rows(pool, at[17]), rows(pool, at[18]), rows(pool, at[19]),
     )
     # fmt: on

@@ -101,3 +101,14 @@ def steady_firm(pd):
         Customers(pd * one, 0.6 * one, one),
         Firm(*(np.array([value], float) for value in values), sales_lag=2),
     )
+
+
+def level_firm():
+    """Like a fit to a real ledger: wide amounts around a level, and arrivals that follow the last year's."""
+    model, slopes = lumpy_firm(), np.zeros((1, 7, 5))
+    slopes[..., 0] = 5
+    return replace(
+        with_firm(model, cost_lag=3),
+        arrivals=Arrivals(np.array([[0, -0.5, -1.5, -2, -2.2, -2, -1]]), slopes),
+        customers=replace(model.customers, leaving=None),
+    )

@@ -1,0 +1,49 @@
+"""Is the Monte Carlo error of a rare PD honest? `python benchmarks/orders_rare.py`
+
+Each firm is run at the default precision on 50 seeds, and once on plain paths where those can see its PD.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from support.orders_models import level_firm, paper_firm, with_customers, with_firm
+
+from firmrisk.simulate.orders import engine, resolve
+from firmrisk.simulate.orders.kernel import DEFAULTED
+
+SEEDS, PLAIN_PATHS = 50, 2**23
+FIRMS = (
+    ("customers default together", paper_firm(), (7300, 2600, -1250)),
+    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830)),
+    ("irregular orders around a level", level_firm(), (2580, 320, -700)),
+)
+
+
+def estimate(tally):
+    batches = tally.batches(DEFAULTED)
+    return batches.mean(), batches.mean() * resolve.relative_error(batches), tally.paths
+
+
+def row(name, model):
+    runs = [estimate(resolve.resolve(engine.prepare(model, seed), 0.02)) for seed in range(SEEDS)]
+    means, errors, paths = np.transpose(runs)
+    pd, ratio = means.mean(), means.std(ddof=1) / errors.mean()
+    saving = np.mean(pd * (1 - pd) / paths) / np.mean(errors**2)
+    met, against = 1 / 1.3 < ratio < 1.3, "cannot see it"
+    if pd * PLAIN_PATHS > 100:
+        simulator = engine.prepare(model, 0, tilted=False)
+        plain, error, _ = estimate(engine.run(simulator, *resolve.layout(simulator, PLAIN_PATHS), purpose="plain"))
+        met, against = met and abs(plain - pd) < 3 * error, f"{plain:.3g} ± {error:.1g}"
+    return f"| {name} | {pd:.3g} | {against} | {saving:,.0f} | {ratio:.2f} | {'met' if met else 'missed'} |"
+
+
+if __name__ == "__main__":
+    print("| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for name, model, barriers in FIRMS:
+        for liabilities in barriers:
+            print(row(name, with_firm(model, liabilities=liabilities)), flush=True)
