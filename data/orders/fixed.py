@@ -49,7 +49,7 @@ def read_fixed(study: Study, ref: TableRef, ledger: Ledger, features: tuple[str,
     labels = np.array([label_of(*key) for key in chosen], dtype=object)
     note = f"from {table.file}"
     parameters = {
-        f"orders.{name}": known(frame[name], AMOUNTS, {"modelled": list(labels)}, note=note)
+        f"orders.{name}": known(frame[name], AMOUNTS, {"customer": list(labels)}, note=note)
         for name in _AMOUNT_COLUMNS
         if name in frame
     }

@@ -51,7 +51,7 @@ def paper_block(book: Book, features: Sequence[str]) -> Regression:
         Coefficient("alpha", 0.0, 0.15, 0.08),
         *(Coefficient(f"beta_{name}", *PAPER_PRIORS[name]) for name in features),
     )
-    labels = {"modelled": book.labels(book.owner >= 0)}
+    labels = {"customer": book.labels(book.owner >= 0)}
     return Regression("orders", "paper_amounts", labels, coefficients, observed, columns, None, scale, constant, 4.0)
 
 
@@ -80,6 +80,9 @@ def level_design(book: Book) -> LevelDesign:
     target = (logs - centre[:, np.newaxis]) * regular
     scale, constant = _spreads(target, regular * 1.0)
     season_weight = np.where(constant, 0.0, np.minimum(2 * scale / np.median(scale), 1.0))
+
+    # The centre of a series with few orders is itself uncertain, so its drift gets a wider prior.
+    scale = scale * np.sqrt(1 + 12 / np.maximum(counts, 1))
 
     # The first of these 13 channels is the log amount; the others mark its calendar month.
     marks = np.eye(12)[book.calendar].T[:, np.newaxis] * regular * season_weight[:, np.newaxis]

@@ -80,10 +80,10 @@ def least_squares_amounts(book: Book) -> dict[str, Parameter]:
         sigma[place] = np.sqrt((errors**2).sum() / (len(errors) - len(beta)))
         residuals[block.observed[rows[place]] > 0, place] = errors
 
-    modelled = [block.labels["modelled"][row] for row in rows]
+    modelled = [block.labels["customer"][row] for row in rows]
     names = ["alpha", *(f"beta_{name}" for name in PAPER_SPANS), "sigma", "rho"]
     values = [*betas, sigma, one_factor(pd.DataFrame(residuals))]
-    found = {f"orders.{n}": known(v, CLASSICAL, {"modelled": modelled}) for n, v in zip(names, values, strict=True)}
+    found = {f"orders.{n}": known(v, CLASSICAL, {"customer": modelled}) for n, v in zip(names, values, strict=True)}
     return found | _independent(book, ~np.isin(book.series, modelled)) | {USES_PAPER: known(1.0, CLASSICAL)}
 
 

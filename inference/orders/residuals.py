@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.orders.book import Book
 from firmrisk.data.orders.laws import AmountLaw
@@ -67,9 +68,8 @@ def series_tests(z: Array) -> dict[str, float]:
     Dickey-Fuller's null is the fault, and a short series may not reject it for want of power. So it counts
     against the model only as far as the first autocorrelation is also significant: ``wandering_p``.
     """
-    from statsmodels.tsa.stattools import adfuller
-
-    unit_root = float(adfuller(z, maxlag=0, autolag=None)[1])
+    change = stats.linregress(z[:-1], np.diff(z))
+    unit_root = float(mackinnonp(change.slope / max(change.stderr, 1e-12)))
     linked = stats.pearsonr(z[1:], z[:-1], alternative="greater").pvalue
     return {
         "dickey_fuller_p": unit_root,

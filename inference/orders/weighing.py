@@ -11,9 +11,12 @@ from firmrisk.data.orders.ledger import SHORT_MONTHS
 from firmrisk.data.parameters import Array
 from firmrisk.inference.orders.prediction import ahead, track
 
-LEAST_WEIGHT = 0.05
+PRIOR_LOG_ODDS = -3.0
+"""About 20 to 1 against the paper's model. Where the held-out months are too few to tell, the level model is the
+safer: it loses little on ledgers that follow the paper's, and the paper's loses much on others."""
+LEAST_WEIGHT = 0.1
 """A model with less weight than this is dropped."""
-MOST_MEAN_RATIO = 3.0
+MOST_MEAN_RATIO = 2.0
 """The paper's model gets no weight where it expects this many times the level model's orders: a few explosive
 draws would then set every mean."""
 _BOOTSTRAPS = 2000
@@ -56,7 +59,7 @@ def paper_weight(advantage: Array, rng: np.random.Generator) -> float:
     The bootstrap keeps a lead that rests on one or two months from deciding the matter.
     """
     resampled = len(advantage) * rng.dirichlet(np.ones(len(advantage)), _BOOTSTRAPS) @ advantage
-    weight = float(expit(resampled).mean()) if advantage.any() else 0.0
+    weight = float(expit(PRIOR_LOG_ODDS + resampled).mean()) if advantage.any() else 0.0
     return 0.0 if weight < LEAST_WEIGHT else 1.0 if weight > 1 - LEAST_WEIGHT else weight
 
 

@@ -1,0 +1,130 @@
+"""Synthetic order studies whose truth is known, with values like those of the paper's appendix B."""
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.documents import overlay
+from firmrisk.data.orders.synthetic import ledger_of, paper_orders
+from firmrisk.data.study import open_study
+from firmrisk.workflows.cases import read_case
+
+AMOUNT_COLUMNS = ["alpha", "beta_lag12", "beta_mean12", "sigma", "rho"]
+# Yamanaka and Kinoshita (2018), table B-1: a maker of car parts with nine steady customers.
+TABLE_B1 = [
+    [-0.0293, 0.7521, -8.7806, 0.1197, 0.8139],
+    [-0.0438, 0.4752, -4.6080, 0.1681, 0.9762],
+    [0.0066, 1.0484, -6.3292, 0.1104, 0.6098],
+    [0.0362, 0.3021, -6.2232, 0.1687, 0.6411],
+    [-0.0191, 0.3189, -2.3035, 0.1187, 0.6564],
+    [0.0168, 0.5465, -4.5993, 0.1502, 0.8023],
+    [-0.0188, 0.5952, -10.4084, 0.2905, 0.6433],
+    [0.0070, 0.5337, -4.2583, 0.1871, 0.8965],
+    [-0.0323, 0.5206, -3.5181, 0.1521, 0.6293],
+]
+# Table B-4, with table B-3's arrivals: a maker of machine tools with three steady customers and three others.
+TABLE_B4 = [
+    [0.0101, 0.1405, -5.1437, 0.3715, 0.1569, np.nan, np.nan],
+    [-0.0281, 0.3523, -3.9765, 0.2560, 0.0042, np.nan, np.nan],
+    [0.0151, 0.2069, -3.4014, 0.1956, -0.1361, np.nan, np.nan],
+    [-0.5371, 0.9354, -8.6621, 2.2780, 0.7506, -0.5328, 0.1625],
+    [-0.1103, 0.0364, -3.6390, 2.2490, 1.0000, -0.7082, 1.6385],
+    [0.0177, 0.0183, -4.5065, 2.2170, 0.0522, -1.4960, 3.2658],
+]
+FIRM = {
+    "variable_cost": 0.7,
+    "fixed_cost": 100,
+    "tax_rate": 0.4,
+    "wacc": 0.06,
+    "business_assets": 5000,
+    "other_assets": 1500,
+    "liabilities": 4500,
+}
+
+
+def names(count):
+    return [f"C{number:02}" for number in range(1, count + 1)]
+
+
+def truth(rows):
+    """Rows of parameters as a table in the form of `orders.parameters`."""
+    columns = [*AMOUNT_COLUMNS, "arrival_intercept", "arrival_slope"][: len(rows[0])]
+    return pd.DataFrame(rows, columns=columns).assign(customer=names(len(rows)))
+
+
+def like_table_b6(count, rng):
+    """Customers drawn from about the means and SDs of the paper's table 5, which sums up table B-6."""
+    columns = [
+        rng.normal(0.01, 0.03, count),
+        rng.normal(0.275, 0.13, count),
+        rng.normal(-5.05, 2.0, count).clip(-9, -1),
+        rng.lognormal(np.log(0.6), 0.45, count),
+        rng.normal(0.28, 0.16, count),
+    ]
+    return truth(np.transpose(columns))
+
+
+def paper_ledger(table, months, rng):
+    orders = paper_orders(table, np.geomspace(300, 40, len(table)), months, rng)
+    return ledger_of(orders, list(table["customer"]), "2015-01")
+
+
+def steady_orders(count, months, rng, sd=0.15, frequency=1.0):
+    """(customer, month): constant levels, a dip in August and December, and a shock that is partly shared."""
+    season = np.resize([0, 0, 0.1, 0, 0, 0.05, 0.05, -0.2, 0.05, 0.05, 0.05, -0.15], months)
+    shock = 0.6 * rng.normal(size=months) + 0.8 * rng.normal(size=(count, months))
+    amounts = np.geomspace(300, 40, count)[:, None] * np.exp(season + sd * shock)
+    return amounts * (rng.random((count, months)) < np.reshape(frequency, (-1, 1)))
+
+
+def ledger(orders):
+    return ledger_of(orders, names(len(orders)), "2015-01")
+
+
+def study(lines, run=None, **keys):
+    """A study of a ledger. A key given as None is left out."""
+    document = {"firm": {"name": "Test Parts", "money": "JPY million"}, "run": run or {}, "orders": FIRM}
+    return overlay(document, {"orders": {"ledger": lines, **keys}})
+
+
+def read(lines, **keys):
+    return read_case(open_study(study(lines, **keys))).inputs["orders"]
+
+
+def returns(loadings, dates, rng):
+    """Daily returns with one factor, a column for each customer."""
+    loadings = np.asarray(loadings)
+    own = np.sqrt(1 - loadings**2) * rng.normal(size=(dates, len(loadings)))
+    frame = pd.DataFrame(0.02 * (loadings * rng.normal(size=(dates, 1)) + own), columns=names(len(loadings)))
+    return frame.assign(date=pd.bdate_range("2015-01-01", periods=dates))
+
+
+def default_counts(pds, years, rng, obligors=800):
+    """Yearly counts from each rating's PD, with good and bad years."""
+    rows = [
+        (1990 + year, rating, obligors, rng.binomial(obligors, rng.beta(4, 4 * (1 - pd_) / pd_)))
+        for year in range(years)
+        for rating, pd_ in pds.items()
+    ]
+    return pd.DataFrame(rows, columns=["year", "rating", "obligors", "defaults"])
+
+
+def accounts(sales, rng, variable=0.7, fixed=100, noise=0.004):
+    """Years that end in 2018, from a fixed cost a month."""
+    costs = (variable * np.asarray(sales) + 12 * fixed) * rng.normal(1, noise, len(sales))
+    return pd.DataFrame({"year": range(2019 - len(sales), 2019), "sales": sales, "costs": costs})
+
+
+def every_block_study(amounts="level", seed=0):
+    """A study that fits arrivals, amounts, default rates, loadings and costs."""
+    rng = np.random.default_rng(seed)
+    orders = steady_orders(9, 48, rng, frequency=[1, 1, 1, 1, 1, 0.9, 0.7, 0.6, 0.5])
+    return study(
+        ledger(orders),
+        amounts=amounts,
+        customers=pd.DataFrame({"customer": names(9), "rating": np.resize(["A", "BBB", "BB"], 9)}),
+        default_counts=default_counts({"A": 0.0006, "BBB": 0.002, "BB": 0.01, "B": 0.05}, 15, rng),
+        equity_returns=returns(np.linspace(0.85, 0.5, 9), 500, rng),
+        accounts=accounts(orders.sum() / 4 * np.array([0.75, 0.9, 0.8, 1.05, 0.95, 1.0]), rng),
+        variable_cost=None,
+        fixed_cost=None,
+    )
