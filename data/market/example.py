@@ -81,7 +81,9 @@ def _history(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     balances = (1_400_000 * np.exp(np.cumsum(rng.normal(0.006, 0.02, len(quarters))))).round(-2)
     debt = balances[quarters.searchsorted(days, side="right") - 1]
     rate = (np.linspace(0.004, 0.01, len(days)) + np.cumsum(rng.normal(0, 0.00005, len(days)))).round(5)
-    returns = rng.normal((ASSET_DRIFT - ASSET_VOLATILITY**2 / 2) / 252, ASSET_VOLATILITY / np.sqrt(252), len(days))
+    shocks = rng.standard_normal(len(days))
+    shocks = (shocks - shocks.mean()) / shocks.std()  # So that this one sample has the drift and volatility stated.
+    returns = (ASSET_DRIFT - ASSET_VOLATILITY**2 / 2) / 252 + ASSET_VOLATILITY / np.sqrt(252) * shocks
     assets = np.full(len(days), 1.55 * debt[-1])
     for day in range(len(days) - 1, 0, -1):  # Back from today. What is borrowed is added to the assets.
         assets[day - 1] = (assets[day] - debt[day] + debt[day - 1]) / np.exp(returns[day])

@@ -140,7 +140,7 @@ class Reader:
         return distinct
 
     def _without_idle_weekends(self, rows: pd.DataFrame) -> pd.DataFrame:
-        idle = (rows["when"].dt.dayofweek >= 5) & (rows["equity" if "equity" in rows else "price"].diff() == 0)
+        idle = (rows["when"].dt.day_of_week >= 5) & (rows["equity" if "equity" in rows else "price"].diff() == 0)
         if idle.any():
             self.notes.append(f"Weekend rows that only repeat the last price are left out: {idle.sum():,}.")
         return rows[~idle]
@@ -226,7 +226,7 @@ class Reader:
             self.notes.append("The column of times is taken to be in years.")
             return np.diff(when).astype(np.float64)
         days = when.astype("datetime64[D]")
-        traded = np.bincount(pd.DatetimeIndex(days).dayofweek, minlength=7) > len(days) / 14
+        traded = np.bincount(pd.DatetimeIndex(days).day_of_week, minlength=7) > len(days) / 14
         week = np.arange(7) < 5
         if len(days) > FEWEST_RETURNS and traded[5:].any() and np.median(np.diff(days).astype(int)) == 1:
             week = traded

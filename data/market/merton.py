@@ -18,6 +18,8 @@ from firmrisk.data.parameters import Array
 _MOST_STEPS = 100
 _CERTAIN = 8.5
 """Beyond this d2, N(d2) is 1 to the last digit."""
+_LEAST_SPREAD = 1e-11
+"""Below this, rounding would decide the solution, so there is none."""
 
 
 def _flat(*arrays: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
@@ -86,9 +88,10 @@ def solve(log_equity: ArrayLike, equity_spread: ArrayLike) -> tuple[Array, Array
         with np.errstate(divide="ignore", invalid="ignore"):
             newton = d - miss / slope
         d2[live] = np.where((low[live] <= newton) & (newton <= high[live]), newton, (low[live] + high[live]) / 2)
-        live = live[np.abs(d2[live] - d) > 1e-11 + 1e-15 / s]
+        live = live[(np.abs(d2[live] - d) > 1e-11) & (np.abs(miss) > 2e-15 * (1 - log_delta))]
     d2[live] = np.nan
     spread = v * e / (e + ndtr(d2))
+    spread[spread < _LEAST_SPREAD] = np.nan
     return (spread * (d2 + spread / 2)).reshape(shape), spread.reshape(shape)
 
 

@@ -44,7 +44,10 @@ def merton(
         if value not in known:
             raise InputError(f"{value!r} is not allowed", place=name, remedy=suggest(str(value), known))
     frame, unit = gather(table, columns), money_unit(money)
-    rule = _carbon_rule(frame, method, exact, unit)
+    wanted = exact or method != "allowance" or "carbon_price" in frame or columns.get("emissions") is not None
+    if not wanted and "haircut" in frame:
+        raise InputError('it needs method="fixed"', place="haircut", remedy="Add that, or drop the haircut")
+    rule = _carbon_rule(frame, method, exact, unit) if wanted else None
     idle = [name for name in _CARBON if rule is None or name not in _NEEDS[method]]
     firms = read_snapshots(frame.drop(columns=idle, errors="ignore"), unit)
     if unit is not None and "carbon_price" in firms.values:
@@ -64,13 +67,9 @@ def money_unit(money: str | None) -> MoneyUnit | None:
         raise InputError(str(error), place="money") from None
 
 
-def _carbon_rule(frame: pd.DataFrame, method: str, exact: bool, unit: MoneyUnit | None) -> str | None:
+def _carbon_rule(frame: pd.DataFrame, method: str, exact: bool, unit: MoneyUnit | None) -> str:
     if exact and method != "allowance":
         raise InputError(f'it has no effect with method="{method}"', place="exact", remedy="Remove it")
-    if method == "allowance" and not exact and "carbon_price" not in frame:
-        if "haircut" in frame:
-            raise InputError('it needs method="fixed"', place="haircut", remedy="Add that, or drop the haircut")
-        return None
     for name in _NEEDS[method]:
         if name not in frame:
             cause = f'this input is missing, and method="{method}" needs it'

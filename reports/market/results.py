@@ -16,7 +16,7 @@ _DRIFTS = {
     "risk-free": (
         "market.pd_risk_neutral",
         "Risk-neutral",
-        "The risk-free rate. It prices debt, and as a rule overstates how often firms default.",
+        "The risk-free rate. This PD prices debt; it is no forecast of default rates.",
     ),
     "earnings-yield": (
         "market.pd_earnings_yield",
@@ -41,7 +41,7 @@ def when(table: pd.DataFrame, axes: Any) -> Any:
     if pd.api.types.is_numeric_dtype(table["when"]):
         axes.set_xlabel("Years")
         return table["when"]
-    charts.date_axis(axes)
+    charts.date_axis(axes, most=6)
     return pd.to_datetime(table["when"])
 
 
@@ -71,12 +71,17 @@ def _span(run: Run) -> str:
 
 def _asset_path(run: Run) -> Chart:
     table = run.exhibits["market_path"]
-    assets, shares = charts.panels(2, columns=2, height=3.1)
+    assets, cover, shares = charts.panels(3, height=3.1)
     x = when(table, assets)
     charts.fan(assets, x, table, "assets")
     assets.plot(x, table["debt"], color=charts.RED, drawstyle="steps-post", label="debt")
     assets.set(title="The latent assets against the debt", ylabel=run.results["firm"]["money"])
     charts.legend(assets)
+    ratios = table[["mean", "lower", "upper"]].div(table["debt"], axis=0)
+    charts.fan(cover, when(table, cover), ratios)
+    cover.axhline(1, color=charts.RED)
+    cover.set_title("The assets as a share of the debt")
+    charts.scale(cover, "y", "fraction")
     shares.plot(when(table, shares), table["equity"], color=charts.GREY, linewidth=1)
     shares.set(title="The market value of the shares", ylim=(0, None))
     for axes in (assets, shares):
@@ -113,6 +118,8 @@ def _by_horizon(run: Run) -> Chart:
     axes.set(xlabel="Years", xlim=(0, None))
     charts.legend(axes)
     caption = f"The mean and its {_span(run)}. Today's assets, their volatility and the debt are held as they are."
+    if (table.groupby("figure")["mean"].diff() < 0).any():
+        caption += " The PD can fall with time, because only the last day counts and the assets may recover by then."
     return charts.finish(axes, caption)
 
 

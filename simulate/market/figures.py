@@ -15,8 +15,8 @@ from firmrisk.simulate.market.carbon import mix, threshold_price, total_cost, wi
 from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield, position, risk_neutral
 
 MEANINGS = {
-    "market.pd": Meaning("Default probability from the share price", "probability", headline=True),
-    "carbon.pd": Meaning("Default probability under the carbon price", "probability", headline=True),
+    "market.pd": Meaning("PD from the share price", "probability", headline=True),
+    "carbon.pd": Meaning("PD under the carbon price", "probability", headline=True),
     "market.asset_volatility": Meaning("Asset volatility", "fraction", headline=True),
     "market.survival": Meaning("Survival probability", "probability"),
     "market.distance": Meaning("Distance to default, d2", "number"),

@@ -64,3 +64,14 @@ def figures(document):
 
 def by_name(checks):
     return {check.name: check for check in checks}
+
+
+def real_series(reference_data, name, **keys):
+    """A study of one of the series in the reference data, set up as its source describes it."""
+    folder = reference_data / "credit"
+    market = {"prices": str(folder / f"{name}.csv")}
+    if name in ("leh", "jpm"):
+        market = {"prices": str(folder / f"{name}_market.csv"), "debt": str(folder / f"{name}_debt.csv")}
+    elif name.startswith("radioshack"):
+        market |= {"shares": "100 million", "debt": 1042, "rate": 0.03, "days_per_year": 250}
+    return study(market | keys, money="USD million")
