@@ -63,20 +63,21 @@ class Cells:
         return len(self.positions)
 
     def only(self, keep: NDArray[np.bool_]) -> Cells:
-        return (
-            self if keep.all() else replace(self, positions=self.positions[keep], text=self.text.filter(pa.array(keep)))
-        )
+        if keep.all():
+            return self
+        return replace(self, positions=self.positions[keep], text=self.text.filter(pa.array(keep)))
 
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[np.int32]]:
-        """The different texts in order of appearance, and which of them each cell holds."""
+        """The few texts that the cells hold, and which of them each cell holds."""
         encoded = self.text.dictionary_encode()
         texts, codes = encoded.dictionary, encoded.indices.to_numpy()
-        if pa.types.is_dictionary(self.text.type):  # Its dictionary also has the other rows' texts.
+        if pa.types.is_dictionary(self.text.type) and len(codes):
+            # The dictionary also has other rows' texts. Hiding them is quicker than numbering the cells anew.
             used = np.zeros(len(texts), bool)
             used[codes] = True
-            texts, codes = texts.filter(pa.array(used)), (np.cumsum(used, dtype=np.int32) - 1)[codes]
-        return texts.to_pylist(), codes
+            texts = texts.take(np.where(used, np.arange(len(texts)), codes[0]))
+        return texts.to_pylist() if len(codes) else [], codes
 
     @cached_property
     def stored(self) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmrisk.data.tables.cells import Cells
-from firmrisk.data.tables.grid import BATCH, raw_bytes
+from firmrisk.data.tables.grid import raw_bytes
 
 # 1,200 and 1.200 read either way. Any other number with a mark in it reads only one way.
 _EITHER = r"^[^0-9.,]*[1-9][0-9]{0,2}[%s][0-9]{3}(?:[^0-9.,eE][^0-9]*)?$"
@@ -57,15 +57,13 @@ def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
 
 def _survey(cells: Cells) -> tuple[dict[str, int], Cells]:
     """How many cells prove each mark, and the cells that could be read either way."""
-    raw = raw_bytes(cells.text)
-    present = "".join(
-        mark for mark in ".," if any((raw[at : at + BATCH] == ord(mark)).any() for at in range(0, len(raw), BATCH))
-    )
-    if present == "." and cells.grid.delimiter != ";" and len(cells) > _SAMPLE:
-        # With no comma anywhere, one proof of a point is enough, and it is usually near the top.
+    if cells.grid.delimiter != ";" and len(cells) > _SAMPLE:
+        # A point that is proved near the top will do. A decimal comma further down is then a faulty cell.
         proofs, open_cells = _survey(replace(cells, positions=cells.positions[:_SAMPLE], text=cells.text[:_SAMPLE]))
-        if proofs["."]:
+        if proofs["."] and not proofs[","]:
             return proofs, open_cells
+    raw = raw_bytes(cells.text)
+    present = "".join(mark for mark in ".," if (raw == ord(mark)).any())
     if not present:
         return {".": 0, ",": 0}, cells.only(np.zeros(len(cells), bool))
     either = cells.matching(_EITHER % present)

@@ -145,7 +145,7 @@ def raw_bytes(cells: pa.Array) -> NDArray[np.uint8]:
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], rows: int) -> list[R]:
-    """Work on a long table's columns at once; Arrow and NumPy release the interpreter's lock."""
+    """Work on the parts of a long table at once; Arrow and NumPy release the interpreter's lock."""
     if rows < BATCH:
         return [work(item) for item in items]
     with ThreadPoolExecutor(pa.cpu_count()) as pool:

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import DASHES, MISSING, Cells, Fault, Parsed, check_blank, shorten
-from firmrisk.data.tables.grid import BATCH, flags, holds, matches
+from firmrisk.data.tables.grid import BATCH, flags, holds, in_parallel, matches
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.stated_units import MEASURES, Stated, ask_for_unit
 from firmrisk.data.tables.write import unguard
@@ -126,9 +126,11 @@ def _cast_plain(text: pa.Array, decimal: str) -> NDArray[np.float64]:
         values[simple] = _cast(part.filter(pa.array(simple)), decimal)
         return values
 
-    values = np.empty(len(text))
-    for at in range(0, len(text), BATCH):
+    def fill(at: int) -> None:
         values[at : at + BATCH] = convert(text[at : at + BATCH])
+
+    values = np.empty(len(text))
+    in_parallel(fill, range(0, len(text), BATCH), len(text))
     return values
 
 
