@@ -12,11 +12,13 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.market.schema import CarbonSection, MarketSection
 from firmrisk.data.orders.schema import OrdersSection
 from firmrisk.data.schema import KeyProblem, Section
+from firmrisk.data.seismic.schema import SeismicSection
+from firmrisk.data.seismic.valuation import ValuationSection
 from firmrisk.data.settings import FirmSection, RunSection, Thresholds
 from firmrisk.data.tables import TableRef
 
 FORMAT = 1
-MODEL_SECTIONS = ("orders", "market")
+MODEL_SECTIONS = ("orders", "market", "seismic", "valuation")
 
 
 class Sections(Section):
@@ -29,6 +31,8 @@ class Sections(Section):
     orders: OrdersSection | None = None
     market: MarketSection | None = None
     carbon: CarbonSection | None = None
+    seismic: SeismicSection | None = None
+    valuation: ValuationSection | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("format")

@@ -1,0 +1,1 @@
+"""Inputs of the earthquake and valuation models: hazard, surveys, event dates and cash flows."""
