@@ -1,0 +1,1 @@
+"""Earthquakes, damage, downtime and the value of the firm: arrays in, arrays out."""

@@ -1,0 +1,170 @@
+"""The distribution of the losses of all the earthquakes in a horizon, by Fourier transform and with no paths.
+
+On a grid of money, a Poisson number of losses has the transform ``exp(sum of count * (exp(i w loss) - 1))``. A
+renewal source puts the generating function of its number of ruptures in place of the exponential.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from firmrisk.data.parameters import Array
+from firmrisk.simulate.jit import jit
+from firmrisk.simulate.seismic.events import Earthquakes
+from firmrisk.simulate.seismic.occurrence import Occurrence
+from firmrisk.simulate.seismic.plant import Indices
+
+AS_POISSON = 0.002
+"""A renewal source less likely than this to rupture is taken as Poisson, with the same expected number."""
+STEPS_PER_SD = 8
+LEAST_POINTS, MOST_POINTS, MOST_POINTS_IN_ALL = 2**9, 2**17, 2**23
+POINTS_AT_ONCE = 2**17
+RESOLVED = 1e-9
+"""A smaller probability is rounding noise, and is given as 0."""
+
+
+@dataclass(frozen=True)
+class Streams:
+    """Earthquakes by how they arrive: stream 0 is Poisson, and each other is one renewal source."""
+
+    stream: Indices
+    """``(draw, event)``."""
+    count: Array
+    """``(draw, event)``: how many such earthquakes are expected in the horizon."""
+    timing: Array
+    """``(draw, stream, year)``: the share of a stream's earthquakes in each year."""
+    more_than: Array
+    """``(draw, stream, m)``: the probability of more than ``m`` ruptures."""
+
+
+def streams(table: Earthquakes, when: Occurrence) -> Streams:
+    """Sort a table of earthquakes into streams."""
+    total, years = when.total(), when.expected[0].shape[1]
+    own = [origin for origin, tail in when.more_than.items() if tail[:, 0].max() > AS_POISSON]
+    stream = np.zeros(total.shape[1], dtype=np.int64)
+    stream[own] = np.arange(1, len(own) + 1)
+    timing = np.full((len(total), len(own) + 1, years), 1 / years)
+    more_than = np.zeros((len(total), len(own) + 1, max((when.more_than[o].shape[1] for o in own), default=1)))
+    for origin in own:
+        expected = when.expected[origin] + 1e-300
+        timing[:, stream[origin]] = expected / expected.sum(axis=1, keepdims=True)
+        more_than[:, stream[origin], : when.more_than[origin].shape[1]] = when.more_than[origin]
+    count = table.share * np.take_along_axis(total, table.origin, axis=1)
+    return Streams(stream[table.origin], count, timing, more_than)
+
+
+@jit
+def _spread(amount: Array, count: Array, stream: Indices, timing: Array, scale: Array, points: int) -> Array:
+    """Each stream's expected earthquakes on a circular grid, less their number at 0. Splitting keeps the mean."""
+    grid = np.zeros((len(amount), timing.shape[1], points))
+    for d in range(len(amount)):
+        for k in range(amount.shape[1]):
+            if amount[d, k] != 0:
+                s = stream[d, k]
+                grid[d, s, 0] -= count[d, k]
+                for year in range(scale.shape[1]):
+                    place = amount[d, k] * scale[d, year]
+                    left = int(np.floor(place))
+                    mass = count[d, k] * timing[d, s, year]
+                    grid[d, s, left & (points - 1)] += mass * (left + 1 - place)
+                    grid[d, s, (left + 1) & (points - 1)] += mass * (place - left)
+    return grid
+
+
+@jit
+def _reach(amount: Array, count: Array) -> Array:
+    """``(draw, 2)``: sums of the gains and of the losses that are all but never exceeded."""
+    reach = np.empty((len(amount), 2))
+    for d in range(len(amount)):
+        mean, square, most = np.zeros(2), np.zeros(2), np.zeros(2)
+        for k in range(amount.shape[1]):
+            if amount[d, k] != 0 and count[d, k] > 1e-15:
+                side, size = int(amount[d, k] > 0), abs(amount[d, k])
+                mean[side] += count[d, k] * size
+                square[side] += count[d, k] * size * size
+                most[side] = max(most[side], size)
+        for side in range(2):
+            reach[d, side] = mean[side] + 7 * np.sqrt(square[side]) + 2 * most[side]
+    return reach
+
+
+@jit
+def _read(mass: Array, zero: Indices, levels: Array, marks: Array) -> tuple[Array, Array]:
+    """Quantiles at rising ``levels`` and the probability above each mark, in steps. Mass fills its step evenly."""
+    points = mass.shape[1]
+    quantiles, above = np.empty((len(mass), len(levels))), np.empty(marks.shape)
+    below = np.zeros(points + 1)
+    for d in range(len(mass)):
+        for i in range(points):
+            below[i + 1] = below[i] + max(mass[d, (i - zero[d]) & (points - 1)], 0.0)
+        i = 0
+        for j in range(len(levels)):
+            while i < points - 1 and below[i + 1] < levels[j]:
+                i += 1
+            quantiles[d, j] = i - zero[d] - 0.5 + (levels[j] - below[i]) / max(below[i + 1] - below[i], 1e-300)
+        for j in range(marks.shape[1]):
+            place = min(max(marks[d, j] + zero[d] + 0.5, 0.0), points - 1e-9)
+            i = int(place)
+            above[d, j] = below[points] - below[i] - (place - i) * (below[i + 1] - below[i])
+    return quantiles, above
+
+
+def total_loss(
+    amount: Array,
+    arrivals: Streams,
+    levels: Array,
+    marks: Array,
+    *,
+    discount: Array | None = None,
+    sd: Array | None = None,
+    sample: Array | None = None,
+) -> tuple[Array, Array]:
+    """Each draw's quantiles of the sum at ``levels``, and the probability that it exceeds its ``marks``.
+
+    The sum is of every earthquake's ``amount`` times the ``(draw, year)`` ``discount``. Added to it is an independent
+    normal with ``sd``; or one of a ``(draw, path)`` ``sample``, for which ``sd`` only sets the grid's step.
+    """
+    draws, timing = len(amount), arrivals.timing
+    if discount is None:
+        discount, timing = np.ones((draws, 1)), np.ones((*timing.shape[:2], 1))
+    sd = np.zeros(draws) if sd is None else sd
+    own = 7 * sd[:, None] if sample is None else np.maximum(np.c_[-sample.min(axis=1), sample.max(axis=1)], 0)
+    reach = _reach(amount, arrivals.count) + own
+    span = np.where(reach.sum(axis=1) > 0, reach.sum(axis=1), 1.0)
+    wanted = np.median(STEPS_PER_SD * span / np.maximum(sd, span * 1e-9)) if draws > 16 else MOST_POINTS / 4
+    points = 2 ** int(np.ceil(np.log2(np.clip(wanted, LEAST_POINTS, max(MOST_POINTS_IN_ALL / draws, 4096)))))
+    points = min(points, MOST_POINTS)
+    step = (span / (points - 32))[:, None]
+    zero, order = np.ceil(reach[:, 0] / step[:, 0]).astype(np.int64) + 16, np.argsort(levels)
+    quantiles, above = np.empty((draws, len(levels))), np.empty(marks.shape)
+    wave = np.cos(2 * np.pi * np.arange(points // 2 + 1) / points) - 1
+    chunk = max(POINTS_AT_ONCE // (points * timing.shape[1]), 1)
+    for part in (slice(start, start + chunk) for start in range(0, draws, chunk)):
+        scale = discount[part] / step[part]
+        grid = _spread(amount[part], arrivals.count[part], arrivals.stream[part], timing[part], scale, points)
+        each = fft.rfft(grid)
+        if sample is None:  # A normal on a grid: the difference of two Poisson numbers of steps.
+            transform = np.exp(each[:, 0] + (sd[part, None] / step[part]) ** 2 * wave)
+        else:
+            equal, ones = np.full(sample[part].shape, 1 / sample.shape[1]), np.ones((len(scale), 1, 1))
+            paths = _spread(sample[part], equal, np.zeros(equal.shape, np.int64), ones, 1 / step[part], points)
+            transform = np.exp(each[:, 0]) * (1 + fft.rfft(paths[:, 0]))
+        for stream in range(1, each.shape[1]):
+            transform *= _generating(arrivals.more_than[part, stream], each[:, stream])
+        read = _read(fft.irfft(transform, points), zero[part], levels[order], marks[part] / step[part])
+        quantiles[part, order], above[part] = read
+    # With nothing added to them, no earthquake means no loss at all, and not one spread over the first step.
+    quantiles[(np.abs(quantiles) <= 0.5) & (sd == 0)[:, None]] = 0
+    return quantiles * step, np.where(above < RESOLVED, 0.0, np.minimum(above, 1.0))
+
+
+def _generating(more_than: Array, excess: Array) -> Array:
+    """``E[phi^N] = 1 + (phi - 1) * sum of P(N > m) phi^m``, from ``excess = E[N] (phi - 1)``."""
+    less_one = excess / np.maximum(more_than.sum(axis=1, keepdims=True), 1e-200)
+    series = np.zeros_like(excess)
+    for tail in more_than.T[::-1][more_than.max(axis=0)[::-1] > RESOLVED / 10]:
+        series = series * (1 + less_one) + tail[:, None]
+    return np.asarray(1 + less_one * series)

@@ -1,0 +1,121 @@
+"""The compiled loop over earthquakes: shaking, damage, the event tree, and the days that output is lost."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmrisk.data.parameters import Array
+from firmrisk.simulate.jit import jit
+from firmrisk.simulate.seismic.plant import Indices, Plant
+from firmrisk.simulate.seismic.shaking import BITS, Cells, Visits
+
+Integers = NDArray[np.uint16]
+LEVELS = 2**BITS
+
+
+def dimensions(assets: Plant, sites: int) -> int:
+    """How many uniform numbers an earthquake takes."""
+    return 2 + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
+
+
+@jit
+def _output(
+    day: float, down: Array, parents: Indices, shares: Array, parallel: NDArray[np.bool_], level: Array
+) -> float:
+    """The share of normal output just after ``day``. A series has its weakest member's; a parallel group, their sum."""
+    for node in range(len(parents)):
+        level[node] = down[node] <= day if node < len(down) else not parallel[node]
+    for node in range(len(parents) - 1):
+        parent = parents[node]
+        if parallel[parent]:
+            level[parent] = min(level[parent] + shares[node] * level[node], 1.0)
+        else:
+            level[parent] = min(level[parent], level[node])
+    return float(level[-1])
+
+
+@jit
+def strike(
+    assets: Plant,
+    kinds: Cells,
+    visits: Visits,
+    between_sites: Array,
+    gauge: int,
+    points: Integers,
+    shifts: Integers,
+    normal: Array,
+    times: Array,
+) -> tuple[Indices, Array, Array, Array, Array]:
+    """For each draw and Sobol point: the cell, the repair bill, the days lost and the log intensity at ``gauge``.
+
+    Last comes each draw's mean share of output lost at ``times``. ``points`` are digitally shifted for each draw,
+    and ``normal`` is the normal score of each integer.
+    """
+    log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
+    follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
+    parents, shares, parallel, spare_share, spare_start = assets[15:]
+    log_intensity, width, sd = kinds.log_intensity, kinds.width, kinds.sd
+    (draws, count, states), sites, events = log_medians.shape, log_intensity.shape[1], len(points)
+    # The columns of a point: the cell, the shaking of all sites, each asset's strength, and then these.
+    at_site, at_shaking = 2 + count, 2 + count + sites
+    at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
+
+    picked, bills = np.empty((draws, events), np.int64), np.zeros((draws, events))
+    lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
+    shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
+    u, happened = np.empty(points.shape[1], np.uint16), np.empty(len(follow_after), np.bool_)
+    for d in range(draws):
+        common = between_sites[d] if sites > 1 else 1.0
+        together, apart = math.sqrt(common), math.sqrt(1 - common)
+        shared, own = np.sqrt(correlation[d]), np.sqrt(1 - correlation[d])
+        for k in range(events):
+            for column in range(len(u)):
+                u[column] = points[k, column] ^ shifts[d, column]
+            cell = picked[d, k] = visits.cell[u[0]]
+            for s in range(sites):
+                z = together * normal[u[1]] + apart * normal[u[at_shaking + s]]
+                shaking[s] = log_intensity[cell, s] + width[cell] * ((u[1] + 0.5) / LEVELS - 0.5) + sd[cell] * z
+            gauged[d, k] = shaking[gauge]
+
+            longest = 0.0
+            for a in range(count):
+                strength = own[a] * normal[u[2 + a]] + shared[a] * normal[u[at_site + site[a]]]
+                state, down[a] = -1, 0.0
+                while state + 1 < states and (
+                    shaking[site[a]] > log_medians[d, a, state + 1] + betas[d, a, state + 1] * strength
+                ):
+                    state += 1
+                if state < 0:
+                    continue
+                ratio, down[a] = ratios[d, a, state], days[d, a, state]
+                if scatter[d, a, state] > 0:
+                    z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
+                    ratio = math.erfc(-z / math.sqrt(2)) / 2
+                if days_scatter[a] > 0:
+                    down[a] *= math.exp(days_scatter[a] * (normal[u[at_days + a]] - days_scatter[a] / 2))
+                for f in range(follow_start[a], follow_start[a + 1]):
+                    possible = follow_after[f] < 0 or happened[follow_after[f]]
+                    happened[f] = possible and (u[at_follow + f] + 0.5) / LEVELS < follow_chance[d, f, state]
+                    if happened[f]:
+                        ratio += (1 - ratio) * follow_ratio[d, f]
+                        down[a] += follow_days[d, f]
+                bills[d, k] += value[d, a] * ratio
+                longest = max(longest, down[a])
+
+            day, mark = 0.0, 0
+            while day < longest:  # Output is constant until the next asset, or the spare capacity, is back.
+                until = spare_start[d] if day < spare_start[d] < longest else longest
+                for a in range(count):
+                    if day < down[a] < until:
+                        until = down[a]
+                spare = spare_share[d] if day >= spare_start[d] else 0.0
+                missing = max(1 - spare - _output(day, down, parents, shares, parallel, level), 0.0)
+                lost[d, k] += missing * (until - day)
+                while mark < len(times) and times[mark] < until:
+                    stopped[d, mark] += missing / events
+                    mark += 1
+                day = until
+    return picked, bills, lost, gauged, stopped

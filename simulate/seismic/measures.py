@@ -1,0 +1,98 @@
+"""What the measures cost, what the financial ones pay, and the rate of return."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in
+
+IRR_RANGE = (-0.99, 1000.0)
+_TODAY = ("spare_capacity.cost", "continuity_plan.cost")
+_YEARLY = ("spare_capacity.yearly_cost", "continuity_plan.yearly_cost", "insurance.premium", "derivative.premium")
+
+
+def _of(draws: Draws, key: str) -> Array:
+    """A measure's parameter, which is 0 where the measure is not taken."""
+    return draws.get(f"seismic.{key}", np.zeros(draws_in(draws)))
+
+
+def discount_rate(draws: Draws) -> Array:
+    """The rate for life-cycle cost and NPV."""
+    return draws.get("seismic.discount_rate", draws.get("valuation.discount_rate", np.zeros(draws_in(draws))))
+
+
+def insured(inputs: SeismicInputs, draws: Draws, repair: Array, business: Array) -> Array:
+    """What the insurer pays for each earthquake."""
+    if (policy := inputs.section.insurance) is None:
+        return np.broadcast_to(0.0, repair.shape)
+    deductible, share, limit = (_of(draws, f"insurance.{key}")[:, None] for key in ("deductible", "share", "limit"))
+    claim = share * np.maximum(repair + policy.covers_business * business - deductible, 0)
+    return np.asarray(claim if policy.limit is None else np.minimum(claim, limit))
+
+
+def payout(inputs: SeismicInputs, draws: Draws, log_intensity: Array) -> Array:
+    """What the derivative pays for each earthquake."""
+    if (terms := inputs.section.derivative) is None:
+        return np.broadcast_to(0.0, log_intensity.shape)
+    if terms.exhaustion is None:
+        share = (log_intensity >= np.log(terms.trigger) - 1e-12).astype(float)
+    else:
+        share = np.clip((np.exp(log_intensity) - terms.trigger) / (terms.exhaustion - terms.trigger), 0, 1)
+    return np.asarray(share * _of(draws, "derivative.payout")[:, None])
+
+
+def facilities(draws: Draws) -> Array:
+    """The cash that a commitment line and a reserve stand ready to supply."""
+    return _of(draws, "commitment_line.limit") + _of(draws, "reserve.amount")
+
+
+def _retrofit_payments(inputs: SeismicInputs, draws: Draws, *, financed: bool = True) -> Array:
+    """``(draw, year)`` from today until any loan is repaid."""
+    retrofit, cost = inputs.section.retrofit, _of(draws, "retrofit.cost")[:, None]
+    if not (financed and retrofit and retrofit.loan_years):
+        return cost
+    annuity = cost / discount_factors(_of(draws, "retrofit.loan_rate"), retrofit.loan_years).sum(axis=1, keepdims=True)
+    return np.asarray(annuity * (np.arange(retrofit.loan_years + 1) > 0))
+
+
+def outlays(inputs: SeismicInputs, draws: Draws, years: int, *, financed: bool = True) -> Array:
+    """``(draw, years + 1)``: what the measures cost today and in each year. Unless ``financed``, no loan is taken."""
+    paid = np.zeros((draws_in(draws), years + 1))
+    if inputs.seismic is None:
+        return paid
+    carry = _of(draws, "reserve.amount") * (discount_rate(draws) - _of(draws, "reserve.interest"))
+    fee = _of(draws, "commitment_line.limit") * _of(draws, "commitment_line.fee")
+    paid[:, 0] = sum(_of(draws, key) for key in _TODAY)
+    paid[:, 1:] = (carry + fee + sum(_of(draws, key) for key in _YEARLY))[:, None]
+    retrofit = _retrofit_payments(inputs, draws, financed=financed)[:, : years + 1]
+    paid[:, : retrofit.shape[1]] += retrofit
+    return paid
+
+
+def present_value(flows: Array, rate: Array) -> Array:
+    """Of ``(draw, year)`` flows that begin today."""
+    return np.asarray(flows[:, 0] + np.sum(flows[:, 1:] * discount_factors(rate, flows.shape[1] - 1), axis=1))
+
+
+def present_cost(inputs: SeismicInputs, draws: Draws, years: int, rate: Array | float) -> Array:
+    """The present value of the measures' cost over ``years``. A loan counts in full, however long it runs."""
+    rate = np.zeros(draws_in(draws)) + rate
+    if inputs.seismic is None:
+        return rate * 0
+    loan = _retrofit_payments(inputs, draws)
+    return present_value(outlays(inputs, draws, years), rate) + present_value(
+        loan * (np.arange(loan.shape[1]) > years), rate
+    )
+
+
+def internal_rate(flows: Array) -> Array:
+    """The rate at which ``(draw, year)`` flows are worth 0. NaN where they are no outlay followed by a return."""
+    low, high = (np.full(len(flows), np.log1p(end)) for end in IRR_RANGE)
+    exists = (present_value(flows, np.expm1(low)) > 0) & (present_value(flows, np.expm1(high)) < 0)
+    for _ in range(40):
+        middle = (low + high) / 2
+        gains = present_value(flows, np.expm1(middle)) > 0
+        low, high = np.where(gains, middle, low), np.where(gains, high, middle)
+    return np.where(exists, np.expm1(low), np.nan)

@@ -1,0 +1,92 @@
+"""Damage and repair bills without simulation: fragility integrated over the shaking."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.seismic.hazard import Hazard
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.simulate.seismic.plant import Plant
+from firmrisk.simulate.seismic.shaking import Cells, source_cells
+
+EXTRAPOLATED = 3.0
+"""How far below the hazard curve's first point, in log intensity, the loss that it leaves out is sought."""
+
+
+def reached_in_cells(kinds: Cells, assets: Plant, asset: int) -> Array:
+    """``(draw, cell, state)``: the probability that an earthquake of each cell brings an asset to each state."""
+    margin = kinds.log_intensity[:, assets.site[asset], None] - assets.log_medians[:, None, asset]
+    spread = np.hypot(assets.betas[:, None, asset], kinds.sd[:, None])
+    return np.asarray(np.minimum.accumulate(special.ndtr(margin / spread), axis=-1))
+
+
+def _reached_between(points: Array, log_rates: Array, assets: Plant, asset: int) -> Array:
+    """``(draw, state)``: the integral of rate times fragility density over log intensity, between the points.
+
+    On each stretch the rate is a power law, and a power law times a lognormal density has a closed form.
+    """
+    slope = -np.diff(log_rates) / np.diff(points)
+    median, beta = assets.log_medians[:, asset, :, None], assets.betas[:, asset, :, None]
+    lower, upper = ((ends - median) / beta + slope * beta for ends in (points[:-1], points[1:]))
+    high, low = special.log_ndtr(np.minimum(upper, -lower)), special.log_ndtr(np.minimum(lower, -upper))
+    scale = log_rates[:-1] - slope * (median - points[:-1]) + (slope * beta) ** 2 / 2
+    return np.asarray(np.sum(np.exp(scale + high) * -np.expm1(low - high), axis=-1))
+
+
+def _fragility_at(log_intensity: float, assets: Plant, asset: int) -> Array:
+    return np.asarray(special.ndtr((log_intensity - assets.log_medians[:, asset]) / assets.betas[:, asset]))
+
+
+def reached_on_curve(hazard: Hazard, assets: Plant, asset: int) -> Array:
+    """``(draw, state)``: the same probability for an earthquake that exceeds the curve's first point.
+
+    It is integrated by parts, which counts all shaking above the last point as that point.
+    """
+    points, log_rates = np.log(hazard.intensities), np.log(hazard.rates / hazard.rates[0])
+    total = _fragility_at(points[0], assets, asset) + _reached_between(points, log_rates, assets, asset)
+    return np.asarray(np.minimum.accumulate(total, axis=-1))
+
+
+def reached(inputs: SeismicInputs, assets: Plant, asset: int) -> Array:
+    """``(draw, origin, state)``: the probability that one earthquake brings an asset to each state."""
+    curve = [reached_on_curve(inputs.hazard, assets, asset)[:, None]] if inputs.hazard else []
+    return np.concatenate([reached_in_cells(source_cells(inputs), assets, asset), *curve], axis=1)
+
+
+def bill_steps(assets: Plant, asset: int) -> Array:
+    """``(draw, state)``: what reaching each state adds to the mean repair bill, follow-on events included."""
+    spared = {-1: 1 - assets.ratios[:, asset]}
+    for event in reversed(range(assets.follow_start[asset], assets.follow_start[asset + 1])):
+        chance, left = assets.follow_chance[:, event], (1 - assets.follow_ratio[:, [event]]) * spared.get(event, 1.0)
+        before = int(assets.follow_after[event])
+        spared[before] = spared.get(before, 1.0) * (1 - chance + chance * left)
+    return np.asarray(np.diff(1 - spared[-1], prepend=0) * assets.value[:, [asset]])
+
+
+def mean_repair(assets: Plant, probabilities: list[Array]) -> Array:
+    """``(draw, kind)``: the mean repair bill, from each asset's ``(draw, kind, state)`` probabilities."""
+    return np.asarray(
+        sum(np.einsum("dks,ds->dk", each, bill_steps(assets, at)) for at, each in enumerate(probabilities))
+    )
+
+
+def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
+    """The shares of the curve's annual repair bill that lie beyond its ends.
+
+    The first is what its first stretch would add if it ran on downwards. The second is what is counted at its last point.
+    """
+    points, log_rates = np.log(hazard.intensities), np.log(hazard.rates / hazard.rates[0])
+    start, rise = points[0] - EXTRAPOLATED, -EXTRAPOLATED * log_rates[1] / (points[1] - points[0])
+    sums = np.zeros(3)
+    for at in range(len(assets.site)):
+        below = _reached_between(np.array([start, points[0]]), np.array([rise, 0.0]), assets, at)
+        parts = (
+            below + np.exp(rise) * _fragility_at(start, assets, at) - _fragility_at(points[0], assets, at),
+            np.exp(log_rates[-1]) * _fragility_at(points[-1], assets, at),
+            reached_on_curve(hazard, assets, at),
+        )
+        sums += [np.sum(part * bill_steps(assets, at)) for part in parts]
+    below, above, total = map(float, sums)
+    return (max(below, 0.0) / (max(below, 0.0) + total), above / total) if total > 0 else (0.0, 0.0)
