@@ -57,9 +57,7 @@ def _earthquakes(inputs: SeismicInputs) -> list[str]:
     if inputs.hazard and inputs.sources:
         notes.append("The sources' earthquakes are added to the hazard curve's, so the curve must leave them out.")
     if inputs.hazard and section.hazard_factor == 1:
-        notes.append(
-            "The hazard curve is taken as exact. A distribution for seismic.hazard_factor would widen the bands."
-        )
+        notes.append("The hazard curve is taken as exact. seismic.hazard_factor can make it uncertain.")
     if inputs.sources and not any(source.intensity_sd for source in inputs.sources):
         notes.append("The sources have no intensity_sd, so each shakes a site exactly as the table says.")
     if inputs.stops and section.gross_profit is None:

@@ -139,28 +139,35 @@ def _number(text: str) -> float | None:
         return None
 
 
+def _export_columns(header: list[str]) -> tuple[dict[int, float], dict[str, int]]:
+    """The intensity that heads each column of values, and the columns that place a site."""
+    heads = [cell.lower() for cell in header]
+    levels = {at: x for at, head in enumerate(heads) if (x := _number(head.removeprefix("poe-"))) is not None}
+    return levels, {_PLACE[head]: at for at, head in enumerate(heads) if head in _PLACE}
+
+
+def _is_export_header(row: list[str]) -> bool:
+    return {"lon", "lat"} <= {_PLACE.get(cell.lower()) for cell in row} and len(_export_columns(row)[0]) > 1
+
+
 def _export(study: Study, section: SeismicSection, ref: TableRef, rows: list[list[str]], ours: Scale) -> _Points | None:
     """A row for each site and a column for each intensity: ``poe-0.1`` from OpenQuake, ``0.1`` from the USGS."""
-    for top, row in enumerate(rows[:100]):
-        heads = [cell.lower() for cell in row]
-        levels = {at: x for at, head in enumerate(heads) if (x := _number(head.removeprefix("poe-"))) is not None}
-        places = {_PLACE[head]: at for at, head in enumerate(heads) if head in _PLACE}
-        if len(levels) > 1 and {"lon", "lat"} <= places.keys():
-            break
-    else:
+    top = next((at for at, row in enumerate(rows[:100]) if _is_export_header(row)), None)
+    if top is None:
         return None
+    levels, places = _export_columns(rows[top])
     if ref.where or ref.columns:
         raise study.error("seismic.hazard", "an export takes no `where` or `columns`", "Use seismic.hazard_site")
     sites = {number: row for number, row in enumerate(rows[top + 1 :], top + 2) if any(row) and row != rows[top]}
     if not sites:
         raise InputError("There are no rows below the header", ref.file, f"row {top + 1}", "Export the curve again")
     number, label = _choose(study, section, sites, places)
-    chances = any(head.startswith("poe-") for head in heads)
+    chances = any(head.lower().startswith("poe-") for head in rows[top])
     values = [_number(sites[number][at]) for at in levels]
     for at, value in zip(levels, values, strict=True):
         if value is None or not 0 <= value <= (1 if chances else math.inf) or levels[at] < 0:
             cause = f"{sites[number][at]!r} is not a {'probability' if chances else 'rate'} of exceeding an intensity"
-            raise InputError(cause, ref.file, f"row {number}, column {row[at]!r}", "Export the curve again")
+            raise InputError(cause, ref.file, f"row {number}, column {rows[top][at]!r}", "Export the curve again")
     comment = " ".join(cell for line in rows[:top] for cell in line)
     years = re.search(r"(?<!\w)investigation_time=(\d+(?:\.\d+)?)", comment)
     named = re.search(r"imt=['\"]+([^'\"]+)", comment)

@@ -59,9 +59,8 @@ def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> Hi
     if section.as_of:
         frame = frame[frame["month"] <= np.datetime64(section.as_of, "M").astype(np.int64)]
     if len(frame) < (least := LEAST_HISTORY if to_fit else 1):
-        cause = (
-            f"There are {len(frame)} years{f' up to {section.as_of}' if section.as_of else ''}, and {least} are needed"
-        )
+        until = f" up to {section.as_of}" if section.as_of else ""
+        cause = f"There are {len(frame)} years{until}, and {least} are needed"
         raise table.error(cause, "Give more years, or state cash_flow, drift and volatility")
     for row in frame.index[frame["month"].diff() < 11]:
         raise table.error("This row is less than a year after another", "Give one row for each year", row, when)

@@ -36,6 +36,7 @@ class SeismicInputs:
     sites: tuple[str, ...] = ()
     production: Production | None = None
     scale: Scale = field(default_factory=lambda: Scale("g"))
+    calibrated: bool = False
 
     @property
     def section(self) -> SeismicSection:
@@ -47,6 +48,18 @@ class SeismicInputs:
     def shaken(self) -> bool:
         """Whether there are assets, and earthquakes that strike them at some rate."""
         return bool(self.sites and (self.hazard or self.sources))
+
+    @property
+    def fits_cash_flow(self) -> bool:
+        """Whether the history must supply the drift or the volatility."""
+        return bool(self.history and self.valuation and None in (self.valuation.drift, self.valuation.volatility))
+
+    @property
+    def has_fits(self) -> bool:
+        """Whether there is anything to fit. With a calibration there is not."""
+        recorded = any(source.events is not None for source in self.sources)
+        surveyed = any(curves.survey for curves in self.curves.values())
+        return not self.calibrated and (surveyed or recorded or self.fits_cash_flow)
 
     @property
     def years(self) -> int:
@@ -70,7 +83,7 @@ class SeismicInputs:
 def read_inputs(study: Study, calibration: Parameters) -> SeismicInputs:
     """Read and vet both sections. A ``calibration`` must hold all that would otherwise be fitted."""
     section, valuation = study.sections.seismic, study.sections.valuation
-    inputs = SeismicInputs(section, valuation)
+    inputs = SeismicInputs(section, valuation, calibrated=bool(calibration))
     needed = []
     if valuation and valuation.history:
         needed = [f"valuation.{key}" for key in ("drift", "volatility") if getattr(valuation, key) is None]

@@ -53,6 +53,12 @@ class Source:
         """What its parameters' and figures' names begin with."""
         return f"seismic.recurrence.{self.name}"
 
+    def begins(self, today: str) -> float:
+        """The decimal year from which its state is known."""
+        if self.events is None:
+            return max(month_end(today) - expected(self.elapsed) - self.shift, 1.0)
+        return float(self.events[1] if self.since is None else self.since)
+
 
 def decimal_years(days: Any) -> Array:
     """Dates as years. They never pass through nanoseconds, which begin in 1677."""

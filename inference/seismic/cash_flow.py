@@ -30,10 +30,14 @@ class CashFlowBlock(Block):
     """The size of a year's step, by which the priors are scaled."""
 
     @classmethod
-    def of(cls, history: History, rows: int | None = None) -> Self:
-        """The block of a history, or of its first ``rows``."""
-        steps, years = np.diff(history.levels[:rows]), np.diff(history.times[:rows])
-        return cls(steps, years, history.geometric, float(np.sqrt(np.mean(steps**2 / years))))
+    def of(cls, history: History) -> Self:
+        """The block of a history."""
+        return cls(np.diff(history.levels), np.diff(history.times), history.geometric, 1.0).first(None)
+
+    def first(self, count: int | None) -> Self:
+        """The block of the first steps, with priors scaled to them alone."""
+        steps, years = self.steps[:count], self.years[:count]
+        return replace(self, steps=steps, years=years, scale=float(np.sqrt(np.mean(steps**2 / years))))
 
     @property
     def name(self) -> str:

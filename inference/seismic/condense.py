@@ -42,7 +42,7 @@ def condense(survey: Survey) -> Survey:
 
 
 def _basis(x: Array, sd: Array) -> Array:
-    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error's SD matters less, and gets half the degree."""
+    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error's SD gets half the degree."""
     scaled = [(2 * (v - v.min()) / (np.ptp(v) or 1.0) - 1) for v in (x, np.log(sd**2 + LEAST_BETA**2))]
     of_x, of_sd = (chebvander(v, DEGREE).T for v in scaled)
     degrees = range(DEGREE // 2 + 1 if np.ptp(sd) else 1)

@@ -39,6 +39,11 @@ class RecurrenceBlock(Block):
         intervals, quiet = np.diff(events if source.since is None else np.r_[source.since, events]), source.elapsed
         return cls(source, intervals, expected(quiet), (intervals.sum() + expected(quiet)) / (len(intervals) + 0.5))
 
+    def first(self, count: int) -> Self:
+        """The block as it stood just after the first intervals had ended."""
+        intervals = self.intervals[:count]
+        return replace(self, intervals=intervals, open_interval=1e-6, typical=intervals.sum() / (count + 0.5))
+
     @property
     def name(self) -> str:
         return self.source.key

@@ -8,6 +8,7 @@ from scipy import special
 from firmrisk.data.parameters import Array
 from firmrisk.data.seismic.hazard import Hazard
 from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.simulate.seismic.occurrence import Occurrence
 from firmrisk.simulate.seismic.plant import Plant
 from firmrisk.simulate.seismic.shaking import Cells, source_cells
 
@@ -65,17 +66,10 @@ def bill_steps(assets: Plant, asset: int) -> Array:
     return np.asarray(np.diff(1 - spared[-1], prepend=0) * assets.value[:, [asset]])
 
 
-def mean_repair(assets: Plant, probabilities: list[Array]) -> Array:
-    """``(draw, kind)``: the mean repair bill, from each asset's ``(draw, kind, state)`` probabilities."""
-    return np.asarray(
-        sum(np.einsum("dks,ds->dk", each, bill_steps(assets, at)) for at, each in enumerate(probabilities))
-    )
-
-
 def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
     """The shares of the curve's annual repair bill that lie beyond its ends.
 
-    The first is what its first stretch would add if it ran on downwards. The second is what is counted at its last point.
+    They are what its first stretch would add if it ran on downwards, and what is counted at its last point.
     """
     points, log_rates = np.log(hazard.intensities), np.log(hazard.rates / hazard.rates[0])
     start, rise = points[0] - EXTRAPOLATED, -EXTRAPOLATED * log_rates[1] / (points[1] - points[0])
@@ -90,3 +84,17 @@ def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
         sums += [np.sum(part * bill_steps(assets, at)) for part in parts]
     below, above, total = map(float, sums)
     return (max(below, 0.0) / (max(below, 0.0) + total), above / total) if total > 0 else (0.0, 0.0)
+
+
+def damage(inputs: SeismicInputs, assets: Plant, when: Occurrence | None = None) -> tuple[Array, list[Array]]:
+    """The mean repair bill in one earthquake, ``(draw, origin)``.
+
+    With ``when``, also each asset's ``(draw, state)`` probability of reaching each state at least once.
+    """
+    repair, ever = np.zeros((len(assets.value), 1)), []
+    for asset in range(len(assets.site)):
+        chance = reached(inputs, assets, asset)
+        repair = repair + np.einsum("dos,ds->do", chance, bill_steps(assets, asset))
+        if when:
+            ever.append(np.column_stack([when.any_of(each) for each in chance.transpose(2, 0, 1)]))
+    return repair, ever

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +50,7 @@ def bands(hazard: Hazard, width: float) -> tuple[Array, Array]:
     The curve's own points are among them, so the rate is a power law within each band.
     """
     points = np.log(hazard.intensities)
-    pieces = [
-        np.linspace(a, b, int(np.ceil((b - a) / width)) + 1)[:-1] for a, b in zip(points, points[1:], strict=False)
-    ]
+    pieces = [np.linspace(a, b, int(np.ceil((b - a) / width)) + 1)[:-1] for a, b in pairwise(points)]
     edges = np.concatenate([*pieces, points[-1:]])
     return edges, np.exp(np.interp(edges, points, np.log(hazard.rates / hazard.rates[0])))
 

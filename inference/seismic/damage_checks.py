@@ -1,0 +1,201 @@
+"""Do the fitted curves describe the damage observed? A predictive check, residual tests and a held-out forecast."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special, stats
+
+from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.seismic.survey import Indices, Survey
+from firmrisk.data.settings import Thresholds
+from firmrisk.inference.block import Draws
+from firmrisk.inference.orders.significance import p_text, upper_p
+from firmrisk.inference.seismic import probit
+from firmrisk.inference.seismic.condense import condense, grouping_error
+from firmrisk.inference.seismic.fragility import FragilityBlock
+
+MATERIAL = 0.05
+"""A large survey rejects any model. A test fails only where probabilities are also off by this much."""
+GROUPING_ERROR = 0.1
+REPLICATES, MOST_EVALUATIONS, MOST_RESIDUALS = 2000, 1e7, 200_000
+MOST_STRIPES, LEAST_AREAS, HELD_OUT = 20, 8, 0.25
+
+
+def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
+    """The checks of every run, and the observed shares of damage for the chart."""
+    log_medians, beta = block.curves_of(draws)
+    findings = _predictive(block, log_medians, beta, limits, rng)
+    findings += Findings(_residual_tests(block, np.median(log_medians, axis=0), np.median(beta, axis=0), limits, rng))
+    if len(block.rows.count) < len(block.survey.count):
+        some = spread_over(len(beta), 20)
+        error = grouping_error(block.survey, block.rows, log_medians[some], beta[some])
+        message = (
+            f"The {len(block.survey.count):,} distinct rows of {block.curves.name} were fitted as "
+            f"{len(block.rows.count):,} weighted ones. That moves no posterior mean by more than {error:.1g} SDs."
+        )
+        verdict = grade(warn=error > GROUPING_ERROR, fail=error > 5 * GROUPING_ERROR)
+        advice = "The curves are very steep for the range of intensities. Leave out rows far from every median."
+        findings += Findings(
+            (Check(f"{block.name}.grouping", verdict, message, error, GROUPING_ERROR, advice, "computation"),)
+        )
+    return findings
+
+
+def _bins(survey: Survey, most: int | None = None) -> Indices:
+    """Each row's bin: its class, and its stripe or its quantile of intensity within the class."""
+    place = np.zeros(len(survey.count), dtype=np.int64)
+    for rows in (survey.group == group for group in np.unique(survey.group)):
+        rank = np.unique(survey.stated[rows], return_inverse=True)[1]
+        sizes = np.bincount(rank, survey.count[rows])
+        bins = most or int(np.clip(sizes.sum() // 20, 1, 10))
+        stripes = most is None and len(sizes) <= min(MOST_STRIPES, sizes.sum() / 4)
+        place[rows] = rank if stripes else ((np.cumsum(sizes) - sizes / 2) / sizes.sum() * bins).astype(np.int64)[rank]
+    return np.asarray(np.unique(survey.group * (MOST_STRIPES + 1) + place, return_inverse=True)[1], dtype=np.int64)
+
+
+def _predictive(
+    block: FragilityBlock, log_medians: Array, beta: Array, limits: Thresholds, rng: np.random.Generator
+) -> Findings:
+    """The Freeman-Tukey distance of each bin's counts from their expectation, against that of replicates."""
+    survey, curves, bins = block.survey, block.curves, _bins(block.survey)
+    member = sparse.csr_array((survey.count, (bins, np.arange(len(bins)))))
+    size, observed = member.sum(axis=1), member @ np.eye(curves.states + 1)[survey.state]
+    some = spread_over(len(beta), int(np.clip(MOST_EVALUATIONS / len(bins) / curves.states, 40, 400)))
+    reached = np.array([member @ probit.exceedance(survey, log_medians[d], beta[d]) for d in some]) / size[:, None]
+    shares = probit.state_shares(reached)
+    shares /= shares.sum(axis=-1, keepdims=True)
+    roots, whole = np.sqrt(shares * size[:, None]), np.round(size).astype(np.int64)
+    again = rng.multinomial(whole, shares, size=(REPLICATES // len(some) or 1, *shares.shape[:2]))
+    distance = np.sum((np.sqrt(again) - roots) ** 2 - (np.sqrt(observed) - roots) ** 2, axis=(-1, -2))
+    seen = 1 - np.cumsum(observed, axis=1)[:, :-1] / size[:, None]
+    p, gap = (
+        upper_p(0.0, distance.ravel()),
+        float(np.average(np.abs(seen - reached.mean(axis=0)).max(axis=1), weights=size)),
+    )
+    check = Check(
+        f"{block.name}.predictive",
+        grade(warn=p < limits.warn_p, fail=p < limits.fail_p and gap > MATERIAL),
+        f"The damage observed for {curves.name} {'is like' if p >= limits.warn_p else 'differs from'} that simulated "
+        f"from its curves ({p_text(p)}). By class and intensity, the worst state's share is off by "
+        f"{100 * gap:.1f} points on average.",
+        p,
+        limits.warn_p,
+        "Lognormal curves with one beta miss part of the pattern. Read the chart of curves over the data at the "
+        "intensities that matter to you, and split the survey into classes if it mixes kinds of building.",
+        "fit",
+    )
+    names = np.array(curves.classes or ("",))[np.round(member @ survey.group / size).astype(np.int64)]
+    table = pd.DataFrame({"class": names, "intensity": np.exp(member @ survey.stated / size), "buildings": size})
+    parts = [
+        table.assign(state=k + 1, observed=seen[:, k], fitted=reached.mean(axis=0)[:, k]) for k in range(curves.states)
+    ]
+    return Findings((check,), exhibits={"seismic.observed": pd.concat(parts).assign(curves=curves.name)})
+
+
+def _residual_tests(
+    block: FragilityBlock, log_medians: Array, beta: Array, limits: Thresholds, rng: np.random.Generator
+) -> tuple[Check, ...]:
+    """On randomised quantile residuals, which are uniform and independent if the model is right."""
+    survey, name = block.survey, block.curves.name
+    counts = survey.count.astype(np.int64)
+    row = np.repeat(np.arange(len(counts)), rng.binomial(counts, min(MOST_RESIDUALS / counts.sum(), 1)))
+    upper, lower = (special.ndtr(-margin)[row] for margin in probit.margins(survey, log_medians, beta))
+    residuals, third = upper + rng.random(len(row)) * (lower - upper), _bins(survey, 3)[row]
+    tests = [stats.kstest(residuals[third == each], "uniform") for each in np.unique(third)]
+    worst = min(tests, key=lambda test: test.pvalue)
+    p = min(1.0, float(worst.pvalue) * len(tests))
+    checks = [
+        Check(
+            f"{block.name}.residuals",
+            grade(warn=p < limits.warn_p, fail=p < limits.fail_p and worst.statistic > 2 * MATERIAL),
+            f"Kolmogorov-Smirnov, at weak, middling and strong shaking: the residuals of {name} are "
+            f"{'as' if p >= limits.warn_p else 'not as'} the model assumes "
+            f"({p_text(p)}; distance {worst.statistic:.2g}).",
+            p,
+            limits.warn_p,
+            "The curves are too high at some intensities and too low at others. Check the chart, and whether "
+            "undamaged buildings were left out where the shaking was weak.",
+            "fit",
+        )
+    ]
+    areas = pd.Series(residuals).groupby(survey.area[row])
+    groups = [each.to_numpy() for area, each in areas if area >= 0]
+    if 1 < len(groups) < sum(map(len, groups)) / 2:
+        ratio, p = map(float, stats.f_oneway(*groups))
+        finding = f"alike, so the intervals may be about {np.sqrt(ratio):.1f} times too narrow"
+        checks.append(
+            Check(
+                f"{block.name}.areas",
+                grade(warn=p < limits.warn_p),
+                f"Beyond what intensity explains, buildings of one area in {name} fared "
+                f"{finding if p < limits.warn_p else 'no more alike than chance'} ({p_text(p)}).",
+                p,
+                limits.warn_p,
+                "The fit takes buildings as independent. For a decision, state the curves as beliefs that wide.",
+                "fit",
+            )
+        )
+    return tuple(checks)
+
+
+def hold_out(survey: Survey, rng: np.random.Generator) -> tuple[Survey, Survey, str]:
+    """About three quarters to fit and a quarter to forecast: the latest, or whole areas, or buildings at random."""
+    months, areas = np.unique(survey.month), np.unique(survey.area)
+    if len(months) > 1:
+        earlier = np.cumsum([survey.count[survey.month == month].sum() for month in months[:-1]])
+        last = months[np.abs(earlier / survey.count.sum() - (1 - HELD_OUT)).argmin()]
+        held, how = survey.count * (survey.month > last), "the latest observations"
+    elif len(areas) >= LEAST_AREAS:
+        chosen = rng.choice(areas, round(HELD_OUT * len(areas)), replace=False)
+        held, how = survey.count * np.isin(survey.area, chosen), "whole areas"
+    else:
+        held, how = rng.binomial(survey.count.astype(np.int64), HELD_OUT).astype(float), "buildings at random"
+    fit, test = (replace(survey, count=count).take(count > 0) for count in (survey.count - held, held))
+    return fit, test, how
+
+
+def held_out_score(block: FragilityBlock, draws: Draws, test: Survey, how: str, limits: Thresholds) -> Findings:
+    """The ranked probability score of the curves, against that of each class's shares of damage at any intensity."""
+    states, known, some = block.curves.states, block.survey, spread_over(len(draws["curves"]), 50)
+    curves = zip(*(each[some] for each in block.curves_of(draws)), strict=True)
+    forecast = sum(probit.exceedance(test, *draw) for draw in curves) / len(some)
+    tally = np.full((block.classes, states + 1), 0.5)
+    np.add.at(tally, (known.group, known.state), known.count)
+    naive = 1 - np.cumsum(tally / tally.sum(axis=1, keepdims=True), axis=1)[test.group, :-1]
+    happened, count = test.state[:, None] > np.arange(states), test.count.sum()
+    ours, theirs = (np.mean((each - happened) ** 2, axis=1) for each in (forecast, naive))
+    score, rival = (float(test.count @ each / count) for each in (ours, theirs))
+    error = np.sqrt(test.count @ (ours - theirs - score + rival) ** 2 + 1e-12) / count
+    p = float(stats.t.cdf((rival - score) / error, count - 1))
+    check = Check(
+        f"{block.name}.held_out",
+        grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
+        f"Forecasting {count:,.0f} held-out observations ({how}), the curves {block.curves.name} have a ranked "
+        f"probability score of {score:.3g}, against {rival:.3g} for one that ignores intensity. Lower is better.",
+        p,
+        limits.warn_p,
+        "The curves do not carry over to other buildings. Check that all rows measure intensity and damage alike.",
+        "fit",
+    )
+    row = {"subject": f"damage, {block.curves.name}", "forecasts": int(count), "score": score, "naive_score": rival}
+    return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
+
+
+def fixed_intensity_table(block: FragilityBlock) -> pd.DataFrame:
+    """Maximum likelihood with the stated intensities taken as exact: curves as surveys are usually published."""
+    curves = block.curves
+    rows = condense(block.survey.at_fixed_intensity())
+    log_medians, beta = probit.maximum_likelihood(rows, block.classes, curves.states)
+    found = [
+        (curves.name, name, parameter, value)
+        for group, name in enumerate(curves.classes or ("",))
+        for parameter, value in (
+            ("beta", beta[group]),
+            *((f"median_{k}", m) for k, m in enumerate(np.exp(log_medians[group]), 1)),
+        )
+    ]
+    return pd.DataFrame(found, columns=["curves", "class", "parameter", "value"])

@@ -1,0 +1,172 @@
+"""Do the models of intervals and of cash flow describe their short series? Null distributions are simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.settings import Thresholds
+from firmrisk.inference import compat
+from firmrisk.inference.block import Draws, Fit
+from firmrisk.inference.orders.residuals import ljung_box
+from firmrisk.inference.orders.significance import p_text, two_sided_p, upper_p
+from firmrisk.inference.seismic.cash_flow import CashFlowBlock
+from firmrisk.inference.seismic.recurrence import RecurrenceBlock
+
+REPLICATES = 4000
+LEAST_FOR_TESTS = 4
+CLEARLY_BETTER = 4.0
+"""A rival must gain this much log predictive density, and two standard errors, to be preferred."""
+
+
+def _judged(name: str, subject: str, tests: Mapping[str, float], advice: str, limits: Thresholds) -> Check:
+    p = min(1.0, min(tests.values()) * len(tests))
+    found = "; ".join(f"{test}, {p_text(each)}" for test, each in tests.items())
+    message = f"{subject} {'fit' if p >= limits.warn_p else 'do not fit'} the model: {found}."
+    return Check(name, grade(warn=p < limits.warn_p, fail=p < limits.fail_p), message, p, limits.warn_p, advice, "fit")
+
+
+def _distance(uniform: Array) -> Array:
+    """Kolmogorov-Smirnov's, along the last axis."""
+    count = uniform.shape[-1]
+    return np.asarray(np.abs(np.sort(uniform) - (np.arange(count) + 0.5) / count).max(axis=-1) + 0.5 / count)
+
+
+def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
+    """Posterior predictive checks of the intervals' scatter and of the quiet since, and a test of their shape."""
+    name, intervals = block.source.name, block.intervals
+    if len(intervals) < LEAST_FOR_TESTS:
+        return Findings(notes=(f"{name} has too few earthquakes for a test of its model.",))
+    chosen = rng.integers(len(draws["mean_interval"]), size=REPLICATES)
+    law = block.law(*(each[chosen, None] for each in block.values(draws)))
+    again = law.rvs(size=(REPLICATES, len(intervals) + 1), random_state=rng)
+    scatter = again[:, 1:].std(axis=1) / again[:, 1:].mean(axis=1)
+    tests = {
+        "their scatter": two_sided_p(intervals.std() / intervals.mean(), scatter),
+        "the quiet since the last": upper_p(block.open_interval, again[:, 0]),
+    }
+    shape = upper_p(0.0, _distance(law.cdf(again[:, 1:])) - _distance(law.cdf(intervals)))
+    advice = "Check the record for missing or doubled earthquakes, and try the other process or a free aperiodicity."
+    return Findings(
+        (
+            _judged(f"{block.name}.predictive", f"The intervals of {name}", tests, advice, limits),
+            _judged(
+                f"{block.name}.residuals", f"The residuals of {name}", {"Kolmogorov-Smirnov": shape}, advice, limits
+            ),
+        )
+    )
+
+
+def _dickey_fuller(steps: Array) -> Array:
+    """The correlation of each step with the level before it, given a trend. It ranks as the t statistic does."""
+    count = steps.shape[-1]
+    trend = np.linalg.qr(np.vander(np.arange(count), 2))[0]
+    left, right = (each - each @ trend @ trend.T for each in (steps, np.cumsum(steps, axis=-1) - steps))
+    return np.asarray(
+        np.sum(left * right, axis=-1) / np.sqrt(np.sum(left**2, axis=-1) * np.sum(right**2, axis=-1) + 1e-300)
+    )
+
+
+def assess_cash_flow(block: CashFlowBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
+    """Standardised steps do not depend on drift or volatility, so one simulated null serves every draw."""
+    if len(block.steps) < LEAST_FOR_TESTS:
+        return Findings(notes=("The history of cash flows is too short for a test of its model.",))
+    step, volatility = (each[rng.integers(len(each), size=REPLICATES), None] for each in block.values(draws))
+    again = rng.normal(step * block.years, volatility * np.sqrt(block.years))
+    every = np.vstack([block.steps, again])
+    z = (every - every.sum(axis=1, keepdims=True) * block.years / block.years.sum()) / np.sqrt(block.years)
+    z /= z.std(axis=1, keepdims=True)
+
+    def p(statistic: Array) -> float:
+        return upper_p(float(statistic[0]), statistic[1:])
+
+    predictive = {"the largest change": p(np.abs(z).max(axis=1)), "skewness": p(np.abs(stats.skew(z, axis=1)))}
+    residuals = {
+        "Dickey-Fuller (a pull back to a trend)": p(-_dickey_fuller(z)),
+        "Kolmogorov-Smirnov": p(_distance(special.ndtr(z))),
+        "Ljung-Box": p(ljung_box(z)),
+    }
+    one_off = "A year is out of the ordinary. If it was a one-off, take it out of the history, or state volatility."
+    pattern = "The cash flow is no random walk. If it returns to a level, a walk overstates its risk: state volatility."
+    return Findings(
+        (
+            _judged(f"{block.name}.predictive", "The yearly changes in cash flow", predictive, one_off, limits),
+            _judged(f"{block.name}.residuals", "The residuals of the cash flow", residuals, pattern, limits),
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One value forecast from those before it, by the model and naively. Both forecasts are samples."""
+
+    actual: float
+    sample: Array
+    naive: Array
+
+
+def next_interval(block: RecurrenceBlock, draws: Draws, actual: float, rng: np.random.Generator) -> Forecast:
+    """The naive forecast is a Poisson process at the mean rate so far."""
+    sample = block.law(*block.values(draws)).rvs(size=(8, len(draws["mean_interval"])), random_state=rng).ravel()
+    return Forecast(actual, sample, rng.exponential(block.intervals.mean(), len(sample)))
+
+
+def next_step(block: CashFlowBlock, draws: Draws, actual: float, years: float, rng: np.random.Generator) -> Forecast:
+    """The naive forecast is no change, give or take as much as in the past."""
+    step, volatility = (np.tile(each, 8) for each in block.values(draws))
+    sample = rng.normal(step * years, volatility * np.sqrt(years))
+    return Forecast(actual, sample, rng.normal(0, block.scale * np.sqrt(years), len(sample)))
+
+
+def _crps(sample: Array, actual: float) -> float:
+    """Twice the mean pinball loss over the sample's quantiles."""
+    levels, miss = (np.arange(len(sample)) + 0.5) / len(sample), actual - np.sort(sample)
+    return float(2 * np.mean(miss * (levels - (miss < 0))))
+
+
+def out_of_time(
+    name: str, subject: str, forecasts: Sequence[Forecast], interval: float, limits: Thresholds
+) -> Findings:
+    """A few forecasts show only a gross fault: an outcome far outside its own."""
+    if not forecasts:
+        return Findings(notes=(f"The record is too short to forecast {subject} out of time.",))
+    chances = [two_sided_p(each.actual, each.sample) for each in forecasts]
+    p, covered = min(1.0, min(chances) * len(chances)), sum(each > 1 - interval for each in chances)
+    score = float(np.mean([_crps(each.sample, each.actual) for each in forecasts]))
+    naive = float(np.mean([_crps(each.naive, each.actual) for each in forecasts]))
+    check = Check(
+        f"{name}.out_of_time",
+        grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
+        f"Of {len(forecasts)} forecasts of {subject} from earlier data, {covered} had the outcome within their "
+        f"{interval:.0%} interval. Their CRPS is {score:.3g}, against {naive:.3g} for a naive forecast.",
+        p,
+        limits.warn_p,
+        "An outcome lay far outside its forecast. Look for an error in the record, or for a lasting change.",
+        "fit",
+    )
+    row = {"subject": subject, "forecasts": len(forecasts), "score": score, "naive_score": naive}
+    return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
+
+
+def against_rival(ours: Fit, rival: Fit, chosen: str, other: str) -> Findings:
+    """PSIS-LOO of two models of the same observations."""
+    scores = [compat.leave_one_out(fit.block.log_likelihood(fit.draws))[0] for fit in (ours, rival)]
+    gain, error = float(np.sum(scores[1] - scores[0])), float(np.std(scores[1] - scores[0]) * np.sqrt(len(scores[0])))
+    beaten = gain > max(CLEARLY_BETTER, 2 * error)
+    check = Check(
+        f"{ours.block.name}.choice",
+        grade(warn=beaten),
+        f"By leave-one-out, {other} predicts {abs(gain):.1f} ± {error:.1f} in log density "
+        f"{'better' if gain > 0 else 'worse'} than {chosen}.",
+        gain,
+        CLEARLY_BETTER,
+        f"The data favour {other}. Use it, or defend the choice in writing.",
+        "fit",
+    )
+    return Findings((check,))
