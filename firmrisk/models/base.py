@@ -104,6 +104,10 @@ class Model(ABC, Generic[Inputs]):
         """
         return Findings()
 
+    def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
+        """What only the scenarios side by side can tell, such as which of them is the best."""
+        return Findings()
+
     def validate(self, inputs: Inputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         """The model's own slow evidence: out-of-time forecasts against a naive one, and LOO for its choices."""
         return Findings()

@@ -59,6 +59,9 @@ def analyse(study: Study, clock: Clock) -> Analysis:
         with clock.stage("assess"):
             found = case.describe() + computation(case, refits(case, base), scenarios[name])
         findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
+    for model, _ in base.models():
+        alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
+        findings += model.compare(outcomes[model.name], alike, context)
     return Analysis(base, outcomes, scenarios, findings, fitter)
 
 
