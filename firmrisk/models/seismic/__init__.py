@@ -1,0 +1,121 @@
+"""Enterprise value under earthquake risk, after Hoshiya, Nakamura and others (2006)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from firmrisk.data.documents import Document
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.results import Findings
+from firmrisk.data.sections import Sections
+from firmrisk.data.seismic.description import describe
+from firmrisk.data.seismic.inputs import SeismicInputs, read_inputs
+from firmrisk.data.seismic.stated import all_parameters
+from firmrisk.data.study import Study
+from firmrisk.models.base import Context, Model, Outcome, Role
+
+if TYPE_CHECKING:
+    from firmrisk.inference.block import Fit
+    from firmrisk.models.fitter import Fitter
+
+_STATE = (
+    *("as_of", "elapsed_at", "elapsed_years", "events", "assets", "gross_profit", "statement"),
+    *("history", "cash_flow", "surplus_assets", "cash", "market_cap", "invested_capital"),
+)
+_PARAMETERS = ("fragility", "recurrence", "sources", "hazard", "hazard_factor", "drift", "volatility")
+
+
+class Seismic(Model[SeismicInputs]):
+    """The ``[seismic]`` and ``[valuation]`` sections of a study."""
+
+    name = "seismic"
+    sections = ("seismic", "valuation")
+
+    def read(self, study: Study, calibration: Parameters) -> SeismicInputs:
+        return read_inputs(study, calibration)
+
+    def describe(self, inputs: SeismicInputs) -> Findings:
+        return describe(inputs)
+
+    def fit(self, inputs: SeismicInputs, fitter: Fitter) -> dict[str, Parameter]:
+        if not inputs.has_fits:
+            return {}
+        from firmrisk.models.seismic.fitting import blocks
+
+        return {name: each for block in blocks(inputs) for name, each in fitter.fit(block).parameters.items()}
+
+    def parameters(self, inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+        return all_parameters(inputs, fitted, drawer)
+
+    def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:
+        from firmrisk.models.seismic.simulation import simulate
+
+        own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
+        return simulate(inputs, own, max((len(each.draws) for each in parameters.values()), default=1), context)
+
+    def assess(
+        self, inputs: SeismicInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
+    ) -> Findings:
+        if not fits:
+            return Findings()
+        from firmrisk.models.seismic.fitting import assess
+
+        return assess(fits, context)
+
+    def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
+        from firmrisk.models.seismic.ranking import rank
+
+        return rank(base, scenarios, context.interval)
+
+    def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
+        if not inputs.has_fits:
+            return Findings()
+        from firmrisk.models.seismic.fitting import validate
+
+        return validate(inputs, fitter, context)
+
+    def classical(self, inputs: SeismicInputs, fitted: Parameters) -> dict[str, Parameter]:
+        from firmrisk.models.seismic.fitting import classical
+
+        return classical(inputs)
+
+    def paper_conventions(self, inputs: SeismicInputs) -> Document:
+        differs = inputs.shaken and inputs.valuation and inputs.section.conventions != "paper"
+        return {"seismic": {"conventions": "paper"}} if differs else {}
+
+    def role(self, key: str, old: Sections, new: Sections) -> Role:
+        """Debt that moves with the date is news about the firm. Debt that moves alone is a choice of barrier."""
+        steps = key.split(".")
+        if key == "valuation.debt":
+            dates = {getattr(each.valuation, "as_of", None) for each in (old, new)}
+            return "state" if len(dates) > 1 else "settings"
+        if steps[1:2] and (steps[1] in _STATE or steps[-1] in ("events", "elapsed_years")):
+            return "state"
+        return "parameters" if steps[1:2] and steps[1] in _PARAMETERS else "settings"
+
+    def months(self, inputs: SeismicInputs) -> tuple[str, str] | None:
+        """From the first month in which every dated table has begun, to the latest date."""
+        spans = [(inputs.history.months[0], inputs.history.months[-1])] if inputs.history else []
+        for curves in inputs.curves.values():
+            if curves.table is not None and "date" in curves.table.frame:
+                dated = curves.table.frame["date"].to_numpy().astype("datetime64[M]")
+                spans.append((str(dated.min()), str(dated.max())))
+        today = inputs.seismic.as_of if inputs.seismic else None
+        for source in inputs.sources:
+            if today and (source.renewal or source.events is not None):
+                spans.append((str(np.datetime64(0, "M") + int(12 * (source.begins(today) - 1970))), today))
+        stated = [each.as_of for each in (inputs.seismic, inputs.valuation) if each and each.as_of]
+        return (max(span[0] for span in spans), max(stated or [span[1] for span in spans])) if spans else None
+
+    def at_month(self, inputs: SeismicInputs, month: str, first: str) -> Document:
+        """Stated elapsed years keep the date at which they were counted, so that they shrink with the month."""
+        changes: dict[str, Any] = {"valuation": {"as_of": month}} if inputs.valuation else {}
+        if section := inputs.seismic:
+            changes["seismic"] = {"as_of": month, "elapsed_at": section.elapsed_at or section.as_of}
+        return changes
+
+
+MODEL = Seismic()

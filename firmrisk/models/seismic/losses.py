@@ -1,0 +1,106 @@
+"""The figures of ``[seismic]``: expected losses, and the scenario earthquake with its cash-flow statement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
+from firmrisk.models.seismic.sample import Sample
+from firmrisk.simulate.seismic import events, liquidity, measures, quadrature, shaking
+from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence
+from firmrisk.simulate.seismic.plant import plant
+
+SEVERE = 0.9
+
+
+@dataclass(frozen=True)
+class Losses:
+    """A sample's earthquakes. Means in one earthquake are ``(row, origin)``, and in a year ``(row, year)``."""
+
+    table: events.Earthquakes
+    net: Array
+    """The mean loss that the firm keeps in one earthquake. Its repair bill is exact, and the rest is sampled."""
+    yearly: Array
+    yearly_users: Array
+
+
+def losses(inputs: SeismicInputs, sample: Sample, *, headlines_only: bool) -> Losses:
+    """Record the expected losses."""
+    draws, years = sample.draws, inputs.years
+    when = occurrence(inputs, draws, years)
+    table = events.earthquakes(inputs, draws, sample.events, seed=sample.seed, years=years)
+    repair, ever = quadrature.damage(inputs, plant(inputs, draws), None if headlines_only else when)
+    days, back = (table.mean(amount, repair.shape[1]) for amount in (table.days, table.insured + table.payout))
+    loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / events.DAYS_A_YEAR
+    users = when.yearly(days) * draws.get("seismic.users_loss", np.zeros(1))[:, None]
+    found = Losses(table, loss - back, when.yearly(loss - back), users)
+    sample.add(
+        "seismic.annual_loss", "Expected annual earthquake loss", "money", when.yearly(loss)[:, 0], headline=True
+    )
+    if headlines_only:
+        return found
+    if inputs.stops:
+        sample.add("seismic.annual_repair", "Expected annual repair bill", "money", when.yearly(repair)[:, 0])
+        sample.add("seismic.annual_days", "Expected days stopped in a year", "number", when.yearly(days)[:, 0])
+    if inputs.section.insurance or inputs.section.derivative:
+        sample.add("seismic.annual_recovery", "Expected annual payment from cover", "money", when.yearly(back)[:, 0])
+    if inputs.section.users_loss is not None:
+        sample.add("seismic.annual_users_loss", "Expected annual loss to users", "money", users[:, 0])
+    rate = measures.discount_rate(draws)
+    cost = np.sum(found.yearly * discount_factors(rate, years), axis=1) + measures.present_cost(
+        inputs, draws, years, rate
+    )
+    sample.add("seismic.life_cycle_cost", f"Life-cycle cost of earthquakes and measures, {years} years", "money", cost)
+    for asset, chances in zip(inputs.section.assets, ever, strict=True):
+        for state in range(1, len(asset.loss_ratios) + 1):
+            label = f"{asset.name}: damage state {state} or worse within {years} years"
+            sample.add(f"seismic.assets.{asset.name}.reaches_{state}", label, "probability", chances[:, state - 1])
+    return found
+
+
+def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[shaking.Cells, str]:
+    """The scenario earthquake and its name. No measure changes which it is."""
+    quake, hazard, unit = inputs.section.earthquake, inputs.hazard, inputs.scale.unit
+    if quake and quake.intensity:
+        by_site = quake.intensity if isinstance(quake.intensity, dict) else dict.fromkeys(inputs.sites, quake.intensity)
+        levels = np.array([by_site[site] for site in inputs.sites])
+        return shaking.one_cell(levels), f"shaking of {', '.join(f'{x:g}' for x in dict.fromkeys(levels))} {unit}"
+    if hazard and (quake.return_period if quake else not inputs.sources):
+        rate = np.clip(1 / ((quake and quake.return_period) or DEFAULT_RETURN_PERIOD), *hazard.rates[[-1, 0]])
+        level = hazard.intensity_at(rate)
+        return shaking.one_cell(np.array([level])), f"the {1 / rate:,.0f}-year shaking of {level:.3g} {unit}"
+    position = inputs.source_position(quake.source) if quake and quake.source else None
+    if position is None:
+        bills = quadrature.damage(inputs, plant(inputs, point, retrofitted=False))[0]
+        position = int(np.argmax((bills * occurrence(inputs, point, inputs.years).total())[0, : len(inputs.sources)]))
+    source = inputs.sources[position]
+    return shaking.one_cell(np.array(source.intensities), source.intensity_sd), f"a rupture of {source.name}"
+
+
+def after_earthquake(
+    inputs: SeismicInputs, sample: Sample, cell: shaking.Cells
+) -> tuple[Array, dict[str, liquidity.Statement]]:
+    """Record what the scenario earthquake costs. Returns the mean loss that the firm keeps, and the statements."""
+    draws, key = sample.draws, "seismic.earthquake"
+    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 2, 512), seed=sample.seed)
+    mean, severe = liquidity.mean_event(table), liquidity.severe_event(table, SEVERE)
+    sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
+    label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"
+    sample.add(f"{key}.loss_p90", label, "money", np.quantile(table.loss, SEVERE, axis=1))
+    if inputs.stops:
+        sample.add(f"{key}.repair", "Scenario earthquake: mean repair bill", "money", mean[:, 0])
+        sample.add(f"{key}.days", "Scenario earthquake: mean days stopped", "number", mean[:, 1])
+    if inputs.section.statement is None:
+        return table.net.mean(axis=1), {}
+    cases = {"normal": None, "mean": mean, "severe": severe}
+    statements = {name: liquidity.statement(inputs, draws, event) for name, event in cases.items()}
+    year, ready = statements["mean"], measures.facilities(draws)
+    for name in ("operating", "investing", "financing", "closing"):
+        label = f"Year of the scenario earthquake: {name} cash{' flow' * (name != 'closing')}"
+        sample.add(f"{key}.{name}", label, "money", getattr(year, name))
+    sample.add(f"{key}.funding_gap", "Funding gap at that year's end", "money", np.maximum(-year.closing - ready, 0))
+    sample.add(f"{key}.peak_gap", "Funding gap in the worst month", "money", np.maximum(-year.lowest - ready, 0))
+    return table.net.mean(axis=1), statements

@@ -1,0 +1,181 @@
+"""Measures against the base case, and against one another, on the same draws and earthquakes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.results import Findings, Meaning, stack
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.data.seismic.measures import MEASURES
+from firmrisk.models.base import Outcome
+from firmrisk.models.seismic.losses import Losses
+from firmrisk.models.seismic.sample import Sample
+from firmrisk.models.seismic.worth import Worth, level_name
+from firmrisk.simulate.figures import band, difference, summarise
+from firmrisk.simulate.seismic import measures, timing
+from firmrisk.simulate.seismic.liquidity import Statement
+from firmrisk.simulate.seismic.occurrence import discount_factors
+
+TIMED_DRAWS = 200
+_PHYSICAL = ("assets", "fragility", "series", "parallel", "repair_stages", "stage_months")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What was found for one sample."""
+
+    sample: Sample
+    losses: Losses | None
+    worth: Worth | None
+    statements: Mapping[str, Statement]
+
+
+@dataclass(frozen=True)
+class Carry:
+    """What comparing a case needs: its evaluation over the draws, and at the point estimate."""
+
+    inputs: SeismicInputs
+    main: Evaluation
+    centre: Evaluation
+    measures: tuple[str, ...] = ()
+    """Those that a scenario takes, drops or changes."""
+    comparable: bool = False
+    """Whether it faces the same earthquakes with the same business as the base case."""
+    by_year: pd.DataFrame | None = None
+
+
+def appraise(case: Carry, base: Carry | None) -> Carry:
+    """Where a scenario is a measure, add its NPV, IRR and benefit-cost ratio to its figures."""
+    if base is None or not (case.inputs.shaken and base.inputs.shaken):
+        return case
+    changed = {key for key, value in case.inputs.section if value != getattr(base.inputs.section, key)}
+    taken = tuple(key for key in MEASURES if key in changed)
+    alike = changed <= {*MEASURES, *_PHYSICAL} and case.inputs.valuation == base.inputs.valuation
+    if not (taken and alike):
+        return replace(case, measures=taken)
+    by_year = None
+    for ours, theirs in {id(case.main): (case.main, base.main), id(case.centre): (case.centre, base.centre)}.values():
+        theirs = base.main if ours is case.main else theirs
+        if ours.sample.count == 1 < theirs.sample.count:
+            return replace(case, measures=taken)
+        _economics(case.inputs, ours, base.inputs, theirs)
+        if taken == ("retrofit",) and base.inputs.section.retrofit is None:
+            table = _best_year(case.inputs, ours, theirs)
+            by_year = table if ours is case.main else by_year
+    return replace(case, measures=taken, comparable=True, by_year=by_year)
+
+
+def _aligned(values: Array, source: Sample, target: Sample) -> Array:
+    """The base case's rows beside a scenario's. They are fewer where only the scenario is uncertain."""
+    return values if source.count == target.count else values.mean(axis=0, keepdims=True)
+
+
+def _economics(inputs: SeismicInputs, ours: Evaluation, base_inputs: SeismicInputs, theirs: Evaluation) -> None:
+    assert ours.losses is not None
+    assert theirs.losses is not None
+    sample, years, rate = ours.sample, inputs.years, measures.discount_rate(ours.sample.draws)
+    old = theirs.sample.draws
+
+    def base(values: Array) -> Array:
+        return _aligned(values, theirs.sample, sample)
+
+    cost = measures.present_cost(inputs, sample.draws, years, rate)
+    cost = cost - base(measures.present_cost(base_inputs, old, years, measures.discount_rate(old)))
+    outlays = measures.outlays(inputs, sample.draws, years, financed=False)
+    outlays = outlays - base(measures.outlays(base_inputs, old, years, financed=False))
+    views = {("", ""): base(theirs.losses.yearly) - ours.losses.yearly}
+    if inputs.section.users_loss is not None:
+        users = base(theirs.losses.yearly_users) - ours.losses.yearly_users
+        views["economic_", ", with the users' loss"] = views["", ""] + users
+    for (prefix, words), saved in views.items():
+        key, benefit = f"seismic.measure.{prefix}", np.sum(saved * discount_factors(rate, years), axis=1)
+        sample.add(f"{key}npv", f"NPV of the measure, {years} years{words}", "money", benefit - cost)
+        irr = measures.internal_rate(np.pad(saved, ((0, 0), (1, 0))) - outlays)
+        sample.add(f"{key}irr", f"IRR of the measure{words}", "fraction", irr)
+        sample.add(
+            f"{key}benefit_cost", f"Benefit-cost ratio{words}", "number", benefit / np.where(cost > 0, cost, np.nan)
+        )
+
+
+def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> pd.DataFrame:
+    """One year is chosen for all the draws, since the parameters are not known when the firm decides."""
+    assert ours.losses is not None
+    assert theirs.losses is not None
+    sample = ours.sample
+    saving = sample.by_batch(_aligned(theirs.losses.net, theirs.sample, sample) - ours.losses.net).mean(axis=1)
+    some = spread_over(sample.count, TIMED_DRAWS)
+    plans = timing.npv_by_year(
+        inputs, {name: each[some * sample.batches] for name, each in sample.draws.items()}, saving[some]
+    )
+    watching = plans[1].mean(axis=0) > plans[0].mean(axis=0) + 1e-9 * np.abs(plans[0]).max()
+    npv = np.where(watching, plans[1], plans[0])
+    mean = npv.mean(axis=0)
+    best = int(mean.argmax())
+    for name, meaning, value in (
+        ("best_year", Meaning("Years to wait before the retrofit", "number"), best if mean[best] > 0 else np.nan),
+        ("option_value", Meaning("Value of the option to wait", "money"), max(mean[best], 0) - max(mean[0], 0)),
+    ):
+        sample.figures[f"seismic.measure.{name}"] = Sample({}, 1, 1, 0, 0).estimate(meaning, np.array([value], float))
+    wins = np.bincount(np.c_[npv, np.zeros(len(npv))].argmax(axis=1), minlength=inputs.years + 1)[:-1] / len(npv)
+    return pd.DataFrame(
+        {"year": np.arange(inputs.years), "drop_after_rupture": watching, "best": wins, "npv": list(npv.T)}
+    )
+
+
+def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Findings:
+    """The measures, and doing nothing, by value at the safety level, or by NPV where there is no valuation."""
+    cases = {name: each for name, each in scenarios.items() if each.carry and each.carry.comparable}
+    notes = tuple(
+        f"The scenario {name} changes more than measures, so it is not ranked with them."
+        for name, each in scenarios.items()
+        if each.carry and each.carry.measures and name not in cases
+    )
+    if not cases:
+        return Findings(notes=notes)
+    valuation = base.carry.inputs.valuation
+    npv = {name: each.estimates["seismic.measure.npv"] for name, each in cases.items()}
+    gains = npv
+    if valuation:
+        key = level_name(valuation.safety_level)
+        gains = {name: difference(each.estimates[key], base.estimates[key]) for name, each in cases.items()}
+    rows: list[dict[str, Any]] = [{"scenario": "", "measures": "", "gain": 0.0, **_context(base)}]
+    for name, each in cases.items():
+        gain = summarise(gains[name], interval)
+        spread = {"gain": gain.mean, "lower": gain.lower, "upper": gain.upper, "mcse": gain.mcse}
+        rows.append({"scenario": name, "measures": ", ".join(each.carry.measures), **spread, **_context(each)})
+    table = pd.DataFrame(rows)
+    for column, found in (("best", gains), ("best_by_npv", npv)):
+        values = np.array(np.broadcast_arrays(np.zeros(1), *(each.by_draw for each in found.values())))
+        winners = values == values.max(axis=0)
+        table[column] = np.mean(winners / winners.sum(axis=0), axis=1)
+    ranked = Findings(
+        notes=notes, exhibits={"seismic.measures": table.sort_values("gain", ascending=False, kind="stable")}
+    )
+    timed = {name: each.carry.by_year for name, each in cases.items() if each.carry.by_year is not None}
+    return ranked + stack(
+        Findings(
+            exhibits={
+                "seismic.retrofit_year": t.drop(columns="npv").assign(
+                    scenario=name, **band(np.array(list(t["npv"])).T, interval)
+                )
+            }
+        )
+        for name, t in timed.items()
+    )
+
+
+def _context(outcome: Outcome) -> dict[str, float]:
+    """The means of the figures that stand beside the ranking."""
+    names = {name: name.split(".")[-1] for name in outcome.estimates if name.startswith("seismic.measure.")}
+    names |= {"seismic.earthquake.peak_gap": "peak_gap", "valuation.cash_runs_out": "cash_runs_out"}
+    return {
+        short: float(outcome.estimates[name].by_draw.mean())
+        for name, short in names.items()
+        if name in outcome.estimates
+    }

@@ -1,0 +1,67 @@
+"""The draws that are simulated, each in independent batches, and the figures found for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count, spread_over, take
+from firmrisk.data.results import Kind, Meaning
+from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.seismic.occurrence import Draws
+from firmrisk.simulate.seismic.plant import Indices
+
+MOST_DRAWS = 1000
+EVENTS, LEAST_EVENTS, MOST_EVENTS, MOST_EVENTS_IN_ALL = 1024, 512, 2**16, 2**23
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows run through the batches of each draw in turn. Each row has a table of `events` earthquakes."""
+
+    draws: Draws
+    count: int
+    batches: int
+    events: int
+    seed: int
+    chosen: Indices | None = None
+    figures: dict[str, Estimate] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, parameters: Parameters, seed: int, paths: int | None = None, most: int = MOST_DRAWS) -> Sample:
+        """At most ``most`` of the draws, or one where they are all alike."""
+        total = draw_count(parameters)
+        chosen = spread_over(total, most if any(each.uncertain for each in parameters.values()) else 1)
+        batches = 8 if len(chosen) == 1 else 2
+        rows = len(chosen) * batches
+        wanted = paths / rows if paths else max(EVENTS, 2**19 / rows)
+        events = 2 ** int(
+            np.log2(np.clip(wanted, LEAST_EVENTS, max(min(MOST_EVENTS, MOST_EVENTS_IN_ALL / rows), LEAST_EVENTS)))
+        )
+        draws = {name: each[np.repeat(chosen, batches)] for name, each in arrays(parameters).items()}
+        return cls(draws, len(chosen), batches, events, seed, chosen if 1 < len(chosen) < total else None)
+
+    @classmethod
+    def at_point(cls, parameters: Parameters, seed: int) -> Sample:
+        """The point estimate alone."""
+        return cls.of(at_point(parameters), seed, 2**17)
+
+    @classmethod
+    def for_curves(cls, parameters: Parameters, seed: int, most: int, events: int) -> Sample:
+        """A few draws in one batch, with so many events that a band holds little noise."""
+        chosen = spread_over(draw_count(parameters), most if any(p.uncertain for p in parameters.values()) else 1)
+        return cls(arrays(take(parameters, chosen)), len(chosen), 1, events if len(chosen) > 1 else MOST_EVENTS, seed)
+
+    def by_batch(self, values: Array) -> Array:
+        """``(row, ...)`` as ``(draw, batch, ...)``."""
+        return values.reshape(self.count, self.batches, *values.shape[1:])
+
+    def estimate(self, meaning: Meaning, values: Array) -> Estimate:
+        """From a value for each row. Batches that agree are no simulation."""
+        batches = self.by_batch(values)
+        return Estimate(meaning, batches[:, 0] if np.all(batches == batches[:, :1]) else batches, draws=self.chosen)
+
+    def add(self, name: str, label: str, kind: Kind, values: Array, *, headline: bool = False) -> None:
+        """Record a figure."""
+        self.figures[name] = self.estimate(Meaning(label, kind, headline), values)

@@ -1,0 +1,148 @@
+"""One case of the earthquake and valuation models, from draws to figures."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmrisk.data.parameters import Array, Parameters, arrays, at_point
+from firmrisk.data.results import Check, Findings, Meaning, grade
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.models.base import Context, Outcome
+from firmrisk.models.seismic import exhibits, ranking
+from firmrisk.models.seismic.losses import after_earthquake, losses, scenario_earthquake
+from firmrisk.models.seismic.sample import MOST_DRAWS, Sample
+from firmrisk.models.seismic.worth import worth
+from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.seismic import quadrature
+from firmrisk.simulate.seismic.occurrence import Draws, probability
+from firmrisk.simulate.seismic.plant import curve_draws, plant
+from firmrisk.simulate.seismic.shaking import Cells
+
+MOST_HEADLINES = 6
+END_SHARE = 0.05
+OUT_OF_ORDER = 0.01
+
+
+def simulate(inputs: SeismicInputs, parameters: Parameters, count: int, context: Context) -> Outcome:
+    """``parameters`` are this model's, and ``count`` is the number of draws in the whole study."""
+    point = arrays(at_point(parameters))
+    plug_in = {name: float(values[0]) for name, (_, values) in _direct(inputs, point).items()}
+    direct = {name: Estimate(*found, plug_in[name]) for name, found in _direct(inputs, arrays(parameters)).items()}
+    quick, whole = context.detail == "draws", context.detail == "all"
+    if not (inputs.sites or inputs.valuation):
+        tables = exhibits.of_inputs(inputs, parameters, context) if whole else {}
+        return Outcome(_for_every_draw(direct, count) if quick else direct, Findings(exhibits=tables))
+
+    quake = scenario_earthquake(inputs, point) if inputs.sites and not (quick and inputs.shaken) else None
+    cell = quake[0] if quake else None
+    sample = Sample.of(parameters, context.seed, context.paths, count if quick else MOST_DRAWS)
+    main = _evaluate(inputs, sample, cell, context.detail)
+    if quick:
+        return Outcome(_for_every_draw(sample.figures | direct, count))
+    centre = (
+        main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, context.seed), cell, "figures")
+    )
+    carry = ranking.Carry(inputs, main, centre)
+    if base := context.base.get("seismic"):
+        carry = ranking.appraise(carry, base.carry)
+    simulated = {
+        name: replace(each, plug_in=float(centre.sample.figures[name].by_draw[0]))
+        for name, each in sample.figures.items()
+    }
+    findings = Findings(_checks(inputs, parameters, point))
+    if whole:
+        tables = exhibits.of_inputs(inputs, parameters, context) | exhibits.of_results(
+            inputs, parameters, main, quake, context
+        )
+        findings += Findings(notes=(f"The scenario earthquake is {quake[1]}.",) if quake else (), exhibits=tables)
+    ordered = dict(sorted(simulated.items(), key=lambda item: not item[0].startswith("valuation.")))
+    return Outcome(
+        ordered | direct, findings, sample.count * sample.batches * sample.events * bool(inputs.sites), carry
+    )
+
+
+def _evaluate(inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: str) -> ranking.Evaluation:
+    lost = losses(inputs, sample, headlines_only=detail == "draws") if inputs.shaken else None
+    value = worth(inputs, sample, lost, detail) if inputs.valuation else None
+    if cell is None:
+        return ranking.Evaluation(sample, lost, value, {})
+    kept, statements = after_earthquake(inputs, sample, cell)
+    if not inputs.shaken:
+        figure = sample.figures["seismic.earthquake.loss"]
+        sample.figures["seismic.earthquake.loss"] = replace(figure, meaning=replace(figure.meaning, headline=True))
+    if inputs.valuation:
+        calm = sample.figures.get("valuation.value_without_earthquakes", sample.figures["valuation.value"])
+        discount = 1 if inputs.section.conventions == "paper" else 1 + sample.draws["valuation.discount_rate"]
+        after = np.repeat(calm.by_draw, sample.batches) - kept / discount
+        sample.add("valuation.value_after_earthquake", "Mean value with the scenario earthquake alone", "money", after)
+    return ranking.Evaluation(sample, lost, value, statements)
+
+
+def _for_every_draw(figures: dict[str, Estimate], count: int) -> dict[str, Estimate]:
+    """The headline figures, repeated where only other models' parameters vary."""
+    return {
+        name: Estimate(each.meaning, each.values if len(each.values) == count else np.repeat(each.by_draw[:1], count))
+        for name, each in figures.items()
+        if each.meaning.headline
+    }
+
+
+def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Array]]:
+    """The curves and the recurrences themselves. Where there are no assets, the first few lead the report."""
+    found: dict[str, tuple[Meaning, Array]] = {}
+
+    def add(name: str, meaning: Meaning, values: Array) -> None:
+        leads = meaning.headline and not inputs.sites and sum(m.headline for m, _ in found.values()) < MOST_HEADLINES
+        found[name] = replace(meaning, headline=leads), values if np.ptp(values) else values[:1]
+
+    for source in inputs.sources:
+        label = f"{source.name}: probability of an earthquake, {inputs.years} years"
+        add(f"{source.key}.probability", Meaning(label, "probability", True), probability(source, draws, inputs.years))
+        for key, words in (("mean_interval", "mean interval, years"), ("aperiodicity", "aperiodicity")):
+            if source.events is not None and (name := f"{source.key}.{key}") in draws:
+                add(name, Meaning(f"{source.name}: {words}", "number", True), draws[name])
+    for curves in inputs.curves.values():
+        for group, name in enumerate(curves.classes or ("",)):
+            key, title = f"{curves.key}.{name}".removesuffix("." * (not name)), f"{curves.name} {name}".strip()
+            medians, betas = curve_draws(curves, draws, group)
+            for state in range(1, curves.states + 1):
+                label = f"{title}: median of damage state {state}, {curves.scale.unit}"
+                add(f"{key}.median_{state}", Meaning(label, "number", state == 1), medians[:, state - 1])
+                if f"{curves.key}.betas" in draws:
+                    add(
+                        f"{key}.beta_{state}", Meaning(f"{title}: beta of state {state}", "number"), betas[:, state - 1]
+                    )
+            if f"{curves.key}.betas" not in draws:
+                add(f"{key}.beta", Meaning(f"{title}: beta", "number", True), betas[:, 0])
+    return found
+
+
+def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tuple[Check, ...]:
+    checks = []
+    if inputs.hazard and inputs.sites:
+        below, above = quadrature.end_shares(inputs.hazard, plant(inputs, point))
+        first, last = (f"{level:.3g} {inputs.scale.unit}" for level in inputs.hazard.intensities[[0, -1]])
+        checks.append(
+            Check(
+                "seismic.hazard_range",
+                grade(warn=max(below, above) > END_SHARE),
+                f"Shaking above the hazard curve's last point, {last}, counts as that point and carries {above:.1%} "
+                f"of the repair bills. Shaking below its first, {first}, is left out, and would carry about "
+                f"{below:.1%} if the curve ran on.",
+                max(below, above),
+                END_SHARE,
+                "The loss is understated. Extend the hazard curve at that end.",
+            )
+        )
+    for curves in inputs.curves.values():
+        medians = parameters[f"{curves.key}.medians"]
+        if medians.source == "believed":
+            share = float(np.mean(np.any(np.diff(medians.draws) <= 0, axis=-1)))
+            message = f"In {share:.1%} of the draws, {curves.name} has medians out of order; the later is raised."
+            advice = "The medians are drawn independently. Narrow them, or give the assets an uncertain amplification."
+            checks.append(
+                Check(f"{curves.key}.order", grade(warn=share > OUT_OF_ORDER), message, share, OUT_OF_ORDER, advice)
+            )
+    return tuple(checks)

@@ -1,0 +1,47 @@
+"""Small pieces that the earthquake sections share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from firmrisk.data.run import Run
+from firmrisk.reports.numbers import ABSENT, labelled, level, number, shown
+from firmrisk.reports.page import Grid
+
+
+def money(run: Run) -> str:
+    """The study's unit."""
+    return str(run.results["firm"]["money"])
+
+
+def band_words(run: Run) -> str:
+    """What a band means, for a caption."""
+    return f"Bands are {level(run.results['interval'])} intervals of parameter uncertainty."
+
+
+def amount(value: Any) -> str:
+    """A sum of money in a table."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    return f"{value:,.0f}" if abs(value) >= 100 else number(value, "money", digits=3)
+
+
+def with_band(row: Any, centre: str = "mean") -> str:
+    """A sum, followed by its interval where that shows any width."""
+    lower, upper = amount(row["lower"]), amount(row["upper"])
+    return amount(row[centre]) + f" ({lower} to {upper})" * (lower != upper)
+
+
+def figures(run: Run, names: Sequence[str], caption: str = "") -> list[Grid]:
+    """Those of the named figures that the run has."""
+    found, meanings, rows = run.figures, run.meanings, []
+    for name in (name for name in names if name in found):
+        text = shown(found[name], meanings[name])
+        rows.append([labelled(meanings[name], money(run)), text.mean, text.interval, text.plug_in])
+    return (
+        [Grid(["Figure", "Mean", f"{level(run.results['interval'])} interval", "Plug-in"], rows, caption)]
+        if rows
+        else []
+    )

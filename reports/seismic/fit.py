@@ -1,0 +1,108 @@
+"""The fitted curves over their data, and the other inputs as they were understood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.run import Run
+from firmrisk.reports import charts
+from firmrisk.reports.numbers import number
+from firmrisk.reports.page import Chart, Grid, Item, grid
+from firmrisk.reports.seismic.common import band_words, money
+
+MOST_PANELS = 12
+
+
+def fragility(run: Run) -> list[Item]:
+    """Each class's curves, and their parameters beside the classical ones."""
+    if (curves := run.exhibits.get("seismic.fragility")) is None:
+        return []
+    groups = list(curves.groupby(["curves", "class"], sort=False))
+    observed = run.exhibits.get("seismic.observed")
+    panels = charts.panels(len(groups[:MOST_PANELS]), columns=2 if len(groups) in (1, 2, 4) else 3, height=2.7)
+    for axes, ((name, kind), rows) in zip(panels, groups, strict=False):
+        seen = None if observed is None else observed[(observed["curves"] == name) & (observed["class"] == kind)]
+        _panel(axes, f"{name} {kind}".strip(), rows, seen)
+    charts.legend(
+        max(zip(panels, groups, strict=False), key=lambda pair: pair[1][1]["state"].max())[0], loc="upper left"
+    )
+    caption = f"The probability of reaching each damage state. {band_words(run)}"
+    if observed is not None:
+        caption += " Dots are the shares observed. Where intensity is uncertain, they lie flatter than the curves."
+    caption += f" The first {MOST_PANELS} of {len(groups)} are drawn." * (len(groups) > MOST_PANELS)
+    return [
+        *(note for note in run.results["notes"] if "fixed-intensity" in note),
+        charts.finish(panels[0], caption),
+        *_classical(run),
+    ]
+
+
+def _panel(axes: Any, title: str, curves: pd.DataFrame, seen: pd.DataFrame | None) -> None:
+    for state, rows in curves.groupby("state"):
+        colour = charts.COLOURS[(state - 1) % len(charts.COLOURS)]
+        charts.fan(axes, rows["intensity"], rows, f"State {state}", colour)
+        if seen is not None:
+            dots = seen[seen["state"] == state]
+            axes.plot(dots["intensity"], dots["observed"], "o", color=colour, markersize=3)
+    axes.set(title=title, xlabel=f"Intensity ({curves['unit'].iloc[0]})", ylim=(-0.02, 1.02))
+    charts.scale(axes, "x", log=True)
+    charts.scale(axes, "y", "fraction")
+
+
+def _classical(run: Run) -> list[Grid]:
+    if (table := run.exhibits.get("seismic.fixed_intensity")) is None:
+        return []
+    figures, names, rows = run.figures, list(dict.fromkeys(table["parameter"])), []
+    for (name, kind), found in table.groupby(["curves", "class"], sort=False):
+        key = f"seismic.fragility.{name}" + f".{kind}" * bool(kind)
+        ours = [getattr(figures.get(f"{key}.{each}"), "mean", None) for each in names]
+        theirs = found.set_index("parameter")["value"].astype(float).reindex(names)
+        for method, values in (("Posterior mean", ours), ("Maximum likelihood, fixed intensity", theirs)):
+            rows.append([f"{name} {kind}".strip(), method, *(number(value, digits=3) for value in values)])
+    caption = (
+        "The second row of each pair takes every intensity as exact and uses no prior and no pooling, as most "
+        "published curves do. It is blank where the likelihood has no finite maximum."
+    )
+    return [Grid(["Curves", "Method", *(each.replace("_", " ").capitalize() for each in names)], rows, caption)]
+
+
+def inputs(run: Run) -> list[Item]:
+    """The hazard curve, the sources, the history, and any forecasts that `validate` scored."""
+    drawers = {"seismic.hazard": _hazard, "seismic.rupture": _rupture, "valuation.history": _history}
+    found: list[Item] = [draw(run, run.exhibits[name]) for name, draw in drawers.items() if name in run.exhibits]
+    if (scores := run.exhibits.get("seismic.forecasts")) is not None:
+        columns = {"subject": "Forecast of", "forecasts": "Number", "score": "Score", "naive_score": "Naive score"}
+        found.append(grid(scores, columns, "Forecasts of data that the fit had not seen. A lower score is better."))
+    return found
+
+
+def _hazard(run: Run, curve: pd.DataFrame) -> Chart:
+    axes = charts.canvas("Hazard curve")
+    charts.fan(axes, curve["intensity"], curve)
+    axes.plot(curve["intensity"], curve["mean"], ".", color=charts.BLUE)
+    axes.set(xlabel=f"Intensity ({curve['unit'].iloc[0]})", ylabel="Times exceeded in a year")
+    charts.scale(axes, "x", log=True)
+    charts.scale(axes, "y", log=True)
+    return charts.finish(axes, "The points used, as annual rates. Between them the curve is straight on these axes.")
+
+
+def _rupture(run: Run, chances: pd.DataFrame) -> Chart:
+    axes = charts.canvas("Probability that a source ruptures")
+    for (name, rows), colour in zip(chances.groupby("source", sort=False), charts.COLOURS, strict=False):
+        charts.fan(axes, rows["years"], rows, name, colour)
+    axes.set(xlabel="Within so many years")
+    charts.scale(axes, "y", "fraction")
+    charts.legend(axes, loc="upper left")
+    return charts.finish(axes, f"The fitted and the likeliest sources, given the time elapsed. {band_words(run)}")
+
+
+def _history(run: Run, history: pd.DataFrame) -> Chart:
+    axes = charts.canvas("Free cash flow")
+    axes.plot(np.array(history["month"].tolist(), dtype="datetime64[M]"), history["cash_flow"], "o-", markersize=3)
+    axes.set(ylabel=money(run))
+    charts.date_axis(axes)
+    charts.scale(axes, "y", "money")
+    return charts.finish(axes, "The history, at the end of each year.")

@@ -1,0 +1,100 @@
+"""The ranking of measures, and the best year to retrofit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.run import Run
+from firmrisk.reports import charts
+from firmrisk.reports.numbers import ABSENT, number
+from firmrisk.reports.page import Chart, Grid, Item
+from firmrisk.reports.seismic.common import amount, band_words, money, with_band
+
+NOTHING = "No further measure"
+_COLUMNS = {
+    "npv": ("NPV", amount),
+    "irr": ("IRR", lambda x: number(x, "fraction", digits=2)),
+    "benefit_cost": ("Benefit over cost", lambda x: number(x, digits=2)),
+    "economic_npv": ("NPV with users", amount),
+    "economic_irr": ("IRR with users", lambda x: number(x, "fraction", digits=2)),
+    "peak_gap": ("Funding gap", amount),
+    "cash_runs_out": ("Cash runs out", lambda x: number(x, "probability", digits=2)),
+}
+
+
+def items(run: Run) -> list[Item]:
+    """What is best, how sure that is, and when to act."""
+    if (table := run.exhibits.get("seismic.measures")) is None:
+        return []
+    table = table.assign(scenario=table["scenario"].replace("", NOTHING))
+    table = table.astype({name: float for name in table.columns if name not in ("scenario", "measures")})
+    safe = [m.label for name, m in run.meanings.items() if m.headline and name.startswith("valuation.value_p")]
+    criterion = f"the {safe[0][0].lower()}{safe[0][1:]}" if safe else "NPV"
+    best, cheapest = table.iloc[0], table.loc[table["npv"].fillna(0).idxmax()]
+    uncertain = bool((table["lower"] < table["upper"]).any())
+    summary = f"Ranked by {criterion}, the best is “{best['scenario']}”"
+    summary += f", and it is so in {best['best']:.0%} of the parameter draws." if uncertain else "."
+    if safe:
+        summary += f" By NPV, which weighs only the mean loss, it is “{cheapest['scenario']}”."
+    found: list[Item] = [
+        summary,
+        _ranking(run, table, "Gain in value" if safe else "NPV", uncertain),
+        _gains(run, table, criterion),
+    ]
+    if (years := run.exhibits.get("seismic.retrofit_year")) is not None:
+        found.append(_timing(run, years))
+    return found
+
+
+def _ranking(run: Run, table: pd.DataFrame, gain: str, uncertain: bool) -> Grid:
+    shown = {name: spec for name, spec in _COLUMNS.items() if name in table and spec[0] != gain}
+    rows = [
+        [
+            row["scenario"],
+            with_band(row, "gain") if row["measures"] else ABSENT,
+            *[f"{row['best']:.0%}"] * uncertain,
+            *(text(row[name]) for name, (_, text) in shown.items()),
+        ]
+        for _, row in table.iterrows()
+    ]
+    columns = ["Measure", gain, *["Probability of being best"] * uncertain, *(heading for heading, _ in shown.values())]
+    caption = (
+        f"Means, in {money(run)}, against the base case. NPV, IRR and the ratio count the losses avoided over "
+        "seismic.years; a gain in value counts those within valuation.years. There is no IRR without an outlay "
+        "followed by a return. A commitment line or a reserve repays no loss: it only supplies cash."
+    )
+    return Grid(columns, rows, caption + " The funding gap is that of the worst month." * ("peak_gap" in shown))
+
+
+def _gains(run: Run, table: pd.DataFrame, criterion: str) -> Chart:
+    rows = table[table["measures"] != ""].head(15)
+    axes, places = charts.canvas("Gain from each measure"), range(len(rows))
+    axes.hlines(places, rows["lower"], rows["upper"], color=charts.BLUE, alpha=0.4, linewidth=5)
+    axes.plot(rows["gain"], places, "o", color=charts.BLUE)
+    axes.axvline(0, color=charts.GREY, linewidth=0.8)
+    axes.set_yticks(places, rows["scenario"])
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=money(run))
+    charts.scale(axes, "x", "money")
+    return charts.finish(axes, f"The change in {criterion}, after the measure's cost. {band_words(run)}")
+
+
+def _advice(name: Any, rows: pd.DataFrame) -> str:
+    best = rows.loc[rows["mean"].idxmax()]
+    if best["mean"] <= 0:
+        return f"“{name}” does not pay in any year."
+    when = "now" if best["year"] == 0 else f"after {best['year']} year{'s' * int(best['year'] > 1)}"
+    return f"“{name}” pays best {when}{', unless the source ruptures first' * bool(best['drop_after_rupture'])}."
+
+
+def _timing(run: Run, years: pd.DataFrame) -> Chart:
+    axes = charts.canvas("When to retrofit")
+    groups = list(years.groupby("scenario", sort=False))
+    for (name, rows), colour in zip(groups, charts.COLOURS, strict=False):
+        charts.fan(axes, rows["year"], rows, name, colour)
+    axes.axhline(0, color=charts.GREY, linewidth=0.8)
+    axes.set(xlabel="Years of waiting", ylabel=f"NPV today ({money(run)})")
+    charts.scale(axes, "y", "money")
+    charts.legend(axes)
+    return charts.finish(axes, " ".join(_advice(name, rows) for name, rows in groups))
