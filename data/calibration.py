@@ -20,6 +20,8 @@ from firmrisk.data.tables import Column, Layout, Table, write_csv
 if TYPE_CHECKING:
     import xarray as xr
 
+_Variable = tuple[tuple[str, ...], NDArray[Any], Mapping[str, str]]
+_Group = tuple[Mapping[str, Any], Mapping[str, _Variable]]
 _HDF5 = b"\x89HDF"
 _POINTS = Layout(
     (
@@ -32,14 +34,13 @@ _POINTS = Layout(
 
 def draws_file(fitted: Parameters, chains: int, diverging: NDArray[np.bool_] | None = None) -> bytes:
     """NetCDF with the draws in the group ``posterior`` and the point estimates in ``point``."""
-    import xarray as xr
-
     count = max(len(parameter.draws) for parameter in fitted.values())
     sampled = {"chain": np.arange(chains), "draw": np.arange(count // chains)}
     coords: dict[str, list[str]] = {}
-    posterior, point = {}, {}
+    posterior: dict[str, _Variable] = {}
+    point: dict[str, _Variable] = {}
     for name, parameter in fitted.items():
-        dims = []
+        dims: list[str] = []
         for dim, labels in parameter.labels.items():
             while dim in sampled or dim in dims or coords.setdefault(dim, list(labels)) != list(labels):
                 dim = f"{dim}_"  # Another parameter has other labels under this name.
@@ -50,12 +51,29 @@ def draws_file(fitted: Parameters, chains: int, diverging: NDArray[np.bool_] | N
         draws = np.broadcast_to(parameter.draws, (count, *shape)).reshape(chains, count // chains, *shape)
         variable = name.replace("/", "∕")  # NetCDF reads a slash as a group.
         posterior[variable] = (("chain", "draw", *dims), draws, attrs)
-        point[variable] = (dims, parameter.point)
-    groups = {"posterior": xr.Dataset(posterior, {**sampled, **coords}), "point": xr.Dataset(point, coords)}
+        point[variable] = (tuple(dims), parameter.point, {})
+    groups: dict[str, _Group] = {"posterior": ({**sampled, **coords}, posterior), "point": (coords, point)}
     if diverging is not None:
-        groups["sample_stats"] = xr.Dataset({"diverging": (("chain", "draw"), diverging.reshape(chains, -1))}, sampled)
+        flags = diverging.reshape(chains, -1).astype(np.int8)
+        groups["sample_stats"] = (sampled, {"diverging": (("chain", "draw"), flags, {"dtype": "bool"})})
+    return _netcdf(groups)
+
+
+def _netcdf(groups: Mapping[str, _Group]) -> bytes:
+    """Written without xarray, which asks any Dask cluster in reach for a lock and fails on a file in memory."""
+    import h5netcdf
+    import h5py
+
     buffer = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
+    with h5netcdf.File(buffer, "w") as file:
+        for name, (coords, variables) in groups.items():
+            group = file.create_group(name)
+            group.dimensions = {dim: len(labels) for dim, labels in coords.items()}
+            for dim, labels in coords.items():
+                typed = np.array(labels, dtype=h5py.string_dtype()) if isinstance(labels, list) else labels
+                group.create_variable(dim, (dim,), typed.dtype, data=typed)
+            for key, (dims, values, attrs) in variables.items():
+                group.create_variable(key, dims, values.dtype, data=values).attrs.update(attrs)
     return buffer.getvalue()
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,9 @@ from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.sections import FORMAT, Sections, table_refs, validate_sections
 from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
 
+_STRING_OR_WIDE_SPACE = re.compile(  # No-break and full-width spaces count as spaces, except inside quotes.
+    r"(#[^\n]*|\"{3}.*?\"{3}|'{3}.*?'{3}|\"(?:\\.|[^\"\\\n])*\"|'[^'\n]*')|[\u00a0\u3000]", re.DOTALL
+)
 SHARED_BY_SCENARIOS = ("format", "firm", "run", "checks", "scenarios")
 
 
@@ -118,9 +122,9 @@ def open_study(source: StudyLike) -> Study:
 
 def parse_document(content: bytes, file: str) -> dict[str, Any]:
     """A study file's keys, not yet validated."""
-    text = decode_text(content, file)
+    text = decode_text(content, file).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(_STRING_OR_WIDE_SPACE.sub(lambda found: found[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"this is not valid TOML: {error}",

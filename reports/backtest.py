@@ -42,7 +42,8 @@ def sections(run: Run) -> list[Section]:
         _by_grade(grades.head(CHARTED_GRADES)),
         Grid(["Score", "Value"], overall, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect."),
     ]
-    periods, by_period = run.exhibits.get("backtest_periods"), []
+    periods = run.exhibits.get("backtest_periods")
+    by_period: list[Item] = []
     if periods is not None:
         table = grid(periods, {"period": "Period", "grade": "Grade", **_COUNTS}, "Each period's test.", folded=True)
         by_period = [_by_period(periods, list(grades["grade"].head(CHARTED_GRADES))), table]

@@ -53,7 +53,7 @@ _STYLE: Any = {
 def style() -> Iterator[None]:
     """The report's look."""
     with _LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Creating legend with loc")
         yield
 
 

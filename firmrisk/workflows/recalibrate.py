@@ -86,7 +86,8 @@ def _steps(incumbent: Case, between: Bridge, analysis: Analysis, clock: Clock) -
         return figures_of(case, simulate_case(case, case.context(clock, detail="figures")))
 
     clock.tell("Scoring the new data with the old parameters")
-    steps, checks = [figures(incumbent)], []
+    steps = [figures(incumbent)]
+    checks: list[Check] = []
     for position, role in enumerate(_STEPS):
         steps.append(steps[-1])
         if role not in between.roles.values() and not checks:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from firmrisk.data.documents import flatten
 from firmrisk.data.folders import check_target
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings
-from firmrisk.data.run import FORMAT, POSTERIOR, Run, plain
+from firmrisk.data.run import FORMAT, POSTERIOR, REPORT, WORKBOOK, Run, plain
 from firmrisk.data.sections import defaults_used
 from firmrisk.simulate.figures import difference, summarise
 from firmrisk.workflows.analysis import Analysis
@@ -124,14 +125,41 @@ def _posterior(case: Case) -> dict[str, bytes]:
 
 
 def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:
-    """Draw the report, and write the folder where one is asked for."""
+    """Write the run's folder where one is asked for. Otherwise its report is drawn only if it is wanted later."""
+    if out is not None:
+        return drawn(run, clock).save(out, force=force)
+    run = _timed(run, clock).as_stored()
+    return replace(run, files=_FilesOnDemand(run))
+
+
+def drawn(run: Run, clock: Clock) -> Run:
+    """The run with its report and workbook."""
     with clock.stage("report", "Drawing the report"):
+        run = _timed(run, clock).as_stored()
+        run = replace(run, files=dict(_FilesOnDemand(run)))
+    return _timed(run, clock)
+
+
+class _FilesOnDemand(Mapping[str, bytes]):
+    """A run's files, with the report and workbook drawn when first read."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @cached_property
+    def _documents(self) -> dict[str, bytes]:
         from firmrisk.reports.documents import documents
 
-        run = _timed(run, clock).as_stored()
-        run = replace(run, files={**run.files, **documents(run)})
-    run = _timed(run, clock)
-    return run if out is None else run.save(out, force=force)
+        return documents(self._run)
+
+    def __getitem__(self, name: str) -> bytes:
+        return self._documents[name] if name in (REPORT, WORKBOOK) else self._run.files[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*self._run.files, REPORT, WORKBOOK))
+
+    def __len__(self) -> int:
+        return len(self._run.files) + 2
 
 
 def _timed(run: Run, clock: Clock) -> Run:

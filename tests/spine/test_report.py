@@ -20,7 +20,7 @@ def made(tmp_path_factory):
         CUSTOMERS,
         firm={"name": FIRM},
         orders={"wacc": {"dist": "lognormal", "mean": 0.06, "sd": 0.01}},
-        scenarios={SCENARIO: {"orders": {"liabilities": 1700}}},
+        scenarios={SCENARIO: {"orders": {"liabilities": 2100}}},
     )
     return folder / "run", command("run", written(study, folder), "--out", folder / "run")
 

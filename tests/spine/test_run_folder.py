@@ -21,7 +21,7 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("made")
     changes = {
         "orders": {"variable_cost": {"dist": "beta", "mean": 0.7, "sd": 0.02}},
-        "scenarios": {"same": {"orders": {"tax_rate": 0.3}}, "more_debt": {"orders": {"liabilities": 1650}}},
+        "scenarios": {"same": {"orders": {"tax_rate": 0.3}}, "more_debt": {"orders": {"liabilities": 2050}}},
     }
     finished = command("run", written(fixed_orders(**changes), folder / "study"), "--out", folder / "run")
     shutil.rmtree(folder / "study")

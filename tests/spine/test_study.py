@@ -57,6 +57,12 @@ def test_the_study_file_reads_as_people_save_it(tmp_path, encoding):
     assert firmrisk.check(path)["firm"]["name"] == "山田製作所"
 
 
+def test_wide_spaces_count_as_spaces_except_in_text(tmp_path):
+    path = written(fixed_orders(firm={"name": "山田\u3000製作所"}), tmp_path)
+    path.write_text(path.read_text("utf-8").replace(" = ", "\u3000=\u00a0"), "utf-8")
+    assert firmrisk.check(path)["firm"]["name"] == "山田\u3000製作所"
+
+
 def test_numbers_may_be_written_as_text():
     orders = open_study(fixed_orders(orders={"wacc": "6%", "liabilities": "16億円"})).sections.orders
     assert (orders.wacc, orders.liabilities) == pytest.approx((0.06, 1600))

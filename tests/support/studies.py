@@ -23,7 +23,7 @@ def fixed_orders(customers=("Alpha", "Beta", "Gamma"), **changes):
         "run": {"paths": 20_000, "chains": 2, "draws": 100},
         "orders": {
             "ledger": ledger(customers=customers),
-            "customers": pd.DataFrame({"customer": customers, "pd": 0.01, "loading": 0.6}),
+            "customers": pd.DataFrame({"customer": customers, "pd": 0.0005, "loading": 0.6}),
             "parameters": pd.DataFrame({"customer": customers, **fixed}),
             "variable_cost": 0.7,
             "fixed_cost": 50,
@@ -31,7 +31,7 @@ def fixed_orders(customers=("Alpha", "Beta", "Gamma"), **changes):
             "wacc": 0.06,
             "business_assets": 2000,
             "other_assets": 500,
-            "liabilities": 1600,
+            "liabilities": 2000,
         },
     }
     return overlay(study, changes)

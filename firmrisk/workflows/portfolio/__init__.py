@@ -19,7 +19,7 @@ from firmrisk.data.study import frame_bytes, open_study, parse_document, read_fi
 from firmrisk.workflows.portfolio.cluster import Entry, run_firms
 from firmrisk.workflows.portfolio.summary import summarise_book
 from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import publish
+from firmrisk.workflows.record import drawn
 
 PathLike = str | os.PathLike[str]
 
@@ -54,7 +54,7 @@ def portfolio(
             book = None if table is None else solve_snapshots(table)
             if book is None:
                 book = run_firms(studies, folder, scheduler, workers, clock)
-        run = publish(summarise_book(book, folder.resolve().name, table), clock, None, False)
+        run = drawn(summarise_book(book, folder.resolve().name, table), clock)
         open_book_folder(folder)
         write_book(folder, run.contents())
     return load(folder)
@@ -95,7 +95,7 @@ def _name_in(path: Path) -> str:
 
 def _matches(patterns: Sequence[PathLike]) -> list[Path]:
     found: dict[Path, Path] = {}
-    for pattern in map(os.fspath, patterns):
+    for pattern in map(str, patterns):
         names = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
         if not names:
             raise InputError("no file matches this", pattern, remedy="Correct the path or the pattern")

@@ -21,8 +21,9 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.run import Run, load
 from firmrisk.data.study import Study, build_study
 from firmrisk.simulate.book import FIELDS
+from firmrisk.workflows.analysis import analyse
 from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book
-from firmrisk.workflows.run import run
+from firmrisk.workflows.record import drawn, record
 
 _PARTS = ("figures", "differences")
 TASKS_PER_THREAD = 2
@@ -47,8 +48,10 @@ class _Job:
 
     def __call__(self) -> dict[str, bytes] | str:
         """The files of the firm's run folder, or the message of its bad input."""
+        clock = Clock()
         try:
-            return run(build_study(self.document, self.file, self.files.__getitem__)).contents()
+            analysis = analyse(build_study(self.document, self.file, self.files.__getitem__), clock)
+            return drawn(record("run", analysis), clock).contents()
         except InputError as error:
             return str(error)
 
@@ -132,7 +135,7 @@ def _work(client: Any, pending: Iterator[tuple[int, Study]], tally: _Tally) -> N
     from distributed import as_completed
 
     in_hand: dict[Any, int] = {}
-    results = as_completed()
+    results = as_completed(loop=client.loop)
 
     def top_up() -> None:
         room = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(in_hand)

@@ -1,0 +1,139 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.commands import command, python
+from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
+
+import firmrisk
+from firmrisk.inference.evidence.incumbent import percentile
+
+pytestmark = pytest.mark.xdist_group("market")
+PARTS = ("parameters", "state", "settings")
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("old")
+    return firmrisk.run(written(listed_firm(), folder / "study"), folder / "run").folder
+
+
+def recalibrated(old, study, out=None):
+    before = contents(old)
+    run = firmrisk.recalibrate(old, study, out)
+    assert contents(old) == before
+    for name, change in run.results["changes"].items():
+        assert change["new"] == run.figures[name].mean
+        assert change["old"] + sum(change[part] for part in PARTS) == pytest.approx(change["new"], rel=1e-9, abs=1e-15)
+    return run
+
+
+def verdict(run, name):
+    return next(check.verdict for check in run.checks if check.name == name)
+
+
+def test_the_same_data_give_keep_and_no_move(old):
+    run = recalibrated(old, old / "study.toml")
+    assert (run.results["recommendation"], verdict(run, "recalibration.restated")) == ("keep", "pass")
+    assert {change[part] for change in run.results["changes"].values() for part in PARTS} == {0}
+    assert not run.results["changes"]["market.pd"]["exceeds_noise"]
+
+
+def test_a_rise_in_volatility_gives_replace_and_is_put_down_to_parameters(old):
+    history = prices()
+    # Four turbulent months that end where they began, so that the state is the same.
+    swings = np.exp(np.random.default_rng(1).normal(0, 0.03, 84) * (np.arange(84) < 83))
+    later = pd.DataFrame({"date": prices(604)["date"][520:], "equity": history["equity"].iloc[-1] * swings})
+    run = recalibrated(old, listed_firm(market={"prices": pd.concat([history, later], ignore_index=True)}))
+    change = run.results["changes"]["market.pd"]
+    assert (run.results["recommendation"], change["exceeds_noise"]) == ("replace", True)
+    assert change["parameters"] == pytest.approx(change["new"] - change["old"], rel=1e-6)
+    assert run.exhibits["incumbent_figures"].set_index("figure")["old_percentile"]["market.pd"] < 0.001
+
+
+def test_more_of_the_same_data_give_keep_and_a_move_in_the_state(old):
+    run = recalibrated(old, listed_firm(market={"prices": prices(583)}))
+    change = run.results["changes"]["market.asset_value"]
+    assert run.results["recommendation"] == "keep"
+    assert abs(change["state"]) > 10 * abs(change["parameters"])
+    assert run.exhibits["table_changes"][["added", "restated"]].to_numpy().tolist() == [[63, 0]]
+
+
+@pytest.mark.parametrize(("volatility", "recommendation"), [(None, "keep"), (0.03, "replace")])
+def test_an_incumbent_of_fixed_parameters_is_tested(old, tmp_path, volatility, recommendation):
+    stated = volatility or round(firmrisk.load(old).figures["market.asset_volatility"].mean, 3)
+    incumbent = firmrisk.run(listed_firm(market={"asset_volatility": stated}), tmp_path / "incumbent")
+    run = recalibrated(incumbent.folder, listed_firm())
+    assert run.results["recommendation"] == recommendation
+    assert verdict(run, "recalibration.parameters") == verdict(run, "recalibration.figures")
+
+
+def test_a_changed_barrier_alone_is_put_down_to_settings(tmp_path):
+    before = firmrisk.run(fixed_orders(), tmp_path / "old").folder
+    run = recalibrated(before, fixed_orders(orders={"liabilities": 2200}))
+    change = run.results["changes"]["orders.pd"]
+    assert (run.results["recommendation"], change["parameters"], change["state"]) == ("keep", 0, 0)
+    assert change["settings"] > 5 * change["mcse"]
+
+
+def test_restated_rows_and_new_and_lost_customers_are_found(tmp_path):
+    before = firmrisk.run(fixed_orders(), tmp_path / "old").folder
+    rows = ledger(44)
+    rows.loc[4, "amount"] += 5
+    rows.loc[(rows["date"] > "2023") & (rows["customer"] == "Gamma"), "customer"] = "Delta"
+    run = recalibrated(before, fixed_orders(orders={"ledger": rows}))
+    assert verdict(run, "recalibration.restated") == "warn"
+    counts = run.exhibits["table_changes"].set_index("table").loc["ledger"]
+    assert counts[["added", "backdated", "restated"]].tolist() == [24, 1, 1]
+    changes = dict(run.exhibits["customer_changes"][["customer", "change"]].to_numpy())
+    assert changes == {"Delta": "new", "Gamma": "lost: no order for 6 months"}
+
+
+def test_exported_draws_and_points_give_the_fitted_figures_without_pymc(old, tmp_path):
+    run = recalibrated(old, old / "study.toml", tmp_path / "new")
+    code = """import json, sys, firmrisk
+print(json.dumps([firmrisk.run(study).results["figures"] for study in sys.argv[1:]]))
+assert not {"pymc", "pytensor"} & set(sys.modules)"""
+    finished = python(code, run.folder / "study-draws.toml", run.folder / "study-point.toml")
+    assert finished.status == 0, finished.errors
+    by_draws, by_points = json.loads(finished.output)
+    assert by_draws == run.results["figures"]
+    assert by_points["market.pd"]["mean"] == pytest.approx(run.figures["market.pd"].plug_in, rel=1e-12)
+
+
+def test_the_posterior_opens_in_arviz(old):
+    from firmrisk.inference.compat import az
+
+    posterior = az.from_netcdf(old / "posterior.nc").posterior
+    assert (posterior.sizes["chain"], posterior.sizes["draw"]) == (2, 600)
+    assert float(posterior["market.asset_volatility"].mean()) == pytest.approx(
+        firmrisk.load(old).figures["market.asset_volatility"].mean
+    )
+
+
+def test_a_wrong_or_damaged_old_run_gets_a_clear_error(old, tmp_path):
+    damaged = shutil.copytree(old, tmp_path / "damaged")
+    (damaged / "posterior.nc").write_bytes(b"half a file")
+    studies = {
+        "same": listed_firm(),
+        "firm": listed_firm(firm={"name": "Another"}),
+        "model": fixed_orders(firm={"name": "Test Listed"}),
+    }
+    for folder, study, out, message in [
+        (old, "firm", tmp_path / "out", "another firm"),
+        (old, "model", tmp_path / "out", "another model"),
+        (damaged, "same", tmp_path / "out", "posterior.nc: the run folder is damaged"),
+        (tmp_path / "none", "same", tmp_path / "out", "no such folder"),
+        (old, "same", old, "this is the old run"),
+    ]:
+        finished = command("recalibrate", folder, written(studies[study], tmp_path / study), "--out", out, "--force")
+        assert (finished.status, message in finished.errors) == (2, True), finished.errors
+    assert not (tmp_path / "out").exists()
+
+
+def test_percentiles_go_on_beyond_the_draws():
+    draws = np.random.default_rng(0).normal(size=4000)
+    assert percentile(1.0, draws) == pytest.approx(0.841, abs=0.02)
+    assert 1e-8 < percentile(-5.0, draws) < 1e-5

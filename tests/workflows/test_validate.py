@@ -1,0 +1,61 @@
+import json
+
+import numpy as np
+import pytest
+from support.commands import command
+from support.studies import fixed_orders, listed_firm, written
+
+import firmrisk
+from firmrisk.data.results import Figure, Meaning
+from firmrisk.inference.evidence.comparison import compare
+
+pytestmark = pytest.mark.xdist_group("market")
+
+
+def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
+    run = firmrisk.validate(listed_firm(run={"replications": 20}), tmp_path / "run")
+    verdicts = {check.name.split(".")[-1]: check.verdict for check in run.checks}
+    kinds = ("convergence", "sbc", "prior_predictive", "prior_sensitivity", "loo", "challenger")
+    assert {kind: verdicts[kind] for kind in kinds} == dict.fromkeys(kinds, "pass")
+    assert "market.pd" in set(run.exhibits["sbc"]["quantity"])
+    assert "What the assumptions decide" in (tmp_path / "run/report.html").read_text("utf-8")
+
+
+def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
+    study = written(listed_firm(run={"draws": 10, "tune": 10}), tmp_path)
+    finished = command("run", study, "--out", tmp_path / "run")
+    assert (finished.status, "FAIL market.convergence" in finished.output) == (3, True)
+    assert json.loads((tmp_path / "run/results.json").read_text())["figures"]["market.pd"]["mean"] > 0
+    assert all((tmp_path / "run" / name).exists() for name in ("report.html", "report.xlsx", "posterior.nc"))
+
+
+def test_the_papers_conventions_are_set_against_ours():
+    rivals = firmrisk.validate(fixed_orders()).exhibits["rivals"].set_index("figure")
+    paper = firmrisk.run(fixed_orders(orders={"conventions": "paper"})).figures
+    assert rivals["theirs"]["orders.enterprise_value"] == paper["orders.enterprise_value"].median
+
+
+@pytest.mark.parametrize(("theirs", "verdict"), [(0.014, "pass"), (0.05, "warn")])
+def test_a_rival_outside_the_interval_is_flagged(theirs, verdict):
+    ours = Figure(0.01, 0.01, 0.003, 0.005, 0.015, 0.0001, 0.01)
+    found = compare("x", "a rival", "", {"pd": (Meaning("PD", "probability"), ours, Figure.exact(theirs))})
+    assert found.checks[0].verdict == verdict
+
+
+def test_the_budget_of_a_study_matches_its_known_decomposition():
+    """Enterprise value is linear in the fixed cost and in other assets, so their variances add."""
+
+    def value(**changes):
+        return firmrisk.run(fixed_orders(run={"draws": 500}, orders=changes))
+
+    slope = (
+        value(fixed_cost=49).figures["orders.enterprise_value"].mean - value().figures["orders.enterprise_value"].mean
+    )
+    beliefs = {
+        "fixed_cost": {"dist": "normal", "mean": 50, "sd": 0.5},
+        "other_assets": {"dist": "normal", "mean": 500, "sd": 50},
+    }
+    budget = value(**beliefs).exhibits["budget"].query("figure == 'orders.enterprise_value'")
+    variances = np.array([(0.5 * slope) ** 2, 50**2])
+    assert budget["share"].tolist() == pytest.approx(variances / variances.sum(), abs=3 * budget["share_error"].max())
+    assert budget["share_error"].max() < 0.02
