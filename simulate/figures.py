@@ -151,7 +151,7 @@ def difference(case: Estimate, base: Estimate) -> Estimate:
     left, right = case.batches, base.batches
     if len(left) > 1 and len(right) > 1:
         rows = [np.arange(len(each.values)) if each.draws is None else each.draws for each in (case, base)]
-        _, in_case, in_base = np.intersect1d(*rows, return_indices=True)
+        _, in_case, in_base = np.intersect1d(rows[0], rows[1], return_indices=True)
         left, right = left[in_case], right[in_base]
     if left.shape[1] != right.shape[1] and min(left.shape[1], right.shape[1]) > 1:
         count = math.gcd(left.shape[1], right.shape[1])
