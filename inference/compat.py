@@ -24,7 +24,8 @@ _ARVIZ_1 = not az.__version__.startswith("0.")
 @contextmanager
 def without_compilers() -> Iterator[None]:
     """Evaluate one-off graphs, such as shapes and starting points, in Python: compiling them takes longer."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # Two loops in place of one: no concern of a user's.
         yield
 
 
