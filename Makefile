@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LAYERS := data inference simulate reports
 EXAMPLE ?= orders
 
-.PHONY: demo test lint tree wheel-check
+.PHONY: demo test lint wheel-check tree
 
 demo: $(VENV)/.installed
 	$(BIN)/firmrisk init runs/demo-study --example $(EXAMPLE) --force
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed tree
 	$(BIN)/ruff format --check .
 	cd build/tree && MYPYPATH=. $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p firmrisk
 	cd build/tree && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml
+
+wheel-check: $(VENV)/.installed
+	$(BIN)/python .ci/check_wheel.py
 
 # mypy and import-linter need the package in its installed shape, so link the five folders into one.
 tree:

@@ -1,12 +1,16 @@
 """Writes study.md, the reference of the study's keys, from the schema."""
 
 import json
+from datetime import date
 from itertools import groupby
 from pathlib import Path
+from typing import get_origin
 
 from firmrisk.data.keys import Key, study_keys
 from firmrisk.data.tables import TableRef
 
+PLAIN = {TableRef: "table", bool: "true or false", int: "whole number", float: "number", str: "text", date: "date"}
+HOLDERS = {list: "in a list", tuple: "in a list", dict: "by name"}
 HEAD = """\
 <!-- Written by docs/study_keys.py from the schema. -->
 # Study keys
@@ -30,11 +34,12 @@ A key that takes a *table* accepts a path, or a path with [options](#table-optio
 
 
 def takes(key: Key) -> str:
-    kinds = [f'`"{word}"`' for word in dict.fromkeys(key.words)]
+    kinds = [f"`{word}`" for word in dict.fromkeys(key.words)]
     if key.range:
         kinds.insert(0, f"{'parameter' if key.range.believed else 'number'} {key.range}".strip())
-    kinds += ["table"] * key.is_table + ["true or false"] * (bool in key.parts) + ["whole number"] * (int in key.parts)
-    return ", ".join(kinds)
+    kinds += [name for kind, name in PLAIN.items() if kind in key.parts and not (key.range and kind in (float, str))]
+    holders = {HOLDERS[origin] for part in key.parts if (origin := get_origin(part)) in HOLDERS}
+    return ", ".join(kinds or ["see meaning"]) + "".join(f"; {holder}" for holder in sorted(holders))
 
 
 def default(key: Key) -> str:

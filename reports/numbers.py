@@ -54,8 +54,8 @@ def shown(figure: Figure, meaning: Meaning) -> Shown:
     """Every field of a figure, each to the digits that it deserves."""
     kind = meaning.kind
     width = (figure.upper or 0) - (figure.lower or 0)
-    # A heavy tail swells the error of the mean but hardly that of a quantile.
-    quantile_error = min(figure.mcse or 0, width / 50) if width else figure.mcse
+    # An outer quantile has about twice the error of the mean, unless a heavy tail swells that of the mean.
+    quantile_error = min(2 * (figure.mcse or 0), width / 50) if width else figure.mcse
 
     def text(value: float | None, error: float | None) -> str:
         if kind == "probability" and value == 0:

@@ -51,8 +51,8 @@ def sections(run: Run) -> list[Section]:
     if count["without_lgd"]:
         assumptions.append(f"{count['without_lgd']:,} firms have an exposure and no lgd: all of it counts as lost.")
     return [
-        Section("Firms that need attention", "command", problems),
         Section("Firms by PD", "command", by_pd),
+        Section("Firms that need attention", "command", problems),
         Section("Firms by the width of their interval", "command", widest),
         Section("What is assumed about the book", "limits", [Bullets(assumptions)]),
     ]
