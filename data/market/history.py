@@ -13,6 +13,7 @@ from firmrisk.data import limits
 from firmrisk.data.errors import InputError
 from firmrisk.data.market.schema import FEWEST_RETURNS, RANGES, MarketSection
 from firmrisk.data.market.series import History, label
+from firmrisk.data.market.vetting import vet_blanks
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.schema import expected
@@ -61,6 +62,7 @@ class Reader:
         rows = rows.tail(self.section.window or len(rows))
         self._refuse_worthless(table, rows)
         when, debt = rows["when"].to_numpy(), rows["debt"].to_numpy(float)
+        self.checks.extend(vet_blanks(table, when, self.section.as_of))
         maturity = rows.get("maturity", expected(self.section.horizon_years))
         if "maturity" in rows:
             self.notes.append("The shares are valued at the table's maturity; the PD looks horizon_years ahead.")

@@ -64,7 +64,9 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
             today[name] = given
         else:
             today[name] = float(getattr(history, name)[-1]) if history else reader.latest(name)
-    month = history.label(-1)[:7] if history and history.dated else section.as_of and f"{section.as_of:%Y-%m}"
+    month = f"{section.as_of:%Y-%m}" if section.as_of else None
+    if history and history.dated:
+        month = history.label(-1)[:7]
     carbon = read_carbon(study, month, expected(section.horizon_years)) if study.sections.carbon else None
     findings = reader.findings + Findings(vet_leverage(expected(today["equity"]), expected(today["debt"])))
     if history:

@@ -98,7 +98,7 @@ def read_snapshots(frame: pd.DataFrame, money: MoneyUnit | None) -> Snapshots:
             bad &= ~(words["risk-free"] | words["earnings-yield"])
         elif name == "net_income":
             bad &= words["earnings-yield"]
-        for row in np.flatnonzero(bad):
+        for row in np.flatnonzero(bad).tolist():
             value = values[name][row]
             fault = faults.get(row) or ("it is missing" if np.isnan(value) else RANGES[name].fault(value))
             messages[row] += f"{' ' * bool(messages[row])}{name}: {fault.rstrip('.')}."

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from firmrisk.data.market.series import History
+from firmrisk.data.market.series import History, label
 from firmrisk.data.results import Check
+from firmrisk.data.tables import Table
 
 LEAST_JUMP, JUMP_SDS = 1.4, 8
 """A split changes the price by at least this factor, and by this many SDs of the days around it."""
@@ -35,12 +39,26 @@ def vet_leverage(equity: float, debt: float) -> tuple[Check, ...]:
     return (Check("market.units", "warn", message, equity / debt, advice=advice),)
 
 
+def vet_blanks(table: Table, when: NDArray[Any], as_of: date | None) -> Iterator[Check]:
+    """The days without a price that the reader set aside, from the first day in use to ``as_of``."""
+    days = table.rejected.get("date" if when.dtype.kind == "M" else "time", pd.Series()).dropna().to_numpy(when.dtype)
+    days = np.setdiff1d(days[days > when[0]], when)
+    days = days if as_of is None else days[days <= np.datetime64(as_of)]
+    if len(days):
+        column = "equity" if "equity" in table.frame else "price"
+        message = f"The {column} is missing {_listed([f'on {label(day)}' for day in days])}. Those rows are left out."
+        advice = (
+            f"The time steps allow for it, and the PD is that of {label(when[-1])}. Fill in any day that was traded."
+        )
+        yield Check("market.missing_prices", "warn", message, len(days), advice=advice)
+
+
 def _jumps(history: History) -> Iterator[Check]:
     level = history.series.log_equity
     change = np.diff(level)
     scaled = np.abs(change) / np.sqrt(history.step[1:])
     splits, strays, rebound = [], [], -1
-    for at in np.flatnonzero(np.abs(change) > np.log(LEAST_JUMP)):
+    for at in np.flatnonzero(np.abs(change) > np.log(LEAST_JUMP)).tolist():
         usual = 1.48 * np.median(scaled[max(at - 20, 0) : at + 21])
         if at <= rebound or scaled[at] < JUMP_SDS * usual:
             continue
@@ -83,6 +101,9 @@ def _stale(history: History) -> Iterator[Check]:
 
 
 def _gaps(history: History, as_of: date | None) -> Iterator[Check]:
+    if not history.dated and np.median(history.step) >= 1:
+        message = "The times are a year or more apart, since the column time is read in years."
+        yield Check("market.time_unit", "warn", message, advice="If it counts days, divide it by the days in a year.")
     at = int(history.step.argmax())
     if history.step[at] > max(LONG_GAP_YEARS, 10 * np.median(history.step)):
         message = f"There is no price between {history.label(at - 1)} and {history.label(at)}."

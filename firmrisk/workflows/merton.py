@@ -10,6 +10,7 @@ import pandas as pd
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.market.schema import Default, Method
 from firmrisk.data.market.snapshots import Snapshots, gather, read_snapshots
+from firmrisk.data.parameters import Array
 from firmrisk.data.units import MoneyUnit, parse_money_unit
 from firmrisk.simulate.market.snapshots import solve_firms
 
@@ -84,7 +85,8 @@ def solve(firms: Snapshots, rule: str | None, *, first_passage: bool) -> pd.Data
     """The figures of the good rows, and every row's message."""
     if firms.at_yield.any():
         _refuse_no_yield(firms, rule)
-    good, figures = firms.messages == "", {}
+    good = firms.messages == ""
+    figures: dict[str, Array] = {}
     for at_yield in {False, bool((good & firms.at_yield).any())}:
         rows = good & (firms.at_yield == at_yield)
         values = {name: column[rows] for name, column in firms.values.items()}

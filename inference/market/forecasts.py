@@ -62,7 +62,7 @@ def _scores(
     model = latent.log_prices(series, assets, dynamics.volatility, days) + dynamics.noise * errors
     volatility = np.sqrt(np.mean(np.diff(series.log_equity)[earlier - 1] ** 2 / series.step[earlier]))
     naive = series.log_equity[days - 1, None] + volatility * np.sqrt(series.step[days, None]) * shocks
-    columns = {}
+    columns: dict[str, object] = {}
     for name, sample in (("model", model), ("naive", naive)):
         misses = np.sort(sample - series.log_equity[days, None], axis=1)
         lower, upper = np.quantile(misses, [(1 - interval) / 2, (1 + interval) / 2], axis=1, method="weibull")

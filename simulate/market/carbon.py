@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import elementwise
 from scipy.special import ndtri
 
@@ -147,7 +148,7 @@ def threshold_price(inputs: MarketInputs, draws: Draws, firm: Position, threshol
     rule, earnings = _rule(inputs, draws)
     names = [each.name for each in fields(firm) if isinstance(getattr(firm, each.name), np.ndarray)]
 
-    def excess(cost: Array, rows: Array) -> Array:
+    def excess(cost: Array, rows: NDArray[np.intp]) -> Array:
         some = replace(firm, **{name: getattr(firm, name)[rows] for name in names})
         return pay(some, cost, rule, None if earnings is None else earnings[rows]).pd - threshold
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -49,6 +50,7 @@ class Position:
         cover, growth = self._standardised()
         return cover + growth
 
+    @cached_property
     def _logs(self) -> tuple[Array, Array]:
         """The logs of the PD and of the survival, each from its own tail so that neither rounds to 0."""
         cover, growth = self._standardised()
@@ -64,17 +66,17 @@ class Position:
     @property
     def pd(self) -> Array:
         """The probability of default within the horizon."""
-        return np.exp(self._logs()[0])
+        return np.exp(self._logs[0])
 
     @property
     def survival(self) -> Array:
         """One less the PD."""
-        return np.exp(self._logs()[1])
+        return np.exp(self._logs[1])
 
     @property
     def funding_cost(self) -> Array:
         """The yield of a discount bond that pays only if the firm survives (section 4 of the paper)."""
-        return self.rate - self._logs()[1] / self.horizon
+        return self.rate - self._logs[1] / self.horizon
 
 
 def from_snapshot(equity: Array, equity_volatility: Array, debt: Array, rate: Array, horizon: Array) -> Position:
