@@ -10,7 +10,7 @@ import pandas as pd
 
 from firmrisk.reports.numbers import ABSENT, number
 
-Place = Literal["command", "results", "scenarios", "uncertainty", "fit", "parameters", "limits", "provenance"]
+Place = Literal["command", "joint", "results", "scenarios", "uncertainty", "fit", "parameters", "limits", "provenance"]
 MOST_ROWS = 400
 
 

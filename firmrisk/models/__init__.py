@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from firmrisk.data.sections import Sections
     from firmrisk.models.base import Model
 
-NAMES = ("orders", "market", "seismic")
+NAMES = ("orders", "market", "seismic", "firm")
 
 
 def models_of(sections: Sections) -> list[Model[Any]]:

@@ -81,6 +81,10 @@ class Model(ABC, Generic[Inputs]):
         A ``calibration`` that is not empty will stand in for `fit`, and may come from other data.
         """
 
+    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> Inputs:
+        """`read`, for a model that also needs the inputs of the models before it."""
+        return self.read(study, calibration)
+
     def describe(self, inputs: Inputs) -> Findings:
         """What was understood and assumed, and warnings about the inputs."""
         return Findings()

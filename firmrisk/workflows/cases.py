@@ -71,7 +71,10 @@ def read_case(study: Study, calibration: Parameters | None = None) -> Case:
         raise study.error(
             "run.calibration", "it holds no parameter of this study's models", "Name this firm's calibration"
         )
-    return Case(study, {m.name: m.read(study, owned_by(m, calibration)) for m in models}, calibration)
+    inputs: dict[str, Any] = {}
+    for model in models:
+        inputs[model.name] = model.read_after(inputs, study, owned_by(model, calibration))
+    return Case(study, inputs, calibration)
 
 
 def fit_case(case: Case, fitter: Fitter) -> Case:

@@ -104,15 +104,12 @@ def range_check(simulator: Simulator, tally: Tally) -> Check | None:
 
 
 def anchor_checks(simulator: Simulator) -> list[Check]:
-    """Is the business worth its book value, and is the firm solvent to begin with?"""
+    """Is the business worth its book value?"""
     firm, value, checks = simulator.model.firm, simulator.anchor.value, []
     below, negative = float(np.mean(value < firm.business_assets)), float(np.mean(value < 0))
 
-    def share(part: float) -> str:
-        return "" if part == 1 else f" in {part:.0%} of draws"
-
     if below > SOME_DRAWS:
-        losing = f" It is negative{share(negative)}: the firm loses money." if negative > SOME_DRAWS else ""
+        losing = f" It is negative{_in_draws(negative)}: the firm loses money." if negative > SOME_DRAWS else ""
         effect = (
             "The paper's ratio of book to present value then magnifies every change, and reverses it below zero."
             if simulator.model.conventions == "paper"
@@ -123,26 +120,30 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
                 "orders.anchor",
                 "warn",
                 f"The present value of profits, {np.median(value):,.0f} at the median, is below business_assets"
-                f"{share(below)}.{losing} {effect}",
+                f"{_in_draws(below)}.{losing} {effect}",
                 below,
                 SOME_DRAWS,
                 "Check the costs. If they are right, the book value may be impaired and the PD too low.",
                 "assumptions",
             )
         )
-    sound = firm.business_assets + firm.other_assets >= firm.liabilities  # If not, the inputs' check says so.
-    if (insolvent := float(np.mean(sound & (simulator.opening_value < firm.liabilities)))) > SOME_DRAWS:
-        checks.append(
-            Check(
-                "orders.opening_value",
-                "warn",
-                f"After what has changed since the accounts, liabilities are above the assets{share(insolvent)}: "
-                f"{np.median(firm.liabilities):,.0f} against {np.median(simulator.opening_value):,.0f} at the "
-                "median. The firm defaults in month 1 unless that month makes up the difference.",
-                insolvent,
-                SOME_DRAWS,
-                "If this is no stress, ask for newer accounts, and check that the ledger is complete.",
-                "assumptions",
-            )
-        )
-    return checks
+    return checks + opening_checks("orders", simulator)
+
+
+def opening_checks(name: str, simulator: Simulator) -> list[Check]:
+    """Is the firm solvent in month 0? Where the accounts themselves say no, a check on the inputs has told so."""
+    firm = simulator.model.firm
+    sound = firm.business_assets + firm.other_assets >= firm.liabilities
+    insolvent = float(np.mean(sound & (simulator.opening_value < firm.liabilities)))
+    message = (
+        f"After what has changed since the accounts, liabilities are above the assets{_in_draws(insolvent)}: "
+        f"{np.median(firm.liabilities):,.0f} against {np.median(simulator.opening_value):,.0f} at the median. "
+        "The firm defaults in month 1 unless that month makes up the difference."
+    )
+    advice = "If this is no stress, check the costs and that the ledger is complete, and ask for newer accounts."
+    check = Check(f"{name}.opening_value", "warn", message, insolvent, SOME_DRAWS, advice, "assumptions")
+    return [check] if insolvent > SOME_DRAWS else []
+
+
+def _in_draws(share: float) -> str:
+    return "" if share == 1 else f" in {min(share, 0.99):.0%} of draws"

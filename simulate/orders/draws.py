@@ -23,6 +23,15 @@ def count_draws(part: Any) -> int:
     return max(count_draws(value) if is_dataclass(value) else len(value) for _, value in _parameters(part))
 
 
+def alike(left: Any, right: Any) -> bool:
+    """Whether two models, or parts of them, hold the same numbers."""
+    if is_dataclass(left) and is_dataclass(right):
+        return all(alike(getattr(left, field.name), getattr(right, field.name)) for field in fields(left))
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
+        return np.array_equal(left, right, equal_nan=True)
+    return type(left) is type(right) and bool(left == right)
+
+
 def take_draws(model: OrderModel, chosen: slice = slice(None), draws: int | None = None) -> OrderModel:
     """The model for some of its `draws`, with every array at its full shape."""
     total = draws or count_draws(model)

@@ -43,9 +43,8 @@ class Blows(Protocol):
     """Losses from outside the order book, such as earthquakes, drawn for each path."""
 
     def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
-        """For cells of (draw, first block, blocks), fill `out`, which is (blocks, 1 + 2 * horizon, LANES) zeros,
-        with each path's weight, its bill by month, and its further loss by month as a share of that month's orders.
-        """
+        """For cells of (draw, first block, blocks), put each path's weight and then its bill in each month into
+        `out`, which is (blocks, 1 + horizon, LANES)."""
 
 
 def cores() -> int:
@@ -172,9 +171,9 @@ def _run_task(
 ) -> tuple[Floats, Floats, Singles]:
     blows, horizon = None, simulator.model.horizon
     if simulator.blows is not None:
-        blows = aligned(int(cells[:, 3].sum()), 1 + 2 * horizon)
+        blows = aligned(int(cells[:, 3].sum()), 1 + horizon)
         simulator.blows(cells[:, 1:], purpose, tilted, blows)
-        blows[:, 1 : 1 + horizon] /= money_unit(simulator.model)
+        blows[:, 1:] /= money_unit(simulator.model)
     tilts = part.tilts if tilted else no_tilts(part.tables)
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), blows, traced=traced)
 

@@ -52,11 +52,11 @@ def _clear(work: Work, firm: Any, curves: Any) -> None:
 
 
 @step
-def _add_blow_losses(work: Work, horizon: int, plan: Any, curves: Any, blows: Rows) -> Lanes:
+def _add_blow_losses(work: Work, horizon: int, curves: Any, blows: Rows) -> Lanes:
     """Tell the steering what the blows cost. Returns the share of the gap that they leave."""
     loss, need = spread(0.0), spread(1.0)
     for month in range(horizon):
-        loss += blows[1 + month] + blows[1 + horizon + month] * plan.monthly_orders
+        loss += blows[1 + month]
         work.loss[month] = loss
         need = at_most(need, 1.0 - loss / curves[GAP, month])
     return need
@@ -72,14 +72,13 @@ def _keep_accounts(work: Work, firm: Any, curves: Any, struck: bool, blows: Rows
         value = work.value[month] + firm.discount[0] * margin
         for wait in range(1, min(firm.cost_lag, AHEAD) + 1):
             value -= work.orders[month + wait] * (firm.variable_cost * firm.discount[wait])
-        ordered = work.orders[firm.cost_lag + month]
         earnings = margin + (firm.non_operating - curves[FIXED_COST, month])
         if struck:
-            earnings -= blows[1 + month] + blows[1 + horizon + month] * ordered
+            earnings -= blows[1 + month]
         retained += earnings - firm.tax_rate * at_least(earnings, 0.0)
         work.value[month] = value + curves[HEADROOM, month] + retained
         fails = at_most(fails, where(work.value[month] < 0.0, month, horizon))
-        largest = at_least(largest, magnitude(value) + ordered)
+        largest = at_least(largest, magnitude(value) + work.orders[firm.cost_lag + month])
     return fails, largest
 
 
@@ -128,9 +127,9 @@ def run_cells(
     """Simulate each cell, and add its paths to its entries in `by_lane` and `totals`.
 
     A cell is (row of the tables, number of the draw, first block, blocks). `state` views the start of `pool`.
-    `blows` and `traces` are empty, or have an entry for each block in turn. The rows of a blow are the weight,
-    each month's bill, and each month's loss as a share of its orders. The rows of a trace are the weight, the
-    month of default, each month's orders, each month's V_t - liabilities, and each event's month.
+    `blows` and `traces` are empty, or have an entry for each block in turn. The rows of a blow are the weight
+    and each month's bill. The rows of a trace are the weight, the month of default,
+    each month's orders, each month's V_t - liabilities, and each event's month.
     """
     work, done = carve(pool, starts), 0
     for cell in range(len(cells)):
@@ -143,7 +142,7 @@ def run_cells(
             start_streams(state, key, cells[cell, 1], block)
             _clear(work, firm, curves)
             blow = rows(blows, done * blows.shape[1])
-            need = _add_blow_losses(work, horizon, plan, aims, blow) if struck and tilted else spread(1.0)
+            need = _add_blow_losses(work, horizon, aims, blow) if struck and tilted else spread(1.0)
             weight = draw_events(work, firm, events, plan, sizes, shares, need)
 
             fill_normal(work.random, work.common, horizon)

@@ -27,6 +27,7 @@ from firmrisk.simulate.orders.lanes import (
 )
 
 LOG2_E = math.log2(math.e)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 CEILING = 60.0
 """`exp2` stops at this exponent, so that sums of its results stay finite."""
 
@@ -84,7 +85,8 @@ def normal_cdf(x: Lanes) -> Lanes:
 
 
 @inline
-def _mix(z: np.uint64) -> np.uint64:
+def mix(z: np.uint64) -> np.uint64:
+    """SplitMix64's scrambling of a counter."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -96,10 +98,10 @@ def start_streams(state: NDArray[np.uint64], key: np.uint64, draw: int, block: i
 
     So a path is the same whichever thread runs it, and in whichever scenario. `state` is four rows of lanes.
     """
-    counter = _mix(_mix(key + np.uint64(draw)) + np.uint64(block))
+    counter = mix(mix(key + np.uint64(draw)) + np.uint64(block))
     for index in range(2 * LANES):
-        counter += np.uint64(0x9E3779B97F4A7C15)
-        state[index] = _mix(counter)
+        counter += GOLDEN
+        state[index] = mix(counter)
 
 
 @inline

@@ -35,7 +35,7 @@ ARRIVAL_PUSH = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
 
-FIRM_TILT = record("active", "reach distance surge_chance monthly_orders")
+FIRM_TILT = record("active", "reach distance surge_chance")
 SERIES_TILT = record("", "surge_share surge_power surge_scale surge_jump_chance")
 EVENT_TILT = record("", "size dries")
 GAP, SWING, LENGTH, COMMON = range(4)
@@ -241,7 +241,7 @@ def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables
     tilts.events["dries"] = np.clip(np.tile(dries, 2)[:, : losses.shape[1]], 0, 1)
 
     firm = tilts.firm
-    firm["reach"], firm["monthly_orders"] = reach[:, 0], sketch.orders[..., :horizon].sum(axis=1).mean(axis=1)
+    firm["reach"] = reach[:, 0]
     firm["surge_chance"] = np.where(surge_chance > 1e-14, np.minimum(surge_chance, 1), 0)
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
     firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)

@@ -16,7 +16,7 @@ from firmrisk.models.orders.build import build
 from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.orders import checks, engine, outcomes
 from firmrisk.simulate.orders.arrays import OrderModel
-from firmrisk.simulate.orders.draws import count_draws
+from firmrisk.simulate.orders.draws import alike, count_draws
 from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 
@@ -118,9 +118,12 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
     with context.clock.stage("compile"):
         engine.load_kernel()
     carried = _anchored(inputs, parameters, context)
+    base = context.base.get("orders")
+    if base and context.detail == "figures" and alike(carried.draws, base.carry.draws):
+        return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
     simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
     # A scenario runs at least the base case's paths, so that their difference is sharp.
-    tally = default_paths(simulator, context, context.base["orders"].paths if "orders" in context.base else 0)
+    tally = default_paths(simulator, context, base.paths if base else 0)
     estimates = {
         "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), probabilities(tally)),
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, _enterprise_value(simulator)),

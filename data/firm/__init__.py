@@ -1,0 +1,1 @@
+"""The joint model's inputs and example."""

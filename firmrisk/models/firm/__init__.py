@@ -1,0 +1,46 @@
+"""One firm under all the risks in its study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from firmrisk.data.firm.inputs import FirmInputs, read_inputs, risks_of
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.results import Findings
+from firmrisk.data.sections import Sections
+from firmrisk.data.study import Study
+from firmrisk.models.base import Context, Model, Outcome
+
+
+class Firm(Model[FirmInputs]):
+    """It has no section and no parameter of its own: it joins those of the other models."""
+
+    name = "firm"
+    sections = ()
+
+    def applies(self, sections: Sections) -> bool:
+        """Carbon with no ``[market]`` is this model's to pay for, or to refuse."""
+        return len(risks_of(sections)) > 1 or (sections.carbon is not None and sections.market is None)
+
+    def read(self, study: Study, calibration: Parameters) -> FirmInputs:
+        raise TypeError("The joint model is read after the others, by read_after.")
+
+    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> FirmInputs:
+        return read_inputs(study, earlier)
+
+    def describe(self, inputs: FirmInputs) -> Findings:
+        return inputs.findings
+
+    def parameters(self, inputs: FirmInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+        return {}
+
+    def simulate(self, inputs: FirmInputs, parameters: Parameters, context: Context) -> Outcome:
+        if context.detail == "draws" and not inputs.new:
+            return Outcome({})
+        from firmrisk.models.firm.simulation import simulate
+
+        return simulate(inputs, parameters, context)
+
+
+MODEL = Firm()

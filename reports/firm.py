@@ -1,0 +1,89 @@
+"""The report's account of all the risks together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from firmrisk.data.firm.inputs import WORDS
+from firmrisk.data.run import Run
+from firmrisk.reports import charts
+from firmrisk.reports.numbers import level, number, shown
+from firmrisk.reports.page import Chart, Grid, Item, Section
+
+_COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}
+_SPAN = {
+    "orders": "Carbon and expected earthquake losses are valued for ever, at the WACC.",
+    "market": "Carbon and expected earthquake losses count within the horizon only.",
+    "valuation": "Earthquakes count in the years valued, and carbon beyond them too if the cash flow is capitalised.",
+}
+
+
+def sections(run: Run) -> list[Section]:
+    if "firm.value" not in run.exhibits:
+        return []
+    risks = list(run.exhibits["firm.value"]["risk"])
+    items: list[Item] = [*_summary(run, risks), *charts.posterior_chart(run, "firm.pd"), *_shares(run, risks)]
+    items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
+    return [Section("All risks together", "joint", items)]
+
+
+def _summary(run: Run, risks: list[str]) -> list[str]:
+    doubt = ["The share price may already reflect these risks, and then they count twice."] * (risks[0] == "market")
+    if "firm.pd" not in run.figures:
+        return doubt
+    text = f"With all its risks the firm's PD is {shown(run.figures['firm.pd'], run.meanings['firm.pd']).mean}"
+    alone = run.exhibits["firm.coalitions"].iloc[0]
+    if alone["pd"] > 0:
+        text += f", against {number(alone['pd'], 'probability', alone['mcse'])} from {WORDS[risks[0]]} alone"
+    return [f"{text}.", *doubt]
+
+
+def _shares(run: Run, risks: list[str]) -> list[Chart]:
+    figures = [run.figures.get(f"firm.pd_share.{risk}") for risk in risks]
+    found = np.array([(each.mean, each.lower, each.upper) if each else (None,) * 3 for each in figures], float)
+    if np.isnan(found).any():
+        return []
+    axes, labels = charts.canvas("Each risk's share of the PD"), [WORDS[risk].capitalize() for risk in risks]
+    axes.barh(labels, found[:, 0], 0.6, color=[_COLOURS.get(risk, charts.BLUE) for risk in risks], alpha=0.7)
+    axes.hlines(labels, found[:, 1], found[:, 2], color="black", linewidth=1)
+    axes.invert_yaxis()
+    axes.grid(visible=False, axis="y")
+    charts.scale(axes, "x", "fraction")
+    caption = "Shapley shares: what a risk adds, averaged over the orders in which the risks can be switched on."
+    if (found[:, 2] > found[:, 1]).any():
+        caption += f" Lines are {level(run.results['interval'])} intervals from parameter uncertainty."
+    return [charts.finish(axes, caption)]
+
+
+def _bridge(run: Run, risks: list[str]) -> list[Chart]:
+    parts, whole = run.exhibits["firm.value"]["median"].to_numpy(float), run.figures["firm.enterprise_value"].median
+    if whole is None:
+        return []
+    axes = charts.canvas("What each risk takes from the value")
+    labels = [f"From {WORDS[risks[0]]}", *(WORDS[risk].capitalize() for risk in risks[1:]), "All risks"]
+    heights, colours = [*parts, whole], [*(_COLOURS.get(risk, charts.BLUE) for risk in risks), charts.BLUE]
+    bars = axes.bar(labels, heights, 0.6, bottom=[0, *np.cumsum(parts)[:-1], 0], color=colours, alpha=0.7)
+    axes.bar_label(bars, [number(float(height), "money", digits=3) for height in heights], padding=2)
+    axes.use_sticky_edges = False
+    axes.set(ylabel=run.results["firm"]["money"], ymargin=0.1)
+    axes.grid(visible=False, axis="x")
+    charts.scale(axes, "y", "money")
+    return [charts.finish(axes, f"Medians, which need not add up exactly. {_SPAN[risks[0]]}")]
+
+
+def _coalitions(run: Run) -> list[Grid]:
+    if "firm.coalitions" not in run.exhibits:
+        return []
+    rows = [
+        [
+            str(risks).capitalize(),
+            number(pd, "probability", error, 3) if pd else "none seen",
+            number(error or None, "probability", digits=1),
+        ]
+        for risks, pd, error in run.exhibits["firm.coalitions"].itertuples(index=False)
+    ]
+    caption = (
+        "The PD with only some risks switched on. Without its own risk the business runs as expected, so a cost "
+        "alone brings default only if it is enough by itself."
+    )
+    return [Grid(["Risks switched on", "Mean PD", "Monte Carlo error"], rows, caption)]

@@ -1,0 +1,90 @@
+"""What carbon and earthquakes cost a firm, in the form that every base model takes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmrisk.data.market.carbon import CarbonInputs
+from firmrisk.data.parameters import Array
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.simulate.market.carbon import upfront, yearly_cost
+from firmrisk.simulate.seismic import compound, events, measures
+from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in, occurrence
+
+EVENTS_IN_ALL, FEWEST_EVENTS, MOST_EVENTS = 2**21, 512, 2**14
+LONE_DRAW_TABLES = 16
+"""With many draws, each has its own table and their errors average out. A lone draw needs several."""
+
+
+@dataclass(frozen=True)
+class Carbon:
+    """The cost of carbon, net of abatement."""
+
+    yearly: Array
+    """``(draw, price path, year)``. The last year's cost goes on."""
+    weights: Array
+    """The probability of each price path."""
+    upfront: Array
+    """``(draw,)``: the investment in abatement."""
+
+
+def carbon_burden(carbon: CarbonInputs, draws: Draws) -> Carbon:
+    """The cost in every year until the tables of prices and emissions have ended."""
+    paths = [*carbon.prices.values(), *filter(None, [carbon.emissions])]
+    years = max((math.ceil(path.years[-1] - carbon.start) + 1 for path in paths), default=1)
+    return Carbon(yearly_cost(carbon, draws, max(years, 1)), carbon.weights, upfront(draws))
+
+
+def extended(yearly: Array, years: int) -> Array:
+    """The first ``years`` of a flow whose last year goes on."""
+    return yearly[..., np.minimum(np.arange(years), yearly.shape[-1] - 1)]
+
+
+@dataclass(frozen=True)
+class Quakes:
+    """A weighted table of earthquakes. Its rows run through the `tables` of each draw in turn."""
+
+    inputs: SeismicInputs
+    draws: Draws
+    tables: int
+    loss: Array
+    """``(row, event)``: the repair bill and the lost business, less what cover pays."""
+    arrivals: compound.Streams
+    mean_loss: Array
+    """``(row, origin)``: of one earthquake."""
+    outlays: Array
+    """``(draw, year)``: what the measures cost today, and in each year of the horizon."""
+
+    def present_loss(self, rate: Array, years: int, *, for_ever: bool = False) -> Array:
+        """``(draw, table)``: the expected losses of ``years``, discounted; or with the last year's going on."""
+        when, discount = occurrence(self.inputs, self.draws, years), discount_factors(rate, years)
+        if for_ever:
+            discount[:, -1] *= 1 + 1 / rate
+        return np.einsum("dto,do->dt", self.mean_loss.reshape(len(rate), self.tables, -1), when.total(discount))
+
+    def present_cost(self, rate: Array, years: int, *, for_ever: bool = False) -> Array:
+        """The same, with the cost of the measures."""
+        cost = measures.present_cost(self.inputs, self.draws, years, rate)
+        if for_ever:
+            yearly = measures.outlays(self.inputs, self.draws, 1, financed=False)[:, 1]
+            cost = cost + yearly / rate / (1 + rate) ** years
+        return cost[:, None] + self.present_loss(rate, years, for_ever=for_ever)
+
+
+def quake_burden(inputs: SeismicInputs, draws: Draws, years: float, seed: int) -> Quakes:
+    """The earthquakes of the whole years that cover a horizon."""
+    count, whole_years = draws_in(draws), math.ceil(years - 1e-9)
+    tables = LONE_DRAW_TABLES if count == 1 else 1
+    rows = {name: np.repeat(each, tables, axis=0) for name, each in draws.items() if name.startswith("seismic.")}
+    size = min(max(EVENTS_IN_ALL // (count * tables), FEWEST_EVENTS), MOST_EVENTS if count == 1 else 4 * FEWEST_EVENTS)
+    table, when = (
+        events.earthquakes(inputs, rows, size, seed=seed, years=whole_years),
+        occurrence(inputs, rows, whole_years),
+    )
+    loss, outlays = table.net, measures.outlays(inputs, draws, whole_years)
+    return Quakes(
+        inputs, draws, tables, loss, compound.streams(table, when), table.mean(loss, len(when.expected)), outlays
+    )

@@ -1,0 +1,85 @@
+"""Carbon on the discounted cash flow, which carries earthquakes already. Default is a value below the debt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from firmrisk.data.parameters import Array
+from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.simulate.firm.burdens import Carbon, Quakes, extended
+from firmrisk.simulate.firm.shapley import Risks
+from firmrisk.simulate.seismic import measures, value
+from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in
+
+_ANY_LEVEL = np.array([0.5])
+
+
+@dataclass(frozen=True)
+class OnCashFlow:
+    inputs: SeismicInputs
+    draws: Draws
+    carbon: Carbon | None
+    quakes: Quakes | None
+    seed: int
+
+    def _business(self, repeats: int = 1) -> value.Business:
+        assert self.inputs.valuation is not None
+        rows = {name: np.repeat(each, repeats, axis=0) for name, each in self.draws.items()}
+        paths = 1024 if draws_in(self.draws) > 1 else value.MOST_PATHS
+        return value.business(self.inputs.valuation, rows, paths=paths, seed=self.seed)
+
+    def _carbon_cost(self) -> Array:
+        """``(draw, price path)``: over the years valued, and beyond them where the cash flow is capitalised."""
+        section, rate = self.inputs.valuation, self.draws["valuation.discount_rate"]
+        assert section is not None
+        assert self.carbon is not None
+        for_ever = section.residual_value == "capitalised"
+        years = max(section.years, self.carbon.yearly.shape[2] * for_ever)
+        discount = discount_factors(rate, years)
+        if for_ever:
+            growth = self.draws["valuation.terminal_growth"]
+            discount[:, -1] *= 1 + (1 + growth) / (rate - growth)
+        return np.asarray(
+            np.einsum("dpy,dy->dp", extended(self.carbon.yearly, years), discount) + self.carbon.upfront[:, None]
+        )
+
+    def _discount(self) -> Array:
+        """The rate on earthquake losses, which the paper leaves undiscounted."""
+        return self.draws["valuation.discount_rate"] * (self.inputs.section.conventions != "paper")
+
+    def _measures(self) -> Array:
+        assert self.inputs.valuation is not None
+        rate = self.draws["valuation.discount_rate"]
+        return measures.present_cost(self.inputs, self.draws, self.inputs.valuation.years, rate)
+
+    def pd(self, risks: Risks) -> Array:
+        """``(draw, batch)``. A cost that is certain raises the floor, so one transform serves every price path."""
+        assert self.inputs.valuation is not None
+        tables = self.quakes.tables if self.quakes else 1
+        firm, floors, weights = self._business(tables), self.draws["valuation.debt"][:, None], np.ones(1)
+        if "valuation" not in risks:
+            firm = replace(firm, sd=np.zeros_like(firm.sd), sample=None)
+        if self.carbon and "carbon" in risks:
+            floors, weights = floors + self._carbon_cost(), self.carbon.weights
+        if self.quakes and "seismic" in risks:
+            floors = np.repeat(floors + self._measures()[:, None], tables, axis=0)
+            discount = np.repeat(discount_factors(self._discount(), self.inputs.valuation.years), tables, axis=0)
+            below = value.value_distribution(
+                firm, self.quakes.loss, self.quakes.arrivals, discount, _ANY_LEVEL, floors
+            )[1]
+        else:
+            below = value.value_without(firm, _ANY_LEVEL, np.repeat(floors, tables, axis=0))[1]
+        return np.asarray((below @ weights).reshape(-1, tables))
+
+    def values(self) -> dict[str, Array]:
+        """``(draw, batch)``: the mean value, and what each other risk takes from it."""
+        assert self.inputs.valuation is not None
+        parts = {"valuation": self._business().mean[:, None]}
+        if self.carbon:
+            parts["carbon"] = -(self._carbon_cost() @ self.carbon.weights)[:, None]
+        if self.quakes:
+            losses = self.quakes.present_loss(self._discount(), self.inputs.valuation.years)
+            parts["seismic"] = -losses - self._measures()[:, None]
+        return parts

@@ -1,0 +1,152 @@
+"""The earthquakes of each path, as a bill by month.
+
+A ruinous earthquake is too rare for plain paths. So half of the paths get one more earthquake than chance gave
+them, picked in proportion to its rate and its harm, and each path is weighted by its likelihood ratio.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmrisk.data.parameters import Array, stream
+from firmrisk.simulate.firm.burdens import Quakes
+from firmrisk.simulate.jit import jit
+from firmrisk.simulate.orders.arrays import Ints
+from firmrisk.simulate.orders.engine import GROUP_BLOCKS
+from firmrisk.simulate.orders.lanemath import GOLDEN, mix
+from firmrisk.simulate.orders.tables import Singles
+
+EXTRA = 0.5
+
+
+class _Table(NamedTuple):
+    """Events run stream by stream, and within one from the largest loss down. That way a measure which lowers the
+    losses leaves a path's earthquakes much as they were, and the difference between two cases is sharp."""
+
+    loss: Array
+    harm: Array
+    counts: Array
+    """The running sum of the events' expected numbers, from a first column of 0."""
+    harms: Array
+    """The running sum of those numbers times `harm`, likewise."""
+    starts: Ints
+    """``(row, stream + 1)``. Stream 0 is Poisson, and each other is one renewal source."""
+    timing: Array
+    """``(row, stream, year + 1)``: the share of a stream's earthquakes before each year."""
+    at_least: Array
+    """``(row, stream, n)``: the probability of n or more ruptures."""
+
+
+@dataclass(frozen=True)
+class Strikes:
+    """Draws the earthquakes of blocks of paths: the order kernel's `Blows`."""
+
+    table: _Table
+    tables: int
+    seed: int
+    running: Array
+    """``(draw, month)``: a bill that every path pays, such as a premium."""
+
+    def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
+        key = stream(self.seed, "strikes", purpose).integers(2**64, dtype=np.uint64)
+        out[:, 1:] = np.repeat(self.running[cells[:, 0]], cells[:, 2], axis=0)[..., None]
+        _strike(self.table, self.tables, np.ascontiguousarray(cells), key, EXTRA * tilted, out)
+
+
+def strikes(quakes: Quakes, gap: Array, running: Array, seed: int) -> Strikes:
+    """``gap`` is roughly the loss that would sink each draw. It guides the sampling and biases nothing."""
+    arrivals = quakes.arrivals
+    order = np.lexsort((-quakes.loss, arrivals.stream))
+    loss, source, count = (
+        np.take_along_axis(each, order, 1) for each in (quakes.loss, arrivals.stream, arrivals.count)
+    )
+    count = count * ((loss != 0) | (source > 0))
+    harm = np.clip(loss / np.repeat(np.maximum(gap, 1e-100), quakes.tables)[:, None], 0, 1) ** 2
+    starts = np.stack([(source < each).sum(axis=1) for each in range(arrivals.timing.shape[1] + 1)], axis=1)
+
+    def running_sum(values: Array) -> Array:
+        return np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
+
+    at_least = np.pad(arrivals.more_than, ((0, 0), (0, 0), (1, 2)), constant_values=((0, 0), (0, 0), (1, 0)))
+    sums = running_sum(count), running_sum(count * harm)
+    return Strikes(
+        _Table(loss, harm, *sums, starts, running_sum(arrivals.timing), at_least), quakes.tables, seed, running
+    )
+
+
+@jit(_nrt=False)
+def _uniform(path: np.uint64, index: int) -> float:
+    """The path's random number at a place of its own, so that no other draw moves it."""
+    return float((mix(path + np.uint64(index + 1) * GOLDEN) >> np.uint64(11)) + 0.5) * 2.0**-53
+
+
+@jit(_nrt=False)
+def _find(sums: Array, value: float) -> int:
+    """The last place, short of the end, whose running sum is at most ``value``."""
+    low, high = 0, len(sums) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if sums[middle] <= value else (low, middle)
+    return low
+
+
+@jit(_nrt=False)
+def _hit(table: _Table, row: int, source: int, event: int, when: float, bills: Singles) -> float:
+    timing = table.timing[row, source]
+    year = _find(timing, when)
+    month = int(12 * (year + (when - timing[year]) / (timing[year + 1] - timing[year])))
+    if 0 <= month < len(bills):
+        bills[month] += table.loss[row, event]
+    return float(table.harm[row, event])
+
+
+@jit(_nrt=False)
+def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: Singles) -> float:
+    """Add one path's earthquakes to its bills, and return its weight."""
+    counts, all_harm, extra, ratio = table.counts[row], table.harms[row, -1], -1, 0.0
+    if all_harm > 0 and _uniform(path, 0) < extra_chance:
+        extra = _find(table.harms[row], _uniform(path, 1) * all_harm)
+    for source in range(table.timing.shape[1]):
+        first, last = table.starts[row, source], table.starts[row, source + 1]
+        own, expected, at_least = (
+            mix(path + np.uint64(source)),
+            counts[last] - counts[first],
+            table.at_least[row, source],
+        )
+        number, harm, place = 0, 0.0, 0.0
+        while True:
+            if source == 0:  # A Poisson process along the running sum itself.
+                place -= math.log(_uniform(own, 2 * number + 1))
+                if place >= expected:
+                    break
+            elif expected > 0 and _uniform(own, 0) < at_least[number + 1]:
+                place = counts[first] + expected * _uniform(own, 2 * number + 1)
+            else:
+                break
+            number += 1
+            harm += _hit(table, row, source, _find(counts, place), _uniform(own, 2 * number), bills)
+        if first <= extra < last:
+            number += 1
+            harm += _hit(table, row, source, extra, _uniform(path, 2), bills)
+        if source > 0 and harm > 0:  # For a Poisson count this factor is 1.
+            exactly = at_least[number] - at_least[number + 1]
+            harm *= expected * (at_least[number - 1] - at_least[number]) / (number * max(exactly, 1e-200))
+        ratio += harm
+    return 1.0 / (1 - extra_chance + extra_chance * ratio / all_harm) if all_harm > 0 else 1.0
+
+
+@jit(_nrt=False)
+def _strike(table: _Table, tables: int, cells: Ints, key: np.uint64, extra_chance: float, out: Singles) -> None:
+    done = 0
+    for cell in range(len(cells)):
+        draw, first = cells[cell, 0], cells[cell, 1]
+        row = draw * tables + (first // GROUP_BLOCKS) % tables
+        for block in range(first, first + cells[cell, 2]):
+            start = mix(mix(key + np.uint64(draw)) + np.uint64(block))
+            for lane in range(out.shape[2]):
+                out[done, 0, lane] = _path(table, row, mix(start + np.uint64(lane)), extra_chance, out[done, 1:, lane])
+            done += 1
