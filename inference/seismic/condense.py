@@ -19,14 +19,18 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.seismic.survey import Survey
 from firmrisk.inference.seismic.probit import log_probability
 
-DEGREE = 7
+DEGREE = 8
 PANEL_BETAS = 3.0
 """The width of the stretch of log intensity that one rule covers, in betas."""
 LEAST_BETA = 0.25
+KEPT_WHOLE = 400
+"""A survey of so few rows is quick as it is."""
 
 
 def condense(survey: Survey) -> Survey:
     """Rows of the survey, reweighted to stand for all of it."""
+    if len(survey.count) <= KEPT_WHOLE:
+        return survey
     panel = np.zeros(len(survey.count), dtype=np.int64)
     for rows in (survey.group == group for group in np.unique(survey.group)):
         x = survey.log_intensity[rows]

@@ -20,7 +20,7 @@ from firmrisk.simulate.seismic.plant import Indices
 AS_POISSON = 0.002
 """A renewal source less likely than this to rupture is taken as Poisson, with the same expected number."""
 STEPS_PER_SD = 8
-LEAST_POINTS, MOST_POINTS, MOST_POINTS_IN_ALL = 2**9, 2**17, 2**23
+LEAST_POINTS, MOST_POINTS, POINTS_FOR_FEW_DRAWS = 2**9, 2**12, 2**15
 POINTS_AT_ONCE = 2**17
 RESOLVED = 1e-9
 """A smaller probability is rounding noise, and is given as 0."""
@@ -134,9 +134,8 @@ def total_loss(
     own = 7 * sd[:, None] if sample is None else np.maximum(np.c_[-sample.min(axis=1), sample.max(axis=1)], 0)
     reach = _reach(amount, arrivals.count) + own
     span = np.where(reach.sum(axis=1) > 0, reach.sum(axis=1), 1.0)
-    wanted = np.median(STEPS_PER_SD * span / np.maximum(sd, span * 1e-9)) if draws > 16 else MOST_POINTS / 4
-    points = 2 ** int(np.ceil(np.log2(np.clip(wanted, LEAST_POINTS, max(MOST_POINTS_IN_ALL / draws, 4096)))))
-    points = min(points, MOST_POINTS)
+    wanted = np.clip(np.median(STEPS_PER_SD * span / np.maximum(sd, span * 1e-9)), LEAST_POINTS, MOST_POINTS)
+    points = 2 ** int(np.ceil(np.log2(wanted))) if draws > 16 else POINTS_FOR_FEW_DRAWS
     step = (span / (points - 32))[:, None]
     zero, order = np.ceil(reach[:, 0] / step[:, 0]).astype(np.int64) + 16, np.argsort(levels)
     quantiles, above = np.empty((draws, len(levels))), np.empty(marks.shape)

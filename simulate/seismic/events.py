@@ -15,12 +15,13 @@ from scipy.stats import qmc
 
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.seismic.inputs import SeismicInputs
-from firmrisk.simulate.seismic import kernel, measures, shaking
+from firmrisk.simulate.seismic import kernel, measures, quadrature, shaking
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in, occurrence
-from firmrisk.simulate.seismic.plant import Indices, plant
+from firmrisk.simulate.seismic.plant import Indices, Plant, plant
 
 DAYS_A_YEAR = 360
 MOST_EVENTS = 2**shaking.BITS
+LEAST_IN_STRATUM = 8
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Earthquakes:
     """Each array is ``(draw, event)``. Shaking that damages nothing is in the table too."""
 
     origin: Indices
+    state: Indices
+    """The damage state of the dearest asset."""
     share: Array
     """Of its origin's earthquakes."""
     rate: Array
@@ -58,12 +61,30 @@ class Earthquakes:
         return np.bincount(place.ravel(), (self.share * amount).ravel(), origins * len(amount)).reshape(-1, origins)
 
 
-def earthquakes(inputs: SeismicInputs, draws: Draws, events: int = 1024, *, seed: int, years: int = 1) -> Earthquakes:
-    """All the earthquakes that may come, at their mean rates over ``years``. ``events`` is rounded to a power of 2."""
+def earthquakes(
+    inputs: SeismicInputs, draws: Draws, events: int = 1024, *, seed: int, years: int = 1, stratified: bool = False
+) -> Earthquakes:
+    """All the earthquakes that may come, at their mean rates over ``years``. ``events`` is rounded to a power of 2.
+
+    With ``stratified``, they are reweighted so that the dearest asset's damage states come at their exact rates.
+    """
     rates, kinds = occurrence(inputs, draws, years).total() / years, shaking.cells(inputs)
     importance = rates.mean(axis=0)[kinds.origin] * shaking.harm(kinds, plant(inputs, draws, retrofitted=False))
     table = _sample(inputs, draws, kinds, shaking.visits(kinds, importance), events, seed, np.empty(0))
-    return replace(table, rate=table.share * np.take_along_axis(rates, table.origin, axis=1))
+    share, origin_rate = table.share, np.take_along_axis(rates, table.origin, axis=1)
+    if stratified:
+        assets = plant(inputs, draws)
+        reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, assets, _dearest(assets)))
+        exact = -np.diff(reached, prepend=rates.sum(axis=1, keepdims=True), append=0).ravel()
+        stratum = table.state + (reached.shape[1] + 1) * np.arange(len(rates))[:, None]
+        sampled, members = (np.bincount(stratum.ravel(), w, len(exact)) for w in ((share * origin_rate).ravel(), None))
+        usable = (members >= LEAST_IN_STRATUM) & (sampled > 0)
+        share = share * np.divide(exact, sampled, out=np.ones(len(exact)), where=usable)[stratum]
+    return replace(table, share=share, rate=share * origin_rate)
+
+
+def _dearest(assets: Plant) -> int:
+    return int(assets.value.mean(axis=0).argmax())
 
 
 def one_earthquake(
@@ -87,14 +108,23 @@ def _sample(
     shifts = stream(seed, "earthquakes").integers(kernel.LEVELS, size=(draws_in(draws), points.shape[1]))
     gauge = inputs.sites.index(derivative.site) if derivative and derivative.site else 0
     between_sites = np.array(draws["seismic.shaking_correlation"])
-    cell, repair, days, gauged, stopped = kernel.strike(
-        assets, kinds, visits, between_sites, gauge, points, shifts.astype(np.uint16), _normal_scores(), times
+    cell, state, repair, days, gauged, stopped = kernel.strike(
+        assets,
+        kinds,
+        visits,
+        between_sites,
+        gauge,
+        _dearest(assets),
+        points,
+        shifts.astype(np.uint16),
+        _normal_scores(),
+        times,
     )
     share = (visits.weight / len(points))[cell]
     business = days * (draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR)
     insured = measures.insured(inputs, draws, repair, business)
     payout = measures.payout(inputs, draws, gauged)
-    return Earthquakes(kinds.origin[cell], share, share, repair, days, business, insured, payout, stopped)
+    return Earthquakes(kinds.origin[cell], state, share, share, repair, days, business, insured, payout, stopped)
 
 
 def normals(draws: int, events: int, columns: int, seed: int, purpose: str) -> Array:

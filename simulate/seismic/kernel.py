@@ -21,7 +21,7 @@ def dimensions(assets: Plant, sites: int) -> int:
     return 2 + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
 
 
-@jit
+@jit(inline="always")
 def _output(
     day: float, down: Array, parents: Indices, shares: Array, parallel: NDArray[np.bool_], level: Array
 ) -> float:
@@ -44,15 +44,16 @@ def strike(
     visits: Visits,
     between_sites: Array,
     gauge: int,
+    lead: int,
     points: Integers,
     shifts: Integers,
     normal: Array,
     times: Array,
-) -> tuple[Indices, Array, Array, Array, Array]:
-    """For each draw and Sobol point: the cell, the repair bill, the days lost and the log intensity at ``gauge``.
+) -> tuple[Indices, Indices, Array, Array, Array, Array]:
+    """For each draw and Sobol point: the cell, the state of asset ``lead``, the repair bill and the days lost.
 
-    Last comes each draw's mean share of output lost at ``times``. ``points`` are digitally shifted for each draw,
-    and ``normal`` is the normal score of each integer.
+    Then come the log intensity at site ``gauge``, and each draw's mean share of output lost at ``times``. ``points``
+    are digitally shifted for each draw, and ``normal`` is the normal score of each integer.
     """
     log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
     follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
@@ -63,7 +64,8 @@ def strike(
     at_site, at_shaking = 2 + count, 2 + count + sites
     at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
 
-    picked, bills = np.empty((draws, events), np.int64), np.zeros((draws, events))
+    picked, led = np.empty((draws, events), np.int64), np.zeros((draws, events), np.int64)
+    bills = np.zeros((draws, events))
     lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
     shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
     u, happened = np.empty(points.shape[1], np.uint16), np.empty(len(follow_after), np.bool_)
@@ -90,6 +92,8 @@ def strike(
                     state += 1
                 if state < 0:
                     continue
+                if a == lead:
+                    led[d, k] = state + 1
                 ratio, down[a] = ratios[d, a, state], days[d, a, state]
                 if scatter[d, a, state] > 0:
                     z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
@@ -118,4 +122,4 @@ def strike(
                     stopped[d, mark] += missing / events
                     mark += 1
                 day = until
-    return picked, bills, lost, gauged, stopped
+    return picked, led, bills, lost, gauged, stopped

@@ -35,7 +35,7 @@ def _terms(inputs: SeismicInputs) -> _Terms:
     return _Terms(np.array(section.repair_stages), section.stage_months, delay)
 
 
-@jit
+@jit(inline="always")
 def _book(flow: Array, month: int, event: Array, terms: _Terms) -> None:
     """Enter an earthquake's repair bill, days, business, insurance and payout into the monthly ``flow``."""
     repair, days, business, insured, payout = event[0], event[1], event[2], event[3], event[4]
@@ -96,8 +96,8 @@ def _first_passage(
     return failed / paths
 
 
-def _stacked(table: Earthquakes) -> Array:
-    return np.stack([table.repair, table.days, table.business, table.insured, table.payout], axis=-1)
+def _amounts(table: Earthquakes) -> list[Array]:
+    return [table.repair, table.days, table.business, table.insured, table.payout]
 
 
 def cash_runs_out(
@@ -109,7 +109,9 @@ def cash_runs_out(
     calm = Streams(
         np.zeros((count, 1), np.int64), np.zeros((count, 1)), np.ones((count, 1, 1)), np.zeros((count, 1, 1))
     )
-    events, arrivals = (_stacked(quakes[0]), quakes[1]) if quakes else (np.zeros((count, 1, 5)), calm)
+    events, arrivals = (
+        (np.stack(_amounts(quakes[0]), axis=-1), quakes[1]) if quakes else (np.zeros((count, 1, 5)), calm)
+    )
     paid = measures.outlays(inputs, draws, section.years)
     return _first_passage(
         np.column_stack([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")]),
@@ -176,7 +178,7 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
 
 def mean_event(table: Earthquakes) -> Array:
     """The mean outcome of one earthquake, in the form that `statement` takes."""
-    return np.asarray(_stacked(table).mean(axis=1))
+    return np.column_stack([each.mean(axis=1) for each in _amounts(table)])
 
 
 def severe_event(table: Earthquakes, level: float) -> Array:
@@ -184,4 +186,4 @@ def severe_event(table: Earthquakes, level: float) -> Array:
     events = table.loss.shape[1]
     middle, half = int(level * events), max(events // 200, 1)
     near = np.argsort(table.loss, axis=1, kind="stable")[:, middle - half : middle + half]
-    return np.asarray(np.take_along_axis(_stacked(table), near[:, :, None], axis=1).mean(axis=1))
+    return np.column_stack([np.take_along_axis(each, near, axis=1).mean(axis=1) for each in _amounts(table)])

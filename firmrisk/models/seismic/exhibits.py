@@ -74,7 +74,7 @@ def of_results(
     tables = _risk_value(inputs, main.sample, main.worth, context.interval) if main.worth else {}
     if quake is None:
         return tables
-    sample = Sample.for_curves(parameters, context.seed, CURVE_DRAWS, 4096)
+    sample = Sample.for_curves(parameters, context.seed, CURVE_DRAWS, 2048)
     tables["seismic.loss_function"] = _loss_function(inputs, sample, context.interval)
     if inputs.shaken:
         tables["seismic.risk_curve"] = _risk_curve(inputs, sample, context.interval)
@@ -126,7 +126,7 @@ def _loss_function(inputs: SeismicInputs, sample: Sample, interval: float) -> pd
     grid, found = np.linspace(0, top, 25), {}
     for level in grid:
         cell = shaking.one_cell(np.full(len(inputs.sites), level))
-        table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 4, seed=sample.seed)
+        table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 8, seed=sample.seed)
         for name, amounts in {"repair": table.repair, **({"days": table.days} if inputs.stops else {})}.items():
             found.setdefault((name, "mean"), []).append(amounts.mean(axis=1))
             found.setdefault((name, "severe"), []).append(np.quantile(amounts, SEVERE, axis=1))
@@ -139,7 +139,9 @@ def _loss_function(inputs: SeismicInputs, sample: Sample, interval: float) -> pd
 
 def _risk_curve(inputs: SeismicInputs, sample: Sample, interval: float) -> pd.DataFrame:
     """The probability that the undiscounted losses of a year, and of the horizon, sum to more than each amount."""
-    table = events.earthquakes(inputs, sample.draws, sample.events, seed=sample.seed, years=inputs.years)
+    table = events.earthquakes(
+        inputs, sample.draws, sample.events, seed=sample.seed, years=inputs.years, stratified=True
+    )
     grid, parts = np.linspace(0, 1.2 * float(np.quantile(table.loss, 0.999)) or 1.0, 121)[1:], []
     for years in sorted({1, inputs.years}):
         arrivals = compound.streams(table, occurrence(inputs, sample.draws, years))

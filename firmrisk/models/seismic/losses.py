@@ -31,7 +31,7 @@ def losses(inputs: SeismicInputs, sample: Sample, *, headlines_only: bool) -> Lo
     """Record the expected losses."""
     draws, years = sample.draws, inputs.years
     when = occurrence(inputs, draws, years)
-    table = events.earthquakes(inputs, draws, sample.events, seed=sample.seed, years=years)
+    table = events.earthquakes(inputs, draws, sample.events, seed=sample.seed, years=years, stratified=True)
     repair, ever = quadrature.damage(inputs, plant(inputs, draws), None if headlines_only else when)
     days, back = (table.mean(amount, repair.shape[1]) for amount in (table.days, table.insured + table.payout))
     loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / events.DAYS_A_YEAR
@@ -85,7 +85,7 @@ def after_earthquake(
 ) -> tuple[Array, dict[str, liquidity.Statement]]:
     """Record what the scenario earthquake costs. Returns the mean loss that the firm keeps, and the statements."""
     draws, key = sample.draws, "seismic.earthquake"
-    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 2, 512), seed=sample.seed)
+    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed)
     mean, severe = liquidity.mean_event(table), liquidity.severe_event(table, SEVERE)
     sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"

@@ -80,7 +80,7 @@ def worth(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: 
                 calm_below[:, 0],
             )
     if section.cash is not None:
-        chance = liquidity.cash_runs_out(inputs, draws, quakes, max(sample.events // 2, 512), sample.seed)
+        chance = liquidity.cash_runs_out(inputs, draws, quakes, max(sample.events // 4, 256), sample.seed)
         sample.add("valuation.cash_runs_out", f"Probability that cash runs out, {years} years", "probability", chance)
     return found
 
