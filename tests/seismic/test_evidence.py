@@ -1,0 +1,91 @@
+"""Each check passes on sound data and objects to a planted fault."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import seismic as plain
+from support.seismic import fitted_case, history_study, record_study, survey_study, verdicts
+
+from firmrisk.data.progress import Clock
+from firmrisk.data.seismic.example import synthetic_survey
+from firmrisk.inference.seismic import condense
+from firmrisk.workflows.replications import calibration_test
+
+pytestmark = pytest.mark.xdist_group("seismic")
+
+
+def survey(seed, buildings=1200):
+    rng = np.random.default_rng(seed)
+    return synthetic_survey(rng, buildings, np.array(plain.MEDIANS), 0.4).assign(
+        area=rng.choice(list("ABCDEFGHIJKL"), buildings)
+    )
+
+
+def test_a_sound_survey_passes():
+    found = verdicts(survey_study(survey(1), medians=plain.MEDIANS, beta=0.4))
+    assert found == dict.fromkeys(("predictive", "residuals", "areas", "grouping", "held_out", "choice"), "pass")
+
+
+def test_buildings_that_no_shaking_damages_fail_the_fit():
+    table = survey(2)
+    table.loc[table["area"] < "E", "damage_state"] = 0
+    found = verdicts(survey_study(table))
+    assert (found["predictive"], found["residuals"], found["areas"]) == ("fail", "fail", "warn")
+
+
+def test_a_later_survey_that_grades_the_other_way_fails_the_forecast():
+    table = survey(3).assign(date=np.repeat(["2011-03-11", "2016-04-14"], [900, 300]))
+    table["damage_state"] = np.where(table["date"] > "2016", 4 - table["damage_state"], table["damage_state"])
+    assert verdicts(survey_study(table))["held_out"] == "fail"
+
+
+def test_a_confident_wrong_catalogue_loses_to_a_vague_prior():
+    keys = {"medians": [3 * each for each in plain.MEDIANS], "beta": 0.4, "catalogue_sd": 0.03}
+    assert verdicts(survey_study(survey(4, 150), **keys))["choice"] == "warn"
+
+
+def test_condensing_too_coarsely_is_caught(monkeypatch):
+    monkeypatch.setattr(condense, "DEGREE", 1)
+    assert verdicts(survey_study(survey(5)))["grouping"] == "fail"
+
+
+def test_a_sound_record_passes():
+    found = verdicts(record_study(np.random.default_rng(6).wald(100, 100 / 0.3**2, 10)))
+    assert found == dict.fromkeys(("predictive", "residuals", "out_of_time", "choice"), "pass")
+
+
+def test_regular_earthquakes_fail_as_poisson():
+    found = verdicts(record_study(np.random.default_rng(7).wald(50, 50 / 0.1**2, 25), process="poisson"))
+    assert (found["predictive"], found["residuals"], found["choice"]) == ("fail", "fail", "warn")
+
+
+def test_missing_earthquakes_fail_the_forecast():
+    intervals = np.r_[np.random.default_rng(8).wald(50, 50 / 0.1**2, 14), 300]
+    assert verdicts(record_study(intervals))["out_of_time"] == "fail"
+
+
+def test_cash_flows_pass_as_a_walk_and_fail_with_a_shock_or_a_cycle():
+    steps = np.random.default_rng(9).normal(0, 60, 30)
+    assert verdicts(history_study(600 + steps.cumsum())) == dict.fromkeys(
+        ("predictive", "residuals", "out_of_time"), "pass"
+    )
+    shocked = verdicts(history_study(600 + steps.cumsum() - 900 * (np.arange(30) > 27)))
+    assert (shocked["predictive"], shocked["out_of_time"]) == ("fail", "fail")
+    assert verdicts(history_study(600 + steps / 2 + 80 * (-1) ** np.arange(30)))["residuals"] == "fail"
+
+
+@pytest.mark.parametrize("name", ["counts of failures", "renewal", "cash flow"])
+def test_simulation_based_calibration(name):
+    case, _ = fitted_case(plain.every_graph()[name])
+    (fit,) = case.fits.values()
+    assert calibration_test(case, fit.block, 20, Clock()).checks[0].verdict == "pass"
+
+
+def test_the_folds_of_a_large_survey_sum_to_its_likelihood():
+    table = pd.DataFrame({"intensity": [0.2, 0.5, 0.9], "trials": [7, 5000, 30], "failures": [1, 2000, 27]})
+    (fit,) = fitted_case(survey_study(table))[0].fits.values()
+    draw = {"curves": fit.draws["curves"][:1]}
+    log_medians, beta = fit.block.curves_of(draw)
+    chance = plain.stats.norm.cdf((np.log(table["intensity"]) - log_medians.item()) / beta.item())
+    expected = table["failures"] @ np.log(chance) + (table["trials"] - table["failures"]) @ np.log1p(-chance)
+    assert fit.block.log_likelihood(draw).sum() == pytest.approx(expected)

@@ -1,0 +1,171 @@
+"""The real sampler on published data, on known truths and on data that break classical fits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+from support import seismic as plain
+from support.seismic import history_study, record_study, study, survey_study
+
+import firmrisk
+from firmrisk.data.seismic.example import synthetic_survey
+from firmrisk.data.study import open_study
+from firmrisk.inference.seismic.condense import condense, grouping_error
+from firmrisk.workflows.cases import read_case
+
+pytestmark = pytest.mark.xdist_group("seismic")
+MEDIANS, BETAS = "seismic.fragility.f.medians", "seismic.fragility.f.beta"
+WOOD_FRAME = {  # Dahal, Burton and Onyambu (2022): the median and beta.
+    "B1-Existing": (1.21942, 0.31006),
+    "B1-Retrofit": (3.14516, 0.30327),
+    "B2-Existing": (2.38117, 0.57176),
+    "B2-Retrofit": (4.44621, 0.39926),
+    "B3-Existing": (0.81255, 0.39809),
+    "B3-Retrofit": (2.73045, 0.51743),
+    "B4-Existing": (1.40696, 0.53284),
+    "B4-Retrofit": (2.67114, 0.49057),
+}
+
+
+def fit(document, draws=500):
+    return plain.fitted_case(document, draws=draws)[0].fitted
+
+
+def misses(parameter, truth):
+    """How many posterior SDs each element's log lies from the truth's."""
+    logs = np.log(parameter.draws)
+    return np.abs(logs.mean(axis=0) - np.log(truth)) / logs.std(axis=0)
+
+
+def assert_published(fitted, median, beta):
+    assert [fitted[MEDIANS].point[0], fitted[BETAS].point] == pytest.approx([median, beta], rel=2e-4)
+    assert max(misses(fitted[MEDIANS], median), misses(fitted[BETAS], beta)) < 0.7
+
+
+def test_bakers_example(reference_data):
+    assert_published(fit(survey_study(reference_data / "seismic/stripes/baker_msa_example.csv")), 1.07612, 0.42924)
+
+
+@pytest.mark.parametrize("building", WOOD_FRAME)
+def test_the_wood_frame_buildings(reference_data, building):
+    table = {"file": str(reference_data / "seismic/stripes/msa_wood_frame.csv"), "where": {"building": building}}
+    assert_published(fit(survey_study(table)), *WOOD_FRAME[building])
+
+
+def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_data):
+    folder = reference_data / "seismic/laquila"
+    document = survey_study(folder / "survey.csv", intensity_error="ignore")
+    run = firmrisk.run(document | {"run": {"chains": 2, "draws": 500, "tune": 400}})
+    figures, names = run.figures, ["beta", *(f"median_{state}" for state in range(1, 6))]
+    for _, kind, *values in (
+        pd.read_csv(folder / "published_pga_parameters.csv").query("method == 'fixed_im'").to_numpy()
+    ):
+        for name, published in zip(names, values, strict=True):
+            figure = figures[f"seismic.fragility.f.{kind}.{name}"]
+            assert figure.plug_in == pytest.approx(published, rel=0.0115)  # The intensities were derived anew.
+            assert abs(figure.mean - published) < 0.011 * published + 1.5 * figure.sd
+    verdicts = {check.name.split(".")[-1]: check.verdict for check in run.checks}
+    assert (verdicts["grouping"], verdicts["areas"]) == ("pass", "warn")
+
+
+def test_the_posterior_matches_a_grid_also_with_a_building_far_in_the_tail():
+    table = plain.stripes(np.random.default_rng(1), beta=0.2, trials=300)
+    table.loc[len(table)] = 45.0, 1, 0  # Undamaged at 20 betas above the median.
+    fitted, (x, trials, failures) = fit(survey_study(table), 2000), table.to_numpy().T
+    median, beta = np.meshgrid(np.linspace(-0.7, -0.3, 201), np.linspace(-1.8, -0.6, 201))
+    z = (np.log(x) - median[..., None]) / np.exp(beta)[..., None]
+    density = special.log_ndtr(z) @ failures + special.log_ndtr(-z) @ (trials - failures)
+    density += stats.norm.logpdf(median, np.average(np.log(x), weights=trials), 1.5) + stats.norm.logpdf(
+        beta, np.log(0.5), 0.7
+    )
+    weight = special.softmax(density)
+    for name, grid in ((MEDIANS, median), (BETAS, beta)):
+        mean = np.sum(weight * grid)
+        sd = np.sqrt(np.sum(weight * (grid - mean) ** 2))
+        assert np.log(fitted[name].draws).mean() == pytest.approx(mean, abs=0.1 * sd)
+        assert np.log(fitted[name].draws).std() == pytest.approx(sd, rel=0.08)
+
+
+def test_known_curves_of_six_classes_are_recovered_from_uncertain_intensities():
+    survey, medians, betas = plain.classes_survey(np.random.default_rng(2), 1500, intensity_sd=0.5)
+    fitted = fit(survey_study(survey), 300)
+    assert max(misses(fitted[MEDIANS], medians).max(), misses(fitted[BETAS], betas).max()) < 3.5
+    assert np.log(fitted[BETAS].draws).std(axis=0).max() < 0.12
+
+
+def test_ignoring_the_error_inflates_beta_and_noise_in_a_reading_is_undone():
+    rng = np.random.default_rng(3)
+    true = np.exp(rng.normal(-1, 0.7, 8000))
+    state = np.searchsorted(plain.MEDIANS, true * np.exp(rng.normal(0, 0.4, 8000)))
+    sd = rng.choice([0.2, 0.5], 8000)
+    survey = pd.DataFrame({"intensity": true * np.exp(rng.normal(0, sd)), "damage_state": state, "intensity_sd": sd})
+    undone, ignored = (fit(survey_study(survey, intensity_error=kind), 300) for kind in ("measurement", "ignore"))
+    assert max(misses(undone[MEDIANS], plain.MEDIANS).max(), misses(undone[BETAS], 0.4)) < 3.5
+    assert ignored[BETAS].draws.min() > 0.55
+
+
+@pytest.mark.parametrize(("beta", "intensity_sd"), [(0.05, 0.0), (0.3, 0.4), (1.2, 0.0)])
+def test_condensing_keeps_the_likelihood_of_steep_and_of_flat_curves(beta, intensity_sd):
+    rng = np.random.default_rng(4)
+    table = synthetic_survey(rng, 30_000, np.array(plain.MEDIANS), beta, intensity_sd)
+    table = table.assign(intensity=table["intensity"] * rng.uniform(0.999, 1.001, 30_000))
+    table = table.assign(intensity_sd=intensity_sd * rng.uniform(0.5, 1.5, 30_000))
+    survey = read_case(open_study(survey_study(table))).inputs["seismic"].curves["f"].survey
+    rows, nearby = condense(survey), np.exp(rng.normal(0, 0.02, (10, 1)))
+    log_medians = np.log(plain.MEDIANS) + rng.normal(0, 0.03 * beta, (10, 1, 4))
+    assert len(rows.count) < 1000
+    assert rows.count.sum() == pytest.approx(30_000)
+    assert grouping_error(survey, rows, log_medians, beta * nearby) < 0.02
+
+
+def test_separated_data_give_a_finite_posterior_and_a_warning():
+    table = pd.DataFrame({"intensity": [0.2, 0.4, 0.6, 0.8], "trials": 10, "failures": [0, 0, 10, 10]})
+    run = firmrisk.run(survey_study(table))
+    median, beta = (run.figures[f"seismic.fragility.f.{name}"] for name in ("median_1", "beta"))
+    assert 0.4 < median.lower < median.upper < 0.6
+    assert 0 < beta.lower < beta.upper < 0.4
+    assert {c.verdict for c in run.checks if c.name.endswith("separation")} == {run.verdict} == {"warn"}
+
+
+def test_a_few_observations_move_a_catalogue_curve_and_an_unseen_state_stays_finite():
+    table = pd.DataFrame({"intensity": [0.3, 0.35, 0.4, 0.5, 0.6], "damage_state": [0, 1, 0, 1, 2], "count": 3})
+    medians = fit(survey_study(table, medians=plain.MEDIANS, beta=0.4))[MEDIANS]
+    assert np.all(np.diff(medians.draws) > 0)
+    assert 0.25 < medians.point[0] < 0.45
+    assert 1.0 < medians.point[3] < 4
+    assert np.isfinite(fit(survey_study(table, states=4))[MEDIANS].draws).all()
+    warned = [c["message"] for c in firmrisk.check(survey_study(table, states=4))["checks"] if c["verdict"] == "warn"]
+    assert any("state 3, 4" in message for message in warned)
+
+
+@pytest.mark.parametrize(("name", "mean", "alpha"), [("nankai", 157.76, 0.368), ("miyagi_oki", 37.06, 0.178)])
+def test_real_records_give_the_classical_estimates_and_a_posterior_about_them(reference_data, name, mean, alpha):
+    events = {"events": reference_data / f"seismic/bpt/{name}_events.csv"}
+    document = study(seismic={"as_of": "2001-01", "recurrence": {"a": events}})
+    model, inputs = next(read_case(open_study(document)).models())
+    classical, fitted = model.classical(inputs, {}), fit(document)
+    for key, value in (("seismic.recurrence.a.mean_interval", mean), ("seismic.recurrence.a.aperiodicity", alpha)):
+        assert classical[key].point == pytest.approx(value, rel=2e-3)
+        assert misses(fitted[key], value) < 1.3
+
+
+@pytest.mark.parametrize("keys", [{"aperiodicity": 0.24}, {"process": "poisson"}])
+def test_the_open_interval_counts_as_scipy_says(keys):
+    intervals, grid = np.array([90.0, 110.0, 100.0]), np.geomspace(10, 5000, 4000)[:, None]
+    law = stats.invgauss(0.24**2, scale=grid / 0.24**2) if "aperiodicity" in keys else stats.expon(scale=grid)
+    density = (
+        law.logpdf(intervals).sum(axis=1) + law.logsf(250)[:, 0] + stats.norm.logpdf(np.log(grid[:, 0] * 3.5 / 550))
+    )
+    draws = np.log(fit(record_study(intervals, 250, **keys), 2000)["seismic.recurrence.a.mean_interval"].draws)
+    assert draws.mean() == pytest.approx(special.softmax(density) @ np.log(grid[:, 0]), abs=0.1 * draws.std())
+
+
+@pytest.mark.parametrize("process", ["random-walk", "geometric"])
+def test_the_drift_and_volatility_of_cash_flow_are_recovered(process):
+    z = np.random.default_rng(5).normal(size=100)
+    drift, volatility = (20, 60) if process == "random-walk" else (0.05, 0.2)
+    flows = 600 + np.cumsum(20 + 60 * z) if process == "random-walk" else 600 * np.exp(np.cumsum(0.03 + 0.2 * z))
+    fitted = fit(history_study(flows, process=process))
+    draws = fitted["valuation.drift"].draws
+    assert abs(draws.mean() - drift) < 3 * draws.std() < 0.4 * volatility
+    assert misses(fitted["valuation.volatility"], volatility) < 3
