@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := data inference simulate reports
-EXAMPLE ?= orders
+EXAMPLE ?= firm
 
 .PHONY: demo test lint wheel-check tree
 
