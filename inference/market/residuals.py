@@ -101,12 +101,6 @@ def _predictive(history: History, z: Array, interval: float) -> Iterator[Test]:
 
 
 def _residual_tests(z: Array, noise: bool) -> Iterator[Test]:
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    def ljung_box(values: Array) -> tuple[float, float]:
-        statistic, p = acorr_ljungbox(values, [LAGS]).iloc[0]
-        return float(statistic), float(p)
-
     kurtosis = float(stats.kurtosis(z, fisher=False))
     yield Test(
         "fat_tails",
@@ -131,19 +125,29 @@ def _residual_tests(z: Array, noise: bool) -> Iterator[Test]:
     yield Test(
         "autocorrelation",
         f"Ljung-Box, {LAGS} lags",
-        *ljung_box(z),
-        f"One day's residual has a correlation of {np.corrcoef(z[1:], z[:-1])[0, 1]:.2f} with the next, by Ljung-Box",
+        *_ljung_box(z, "the residuals"),
         f"Returns that depend on one another do not scale to the horizon as the model has them. {remedy}",
     )
-    # Squares would give Ljung-Box far too many small p-values.
-    sizes = np.abs(z - z.mean())
     yield Test(
         "volatility_clusters",
         f"Ljung-Box on sizes, {LAGS} lags",
-        *ljung_box(sizes),
-        f"The size of one day's move has a correlation of {np.corrcoef(sizes[1:], sizes[:-1])[0, 1]:.2f} with the next",
+        *_ljung_box(np.abs(z - z.mean()), "the sizes of the moves"),  # Sizes keep to its null law better than squares.
         "Calm and wild spells alternate, so the PD depends on the period chosen. Try another market.window.",
     )
+
+
+def _ljung_box(values: Array, what: str) -> tuple[float, float, str]:
+    """The statistic, its p-value, and the finding in words."""
+    from statsmodels.tsa.stattools import acf, q_stat
+
+    correlations = acf(values, nlags=LAGS)[1:]
+    statistic, p = (float(each[-1]) for each in q_stat(correlations, len(values)))
+    lag = int(np.abs(correlations).argmax())
+    finding = (
+        f"Ljung-Box over {LAGS} lags of {what} is {statistic:.1f}, where about {LAGS} is expected; "
+        f"the strongest correlation is {correlations[lag]:.2f}, at lag {lag + 1}"
+    )
+    return statistic, p, finding
 
 
 def _dickey_fuller(z: Array) -> tuple[Check, dict[str, object]]:
