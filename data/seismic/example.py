@@ -34,7 +34,7 @@ def tables() -> dict[str, pd.DataFrame]:
     return {
         "survey.csv": synthetic_survey(rng, 150, np.array(MEDIANS), BETA, 0.2),
         "hazard.csv": pd.DataFrame({"intensity": levels, "annual_rate": [float(f"{rate:.3g}") for rate in rates]}),
-        "sources.csv": pd.DataFrame({"source": ["trench"], "intensity": [0.42], "intensity_sd": [0.4]}),
+        "sources.csv": pd.DataFrame({"source": ["trench"], "intensity": [0.5], "intensity_sd": [0.4]}),
         "trench.csv": pd.DataFrame({"date": np.datetime_as_string(dates)}),
         "cash_flows.csv": pd.DataFrame(
             {"year": range(2005, 2025), "cash_flow": (1500 + rng.normal(10, 70, 20).cumsum()).round()}

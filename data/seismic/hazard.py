@@ -18,7 +18,8 @@ from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout,
 
 FARTHEST_SITE_KM = 25.0
 _EARTH_KM = 6371.0
-_SPAN = re.compile(r"(?i)(?:poe|prob|p(?=[\W_])|t(?=\d)|超過確率)\D*(\d+(?:\.\d+)?)|(\d+)\s*年.*確率")
+_SPAN = re.compile(r"(?i)(?:poe|prob|p(?=[\W_])|超過確率).*?(\d+(?:\.\d+)?)[\s_-]*(?:y|年)|(\d+)\s*年.*確率")
+"""A heading of probabilities that says how many years they span, such as ``poe_30yr``."""
 _PLACE = {"lon": "lon", "longitude": "lon", "lat": "lat", "latitude": "lat", "name": "name", "custom_site_id": "name"}
 
 

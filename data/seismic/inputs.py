@@ -115,7 +115,7 @@ def _with_earthquakes(
         cause = f"a hazard curve describes one site, and the assets stand at {len(sites)}"
         raise study.error("seismic.hazard", cause, "Use seismic.sources, which say how sites shake together")
     sources = read_sources(study, section, sites, scale)
-    if sources and sites and not scale.measure:
+    if sources and sites == ("intensity",) and not scale.measure:
         scale = Scale(scale.unit, scale.as_headed(study.tables["sources"].headings[sites[0]]).measure)
     curves = {name: read_curves(study, section, name, scale, calibration) for name in section.fragility}
     used = [curves[asset.fragility] for asset in section.assets if asset.fragility in curves]

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 GAL_PER_G = 980.665
-_SIZE = {"g": GAL_PER_G, "Gal": 1.0, "m/s2": 100.0, "cm/s": 1.0, "m/s": 100.0}
+_SIZE = {"g": GAL_PER_G, "%g": GAL_PER_G / 100, "Gal": 1.0, "m/s2": 100.0, "cm/s": 1.0, "m/s": 100.0}
 _VELOCITIES = ("cm/s", "m/s")
 _SPELLINGS = {
-    "g": "g", "gal": "Gal", "ガル": "Gal", "cms2": "Gal", "ms2": "m/s2",
+    "g": "g", "pctg": "%g", "gal": "Gal", "ガル": "Gal", "cms2": "Gal", "ms2": "m/s2",
     "cms": "cm/s", "kine": "cm/s", "カイン": "cm/s", "ms": "m/s",
 }  # fmt: skip
 _PLAUSIBLE = {False: (2.0, 50 * GAL_PER_G), True: (2.0, 5000.0)}
@@ -29,7 +29,7 @@ def _plain(text: str) -> str:
 
 
 def _unit(text: str) -> str | None:
-    return _SPELLINGS.get(re.sub(r"[\W_]", "", _plain(text)).replace("sec", "s"))
+    return _SPELLINGS.get(re.sub(r"[\W_]", "", _plain(text).replace("%", "pct")).replace("sec", "s"))
 
 
 def parse_unit(given: Any) -> str:

@@ -249,7 +249,7 @@ class SeismicSection(Section):
         "`elapsed_years`, `intensity_sd`], and its median intensity in a column for each site.",
     )
     recurrence: dict[str, Recurrence] = Field(default_factory=dict, description="Recurrence, by source.")
-    intensity_unit: Unit = Field("g", description="g, Gal, m/s2, cm/s or m/s, for all that state no unit of their own.")
+    intensity_unit: Unit = Field("g", description="g, %g, Gal, m/s2, cm/s or m/s, where no other unit is stated.")
     intensity_measure: Measure | None = Field(None, description='"PGA", "PGV" or "SA(0.3)". Left out, as files say.')
     as_of: Month | None = Field(
         None, description="Today. Later observations and earthquakes are ignored, and time has elapsed until its end."

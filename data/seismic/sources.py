@@ -81,6 +81,11 @@ def read_sources(study: Study, section: SeismicSection, sites: tuple[str, ...], 
     shift = month_end(section.as_of) - month_end(section.elapsed_at) if section.as_of and section.elapsed_at else 0.0
     sources = [replace(s, shift=shift) if s.renewal and s.events is None else s for s in (rows or stated).values()]
     for source in sources:
+        typical = (
+            np.diff(source.events).mean() if source.events is not None and source.renewal else source.mean_interval
+        )
+        if source.renewal and typical and expected(typical) < 1:
+            raise study.error(source.key, "its earthquakes come more than once a year", "Make it a Poisson source")
         if expected(source.elapsed) + source.shift < 0:
             cause = f"it is before the last earthquake of {source.name}, and the one before that is unknown"
             raise study.error("seismic.as_of", cause, "Choose a later month, or give that source's events")
@@ -116,7 +121,7 @@ def _tabled(
         raise table.error(f"There are more than {MAX_SOURCES:,} sources", "Merge the weak ones into a hazard curve")
     factors = []
     for site in sites:
-        scale = ours.as_headed(table.headings[site])
+        scale = ours.as_headed(table.headings[site].removeprefix(site))
         try:
             factors.append(scale.factor_to(ours))
         except ValueError as error:

@@ -108,6 +108,8 @@ class Curves:
 
     def position(self, name: str | None) -> int | None:
         """Where a class stands among `classes`. An asset need not name the only one."""
+        if not self.classes and self.table is not None and "class" in self.table.frame:
+            return 0  # A calibration of one set of curves serves every class of the survey.
         if name is None:
             return 0 if len(self.classes) < 2 else None
         return next((at for at, each in enumerate(self.classes) if name_key(each) == name_key(name)), None)

@@ -187,7 +187,9 @@ class FragilityBlock(Block):
         survey = self.survey
         keys = pd.DataFrame({"group": survey.group, "x": survey.log_intensity, "sd": survey.intensity_sd})
         kind = keys.groupby(["group", "x", "sd"]).ngroup().to_numpy()
-        return replace(survey.take(np.unique(kind, return_index=True)[1]), count=np.bincount(kind, survey.count))
+        return replace(
+            survey.take(np.unique(kind, return_index=True)[1]), count=np.bincount(kind, survey.count).astype(float)
+        )
 
     def statistics(self) -> Mapping[str, float]:
         share, state = self.survey.count / self.survey.count.sum(), self.survey.state

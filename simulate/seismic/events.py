@@ -58,7 +58,8 @@ class Earthquakes:
     def mean(self, amount: Array, origins: int = 1) -> Array:
         """``(draw, origin)``: the mean of an amount in one earthquake."""
         place = self.origin + origins * np.arange(len(amount))[:, None]
-        return np.bincount(place.ravel(), (self.share * amount).ravel(), origins * len(amount)).reshape(-1, origins)
+        sums = np.bincount(place.ravel(), (self.share * amount).ravel(), origins * len(amount))
+        return np.asarray(sums, dtype=np.float64).reshape(-1, origins)
 
 
 def earthquakes(
@@ -130,7 +131,7 @@ def _sample(
 def normals(draws: int, events: int, columns: int, seed: int, purpose: str) -> Array:
     """``(draw, event, column)``: standard normals from the same kind of sequence."""
     shifts = stream(seed, purpose).integers(kernel.LEVELS, size=(draws, 1, columns)).astype(np.uint16)
-    return _normal_scores()[_sobol(columns, events.bit_length() - 1) ^ shifts]
+    return np.asarray(_normal_scores()[_sobol(columns, events.bit_length() - 1) ^ shifts])
 
 
 @cache

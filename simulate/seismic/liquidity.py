@@ -159,7 +159,7 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
     normal[2] -= paid[:, 1] - running[:, 1]
     opening = draws["seismic.statement.opening"] - paid[:, 0]
     if event is None:
-        return Statement(*normal, opening, np.minimum(opening, opening + normal.sum(axis=0)))
+        return Statement(normal[0], normal[1], normal[2], opening, np.minimum(opening, opening + normal.sum(axis=0)))
     last = max((len(terms.stages) - 1) * terms.stage_months + 1, terms.insurance_months + 1, 12)
     ends = np.maximum(last, np.ceil(event[:, 1] / DAYS_A_MONTH)).astype(np.int64)
     repairs, others = np.zeros((2, count, ends.max()))
@@ -184,6 +184,6 @@ def mean_event(table: Earthquakes) -> Array:
 def severe_event(table: Earthquakes, level: float) -> Array:
     """The mean of the few outcomes nearest to that quantile of the loss."""
     events = table.loss.shape[1]
-    middle, half = int(level * events), max(events // 200, 1)
+    middle, half = round(level * events), max(events // 64, 1)
     near = np.argsort(table.loss, axis=1, kind="stable")[:, middle - half : middle + half]
     return np.column_stack([np.take_along_axis(each, near, axis=1).mean(axis=1) for each in _amounts(table)])

@@ -82,8 +82,8 @@ def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
             reached_on_curve(hazard, assets, at),
         )
         sums += [np.sum(part * bill_steps(assets, at)) for part in parts]
-    below, above, total = map(float, sums)
-    return (max(below, 0.0) / (max(below, 0.0) + total), above / total) if total > 0 else (0.0, 0.0)
+    missing, capped, total = max(float(sums[0]), 0.0), float(sums[1]), float(sums[2])
+    return (missing / (missing + total), capped / total) if total > 0 else (0.0, 0.0)
 
 
 def damage(inputs: SeismicInputs, assets: Plant, when: Occurrence | None = None) -> tuple[Array, list[Array]]:

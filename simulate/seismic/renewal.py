@@ -24,7 +24,8 @@ def log_survival(years: Any, mean: Any, alpha: Any) -> Array:
     u, v = ((ratio + sign) / (alpha * np.sqrt(2 * ratio)) for sign in (-1, 1))
     near, far = special.erfcx(np.abs(u)), special.erfcx(v)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(u < 0, np.log1p(-np.exp(-(u**2)) * (near + far) / 2), np.log((near - far) / 2) - u**2)
+        early, late = np.log1p(-np.exp(-(u**2)) * (near + far) / 2), np.log((near - far) / 2) - u**2
+    return np.asarray(np.where(u < 0, early, late))
 
 
 def rupture_probability(years: Any, mean: Any, alpha: Any, elapsed: Any) -> Array:

@@ -74,6 +74,7 @@ def test_every_form_of_one_curve_gives_the_same_loss():
     chances = np.r_[1, 1, -np.expm1(-50 * RATES), 0]
     forms = [
         seismic(hazard=curve(intensity=np.r_[0, 0.001, LEVELS, 5], probability=chances), hazard_years=50),
+        seismic(hazard=curve(**{"PGA (%g)": 100 * LEVELS, "annual_rate": RATES})),
         seismic(hazard=curve(intensity=LEVELS[::-1], return_period=1 / RATES[::-1])),
         seismic(hazard=curve(**{"PGA (Gal)": 980.665 * LEVELS, "poe_30yr": -np.expm1(-30 * RATES)})),
         seismic(
@@ -82,7 +83,9 @@ def test_every_form_of_one_curve_gives_the_same_loss():
             fragility={"frame": {"intensity_unit": "g"}},
         ),
     ]
-    assert [figures(form)["seismic.annual_loss"].mean for form in forms] == pytest.approx([expected] * 4, rel=1e-5)
+    assert [figures(form)["seismic.annual_loss"].mean for form in forms] == pytest.approx(
+        [expected] * len(forms), rel=1e-5
+    )
 
 
 def test_a_lognormal_by_mean_and_sd_becomes_a_median_and_a_beta():
@@ -164,6 +167,7 @@ REFUSED = {
     ),
     "row 1.*both aperiodicity and elapsed_years": seismic(sources=SOURCES.assign(aperiodicity=0.2)),
     "row 1.*no recurrence": seismic(sources=SOURCES.drop(columns="annual_rate")),
+    "more than once a year": seismic(sources=SOURCES.assign(annual_rate=9, aperiodicity=0.2, elapsed_years=0)),
     "no row for this source": seismic(sources=SOURCES, recurrence={"b": {"mean_interval": 100}}),
     "as_of.*missing": study(seismic={"recurrence": {"a": {"events": curve(date=["1900-01-01", "1950-01-01"])}}}),
     "row 2.*less than a year": study(

@@ -19,7 +19,7 @@ from firmrisk.models.seismic.worth import Worth, returns
 from firmrisk.simulate.figures import band, cleared
 from firmrisk.simulate.seismic import compound, events, measures, shaking, value
 from firmrisk.simulate.seismic.occurrence import occurrence, probability
-from firmrisk.simulate.seismic.plant import curve_draws, plant
+from firmrisk.simulate.seismic.plant import NEVER, curve_draws, plant
 
 CURVE_DRAWS = 200
 CHARTED_SOURCES = 6
@@ -40,7 +40,7 @@ def of_inputs(inputs: SeismicInputs, parameters: Parameters, context: Context) -
             ends = np.median(np.log(medians[:, [0, -1]]) + 2.5 * betas[:, [0, -1]] * [-1, 1], axis=0)
             if curves.survey is not None and len(seen := curves.survey.stated[curves.survey.group == group]):
                 ends = np.array([np.quantile(seen, 0.01), min(max(ends[1], seen.max()), seen.max() + 1.5)])
-            grid = np.linspace(*ends, 50)
+            grid = np.linspace(ends[0], ends[1], 50)
             chance = np.minimum.accumulate(special.ndtr((grid - np.log(medians)[..., None]) / betas[..., None]), axis=1)
             names = {"curves": curves.name, "class": name, "unit": curves.scale.unit, "intensity": np.exp(grid)}
             fragility += [
@@ -121,15 +121,16 @@ def _loss_function(inputs: SeismicInputs, sample: Sample, interval: float) -> pd
     """With the same shaking at every site."""
     assets = plant(inputs, sample.draws)
     medians = np.median(assets.log_medians, axis=0)
-    top = np.exp(medians[medians < 100].max()) * 1.5
+    top = np.exp(medians[medians < NEVER].max()) * 1.5
     top = min(top, inputs.hazard.intensities[-1]) if inputs.hazard and not inputs.sources else top
-    grid, found = np.linspace(0, top, 25), {}
+    grid = np.linspace(0, top, 25)
+    found: dict[tuple[str, str], list[Array]] = {}
     for level in grid:
         cell = shaking.one_cell(np.full(len(inputs.sites), level))
         table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 8, seed=sample.seed)
         for name, amounts in {"repair": table.repair, **({"days": table.days} if inputs.stops else {})}.items():
             found.setdefault((name, "mean"), []).append(amounts.mean(axis=1))
-            found.setdefault((name, "severe"), []).append(np.quantile(amounts, SEVERE, axis=1))
+            found.setdefault((name, "severe"), []).append(np.quantile(amounts, SEVERE, axis=1, method="hazen"))
     columns = {"intensity": grid, "unit": inputs.scale.unit}
     return pd.concat(
         pd.DataFrame({"quantity": name, "summary": summary, **columns, **band(np.column_stack(values), interval)})

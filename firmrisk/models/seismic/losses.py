@@ -89,7 +89,7 @@ def after_earthquake(
     mean, severe = liquidity.mean_event(table), liquidity.severe_event(table, SEVERE)
     sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"
-    sample.add(f"{key}.loss_p90", label, "money", np.quantile(table.loss, SEVERE, axis=1))
+    sample.add(f"{key}.loss_p90", label, "money", np.quantile(table.loss, SEVERE, axis=1, method="hazen"))
     if inputs.stops:
         sample.add(f"{key}.repair", "Scenario earthquake: mean repair bill", "money", mean[:, 0])
         sample.add(f"{key}.days", "Scenario earthquake: mean days stopped", "number", mean[:, 1])

@@ -17,7 +17,7 @@ from firmrisk.models.base import Outcome
 from firmrisk.models.seismic.losses import Losses
 from firmrisk.models.seismic.sample import Sample
 from firmrisk.models.seismic.worth import Worth, level_name
-from firmrisk.simulate.figures import band, difference, summarise
+from firmrisk.simulate.figures import Estimate, band, difference, summarise
 from firmrisk.simulate.seismic import measures, timing
 from firmrisk.simulate.seismic.liquidity import Statement
 from firmrisk.simulate.seismic.occurrence import discount_factors
@@ -57,18 +57,13 @@ def appraise(case: Carry, base: Carry | None) -> Carry:
     changed = {key for key, value in case.inputs.section if value != getattr(base.inputs.section, key)}
     taken = tuple(key for key in MEASURES if key in changed)
     alike = changed <= {*MEASURES, *_PHYSICAL} and case.inputs.valuation == base.inputs.valuation
-    if not (taken and alike):
+    if not (taken and alike) or case.main.sample.count < base.main.sample.count:
         return replace(case, measures=taken)
-    by_year = None
-    for ours, theirs in {id(case.main): (case.main, base.main), id(case.centre): (case.centre, base.centre)}.values():
-        theirs = base.main if ours is case.main else theirs
-        if ours.sample.count == 1 < theirs.sample.count:
-            return replace(case, measures=taken)
+    timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []
+    for ours, theirs in [(case.main, base.main), *[(case.centre, base.centre)] * (case.centre is not case.main)]:
         _economics(case.inputs, ours, base.inputs, theirs)
-        if taken == ("retrofit",) and base.inputs.section.retrofit is None:
-            table = _best_year(case.inputs, ours, theirs)
-            by_year = table if ours is case.main else by_year
-    return replace(case, measures=taken, comparable=True, by_year=by_year)
+        tables.append(_best_year(case.inputs, ours, theirs) if timed else None)
+    return replace(case, measures=taken, comparable=True, by_year=tables[0])
 
 
 def _aligned(values: Array, source: Sample, target: Sample) -> Array:
@@ -121,7 +116,7 @@ def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> p
         ("best_year", Meaning("Years to wait before the retrofit", "number"), best if mean[best] > 0 else np.nan),
         ("option_value", Meaning("Value of the option to wait", "money"), max(mean[best], 0) - max(mean[0], 0)),
     ):
-        sample.figures[f"seismic.measure.{name}"] = Sample({}, 1, 1, 0, 0).estimate(meaning, np.array([value], float))
+        sample.figures[f"seismic.measure.{name}"] = Estimate(meaning, np.array([value], float))
     wins = np.bincount(np.c_[npv, np.zeros(len(npv))].argmax(axis=1), minlength=inputs.years + 1)[:-1] / len(npv)
     return pd.DataFrame(
         {"year": np.arange(inputs.years), "drop_after_rupture": watching, "best": wins, "npv": list(npv.T)}
@@ -132,7 +127,7 @@ def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Fi
     """The measures, and doing nothing, by value at the safety level, or by NPV where there is no valuation."""
     cases = {name: each for name, each in scenarios.items() if each.carry and each.carry.comparable}
     notes = tuple(
-        f"The scenario {name} changes more than measures, so it is not ranked with them."
+        f"The scenario {name} changes more than measures, so it is not ranked."
         for name, each in scenarios.items()
         if each.carry and each.carry.measures and name not in cases
     )

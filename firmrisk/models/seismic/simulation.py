@@ -21,6 +21,7 @@ from firmrisk.simulate.seismic.plant import curve_draws, plant
 from firmrisk.simulate.seismic.shaking import Cells
 
 MOST_HEADLINES = 6
+RETURN_PERIODS = (475, 2475)
 END_SHARE = 0.05
 OUT_OF_ORDER = 0.01
 
@@ -103,6 +104,13 @@ def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Arr
         for key, words in (("mean_interval", "mean interval, years"), ("aperiodicity", "aperiodicity")):
             if source.events is not None and (name := f"{source.key}.{key}") in draws:
                 add(name, Meaning(f"{source.name}: {words}", "number", True), draws[name])
+    for years in RETURN_PERIODS if inputs.hazard else ():
+        assert inputs.hazard is not None
+        if inputs.hazard.rates[-1] <= 1 / years <= inputs.hazard.rates[0]:
+            meaning = Meaning(
+                f"Intensity exceeded once in {years:,} years on the stated curve, {inputs.scale.unit}", "number", True
+            )
+            add(f"seismic.intensity_{years}", meaning, np.array([inputs.hazard.intensity_at(1 / years)]))
     for curves in inputs.curves.values():
         for group, name in enumerate(curves.classes or ("",)):
             key, title = f"{curves.key}.{name}".removesuffix("." * (not name)), f"{curves.name} {name}".strip()
