@@ -18,7 +18,7 @@ from firmrisk.workflows.cases import fit_case, read_case
 from firmrisk.workflows.replications import calibration_test
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import ledgers, market
+from support import ledgers, market, seismic
 
 OPEN_QUESTION = (1e-6, 0.5)
 """PDs are scored where the posterior median lies between these. Choosing by the posterior leaves coverage intact."""
@@ -31,6 +31,7 @@ def studies():
         "orders, the paper's amounts": (ledgers.every_block_study("paper"), "paper_amounts"),
         "market": (market.history(), "market"),
         "market with noise": (market.history(noise=True), "market"),
+        **{f"seismic, {name}": (document, "") for name, document in seismic.every_graph().items()},
     }
 
 
