@@ -8,7 +8,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -38,6 +38,8 @@ class Study:
     files: Mapping[str, bytes] = field(repr=False)
     prefix: str = ""
     """Where its keys stand in the file: empty for the base case, ``scenarios.NAME`` for a scenario."""
+    overrides: Document = field(default_factory=dict, repr=False, compare=False)
+    """The keys that a scenario states itself."""
     tables: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
     """The tables read so far, by name, for `check` and the report to describe."""
     _cache: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
@@ -60,7 +62,7 @@ class Study:
         document = overlay(self.document, changes)
         prefix = self.prefix if prefix is None else prefix
         sections = validate_sections(document, self.file, prefix)
-        return Study(self.file, document, sections, self.files, prefix, _cache=self._cache)
+        return Study(self.file, document, sections, self.files, prefix, self.overrides, _cache=self._cache)
 
     def scenarios(self) -> dict[str, Study]:
         """Each scenario as a study of its own."""
@@ -72,7 +74,7 @@ class Study:
                     f"a scenario shares [{key}] with the base case",
                     "Remove it, or run a separate study",
                 )
-            cases[name] = self.changed({**changes, "scenarios": None}, f"scenarios.{name}")
+            cases[name] = replace(self.changed({**changes, "scenarios": None}, f"scenarios.{name}"), overrides=changes)
         return cases
 
     def digests(self) -> dict[str, str]:

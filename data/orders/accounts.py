@@ -56,12 +56,21 @@ class Accounts:
     findings: Findings
 
 
-def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
-    """In a scenario a stated key overrides its table. In the base case the two together are a mistake."""
+def without_alternatives(study: Study, section: OrdersSection) -> OrdersSection:
+    """Where a key and its source are both given, a scenario's own wins. Given side by side, they are a mistake."""
+    own = study.overrides.get("orders", {}) if study.prefix else section.model_fields_set
+    dropped = [key for source in _ALTERNATIVES if source in own for key in _ALTERNATIVES[source]]
     for source, keys in _ALTERNATIVES.items():
         for key in keys:
-            if not study.prefix and getattr(section, source) is not None and key in section.model_fields_set:
+            if source in own and key in own and None not in (getattr(section, source), getattr(section, key)):
                 raise study.error(f"orders.{key}", f"it cannot be given together with {source}", "Remove one of them")
+    if not study.prefix or not dropped:
+        return section
+    return study.changed({"orders": dict.fromkeys(dropped)}).sections.orders or section
+
+
+def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
+    """A key that a scenario states overrides the base case's table."""
     periods = None if section.accounts is None else _read_periods(study, section.accounts, book.months[-1])
     sales_lag, notes = _sales_lag(study, section, book)
     sheet, month = _balance_sheet(study, section, book)

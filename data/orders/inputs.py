@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data import limits
-from firmrisk.data.orders.accounts import Accounts, read_accounts
+from firmrisk.data.orders.accounts import Accounts, read_accounts, without_alternatives
 from firmrisk.data.orders.book import REST, Book, label_of, largest, make_book
 from firmrisk.data.orders.calibrated import calibrated_series, vet_calibration
 from firmrisk.data.orders.customers import Credit, read_credit
@@ -48,8 +48,8 @@ class OrdersInputs:
 
 def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
     """Read the ``[orders]`` section. A ``calibration`` decides who is modelled one by one."""
-    section = study.sections.orders
-    assert section is not None
+    assert study.sections.orders is not None
+    section = without_alternatives(study, study.sections.orders)
     ledger = read_ledger(study, section)
     fixed = None
     if section.parameters is not None:
@@ -97,7 +97,7 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         credit=credit,
         accounts=accounts,
         silent=silent,
-        gone_before=silent & _lost_then(book, accounts.age),
+        gone_before=(silent | named_lost) & _lost_then(book, accounts.age),
         order_scale=np.where(silent | named_lost, 0.0, order_scale),
         given_default=given_default,
         findings=findings + credit.findings + accounts.findings,

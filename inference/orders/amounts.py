@@ -15,19 +15,23 @@ from firmrisk.inference.orders.regression import LEAST_SIGMA, Coefficient, Regre
 
 PAPER_PRIORS = {
     # Wide enough for tables 3 to 5. A mean of k changes is a difference over k, so its coefficient grows with k.
-    "lag1": (0.0, 0.5, 0.15),
-    "mean3": (0.0, 1.5, 0.4),
-    "mean6": (0.0, 3.0, 0.8),
-    "mean12": (-2.0, 5.0, 1.5),
-    "lag12": (0.2, 0.4, 0.12),
-    "mean11_13": (0.0, 1.0, 0.3),
-    "mean12_14": (0.0, 1.0, 0.3),
+    # The ends are about where a feature would explode by itself: without them, a customer with few orders
+    # would have a few draws in which its orders outgrow the world's.
+    "lag1": (0.0, 0.5, 0.15, -1.2, 1.0),
+    "mean3": (0.0, 1.5, 0.4, -3.0, 1.0),
+    "mean6": (0.0, 3.0, 0.8, -6.0, 1.0),
+    "mean12": (-3.0, 4.0, 1.5, -12.0, 1.0),
+    "lag12": (0.2, 0.4, 0.12, -1.2, 1.2),
+    "mean11_13": (0.0, 1.0, 0.3, -3.0, 3.0),
+    "mean12_14": (0.0, 1.0, 0.3, -3.0, 3.0),
 }
 LEVEL_COEFFICIENTS = (
     Coefficient("drift", 0.0, 0.1, 0.06),
-    Coefficient("persistence", 0.8, 0.25, 0.12, ceiling=1.0),
-    Coefficient("beta_lag1", 0.05, 0.25, 0.1),
-    Coefficient("beta_lag12", 0.0, 0.2, 0.08),
+    # A few years of one firm say little about persistence, and what they say is biased low, for the series are
+    # centred on their own means. So the prior leans to levels that wander, which widens the forecasts.
+    Coefficient("persistence", 1.0, 0.15, 0.12, -1.0, 1.0),
+    Coefficient("beta_lag1", 0.05, 0.25, 0.1, -1.0, 1.0),
+    Coefficient("beta_lag12", 0.0, 0.2, 0.08, -1.0, 1.0),
 )
 LARGE_MULTIPLE, LARGE_SDS, LARGE_SHARE = 20.0, 3.0, 0.5
 """A large order is this many times its series' median and this many robust SDs above it in logs, and is at
@@ -124,9 +128,10 @@ def large_thresholds(book: Book) -> Array:
 
 
 def _spreads(target: Array, observed: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Each series' root mean square target, drawn a little to the firm's, and whether it never varies."""
+    """Each series' root mean square target, drawn a little to the firm's, and whether it hardly varies."""
     counts, squares = observed.sum(axis=1), (target**2).sum(axis=1)
-    constant = (counts >= 3) & (squares < counts * LEAST_SIGMA**2)
-    telling = (counts >= 3) & ~constant
+    telling = (counts >= 3) & (squares >= counts * LEAST_SIGMA**2)
     typical = np.median(squares[telling] / counts[telling]) if telling.any() else 0.25
+    still = np.clip(np.sqrt(typical) / 10, LEAST_SIGMA, 4 * LEAST_SIGMA)
+    constant = (counts >= 3) & (squares < counts * still**2)
     return np.where(constant, LEAST_SIGMA, np.sqrt((squares + typical) / (counts + 1))), constant

@@ -64,6 +64,7 @@ class DefaultRateBlock(Block):
     def model(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
+        from pytensor.tensor.special import betaln
 
         with pm.Model() as model:
             given = {name: pm.Data(name, value) for name, value in self.data().items()}
@@ -73,7 +74,7 @@ class DefaultRateBlock(Block):
             log_steadiness = pm.Normal("log_steadiness", np.log(_STEADINESS), _STEADINESS_SD)
             a = given["steadier"] * pt.exp(log_steadiness)
             b = a * pt.exp(-log_odds[given["rating"]])
-            counts = pt.betaln(a + given["defaults"], b + given["survivors"]) - pt.betaln(a, b)
+            counts = betaln(a + given["defaults"], b + given["survivors"]) - betaln(a, b)
             pm.Potential("counts", counts.sum())
         return model
 

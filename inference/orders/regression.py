@@ -6,8 +6,9 @@ It is equation (2) of Yamanaka and Kinoshita (2018), with the series pooled and 
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -23,8 +24,9 @@ MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 LEAST_SIGMA = 0.005
 """Keeps the posterior proper for a customer who orders the same amount every time."""
 MOST_RHO = 0.99
-_SOFTNESS = 0.05
-_NO_CEILING = 100.0
+_SOFTNESS = 1 / 40
+"""Of a coefficient's range: how far from an end it begins to bend."""
+_UNBOUNDED = 100.0
 _CHUNK = 200
 
 
@@ -38,8 +40,9 @@ class Coefficient:
     """Of the shared mean."""
     spread: float
     """The prior median of the SD between series."""
-    ceiling: float = _NO_CEILING
-    """Values bend smoothly to stay below it."""
+    floor: float = -_UNBOUNDED
+    ceiling: float = _UNBOUNDED
+    """Values bend smoothly to stay between these two."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,12 @@ class Regression(Block):
     scale: Array
     """``(series,)`` the spread of each series' targets, which scales the prior of its intercept."""
     constant: NDArray[np.bool_]
-    """``(series,)`` who orders the same amount every time. Their sigma is not pooled with the others'."""
+    """``(series,)`` who orders much the same amount every time. Their sigma is not pooled, and their rho is 0:
+    otherwise their stillness would pin W near zero in every month."""
     most_sigma: float
     """A bound on sigma. Without one the posterior mean of an amount would be infinite."""
 
-    target_accept: ClassVar[float] = 0.85
+    target_accept: ClassVar[float] = 0.9
 
     @property
     def name(self) -> str:
@@ -73,6 +77,11 @@ class Regression(Block):
     @property
     def _size(self) -> tuple[int, int]:
         return bucket(len(self.coefficients), 4), bucket(len(self.scale))
+
+    @property
+    def _averaging(self) -> Array:
+        """The weights of a mean over the pooled series."""
+        return np.asarray(~self.constant / max((~self.constant).sum(), 1))
 
     @property
     def graph(self) -> Hashable:
@@ -86,14 +95,16 @@ class Regression(Block):
         if self.seasons is not None:
             design = np.concatenate([design, self.seasons.mean(axis=-1, keepdims=True) - self.seasons], axis=-1)
         design = padded(design[:, series, month], width + 1).swapaxes(0, 1)
-        by_series = [np.ones(len(self.scale)), ~self.constant, np.full(len(self.scale), self.most_sigma)]
-        priors = [[c.mean, c.sd, c.spread, c.ceiling] for c in self.coefficients]
+        counts = self.observed.sum(axis=1)
+        by_series = [self._averaging, ~self.constant, counts / (counts + 15), np.full(len(counts), self.most_sigma)]
+        spare = [Coefficient("spare", 0, 1, 1)] * (width - len(self.coefficients))
+        priors = [[c.mean, c.sd, c.spread, c.floor, c.ceiling] for c in (*self.coefficients, *spare)]
         return {
             "places": np.array([series, month], dtype=np.uint32),
             "design": np.ascontiguousarray(design.reshape(-1, design.shape[-1])),
             "observed": padded(self.observed, count),
-            "by_series": padded(by_series, 3, count),
-            "priors": padded(priors, width, fill=1.0).T.copy(),
+            "by_series": padded(by_series, 4, count),
+            "priors": np.array(priors, dtype=np.float64).T.copy(),
         }
 
     def model(self) -> Any:
@@ -105,24 +116,27 @@ class Regression(Block):
         with pm.Model() as model:
             places, design, observed, by_series, priors = (pm.Data(*item) for item in self.data().items())
             series, month = places[0], places[1]
-            real, pooled, most_sigma = (by_series[row] for row in range(3))
-            mean, sd, spread, ceiling = (priors[row] for row in range(4))
+            averaging, pooled, centred, most_sigma = (by_series[row] for row in range(4))
+            mean, sd, spread, floor, ceiling = (priors[row] for row in range(5))
 
             beta_mean = mean + sd * pm.Normal("beta_mean", shape=width)
             beta_spread = spread * pt.exp(0.5 * pm.Normal("beta_spread", shape=width))
             unbounded = beta_mean + beta_spread * pm.Normal("beta_z", shape=(count, width))
-            beta = ceiling - _SOFTNESS * pt.softplus((ceiling - unbounded) / _SOFTNESS)
+            beta = _bent(unbounded, floor, ceiling, pt.softplus)
 
             sigma_mean = -1.5 + 1.5 * pm.Normal("sigma_mean")
             sigma_spread = 0.5 * pt.exp(0.5 * pm.Normal("sigma_spread"))
-            about, within = -8 + pooled * (sigma_mean + 8), 1 + pooled * (sigma_spread - 1)
-            sigma = LEAST_SIGMA + most_sigma * pt.sigmoid(pm.Normal("sigma_logit", about, within, shape=count))
+            about, within = -7 + pooled * (sigma_mean + 7), 1 + pooled * (sigma_spread - 1)
+            # Normal(about, within), centred as far as a series has orders: either extreme leaves a funnel.
+            narrower = pt.exp(centred * pt.log(within))
+            partly = pm.Normal("sigma_logit", centred * about, narrower, shape=count)
+            sigma = LEAST_SIGMA + most_sigma * pt.sigmoid(about + within / narrower * (partly - centred * about))
 
             # The loadings' mean is positive by construction, which fixes the sign of W.
             rho_mean = 0.35 * pt.exp(0.8 * pm.Normal("rho_mean"))
             rho_spread = 0.2 * pt.exp(0.4 * pm.Normal("rho_spread"))
             rho_z = pm.Normal("rho_z", shape=count)
-            rho = MOST_RHO * pt.tanh(rho_mean + rho_spread * (rho_z - (real * rho_z).sum() / real.sum()))
+            rho = pooled * MOST_RHO * pt.tanh(rho_mean + rho_spread * (rho_z - (averaging * rho_z).sum()))
 
             # Each order's target and features, less the season in them; then the target less its regression.
             season = 0.1 * pt.exp(0.7 * pm.Normal("season_size")) * pm.Normal("season_z", shape=12)
@@ -147,7 +161,7 @@ class Regression(Block):
         found = {}
         for row, c in enumerate(self.coefficients):
             unit = " times the series' SD" if row == 0 else ""
-            bound = f", below {c.ceiling:g}" if c.ceiling < _NO_CEILING else ""
+            bound = f", from {c.floor:g} to {c.ceiling:g}" if c.ceiling < _UNBOUNDED else ""
             prior = f"pooled about normal(mean {c.mean:g}, sd {c.sd:g}){unit}{bound}"
             found[c.name] = fitted(beta[:, row] * (self.scale if row == 0 else 1), AMOUNTS, prior, self.labels)
         prior = f"pooled, logit-normal from {LEAST_SIGMA:g} to {self.most_sigma:g}"
@@ -212,12 +226,12 @@ class Regression(Block):
                 for c in self.coefficients
             ]
         )
-        ceiling = np.array([[c.ceiling] for c in self.coefficients])
-        beta = ceiling - _SOFTNESS * np.logaddexp(0, (ceiling - beta) / _SOFTNESS)
+        floor, ceiling = np.transpose([[[c.floor, c.ceiling]] for c in self.coefficients], (2, 0, 1))
+        beta = _bent(beta, floor, ceiling, partial(np.logaddexp, 0))
         pooled = rng.normal(rng.normal(-1.5, 1.5), rng.lognormal(np.log(0.5), 0.5), count)
-        sigma = LEAST_SIGMA + self.most_sigma * expit(np.where(self.constant, rng.normal(-8, 1, count), pooled))
+        sigma = LEAST_SIGMA + self.most_sigma * expit(np.where(self.constant, rng.normal(-7, 1, count), pooled))
         apart = rng.normal(0, rng.lognormal(np.log(0.2), 0.4), count)
-        rho = MOST_RHO * np.tanh(rng.lognormal(np.log(0.35), 0.8) + apart - apart.mean())
+        rho = ~self.constant * MOST_RHO * np.tanh(rng.lognormal(np.log(0.35), 0.8) + apart - apart @ self._averaging)
         season = rng.normal(0, rng.lognormal(np.log(0.1), 0.7), 12)
         values = {"beta": beta.T, "sigma": sigma, "rho": rho, "season": season}
         truth = {name: value[np.newaxis] for name, value in values.items()}
@@ -241,3 +255,9 @@ class Regression(Block):
 def _season(draws: Draws) -> Array:
     """The calendar months' effects, which sum to zero."""
     return np.asarray(draws["season"] - draws["season"].mean(axis=1, keepdims=True))
+
+
+def _bent(value: Any, floor: Any, ceiling: Any, softplus: Callable[[Any], Any]) -> Any:
+    """``value`` itself well within its range, and never beyond it."""
+    soft = _SOFTNESS * (ceiling - floor)
+    return floor + soft * (softplus((value - floor) / soft) - softplus((value - ceiling) / soft))

@@ -21,7 +21,7 @@ _REFIT = " The parameters were stated, not fitted to this ledger: recalibrate sh
 def assess(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Findings:
     """Stated parameters are the user's premise, so a poor fit of theirs warns and does not fail."""
     sample = take(parameters, spread_over(draw_count(parameters), replicas.COUNT))
-    findings = fit_checks(inputs, sample, context)
+    findings = fit_checks(inputs, parameters, context)
     if inputs.fixed is not None:
         softened = (replace(check, verdict="warn") if check.verdict == "fail" else check for check in findings.checks)
         findings = replace(findings, checks=tuple(softened))
@@ -43,12 +43,16 @@ def fit_checks(inputs: OrdersInputs, parameters: Parameters, context: Context) -
     """The tests examine the model with more weight. The checks on its forecasts take the draws as simulated."""
     book, limits, rng = inputs.book, context.thresholds, stream(context.seed, "orders.replicas")
     hint = _REFIT if inputs.fixed is not None else _TRY_AUTO if inputs.section.amounts == "paper" else ""
-    leading, simulated = laws.leading_law(parameters, book), laws.amount_law(parameters, book)
+    sample = take(parameters, spread_over(draw_count(parameters), replicas.COUNT))
+    # A mean can hang on one draw in thousands, so that check takes them all.
+    forecast = stability.forecast_check(laws.amount_law(parameters, book), book, hint)
+    explosive = stability.explosive_check(laws.amount_law(sample, book), book, hint)
+    leading = laws.leading_law(sample, book)
     amounts = replicas.replicate_amounts(leading, book, rng)
-    arrivals = replicas.replicate_arrivals(laws.arrival_law(parameters, book), book, inputs.silent, rng)
+    arrivals = replicas.replicate_arrivals(laws.arrival_law(sample, book), book, inputs.silent, rng)
     statistics = predictive.amount_statistics(amounts) | predictive.arrival_statistics(*arrivals)
     return (
-        Findings((stability.forecast_check(simulated, book, hint), stability.explosive_check(simulated, book, hint)))
+        Findings((forecast, explosive))
         + predictive.predictive_check(statistics, context.interval, limits, hint)
         + level_shift(amounts, book, limits)
         + residual_tests(leading, book, limits, hint)
