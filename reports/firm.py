@@ -24,7 +24,8 @@ def sections(run: Run) -> list[Section]:
     risks = list(run.exhibits["firm.value"]["risk"])
     items: list[Item] = [*_summary(run, risks), *charts.posterior_chart(run, "firm.pd"), *_shares(run, risks)]
     items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
-    return [Section("All risks together", "joint", items)]
+    leads = any(meaning.headline for name, meaning in run.meanings.items() if name.startswith("firm."))
+    return [Section("All risks together", "joint" if leads else "results", items)]
 
 
 def _summary(run: Run, risks: list[str]) -> list[str]:

@@ -52,10 +52,10 @@ def opening(run: Run) -> Opening:
 
 
 def conclusions(run: Run) -> list[str]:
-    """What the run's command found, in a sentence or two from its module here."""
-    command = run.results["command"]
-    module = None if command == "run" else import_module(f"firmrisk.reports.{command}")
-    return list(module.conclusions(run)) if module and hasattr(module, "conclusions") else []
+    """What the run's command and its models found, in a sentence or two from their modules here."""
+    names = [name for name in (run.results["command"], *run.results["models"]) if name != "run"]
+    modules = (import_module(f"firmrisk.reports.{name}") for name in names)
+    return [sentence for module in modules if hasattr(module, "conclusions") for sentence in module.conclusions(run)]
 
 
 def _verdict_text(run: Run) -> str:

@@ -94,7 +94,7 @@ def _curves(curves: Curves) -> Findings:
 def _on_error(curves: Curves, heading: str) -> str:
     if curves.spec.intensity_error == "ignore":
         return (
-            f"The column {heading!r} is ignored, so {curves.name} are fixed-intensity curves. Their beta includes "
+            f"The column {heading!r} is ignored, so {curves.name} has fixed-intensity curves. Their beta includes "
             "the error in the intensities, which a hazard curve counts a second time."
         )
     meaning = {
@@ -103,7 +103,7 @@ def _on_error(curves: Curves, heading: str) -> str:
     }
     return (
         f"The column {heading!r} is used as {meaning[curves.spec.intensity_error]}, independent between buildings. "
-        f"So {curves.name} are curves against the true intensity, with a smaller beta than the fixed-intensity "
+        f"So {curves.name} has curves against the true intensity, with a smaller beta than the fixed-intensity "
         f'curves that are usually published. For those, set {curves.key}.intensity_error = "ignore".'
     )
 

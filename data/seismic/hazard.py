@@ -170,8 +170,8 @@ def _export(study: Study, section: SeismicSection, ref: TableRef, rows: list[lis
             cause = f"{sites[number][at]!r} is not a {'probability' if chances else 'rate'} of exceeding an intensity"
             raise InputError(cause, ref.file, f"row {number}, column {rows[top][at]!r}", "Export the curve again")
     comment = " ".join(cell for line in rows[:top] for cell in line)
-    years = re.search(r"(?<!\w)investigation_time=(\d+(?:\.\d+)?)", comment)
-    named = re.search(r"imt=['\"]+([^'\"]+)", comment)
+    years = re.search(r"(?i)(?<!risk[_ ])investigation[_ ]time=(\d+(?:\.\d+)?)", comment)
+    named = re.search(r"(?i)imt=['\"]+([^'\"]+)", comment)
     try:
         measure = parse_measure(named[1]) if named else ours.measure
     except ValueError as error:

@@ -70,6 +70,8 @@ def _seismic(inputs: SeismicInputs) -> Iterator[_Stated]:
             if value is not None:
                 yield f"{source.key}.{key}", value, f"recurrence of {source.name}", None
     if not section.assets:
+        if section.hazard:
+            yield "seismic.hazard_factor", section.hazard_factor, "hazard", None
         return
     blocks = {"seismic.hazard_factor": "hazard", "seismic.discount_rate": "valuation settings"}
     for name, value, block, _ in _numbers("seismic", section, "losses and downtime"):

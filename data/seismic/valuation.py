@@ -37,7 +37,7 @@ class ValuationSection(Section):
         description="Past years: `year` or `date`, then `cash_flow`, or `operating, investing` and optionally "
         "`interest_paid`. It supplies whichever of `cash_flow`, `drift` and `volatility` is left out.",
     )
-    as_of: Month | None = Field(None, description="Later rows of `history` are ignored.")
+    as_of: Month | None = Field(None, description="Later rows of `history` are ignored. Left out, `seismic.as_of`.")
     process: Literal["random-walk", "geometric"] = Field(
         "random-walk", description="How the cash flow moves: by sums of money, or as geometric Brownian motion."
     )

@@ -80,8 +80,9 @@ def _predictive(
         f"{block.name}.predictive",
         grade(warn=p < limits.warn_p, fail=p < limits.fail_p and gap > MATERIAL),
         f"The damage observed for {curves.name} {'is like' if p >= limits.warn_p else 'differs from'} that simulated "
-        f"from its curves ({p_text(p)}). By class and intensity, the worst state's share is off by "
-        f"{100 * gap:.1f} points on average.",
+        f"from its curves ({p_text(p)})."
+        + f" By class and intensity, the worst state's share is off by {100 * gap:.1f} points on average."
+        * (p < limits.warn_p),
         p,
         limits.warn_p,
         "Lognormal curves with one beta miss part of the pattern. Read the chart of curves over the data at the "

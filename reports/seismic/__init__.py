@@ -5,6 +5,9 @@ from __future__ import annotations
 from firmrisk.data.run import Run
 from firmrisk.reports.page import Section
 from firmrisk.reports.seismic import fit, losses, measures, value
+from firmrisk.reports.seismic.measures import conclusions
+
+__all__ = ["conclusions", "sections"]
 
 
 def sections(run: Run) -> list[Section]:

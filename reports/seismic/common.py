@@ -21,17 +21,19 @@ def band_words(run: Run) -> str:
     return f"Bands are {level(run.results['interval'])} intervals of parameter uncertainty."
 
 
-def amount(value: Any) -> str:
-    """A sum of money in a table."""
+def amount(value: Any, width: float = 0.0) -> str:
+    """A sum of money in a table, with no more digits than an interval of this ``width`` deserves."""
     if value is None or not math.isfinite(value):
         return ABSENT
+    if width > 1e-6 * abs(value):
+        return number(value, "money", width / 50)
     return f"{value:,.0f}" if abs(value) >= 100 else number(value, "money", digits=3)
 
 
 def with_band(row: Any, centre: str = "mean") -> str:
     """A sum, followed by its interval where that shows any width."""
-    lower, upper = amount(row["lower"]), amount(row["upper"])
-    return amount(row[centre]) + f" ({lower} to {upper})" * (lower != upper)
+    middle, lower, upper = (amount(row[key], row["upper"] - row["lower"]) for key in (centre, "lower", "upper"))
+    return middle + f" ({lower} to {upper})" * (lower != upper)
 
 
 def figures(run: Run, names: Sequence[str], caption: str = "") -> list[Grid]:

@@ -24,23 +24,47 @@ _COLUMNS = {
 }
 
 
-def items(run: Run) -> list[Item]:
-    """What is best, how sure that is, and when to act."""
-    if (table := run.exhibits.get("seismic.measures")) is None:
-        return []
+def _table(run: Run) -> pd.DataFrame:
+    table = run.exhibits["seismic.measures"]
     table = table.assign(scenario=table["scenario"].replace("", NOTHING))
-    table = table.astype({name: float for name in table.columns if name not in ("scenario", "measures")})
+    return table.astype({name: float for name in table.columns if name not in ("scenario", "measures")})
+
+
+def _criterion(run: Run) -> str:
     safe = [m.label for name, m in run.meanings.items() if m.headline and name.startswith("valuation.value_p")]
-    criterion = f"the {safe[0][0].lower()}{safe[0][1:]}" if safe else "NPV"
+    return f"the {safe[0][0].lower()}{safe[0][1:]}" if safe else "NPV"
+
+
+def _uncertain(table: pd.DataFrame) -> bool:
+    return bool((table["lower"] < table["upper"]).any())
+
+
+def conclusions(run: Run) -> list[str]:
+    """Which measure is the best, and how sure that is."""
+    if "seismic.measures" not in run.exhibits:
+        return []
+    table, criterion = _table(run), _criterion(run)
     best, cheapest = table.iloc[0], table.loc[table["npv"].fillna(0).idxmax()]
-    uncertain = bool((table["lower"] < table["upper"]).any())
-    summary = f"Ranked by {criterion}, the best is “{best['scenario']}”"
-    summary += f", and it is so in {best['best']:.0%} of the parameter draws." if uncertain else "."
-    if safe:
-        summary += f" By NPV, which weighs only the mean loss, it is “{cheapest['scenario']}”."
+    summary = f"Ranked by {criterion}, the best earthquake measure is “{best['scenario']}”"
+    summary += f", and it is so in {_share(best['best'])} of the parameter draws." if _uncertain(table) else "."
+    return [
+        summary + f" By NPV, which weighs only the mean loss, it is “{cheapest['scenario']}”." * (criterion != "NPV")
+    ]
+
+
+def _share(value: float) -> str:
+    return "over 99%" if 0.99 < value < 1 else "under 1%" if 0 < value < 0.01 else f"{value:.0%}"
+
+
+def items(run: Run) -> list[Item]:
+    """The ranking, and when to act."""
+    if "seismic.measures" not in run.exhibits:
+        return []
+    table, criterion = _table(run), _criterion(run)
+    gain = "NPV" if criterion == "NPV" else "Gain in value"
     found: list[Item] = [
-        summary,
-        _ranking(run, table, "Gain in value" if safe else "NPV", uncertain),
+        *conclusions(run),
+        _ranking(run, table, gain, _uncertain(table)),
         _gains(run, table, criterion),
     ]
     if (years := run.exhibits.get("seismic.retrofit_year")) is not None:
@@ -54,16 +78,16 @@ def _ranking(run: Run, table: pd.DataFrame, gain: str, uncertain: bool) -> Grid:
         [
             row["scenario"],
             with_band(row, "gain") if row["measures"] else ABSENT,
-            *[f"{row['best']:.0%}"] * uncertain,
+            *[_share(row["best"])] * uncertain,
             *(text(row[name]) for name, (_, text) in shown.items()),
         ]
         for _, row in table.iterrows()
     ]
     columns = ["Measure", gain, *["Probability of being best"] * uncertain, *(heading for heading, _ in shown.values())]
     caption = (
-        f"Means, in {money(run)}, against the base case. NPV, IRR and the ratio count the losses avoided over "
-        "seismic.years; a gain in value counts those within valuation.years. There is no IRR without an outlay "
-        "followed by a return. A commitment line or a reserve repays no loss: it only supplies cash."
+        f"In {money(run)}, against the base case. NPV, IRR and the ratio count the losses avoided over "
+        "seismic.years; a gain in value counts those within valuation.years. IRR is a median, and needs an outlay "
+        "today; the rest are means. A commitment line or a reserve repays no loss: it only supplies cash."
     )
     return Grid(columns, rows, caption + " The funding gap is that of the worst month." * ("peak_gap" in shown))
 

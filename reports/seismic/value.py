@@ -77,7 +77,8 @@ def _table(run: Run, curves: pd.DataFrame) -> Grid:
     rows = []
     for safety in TABLED:
         at = curves[np.isclose(curves["safety"], safety)].drop_duplicates("earthquakes").set_index("earthquakes")
-        pooled = [amount(at.loc[cases[0], "predictive"])] * uncertain
+        first = at.loc[cases[0]]
+        pooled = [amount(first["predictive"], first["upper"] - first["lower"])] * uncertain
         rows.append([f"{safety:.0%}", *(with_band(at.loc[case]) for case in reversed(cases)), *pooled])
     columns = ["Exceeded with", *(_CASES[case][0] for case in reversed(cases)), *["Over all parameters"] * uncertain]
     caption = f"Enterprise value in {money(run)}." + uncertain * (

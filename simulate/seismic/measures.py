@@ -88,11 +88,12 @@ def present_cost(inputs: SeismicInputs, draws: Draws, years: int, rate: Array | 
 
 
 def internal_rate(flows: Array) -> Array:
-    """The rate at which ``(draw, year)`` flows are worth 0. NaN where they are no outlay followed by a return."""
+    """The rate at which ``(draw, year)`` flows are worth 0: -100% for an outlay with no return, NaN with no outlay."""
     low, high = (np.full(len(flows), np.log1p(end)) for end in IRR_RANGE)
     exists = (present_value(flows, np.expm1(low)) > 0) & (present_value(flows, np.expm1(high)) < 0)
     for _ in range(40):
         middle = (low + high) / 2
         gains = present_value(flows, np.expm1(middle)) > 0
         low, high = np.where(gains, middle, low), np.where(gains, high, middle)
-    return np.where(exists, np.expm1(low), np.nan)
+    lost = (flows[:, 0] < 0) & (present_value(flows, np.full(len(flows), IRR_RANGE[0])) <= 0)
+    return np.where(exists, np.expm1(low), np.where(lost, -1.0, np.nan))

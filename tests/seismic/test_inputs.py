@@ -125,6 +125,18 @@ def test_free_cash_flow_is_derived_from_statements():
     assert list(read(study(valuation=keys)).history.flows) == [820, 310, 620, 1000]
 
 
+def test_one_as_of_cuts_the_history_too():
+    history = curve(year=range(2010, 2016), cash_flow=[5, 7, 6, 9, 8, 12])
+    document = one_plant(seismic={"as_of": "2015-11"}, valuation={"history": history, "cash_flow": None})
+    assert read(document).history.months[-1] == "2014-12"
+
+
+def test_a_hazard_curve_alone_is_reported():
+    run = firmrisk.run(study(seismic={"hazard": curve(intensity=[0.1, 1.0], return_period=[47.5, 4750])}))
+    assert run.figures["seismic.intensity_475"].mean == pytest.approx(0.1**0.5)
+    assert b"Hazard curve" in run.files["report.html"]
+
+
 SOURCES = curve(source=["a"], annual_rate=[0.01], intensity=[0.3])
 YEARS = {"discount_rate": 0.05, "years": 5}
 REFUSED = {

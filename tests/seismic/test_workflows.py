@@ -38,7 +38,8 @@ def test_the_example_recovers_its_curves_and_reports_every_output(folder):
     titles = ("Risk-value curve", "Return against risk", "When to retrofit", "Risk curve", "Loss function")
     titles += ("Downtime function", "Cash-flow statement", "Recovery curve", "Probability of being best")
     assert all(title in page for title in titles)
-    assert page.index("Risk-value curve") < page.index("Risk curve")
+    assert "Risk-value curve" in page.split("<svg")[1]
+    assert "the best earthquake measure is" in page.split("<svg")[0]
 
 
 def test_a_calibration_gives_the_same_figures_without_pymc(folder):

@@ -92,7 +92,9 @@ def _economics(inputs: SeismicInputs, ours: Evaluation, base_inputs: SeismicInpu
         key, benefit = f"seismic.measure.{prefix}", np.sum(saved * discount_factors(rate, years), axis=1)
         sample.add(f"{key}npv", f"NPV of the measure, {years} years{words}", "money", benefit - cost)
         irr = measures.internal_rate(np.pad(saved, ((0, 0), (1, 0))) - outlays)
-        sample.add(f"{key}irr", f"IRR of the measure{words}", "fraction", irr)
+        sample.figures[f"{key}irr"] = sample.estimate(
+            Meaning(f"IRR of the measure{words}", "fraction", lead="median"), irr
+        )
         sample.add(
             f"{key}benefit_cost", f"Benefit-cost ratio{words}", "number", benefit / np.where(cost > 0, cost, np.nan)
         )
@@ -166,11 +168,10 @@ def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Fi
 
 
 def _context(outcome: Outcome) -> dict[str, float]:
-    """The means of the figures that stand beside the ranking."""
-    names = {name: name.split(".")[-1] for name in outcome.estimates if name.startswith("seismic.measure.")}
-    names |= {"seismic.earthquake.peak_gap": "peak_gap", "valuation.cash_runs_out": "cash_runs_out"}
+    """The figures that stand beside the ranking."""
+    beside = ("seismic.measure.", "seismic.earthquake.peak_gap", "valuation.cash_runs_out")
     return {
-        short: float(outcome.estimates[name].by_draw.mean())
-        for name, short in names.items()
-        if name in outcome.estimates
+        name.split(".")[-1]: float(getattr(np, each.meaning.lead)(each.by_draw))
+        for name, each in outcome.estimates.items()
+        if name.startswith(beside)
     }
