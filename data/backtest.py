@@ -18,9 +18,10 @@ _LAYOUT = Layout(
     (
         Column("grade", "name", required=False, aliases=("rating", "pool", "格付", "格付け")),
         Column("pd", "fraction", required=False, aliases=("デフォルト確率",), at_least=0, at_most=1),
-        Column("obligors", "integer", required=False, aliases=("count", "n", "先数", "債務者数"), at_least=0),
+        Column("obligors", "integer", required=False, aliases=("count", "先数", "債務者数"), at_least=0),
         Column("defaults", "text", aliases=_DEFAULTS),
-        Column("period", "text", required=False, aliases=("year", "date", "cohort", "年度", "年")),
+        Column("period", "text", required=False, aliases=("year", "cohort", "年度", "年")),
+        Column("date", "date", required=False),
     )
 )
 _FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
@@ -43,6 +44,9 @@ def read_outcomes(content: bytes, ref: TableRef, pds: Mapping[str, float]) -> Ou
         notes.append(f"The table has no grades, so all its rows form one, named {ONE_GRADE!r}.")
     if "obligors" not in frame:
         notes.append("The table has no column of obligors, so each row is one obligor.")
+    if "date" in frame and "period" not in frame:
+        notes.append("Each calendar year of the dates is one period.")
+        frame = frame.assign(period=frame["date"].dt.year)
     rows = frame.assign(
         grade=frame.get("grade", ONE_GRADE),
         period=frame.get("period", ""),

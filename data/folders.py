@@ -40,6 +40,9 @@ def restore_interrupted(folder: Path) -> None:
 def check_target(folder: Path, *, force: bool) -> None:
     """Refuse, before any work is done, a place where a run may not or cannot be written."""
     restore_interrupted(folder)
+    if Path.cwd().is_relative_to(folder.resolve()):
+        remedy = "Name a new folder, such as run, or give the command from outside it"
+        raise InputError("a run cannot replace the working folder", str(folder), remedy=remedy)
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         if _own_files(folder) is None:
             raise InputError(

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.results import Meaning
-from firmrisk.data.run import Run
+from firmrisk.data.run import POSTERIOR, Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level, number
 from firmrisk.reports.page import Chart, Grid, Item, Section, grid
@@ -35,8 +35,12 @@ def conclusions(run: Run) -> list[str]:
         first, last = (
             f"{_text(row[meaning.lead], meaning)} in {row['month']}" for _, row in refitted.iloc[[0, -1]].iterrows()
         )
+        how = "refitted each month" if POSTERIOR in run.files else "with the parameters that the study states"
+        sentences.append(f"{meaning.label}, {how}, went from {first} to {last}. The table is the last month's.")
+    for _, row in run.exhibits.get("monitor_settings", pd.DataFrame()).iterrows():
         sentences.append(
-            f"{meaning.label}, refitted each month, went from {first} to {last}. The table is the last month's."
+            f"From {row['from']} on, {row['key']} is taken as {row['value']}. That moves the figures by itself, so "
+            "they can differ from those of the months before, or of a plain run."
         )
     return sentences
 
@@ -47,6 +51,8 @@ def sections(run: Run) -> list[Section]:
         "Each month uses the data up to its end alone. Fixed parameters are the first month's, or the study's "
         "calibration. The months use shorter chains and fewer paths than the figures above, so the last one can "
         "differ from them by its Monte Carlo error."
+        + " Nothing is fitted in the last month, so there the two series can be the same."
+        * (POSTERIOR not in run.files)
     ]
     series = _series(run)
     items += [_chart(run, meaning, rows, wide=position == 0) for position, (meaning, rows) in enumerate(series)]

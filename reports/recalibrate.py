@@ -54,7 +54,7 @@ def conclusions(run: Run) -> list[str]:
     """The recommendation, and the cause of the first headline figure's move."""
     sentences = {
         "keep": ["Recommendation: keep the calibration. The new data do not contradict it."],
-        "replace": ["Recommendation: replace the calibration. The new data contradict it."],
+        "replace": ["Recommendation: replace the calibration. The findings below say why."],
     }[run.results["recommendation"]]
     for meaning, change, steps in list(_moves(run))[:1]:
         old, new = (_text(steps[end], meaning, change) for end in ("old", "new"))
@@ -119,7 +119,7 @@ def _positions(run: Run) -> list[Item]:
             f"{row.incumbent_percentile:.1%}",
             "warn" if row.rejected else "pass",
         ]
-        for row in run.exhibits["incumbent_figures"].itertuples()
+        for row in run.exhibits.get("incumbent_figures", pd.DataFrame()).itertuples()
     ]
     columns = ["Figure (median)", "Old run", "Percentile", "Old parameters, new data", "Percentile", "Verdict"]
     caption = "Percentiles are in the new posterior. The verdict is on the old parameters with the new data."

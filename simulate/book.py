@@ -38,6 +38,20 @@ def leading_pds(figures: pd.DataFrame) -> pd.DataFrame:
     return found.drop_duplicates("number").set_index("number").sort_index().drop(columns="order")
 
 
+def scenario_moves(base: pd.DataFrame, stressed: pd.DataFrame, differences: pd.DataFrame) -> pd.DataFrame:
+    """Each firm's change in its leading PD.
+
+    A scenario that adds a risk leads with another figure. Then no draws are paired, and only the means and the
+    plug-in values can be compared.
+    """
+    both = stressed.index.intersection(base.index)
+    before, after = base.loc[both], stressed.loc[both]
+    same = before["figure"] == after["figure"]
+    paired = differences.merge(before.loc[same, "figure"].rename_axis("number").reset_index()).set_index("number")
+    unpaired = (after[["mean", "plug_in"]] - before[["mean", "plug_in"]]).assign(mcse=after["mcse"] + before["mcse"])
+    return pd.concat([paired, unpaired[~same]])
+
+
 def totals(firms: pd.DataFrame) -> dict[str, Total]:
     """What is summed over ``firms``: defaults, the mean PD, and the expected loss in each currency."""
     ones = pd.Series(1.0, index=firms.index)

@@ -19,7 +19,9 @@ from firmrisk.data.study import Study, beside, build_study
 from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_money_unit, read_table
 
 NAME = ("firm", "name")
-_FIRM = Column("firm", "text", aliases=("firm.name", "name", "borrower", "company", "id", "ticker", "企業名", "会社名"))
+_FIRM = Column(
+    "firm", "text", blank=True, aliases=("firm.name", "name", "borrower", "company", "id", "ticker", "企業名", "会社名")
+)
 _SHORT_NAMES = {
     "carbon_price": "carbon.price",
     "equity_vol": "market.equity_volatility",
@@ -86,6 +88,9 @@ def read_firms(content: bytes, file: str, template: Document, folders: tuple[Pat
     faults = {row: reason for row, reason in table.set_aside if row in table.rejected.index}
     rejected = table.rejected[["firm"]] if faults else None
     cells = pd.concat([table.frame, rejected]).sort_index().rename(columns={"firm": "firm.name"})
+    for row in cells.index[cells["firm.name"].fillna("") == ""]:
+        faults.setdefault(row, "the firm has no name. Give it one")
+        cells.loc[row, "firm.name"] = f"row {row}"
 
     of_template: set[Any] = set()
     map_values(template, lambda _, value: of_template.add(value))

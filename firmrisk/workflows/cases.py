@@ -121,7 +121,7 @@ def headlines(outcomes: Outcomes) -> dict[str, Estimate]:
     return {name: each for name, each in estimates(outcomes).items() if each.meaning.headline}
 
 
-def quick_headlines(case: Case, parameters: Parameters, clock: Clock) -> dict[str, Estimate]:
-    """The headline figures for each of a few draws, on few paths that are the same at every call."""
-    context = case.context(clock, detail="draws", paths=QUICK_PATHS_PER_DRAW * draw_count(parameters))
+def quick_headlines(case: Case, parameters: Parameters, clock: Clock, seed: int) -> dict[str, Estimate]:
+    """The headline figures for each of a few draws, on few paths that are the same for the same seed."""
+    context = case.context(clock, detail="draws", seed=seed, paths=QUICK_PATHS_PER_DRAW * draw_count(parameters))
     return headlines(simulate_case(case, context, parameters))

@@ -12,6 +12,7 @@ from firmrisk.data.calibration import read_draws
 from firmrisk.data.documents import flatten, map_values, nest
 from firmrisk.data.errors import InputError
 from firmrisk.data.run import POSTERIOR, Run
+from firmrisk.data.sections import validate_sections
 from firmrisk.data.study import Study, build_study, parse_document
 from firmrisk.data.tables import name_key
 from firmrisk.models import models_of
@@ -78,9 +79,10 @@ def bridge(old: Study, new: Study) -> Bridge:
     def role(key: tuple[str, ...]) -> Role:
         for model in models_of(new.sections):
             if key[0] in model.sections:
-                return model.role(".".join(key), old.sections, new.sections)
+                return model.role(".".join(key), was, now)
         return "parameters" if key == ("run", "calibration") else "settings"
 
     before, after = keys(old, "old"), keys(new, "new")
+    was, now = (validate_sections(nest(each), new.file) for each in (before, after))
     roles = {key: role(key) for key in {**before, **after} if before.get(key) != after.get(key)}
     return Bridge(before, after, roles, files, new.file)

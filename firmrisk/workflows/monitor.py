@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.checkpoints import Checkpoints
+from firmrisk.data.documents import flatten
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
@@ -64,6 +65,7 @@ def monitor(
         findings = _findings(
             table, concerns, {name: e.meaning.kind for name, e in headlines(analysis.outcomes).items()}
         )
+        findings += Findings(exhibits=history.settings(months))
         run = publish(record("monitor", analysis, findings, {"monitor.csv": write_csv(table)}), clock, out, force)
     checkpoints.clear()
     return run
@@ -93,11 +95,25 @@ class _History:
     first: str
     clock: Clock
 
-    def study(self, month: str) -> Study:
+    def overrides(self, month: str) -> dict[str, Any]:
         changes: dict[str, Any] = {}
         for model, inputs in self.whole.models():
             changes |= model.at_month(inputs, month, self.first)
-        return self.whole.study.changed(changes)
+        return changes
+
+    def study(self, month: str) -> Study:
+        return self.whole.study.changed(self.overrides(month))
+
+    def settings(self, months: list[str]) -> dict[str, pd.DataFrame]:
+        """Each value, besides the date, that a key is given, and the month from which it holds."""
+        rows = [
+            (month, ".".join(key), str(value))
+            for month in months
+            for key, value in flatten(self.overrides(month)).items()
+            if key[-1] != "as_of"
+        ]
+        table = pd.DataFrame(rows, columns=["from", "key", "value"]).drop_duplicates(["key", "value"])
+        return {"monitor_settings": table} if rows else {}
 
     def case(self, month: str, calibration: Parameters | None = None) -> Case:
         """The month at the lighter settings that many refits call for."""

@@ -16,7 +16,7 @@ from firmrisk.data.calibration import draws_file, points_file
 from firmrisk.data.documents import overlay
 from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Figure, Findings
+from firmrisk.data.results import Check, Figure, Findings, worst
 from firmrisk.data.revisions import revisions
 from firmrisk.data.run import Run, load
 from firmrisk.data.study import StudyLike, open_study
@@ -53,20 +53,24 @@ def recalibrate(
     with shown(progress) as listener:
         clock = Clock(listener)
         with clock.stage("read"):
-            new = open_study(study)
+            new, findings = open_study(study), Findings()
+            if (named := new.sections.run.calibration) is not None:
+                new = new.changed({"run": {"calibration": None}})
+                findings = Findings(notes=(f"run.calibration ({named.file}) was set aside, to fit the data afresh.",))
             incumbent = incumbent_case(old, new)
         analysis = analyse(new, clock)
         incumbent = fit_case(incumbent, analysis.fitter)
         between = bridge(incumbent.study, new)
-        steps, findings = _steps(incumbent, between, analysis, clock)
+        steps, obstacles = _steps(incumbent, between, analysis, clock)
         with clock.stage("assess"):
-            judged = _judge(old.figures, incumbent, steps[-1], analysis)
-            findings += judged + revisions(incumbent.study.tables, new.tables) + _changed_keys(between)
+            cannot_run = any(check.name == f"recalibration.{_STEPS[-1]}" for check in obstacles.checks)
+            judged = _judge(old.figures, incumbent, None if cannot_run else steps[-1], analysis)
+            findings += obstacles + judged + revisions(incumbent.study.tables, new.tables) + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
         stages = [old.figures, *steps, now]
         moves = {name: split_move(*(s[name] for s in stages)) for name in now if all(name in s for s in stages)}
         changes = {name: move for name, move in moves.items() if move is not None}
-        recommendation = "keep" if all(check.verdict == "pass" for check in judged.checks) else "replace"
+        recommendation = "replace" if cannot_run or worst(judged.checks) != "pass" else "keep"
         run = record(
             "recalibrate",
             analysis,
@@ -109,11 +113,12 @@ def _steps(incumbent: Case, between: Bridge, analysis: Analysis, clock: Clock) -
     return steps, Findings(tuple(checks))
 
 
-def _judge(old: Figures, incumbent: Case, rescored: Figures, analysis: Analysis) -> Findings:
+def _judge(old: Figures, incumbent: Case, rescored: Figures | None, analysis: Analysis) -> Findings:
+    """The old calibration against the new posterior. Its figures count only if it could score the new data."""
     sections = analysis.base.study.sections
     now, figures = figures_of(analysis.base, analysis.outcomes), {}
     for name, estimate in headlines(analysis.outcomes).items():
-        stored, again, draws = old.get(name), rescored.get(name), cleared(estimate)
+        stored, again, draws = old.get(name), (rescored or {}).get(name), cleared(estimate)
         if stored is None or again is None or stored.median is None or again.median is None:
             continue
         if np.isfinite(draws).all() and not estimate.meaning.outcome:
@@ -121,7 +126,7 @@ def _judge(old: Figures, incumbent: Case, rescored: Figures, analysis: Analysis)
             error = math.hypot(again.mcse or 0, now[name].mcse or 0) if exact else 0.0
             figures[name] = (estimate.meaning.label, stored.median, again.median, error, draws)
     level = sections.checks.incumbent_p
-    return place_figures(figures, level) + place_parameters(
+    return (place_figures(figures, level) if figures else Findings()) + place_parameters(
         {**incumbent.fitted, **incumbent.parameters},
         {**analysis.base.fitted, **analysis.base.parameters},
         sections.run.interval,

@@ -35,7 +35,8 @@ def calibration_test(case: Case, block: Block, count: int, clock: Clock) -> Find
         for job in clock.each(f"Refitting {block.name} on simulated data", jobs):
             with clock.stage("sample"):
                 replication = job.result()
-            figures = _figures(case, replication, clock)
+            # With one seed for all, the truth would meet the same paths every time, and so the same luck.
+            figures = _figures(case, replication, clock, int(rng.integers(2**31)))
             values = ranks.quantities(replication) | {name: each.by_draw[:-1] for name, each in figures.items()}
             found.append({name: ranks.rank(each, rng) for name, each in values.items()})
             recoveries += [
@@ -49,7 +50,7 @@ def calibration_test(case: Case, block: Block, count: int, clock: Clock) -> Find
     return verdict + Findings(exhibits={"sbc_recovery": pd.DataFrame(recoveries)} if recoveries else {})
 
 
-def _figures(case: Case, replication: ranks.Replication, clock: Clock) -> Mapping[str, Estimate]:
+def _figures(case: Case, replication: ranks.Replication, clock: Clock, seed: int) -> Mapping[str, Estimate]:
     """The headline figures at the truth, then at each posterior draw, and last at the point estimate."""
     refitted = {
         name: replace(each, draws=np.concatenate([each.draws, each.point[np.newaxis]]))
@@ -57,7 +58,7 @@ def _figures(case: Case, replication: ranks.Replication, clock: Clock) -> Mappin
     }
     parameters = case.with_fitted({**at_point(case.fitted), **refitted}).parameters
     beliefs = at_point({name: each for name, each in parameters.items() if each.source == "believed"})
-    figures = quick_headlines(case, {**parameters, **beliefs}, clock)
+    figures = quick_headlines(case, {**parameters, **beliefs}, clock, seed)
     return {name: each for name, each in figures.items() if len(each.values) == ranks.KEPT + 2}
 
 

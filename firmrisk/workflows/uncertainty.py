@@ -22,12 +22,13 @@ def uncertainty_budget(case: Case, clock: Clock) -> Findings:
     sources = {parameter.block: parameter.source for parameter in sample.values() if parameter.uncertain}
     if not sources:
         return Findings()
-    base = quick_headlines(case, sample, clock)
-    order = stream(case.study.sections.run.seed, "budget").permutation(draw_count(sample))
+    seed = case.study.sections.run.seed
+    base = quick_headlines(case, sample, clock, seed)
+    order = stream(seed, "budget").permutation(draw_count(sample))
     reshuffled = {}
     for block in clock.each("Uncertainty budget", list(sources)):
         moved = take({name: each for name, each in sample.items() if each.block == block}, order)
-        reshuffled[block] = quick_headlines(case, {**sample, **moved}, clock)
+        reshuffled[block] = quick_headlines(case, {**sample, **moved}, clock, seed)
     rows = []
     for name, estimate in base.items():
         budget = split_variance(estimate, {block: found[name] for block, found in reshuffled.items()})

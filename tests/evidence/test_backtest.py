@@ -80,3 +80,12 @@ def test_the_real_default_counts_run_with_pds_by_grade(reference_data, tmp_path)
     assert run.exhibits["backtest_grades"]["defaults"].tolist() == [6, 23, 71, 403, 172]
     assert run.figures["backtest.B.jeffreys_p"].mean == pytest.approx(stats.beta.cdf(0.0376, 403.5, 7203.5))
     assert len(run.exhibits["backtest_periods"]) == 100
+
+
+def test_dates_pool_by_year_and_a_row_number_is_no_count():
+    days = pd.date_range("2023-12-01", periods=200)
+    run = firmrisk.backtest(
+        pd.DataFrame({"N": range(1, 201), "date": days, "pd": 0.01, "default": np.arange(200) < 20})
+    )
+    assert run.exhibits["backtest_periods"][["period", "obligors"]].to_numpy().tolist() == [["2023", 31], ["2024", 169]]
+    assert run.verdict == "fail"

@@ -141,3 +141,9 @@ def test_init_does_not_overwrite(tmp_path):
     assert command("init", tmp_path, "--example", "orders").status == 2
     assert contents(tmp_path) == {Path("study.toml"): b"mine"}
     assert "Did you mean 'orders'" in command("init", tmp_path / "new", "--example", "order").errors
+
+
+def test_the_working_folder_is_never_replaced(made, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(firmrisk.InputError, match="working folder"):
+        firmrisk.load(made[0]).save(".")

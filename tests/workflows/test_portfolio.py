@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import threading
@@ -10,6 +11,7 @@ from support.commands import ENVIRONMENT, command
 from support.studies import fixed_orders, ledger, listed_firm, written
 
 import firmrisk
+from firmrisk.data.documents import overlay
 
 pytestmark = pytest.mark.xdist_group("market")
 SNAPSHOT = {"equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": 0.05}  # Hull's example: a PD of 0.126971.
@@ -170,3 +172,33 @@ def test_a_mistyped_column_or_a_foreign_folder_is_refused(tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
     with pytest.raises(firmrisk.InputError, match="no portfolio folder"):
         firmrisk.portfolio(firms, tmp_path)
+
+
+def test_snapshots_take_carbon_from_the_template_and_its_scenarios_as_a_lone_study_does(tmp_path):
+    template = {
+        "firm": {"money": "JPY million"},
+        "market": {"horizon_years": 5, "rate": 0.01},
+        "scenarios": {"tax": {"carbon": {"emissions": 50_000, "price": 10_000}}},
+    }
+    market = {"equity": 10_000, "debt": 15_000, "equity_volatility": 0.3}
+    alone = firmrisk.run(overlay(template, {"firm": {"name": "A"}, "market": market}))
+    book = firmrisk.portfolio(
+        pd.DataFrame([{"firm": "A", **market}]), tmp_path / "book", template=written(template, tmp_path)
+    )
+    taxed = alone.scenarios["tax"].figures["carbon.pd"].mean
+    assert book.scenarios["tax"].figures["portfolio.mean_pd"].mean == pytest.approx(taxed)
+    change = book.scenarios["tax"].differences["portfolio.mean_pd"].mean
+    assert change == pytest.approx(taxed - alone.figures["market.pd"].mean)
+
+
+def test_a_firm_may_have_no_carbon_and_a_row_with_no_name_stops_no_other(tmp_path):
+    carbon = {"emissions": [1, None, 1], "carbon_price": [1, None, 1], "money": "USD"}
+    book = firmrisk.portfolio(pd.DataFrame({"firm": ["A", "B", None], **SNAPSHOT, **carbon}), tmp_path / "book")
+    assert book.exhibits["by_pd"]["figure"].tolist() == ["carbon.pd", "market.pd"]
+    assert "no name" in book.exhibits["problems"]["message"][0]
+
+
+def test_a_pattern_does_not_match_the_books_own_copies(studies, local, tmp_path):
+    shutil.copytree(studies, tmp_path, dirs_exist_ok=True)
+    book = firmrisk.portfolio(tmp_path / "**/study.toml", shutil.copytree(local[0], tmp_path / "book"))
+    assert (book.results["portfolio"]["firms"], book.results["portfolio"]["reused"]) == (6, 5)

@@ -70,6 +70,25 @@ def test_an_incumbent_of_fixed_parameters_is_tested(old, tmp_path, volatility, r
     assert verdict(run, "recalibration.parameters") == verdict(run, "recalibration.figures")
 
 
+def test_a_changed_debt_alone_is_put_down_to_settings(old, tmp_path):
+    run = recalibrated(old, written(listed_firm(market={"debt": 3300}), tmp_path))
+    assert run.results["changes"]["market.pd"]["state"] == 0 != run.results["changes"]["market.pd"]["settings"]
+
+
+def test_a_study_that_names_a_calibration_is_fitted_afresh(old):
+    study = listed_firm(run={"calibration": old / "posterior.nc"}, market={"prices": prices(volatility=0.5)})
+    run = recalibrated(old, study)
+    assert (run.results["recommendation"], "calibration/draws.nc" in run.files) == ("replace", True)
+
+
+def test_old_parameters_that_cannot_score_the_new_data_are_not_judged_as_if_they_had(tmp_path):
+    run = recalibrated(
+        firmrisk.run(fixed_orders(), tmp_path / "old").folder, fixed_orders(("Alpha", "Beta")), tmp_path / "new"
+    )
+    assert (run.results["recommendation"], verdict(run, "recalibration.state")) == ("replace", "warn")
+    assert "recalibration.figures" not in {check.name for check in run.checks}
+
+
 def test_a_changed_barrier_alone_is_put_down_to_settings(tmp_path):
     before = firmrisk.run(fixed_orders(), tmp_path / "old").folder
     run = recalibrated(before, fixed_orders(orders={"liabilities": 2200}))

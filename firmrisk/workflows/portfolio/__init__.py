@@ -49,7 +49,7 @@ def portfolio(
     with shown(progress) as listener:
         clock = Clock(listener)
         with clock.stage("read", "Reading the firms"):
-            studies, table = _gather(firms, template)
+            studies, table = _gather(firms, template, folder)
         with clock.stage("simulate"):
             book = None if table is None else solve_snapshots(table)
             if book is None:
@@ -61,13 +61,13 @@ def portfolio(
 
 
 def _gather(
-    firms: PathLike | Sequence[PathLike] | pd.DataFrame, template: PathLike | None
+    firms: PathLike | Sequence[PathLike] | pd.DataFrame, template: PathLike | None, out: Path
 ) -> tuple[list[Entry], FirmTable | None]:
     """The firms, and the table if there is one."""
     if isinstance(firms, pd.DataFrame):
         content, file = frame_bytes(firms), Path("firms.parquet")
     else:
-        paths = _matches([firms] if isinstance(firms, str | os.PathLike) else firms)
+        paths = _matches([firms] if isinstance(firms, str | os.PathLike) else firms, out)
         tables = [path for path in paths if path.suffix.lower() != ".toml" and not path.is_dir()]
         studies = [path for path in paths if path not in tables]
         if not tables and template is None:
@@ -93,13 +93,16 @@ def _name_in(path: Path) -> str:
         return str(path)
 
 
-def _matches(patterns: Sequence[PathLike]) -> list[Path]:
+def _matches(patterns: Sequence[PathLike], out: Path) -> list[Path]:
+    """The files that the patterns name, less the copies that an earlier call stored in ``out``."""
     found: dict[Path, Path] = {}
     for pattern in map(str, patterns):
         names = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
         if not names:
             raise InputError("no file matches this", pattern, remedy="Correct the path or the pattern")
-        found |= {Path(name).resolve(): Path(name) for name in names}
+        found |= {
+            Path(name).resolve(): Path(name) for name in names if out.resolve() not in Path(name).resolve().parents
+        }
     if not found:
         raise InputError("there are no firms", remedy="Give study files or a table")
     return list(found.values())

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.documents import flatten
-from firmrisk.data.portfolio.table import FirmTable
+from firmrisk.data.errors import InputError
+from firmrisk.data.portfolio.table import NAME, FirmTable
 from firmrisk.data.schema import Range
-from firmrisk.data.sections import MODEL_SECTIONS
+from firmrisk.data.sections import FORMAT
 from firmrisk.data.tables import parse_number
 from firmrisk.simulate.book import FIELDS
 from firmrisk.workflows.merton import merton
@@ -48,7 +49,13 @@ def solve_snapshots(table: FirmTable) -> Book | None:
     for key in cells:
         blank = cells[key].isna() | cells[key].eq("")
         base[key] = cells[key].astype(object).mask(blank, base[key]).infer_objects() if key in base else cells[key]
-    solved = {name: _solve(base | changes, cells.index) for name, changes in {"": {}, **cases}.items()}
+    try:
+        solved = {name: _solve(base | changes, cells.index) for name, changes in {"": {}, **cases}.items()}
+    except InputError as error:
+        remedy = (
+            "Give it in a column, or in a study named with --template" if "missing" in error.cause else error.remedy
+        )
+        raise InputError(error.cause, table.table.file, error.place, remedy) from None
     firms = _firms(table, base, solved)
     good = firms.index[firms["status"] == 0]
     horizons = pd.Series(base.get("market.horizon_years", 1), index=cells.index).astype(str).str.removesuffix(".0")
@@ -60,15 +67,15 @@ def solve_snapshots(table: FirmTable) -> Book | None:
                 parts.append(_rows(found.loc[good, column], name, "figures", figure, label))
                 if name and column in solved[""]:
                     parts.append(_rows((found[column] - solved[""][column])[good], name, "differences", figure, label))
-    return Book(firms, pd.concat(parts, ignore_index=True))
+    return Book(firms, pd.concat(parts, ignore_index=True).dropna(subset="mean"))
 
 
 def _dotted(document: Any) -> dict[str, Any]:
-    """The keys that bear on a snapshot's figures."""
+    """Every key but those that cannot bear on a snapshot's figures."""
     return {
         ".".join(path): value
         for path, value in flatten(document).items()
-        if path[0] in ("firm", *MODEL_SECTIONS) and path != ("firm", "name")
+        if path[0] not in ("run", "checks", "scenarios") and path != NAME and (path, value) != (("format",), FORMAT)
     }
 
 
@@ -86,7 +93,14 @@ def _are_plain(cells: pd.Series) -> bool:
 
 def _solve(values: dict[str, Any], rows: pd.Index) -> pd.DataFrame:
     inputs = pd.DataFrame({_ARGUMENTS[key]: value for key, value in values.items() if key in _ARGUMENTS}, index=rows)
-    return merton(inputs, **{_OPTIONS[key]: value for key, value in values.items() if key in _OPTIONS})
+    found = merton(inputs, **{_OPTIONS[key]: value for key, value in values.items() if key in _OPTIONS})
+    carbon = [_ARGUMENTS[key] for key in values if key.startswith("carbon.") and key in _ARGUMENTS]
+    if "emissions" in carbon and "carbon_price" not in carbon and "carbon.method" not in values:
+        raise InputError("this input is missing, and emissions need it", place="carbon_price")
+    without = inputs[carbon].isna().all(axis=1) if carbon else pd.Series(False, index=rows)
+    if not without.any():
+        return found
+    return pd.concat([found[~without], merton(inputs[without].drop(columns=carbon))]).sort_index()
 
 
 def _firms(table: FirmTable, base: dict[str, Any], solved: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from firmrisk.data.portfolio.table import FirmTable
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.run import Run
 from firmrisk.data.tables import write_csv
-from firmrisk.simulate.book import FIELDS, leading_pds, totals
+from firmrisk.simulate.book import FIELDS, leading_pds, scenario_moves, totals
 from firmrisk.workflows.record import new_run
 
 CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3
@@ -40,9 +40,9 @@ def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
 
     scenarios: dict[str, Any] = {}
     for scenario, rows in book.figures[book.figures["scenario"] != ""].groupby("scenario", sort=False):
-        own = rows.merge(pds["figure"].reset_index()).set_index("number")
-        stressed, moves = (own[own["part"] == part] for part in ("figures", "differences"))
-        whole = pd.concat([stressed, pds.drop(stressed.index)])
+        stressed = leading_pds(rows[rows["part"] == "figures"])
+        moves = scenario_moves(pds, stressed, rows[rows["part"] == "differences"])
+        whole = pd.concat([stressed, pds.drop(stressed.index, errors="ignore")])
         scenarios[str(scenario)] = {
             "figures": {key: total.of(whole) for key, total in sums.items()},
             "differences": {key: total.of(moves) for key, total in sums.items()},
