@@ -42,7 +42,7 @@ def trial(rng, seed, days, volatility, noise, assets):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 60
     print(f"| firm, {count} histories each | volatility covered | PD covered | plug-in PD off by (median, 90th "
           "percentile) | any alarm | any failure | goal: 90% |")  # fmt: skip
     print("| --- " * 7 + "|")
