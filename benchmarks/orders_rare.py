@@ -1,6 +1,7 @@
 """Is the Monte Carlo error of a rare PD honest? `python benchmarks/orders_rare.py`
 
-Each firm is run at the default precision on 50 seeds, and once on plain paths where those can see its PD.
+Each firm is run to a stated precision on 50 seeds, and once on plain paths where those can see its PD. The last
+firm is the hardest to steer, so it gets a rougher precision.
 """
 
 import sys
@@ -15,11 +16,11 @@ from support.orders_models import level_firm, paper_firm, with_customers, with_f
 from firmrisk.simulate.orders import engine, resolve
 from firmrisk.simulate.orders.kernel import DEFAULTED
 
-SEEDS, PLAIN_PATHS = 50, 2**23
+SEEDS, PLAIN_PATHS = 50, 2**22
 FIRMS = (
-    ("customers default together", paper_firm(), (7300, 2600, -1250)),
-    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830)),
-    ("irregular orders around a level", level_firm(), (2580, 320, -700)),
+    ("customers default together", paper_firm(), (7300, 2600, -1250), 0.02),
+    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830), 0.02),
+    ("irregular orders around a level", level_firm(), (2580, 320, -700), 0.1),
 )
 
 
@@ -28,8 +29,8 @@ def estimate(tally):
     return batches.mean(), batches.mean() * resolve.relative_error(batches), tally.paths
 
 
-def row(name, model):
-    runs = [estimate(resolve.resolve(engine.prepare(model, seed), 0.02)) for seed in range(SEEDS)]
+def row(name, model, precision):
+    runs = [estimate(resolve.resolve(engine.prepare(model, seed), precision)) for seed in range(SEEDS)]
     means, errors, paths = np.transpose(runs)
     pd, ratio = means.mean(), means.std(ddof=1) / errors.mean()
     saving = np.mean(pd * (1 - pd) / paths) / np.mean(errors**2)
@@ -44,6 +45,6 @@ def row(name, model):
 if __name__ == "__main__":
     print("| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for name, model, barriers in FIRMS:
+    for name, model, barriers, precision in FIRMS:
         for liabilities in barriers:
-            print(row(name, with_firm(model, liabilities=liabilities)), flush=True)
+            print(row(name, with_firm(model, liabilities=liabilities), precision), flush=True)

@@ -45,6 +45,8 @@ class Estimate:
     predictive: Predictive | None = None
     draws: NDArray[np.int64] | None = None
     """The positions of the draws used, where the simulator did not use them all."""
+    shared_error: float = 0.0
+    """A Monte Carlo error that all draws have in common, and that their spread therefore does not show."""
 
     @property
     def batches(self) -> Array:
@@ -121,7 +123,8 @@ def error_of_mean(estimate: Estimate) -> float:
     if len(values) == 1:
         return math.sqrt(estimate.noise[0])
     stretches = np.array([part.mean() for part in np.array_split(values, min(STRETCHES, len(values)))])
-    return max(_sd(stretches) / math.sqrt(len(stretches)), math.sqrt(estimate.noise.mean() / len(values)))
+    own = max(_sd(stretches) / math.sqrt(len(stretches)), math.sqrt(estimate.noise.mean() / len(values)))
+    return math.hypot(own, estimate.shared_error)
 
 
 def _sd(values: Array) -> float:
@@ -148,7 +151,10 @@ def summarise(estimate: Estimate, interval: float) -> Figure:
 
 def difference(case: Estimate, base: Estimate) -> Estimate:
     """``case`` less ``base``, draw by draw and batch by batch, so that the noise that they share cancels."""
-    left, right = case.batches, base.batches
+    left, right, shared = case.batches, base.batches, 0.0
+    if (len(left) == 1) != (len(right) == 1):  # The lone draw has paths of its own, which every difference shares.
+        shared = error_of_mean(case if len(left) == 1 else base)
+        left, right = (each.mean(axis=1, keepdims=True) if len(each) == 1 else each for each in (left, right))
     if len(left) > 1 and len(right) > 1:
         rows = [np.arange(len(each.values)) if each.draws is None else each.draws for each in (case, base)]
         _, in_case, in_base = np.intersect1d(rows[0], rows[1], return_indices=True)
@@ -158,7 +164,7 @@ def difference(case: Estimate, base: Estimate) -> Estimate:
         left, right = (each.reshape(len(each), count, -1).mean(axis=2) for each in (left, right))
     plug_in = None if case.plug_in is None or base.plug_in is None else case.plug_in - base.plug_in
     kind = "fraction" if case.meaning.kind == "probability" else case.meaning.kind
-    return Estimate(Meaning(case.meaning.label, kind), left - right, plug_in)
+    return Estimate(Meaning(case.meaning.label, kind), left - right, plug_in, shared_error=shared)
 
 
 def band(values: Array, interval: float) -> dict[str, Array]:

@@ -14,24 +14,27 @@ Risks = frozenset[str]
 
 
 def coalitions(risks: Sequence[str]) -> list[Risks]:
-    """Every set of one or more of the risks, the smaller ones first."""
-    return [frozenset(some) for size in range(1, len(risks) + 1) for some in combinations(risks, size)]
+    """Every set of the risks, from none to all."""
+    return [frozenset(some) for size in range(len(risks) + 1) for some in combinations(risks, size)]
 
 
 def shares(risks: Sequence[str], pds: Mapping[Risks, Array]) -> dict[str, Array]:
     """Shapley values over the joint PD, as ``(draw, batch)``, from the PD of every coalition.
 
-    A risk's value is what it adds to the PD, averaged over the orders in which the risks can be switched on, from
-    a PD of 0 with none. A batch holds its draw's share plus its own first-order error, so every batch sums to 1.
+    A risk's value is what it adds to the PD, averaged over the orders in which the risks can be switched on. A
+    default that comes with no risk at all, from the business as expected, is put down to the first risk: the base.
+
+    A batch holds its draw's share plus its own first-order error, so every batch sums to 1.
     A draw with no default takes the shares of all draws together. With no default at all, the shares are NaN.
     """
     count, whole = len(risks), pds[frozenset(risks)]
     total = whole.mean(axis=1, keepdims=True)
+    pds = {some: pd if risks[0] in some else pd - pds[frozenset()] for some, pd in pds.items()}
     found = {}
     for risk in risks:
         value = np.zeros(())
         for some in (some for some in pds if risk in some):
-            added = pds[some] - pds.get(some - {risk}, 0.0)
+            added = pds[some] - pds[some - {risk}]
             value = value + added / (count * math.comb(count - 1, len(some) - 1))
         with np.errstate(divide="ignore", invalid="ignore"):
             share = value.mean(axis=1, keepdims=True) / total

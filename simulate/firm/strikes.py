@@ -18,6 +18,7 @@ from firmrisk.simulate.jit import jit
 from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.engine import GROUP_BLOCKS
 from firmrisk.simulate.orders.lanemath import GOLDEN, mix
+from firmrisk.simulate.orders.lanes import inline
 from firmrisk.simulate.orders.tables import Singles
 
 EXTRA = 0.5
@@ -78,13 +79,13 @@ def strikes(quakes: Quakes, gap: Array, running: Array, seed: int) -> Strikes:
     )
 
 
-@jit(_nrt=False)
+@inline
 def _uniform(path: np.uint64, index: int) -> float:
     """The path's random number at a place of its own, so that no other draw moves it."""
     return float((mix(path + np.uint64(index + 1) * GOLDEN) >> np.uint64(11)) + 0.5) * 2.0**-53
 
 
-@jit(_nrt=False)
+@inline
 def _find(sums: Array, value: float) -> int:
     """The last place, short of the end, whose running sum is at most ``value``."""
     low, high = 0, len(sums) - 1
@@ -94,7 +95,7 @@ def _find(sums: Array, value: float) -> int:
     return low
 
 
-@jit(_nrt=False)
+@inline
 def _hit(table: _Table, row: int, source: int, event: int, when: float, bills: Singles) -> float:
     timing = table.timing[row, source]
     year = _find(timing, when)
@@ -104,7 +105,7 @@ def _hit(table: _Table, row: int, source: int, event: int, when: float, bills: S
     return float(table.harm[row, event])
 
 
-@jit(_nrt=False)
+@inline
 def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: Singles) -> float:
     """Add one path's earthquakes to its bills, and return its weight."""
     counts, all_harm, extra, ratio = table.counts[row], table.harms[row, -1], -1, 0.0
@@ -120,8 +121,8 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
         number, harm, place = 0, 0.0, 0.0
         while True:
             if source == 0:  # A Poisson process along the running sum itself.
-                place -= math.log(_uniform(own, 2 * number + 1))
-                if place >= expected:
+                wait = _uniform(own, 2 * number + 1)
+                if 1 - wait >= expected or (place := place - math.log(wait)) >= expected:  # The first saves a log.
                     break
             elif expected > 0 and _uniform(own, 0) < at_least[number + 1]:
                 place = counts[first] + expected * _uniform(own, 2 * number + 1)

@@ -9,12 +9,14 @@ import numpy as np
 
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.engine import Simulator, Tally, run
-from firmrisk.simulate.orders.kernel import DEFAULTED
+from firmrisk.simulate.orders.kernel import DEFAULTED, HITS
 from firmrisk.simulate.orders.lanes import LANES
 
 MOST_WORK = 1.5e9
 """The most paths, times series, times months, that `precision` may ask for: some seconds on one core."""
 FEWEST_PATHS = 2**17
+HOPELESS = 2**20
+"""Where so many steered paths see no default, more would not help."""
 FEWEST_PER_DRAW = 256
 DRAW_ERROR = 0.35
 """The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""
@@ -43,9 +45,21 @@ def layout(simulator: Simulator, paths: int) -> tuple[int, int]:
 
 
 def affordable(simulator: Simulator, work: float = MOST_WORK) -> int:
-    """The paths that `work` pays for. Beyond a year, a month costs more, for it moves more forecasts."""
+    """The paths that `work` pays for. The firm itself costs as much as three series, and a long horizon
+    makes each month dearer, for it moves more forecasts.
+    """
     months = simulator.model.horizon
-    return int(work / (len(simulator.model.history.customer) * months * max(1, (months + 48) / 60)))
+    return int(work / ((len(simulator.model.history.customer) + 3) * months * max(1, (months + 48) / 60)))
+
+
+def _allowed(batches: Floats, precision: float) -> float:
+    """The squared relative error that the paths may leave: what the finite number of draws does not use up.
+
+    That is taken generously, for draws are correlated. The paths never get less than half of the precision.
+    """
+    means = batches.mean(axis=1)
+    spread = max(means.var() / means.mean() ** 2 / len(means) - relative_error(batches) ** 2, 0) if means.any() else 0
+    return float(max(((0.9 if len(means) == 1 else 0.75) * precision) ** 2 - 2 * spread, (precision / 2) ** 2))
 
 
 def resolve(
@@ -54,20 +68,17 @@ def resolve(
     at_least: int = 0,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Tally:
-    """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent.
-
-    Where there are many draws the paths get half of the error allowed, for their finite number adds its own.
-    """
-    goal = precision * (0.9 if simulator.draws == 1 else 0.5)
+    """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent."""
     most = max(affordable(simulator), at_least, FEWEST_BATCHES)
     blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, FEWEST_PER_DRAW * simulator.draws), most), at_least))
     last, tally = layout(simulator, most)[0], None
     while True:
         tally = run(simulator, blocks, groups, after=tally, progress=progress)
-        shortfall = (relative_error(tally.batches(DEFAULTED)) / goal) ** 2
+        shortfall = relative_error(tally.batches(DEFAULTED)) ** 2 / _allowed(tally.batches(DEFAULTED), precision)
         if 4 * blocks < last:
             shortfall = max(shortfall, (draw_error(tally.batches(DEFAULTED)) / DRAW_ERROR) ** 4)
-        if shortfall <= 1 or blocks >= last:
+        unseen = tally.paths >= HOPELESS and not tally.totals[:, HITS].any()
+        if shortfall <= 1 or blocks >= last or unseen:
             return tally
         # Overshooting a little keeps the run from stopping just when its error happens to look small.
         blocks = min(math.ceil(blocks * min(1.3 * shortfall, 8)), last)

@@ -112,6 +112,19 @@ def test_orders_that_fell_since_the_accounts_raise_the_pd(run):
     assert dated.figures["orders.pd"].mean > 1.3 * fresh.figures["orders.pd"].mean
 
 
+def test_a_scenario_with_later_orders_keeps_the_base_case_s_accounts(run):
+    later = run('[scenarios.later]\norders.as_of = "2024-12"', last_months=0.6, liabilities=1400, as_of='"2024-09"')
+    stated = run(last_months=0.6, liabilities=1400, accounts_date='"2024-09"')
+    assert later.scenarios["later"].figures["orders.pd"] == stated.figures["orders.pd"]
+
+
+def test_a_difference_from_a_base_with_one_draw_holds_that_draw_s_error(run):
+    result = run('[scenarios.believed]\norders.wacc = { dist = "normal", mean = 0.06, sd = 1e-7 }')
+    case, base = result.scenarios["believed"], result.figures["orders.pd"]
+    expected = np.hypot(base.mcse, case.figures["orders.pd"].mcse)
+    assert case.differences["orders.pd"].mcse == pytest.approx(expected, rel=0.01)
+
+
 def test_fewer_orders_do_not_help_a_firm_that_loses_money(run):
     result = run("[scenarios.fewer]\norders.order_scale = 0.9", fixed_cost=70, liabilities=0)
     assert result.figures["orders.enterprise_value"].mean < 0

@@ -119,7 +119,7 @@ def _on_assets(inputs: FirmInputs, draws: Draws, seed: int) -> Joint:
         paths = context.paths or max(FEWEST_PATHS, FEWEST_PER_DRAW * count)
         batches = firm.pd(risks, paths)
         shortfall = (2 * relative_error(batches) / context.precision) ** 2
-        if context.paths is None and shortfall > 1:
+        if context.paths is None and 1 < shortfall < np.inf:
             paths = int(min(1.3 * shortfall * paths, max(MOST_PATHS, paths)))
             batches = firm.pd(risks, paths)
         return Found(batches, paths)

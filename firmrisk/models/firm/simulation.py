@@ -19,9 +19,9 @@ from firmrisk.models.firm.joint import Joint, count_of, join, with_paths
 from firmrisk.simulate.figures import Estimate, error_of_mean
 from firmrisk.simulate.firm.shapley import Risks, coalitions, shares
 
-SHARE_DRAWS, SHARE_PATHS = 500, 2**18
+SHARE_DRAWS, SHARE_PATHS = 500, 128_000
 """The shares need a simulation for every set of risks, so they use fewer draws and paths than the PD."""
-POINT_PATHS = 2**16
+POINT_PATHS = 2**15
 
 
 def _pd_meaning(inputs: FirmInputs) -> Meaning | None:
@@ -114,7 +114,7 @@ def _value_table(parts: dict[str, Array]) -> pd.DataFrame:
 
 def _coalition_table(inputs: FirmInputs, pds: dict[Risks, Array], whole: Estimate, context: Context) -> pd.DataFrame:
     """The base alone and all the risks together are quoted as their figures are, on all the draws."""
-    estimates = {risks: Estimate(whole.meaning, batches) for risks, batches in pds.items()}
+    estimates = {risks: Estimate(whole.meaning, batches) for risks, batches in pds.items() if risks}
     estimates[frozenset(inputs.risks)] = whole
     if inputs.base != "valuation":
         estimates[frozenset({inputs.base})] = context.earlier[inputs.base].estimates[f"{inputs.base}.pd"]

@@ -49,6 +49,7 @@ class Carried:
     """What scenarios and the joint model take from a case."""
 
     method: tuple[object, ...]
+    accounts_month: pd.Period
     draws: Anchored
     point: Anchored | None
     """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
@@ -60,18 +61,27 @@ def pd_meaning(months: int, source: str = "orders") -> Meaning:
 
 
 def _anchored(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Carried:
-    model = build(inputs, parameters)
-    accounts_month = inputs.book.months[-1] - model.firm.accounts_age
-    method = (accounts_month, *(getattr(inputs.section, key) for key in METHOD_KEYS))
+    section, month = inputs.section, inputs.book.months[-1]
+    model, method = build(inputs, parameters), tuple(getattr(section, key) for key in METHOD_KEYS)
+    accounts_month = month - model.firm.accounts_age
     base: Carried | None = context.base["orders"].carry if "orders" in context.base else None
-    if base is not None and base.method != method:
+    if base and section.accounts_date is None and section.balance_sheets is None:
+        accounts_month = min(base.accounts_month, month)  # A longer ledger brings no newer accounts.
+    if base and (base.method, base.accounts_month) != (method, accounts_month):
         base = None
-    draws = Anchored(model, base.draws.base if base else model)
-    if context.detail == "draws" or count_draws(model) == count_draws(draws.base) == 1:
-        return Carried(method, draws, None)
-    point = build(inputs, at_point(parameters))
-    point_base = (base.point or base.draws).base if base else point
-    return Carried(method, draws, Anchored(point, point_base))
+
+    def paired(model: OrderModel, held: Anchored | None) -> Anchored:
+        age = (month - accounts_month).n
+        model = replace(model, firm=replace(model.firm, accounts_age=age))
+        if held is None or held.base.firm.accounts_age == age:
+            return Anchored(model, held.base if held else model)
+        # More months of orders may have been fitted anew, and the base case's draws are then strangers to these.
+        return Anchored(model, replace(model, firm=replace(held.base.firm, accounts_age=age)))
+
+    draws, point = paired(model, base.draws if base else None), None
+    if context.detail != "draws" and max(count_draws(model), count_draws(draws.base)) > 1:
+        point = paired(build(inputs, at_point(parameters)), (base.point or base.draws) if base else None)
+    return Carried(method, accounts_month, draws, point)
 
 
 def default_paths(simulator: engine.Simulator, context: Context, at_least: int = 0) -> engine.Tally:

@@ -1,0 +1,215 @@
+"""The joint model on each base: against the base model, against closed forms, and against plain simulation."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import firmrisk
+from firmrisk.data.errors import InputError
+from firmrisk.simulate.firm.shapley import coalitions, shares
+
+pytestmark = pytest.mark.xdist_group("order-kernel")
+
+MONTHS = pd.date_range("2022-01-01", periods=36, freq="MS")
+LEDGER = pd.DataFrame({"date": MONTHS, "customer": "A", "amount": 100.0})
+
+
+def orders(sigma=0.1, customer_pd=0.002, **keys):
+    fixed = {"customer": ["A"], "alpha": 0, "beta_lag12": 0, "beta_mean12": -4, "sigma": sigma, "rho": 0}
+    tables = {"parameters": pd.DataFrame(fixed), "customers": pd.DataFrame({"customer": ["A"], "pd": customer_pd})}
+    money = {"fixed_cost": 15, "business_assets": 1000, "other_assets": 200, "liabilities": 600}
+    return {"ledger": LEDGER, "variable_cost": 0.7, "tax_rate": 0.4, "wacc": 0.06, **tables, **money, **keys}
+
+
+MARKET = {"equity": 600, "equity_volatility": 0.5, "debt": 600, "rate": 0.02, "horizon_years": 3}
+VALUATION = {"cash_flow": 70, "volatility": 8, "discount_rate": 0.06, "years": 5, "debt": 600}
+BASES = {"orders": orders(), "market": MARKET, "valuation": VALUATION}
+BASE_FIGURES = {
+    "orders": ("orders.pd", "orders.enterprise_value"),
+    "market": ("market.pd", "market.asset_value"),
+    "valuation": ("valuation.below_debt", "valuation.value"),
+}
+CARBON = {"emissions": 2000, "price": 10_000}  # 20 a year.
+RATE = 0.02
+
+
+def seismic(loss, days=0, recurrence=None, **keys):
+    """One fault, whose every rupture destroys the plant."""
+    return {
+        "intensity_unit": "g",
+        "sources": pd.DataFrame({"source": ["fault"], "intensity": [2.0], "intensity_sd": [0.0]}),
+        "recurrence": {"fault": recurrence or {"mean_interval": 1 / RATE}},
+        "fragility": {"frame": {"medians": [0.1], "beta": 0.2}},
+        "assets": [
+            {"name": "plant", "value": 1e5, "fragility": "frame", "loss_ratios": [loss / 1e5], "downtime_days": [days]}
+        ],
+        **keys,
+    }
+
+
+def run(settings=None, **sections):
+    return firmrisk.run({"firm": {"name": "F", "money": "JPY million"}, "run": settings or {}, **sections})
+
+
+def agrees(figure, value, error=0.0):
+    return figure.mean == pytest.approx(value, abs=4 * np.hypot(figure.mcse, error), rel=1e-5)
+
+
+@pytest.mark.parametrize("base", BASES)
+def test_with_the_other_risks_switched_off_the_figures_are_the_base_model_s(base):
+    found = run(**{base: BASES[base]}, carbon=CARBON | {"price": 0}, seismic=seismic(0)).figures
+    pd_name, value_name = BASE_FIGURES[base]
+    assert found["firm.pd"].mean == pytest.approx(found[pd_name].mean, rel=1e-4)
+    assert found["firm.enterprise_value"].mean == pytest.approx(found[value_name].mean, rel=1e-9)
+    assert found[f"firm.pd_share.{base}"].mean == pytest.approx(1, abs=1e-3)
+
+
+CALM = {
+    "orders": (orders(sigma=0, customer_pd=0), 1),
+    "market": (MARKET | {"equity_volatility": 0.02}, 3),
+    "valuation": (VALUATION | {"volatility": 0.1}, 5),
+}
+
+
+@pytest.mark.parametrize("base", BASES)
+def test_ruinous_earthquakes_alone_give_the_chance_of_one(base):
+    section, years = CALM[base]
+    found = run(**{base: section}, carbon=CARBON | {"price": 0}, seismic=seismic(5000)).figures
+    assert agrees(found["firm.pd"], -np.expm1(-RATE * years))
+    assert found["firm.pd"].mcse < 0.01 * found["firm.pd"].mean
+    assert found["firm.pd_share.seismic"].mean == pytest.approx(1)
+
+
+def test_a_firm_that_survives_one_earthquake_but_not_two_has_the_poisson_tail():
+    found = run(orders=CALM["orders"][0] | {"horizon_months": 18}, seismic=seismic(500)).figures
+    assert agrees(found["firm.pd"], stats.poisson.sf(1, 1.5 * RATE))
+
+
+def test_a_renewal_fault_ruptures_as_its_own_law_says():
+    fault = {"mean_interval": 100, "aperiodicity": 0.02, "elapsed_years": 90}
+    found = run(market=CALM["market"][0] | {"horizon_years": 10}, seismic=seismic(5000, recurrence=fault)).figures
+    passage = stats.invgauss(0.02**2, scale=100 / 0.02**2)
+    assert agrees(found["firm.pd"], 1 - passage.sf(100) / passage.sf(90))
+
+
+def test_days_stopped_cost_the_ledger_s_margin_and_the_value_bears_the_expected_loss():
+    calm = CALM["orders"][0]
+    stopped, billed = (run(orders=calm, seismic=each).figures for each in (seismic(0, days=720), seismic(720)))
+    assert stopped["firm.pd"].mean == pytest.approx(billed["firm.pd"].mean)
+    assert billed["firm.pd"].mean > RATE / 10
+    lost = stopped["orders.enterprise_value"].mean - stopped["firm.enterprise_value"].mean
+    assert lost == pytest.approx(RATE * 720 / 0.06, rel=1e-4)
+
+
+@pytest.mark.parametrize("default", ["maturity", "first-passage"])
+def test_earthquakes_on_the_market_model_agree_with_plain_monthly_paths(default):
+    quakes = seismic(250, recurrence={"mean_interval": 4})
+    found = run(market=MARKET | {"default": default}, seismic=quakes).figures
+    rng, paths, volatility = np.random.default_rng(0), 100_000, found["market.asset_volatility"].mean
+    assets, alive, variance = np.full(paths, found["market.asset_value"].mean), np.ones(paths), volatility**2 / 24
+    for half_month in range(72):
+        before, assets = assets, assets * np.exp(rng.normal(0.02 / 24 - variance / 2, np.sqrt(variance), paths))
+        if default == "first-passage":
+            heights = np.log(np.maximum([before / 600, assets / 600], 1))
+            alive *= 1 - np.exp(-2 * heights.prod(axis=0) / variance)
+        assets = assets - 250 * rng.poisson(1 / 48, paths) * (half_month % 2 == 0)
+    defaulted = 1 - alive * (assets >= 600)
+    assert agrees(found["firm.pd"], defaulted.mean(), stats.sem(defaulted))
+    assert found["firm.pd"].mean - found["market.pd"].mean > 50 * stats.sem(defaulted)
+
+
+def test_carbon_on_a_ledger_is_a_dearer_fixed_cost_with_the_anchor_held():
+    result = run(
+        orders=orders(liabilities=750), carbon=CARBON, scenarios={"dearer": {"orders": {"fixed_cost": 15 + 20 / 12}}}
+    )
+    dearer, joint = result.scenarios["dearer"].figures, result.figures
+    assert agrees(joint["firm.pd"], dearer["orders.pd"].mean, dearer["orders.pd"].mcse)
+    assert joint["firm.pd"].mean - joint["orders.pd"].mean > 20 * joint["firm.pd"].mcse
+    assert joint["firm.enterprise_value"].mean == pytest.approx(dearer["orders.enterprise_value"].mean)
+
+
+def test_price_paths_are_weighted_outcomes():
+    prices = pd.DataFrame(
+        {"scenario": ["low", "low", "high", "high"], "year": [2025, 2040] * 2, "price": [0, 0, 3e4, 3e4]}
+    )
+    weighted = run(orders=orders(), carbon=CARBON | {"price": prices, "weights": {"low": 0.8, "high": 0.2}}).figures
+    high = run(orders=orders(), carbon=CARBON | {"price": 3e4}).figures
+    for joint, base in zip(("firm.pd", "firm.enterprise_value"), BASE_FIGURES["orders"], strict=True):
+        assert agrees(weighted[joint], 0.8 * high[base].mean + 0.2 * high[joint].mean, 0.2 * high[joint].mcse)
+
+
+def test_carbon_on_a_valuation_shifts_its_normal_distribution():
+    found = run(valuation=VALUATION, carbon=CARBON).figures
+    mean = (70 - 20) / 0.06
+    assert found["firm.enterprise_value"].mean == pytest.approx(mean)
+    assert found["firm.pd"].mean == pytest.approx(stats.norm.cdf(600, mean, found["valuation.value_sd"].mean))
+
+
+def test_a_valuation_with_no_debt_has_a_joint_value_and_no_pd():
+    result = run(valuation={key: value for key, value in VALUATION.items() if key != "debt"}, carbon=CARBON)
+    assert [name for name in result.figures if name.startswith("firm.")] == ["firm.enterprise_value"]
+    assert "What each risk takes" in result.files["report.html"].decode()
+
+
+def test_with_uncertain_parameters_the_shares_sum_to_one_and_measures_move_the_joint_pd():
+    measures = {
+        "cover": {"seismic": {"insurance": {"premium": 1, "deductible": 100}}},
+        "dear_cover": {"seismic": {"insurance": {"premium": 200, "deductible": 100}}},
+        "abatement": {"carbon": {"abatement": 1500, "abatement_cost": 1000, "abatement_investment": 5}},
+    }
+    carbon = CARBON | {"price": {"dist": "normal", "mean": 10_000, "sd": 2000}}
+    settings = {"chains": 1, "draws": 600, "paths": 60_000}
+    result = run(settings, orders=orders(), carbon=carbon, seismic=seismic(550), scenarios=measures)
+    for case in (result, *result.scenarios.values()):
+        split = [figure for name, figure in case.figures.items() if name.startswith("firm.pd_share.")]
+        assert len(split) == 3
+        assert sum(each.mean for each in split) == pytest.approx(1)
+        assert sum(each.plug_in for each in split) == pytest.approx(1)
+    figure = result.figures["firm.pd"]
+    assert figure.lower < figure.plug_in < figure.upper
+    change = {name: case.differences["firm.pd"] for name, case in result.scenarios.items()}
+    assert change["cover"].mean < -3 * change["cover"].mcse
+    assert change["abatement"].mean < -3 * change["abatement"].mcse
+    assert change["dear_cover"].mean > change["cover"].mean
+    assert "Each risk's share of the PD" in result.files["report.html"].decode()
+
+
+@pytest.mark.parametrize(
+    "base",
+    [
+        {"orders": orders(fixed_cost=60, liabilities=900)},
+        {"market": MARKET | {"drift": -0.3}},
+        {"valuation": VALUATION | {"debt": 1200}},
+    ],
+)
+def test_a_risk_that_costs_nothing_has_no_share_even_where_the_expected_path_defaults(base):
+    found = run({"paths": 20_000}, **base, carbon=CARBON | {"price": 0}, seismic=seismic(0)).figures
+    assert found["firm.pd"].mean > 0.5
+    assert [found[f"firm.pd_share.{risk}"].mean for risk in ("carbon", "seismic")] == pytest.approx([0, 0], abs=1e-3)
+
+
+def test_shares_are_the_mean_gains_over_every_order_of_switching_on():
+    risks, rng = ("a", "b", "c"), np.random.default_rng(0)
+    pds = {some: rng.uniform(0.1, 0.2, (5, 4)) * len(some) for some in coalitions(risks)}
+    pds[frozenset()] = np.zeros((5, 4))
+    gains = dict.fromkeys(risks, 0.0)
+    for order in itertools.permutations(risks):
+        for place, risk in enumerate(order):
+            gains[risk] += (pds[frozenset(order[: place + 1])] - pds.get(frozenset(order[:place]), 0)).mean(axis=1) / 6
+    for risk, share in shares(risks, pds).items():
+        np.testing.assert_allclose(share.mean(axis=1), gains[risk] / pds[frozenset(risks)].mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"seismic": seismic(1), "carbon": CARBON}, "no model here pays for carbon"),
+        ({"orders": orders(), "carbon": {"method": "fixed", "haircut": 0.1}}, "fixed haircut"),
+    ],
+)
+def test_carbon_that_no_model_can_pay_is_refused(sections, words):
+    with pytest.raises(InputError, match=words):
+        run(**sections)
