@@ -89,11 +89,17 @@ def samplers(folder):
     fixed = plain.survey_study(whole, intensity_error="ignore")
     against_peer("18,389 buildings, pyFragility", fixed, "pyfragility_survey", **columns(whole))
     what, errors = "500 buildings of uncertain intensity, bayesfrag", few["ln_pga_sd"].tolist()
-    against_peer(what, plain.survey_study(few), "bayesfrag_survey", intensity_sd=errors, **columns(few))
+    against_peer(
+        what,
+        plain.survey_study(few, intensity_error="estimate"),
+        "bayesfrag_survey",
+        intensity_sd=errors,
+        **columns(few),
+    )
 
 
 def risk_value(paths=200_000, compared=20):
-    """The value at 99% safety for each of 1,000 draws of beta. The baseline is given paths for the same error."""
+    """The value at 99% safety for each of 1,000 draws of beta. Our error counts only if it is larger."""
     beta = {"dist": "uniform", "lower": 0.3, "upper": 0.5}
     case = read_case(open_study(plain.one_plant(seismic={"fragility": {"frame": {"beta": beta}}}))).with_fitted(
         {}, 1000
@@ -111,12 +117,12 @@ def risk_value(paths=200_000, compared=20):
     theirs = [np.quantile(plain.plain_values(rng, paths, beta=each), 0.01) for each in betas]
     baseline = (time.perf_counter() - start) * 1000 / compared
     errors = [np.sqrt(np.mean((np.array(each) - exact) ** 2)) for each in (found.by_draw[:compared], theirs)]
-    ratio = baseline * (errors[1] / errors[0]) ** 2 / seconds
+    ratio = baseline * min(errors[1] / errors[0], 1) ** 2 / seconds
     texts = (
         f"{seconds:.2f} s, error {errors[0]:.1f}",
         f"{baseline:.0f} s, error {errors[1]:.1f} ({paths:,} paths a draw)",
     )
-    row("risk-value curve of 1,000 draws, plain NumPy", *texts, f"10 times at equal error: {ratio:.0f}", ratio >= 10)
+    row("risk-value curve of 1,000 draws, plain NumPy", *texts, f"10 times: {ratio:.0f}", ratio >= 10)
 
 
 def main():

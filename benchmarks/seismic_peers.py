@@ -36,7 +36,9 @@ def bayesfrag_survey(intensity, state, intensity_sd):
     import jax
     import jax.numpy as jnp
     from bayesfrag import Bayesian_MCMC
-    from numpyro import distributions
+    from numpyro import distributions, enable_validation
+
+    enable_validation(False)  # The peer adds 1e-6 to each probability, which newer NumPyro would refuse.
 
     priors = {
         "beta": distributions.LogNormal(jnp.log(jnp.array([0.5])), 0.7),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.schema import expected
 from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.data.seismic.survey import Curves, Survey
 
@@ -12,7 +13,21 @@ from firmrisk.data.seismic.survey import Curves, Survey
 def describe(inputs: SeismicInputs) -> Findings:
     """Notes in plain sentences, and checks on what the observations can tell."""
     notes = [*_valuation(inputs), *(_earthquakes(inputs) if inputs.seismic else ())]
-    return sum(map(_curves, inputs.curves.values()), Findings(notes=tuple(notes)))
+    return sum(map(_curves, inputs.curves.values()), Findings(_money_a_year(inputs), tuple(notes)))
+
+
+def _money_a_year(inputs: SeismicInputs) -> tuple[Check, ...]:
+    """A random walk's drift and volatility that look like fractions."""
+    if (section := inputs.valuation) is None or section.process != "random-walk":
+        return ()
+    size = abs(
+        inputs.history.flows[-1] if inputs.history and section.cash_flow is None else expected(section.cash_flow or 0)
+    )
+    stated = {key: abs(expected(getattr(section, key) or 0)) for key in ("drift", "volatility")}
+    odd = [key for key, value in stated.items() if 0 < value < min(1, size / 500)]
+    message = f"valuation.{' and '.join(odd)}: read as money a year, which is tiny beside a cash flow of {size:,.6g}."
+    advice = 'If a fraction was meant, multiply it by the cash flow, or set process = "geometric".'
+    return (Check("valuation.units", "warn", message, advice=advice),) if odd else ()
 
 
 def _valuation(inputs: SeismicInputs) -> list[str]:
@@ -92,17 +107,18 @@ def _curves(curves: Curves) -> Findings:
 
 
 def _on_error(curves: Curves, heading: str) -> str:
-    if curves.spec.intensity_error == "ignore":
+    if curves.intensity_error == "ignore":
         return (
-            f"The column {heading!r} is ignored, so {curves.name} has fixed-intensity curves. Their beta includes "
-            "the error in the intensities, which a hazard curve counts a second time."
+            f"The column {heading!r} is not used, so {curves.name} has fixed-intensity curves, as surveys are usually "
+            "published. Their beta includes the error in the intensities, which a hazard curve counts a second time. "
+            f'To take it out, set {curves.key}.intensity_error = "estimate".'
         )
     meaning = {
         "estimate": "the SD of the true log intensity about the stated one",
         "measurement": "the SD of the noise in the stated log intensity",
     }
     return (
-        f"The column {heading!r} is used as {meaning[curves.spec.intensity_error]}, independent between buildings. "
+        f"The column {heading!r} is used as {meaning[curves.intensity_error]}, independent between buildings. "
         f"So {curves.name} has curves against the true intensity, with a smaller beta than the fixed-intensity "
         f'curves that are usually published. For those, set {curves.key}.intensity_error = "ignore".'
     )

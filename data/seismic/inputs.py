@@ -84,7 +84,8 @@ def read_inputs(study: Study, calibration: Parameters) -> SeismicInputs:
     """Read and vet both sections. A ``calibration`` must hold all that would otherwise be fitted."""
     section, valuation = study.sections.seismic, study.sections.valuation
     if section and valuation:  # One date serves both, so that neither sees later data than the other.
-        section = section.model_copy(update={"as_of": section.as_of or valuation.as_of})
+        conventions = "paper" if valuation.conventions == "paper" else section.conventions
+        section = section.model_copy(update={"as_of": section.as_of or valuation.as_of, "conventions": conventions})
         valuation = valuation.model_copy(update={"as_of": valuation.as_of or section.as_of})
     inputs = SeismicInputs(section, valuation, calibrated=bool(calibration))
     needed = []

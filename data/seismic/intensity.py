@@ -69,11 +69,11 @@ class Scale:
             raise ValueError(f"{self} cannot be converted to {other}")
         return _SIZE[self.unit] / _SIZE[other.unit]
 
-    def doubt(self, strongest: float) -> str:
-        """Why a set of intensities that reaches ``strongest`` cannot be in this unit; empty if it can."""
+    def doubt(self, strongest: float, *, typical: bool = False) -> str:
+        """Why intensities that reach ``strongest``, or ``typical`` ones of that size, cannot be in this unit."""
         least, most = _PLAUSIBLE[self.unit in _VELOCITIES]
         size = strongest * _SIZE[self.unit]
-        if size > most:
+        if size > (most / 5 if typical else most):
             return f"{strongest:g} {self.unit} is beyond any earthquake. Was Gal or cm/s meant?"
         if size < least and self.unit != "g":
             return f"{strongest:g} {self.unit} is too weak to damage anything. Was g or m/s meant?"
@@ -83,6 +83,7 @@ class Scale:
         """This scale, as a heading such as ``pga_g`` or ``PGV (cm/s)`` amends it."""
         text = _plain(heading).strip()
         named = re.match(r"(pga|pgv|sa)(?![a-z])\s*(\(\s*[\d.]+\s*s?\s*\))?", text)
-        measure = parse_measure(named[0]) if named else self.measure
+        japanese = "PGA" if "最大加速度" in text else "PGV" if re.search("(?<!加)速度", text) else None
+        measure = parse_measure(named[0]) if named else japanese or self.measure
         rests = (text[gap.end() :] for gap in re.finditer(r"[\s_(\[,]+", text))
         return Scale(next(filter(None, map(_unit, rests)), self.unit), measure)

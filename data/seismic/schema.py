@@ -70,10 +70,11 @@ class Fragility(Section):
         description="Damage states above none. Left out, as many as the medians, the assets or the survey have.",
     )
     pooled: StrictBool = Field(True, description="Let the classes of a survey learn from one another.")
-    intensity_error: Literal["estimate", "measurement", "ignore"] = Field(
-        "estimate",
+    intensity_error: Literal["estimate", "measurement", "ignore"] | None = Field(
+        None,
         description="What `intensity_sd` is: the scatter of the true log intensity about an estimate such as a "
-        "ShakeMap's, the noise in a measurement, or nothing, which gives fixed-intensity curves.",
+        "ShakeMap's, the noise in a measurement, or nothing, which gives fixed-intensity curves. Left out, "
+        '"estimate" for a column of that name, and "ignore" for one such as `ln_pga_sd`.',
     )
     intensity_unit: Unit | None = Field(None, description="The unit of these curves. Left out, that of `[seismic]`.")
     intensity_measure: Measure | None = Field(None, description="What their intensity measures.")

@@ -20,6 +20,7 @@ DAYS_A_YEAR = 365.2425
 
 _COLUMNS = (
     Column("source", "name", aliases=("code", "name", "fault", "event", "震源", "断層")),
+    Column("process", "text", False, True),
     Column("annual_rate", "number", False, True, ("rate", "年発生頻度"), above=0, at_most=100),
     Column("mean_interval", "number", False, True, ("mean interval years", "平均活動間隔"), at_least=0.01),
     Column("aperiodicity", "number", False, True, ("alpha", "ばらつき"), at_least=0.01, at_most=3),
@@ -148,7 +149,12 @@ def _row(table: Table, row: int, cells: dict[str, Any]) -> Source:
         raise table.error(f"{name} has no recurrence", remedy, row)
     if abs(interval * cells.get("annual_rate", 1 / interval) - 1) > 0.05:
         raise table.error("annual_rate is not 1 / mean_interval", "Give one of them", row, "annual_rate")
-    if ("aperiodicity" in cells) != ("elapsed_years" in cells):
+    process = name_key(cells.get("process", ""))
+    if process in ("poi", "poisson"):
+        return Source(name, False, interval)
+    if process not in ("", "bpt"):
+        raise table.error(f"{cells['process']!r} is not a process", "Write BPT or Poisson", row, "process")
+    if len({"aperiodicity", "elapsed_years"} & cells.keys()) == 1 or (process and "aperiodicity" not in cells):
         cause = "A renewal source needs both aperiodicity and elapsed_years"
         raise table.error(cause, "Give both, or neither for a Poisson source", row)
     return Source(name, "aperiodicity" in cells, interval, cells.get("aperiodicity"), cells.get("elapsed_years", 0.0))

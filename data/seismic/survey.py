@@ -16,6 +16,7 @@ from firmrisk.data.seismic.intensity import HEADINGS, Scale
 from firmrisk.data.seismic.schema import MAX_STATES, Fragility, SeismicSection
 from firmrisk.data.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, name_key
+from firmrisk.data.tables.aliases import heading_key
 
 MAX_CLASSES = 200
 Indices = NDArray[np.int64]
@@ -97,6 +98,14 @@ class Curves:
         return f"seismic.fragility.{self.name}"
 
     @property
+    def intensity_error(self) -> str:
+        """How ``intensity_sd`` is used. A column that we only recognise does not change the model unasked."""
+        if self.spec.intensity_error or self.table is None or self.spec.observations is None:
+            return self.spec.intensity_error or "ignore"
+        named = heading_key(self.table.headings.get("intensity_sd", "")).startswith("intensitysd")
+        return "estimate" if named or "intensity_sd" in self.spec.observations.columns else "ignore"
+
+    @property
     def state_labels(self) -> dict[str, list[str]]:
         """The axis of its damage states above none."""
         return {"state": [str(state) for state in range(1, self.states + 1)]}
@@ -128,7 +137,8 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
     except ValueError as error:
         remedy = "Use one measure of shaking throughout, and state its unit as seismic.intensity_unit"
         raise study.error(key, f"its {error}", remedy) from None
-    if spec.stated and (doubt := scale.doubt(expected(spec.stated[0][0]))):
+    medians = [expected(each) for each in spec.stated[0]] if spec.stated else []
+    if medians and (doubt := scale.doubt(medians[0], typical=True) or scale.doubt(medians[-1])):
         raise study.error(f"{key}.medians", doubt, f"Set {key}.intensity_unit")
     users = [asset for asset in section.assets if asset.fragility == name]
     states = len(spec.stated[0]) if spec.stated else spec.states or (len(users[0].loss_ratios) if users else 0)
@@ -136,7 +146,7 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
         return Curves(name, spec, scale, factor, states)
 
     frame = _rows(table)
-    if len(frame) and (doubt := headed.doubt(frame["intensity"].median())):
+    if len(frame) and (doubt := headed.doubt(frame["intensity"].median(), typical=True)):
         raise table.error(doubt, f"Set {key}.intensity_unit", column="intensity")
     if "failures" in table.frame and states > 1:
         cause = f"Counts of failures describe one damage state, and the study has {states} for {name}"
@@ -160,8 +170,10 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
             raise table.error(
                 cause, "Count from 0 for no damage, with a loss ratio for each above", row, "damage_state"
             )
-    survey = None if calibration else _survey(table, frame, classes, into_own, spec.intensity_error)
-    return Curves(name, spec, scale, factor, states, classes, survey, table)
+    curves = Curves(name, spec, scale, factor, states, classes, None, table)
+    if calibration:
+        return curves
+    return replace(curves, survey=_survey(table, frame, classes, into_own, curves.intensity_error))
 
 
 def _table(study: Study, name: str, ref: TableRef) -> Table:

@@ -66,6 +66,8 @@ class ValuationSection(Section):
     cash: NonNegativeMoney | None = Field(None, description="Cash today. Gives the probability that it runs out.")
     payouts: Money = Field(0.0, description="Paid out of `cash` to lenders and shareholders each year.")
 
+    conventions: Literal["default", "paper"] | None = Field(None, description="The same as `seismic.conventions`.")
+
     @model_validator(mode="before")
     @classmethod
     def _geometric_keys_are_fractions(cls, given: Any) -> Any:

@@ -54,7 +54,7 @@ def test_the_wood_frame_buildings(reference_data, building):
 
 def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_data):
     folder = reference_data / "seismic/laquila"
-    document = survey_study(folder / "survey.csv", intensity_error="ignore")
+    document = survey_study(folder / "survey.csv")
     run = firmrisk.run(document | {"run": {"chains": 2, "draws": 500, "tune": 400}})
     figures, names = run.figures, ["beta", *(f"median_{state}" for state in range(1, 6))]
     for _, kind, *values in (

@@ -105,9 +105,39 @@ def test_dates_before_1677_are_read(tmp_path):
 def test_the_real_survey_reads_as_it_is_and_check_says_what_its_sd_does(reference_data):
     keys = {"observations": reference_data / "seismic/laquila/survey.csv"}
     understood = firmrisk.check(study(seismic={"fragility": {"f": keys}}))
-    notes = " ".join(understood["notes"])
     assert understood["tables"]["fragility.f"]["rows"] == 56410
-    assert all(words in notes for words in ("6 classes", "'ln_pga_sd' is used", 'intensity_error = "ignore"'))
+    assert all(words in " ".join(understood["notes"]) for words in ("6 classes", "'ln_pga_sd' is not used"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "used"),
+    [
+        ("intensity_sd", {}, 0.3),
+        ("intensity_sd", {"intensity_error": "ignore"}, 0),
+        ("ln_pga_sd", {}, 0),
+        ("ln_pga_sd", {"intensity_error": "estimate"}, 0.3),
+    ],
+)
+def test_when_the_error_in_intensity_is_used(heading, keys, used):
+    table = curve(intensity=[0.1, 0.5], damage_state=[0, 1], **{heading: 0.3})
+    inputs = read(study(seismic={"fragility": {"f": {"observations": table, **keys}}}))
+    assert list(inputs.curves["f"].survey.intensity_sd) == [used] * 2
+
+
+def test_a_process_column_outranks_a_stray_aperiodicity():
+    table = SOURCES.assign(process="POI", alpha=0.24, elapsed_years=3)
+    assert not read(seismic(sources=table)).sources[0].renewal
+
+
+def test_a_random_walks_volatility_that_looks_like_a_fraction_draws_a_warning():
+    assert firmrisk.check(study(valuation=PAPER))["checks"] == []
+    assert firmrisk.check(study(valuation=PAPER | {"volatility": 0.1}))["checks"][0]["verdict"] == "warn"
+
+
+def test_the_scenario_earthquake_follows_the_hazard_factor():
+    tripled = seismic(hazard_factor=3), seismic(hazard=curve(intensity=LEVELS, annual_rate=3 * RATES))
+    by_factor, by_curve = (figures(each)["seismic.earthquake.loss"].mean for each in tripled)
+    assert by_factor == pytest.approx(by_curve)
 
 
 def test_named_states_counts_and_units_of_a_survey():
@@ -153,6 +183,8 @@ REFUSED = {
     ),
     "frame.medians.*state 3, 0.2, is not above": frame(medians=[0.15, 0.26, 0.2, 1.0]),
     "frame.betas.*states 1 and 2 cross": frame(beta=None, betas=[0.2, 0.8, 0.8, 0.8]),
+    "frame.medians.*beyond any earthquake": frame(medians=[30, 60, 90, 150]),
+    "PGV in g cannot": seismic(hazard=curve(最大速度=LEVELS, annual_rate=RATES)),
     "frame.beta.*per cent": frame(beta=40),
     "frame.beta.*finite": frame(beta=float("nan")),
     "loss_ratios.*has 4 values.*3 damage states": frame(medians=MEDIANS[:3]),

@@ -111,6 +111,13 @@ def test_a_measure_that_alone_is_uncertain_is_compared_with_the_certain_base():
     assert npv.upper - npv.lower == pytest.approx(180, rel=0.1)
 
 
+def test_a_retrofit_that_ends_the_uncertainty_is_still_ranked():
+    unsure = {"fragility": {"frame": {"beta": {"dist": "uniform", "lower": 0.399, "upper": 0.401}}}, "years": 30}
+    measure = {"seismic": {"retrofit": RETROFIT, "fragility": {"frame": {"beta": 0.4}}}}
+    run = firmrisk.run(one_plant(seismic=unsure, scenarios={"r": measure}, run={"chains": 1, "draws": 20, "paths": 1}))
+    assert figure(run, "r", "seismic.measure.npv") == pytest.approx(SAVED * DISCOUNT.sum() - 300, rel=0.01)
+
+
 def test_under_a_renewal_hazard_it_pays_to_wait_as_plain_paths_say():
     source = pd.DataFrame(
         {"source": ["a"], "mean_interval": 60, "aperiodicity": 0.3, "elapsed_years": 10, "intensity": 1}

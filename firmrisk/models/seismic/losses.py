@@ -69,9 +69,13 @@ def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[shaking.Ce
         levels = np.array([by_site[site] for site in inputs.sites])
         return shaking.one_cell(levels), f"shaking of {', '.join(f'{x:g}' for x in dict.fromkeys(levels))} {unit}"
     if hazard and (quake.return_period if quake else not inputs.sources):
-        rate = np.clip(1 / ((quake and quake.return_period) or DEFAULT_RETURN_PERIOD), *hazard.rates[[-1, 0]])
+        factor, years = (
+            float(point["seismic.hazard_factor"][0]),
+            (quake and quake.return_period) or DEFAULT_RETURN_PERIOD,
+        )
+        rate = np.clip(1 / years / factor, *hazard.rates[[-1, 0]])
         level = hazard.intensity_at(rate)
-        return shaking.one_cell(np.array([level])), f"the {1 / rate:,.0f}-year shaking of {level:.3g} {unit}"
+        return shaking.one_cell(np.array([level])), f"the {1 / rate / factor:,.0f}-year shaking of {level:.3g} {unit}"
     position = inputs.source_position(quake.source) if quake and quake.source else None
     if position is None:
         bills = quadrature.damage(inputs, plant(inputs, point, retrofitted=False))[0]

@@ -52,12 +52,12 @@ class Carry:
 
 def appraise(case: Carry, base: Carry | None) -> Carry:
     """Where a scenario is a measure, add its NPV, IRR and benefit-cost ratio to its figures."""
-    if base is None or not (case.inputs.shaken and base.inputs.shaken):
+    if base is None or not (case.inputs.sites and base.inputs.sites):
         return case
     changed = {key for key, value in case.inputs.section if value != getattr(base.inputs.section, key)}
     taken = tuple(key for key in MEASURES if key in changed)
     alike = changed <= {*MEASURES, *_PHYSICAL} and case.inputs.valuation == base.inputs.valuation
-    if not (taken and alike) or case.main.sample.count < base.main.sample.count:
+    if not (taken and alike and case.inputs.shaken):
         return replace(case, measures=taken)
     timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []
     for ours, theirs in [(case.main, base.main), *[(case.centre, base.centre)] * (case.centre is not case.main)]:
@@ -130,6 +130,9 @@ def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Fi
     cases = {name: each for name, each in scenarios.items() if each.carry and each.carry.comparable}
     notes = tuple(
         f"The scenario {name} changes more than measures, so it is not ranked."
+        if each.carry.inputs.shaken
+        else f"With no hazard or sources, {name} has no NPV, and its value bears its cost alone. Read the scenario "
+        "earthquake's figures for what it saves."
         for name, each in scenarios.items()
         if each.carry and each.carry.measures and name not in cases
     )

@@ -29,10 +29,20 @@ class Sample:
     figures: dict[str, Estimate] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, parameters: Parameters, seed: int, paths: int | None = None, most: int = MOST_DRAWS) -> Sample:
-        """At most ``most`` of the draws, or one where they are all alike."""
+    def of(
+        cls,
+        parameters: Parameters,
+        seed: int,
+        paths: int | None = None,
+        most: int = MOST_DRAWS,
+        base: Sample | None = None,
+    ) -> Sample:
+        """At most ``most`` of the draws, or one where they are all alike, unless the ``base`` case has more."""
         total = draw_count(parameters)
         chosen = spread_over(total, most if any(each.uncertain for each in parameters.values()) else 1)
+        thinned = chosen if 1 < len(chosen) < total else None
+        if base and len(chosen) == 1:
+            chosen, thinned = np.repeat(chosen, base.count), base.chosen
         batches = 8 if len(chosen) == 1 else 2
         rows = len(chosen) * batches
         wanted = paths / rows if paths else max(EVENTS, 2**19 / rows)
@@ -40,7 +50,7 @@ class Sample:
             np.log2(np.clip(wanted, LEAST_EVENTS, max(min(MOST_EVENTS, MOST_EVENTS_IN_ALL / rows), LEAST_EVENTS)))
         )
         draws = {name: each[np.repeat(chosen, batches)] for name, each in arrays(parameters).items()}
-        return cls(draws, len(chosen), batches, events, seed, chosen if 1 < len(chosen) < total else None)
+        return cls(draws, len(chosen), batches, events, seed, thinned)
 
     @classmethod
     def at_point(cls, parameters: Parameters, seed: int) -> Sample:

@@ -38,16 +38,16 @@ def simulate(inputs: SeismicInputs, parameters: Parameters, count: int, context:
 
     quake = scenario_earthquake(inputs, point) if inputs.sites and not (quick and inputs.shaken) else None
     cell = quake[0] if quake else None
-    sample = Sample.of(parameters, context.seed, context.paths, count if quick else MOST_DRAWS)
+    base = context.base["seismic"].carry if "seismic" in context.base and not quick else None
+    like = base.main.sample if base and inputs.shaken else None
+    sample = Sample.of(parameters, context.seed, context.paths, count if quick else MOST_DRAWS, like)
     main = _evaluate(inputs, sample, cell, context.detail)
     if quick:
         return Outcome(_for_every_draw(sample.figures | direct, count))
     centre = (
         main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, context.seed), cell, "figures")
     )
-    carry = ranking.Carry(inputs, main, centre)
-    if base := context.base.get("seismic"):
-        carry = ranking.appraise(carry, base.carry)
+    carry = ranking.appraise(ranking.Carry(inputs, main, centre), base)
     simulated = {
         name: replace(each, plug_in=float(centre.sample.figures[name].by_draw[0]))
         for name, each in sample.figures.items()
