@@ -11,6 +11,8 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     """The peak of the largest single process."""
+    cpu: float
+    """Seconds on all cores together, which other work on the machine hardly changes."""
 
 
 def cost(*arguments, cores=None):
@@ -26,7 +28,7 @@ def cost(*arguments, cores=None):
     _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise RuntimeError(f"firmrisk {' '.join(map(str, arguments))} broke down")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1e3)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1e3, usage.ru_utime + usage.ru_stime)
 
 
 def row(measure, found, goal, met):

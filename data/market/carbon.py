@@ -13,6 +13,7 @@ from firmrisk.data.errors import suggest
 from firmrisk.data.market.schema import CarbonSection
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
+from firmrisk.data.schema import expected
 from firmrisk.data.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
 from firmrisk.data.units import parse_unit
@@ -73,6 +74,7 @@ def read_carbon(study: Study, month: str | None, years: float) -> CarbonInputs:
     paths = {f"the price path {name}".strip(): path for name, path in prices.items()}
     paths |= {"the path of emissions": emissions} if emissions else {}
     findings = _idle_keys(section, bool(prices))
+    findings += _beyond_emissions(section, emissions)
     start = 0.0
     if paths:
         start = float(section.start_year or max(path.years[0] for path in paths.values()))
@@ -83,7 +85,7 @@ def read_carbon(study: Study, month: str | None, years: float) -> CarbonInputs:
 
 
 def _price_paths(study: Study, section: CarbonSection, table: Table) -> tuple[dict[str, Path], Array]:
-    _refuse_other_currency(study, section, table)
+    _refuse_other_unit(study, section, table)
     groups = dict(list(table.frame.groupby("scenario", sort=False))) if "scenario" in table.frame else {"": table.frame}
     if section.weights is None:
         if len(groups) > 1:
@@ -104,11 +106,14 @@ def _price_paths(study: Study, section: CarbonSection, table: Table) -> tuple[di
     return {name: _path(table, groups[spelled[name_key(name)]], "price") for name in used}, weights / weights.sum()
 
 
-def _refuse_other_currency(study: Study, section: CarbonSection, table: Table) -> None:
+def _refuse_other_unit(study: Study, section: CarbonSection, table: Table) -> None:
     """NGFS prices come in "US$2010/t CO2", which a study in yen must not take as they stand."""
     currency = study.sections.firm.money.currency
     for row, text in table.frame.get("unit", pd.Series()).drop_duplicates().items():
-        units = filter(None, map(parse_unit, re.split(r"[\d/\s()_]+", text)))
+        units = [unit for unit in map(parse_unit, re.split(r"[\d/\s()_]+", text)) if unit]
+        if section.price_factor is None and any(unit.power for unit in units):
+            cause = f"the price is in {text}, and not in whole {currency} a tonne"
+            raise table.error(cause, "Give the multiple as carbon.price_factor", row, "unit")
         if section.price_factor is None and not all(unit.allows(currency) for unit in units):
             cause = f"the price is in {text}, but the study is in {currency}"
             raise table.error(cause, "Give the exchange rate as carbon.price_factor", row, "unit")
@@ -140,6 +145,20 @@ def _idle_keys(section: CarbonSection, has_paths: bool) -> Findings:
     if section.abatement is not None and section.abatement_cost is None and section.abatement_investment is None:
         notes.append("The abatement is taken to cost nothing.")
     return Findings(notes=tuple(notes))
+
+
+def _beyond_emissions(section: CarbonSection, path: Path | None) -> Findings:
+    """Abatement beyond the emissions is net capture, which earns the carbon price."""
+    stated = [getattr(section, key) for key in ("emissions", *section.paid_scopes)]
+    tonnes = path.values.max() if path else sum(expected(each) for each in stated if each is not None)
+    abated = expected(section.abatement or 0.0)
+    if abated <= max(tonnes, 0):
+        return Findings()
+    message = (
+        f"The abatement, {abated:,.0f} tonnes a year, exceeds the emissions, {tonnes:,.0f}, so carbon earns money."
+    )
+    advice = "Check both figures. If the firm does sell captured tonnes, this is right."
+    return Findings((Check("carbon.abatement", "warn", message, abated, tonnes, advice),))
 
 
 def _coverage(study: Study, paths: dict[str, Path], start: float, years: float, *, guessed: bool) -> Findings:

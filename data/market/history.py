@@ -18,9 +18,10 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.schema import expected
 from firmrisk.data.study import Study
-from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout
+from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, read_table
 
-_DATE = Column("date", "date")
+_DATE = Column("date", "date", month_end=True)  # A month's figure is not known before the month is over.
+_CLOSE = Column("close", "number", False, aliases=("closing price", "close price", "終値"), blank=True)
 _TIME = Column("time", "number", aliases=("years", "t"))
 _EQUITY = Column("equity", "money", skip_blank=True)
 _PRICE = Column("price", "number", skip_blank=True)
@@ -68,7 +69,7 @@ class Reader:
             self.notes.append("The shares are valued at the table's maturity; the PD looks horizon_years ahead.")
         return History(
             when=when,
-            equity=self._equity(rows),
+            equity=self._equity(table, rows),
             debt=debt,
             rate=rows["rate"].to_numpy(float),
             maturity=np.full(len(rows), maturity, dtype=np.float64),
@@ -149,7 +150,11 @@ class Reader:
 
     def _stepped_table(self, name: str, ref: TableRef) -> tuple[Table, pd.DataFrame]:
         table = self.study.table(name, ref, Layout([_DATE, _stepped(name, required=True)]))
-        rows = self._one_row_a_day(table, self._until_as_of(table).dropna())
+        rows = self._until_as_of(table)
+        for row in rows.index[rows[name].isna()][:1] if name == "debt" else ():  # Rates have blank holidays.
+            cause = f"the debt of {rows['when'][row]:%Y-%m-%d} is missing or not a number"
+            raise table.error(cause, "Fill it in, or delete the row to keep the debt before it", row, name)
+        rows = self._one_row_a_day(table, rows.dropna())
         if rows.empty:
             raise table.error(f"there is no {name} up to the day of the PD", "Add one", column=name)
         return table, rows
@@ -216,12 +221,36 @@ class Reader:
                 raise self.study.error("market.debt", cause, remedy)
             raise table.error(cause, remedy, rows.index[first], name)
 
-    def _equity(self, rows: pd.DataFrame) -> Array:
+    def _equity(self, table: Table, rows: pd.DataFrame) -> Array:
         if "equity" in rows:
             return np.asarray(rows["equity"], dtype=np.float64)
         shares, money = self.section.shares or rows["shares"], self.study.sections.firm.money
         self.notes.append(f"Equity is the price, in whole {money.currency}, times the number of shares.")
-        return np.asarray(rows["price"] * shares / money.scale, dtype=np.float64)
+        return np.asarray(self._traded_prices(table, rows) * shares / money.scale, dtype=np.float64)
+
+    def _traded_prices(self, table: Table, rows: pd.DataFrame) -> pd.Series:
+        """An adjusted close has the right returns, but later dividends have lowered its level."""
+        ref = self.section.prices
+        assert ref is not None
+        if "price" in ref.columns:
+            return rows["price"]
+        clock = _DATE if "date" in table.frame else _TIME
+        plain = read_table(self.study.files[ref.file], ref, Layout([clock, _CLOSE]), self.study.sections.firm.money)
+        if plain.headings.get("close", table.headings["price"]) == table.headings["price"]:
+            return rows["price"]
+        closes = plain.frame["close"].reindex(rows.index)
+        used = closes if "shares" in rows else closes.tail(1)
+        for row in used.index[~(used > 0)][:1]:
+            raise plain.error("the close is missing, or not above 0", "Fill it in", row, "close")
+        if "shares" in rows:
+            self.notes.append(f"Each day's shares are valued at {plain.headings['close']!r}, not the adjusted price.")
+            return closes
+        factor = closes.iloc[-1] / rows["price"].iloc[-1]
+        if factor != 1:
+            self.notes.append(
+                f"The adjusted prices are multiplied by {factor:.4g}, to end at the price traded that day."
+            )
+        return rows["price"] * factor
 
     def _steps(self, when: NDArray[Any]) -> Array:
         if when.dtype.kind != "M":

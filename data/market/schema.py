@@ -30,7 +30,7 @@ RANGES = {
     "emissions": Range(unit="tonnes"),
     "carbon_price": Range(at_least=0),
     "ebitda": Range(above=0, unit="money"),
-    "haircut": Range(above=-1, at_most=1, unit="fraction"),
+    "haircut": Range(above=-1, at_most=2, unit="fraction"),
 }
 """What each input of a snapshot may be, in a study and in a table of firms alike."""
 

@@ -19,7 +19,7 @@ from firmrisk.data.tables.aliases import heading_key
 from firmrisk.data.units import MoneyUnit, parse_money, parse_number, parse_tonnes
 
 REQUIRED = ("equity", "debt", "equity_volatility", "rate")
-_SYNONYMS = {"maturity": "horizon_years", "horizon": "horizon_years", "years": "horizon_years", "t": "horizon_years"}
+_SYNONYMS = dict.fromkeys(("maturity", "maturityyears", "horizon", "years", "tenor", "term", "t"), "horizon_years")
 _DRIFT_WORDS = ("risk-free", "earnings-yield")
 
 
@@ -77,6 +77,7 @@ def _table_columns(table: pd.DataFrame, overridden: set[str]) -> dict[str, pd.Se
     for heading in map(str, table.columns):
         key = heading_key(heading)
         near = _SYNONYMS.get(key) or next((names[each] for each in get_close_matches(key, names, 1, 0.8)), None)
+        near = "carbon_price" if key == "price" and "emissions" in found else near
         if near and near not in found and near not in overridden:
             raise InputError(
                 f"this column is not read. Is it {near}?", "table", f"column {heading}", "Rename or drop it"

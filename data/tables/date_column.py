@@ -49,11 +49,15 @@ def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     for precision in ("month", "year"):
         if (coarse := np.array([bool(day and day.precision == precision) for day in days])).any():
             count = coarse[codes].sum()
-            notes.append(f"a {precision} alone stands for its first day ({count:,} of {len(codes):,} rows)")
+            end = "last" if cells.column.month_end and precision == "month" else "first"
+            notes.append(f"a {precision} alone stands for its {end} day ({count:,} of {len(codes):,} rows)")
     if serial := next((text for text in texts if re.fullmatch(r"\d{5}([.,]\d+)?", text) and options[text]), ""):
         notes.append(f"numbers are Excel's serial dates, so {serial} is {options[serial][''].date}")
-    values = np.array([day.date if day else None for day in days], "datetime64[s]")[codes]
-    return Parsed(values, faults, tuple(notes))
+    values = np.array([day.date if day else None for day in days], "datetime64[s]")
+    if cells.column.month_end:
+        months = np.array([bool(day and day.precision == "month") for day in days], bool)
+        values[months] = (values[months].astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+    return Parsed(values[codes], faults, tuple(notes))
 
 
 def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:

@@ -82,6 +82,7 @@ class Column:
 
     A column that is not `required` may be absent. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
+    With `month_end`, a month alone stands for its last day and not its first.
     """
 
     name: str
@@ -91,6 +92,7 @@ class Column:
     aliases: Sequence[str] = ()
     _: KW_ONLY
     skip_blank: bool = False
+    month_end: bool = False
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

@@ -67,6 +67,8 @@ def recalibrate(
             judged = _judge(old.figures, incumbent, None if cannot_run else steps[-1], analysis)
             findings += obstacles + judged + revisions(incumbent.study.tables, new.tables) + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
+        if set(between.roles.values()) == {"settings"}:
+            steps[-1] = now  # With the same data, a fit can differ only because of the settings.
         stages = [old.figures, *steps, now]
         moves = {name: split_move(*(s[name] for s in stages)) for name in now if all(name in s for s in stages)}
         changes = {name: move for name, move in moves.items() if move is not None}

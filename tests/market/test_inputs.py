@@ -195,3 +195,41 @@ def test_lehman_after_its_delisting(reference_data):
         read(study(keys, money="USD million"))
     today = read(study(keys | {"as_of": "2008-09-12"}, money="USD million")).today
     assert (today["equity"], today["debt"]) == pytest.approx((2514.85, 613_156))
+
+
+def test_returns_come_from_the_adjusted_close_and_the_level_from_the_traded_one():
+    rows = prices(60)
+    dividend = np.where(np.arange(len(rows)) < 30, 1.0, 0.95)
+    table = pd.DataFrame({"Date": rows["date"], "Close": rows["equity"] * dividend, "Adj Close": rows["equity"] * 0.8})
+    assert read(history(table, shares=1e8)).history.equity == pytest.approx(0.95 * rows["equity"])
+    assert read(history(table.assign(shares=1e8))).history.equity == pytest.approx(table["Close"])
+
+
+def test_a_debt_dated_by_month_counts_from_that_months_end():
+    debt = pd.DataFrame({"date": ["2019-12", "2020年3月"], "debt": [100, 150]})
+    debts = [read(history(debt=debt, as_of=day)).history.debt[-1] for day in ("2020-03-30", "2020-03-31")]
+    assert debts == [100, 150]
+
+
+def test_a_missing_debt_is_refused_by_its_date():
+    with pytest.raises(firmrisk.InputError, match="debt of 2020-03-31 is missing"):
+        read(history(debt=pd.DataFrame({"date": ["2019-12-31", "2020-03-31"], "debt": [100, np.nan]})))
+
+
+def test_carbon_prices_in_thousands_are_not_taken_for_whole_units():
+    path = pd.DataFrame({"year": [2020, 2030], "price": 10, "unit": "千円/t"})
+    with pytest.raises(firmrisk.InputError, match="not in whole JPY a tonne"):
+        read(study(PAPER, CARBON | {"price": path}))
+
+
+def test_a_haircut_beyond_the_assets_is_a_sure_default_and_excess_abatement_warns():
+    assert figures(study(PAPER, {"method": "fixed", "haircut": 1.2}))["carbon.pd"].mean == 1
+    assert "carbon.abatement" in {
+        check.name for check in read(study(PAPER, CARBON | {"abatement": 2e7})).carbon.findings.checks
+    }
+
+
+@pytest.mark.parametrize("columns", [{"maturity_years": 5}, {"emissions": 1, "price": 1}])
+def test_a_column_that_looks_like_an_input_is_not_ignored(columns):
+    with pytest.raises(firmrisk.InputError, match="this column is not read"):
+        firmrisk.merton(pd.DataFrame([{"equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": 0.05, **columns}]))

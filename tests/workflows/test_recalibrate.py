@@ -72,7 +72,8 @@ def test_an_incumbent_of_fixed_parameters_is_tested(old, tmp_path, volatility, r
 
 def test_a_changed_debt_alone_is_put_down_to_settings(old, tmp_path):
     run = recalibrated(old, written(listed_firm(market={"debt": 3300}), tmp_path))
-    assert run.results["changes"]["market.pd"]["state"] == 0 != run.results["changes"]["market.pd"]["settings"]
+    change = run.results["changes"]["market.pd"]
+    assert change["state"] == change["parameters"] == 0 != change["settings"]
 
 
 def test_a_study_that_names_a_calibration_is_fitted_afresh(old):
