@@ -20,7 +20,7 @@ SEEDS, PLAIN_PATHS = 50, 2**22
 FIRMS = (
     ("customers default together", paper_firm(), (7300, 2600, -1250), 0.02),
     ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830), 0.02),
-    ("irregular orders around a level", level_firm(), (2580, 320, -700), 0.1),
+    ("irregular orders around a level", level_firm(), (2580, 320, -700), 0.03),
 )
 
 

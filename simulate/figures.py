@@ -101,14 +101,15 @@ def _shrink_ranks(batches: Array) -> Array:
     halves = [(batches[:, first].mean(axis=1), batches[:, ~first].mean(axis=1)) for first in splits]
     # Ranks alone would miss that draws fall into clusters far apart, and logs alone make too much of low values.
     half = max(
-        np.mean([agreement(scores(left), scores(right)) for left, right in halves]),
-        np.mean([agreement(np.log(left + floor), np.log(right + floor)) for left, right in halves]),
+        float(np.mean([agreement(scores(left), scores(right)) for left, right in halves])),
+        float(np.mean([agreement(np.log(left + floor), np.log(right + floor)) for left, right in halves])),
         0.0,
     )
     kept = math.sqrt(2 * half / (1 + half))  # Spearman and Brown: from the halves' reliability to the whole's.
     middles = (np.arange(len(values)) + 0.5) / len(values)
     shrunk = np.interp(ndtr(kept * scores(values)), middles, np.sort(values))
-    return np.minimum(shrunk * (values.mean() / shrunk.mean()), 1.0) if shrunk.any() else shrunk + values.mean()
+    rescaled = shrunk * (values.mean() / shrunk.mean()) if shrunk.any() else shrunk + values.mean()
+    return np.asarray(np.minimum(rescaled, 1.0))
 
 
 def _shrink(values: Array, noise: Array) -> Array:

@@ -70,6 +70,7 @@ def read_inputs(study: Study, earlier: Mapping[str, Any]) -> FirmInputs:
             raise study.error("carbon.method", cause, 'Use "allowance", with emissions and price')
     carbon, findings = market.carbon if market and "carbon" in risks else None, Findings()
     if "carbon" in risks and risks[0] != "market":
+        month: str | None
         if orders:
             month, years = str(orders.book.months[-1]), orders.section.horizon_months / 12
         else:

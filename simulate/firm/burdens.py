@@ -63,7 +63,8 @@ class Quakes:
         when, discount = occurrence(self.inputs, self.draws, years), discount_factors(rate, years)
         if for_ever:
             discount[:, -1] *= 1 + 1 / rate
-        return np.einsum("dto,do->dt", self.mean_loss.reshape(len(rate), self.tables, -1), when.total(discount))
+        by_table = self.mean_loss.reshape(len(rate), self.tables, -1)
+        return np.asarray(np.einsum("dto,do->dt", by_table, when.total(discount)))
 
     def present_cost(self, rate: Array, years: int, *, for_ever: bool = False) -> Array:
         """The same, with the cost of the measures."""

@@ -75,7 +75,10 @@ def strikes(quakes: Quakes, gap: Array, running: Array, seed: int) -> Strikes:
     at_least = np.pad(arrivals.more_than, ((0, 0), (0, 0), (1, 2)), constant_values=((0, 0), (0, 0), (1, 0)))
     sums = running_sum(count), running_sum(count * harm)
     return Strikes(
-        _Table(loss, harm, *sums, starts, running_sum(arrivals.timing), at_least), quakes.tables, seed, running
+        _Table(np.asarray(loss, float), harm, *sums, starts, running_sum(arrivals.timing), at_least),
+        quakes.tables,
+        seed,
+        running,
     )
 
 

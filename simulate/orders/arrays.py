@@ -23,7 +23,7 @@ ARRIVAL_FEATURES = ("share_12", "share_6", "share_3", "last_month", "months_sinc
 """The features of (1) for an order in month t, in the order of `Arrivals.slopes`.
 
 `share_k` is the number of months with an order among t-k .. t-1, over k, and `last_month` is `share_1`.
-Months before the ledger have no order. `months_since` is t - 1 - (the month of the last order).
+A short ledger has its share over the months shown. `months_since` is t - 1 - (the month of the last order).
 """
 
 

@@ -13,7 +13,7 @@ from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
 from firmrisk.simulate.orders.resolve import draw_error, relative_error
 from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
-FEW_WEIGHTS, TOO_FEW_WEIGHTS = 100.0, 5.0
+FEW_WEIGHTS, TOO_FEW_WEIGHTS = 500.0, 5.0
 DISAGREE, CONTRADICT = 1e-3, 1e-6
 SOME_DRAWS = 0.05
 NOISY_DRAW = 0.6

@@ -110,7 +110,7 @@ class Tally:
 
     @property
     def paths_per_draw(self) -> int:
-        return self.blocks * self.by_lane.shape[1] * LANES
+        return self.blocks * int(self.by_lane.shape[1]) * LANES
 
     @property
     def paths(self) -> int:

@@ -123,6 +123,13 @@ def seasons(model: OrderModel, months: int) -> Floats:
     return factors if model.stress.scale is None else factors * model.stress.scale[:, None]
 
 
+def recent_arrivals(orders: Floats) -> Floats:
+    """(series, 12): 1 where a month had an order. Months before the ledger take the share of those in it."""
+    placed = (orders[:, -12:] > 0).astype(float)
+    usual = placed.sum(axis=1, keepdims=True) / max(placed.shape[1], 1)
+    return np.hstack([np.repeat(usual, 12 - placed.shape[1], axis=1), placed])
+
+
 def months_since(orders: Floats) -> Floats:
     return np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1).astype(float)
 
@@ -133,7 +140,7 @@ def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:
     if (slopes := model.arrivals.slopes) is not None:
         features = [placed[..., -months:].mean(axis=-1) for months in (12, 6, 3, 1)] + [since]
         logit = logit + sum(slopes[..., index] * feature for index, feature in enumerate(features))
-    return np.exp(-np.logaddexp(0, -logit))
+    return np.asarray(np.exp(-np.logaddexp(0, -logit)))
 
 
 def monthly_rate(model: OrderModel) -> Floats:
@@ -187,7 +194,7 @@ def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
 def expected_orders(model: OrderModel, future: Forecast) -> Floats:
     """(draws, series, 12) in months 1 to 12, from customers who stay, with the arrival probability held."""
     known = ledger(model)[:, : -1 if model.conventions == "paper" else None]
-    chance = arrival_chance(model, latest(known, 12) > 0, months_since(known))[..., None]
+    chance = arrival_chance(model, recent_arrivals(known), months_since(known))[..., None]
     amounts = np.exp(future.centre + future.spread)[..., :AHEAD]
     expected = np.empty_like(amounts)
     for month in range(AHEAD):  # Each pass takes one more month of the binomial count of orders.

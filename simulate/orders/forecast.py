@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
 from firmrisk.simulate.orders.engine import prepare, trace
 from firmrisk.simulate.orders.lanes import LANES
@@ -12,4 +14,4 @@ def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
     if model.stress.given_default is not None:
         raise ValueError("Paths that are conditioned on a default have unequal weights.")
     paths = trace(prepare(model, seed, tilted=False), -(-paths_per_draw // LANES), purpose="forecast")
-    return paths.orders[:, :paths_per_draw].astype(float) * paths.unit
+    return np.asarray(paths.orders[:, :paths_per_draw], float) * paths.unit

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from firmrisk.simulate.figures import Predictive
 from firmrisk.simulate.orders import expectation, kernel
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.engine import Paths, Simulator, Tally, trace
 from firmrisk.simulate.orders.lanes import LANES
-from firmrisk.simulate.orders.tables import money_unit
+from firmrisk.simulate.orders.tables import Singles, money_unit
 
 SAMPLE_PATHS = 2**17
 SAMPLE_NUMBERS = 2**23
@@ -46,10 +46,10 @@ def outcome_batches(simulator: Simulator, tally: Tally) -> tuple[Floats, Floats]
 
 
 def asset_values(paths: Paths, liabilities: Floats) -> Floats:
-    return paths.headroom.astype(float) * paths.unit + liabilities[:, None, None]
+    return np.asarray(paths.headroom.astype(float) * paths.unit + liabilities[:, None, None])
 
 
-def _quantiles(values: Floats, weight: ArrayLike, levels: Sequence[float]) -> Floats:
+def _quantiles(values: Floats, weight: Singles, levels: Sequence[float]) -> Floats:
     weights = np.ravel(weight)
     columns = values.reshape(len(weights), -1).T
     if (weights == 1).all():
@@ -57,13 +57,13 @@ def _quantiles(values: Floats, weight: ArrayLike, levels: Sequence[float]) -> Fl
     return np.quantile(columns, levels, axis=1, weights=weights.astype(float), method="inverted_cdf")
 
 
-def predictive(values: Floats, weight: ArrayLike, interval: float) -> Predictive:
+def predictive(values: Floats, weight: Singles, interval: float) -> Predictive:
     lower, median, upper = _quantiles(values, weight, [(1 - interval) / 2, 0.5, (1 + interval) / 2])[:, 0]
     variance = np.average((values - np.average(values, weights=weight)) ** 2, weights=weight)
     return Predictive(median, math.sqrt(variance), lower, upper)
 
 
-def fan(values: Floats, weight: ArrayLike, interval: float) -> pd.DataFrame:
+def fan(values: Floats, weight: Singles, interval: float) -> pd.DataFrame:
     """Predictive quantiles by month, of values given as (draws, paths, months)."""
     tail = (1 - interval) / 2
     levels = {"p01": 0.01, "lower": tail, "p25": 0.25, "median": 0.5, "p75": 0.75, "upper": 1 - tail}
@@ -80,7 +80,7 @@ def pd_by_month(tally: Tally, cleared: Floats, interval: float) -> pd.DataFrame:
     return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper})
 
 
-def _surged(simulator: Simulator, paths: Paths) -> Floats:
+def _surged(simulator: Simulator, paths: Paths) -> NDArray[np.bool_]:
     """Whether, at its default, a path had paid out for unusually large orders that were not yet collected."""
     firm, horizon = simulator.model.firm, simulator.model.horizon
     age = paths.default_month[..., None] - np.arange(horizon)
@@ -106,9 +106,13 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     # Exact counts up to 4, and then bands that double.
     most = np.where(number > 4, np.minimum(2 ** np.ceil(np.log2(np.maximum(number, 1))), count), number).astype(int)
     labels = {each: _defaults_label(int(each)) for each in np.unique(most)}
-    way = np.select(
+    way: NDArray[np.str_] = np.select(
         [defaulted @ size >= MATERIAL, _surged(simulator, paths)[failed], left @ size[: left.shape[1]] >= MATERIAL],
-        [np.array([labels[each] for each in most], str), "A very large order is not yet paid for", "Customers leave"],
+        [
+            np.array([labels[each] for each in most], str),
+            np.array("A very large order is not yet paid for"),
+            np.array("Customers leave"),
+        ],
         "Orders fall short",
     )
     table = pd.DataFrame({"way": way, "share": share, "square": share**2, "month": share * (month + 1)})

@@ -15,6 +15,8 @@ from firmrisk.simulate.orders.lanes import LANES
 MOST_WORK = 1.5e9
 """The most paths, times series, times months, that `precision` may ask for: some seconds on one core."""
 FEWEST_PATHS = 2**17
+ROUGHEST = 0.03
+"""A run that stops at a larger error may not yet have met its heavy weights, and then understates that error."""
 HOPELESS = 2**20
 """Where so many steered paths see no default, more would not help."""
 FEWEST_PER_DRAW = 256
@@ -69,6 +71,7 @@ def resolve(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Tally:
     """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent."""
+    precision = min(precision, ROUGHEST)
     most = max(affordable(simulator), at_least, FEWEST_BATCHES)
     blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, FEWEST_PER_DRAW * simulator.draws), most), at_least))
     last, tally = layout(simulator, most)[0], None

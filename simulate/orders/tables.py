@@ -133,7 +133,7 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
     series["logit"] = single(model.arrivals.intercept * LOG2_E)
     if model.arrivals.slopes is not None:  # The kernel keeps counts of orders, not shares.
         series["slopes"] = model.arrivals.slopes * LOG2_E / np.array([12, 6, 3, 1, 1])
-    series["placed"], series["since"] = latest(orders, 12) > 0, expectation.months_since(orders)
+    series["placed"], series["since"] = expectation.recent_arrivals(orders), expectation.months_since(orders)
     series["recovery"] = 1 - expectation.by_series(model, model.customers.lgd)
     log_kappa = np.log2(np.maximum(np.abs(kappa), 1e-300))[:, None, None]
     series["lift"] = future.spread[..., :AHEAD] * LOG2_E + log_kappa

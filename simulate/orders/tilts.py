@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from firmrisk.simulate.orders import expectation
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
-from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast, latest
+from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
     Records,
@@ -90,7 +90,7 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
     horizon, firm, unit = model.horizon, model.firm, money_unit(model)
     past = expectation.ledger(model)
     placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
-    placed[..., :12], since = latest(past, 12) > 0, expectation.months_since(past)
+    placed[..., :12], since = expectation.recent_arrivals(past), expectation.months_since(past)
     for month in range(horizon + 1):
         chance = expectation.arrival_chance(model, placed[..., month : month + 12], since)
         placed[..., 12 + month :], since = chance[..., None], (1 - chance) * (since + 1)
@@ -115,7 +115,7 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
     return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
 
 
-def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Floats:
+def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     """(2, draws, series, month of order, month of shock): how log expected orders answer each shock."""
     horizon, p = model.horizon, chance[..., None]
     months = horizon + AHEAD
@@ -173,7 +173,7 @@ def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Fl
 
 def _length(own: Floats, common: Floats) -> Floats:
     squares = (own**2).sum(axis=(0, 2, 3)) + (common**2).sum(axis=(1, 2))
-    return np.sqrt(squares)[:, None, None]
+    return np.asarray(np.sqrt(squares)[:, None, None])
 
 
 def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Floats) -> Floats:

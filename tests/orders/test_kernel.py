@@ -84,6 +84,14 @@ def test_a_firm_that_falls_with_its_only_customer_has_that_customer_s_pd(pd):
     assert error < 0.02 * pd
 
 
+def test_accounts_early_in_a_short_ledger_invent_no_gain():
+    model = replace(
+        with_firm(steady_firm(0), accounts_age=9), arrivals=Arrivals(np.full((1, 1), -0.2), 4 * np.eye(5)[:1, None])
+    )
+    short = replace(model, history=replace(model.history, orders=model.history.orders[:, -13:]))
+    assert engine.prepare(short, 1).opening_value == pytest.approx(engine.prepare(model, 1).opening_value)
+
+
 def test_customers_default_together_as_the_one_factor_probit_says():
     model = replace(with_customers(paper_firm(3), pd=0.6, loading=np.array([0.9, 0.7, -0.3])), horizon=1)
     first_month = traced(model, 20_000)[0].event_month[0] == 0

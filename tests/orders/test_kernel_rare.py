@@ -112,7 +112,7 @@ def test_precision_sets_the_paths():
 
 def test_few_effective_weights_and_a_missed_way_of_failing_are_caught():
     simulator = engine.prepare(with_firm(LUMPY, liabilities=1000), 1)
-    weighted, plain = engine.run(simulator, 200, 16), engine.run(simulator, 200, 16, purpose="plain", tilted=False)
+    weighted, plain = engine.run(simulator, 600, 16), engine.run(simulator, 200, 16, purpose="plain", tilted=False)
     assert [check.verdict for check in checks.sampling_checks("pd", weighted, plain)] == ["pass", "pass"]
     assert checks.weights_check("pd", engine.run(simulator, 1)).verdict != "pass"
     dominated = weighted.totals.copy()  # As if one path held all the weight.

@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 import firmrisk
+from firmrisk.data.parameters import fitted
+from firmrisk.data.study import open_study
+from firmrisk.models.orders.anchoring import anchored
+from firmrisk.simulate.orders.engine import prepare
+from firmrisk.workflows.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -123,6 +128,27 @@ def test_a_difference_from_a_base_with_one_draw_holds_that_draw_s_error(run):
     case, base = result.scenarios["believed"], result.figures["orders.pd"]
     expected = np.hypot(base.mcse, case.figures["orders.pd"].mcse)
     assert case.differences["orders.pd"].mcse == pytest.approx(expected, rel=0.01)
+
+
+def test_a_change_of_method_does_not_hide_a_scenario_s_other_changes(run):
+    dearer = "orders.fixed_cost = 35\norders.downgrade = 2\n"
+    result = run(f"[scenarios.plain]\n{dearer}[scenarios.method]\n{dearer}orders.min_customers = 10")
+    assert result.scenarios["method"].figures["orders.pd"] == result.scenarios["plain"].figures["orders.pd"]
+
+
+def test_a_longer_sales_lag_collects_nothing_twice_and_warns(run):
+    result = run("[scenarios.slow]\norders.sales_lag = 6")
+    assert result.scenarios["slow"].figures["orders.pd"] == run(sales_lag=6).figures["orders.pd"]
+    assert verdicts(result)["scenarios.slow.orders.lags"] == "warn"
+
+
+def test_a_refit_that_finds_the_same_posterior_brings_no_gain_or_loss(run, tmp_path):
+    run()
+    case = read_case(open_study(tmp_path / "study.toml")).with_fitted({})
+    inputs, rng = case.inputs["orders"], np.random.default_rng(0)
+    fits = [{**case.parameters, "orders.fixed_cost": fitted(rng.normal(25, 3, 500), "costs", "")} for _ in range(2)]
+    pair = anchored(inputs, fits[1], anchored(inputs, fits[0], None, plug_in=False), plug_in=False).draws
+    assert prepare(pair.model, 1, pair.base, tilted=False).opening_value.std() < 30  # Unpaired, it is over 200.
 
 
 def test_fewer_orders_do_not_help_a_firm_that_loses_money(run):

@@ -11,7 +11,8 @@ from firmrisk.data.firm.inputs import FirmInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count
 from firmrisk.data.results import Check
 from firmrisk.models.base import Context
-from firmrisk.models.orders.simulation import Anchored, Carried, default_paths, probabilities
+from firmrisk.models.orders.anchoring import Anchored, Carried
+from firmrisk.models.orders.simulation import default_paths, probabilities
 from firmrisk.simulate.firm import ledger
 from firmrisk.simulate.firm.assets import OnAssets
 from firmrisk.simulate.firm.burdens import Carbon, Quakes, carbon_burden, quake_burden

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.parameters import Array, Parameters, at_point
+from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.results import Findings, Meaning
 from firmrisk.models.base import Context, Outcome
-from firmrisk.models.orders.build import build
+from firmrisk.models.orders.anchoring import Anchored, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.orders import checks, engine, outcomes
-from firmrisk.simulate.orders.arrays import OrderModel
-from firmrisk.simulate.orders.draws import alike, count_draws
+from firmrisk.simulate.orders.draws import alike
 from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 
@@ -28,60 +27,11 @@ TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="m
 ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
 
 OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
-# A scenario that changes one of these measures the same firm in another way. Nothing has happened to the firm,
-# so the base case's anchor would turn the difference between the two methods into a gain or a loss.
-METHOD_KEYS = (
-    *("conventions", "amounts", "amount_features", "arrival_features"),
-    *("by_product", "min_customers", "min_share", "lead_time_days"),
-)
-
-
-@dataclass(frozen=True)
-class Anchored:
-    """A model with the base case whose present value anchors it."""
-
-    model: OrderModel
-    base: OrderModel
-
-
-@dataclass(frozen=True)
-class Carried:
-    """What scenarios and the joint model take from a case."""
-
-    method: tuple[object, ...]
-    accounts_month: pd.Period
-    draws: Anchored
-    point: Anchored | None
-    """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
 
 
 def pd_meaning(months: int, source: str = "orders") -> Meaning:
     label = f"Default probability from {source}, {months} month{'s' * (months != 1)}"
     return Meaning(label, "probability", headline=True)
-
-
-def _anchored(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Carried:
-    section, month = inputs.section, inputs.book.months[-1]
-    model, method = build(inputs, parameters), tuple(getattr(section, key) for key in METHOD_KEYS)
-    accounts_month = month - model.firm.accounts_age
-    base: Carried | None = context.base["orders"].carry if "orders" in context.base else None
-    if base and section.accounts_date is None and section.balance_sheets is None:
-        accounts_month = min(base.accounts_month, month)  # A longer ledger brings no newer accounts.
-    if base and (base.method, base.accounts_month) != (method, accounts_month):
-        base = None
-
-    def paired(model: OrderModel, held: Anchored | None) -> Anchored:
-        age = (month - accounts_month).n
-        model = replace(model, firm=replace(model.firm, accounts_age=age))
-        if held is None or held.base.firm.accounts_age == age:
-            return Anchored(model, held.base if held else model)
-        # More months of orders may have been fitted anew, and the base case's draws are then strangers to these.
-        return Anchored(model, replace(model, firm=replace(held.base.firm, accounts_age=age)))
-
-    draws, point = paired(model, base.draws if base else None), None
-    if context.detail != "draws" and max(count_draws(model), count_draws(draws.base)) > 1:
-        point = paired(build(inputs, at_point(parameters)), (base.point or base.draws) if base else None)
-    return Carried(method, accounts_month, draws, point)
 
 
 def default_paths(simulator: engine.Simulator, context: Context, at_least: int = 0) -> engine.Tally:
@@ -127,8 +77,9 @@ def probabilities(tally: engine.Tally) -> Array:
 def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
     with context.clock.stage("compile"):
         engine.load_kernel()
-    carried = _anchored(inputs, parameters, context)
     base = context.base.get("orders")
+    held = base.carry if base else None
+    carried = anchored(inputs, parameters, held, plug_in=context.detail != "draws")
     if base and context.detail == "figures" and alike(carried.draws, base.carry.draws):
         return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
     simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
@@ -155,7 +106,7 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
     }
 
     found = [*checks.sampling_checks("orders.pd", tally, plain), *checks.anchor_checks(simulator)]
-    findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain)])))
+    findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, held)])))
     if context.detail == "all":
         curves = {
             "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),

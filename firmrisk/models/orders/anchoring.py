@@ -1,0 +1,117 @@
+"""Which present value ties a case to its balance sheet: its own, or in a scenario the base case's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.orders.inputs import OrdersInputs
+from firmrisk.data.parameters import Array, Parameters, at_point, take
+from firmrisk.data.results import Check
+from firmrisk.models.orders.build import build
+from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.draws import count_draws, take_draws
+from firmrisk.simulate.orders.expectation import present_value
+
+# A scenario that changes one of these measures the same firm in another way. Nothing has happened to the firm,
+# so the base case's present value would turn the difference between the two methods into a gain or a loss.
+METHOD_KEYS = (
+    *("conventions", "amounts", "amount_features", "arrival_features"),
+    *("by_product", "min_customers", "min_share", "lead_time_days"),
+)
+
+
+@dataclass(frozen=True)
+class Anchored:
+    """A model with the base case whose present value anchors it."""
+
+    model: OrderModel
+    base: OrderModel
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What scenarios and the joint model take from a case."""
+
+    inputs: OrdersInputs
+    parameters: Parameters
+    draws: Anchored
+    point: Anchored | None
+    """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
+
+
+def _accounts_month(inputs: OrdersInputs) -> pd.Period:
+    return inputs.book.months[-1] - inputs.accounts.age
+
+
+def _lags(inputs: OrdersInputs) -> dict[str, int]:
+    return {"sales_lag": inputs.accounts.sales_lag, "cost_lag": inputs.section.cost_lag}
+
+
+def _method(inputs: OrdersInputs) -> tuple[object, ...]:
+    return inputs.book.months[-1], _lags(inputs), *(getattr(inputs.section, key) for key in METHOD_KEYS)
+
+
+def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
+    """Pair the draws of a refit with the base case's, by the rank of the present value that they give.
+
+    Two runs of the sampler are strangers draw by draw, and their difference would count as a gain or a loss.
+    """
+    refitted = {
+        each.block
+        for name, each in parameters.items()
+        if name.startswith("orders.") and not name.startswith("orders.customer_") and each.source == "fitted"
+        if name not in base.parameters or not np.array_equal(each.draws, base.parameters[name].draws, equal_nan=True)
+    }
+
+    def moved(named: Parameters) -> Parameters:
+        return {name: each for name, each in named.items() if name.startswith("orders.") and each.block in refitted}
+
+    def values(case: OrdersInputs, named: Parameters) -> Array:
+        return present_value(take_draws(build(case, at_point(named) | dict(moved(named)))))
+
+    if not refitted:
+        return parameters
+    new, old = values(inputs, parameters), values(base.inputs, base.parameters)
+    if len(new) != len(old) or len(new) == 1:
+        return parameters
+    return {**parameters, **take(moved(parameters), np.argsort(new)[np.argsort(np.argsort(old))])}
+
+
+def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None, *, plug_in: bool) -> Carried:
+    month, accounts_month, section = inputs.book.months[-1], _accounts_month(inputs), inputs.section
+    if base is not None:
+        parameters = _in_base_order(inputs, parameters, base)
+        if section.accounts_date is None and section.balance_sheets is None:
+            accounts_month = min(_accounts_month(base.inputs), month)  # A longer ledger brings no newer accounts.
+    age = (month - accounts_month).n
+
+    def paired(model: OrderModel, held: Anchored | None) -> Anchored:
+        model = replace(model, firm=replace(model.firm, accounts_age=age))
+        if base is None or held is None:
+            return Anchored(model, model)
+        if _method(inputs) == _method(base.inputs) and age == held.base.firm.accounts_age:
+            return Anchored(model, held.base)
+        # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
+        customers = (held.base if inputs.book.customers == base.inputs.book.customers else model).customers
+        lags = model.firm.sales_lag, model.firm.cost_lag
+        firm = replace(held.base.firm, accounts_age=age, sales_lag=lags[0], cost_lag=lags[1])
+        return Anchored(model, replace(model, customers=customers, firm=firm))
+
+    draws, point = paired(build(inputs, parameters), base.draws if base else None), None
+    if plug_in and max(count_draws(draws.model), count_draws(draws.base)) > 1:
+        point = paired(build(inputs, at_point(parameters)), (base.point or base.draws) if base else None)
+    return Carried(inputs, parameters, draws, point)
+
+
+def lag_check(inputs: OrdersInputs, base: Carried | None) -> Check | None:
+    if base is None or _lags(inputs) == _lags(base.inputs):
+        return None
+    message = (
+        "A changed lag is taken to have held all along, with the same balance sheet. It is no stress of customers "
+        "who begin to pay late."
+    )
+    advice = "For late payment, also lower other_assets by the cash that it would tie up."
+    return Check("orders.lags", "warn", message, advice=advice, question="assumptions")
