@@ -81,12 +81,20 @@ def net_by_month(lines: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
 
 
 def largest(net: pd.DataFrame, min_customers: int, min_share: float) -> list[tuple[str, str]]:
-    """The series to model one by one: the largest, until they hold enough customers and enough of the total."""
-    totals = net.clip(lower=0).sum(axis=1)
-    totals = totals[totals > 0]
-    customers = np.cumsum(~totals.index.get_level_values("customer").duplicated())
-    enough = (customers >= min_customers) & (totals.cumsum().to_numpy() >= min_share * totals.sum() * (1 - 1e-12))
-    return list(totals.index[: enough.argmax() + 1 if enough.any() else None])
+    """The series to model one by one: the largest, until they hold enough customers and enough of the total.
+
+    More are added until they hold that share of the last 12 months too, for a large newcomer can default.
+    """
+    orders = net.clip(lower=0).fillna(0)
+    orders = orders[orders.sum(axis=1) > 0]
+    totals, recent = orders.sum(axis=1).to_numpy(), orders.iloc[:, -12:].sum(axis=1).to_numpy()
+    wanted = min_share * (1 - 1e-12)
+    customers = np.cumsum(~orders.index.get_level_values("customer").duplicated())
+    enough = (customers >= min_customers) & (totals.cumsum() >= wanted * totals.sum())
+    count = enough.argmax() + 1 if enough.any() else len(totals)
+    others = count + np.argsort(-recent[count:], kind="stable")
+    held_before = recent[:count].sum() + recent[others].cumsum() - recent[others]
+    return list(orders.index[[*range(count), *others[held_before < wanted * recent.sum()]]])
 
 
 def make_book(net: pd.DataFrame, chosen: Sequence[tuple[str, str]]) -> Book:

@@ -23,6 +23,8 @@ from firmrisk.data.results import Check, Findings
 from firmrisk.data.study import Study
 from firmrisk.data.tables import name_key
 
+MOST_IN_REST = 0.15
+
 
 @dataclass(frozen=True)
 class OrdersInputs:
@@ -85,7 +87,7 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
     if given_default is not None and credit.terms["pd"].iloc[given_default] == 0:
         raise study.error("orders.given_default", "this customer's PD is 0, so it cannot default", "Give it a PD")
 
-    findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings
+    findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings + _hidden_in_rest(ledger, chosen)
     if section.find_lost_customers:
         findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
     return OrdersInputs(
@@ -129,6 +131,20 @@ def _coverage(book: Book, ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> 
         f"The ledger is used from {book.months[0]} to {book.months[-1]}. {len(book.customers):,} customers, with "
         f"{share:.0%} of the orders, are modelled one by one{products}.{rest}"
     )
+
+
+def _hidden_in_rest(ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> Findings:
+    """A warning where one customer in the summed rest has become large."""
+    recent = ledger.net.iloc[:, -6:].clip(lower=0).sum(axis=1)
+    shares = recent[~recent.index.isin(chosen)].groupby("customer").sum() / (recent.sum() or 1)
+    if not (shares > MOST_IN_REST).any():
+        return Findings()
+    message = (
+        f"{shares.idxmax()} has {shares.max():.0%} of the last six months' orders, but is in {REST}, which never "
+        "defaults: its own credit is not counted."
+    )
+    advice = "Raise orders.min_customers or min_share, list it in orders.parameters, or renew the calibration."
+    return Findings((Check("orders.rest", "warn", message, shares.max(), MOST_IN_REST, advice),))
 
 
 def _silence(book: Book, quiet: NDArray[np.bool_], *, acted_on: bool) -> Findings:

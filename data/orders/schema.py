@@ -60,7 +60,9 @@ class OrdersSection(Section):
     min_customers: StrictInt = Field(
         9, ge=1, le=limits.MAX_CUSTOMERS, description="Model at least this many customers one by one."
     )
-    min_share: _Share = Field(0.8, description="Model customers one by one until they hold this share.")
+    min_share: _Share = Field(
+        0.8, description="Model customers one by one until they hold this share of the ledger and of its last year."
+    )
 
     amounts: Literal["auto", "level", "paper"] = Field(
         "auto",

@@ -6,14 +6,16 @@ import numpy as np
 from scipy import special
 
 from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.laws import AMOUNTS, level_law
+from firmrisk.data.orders.laws import AMOUNTS, AmountLaw, level_law
 from firmrisk.data.parameters import Array, Parameter, Parameters, draw_count, fitted
 from firmrisk.inference.orders.amounts import LevelDesign
-from firmrisk.inference.orders.prediction import track
+from firmrisk.inference.orders.prediction import Track, ahead, track
 
 PRIOR_ORDERS = 3
 """How many orders' worth of weight the priors here have."""
 LARGE_SD, MOST_LARGE_SD, MOST_REST_SD = 0.8, 1.5, 2.5
+MOST_OVER_RECORD, TAME_SIGMA = 1.5, 0.8
+"""A sigma above the second is lowered where it would put the mean order beyond this multiple of the record."""
 
 
 def _normal_posterior(
@@ -92,13 +94,39 @@ def _sigma_factor(parameters: Parameters, book: Book, rng: np.random.Generator) 
     """
     law = level_law(parameters, book, as_fitted=True)
     ratio = np.ones(law.sigma.shape)
-    for series in np.flatnonzero((book.orders > 0).sum(axis=1) > 2):
+    for series in np.flatnonzero(book.orders.any(axis=1)):
         followed = track(law, book, series)
         residuals = followed.residuals[:, followed.explained[0]]
         count = residuals.shape[1]
+        if not count:
+            continue
         weights = rng.dirichlet(np.ones(count), len(residuals))
         centred = residuals - (weights * residuals).sum(axis=1, keepdims=True)
         matching = 2 * np.log1p((weights * (np.expm1(centred) - centred)).sum(axis=1))
         own = (matching + 1e-12) / ((weights * centred**2).sum(axis=1) + 1e-12)
-        ratio[:, series] = (count * own + PRIOR_ORDERS) / (count + PRIOR_ORDERS)
-    return fitted(np.sqrt(ratio), AMOUNTS, "Bayesian bootstrap, drawn towards 1", {"series": book.series})
+        ratio[:, series] = _within_record(law, series, followed, (count * own + PRIOR_ORDERS) / (count + PRIOR_ORDERS))
+    prior = f"Bayesian bootstrap, drawn towards 1; mean orders stay within {MOST_OVER_RECORD:g} times their record"
+    return fitted(np.sqrt(ratio), AMOUNTS, prior, {"series": book.series})
+
+
+def _within_record(law: AmountLaw, series: int, followed: Track, ratio: Array) -> Array:
+    """``ratio``, a multiple of the variance, lowered in each draw whose next 12 orders would far outdo any 12 seen.
+
+    A wide shock that persists adds half its variance to the log of every later mean. That growth comes from a
+    tail which the ledger does not show, and can triple the firm's value. Growth in the median is left alone.
+    """
+    amounts = np.exp(followed.logs[followed.explained[0]])
+    span = min(12, len(amounts))
+    ceiling = MOST_OVER_RECORD * np.convolve(amounts, np.ones(span) / span, "valid").max()
+    mean, variance = ahead(law, series, followed.lags[:, -1], 12)
+    low, high = np.minimum(ratio, (TAME_SIGMA / law.sigma[:, series]) ** 2), ratio
+
+    def beyond(multiple: Array) -> Array:
+        logs = np.minimum(mean + multiple[:, np.newaxis] * variance / 2, 700)
+        return np.asarray(np.exp(logs).mean(axis=1) > ceiling)
+
+    for _ in range(12):
+        middle = (low + high) / 2
+        too_wide = beyond(middle)
+        low, high = np.where(too_wide, low, middle), np.where(too_wide, middle, high)
+    return high

@@ -210,3 +210,12 @@ def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng
 
     with pytest.raises(InputError, match="none of its customers"):
         firmrisk.run(ledgers.study(later.assign(customer="Other"), using))
+
+
+def test_a_wide_shock_that_persists_does_not_compound_into_growth(reference_data):
+    """This supplier's second customer moved from small orders to large ones. Its mean was once forecast at
+    ten times its recent orders, and the firm's at over three times."""
+    lines = pd.read_csv(reference_data / "orders" / "suppliers_monthly.csv").query("supplier == 'S07'")
+    case = fit(lines[["month", "customer", "amount"]], amounts="level")
+    found = fit_checks(case.inputs["orders"], case.parameters, case.context(Clock()))
+    assert verdicts(found)["forecast_level"] == "pass"

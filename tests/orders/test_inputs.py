@@ -309,3 +309,12 @@ def test_a_customer_named_as_lost_long_ago_is_not_in_the_anchor():
     orders[1, -18:] = 0
     inputs = read(ledger(orders), parameters=FIXED, lost_customers=["C02", "C03"])
     assert inputs.gone_before.tolist() == [False, True, False, False]
+
+
+def test_a_large_newcomer_is_modelled_or_else_warned_of():
+    orders = np.vstack([steady_orders(9, 60, np.random.default_rng(0)), np.repeat([0, 400.0], [50, 10])])
+    orders[:9, -12:] /= 3
+    orders[:9, :-12] *= 3
+    assert read(ledger(orders)).book.series[-1] == "C10"
+    stated = read(ledger(orders), parameters=ledgers.truth(ledgers.TABLE_B1))
+    assert checks(stated)["orders.rest"].message.startswith("C10 has ")
