@@ -2,6 +2,7 @@
 
 It reads the folder that FIRMRISK_REFERENCE_DATA names, and installs the peers under build/peers on its first run.
 Samplers run one chain. Their times include warm-up and leave out compiling, which the whole-survey rows include.
+The likelihoods are the same. So are the priors for the stripes; for the surveys, each side's are vague in its way.
 """
 
 import argparse

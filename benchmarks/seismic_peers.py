@@ -54,11 +54,16 @@ def bayesfrag_survey(intensity, state, intensity_sd):
         "bc": jnp.zeros(len(state), dtype=int),
     }
     compiling = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, seconds, **_: compiling.append(seconds) if "/compile/" in event else None
-    )
+
+    def note(event, seconds, **_):
+        if "/compile/" in event:  # An event is reported as it ends, after those nested in it, which it replaces.
+            began = time.perf_counter() - seconds
+            compiling[:] = [(start, length) for start, length in compiling if start + length / 2 < began]
+            compiling.append((began, seconds))
+
+    jax.monitoring.register_event_duration_secs_listener(note)
     start = time.perf_counter()
     model.run_mcmc(**data)
     draws = {name: np.reshape(each, (1000, -1)) for name, each in model.mcmc.get_samples().items() if name != "z"}
-    seconds = time.perf_counter() - start - sum(compiling)
+    seconds = time.perf_counter() - start - sum(length for _, length in compiling)
     return {"seconds": seconds, "draws": np.hstack(list(draws.values())).tolist(), "beta": float(draws["beta"].mean())}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from firmrisk.reports.page import Chart, Grid, Item
 from firmrisk.reports.seismic.common import amount, band_words, money, with_band
 
 NOTHING = "No further measure"
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "npv": ("NPV", amount),
     "irr": ("IRR", lambda x: number(x, "fraction", digits=2)),
     "benefit_cost": ("Benefit over cost", lambda x: number(x, digits=2)),
