@@ -1,7 +1,7 @@
 """Is the Monte Carlo error of a rare PD honest? `python benchmarks/orders_rare.py`
 
-Each firm is run to a stated precision on 50 seeds, and once on plain paths where those can see its PD. The last
-firm is the hardest to steer, so it gets a rougher precision.
+Each firm is run to the default precision on 50 seeds, and once on plain paths where those can see its PD. The last
+firm is the hardest to steer, and that precision would take minutes, so it gets a fixed number of paths.
 """
 
 import sys
@@ -13,14 +13,14 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.orders_models import level_firm, paper_firm, with_customers, with_firm
 
-from firmrisk.simulate.orders import engine, resolve
+from firmrisk.simulate.orders import checks, engine, resolve
 from firmrisk.simulate.orders.kernel import DEFAULTED
 
 SEEDS, PLAIN_PATHS = 50, 2**22
 FIRMS = (
-    ("customers default together", paper_firm(), (7300, 2600, -1250), 0.02),
-    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830), 0.02),
-    ("irregular orders around a level", level_firm(), (2580, 320, -700), 0.03),
+    ("customers default together", paper_firm(), (7300, 2600, -1250), None),
+    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830), None),
+    ("irregular orders around a level", level_firm(), (2580, 320, -700), 2**19),
 )
 
 
@@ -29,9 +29,15 @@ def estimate(tally):
     return batches.mean(), batches.mean() * resolve.relative_error(batches), tally.paths
 
 
-def row(name, model, precision):
-    runs = [estimate(resolve.resolve(engine.prepare(model, seed), precision)) for seed in range(SEEDS)]
-    means, errors, paths = np.transpose(runs)
+def simulate(model, seed, paths):
+    simulator = engine.prepare(model, seed)
+    return engine.run(simulator, *resolve.layout(simulator, paths)) if paths else resolve.resolve(simulator, 0.02)
+
+
+def row(name, model, paths):
+    tallies = [simulate(model, seed, paths) for seed in range(SEEDS)]
+    warned = sum(checks.weights_check("pd", tally).verdict != "pass" for tally in tallies)
+    means, errors, paths = np.transpose([estimate(tally) for tally in tallies])
     pd, ratio = means.mean(), means.std(ddof=1) / errors.mean()
     saving = np.mean(pd * (1 - pd) / paths) / np.mean(errors**2)
     met, against = 1 / 1.3 < ratio < 1.3, "cannot see it"
@@ -39,12 +45,14 @@ def row(name, model, precision):
         simulator = engine.prepare(model, 0, tilted=False)
         plain, error, _ = estimate(engine.run(simulator, *resolve.layout(simulator, PLAIN_PATHS), purpose="plain"))
         met, against = met and abs(plain - pd) < 3 * error, f"{plain:.3g} ± {error:.1g}"
-    return f"| {name} | {pd:.3g} | {against} | {saving:,.0f} | {ratio:.2f} | {'met' if met else 'missed'} |"
+    return f"| {name} | {pd:.3g} | {against} | {saving:,.0f} | {ratio:.2f} | {warned} | {'met' if met else 'missed'} |"
 
 
 if __name__ == "__main__":
-    print("| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for name, model, barriers, precision in FIRMS:
+    print(
+        "| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | runs that warn of few weights | |"
+    )
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for name, model, barriers, paths in FIRMS:
         for liabilities in barriers:
-            print(row(name, with_firm(model, liabilities=liabilities), precision), flush=True)
+            print(row(name, with_firm(model, liabilities=liabilities), paths), flush=True)

@@ -52,10 +52,7 @@ def _shares(run: Run, risks: list[str]) -> list[Chart]:
     charts.scale(axes, "x", "fraction")
     caption = "Shapley shares: what a risk adds, averaged over the orders in which the risks can be switched on."
     if found[:, 0].min() < -0.01:
-        caption += (
-            " A negative share lowers the PD on average: it is an income, or it is luck that can save a firm which a "
-            "cost alone would sink."
-        )
+        caption += " A risk with a negative share lowers the PD, so the others' shares add up to more than 100%."
     if (found[:, 2] > found[:, 1]).any():
         caption += f" Lines are {level(run.results['interval'])} intervals from parameter uncertainty."
     return [charts.finish(axes, caption)]

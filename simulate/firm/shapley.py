@@ -18,18 +18,25 @@ def coalitions(risks: Sequence[str]) -> list[Risks]:
     return [frozenset(some) for size in range(len(risks) + 1) for some in combinations(risks, size)]
 
 
+def _lesser(left: Array, right: Array) -> Array:
+    return np.where(left.mean(axis=1, keepdims=True) <= right.mean(axis=1, keepdims=True), left, right)
+
+
 def shares(risks: Sequence[str], pds: Mapping[Risks, Array]) -> dict[str, Array]:
     """Shapley values over the joint PD, as ``(draw, batch)``, from the PD of every coalition.
 
     A risk's value is what it adds to the PD, averaged over the orders in which the risks can be switched on. A
     default that comes with no risk at all, from the business as expected, is put down to the first risk: the base.
+    The base is never credited with saving the firm: without it, a set of risks counts for no more than with it. So
+    the shares lie between 0 and 1, unless another risk lowers the PD.
 
     A batch holds its draw's share plus its own first-order error, so every batch sums to 1.
     A draw with no default takes the shares of all draws together. With no default at all, the shares are NaN.
     """
     count, whole = len(risks), pds[frozenset(risks)]
     total = whole.mean(axis=1, keepdims=True)
-    pds = {some: pd if risks[0] in some else pd - pds[frozenset()] for some, pd in pds.items()}
+    capped = {some: _lesser(pd, pds[some | {risks[0]}]) for some, pd in pds.items()}
+    pds = {some: pd if risks[0] in some else pd - capped[frozenset()] for some, pd in capped.items()}
     found = {}
     for risk in risks:
         value = np.zeros(())

@@ -191,6 +191,13 @@ def test_a_risk_that_costs_nothing_has_no_share_even_where_the_expected_path_def
     assert [found[f"firm.pd_share.{risk}"].mean for risk in ("carbon", "seismic")] == pytest.approx([0, 0], abs=1e-3)
 
 
+def test_a_cost_that_alone_would_sink_the_firm_leaves_the_shares_between_0_and_1():
+    found = run(market=MARKET, carbon=CARBON | {"emissions": 21_000}).figures
+    base, joint = found["market.pd"].mean, found["firm.pd"].mean
+    assert 0.5 < joint < 0.9
+    assert found["firm.pd_share.market"].mean == pytest.approx(base / joint / 2)
+
+
 def test_shares_are_the_mean_gains_over_every_order_of_switching_on():
     risks, rng = ("a", "b", "c"), np.random.default_rng(0)
     pds = {some: rng.uniform(0.1, 0.2, (5, 4)) * len(some) for some in coalitions(risks)}
