@@ -49,9 +49,7 @@ def row(name, model, paths):
 
 
 if __name__ == "__main__":
-    print(
-        "| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | runs that warn of few weights | |"
-    )
+    print("| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | runs that warn | |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     for name, model, barriers, paths in FIRMS:
         for liabilities in barriers:

@@ -131,7 +131,7 @@ def recent_arrivals(orders: Floats) -> Floats:
 
 
 def months_since(orders: Floats) -> Floats:
-    return np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1).astype(float)
+    return np.asarray(np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1), float)
 
 
 def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:

@@ -14,4 +14,4 @@ def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
     if model.stress.given_default is not None:
         raise ValueError("Paths that are conditioned on a default have unequal weights.")
     paths = trace(prepare(model, seed, tilted=False), -(-paths_per_draw // LANES), purpose="forecast")
-    return np.asarray(paths.orders[:, :paths_per_draw], float) * paths.unit
+    return np.asarray(paths.orders[:, :paths_per_draw].astype(float) * paths.unit)
