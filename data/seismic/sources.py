@@ -68,7 +68,7 @@ def decimal_years(days: Any) -> Array:
 
 def month_end(month: str) -> float:
     """The end of a month, in decimal years."""
-    return float(decimal_years(np.datetime64(month, "M") + 1))
+    return float(decimal_years(np.datetime64(month, "M") + np.timedelta64(1, "M")))
 
 
 def read_sources(study: Study, section: SeismicSection, sites: tuple[str, ...], ours: Scale) -> tuple[Source, ...]:

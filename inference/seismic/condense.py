@@ -19,7 +19,7 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.seismic.survey import Survey
 from firmrisk.inference.seismic.probit import log_probability
 
-DEGREE = 8
+DEGREE, ERROR_DEGREE = 7, 4
 PANEL_BETAS = 3.0
 """The width of the stretch of log intensity that one rule covers, in betas."""
 LEAST_BETA = 0.25
@@ -46,11 +46,11 @@ def condense(survey: Survey) -> Survey:
 
 
 def _basis(x: Array, sd: Array) -> Array:
-    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error's SD gets half the degree."""
+    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error's SD needs fewer degrees."""
     scaled = [(2 * (v - v.min()) / (np.ptp(v) or 1.0) - 1) for v in (x, np.log(sd**2 + LEAST_BETA**2))]
     of_x, of_sd = (chebvander(v, DEGREE).T for v in scaled)
-    degrees = range(DEGREE // 2 + 1 if np.ptp(sd) else 1)
-    return np.concatenate([of_x[: DEGREE + 1 - 2 * degree] * of_sd[degree] for degree in degrees])
+    degrees = range(min(DEGREE, ERROR_DEGREE) + 1 if np.ptp(sd) else 1)
+    return np.concatenate([of_x[: DEGREE + 1 - degree] * of_sd[degree] for degree in degrees])
 
 
 def _rough_beta(rows: Survey) -> float:

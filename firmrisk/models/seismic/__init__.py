@@ -106,7 +106,7 @@ class Seismic(Model[SeismicInputs]):
         today = inputs.seismic.as_of if inputs.seismic else None
         for source in inputs.sources:
             if today and (source.renewal or source.events is not None):
-                spans.append((str(np.datetime64(0, "M") + int(12 * (source.begins(today) - 1970))), today))
+                spans.append((str(np.datetime64(int(12 * (source.begins(today) - 1970)), "M")), today))
         stated = [each.as_of for each in (inputs.seismic, inputs.valuation) if each and each.as_of]
         return (max(span[0] for span in spans), max(stated or [span[1] for span in spans])) if spans else None
 
