@@ -40,7 +40,7 @@ least this share of the firm's median month."""
 
 def paper_block(book: Book, features: Sequence[str]) -> Regression:
     """Equation (2): each log change on earlier ones. Changes from before a first order count as zero."""
-    rows = np.flatnonzero(book.owner >= 0)
+    rows = np.flatnonzero(book.owner >= 0).tolist()
     observed = np.zeros((len(rows), len(book.months)))
     columns = np.zeros((2 + len(features), *observed.shape))
     for place, series in enumerate(rows):
@@ -82,7 +82,7 @@ def level_design(book: Book) -> LevelDesign:
     counts = regular.sum(axis=1)
     centre = np.where(counts > 0, logs.sum(axis=1) / np.maximum(counts, 1), logs.sum() / max(counts.sum(), 1))
     target = (logs - centre[:, np.newaxis]) * regular
-    scale, constant = _spreads(target, regular * 1.0)
+    scale, constant = _spreads(target, regular.astype(np.float64))
     season_weight = np.where(constant, 0.0, np.minimum(2 * scale / np.median(scale), 1.0))
 
     # The centre of a series with few orders is itself uncertain, so its drift gets a wider prior.
@@ -104,7 +104,7 @@ def level_design(book: Book) -> LevelDesign:
         "level_amounts",
         {"series": book.series},
         LEVEL_COEFFICIENTS,
-        regular * 1.0,
+        regular.astype(np.float64),
         design[:, 0],
         np.moveaxis(design[:, 1:], 1, -1),
         scale,

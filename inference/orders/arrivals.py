@@ -135,4 +135,4 @@ def arrival_block(book: Book, features: Sequence[str], lost: NDArray[np.bool_]) 
     values = arrival_features(book.orders)[owner, month]
     columns = [values[:, ARRIVAL_FEATURES.index(name)] - CENTRES[name] for name in features]
     design = np.column_stack([np.ones(len(owner)), *columns])
-    return ArrivalBlock(book.series, tuple(features), owner, month, design, ordered[owner, month] * 1.0)
+    return ArrivalBlock(book.series, tuple(features), owner, month, design, ordered[owner, month].astype(np.float64))

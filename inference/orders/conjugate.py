@@ -34,7 +34,7 @@ def rest_parameters(book: Book, rng: np.random.Generator, count: int) -> dict[st
     rests = (book.owner < 0) & book.orders.any(axis=1)
     if not rests.any():
         return {}
-    logs = [book.record(series)[1] for series in np.flatnonzero(rests)]
+    logs = [book.record(series)[1] for series in np.flatnonzero(rests).tolist()]
     own_sds = [max(each.std(ddof=1), 0.005) if len(each) > PRIOR_ORDERS else 1.0 for each in logs]
     found = [_normal_posterior(each, sd, MOST_REST_SD, rng, count) for each, sd in zip(logs, own_sds, strict=True)]
     mean, sd = np.transpose(found, (1, 2, 0))
@@ -94,7 +94,7 @@ def _sigma_factor(parameters: Parameters, book: Book, rng: np.random.Generator) 
     """
     law = level_law(parameters, book, as_fitted=True)
     ratio = np.ones(law.sigma.shape)
-    for series in np.flatnonzero(book.orders.any(axis=1)):
+    for series in np.flatnonzero(book.orders.any(axis=1)).tolist():
         followed = track(law, book, series)
         residuals = followed.residuals[:, followed.explained[0]]
         count = residuals.shape[1]

@@ -97,7 +97,9 @@ class DefaultRateBlock(Block):
             "log_steadiness": rng.normal(np.log(_STEADINESS), _STEADINESS_SD, 1),
         }
         rates = rng.beta(*self._shapes(truth))[0]
-        return replace(self, defaults=rng.binomial(self.obligors.astype(np.int64), rates) * 1.0), truth
+        return replace(
+            self, defaults=np.asarray(rng.binomial(self.obligors.astype(np.int64), rates), dtype=np.float64)
+        ), truth
 
     def statistics(self) -> Mapping[str, float]:
         return {"default rate over all ratings": float(self.defaults.sum() / self.obligors.sum())}

@@ -92,7 +92,7 @@ class LoadingBlock(Block):
         return replace(self, returns=sd * standard), truth
 
     def statistics(self) -> Mapping[str, float]:
-        correlations = np.corrcoef(self.returns.T)[np.triu_indices(len(self.names), 1)]
+        correlations = np.asarray(np.corrcoef(self.returns.T))[np.triu_indices(len(self.names), 1)]
         return {"mean correlation of returns": float(correlations.mean())}
 
 

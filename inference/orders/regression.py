@@ -68,7 +68,7 @@ class Regression(Block):
     most_sigma: float
     """A bound on sigma. Without one the posterior mean of an amount would be infinite."""
 
-    target_accept: ClassVar[float] = 0.9
+    target_accept: ClassVar[float] = 0.94
 
     @property
     def name(self) -> str:

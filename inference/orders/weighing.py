@@ -37,7 +37,7 @@ def monthly_scores(law: AmountLaw, book: Book, held: int, threshold: Array) -> A
     Orders above ``threshold`` are left out, for every model alike.
     """
     cut, scores = len(book.months) - held, np.zeros(held)
-    for series in np.flatnonzero((book.orders[:, :cut] > 0).sum(axis=1) > 1):
+    for series in np.flatnonzero((book.orders[:, :cut] > 0).sum(axis=1) > 1).tolist():
         followed = track(law, book, series)
         first = int(np.searchsorted(followed.months, cut))
         logs = followed.logs[first:]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from firmrisk.data.run import Run
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Item, Section, grid, percent
@@ -34,7 +36,7 @@ def sections(run: Run) -> list[Section]:
     ]
     if (joint := run.exhibits.get("orders.joint_defaults")) is not None:
         ends = {"lower": (f"{level(run.results['interval'])} interval from", percent), "upper": ("to", percent)}
-        columns = {
+        columns: dict[str, Any] = {
             "customers": "Customers",
             "mean": ("Probability", percent),
             **(ends if (joint["lower"] < joint["upper"]).any() else {}),

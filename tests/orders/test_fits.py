@@ -81,22 +81,29 @@ def every_block():
     return fit_case(case, Fitter(case.study.sections.run, Clock()))
 
 
-def test_default_rates_loadings_costs_and_the_season_are_recovered(every_block):
+def test_default_rates_loadings_and_costs_are_recovered(every_block):
     truths = {
         "rating_pd": [0.0006, 0.002, 0.01, 0.05],
         "equity_loading": np.linspace(0.85, 0.5, 9),
         "variable_cost": 0.7,
         "fixed_cost": 100,
-        "level.season": [0, 0, 0.1, 0, 0, 0.05, 0.05, -0.2, 0.05, 0.05, 0.05, -0.15],
     }
     for name, true in truths.items():
         parameter = every_block.parameters[f"orders.{name}"]
         assert np.all(np.abs(parameter.point - true) < 3 * parameter.draws.std(axis=0)), name
     sds = {name: every_block.parameters[f"orders.{name}"].draws.std(axis=0).max() for name in truths}
-    assert max(sds["equity_loading"], sds["variable_cost"], sds["level.season"]) < 0.06
+    assert max(sds["equity_loading"], sds["variable_cost"]) < 0.06
     parameters = every_block.parameters
     assert parameters["orders.customer_pd"].point[:3] == pytest.approx(parameters["orders.rating_pd"].point[:3])
     assert np.array_equal(parameters["orders.customer_loading"].draws, parameters["orders.equity_loading"].draws)
+
+
+def test_the_season_of_ten_years_is_about_the_mean_of_each_calendar_month(rng):
+    orders = steady_orders(9, 120, rng)
+    season = fit(ledger(orders), amounts="level").parameters["orders.level.season"]
+    means = np.log(orders).reshape(9, 10, 12).mean(axis=(0, 1))
+    assert np.all(np.abs(season.point - (means - means.mean())) < 2 * season.draws.std(axis=0))
+    assert season.draws.std(axis=0).max() < 0.04
 
 
 def test_each_pymc_likelihood_is_its_numpy_twin(every_block):

@@ -36,7 +36,7 @@ def build(inputs: OrdersInputs, parameters: Parameters) -> OrderModel:
             arrivals.slopes if arrivals.slopes.any() else None,
         ),
         customers=Customers(
-            *(parameters[f"orders.customer_{name}"].draws for name in ("pd", "loading", "lgd")),
+            **{name: parameters[f"orders.customer_{name}"].draws for name in ("pd", "loading", "lgd")},
             leaving=np.outer(leaving, np.ones(len(book.customers))) if leaving.any() else None,
         ),
         firm=Firm(

@@ -27,12 +27,12 @@ def assess(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Fi
         findings = replace(findings, checks=tuple(softened))
 
     book, rng = inputs.book, stream(context.seed, "orders.fit")
-    credit = (sample[f"orders.customer_{name}"].draws for name in ("pd", "loading"))
+    pds, loadings = (sample[f"orders.customer_{name}"].draws for name in ("pd", "loading"))
     exhibits = {
         "orders.series": overview.series_table(inputs, parameters, laws.arrival_law(sample, book)),
         "orders.fit": overview.fit_over_data(laws.leading_law(sample, book), book, context.interval, rng),
         "orders.joint_defaults": joint_defaults(
-            book.customers, *credit, inputs.section.horizon_months, context.interval
+            book.customers, pds, loadings, inputs.section.horizon_months, context.interval
         ),
         "orders.amount_model": overview.amount_model(inputs, parameters),
     }

@@ -73,7 +73,7 @@ def _out_of_time(inputs: OrdersInputs, fitter: Fitter, context: Context) -> Find
         scores = scoring.score(sample, totals[:cut], totals[cut : cut + horizon], context.interval)
         rows.append({"made_in": month, "months": horizon, **scores})
     table = pd.DataFrame(rows)
-    notes = ()
+    notes: tuple[str, ...] = ()
     if inputs.fixed is not None:
         notes = ("The forecasts out of time use the stated parameters, which may have seen the later months.",)
     verdict = scoring.forecast_verdict(table, context.interval, context.thresholds)
