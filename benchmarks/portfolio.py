@@ -39,7 +39,7 @@ def fitted_books(example, folder):
     row("memory of 100 firms against 10", f"{ratio:.2f} times ({hundred.megabytes:,.0f} MB)", "flat", ratio < 1.15)
     found = f"{further / lone.seconds:.2f} ({further:.2f} s against {lone.seconds:.1f} s)"
     row("each further firm against a lone `run`", found, "0.2", further <= lone.seconds / 5)
-    alone = (book(40, 1).seconds - book(10, 1).seconds) / 30
+    alone = (book(24, 1).seconds - book(4, 1).seconds) / 20
     found = f"{alone / further:.2f} times ({alone:.2f} s a further firm on one)"
     row("two workers against one, each on a core", found, "1.7 times", alone >= 1.7 * further)
 

@@ -3,7 +3,7 @@
     python benchmarks/workflows.py [EXAMPLE ...]
 
 It takes about twenty minutes. Times are CPU seconds, so that more cores would not flatter the refits.
-Compile caches are warmed first, which makes `run` cheap and the ratios hard.
+`validate` goes first, so `run` finds the compile caches warm, which makes the ratios hard.
 """
 
 import sys
@@ -30,8 +30,9 @@ def measure(example, folder):
     out = ("--out", folder / "run", "--force")
     check = min(cost("check", study).cpu for _ in range(3))
     row(f"`check`, {example}", f"{check:.2f} s", "about 1 s", check < 1.5)
-    run = min((cost("run", study, *out) for _ in range(2)), key=lambda spent: spent.cpu)
-    against(f"`validate` against `run`, {example}", cost("validate", study, *out), run, 20)
+    validate = cost("validate", study, *out)
+    run = cost("run", study, *out)
+    against(f"`validate` against `run`, {example}", validate, run, 20)
     if example in DATED:
         last = pd.Period(firmrisk.check(study)["tables"][DATED[example]]["last"], "M")
         many = cost("monitor", study, "--from", last - 23, *out)

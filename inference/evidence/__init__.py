@@ -1,1 +1,1 @@
-"""The evidence that `firmrisk validate` gathers on any fitted block."""
+"""Evidence that belongs to no one model: on a fit, on a calibration in use, and on PDs against defaults."""

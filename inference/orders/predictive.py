@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.settings import Thresholds
+from firmrisk.inference.evidence.significance import judge, p_text, two_sided_p
 from firmrisk.inference.orders.replicas import Replicas
-from firmrisk.inference.orders.significance import judge, p_text, two_sided_p
 
 LEAST_PAIRS = 10
 

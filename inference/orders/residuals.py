@@ -15,8 +15,8 @@ from firmrisk.data.orders.names import some
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.settings import Thresholds
+from firmrisk.inference.evidence.significance import judge, ljung_box, p_text, upper_p
 from firmrisk.inference.orders.prediction import track
-from firmrisk.inference.orders.significance import judge, p_text, upper_p
 
 LEAST_ORDERS = 12
 _TESTS = {
@@ -43,17 +43,6 @@ _TESTS = {
         "Their orders follow a pattern that the model lacks, so the spread of a year's total is misjudged.",
     ),
 }
-
-
-def ljung_box(residuals: Array) -> Array:
-    """The statistic along the last axis, on up to 12 lags and at most a quarter of the length."""
-    count = residuals.shape[-1]
-    centred = residuals - residuals.mean(axis=-1, keepdims=True)
-    squares = sum(
-        (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) ** 2 / (count - lag)
-        for lag in range(1, min(12, count // 4) + 1)
-    )
-    return np.asarray(count * (count + 2) * squares / (centred**2).sum(axis=-1) ** 2)
 
 
 @lru_cache(maxsize=256)

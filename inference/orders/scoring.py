@@ -8,7 +8,7 @@ import pandas as pd
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, grade
 from firmrisk.data.settings import Thresholds
-from firmrisk.inference.orders.significance import two_sided_p
+from firmrisk.inference.evidence.significance import two_sided_p
 
 NAIVE_MONTHS = 24
 MOST_CRPS_RATIO, LEAST_CRPS_GAP = 2.0, 0.1

@@ -13,8 +13,8 @@ from firmrisk.data.orders.book import Book
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.settings import Thresholds
+from firmrisk.inference.evidence.significance import judge, p_text, upper_p
 from firmrisk.inference.orders.replicas import Replicas
-from firmrisk.inference.orders.significance import judge, p_text, upper_p
 
 LEAST_ORDERS, LEAST_SIDE = 15, 3
 _PERSISTENCES = (0.0, 0.3, 0.6, 0.85, 1.0)

@@ -13,7 +13,7 @@ from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.seismic.survey import Indices, Survey
 from firmrisk.data.settings import Thresholds
 from firmrisk.inference.block import Draws
-from firmrisk.inference.orders.significance import p_text, upper_p
+from firmrisk.inference.evidence.significance import p_text, upper_p
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense, grouping_error
 from firmrisk.inference.seismic.fragility import FragilityBlock

@@ -14,8 +14,7 @@ from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.settings import Thresholds
 from firmrisk.inference import compat
 from firmrisk.inference.block import Draws, Fit
-from firmrisk.inference.orders.residuals import ljung_box
-from firmrisk.inference.orders.significance import p_text, two_sided_p, upper_p
+from firmrisk.inference.evidence.significance import ljung_box, p_text, two_sided_p, upper_p
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock
 

@@ -9,8 +9,8 @@ from firmrisk.data.orders.synthetic import paper_orders
 from firmrisk.data.progress import Clock
 from firmrisk.data.settings import Thresholds
 from firmrisk.data.study import open_study
+from firmrisk.inference.evidence.significance import judge
 from firmrisk.inference.orders import scoring, selection
-from firmrisk.inference.orders.significance import judge
 from firmrisk.models.orders import MODEL
 from firmrisk.models.orders.evidence import fit_checks
 from firmrisk.workflows.cases import read_case

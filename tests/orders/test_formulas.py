@@ -12,13 +12,13 @@ from support.ledgers import ledger, read, steady_orders
 from firmrisk.data.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
 from firmrisk.data.orders.laws import level_law, paper_law
 from firmrisk.data.parameters import take
+from firmrisk.inference.evidence.significance import upper_p
 from firmrisk.inference.orders import classical, residuals, scoring, weighing
 from firmrisk.inference.orders.amounts import large_thresholds, level_design, paper_block
 from firmrisk.inference.orders.conjugate import level_parameters
 from firmrisk.inference.orders.joint_defaults import all_default, joint_defaults
 from firmrisk.inference.orders.loadings import loading_block
 from firmrisk.inference.orders.prediction import ahead, largest_roots, track
-from firmrisk.inference.orders.significance import upper_p
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""From many customers' p-values to one verdict, and p-values from a simulated null distribution."""
+"""What the models' tests share: p-values from a simulated null, and one verdict from many p-values."""
 
 from __future__ import annotations
 
@@ -54,3 +54,14 @@ def judge(p_values: Array, shares: Array, thresholds: Thresholds) -> Judgement:
 def p_text(p: float) -> str:
     """A p-value in a sentence. A tail that is extrapolated does not support many zeros."""
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def ljung_box(residuals: Array) -> Array:
+    """Ljung and Box's statistic along the last axis, on up to 12 lags and at most a quarter of the length."""
+    count = residuals.shape[-1]
+    centred = residuals - residuals.mean(axis=-1, keepdims=True)
+    squares = sum(
+        (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) ** 2 / (count - lag)
+        for lag in range(1, min(12, count // 4) + 1)
+    )
+    return np.asarray(count * (count + 2) * squares / (centred**2).sum(axis=-1) ** 2)
