@@ -1,7 +1,6 @@
 """Is the Monte Carlo error of a rare PD honest? `python benchmarks/orders_rare.py`
 
-Each firm is run to the default precision on 50 seeds, and once on plain paths where those can see its PD. The last
-firm is the hardest to steer, and that precision would take minutes, so it gets a fixed number of paths.
+Each firm is run to the default precision on 50 seeds, and once on plain paths where those can see its PD.
 """
 
 import sys
@@ -18,9 +17,9 @@ from firmrisk.simulate.orders.kernel import DEFAULTED
 
 SEEDS, PLAIN_PATHS = 50, 2**22
 FIRMS = (
-    ("customers default together", paper_firm(), (7300, 2600, -1250), None),
-    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830), None),
-    ("irregular orders around a level", level_firm(), (2580, 320, -700), 2**19),
+    ("customers default together", paper_firm(), (7300, 2600, -1250)),
+    ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830)),
+    ("irregular orders around a level", level_firm(), (2580, 320, -700)),
 )
 
 
@@ -29,13 +28,8 @@ def estimate(tally):
     return batches.mean(), batches.mean() * resolve.relative_error(batches), tally.paths
 
 
-def simulate(model, seed, paths):
-    simulator = engine.prepare(model, seed)
-    return engine.run(simulator, *resolve.layout(simulator, paths)) if paths else resolve.resolve(simulator, 0.02)
-
-
-def row(name, model, paths):
-    tallies = [simulate(model, seed, paths) for seed in range(SEEDS)]
+def row(name, model):
+    tallies = [resolve.resolve(engine.prepare(model, seed), 0.02) for seed in range(SEEDS)]
     warned = sum(checks.weights_check("pd", tally).verdict != "pass" for tally in tallies)
     means, errors, paths = np.transpose([estimate(tally) for tally in tallies])
     pd, ratio = means.mean(), means.std(ddof=1) / errors.mean()
@@ -51,6 +45,6 @@ def row(name, model, paths):
 if __name__ == "__main__":
     print("| firm | PD | plain paths | variance cut, times | spread over mcse (goal 0.77 to 1.3) | runs that warn | |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
-    for name, model, barriers, paths in FIRMS:
+    for name, model, barriers in FIRMS:
         for liabilities in barriers:
-            print(row(name, with_firm(model, liabilities=liabilities), paths), flush=True)
+            print(row(name, with_firm(model, liabilities=liabilities)), flush=True)

@@ -2,7 +2,8 @@
 
 Importance sampling follows Glasserman and Li's two steps. The factor of one month is shifted down, and then,
 given the factors, the customers' chances are twisted until the expected loss closes the gap to the barrier.
-Each step leaves a share of the paths alone, which bounds the weights.
+Each step leaves a share of the paths alone, which bounds the weights. Some paths may be singled instead of
+twisted: they get about one default, for which `surges` then supplies a large unpaid order.
 """
 
 from __future__ import annotations
@@ -120,7 +121,8 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
             so_far += (1.0 - so_far) * chance
             work.cumulative[event * horizon + month] = so_far
 
-    twisted, log_ratio, twist = uniform(work.random) > UNTWISTED, spread(0.0), spread(0.0)
+    pick, log_ratio, log_singled, twist = uniform(work.random), spread(0.0), spread(0.0), spread(0.0)
+    twisted, singled = pick > UNTWISTED + plan.singled, (pick > UNTWISTED) & (pick <= UNTWISTED + plan.singled)
     if plan.active:
         twist = _solve_twist(work, horizon, plan, sizes, firm.given, need)
     for event in range(len(events)):
@@ -132,10 +134,17 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
             odds = _odds(twist, sizes[event].size)
             scale = 1.0 - chance + chance * odds
             target = where(twisted, target * scale / odds, target)
+            if plan.singled > 0:
+                raised = 1.0 - chance + chance * sizes[event].odds
+                target = where(singled, target * raised / sizes[event].odds, target)
+                log_singled += log2(where(target <= chance, sizes[event].odds, 1.0) / raised)
             log_ratio += log2(where(target <= chance, odds, 1.0) / scale)
         happens = spread(horizon)
         if anywhere(target <= chance):
             for month in range(horizon):
                 happens -= where(target <= work.cumulative[event * horizon + month], 1.0, 0.0)
         work.happens[event] = happens
-    return weight / (UNTWISTED + (1.0 - UNTWISTED) * exp2(log_ratio)) if plan.active else weight
+    if not plan.active:
+        return weight
+    twisting = 1.0 - UNTWISTED - plan.singled
+    return weight / (UNTWISTED + plan.singled * exp2(log_singled) + twisting * exp2(log_ratio))

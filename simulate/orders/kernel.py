@@ -28,9 +28,10 @@ from firmrisk.simulate.orders.lanes import (
     where,
 )
 from firmrisk.simulate.orders.series import draw_shocks, run_series
-from firmrisk.simulate.orders.steering import Surge, add_event_losses, choose_aim, steer_common, steering_weight
+from firmrisk.simulate.orders.steering import add_event_losses, choose_aim, steer, steering_weight
+from firmrisk.simulate.orders.surges import no_surge
 from firmrisk.simulate.orders.tables import FIXED_COST, HEADROOM, PAST_TOTAL, Singles, Tables
-from firmrisk.simulate.orders.tilts import GAP, Tilts
+from firmrisk.simulate.orders.tilts import COMMON, GAP, Tilts
 from firmrisk.simulate.orders.workspace import Work, carve
 
 # The rows of a tally by lane: sums of the weight of defaulted paths, and of the weight of all paths alone, times
@@ -146,16 +147,16 @@ def run_cells(
             weight = draw_events(work, firm, events, plan, sizes, shares, need)
 
             fill_normal(work.random, work.common, horizon)
-            surge, surge_ratio = Surge(spread(0.0), spread(-1.0), spread(0.0)), spread(0.0)
+            surge, surge_ratio = no_surge(), spread(0.0)
             if tilted:
                 add_event_losses(work, horizon, sizes, tilts.event_losses[row])
-                surge = choose_aim(work, horizon, plan, aims, plans)
-                steer_common(work, horizon, aims, series, plans, surge)
+                surge = choose_aim(work, firm, plan, aims, series, plans)
+                steer(work, work.common, horizon, aims[COMMON])
             else:  # Use up the same random numbers, so that a tilted scenario keeps in step with a plain one.
                 fill_normal(work.random, work.shocks, 2)
             for index in range(len(series)):
                 directions = tilts.series_curves[row, index]
-                surge_ratio += draw_shocks(work, horizon, series[index], tilted, plans[index], directions, surge, index)
+                surge_ratio += draw_shocks(work, firm, series[index], tilted, plans[index], directions, surge, index)
                 run_series(work, firm, series[index], tables.series_curves[row, index], len(events) > firm.customers)
             if tilted:
                 weight *= steering_weight(work, horizon, aims, surge, surge_ratio)

@@ -9,19 +9,21 @@ import numpy as np
 from firmrisk.simulate.orders.expectation import AHEAD
 from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, normal_cdf, uniform
 from firmrisk.simulate.orders.lanes import Lanes, at_most, inline, pascal, spread, step, where
-from firmrisk.simulate.orders.steering import Surge, steer
+from firmrisk.simulate.orders.steering import steer
+from firmrisk.simulate.orders.surges import Surge, prospect
 from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, PAST, SEASON
-from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL
+from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL, DEFAULTS, LIVES
 from firmrisk.simulate.orders.workspace import Work
 
 
 @step
 def draw_shocks(
-    work: Work, horizon: int, series: Any, tilted: bool, plan: Any, directions: Any, surge: Surge, index: int
+    work: Work, firm: Any, series: Any, tilted: bool, plan: Any, directions: Any, surge: Surge, index: int
 ) -> Lanes:
     """Fill `work.shocks`, `work.jumps` and `work.latent`. Returns this series' part of the surges' likelihood ratio."""
-    surging = tilted and plan.surge_share > 0
-    surge_month, power = where(surge.series == index, surge.month, -1.0), plan.surge_power / LOG2_E
+    horizon, surging = firm.horizon, tilted and plan.root[LIVES] + plan.root[DEFAULTS] > 0
+    large = prospect(work, firm, series, plan)
+    surge_month, power = where(surge.series == index, surge.month, -1.0), large.power * (1 / LOG2_E)
     fill_normal(work.random, work.shocks, horizon)
     if surging:
         for month in range(horizon):
@@ -42,11 +44,11 @@ def draw_shocks(
         if series.jump_chance > 0:
             chosen = surge_month == month
             size = series.jump_mean + series.jump_sd * (work.jumps[month] + where(chosen, power * series.jump_sd, 0.0))
-            jump = where(uniform(work.random) <= where(chosen, plan.surge_jump_chance, series.jump_chance), size, 0.0)
+            jump = where(uniform(work.random) <= where(chosen, large.jump_chance, series.jump_chance), size, 0.0)
         if surging:
-            ratio += exp2(plan.surge_power * (shock + jump) - plan.surge_scale)
+            ratio += where(large.months > month, exp2(large.power * (shock + jump) - large.scale), 0.0)
         work.shocks[month], work.jumps[month] = shock, jump
-    return ratio * plan.surge_share if surging else ratio
+    return ratio * large.root / large.months if surging else ratio
 
 
 @inline

@@ -1,8 +1,8 @@
 """How each draw's paths are pushed towards default: the plan of the importance sampling.
 
 The plan comes from a cheap approximation of the firm around its expected orders. It covers three ways to fail:
-orders that dry up, customers who stop, and one order so large that its cost sinks the firm before it is paid
-for. The kernel weighs every path by its exact likelihood ratio, so a poor plan costs time and adds no bias.
+orders that dry up, customers who stop, and one order so large that its cost sinks the firm if it is paid for
+late or never. The kernel weighs every path by its exact likelihood ratio, so a poor plan costs time and adds no bias.
 """
 
 from __future__ import annotations
@@ -34,27 +34,34 @@ COMMON_PD = 0.12
 ARRIVAL_PUSH = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
+NEGLIGIBLE = 1e-15
+SINGLED = 0.2
+"""The share of paths steered to about one default, where that and an unpaid large order could be ruinous."""
 
-FIRM_TILT = record("active", "reach distance surge_chance")
-SERIES_TILT = record("", "surge_share surge_power surge_scale surge_jump_chance")
-EVENT_TILT = record("", "size dries")
+FIRM_TILT = record("active surges", "reach distance singled")
+SERIES_TILT = record("", "", root=2, power=2, scale=2, jump_chance=2)
+EVENT_TILT = record("", "size dries odds")
 GAP, SWING, LENGTH, COMMON = range(4)
 AMOUNT, ARRIVAL = range(2)
+LIVES, DEFAULTS = range(2)
 
 
 class Tilts(NamedTuple):
     """Curves by month are for a default in that month; curves by lag count back from it."""
 
     firm: Records
-    """`distance` to default in standard deviations, and the `reach` at which orders have no more to lose."""
+    """`distance` to default in standard deviations, the `reach` at which orders have no more to lose, and the
+    share of paths that are `singled`."""
     firm_curves: Singles
     """By month: the usual GAP to the barrier, its SWING for a push of 1, and the LENGTH of the direction.
     By lag: the direction's COMMON part."""
     series: Records
+    """The plans for one very large order, if the customer LIVES and if it DEFAULTS: see `surges`."""
     series_curves: Singles
     """By lag: the direction's parts for a series' own AMOUNT shock and its ARRIVAL."""
     events: Records
-    """An event's `size` as a share of the gap, and the share of the swing that it `dries` up."""
+    """An event's `size` as a share of the gap, the share of the swing that it `dries` up, and what its `odds` are
+    multiplied by on a singled path."""
     event_losses: Singles
     """By lag: what an event takes from the asset value."""
 
@@ -190,13 +197,16 @@ def _log_mean_shock(model: OrderModel, power: Floats) -> Floats:
     return 0.5 * (model.amounts.sigma[..., None] * power) ** 2 + expectation.log_mean_jump(model, power)
 
 
-def _surges(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats]:
-    """Each series' chance of one ruinous order, and the exponential tilt of its shock that makes it usual."""
+def _surges(
+    model: OrderModel, future: Forecast, sketch: _Sketch, burden: Floats, gap: Floats, worth: Floats
+) -> tuple[Floats, Floats]:
+    """Each series' monthly chance of a ruinous order, and the exponential tilt of its shock that makes it usual.
+
+    The order takes `burden` times its amount from the `gap`, and raises the `worth` of the orders after it.
+    """
     horizon, amounts = model.horizon, model.amounts
-    burden = np.maximum(-sketch.effect[..., :horizon].min(axis=-1), 0)
     usual = sketch.orders[..., :horizon].mean(axis=-1) / sketch.chance / np.exp(future.spread[..., 0])
-    worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
-    gap, shock = np.maximum(sketch.gap.min(axis=1, keepdims=True), 1e-9), np.zeros_like(usual)
+    shock = np.zeros_like(usual)
     lasting = np.inf if amounts.jumps is None else np.where(amounts.jumps.probability > 0, amounts.sigma, np.inf)
     for _ in range(3):  # A large order also raises the orders expected after it, unless it is a jump.
         lift = future.impulse[..., 1 : AHEAD + 1] * np.minimum(shock, lasting)[..., None]
@@ -209,7 +219,31 @@ def _surges(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Float
         powers = power[..., None] * np.geomspace(1e-3, 1, 48)
         gain = powers * shock[..., None] - _log_mean_shock(model, powers)
         power = np.take_along_axis(powers, gain.argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return np.nan_to_num(chance * sketch.chance * horizon) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * power)
+    return np.nan_to_num(chance * sketch.chance) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * power)
+
+
+def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: Tables, sizes: Floats) -> Records:
+    """For a customer who lives, and for one who defaults. `sizes` is the share of the gap that the default takes."""
+    horizon, firm = model.horizon, model.firm
+    gap = np.maximum(sketch.gap.min(axis=1, keepdims=True), 1e-9)
+    waiting = np.maximum(-sketch.effect[..., :horizon].min(axis=-1), 0)
+    worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
+    unpaid = np.maximum(waiting, (firm.variable_cost[:, None] - tables.series["recovery"]) * (firm.sales_lag > 0))
+    mortal = expectation.by_series(model, model.customers.pd) > 0
+    cases = {
+        LIVES: (horizon, waiting, gap, worth),
+        DEFAULTS: (min(firm.sales_lag, horizon) * mortal, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
+    }
+    plans = np.zeros(tables.series.shape, SERIES_TILT)
+    for case, (months, *terms) in cases.items():
+        chance, power = _surges(model, future, sketch, *terms)
+        scale = _log_mean_shock(model, power[..., None])[..., 0]
+        plans["root"][..., case] = np.sqrt(np.minimum(chance * months, 1)) * (chance > NEGLIGIBLE)
+        plans["power"][..., case], plans["scale"][..., case] = power, scale * LOG2_E
+        if (jumps := model.amounts.jumps) is not None:
+            no_jump = np.log1p(-jumps.probability) + 0.5 * (power * model.amounts.sigma) ** 2
+            plans["jump_chance"][..., case] = -np.expm1(no_jump - scale)
+    return plans
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
@@ -223,16 +257,6 @@ def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables
     reach = np.maximum(reach, 0.5)[:, None]
     distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30))
 
-    surge, power = _surges(model, future, sketch)
-    surge_chance = surge.sum(axis=1)
-    scale = _log_mean_shock(model, power[..., None])[..., 0]
-    # Shares by the square root hedge against a misjudged series.
-    tilts.series["surge_share"] = np.nan_to_num(np.sqrt(surge) / np.sqrt(surge).sum(axis=1, keepdims=True))
-    tilts.series["surge_power"], tilts.series["surge_scale"] = power, scale * LOG2_E
-    if (jumps := model.amounts.jumps) is not None:
-        no_jump = np.log1p(-jumps.probability) + 0.5 * (power * model.amounts.sigma) ** 2
-        tilts.series["surge_jump_chance"] = -np.expm1(no_jump - scale)
-
     owner = (model.history.customer == np.arange(model.customers.pd.shape[1])[:, None]).astype(float)
     losses, early = _event_losses(model, sketch, tables, owner), horizon // 4
     size = losses[..., : horizon - early] / np.maximum(sketch.gap[:, None, early:], 1e-9)
@@ -240,14 +264,23 @@ def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables
     dries = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ owner.T
     tilts.events["dries"] = np.clip(np.tile(dries, 2)[:, : losses.shape[1]], 0, 1)
 
+    surges = _plan_surges(model, future, sketch, tables, tilts.events["size"][:, : len(owner)] @ owner)
+    surge_chance = (surges["root"][..., LIVES].astype(float) ** 2).sum(axis=1)
+    pd = np.maximum(model.customers.pd * horizon / 12, NEGLIGIBLE)
+    danger = np.sqrt(pd * (surges["root"][..., DEFAULTS].astype(float) ** 2 @ owner.T))
+    tilts.events["odds"] = 1
+    tilts.events["odds"][:, : len(owner)] += np.nan_to_num(danger / danger.sum(axis=1, keepdims=True)) / pd
+
     firm = tilts.firm
+    firm["singled"] = SINGLED * (danger.sum(axis=1) ** 2 > np.maximum(0.01 * surge_chance, 1e-12))
     firm["reach"] = reach[:, 0]
-    firm["surge_chance"] = np.where(surge_chance > 1e-14, np.minimum(surge_chance, 1), 0)
+    firm["surges"] = surges["root"].any(axis=(1, 2))
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
     firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
     firm["active"] &= np.isfinite(firm["distance"]) & ((pilot.min(axis=1) < 0).mean(axis=1) < COMMON_PD)
     return tilts._replace(
         firm_curves=stack_curves(sketch.gap, swing, np.maximum(length, 1e-10), common),
+        series=surges,
         series_curves=stack_curves(*own),
         event_losses=losses.astype(np.float32),
     )

@@ -56,6 +56,20 @@ def test_a_rare_fall_in_orders_has_its_closed_form(pd):
     assert found.mcse < 0.03 * pd
 
 
+@pytest.mark.parametrize("chance", [1e-3, 1e-7])
+def test_a_very_large_order_from_a_customer_who_then_defaults_has_its_closed_form(chance):
+    # An order of month 1 costs 70% in month 2. If its customer defaults then, only the fixed costs are left.
+    model = with_firm(replace(steady_firm(0.002), horizon=2), sales_lag=1, cost_lag=1, tax_rate=0)
+    model = replace(model, amounts=replace(model.amounts, sigma=np.full((1, 1), 0.6)))
+    order, opening = 100 * np.exp(0.6 * stats.norm.isf(chance)), engine.prepare(model, 1).present_value[0]
+    left = -10 / (1.06 ** (1 / 12) - 1)
+    liabilities = 1200 + (30 - 10) - (0.7 * order + 10) + 1000 / opening * (left - opening)
+    monthly = 1 - 0.998 ** (1 / 12)
+    exact, found = (1 - monthly) * monthly * chance, estimate(with_firm(model, liabilities=liabilities), 4000)
+    assert found.mean == pytest.approx(exact, abs=4 * found.mcse)
+    assert found.mcse < 0.03 * exact
+
+
 def test_a_rare_joint_default_has_its_closed_form():
     # The firm fails only if all four of its customers do, in the one month: equation (6).
     same = np.ones((1, 4))

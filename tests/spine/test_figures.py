@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from firmrisk.data.digits import number
 from firmrisk.data.results import Figure, Meaning
-from firmrisk.reports.numbers import number, shown
+from firmrisk.reports.numbers import shown
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import Estimate, difference, summarise
 from firmrisk.simulate.precision import precision_check
