@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numba.core.errors import NumbaPerformanceWarning
 
 from firmrisk.data.parameters import Array
 
@@ -26,6 +27,7 @@ def without_compilers() -> Iterator[None]:
     """Evaluate one-off graphs, such as shapes and starting points, in Python: compiling them takes longer."""
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Loop fusion failed")  # Two loops in place of one: no concern of a user's.
+        warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)
         yield
 
 

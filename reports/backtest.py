@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from firmrisk.data.digits import number
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import number
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid, percent
 
 CHARTED_GRADES = 24

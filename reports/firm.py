@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from firmrisk.data.digits import number
 from firmrisk.data.firm.inputs import WORDS
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import level, number, shown
+from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Chart, Grid, Item, Section
 
 _COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}

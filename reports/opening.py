@@ -104,9 +104,12 @@ def _drivers(run: Run, names: list[str]) -> list[str]:
         if not rows.empty:
             top = rows.iloc[0]
             remedy = "Four times the data behind it" if top["source"] == "fitted" else "Halving its spread"
+            extent, share = (
+                ("only", "") if len(rows) == 1 else ("largest", f", with {top['share']:.0%} of the variance")
+            )
+            source = f"the {extent} source of parameter uncertainty is “{top['block']}”{share}"
+            narrower = 1 - top["width_with_4x_data"]
             return [
-                f"{run.meanings[name].label}: the largest source of parameter uncertainty is “{top['block']}”, with "
-                f"{top['share']:.0%} of the variance. {remedy} would narrow the interval by about "
-                f"{1 - top['width_with_4x_data']:.0%}."
+                f"{run.meanings[name].label}: {source}. {remedy} would narrow the interval by about {narrower:.0%}."
             ]
     return []

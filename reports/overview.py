@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from firmrisk.data.digits import number
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import labelled, level, number, shown
+from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.opening import figure_grid
 from firmrisk.reports.page import Chart, Grid, Item, Section, grid
 
@@ -78,7 +79,7 @@ def _budget(run: Run) -> list[Item]:
         return []
     table = budget.assign(label=[run.meanings[name].label for name in budget["figure"]])
     return [
-        _budget_chart(table),
+        *([_budget_chart(table)] if budget["block"].nunique() > 1 else []),
         grid(
             table[table["share"] >= 0.005].assign(narrower=lambda rows: 1 - rows["width_with_4x_data"]),
             {

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from firmrisk.reports.numbers import ABSENT, number
+from firmrisk.data.digits import ABSENT, number
 
 Place = Literal["command", "joint", "results", "scenarios", "uncertainty", "fit", "parameters", "limits", "provenance"]
 MOST_ROWS = 400

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from firmrisk.data.digits import number
 from firmrisk.data.results import Figure, Meaning
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import level, number, shown
+from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid
 
 CHARTED_FIRMS, LISTED_FIRMS, LONGEST_NAME = 30, 100, 40

@@ -162,14 +162,14 @@ class _History:
 
 def _findings(table: pd.DataFrame, concerns: pd.DataFrame, kinds: dict[str, Any]) -> Findings:
     moved = table[table["flagged"] & (table["figure"].map(kinds) == "probability")]
-    months, last = list(dict.fromkeys(moved["month"])), table["month"].max()
-    told = f"in {len(months)} months, most recently {months[-1]}" if months else "in no month"
+    months, count = sorted(set(moved["month"])), table["month"].nunique()
+    told = f"in {len(months)} of {count} months, most recently in {months[-1]}" if months else "in no month"
     failed = list(dict.fromkeys(concerns["month"])) if not concerns.empty else []
     checks = (
         Check(
             "monitor.moves",
             grade(warn=bool(months)),
-            f"A PD moved by more than its noise {told}." + f" The last month is {last}." * bool(months),
+            f"A PD moved by more than its noise {told}.",
             len(months),
             0,
             "Find what changed in those months. A move with fixed parameters comes from the firm's state; one "
@@ -178,7 +178,7 @@ def _findings(table: pd.DataFrame, concerns: pd.DataFrame, kinds: dict[str, Any]
         ),
         Check(
             "monitor.computation",
-            grade(warn=bool(failed), fail=4 * len(failed) > table["month"].nunique()),
+            grade(warn=bool(failed), fail=4 * len(failed) > count),
             f"A check on the computation failed in {', '.join(failed) or 'no month'}.",
             len(failed),
             0,

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.digits import ABSENT
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.market.results import when
-from firmrisk.reports.numbers import ABSENT, level
+from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Chart, Item, grid
 
 _MOST_POINTS = 300
@@ -67,9 +68,9 @@ def _out_of_time(run: Run) -> list[Item]:
         "period": "Period forecast",
         "days": "Days",
         "model_coverage": ("In the interval", "{:.1%}".format),
-        "naive_coverage": ("Naive", "{:.1%}".format),
+        "naive_coverage": ("In the naive interval", "{:.1%}".format),
         "model_crps": ("CRPS", "{:.3%}".format),
-        "naive_crps": ("Naive", "{:.3%}".format),
+        "naive_crps": ("Naive CRPS", "{:.3%}".format),
     }
     caption = (
         f"Next-day prices and their {level(run.results['interval'])} intervals, from parameters fitted before each "

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.digits import number
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import labelled, level, number, shown
+from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Chart, Grid, Item, grid, percent
 
 _DRIFTS = {

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from firmrisk.data.digits import number
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.charts import BLUE, GREY, ORANGE, RED
-from firmrisk.reports.numbers import level, number, shown
+from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Chart, Item, Section, grid, percent
 
 PAST_MONTHS = 48

@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.run import Run
-from firmrisk.reports.numbers import ABSENT, labelled, level, number, shown
+from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 
 

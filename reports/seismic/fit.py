@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.digits import number
 from firmrisk.data.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.numbers import number
 from firmrisk.reports.page import Chart, Grid, Item, grid
 from firmrisk.reports.seismic.common import band_words, money
 

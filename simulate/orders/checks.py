@@ -7,7 +7,9 @@ import math
 import numpy as np
 from scipy.special import ndtr, pdtr, pdtrc
 
+from firmrisk.data.digits import number
 from firmrisk.data.results import Check, grade
+from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.engine import Simulator, Tally
 from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
 from firmrisk.simulate.orders.resolve import draw_error, relative_error
@@ -119,8 +121,8 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
             Check(
                 "orders.anchor",
                 "warn",
-                f"The present value of profits, {np.median(value):,.0f} at the median, is below business_assets"
-                f"{_in_draws(below)}.{losing} {effect}",
+                f"The present value of profits is below business_assets{_in_draws(below)}. Its median is "
+                f"{_rounded(value)}, against {_rounded(firm.business_assets)}.{losing} {effect}",
                 below,
                 SOME_DRAWS,
                 "Check the costs. If they are right, the book value may be impaired and the PD too low.",
@@ -137,12 +139,16 @@ def opening_checks(name: str, simulator: Simulator) -> list[Check]:
     insolvent = float(np.mean(sound & (simulator.opening_value < firm.liabilities)))
     message = (
         f"After what has changed since the accounts, liabilities are above the assets{_in_draws(insolvent)}: "
-        f"{np.median(firm.liabilities):,.0f} against {np.median(simulator.opening_value):,.0f} at the median. "
+        f"{_rounded(firm.liabilities)} against {_rounded(simulator.opening_value)} at the median. "
         "The firm defaults in month 1 unless that month makes up the difference."
     )
     advice = "If this is no stress, check the costs and that the ledger is complete, and ask for newer accounts."
     check = Check(f"{name}.opening_value", "warn", message, insolvent, SOME_DRAWS, advice, "assumptions")
     return [check] if insolvent > SOME_DRAWS else []
+
+
+def _rounded(draws: Floats) -> str:
+    return number(float(np.median(draws)), "money", digits=3)
 
 
 def _in_draws(share: float) -> str:
