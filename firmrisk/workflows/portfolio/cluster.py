@@ -165,6 +165,7 @@ def _work(client: Any, pending: Iterator[tuple[int, Study]], tally: _Tally) -> N
 @contextmanager
 def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     try:
+        import dask
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError(
@@ -179,14 +180,16 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         with client:
             yield client
         return
-    local = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        memory_limit=0,
-        env={"NUMBA_NUM_THREADS": str(max((os.cpu_count() or 1) // workers, 1))},
-        silence_logs=logging.ERROR,
-    )
+    # Dask's profiler would keep some megabytes of call stacks for each firm.
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        local = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            memory_limit=0,
+            env={"NUMBA_NUM_THREADS": str(max((os.cpu_count() or 1) // workers, 1))},
+            silence_logs=logging.ERROR,
+        )
     with local, Client(local, set_as_default=False) as client:
         yield client
