@@ -1,6 +1,6 @@
 """The table reader against a bare pandas.read_csv, on synthetic ledgers of 500,000 and 5,000,000 lines.
 
-Each reading runs in a fresh process, so that its peak memory is its own. Times are the best of three,
+Each reading runs in a fresh process, so that its peak memory is its own. Times are the best of five,
 and include getting the bytes from the file. Run: python benchmarks/reader.py
 """
 
@@ -18,10 +18,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from firmrisk.data.tables import Column, Layout, MoneyUnit, TableRef, read_table
+from firmrisk.data.orders.ledger import COLUMNS
+from firmrisk.data.tables import Layout, MoneyUnit, TableRef, read_table
 
 SMALL, LARGE = 500_000, 5_000_000
-LEDGER = Layout([Column("date", "date"), Column("customer", "name"), Column("amount", "money")])
+LEDGER = Layout(COLUMNS, months_across=True)
 
 
 def write_ledger(path: Path, lines: int, japanese: bool) -> float:
@@ -65,7 +66,7 @@ def read_once(reader: str, path: Path) -> dict[str, float]:
 
 
 def measure(reader: str, path: Path) -> dict[str, float]:
-    runs = [json.loads(subprocess.check_output([sys.executable, __file__, reader, path])) for _ in range(3)]
+    runs = [json.loads(subprocess.check_output([sys.executable, __file__, reader, path])) for _ in range(5)]
     return {key: min(run[key] for run in runs) for key in runs[0]}
 
 

@@ -77,6 +77,7 @@ def net_by_month(lines: pd.DataFrame, months: pd.PeriodIndex) -> pd.DataFrame:
     # An invoice and its credit notes cancel exactly, whatever binary fractions leave over.
     net = sums["net"].mask(sums["net"].abs() <= 1e-12 * sums["gross"], 0.0)
     wide = net.unstack("month").reindex(columns=months)
+    wide.index = pd.MultiIndex.from_tuples(list(wide.index), names=wide.index.names)  # Plain text, not categories.
     return wide.iloc[np.argsort(-wide.clip(lower=0).sum(axis=1).to_numpy(), kind="stable")]
 
 

@@ -183,5 +183,5 @@ def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str]
             "beyond the ends the odds change threefold with each grade."
         )
     if plain := list(terms.index[terms["loading"].isna() & terms["equity"].eq("")]):
-        notes.append(f"Given customer_loading for want of a loading or returns: {some(plain)}.")
+        notes.append(f"These have no loading or returns of their own, and take customer_loading: {some(plain)}.")
     return tuple(notes)

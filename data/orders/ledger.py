@@ -16,7 +16,7 @@ from firmrisk.data.tables import Column, Layout, Table
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
 SHORT_MONTHS = 24
-_COLUMNS = (Column("date", "date"), Column("customer", "name"), Column("amount", "money"))
+COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True), Column("amount", "money"))
 
 
 @dataclass(frozen=True)
@@ -33,27 +33,29 @@ class Ledger:
 
 def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     """The ledger's lines, dated by order and netted. Identical lines are all kept."""
-    product = [Column("product", "name", blank=True)] if section.by_product else []
-    table = study.table("ledger", section.ledger, Layout((*_COLUMNS, *product), months_across=True))
+    product = [Column("product", "name", blank=True, repeats=True)] if section.by_product else []
+    table = study.table("ledger", section.ledger, Layout((*COLUMNS, *product), months_across=True))
     frame = table.frame
     for row in frame.index[frame["customer"] == REST][:1]:
         raise table.error("this name is kept for the summed small customers", "Rename it", row, "customer")
-    days = frame["date"].to_numpy().astype("datetime64[D]")
+    dated, dates = pd.factorize(frame["date"].to_numpy())  # The calendar is slow, so ask it once for each date.
+    days = dates.astype("datetime64[D]")
     ordered = np.busday_offset(days, -section.lead_time_days, roll="forward") if section.lead_time_days else days
+    ordered_in = pd.PeriodIndex.from_ordinals(ordered.astype("datetime64[M]").astype(np.int64), freq="M")
     lines = pd.DataFrame(
         {
-            "customer": frame["customer"].to_numpy(object),
-            "product": frame["product"].to_numpy(object) if product else "",
-            "month": pd.PeriodIndex.from_ordinals(ordered.astype("datetime64[M]").astype(np.int64), freq="M"),
-            "day": pd.DatetimeIndex(ordered).day,
+            "customer": frame["customer"].array,
+            "product": frame["product"].array if product else pd.Categorical([""]).repeat(len(frame)),
+            "month": ordered_in[dated],
+            "day": pd.DatetimeIndex(ordered).day[dated],
             "amount": frame["amount"].to_numpy(float),
         }
     )
-    first, last = lines["month"].min(), lines["month"].max()
+    first, last = ordered_in.min(), ordered_in.max()
     notes = []
     if section.lead_time_days:
         notes.append(f"Each date is moved back {section.lead_time_days} weekdays, from delivery to order.")
-        opening = days[lines["month"] <= first + 1]
+        opening = days[ordered_in <= first + 1]
         if pd.DatetimeIndex(opening).day.nunique() > 1 and first < pd.Period(days.min(), "M"):
             notes.append(f"The orders that this moves into {first} are set aside, as part of a month.")
             first += 1

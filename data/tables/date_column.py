@@ -101,7 +101,8 @@ def stray_date(days: NDArray[np.datetime64]) -> tuple[int, str, bool] | None:
 
     The gap must be twenty times the usual step, so that a sparse table is never at fault.
     """
-    distinct = np.sort(pd.unique(days))
+    ticks = days.view(np.int64)  # Ledgers repeat a date for many rows, and those need no hashing.
+    distinct = np.sort(pd.unique(np.concatenate([days[:1], days[1:][ticks[1:] != ticks[:-1]]])))
     distinct = distinct[~np.isnat(distinct)].astype("datetime64[s]")
     if len(distinct) < 2:
         return None

@@ -134,14 +134,15 @@ def trimmed(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
     for edge, offsets in ((0, ends[:-1]), (-1, ends[1:])):
         suspect = np.isin(np.arange(256), [space.encode()[edge] for space in _SPACE])
         for start in range(0, len(offsets), BATCH):
-            if suspect[raw.take(offsets[start : start + BATCH] + edge, mode="clip")].any():
+            if suspect[raw.take(offsets[start : start + BATCH] + (edge - ends[0]), mode="clip")].any():
                 return pc.utf8_trim(cells, _SPACE)
     return cells
 
 
 def raw_bytes(cells: pa.Array) -> NDArray[np.uint8]:
-    """The UTF-8 behind an array of strings. For a slice, it is that of the whole array."""
-    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+    """The UTF-8 behind an array of strings."""
+    ends = _offsets(cells)
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[ends[0] : ends[-1]]
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], rows: int) -> list[R]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -43,6 +44,10 @@ def read_text(cells: Cells) -> Parsed:
     notes: list[str] = []
     if is_name:
         texts, notes = _merge(texts, codes)
+    if cells.column.repeats:
+        merged, categories = pd.factorize(np.array(texts, object), sort=True)
+        smallest = merged.astype(np.min_scalar_type(-len(categories) - 1))
+        return Parsed(pd.Categorical.from_codes(smallest[codes], categories, validate=False), faults, tuple(notes))
     return Parsed(pa.array(texts, pa.large_string()).take(codes).to_pandas().array, faults, tuple(notes))
 
 

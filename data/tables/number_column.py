@@ -59,6 +59,10 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
     return Parsed(values, faults, tuple(notes))
 
 
+def _no_faults() -> pd.Series:
+    return pd.Series(index=np.zeros(0, np.intp), dtype=object)
+
+
 def _fifteen_digits(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Round off the error of a conversion, so that 1234.567 thousand is exactly 1234567."""
     places = 14 - np.floor(np.log10(np.abs(values)))
@@ -72,6 +76,8 @@ def _as_written(
     """The numbers before any unit is applied, where each unit stands beside one (not 0), and the faults."""
     column = cells.column
     values = _plain_values(cells, decimal)
+    if len(values) and values.min() > -_LARGEST and values.max() < _LARGEST:  # Every cell is plain: none is NaN.
+        return values, {Unit(): values != 0} if values.any() else {}, _no_faults()
     values[(values >= _LARGEST) | (values <= -_LARGEST)] = np.nan
     kinds = {Unit(): 0}
     codes = np.zeros(len(cells), np.int16)
@@ -189,6 +195,9 @@ def out_of_bounds(cells: Cells, values: NDArray[np.float64]) -> pd.Series:
     for name, limit in limits.items():
         allowed &= _BOUNDS[name](values, limit)
         rules.append(f"{name.replace('_', ' ')} {limit:g}")
+
+    if allowed.all():
+        return _no_faults()
 
     def refuse(text: str) -> None:
         remedy = "Correct it, or delete the row"

@@ -83,6 +83,7 @@ class Column:
     A column that is not `required` may be absent. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
     With `month_end`, a month alone stands for its last day and not its first.
+    With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Column:
     _: KW_ONLY
     skip_blank: bool = False
     month_end: bool = False
+    repeats: bool = False
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]")
 
@@ -30,6 +33,11 @@ def write_csv(frame: pd.DataFrame) -> bytes:
     def safe(value: object) -> object:
         return guard(value) if isinstance(value, str) else value
 
-    guarded = frame.apply(lambda cells: cells.astype(object).map(safe) if cells.dtype.kind == "O" else cells)
-    text: str = guarded.rename(columns=safe).to_csv(index=False, lineterminator="\n")
+    def written(cells: pd.Series) -> pd.Series:
+        if cells.dtype == "float64":  # Arrow finds the shortest exact digits several times faster than Python.
+            digits = pc.replace_substring_regex(pa.array(cells).cast(pa.string()), r"^(-?\d+)$", r"\1.0")
+            return digits.to_pandas().set_axis(cells.index)
+        return cells.astype(object).map(lru_cache(typed=True)(safe)) if cells.dtype.kind == "O" else cells
+
+    text: str = frame.apply(written).rename(columns=safe).to_csv(index=False, lineterminator="\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
