@@ -230,7 +230,7 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
     worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
     unpaid = np.maximum(waiting, (firm.variable_cost[:, None] - tables.series["recovery"]) * (firm.sales_lag > 0))
     mortal = expectation.by_series(model, model.customers.pd) > 0
-    cases = {
+    cases: dict[int, tuple[Floats | int, Floats, Floats, Floats]] = {
         LIVES: (horizon, waiting, gap, worth),
         DEFAULTS: (min(firm.sales_lag, horizon) * mortal, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
     }

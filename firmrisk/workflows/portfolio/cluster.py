@@ -28,6 +28,12 @@ from firmrisk.workflows.record import drawn, record
 _PARTS = ("figures", "differences")
 TASKS_PER_THREAD = 2
 """Firms in hand for each worker thread. More would only hold their tables in memory."""
+_LOCAL_SETTINGS = {
+    # The profiler would keep some megabytes of call stacks for each firm.
+    "distributed.worker.profile.enabled": False,
+    # With Dask's setting, the memory of every large array would be fetched from the system anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 class Entry(NamedTuple):
@@ -180,8 +186,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         with client:
             yield client
         return
-    # Dask's profiler would keep some megabytes of call stacks for each firm.
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
+    with dask.config.set(_LOCAL_SETTINGS):
         local = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
