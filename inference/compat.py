@@ -31,6 +31,20 @@ def without_compilers() -> Iterator[None]:
         yield
 
 
+def times_data(vector: Any, matrix: Any) -> Any:
+    """``vector @ matrix`` for a matrix of data. The usual gradient would copy its transpose at every step."""
+    import pytensor.tensor as pt
+    from pytensor.compile.builders import OpFromGraph
+
+    def gradient(inputs: Any, outputs: Any, slopes: Any) -> list[Any]:
+        return [pt.dot(inputs[1], slopes[0]), pytensor.gradient.DisconnectedType()()]
+
+    keyword = "pullback" if "pullback" in inspect.signature(OpFromGraph).parameters else "lop_overrides"
+    inputs = [vector.type(), matrix.type()]
+    options = {keyword: gradient, "connection_pattern": [[True], [False]], "inline": True}
+    return OpFromGraph(inputs, [pt.dot(*inputs)], **options)(vector, matrix)
+
+
 def group(trace: Any, name: str) -> dict[str, Any]:
     """The arrays in one group of a trace, which is an ``InferenceData`` or a ``DataTree``."""
     return {str(key): value.to_numpy() for key, value in trace[name].data_vars.items()}

@@ -56,7 +56,8 @@ def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     values = np.array([day.date if day else None for day in days], "datetime64[s]")
     if cells.column.month_end:
         months = np.array([bool(day and day.precision == "month") for day in days], bool)
-        values[months] = (values[months].astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        following = values[months].astype("datetime64[M]") + np.timedelta64(1, "M")
+        values[months] = following - np.timedelta64(1, "D")
     return Parsed(values[codes], faults, tuple(notes))
 
 

@@ -88,21 +88,19 @@ class Regression(Block):
         return self._size
 
     def data(self) -> Mapping[str, NDArray[Any]]:
-        """Orders are rows. Arrays are stacked, because each ``pm.Data`` adds half a second of compiling."""
+        """Arrays are stacked, because each ``pm.Data`` adds half a second of compiling."""
         width, count = self._size
-        series, month = np.nonzero(self.observed)
         design = self.columns[..., np.newaxis]
         if self.seasons is not None:
             design = np.concatenate([design, self.seasons.mean(axis=-1, keepdims=True) - self.seasons], axis=-1)
-        design = padded(design[:, series, month], width + 1).swapaxes(0, 1)
+        design = padded(design, width + 1)
         counts = self.observed.sum(axis=1)
         by_series = [self._averaging, ~self.constant, counts / (counts + 15), np.full(len(counts), self.most_sigma)]
         spare = [Coefficient("spare", 0, 1, 1)] * (width - len(self.coefficients))
         priors = [[c.mean, c.sd, c.spread, c.floor, c.ceiling] for c in (*self.coefficients, *spare)]
         return {
-            "places": np.array([series, month], dtype=np.uint32),
-            "design": np.ascontiguousarray(design.reshape(-1, design.shape[-1])),
-            "observed": padded(self.observed, count),
+            "design": np.ascontiguousarray(design.reshape(-1, design.shape[-1]).T),
+            "observed": self.observed,
             "by_series": padded(by_series, 4, count),
             "priors": np.array(priors, dtype=np.float64).T.copy(),
         }
@@ -112,10 +110,11 @@ class Regression(Block):
         import pymc as pm
         import pytensor.tensor as pt
 
+        from firmrisk.inference.compat import times_data
+
         width, count = self._size
         with pm.Model() as model:
-            places, design, observed, by_series, priors = (pm.Data(*item) for item in self.data().items())
-            series, month = places[0], places[1]
+            design, observed, by_series, priors = (pm.Data(*item) for item in self.data().items())
             averaging, pooled, centred, most_sigma = (by_series[row] for row in range(4))
             mean, sd, spread, floor, ceiling = (priors[row] for row in range(5))
 
@@ -140,16 +139,18 @@ class Regression(Block):
 
             # Each order's target and features, less the season in them; then the target less its regression.
             season = 0.1 * pt.exp(0.7 * pm.Normal("season_size")) * pm.Normal("season_z", shape=12)
-            columns = pt.dot(design, pt.concatenate([[1.0], season])[: design.shape[1]]).reshape((-1, width + 1))
-            residual = (columns * pt.concatenate([pt.ones((count, 1)), -beta], axis=1)[series]).sum(axis=1)
+            seen = observed.shape[0]  # The series beyond are padding.
+            columns = times_data(pt.concatenate([[1.0], season])[: design.shape[0]], design)
+            weights = pt.concatenate([pt.ones((1, count)), -beta.T])[:, :seen, None]
+            residual = (columns.reshape((width + 1, seen, -1)) * weights).sum(axis=0)
 
             # Each month is a rank-one normal over the series that ordered: Woodbury's identity.
-            own = sigma * pt.sqrt(1 - rho**2)
-            loading = rho / pt.sqrt(1 - rho**2)
-            z = residual / own[series]
-            precision = 1 + pt.dot(loading**2, observed)
-            pull = pt.zeros_like(precision)[month].inc(loading[series] * z)
-            by_month = (pull**2 / precision - pt.log(precision)) / 2 - pt.dot(pt.log(own), observed)
+            own = (sigma * pt.sqrt(1 - rho**2))[:seen]
+            loading = (rho / pt.sqrt(1 - rho**2))[:seen]
+            z = residual / own[:, None]
+            precision = 1 + times_data(loading**2, observed)
+            pull = (loading[:, None] * z).sum(axis=0)
+            by_month = (pull**2 / precision - pt.log(precision)) / 2 - times_data(pt.log(own), observed)
             pm.Potential("amounts", by_month.sum() - (z**2).sum() / 2)
 
             for name, value in {"beta": beta, "sigma": sigma, "rho": rho, "season": season}.items():

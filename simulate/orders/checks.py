@@ -95,9 +95,9 @@ def range_check(simulator: Simulator, tally: Tally) -> Check | None:
     return Check(
         "orders.range",
         grade(warn=True, fail=max(draws, paths) > SOME_DRAWS),
-        f"Orders explode: in {draws:.2%} of draws the expected orders, and on {paths:.2%} of paths the simulated "
-        "ones, grew beyond 1e15 times today's and may have been held at a ceiling. The means of money figures "
-        "mean nothing.",
+        f"Orders explode: in {_share(draws)} of draws the expected orders, and on {_share(paths)} of paths the "
+        "simulated ones, grew beyond 1e15 times today's and may have been held at a ceiling. The means of money "
+        "figures mean nothing.",
         max(draws, paths),
         SOME_DRAWS,
         'Quote medians, and prefer amounts = "level" or "auto".',
@@ -145,6 +145,10 @@ def opening_checks(name: str, simulator: Simulator) -> list[Check]:
     advice = "If this is no stress, check the costs and that the ledger is complete, and ask for newer accounts."
     check = Check(f"{name}.opening_value", "warn", message, insolvent, SOME_DRAWS, advice, "assumptions")
     return [check] if insolvent > SOME_DRAWS else []
+
+
+def _share(share: float) -> str:
+    return number(share, "fraction", digits=2)
 
 
 def _rounded(draws: Floats) -> str:
