@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import Floats, OrderModel
+from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
 from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
@@ -230,7 +230,7 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
     worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
     unpaid = np.maximum(waiting, (firm.variable_cost[:, None] - tables.series["recovery"]) * (firm.sales_lag > 0))
     mortal = expectation.by_series(model, model.customers.pd) > 0
-    cases: dict[int, tuple[Floats | int, Floats, Floats, Floats]] = {
+    cases: dict[int, tuple[Ints | int, Floats, Floats, Floats]] = {
         LIVES: (horizon, waiting, gap, worth),
         DEFAULTS: (min(firm.sales_lag, horizon) * mortal, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
     }
