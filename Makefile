@@ -3,15 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := data inference simulate reports
 EXAMPLE ?= firm
+SKIP ?= slow or slowest
 
-.PHONY: demo test lint wheel-check tree
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-all lint wheel-check tree
 
 demo: $(VENV)/.installed
 	$(BIN)/firmrisk init runs/demo-study --example $(EXAMPLE) --force
 	$(BIN)/firmrisk run runs/demo-study/study.toml --out runs/demo --force
 
 test: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not ($(SKIP))"
+
+test-all: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/python .ci/check_wheel.py orders market seismic firm
 
 lint: $(VENV)/.installed tree
 	$(BIN)/ruff check .
@@ -20,7 +27,7 @@ lint: $(VENV)/.installed tree
 	cd build/tree && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml
 
 wheel-check: $(VENV)/.installed
-	$(BIN)/python .ci/check_wheel.py
+	$(BIN)/python .ci/check_wheel.py market
 
 # mypy and import-linter need the package in its installed shape, so link the five folders into one.
 tree:

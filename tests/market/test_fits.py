@@ -100,7 +100,7 @@ def test_the_sampler_matches_quadrature():
         assert (drawn.mean(), drawn.std()) == pytest.approx((mean, sd), abs=0.06 * sd)
 
 
-@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize("noise", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_unit_of_money_changes_no_pd(noise):
     table = prices(200, noise=0.02 * noise)
     pds = [
@@ -111,7 +111,7 @@ def test_the_unit_of_money_changes_no_pd(noise):
         assert (scaled.mean, scaled.upper) == pytest.approx((pds[0].mean, pds[0].upper), rel=1e-9)
 
 
-@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize("noise", [False, pytest.param(True, marks=pytest.mark.slowest)])
 def test_ranks_are_uniform_on_histories_from_the_prior(noise):
     debt = pd.DataFrame({"date": ["2020-01-01", "2020-03-31"], "debt": [100, 110]})
     case, _ = fit(history(prices(120), debt=debt, noise=noise))
@@ -127,6 +127,7 @@ def test_new_borrowing_is_no_return():
     assert kept["market.asset_volatility"].mean > 0.1
 
 
+@pytest.mark.slow
 def test_noise_is_found_and_kept_out_of_the_volatility():
     table = prices(1000, noise=0.04)
     case, _ = fit(history(table, noise=True))
@@ -155,6 +156,7 @@ def test_a_table_that_misses_the_likelihood_fails():
     assert by_name(found.checks)["market.likelihood"].verdict == "fail"
 
 
+@pytest.mark.slow
 def test_forecasts_hold_out_of_time_unless_the_model_is_wrong():
     assert {check.verdict for check in checks_of(history(), "validate").values()} == {"pass"}
     shocks = np.random.default_rng(0).standard_normal(500) * np.geomspace(0.1, 3, 500)

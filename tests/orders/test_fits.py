@@ -22,7 +22,7 @@ from firmrisk.models.orders.evidence import fit_checks
 from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.workflows.cases import fit_case, read_case
 
-pytestmark = pytest.mark.xdist_group("orders")
+pytestmark = [pytest.mark.xdist_group("order-fits"), pytest.mark.slow]
 SHORT = {"chains": 2, "draws": 300, "tune": 300, "paths": 40_000}
 
 
@@ -81,6 +81,7 @@ def every_block():
     return fit_case(case, Fitter(case.study.sections.run, Clock()))
 
 
+@pytest.mark.slowest
 def test_default_rates_loadings_and_costs_are_recovered(every_block):
     truths = {
         "rating_pd": [0.0006, 0.002, 0.01, 0.05],
@@ -106,6 +107,7 @@ def test_the_season_of_ten_years_is_about_the_mean_of_each_calendar_month(rng):
     assert season.draws.std(axis=0).max() < 0.04
 
 
+@pytest.mark.slowest
 def test_each_pymc_likelihood_is_its_numpy_twin(every_block):
     """Differences between draws, for the PyMC models leave out constants."""
     import pymc as pm
@@ -124,6 +126,7 @@ def test_each_pymc_likelihood_is_its_numpy_twin(every_block):
         assert values[1] - values[0] == pytest.approx(twin[1] - twin[0], abs=1e-6), found.block.name
 
 
+@pytest.mark.slowest
 def test_pooled_counts_give_about_the_binomial_posterior(rng):
     counts = pd.DataFrame({"rating": ["top", "middle", "low"], "obligors": [500, 4000, 2000], "defaults": [0, 40, 200]})
     table = ledgers.truth(ledgers.TABLE_B1[:2])
@@ -148,6 +151,7 @@ def test_one_order_or_one_amount_gives_a_finite_posterior(rng):
         assert sigma["C02"].max() < 0.4  # The still customer once forced the others' sigma up.
 
 
+@pytest.mark.slowest
 def test_auto_weighs_the_model_that_made_the_ledger(rng):
     assert fit(ledger(steady_orders(9, 48, rng))).parameters[USES_PAPER].point == 0
     made_by_paper = ledgers.paper_ledger(ledgers.like_table_b6(9, rng).assign(sigma=0.15), 72, rng)
@@ -171,6 +175,7 @@ def test_a_fitted_model_cannot_hide_a_level_shift(rng):
         assert verdicts(found)["level_shift"] == verdict
 
 
+@pytest.mark.slowest
 def test_loo_finds_the_feature_that_the_study_lacks(rng):
     lines = ledger(steady_orders(9, 36, rng, sd=0.6))
     case = fit(lines, amounts="paper", amount_features=["lag12"])
@@ -181,6 +186,7 @@ def test_loo_finds_the_feature_that_the_study_lacks(rng):
     assert found.exhibits["orders.out_of_time"]["made_in"].tolist() == ["2016-06", "2016-12"]
 
 
+@pytest.mark.slowest
 def test_the_real_ledger_converges_and_the_papers_model_is_said_to_fail_on_it(reference_data):
     lines = str(reference_data / "orders" / "ledger_clean.csv")
     case = fit(lines, run={})
@@ -192,6 +198,7 @@ def test_the_real_ledger_converges_and_the_papers_model_is_said_to_fail_on_it(re
     assert found["predictive"] != "pass"
 
 
+@pytest.mark.slowest
 def test_later_rows_change_no_draw(rng):
     orders = steady_orders(11, 36, rng, frequency=0.9)
     orders[10, 30:] *= 1000
@@ -219,6 +226,7 @@ def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng
         firmrisk.run(ledgers.study(later.assign(customer="Other"), using))
 
 
+@pytest.mark.slowest
 def test_a_wide_shock_that_persists_does_not_compound_into_growth(reference_data):
     """This supplier's second customer moved from small orders to large ones. Its mean was once forecast at
     ten times its recent orders, and the firm's at over three times."""

@@ -100,6 +100,7 @@ def test_the_spread_over_50_seeds_is_the_stated_error(liabilities, pd):
     assert 1 / 1.3 < means.std(ddof=1) / errors.mean() < 1.3
 
 
+@pytest.mark.slowest
 @pytest.mark.parametrize("model", [with_firm(PAPER, liabilities=2600), with_firm(LUMPY, liabilities=1000)])
 def test_the_interval_from_few_paths_is_that_from_many(model):
     simulator = engine.prepare(with_uncertainty(model, 400), 1)

@@ -49,21 +49,25 @@ def test_condensing_too_coarsely_is_caught(monkeypatch):
     assert verdicts(survey_study(survey(5)))["grouping"] == "fail"
 
 
+@pytest.mark.slow
 def test_a_sound_record_passes():
     found = verdicts(record_study(np.random.default_rng(6).wald(100, 100 / 0.3**2, 10)))
     assert found == dict.fromkeys(("predictive", "residuals", "out_of_time", "choice"), "pass")
 
 
+@pytest.mark.slow
 def test_regular_earthquakes_fail_as_poisson():
     found = verdicts(record_study(np.random.default_rng(7).wald(50, 50 / 0.1**2, 25), process="poisson"))
     assert (found["predictive"], found["residuals"], found["choice"]) == ("fail", "fail", "warn")
 
 
+@pytest.mark.slow
 def test_missing_earthquakes_fail_the_forecast():
     intervals = np.r_[np.random.default_rng(8).wald(50, 50 / 0.1**2, 14), 300]
     assert verdicts(record_study(intervals))["out_of_time"] == "fail"
 
 
+@pytest.mark.slow
 def test_cash_flows_pass_as_a_walk_and_fail_with_a_shock_or_a_cycle():
     steps = np.random.default_rng(9).normal(0, 60, 30)
     assert verdicts(history_study(600 + steps.cumsum())) == dict.fromkeys(
@@ -74,6 +78,7 @@ def test_cash_flows_pass_as_a_walk_and_fail_with_a_shock_or_a_cycle():
     assert verdicts(history_study(600 + steps / 2 + 80 * (-1) ** np.arange(30)))["residuals"] == "fail"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["counts of failures", "renewal", "cash flow"])
 def test_simulation_based_calibration(name):
     case, _ = fitted_case(plain.every_graph()[name])

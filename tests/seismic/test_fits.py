@@ -52,6 +52,7 @@ def test_the_wood_frame_buildings(reference_data, building):
     assert_published(fit(survey_study(table)), *WOOD_FRAME[building])
 
 
+@pytest.mark.slowest
 def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_data):
     folder = reference_data / "seismic/laquila"
     document = survey_study(folder / "survey.csv")
@@ -86,6 +87,7 @@ def test_the_posterior_matches_a_grid_also_with_a_building_far_in_the_tail():
         assert np.log(fitted[name].draws).std() == pytest.approx(sd, rel=0.08)
 
 
+@pytest.mark.slowest
 def test_known_curves_of_six_classes_are_recovered_from_uncertain_intensities():
     survey, medians, betas = plain.classes_survey(np.random.default_rng(2), 1500, intensity_sd=0.5)
     fitted = fit(survey_study(survey), 300)
@@ -138,6 +140,7 @@ def test_a_few_observations_move_a_catalogue_curve_and_an_unseen_state_stays_fin
     assert any("state 3, 4" in message for message in warned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "mean", "alpha"), [("nankai", 157.76, 0.368), ("miyagi_oki", 37.06, 0.178)])
 def test_real_records_give_the_classical_estimates_and_a_posterior_about_them(reference_data, name, mean, alpha):
     events = {"events": reference_data / f"seismic/bpt/{name}_events.csv"}
@@ -149,6 +152,7 @@ def test_real_records_give_the_classical_estimates_and_a_posterior_about_them(re
         assert misses(fitted[key], value) < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"aperiodicity": 0.24}, {"process": "poisson"}])
 def test_the_open_interval_counts_as_scipy_says(keys):
     intervals, grid = np.array([90.0, 110.0, 100.0]), np.geomspace(10, 5000, 4000)[:, None]
@@ -160,6 +164,7 @@ def test_the_open_interval_counts_as_scipy_says(keys):
     assert draws.mean() == pytest.approx(special.softmax(density) @ np.log(grid[:, 0]), abs=0.1 * draws.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", ["random-walk", "geometric"])
 def test_the_drift_and_volatility_of_cash_flow_are_recovered(process):
     z = np.random.default_rng(5).normal(size=100)

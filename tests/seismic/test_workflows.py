@@ -29,6 +29,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_example_recovers_its_curves_and_reports_every_output(folder):
     run = firmrisk.load(folder / "run")
     for name, truth in {"beta": example.BETA, "median_2": example.MEDIANS[1]}.items():
@@ -42,6 +43,7 @@ def test_the_example_recovers_its_curves_and_reports_every_output(folder):
     assert "the best earthquake measure is" in page.split("<svg")[0]
 
 
+@pytest.mark.slowest
 def test_a_calibration_gives_the_same_figures_without_pymc(folder):
     text = (folder / "study.toml").read_text().split("[scenarios.")[0]
     (folder / "scored.toml").write_text(text.replace("[run]\n", '[run]\ncalibration = "run/posterior.nc"\n'))
@@ -74,6 +76,7 @@ def dated(years, seed=1):
     return plain.study(seismic=seismic, valuation=valuation, run=SHORT | {"paths": 1}, checks=LENIENT)
 
 
+@pytest.mark.slowest
 def test_later_rows_change_no_earlier_month_of_monitor():
     short, long = (firmrisk.monitor(dated(years), "2008-11", end="2008-12").exhibits["monitor"] for years in (8, 12))
     pd.testing.assert_frame_equal(short, long)
@@ -104,6 +107,7 @@ def test_recalibrate_replaces_incumbent_curves_that_the_survey_contradicts(tmp_p
     assert change["parameters"] == pytest.approx(change["new"] - change["old"], rel=0.02)
 
 
+@pytest.mark.slowest
 def test_validate_tries_the_papers_conventions_and_maximum_likelihood():
     document = dated(12)
     document["run"] |= {"draws": 200, "replications": 10}

@@ -32,7 +32,8 @@ def studies(tmp_path_factory):
     for number in range(4):
         firm = {"name": f"Works {number}", "exposure": 100, "lgd": 0.5}
         written(fixed_orders(firm=firm, orders={"liabilities": 2000 + 50 * number}, **stress), folder / f"{number}")
-    written(listed_firm(), folder / "listed")
+    believed = {"equity_volatility": {"dist": "uniform", "lower": 0.7, "upper": 0.9}, "horizon_years": 3}
+    written({"firm": listed_firm()["firm"], "market": SNAPSHOT | believed}, folder / "listed")
     written(fixed_orders(firm={"name": "=Broken"}, orders={"wacc": 6}), folder / "broken")
     return folder
 
@@ -100,6 +101,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_worker_lost_in_mid_run_loses_nothing(studies, local, cluster, tmp_path):
     client, worker = cluster
 
@@ -118,6 +120,7 @@ def test_a_worker_lost_in_mid_run_loses_nothing(studies, local, cluster, tmp_pat
     assert (tmp_path / "book/portfolio.csv").read_bytes() == (local[0] / "portfolio.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_table_with_a_template_runs_and_a_second_call_redoes_only_what_changed(cluster, tmp_path):
     rows = pd.concat([ledger(seed=seed).assign(supplier=code) for seed, code in enumerate(["001", "002", "003"])])
     template = written(fixed_orders(orders={"ledger": rows}), tmp_path / "template")
@@ -140,6 +143,15 @@ def test_a_table_with_a_template_runs_and_a_second_call_redoes_only_what_changed
     firms.loc[0, "liabilities"] = 2150
     next((tmp_path / "book/firms").glob("C-*/exhibits.json")).write_text("damaged")
     assert (book(), book()) == (1, 3)
+
+
+@pytest.mark.slowest
+def test_a_fitted_firm_is_the_same_alone_on_the_local_cluster_and_on_a_scheduler(cluster, tmp_path):
+    study = written(listed_firm(), tmp_path / "study")
+    alone = firmrisk.run(study).results["figures"]
+    for name, options in {"local": {"workers": 1}, "remote": {"scheduler": cluster[0].scheduler.address}}.items():
+        firmrisk.portfolio([study], tmp_path / name, **options)
+        assert figures_of(tmp_path / name, "Test Listed") == alone
 
 
 def test_snapshots_make_no_folders_and_a_bad_row_is_named(tmp_path):

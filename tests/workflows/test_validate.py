@@ -12,6 +12,7 @@ from firmrisk.inference.evidence.comparison import compare
 pytestmark = pytest.mark.xdist_group("market")
 
 
+@pytest.mark.slow
 def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
     run = firmrisk.validate(listed_firm(run={"replications": 20}), tmp_path / "run")
     verdicts = {check.name.split(".")[-1]: check.verdict for check in run.checks}
