@@ -207,6 +207,7 @@ def test_later_rows_change_no_draw(rng):
     assert all(np.array_equal(each.draws, late.parameters[name].draws) for name, each in early.parameters.items())
 
 
+@pytest.mark.slowest
 def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng, tmp_path):
     orders = steady_orders(4, 42, rng, frequency=[1, 1, 0.8, 0.7])
     first = firmrisk.run(ledgers.study(ledger(orders[:, :36]), SHORT), tmp_path / "fitted")

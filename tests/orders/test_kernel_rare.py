@@ -91,6 +91,7 @@ def test_a_rare_joint_default_has_its_closed_form():
     assert found.mcse < 0.03 * exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("liabilities", "pd"), [(7300, 1e-2), (2600, 1e-4), (-1250, 1e-6)])
 def test_the_spread_over_50_seeds_is_the_stated_error(liabilities, pd):
     model = with_firm(PAPER, liabilities=liabilities)

@@ -78,7 +78,7 @@ def test_cash_flows_pass_as_a_walk_and_fail_with_a_shock_or_a_cycle():
     assert verdicts(history_study(600 + steps / 2 + 80 * (-1) ** np.arange(30)))["residuals"] == "fail"
 
 
-@pytest.mark.slow
+@pytest.mark.slowest
 @pytest.mark.parametrize("name", ["counts of failures", "renewal", "cash flow"])
 def test_simulation_based_calibration(name):
     case, _ = fitted_case(plain.every_graph()[name])
