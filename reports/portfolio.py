@@ -90,9 +90,12 @@ def _ranking_chart(run: Run, rows: pd.DataFrame) -> Chart:
     top = rows[["upper", "mean"]].max().max()
     if top > 0:
         axes.set_xscale("log")
-        axes.set_xlim(max(axes.get_xlim()[0], top * 1e-8), 1.5 * top)
+        floor = max(axes.get_xlim()[0], top * 1e-8)
+        axes.set_xlim(floor, 1.5 * top)
+        if below := [place for place, mean in enumerate(rows["mean"]) if mean < floor]:
+            axes.plot([floor] * len(below), below, "<", color=charts.BLUE, clip_on=False, label="below the scale")
     charts.scale(axes, "x", "probability", log=bool(top > 0))
-    charts.legend(axes, loc="lower right")
+    charts.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     return charts.finish(axes, "Where two firms' intervals overlap, the data hardly settle their order.")
 
 

@@ -108,7 +108,7 @@ def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None) -> 
             + f" {len(unranked):,} have no model that gives a PD{named(unranked)}." * (len(unranked) > 0),
             len(missing),
             0,
-            "The totals leave them out. Mend the causes in portfolio.csv and give the same command again.",
+            "The totals leave them out. Mend the causes that portfolio.csv lists, and run this again.",
         ),
         Check(
             "portfolio.checks",
