@@ -42,7 +42,8 @@ def _scenarios(run: Run) -> list[Item]:
         for name, case in run.results["scenarios"].items()
     ]
     items: list[Item] = [
-        "Each scenario reuses the base case's draws and random numbers, so its change is sharper than either figure.",
+        "A scenario reuses the base case's draws and random numbers, so its change is sharper than either figure. "
+        "One that changes the data of a fit has draws of its own, and the interval of its change is then too wide.",
         Grid(["Scenario", "What it overrides"], changes),
     ]
     span = f"{level(run.results['interval'])} interval"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 
 from firmrisk.data.progress import Clock
@@ -57,7 +57,8 @@ def analyse(study: Study, clock: Clock) -> Analysis:
         case = fit_case(variants[name], fitter)
         scenarios[name] = simulate_case(case, replace(context, detail="figures", base=outcomes))
         with clock.stage("assess"):
-            found = case.describe() + computation(case, refits(case, base), scenarios[name])
+            again = refits(case, base)
+            found = case.describe() + computation(case, again, scenarios[name]) + unpaired(again.keys() & base.fits)
         findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
     for model, _ in base.models():
         alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
@@ -69,6 +70,18 @@ def refits(case: Case, base: Case) -> dict[str, Fit]:
     """The fits of ``case`` that are not the base case's."""
     shared = {id(fit.draws) for fit in base.fits.values()}
     return {name: fit for name, fit in case.fits.items() if id(fit.draws) not in shared}
+
+
+def unpaired(blocks: Set[str]) -> Findings:
+    """Two fits of a block have unrelated draws, so the spread of their difference is not that of the change."""
+    if not blocks:
+        return Findings()
+    message = (
+        f"{', '.join(sorted(blocks))} was fitted again to changed data, so its draws are not the base case's. "
+        "The mean of each change holds, but its interval is too wide: it has the spread of both fits."
+    )
+    advice = "To hold the parameters as they are, set run.calibration to this run's posterior.nc."
+    return Findings((Check("paired_draws", "warn", message, advice=advice, question="uncertainty"),))
 
 
 def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Findings:

@@ -30,6 +30,16 @@ def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
     assert all((tmp_path / "run" / name).exists() for name in ("report.html", "report.xlsx", "posterior.nc"))
 
 
+def test_a_scenario_that_refits_says_that_its_draws_are_not_paired(tmp_path):
+    scenarios = {"cheaper": {"market": {"rate": 0.009}}, "taxed": {"carbon": {"emissions": 1000, "price": 5000}}}
+    refitted = firmrisk.run(listed_firm(scenarios=scenarios), tmp_path / "run")
+    held = firmrisk.run(listed_firm(scenarios=scenarios, run={"calibration": refitted.folder / "posterior.nc"}))
+    warned = [[check.name for check in run.checks if check.name.endswith("paired_draws")] for run in (refitted, held)]
+    assert warned == [["scenarios.cheaper.paired_draws"], []]
+    wide, narrow = (run.scenarios["cheaper"].differences["market.pd"].sd for run in (refitted, held))
+    assert narrow < wide / 10
+
+
 def test_the_papers_conventions_are_set_against_ours():
     rivals = firmrisk.validate(fixed_orders()).exhibits["rivals"].set_index("figure")
     paper = firmrisk.run(fixed_orders(orders={"conventions": "paper"})).figures
