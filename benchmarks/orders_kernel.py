@@ -19,7 +19,7 @@ from support.orders_models import paper_firm, with_firm, with_uncertainty
 from firmrisk.simulate.orders import engine, resolve
 from firmrisk.simulate.orders.kernel import DEFAULTED
 
-ROUNDS = 9
+ROUNDS = 5
 NUMPY_BATCHES = (1000, 4000, 16_000)
 """NumPy is given whichever size of batch suits it best."""
 
