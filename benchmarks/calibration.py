@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.workflows.cases import fit_case, read_case
 from firmrisk.workflows.replications import calibration_test

@@ -11,7 +11,7 @@ from market_histories import case_of, history
 from scipy.stats import binomtest
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import worst
+from firmrisk.data.runs.results import worst
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.market import MODEL
 from firmrisk.workflows.cases import figures_of, fit_case, simulate_case

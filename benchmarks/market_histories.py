@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.workflows.cases import read_case
 
 DEBT, RATE, DRIFT = 100.0, 0.02, 0.05

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders.evidence import fit_checks
 from firmrisk.workflows.cases import fit_case, read_case

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.settings import RunSection
-from firmrisk.data.study import open_study
+from firmrisk.data.study.settings import RunSection
+from firmrisk.data.study.study import open_study
 from firmrisk.inference.convergence import convergence
 from firmrisk.inference.orders import scoring
 from firmrisk.models.fitter import Fitter

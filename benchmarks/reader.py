@@ -18,7 +18,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from firmrisk.data.orders.ledger import COLUMNS
+from firmrisk.data.inputs.orders.ledger import COLUMNS
 from firmrisk.data.tables import Layout, MoneyUnit, TableRef, read_table
 
 SMALL, LARGE = 500_000, 5_000_000

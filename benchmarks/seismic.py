@@ -19,7 +19,7 @@ import pandas as pd
 import peers
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.workflows.cases import estimates, read_case, simulate_case
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.seismic.example import synthetic_survey
+from firmrisk.data.examples.seismic import synthetic_survey
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import seismic as plain

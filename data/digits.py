@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from firmrisk.data.results import Kind
+from firmrisk.data.runs.results import Kind
 
 ABSENT = "–"
 _EXACT_DIGITS = {"probability": 4, "fraction": 4, "money": 5, "number": 4}

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmrisk.data.distributions import Belief
+from firmrisk.data.study.beliefs import Belief
 
 Array = NDArray[np.float64]
 Labels = Mapping[str, Sequence[str]]

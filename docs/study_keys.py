@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import get_origin
 
-from firmrisk.data.keys import Key, study_keys
+from firmrisk.data.study.keys import Key, study_keys
 from firmrisk.data.tables import TableRef
 
 PLAIN = {TableRef: "table", bool: "true or false", int: "whole number", float: "number", str: "text", date: "date"}

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from firmrisk.data.errors import InputError as InputError
-    from firmrisk.data.results import Check as Check
-    from firmrisk.data.results import Figure as Figure
-    from firmrisk.data.run import Run as Run
-    from firmrisk.data.run import Scenario as Scenario
-    from firmrisk.data.run import load as load
+    from firmrisk.data.runs.results import Check as Check
+    from firmrisk.data.runs.results import Figure as Figure
+    from firmrisk.data.runs.run import Run as Run
+    from firmrisk.data.runs.run import Scenario as Scenario
+    from firmrisk.data.runs.run import load as load
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
     from firmrisk.workflows.init import init as init

@@ -100,7 +100,7 @@ def backtest(
 
 
 def _grade_and_pd(text: str) -> tuple[str, float]:
-    from firmrisk.data.units import parse_number
+    from firmrisk.data.study.units import parse_number
 
     grade, _, value = text.rpartition("=")
     try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Bullets, Grid, Item, Section, cell, grid
 from firmrisk.reports.terminal import table_lines

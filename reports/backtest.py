@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid, percent
 

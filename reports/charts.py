@@ -19,8 +19,8 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from firmrisk.data.results import Kind
-from firmrisk.data.run import Run
+from firmrisk.data.runs.results import Kind
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Chart
 

@@ -8,7 +8,7 @@ from typing import get_args
 
 from jinja2 import Environment, StrictUndefined
 
-from firmrisk.data.run import REPORT, WORKBOOK, Run
+from firmrisk.data.runs.run import REPORT, WORKBOOK, Run
 from firmrisk.data.text import printable
 from firmrisk.reports import appendix, charts, opening, overview
 from firmrisk.reports.page import Bullets, Chart, Grid, Place, Section

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from firmrisk.data.digits import number
-from firmrisk.data.firm.inputs import WORDS
-from firmrisk.data.run import Run
+from firmrisk.data.inputs.firm import WORDS
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Chart, Grid, Item, Section

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Meaning
-from firmrisk.data.run import POSTERIOR, Run
+from firmrisk.data.runs.results import Meaning
+from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Chart, Grid, Item, Section, grid

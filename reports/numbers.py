@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from firmrisk.data.digits import ABSENT, number
-from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.runs.results import Figure, Meaning
 
 UNRESOLVED = "too small to resolve"
 

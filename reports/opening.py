@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from importlib import import_module
 
-from firmrisk.data.results import Check, Verdict
-from firmrisk.data.run import Run
+from firmrisk.data.runs.results import Check, Verdict
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from firmrisk.data.digits import number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.opening import figure_grid

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Figure, Meaning
-from firmrisk.data.run import Run
+from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Meaning
-from firmrisk.data.run import Run
+from firmrisk.data.runs.results import Meaning
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Chart, Grid, Item, Section, grid

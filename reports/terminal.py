@@ -8,8 +8,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from firmrisk.data.results import Check
-from firmrisk.data.run import REPORT, Run
+from firmrisk.data.runs.results import Check
+from firmrisk.data.runs.run import REPORT, Run
 from firmrisk.reports.opening import opening
 
 WIDTH = 110

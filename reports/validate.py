@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from firmrisk.data.digits import number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Grid, Item, Section, grid

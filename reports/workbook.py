@@ -12,7 +12,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from firmrisk.data.run import Run, plain
+from firmrisk.data.runs.run import Run, plain
 from firmrisk.data.text import printable
 
 MOST_ROWS = 20_000

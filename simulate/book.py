@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
-from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.runs.results import Figure, Meaning
 from firmrisk.data.tables import parse_money_unit
 
 FIELDS = [each.name for each in fields(Figure)]

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from firmrisk.data.study.units import MoneyUnit, parse_unit
 from firmrisk.data.tables.aliases import heading_key, preferences
 from firmrisk.data.tables.cells import Cells, Parsed, listing
 from firmrisk.data.tables.date_column import read_dates, read_years
@@ -21,7 +22,6 @@ from firmrisk.data.tables.names import name_key, read_text
 from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.stated_units import Stated, covers, stated_unit
-from firmrisk.data.units import MoneyUnit, parse_unit
 
 
 def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: NDArray[np.intp]) -> Cells:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.study.units import parse_unit
 from firmrisk.data.tables.aliases import heading_key, preferences
 from firmrisk.data.tables.cells import DASHES, MISSING, listing
 from firmrisk.data.tables.dates import readings
@@ -15,7 +16,6 @@ from firmrisk.data.tables.month_headings import bare_month, is_month, with_years
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.stated_units import split_heading
 from firmrisk.data.tables.write import unguard
-from firmrisk.data.units import parse_unit
 
 _OTHER_UNITS = re.compile(r"(?i)g|gal|kine|c?m/s(?:ec)?\^?[2²]?|days?|years?|1/y(?:ea)?r|日|年|件|棟")
 _TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")

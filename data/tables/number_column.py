@@ -14,12 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from firmrisk.data.study.units import MoneyUnit, Unit, parse_unit, rescale, split_number
 from firmrisk.data.tables.cells import DASHES, MISSING, Cells, Fault, Parsed, check_blank, shorten
 from firmrisk.data.tables.grid import BATCH, flags, holds, in_parallel, matches
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.stated_units import MEASURES, Stated, ask_for_unit
 from firmrisk.data.tables.write import unguard
-from firmrisk.data.units import MoneyUnit, Unit, parse_unit, rescale, split_number
 
 _DIGITS = {
     ".": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?",

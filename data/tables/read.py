@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.study.units import MoneyUnit
 from firmrisk.data.tables.cells import Cells, Fault, Parsed, listing
 from firmrisk.data.tables.columns import parse_columns, select_columns
 from firmrisk.data.tables.date_column import stray_date
@@ -20,7 +21,6 @@ from firmrisk.data.tables.rows import body_rows, matching_rows
 from firmrisk.data.tables.spec import Layout, TableRef
 from firmrisk.data.tables.table import SetAside, Table
 from firmrisk.data.tables.totals import total_rows
-from firmrisk.data.units import MoneyUnit
 
 
 def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from firmrisk.data.units import Unit, parse_unit
+from firmrisk.data.study.units import Unit, parse_unit
 
 Kind = Literal["date", "year", "money", "number", "fraction", "integer", "tonnes", "text", "name"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

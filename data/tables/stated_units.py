@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.study.units import MoneyUnit, Unit, parse_unit
 from firmrisk.data.tables.cells import Cells, listing
 from firmrisk.data.tables.spec import TableRef
-from firmrisk.data.units import MoneyUnit, Unit, parse_unit
 
 # The units that suit each kind of column. A plain number may be a price, or a return in per cent.
 MEASURES = {

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from firmrisk.data.sections import Sections
+    from firmrisk.data.study.sections import Sections
     from firmrisk.models.base import Model
 
 NAMES = ("orders", "market", "seismic", "firm")

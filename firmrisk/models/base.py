@@ -11,13 +11,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from firmrisk.data.documents import Document
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings
-from firmrisk.data.sections import Sections
-from firmrisk.data.settings import Thresholds
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.sections import Sections
+from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.study.study import Study
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Fit

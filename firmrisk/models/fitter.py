@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.settings import RunSection
+from firmrisk.data.study.settings import RunSection
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit

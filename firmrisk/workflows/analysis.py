@@ -6,8 +6,8 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Findings
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Fit
 from firmrisk.models.fitter import Fitter
 from firmrisk.simulate.precision import precision_check

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.calibration import read_calibration
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Figure, Findings
-from firmrisk.data.study import Study
+from firmrisk.data.runs.calibration import read_calibration
+from firmrisk.data.runs.results import Figure, Findings
+from firmrisk.data.study.study import Study
 from firmrisk.models import models_of
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.fitter import Fitter

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from firmrisk.data.run import plain
-from firmrisk.data.sections import defaults_used
-from firmrisk.data.study import StudyLike, open_study
+from firmrisk.data.runs.run import plain
+from firmrisk.data.study.sections import defaults_used
+from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.workflows.cases import read_case
 
 

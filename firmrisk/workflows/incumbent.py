@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from firmrisk.data.calibration import read_draws
-from firmrisk.data.documents import flatten, map_values, nest
 from firmrisk.data.errors import InputError
-from firmrisk.data.run import POSTERIOR, Run
-from firmrisk.data.sections import validate_sections
-from firmrisk.data.study import Study, build_study, parse_document
+from firmrisk.data.runs.calibration import read_draws
+from firmrisk.data.runs.run import POSTERIOR, Run
+from firmrisk.data.study.documents import flatten, map_values, nest
+from firmrisk.data.study.sections import validate_sections
+from firmrisk.data.study.study import Study, build_study, parse_document
 from firmrisk.data.tables import name_key
 from firmrisk.models import models_of
 from firmrisk.models.base import Role

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.folders import write_file
+from firmrisk.data.runs.folders import write_file
 from firmrisk.models import NAMES
 
 
@@ -21,7 +21,7 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("this is not a folder", str(folder), remedy="Choose another name")
-    files: dict[str, bytes] = import_module(f"firmrisk.data.{example}.example").files()
+    files: dict[str, bytes] = import_module(f"firmrisk.data.examples.{example}").files()
     for name in files:
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")

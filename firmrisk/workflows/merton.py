@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.market.schema import Default, Method
-from firmrisk.data.market.snapshots import Snapshots, gather, read_snapshots
+from firmrisk.data.inputs.market.snapshots import Snapshots, gather, read_snapshots
 from firmrisk.data.parameters import Array
-from firmrisk.data.units import MoneyUnit, parse_money_unit
+from firmrisk.data.study.market import Default, Method
+from firmrisk.data.study.units import MoneyUnit, parse_money_unit
 from firmrisk.simulate.market.snapshots import solve_firms
 
 _NEEDS = {

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.checkpoints import Checkpoints
-from firmrisk.data.documents import flatten
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Findings, grade
-from firmrisk.data.run import Run
-from firmrisk.data.study import Study, StudyLike, open_study
+from firmrisk.data.runs.checkpoints import Checkpoints
+from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.runs.run import Run
+from firmrisk.data.study.documents import flatten
+from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.data.tables import parse_month, write_csv
 from firmrisk.models.fitter import Fitter
 from firmrisk.simulate.changes import flag_moves

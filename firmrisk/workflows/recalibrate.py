@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from firmrisk.data.calibration import draws_file, points_file
-from firmrisk.data.documents import overlay
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Figure, Findings, worst
-from firmrisk.data.revisions import revisions
-from firmrisk.data.run import Run, load
-from firmrisk.data.study import StudyLike, open_study
+from firmrisk.data.runs.calibration import draws_file, points_file
+from firmrisk.data.runs.results import Check, Figure, Findings, worst
+from firmrisk.data.runs.run import Run, load
+from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference.evidence.incumbent import place_figures, place_parameters
 from firmrisk.models.base import Role
 from firmrisk.simulate.changes import split_move

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from firmrisk.data.calibration import draws_file
-from firmrisk.data.documents import flatten
-from firmrisk.data.folders import check_target
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings
-from firmrisk.data.run import FORMAT, POSTERIOR, REPORT, WORKBOOK, Run, plain
-from firmrisk.data.sections import defaults_used
+from firmrisk.data.runs.calibration import draws_file
+from firmrisk.data.runs.folders import check_target
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.runs.run import FORMAT, POSTERIOR, REPORT, WORKBOOK, Run, plain
+from firmrisk.data.study.documents import flatten
+from firmrisk.data.study.sections import defaults_used
 from firmrisk.simulate.figures import difference, summarise
 from firmrisk.workflows.analysis import Analysis
 from firmrisk.workflows.cases import Case, Outcomes, estimates, figures_of

@@ -13,7 +13,7 @@ import pandas as pd
 
 from firmrisk.data.parameters import Array, at_point, stream
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings
+from firmrisk.data.runs.results import Findings
 from firmrisk.inference.block import Block
 from firmrisk.inference.evidence import ranks
 from firmrisk.simulate.figures import Estimate

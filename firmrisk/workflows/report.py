@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from firmrisk.data.folders import write_file
-from firmrisk.data.run import REPORT, load
+from firmrisk.data.runs.folders import write_file
+from firmrisk.data.runs.run import REPORT, load
 from firmrisk.reports.documents import documents
 
 

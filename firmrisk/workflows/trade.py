@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.market.schema import RANGES
-from firmrisk.data.market.snapshots import gather, read_snapshots
+from firmrisk.data.inputs.market.snapshots import gather, read_snapshots
 from firmrisk.data.parameters import Array
-from firmrisk.data.schema import Range
-from firmrisk.data.units import MoneyUnit
+from firmrisk.data.study.market import RANGES
+from firmrisk.data.study.schema import Range
+from firmrisk.data.study.units import MoneyUnit
 from firmrisk.workflows.merton import money_unit, solve
 
 PRICES = 11

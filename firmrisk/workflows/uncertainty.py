@@ -7,7 +7,7 @@ import pandas as pd
 
 from firmrisk.data.parameters import Parameters, draw_count, spread_over, stream, take
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings
+from firmrisk.data.runs.results import Findings
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import cleared
 from firmrisk.workflows.cases import Case, Outcomes, headlines, quick_headlines

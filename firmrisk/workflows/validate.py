@@ -8,9 +8,9 @@ import numpy as np
 
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings, stack
-from firmrisk.data.run import Run
-from firmrisk.data.study import StudyLike, open_study
+from firmrisk.data.runs.results import Findings, stack
+from firmrisk.data.runs.run import Run
+from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference.block import Fit
 from firmrisk.inference.evidence.comparison import compare
 from firmrisk.simulate.figures import summarise

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Check, Figure, Findings, Meaning, grade
+from firmrisk.data.runs.results import Check, Figure, Findings, Meaning, grade
 
 MATERIAL = 0.1
 """A figure that stays within this fraction of the base case's has not moved, however narrow the interval."""

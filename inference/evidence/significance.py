@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Verdict, grade
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Verdict, grade
+from firmrisk.data.study.settings import Thresholds
 
 MATERIAL_SHARE = 0.25
 """A test fails only where the customers that it rejects hold this share of recent orders. Otherwise it warns."""

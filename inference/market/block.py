@@ -11,11 +11,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.distributions import Distribution
-from firmrisk.data.market import latent
-from firmrisk.data.market.inputs import DRIFT, NOISE, VOLATILITY
-from firmrisk.data.market.series import Series
+from firmrisk.data.inputs.market import latent
+from firmrisk.data.inputs.market.inputs import DRIFT, NOISE, VOLATILITY
+from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array, Parameter, fitted, spread_over
+from firmrisk.data.study.beliefs import Distribution
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.market import likelihood
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.market import latent
-from firmrisk.data.market.series import History, Series
+from firmrisk.data.inputs.market import latent
+from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.results import Check, Findings, grade
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.market.block import AssetBlock
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from firmrisk.data.market.latent import Dynamics, implied, kalman
-from firmrisk.data.market.series import Series
+from firmrisk.data.inputs.market.latent import Dynamics, implied, kalman
+from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array
 
 _STENCIL = 8

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import level_weights, paper_weights, windows
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import level_weights, paper_weights, windows
 from firmrisk.data.parameters import Array
 from firmrisk.inference.orders.regression import LEAST_SIGMA, Coefficient, Regression
 

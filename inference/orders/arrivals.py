@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import ARRIVAL_FEATURES, arrival_features
-from firmrisk.data.orders.laws import ARRIVALS, INTERCEPT, slope_name
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, arrival_features
+from firmrisk.data.inputs.orders.laws import ARRIVALS, INTERCEPT, slope_name
 from firmrisk.data.parameters import Array, Parameter, fitted
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.orders.padding import bucket, padded

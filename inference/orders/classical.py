@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import ARRIVAL_FEATURES, PAPER_SPANS, arrival_features
-from firmrisk.data.orders.inputs import OrdersInputs
-from firmrisk.data.orders.laws import CLASSICAL, INTERCEPT, USES_PAPER, sample_moments, slope_name
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS, arrival_features
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.laws import CLASSICAL, INTERCEPT, USES_PAPER, sample_moments, slope_name
 from firmrisk.data.parameters import Array, Parameter, known
 from firmrisk.inference.orders.amounts import paper_block
 

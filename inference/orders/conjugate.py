@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.laws import AMOUNTS, AmountLaw, level_law
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.laws import AMOUNTS, AmountLaw, level_law
 from firmrisk.data.parameters import Array, Parameter, Parameters, draw_count, fitted
 from firmrisk.inference.orders.amounts import LevelDesign
 from firmrisk.inference.orders.prediction import Track, ahead, track

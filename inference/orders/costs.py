@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.orders.stated import COSTS
+from firmrisk.data.inputs.orders.stated import COSTS
 from firmrisk.data.parameters import Array, Parameter, fitted
 from firmrisk.inference.block import Block, Draws
 

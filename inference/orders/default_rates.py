@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from firmrisk.data.orders.ratings import BLOCK, RatingScale
+from firmrisk.data.inputs.orders.ratings import BLOCK, RatingScale
 from firmrisk.data.parameters import Array, Parameter, fitted
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.orders.padding import bucket, padded

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import arrival_features
-from firmrisk.data.orders.inputs import OrdersInputs
-from firmrisk.data.orders.laws import USES_PAPER, AmountLaw, ArrivalLaw, uses_paper
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import arrival_features
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.laws import USES_PAPER, AmountLaw, ArrivalLaw, uses_paper
 from firmrisk.data.parameters import Parameters
 from firmrisk.inference.orders.prediction import track
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import LAGS, windows
-from firmrisk.data.orders.laws import AmountLaw
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import LAGS, windows
+from firmrisk.data.inputs.orders.laws import AmountLaw
 from firmrisk.data.parameters import Array
 
 

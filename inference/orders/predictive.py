@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence.significance import judge, p_text, two_sided_p
 from firmrisk.inference.orders.replicas import Replicas
 

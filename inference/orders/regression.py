@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.orders.laws import AMOUNTS
+from firmrisk.data.inputs.orders.laws import AMOUNTS
 from firmrisk.data.parameters import Array, Parameter, fitted
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.orders.padding import bucket, padded

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import SHARE_SPANS
-from firmrisk.data.orders.laws import AmountLaw, ArrivalLaw
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import SHARE_SPANS
+from firmrisk.data.inputs.orders.laws import AmountLaw, ArrivalLaw
 from firmrisk.data.parameters import Array
 from firmrisk.inference.orders.prediction import track
 

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnonp
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.laws import AmountLaw
-from firmrisk.data.orders.names import some
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.laws import AmountLaw
+from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.parameters import Array, stream
-from firmrisk.data.results import Check, Findings
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence.significance import judge, ljung_box, p_text, upper_p
 from firmrisk.inference.orders.prediction import track
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, grade
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Check, grade
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence.significance import two_sided_p
 
 NAIVE_MONTHS = 24

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.orders.book import Book
+from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, grade
+from firmrisk.data.runs.results import Check, grade
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.orders.amounts import paper_block
 from firmrisk.inference.orders.arrivals import arrival_block

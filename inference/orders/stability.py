@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.laws import AmountLaw
-from firmrisk.data.results import Check, grade
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.laws import AmountLaw
+from firmrisk.data.runs.results import Check, grade
 from firmrisk.inference.orders.prediction import expected_year, largest_roots
 
 FAST_ROOT, MOST_FAST = 1.05, 0.1

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.laws import AmountLaw
-from firmrisk.data.orders.ledger import SHORT_MONTHS
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.laws import AmountLaw
+from firmrisk.data.inputs.orders.ledger import SHORT_MONTHS
 from firmrisk.data.parameters import Array
 from firmrisk.inference.orders.prediction import ahead, track
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from firmrisk.data.inputs.seismic.history import History
 from firmrisk.data.parameters import Array, Parameter, fitted
-from firmrisk.data.seismic.history import History
 from firmrisk.inference.block import Block, Draws
 
 DRIFT_SD, VOLATILITY_SD = 2.0, 1.0

@@ -15,8 +15,8 @@ import pandas as pd
 from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize, special
 
+from firmrisk.data.inputs.seismic.survey import Survey
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.survey import Survey
 from firmrisk.inference.seismic.probit import log_probability
 
 DEGREE, ERROR_DEGREE = 7, 4

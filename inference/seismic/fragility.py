@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.parameters import Array, Parameter, fitted
-from firmrisk.data.schema import expected
-from firmrisk.data.seismic.survey import Curves, Survey
+from firmrisk.data.study.schema import expected
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense

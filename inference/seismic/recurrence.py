@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array, Parameter, fitted
-from firmrisk.data.schema import expected
-from firmrisk.data.seismic.sources import Source
+from firmrisk.data.study.schema import expected
 from firmrisk.inference.block import Block, Draws
 
 INTERVAL_SD = 1.0

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import special, stats
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings, grade
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import compat
 from firmrisk.inference.block import Draws, Fit
 from firmrisk.inference.evidence.significance import ljung_box, p_text, two_sided_p, upper_p

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.digits import ABSENT
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.market.results import when
 from firmrisk.reports.numbers import level

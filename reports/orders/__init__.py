@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.orders import customers, fit, outlook
 from firmrisk.reports.page import Section
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.page import Section
 from firmrisk.reports.seismic import fit, losses, measures, value
 from firmrisk.reports.seismic.measures import conclusions

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from firmrisk.data.digits import ABSENT, number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.page import Chart, Grid, Item, grid
 from firmrisk.reports.seismic.common import band_words, money

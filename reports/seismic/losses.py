@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.page import Chart, Grid, Item
 from firmrisk.reports.seismic.common import band_words, figures, money, with_band

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.digits import ABSENT, number
-from firmrisk.data.run import Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.page import Chart, Grid, Item
 from firmrisk.reports.seismic.common import amount, band_words, money, with_band

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmrisk.data.market.carbon import CarbonInputs
+from firmrisk.data.inputs.market.carbon import CarbonInputs
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.market.carbon import upfront, yearly_cost
 from firmrisk.simulate.seismic import compound, events, measures
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in, occurrence

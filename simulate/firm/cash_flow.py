@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.firm.burdens import Carbon, Quakes, extended
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.seismic import measures, value

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.optimize import elementwise
 from scipy.special import ndtri
 
-from firmrisk.data.market.carbon import CarbonInputs
-from firmrisk.data.market.inputs import MarketInputs
+from firmrisk.data.inputs.market.carbon import CarbonInputs
+from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.market import latent
-from firmrisk.data.market.inputs import MarketInputs
+from firmrisk.data.inputs.market import latent
+from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.figures import band
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmrisk.data.market.inputs import DRIFT, MarketInputs
-from firmrisk.data.market.schema import MarketSection
+from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Meaning
-from firmrisk.data.schema import expected
+from firmrisk.data.runs.results import Meaning
+from firmrisk.data.study.market import MarketSection
+from firmrisk.data.study.schema import expected
 from firmrisk.simulate.market.carbon import mix, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield, position, risk_neutral
 

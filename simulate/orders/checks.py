@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, pdtr, pdtrc
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Check, grade
+from firmrisk.data.runs.results import Check, grade
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.engine import Simulator, Tally
 from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, stream
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.seismic import kernel, measures, quadrature, shaking
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in, occurrence
 from firmrisk.simulate.seismic.plant import Indices, Plant, plant

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, stream
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.jit import jit
 from firmrisk.simulate.seismic import measures
 from firmrisk.simulate.seismic.compound import Streams

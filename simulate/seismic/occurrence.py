@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
-from firmrisk.data.seismic.sources import Source
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
 Draws = Mapping[str, Array]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.survey import Curves
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
-from firmrisk.data.seismic.survey import Curves
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in
 
 Indices = NDArray[np.int64]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from firmrisk.data.inputs.seismic.hazard import Hazard
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.hazard import Hazard
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.seismic.occurrence import Occurrence
 from firmrisk.simulate.seismic.plant import Plant
 from firmrisk.simulate.seismic.shaking import Cells, source_cells

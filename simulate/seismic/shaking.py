@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from firmrisk.data.inputs.seismic.hazard import Hazard
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.hazard import Hazard
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.seismic.plant import Indices, Plant
 
 BITS = 16

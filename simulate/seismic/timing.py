@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.simulate.seismic import measures
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence, renewal_of
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.valuation import ValuationSection
+from firmrisk.data.study.valuation import ValuationSection
 from firmrisk.simulate.seismic import compound
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors
 

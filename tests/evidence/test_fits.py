@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support.toy_block import NormalMean
 
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.convergence import convergence
 from firmrisk.inference.evidence import influence, priors, ranks
 from firmrisk.inference.sampler import log_priors, sample

@@ -7,8 +7,8 @@ import pytest
 from scipy.signal import lfilter
 from support.market import by_name, history, prices, read
 
-from firmrisk.data.market.latent import Dynamics
-from firmrisk.data.settings import Thresholds
+from firmrisk.data.inputs.market.latent import Dynamics
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.market.forecasts import crps
 from firmrisk.inference.market.residuals import examine
 

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 from support.market import black_scholes, history, prices, read, real_series
 
-from firmrisk.data.market import latent
+from firmrisk.data.inputs.market import latent
 from firmrisk.inference.market.block import AssetBlock
 from firmrisk.inference.market.likelihood import maximum_likelihood
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from support import ledgers
 
-from firmrisk.data.orders.synthetic import paper_orders
+from firmrisk.data.examples.ledgers import paper_orders
 from firmrisk.data.progress import Clock
-from firmrisk.data.settings import Thresholds
-from firmrisk.data.study import open_study
+from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.significance import judge
 from firmrisk.inference.orders import scoring, selection
 from firmrisk.models.orders import MODEL

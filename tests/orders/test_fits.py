@@ -11,9 +11,9 @@ from support.studies import written
 
 import firmrisk
 from firmrisk.data.errors import InputError
-from firmrisk.data.orders.laws import USES_PAPER
+from firmrisk.data.inputs.orders.laws import USES_PAPER
 from firmrisk.data.progress import Clock
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.inference.convergence import convergence
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL

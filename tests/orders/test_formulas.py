@@ -9,8 +9,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from support import ledgers
 from support.ledgers import ledger, read, steady_orders
 
-from firmrisk.data.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
-from firmrisk.data.orders.laws import level_law, paper_law
+from firmrisk.data.inputs.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
+from firmrisk.data.inputs.orders.laws import level_law, paper_law
 from firmrisk.data.parameters import take
 from firmrisk.inference.evidence.significance import upper_p
 from firmrisk.inference.orders import classical, residuals, scoring, weighing

@@ -10,14 +10,14 @@ from support.ledgers import ledger, names, read, steady_orders
 from support.studies import written
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.orders import ratings
-from firmrisk.data.orders.book import REST
-from firmrisk.data.orders.example import files
-from firmrisk.data.orders.fixed import write_fixed
-from firmrisk.data.orders.silence import probability_gone
-from firmrisk.data.orders.stated import all_parameters
+from firmrisk.data.examples.orders import files
+from firmrisk.data.inputs.orders import ratings
+from firmrisk.data.inputs.orders.book import REST
+from firmrisk.data.inputs.orders.fixed import write_fixed
+from firmrisk.data.inputs.orders.silence import probability_gone
+from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.models.orders.build import build
 from firmrisk.workflows.cases import read_case
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_customers, with_firm, with_uncertainty
 
-from firmrisk.data.results import Meaning
+from firmrisk.data.runs.results import Meaning
 from firmrisk.simulate.figures import Estimate, summarise
 from firmrisk.simulate.orders import checks, engine, kernel, outcomes, resolve
 from firmrisk.simulate.orders.arrays import Amounts, Arrivals, Customers, History

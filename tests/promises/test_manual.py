@@ -10,8 +10,8 @@ import pytest
 import typer
 
 from firmrisk.cli import app
-from firmrisk.data.documents import flatten
-from firmrisk.data.keys import study_keys
+from firmrisk.data.study.documents import flatten
+from firmrisk.data.study.keys import study_keys
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,7 +8,7 @@ import typer
 
 import firmrisk
 from firmrisk.cli import app
-from firmrisk.data.keys import study_keys
+from firmrisk.data.study.keys import study_keys
 from firmrisk.data.tables import TableRef
 
 PROMISED = Path(__file__).with_name("promised.txt")

@@ -6,8 +6,8 @@ import pytest
 from support import seismic as plain
 from support.seismic import fitted_case, history_study, record_study, survey_study, verdicts
 
+from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.progress import Clock
-from firmrisk.data.seismic.example import synthetic_survey
 from firmrisk.inference.seismic import condense
 from firmrisk.workflows.replications import calibration_test
 

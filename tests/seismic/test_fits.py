@@ -8,8 +8,8 @@ from support import seismic as plain
 from support.seismic import history_study, record_study, study, survey_study
 
 import firmrisk
-from firmrisk.data.seismic.example import synthetic_survey
-from firmrisk.data.study import open_study
+from firmrisk.data.examples.seismic import synthetic_survey
+from firmrisk.data.study.study import open_study
 from firmrisk.inference.seismic.condense import condense, grouping_error
 from firmrisk.workflows.cases import read_case
 

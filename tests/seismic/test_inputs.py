@@ -7,8 +7,8 @@ from support.seismic import LEVELS, MEDIANS, PAPER, RATES, asset, figures, one_p
 
 import firmrisk
 from firmrisk.data.errors import InputError
-from firmrisk.data.seismic.inputs import read_inputs
-from firmrisk.data.study import open_study
+from firmrisk.data.inputs.seismic.inputs import read_inputs
+from firmrisk.data.study.study import open_study
 
 NO_TABLE = {"medians": None, "beta": None}
 

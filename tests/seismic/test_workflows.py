@@ -8,10 +8,10 @@ from support.commands import command, python
 from support.studies import written
 
 import firmrisk
-from firmrisk.data.documents import overlay
 from firmrisk.data.errors import InputError
-from firmrisk.data.seismic import example
-from firmrisk.data.study import open_study
+from firmrisk.data.examples import seismic as example
+from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import open_study
 from firmrisk.workflows.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")

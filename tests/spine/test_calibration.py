@@ -5,9 +5,9 @@ import pytest
 from support.studies import fixed_orders, written
 
 import firmrisk
-from firmrisk.data.calibration import draws_file, open_tree, points_file, read_calibration
 from firmrisk.data.parameters import fitted
-from firmrisk.data.study import open_study
+from firmrisk.data.runs.calibration import draws_file, open_tree, points_file, read_calibration
+from firmrisk.data.study.study import open_study
 
 RNG = np.random.default_rng(0)
 PARAMETERS = {

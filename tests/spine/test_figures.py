@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from firmrisk.data.digits import number
-from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.runs.results import Figure, Meaning
 from firmrisk.reports.numbers import shown
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import Estimate, difference, summarise

@@ -7,9 +7,9 @@ from support.commands import command
 from support.studies import fixed_orders, written
 
 import firmrisk
-from firmrisk.data.documents import overlay
 from firmrisk.data.parameters import Drawer
-from firmrisk.data.study import open_study
+from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import open_study
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.documents import overlay
-from firmrisk.data.orders.synthetic import ledger_of, paper_orders
-from firmrisk.data.study import open_study
+from firmrisk.data.examples.ledgers import ledger_of, paper_orders
+from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import open_study
 from firmrisk.workflows.cases import read_case
 
 AMOUNT_COLUMNS = ["alpha", "beta_lag12", "beta_mean12", "sigma", "rho"]

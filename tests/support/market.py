@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.stats import norm
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.study import open_study
+from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.simulate.figures import summarise
 from firmrisk.workflows.cases import estimates, fit_case, read_case, simulate_case

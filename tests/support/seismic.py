@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.documents import overlay
+from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.parameters import arrays
 from firmrisk.data.progress import Clock
-from firmrisk.data.seismic.example import synthetic_survey
-from firmrisk.data.study import open_study
+from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.workflows.cases import figures_of, fit_case, read_case, simulate_case
 

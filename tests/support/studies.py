@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from firmrisk.data.documents import map_values, overlay
+from firmrisk.data.study.documents import map_values, overlay
 
 
 def ledger(months=36, customers=("Alpha", "Beta", "Gamma"), seed=0):

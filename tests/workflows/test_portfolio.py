@@ -11,7 +11,7 @@ from support.commands import ENVIRONMENT, command
 from support.studies import fixed_orders, ledger, listed_firm, written
 
 import firmrisk
-from firmrisk.data.documents import overlay
+from firmrisk.data.study.documents import overlay
 
 pytestmark = pytest.mark.xdist_group("market")
 SNAPSHOT = {"equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": 0.05}  # Hull's example: a PD of 0.126971.

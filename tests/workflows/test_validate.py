@@ -6,7 +6,7 @@ from support.commands import command
 from support.studies import fixed_orders, listed_firm, written
 
 import firmrisk
-from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.runs.results import Figure, Meaning
 from firmrisk.inference.evidence.comparison import compare
 
 pytestmark = pytest.mark.xdist_group("market")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from firmrisk.data.firm.inputs import FirmInputs, read_inputs, risks_of
+from firmrisk.data.inputs.firm import FirmInputs, read_inputs, risks_of
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.results import Findings
-from firmrisk.data.sections import Sections
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.sections import Sections
+from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.data.firm.inputs import FirmInputs
+from firmrisk.data.inputs.firm import FirmInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count
-from firmrisk.data.results import Check
+from firmrisk.data.runs.results import Check
 from firmrisk.models.base import Context
 from firmrisk.models.orders.anchoring import Anchored, Carried
 from firmrisk.models.orders.simulation import default_paths, probabilities

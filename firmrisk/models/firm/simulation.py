@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.firm.inputs import WORDS, FirmInputs, listed
+from firmrisk.data.inputs.firm import WORDS, FirmInputs, listed
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.results import Findings, Meaning
-from firmrisk.data.schema import expected
+from firmrisk.data.runs.results import Findings, Meaning
+from firmrisk.data.study.schema import expected
 from firmrisk.models.base import Context, Outcome
 from firmrisk.models.firm.joint import Joint, count_of, join, with_paths
 from firmrisk.simulate.figures import Estimate, error_of_mean

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.distributions import Belief
-from firmrisk.data.documents import Document
-from firmrisk.data.market.inputs import (
+from firmrisk.data.inputs.market.inputs import (
     DRIFT,
     NOISE,
     NOISE_TODAY,
@@ -17,9 +15,11 @@ from firmrisk.data.market.inputs import (
     stated_parameters,
 )
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, known
-from firmrisk.data.results import Findings
-from firmrisk.data.sections import Sections
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.beliefs import Belief
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.sections import Sections
+from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome, Role
 
 if TYPE_CHECKING:

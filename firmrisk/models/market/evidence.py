@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from firmrisk.data.market.inputs import MarketInputs
+from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Parameters, arrays, at_point, draw_count, spread_over, stream, take
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.inference.block import Fit
 from firmrisk.inference.market.block import AssetBlock
 from firmrisk.inference.market.forecasts import noise_or_not, out_of_time

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.market.inputs import DRIFT, MarketInputs
+from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, stream
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.runs.results import Check, Findings
 from firmrisk.models.base import Context, Outcome
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.market.carbon import total_cost

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from firmrisk.data.documents import Document
-from firmrisk.data.orders.fixed import write_fixed
-from firmrisk.data.orders.inputs import OrdersInputs, read_inputs
-from firmrisk.data.orders.laws import has_paper
-from firmrisk.data.orders.stated import all_parameters
+from firmrisk.data.inputs.orders.fixed import write_fixed
+from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
+from firmrisk.data.inputs.orders.laws import has_paper
+from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.results import Findings
-from firmrisk.data.sections import Sections
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.sections import Sections
+from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome, Role
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
-from firmrisk.data.results import Check
+from firmrisk.data.runs.results import Check
 from firmrisk.models.orders.build import build
 from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.inputs import OrdersInputs
-from firmrisk.data.orders.laws import AmountLaw, amount_law, arrival_law
-from firmrisk.data.orders.schema import BALANCE_SHEET
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.laws import AmountLaw, amount_law, arrival_law
 from firmrisk.data.parameters import Parameters
+from firmrisk.data.study.orders import BALANCE_SHEET
 from firmrisk.simulate.orders.arrays import (
     Amounts,
     Arrivals,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from firmrisk.data.orders import laws
-from firmrisk.data.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders import laws
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Parameters, draw_count, spread_over, stream, take
-from firmrisk.data.results import Findings
+from firmrisk.data.runs.results import Findings
 from firmrisk.inference.orders import overview, predictive, replicas, stability
 from firmrisk.inference.orders.joint_defaults import joint_defaults
 from firmrisk.inference.orders.residuals import residual_tests

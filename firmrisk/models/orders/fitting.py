@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from firmrisk.data.orders.book import Book
-from firmrisk.data.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
-from firmrisk.data.orders.inputs import OrdersInputs
-from firmrisk.data.orders.laws import AMOUNTS, USES_PAPER, level_law, paper_law
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.laws import AMOUNTS, USES_PAPER, level_law, paper_law
 from firmrisk.data.parameters import Array, Parameter, Parameters, draw_count, fitted, spread_over, stream, take
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.orders import selection, weighing

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.results import Findings, Meaning
+from firmrisk.data.runs.results import Findings, Meaning
 from firmrisk.models.base import Context, Outcome
 from firmrisk.models.orders.anchoring import Anchored, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
@@ -20,7 +20,7 @@ from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 
 if TYPE_CHECKING:
-    from firmrisk.data.orders.inputs import OrdersInputs
+    from firmrisk.data.inputs.orders.inputs import OrdersInputs
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders", "money", headline=True, lead="median")
 TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="median")

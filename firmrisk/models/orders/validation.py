@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
-from firmrisk.data.orders.inputs import OrdersInputs, read_inputs
-from firmrisk.data.orders.laws import uses_paper
-from firmrisk.data.orders.ledger import LEAST_MONTHS
-from firmrisk.data.orders.stated import all_parameters
+from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
+from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
+from firmrisk.data.inputs.orders.laws import uses_paper
+from firmrisk.data.inputs.orders.ledger import LEAST_MONTHS
+from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Array, Drawer, Parameters, draw_count
-from firmrisk.data.results import Findings
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.study import Study
 from firmrisk.inference.orders import scoring, selection
 from firmrisk.models.base import Context
 from firmrisk.models.fitter import TRIAL_CHAINS, TRIAL_DRAWS, TRIAL_TUNE, Fitter

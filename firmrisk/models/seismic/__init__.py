@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firmrisk.data.documents import Document
+from firmrisk.data.inputs.seismic.description import describe
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
+from firmrisk.data.inputs.seismic.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.results import Findings
-from firmrisk.data.sections import Sections
-from firmrisk.data.seismic.description import describe
-from firmrisk.data.seismic.inputs import SeismicInputs, read_inputs
-from firmrisk.data.seismic.stated import all_parameters
-from firmrisk.data.study import Study
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.sections import Sections
+from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome, Role
 
 if TYPE_CHECKING:

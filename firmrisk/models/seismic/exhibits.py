@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, draw_count, spread_over, take
-from firmrisk.data.results import Meaning
-from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.data.runs.results import Meaning
 from firmrisk.models.base import Context
 from firmrisk.models.seismic.losses import SEVERE
 from firmrisk.models.seismic.ranking import Evaluation

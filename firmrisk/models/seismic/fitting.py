@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.history import LEAST_HISTORY
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Parameter, known, stream
-from firmrisk.data.results import Findings, stack
-from firmrisk.data.seismic.history import LEAST_HISTORY
-from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.data.runs.results import Findings, stack
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.seismic import damage_checks, series_checks
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.models.seismic.sample import Sample
 from firmrisk.simulate.seismic import events, liquidity, measures, quadrature, shaking
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.results import Findings, Meaning, stack
-from firmrisk.data.seismic.inputs import SeismicInputs
-from firmrisk.data.seismic.measures import MEASURES
+from firmrisk.data.runs.results import Findings, Meaning, stack
+from firmrisk.data.study.measures import MEASURES
 from firmrisk.models.base import Outcome
 from firmrisk.models.seismic.losses import Losses
 from firmrisk.models.seismic.sample import Sample

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count, spread_over, take
-from firmrisk.data.results import Kind, Meaning
+from firmrisk.data.runs.results import Kind, Meaning
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.seismic.occurrence import Draws
 from firmrisk.simulate.seismic.plant import Indices

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point
-from firmrisk.data.results import Check, Findings, Meaning, grade
-from firmrisk.data.seismic.inputs import SeismicInputs
+from firmrisk.data.runs.results import Check, Findings, Meaning, grade
 from firmrisk.models.base import Context, Outcome
 from firmrisk.models.seismic import exhibits, ranking
 from firmrisk.models.seismic.losses import after_earthquake, losses, scenario_earthquake

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.seismic.inputs import SeismicInputs
 from firmrisk.models.seismic.losses import Losses
 from firmrisk.models.seismic.sample import Sample
 from firmrisk.simulate.seismic import compound, liquidity, measures, value

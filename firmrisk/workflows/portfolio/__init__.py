@@ -11,11 +11,11 @@ from pathlib import Path
 import pandas as pd
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.portfolio.folder import check_book_folder, open_book_folder, write_book
-from firmrisk.data.portfolio.table import FirmTable, read_firms
+from firmrisk.data.inputs.portfolio import FirmTable, read_firms
 from firmrisk.data.progress import Clock
-from firmrisk.data.run import Run, load
-from firmrisk.data.study import frame_bytes, open_study, parse_document, read_file
+from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
+from firmrisk.data.runs.run import Run, load
+from firmrisk.data.study.study import frame_bytes, open_study, parse_document, read_file
 from firmrisk.workflows.portfolio.cluster import Entry, run_firms
 from firmrisk.workflows.portfolio.summary import summarise_book
 from firmrisk.workflows.progress import shown

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from firmrisk.data.documents import Document
 from firmrisk.data.errors import InputError
-from firmrisk.data.folders import replace_folder
-from firmrisk.data.portfolio.folder import finished, firm_folder, open_book_folder
 from firmrisk.data.progress import Clock
-from firmrisk.data.run import Run, load
-from firmrisk.data.study import Study, build_study
+from firmrisk.data.runs.folders import replace_folder
+from firmrisk.data.runs.portfolio import finished, firm_folder, open_book_folder
+from firmrisk.data.runs.run import Run, load
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.study import Study, build_study
 from firmrisk.simulate.book import FIELDS
 from firmrisk.workflows.analysis import analyse
 from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.documents import flatten
 from firmrisk.data.errors import InputError
-from firmrisk.data.portfolio.table import NAME, FirmTable
-from firmrisk.data.schema import Range
-from firmrisk.data.sections import FORMAT
+from firmrisk.data.inputs.portfolio import NAME, FirmTable
+from firmrisk.data.study.documents import flatten
+from firmrisk.data.study.schema import Range
+from firmrisk.data.study.sections import FORMAT
 from firmrisk.data.tables import parse_number
 from firmrisk.simulate.book import FIELDS
 from firmrisk.workflows.merton import merton

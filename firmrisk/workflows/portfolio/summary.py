@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.portfolio.table import FirmTable
-from firmrisk.data.results import Check, Findings, grade
-from firmrisk.data.run import Run
+from firmrisk.data.inputs.portfolio import FirmTable
+from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.runs.run import Run
 from firmrisk.data.tables import write_csv
 from firmrisk.simulate.book import FIELDS, leading_pds, scenario_moves, totals
 from firmrisk.workflows.record import new_run

@@ -1,1 +1,0 @@
-"""The joint model's inputs and example."""

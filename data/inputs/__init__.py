@@ -1,0 +1,1 @@
+"""Each model's tables, vetted into arrays."""

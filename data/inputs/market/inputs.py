@@ -1,0 +1,164 @@
+"""Everything that the share-price model reads from a study, and the parameters that the study states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmrisk.data.inputs.market.carbon import CarbonInputs, read_carbon
+from firmrisk.data.inputs.market.history import Reader
+from firmrisk.data.inputs.market.series import History
+from firmrisk.data.inputs.market.vetting import vet_history, vet_leverage
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.beliefs import Belief
+from firmrisk.data.study.market import FEWEST_RETURNS, MarketSection
+from firmrisk.data.study.schema import Given, expected
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import TableRef
+
+VOLATILITY, DRIFT, NOISE = "market.asset_volatility", "market.asset_drift", "market.trading_noise"
+NOISE_TODAY = "market.noise_today"
+"""Where today's true asset value lies within what the noisy prices leave open, as a standard normal."""
+
+_MARKET_KEYS = ("equity_volatility", "asset_volatility", "horizon_years", "drift", "net_income", "book_equity")
+_CARBON_KEYS = ("emissions", "price", "abatement", "abatement_cost", "abatement_investment")
+_BLOCKS = {"market.horizon_years": "horizon", "carbon.price": "carbon price", "carbon.price_factor": "carbon price"}
+
+
+@dataclass(frozen=True)
+class MarketInputs:
+    """``[market]`` and ``[carbon]``, either of which may be absent."""
+
+    study: Study
+    history: History | None
+    today: dict[str, Given]
+    """The ``equity``, ``debt`` and ``rate`` on the day of the PD."""
+    carbon: CarbonInputs | None
+    findings: Findings
+
+    @property
+    def section(self) -> MarketSection:
+        """``[market]``, where the caller knows that there is one."""
+        assert self.study.sections.market is not None
+        return self.study.sections.market
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the asset volatility comes from a fit, or from a calibration that stands in for one."""
+        return self.history is not None and self.section.asset_volatility is None
+
+
+def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
+    """Read and vet both sections. With no ``[market]``, the model that pays for the carbon reads its tables."""
+    section = study.sections.market
+    if section is None:
+        return MarketInputs(study, None, {}, None, Findings())
+    reader = Reader(study, section)
+    history = reader.history() if section.prices else None
+    today: dict[str, Given] = {}
+    for name in ("equity", "debt", "rate"):
+        given = getattr(section, name)
+        if given is not None and not isinstance(given, TableRef):
+            today[name] = given
+        else:
+            today[name] = float(getattr(history, name)[-1]) if history else reader.latest(name)
+    month = f"{section.as_of:%Y-%m}" if section.as_of else None
+    if history and history.dated:
+        month = history.label(-1)[:7]
+    carbon = read_carbon(study, month, expected(section.horizon_years)) if study.sections.carbon else None
+    findings = reader.findings + Findings(vet_leverage(expected(today["equity"]), expected(today["debt"])))
+    if history:
+        findings = _describe(section, history) + findings + Findings(vet_history(history, section.as_of))
+    inputs = MarketInputs(study, history, today, carbon, findings + (carbon.findings if carbon else Findings()))
+    if section.drift == "earnings-yield":
+        _vet_earnings_yield(inputs)
+    if inputs.estimated and not calibration:
+        _refuse_too_few(inputs)
+    return MarketInputs(study, history, today, carbon, inputs.findings + _vet_calibration(inputs, calibration))
+
+
+def _describe(section: MarketSection, history: History) -> Findings:
+    notes = [f"The PD is that of {history.label(-1)}. Prices in use: {len(history.when):,}, from {history.label(0)}."]
+    if section.rate is not None and not isinstance(section.rate, TableRef):
+        notes.append("market.rate holds on every day, whatever rates the price table may have.")
+    uncertain = [key for key in ("debt", "rate", "horizon_years") if isinstance(getattr(section, key), Belief)]
+    if uncertain and section.asset_volatility is None:
+        notes.append(
+            f"The history is fitted at the mean {' and '.join(uncertain)}. Each draw then keeps the share's volatility "
+            "that the fit implies today, and is solved as a snapshot."
+        )
+    return Findings(notes=tuple(notes))
+
+
+def _refuse_too_few(inputs: MarketInputs) -> None:
+    history = inputs.history
+    assert history is not None
+    moves = np.count_nonzero(np.diff(history.equity)[history.series.counted - 1])
+    if moves < FEWEST_RETURNS:
+        raise inputs.study.error(
+            "market.prices",
+            f"up to {history.label(-1)} there are {moves} changes of price to learn from, "
+            f"and a fit needs {FEWEST_RETURNS}",
+            "Give a longer history, or state asset_volatility",
+        )
+
+
+def _vet_earnings_yield(inputs: MarketInputs) -> None:
+    """Equation (6) takes the logs of the rate and of the yield."""
+    study, section, carbon = inputs.study, inputs.section, inputs.study.sections.carbon
+    instead = 'Use drift = "risk-free", or give the drift as a number'
+    for key, value in (("rate", inputs.today["rate"]), ("net_income", section.net_income)):
+        if value is not None and expected(value) <= 0:
+            raise study.error(
+                f"market.{key}", f"it is {expected(value):g}, and the earnings yield needs it above 0", instead
+            )
+    if carbon is not None and (carbon.method != "allowance" or carbon.exact):
+        raise study.error(
+            "carbon.exact" if carbon.exact else "carbon.method",
+            'with drift = "earnings-yield" the cost of carbon lowers the yield, and there is no haircut',
+            'Remove this key, or use drift = "risk-free"',
+        )
+
+
+def _vet_calibration(inputs: MarketInputs, calibration: Parameters) -> Findings:
+    if not calibration:
+        return Findings()
+    if not inputs.estimated:
+        return Findings(notes=("The study states its volatility, so the calibration's is not used.",))
+    study, section = inputs.study, inputs.section
+    for name in (VOLATILITY, *[DRIFT] * (section.drift == "fitted")):
+        if name not in calibration:
+            raise study.error("run.calibration", f"it has no {name}", "Use the calibration of a fitted price history")
+    for name, low, high in ((VOLATILITY, 1e-9, 30), (NOISE, 0, 1), (DRIFT, -100, 100)):
+        if name in calibration:
+            draws = calibration[name].draws
+            if (
+                draws.ndim != 1
+                or not np.all((low <= draws) & (draws <= high))
+                or (name == VOLATILITY and draws.mean() >= 5)
+            ):
+                raise study.error("run.calibration", f"its {name} is out of range", "Give it as an annual fraction")
+    if section.noise == (NOISE in calibration):
+        return Findings()
+    message = f"The calibration was made with{'out' * section.noise} trading noise, and it is used as it was made."
+    return Findings((Check("market.calibration", "warn", message, advice="Set market.noise to match it, or refit."),))
+
+
+def stated_parameters(inputs: MarketInputs, drawer: Drawer) -> dict[str, Parameter]:
+    """The parameters that the study gives as numbers or as distributions."""
+    market, carbon = inputs.study.sections.market, inputs.study.sections.carbon
+    given: dict[str, object] = {}
+    if market is not None:
+        # What a table gives for today is state, not a parameter.
+        given |= {f"market.{key}": getattr(market, key) for key in (*inputs.today, *_MARKET_KEYS)}
+    if carbon is not None:
+        keys = [*_CARBON_KEYS, *carbon.paid_scopes, *["price_factor"] * isinstance(carbon.price, TableRef)]
+        keys += {"allowance": [], "ebitda": ["ebitda"], "fixed": ["haircut"]}[carbon.method]
+        given |= {f"carbon.{key}": getattr(carbon, key) for key in keys}
+    parameters: dict[str, Parameter] = {}
+    for name, value in given.items():
+        if isinstance(value, float | Belief):
+            parameters |= drawer.given(name, value, _BLOCKS.get(name, name.split(".")[1].replace("_", " ")))
+    return parameters

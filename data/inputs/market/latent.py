@@ -1,0 +1,183 @@
+"""The latent asset path behind a price history, and the likelihood of that history.
+
+Log assets are a random walk. Without noise each price reveals them, through `merton.invert`, and the likelihood is
+Duan's (1994). With noise of size ``noise`` on the log price (Duan and Fulop 2009), the inverted price misses the log
+assets by ``noise / elasticity``, to first order, and a Kalman filter integrates the path out. The first case is the
+second with no noise, so one filter serves both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from firmrisk.data.inputs.market import merton
+from firmrisk.data.inputs.market.series import Series
+from firmrisk.data.parameters import Array
+
+_CELLS_AT_ONCE = 20_000
+_MEMORY_DAYS = 250
+"""Older prices say nothing more about today's assets."""
+
+
+def implied(series: Series, volatility: Array) -> tuple[Array, Array]:
+    """The log assets and the log elasticity at which each price is free of noise: ``(day, volatility)``."""
+    assets, gearing = np.empty((2, len(series), len(volatility)))
+    rows = max(_CELLS_AT_ONCE // len(volatility), 1)
+    for start in range(0, len(series), rows):
+        days = slice(start, start + rows)
+        strike, root = series.log_strike[days, None], np.sqrt(series.maturity[days, None])
+        x, elasticity = merton.invert(series.log_equity[days, None] - strike, root * volatility)
+        assets[days], gearing[days] = x + strike, np.log(elasticity)
+    return assets, gearing
+
+
+def implied_by_draws(series: Series, volatility: Array) -> tuple[Array, Array]:
+    """`implied` for many draws, which lie close together: it is solved at Chebyshev nodes and interpolated."""
+    logs = np.log(volatility)
+    centre, reach = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
+    count = 12 + int(40 * reach)
+    if len(volatility) <= count or reach == 0:
+        return implied(series, volatility)
+    nodes = chebyshev.chebpts1(count)
+    at_nodes, at_draws = (chebyshev.chebvander(x, count - 1).T for x in (nodes, (logs - centre) / reach))
+    weights = np.linalg.solve(at_nodes, at_draws)
+    assets, gearing = implied(series, np.exp(centre + reach * nodes))
+    return assets @ weights, gearing @ weights
+
+
+@dataclass(frozen=True, slots=True)
+class Day:
+    """The filter on one day. Each mean is linear in the growth ``drift - volatility**2 / 2`` of the log assets."""
+
+    surprise: Array
+    """The implied log assets less their forecast is ``surprise - elapsed * growth``."""
+    elapsed: Array
+    forecast_variance: Array
+    """That of the true log assets, given the earlier days."""
+    variance: Array
+    """That of the surprise, which holds the day's noise too."""
+    level: Array
+    """Given this day too, the log assets have the mean ``level + lag * growth``, and the variance ``doubt``."""
+    lag: Array
+    doubt: Array
+
+
+def kalman(series: Series, assets: Array, gearing: Array, volatility: Array, noise: ArrayLike) -> Iterator[Day]:
+    """Filter day by day. ``assets[day]``, ``gearing[day]``, ``volatility`` and ``noise`` broadcast together."""
+    square, noise_square, damping = volatility**2, np.square(noise), np.exp(-2 * gearing)
+    level = lag = doubt = zero = np.zeros(np.broadcast_shapes(assets.shape[1:], np.shape(noise)))
+    for day, (step, restart) in enumerate(zip(series.step.tolist(), series.restart.tolist(), strict=True)):
+        blur = noise_square * damping[day]
+        if restart or day == 0:
+            level, lag, doubt = assets[day] + zero, zero, blur + zero
+            yield Day(zero, zero, zero + 1, zero + 1, level, lag, doubt)
+            continue
+        surprise, elapsed, forecast_variance = assets[day] - level, lag + step, doubt + square * step
+        variance = forecast_variance + blur
+        kept = blur / variance
+        level, lag, doubt = assets[day] - kept * surprise, kept * elapsed, kept * forecast_variance
+        yield Day(surprise, elapsed, forecast_variance, variance, level, lag, doubt)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Draws of the parameters that govern a history."""
+
+    volatility: Array
+    drift: Array
+    noise: Array
+
+    @property
+    def growth(self) -> Array:
+        """The drift of the log assets."""
+        return self.drift - self.volatility**2 / 2
+
+    def __getitem__(self, draws: ArrayLike | slice) -> Dynamics:
+        rows = draws if isinstance(draws, slice) else np.asarray(draws)
+        return Dynamics(self.volatility[rows], self.drift[rows], self.noise[rows])
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Each counted day as it was forecast from the day before: ``(day, draw)``."""
+
+    mean: Array
+    sd: Array
+    """The mean and the SD of the true log assets."""
+    residual: Array
+    """Independent standard normals, if the model is right."""
+    log_density: Array
+    """Of the log equity, Jacobian included."""
+
+
+def forecasts(series: Series, dynamics: Dynamics) -> Forecasts:
+    """The one-day forecasts, whose log densities sum to the log likelihood."""
+    assets, gearing = implied_by_draws(series, dynamics.volatility)
+    growth, counted = dynamics.growth, series.counted
+    error, forecast_variance, variance = np.empty((3, *assets.shape))
+    for at, day in enumerate(kalman(series, assets, gearing, dynamics.volatility, dynamics.noise)):
+        error[at], variance[at] = day.surprise - day.elapsed * growth, day.variance
+        forecast_variance[at] = day.forecast_variance
+    residual = error[counted] / np.sqrt(variance[counted])
+    log_density = -(residual**2 + np.log(2 * np.pi * variance[counted])) / 2 - gearing[counted]
+    return Forecasts((assets - error)[counted], np.sqrt(forecast_variance[counted]), residual, log_density)
+
+
+def today(series: Series, dynamics: Dynamics) -> tuple[Array, Array]:
+    """The mean and the SD of the latest log assets, for each draw."""
+    start = max(len(series) - _MEMORY_DAYS, *np.flatnonzero(series.restart)[-1:], 0)
+    recent = series[start:]
+    for day in kalman(recent, *implied_by_draws(recent, dynamics.volatility), dynamics.volatility, dynamics.noise):
+        last = day
+    return last.level + last.lag * dynamics.growth, np.sqrt(last.doubt)
+
+
+def paths(series: Series, dynamics: Dynamics, rng: np.random.Generator) -> Array:
+    """One whole path of the log assets for each draw, given every price: ``(day, draw)``.
+
+    With noise it is drawn backwards from the filter (Carter and Kohn 1994).
+    """
+    assets, gearing = implied_by_draws(series, dynamics.volatility)
+    if not dynamics.noise.any():
+        return assets
+    days = list(kalman(series, assets, gearing, dynamics.volatility, dynamics.noise))
+    path = rng.standard_normal(assets.shape)
+    for at in reversed(range(len(days))):
+        mean, doubt = days[at].level + days[at].lag * dynamics.growth, days[at].doubt
+        if at + 1 < len(days) and not series.restart[at + 1]:
+            gain = doubt / days[at + 1].forecast_variance
+            mean = mean + gain * (path[at + 1] - mean - dynamics.growth * series.step[at + 1])
+            doubt = doubt * (1 - gain)
+        path[at] = mean + np.sqrt(doubt) * path[at]
+    return path
+
+
+def log_prices(series: Series, log_assets: Array, volatility: ArrayLike, days: ArrayLike | slice) -> Array:
+    """Equation (1): the log equity, free of noise, for ``(day, draw)`` log assets on the chosen days."""
+    rows = days if isinstance(days, slice) else np.asarray(days)
+    strike, root = series.log_strike[rows, None], np.sqrt(series.maturity[rows, None])
+    return np.asarray(merton.call(log_assets - strike, root * np.asarray(volatility))[0] + strike)
+
+
+def simulate(series: Series, volatility: float, drift: float, noise: float, rng: np.random.Generator) -> Array:
+    """Another history of the log equity from the same first price, with the same debt and rates.
+
+    On a day when the debt steps the price stays as it was, because the model says nothing about that day.
+    """
+    shocks, errors = rng.standard_normal((2, len(series)))
+    walk = np.cumsum((drift - volatility**2 / 2) * series.step + volatility * np.sqrt(series.step) * shocks)
+    log_equity = np.empty(len(series))
+    starts = [0, *(np.flatnonzero(series.restart[1:]) + 1)]
+    for start, end in zip(starts, [*starts[1:], len(series)], strict=True):
+        price = log_equity[start - 1] if start else series.log_equity[0]
+        strike, spread = series.log_strike[start], volatility * np.sqrt(series.maturity[start])
+        first = merton.invert(price - noise * errors[start] - strike, spread)[0] + strike
+        days = slice(start, end)
+        path = (first + walk[days] - walk[start])[:, None]
+        log_equity[days] = log_prices(series, path, volatility, days)[:, 0] + noise * errors[days]
+    return log_equity

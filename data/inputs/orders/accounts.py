@@ -1,0 +1,162 @@
+"""The firm's own accounts: its costs, its balance sheet, and how long its customers take to pay."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.names import refuse_repeats
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.orders import BALANCE_SHEET, MAX_LAG_MONTHS, OrdersSection
+from firmrisk.data.study.schema import Given, expected
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import Column, Layout, TableRef
+
+LEAST_PERIODS = 3
+MOST_SALES_GAP = 1.5
+_ACCOUNTS = Layout(
+    (
+        Column("date", "date", required=False),
+        Column("year", "year", required=False),
+        Column("sales", "money", above=0, aliases=("orders", "revenue", "turnover", "売上高")),
+        Column("costs", "money", required=False, above=0, aliases=("cost", "operating costs", "営業費用")),
+        Column("operating_profit", "money", required=False, aliases=("ebit", "営業利益")),
+        Column("months", "integer", required=False, at_least=1, at_most=24),
+    )
+)
+_SHEETS = Layout(
+    (
+        Column("date", "date"),
+        Column("business_assets", "money", above=0),
+        Column("other_assets", "money", at_least=0),
+        Column("liabilities", "money", at_least=0, aliases=("current liabilities", "流動負債")),
+    )
+)
+_ALTERNATIVES = {
+    "accounts": ("variable_cost", "fixed_cost"),
+    "balance_sheets": (*BALANCE_SHEET, "accounts_date"),
+    "capm": ("wacc",),
+    "receivables": ("sales_lag",),
+}
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """What the study says of the firm itself."""
+
+    periods: pd.DataFrame | None
+    """Where costs are to be fitted: ``end``, and ``sales`` and ``costs`` a month, for each period."""
+    balance_sheet: Mapping[str, Given]
+    age: int
+    """Months from the balance sheet's date to ``as_of``."""
+    sales_lag: int
+    findings: Findings
+
+
+def without_alternatives(study: Study, section: OrdersSection) -> OrdersSection:
+    """Where a key and its source are both given, a scenario's own wins. Given side by side, they are a mistake."""
+    own = study.overrides.get("orders", {}) if study.prefix else section.model_fields_set
+    dropped = [key for source in _ALTERNATIVES if source in own for key in _ALTERNATIVES[source]]
+    for source, keys in _ALTERNATIVES.items():
+        for key in keys:
+            if source in own and key in own and None not in (getattr(section, source), getattr(section, key)):
+                raise study.error(f"orders.{key}", f"it cannot be given together with {source}", "Remove one of them")
+    if not study.prefix or not dropped:
+        return section
+    return study.changed({"orders": dict.fromkeys(dropped)}).sections.orders or section
+
+
+def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
+    """A key that a scenario states overrides the base case's table."""
+    periods = None if section.accounts is None else _read_periods(study, section.accounts, book.months[-1])
+    sales_lag, notes = _sales_lag(study, section, book)
+    sheet, month = _balance_sheet(study, section, book)
+    earliest = book.months[0] + max(sales_lag, section.cost_lag)
+    if not earliest <= month <= book.months[-1]:
+        raise study.error(
+            "orders.accounts_date" if section.accounts_date else "orders.balance_sheets",
+            f"the balance sheet is of {month}, and the ledger can value the firm only from {earliest} to as_of, "
+            f"{book.months[-1]}",
+            "Use a balance sheet of those months",
+        )
+    notes += (f"The balance sheet is of {month}. The firm defaults when its assets fall below its liabilities.",)
+    checks = (*_solvency(sheet), *([] if periods is None else _sales_match(periods, book)))
+    return Accounts(periods, sheet, (book.months[-1] - month).n, sales_lag, Findings(checks, notes))
+
+
+def _read_periods(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame:
+    table = study.table("accounts", ref, _ACCOUNTS)
+    frame = table.frame
+    for pair in (("date", "year"), ("costs", "operating_profit")):
+        if not set(pair) & set(frame):
+            raise table.error(f"it has no column {pair[0]!r}", f"Add {pair[0]!r} or {pair[1]!r}", column=pair[0])
+    refuse_repeats(table, "date" if "date" in frame else "year")
+    ends = frame["date"] if "date" in frame else pd.to_datetime(frame["year"].astype(str) + "-12-01")
+    costs = frame["costs"] if "costs" in frame else frame["sales"] - frame["operating_profit"]
+    for row in frame.index[costs <= 0][:1]:
+        raise table.error("the profit is not below the sales", "Correct the row", row, "operating_profit")
+    months = frame.get("months", 12)
+    periods = pd.DataFrame({"end": ends.dt.to_period("M"), "sales": frame["sales"] / months, "costs": costs / months})
+    periods = periods[periods["end"] <= as_of].sort_values("end")
+    if len(periods) < LEAST_PERIODS:
+        cause = f"the history is too short: {len(periods)} periods end by {as_of}, and costs need {LEAST_PERIODS}"
+        raise table.error(cause, "Give five to seven years, or state variable_cost and fixed_cost")
+    apart = pd.Series(pd.PeriodIndex(periods["end"]).asi8).diff().median()
+    if "months" not in frame and apart < 11:
+        cause = f"its periods end {apart:g} months apart, but each would be read as a year"
+        raise table.error(cause, "Add a column `months` with the length of each period", column="date")
+    return periods
+
+
+def _sales_lag(study: Study, section: OrdersSection, book: Book) -> tuple[int, tuple[str, ...]]:
+    """Footnote 12 of the paper: receivables over monthly orders."""
+    if section.receivables is None or "sales_lag" in section.model_fields_set:
+        return section.sales_lag, ()
+    monthly = book.totals[-12:].mean()
+    if section.receivables >= (MAX_LAG_MONTHS + 0.5) * monthly:
+        cause = f"it is more than {MAX_LAG_MONTHS} months of the ledger's orders, which are {monthly:,.6g} a month"
+        raise study.error("orders.receivables", cause, "Check its unit, or state sales_lag")
+    months = section.receivables / monthly
+    lag = int(months + 0.5)
+    return lag, (f"Receivables are {months:.1f} months of the last year's orders, so the sales lag is {lag}.",)
+
+
+def _balance_sheet(study: Study, section: OrdersSection, book: Book) -> tuple[dict[str, Given], pd.Period]:
+    month, sheet = book.months[-1], {}
+    if section.balance_sheets is not None:
+        table = study.table("balance_sheets", section.balance_sheets, _SHEETS)
+        refuse_repeats(table, "date")
+        known = table.frame[table.frame["date"] < (month + 1).start_time]
+        if known.empty:
+            raise table.error(f"no balance sheet is as early as {month}", "Add an earlier one", column="date")
+        latest = known.loc[known["date"].idxmax()]
+        month, sheet = pd.Period(latest["date"], "M"), {key: float(latest[key]) for key in BALANCE_SHEET}
+    stated = {key: value for key in BALANCE_SHEET if (value := getattr(section, key)) is not None}
+    return sheet | stated, pd.Period(section.accounts_date, "M") if section.accounts_date else month
+
+
+def _solvency(sheet: Mapping[str, Given]) -> list[Check]:
+    business, other, liabilities = (expected(sheet[key]) for key in BALANCE_SHEET)
+    if liabilities <= business + other:
+        return []
+    message = (
+        f"Liabilities ({liabilities:,.6g}) exceed assets ({business + other:,.6g}) at the start: by this "
+        "model's definition the firm is already in default, and its PD is near 1."
+    )
+    advice = "Check the three amounts and their unit. The paper's barrier is current liabilities only."
+    return [Check("orders.solvency", "warn", message, liabilities, business + other, advice)]
+
+
+def _sales_match(periods: pd.DataFrame, book: Book) -> list[Check]:
+    """Fixed costs from the accounts are the whole firm's, so the ledger must hold all its sales."""
+    latest = periods.iloc[-1]
+    year = book.totals[(book.months <= latest["end"]) & (book.months > latest["end"] - 12)]
+    ratio = (year if len(year) >= 6 else book.totals[:12]).mean() / latest["sales"]
+    if 1 / MOST_SALES_GAP < ratio < MOST_SALES_GAP:
+        return []
+    message = f"The ledger's orders are {ratio:.3g} times the sales in the accounts for {latest['end']}."
+    advice = "Check the units of both tables. A ledger of part of the firm cannot carry all its fixed costs."
+    return [Check("orders.accounts_match", "warn", message, ratio, MOST_SALES_GAP, advice)]

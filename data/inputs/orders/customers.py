@@ -1,0 +1,187 @@
+"""What is known of the customers' own credit: ratings, PDs, default counts and share returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.inputs.orders import ratings
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.ledger import Ledger
+from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
+from firmrisk.data.inputs.orders.ratings import RatingScale
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
+
+LEAST_RETURNS, LEAST_SHARES = 24, 2
+_CUSTOMERS = Layout(
+    (
+        Column("customer", "name"),
+        Column("rating", "text", required=False, blank=True),
+        Column("pd", "fraction", required=False, blank=True, at_least=0, below=1),
+        Column("loading", "number", required=False, blank=True, above=-1, below=1),
+        Column("lgd", "fraction", required=False, blank=True, at_least=0, at_most=1),
+        Column("equity", "text", required=False, blank=True, aliases=("ticker", "index", "sector")),
+    )
+)
+_COUNTS = Layout(
+    (
+        Column("rating", "name"),
+        Column("obligors", "integer", at_least=0),
+        Column("defaults", "integer", at_least=0),
+        Column("year", "year", required=False),
+    )
+)
+_RETURNS = Layout((Column("date", "date"),), other_columns="fraction")
+_BLANK = {"rating": "", "pd": np.nan, "loading": np.nan, "lgd": np.nan, "equity": ""}
+
+
+@dataclass(frozen=True)
+class Credit:
+    """The credit of the customers who are modelled one by one."""
+
+    terms: pd.DataFrame
+    """By customer: ``rating``, ``notch``, ``pd``, ``loading``, ``lgd`` and ``equity``. NaN or "" if not given."""
+    scale: RatingScale
+    counts: pd.DataFrame | None
+    """The study's own default counts."""
+    returns: pd.DataFrame | None
+    """A column for each share or index, where some customer's loading is to be fitted."""
+    findings: Findings
+
+
+def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book) -> Credit:
+    """Join the customers' table, the default counts and the returns to the book's customers."""
+    as_of = book.months[-1]
+    counts = None if section.default_counts is None else _read_counts(study, section.default_counts, as_of)
+    scale = ratings.in_order(list(ratings.SHIPPED if counts is None else counts["rating"]))
+    terms = pd.DataFrame(_BLANK, index=list(book.customers))
+    findings, table = Findings(), None
+    if section.customers is not None:
+        table = study.table("customers", section.customers, _CUSTOMERS)
+        findings += _vet_customers(table, ledger, scale)
+        given = table.frame.set_index(table.frame["customer"].map(name_key))
+        given = given.reindex(index=[name_key(name) for name in book.customers], columns=list(_BLANK))
+        terms = given.astype({"rating": object, "equity": object}).fillna({"rating": "", "equity": ""})
+        terms = terms.set_axis(terms.index.map(dict(zip(given.index, book.customers, strict=True))))
+
+    by_rating = terms["pd"].isna()
+    unrated = by_rating & terms["rating"].map(ratings.tidy).isin(ratings.UNRATED)
+    if unrated.any() and scale.notch(section.unrated) is None:
+        cause = f"{section.unrated!r} is not a known rating, and {some(list(terms.index[unrated]))} would take it"
+        raise study.error("orders.unrated", cause, f"Give one such as {some(scale.ratings)}")
+    terms["rating"] = terms["rating"].mask(unrated, section.unrated).where(by_rating, "")
+    terms["notch"] = terms["rating"].map(scale.notch).astype(float)
+
+    returns = None
+    if section.equity_returns is not None:
+        shares = study.table("equity_returns", section.equity_returns, _RETURNS)
+        terms["equity"] = _match_returns(terms, shares, table)
+        returns, notes = _usable_returns(shares, as_of, needed=terms["equity"].ne("").any())
+        findings += Findings(notes=notes)
+    else:
+        terms["equity"] = ""
+    findings += Findings(notes=_assumptions(section, terms, list(terms.index[unrated])))
+    return Credit(terms, scale, counts if by_rating.any() or section.downgrade else None, returns, findings)
+
+
+def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Findings:
+    frame = table.frame
+    refuse_repeats(table, "customer")
+    if not set(_BLANK) & set(frame):
+        raise table.error("it says nothing of the customers", f"Add one of the columns {', '.join(_BLANK)}")
+    rated = frame.reindex(columns=["rating", "pd"]).dropna(subset="rating")
+    for row, rating in rated["rating"][rated["pd"].isna()].items():
+        if ratings.tidy(rating) not in ratings.UNRATED and scale.notch(rating) is None:
+            remedy = f"Use a rating such as {some(scale.ratings)}, or give a pd"
+            if ratings.tidy(rating) in ("D", "SD", "RD"):
+                remedy = "For a customer already in default, leave it blank and name it in orders.lost_customers"
+            raise table.error(f"{rating!r} is not a rating with a default rate", remedy, row, "rating")
+    present = {name_key(customer) for customer, _ in ledger.names}
+    strangers = [name for name in frame["customer"] if name_key(name) not in present]
+    if not strangers:
+        return Findings()
+    message = f"{table.file} names {len(strangers):,} customers that are not in the ledger: {some(strangers)}."
+    listed = set(frame["customer"].map(name_key))
+    unlisted = [customer for customer, _ in ledger.names if name_key(customer) not in listed]
+    if not unlisted:
+        return Findings(notes=(message,))
+    advice = nearest(strangers[0], unlisted, "Spell them as the ledger does, or remove them.")
+    return Findings((Check("orders.customer_names", "warn", message, len(strangers), 0, advice),))
+
+
+def _read_counts(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame:
+    table = study.table("default_counts", ref, _COUNTS)
+    frame = table.frame
+    refuse_repeats(table, *(name for name in ("rating", "year") if name in frame))
+    for row in frame.index[frame["defaults"] > frame["obligors"]][:1]:
+        raise table.error("there are more defaults than obligors", "Correct the counts", row, "defaults")
+    scale = ratings.in_order(list(frame["rating"]))
+    for place in np.flatnonzero(np.diff(scale.notches) == 0)[:1]:
+        same = " and ".join(map(repr, scale.ratings[place : place + 2]))
+        raise table.error(f"{same} are the same rating", "Use one name for it", column="rating")
+    if "year" in frame:
+        frame = frame[frame["year"] < (as_of + 1).year]
+    frame = frame[frame["obligors"] > 0]
+    if frame.empty:
+        raise table.error(f"it has no obligors in a year that had ended by {as_of}", "Add earlier years")
+    return frame
+
+
+def _match_returns(terms: pd.DataFrame, shares: Table, customers: Table | None) -> list[str]:
+    """The column of returns of each customer that has no stated loading."""
+    columns = {name_key(name): name for name in shares.frame if name != "date"}
+    for named in terms["equity"]:
+        if named and name_key(named) not in columns and customers is not None:
+            row = customers.frame.index[customers.frame["equity"] == named][0]
+            remedy = nearest(named, columns.values(), "Add the column")
+            raise customers.error(f"{shares.file} has no column {named!r}", remedy, row, "equity")
+    matched = [columns.get(name_key(named or str(customer)), "") for customer, named in terms["equity"].items()]
+    if not any(matched):
+        remedy = "Head each column with a customer's name, or name it in the customers' column `equity`"
+        raise shares.error("no column belongs to a customer that is modelled one by one", remedy)
+    return [name if np.isnan(loading) else "" for name, loading in zip(matched, terms["loading"], strict=True)]
+
+
+def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+    if not needed:
+        return None, (f"Every customer in {table.file} has a stated loading, so none is fitted.",)
+    refuse_repeats(table, "date")
+    known = table.frame[table.frame["date"] < (as_of + 1).start_time].drop(columns="date")
+    for name, column in known.items():
+        for row in column.index[column < -1][:1]:
+            raise table.error("a return cannot be below -100%", 'Write fractions, or give unit = "%"', row, name)
+        if column.notna().sum() >= LEAST_RETURNS and column.min() > 0:
+            raise table.error("these look like prices: none is below zero", "Give each period's return", column=name)
+    whole = known.dropna()
+    if known.shape[1] < LEAST_SHARES or len(whole) < LEAST_RETURNS:
+        cause = (
+            f"it has {known.shape[1]} series and {len(whole)} dates up to {as_of} on which all have a return, and "
+            f"loadings need {LEAST_SHARES} and {LEAST_RETURNS}"
+        )
+        raise table.error(cause, "Add a market index or more dates, or remove a column that is mostly blank")
+    for name in whole.columns[whole.std() == 0][:1]:
+        raise table.error("these returns never change", "Remove the column", column=name)
+    note = (
+        f"Default loadings are fitted to {whole.shape[1]} series of returns on {len(whole):,} dates; "
+        f"{len(known) - len(whole):,} dates with a blank are left out."
+    )
+    return whole, (note,)
+
+
+def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str]) -> tuple[str, ...]:
+    notes = []
+    if unrated:
+        notes.append(f"Rated {section.unrated} for want of a rating or a PD: {some(unrated)}.")
+    if terms["pd"].isna().any() and section.default_counts is None:
+        notes.append(
+            f"Ratings become PDs by {ratings.SOURCE}, which cover A to CCC. Notches are interpolated, and "
+            "beyond the ends the odds change threefold with each grade."
+        )
+    if plain := list(terms.index[terms["loading"].isna() & terms["equity"].eq("")]):
+        notes.append(f"These have no loading or returns of their own, and take customer_loading: {some(plain)}.")
+    return tuple(notes)

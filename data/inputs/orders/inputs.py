@@ -1,0 +1,165 @@
+"""Everything that the order model reads from a study, vetted and lined up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmrisk.data import limits
+from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
+from firmrisk.data.inputs.orders.book import REST, Book, label_of, largest, make_book
+from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
+from firmrisk.data.inputs.orders.customers import Credit, read_credit
+from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
+from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
+from firmrisk.data.inputs.orders.names import nearest, some
+from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
+from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import name_key
+
+MOST_IN_REST = 0.15
+
+
+@dataclass(frozen=True)
+class OrdersInputs:
+    """One case of an order study. Nothing in it is later than ``as_of``."""
+
+    study: Study
+    section: OrdersSection
+    book: Book
+    chosen: tuple[tuple[str, str], ...]
+    """The customer and product of each series that is modelled one by one."""
+    fixed: Fixed | None
+    credit: Credit
+    accounts: Accounts
+    silent: NDArray[np.bool_]
+    """``(series,)`` found to be lost by ``as_of``."""
+    gone_before: NDArray[np.bool_]
+    """``(series,)`` those of them that were lost already at the date of the balance sheet."""
+    order_scale: Array
+    """``(series,)`` what multiplies future orders: the stress, and zero for a series that is lost."""
+    given_default: int | None
+    findings: Findings
+
+
+def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
+    """Read the ``[orders]`` section. A ``calibration`` decides who is modelled one by one."""
+    assert study.sections.orders is not None
+    section = without_alternatives(study, study.sections.orders)
+    ledger = read_ledger(study, section)
+    fixed = None
+    if section.parameters is not None:
+        features = () if section.amount_features == "loo" else section.amount_features
+        fixed = read_fixed(study, section.parameters, ledger, features)
+        chosen = fixed.chosen
+    elif calibration:
+        chosen = calibrated_series(study, calibration, ledger)
+    else:
+        chosen = tuple(largest(ledger.net, section.min_customers, section.min_share))
+    if len(chosen) > limits.MAX_CUSTOMERS:
+        cause = f"{len(chosen):,} series would be modelled one by one, and the limit is {limits.MAX_CUSTOMERS:,}"
+        raise study.error("orders.min_share", cause, "Lower it")
+    book = make_book(ledger.net, chosen)
+    credit, accounts = read_credit(study, section, ledger, book), read_accounts(study, section, book)
+    if calibration:
+        vet_calibration(study, section, calibration, credit)
+
+    def find(key: str, name: str) -> int:
+        return _customer(study, f"orders.{key}", name, book, ledger)
+
+    named_lost = np.isin(book.owner, [find("lost_customers", name) for name in section.lost_customers])
+    acts = section.find_lost_customers and fixed is None
+    quiet = seem_lost(book)
+    silent = quiet & acts
+    order_scale = np.ones(len(book.series))
+    if isinstance(section.order_scale, dict):
+        for name, factor in section.order_scale.items():
+            order_scale[book.owner == find("order_scale", name)] = factor
+    else:
+        order_scale *= section.order_scale
+    given_default = None if section.given_default is None else find("given_default", section.given_default)
+    if given_default is not None and credit.terms["pd"].iloc[given_default] == 0:
+        raise study.error("orders.given_default", "this customer's PD is 0, so it cannot default", "Give it a PD")
+
+    findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings + _hidden_in_rest(ledger, chosen)
+    if section.find_lost_customers:
+        findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
+    return OrdersInputs(
+        study=study,
+        section=section,
+        book=book,
+        chosen=chosen,
+        fixed=fixed,
+        credit=credit,
+        accounts=accounts,
+        silent=silent,
+        gone_before=(silent | named_lost) & _lost_then(book, accounts.age),
+        order_scale=np.where(silent | named_lost, 0.0, order_scale),
+        given_default=given_default,
+        findings=findings + credit.findings + accounts.findings,
+    )
+
+
+def _lost_then(book: Book, age: int) -> NDArray[np.bool_]:
+    then = book.first(len(book.months) - age)
+    return np.asarray(seem_lost(then) | ~then.orders.any(axis=1))
+
+
+def _customer(study: Study, key: str, name: str, book: Book, ledger: Ledger) -> int:
+    """The position of a customer that a key names."""
+    keys = [name_key(customer) for customer in book.customers]
+    if name_key(name) in keys:
+        return keys.index(name_key(name))
+    if any(name_key(name) == name_key(customer) for customer, _ in ledger.names):
+        cause = f"{name!r} is not among the customers modelled one by one"
+        raise study.error(key, cause, "Raise orders.min_customers, or list it in orders.parameters")
+    raise study.error(key, f"{name!r} is not in the ledger", nearest(name, book.customers, "Name a customer"))
+
+
+def _coverage(book: Book, ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> str:
+    others = len({label_of(*key) for key in ledger.net.index} - {label_of(*key) for key in chosen})
+    share = book.orders[book.owner >= 0].sum() / book.orders.sum()
+    products = f" as {len(chosen):,} series by product" if any(product for _, product in chosen) else ""
+    rest = f" The other {others:,} are summed as {REST}, which never defaults." if others else ""
+    return (
+        f"The ledger is used from {book.months[0]} to {book.months[-1]}. {len(book.customers):,} customers, with "
+        f"{share:.0%} of the orders, are modelled one by one{products}.{rest}"
+    )
+
+
+def _hidden_in_rest(ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> Findings:
+    """A warning where one customer in the summed rest has become large."""
+    recent = ledger.net.iloc[:, -6:].clip(lower=0).sum(axis=1)
+    shares = recent[~recent.index.isin(chosen)].groupby("customer").sum() / (recent.sum() or 1)
+    if not (shares > MOST_IN_REST).any():
+        return Findings()
+    message = (
+        f"{shares.idxmax()} has {shares.max():.0%} of the last six months' orders, but is in {REST}, which never "
+        "defaults: its own credit is not counted."
+    )
+    advice = "Raise orders.min_customers or min_share, list it in orders.parameters, or renew the calibration."
+    return Findings((Check("orders.rest", "warn", message, shares.max(), MOST_IN_REST, advice),))
+
+
+def _silence(book: Book, quiet: NDArray[np.bool_], *, acted_on: bool) -> Findings:
+    """A warning where the silent customers mattered, and a note where they were small."""
+    if not quiet.any():
+        return Findings()
+    months = silent_months(book)[quiet]
+    who = some([f"{label} ({count} months)" for label, count in zip(book.labels(quiet), months, strict=True)])
+    share = book.recent_shares[quiet].sum()
+    fate = "They count as lost" if acted_on else "The stated parameters still expect their orders"
+    message = (
+        f"Silent for far longer than their record allows: {who}, with {share:.0%} of the last three years' "
+        f"orders. {fate}."
+    )
+    if acted_on and share < 0.05:
+        return Findings(notes=(message,))
+    advice = "If they are gone, name them in orders.lost_customers. If not, set find_lost_customers = false."
+    return Findings((Check("orders.lost_customers", "warn", message, share, 0.05, advice),))

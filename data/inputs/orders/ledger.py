@@ -1,0 +1,141 @@
+"""Reading an order ledger up to ``as_of``, and the signs that it is not whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.inputs.orders.book import REST, net_by_month
+from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import Column, Layout, Table
+
+LEAST_MONTHS = 13
+"""A year, and one month to compare with the same month of the year before."""
+SHORT_MONTHS = 24
+COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True), Column("amount", "money"))
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A ledger netted by month."""
+
+    table: Table
+    net: pd.DataFrame
+    """A row for each customer and product and a column for each month up to ``as_of``: NaN with no line."""
+    names: tuple[tuple[str, str], ...]
+    """Every customer and product in the file, for matching names. Some may first order after ``as_of``."""
+    findings: Findings
+
+
+def read_ledger(study: Study, section: OrdersSection) -> Ledger:
+    """The ledger's lines, dated by order and netted. Identical lines are all kept."""
+    product = [Column("product", "name", blank=True, repeats=True)] if section.by_product else []
+    table = study.table("ledger", section.ledger, Layout((*COLUMNS, *product), months_across=True))
+    frame = table.frame
+    for row in frame.index[frame["customer"] == REST][:1]:
+        raise table.error("this name is kept for the summed small customers", "Rename it", row, "customer")
+    dated, dates = pd.factorize(frame["date"].to_numpy())  # The calendar is slow, so ask it once for each date.
+    days = dates.astype("datetime64[D]")
+    ordered = np.busday_offset(days, -section.lead_time_days, roll="forward") if section.lead_time_days else days
+    ordered_in = pd.PeriodIndex.from_ordinals(ordered.astype("datetime64[M]").astype(np.int64), freq="M")
+    lines = pd.DataFrame(
+        {
+            "customer": frame["customer"].array,
+            "product": frame["product"].array if product else pd.Categorical([""]).repeat(len(frame)),
+            "month": ordered_in[dated],
+            "day": pd.DatetimeIndex(ordered).day[dated],
+            "amount": frame["amount"].to_numpy(float),
+        }
+    )
+    first, last = ordered_in.min(), ordered_in.max()
+    notes = []
+    if section.lead_time_days:
+        notes.append(f"Each date is moved back {section.lead_time_days} weekdays, from delivery to order.")
+        opening = days[ordered_in <= first + 1]
+        if pd.DatetimeIndex(opening).day.nunique() > 1 and first < pd.Period(days.min(), "M"):
+            notes.append(f"The orders that this moves into {first} are set aside, as part of a month.")
+            first += 1
+
+    as_of = last if section.as_of is None else pd.Period(section.as_of, "M")
+    if not first <= as_of <= last and section.as_of is not None:
+        cause = f"{as_of} is outside the ledger, which runs from {first} to {last}"
+        raise study.error("orders.as_of", cause, "Choose a month within it")
+    months = pd.period_range(first, as_of, freq="M")
+    used = lines[lines["month"].between(first, as_of)]
+    if later := int((lines["month"] > as_of).sum()):
+        notes.append(f"{later:,} lines of the ledger are later than as_of, and are ignored.")
+    net = net_by_month(used, months) if len(used) else pd.DataFrame(columns=months)
+    _vet_length(study, section, table, net)
+
+    cancelled = int((net <= 0).to_numpy().sum())
+    notes.append(
+        f"In {cancelled:,} of {int(net.notna().to_numpy().sum()):,} customer-months the lines net to zero or less"
+        + (f" (in all {net[net <= 0].sum().sum():,.6g}). Such a month has no order." if cancelled else ".")
+    )
+    checks = [*_length(net), *_gaps(net)]
+    if section.as_of is None:
+        checks += _last_month(used, months, section.lead_time_days)
+    names = tuple(lines[["customer", "product"]].drop_duplicates().itertuples(index=False, name=None))
+    return Ledger(table, net, names, Findings(tuple(checks), tuple(notes)))
+
+
+def _vet_length(study: Study, section: OrdersSection, table: Table, net: pd.DataFrame) -> None:
+    months, active = net.columns, int((net > 0).any().sum())
+    if len(months) < LEAST_MONTHS:
+        cause = f"the history is too short: {len(months)} months, and the model needs {LEAST_MONTHS}"
+        if section.as_of is not None:
+            raise study.error("orders.as_of", f"up to this month {cause}", "Choose a later month, or add history")
+        raise table.error(cause, "Add earlier months; two years or more are better", column="date")
+    if active < LEAST_MONTHS // 2:
+        cause = f"the history is too short: only {active} of its {len(months)} months have an order above zero"
+        raise table.error(cause, "Add more orders, and check that orders are positive", column="amount")
+
+
+def _length(net: pd.DataFrame) -> list[Check]:
+    count = len(net.columns)
+    if count >= SHORT_MONTHS:
+        return []
+    message = f"The ledger has {count} months, too few to tell a season from a trend or to test a forecast."
+    advice = f"Add history: {SHORT_MONTHS} months at least, and 36 or more if you can."
+    return [Check("orders.history", "warn", message, count, SHORT_MONTHS, advice)]
+
+
+def _gaps(net: pd.DataFrame) -> list[Check]:
+    """Months with no line at all, in a ledger so busy that chance would not leave one."""
+    ordering = net.notna().sum()
+    empty = ordering.index[ordering == 0]
+    if not len(empty) or ordering[ordering > 0].median() < 6:
+        return []
+    message = f"The ledger has no line at all in {len(empty)} of its months, first in {empty[0]}."
+    advice = "If an export is missing, add it. As it stands, every customer counts as not ordering then."
+    return [Check("orders.gaps", "warn", message, len(empty), 0, advice)]
+
+
+def _last_month(lines: pd.DataFrame, months: pd.PeriodIndex, lead_time: int) -> list[Check]:
+    """Whether the last month stops early, or falls far below every month of the year before."""
+    last, before = (lines[chosen] for chosen in (lines["month"] == months[-1], lines["month"].isin(months[-13:-1])))
+    reasons = []
+    if lead_time:
+        reasons.append("orders not yet delivered are missing from it")
+    final_day = last["day"].max()
+    reaching = before.groupby("month")["day"].max() > final_day
+    if len(reaching) >= 6 and reaching.all() and (before["day"] > final_day).mean() > 0.25:
+        reasons.append(f"its lines stop on day {final_day}, earlier than in any month of the year before")
+    by_month = before.groupby("month")["amount"].agg(["size", "sum"]).reindex(months[-13:-1], fill_value=0)
+    if len(last) < min(by_month["size"].min(), by_month["size"].median() / 2):
+        reasons.append(f"it has {len(last):,} lines against a usual {by_month['size'].median():,.0f}")
+    lowest, usual = by_month["sum"].min(), by_month["sum"].median()
+    if lowest > 0 and last["amount"].sum() < min(lowest * 0.75, usual * 0.6) * (lowest / usual) ** 0.5:
+        reasons.append(f"its total is {last['amount'].sum() / usual:.0%} of the usual")
+    if not reasons:
+        return []
+    message = (
+        f"The ledger's last month, {months[-1]}, looks incomplete: {'; '.join(reasons)}. The model reads that as "
+        f'a fall in orders. If it is incomplete, set as_of = "{months[-2]}".'
+    )
+    advice = f'Set orders.as_of to the last whole month. If {months[-1]} is whole, say so with as_of = "{months[-1]}".'
+    return [Check("orders.last_month", "warn", message, advice=advice)]

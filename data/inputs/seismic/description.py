@@ -1,0 +1,166 @@
+"""What was understood of the earthquake and valuation inputs, and warnings about them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.survey import Curves, Survey
+from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.study.schema import expected
+
+
+def describe(inputs: SeismicInputs) -> Findings:
+    """Notes in plain sentences, and checks on what the observations can tell."""
+    notes = [*_valuation(inputs), *(_earthquakes(inputs) if inputs.seismic else ())]
+    return sum(map(_curves, inputs.curves.values()), Findings(_money_a_year(inputs), tuple(notes)))
+
+
+def _money_a_year(inputs: SeismicInputs) -> tuple[Check, ...]:
+    """A random walk's drift and volatility that look like fractions."""
+    if (section := inputs.valuation) is None or section.process != "random-walk":
+        return ()
+    size = abs(
+        inputs.history.flows[-1] if inputs.history and section.cash_flow is None else expected(section.cash_flow or 0)
+    )
+    stated = {key: abs(expected(getattr(section, key) or 0)) for key in ("drift", "volatility")}
+    odd = [key for key, value in stated.items() if 0 < value < min(1, size / 500)]
+    message = f"valuation.{' and '.join(odd)}: read as money a year, which is tiny beside a cash flow of {size:,.6g}."
+    advice = 'If a fraction was meant, multiply it by the cash flow, or set process = "geometric".'
+    return (Check("valuation.units", "warn", message, advice=advice),) if odd else ()
+
+
+def _valuation(inputs: SeismicInputs) -> list[str]:
+    if (section := inputs.valuation) is None:
+        return []
+    notes = []
+    if history := inputs.history:
+        used = [key for key in ("cash_flow", "drift", "volatility") if getattr(section, key) is None]
+        notes.append(
+            f"The history has {len(history.flows)} years, ending in {history.months[-1]} with a free cash flow of "
+            f"{history.flows[-1]:,.6g}. It supplies {', '.join(used) or 'nothing, since the study states it all'}."
+            + " Free cash flow is operating plus investing cash flow, plus any interest paid."
+            * history.derived
+        )
+    elif section.drift is None:
+        notes.append("No drift is given, so the cash flow has none.")
+    if section.residual_value == "capitalised":
+        notes.append("The residual value is the last year's cash flow, capitalised for ever.")
+    if inputs.shaken:
+        paper = inputs.section.conventions == "paper"
+        notes.append(
+            f"Earthquake losses are {'left undiscounted, as in the paper' if paper else 'discounted'}. "
+            f"Value counts the earthquakes of {section.years} years, and none after them."
+        )
+    elif inputs.seismic:
+        notes.append("With no assets under a hazard curve or sources, the valuation holds no earthquake risk.")
+    return notes
+
+
+def _earthquakes(inputs: SeismicInputs) -> list[str]:
+    section, notes = inputs.section, list(inputs.hazard.notes if inputs.hazard else ())
+    if inputs.sources:
+        renewals = sum(source.renewal for source in inputs.sources)
+        notes.append(f"Sources: {renewals} by Brownian passage time and {len(inputs.sources) - renewals} Poisson.")
+    notes += [
+        f"{source.name} has {len(source.events)} earthquakes on record, and then {source.elapsed:.1f} quiet years."
+        for source in inputs.sources
+        if source.events is not None
+    ]
+    if not inputs.sites:
+        return notes
+    if inputs.hazard and inputs.sources:
+        notes.append("The sources' earthquakes are added to the hazard curve's, so the curve must leave them out.")
+    if inputs.hazard and section.hazard_factor == 1:
+        notes.append("The hazard curve is taken as exact. seismic.hazard_factor can make it uncertain.")
+    if inputs.sources and not any(source.intensity_sd for source in inputs.sources):
+        notes.append("The sources have no intensity_sd, so each shakes a site exactly as the table says.")
+    if inputs.stops and section.gross_profit is None:
+        notes.append("With no gross_profit, the seismic figures count repairs alone. Days stopped act on the ledger.")
+    if inputs.stops and len(section.assets) > 1 and not section.parallel:
+        notes.append("All assets are in series: production waits for the slowest. Use seismic.parallel if not.")
+    if inputs.shaken:
+        notes.append("Every earthquake meets assets that have been repaired. Aftershocks are not modelled.")
+        if section.discount_rate is None and inputs.valuation is None:
+            notes.append(f"With no discount_rate, life-cycle cost and NPV over {inputs.years} years are undiscounted.")
+    return notes
+
+
+def _curves(curves: Curves) -> Findings:
+    spec, survey, notes = curves.spec, curves.survey, []
+    if spec.means and spec.stated:
+        medians, betas = (", ".join(f"{value:.4g}" for value in part) for part in spec.stated)
+        notes.append(f"The means and SDs of {curves.name} become medians {medians} and betas {betas}.")
+    if curves.factor != 1:
+        notes.append(f"The curves {curves.name} are in {curves.scale.unit}, times {curves.factor:g} for the hazard.")
+    if survey is None or curves.table is None:
+        return Findings(notes=tuple(notes))
+    pooling = "partially pooled" if spec.pooled else "each fitted alone"
+    notes.append(
+        f"The curves {curves.name} rest on {survey.count.sum():,.0f} observations of {curves.scale}"
+        + f", in {len(curves.classes)} classes, {pooling}" * (len(curves.classes) > 1)
+        + (". The stated medians and beta are their prior." if spec.stated else ".")
+    )
+    if heading := curves.table.headings.get("intensity_sd"):
+        notes.append(_on_error(curves, heading))
+    return Findings((_separation(curves, survey), _coverage(curves, survey)), tuple(notes))
+
+
+def _on_error(curves: Curves, heading: str) -> str:
+    if curves.intensity_error == "ignore":
+        return (
+            f"The column {heading!r} is not used, so {curves.name} has fixed-intensity curves, as surveys are usually "
+            "published. Their beta includes the error in the intensities, which a hazard curve counts a second time. "
+            f'To take it out, set {curves.key}.intensity_error = "estimate".'
+        )
+    meaning = {
+        "estimate": "the SD of the true log intensity about the stated one",
+        "measurement": "the SD of the noise in the stated log intensity",
+    }
+    return (
+        f"The column {heading!r} is used as {meaning[curves.intensity_error]}, independent between buildings. "
+        f"So {curves.name} has curves against the true intensity, with a smaller beta than the fixed-intensity "
+        f'curves that are usually published. For those, set {curves.key}.intensity_error = "ignore".'
+    )
+
+
+def _separation(curves: Curves, survey: Survey) -> Check:
+    """Where no damage state overlaps another in intensity, the likelihood rises for ever as beta falls."""
+    separated = []
+    for group, name in enumerate(curves.classes or (curves.name,)):
+        rows = survey.take(survey.group == group)
+        cuts = [(rows.stated[rows.state < k], rows.stated[rows.state >= k]) for k in range(1, curves.states + 1)]
+        if not any(len(below) and len(above) and below.max() > above.min() for below, above in cuts):
+            separated.append(name)
+    return Check(
+        f"{curves.key}.separation",
+        grade(warn=bool(separated)),
+        f"The observations of {', '.join(separated)} are perfectly separated: no lighter damage was seen at stronger "
+        "shaking than heavier damage. They cannot fix beta, and the prior decides it."
+        if separated
+        else f"The damage states of {curves.name} overlap in intensity, so the data inform beta.",
+        len(separated),
+        0,
+        "Add observations near the medians, or give a catalogue curve as the prior.",
+    )
+
+
+def _coverage(curves: Curves, survey: Survey) -> Check:
+    seen = np.zeros((max(len(curves.classes), 1), curves.states + 1), dtype=bool)
+    seen[survey.group, survey.state] = True
+    gaps = [
+        f"{name}: state {', '.join(map(str, np.flatnonzero(~row)))}"
+        for name, row in zip(curves.classes or (curves.name,), seen, strict=True)
+        if not row.all()
+    ]
+    return Check(
+        f"{curves.key}.states",
+        grade(warn=bool(gaps)),
+        f"Never observed ({'; '.join(gaps)}). Those curves rest on the prior and on any other classes."
+        if gaps
+        else f"Every damage state of {curves.name} was observed.",
+        len(gaps),
+        0,
+        "Give a catalogue curve as the prior. If state 0 is missing, add the undamaged buildings: without them "
+        "the curves overstate damage.",
+    )

@@ -1,0 +1,87 @@
+"""The parameters that a study states, as numbers or beliefs, joined to the fitted ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.parameters import Drawer, Labels, Parameter, Parameters
+from firmrisk.data.study.beliefs import Belief
+from firmrisk.data.study.measures import MEASURES
+from firmrisk.data.study.schema import Section
+
+_Stated = tuple[str, Any, str, Labels | None]
+_WALK = ("cash_flow", "drift", "volatility")
+_NO_PARAMETERS = ("safety_level", "hazard_years", "loss_cv", "downtime_cv", "trigger", "exhaustion")
+
+
+def all_parameters(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+    """Every parameter. What the study states outranks a fit or a calibration."""
+    stated = list(_valuation(inputs)) + list(_seismic(inputs))
+    wanted = [f"{c.key}.{key}" for c in inputs.curves.values() if c.table for key in ("medians", "beta", "betas")]
+    wanted += [
+        f"{source.key}.{key}"
+        for source in inputs.sources
+        if source.events is not None
+        for key in ("mean_interval", "aperiodicity")
+    ]
+    wanted += ["valuation.drift", "valuation.volatility"] if inputs.history else []
+    parameters = {name: fitted[name] for name in wanted if name in fitted}
+    for name, value, block, labels in stated:
+        parameters |= drawer.given(name, value, block, labels)
+    return parameters
+
+
+def _numbers(prefix: str, section: Section, block: str, states: Labels | None = None) -> Iterator[_Stated]:
+    """Each key that holds a number or a belief, or one for each damage state."""
+    for key, value in section:
+        if isinstance(value, float | Belief) and key not in _NO_PARAMETERS:
+            yield f"{prefix}.{key}", value, block, None
+        elif states and isinstance(value, tuple):
+            yield f"{prefix}.{key}", list(value), block, states
+
+
+def _valuation(inputs: SeismicInputs) -> Iterator[_Stated]:
+    if (section := inputs.valuation) is None:
+        return
+    for name, value, block, _ in _numbers("valuation", section, "valuation settings"):
+        yield name, value, "cash flow" if name.split(".")[1] in _WALK else block, None
+    if section.cash_flow is None and inputs.history:
+        yield "valuation.cash_flow", float(inputs.history.flows[-1]), "cash flow", None
+    if section.drift is None and not inputs.history:
+        yield "valuation.drift", 0.0, "cash flow", None
+
+
+def _seismic(inputs: SeismicInputs) -> Iterator[_Stated]:
+    if (section := inputs.seismic) is None:
+        return
+    for curves in inputs.curves.values():
+        if curves.table is None and curves.spec.stated:
+            (medians, betas), block = curves.spec.stated, f"fragility of {curves.name}"
+            yield f"{curves.key}.medians", list(medians), block, curves.state_labels
+            if len(betas) == 1:
+                yield f"{curves.key}.beta", betas[0], block, None
+            else:
+                yield f"{curves.key}.betas", list(betas), block, curves.state_labels
+    for source in inputs.sources:
+        values = {"mean_interval": source.mean_interval, "aperiodicity": source.aperiodicity}
+        for key, value in (values | {"elapsed_years": source.elapsed if source.renewal else None}).items():
+            if value is not None:
+                yield f"{source.key}.{key}", value, f"recurrence of {source.name}", None
+    if not section.assets:
+        if section.hazard:
+            yield "seismic.hazard_factor", section.hazard_factor, "hazard", None
+        return
+    blocks = {"seismic.hazard_factor": "hazard", "seismic.discount_rate": "valuation settings"}
+    for name, value, block, _ in _numbers("seismic", section, "losses and downtime"):
+        yield name, value, blocks.get(name, block), None
+    for asset in section.assets:
+        key, states = f"seismic.assets.{asset.name}", inputs.curves[asset.fragility].state_labels
+        for name, value, block, labels in _numbers(key, asset, "losses and downtime", states):
+            yield name, value, "hazard" if name.endswith(".amplification") else block, labels
+        for name, event in asset.follow_on.items():
+            yield from _numbers(f"{key}.follow_on.{name}", event, "losses and downtime", states)
+    for name in ("statement", *MEASURES):
+        if part := getattr(section, name):
+            yield from _numbers(f"seismic.{name}", part, "measures" if name in MEASURES else "cash flow")

@@ -1,0 +1,237 @@
+"""Fragility curves as a study declares them, with the damage observed."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.study.intensity import HEADINGS, Scale
+from firmrisk.data.study.schema import expected
+from firmrisk.data.study.seismic import MAX_STATES, Fragility, SeismicSection
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, name_key
+from firmrisk.data.tables.aliases import heading_key
+
+MAX_CLASSES = 200
+Indices = NDArray[np.int64]
+
+_HAZUS = {"none": 0, "nodamage": 0, "no_damage": 0, "slight": 1, "moderate": 2, "extensive": 3, "complete": 4}
+_CLASS = ("building class", "taxonomy", "building type", "typology", "構造種別", "建物分類")
+_SD = ("ln pga sd", "ln pgv sd", "ln sa sd", "ln im sd", "ln intensity sd", "対数標準偏差")
+_SHARED = (
+    Column("intensity", "number", aliases=HEADINGS, above=0),
+    Column("intensity_sd", "number", required=False, aliases=_SD, at_least=0, at_most=3),
+    Column("area", "name", required=False, blank=True, aliases=("municipality", "district", "市区町村", "地区")),
+    Column("date", "date", required=False),
+)
+_SURVEY = Layout(
+    (
+        Column("damage_state", "name"),
+        Column("count", "integer", required=False, aliases=("buildings", "棟数", "件数"), at_least=0),
+        Column("class", "name", required=False, aliases=_CLASS),
+        *_SHARED,
+    ),
+    historical=True,
+)
+_COUNTS = Layout(
+    (
+        Column("trials", "integer", aliases=("analyses", "tests", "試験数", "解析数"), at_least=0),
+        Column("failures", "integer", aliases=("collapses", "exceedances", "破壊数", "倒壊数"), at_least=0),
+        Column("class", "name", required=False, aliases=(*_CLASS, "building")),
+        *_SHARED,
+    ),
+    historical=True,
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Rows of buildings that share a class, an intensity and a damage state."""
+
+    log_intensity: Array
+    """The mean of the true log intensity, given what the file states."""
+    intensity_sd: Array
+    """Its standard deviation; 0 where it is taken as exact."""
+    stated: Array
+    """The log intensity as the file states it."""
+    group: Indices
+    """The position of its class."""
+    state: Indices
+    count: Array
+    area: Indices
+    """-1 where none is given."""
+    month: Indices
+    """Since 1970; 0 where none is given."""
+
+    def take(self, rows: Any) -> Survey:
+        """The chosen rows."""
+        return Survey(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def at_fixed_intensity(self) -> Survey:
+        """The same rows, with the stated intensities taken as exact."""
+        return replace(self, log_intensity=self.stated, intensity_sd=np.zeros(len(self.count)))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One ``[seismic.fragility.NAME]``. Its intensities stay in its own unit."""
+
+    name: str
+    spec: Fragility
+    scale: Scale
+    factor: float
+    """Turns its intensities into the study's."""
+    states: int
+    classes: tuple[str, ...] = ()
+    survey: Survey | None = None
+    table: Table | None = None
+
+    @property
+    def key(self) -> str:
+        """What its parameters' and figures' names begin with."""
+        return f"seismic.fragility.{self.name}"
+
+    @property
+    def intensity_error(self) -> str:
+        """How ``intensity_sd`` is used. A column that we only recognise does not change the model unasked."""
+        if self.spec.intensity_error or self.table is None or self.spec.observations is None:
+            return self.spec.intensity_error or "ignore"
+        named = heading_key(self.table.headings.get("intensity_sd", "")).startswith("intensitysd")
+        return "estimate" if named or "intensity_sd" in self.spec.observations.columns else "ignore"
+
+    @property
+    def state_labels(self) -> dict[str, list[str]]:
+        """The axis of its damage states above none."""
+        return {"state": [str(state) for state in range(1, self.states + 1)]}
+
+    @property
+    def class_labels(self) -> dict[str, list[str]]:
+        """The axis of its classes, where it has any."""
+        return {"class": list(self.classes)} if self.classes else {}
+
+    def position(self, name: str | None) -> int | None:
+        """Where a class stands among `classes`. An asset need not name the only one."""
+        if not self.classes and self.table is not None and "class" in self.table.frame:
+            return 0  # A calibration of one set of curves serves every class of the survey.
+        if name is None:
+            return 0 if len(self.classes) < 2 else None
+        return next((at for at, each in enumerate(self.classes) if name_key(each) == name_key(name)), None)
+
+
+def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, calibration: Parameters) -> Curves:
+    """One set of curves with its observations up to ``as_of``. A calibration decides the classes and states."""
+    spec, key = section.fragility[name], f"seismic.fragility.{name}"
+    scale = Scale(spec.intensity_unit or ours.unit, spec.intensity_measure)
+    table = _table(study, name, spec.observations) if spec.observations else None
+    headed = scale.as_headed(table.headings["intensity"]) if table else scale
+    try:
+        into_own = headed.factor_to(scale)
+        scale = Scale(scale.unit, scale.measure or headed.measure)
+        factor = scale.factor_to(ours)
+    except ValueError as error:
+        remedy = "Use one measure of shaking throughout, and state its unit as seismic.intensity_unit"
+        raise study.error(key, f"its {error}", remedy) from None
+    medians = [expected(each) for each in spec.stated[0]] if spec.stated else []
+    if medians and (doubt := scale.doubt(medians[0], typical=True) or scale.doubt(medians[-1])):
+        raise study.error(f"{key}.medians", doubt, f"Set {key}.intensity_unit")
+    users = [asset for asset in section.assets if asset.fragility == name]
+    states = len(spec.stated[0]) if spec.stated else spec.states or (len(users[0].loss_ratios) if users else 0)
+    if table is None:
+        return Curves(name, spec, scale, factor, states)
+
+    frame = _rows(table)
+    if len(frame) and (doubt := headed.doubt(frame["intensity"].median(), typical=True)):
+        raise table.error(doubt, f"Set {key}.intensity_unit", column="intensity")
+    if "failures" in table.frame and states > 1:
+        cause = f"Counts of failures describe one damage state, and the study has {states} for {name}"
+        raise table.error(cause, "Give one loss ratio and one median, or a survey with damage_state")
+    named = {name_key(asset.building_class) for asset in users if asset.building_class}
+    wanted = {each for each in frame["class"].unique() if name_key(each) in named}
+    if section.as_of and "date" in table.frame:
+        frame = frame[frame["month"] <= np.datetime64(section.as_of, "M").astype(np.int64)]
+    if frame.empty and not calibration:
+        when = f" up to {section.as_of}" if section.as_of and "date" in table.frame else ""
+        raise table.error(f"There is no observation{when}", "Give some, or state medians and beta alone")
+    classes = tuple(sorted((set(frame["class"].unique()) | wanted) - {""}))
+    if len(classes) > MAX_CLASSES:
+        raise table.error(f"There are more than {MAX_CLASSES} classes", "Merge some of them", column="class")
+    if calibration:
+        states, classes = _calibrated(study, key, calibration, states)
+    else:
+        states = states or max(int(frame["state"].max()), 1)
+        for row in frame.index[frame["state"] > states]:
+            cause = f"The damage state is above {states}, the highest that the study has for {name}"
+            raise table.error(
+                cause, "Count from 0 for no damage, with a loss ratio for each above", row, "damage_state"
+            )
+    curves = Curves(name, spec, scale, factor, states, classes, None, table)
+    if calibration:
+        return curves
+    return replace(curves, survey=_survey(table, frame, classes, into_own, curves.intensity_error))
+
+
+def _table(study: Study, name: str, ref: TableRef) -> Table:
+    return study.table(f"fragility.{name}", ref, choose_layout(study.files[ref.file], ref, _SURVEY, _COUNTS))
+
+
+def _calibrated(study: Study, key: str, calibration: Parameters, states: int) -> tuple[int, tuple[str, ...]]:
+    medians = calibration.get(f"{key}.medians")
+    if medians is None or not {f"{key}.beta", f"{key}.betas"} & calibration.keys():
+        raise study.error(key, "the calibration lacks its medians or its beta", "Fit again, or state them")
+    held = len(medians.labels.get("state", ()))
+    if not held or (states and held != states):
+        raise study.error(key, f"the calibration has {held} damage states, not {states}", "Fit again")
+    return held, tuple(medians.labels.get("class", ()))
+
+
+def _rows(table: Table) -> pd.DataFrame:
+    """Either layout as rows with a ``state`` and a positive ``count``."""
+    frame = table.frame
+    month = frame["date"].to_numpy().astype("datetime64[M]").astype(np.int64) if "date" in frame else 0
+    absent = {"class": "", "area": "", "intensity_sd": 0.0, "count": 1}
+    frame = frame.assign(month=month, **{name: value for name, value in absent.items() if name not in frame})
+    if "failures" in frame:
+        for row in frame.index[frame["failures"] > frame["trials"]]:
+            raise table.error("There are more failures than trials", "Correct the counts", row, "failures")
+        survived = frame.assign(state=0, count=frame["trials"] - frame["failures"])
+        frame = pd.concat([survived, frame.assign(state=1, count=frame["failures"])])
+    else:
+        firsts = frame["damage_state"].drop_duplicates()
+        frame["state"] = frame["damage_state"].map({text: _state(table, row, text) for row, text in firsts.items()})
+    return frame[frame["count"] > 0]
+
+
+def _state(table: Table, row: int, text: str) -> int:
+    numbered = re.fullmatch(r"(?:ds?|grade)?(\d{1,2})(?:[.,]0+)?", name_key(text))
+    state = int(numbered[1]) if numbered else _HAZUS.get(name_key(text))
+    if state is None or state > MAX_STATES:
+        remedy = f"Use 0 for no damage up to at most {MAX_STATES}, or none, slight, moderate, extensive and complete"
+        raise table.error(f"{text!r} is not a damage state", remedy, row, "damage_state")
+    return state
+
+
+def _survey(table: Table, frame: pd.DataFrame, classes: tuple[str, ...], factor: float, error: str) -> Survey:
+    keys = ["class", "state", "intensity", "intensity_sd", "area", "month"]
+    frame = frame.groupby(keys, as_index=False)["count"].sum()
+    stated, count = np.log(frame["intensity"].to_numpy(float) * factor), frame["count"].to_numpy(float)
+    mean, sd = stated, frame["intensity_sd"].to_numpy(float) * (error != "ignore")
+    group = np.maximum(pd.Index(classes).get_indexer(frame["class"]), 0).astype(np.int64)
+    if error == "measurement":
+        # Regression calibration: with true log intensities normal in a class, shrink each reading to their mean.
+        mean, sd = mean.copy(), sd.copy()
+        for rows in (group == each for each in np.unique(group)):
+            centre = np.average(stated[rows], weights=count[rows])
+            spread = np.average((stated[rows] - centre) ** 2 - sd[rows] ** 2, weights=count[rows])
+            if spread <= 0:
+                cause = "The stated intensities of a class vary less than their noise alone would make them"
+                raise table.error(cause, 'Check it, or use intensity_error = "estimate"', column="intensity_sd")
+            trust = spread / (spread + sd[rows] ** 2)
+            mean[rows], sd[rows] = centre + trust * (stated[rows] - centre), sd[rows] * np.sqrt(trust)
+    area = pd.factorize(frame["area"].where(frame["area"] != ""))[0].astype(np.int64)
+    return Survey(mean, sd, stated, group, frame["state"].to_numpy(np.int64), count, area, frame["month"].to_numpy())

@@ -1,0 +1,216 @@
+"""A finished run: what `firmrisk.run` returns and `firmrisk.load` reads back."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from firmrisk.data.errors import InputError
+from firmrisk.data.runs.folders import RESULTS, restore_interrupted, write_folder
+from firmrisk.data.runs.results import Check, Figure, Meaning, Verdict, worst
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+EXHIBITS = "exhibits.json"
+POSTERIOR = "posterior.nc"
+REPORT = "report.html"
+WORKBOOK = "report.xlsx"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario's figures, and their differences from the base case's."""
+
+    figures: Mapping[str, Figure]
+    differences: Mapping[str, Figure]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The results of a command, with all that its folder holds."""
+
+    results: Mapping[str, Any]
+    """The content of ``results.json``."""
+    exhibits: Mapping[str, pd.DataFrame]
+    """The tables behind the report, by name."""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """Every other file of the folder, by its path there."""
+    folder: Path | None = None
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The base case's figures, by name."""
+        return _figures(self.results["figures"])
+
+    @property
+    def meanings(self) -> dict[str, Meaning]:
+        """The label and kind of each figure."""
+        return {name: Meaning(**meaning) for name, meaning in self.results["meanings"].items()}
+
+    @property
+    def scenarios(self) -> dict[str, Scenario]:
+        """Each scenario's figures and differences, by name."""
+        return {
+            name: Scenario(_figures(case["figures"]), _figures(case["differences"]))
+            for name, case in self.results["scenarios"].items()
+        }
+
+    @property
+    def checks(self) -> list[Check]:
+        """Every check, passed or not."""
+        return [Check(**check) for check in self.results["checks"]]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The gravest verdict of the checks."""
+        return worst(self.checks)
+
+    @property
+    def provenance(self) -> Mapping[str, Any]:
+        """Versions, the inputs' hashes, the seed, the number of paths and the time of each stage."""
+        provenance: Mapping[str, Any] = self.results["provenance"]
+        return provenance
+
+    @property
+    def posterior(self) -> xr.DataTree | None:
+        """The draws of the fitted parameters, in ArviZ's layout; ``None`` where nothing was fitted."""
+        from firmrisk.data.runs.calibration import open_tree
+
+        return open_tree(self.files[POSTERIOR]) if POSTERIOR in self.files else None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The base case's figures, one to a row."""
+        columns = [each.name for each in fields(Figure)]
+        frame = pd.DataFrame.from_dict(self.results["figures"], orient="index", columns=columns, dtype=float)
+        return frame.rename_axis("figure")
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
+        """Write the run folder, whole or not at all. ``force`` replaces an earlier run."""
+        write_folder(Path(folder), self.contents(), force=force)
+        return load(folder)
+
+    def contents(self) -> dict[str, bytes]:
+        """Every file of the folder. ``results.json`` lists the hashes of those that cannot be drawn again."""
+        files = {**self.files, EXHIBITS: json.dumps(_columns(self.exhibits), ensure_ascii=False).encode()}
+        hashes = {name: _digest(content) for name, content in files.items() if name not in (REPORT, WORKBOOK)}
+        results = json.dumps({**self.results, "files": hashes}, indent=1, ensure_ascii=False, allow_nan=False)
+        return {**files, RESULTS: f"{results}\n".encode()}
+
+    def as_stored(self) -> Run:
+        """This run with its tables as `load` would give them, so that a report is the same from either."""
+        return replace(self, exhibits=_frames(_columns(self.exhibits)))
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(float_format="{:.4g}".format)
+        return f"Run of {self.results['firm']['name']!r}, checks: {self.verdict}\n{table}"
+
+
+def _figures(stored: Mapping[str, Mapping[str, float | None]]) -> dict[str, Figure]:
+    return {name: Figure(**figure) for name, figure in stored.items()}
+
+
+def _columns(exhibits: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    return {name: plain({key: frame[key].tolist() for key in frame}) for name, frame in exhibits.items()}
+
+
+def _frames(columns: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    return {name: pd.DataFrame(table) for name, table in columns.items()}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def plain(item: Any) -> Any:
+    """``item`` in JSON's own types, with ``None`` for a number that does not exist."""
+    if isinstance(item, np.ndarray | np.generic) and not isinstance(item, np.datetime64):
+        item = item.tolist()
+    if isinstance(item, float):
+        return item if math.isfinite(item) else None
+    if item is None or isinstance(item, str | int):
+        return item
+    if is_dataclass(item) and not isinstance(item, type):
+        return plain(asdict(item))
+    if isinstance(item, Mapping):
+        return {str(key): plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(value) for value in item]
+    return None if pd.isna(item) else str(item).removesuffix(" 00:00:00")
+
+
+class _StoredFiles(Mapping[str, bytes]):
+    """A run folder's files, read when asked for and held to their recorded hashes."""
+
+    def __init__(self, folder: Path, hashes: Mapping[str, str]) -> None:
+        self._folder = folder
+        self._hashes = hashes
+        drawn = [name for name in (REPORT, WORKBOOK) if (folder / name).is_file()]
+        self._names = [name for name in hashes if name != EXHIBITS] + drawn
+
+    def read(self, name: str) -> bytes:
+        path = self._folder / name
+        if not path.resolve().is_relative_to(self._folder.resolve()) or not path.is_file():
+            raise _damaged(path, "this file is missing")
+        content = path.read_bytes()
+        if name in self._hashes and _digest(content) != self._hashes[name]:
+            raise _damaged(path, "this file has changed since the run")
+        return content
+
+    def __getitem__(self, name: str) -> bytes:
+        if name not in self._names:
+            raise KeyError(name)
+        return self.read(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"the run folder is damaged: {cause}",
+        str(path),
+        remedy="Restore it from a copy, or run the study again",
+    )
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Open a stored run."""
+    folder = Path(folder)
+    restore_interrupted(folder)
+    path = folder / RESULTS
+    if not path.is_file():
+        cause = f"this is no run folder: it has no {RESULTS}" if folder.exists() else "there is no such folder"
+        raise InputError(cause, str(folder), remedy="Name a folder that --out made")
+    try:
+        results = json.loads(path.read_bytes())
+        if results["format"] > FORMAT:
+            raise InputError(
+                f"the run has the newer format {results['format']}, and this release reads up to {FORMAT}",
+                str(path),
+                remedy="Upgrade firmrisk",
+            )
+        files = _StoredFiles(folder, results.pop("files"))
+        run = Run(results, _frames(json.loads(files.read(EXHIBITS))), files, folder)
+        _ = run.figures, run.meanings, run.scenarios, run.checks, run.provenance, results["firm"]["name"]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _damaged(path, f"it cannot be understood ({type(error).__name__}: {error})") from None
+    return run

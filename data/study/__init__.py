@@ -1,0 +1,1 @@
+"""The study file: the schema of each section, units and beliefs."""

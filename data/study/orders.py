@@ -1,0 +1,182 @@
+"""The ``[orders]`` section of a study."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
+
+from firmrisk.data import limits
+from firmrisk.data.study.schema import (
+    Fraction,
+    Given,
+    KeyProblem,
+    Money,
+    Month,
+    NonNegativeMoney,
+    PositiveMoney,
+    PositiveRate,
+    Range,
+    Rate,
+    Section,
+)
+from firmrisk.data.tables import TableRef
+
+AmountFeature = Literal["lag1", "mean3", "mean6", "mean12", "lag12", "mean11_13", "mean12_14"]
+ArrivalFeature = Literal["share_12", "share_6", "share_3", "last_month", "months_since"]
+
+MAX_LAG_MONTHS = 12
+BALANCE_SHEET = ("business_assets", "other_assets", "liabilities")
+
+_Share = Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]
+_Scale = Annotated[float, Range(above=0, at_most=100, believed=False)]
+_BelowOne = Annotated[Given, Range(at_least=0, below=1, unit="fraction")]
+
+
+class Capm(Section):
+    """``[orders.capm]``: the inputs from which the WACC is built."""
+
+    risk_free: Rate = Field(description="The risk-free rate.")
+    beta: Annotated[Given, Range(at_least=0, at_most=10)] = Field(description="The firm's equity beta.")
+    market_premium: PositiveRate = Field(description="The market's expected return above the risk-free rate.")
+    cost_of_debt: Rate = Field(description="The interest rate on the firm's debt, before tax.")
+    debt_share: Fraction = Field(description="Debt over debt plus equity.")
+
+
+class OrdersSection(Section):
+    """``[orders]``: a PD and an enterprise value from an order ledger."""
+
+    ledger: TableRef = Field(description="The orders: `date, customer, amount` and optionally `product`.")
+    as_of: Month | None = Field(
+        None, description="Month 0. Later rows of every table are ignored. Left out, the ledger's last month."
+    )
+    horizon_months: StrictInt = Field(
+        12, ge=1, le=limits.MAX_HORIZON_MONTHS, description="The months over which the PD is measured."
+    )
+    lead_time_days: StrictInt = Field(
+        0, ge=0, le=520, description="Where the ledger holds delivery dates: weekdays from order to delivery."
+    )
+    by_product: StrictBool = Field(False, description="Model each product of a customer as its own series.")
+    min_customers: StrictInt = Field(
+        9, ge=1, le=limits.MAX_CUSTOMERS, description="Model at least this many customers one by one."
+    )
+    min_share: _Share = Field(
+        0.8, description="Model customers one by one until they hold this share of the ledger and of its last year."
+    )
+
+    amounts: Literal["auto", "level", "paper"] = Field(
+        "auto",
+        description="The model of amounts: the `paper`'s log changes, log amounts that revert to a `level`, "
+        "or `auto`, which weighs the two by how they forecast the ledger's last months.",
+    )
+    amount_features: tuple[AmountFeature, ...] | Literal["loo"] = Field(
+        ("lag12", "mean12"),
+        description="The past log changes in the paper's model: any of `lag1`, `mean3`, `mean6`, `mean12`, "
+        "`lag12`, `mean11_13` and `mean12_14`. Or `loo`, which chooses up to three by cross-validation.",
+    )
+    arrival_features: tuple[ArrivalFeature, ...] | Literal["loo"] = Field(
+        ("share_12",),
+        description="What the probability of an order depends on: any of `share_12`, `share_6`, `share_3`, "
+        "`last_month` and `months_since`. Or `loo`, which chooses one by cross-validation.",
+    )
+    parameters: TableRef | None = Field(
+        None,
+        description="The paper's parameters, in place of fitting: `customer, alpha, beta_lag12, beta_mean12, "
+        "sigma, rho` and optionally `arrival_intercept, arrival_slope`.",
+    )
+    lost_customers: tuple[str, ...] = Field((), description="Customers known not to order again.")
+    find_lost_customers: StrictBool = Field(
+        True,
+        description="Also count as lost a customer whose silence is far too long for its record. With "
+        "`parameters`, such a customer only draws a warning.",
+    )
+    leaving_rate: _BelowOne = Field(
+        0.0, description="The yearly probability that a customer stops ordering without defaulting."
+    )
+
+    customers: TableRef | None = Field(
+        None, description="`customer`, with any of `rating` or `pd`, `loading`, `lgd` and `equity`."
+    )
+    unrated: str = Field("BBB", description="The rating of a customer with neither a rating nor a PD.")
+    default_counts: TableRef | None = Field(
+        None,
+        description="`rating, obligors, defaults` and optionally `year`, to fit each rating's PD. Left out, "
+        "Standard & Poor's counts for 1981 to 2000.",
+    )
+    equity_returns: TableRef | None = Field(
+        None,
+        description="To fit default loadings: `date` and a column of returns for each share or index. A "
+        "customer takes the column of its own name, or the one that its `equity` names.",
+    )
+    customer_loading: _BelowOne = Field(
+        0.5, description="The default loading of a customer with no loading and no returns."
+    )
+    customer_lgd: Fraction = Field(1.0, description="The share lost of what a defaulted customer owes.")
+
+    sales_lag: StrictInt = Field(0, ge=0, le=MAX_LAG_MONTHS, description="Months from order to payment.")
+    receivables: Annotated[float, Range(at_least=0, unit="money", believed=False)] | None = Field(
+        None, description="In place of `sales_lag`, which is then receivables over monthly orders."
+    )
+    cost_lag: StrictInt = Field(0, ge=0, le=MAX_LAG_MONTHS, description="Months from an order to its cost.")
+    variable_cost: Annotated[Given, Range(at_least=0, at_most=2, unit="fraction")] | None = Field(
+        None, description="Variable cost, as a share of orders."
+    )
+    fixed_cost: Money | None = Field(None, description="Fixed cost, a month.")
+    accounts: TableRef | None = Field(
+        None,
+        description="To fit both costs: `date, sales, costs` for each period's end, and `months` where a "
+        "period is not a year. `operating_profit` may replace `costs`.",
+    )
+    non_operating: Money = Field(0.0, description="Non-operating income, a month.")
+    tax_rate: _BelowOne = Field(description="The tax on a month's positive result.")
+    wacc: PositiveRate | None = Field(None, description="The weighted average cost of capital.")
+    capm: Capm | None = Field(None, description="In place of `wacc`: the inputs that build it.")
+
+    business_assets: PositiveMoney | None = Field(None, description="Book value of the operating business.")
+    other_assets: NonNegativeMoney | None = Field(None, description="Book value of all other assets.")
+    liabilities: NonNegativeMoney | None = Field(
+        None, description="The default barrier. The paper uses current liabilities."
+    )
+    accounts_date: Month | None = Field(None, description="The month of these three. Left out, `as_of`.")
+    balance_sheets: TableRef | None = Field(
+        None,
+        description="In place of these four keys: `date, business_assets, other_assets, liabilities`. The "
+        "latest row up to `as_of` is used.",
+    )
+
+    conventions: Literal["default", "paper"] = Field(
+        "default", description="`paper` restores the paper's way of valuing the firm and timing defaults."
+    )
+    benchmark_pd: _Share | None = Field(None, description="Your own PD for the firm, to show beside this one.")
+
+    last_month_scale: _Scale = Field(1.0, description="A stress: multiplies every order of month 0.")
+    order_scale: _Scale | dict[str, _Scale] = Field(
+        1.0, description="A stress: multiplies future orders. One number, or `{ customer = number }`."
+    )
+    downgrade: StrictInt = Field(
+        0, ge=0, le=20, description="A stress: every customer falls this many notches, as from A to A-."
+    )
+    given_default: str | None = Field(
+        None, description="A stress: the figures given that this customer defaults within the horizon."
+    )
+
+    @field_validator("amount_features", "arrival_features", "lost_customers", mode="before")
+    @classmethod
+    def _is_a_list(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str) and (given != "loo" or info.field_name == "lost_customers"):
+            raise ValueError(f'this takes a list. Write ["{given}"]')
+        if isinstance(given, list | tuple) and len(set(map(str, given))) < len(given):
+            raise ValueError("a name stands twice in this list. Remove one")
+        return given
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.accounts is None:
+            self.needs("variable_cost", "fixed_cost", because="a study without `accounts`")
+        if self.balance_sheets is None:
+            self.needs(*BALANCE_SHEET, because="a study without `balance_sheets`")
+        if self.wacc is None and self.capm is None:
+            raise KeyProblem("wacc", "this key is missing", "Give wacc, or an [orders.capm] table")
+        if self.parameters is not None and self.amounts == "level":
+            raise KeyProblem("amounts", "`parameters` gives the paper's model, not this one", "Remove one of them")
+        return self

@@ -1,0 +1,130 @@
+"""A whole study, validated: every section in one object, and faults in the words of its author."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+from pydantic_core import ErrorDetails
+
+from firmrisk.data.errors import InputError
+from firmrisk.data.study.market import CarbonSection, MarketSection
+from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.schema import KeyProblem, Section
+from firmrisk.data.study.seismic import SeismicSection
+from firmrisk.data.study.settings import FirmSection, RunSection, Thresholds
+from firmrisk.data.study.valuation import ValuationSection
+from firmrisk.data.tables import TableRef
+
+FORMAT = 1
+MODEL_SECTIONS = ("orders", "market", "seismic", "valuation")
+
+
+class Sections(Section):
+    """One case of a study: the base, or a scenario laid over it."""
+
+    format: int = Field(FORMAT, description="The version of the study format.")
+    firm: FirmSection
+    run: RunSection = Field(default_factory=RunSection)
+    checks: Thresholds = Field(default_factory=Thresholds)
+    orders: OrdersSection | None = None
+    market: MarketSection | None = None
+    carbon: CarbonSection | None = None
+    seismic: SeismicSection | None = None
+    valuation: ValuationSection | None = None
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @field_validator("format")
+    @classmethod
+    def _is_readable(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this release reads format {FORMAT}, not {version}. Upgrade firmrisk to read it")
+        return version
+
+    @model_validator(mode="after")
+    def _has_a_model(self) -> Self:
+        if all(getattr(self, name) is None for name in MODEL_SECTIONS):
+            choices = ", ".join(f"[{name}]" for name in MODEL_SECTIONS)
+            raise ValueError(f"the study has no model. Add one of {choices}")
+        return self
+
+
+def validate_sections(document: Mapping[str, Any], file: str, prefix: str = "") -> Sections:
+    """Validate a study's keys. ``prefix`` places them within the file, as a scenario's are."""
+    try:
+        money = FirmSection.model_validate({"name": "-", "money": document["firm"]["money"]}).money
+    except (KeyError, TypeError, ValidationError):
+        money = None  # The whole validation below names the fault.
+    try:
+        return Sections.model_validate(document, context={"money": money})
+    except ValidationError as error:
+        # Where a value fits no member of a union, the deepest complaint is the one that knows most.
+        first = _path(error.errors()[0], document)
+        rivals = [e for e in error.errors() if _path(e, document)[: len(first)] == first]
+        detail = max(rivals, key=lambda e: (len(_path(e, document)), e["type"] == "value_error"))
+        key = prefix + "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in _path(detail, document))
+        cause, remedy = _explain(detail)
+        raise InputError(cause, file, f"key {key.lstrip('.')}" if key else "", remedy) from None
+
+
+def _path(detail: ErrorDetails, document: Any) -> list[str | int]:
+    """The error's location, less the names that pydantic gives to the members of a union."""
+    path: list[str | int] = []
+    for step in detail["loc"]:
+        if (isinstance(document, Mapping) and step in document) or (
+            isinstance(document, list) and isinstance(step, int)
+        ):
+            path.append(step)
+            document = document[step]  # type: ignore[index]
+    problem = detail.get("ctx", {}).get("error")
+    if isinstance(problem, KeyProblem):
+        path.append(problem.key)
+    elif detail["type"] == "missing":
+        path.append(detail["loc"][-1])
+    return path
+
+
+def _explain(detail: ErrorDetails) -> tuple[str, str]:
+    problem = detail.get("ctx", {}).get("error")
+    if isinstance(problem, KeyProblem | InputError):
+        return problem.cause, problem.remedy
+    if isinstance(problem, ValueError):
+        return str(problem), ""
+    if detail["type"] == "missing":
+        return "this key is missing", "Add it"
+    if detail["type"] == "extra_forbidden":
+        return "this key is unknown", "Remove it, or correct its name"
+    if detail["type"] in ("model_type", "dict_type"):
+        return f"{detail['input']!r} is not a table of keys", "Write it as a [section] or in { braces }"
+    return f"{detail['input']!r} is not allowed", detail["msg"].replace("Input should", "The value should")
+
+
+def _walk(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    yield key, value
+    if isinstance(value, Section):
+        for name, item in value:
+            if not (isinstance(value, Sections) and name == "scenarios"):
+                yield from _walk(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _walk(item, f"{key}.{name}")
+    elif isinstance(value, list | tuple):
+        for position, item in enumerate(value, 1):
+            yield from _walk(item, f"{key}.{getattr(item, 'name', None) or position}")
+
+
+def table_refs(sections: Sections) -> dict[str, TableRef]:
+    """Every table that the study names, by its key."""
+    return {key: value for key, value in _walk(sections, "") if isinstance(value, TableRef)}
+
+
+def defaults_used(sections: Sections) -> dict[str, Any]:
+    """The keys that the study leaves out and that have a default, with that default."""
+    return {
+        f"{key}.{name}": value
+        for key, section in _walk(sections, "")
+        if key and isinstance(section, Section)
+        for name, value in section
+        if name not in section.model_fields_set and not isinstance(value, BaseModel) and value not in (None, (), [], {})
+    }

@@ -1,0 +1,208 @@
+"""A study: its validated keys, its scenarios, and the bytes of every table that it names."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from firmrisk.data import limits
+from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.study.documents import Document, map_values, overlay
+from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
+from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
+
+_STRING_OR_WIDE_SPACE = re.compile(  # No-break and full-width spaces count as spaces, except inside quotes.
+    r"(#[^\n]*|\"{3}.*?\"{3}|'{3}.*?'{3}|\"(?:\\.|[^\"\\\n])*\"|'[^'\n]*')|[\u00a0\u3000]", re.DOTALL
+)
+SHARED_BY_SCENARIOS = ("format", "firm", "run", "checks", "scenarios")
+
+
+@dataclass(frozen=True)
+class Study:
+    """One case of a study. It holds its tables' bytes, so it needs no disk and can be sent to a worker."""
+
+    file: str
+    document: Document
+    sections: Sections
+    files: Mapping[str, bytes] = field(repr=False)
+    prefix: str = ""
+    """Where its keys stand in the file: empty for the base case, ``scenarios.NAME`` for a scenario."""
+    overrides: Document = field(default_factory=dict, repr=False, compare=False)
+    """The keys that a scenario states itself."""
+    tables: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
+    """The tables read so far, by name, for `check` and the report to describe."""
+    _cache: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
+
+    def table(self, name: str, ref: TableRef, layout: Layout) -> Table:
+        """Read a table, once. ``name`` is what `check` calls it. Callers must not change its frame."""
+        key = repr((ref, layout))
+        if key not in self._cache:
+            self._cache[key] = read_table(self.files[ref.file], ref, layout, self.sections.firm.money)
+        self.tables[name] = self._cache[key]
+        return self._cache[key]
+
+    def error(self, key: str, cause: str, remedy: str) -> InputError:
+        """An error about one key, such as ``orders.as_of``."""
+        scenario = f" (in {self.prefix})" if self.prefix else ""
+        return InputError(cause, self.file, f"key {key}{scenario}", remedy)
+
+    def changed(self, changes: Document, prefix: str | None = None) -> Study:
+        """This study with some keys overridden; ``None`` removes one."""
+        document = overlay(self.document, changes)
+        prefix = self.prefix if prefix is None else prefix
+        sections = validate_sections(document, self.file, prefix)
+        return Study(self.file, document, sections, self.files, prefix, self.overrides, _cache=self._cache)
+
+    def scenarios(self) -> dict[str, Study]:
+        """Each scenario as a study of its own."""
+        cases = {}
+        for name, changes in self.sections.scenarios.items():
+            for key in set(changes) & set(SHARED_BY_SCENARIOS):
+                raise self.error(
+                    f"scenarios.{name}.{key}",
+                    f"a scenario shares [{key}] with the base case",
+                    "Remove it, or run a separate study",
+                )
+            cases[name] = replace(self.changed({**changes, "scenarios": None}, f"scenarios.{name}"), overrides=changes)
+        return cases
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of each table, by the name that the study gives it."""
+        return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+
+    def fingerprint(self) -> str:
+        """A hash of its keys and of its tables' content."""
+        identity = json.dumps([self.document, self.digests()], sort_keys=True, default=str)
+        return hashlib.sha256(identity.encode()).hexdigest()
+
+    def relocated(self, folder: str) -> Study:
+        """This study with all its tables moved into ``folder``, each under a plain name of its own."""
+        moves: dict[str, str] = {}
+        for name in self.files:
+            plain = PureWindowsPath(name).name
+            while f"{folder}/{plain}".casefold() in map(str.casefold, moves.values()):
+                plain = f"_{plain}"
+            moves[name] = f"{folder}/{plain}"
+
+        def move(key: str, value: Any) -> Any:
+            return moves.get(value, value) if isinstance(value, str) and key != "name" else value
+
+        files = {moves[name]: content for name, content in self.files.items()}
+        return build_study(map_values(self.document, move), self.file, files.__getitem__)
+
+    def stored(self) -> dict[str, bytes]:
+        """The files that repeat this study from any folder: ``study.toml`` and its tables."""
+        copy = self.relocated("inputs")
+        return {"study.toml": tomli_w.dumps({"format": FORMAT, **copy.document}).encode(), **copy.files}
+
+
+StudyLike = str | os.PathLike[str] | Document | Study
+
+
+def open_study(source: StudyLike) -> Study:
+    """A study from its file, or from a dict of the same keys in which a DataFrame may stand for a table."""
+    if isinstance(source, Study):
+        return source
+    if isinstance(source, Mapping):
+        return _from_code(source)
+    path = Path(source)
+    if path.is_dir():
+        path /= "study.toml"
+    return build_study(parse_document(read_file(path), str(path)), str(path), beside(path.parent))
+
+
+def parse_document(content: bytes, file: str) -> dict[str, Any]:
+    """A study file's keys, not yet validated."""
+    text = decode_text(content, file).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(_STRING_OR_WIDE_SPACE.sub(lambda found: found[1] or " ", text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"this is not valid TOML: {error}",
+            file,
+            remedy="Put text in straight quotes, write numbers without commas, and use / in paths",
+        ) from None
+
+
+def beside(folder: Path) -> Callable[[str], bytes]:
+    """Reads a table by its path from ``folder``, written with either kind of slash."""
+    return lambda name: read_file(folder / name.replace("\\", "/"))
+
+
+def read_file(path: Path) -> bytes:
+    """A file's bytes, or an error that says why they cannot be had."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a file", str(path), remedy="Name a file")
+        if (size := path.stat().st_size) > limits.MAX_FILE_BYTES:
+            raise InputError(
+                f"the file has {size:,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}",
+                str(path),
+                remedy="Keep only the rows and columns that the study needs",
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        siblings = sorted(entry.name for entry in path.parent.glob("*"))
+        guess = suggest(path.name, siblings)
+        remedy = guess if guess.startswith("Did") else "Correct the path"
+        raise InputError("there is no such file", str(path), remedy=remedy) from None
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error.strerror})", str(path), remedy="Check its access") from None
+
+
+def build_study(document: Document, file: str, fetch: Callable[[str], bytes]) -> Study:
+    """Validate a study with its scenarios, and ``fetch`` every table that they name."""
+    files: dict[str, bytes] = {}
+    study = Study(file, document, validate_sections(document, file), files)
+    for case in (study, *study.scenarios().values()):
+        for key, ref in table_refs(case.sections).items():
+            if ref.file not in files:
+                try:
+                    files[ref.file] = fetch(ref.file)
+                except InputError as error:
+                    raise case.error(key, f"{error.file}: {error.cause}", error.remedy) from None
+    return study
+
+
+def _from_code(document: Document) -> Study:
+    frames: dict[str, bytes] = {}
+
+    def plain(key: str, value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            name = f"{key}.parquet"
+            while name in frames:
+                name = f"_{name}"
+            frames[name] = frame_bytes(value)
+            return name
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        return str(value) if isinstance(value, os.PathLike | pd.Period) else value
+
+    return build_study(map_values(document, plain), "study", lambda name: frames.get(name) or beside(Path())(name))
+
+
+def frame_bytes(frame: pd.DataFrame) -> bytes:
+    """A DataFrame as Parquet, so that it is read, hashed and stored like any other table."""
+    keeps_index = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    flat = frame.rename_axis(index="date") if keeps_index and not any(frame.index.names) else frame
+    flat = flat.reset_index(drop=not keeps_index).rename(columns=str)
+    if flat.columns.has_duplicates:
+        name = flat.columns[flat.columns.duplicated()][0]
+        raise InputError("two columns have this name", "DataFrame", f"column {name}", "Rename one of them")
+    loose = [
+        name
+        for name, dtype in flat.dtypes.items()
+        if pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.PeriodDtype | pd.CategoricalDtype)
+    ]
+    return bytes(flat.astype(dict.fromkeys(loose, "string")).to_parquet(index=False))
