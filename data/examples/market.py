@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from firmrisk.data.inputs.market import merton
 from firmrisk.data.tables import write_csv
 
 ASSET_VOLATILITY, ASSET_DRIFT, HORIZON_YEARS = 0.12, 0.04, 5
@@ -88,7 +88,9 @@ def _history(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     for day in range(len(days) - 1, 0, -1):  # Back from today. What is borrowed is added to the assets.
         assets[day - 1] = (assets[day] - debt[day] + debt[day - 1]) / np.exp(returns[day])
     strike = debt * np.exp(-rate * HORIZON_YEARS)
-    equity = strike * np.exp(merton.call(np.log(assets / strike), ASSET_VOLATILITY * np.sqrt(HORIZON_YEARS))[0])
+    spread = ASSET_VOLATILITY * np.sqrt(HORIZON_YEARS)
+    d2 = np.log(assets / strike) / spread - spread / 2
+    equity = assets * ndtr(d2 + spread) - strike * ndtr(d2)
     return (
         pd.DataFrame({"date": days.strftime("%Y-%m-%d"), "equity": equity.round().astype(int), "rate": rate}),
         pd.DataFrame({"date": quarters.strftime("%Y-%m-%d"), "debt": balances.astype(int)}),

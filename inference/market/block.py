@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.market import latent
 from firmrisk.data.inputs.market.inputs import DRIFT, NOISE, VOLATILITY
 from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array, Parameter, fitted, spread_over
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.inference.block import Block, Draws
 from firmrisk.inference.market import likelihood
+from firmrisk.simulate.market import latent
 
 # No prior is scaled to the data, so no later price can reach an earlier month through one.
 VOLATILITY_PRIOR = (math.log(0.12), 1.25)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.inputs.market import latent
 from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.market.block import AssetBlock
+from firmrisk.simulate.market import latent
 
 FOLDS = 4
 FEWEST_DAYS = 80

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from firmrisk.data.inputs.market.latent import Dynamics, implied, kalman
 from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.market.latent import Dynamics, implied, kalman
 
 _STENCIL = 8
 _POWERS = np.arange(_STENCIL, dtype=np.float64)

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.inputs.market.latent import Dynamics, forecasts
 from firmrisk.data.inputs.market.series import History
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.simulate.market.latent import Dynamics, forecasts
 
 RECENT_DAYS = 60
 FEWEST_FOR_TESTS = 50

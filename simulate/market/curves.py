@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.market import latent
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.figures import band
+from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.position import Draws, Position, dynamics
 

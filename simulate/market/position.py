@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import elementwise
 from scipy.special import log_ndtr
 
-from firmrisk.data.inputs.market import latent, merton
 from firmrisk.data.inputs.market.inputs import DRIFT, NOISE, NOISE_TODAY, VOLATILITY, MarketInputs
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.schema import expected
+from firmrisk.simulate.market import latent, merton
 
 Draws = Mapping[str, Array]
 

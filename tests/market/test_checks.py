@@ -7,10 +7,10 @@ import pytest
 from scipy.signal import lfilter
 from support.market import by_name, history, prices, read
 
-from firmrisk.data.inputs.market.latent import Dynamics
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.market.forecasts import crps
 from firmrisk.inference.market.residuals import examine
+from firmrisk.simulate.market.latent import Dynamics
 
 DAYS = 750
 TRUTH = Dynamics(np.array([0.2]), np.array([0.05]), np.zeros(1))

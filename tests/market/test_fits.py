@@ -12,11 +12,11 @@ from scipy import stats
 from support.market import PAPER, by_name, figures, figures_of, fit, history, prices, read, real_series, study
 
 import firmrisk
-from firmrisk.data.inputs.market import latent
 from firmrisk.data.progress import Clock
 from firmrisk.inference.market.block import SHARPE_SD, VOLATILITY_PRIOR, AssetBlock
 from firmrisk.inference.sampler import sample
 from firmrisk.models.market import MODEL
+from firmrisk.simulate.market import latent
 from firmrisk.workflows.cases import owned_by
 from firmrisk.workflows.replications import calibration_test
 

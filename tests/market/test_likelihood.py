@@ -9,9 +9,9 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 from support.market import black_scholes, history, prices, read, real_series
 
-from firmrisk.data.inputs.market import latent
 from firmrisk.inference.market.block import AssetBlock
 from firmrisk.inference.market.likelihood import maximum_likelihood
+from firmrisk.simulate.market import latent
 
 
 def dynamics(volatility, drift=0.05, noise=0.0, count=1):

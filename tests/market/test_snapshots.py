@@ -10,7 +10,7 @@ from scipy.stats import norm
 from support.market import PAPER, black_scholes, figures, study
 
 import firmrisk
-from firmrisk.data.inputs.market import merton
+from firmrisk.simulate.market import merton
 
 pytestmark = pytest.mark.filterwarnings("error")
 
