@@ -3,21 +3,38 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.parameters import Parameters, stream
 from firmrisk.data.runs.calibration import read_draws
+from firmrisk.data.runs.results import Findings
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
 from firmrisk.data.study.study import Study, build_study, parse_document
 from firmrisk.data.tables import name_key
+from firmrisk.inference.evidence.new_rows import NewRows, judge_new_rows
 from firmrisk.models import models_of
 from firmrisk.models.base import Role
-from firmrisk.workflows.cases import Case, read_case
+from firmrisk.workflows.cases import Case, owned_by, read_case
+
+
+@runtime_checkable
+class PredictsNewRows(Protocol):
+    """A model whose fitted parameters can be tested on rows that they have not seen."""
+
+    def new_rows(self, old: Any, new: Any, parameters: Parameters, rng: np.random.Generator) -> Sequence[NewRows]:
+        """One entry for each table that the old calibration was fitted to.
+
+        ``old`` are the old run's inputs. ``new`` are the new study's, read with the old calibration in place of a
+        fit. ``parameters`` are the old calibration's for ``new``; those of a point calibration have one draw.
+        """
 
 
 def incumbent_case(old: Run, new: Study) -> Case:
@@ -41,6 +58,18 @@ def incumbent_case(old: Run, new: Study) -> Case:
             cause = f"this run is of another {what}: it has {before!r}, and {new.file} has {after!r}"
             raise InputError(cause, place, remedy=remedy)
     return read_case(study, read_draws(files[POSTERIOR], POSTERIOR) if POSTERIOR in files else None)
+
+
+def score_new_rows(old: Case, new: Study) -> Findings:
+    """Test the fitted parameters of ``old`` on the rows that only ``new`` has."""
+    scored = read_case(new, old.fitted).with_fitted(old.fitted)
+    run = new.sections.run
+    tables: list[NewRows] = []
+    for model, inputs in scored.models():
+        if isinstance(model, PredictsNewRows) and owned_by(model, old.fitted):
+            rng = stream(run.seed, model.name, "new rows")
+            tables += model.new_rows(old.inputs[model.name], inputs, scored.parameters, rng)
+    return judge_new_rows(tables, run.interval, new.sections.checks.incumbent_p)
 
 
 @dataclass(frozen=True)
