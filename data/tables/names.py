@@ -26,6 +26,8 @@ def read_text(cells: Cells) -> Parsed:
     is_name = cells.column.kind == "name"
 
     def read(text: str) -> str:
+        if not text and cells.column.blank_as:
+            return cells.column.blank_as
         if not text:
             check_blank(cells.column, text)
         if text in _SPREADSHEET_ERRORS and is_name:

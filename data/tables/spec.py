@@ -82,6 +82,7 @@ class Column:
 
     A column that is not `required` may be absent. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
+    With `blank_as`, an empty cell of text takes that name.
     With `month_end`, a month alone stands for its last day and not its first.
     With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
     """
@@ -93,6 +94,7 @@ class Column:
     aliases: Sequence[str] = ()
     _: KW_ONLY
     skip_blank: bool = False
+    blank_as: str = ""
     month_end: bool = False
     repeats: bool = False
     above: float | None = None

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from firmrisk.data.parameters import Array
 
 REST = "(the rest)"
+UNNAMED = "(no customer)"
+"""Lines that name no customer, such as counter sales. They are many buyers, so never modelled as one."""
 MOST_REST_PRODUCTS = 12
 """With more products than this among the smaller customers, their rest is not split by product."""
 
@@ -87,7 +89,7 @@ def largest(net: pd.DataFrame, min_customers: int, min_share: float) -> list[tup
     More are added until they hold that share of the last 12 months too, for a large newcomer can default.
     """
     orders = net.clip(lower=0).fillna(0)
-    orders = orders[orders.sum(axis=1) > 0]
+    orders = orders[(orders.sum(axis=1) > 0) & (orders.index.get_level_values("customer") != UNNAMED)]
     totals, recent = orders.sum(axis=1).to_numpy(), orders.iloc[:, -12:].sum(axis=1).to_numpy()
     wanted = min_share * (1 - 1e-12)
     customers = np.cumsum(~orders.index.get_level_values("customer").duplicated())

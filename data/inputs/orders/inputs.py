@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data import limits
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
-from firmrisk.data.inputs.orders.book import REST, Book, label_of, largest, make_book
+from firmrisk.data.inputs.orders.book import REST, UNNAMED, Book, label_of, largest, make_book
 from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
 from firmrisk.data.inputs.orders.customers import Credit, read_credit
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
@@ -137,6 +137,7 @@ def _hidden_in_rest(ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> Findin
     """A warning where one customer in the summed rest has become large."""
     recent = ledger.net.iloc[:, -6:].clip(lower=0).sum(axis=1)
     shares = recent[~recent.index.isin(chosen)].groupby("customer").sum() / (recent.sum() or 1)
+    shares = shares.drop(UNNAMED, errors="ignore")
     if not (shares > MOST_IN_REST).any():
         return Findings()
     message = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import REST, net_by_month
+from firmrisk.data.inputs.orders.book import REST, UNNAMED, net_by_month
 from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
@@ -16,7 +16,13 @@ from firmrisk.data.tables import Column, Layout, Table
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
 SHORT_MONTHS = 24
-COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True), Column("amount", "money"))
+MOST_IDLE_MONTHS = 12
+"""An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
+COLUMNS = (
+    Column("date", "date"),
+    Column("customer", "name", repeats=True, blank_as=UNNAMED),
+    Column("amount", "money"),
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
             first += 1
 
     as_of = last if section.as_of is None else pd.Period(section.as_of, "M")
-    if not first <= as_of <= last and section.as_of is not None:
+    if not first <= as_of <= last + MOST_IDLE_MONTHS and section.as_of is not None:
         cause = f"{as_of} is outside the ledger, which runs from {first} to {last}"
         raise study.error("orders.as_of", cause, "Choose a month within it")
     months = pd.period_range(first, as_of, freq="M")
@@ -76,7 +82,13 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
         f"In {cancelled:,} of {int(net.notna().to_numpy().sum()):,} customer-months the lines net to zero or less"
         + (f" (in all {net[net <= 0].sum().sum():,.6g}). Such a month has no order." if cancelled else ".")
     )
-    checks = [*_length(net), *_gaps(net)]
+    unnamed = used["amount"][used["customer"] == UNNAMED]
+    if len(unnamed):
+        notes.append(
+            f"{len(unnamed):,} lines, which total {unnamed.sum():,.6g}, name no customer. They count among the "
+            "small customers, as counter sales would."
+        )
+    checks = [*_length(net), *_gaps(net.loc[:, :last]), *_idle_months(last, as_of)]
     if section.as_of is None:
         checks += _last_month(used, months, section.lead_time_days)
     names = tuple(lines[["customer", "product"]].drop_duplicates().itertuples(index=False, name=None))
@@ -113,6 +125,19 @@ def _gaps(net: pd.DataFrame) -> list[Check]:
     message = f"The ledger has no line at all in {len(empty)} of its months, first in {empty[0]}."
     advice = "If an export is missing, add it. As it stands, every customer counts as not ordering then."
     return [Check("orders.gaps", "warn", message, len(empty), 0, advice)]
+
+
+def _idle_months(last: pd.Period, as_of: pd.Period) -> list[Check]:
+    """The months between the ledger's last line and ``as_of``, which count as months with no orders."""
+    if as_of <= last:
+        return []
+    count = (as_of - last).n
+    message = (
+        f"The ledger's last sale is in {last}, and as_of is {as_of}. The months since, {count} in all, count as "
+        "months with no orders."
+    )
+    advice = f'If the export merely ends early, add the later sales, or set as_of = "{last}".'
+    return [Check("orders.no_recent_sales", "warn", message, count, 0, advice)]
 
 
 def _last_month(lines: pd.DataFrame, months: pd.PeriodIndex, lead_time: int) -> list[Check]:
