@@ -154,9 +154,9 @@ def _say(text: str, *, err: bool = False) -> None:
 
 
 def _finish(result: firmrisk.Run) -> None:
-    from firmrisk.reports.terminal import summary
+    from firmrisk.reports.announcement import announcement
 
-    _say(summary(result))
+    _say(announcement(result))
     if result.verdict == "fail":
         raise typer.Exit(CHECK_FAILED)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid, percent
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
 
 CHARTED_GRADES = 24
 _COUNTS: Any = {
@@ -39,14 +39,17 @@ def sections(run: Run) -> list[Section]:
     overall = [[run.meanings[name].label, number(figures[name].mean)] for name in list(figures)[:3]]
     items: list[Item] = [
         grid(grades, columns, "A small p-value says that the PD is too low. One near 1 says that it is too high."),
-        _by_grade(grades.head(CHARTED_GRADES)),
+        chart("backtest.by_grade", _by_grade, grades.head(CHARTED_GRADES)),
         Grid(["Score", "Value"], overall, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect."),
     ]
     periods = run.exhibits.get("backtest_periods")
     by_period: list[Item] = []
     if periods is not None:
         table = grid(periods, {"period": "Period", "grade": "Grade", **_COUNTS}, "Each period's test.", folded=True)
-        by_period = [_by_period(periods, list(grades["grade"].head(CHARTED_GRADES))), table]
+        by_period = [
+            chart("backtest.by_period", _by_period, periods, list(grades["grade"].head(CHARTED_GRADES))),
+            table,
+        ]
     limits = [
         "A grade's PD is the mean over its obligors, and its periods are pooled.",
         "The Jeffreys and binomial tests take defaults to be independent, so they are strict in bad years.",
@@ -60,7 +63,7 @@ def sections(run: Run) -> list[Section]:
     ]
 
 
-def _by_grade(grades: pd.DataFrame) -> Chart:
+def _by_grade(grades: pd.DataFrame) -> Drawing:
     axes = charts.canvas("PD and observed default rate", wide=True)
     places = range(len(grades))
     axes.vlines(places, grades["rate_lower"], grades["rate_upper"], color=charts.BLUE, label="90% Jeffreys interval")
@@ -73,7 +76,7 @@ def _by_grade(grades: pd.DataFrame) -> Chart:
     return charts.finish(axes, "A PD below its grade's interval is too low for the defaults seen.")
 
 
-def _by_period(periods: pd.DataFrame, grades: list[str]) -> Chart:
+def _by_period(periods: pd.DataFrame, grades: list[str]) -> Drawing:
     names = list(dict.fromkeys(periods["period"]))
     panels = charts.panels(len(grades))
     for axes, name in zip(panels, grades, strict=True):

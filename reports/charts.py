@@ -1,7 +1,7 @@
 """Matplotlib charts as inline SVG, in one style.
 
 Text stays text: the browser sets it, so Japanese names need no font here, and ``$`` starts no formula.
-Draw inside `style`, which `documents` holds open.
+Draw inside `style`, as `render` does.
 """
 
 from __future__ import annotations
@@ -22,12 +22,12 @@ from matplotlib.figure import Figure
 from firmrisk.data.runs.results import Kind
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Chart
+from firmrisk.reports.page import Chart, Drawing, chart
 
 BLUE, ORANGE, RED, GREEN, PURPLE, GREY = "#1f5f9e", "#d9822b", "#b3261e", "#2e7d4f", "#7a4fa3", "#5f6b76"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 
-_LOCK = threading.Lock()  # Matplotlib's settings are shared between threads.
+_LOCK = threading.RLock()  # Matplotlib's settings are shared between threads.
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "firmrisk",
@@ -57,9 +57,22 @@ def style() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """A figure that keeps the report's look wherever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with style():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
     """The axes of a new chart."""
-    axes = Figure(figsize=(10 if wide else 5, height), layout="constrained").subplots()
+    axes = StyledFigure(figsize=(10 if wide else 5, height), layout="constrained").subplots()
     axes.set_title(title)
     return axes
 
@@ -67,16 +80,28 @@ def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
 def panels(count: int, columns: int = 3, height: float = 1.9) -> list[Any]:
     """The axes of a new wide chart of small multiples."""
     rows = -(-count // columns)
-    figure = Figure(figsize=(10, height * rows), layout="constrained")
+    figure = StyledFigure(figsize=(10, height * rows), layout="constrained")
     return [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
 
 
-def finish(axes: Any, caption: str) -> Chart:
-    """The chart that ``axes`` belongs to."""
+def render(item: Chart) -> Drawing:
+    """Draw a chart in the report's look."""
+    with style():
+        return item.draw()
+
+
+def finish(axes: Any, caption: str) -> Drawing:
+    """The drawing that ``axes`` belongs to."""
+    return Drawing(axes.figure, caption)
+
+
+def svg(figure: Figure) -> str:
+    """A figure as an element of an HTML page."""
     buffer = io.StringIO()
-    axes.figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = buffer.getvalue()
-    return Chart(svg[svg.index("<svg") :], caption, wide=axes.figure.get_figwidth() > 6)
+    with style():
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    text = buffer.getvalue()
+    return text[text.index("<svg") :]
 
 
 def _tick(value: float, kind: Kind) -> str:
@@ -129,7 +154,12 @@ def posterior_chart(run: Run, name: str) -> list[Chart]:
     quantiles = run.exhibits.get("headline_quantiles")
     if quantiles is None or name not in quantiles:
         return []
-    figure, meaning, values = run.figures[name], run.meanings[name], quantiles[name].to_numpy(float)
+    return [chart(name, histogram, run, name, quantiles[name].to_numpy(float))]
+
+
+def histogram(run: Run, name: str, values: np.ndarray) -> Drawing:
+    """The spread of a figure's ``values``, with its interval, its estimate and its plug-in value."""
+    figure, meaning = run.figures[name], run.meanings[name]
     positive = values[values > 0]
     log = values.min() >= 0 and len(positive) > 50 and np.quantile(positive, 0.95) > 20 * np.quantile(positive, 0.05)
     low, high = np.quantile(positive if log else values, [0.005, 0.995])
@@ -156,4 +186,4 @@ def posterior_chart(run: Run, name: str) -> list[Chart]:
         "What the figure could be, given what is not known about the parameters. The plug-in value uses their "
         f"point estimates alone. {outside:.0%} of the draws lie beyond the bars."
     )
-    return [finish(axes, caption)]
+    return finish(axes, caption)

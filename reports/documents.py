@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from importlib import import_module, resources
-from typing import get_args
+from importlib import resources
 
 from jinja2 import Environment, StrictUndefined
 
 from firmrisk.data.runs.run import REPORT, WORKBOOK, Run
 from firmrisk.data.text import printable
-from firmrisk.reports import appendix, charts, opening, overview
-from firmrisk.reports.page import Bullets, Chart, Grid, Place, Section
+from firmrisk.reports import charts, opening, outline
+from firmrisk.reports.page import Bullets, Chart, Grid
 from firmrisk.reports.workbook import workbook
 
 _NUMERIC = re.compile(r"(up to |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\))?|–")
@@ -20,16 +19,6 @@ _NUMERIC = re.compile(r"(up to |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\)
 def documents(run: Run) -> dict[str, bytes]:
     """The files that are drawn from a run, by name."""
     return {REPORT: html(run).encode(), WORKBOOK: workbook(run)}
-
-
-def _sections(run: Run) -> list[Section]:
-    """Each model, and each command but ``run``, has a module here that gives its sections."""
-    command = run.results["command"]
-    names = [*run.results["models"], *([] if command == "run" else [command])]
-    with charts.style():
-        found = [section for name in names for section in import_module(f"firmrisk.reports.{name}").sections(run)]
-        found += overview.sections(run) + appendix.sections(run)
-    return sorted((each for each in found if each.items), key=lambda each: get_args(Place).index(each.place))
 
 
 def _numeric_columns(table: Grid) -> list[bool]:
@@ -45,9 +34,10 @@ def html(run: Run) -> str:
         kind.__name__.lower(): lambda item, kind=kind: isinstance(item, kind) for kind in (Chart, Grid, Bullets)
     }
     environment.filters["numeric_columns"] = _numeric_columns
+    environment.filters |= {"render": charts.render, "svg": charts.svg}
     page = environment.from_string((folder / "report.html").read_text("utf-8")).render(
         opening=opening.opening(run),
-        sections=_sections(run),
+        sections=outline.sections(run),
         style=(folder / "report.css").read_text("utf-8"),
     )
     return printable(page)

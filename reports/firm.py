@@ -9,7 +9,7 @@ from firmrisk.data.inputs.firm import WORDS
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.page import Chart, Grid, Item, Section
+from firmrisk.reports.page import Chart, Drawing, Grid, Item, Section, chart
 
 _COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}
 _SPAN = {
@@ -45,6 +45,10 @@ def _shares(run: Run, risks: list[str]) -> list[Chart]:
     found = np.array([(each.mean, each.lower, each.upper) if each else (None,) * 3 for each in figures], float)
     if np.isnan(found).any():
         return []
+    return [chart("firm.pd_shares", _draw_shares, run, risks, found)]
+
+
+def _draw_shares(run: Run, risks: list[str], found: np.ndarray) -> Drawing:
     axes, labels = charts.canvas("Each risk's share of the PD"), [WORDS[risk].capitalize() for risk in risks]
     axes.barh(labels, found[:, 0], 0.6, color=[_COLOURS.get(risk, charts.BLUE) for risk in risks], alpha=0.7)
     axes.hlines(labels, found[:, 1], found[:, 2], color="black", linewidth=1)
@@ -56,13 +60,17 @@ def _shares(run: Run, risks: list[str]) -> list[Chart]:
         caption += " A risk with a negative share lowers the PD, so the others' shares add up to more than 100%."
     if (found[:, 2] > found[:, 1]).any():
         caption += f" Lines are {level(run.results['interval'])} intervals from parameter uncertainty."
-    return [charts.finish(axes, caption)]
+    return charts.finish(axes, caption)
 
 
 def _bridge(run: Run, risks: list[str]) -> list[Chart]:
     parts, whole = run.exhibits["firm.value"]["median"].to_numpy(float), run.figures["firm.enterprise_value"].median
     if whole is None:
         return []
+    return [chart("firm.value_bridge", _draw_bridge, run, risks, parts, whole)]
+
+
+def _draw_bridge(run: Run, risks: list[str], parts: np.ndarray, whole: float) -> Drawing:
     axes = charts.canvas("What each risk takes from the value")
     labels = [f"From {WORDS[risks[0]]}", *(WORDS[risk].capitalize() for risk in risks[1:]), "All risks"]
     heights, colours = [*parts, whole], [*(_COLOURS.get(risk, charts.BLUE) for risk in risks), charts.BLUE]
@@ -72,7 +80,7 @@ def _bridge(run: Run, risks: list[str]) -> list[Chart]:
     axes.set(ylabel=run.results["firm"]["money"], ymargin=0.1)
     axes.grid(visible=False, axis="x")
     charts.scale(axes, "y", "money")
-    return [charts.finish(axes, f"Medians, which need not add up exactly. {_SPAN[risks[0]]}")]
+    return charts.finish(axes, f"Medians, which need not add up exactly. {_SPAN[risks[0]]}")
 
 
 def _coalitions(run: Run) -> list[Grid]:

@@ -11,7 +11,7 @@ from firmrisk.data.runs.results import Meaning
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Chart, Grid, Item, Section, grid
+from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 DECADES_SHOWN = 8
 
@@ -56,7 +56,10 @@ def sections(run: Run) -> list[Section]:
         * (POSTERIOR not in run.files)
     ]
     series = _series(run)
-    items += [_chart(run, meaning, rows, wide=position == 0) for position, (meaning, rows) in enumerate(series)]
+    items += [
+        chart(f"monitor.{rows['figure'].iloc[0]}", _chart, run, meaning, rows, wide=position == 0)
+        for position, (meaning, rows) in enumerate(series)
+    ]
     items += [_table(run, meaning, rows) for meaning, rows in series]
     if "monitor_failures" in run.exhibits:
         columns = {"month": "Month", "name": "Check", "message": "Finding"}
@@ -64,7 +67,7 @@ def sections(run: Run) -> list[Section]:
     return [Section("Month by month", "command", items)]
 
 
-def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Chart:
+def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Drawing:
     axes = charts.canvas(labelled(meaning, run.results["firm"]["money"]), wide=wide)
     for kind, colour in (("fixed", charts.ORANGE), ("refitted", charts.BLUE)):
         own = rows[rows["calibration"] == kind]

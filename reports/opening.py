@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from importlib import import_module
 
 from firmrisk.data.runs.results import Check, Verdict
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
+from firmrisk.reports.parts import conclusions
 
 _TITLES = {
     "run": "Risk report",
@@ -49,13 +49,6 @@ def opening(run: Run) -> Opening:
         sentences=[*conclusions(run), *_drivers(run, names)],
         concerns=sorted(concerns, key=lambda check: check.verdict != "fail"),
     )
-
-
-def conclusions(run: Run) -> list[str]:
-    """What the run's command and its models found, in a sentence or two from their modules here."""
-    names = [name for name in (run.results["command"], *run.results["models"]) if name != "run"]
-    modules = (import_module(f"firmrisk.reports.{name}") for name in names)
-    return [sentence for module in modules if hasattr(module, "conclusions") for sentence in module.conclusions(run)]
 
 
 def _verdict_text(run: Run) -> str:

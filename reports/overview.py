@@ -10,7 +10,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.opening import figure_grid
-from firmrisk.reports.page import Chart, Grid, Item, Section, grid
+from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_BLOCKS = 5
 
@@ -80,7 +80,7 @@ def _budget(run: Run) -> list[Item]:
         return []
     table = budget.assign(label=[run.meanings[name].label for name in budget["figure"]])
     return [
-        *([_budget_chart(table)] if budget["block"].nunique() > 1 else []),
+        *([chart("budget", _budget_chart, table)] if budget["block"].nunique() > 1 else []),
         grid(
             table[table["share"] >= 0.005].assign(narrower=lambda rows: 1 - rows["width_with_4x_data"]),
             {
@@ -99,7 +99,7 @@ def _budget(run: Run) -> list[Item]:
     ]
 
 
-def _budget_chart(table: Any) -> Chart:
+def _budget_chart(table: Any) -> Drawing:
     figures = list(table.groupby("figure", sort=False))
     tallest = min(CHARTED_BLOCKS, max(len(rows) for _, rows in figures))
     panels = charts.panels(len(figures), columns=2, height=0.8 + 0.24 * tallest)

@@ -4,23 +4,53 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import pandas as pd
 
 from firmrisk.data.digits import ABSENT, number
 
-Place = Literal["command", "joint", "results", "scenarios", "uncertainty", "fit", "parameters", "limits", "provenance"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Place = Literal[
+    "command",  # The results: a command's own, all risks together, each model's, and the scenarios.
+    "joint",
+    "results",
+    "scenarios",
+    "computation",  # 1. Did the computation work?
+    "fit",  # 2. Does the model fit?
+    "assumptions",  # 3. What do the assumptions decide? The models' limits close it.
+    "limits",
+    "uncertainty",  # 4. How uncertain is the answer, and why?
+    "calibration",  # 5. Is the calibration in use still good?
+    "parameters",  # The appendix.
+    "provenance",
+]
+Arguments = ParamSpec("Arguments")
 MOST_ROWS = 400
 
 
 @dataclass(frozen=True)
-class Chart:
-    """A drawing, with a caption that says how to read it. Charts that are not wide sit two abreast."""
+class Drawing:
+    """A Matplotlib figure, with a caption that says how to read it."""
 
-    svg: str
+    figure: Figure
     caption: str
-    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A chart that is drawn only when it is wanted. ``name`` is the one that ``run.plot`` takes."""
+
+    name: str
+    draw: Callable[[], Drawing]
+
+
+def chart(name: str, draw: Callable[Arguments, Drawing], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Chart:
+    """The chart that ``draw(*args, **kwargs)`` draws."""
+    return Chart(name, partial(draw, *args, **kwargs))
 
 
 @dataclass(frozen=True)
@@ -45,7 +75,7 @@ Item = str | Chart | Grid | Bullets
 
 @dataclass(frozen=True)
 class Section:
-    """A heading with its paragraphs, charts and tables. ``place`` sets its order in the report."""
+    """A heading with its paragraphs, charts and tables. ``place`` is the question that it answers."""
 
     title: str
     place: Place

@@ -11,7 +11,7 @@ from firmrisk.data.runs.results import Figure, Meaning
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, grid
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_FIRMS, LISTED_FIRMS, LONGEST_NAME = 30, 100, 40
 _STATUS = {1: "broke down", 2: "bad input", 3: "failed a check"}
@@ -35,9 +35,12 @@ def sections(run: Run) -> list[Section]:
     exhibits, count = run.exhibits, run.results["portfolio"]
     by_pd: list[Item] = []
     if "by_pd" in exhibits:
-        by_pd = [_ranking_chart(run, exhibits["by_pd"].head(CHARTED_FIRMS)), _ranking(run, exhibits["by_pd"])]
+        by_pd = [
+            chart("portfolio.ranking", _ranking_chart, run, exhibits["by_pd"].head(CHARTED_FIRMS)),
+            _ranking(run, exhibits["by_pd"]),
+        ]
         if count["ranked"] > CHARTED_FIRMS:
-            by_pd.insert(1, _bands(exhibits["pd_bands"]))
+            by_pd.insert(1, chart("portfolio.bands", _bands, exhibits["pd_bands"]))
     columns: Any = {"firm": "Firm", "status": ("Problem", _STATUS.get), "message": "Cause"}
     problems = [grid(exhibits["problems"], columns)] if "problems" in exhibits else []
     widest = [_ranking(run, exhibits["by_uncertainty"])] if "by_uncertainty" in exhibits else []
@@ -78,7 +81,7 @@ def _ranking(run: Run, table: pd.DataFrame) -> Grid:
     return Grid(columns, rows, f"{first}portfolio.csv has every figure of every firm, and names its run folder.")
 
 
-def _ranking_chart(run: Run, rows: pd.DataFrame) -> Chart:
+def _ranking_chart(run: Run, rows: pd.DataFrame) -> Drawing:
     axes = charts.canvas("The highest PDs", wide=True, height=1.0 + 0.2 * len(rows))
     places = range(len(rows))
     span = f"{level(run.results['interval'])} interval"
@@ -99,7 +102,7 @@ def _ranking_chart(run: Run, rows: pd.DataFrame) -> Chart:
     return charts.finish(axes, "Where two firms' intervals overlap, the data hardly settle their order.")
 
 
-def _bands(bands: pd.DataFrame) -> Chart:
+def _bands(bands: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Firms by band of PD", wide=True, height=2.2)
     axes.bar([f"up to {100 * edge:g}%" for edge in bands["up_to"]], bands["firms"], color=charts.BLUE, alpha=0.6)
     charts.scale(axes, "y")

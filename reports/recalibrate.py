@@ -13,7 +13,7 @@ from firmrisk.data.runs.results import Meaning
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Chart, Grid, Item, Section, grid
+from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 PARTS = ("state", "settings", "parameters")
 CHARTED_PARAMETERS = 12
@@ -75,9 +75,9 @@ def sections(run: Run) -> list[Section]:
     )
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section("The old calibration in the new posterior", "command", _positions(run)),
+        Section("The old calibration in the new posterior", "calibration", _positions(run)),
         Section("What changed in the study", "command", data),
-        Section("The new calibration", "command", [export] if "calibration/draws.nc" in run.files else []),
+        Section("The new calibration", "calibration", [export] if "calibration/draws.nc" in run.files else []),
     ]
 
 
@@ -98,6 +98,11 @@ def _split(run: Run) -> list[Item]:
         "new parameters. The parts sum to the whole; another order would share it a little differently."
     )
     columns = ["Figure", "Old", "State", "Settings", "Parameters", "New", "Beyond Monte Carlo error"]
+    return [Grid(columns, rows, caption), chart("recalibrate.changes", _steps_chart, run)]
+
+
+def _steps_chart(run: Run) -> Drawing:
+    moves = list(_moves(run))
     panels = charts.panels(len(moves), height=2.3)
     for axes, (meaning, _, steps) in zip(panels, moves, strict=True):
         parts = np.array([steps[part] for part in PARTS])
@@ -107,7 +112,7 @@ def _split(run: Run) -> list[Item]:
         axes.set_title(meaning.label, fontsize=8)
         axes.tick_params("x", labelsize=7)
         charts.scale(axes, "y", meaning.kind)
-    return [Grid(columns, rows, caption), charts.finish(panels[0], "From the old figure to the new, step by step.")]
+    return charts.finish(panels[0], "From the old figure to the new, step by step.")
 
 
 def _positions(run: Run) -> list[Item]:
@@ -131,11 +136,11 @@ def _positions(run: Run) -> list[Item]:
         shown: Any = {"parameter": "Parameter", "element": "For", "old": "Old", "new": "New"}
         shown |= {"lower": f"{span} from", "upper": "To", "percentile": ("Old at", "{:.1%}".format)}
         listing = grid(table, shown | {"rejected": "Rejected"}, "Every old parameter, furthest out first.", folded=True)
-        items += [_parameter_chart(table.head(CHARTED_PARAMETERS), span), listing]
+        items += [chart("recalibrate.parameters", _parameter_chart, table.head(CHARTED_PARAMETERS), span), listing]
     return items
 
 
-def _parameter_chart(rows: pd.DataFrame, span: str) -> Chart:
+def _parameter_chart(rows: pd.DataFrame, span: str) -> Drawing:
     axes = charts.canvas("Old values furthest from the new posterior", wide=True, height=1.1 + 0.22 * len(rows))
     width = (rows["upper"] - rows["lower"]).where(lambda each: each > 0)
     places = (2 * rows["old"] - rows["upper"] - rows["lower"]) / width

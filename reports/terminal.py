@@ -1,22 +1,18 @@
-"""What the commands print: plain text, with no markup for a name to slip into."""
+"""What `firmrisk check` prints: plain text, with no markup for a name to slip into."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from rich.cells import cell_len
-
 from firmrisk.data.runs.results import Check
-from firmrisk.data.runs.run import REPORT, Run
-from firmrisk.reports.opening import opening
 
 WIDTH = 110
 LISTED_ROWS = 50
 
 
-def _wrap(text: str, first: str = "", rest: str = "") -> str:
+def wrap(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
         text,
         WIDTH,
@@ -27,28 +23,8 @@ def _wrap(text: str, first: str = "", rest: str = "") -> str:
     )
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    ]
-
-
-def _concern(check: Check) -> str:
-    return _wrap(f"{check.verdict.upper()} {check.name}: {check.message} {check.advice}", "  ", "    ")
-
-
-def summary(run: Run) -> str:
-    """The report's first screen, and where the report is."""
-    first = opening(run)
-    lines = [f"{first.title}: {first.subtitle}", ""]
-    if first.headlines.rows:
-        lines += [*_aligned([first.headlines.columns, *first.headlines.rows]), ""]
-    lines += [*map(_wrap, first.sentences), first.verdict_text, *map(_concern, first.concerns)]
-    if run.folder is not None:
-        lines += ["", f"Report: {run.folder / REPORT}"]
-    return "\n".join(lines)
+def concern(check: Check) -> str:
+    return wrap(f"{check.verdict.upper()} {check.name}: {check.message} {check.advice}", "  ", "    ")
 
 
 def table_lines(name: str, table: Mapping[str, Any]) -> list[str]:
@@ -73,16 +49,16 @@ def understanding(understood: Mapping[str, Any]) -> str:
     firm = understood["firm"]
     lines = [f"{firm['name']}: {', '.join(understood['models'])}; amounts in {firm['money']}"]
     if understood["scenarios"]:
-        lines.append(_wrap(f"Scenarios: {', '.join(understood['scenarios'])}"))
+        lines.append(wrap(f"Scenarios: {', '.join(understood['scenarios'])}"))
     for name, table in understood["tables"].items():
         head, *rest = table_lines(name, table)
-        lines += ["", head, *(_wrap(line, "  ", "    ") for line in rest)]
-    lines += ["", *(_wrap(note, "- ", "  ") for note in understood["notes"]), ""]
+        lines += ["", head, *(wrap(line, "  ", "    ") for line in rest)]
+    lines += ["", *(wrap(note, "- ", "  ") for note in understood["notes"]), ""]
     defaults = ", ".join(f"{key}={value}" for key, value in understood["defaults"].items())
-    lines += [_wrap(f"Defaults: {defaults}", rest="  "), ""]
+    lines += [wrap(f"Defaults: {defaults}", rest="  "), ""]
     concerns = [Check(**check) for check in understood["checks"] if check["verdict"] != "pass"]
     lines += [
-        *map(_concern, concerns),
+        *map(concern, concerns),
         f"Every input was read{', with the findings above' * bool(concerns)}.",
     ]
     return "\n".join(lines)

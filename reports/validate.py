@@ -8,7 +8,7 @@ from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Grid, Item, Section, grid
+from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 _SIGNED = "{:+.2f}".format
 
@@ -16,8 +16,8 @@ _SIGNED = "{:+.2f}".format
 def sections(run: Run) -> list[Section]:
     """What the assumptions decide, and whether the sampler is calibrated."""
     return [
-        Section("What the assumptions decide", "uncertainty", _rivals(run) + _priors(run)),
-        Section("Does the sampler recover known values?", "fit", _calibration(run)),
+        Section("Other conventions, methods and priors", "assumptions", _rivals(run) + _priors(run)),
+        Section("Does the sampler recover known values?", "computation", _calibration(run)),
     ]
 
 
@@ -79,6 +79,18 @@ def _priors(run: Run) -> list[Item]:
 def _calibration(run: Run) -> list[Item]:
     if "sbc" not in run.exhibits:
         return []
+    columns: Any = {
+        "block": "Fit",
+        "quantity": "Quantity",
+        "replications": "Refits",
+        "coverage": (f"Within the {level(run.results['interval'])} interval", "{:.0%}".format),
+        "p_value": "p-value",
+    }
+    detail = "Each quantity's test, before allowing for their number."
+    return [chart("validate.ranks", _ranks, run), grid(run.exhibits["sbc"], columns, detail, folded=True)]
+
+
+def _ranks(run: Run) -> Drawing:
     blocks = list(run.exhibits["sbc_ranks"].groupby("block", sort=False))
     panels = charts.panels(len(blocks))
     for axes, (block, rows) in zip(panels, blocks, strict=True):
@@ -90,12 +102,4 @@ def _calibration(run: Run) -> list[Item]:
         "Simulation-based calibration: data are simulated from the prior and refitted. The bars should lie near "
         "the line. A U means intervals that are too narrow, and a slope means a bias."
     )
-    columns: Any = {
-        "block": "Fit",
-        "quantity": "Quantity",
-        "replications": "Refits",
-        "coverage": (f"Within the {level(run.results['interval'])} interval", "{:.0%}".format),
-        "p_value": "p-value",
-    }
-    detail = "Each quantity's test, before allowing for their number."
-    return [charts.finish(panels[0], caption), grid(run.exhibits["sbc"], columns, detail, folded=True)]
+    return charts.finish(panels[0], caption)

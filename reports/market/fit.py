@@ -13,7 +13,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.market.results import when
 from firmrisk.reports.numbers import level
-from firmrisk.reports.page import Chart, Item, grid
+from firmrisk.reports.page import Drawing, Item, chart, grid
 
 _MOST_POINTS = 300
 
@@ -23,17 +23,23 @@ def evidence(run: Run) -> list[Item]:
     if "market_residuals" not in run.exhibits:
         return []
     residuals = run.exhibits["market_residuals"]
-    return [_over_time(residuals), _against_normal(residuals), _tests(run), *_out_of_time(run), *_loo(run)]
+    return [
+        chart("market.residuals", _over_time, residuals),
+        chart("market.residual_quantiles", _against_normal, residuals),
+        _tests(run),
+        *_out_of_time(run),
+        *_loo(run),
+    ]
 
 
-def _over_time(table: pd.DataFrame) -> Chart:
+def _over_time(table: pd.DataFrame) -> Drawing:
     axes = charts.canvas("The assets' returns, in standard deviations")
     axes.axhspan(-3, 3, color=charts.GREEN, alpha=0.08, linewidth=0)
     axes.plot(when(table, axes), table["residual"], color=charts.BLUE, linewidth=0.6)
     return charts.finish(axes, "If the model is right they form an even band, and 3 in 1,000 leave the shaded part.")
 
 
-def _against_normal(table: pd.DataFrame) -> Chart:
+def _against_normal(table: pd.DataFrame) -> Drawing:
     ordered = np.sort(table["residual"].to_numpy(float))
     count = len(ordered)
     # Crowd the points towards the tails, where every one counts.

@@ -11,7 +11,7 @@ from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level, shown
-from firmrisk.reports.page import Chart, Grid, Item, grid, percent
+from firmrisk.reports.page import Drawing, Grid, Item, chart, grid, percent
 
 _DRIFTS = {
     "risk-free": (
@@ -58,8 +58,14 @@ def market(run: Run) -> list[Item]:
         f"{_text(run, 'market.asset_value')} with a volatility of {_text(run, 'market.asset_volatility')}. "
         f"The PD is the chance that they {event}, at the {basis['drift']} drift: {_text(run, 'market.pd')}."
     )
-    path = [_asset_path(run)] if "market_path" in run.exhibits else []
-    return [lead, *path, *charts.posterior_chart(run, "market.pd"), _by_horizon(run), *_drifts(run, basis["drift"])]
+    path = [chart("market.asset_path", _asset_path, run)] if "market_path" in run.exhibits else []
+    return [
+        lead,
+        *path,
+        *charts.posterior_chart(run, "market.pd"),
+        chart("market.pd_by_horizon", _by_horizon, run),
+        *_drifts(run, basis["drift"]),
+    ]
 
 
 def _text(run: Run, name: str) -> str:
@@ -70,7 +76,7 @@ def _span(run: Run) -> str:
     return f"{level(run.results['interval'])} interval"
 
 
-def _asset_path(run: Run) -> Chart:
+def _asset_path(run: Run) -> Drawing:
     table = run.exhibits["market_path"]
     assets, cover, shares = charts.panels(3, height=3.1)
     x = when(table, assets)
@@ -107,7 +113,7 @@ def _pd_axis(axes: Any, table: pd.DataFrame) -> None:
     axes.set_ylabel("PD")
 
 
-def _by_horizon(run: Run) -> Chart:
+def _by_horizon(run: Run) -> Drawing:
     table, axes = run.exhibits["market_horizon"], charts.canvas("PD against the horizon")
     names = {"market.pd": ("no carbon price", charts.BLUE), "carbon.pd": ("under the carbon price", charts.ORANGE)}
     for name, curve in table.groupby("figure", sort=False):
@@ -150,11 +156,11 @@ def carbon(run: Run) -> list[Item]:
         within = f" ({_span(run)}: {text.interval})" if figures["carbon.threshold_price"].sd else ""
         threshold = level(run.exhibits["carbon_curve"]["threshold"].iloc[0])
         lead.append(f"The PD reaches {threshold} at a price of {text.mean} {money.split()[0]} a tonne{within}.")
-    curve = [_by_price(run)] if "carbon_curve" in run.exhibits else []
+    curve = [chart("carbon.pd_by_price", _by_price, run)] if "carbon_curve" in run.exhibits else []
     return [" ".join(lead), *curve, *charts.posterior_chart(run, "carbon.pd"), _comparison(run), *_paths(run)]
 
 
-def _by_price(run: Run) -> Chart:
+def _by_price(run: Run) -> Drawing:
     table, axes = run.exhibits["carbon_curve"], charts.canvas("PD against the carbon price")
     charts.fan(axes, table["price"], table, colour=charts.ORANGE)
     label = "the paths' average price" if "carbon_paths" in run.exhibits else "the study's price"

@@ -10,7 +10,7 @@ from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level
-from firmrisk.reports.page import Chart, Item, Section, grid
+from firmrisk.reports.page import Chart, Drawing, Item, Section, chart, grid
 
 PANELS = 12
 _LONGEST_TITLE = 34
@@ -61,15 +61,21 @@ def _fit_charts(run: Run) -> list[Chart]:
         caption += f" The intervals hold {inside:.0%} of the orders. That is a fit to the past, not a forecast."
     if fit["large"].any():
         caption += " Orange dots are the rare large orders, which have a model of their own."
-    drawn = []
-    for start in range(0, len(groups), PANELS):
-        page = groups[start : start + PANELS]
-        panels = charts.panels(len(page))
-        for axes, (name, rows) in zip(panels, page, strict=True):
-            _draw_series(axes, str(name), rows)
-            axes.set_xlim(span[0] - pd.Timedelta(days=45), span[1] + pd.Timedelta(days=45))
-        drawn.append(charts.finish(panels[0], caption if start == 0 else "Further customers, drawn as above."))
-    return drawn
+    pages = [groups[start : start + PANELS] for start in range(0, len(groups), PANELS)]
+    return [
+        chart("orders.fit", _draw_page, page, span, caption)
+        if position == 1
+        else chart(f"orders.fit_{position}", _draw_page, page, span, "Further customers, drawn as above.")
+        for position, page in enumerate(pages, 1)
+    ]
+
+
+def _draw_page(page: list[tuple[Any, pd.DataFrame]], span: Any, caption: str) -> Drawing:
+    panels = charts.panels(len(page))
+    for axes, (name, rows) in zip(panels, page, strict=True):
+        _draw_series(axes, str(name), rows)
+        axes.set_xlim(span[0] - pd.Timedelta(days=45), span[1] + pd.Timedelta(days=45))
+    return charts.finish(panels[0], caption)
 
 
 def _draw_series(axes: Any, name: str, rows: pd.DataFrame) -> None:
@@ -86,6 +92,25 @@ def _out_of_time(run: Run) -> list[Item]:
     table = run.exhibits.get("orders.out_of_time")
     if table is None:
         return []
+    interval = level(run.results["interval"])
+    columns = {
+        "made_in": "Made in",
+        "actual": "Outcome",
+        "median": "Median",
+        "lower": f"{interval} interval from",
+        "upper": "to",
+        "mean": "Mean",
+        "naive": "Naive",
+        "crps": "CRPS in logs",
+        "naive_crps": "Naive CRPS",
+    }
+    return [
+        chart("orders.out_of_time", _draw_forecasts, run, table),
+        grid(table, columns, "The forecasts. A lower CRPS is better.", folded=True),
+    ]
+
+
+def _draw_forecasts(run: Run, table: pd.DataFrame) -> Drawing:
     months, interval = table["months"].iloc[0], level(run.results["interval"])
     axes, places = charts.canvas(f"Total orders of the next {months} months", wide=True, height=2.6), range(len(table))
     axes.vlines(places, table["lower"], table["upper"], color=charts.BLUE, alpha=0.25, linewidth=14, label=interval)
@@ -100,18 +125,7 @@ def _out_of_time(run: Run) -> list[Item]:
         "Each forecast is made from the ledger up to its month alone. The naive one is the average of the last 24 "
         "months. The periods overlap, so they are not independent tests."
     )
-    columns = {
-        "made_in": "Made in",
-        "actual": "Outcome",
-        "median": "Median",
-        "lower": f"{interval} interval from",
-        "upper": "to",
-        "mean": "Mean",
-        "naive": "Naive",
-        "crps": "CRPS in logs",
-        "naive_crps": "Naive CRPS",
-    }
-    return [charts.finish(axes, caption), grid(table, columns, "The forecasts. A lower CRPS is better.", folded=True)]
+    return charts.finish(axes, caption)
 
 
 def _p(value: float | None) -> str:

@@ -11,7 +11,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.charts import BLUE, GREY, ORANGE, RED
 from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.page import Chart, Item, Section, grid, percent
+from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
 
 PAST_MONTHS = 48
 MOST_CUSTOMERS = 12
@@ -22,7 +22,11 @@ def sections(run: Run) -> list[Section]:
         return []
     opening = run.exhibits["orders.opening"].iloc[0]
     figures = [*charts.posterior_chart(run, "orders.pd"), *charts.posterior_chart(run, "orders.enterprise_value")]
-    curves = [_order_fan(run), _value_fan(run, opening), *_pd_by_month(run, opening), *_ways_chart(run)]
+    curves = [chart("orders.order_fan", _order_fan, run), chart("orders.value_fan", _value_fan, run, opening)]
+    if run.exhibits["orders.pd_by_month"]["mean"].any():
+        curves.append(chart("orders.pd_by_month", _pd_by_month, run, opening))
+    if not run.exhibits["orders.ways"].empty:
+        curves.append(chart("orders.ways", _ways_chart, run))
     return [Section("Orders: the outlook", "results", [*_summary(run, opening), *figures, *curves, *_ways_tables(run)])]
 
 
@@ -62,7 +66,7 @@ def _draw_fan(axes: Any, run: Run, curve: pd.DataFrame) -> None:
     axes.plot(dates, curve["median"], color=BLUE, label="median", marker="o" if len(curve) == 1 else "")
 
 
-def _finish_money(axes: Any, run: Run, caption: str) -> Chart:
+def _finish_money(axes: Any, run: Run, caption: str) -> Drawing:
     charts.date_axis(axes)
     charts.scale(axes, "y", "money")
     axes.set_ylabel(run.results["firm"]["money"])
@@ -70,7 +74,7 @@ def _finish_money(axes: Any, run: Run, caption: str) -> Chart:
     return charts.finish(axes, caption)
 
 
-def _order_fan(run: Run) -> Chart:
+def _order_fan(run: Run) -> Drawing:
     axes, past = charts.canvas("Orders a month"), run.exhibits["orders.past_totals"].tail(PAST_MONTHS)
     axes.plot(_dates(past["month"]), past["orders"], color=GREY, linewidth=1, label="ledger")
     _draw_fan(axes, run, run.exhibits["orders.order_fan"])
@@ -78,7 +82,7 @@ def _order_fan(run: Run) -> Chart:
     return _finish_money(axes, run, "All customers together. The fan holds outcome risk and parameter uncertainty.")
 
 
-def _value_fan(run: Run, opening: Any) -> Chart:
+def _value_fan(run: Run, opening: Any) -> Drawing:
     axes, future = charts.canvas("Asset value against the barrier"), run.exhibits["orders.value_fan"]
     start = pd.DataFrame([dict.fromkeys(future, opening["asset_value"]) | {"month": opening["month"]}])
     curve = pd.concat([start, future], ignore_index=True)
@@ -88,10 +92,8 @@ def _value_fan(run: Run, opening: Any) -> Chart:
     return _finish_money(axes, run, "Paths go on after a default, so each month's fan holds them all.")
 
 
-def _pd_by_month(run: Run, opening: Any) -> list[Chart]:
+def _pd_by_month(run: Run, opening: Any) -> Drawing:
     curve = run.exhibits["orders.pd_by_month"]
-    if not curve["mean"].any():
-        return []
     axes, uncertain = charts.canvas("Probability of default by each month"), (curve["upper"] > curve["lower"]).any()
     start = pd.DataFrame([dict.fromkeys(curve, 0.0) | {"month": opening["month"]}])
     curve = pd.concat([start, curve], ignore_index=True)
@@ -105,13 +107,11 @@ def _pd_by_month(run: Run, opening: Any) -> list[Chart]:
     band = (
         f" The band is the {level(run.results['interval'])} interval from parameter uncertainty." if uncertain else ""
     )
-    return [charts.finish(axes, f"The chance that the firm has defaulted by the end of the month.{band}")]
+    return charts.finish(axes, f"The chance that the firm has defaulted by the end of the month.{band}")
 
 
-def _ways_chart(run: Run) -> list[Chart]:
+def _ways_chart(run: Run) -> Drawing:
     ways = run.exhibits["orders.ways"]
-    if ways.empty:
-        return []
     axes = charts.canvas("Ways in which the firm defaults")
     axes.barh(ways["way"], ways["share"], xerr=ways["error"].astype(float), color=BLUE, alpha=0.7, ecolor=GREY)
     axes.set(xlabel="Share of the PD", ylim=(max(len(ways), 4) - 0.5, -0.5))
@@ -122,7 +122,7 @@ def _ways_chart(run: Run) -> list[Chart]:
         "What had happened by the month of default. Customers count only if they held 5% of orders between them. "
         "Whiskers are one Monte Carlo error."
     )
-    return [charts.finish(axes, caption)]
+    return charts.finish(axes, caption)
 
 
 def _ways_tables(run: Run) -> list[Item]:

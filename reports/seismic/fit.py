@@ -10,7 +10,7 @@ import pandas as pd
 from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.page import Chart, Grid, Item, grid
+from firmrisk.reports.page import Drawing, Grid, Item, chart, grid
 from firmrisk.reports.seismic.common import band_words, money
 
 MOST_PANELS = 12
@@ -20,6 +20,14 @@ def fragility(run: Run) -> list[Item]:
     """Each class's curves, and their parameters beside the classical ones."""
     if (curves := run.exhibits.get("seismic.fragility")) is None:
         return []
+    return [
+        *(note for note in run.results["notes"] if "fixed-intensity" in note),
+        chart("seismic.fragility", _curves, run, curves),
+        *_classical(run),
+    ]
+
+
+def _curves(run: Run, curves: pd.DataFrame) -> Drawing:
     groups = list(curves.groupby(["curves", "class"], sort=False))
     observed = run.exhibits.get("seismic.observed")
     panels = charts.panels(len(groups[:MOST_PANELS]), columns=2 if len(groups) in (1, 2, 4) else 3, height=2.7)
@@ -33,11 +41,7 @@ def fragility(run: Run) -> list[Item]:
     if observed is not None:
         caption += " Dots are the shares observed. Where intensity is uncertain, they lie flatter than the curves."
     caption += f" The first {MOST_PANELS} of {len(groups)} are drawn." * (len(groups) > MOST_PANELS)
-    return [
-        *(note for note in run.results["notes"] if "fixed-intensity" in note),
-        charts.finish(panels[0], caption),
-        *_classical(run),
-    ]
+    return charts.finish(panels[0], caption)
 
 
 def _panel(axes: Any, title: str, curves: pd.DataFrame, seen: pd.DataFrame | None) -> None:
@@ -72,14 +76,16 @@ def _classical(run: Run) -> list[Grid]:
 def inputs(run: Run) -> list[Item]:
     """The hazard curve, the sources, the history, and any forecasts that `validate` scored."""
     drawers = {"seismic.hazard": _hazard, "seismic.rupture": _rupture, "valuation.history": _history}
-    found: list[Item] = [draw(run, run.exhibits[name]) for name, draw in drawers.items() if name in run.exhibits]
+    found: list[Item] = [
+        chart(name, draw, run, run.exhibits[name]) for name, draw in drawers.items() if name in run.exhibits
+    ]
     if (scores := run.exhibits.get("seismic.forecasts")) is not None:
         columns = {"subject": "Forecast of", "forecasts": "Number", "score": "Score", "naive_score": "Naive score"}
         found.append(grid(scores, columns, "Forecasts of data that the fit had not seen. A lower score is better."))
     return found
 
 
-def _hazard(run: Run, curve: pd.DataFrame) -> Chart:
+def _hazard(run: Run, curve: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Hazard curve")
     charts.fan(axes, curve["intensity"], curve)
     axes.plot(curve["intensity"], curve["mean"], ".", color=charts.BLUE)
@@ -89,7 +95,7 @@ def _hazard(run: Run, curve: pd.DataFrame) -> Chart:
     return charts.finish(axes, "The points used, as annual rates. Between them the curve is straight on these axes.")
 
 
-def _rupture(run: Run, chances: pd.DataFrame) -> Chart:
+def _rupture(run: Run, chances: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Probability that a source ruptures")
     for (name, rows), colour in zip(chances.groupby("source", sort=False), charts.COLOURS, strict=False):
         charts.fan(axes, rows["years"], rows, name, colour)
@@ -99,7 +105,7 @@ def _rupture(run: Run, chances: pd.DataFrame) -> Chart:
     return charts.finish(axes, f"The fitted and the likeliest sources, given the time elapsed. {band_words(run)}")
 
 
-def _history(run: Run, history: pd.DataFrame) -> Chart:
+def _history(run: Run, history: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Free cash flow")
     axes.plot(np.array(history["month"].tolist(), dtype="datetime64[M]"), history["cash_flow"], "o-", markersize=3)
     axes.set(ylabel=money(run))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.page import Chart, Grid, Item
+from firmrisk.reports.page import Drawing, Grid, Item, chart
 from firmrisk.reports.seismic.common import band_words, figures, money, with_band
 
 LEAST_CHARTED = 1e-5
@@ -29,13 +29,16 @@ def expected(run: Run) -> list[Item]:
         *figures(run, [f"seismic.{name}" for name in _EXPECTED], "Annual figures are for the coming year.")
     ]
     if (curve := run.exhibits.get("seismic.risk_curve")) is not None and curve["mean"].max() > LEAST_CHARTED:
-        found.append(_risk_curve(run, curve))
+        found.append(chart("seismic.risk_curve", _risk_curve, run, curve))
     if (functions := run.exhibits.get("seismic.loss_function")) is not None:
-        found += [_function(run, name, rows) for name, rows in functions.groupby("quantity", sort=False)]
+        found += [
+            chart(f"seismic.{name}_function", _function, run, name, rows)
+            for name, rows in functions.groupby("quantity", sort=False)
+        ]
     return found
 
 
-def _risk_curve(run: Run, curve: pd.DataFrame) -> Chart:
+def _risk_curve(run: Run, curve: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Risk curve")
     for (years, rows), colour in zip(curve.groupby("years"), charts.COLOURS, strict=False):
         charts.fan(axes, rows["loss"], rows, f"In {years} year{'s' * int(years > 1)}", colour)
@@ -47,7 +50,7 @@ def _risk_curve(run: Run, curve: pd.DataFrame) -> Chart:
     return charts.finish(axes, f"Repairs and lost business, undiscounted and before any cover. {band_words(run)}")
 
 
-def _function(run: Run, quantity: str, table: pd.DataFrame) -> Chart:
+def _function(run: Run, quantity: str, table: pd.DataFrame) -> Drawing:
     repair = quantity == "repair"
     axes = charts.canvas("Loss function" if repair else "Downtime function")
     for summary, label, colour in (("mean", "Mean", charts.BLUE), ("severe", "Not exceeded with 90%", charts.ORANGE)):
@@ -79,9 +82,13 @@ def scenario(run: Run) -> list[Item]:
         )
         found.append(Grid(["Cash-flow statement", *_CASES.values()], rows, caption))
     if (recovery := run.exhibits.get("seismic.recovery")) is not None:
-        axes = charts.canvas("Recovery curve")
-        charts.fan(axes, recovery["day"], recovery)
-        axes.set(xlabel="Days after the earthquake", ylabel="Mean share of normal output", ylim=(0, 1.02))
-        charts.scale(axes, "y", "fraction")
-        found.append(charts.finish(axes, f"How production comes back. {band_words(run)}"))
+        found.append(chart("seismic.recovery", _recovery, run, recovery))
     return found
+
+
+def _recovery(run: Run, recovery: pd.DataFrame) -> Drawing:
+    axes = charts.canvas("Recovery curve")
+    charts.fan(axes, recovery["day"], recovery)
+    axes.set(xlabel="Days after the earthquake", ylabel="Mean share of normal output", ylim=(0, 1.02))
+    charts.scale(axes, "y", "fraction")
+    return charts.finish(axes, f"How production comes back. {band_words(run)}")

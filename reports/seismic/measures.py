@@ -10,7 +10,7 @@ import pandas as pd
 from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.page import Chart, Grid, Item
+from firmrisk.reports.page import Drawing, Grid, Item, chart
 from firmrisk.reports.seismic.common import amount, band_words, money, with_band
 
 NOTHING = "No further measure"
@@ -66,10 +66,10 @@ def items(run: Run) -> list[Item]:
     found: list[Item] = [
         *conclusions(run),
         _ranking(run, table, gain, _uncertain(table)),
-        _gains(run, table, criterion),
+        chart("seismic.measures", _gains, run, table, criterion),
     ]
     if (years := run.exhibits.get("seismic.retrofit_year")) is not None:
-        found.append(_timing(run, years))
+        found.append(chart("seismic.retrofit_year", _timing, run, years))
     return found
 
 
@@ -93,7 +93,7 @@ def _ranking(run: Run, table: pd.DataFrame, gain: str, uncertain: bool) -> Grid:
     return Grid(columns, rows, caption + " The funding gap is that of the worst month." * ("peak_gap" in shown))
 
 
-def _gains(run: Run, table: pd.DataFrame, criterion: str) -> Chart:
+def _gains(run: Run, table: pd.DataFrame, criterion: str) -> Drawing:
     rows = table[table["measures"] != ""].head(15)
     axes, places = charts.canvas("Gain from each measure"), range(len(rows))
     axes.hlines(places, rows["lower"], rows["upper"], color=charts.BLUE, alpha=0.4, linewidth=5)
@@ -113,7 +113,7 @@ def _advice(name: Any, rows: pd.DataFrame) -> str:
     return f"“{name}” pays best {when}{', unless the source ruptures first' * bool(best['drop_after_rupture'])}."
 
 
-def _timing(run: Run, years: pd.DataFrame) -> Chart:
+def _timing(run: Run, years: pd.DataFrame) -> Drawing:
     axes = charts.canvas("When to retrofit")
     groups = list(years.groupby("scenario", sort=False))
     for (name, rows), colour in zip(groups, charts.COLOURS, strict=False):

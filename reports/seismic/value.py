@@ -9,7 +9,7 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.page import Chart, Grid, Item
+from firmrisk.reports.page import Drawing, Grid, Item, chart
 from firmrisk.reports.seismic.common import amount, band_words, figures, money, with_band
 
 TABLED = (0.99, 0.95, 0.9, 0.5)
@@ -25,9 +25,9 @@ def items(run: Run) -> list[Item]:
     """The curve, its table, and the figures for lenders and shareholders."""
     if (curves := run.exhibits.get("valuation.risk_value")) is None:
         return []
-    found: list[Item] = [_curve(run, curves)]
+    found: list[Item] = [chart("valuation.risk_value", _curve, run, curves)]
     if (returns := run.exhibits.get("valuation.returns")) is not None:
-        found.append(_returns(run, returns))
+        found.append(chart("valuation.returns", _returns, run, returns))
     return [*found, _table(run, curves), *figures(run, [f"valuation.{name}" for name in _FIGURES])]
 
 
@@ -44,7 +44,7 @@ def _shown(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["safety"].between(CHARTED[0] * 0.9, CHARTED[1] + 2e-4)]
 
 
-def _curve(run: Run, curves: pd.DataFrame) -> Chart:
+def _curve(run: Run, curves: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Risk-value curve", height=3.5)
     for case, rows in _shown(curves).groupby("earthquakes", sort=False):
         label, colour = _CASES[case]
@@ -57,7 +57,7 @@ def _curve(run: Run, curves: pd.DataFrame) -> Chart:
     return charts.finish(axes, f"Read across from a safety level to the value reached with it. {band_words(run)}")
 
 
-def _returns(run: Run, returns: pd.DataFrame) -> Chart:
+def _returns(run: Run, returns: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Return against risk", height=3.5)
     returns = _shown(returns[returns["earthquakes"] == returns["earthquakes"].iloc[0]])
     for (name, rows), colour in zip(returns.groupby("return", sort=False), (charts.GREEN, charts.PURPLE), strict=False):

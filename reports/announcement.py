@@ -1,0 +1,31 @@
+"""What a command prints when its run is done: the report's first screen, as plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+from firmrisk.data.runs.run import REPORT, Run
+from firmrisk.reports.opening import opening
+from firmrisk.reports.terminal import concern, wrap
+
+
+def announcement(run: Run) -> str:
+    """The report's first screen, and where the report is."""
+    first = opening(run)
+    lines = [f"{first.title}: {first.subtitle}", ""]
+    if first.headlines.rows:
+        lines += [*_aligned([first.headlines.columns, *first.headlines.rows]), ""]
+    lines += [*map(wrap, first.sentences), first.verdict_text, *map(concern, first.concerns)]
+    if run.folder is not None:
+        lines += ["", f"Report: {run.folder / REPORT}"]
+    return "\n".join(lines)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    ]

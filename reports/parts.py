@@ -1,0 +1,38 @@
+"""The modules that write a run's sections: one for each model, and one for each command but ``run``.
+
+Each has ``sections(run)``. It may also have ``conclusions(run)``, the sentences that it adds to the first screen.
+"""
+
+from __future__ import annotations
+
+from types import ModuleType
+
+from firmrisk.data.runs.run import Run
+from firmrisk.reports import backtest, firm, market, monitor, orders, portfolio, recalibrate, seismic, validate
+from firmrisk.reports.page import Section
+
+MODELS = {"orders": orders, "market": market, "seismic": seismic, "firm": firm}
+COMMANDS = {
+    "backtest": backtest,
+    "monitor": monitor,
+    "portfolio": portfolio,
+    "recalibrate": recalibrate,
+    "validate": validate,
+}
+
+
+def _modules(run: Run) -> list[ModuleType]:
+    command = run.results["command"]
+    models = [MODELS[name] for name in run.results["models"]]
+    return models if command == "run" else [COMMANDS[command], *models]
+
+
+def sections(run: Run) -> list[Section]:
+    """The sections of the run's command and of its models. No chart is drawn yet."""
+    return [section for module in _modules(run) for section in module.sections(run)]
+
+
+def conclusions(run: Run) -> list[str]:
+    """What the run's command and its models found, in a sentence or two each."""
+    modules = [module for module in _modules(run) if hasattr(module, "conclusions")]
+    return [sentence for module in modules for sentence in module.conclusions(run)]

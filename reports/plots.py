@@ -1,0 +1,34 @@
+"""A run's charts by name, as Matplotlib figures."""
+
+from __future__ import annotations
+
+from matplotlib.figure import Figure
+
+from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.run import Run
+from firmrisk.reports import charts, outline
+from firmrisk.reports.page import Chart
+
+
+def catalogue(run: Run) -> dict[str, Chart]:
+    """The report's charts, then a histogram for each other figure that has draws. None is drawn yet."""
+    items = [item for section in outline.sections(run) for item in section.items]
+    items += [item for name in run.figures for item in charts.posterior_chart(run, name)]
+    found: dict[str, Chart] = {}
+    for item in items:
+        if isinstance(item, Chart):
+            found.setdefault(item.name, item)
+    return found
+
+
+def names(run: Run) -> list[str]:
+    """The names that `plot` takes."""
+    return list(catalogue(run))
+
+
+def plot(run: Run, name: str) -> Figure:
+    """Draw one chart."""
+    found = catalogue(run)
+    if name not in found:
+        raise InputError(f"this run has no chart named {name!r}", remedy=suggest(name, found) if found else "")
+    return charts.render(found[name]).figure
