@@ -8,7 +8,7 @@ is already inside each draw's value, except in a `Predictive`.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,17 @@ class Estimate:
     """The positions of the draws used, where the simulator did not use them all."""
     shared_error: float = 0.0
     """A Monte Carlo error that all draws have in common, and that their spread therefore does not show."""
+    pooled: Array | None = None
+    """Pseudo-values, laid out as `values`, where the figure is not their mean but a quantile of all draws' outcomes.
+
+    Their mean is that quantile, and they vary as much as each draw and batch moves it. So they give its Monte Carlo
+    error and its differences as `values` do for a mean.
+    """
+
+    @property
+    def central(self) -> Estimate:
+        """The estimate whose mean over the draws is the figure's ``mean``."""
+        return self if self.pooled is None else replace(self, values=self.pooled, pooled=None)
 
     @property
     def batches(self) -> Array:
@@ -120,6 +131,7 @@ def _shrink(values: Array, noise: Array) -> Array:
 
 def error_of_mean(estimate: Estimate) -> float:
     """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths."""
+    estimate = estimate.central
     values = estimate.by_draw
     if len(values) == 1:
         return math.sqrt(estimate.noise[0])
@@ -145,13 +157,18 @@ def summarise(estimate: Estimate, interval: float) -> Figure:
         total = _sd(values)
         sd = total * math.sqrt(max(1 - estimate.noise.mean() / total / total, 0.0)) if total > 0 else 0.0
         spread = Predictive(median, sd, lower, upper)
-    mean = values[0] if np.ptp(values) == 0 else values.mean()
+    central = estimate.central.by_draw
+    mean = central[0] if np.ptp(central) == 0 else central.mean()
     fields = (mean, spread.median, spread.sd, spread.lower, spread.upper, error_of_mean(estimate))
     return Figure(*map(_finite, (*fields, estimate.plug_in)))
 
 
 def difference(case: Estimate, base: Estimate) -> Estimate:
     """``case`` less ``base``, draw by draw and batch by batch, so that the noise that they share cancels."""
+    if case.pooled is not None or base.pooled is not None:
+        central = difference(case.central, base.central)
+        by_draw = difference(replace(case, pooled=None), replace(base, pooled=None))
+        return replace(by_draw, pooled=central.values, shared_error=central.shared_error)
     left, right, shared = case.batches, base.batches, 0.0
     if (len(left) == 1) != (len(right) == 1):  # The lone draw has paths of its own, which every difference shares.
         shared = error_of_mean(case if len(left) == 1 else base)
