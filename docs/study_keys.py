@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import get_origin
 
+from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.keys import Key, study_keys
 from firmrisk.data.tables import TableRef
 
@@ -46,6 +47,8 @@ def default(key: Key) -> str:
     if key.field.is_required():
         return "required"
     value = key.field.get_default(call_default_factory=True)
+    if isinstance(value, Belief):
+        return str(value)
     return "" if value in (None, (), [], {}) else f"`{json.dumps(value, default=str)}`"
 
 

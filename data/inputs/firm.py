@@ -97,8 +97,11 @@ def _describe(sections: Sections, risks: tuple[str, ...]) -> Findings:
         notes.append("The share price may already reflect these risks. Where it does, they are counted twice.")
     elif "carbon" in risks:
         notes.append("The cost of carbon comes on top of the stated costs, and none of it is passed on to customers.")
-    if base == "orders" and "seismic" in risks and sections.seismic and sections.seismic.gross_profit is None:
-        notes.append("In the joint figures a day stopped costs 1/360 of the margin on the last 12 months' orders.")
+    if base == "orders":
+        notes.append(
+            "In the joint value, carbon, repairs, lost business and premiums lower the profit that is taxed. "
+            "An investment, such as a retrofit, earns no tax relief."
+        )
     if base == "valuation" and sections.valuation and sections.valuation.debt is None:
         notes.append("There is no joint PD, which needs valuation.debt.")
     if sections.carbon is not None and "carbon" not in risks:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameter, Parameters, known
+from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, with_first_defaults
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, write_csv
 
@@ -28,6 +29,7 @@ _POINTS = Layout(
         Column("parameter", "text"),
         Column("element", "text", required=False, blank=True),
         Column("value", "number"),
+        Column("format", "integer", required=False, blank=True),
     )
 )
 
@@ -66,6 +68,7 @@ def _netcdf(groups: Mapping[str, _Group]) -> bytes:
 
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
+        file.attrs["firmrisk_format"] = CALIBRATION_FORMAT
         for name, (coords, variables) in groups.items():
             group = file.create_group(name)
             group.dimensions = {dim: len(labels) for dim, labels in coords.items()}
@@ -107,7 +110,7 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
             file,
             remedy="Use a run's posterior.nc, or export the calibration again",
         ) from None
-    return parameters
+    return parameters if "firmrisk_format" in tree.attrs else with_first_defaults(parameters)
 
 
 def points_file(fitted: Parameters) -> bytes:
@@ -118,7 +121,7 @@ def points_file(fitted: Parameters) -> bytes:
         for labels, _, value in parameter.elements()
     ]
     frame = pd.DataFrame(rows, columns=["parameter", "element", "value"])
-    return write_csv(frame.replace({"element": {"{}": ""}}))
+    return write_csv(frame.replace({"element": {"{}": ""}}).assign(format=CALIBRATION_FORMAT))
 
 
 def _read_points(table: Table) -> dict[str, Parameter]:
@@ -133,7 +136,7 @@ def _read_points(table: Table) -> dict[str, Parameter]:
         shape = [len(each) for each in labels.values()]
         point = np.reshape([values[key] for key in wanted], shape)
         parameters[str(name)] = known(point, "calibration", labels, note=f"from {table.file}")
-    return parameters
+    return parameters if "format" in table.frame else with_first_defaults(parameters)
 
 
 def _element(table: Table, row: int, text: Any) -> Mapping[str, str]:

@@ -11,6 +11,9 @@ import pandas as pd
 Verdict = Literal["pass", "warn", "fail"]
 Question = Literal["inputs", "computation", "fit", "assumptions", "uncertainty", "calibration"]
 Kind = Literal["probability", "fraction", "money", "number"]
+Measure = Literal["risk-neutral", "real-world"]
+RISK_NEUTRAL: Measure = "risk-neutral"
+REAL_WORLD: Measure = "real-world"
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,18 @@ class Meaning:
     """Its interval is predictive: it holds outcome risk as well as parameter uncertainty."""
     lead: Literal["mean", "median"] = "mean"
     """The summary to quote first: the median where the posterior has a heavy tail."""
+    measure: Measure | None = None
+    """The probability measure of a PD, or of a figure made from PDs. The label then ends with it."""
+
+    def __post_init__(self) -> None:
+        if self.measure is not None:
+            bare = self.label.replace(f", {RISK_NEUTRAL}", "").replace(f", {REAL_WORLD}", "")
+            object.__setattr__(self, "label", f"{bare}, {self.measure}")
+
+
+def measures_of(meanings: Mapping[str, Meaning]) -> dict[str, Measure]:
+    """The measure of each figure that has one, by the figure's name."""
+    return {name: meaning.measure for name, meaning in meanings.items() if meaning.measure is not None}
 
 
 @dataclass(frozen=True)

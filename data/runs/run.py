@@ -16,7 +16,8 @@ import pandas as pd
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.runs.folders import RESULTS, restore_interrupted, write_folder
-from firmrisk.data.runs.results import Check, Figure, Meaning, Verdict, worst
+from firmrisk.data.runs.migrations import with_measures
+from firmrisk.data.runs.results import Check, Figure, Meaning, Measure, Verdict, measures_of, worst
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,6 +58,11 @@ class Run:
     def meanings(self) -> dict[str, Meaning]:
         """The label and kind of each figure."""
         return {name: Meaning(**meaning) for name, meaning in self.results["meanings"].items()}
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """Whether each PD is ``risk-neutral`` or ``real-world``, by the figure's name."""
+        return measures_of(self.meanings)
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
@@ -207,7 +213,7 @@ def load(folder: str | os.PathLike[str]) -> Run:
                 remedy="Upgrade firmrisk",
             )
         files = _StoredFiles(folder, results.pop("files"))
-        run = Run(results, _frames(json.loads(files.read(EXHIBITS))), files, folder)
+        run = Run(with_measures(results), _frames(json.loads(files.read(EXHIBITS))), files, folder)
         _ = run.figures, run.meanings, run.scenarios, run.checks, run.provenance, results["firm"]["name"]
     except InputError:
         raise

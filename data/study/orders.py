@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from firmrisk.data import limits
+from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import (
     Fraction,
     Given,
@@ -27,6 +28,8 @@ ArrivalFeature = Literal["share_12", "share_6", "share_3", "last_month", "months
 
 MAX_LAG_MONTHS = 12
 BALANCE_SHEET = ("business_assets", "other_assets", "liabilities")
+DEFAULT_LOADING = Belief(dist="beta", mean=0.79, sd=0.16)
+LOADING_SOURCE = "the mean and SD of the 68 loadings in tables B-2, B-5 and B-7 of Yamanaka and Kinoshita (2018)"
 
 _Share = Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]
 _Scale = Annotated[float, Range(above=0, at_most=100, believed=False)]
@@ -109,7 +112,8 @@ class OrdersSection(Section):
         "customer takes the column of its own name, or the one that its `equity` names.",
     )
     customer_loading: _BelowOne = Field(
-        0.5, description="The default loading of a customer with no loading and no returns."
+        DEFAULT_LOADING,
+        description="The loading of a customer with no loading and no returns; the default is the paper's estimates.",
     )
     customer_lgd: Fraction = Field(1.0, description="The share lost of what a defaulted customer owes.")
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.market import CarbonSection, MarketSection
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.schema import KeyProblem, Section
@@ -122,9 +123,9 @@ def table_refs(sections: Sections) -> dict[str, TableRef]:
 def defaults_used(sections: Sections) -> dict[str, Any]:
     """The keys that the study leaves out and that have a default, with that default."""
     return {
-        f"{key}.{name}": value
+        f"{key}.{name}": str(value) if isinstance(value, Belief) else value
         for key, section in _walk(sections, "")
         if key and isinstance(section, Section)
         for name, value in section
-        if name not in section.model_fields_set and not isinstance(value, BaseModel) and value not in (None, (), [], {})
+        if name not in section.model_fields_set and not isinstance(value, Section) and value not in (None, (), [], {})
     }

@@ -10,6 +10,7 @@ import pandas as pd
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.market.snapshots import Snapshots, gather, read_snapshots
 from firmrisk.data.parameters import Array
+from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL
 from firmrisk.data.study.market import Default, Method
 from firmrisk.data.study.units import MoneyUnit, parse_money_unit
 from firmrisk.simulate.market.snapshots import solve_firms
@@ -37,6 +38,9 @@ def merton(
     ``equity_volatility`` and ``rate``, and optionally ``horizon_years`` (1), ``drift`` (a number, "risk-free" or
     "earnings-yield" with ``net_income``), ``emissions`` with ``carbon_price``, ``ebitda`` and ``haircut``. They
     and the options mean what they do in a study. ``money``, such as "JPY million", is needed with a carbon price.
+
+    The column ``measure`` says whether a row's PDs are ``risk-neutral``, as they are where the drift is the rate,
+    or ``real-world``.
 
     A bad row has its cause in the column ``message`` and no figures; ``message`` is empty for a good one. A fault
     in the call itself, or in a lone firm given as plain numbers, raises `InputError`.
@@ -96,7 +100,9 @@ def solve(firms: Snapshots, rule: str | None, *, first_passage: bool) -> pd.Data
     block = np.array(list(figures.values()))
     firms.refuse(np.isnan(block).any(axis=0), "No asset value fits these inputs. See that the units are right.")
     block[:, firms.messages != ""] = np.nan
-    return pd.DataFrame(block.T, firms.index, list(figures)).assign(message=firms.messages)
+    neutral = ~firms.at_yield & (firms.values["drift"] == firms.values["rate"])
+    measure = np.where(firms.messages != "", None, np.where(neutral, RISK_NEUTRAL, REAL_WORLD))
+    return pd.DataFrame(block.T, firms.index, list(figures)).assign(measure=measure, message=firms.messages)
 
 
 def _refuse_no_yield(firms: Snapshots, rule: str | None) -> None:

@@ -61,6 +61,7 @@ def monitor(
         table = table.astype(dict.fromkeys(_COLUMNS[3:], float))
         table["flagged"] = flag_moves(table)
         analysis = analyse(last, clock)
+        table["measure"] = table["figure"].map({n: e.meaning.measure for n, e in headlines(analysis.outcomes).items()})
         concerns = pd.DataFrame([row for step in steps for row in step["concerns"]])
         findings = _findings(
             table, concerns, {name: e.meaning.kind for name, e in headlines(analysis.outcomes).items()}

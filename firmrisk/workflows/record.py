@@ -17,7 +17,7 @@ import numpy as np
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file
 from firmrisk.data.runs.folders import check_target
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.runs.results import Findings, measures_of
 from firmrisk.data.runs.run import FORMAT, POSTERIOR, REPORT, WORKBOOK, Run, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
@@ -55,6 +55,7 @@ def new_run(
         "scenarios": {},
         "checks": findings.checks,
         "meanings": {},
+        "measures": measures_of(fields.get("meanings", {})),
         "notes": list(dict.fromkeys(findings.notes)),
         "defaults": {},
         "tables": {},
@@ -113,6 +114,7 @@ def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, An
         "differences": {
             key: summarise(difference(each, base[key]), interval) for key, each in found.items() if key in base
         },
+        "measures": measures_of({key: each.meaning for key, each in found.items()}),
         "overrides": {".".join(path): value for path, value in flatten(sections.scenarios[name]).items()},
     }
 

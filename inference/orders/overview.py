@@ -41,7 +41,7 @@ def fit_over_data(law: AmountLaw, book: Book, interval: float, rng: np.random.Ge
 
 
 def series_table(inputs: OrdersInputs, parameters: Parameters, arrivals: ArrivalLaw) -> pd.DataFrame:
-    """A row for each series: its weight, how it orders, and its customer's credit at the point estimate."""
+    """A row for each series: its weight, how it orders, and its customer's credit as a mean over the draws."""
     book = inputs.book
     logit = arrivals.intercept + (arrivals.slopes * arrival_features(book.orders)[:, -1]).sum(axis=2)
     table = pd.DataFrame(
@@ -56,7 +56,7 @@ def series_table(inputs: OrdersInputs, parameters: Parameters, arrivals: Arrival
         }
     )
     for name in ("pd", "loading", "lgd"):
-        table[name] = np.append(parameters[f"orders.customer_{name}"].point, np.nan)[book.owner]
+        table[name] = np.append(parameters[f"orders.customer_{name}"].draws.mean(axis=0), np.nan)[book.owner]
     return table
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,15 +13,11 @@ from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.firm.strikes import strikes
 from firmrisk.simulate.orders import engine, expectation
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Customers, History, OrderModel, Stress
+from firmrisk.simulate.seismic.measures import present_investment
+from firmrisk.simulate.tax import after_tax
 
 VALUED_YEARS = 50
 """Earthquakes are valued year by year for this long, and then at the last year's rate."""
-
-
-def gross_profit(model: OrderModel) -> Array:
-    """The margin on a year of orders, at the rate of the ledger's last 12 months."""
-    orders = 12 * model.history.orders.sum(axis=0)[-12:].mean()
-    return np.asarray(np.maximum(1 - model.firm.variable_cost, 0) * orders)
 
 
 def without_order_risk(model: OrderModel) -> OrderModel:
@@ -77,14 +74,23 @@ class OnLedger:
         return found
 
     def values(self) -> dict[str, Array]:
-        """``(draw, batch)``: the enterprise value from orders, and what each other risk takes from it."""
+        """``(draw, batch)``: the enterprise value from orders, and what each other risk takes from it, after tax.
+
+        Running costs, repairs and lost business lower the profit that is taxed. An investment earns no relief.
+        """
         model, firm = self.model, self.model.firm
-        value = expectation.present_value(model) + firm.other_assets
-        parts = {"orders": value[:, None] * (1 if model.stress.given_default is None else np.nan)}
+        profit = expectation.present_value(model)[:, None] * (1 if model.stress.given_default is None else np.nan)
+        taxed = partial(after_tax, tax_rate=firm.tax_rate[:, None])
+        parts, paths = {"orders": taxed(profit) + firm.other_assets[:, None]}, [(1.0, profit)]
         if self.carbon:
-            burdened = self._burdened(frozenset({"orders", "carbon"}))
-            running = sum(weight * expectation.running_costs(each)[1][:, 0] for weight, each in burdened)
-            parts["carbon"] = -(running + self.carbon.upfront)[:, None]
+            paths = [
+                (weight, profit - expectation.running_costs(each)[1][:, :1])
+                for weight, each in self._burdened(frozenset({"orders", "carbon"}))
+            ]
+            change = sum(weight * (taxed(left) - taxed(profit)) for weight, left in paths)
+            parts["carbon"] = change - self.carbon.upfront[:, None]
         if self.quakes:
-            parts["seismic"] = -self.quakes.present_cost(firm.wacc, VALUED_YEARS, for_ever=True)
+            invested = present_investment(self.quakes.inputs, self.quakes.draws, firm.wacc)[:, None]
+            expenses = self.quakes.present_cost(firm.wacc, VALUED_YEARS, for_ever=True) - invested
+            parts["seismic"] = sum(weight * (taxed(left - expenses) - taxed(left)) for weight, left in paths) - invested
         return parts

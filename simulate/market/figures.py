@@ -8,7 +8,7 @@ import numpy as np
 
 from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Meaning
+from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Meaning
 from firmrisk.data.study.market import MarketSection
 from firmrisk.data.study.schema import expected
 from firmrisk.simulate.market.carbon import mix, threshold_price, total_cost, with_carbon
@@ -23,9 +23,9 @@ MEANINGS = {
     "market.asset_value": Meaning("Asset value today", "money"),
     "market.asset_drift": Meaning("Asset drift", "fraction"),
     "market.equity_volatility": Meaning("Share volatility today", "fraction"),
-    "market.pd_risk_neutral": Meaning("PD at the risk-free drift", "probability"),
-    "market.pd_earnings_yield": Meaning("PD at the earnings-yield drift", "probability"),
-    "market.pd_fitted": Meaning("PD at the fitted drift", "probability"),
+    "market.pd_risk_neutral": Meaning("PD at the risk-free drift", "probability", measure=RISK_NEUTRAL),
+    "market.pd_earnings_yield": Meaning("PD at the earnings-yield drift", "probability", measure=REAL_WORLD),
+    "market.pd_fitted": Meaning("PD at the fitted drift", "probability", measure=REAL_WORLD),
     "market.funding_cost": Meaning("Funding cost, with no recovery", "fraction"),
     "market.per": Meaning("PER", "number"),
     "market.roe": Meaning("ROE", "fraction"),
@@ -41,13 +41,18 @@ MEANINGS = {
 
 
 def meanings(section: MarketSection) -> dict[str, Meaning]:
-    """`MEANINGS`, in which the two headline PDs state their horizon and their drift."""
+    """`MEANINGS`, in which the two headline PDs state their horizon, their drift and their measure."""
     years = expected(section.horizon_years)
-    drift = f"{section.drift} drift" if isinstance(section.drift, str) else "given drift"
-    terms = f"{years:g} year{'s' * (years != 1)}, {'risk-neutral' if section.drift == 'risk-free' else drift}"
-    return MEANINGS | {
-        name: replace(MEANINGS[name], label=f"{MEANINGS[name].label}, {terms}") for name in ("market.pd", "carbon.pd")
-    }
+    terms, measure = "1 year" if years == 1 else f"{years:g} years", RISK_NEUTRAL
+    if section.drift != "risk-free":
+        terms += f", {section.drift} drift" if isinstance(section.drift, str) else ", given drift"
+        measure = REAL_WORLD
+    found = dict(MEANINGS)
+    for name in ("market.pd", "carbon.pd"):
+        found[name] = replace(found[name], label=f"{found[name].label}, {terms}", measure=measure)
+    for name in ("market.survival", "carbon.survival"):
+        found[name] = replace(found[name], measure=measure)
+    return found
 
 
 def figures(inputs: MarketInputs, draws: Draws, *, only_headlines: bool = False) -> tuple[dict[str, Array], Position]:

@@ -87,6 +87,11 @@ def present_cost(inputs: SeismicInputs, draws: Draws, years: int, rate: Array | 
     )
 
 
+def present_investment(inputs: SeismicInputs, draws: Draws, rate: Array) -> Array:
+    """The part of `present_cost` that buys something lasting: what is paid today, and a retrofit's loan."""
+    return np.asarray(present_value(_retrofit_payments(inputs, draws), rate) + sum(_of(draws, key) for key in _TODAY))
+
+
 def internal_rate(flows: Array) -> Array:
     """The rate at which ``(draw, year)`` flows are worth 0: -100% for an outlay with no return, NaN with no outlay."""
     low, high = (np.full(len(flows), np.log1p(end)) for end in IRR_RANGE)

@@ -20,6 +20,7 @@ LEDGER = pd.DataFrame({"date": MONTHS, "customer": "A", "amount": 100.0})
 def orders(sigma=0.1, customer_pd=0.002, **keys):
     fixed = {"customer": ["A"], "alpha": 0, "beta_lag12": 0, "beta_mean12": -4, "sigma": sigma, "rho": 0}
     tables = {"parameters": pd.DataFrame(fixed), "customers": pd.DataFrame({"customer": ["A"], "pd": customer_pd})}
+    tables["customer_loading"] = 0.5
     money = {"fixed_cost": 15, "business_assets": 1000, "other_assets": 200, "liabilities": 600}
     return {"ledger": LEDGER, "variable_cost": 0.7, "tax_rate": 0.4, "wacc": 0.06, **tables, **money, **keys}
 
@@ -101,7 +102,8 @@ def test_days_stopped_cost_the_ledger_s_margin_and_the_value_bears_the_expected_
     assert stopped["firm.pd"].mean == pytest.approx(billed["firm.pd"].mean)
     assert billed["firm.pd"].mean > RATE / 10
     lost = stopped["orders.enterprise_value"].mean - stopped["firm.enterprise_value"].mean
-    assert lost == pytest.approx(RATE * 720 / 0.06, rel=1e-4)
+    assert lost == pytest.approx((1 - 0.4) * RATE * 720 / 0.06, rel=1e-4)
+    assert stopped["seismic.annual_loss"].mean == pytest.approx(RATE * 720, rel=1e-4)
 
 
 @pytest.mark.parametrize("default", ["maturity", "first-passage"])
@@ -129,6 +131,35 @@ def test_carbon_on_a_ledger_is_a_dearer_fixed_cost_with_the_anchor_held():
     assert agrees(joint["firm.pd"], dearer["orders.pd"].mean, dearer["orders.pd"].mcse)
     assert joint["firm.pd"].mean - joint["orders.pd"].mean > 20 * joint["firm.pd"].mcse
     assert joint["firm.enterprise_value"].mean == pytest.approx(dearer["orders.enterprise_value"].mean)
+
+
+def test_an_investment_earns_no_tax_relief_however_it_is_paid_and_a_premium_does():
+    retrofit = {"cost": 50, "strength": 1.0001}
+    measures = {
+        "cash": {"retrofit": retrofit},
+        "loan": {"retrofit": retrofit | {"loan_years": 10, "loan_rate": 0.06}},
+        "premium": {"insurance": {"premium": 3}},
+    }
+    scenarios = {name: {"seismic": keys} for name, keys in measures.items()}
+    result = run({"paths": 4096}, orders=orders(), seismic=seismic(0), scenarios=scenarios)
+    changes = [case.differences["firm.enterprise_value"].mean for case in result.scenarios.values()]
+    assert changes == pytest.approx([-50, -50, -(1 - 0.4) * 3 / 0.06])
+
+
+@pytest.mark.parametrize(
+    ("base", "measure"),
+    [
+        ({"orders": orders(), "market": MARKET}, "real-world"),
+        ({"market": MARKET}, "risk-neutral"),
+        ({"market": MARKET | {"drift": 0.07}}, "real-world"),
+        ({"valuation": VALUATION}, "real-world"),
+    ],
+)
+def test_the_joint_pd_has_its_base_s_measure_and_every_pd_says_its_own(base, measure):
+    result = run({"paths": 4096}, **base, carbon=CARBON)
+    assert result.results["measures"]["firm.pd"] == measure
+    for name in (name for name in result.figures if name.endswith(".pd")):
+        assert result.meanings[name].label.endswith(result.measures[name])
 
 
 def test_price_paths_are_weighted_outcomes():

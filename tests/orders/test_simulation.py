@@ -59,7 +59,8 @@ def verdicts(result):
 
 def test_the_reference_case_gives_its_four_figures(cases):
     figures = firmrisk.run(cases / "orders-fixed" / "study.toml").figures
-    assert figures["orders.enterprise_value"].mean == pytest.approx(29_565.219, abs=1e-3)
+    assert figures["orders.pretax_value"].mean == pytest.approx(29_565.219, abs=1e-3)
+    assert figures["orders.enterprise_value"].mean == pytest.approx(18_715.131, abs=1e-3)
     for name, value, error in (
         ("pd", 0.00123, 0.00003),
         ("total_orders", 10_178.2, 0.6),
@@ -103,7 +104,7 @@ def test_a_larger_customer_s_default_is_more_dangerous(run):
 def test_a_scenario_keeps_the_anchor_unless_it_changes_only_the_method(run):
     result = run('[scenarios.costs]\norders.fixed_cost = 35\n[scenarios.paper]\norders.conventions = "paper"')
     fallen, own_anchor = result.scenarios["costs"].figures, run(fixed_cost=35).figures
-    value = result.figures["orders.enterprise_value"].mean - 500
+    value = result.figures["orders.pretax_value"].mean - 500
     loss = 1500 * 10 / (1.06 ** (1 / 12) - 1) / value
     opening_loss = own_anchor["orders.asset_value"].mean - fallen["orders.asset_value"].mean
     assert opening_loss == pytest.approx(loss, rel=0.1)

@@ -12,8 +12,10 @@ from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
 from firmrisk.data.inputs.orders.ratings import RatingScale
+from firmrisk.data.parameters import Parameters
+from firmrisk.data.runs.migrations import STORED_LOADING
 from firmrisk.data.runs.results import Check, Findings
-from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.orders import DEFAULT_LOADING, LOADING_SOURCE, OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
 
@@ -54,6 +56,13 @@ class Credit:
     findings: Findings
 
 
+def with_calibration_defaults(section: OrdersSection, calibration: Parameters) -> OrdersSection:
+    """The section with the default loading that an old calibration was stored under, unless it states its own."""
+    if STORED_LOADING not in calibration or "customer_loading" in section.model_fields_set:
+        return section
+    return section.model_copy(update={"customer_loading": float(calibration[STORED_LOADING].point)})
+
+
 def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book) -> Credit:
     """Join the customers' table, the default counts and the returns to the book's customers."""
     as_of = book.months[-1]
@@ -85,7 +94,7 @@ def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book
         findings += Findings(notes=notes)
     else:
         terms["equity"] = ""
-    findings += Findings(notes=_assumptions(section, terms, list(terms.index[unrated])))
+    findings += Findings(notes=_assumptions(section, terms, list(terms.index[unrated]), set(study.document["orders"])))
     return Credit(terms, scale, counts if by_rating.any() or section.downgrade else None, returns, findings)
 
 
@@ -173,7 +182,7 @@ def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd
     return whole, (note,)
 
 
-def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str]) -> tuple[str, ...]:
+def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str], stated: set[str]) -> tuple[str, ...]:
     notes = []
     if unrated:
         notes.append(f"Rated {section.unrated} for want of a rating or a PD: {some(unrated)}.")
@@ -184,4 +193,11 @@ def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str]
         )
     if plain := list(terms.index[terms["loading"].isna() & terms["equity"].eq("")]):
         notes.append(f"These have no loading or returns of their own, and take customer_loading: {some(plain)}.")
+        if section.customer_loading == DEFAULT_LOADING:
+            notes.append(f"customer_loading is one unknown value for them all, {DEFAULT_LOADING}: {LOADING_SOURCE}.")
+        elif "customer_loading" not in stated:
+            notes.append(
+                f"customer_loading is {section.customer_loading}, the default when the calibration was stored, in "
+                "place of today's."
+            )
     return tuple(notes)

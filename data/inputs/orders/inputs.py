@@ -12,7 +12,7 @@ from firmrisk.data import limits
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
 from firmrisk.data.inputs.orders.book import REST, UNNAMED, Book, label_of, largest, make_book
 from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
-from firmrisk.data.inputs.orders.customers import Credit, read_credit
+from firmrisk.data.inputs.orders.customers import Credit, read_credit, with_calibration_defaults
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
 from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
 from firmrisk.data.inputs.orders.names import nearest, some
@@ -51,7 +51,7 @@ class OrdersInputs:
 def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
     """Read the ``[orders]`` section. A ``calibration`` decides who is modelled one by one."""
     assert study.sections.orders is not None
-    section = without_alternatives(study, study.sections.orders)
+    section = with_calibration_defaults(without_alternatives(study, study.sections.orders), calibration)
     ledger = read_ledger(study, section)
     fixed = None
     if section.parameters is not None:

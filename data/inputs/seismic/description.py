@@ -76,7 +76,7 @@ def _earthquakes(inputs: SeismicInputs) -> list[str]:
     if inputs.sources and not any(source.intensity_sd for source in inputs.sources):
         notes.append("The sources have no intensity_sd, so each shakes a site exactly as the table says.")
     if inputs.stops and section.gross_profit is None:
-        notes.append("With no gross_profit, the seismic figures count repairs alone. Days stopped act on the ledger.")
+        notes.append("With no gross_profit, a day stopped costs 1/360 of the margin on the last 12 months' orders.")
     if inputs.stops and len(section.assets) > 1 and not section.parallel:
         notes.append("All assets are in series: production waits for the slowest. Use seismic.parallel if not.")
     if inputs.shaken:

@@ -37,6 +37,8 @@ class SeismicInputs:
     production: Production | None = None
     scale: Scale = field(default_factory=lambda: Scale("g"))
     calibrated: bool = False
+    yearly_orders: float | None = None
+    """A year of the ledger's orders, at the rate of its last 12 months, where the study has a ledger."""
 
     @property
     def section(self) -> SeismicSection:

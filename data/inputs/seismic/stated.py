@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Drawer, Labels, Parameter, Parameters
@@ -31,6 +34,15 @@ def all_parameters(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) ->
     for name, value, block, labels in stated:
         parameters |= drawer.given(name, value, block, labels)
     return parameters
+
+
+def with_ledger_margin(inputs: SeismicInputs, parameters: Parameters) -> Parameters:
+    """Add ``seismic.gross_profit`` where the study leaves it to the ledger: the margin on a year of orders."""
+    if inputs.yearly_orders is None or not inputs.sites or not inputs.stops or "seismic.gross_profit" in parameters:
+        return parameters
+    cost = parameters["orders.variable_cost"]
+    draws, point = (np.asarray(np.maximum(1 - each, 0) * inputs.yearly_orders) for each in (cost.draws, cost.point))
+    return {**parameters, "seismic.gross_profit": replace(cost, draws=draws, point=point)}
 
 
 def _numbers(prefix: str, section: Section, block: str, states: Labels | None = None) -> Iterator[_Stated]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmrisk.data.inputs.firm import FirmInputs
+from firmrisk.data.inputs.seismic.stated import with_ledger_margin
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count
 from firmrisk.data.runs.results import Check
 from firmrisk.models.base import Context
@@ -53,6 +54,8 @@ def count_of(inputs: FirmInputs, parameters: Parameters, context: Context) -> in
 
 def _used(inputs: FirmInputs, parameters: Parameters) -> Parameters:
     """The measures' discount rate may be the valuation's, whatever the base."""
+    if inputs.seismic is not None:
+        parameters = with_ledger_margin(inputs.seismic, parameters)
     lent = {"valuation.discount_rate"} if "seismic" in inputs.risks else set()
     return {name: each for name, each in parameters.items() if name.split(".")[0] in inputs.risks or name in lent}
 
@@ -84,7 +87,6 @@ def _quakes(inputs: FirmInputs, draws: Draws, years: float, seed: int) -> Quakes
 
 
 def _on_ledger(inputs: FirmInputs, draws: Draws, pair: Anchored, seed: int) -> Joint:
-    draws = {"seismic.gross_profit": ledger.gross_profit(pair.model), **draws}
     quakes = _quakes(inputs, draws, pair.model.horizon / 12, seed)
     firm = ledger.OnLedger(pair.model, pair.base, _carbon(inputs, draws), quakes, seed)
 

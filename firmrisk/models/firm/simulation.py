@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.firm import WORDS, FirmInputs, listed
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.runs.results import Findings, Meaning
+from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Findings, Meaning
 from firmrisk.data.study.schema import expected
 from firmrisk.models.base import Context, Outcome
 from firmrisk.models.firm.joint import Joint, count_of, join, with_paths
@@ -37,7 +37,9 @@ def _pd_meaning(inputs: FirmInputs) -> Meaning | None:
         else:
             return None
         horizon = f"{years:g} year{'s' * (years != 1)}"
-    return Meaning(f"Default probability from all risks, {horizon}", "probability", headline=inputs.new)
+    neutral = inputs.market and inputs.base == "market" and inputs.market.section.drift == "risk-free"
+    label = f"Default probability from all risks, {horizon}"
+    return Meaning(label, "probability", headline=inputs.new, measure=RISK_NEUTRAL if neutral else REAL_WORLD)
 
 
 def _estimate(meaning: Meaning, batches: Array) -> Estimate:
@@ -56,7 +58,8 @@ def _value(parts: dict[str, Array]) -> Array:
 
 def simulate(inputs: FirmInputs, parameters: Parameters, context: Context) -> Outcome:
     meaning, everything = _pd_meaning(inputs), frozenset(inputs.risks)
-    worth = Meaning("Enterprise value under all risks", "money", inputs.new, lead="median")
+    label = "Enterprise value under all risks" + (", after tax" if inputs.base == "orders" else "")
+    worth = Meaning(label, "money", inputs.new, lead="median")
     count = count_of(inputs, parameters, context)
     every = math.ceil(count / SHARE_DRAWS)
     joined = cache(partial(join, inputs, parameters, context))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.runs.results import Findings, Meaning
+from firmrisk.data.runs.results import REAL_WORLD, Findings, Meaning
 from firmrisk.models.base import Context, Outcome
 from firmrisk.models.orders.anchoring import Anchored, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
@@ -18,11 +18,13 @@ from firmrisk.simulate.orders import checks, engine, outcomes
 from firmrisk.simulate.orders.draws import alike
 from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
+from firmrisk.simulate.tax import after_tax
 
 if TYPE_CHECKING:
     from firmrisk.data.inputs.orders.inputs import OrdersInputs
 
-ENTERPRISE_VALUE = Meaning("Enterprise value from orders", "money", headline=True, lead="median")
+ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")
+PRETAX_VALUE = Meaning("Value from orders before tax", "money", lead="median")
 TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="median")
 ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
 
@@ -31,7 +33,7 @@ OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
 
 def pd_meaning(months: int, source: str = "orders") -> Meaning:
     label = f"Default probability from {source}, {months} month{'s' * (months != 1)}"
-    return Meaning(label, "probability", headline=True)
+    return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
 
 
 def default_paths(simulator: engine.Simulator, context: Context, at_least: int = 0) -> engine.Tally:
@@ -50,11 +52,12 @@ def _outcome_paths(simulator: engine.Simulator, context: Context) -> engine.Tall
     return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
 
 
-def _enterprise_value(simulator: engine.Simulator) -> Array:
-    """NaN given a customer's default: the present value is an expectation that does not know of it."""
+def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
+    """The value after tax and before it. NaN given a customer's default, which the present value does not know of."""
+    firm, profits = simulator.model.firm, simulator.present_value
     if simulator.model.stress.given_default is not None:
-        return np.full(simulator.draws, np.nan)
-    return simulator.present_value + simulator.model.firm.other_assets
+        profits = np.full(simulator.draws, np.nan)
+    return after_tax(profits, firm.tax_rate) + firm.other_assets, profits + firm.other_assets
 
 
 def _plug_ins(point: Anchored, context: Context) -> list[float]:
@@ -62,7 +65,7 @@ def _plug_ins(point: Anchored, context: Context) -> list[float]:
     fewer = replace(context, paths=min(context.paths or OUTCOME_PATHS, OUTCOME_PATHS // 8))
     values = (
         default_paths(simulator, context).batches(DEFAULTED),
-        _enterprise_value(simulator),
+        *_values(simulator),
         *outcomes.outcome_batches(simulator, _outcome_paths(simulator, fewer)),
     )
     return [float(each.mean()) for each in values]
@@ -85,9 +88,11 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
     simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
     # A scenario runs at least the base case's paths, so that their difference is sharp.
     tally = default_paths(simulator, context, base.paths if base else 0)
+    taxed, pretax = _values(simulator)
     estimates = {
         "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), probabilities(tally)),
-        "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, _enterprise_value(simulator)),
+        "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
+        "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
     if context.detail == "draws":
         return Outcome(estimates, paths=tally.paths, carry=carried)

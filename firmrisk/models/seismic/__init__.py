@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmrisk.data.inputs.seismic.description import describe
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
-from firmrisk.data.inputs.seismic.stated import all_parameters
+from firmrisk.data.inputs.seismic.stated import all_parameters, with_ledger_margin
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
@@ -37,6 +38,12 @@ class Seismic(Model[SeismicInputs]):
     def read(self, study: Study, calibration: Parameters) -> SeismicInputs:
         return read_inputs(study, calibration)
 
+    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> SeismicInputs:
+        inputs = self.read(study, calibration)
+        if "orders" not in earlier:
+            return inputs
+        return replace(inputs, yearly_orders=12 * float(earlier["orders"].book.totals[-12:].mean()))
+
     def describe(self, inputs: SeismicInputs) -> Findings:
         return describe(inputs)
 
@@ -53,6 +60,7 @@ class Seismic(Model[SeismicInputs]):
     def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:
         from firmrisk.models.seismic.simulation import simulate
 
+        parameters = with_ledger_margin(inputs, parameters)
         own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
         return simulate(inputs, own, max((len(each.draws) for each in parameters.values()), default=1), context)
 

@@ -57,6 +57,8 @@ def appraise(case: Carry, base: Carry | None) -> Carry:
     changed = {key for key, value in case.inputs.section if value != getattr(base.inputs.section, key)}
     taken = tuple(key for key in MEASURES if key in changed)
     alike = changed <= {*MEASURES, *_PHYSICAL} and case.inputs.valuation == base.inputs.valuation
+    margins = [each.centre.sample.draws.get("seismic.gross_profit", [0.0])[0] for each in (case, base)]
+    alike = alike and margins[0] == margins[1]  # With a ledger, a change to [orders] can move it.
     if not (taken and alike and case.inputs.shaken):
         return replace(case, measures=taken)
     timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []

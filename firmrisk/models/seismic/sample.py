@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count, spread_over, take
-from firmrisk.data.runs.results import Kind, Meaning
+from firmrisk.data.runs.results import Kind, Meaning, Measure
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.seismic.occurrence import Draws
 from firmrisk.simulate.seismic.plant import Indices
@@ -72,6 +72,15 @@ class Sample:
         batches = self.by_batch(values)
         return Estimate(meaning, batches[:, 0] if np.all(batches == batches[:, :1]) else batches, draws=self.chosen)
 
-    def add(self, name: str, label: str, kind: Kind, values: Array, *, headline: bool = False) -> None:
+    def add(
+        self,
+        name: str,
+        label: str,
+        kind: Kind,
+        values: Array,
+        *,
+        headline: bool = False,
+        measure: Measure | None = None,
+    ) -> None:
         """Record a figure."""
-        self.figures[name] = self.estimate(Meaning(label, kind, headline), values)
+        self.figures[name] = self.estimate(Meaning(label, kind, headline, measure=measure), values)

@@ -9,6 +9,7 @@ from scipy import special
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
+from firmrisk.data.runs.results import REAL_WORLD
 from firmrisk.models.seismic.losses import Losses
 from firmrisk.models.seismic.sample import Sample
 from firmrisk.simulate.seismic import compound, liquidity, measures, value
@@ -71,13 +72,14 @@ def worth(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: 
     _for_investors(inputs, sample, found, mean)
     if section.debt is not None:
         label = "Probability that value is below debt"
-        sample.add("valuation.below_debt", label, "probability", below[:, 0])
+        sample.add("valuation.below_debt", label, "probability", below[:, 0], measure=REAL_WORLD)
         if losses:
             sample.add(
                 "valuation.below_debt_without_earthquakes",
                 f"{label}, without earthquakes",
                 "probability",
                 calm_below[:, 0],
+                measure=REAL_WORLD,
             )
     if section.cash is not None:
         chance = liquidity.cash_runs_out(inputs, draws, quakes, max(sample.events // 4, 256), sample.seed)
