@@ -28,16 +28,16 @@ if TYPE_CHECKING:
     from firmrisk.workflows.validate import validate as validate
 
 _HOMES = {
-    "Check": "data.results",
-    "Figure": "data.results",
+    "Check": "data.runs.results",
+    "Figure": "data.runs.results",
     "InputError": "data.errors",
-    "Run": "data.run",
-    "Scenario": "data.run",
+    "Run": "data.runs.run",
+    "Scenario": "data.runs.run",
     "backtest": "workflows.backtest",
     "carbon_trade": "workflows.trade",
     "check": "workflows.check",
     "init": "workflows.init",
-    "load": "data.run",
+    "load": "data.runs.run",
     "merton": "workflows.merton",
     "monitor": "workflows.monitor",
     "portfolio": "workflows.portfolio",
