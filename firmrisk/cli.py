@@ -71,9 +71,14 @@ def run(study: Study, out: Out, force: Force = False, quiet: Quiet = False) -> N
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
-    """Draw the report again from the run folder alone."""
-    _say(f"Report: {firmrisk.report(folder)}")
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    language: Annotated[
+        str | None, typer.Option(metavar="en|ja", help="The summary's language; else the study's.")
+    ] = None,
+) -> None:
+    """Draw the report and the summary again from the run folder alone."""
+    _say(f"Report: {firmrisk.report(folder, language=language)}\nSummary: {folder / 'summary.docx'}")
 
 
 @app.command()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from firmrisk.data.runs.run import REPORT, Run
+from firmrisk.data.runs.run import REPORT, SUMMARY, Run
 from firmrisk.reports.opening import opening
 from firmrisk.reports.terminal import concern, wrap
 
@@ -15,11 +15,12 @@ def announcement(run: Run) -> str:
     """The report's first screen, and where the report is."""
     first = opening(run)
     lines = [f"{first.title}: {first.subtitle}", ""]
-    if first.headlines.rows:
-        lines += [*_aligned([first.headlines.columns, *first.headlines.rows]), ""]
+    for table in (first.headlines, first.grades):
+        if table.rows:
+            lines += [*_aligned([table.columns, *table.rows]), ""]
     lines += [*map(wrap, first.sentences), first.verdict_text, *map(concern, first.concerns)]
     if run.folder is not None:
-        lines += ["", f"Report: {run.folder / REPORT}"]
+        lines += ["", f"Report: {run.folder / REPORT}", f"Summary: {run.folder / SUMMARY}"]
     return "\n".join(lines)
 
 

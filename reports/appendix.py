@@ -1,4 +1,4 @@
-"""The sections that a validator looks things up in: checks, parameters, assumptions and provenance."""
+"""The sections that a validator looks things up in: diagnostics, parameters, assumptions and provenance."""
 
 from __future__ import annotations
 
@@ -9,45 +9,52 @@ from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Bullets, Grid, Item, Section, cell, grid
 from firmrisk.reports.terminal import table_lines
 
-QUESTIONS = {
-    "inputs": "Are the inputs sound?",
-    "computation": "Did the computation work?",
-    "fit": "Does the model fit?",
-    "assumptions": "What do the assumptions decide?",
-    "uncertainty": "How uncertain is the answer?",
-    "calibration": "Is the calibration in use still good?",
-}
 UNFOLDED_ROWS = 20
+MODEL_RISK = (
+    "The intervals hold the uncertainty of the parameters within these models. They do not hold the chance that a "
+    "model is wrong. This report is evidence for a validation, and claims no compliance with any regulation."
+)
 
 
 def sections(run: Run) -> list[Section]:
-    """Checks, parameters, assumptions and provenance."""
+    """The sampler's diagnostics, what was assumed and read, the parameters and the provenance."""
     return [
-        Section("Every check", "fit", _checks(run)),
-        Section("Parameters", "parameters", _parameters(run)),
-        Section("What was read and assumed", "limits", _assumptions(run)),
+        Section("The sampler's diagnostics", "computation", _diagnostics(run)),
+        Section("What was assumed", "limits", _assumptions(run)),
+        Section("Parameters and their priors", "parameters", _parameters(run)),
+        Section("What was read", "provenance", _tables(run)),
         Section("Provenance", "provenance", _provenance(run)),
     ]
 
 
-def _checks(run: Run) -> list[Item]:
-    items: list[Item] = []
-    for question, title in QUESTIONS.items():
-        rows = [[check.name, check.verdict, check.message] for check in run.checks if check.question == question]
-        if rows:
-            items.append(Grid([title, "Verdict", "Finding"], rows))
-    if "convergence" in run.exhibits:
-        columns: Any = {
-            "block": "Fit",
-            "draws": "Draws",
-            "r_hat": ("Worst R-hat", lambda value: "–" if value is None else f"{value:.3f}"),
-            "ess_bulk": ("Least bulk ESS", "{:,.0f}".format),
-            "ess_tail": ("Least tail ESS", "{:,.0f}".format),
-            "divergences": "Divergences",
-            "energy": "Least E-BFMI",
-        }
-        items.append(grid(run.exhibits["convergence"], columns, "The sampler's diagnostics for each fit.", folded=True))
-    return items
+def replaced_priors(run: Run) -> list[str]:
+    """The names of the priors that the study replaces."""
+    return [name for name, prior in run.results.get("priors", {}).items() if prior["replaced"]]
+
+
+def _diagnostics(run: Run) -> list[Item]:
+    if "convergence" not in run.exhibits:
+        return []
+    columns: Any = {
+        "block": "Fit",
+        "draws": "Draws",
+        "r_hat": ("Worst R-hat", lambda value: "–" if value is None else f"{value:.3f}"),
+        "ess_bulk": ("Least bulk ESS", "{:,.0f}".format),
+        "ess_tail": ("Least tail ESS", "{:,.0f}".format),
+        "divergences": "Divergences",
+        "energy": "Least E-BFMI",
+    }
+    return [grid(run.exhibits["convergence"], columns)]
+
+
+def _priors(run: Run) -> list[Item]:
+    rows = [
+        [name, prior["label"], prior["prior"], "replaced by the study" if prior["replaced"] else "default"]
+        for name, prior in run.results.get("priors", {}).items()
+    ]
+    rows.sort(key=lambda row: row[-1] == "default")
+    caption = "A study can replace any of these under [priors], by its name."
+    return [Grid(["Name", "Parameter", "Prior", "Set by"], rows, caption)] if rows else []
 
 
 def _parameters(run: Run) -> list[Item]:
@@ -55,7 +62,7 @@ def _parameters(run: Run) -> list[Item]:
     if table is None:
         return []
     span = level(run.results["interval"])
-    items: list[Item] = []
+    items = _priors(run)
     for source, rows in table.groupby("source", sort=False):
         if source == "known":
             columns = {"parameter": "Known parameter", "element": "For", "point": "Value", "prior": "Note"}
@@ -65,9 +72,10 @@ def _parameters(run: Run) -> list[Item]:
             }
             items.append(grid(rows, exact, "Parameters given as numbers.", folded=len(rows) > UNFOLDED_ROWS))
             continue
-        priors = rows.drop_duplicates(["parameter", "prior"])
         heading = f"{str(source).capitalize()} parameter"
-        items.append(grid(priors, {"parameter": heading, "block": "Block", "prior": "Prior or belief"}))
+        if source != "fitted" or not run.results.get("priors"):
+            priors = rows.drop_duplicates(["parameter", "prior"])
+            items.append(grid(priors, {"parameter": heading, "block": "Block", "prior": "Prior or belief"}))
         columns = {"parameter": heading, "element": "For", "point": "Point estimate", "sd": "SD"}
         caption = f"The {source} parameters with their {span} intervals."
         items.append(grid(rows, columns | {"lower": "From", "upper": "To"}, caption, folded=len(rows) > UNFOLDED_ROWS))
@@ -76,18 +84,17 @@ def _parameters(run: Run) -> list[Item]:
 
 def _assumptions(run: Run) -> list[Item]:
     results = run.results
-    read = [line.strip() for name, table in results["tables"].items() for line in [" ".join(table_lines(name, table))]]
-    items: list[Item] = [Bullets(lines) for lines in (results["notes"], read) if lines]
+    notes = [*results["notes"], *(f"The study replaces the prior of {name}." for name in replaced_priors(run))]
+    items: list[Item] = [Bullets(notes)] if notes else []
     if results["defaults"]:
         rows = [[key, str(value)] for key, value in results["defaults"].items()]
         items.append(Grid(["Key", "Default"], rows, "Keys that the study leaves at their defaults.", folded=True))
-    if results["models"]:
-        items.append(
-            "The intervals hold the uncertainty of the parameters within these models. They do not hold the "
-            "chance that a model is wrong. This report is evidence for a validation, and claims no compliance "
-            "with any regulation."
-        )
-    return items
+    return [*items, MODEL_RISK] if results["models"] else items
+
+
+def _tables(run: Run) -> list[Item]:
+    read = [" ".join(table_lines(name, table)).strip() for name, table in run.results["tables"].items()]
+    return [Bullets(read)] if read else []
 
 
 def _provenance(run: Run) -> list[Item]:

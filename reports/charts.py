@@ -1,6 +1,6 @@
-"""Matplotlib charts as inline SVG, in one style.
+"""Matplotlib charts in one style.
 
-Text stays text: the browser sets it, so Japanese names need no font here, and ``$`` starts no formula.
+Text stays text: ``$`` starts no formula, and in SVG the browser sets it, so Japanese names there need no font here.
 Draw inside `style`, as `render` does.
 """
 
@@ -9,23 +9,31 @@ from __future__ import annotations
 import io
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
+from matplotlib import dates, font_manager, ticker
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.text import Text
 
 from firmrisk.data.runs.results import Kind
 from firmrisk.data.runs.run import Run
-from firmrisk.reports.numbers import labelled, level
+from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Chart, Drawing, chart
 
 BLUE, ORANGE, RED, GREEN, PURPLE, GREY = "#1f5f9e", "#d9822b", "#b3261e", "#2e7d4f", "#7a4fa3", "#5f6b76"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
+JAPANESE_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans JP", "Source Han Sans JP", "Hiragino Sans", "Hiragino Kaku Gothic ProN"),
+    *("Yu Gothic", "Meiryo", "BIZ UDGothic", "MS Gothic", "IPAexGothic", "IPAPGothic", "IPAGothic", "TakaoGothic"),
+)
+_JAPANESE_FROM = "\u3000"
 
 _LOCK = threading.RLock()  # Matplotlib's settings are shared between threads.
 _STYLE: Any = {
@@ -37,6 +45,7 @@ _STYLE: Any = {
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -61,33 +70,87 @@ class StyledFigure(Figure):
     """A figure that keeps the report's look wherever it is drawn, and shows in a notebook without pyplot."""
 
     def draw(self, renderer: Any) -> None:
+        # One pass here takes half the time of a layout engine, with which Matplotlib draws everything twice.
         with style():
+            TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+        return png(self)
 
 
 def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
     """The axes of a new chart."""
-    axes = StyledFigure(figsize=(10 if wide else 5, height), layout="constrained").subplots()
-    axes.set_title(title)
+    axes = StyledFigure(figsize=(10 if wide else 5, height), layout="none").subplots()
+    axes.set_title(title, wrap=True)
     return axes
 
 
 def panels(count: int, columns: int = 3, height: float = 1.9) -> list[Any]:
     """The axes of a new wide chart of small multiples."""
     rows = -(-count // columns)
-    figure = StyledFigure(figsize=(10, height * rows), layout="constrained")
+    figure = StyledFigure(figsize=(10, height * rows), layout="none")
     return [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
 
 
 def render(item: Chart) -> Drawing:
     """Draw a chart in the report's look."""
     with style():
-        return item.draw()
+        drawing = item.draw()
+        _choose_fonts(drawing.figure)
+    return drawing
+
+
+@cache
+def japanese_font() -> str | None:
+    """The name of a Japanese font of this system, if it has one."""
+    manager = font_manager.fontManager
+    if not any(font.name in JAPANESE_FONTS for font in manager.ttflist):
+        # Matplotlib lists the fonts once, and never notices one that was installed later.
+        for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+            with suppress(OSError, RuntimeError):
+                manager.addfont(path)
+    installed = {font.name for font in manager.ttflist}
+    return next((name for name in JAPANESE_FONTS if name in installed), None)
+
+
+def _choose_fonts(figure: Figure) -> None:
+    for text in _texts(figure):
+        if max(text.get_text(), default="") >= _JAPANESE_FROM and (font := japanese_font()):
+            text.set_fontfamily([font, "sans-serif"])
+
+
+def _texts(figure: Figure) -> list[Text]:
+    return [text for text in figure.findobj(Text) if text.get_text()]
+
+
+def relabel(figure: Figure, translate: Callable[[str], str]) -> None:
+    """Put every word of a figure through ``translate``. Numbers and dates stay as they are."""
+    with style():
+        ticks = set()
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            labels = axis.get_ticklabels()
+            ticks |= {label for tick in axis.majorTicks for label in (tick.label1, tick.label2)}
+            if isinstance(axis.get_major_formatter(), dates.ConciseDateFormatter):
+                axis.set_major_formatter(dates.DateFormatter("%Y-%m"))  # type: ignore[no-untyped-call]
+            elif (words := [translate(label.get_text()) for label in labels]) != [each.get_text() for each in labels]:
+                axis.set_ticks(axis.get_ticklocs(), words)
+        for text in _texts(figure):
+            if text not in ticks:
+                text.set_text(translate(text.get_text()))
+        _choose_fonts(figure)
+
+
+def is_wide(figure: Figure) -> bool:
+    """Whether a figure takes the whole width of the page."""
+    return figure.get_figwidth() > 6
+
+
+def png(figure: Figure, dpi: int = 100) -> bytes:
+    """A figure as a picture."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
 
 
 def finish(axes: Any, caption: str) -> Drawing:
@@ -179,11 +242,7 @@ def histogram(run: Run, name: str, values: np.ndarray) -> Drawing:
             axes.axvline(value, color=colour, linestyle=line, label=label)
     scale(axes, "x", meaning.kind, log=bool(log))
     scale(axes, "y", "fraction")
-    axes.set(xlabel=labelled(meaning, run.results["firm"]["money"]), ylabel="Share of draws")
+    axes.set(xlabel=run.results["firm"]["money"] if meaning.kind == "money" else "", ylabel="Share of draws")
     legend(axes)
     outside = np.mean((values < low) | (values > high))
-    caption = (
-        "What the figure could be, given what is not known about the parameters. The plug-in value uses their "
-        f"point estimates alone. {outside:.0%} of the draws lie beyond the bars."
-    )
-    return finish(axes, caption)
+    return finish(axes, f"{outside:.0%} of the draws lie beyond the bars." if outside > 0.02 else "")

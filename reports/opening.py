@@ -19,6 +19,10 @@ _TITLES = {
     "backtest": "Backtest report",
     "portfolio": "Loan book report",
 }
+_COLUMNS_EXPLAINED = (
+    "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study would. "
+    "Monte Carlo error is the numerical error of the mean."
+)
 
 
 @dataclass(frozen=True)
@@ -30,25 +34,56 @@ class Opening:
     verdict: Verdict
     verdict_text: str
     headlines: Grid
+    grades: Grid
+    in_use: Grid
     sentences: list[str]
     concerns: list[Check]
 
 
 def opening(run: Run) -> Opening:
-    """The opening of a run's report, which the terminal shows too."""
-    results = run.results
-    names = [name for name, meaning in run.meanings.items() if meaning.headline and name in results["figures"]]
-    names.sort(key=lambda name: not name.startswith("firm."))
+    """The opening of a run's report, which the terminal and the summary show too."""
+    names = headline_names(run)
     concerns = [check for check in run.checks if check.verdict != "pass"]
     return Opening(
-        title=results["firm"]["name"],
-        subtitle=f"{_TITLES[results['command']]}, {run.provenance['created'][:10]}",
+        title=run.results["firm"]["name"],
+        subtitle=subtitle(run),
         verdict=run.verdict,
         verdict_text=_verdict_text(run),
         headlines=figure_grid(run, names),
-        sentences=[*conclusions(run), *_drivers(run, names)],
+        grades=_grades(run, names),
+        in_use=_in_use(run),
+        sentences=[*conclusions(run), *drivers(run, names)],
         concerns=sorted(concerns, key=lambda check: check.verdict != "fail"),
     )
+
+
+def subtitle(run: Run) -> str:
+    """The kind of report, and its date."""
+    return f"{_TITLES[run.results['command']]}, {run.provenance['created'][:10]}"
+
+
+def precedence(name: str) -> int:
+    """A key that sorts the calibrated PD first, and then the figures of all risks together."""
+    return {"calibrated": 0, "firm": 1}.get(name.partition(".")[0], 2)
+
+
+def headline_names(run: Run) -> list[str]:
+    """The figures of the first screen, the most important first."""
+    names = [name for name, meaning in run.meanings.items() if meaning.headline and name in run.results["figures"]]
+    return sorted(names, key=precedence)
+
+
+def _grades(run: Run, names: list[str]) -> Grid:
+    grades, rows, quantile = run.results.get("grades", {}), [], 0.0
+    for name in (name for name in names if name in grades):
+        grade, quantile = grades[name]["grade"], grades[name]["quantile"]
+        chance = grades[name]["probabilities"][grade]
+        rows.append([run.meanings[name].label, grade, f"{chance:.0%}", grades[name]["conservative"]])
+    return Grid(["Figure", "Grade of the mean", "Its probability", f"Grade at the {level(quantile)} quantile"], rows)
+
+
+def _in_use(run: Run) -> Grid:
+    return Grid(["Value in use", "Value"], [])
 
 
 def _verdict_text(run: Run) -> str:
@@ -78,16 +113,14 @@ def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
             rows.append([label + ", median" * by_median, text.lead, text.interval, text.plug_in, error])
     columns = ["Figure", *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
     columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
-    caption = (
-        "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study "
-        "would. Monte Carlo error is the numerical error of the mean."
-    )
+    caption = [] if keys else [_COLUMNS_EXPLAINED]
     if any(meanings[name].outcome for name in names):
-        caption += " * An outcome: its interval holds the risk of the outcome itself as well."
-    return Grid(columns, rows, caption)
+        caption.append("* An outcome: its interval holds the risk of the outcome itself as well.")
+    return Grid(columns, rows, " ".join(caption))
 
 
-def _drivers(run: Run, names: list[str]) -> list[str]:
+def drivers(run: Run, names: list[str]) -> list[str]:
+    """What drives the uncertainty of the first of these figures that has any."""
     budget, parameters = run.exhibits.get("budget"), run.exhibits.get("parameters")
     if parameters is not None and (parameters["source"] == "known").all():
         return ["Every parameter was given as a number, so these figures show no parameter uncertainty."]

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level, shown
-from firmrisk.reports.opening import figure_grid
+from firmrisk.reports.opening import figure_grid, precedence
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_BLOCKS = 5
@@ -34,8 +36,7 @@ def _setting(value: Any) -> str:
 
 
 def _scenarios(run: Run) -> list[Item]:
-    scenarios, money = run.scenarios, run.results["firm"]["money"]
-    if not scenarios:
+    if not run.scenarios:
         return []
     changes = [
         [name, "; ".join(f"{key} = {_setting(value)}" for key, value in case["overrides"].items())]
@@ -46,8 +47,14 @@ def _scenarios(run: Run) -> list[Item]:
         "One that changes the data of a fit has draws of its own, and the interval of its change is then too wide.",
         Grid(["Scenario", "What it overrides"], changes),
     ]
+    return [*items, *scenario_tables(run)]
+
+
+def scenario_tables(run: Run) -> list[Grid]:
+    """For each headline figure that a scenario moves, its value and its change in each scenario."""
+    scenarios, money, tables = run.scenarios, run.results["firm"]["money"], []
     span = f"{level(run.results['interval'])} interval"
-    for name, meaning in sorted(run.meanings.items(), key=lambda item: not item[0].startswith("firm.")):
+    for name, meaning in sorted(run.meanings.items(), key=lambda item: precedence(item[0])):
         rows = []
         for scenario, case in scenarios.items() if meaning.headline else ():
             change = case.differences.get(name)
@@ -70,8 +77,10 @@ def _scenarios(run: Run) -> list[Item]:
                 "Monte Carlo error",
             ]
             unmoved = len(rows) <= len(scenarios) and name in run.figures
-            items.append(Grid(columns, rows, "Scenarios that leave this figure as it is are not listed." * unmoved))
-    return items
+            tables.append(
+                Grid(columns, rows, "Scenarios that leave a figure as it is are not listed." if unmoved else "")
+            )
+    return tables
 
 
 def _budget(run: Run) -> list[Item]:
@@ -80,7 +89,7 @@ def _budget(run: Run) -> list[Item]:
         return []
     table = budget.assign(label=[run.meanings[name].label for name in budget["figure"]])
     return [
-        *([chart("budget", _budget_chart, table)] if budget["block"].nunique() > 1 else []),
+        *([chart("budget", budget_chart, run, budget)] if budget["block"].nunique() > 1 else []),
         grid(
             table[table["share"] >= 0.005].assign(narrower=lambda rows: 1 - rows["width_with_4x_data"]),
             {
@@ -99,15 +108,18 @@ def _budget(run: Run) -> list[Item]:
     ]
 
 
-def _budget_chart(table: Any) -> Drawing:
+def budget_chart(run: Run, table: pd.DataFrame) -> Drawing:
+    """The largest shares of variance, with a panel for each figure in ``table``."""
     figures = list(table.groupby("figure", sort=False))
     tallest = min(CHARTED_BLOCKS, max(len(rows) for _, rows in figures))
-    panels = charts.panels(len(figures), columns=2, height=0.8 + 0.24 * tallest)
-    for axes, (_, rows) in zip(panels, figures, strict=True):
+    height = 0.8 + 0.24 * tallest
+    panels = charts.panels(len(figures), 2, height) if len(figures) > 1 else [charts.canvas(height=height)]
+    for axes, (name, rows) in zip(panels, figures, strict=True):
         top = rows.head(CHARTED_BLOCKS)
         axes.barh(range(len(top)), top["share"], xerr=top["share_error"], color=charts.BLUE, ecolor=charts.GREY)
         axes.set_yticks(range(len(top)), top["block"])
-        axes.set(xlim=(0, 1), ylim=(tallest - 0.5, -0.5), title=top["label"].iloc[0])
+        axes.set(xlim=(0, 1), ylim=(tallest - 0.5, -0.5))
+        axes.set_title(run.meanings[name].label if len(figures) > 1 else "Share of variance")
         charts.scale(axes, "x", "fraction")
     caption = "Each block's share of the variance that parameter uncertainty gives a figure, with its standard error."
     return charts.finish(panels[0], caption)

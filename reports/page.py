@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -30,6 +31,7 @@ Place = Literal[
 ]
 Arguments = ParamSpec("Arguments")
 MOST_ROWS = 400
+_NUMERIC = re.compile(r"(up to |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\))?|–")
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,12 @@ def grid(
     if len(frame) > MOST_ROWS:
         caption += f" The first {MOST_ROWS} of {len(frame):,} rows; the workbook has the rest."
     return Grid([heading for heading, _ in specs.values()], list(zip(*cells, strict=True)), caption, folded)
+
+
+def numeric_columns(table: Grid) -> list[bool]:
+    """Whether each column holds mostly numbers, and so is set flush right."""
+    columns = zip(*table.rows, strict=True)
+    return [2 * sum(bool(_NUMERIC.fullmatch(text)) for text in column) > len(column) for column in columns]
 
 
 def percent(value: float | None) -> str:

@@ -21,7 +21,7 @@ def _own_files(folder: Path) -> set[str] | None:
     try:
         results = json.loads((folder / RESULTS).read_bytes())
         is_run = {"format", "figures", "provenance"} <= set(results)
-        return {RESULTS, "report.html", "report.xlsx", *results["files"]} if is_run else None
+        return {RESULTS, "report.html", "report.xlsx", "summary.docx", *results["files"]} if is_run else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

@@ -27,6 +27,9 @@ EXHIBITS = "exhibits.json"
 POSTERIOR = "posterior.nc"
 REPORT = "report.html"
 WORKBOOK = "report.xlsx"
+SUMMARY = "summary.docx"
+DOCUMENTS = (REPORT, WORKBOOK, SUMMARY)
+"""The files that can be drawn again from the rest."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Run:
     def contents(self) -> dict[str, bytes]:
         """Every file of the folder. ``results.json`` lists the hashes of those that cannot be drawn again."""
         files = {**self.files, EXHIBITS: json.dumps(_columns(self.exhibits), ensure_ascii=False).encode()}
-        hashes = {name: _digest(content) for name, content in files.items() if name not in (REPORT, WORKBOOK)}
+        hashes = {name: _digest(content) for name, content in files.items() if name not in DOCUMENTS}
         results = json.dumps({**self.results, "files": hashes}, indent=1, ensure_ascii=False, allow_nan=False)
         return {**files, RESULTS: f"{results}\n".encode()}
 
@@ -161,7 +164,7 @@ class _StoredFiles(Mapping[str, bytes]):
     def __init__(self, folder: Path, hashes: Mapping[str, str]) -> None:
         self._folder = folder
         self._hashes = hashes
-        drawn = [name for name in (REPORT, WORKBOOK) if (folder / name).is_file()]
+        drawn = [name for name in DOCUMENTS if (folder / name).is_file()]
         self._names = [name for name in hashes if name != EXHIBITS] + drawn
 
     def read(self, name: str) -> bytes:

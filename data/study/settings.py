@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, StrictInt
 
@@ -48,6 +48,7 @@ class RunSection(Section):
     )
     precision: Level = Field(0.02, description="The target Monte Carlo error of a PD, relative to the PD.")
     interval: Level = Field(0.9, description="The probability between `lower` and `upper`, with equal tails.")
+    language: Literal["en", "ja"] = Field("en", description="The language of `summary.docx`: English or Japanese.")
     calibration: TableRef | None = Field(
         None,
         description="Parameters to use in place of fitting: a run's `posterior.nc`, or a file that "

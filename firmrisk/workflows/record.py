@@ -18,7 +18,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file
 from firmrisk.data.runs.folders import check_target
 from firmrisk.data.runs.results import Findings, measures_of
-from firmrisk.data.runs.run import FORMAT, POSTERIOR, REPORT, WORKBOOK, Run, plain
+from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, Run, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.simulate.figures import difference, summarise
@@ -97,6 +97,7 @@ def record(
         },
         models=list(analysis.outcomes),
         interval=run.interval,
+        language=run.language,
         figures=figures_of(case, analysis.outcomes),
         scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
         meanings=meanings,
@@ -135,7 +136,7 @@ def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:
 
 
 def drawn(run: Run, clock: Clock) -> Run:
-    """The run with its report and workbook."""
+    """The run with its report, workbook and summary."""
     with clock.stage("report", "Drawing the report"):
         run = _timed(run, clock).as_stored()
         run = replace(run, files=dict(_FilesOnDemand(run)))
@@ -143,7 +144,7 @@ def drawn(run: Run, clock: Clock) -> Run:
 
 
 class _FilesOnDemand(Mapping[str, bytes]):
-    """A run's files, with the report and workbook drawn when first read."""
+    """A run's files, with the report, workbook and summary drawn when first read."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -155,13 +156,13 @@ class _FilesOnDemand(Mapping[str, bytes]):
         return documents(self._run)
 
     def __getitem__(self, name: str) -> bytes:
-        return self._documents[name] if name in (REPORT, WORKBOOK) else self._run.files[name]
+        return self._documents[name] if name in DOCUMENTS else self._run.files[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*self._run.files, REPORT, WORKBOOK))
+        return iter((*self._run.files, *DOCUMENTS))
 
     def __len__(self) -> int:
-        return len(self._run.files) + 2
+        return len(self._run.files) + len(DOCUMENTS)
 
 
 def _timed(run: Run, clock: Clock) -> Run:

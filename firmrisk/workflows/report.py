@@ -10,8 +10,25 @@ from firmrisk.data.runs.run import REPORT, load
 from firmrisk.reports.documents import documents
 
 
-def report(folder: str | os.PathLike[str]) -> Path:
-    """Draw a stored run's report and workbook again, from its folder alone, and return the report's path."""
-    for name, content in documents(load(folder)).items():
+def report(folder: str | os.PathLike[str], language: str | None = None) -> Path:
+    """Draw a stored run's report, workbook and summary again, from its folder alone.
+
+    Parameters
+    ----------
+    folder
+        A run folder.
+    language
+        The language of ``summary.docx``: ``"en"`` or ``"ja"``. Left out, it is the study's ``run.language``.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of ``report.html``. The other two files are beside it.
+
+    Examples
+    --------
+    >>> firmrisk.report("runs/acme", language="ja")  # doctest: +SKIP
+    """
+    for name, content in documents(load(folder), language).items():
         write_file(Path(folder) / name, content)
     return Path(folder) / REPORT

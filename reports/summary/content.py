@@ -1,0 +1,129 @@
+"""What the summary says, in English."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from firmrisk.data.digits import ABSENT, number
+from firmrisk.data.runs.run import Run
+from firmrisk.reports import charts, outline, overview, parts
+from firmrisk.reports.appendix import MODEL_RISK, replaced_priors
+from firmrisk.reports.numbers import level
+from firmrisk.reports.opening import Opening, drivers, headline_names, opening
+from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
+
+MOST_ROWS = 12
+MOST_INPUTS = 6
+MOST_LIMITS = 9
+_NAME_COLUMNS = ("firm", "grade", "customer", "series", "feature")
+_COMMAND_TITLES = {
+    "backtest": "PDs against defaults",
+    "default-curve": "The default curve",
+    "monitor": "Month by month",
+    "portfolio": "Firms by PD",
+    "recalibrate": "What moved, and why",
+    "validate": "Further evidence",
+}
+
+
+def sections(run: Run) -> list[Section]:
+    """The summary's sections in order, without those that have nothing to show."""
+    first, command = opening(run), run.results["command"]
+    found = [
+        Section("Conclusion", "results", [first.verdict_text, *parts.conclusions(run)]),
+        Section("Figures", "results", _figures(run, first)),
+        Section(_COMMAND_TITLES.get(command, "Findings"), "command", _command(run)),
+        Section("Checks that failed or warned", "fit", _concerns(first)),
+        Section("What drives the uncertainty", "uncertainty", _uncertainty(run)),
+        Section("Main assumptions and limits", "limits", _limits(run, first)),
+        Section("Provenance", "provenance", [_provenance(run)]),
+    ]
+    return [section for section in found if section.items]
+
+
+def users_names(run: Run) -> set[str]:
+    """The words of the user's own that a summary can show."""
+    names = {run.results["firm"]["name"], *run.results["scenarios"], *run.provenance["inputs"]}
+    for grades in run.results.get("grades", {}).values():
+        names |= set(grades["probabilities"])
+    for table in run.exhibits.values():
+        for column in table.columns.intersection(_NAME_COLUMNS):
+            names |= set(table[column].dropna().astype(str))
+    return names
+
+
+def _figures(run: Run, first: Opening) -> list[Item]:
+    tables = [first.headlines, first.grades]
+    if not first.headlines.rows:
+        rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
+        tables = [Grid(["Figure", "Value"], rows)]
+    if run.results["command"] == "run":
+        tables += [_shortened(table) for table in overview.scenario_tables(run)[:1]]
+    return [table for table in tables if table.rows]
+
+
+def _shortened(table: Grid) -> Grid:
+    if len(table.rows) <= MOST_ROWS:
+        return table
+    caption = f"The first {MOST_ROWS} rows. The report has the rest."
+    return replace(table, rows=table.rows[:MOST_ROWS], caption=caption)
+
+
+def _command(run: Run) -> list[Item]:
+    """The first open table and the first chart of the command's own sections."""
+    module = parts.COMMANDS.get(run.results["command"])
+    items = [item for section in module.sections(run) for item in section.items] if module else []
+    tables = [_shortened(item) for item in items if isinstance(item, Grid) and not item.folded]
+    return [*tables[:1], *[item for item in items if isinstance(item, Chart)][:1]]
+
+
+def _concerns(first: Opening) -> list[Item]:
+    rows = [[check.verdict, check.name, check.message, check.advice or ABSENT] for check in first.concerns]
+    return [Grid(["Verdict", "Check", "Finding", "What to do"], rows)] if rows else []
+
+
+def _uncertainty(run: Run) -> list[Item]:
+    names = headline_names(run)
+    items: list[Item] = [*drivers(run, names)]
+    conservative = run.exhibits.get("conservative")
+    for name in names if conservative is not None else ():
+        assert conservative is not None
+        if not (rows := conservative[conservative["figure"] == name]).empty:
+            value, quantile = number(rows["value"].iloc[0], "probability", digits=2), level(rows["quantile"].iloc[0])
+            items.append(f"{run.meanings[name].label}: the conservative value, its {quantile} quantile, is {value}.")
+            break
+    if run.results["command"] != "run":
+        return items  # The command's own chart is the one to show.
+    drawn = [each for name in names for each in charts.posterior_chart(run, name)][:1]
+    budget = run.exhibits.get("budget")
+    if drawn and budget is not None and len(rows := budget[budget["figure"] == drawn[0].name]) > 1:
+        drawn.append(chart("budget", overview.budget_chart, run, rows))
+    in_report = [item for section in outline.sections(run) for item in section.items if isinstance(item, Chart)]
+    return [*items, *(drawn or in_report[:1])]
+
+
+def _limits(run: Run, first: Opening) -> list[Item]:
+    lists = [
+        item.items
+        for section in parts.sections(run)
+        for item in section.items
+        if section.place == "limits" and isinstance(item, Bullets)
+    ]
+    each = max(min(MOST_LIMITS // max(len(lists), 1), 4), 1)
+    limits = [limit for sentences in lists for limit in sentences[:each]]
+    limits += [f"The study replaces the prior of {name}." for name in replaced_priors(run)]
+    return [*([first.in_use] if first.in_use.rows else []), Bullets([*limits, MODEL_RISK])]
+
+
+def _provenance(run: Run) -> Grid:
+    provenance = run.provenance
+    versions = provenance["versions"]
+    effort = [f"{key} {cell(provenance[key])}" for key in ("seed", "chains", "draws", "paths") if key in provenance]
+    inputs = [f"{name} {digest[:12]}" for name, digest in provenance["inputs"].items()]
+    rows = [
+        ["Created (UTC)", provenance["created"][:19].replace("T", " ")],
+        ["Software", ", ".join(f"{name} {versions[name]}" for name in ("firmrisk", "pymc", "python"))],
+        ["Computation", ", ".join(effort)],
+        ["Inputs (SHA-256 begins)", ", ".join(inputs[:MOST_INPUTS] + (["…"] if len(inputs) > MOST_INPUTS else []))],
+    ]
+    return Grid(["Item", "Record"], [row for row in rows if row[1]], "results.json holds the whole record.")
