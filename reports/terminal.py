@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from firmrisk.data.runs.in_use import in_use_rows
 from firmrisk.data.runs.results import Check
 
 WIDTH = 110
@@ -48,8 +49,11 @@ def understanding(understood: Mapping[str, Any]) -> str:
     """What `firmrisk check` understood."""
     firm = understood["firm"]
     lines = [f"{firm['name']}: {', '.join(understood['models'])}; amounts in {firm['money']}"]
+    rows = in_use_rows(understood["in_use"], firm["money"])
+    width = max((len(label) for label, _ in rows), default=0)
+    lines += ["", "In use:", *(f"  {label:<{width}}  {text}" for label, text in rows)] if rows else []
     if understood["scenarios"]:
-        lines.append(wrap(f"Scenarios: {', '.join(understood['scenarios'])}"))
+        lines += ["", wrap(f"Scenarios: {', '.join(understood['scenarios'])}")]
     for name, table in understood["tables"].items():
         head, *rest = table_lines(name, table)
         lines += ["", head, *(wrap(line, "  ", "    ") for line in rest)]
@@ -57,8 +61,6 @@ def understanding(understood: Mapping[str, Any]) -> str:
     defaults = ", ".join(f"{key}={value}" for key, value in understood["defaults"].items())
     lines += [wrap(f"Defaults: {defaults}", rest="  "), ""]
     concerns = [Check(**check) for check in understood["checks"] if check["verdict"] != "pass"]
-    lines += [
-        *map(concern, concerns),
-        f"Every input was read{', with the findings above' * bool(concerns)}.",
-    ]
+    lines += map(concern, concerns)
+    lines.append("Every input was read, with the findings above." if concerns else "Every input was read.")
     return "\n".join(lines)

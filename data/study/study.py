@@ -18,6 +18,7 @@ import tomli_w
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.folders import RESULTS
 from firmrisk.data.study.documents import Document, map_values, overlay
 from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
 from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
@@ -42,13 +43,24 @@ class Study:
     """The keys that a scenario states itself."""
     tables: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
     """The tables read so far, by name, for `check` and the report to describe."""
+    in_run: bool = False
+    """Whether it is the study of a stored run, which is never refused for the way in which its tables are read."""
+    refusal: str = ""
+    """Why such a study would be refused if it were new. If set, its tables are read `as_written`."""
     _cache: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def as_written(self) -> bool:
+        """Whether each column is taken at face value, whatever the columns beside it and its vendor's habits say."""
+        return bool(self.refusal)
 
     def table(self, name: str, ref: TableRef, layout: Layout) -> Table:
         """Read a table, once. ``name`` is what `check` calls it. Callers must not change its frame."""
-        key = repr((ref, layout))
+        key = repr((ref, layout, self.as_written))
         if key not in self._cache:
-            self._cache[key] = read_table(self.files[ref.file], ref, layout, self.sections.firm.money)
+            self._cache[key] = read_table(
+                self.files[ref.file], ref, layout, self.sections.firm.money, as_written=self.as_written
+            )
         self.tables[name] = self._cache[key]
         return self._cache[key]
 
@@ -62,7 +74,7 @@ class Study:
         document = overlay(self.document, changes)
         prefix = self.prefix if prefix is None else prefix
         sections = validate_sections(document, self.file, prefix)
-        return Study(self.file, document, sections, self.files, prefix, self.overrides, _cache=self._cache)
+        return replace(self, document=document, sections=sections, prefix=prefix, tables={})
 
     def scenarios(self) -> dict[str, Study]:
         """Each scenario as a study of its own."""
@@ -119,7 +131,17 @@ def open_study(source: StudyLike) -> Study:
     path = Path(source)
     if path.is_dir():
         path /= "study.toml"
-    return build_study(parse_document(read_file(path), str(path)), str(path), beside(path.parent))
+    study = build_study(parse_document(read_file(path), str(path)), str(path), beside(path.parent))
+    return replace(study, in_run=_is_in_run(study, path.parent))
+
+
+def _is_in_run(study: Study, folder: Path) -> bool:
+    """Whether ``folder`` is a run's, and the study's tables are the ones that the run stored."""
+    try:
+        stored = json.loads((folder / RESULTS).read_bytes())["files"]
+        return "study.toml" in stored and set(study.digests().values()) <= set(stored.values())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return False
 
 
 def parse_document(content: bytes, file: str) -> dict[str, Any]:
@@ -161,10 +183,10 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"it cannot be read ({error.strerror})", str(path), remedy="Check its access") from None
 
 
-def build_study(document: Document, file: str, fetch: Callable[[str], bytes]) -> Study:
+def build_study(document: Document, file: str, fetch: Callable[[str], bytes], *, in_run: bool = False) -> Study:
     """Validate a study with its scenarios, and ``fetch`` every table that they name."""
     files: dict[str, bytes] = {}
-    study = Study(file, document, validate_sections(document, file), files)
+    study = Study(file, document, validate_sections(document, file), files, in_run=in_run)
     for case in (study, *study.scenarios().values()):
         for key, ref in table_refs(case.sections).items():
             if ref.file not in files:

@@ -23,7 +23,7 @@ from firmrisk.data.tables.table import SetAside, Table
 from firmrisk.data.tables.totals import total_rows
 
 
-def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table:
+def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, *, as_written: bool = False) -> Table:
     """Read a table as `layout`, with its amounts in `money`. Nothing is sorted or de-duplicated."""
     grid, header, _ = _find(content, ref, [layout])
     check_header(grid, header, ref, layout)

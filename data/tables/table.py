@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.runs.results import Check
 from firmrisk.data.tables.spec import Kind
 
 
@@ -40,6 +41,7 @@ class Table:
     frame: pd.DataFrame
     set_aside: tuple[SetAside, ...] = ()
     notes: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     sheet: str = ""

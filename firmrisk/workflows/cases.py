@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.in_use import input_warnings
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import read_calibration
@@ -40,7 +42,7 @@ class Case:
 
     def describe(self) -> Findings:
         """What the models understood."""
-        return sum((model.describe(inputs) for model, inputs in self.models()), Findings())
+        return sum((model.describe(inputs) for model, inputs in self.models()), input_warnings(self.study, self.inputs))
 
     def context(self, clock: Clock, **changes: Any) -> Context:
         """The study's settings for simulating, with any ``changes``."""
@@ -65,6 +67,15 @@ def owned_by(model: Model[Any], named: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_case(study: Study, calibration: Parameters | None = None) -> Case:
     """Read every input. ``calibration`` stands in for the one that the study names, if any."""
+    try:
+        return _read_case(study, calibration)
+    except InputError as error:
+        if not study.in_run or study.as_written:
+            raise
+        return _read_case(replace(study, refusal=str(error)), calibration)
+
+
+def _read_case(study: Study, calibration: Parameters | None) -> Case:
     calibration = read_calibration(study) if calibration is None else calibration
     models = models_of(study.sections)
     if study.sections.run.calibration and calibration and not any(owned_by(m, calibration) for m in models):

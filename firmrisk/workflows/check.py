@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from firmrisk.data.inputs.in_use import values_in_use
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.data.study.study import StudyLike, open_study
@@ -11,7 +12,26 @@ from firmrisk.workflows.cases import read_case
 
 
 def check(study: StudyLike) -> dict[str, Any]:
-    """Read every input and say what was understood, as ``firmrisk check --json`` prints it. Nothing is sampled."""
+    """Read every input and say what was understood. Nothing is sampled.
+
+    Parameters
+    ----------
+    study : path or dict
+        A study file, or a dict of the same keys in which a DataFrame may stand for a table.
+
+    Returns
+    -------
+    dict
+        What ``firmrisk check --json`` prints: the values ``in_use``, a summary of each of the ``tables``, the
+        ``notes`` on what was assumed, the ``defaults`` and the ``checks``.
+
+    Examples
+    --------
+    >>> import firmrisk
+    >>> market = {"equity": 3, "debt": 10, "equity_volatility": "80%", "rate": 0.05}
+    >>> firmrisk.check({"firm": {"name": "A", "money": "USD million"}, "market": market})["in_use"]["market.debt"]
+    10.0
+    """
     opened = open_study(study)
     case = read_case(opened)
     findings = case.describe()
@@ -25,6 +45,7 @@ def check(study: StudyLike) -> dict[str, Any]:
     understood: dict[str, Any] = plain(
         {
             "firm": {"name": firm.name, "money": str(firm.money)},
+            "in_use": values_in_use(case.inputs),
             "models": list(case.inputs),
             "scenarios": list(opened.sections.scenarios),
             "tables": {name: table.summary() for name, table in tables.items()},

@@ -46,7 +46,7 @@ def incumbent_case(old: Run, new: Study) -> Case:
             f"this is a {old.results['command']} run, which has no study", place, remedy="Name a firm's run"
         )
     file = str(Path(place) / "study.toml")
-    study = build_study(parse_document(files["study.toml"], file), file, files.__getitem__)
+    study = build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
     was, now = study.sections, new.sections
     models = [", ".join(model.name for model in models_of(sections)) for sections in (was, now)]
     for what, before, after, remedy in (
@@ -87,7 +87,7 @@ class Bridge:
         taken = {key for key, role in self.roles.items() if role in renewed}
         keys = {key: value for key, value in self.old.items() if key not in taken}
         keys |= {key: value for key, value in self.new.items() if key in taken}
-        return build_study(nest(keys), self.file, self.files.__getitem__)
+        return build_study(nest(keys), self.file, self.files.__getitem__, in_run=True)
 
 
 def bridge(old: Study, new: Study) -> Bridge:
