@@ -147,11 +147,16 @@ def portfolio(
         Path | None, typer.Option(metavar="STUDY", help="The study that a table's firms share.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Processes of the local cluster; else one for each core.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Processes of the local cluster; else as many as fit.")] = None,
+    wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler's workers.")] = 30,
     quiet: Quiet = False,
 ) -> None:
     """Run many firms on Dask, and rank them."""
-    _finish(firmrisk.portfolio(firms, out, template=template, scheduler=scheduler, workers=workers, progress=not quiet))
+    _finish(
+        firmrisk.portfolio(
+            firms, out, template=template, scheduler=scheduler, workers=workers, wait=wait, progress=not quiet
+        )
+    )
 
 
 def _say(text: str, *, err: bool = False) -> None:

@@ -63,7 +63,9 @@ def scenario_tables(run: Run) -> list[Grid]:
                 kind = "fraction" if meaning.kind == "probability" else meaning.kind
                 move = shown(change, replace(meaning, kind=kind)) if change else None
                 moved = [move.lead, move.interval, move.mcse] if move else ["–"] * 3
-                rows.append([scenario, value.lead, value.interval, *moved])
+                measure = run.results["scenarios"][scenario].get("measures", {}).get(name, meaning.measure)
+                title = scenario if measure == meaning.measure else f"{scenario} ({measure}, unlike the base case)"
+                rows.append([title, value.lead, value.interval, *moved])
         if rows:
             if name in run.figures:
                 base = shown(run.figures[name], meaning)

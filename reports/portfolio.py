@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.digits import number
-from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.runs.results import RISK_NEUTRAL, Figure, Meaning
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_FIRMS, LISTED_FIRMS, LONGEST_NAME = 30, 100, 40
-_STATUS = {1: "broke down", 2: "bad input", 3: "failed a check"}
+_STATUS = {1: "broke down, or was not run", 2: "bad input", 3: "failed a check"}
 
 
 def conclusions(run: Run) -> list[str]:
@@ -23,11 +23,23 @@ def conclusions(run: Run) -> list[str]:
     told = f"The totals cover {count['ranked']:,} of {count['firms']:,} firms"
     if count["with_exposure"]:
         told += f", and the expected loss the {count['with_exposure']:,} with an exposure"
-    sentences = [f"{told}." + f" {count['reused']:,} were unchanged and not run again." * (count["reused"] > 0)]
+    sentences = [f"{told}." + (f" {count['reused']:,} were unchanged and not run again." if count["reused"] else "")]
     if "by_pd" in run.exhibits:
-        top = run.exhibits["by_pd"].iloc[0]
-        sentences.append(f"The highest PD is that of {top['firm']}: {_pd(top).mean}.")
+        table = run.exhibits["by_pd"]
+        for _, top in table[~_measures(table).duplicated()].iterrows():
+            which = f"{top['measure']} PD" if "measure" in top else "PD"
+            sentences.append(f"The highest {which} is that of {top['firm']}: {_pd(top).mean}.")
+    if count.get("risk_neutral"):
+        sentences.append(
+            "A risk-neutral PD includes the market's price of risk. Defaults and losses computed from it are what "
+            "prices imply, and no forecast."
+        )
     return sentences
+
+
+def _measures(table: pd.DataFrame) -> pd.Series:
+    """Each row's measure. A book of release 0.1 did not record it."""
+    return table["measure"] if "measure" in table else pd.Series("not recorded", index=table.index)
 
 
 def sections(run: Run) -> list[Section]:
@@ -69,15 +81,14 @@ def _pd(row: pd.Series) -> Any:
 
 def _ranking(run: Run, table: pd.DataFrame) -> Grid:
     lends, rows = table["exposure"].notna().any(), []
-    for _, row in table.head(LISTED_FIRMS).iterrows():
+    for _, row in table.assign(measure=_measures(table)).head(LISTED_FIRMS).iterrows():
         text = _pd(row)
         loss = "–" if pd.isna(row["exposure"]) else f"{number(row['expected_loss'], 'money', digits=2)} {row['money']}"
-        rows.append(
-            [row["firm"], row["figure"], text.mean, text.interval, text.plug_in, *[loss] * int(lends), row["verdict"]]
-        )
+        figures = [text.mean, text.interval, text.plug_in, *([loss] if lends else [])]
+        rows.append([row["firm"], row["figure"], row["measure"], *figures, row["verdict"]])
     span = f"{level(run.results['interval'])} interval"
-    columns = ["Firm", "Figure", "PD", span, "Plug-in", *["Expected loss"] * int(lends), "Verdict"]
-    first = f"The first {LISTED_FIRMS} firms. " * (len(table) > LISTED_FIRMS)
+    columns = ["Firm", "Figure", "Measure", "PD", span, "Plug-in", *(["Expected loss"] if lends else []), "Verdict"]
+    first = f"The first {LISTED_FIRMS} firms. " if len(table) > LISTED_FIRMS else ""
     return Grid(columns, rows, f"{first}portfolio.csv has every figure of every firm, and names its run folder.")
 
 
@@ -86,7 +97,11 @@ def _ranking_chart(run: Run, rows: pd.DataFrame) -> Drawing:
     places = range(len(rows))
     span = f"{level(run.results['interval'])} interval"
     axes.hlines(places, rows["lower"], rows["upper"], color=charts.BLUE, alpha=0.4, linewidth=5, label=span)
-    axes.plot(rows["mean"], places, "o", color=charts.BLUE, label="mean")
+    for measure, own in rows.assign(place=places).groupby(_measures(rows)):
+        fill, label = ("white" if measure == RISK_NEUTRAL else charts.BLUE), "mean"
+        if "measure" in rows:
+            label += f", {measure}"
+        axes.plot(own["mean"], own["place"], "o", color=charts.BLUE, markerfacecolor=fill, label=label)
     axes.plot(rows["plug_in"].astype(float), places, "|", color=charts.ORANGE, markeredgewidth=2, label="plug-in")
     axes.set_yticks(places, [name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}…" for name in rows["firm"]])
     axes.set_ylim(len(rows) - 0.5, -0.5)
@@ -98,7 +113,7 @@ def _ranking_chart(run: Run, rows: pd.DataFrame) -> Drawing:
         if below := [place for place, mean in enumerate(rows["mean"]) if mean < floor]:
             axes.plot([floor] * len(below), below, "<", color=charts.BLUE, clip_on=False, label="below the scale")
     charts.scale(axes, "x", "probability", log=bool(top > 0))
-    charts.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+    charts.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=5)
     return charts.finish(axes, "Where two firms' intervals overlap, the data hardly settle their order.")
 
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
-from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Figure, Kind, Meaning
 from firmrisk.data.tables import parse_money_unit
 
 FIELDS = [each.name for each in fields(Figure)]
-LEADING_PDS = ("firm.pd", "orders.pd", "carbon.pd", "market.pd", "valuation.pd")
+LEADING_PDS = ("calibrated.pd", "firm.pd", "orders.pd", "carbon.pd", "market.pd", "valuation.below_debt")
 """A firm is ranked by the first of these that it has."""
 
 
@@ -53,20 +53,36 @@ def scenario_moves(base: pd.DataFrame, stressed: pd.DataFrame, differences: pd.D
 
 
 def totals(firms: pd.DataFrame) -> dict[str, Total]:
-    """What is summed over ``firms``: defaults, the mean PD, and the expected loss in each currency."""
+    """What is summed over ``firms``. Where their PDs differ in ``measure``, each measure has its own sums too."""
+    found = _sums(firms, "portfolio") if len(firms) else {}
+    if firms["measure"].nunique() > 1:
+        for measure, rows in firms.groupby("measure"):
+            found |= _sums(rows, "portfolio." + str(measure).replace("-", "_"))
+    return found
+
+
+def _meaning(label: str, kind: Kind, firms: pd.DataFrame) -> Meaning:
+    for measure in (REAL_WORLD, RISK_NEUTRAL):
+        if (firms["measure"] == measure).all():
+            return Meaning(label, kind, headline=True, measure=measure)
+    return Meaning(f"{label}, mixing {REAL_WORLD} and {RISK_NEUTRAL} PDs", kind, headline=True)
+
+
+def _sums(firms: pd.DataFrame, prefix: str) -> dict[str, Total]:
+    """The mean PD, the number of defaults, and the expected loss in each currency."""
     ones = pd.Series(1.0, index=firms.index)
     found = {
-        "portfolio.mean_pd": Total(Meaning("Mean PD of the firms", "probability", True), ones / max(len(firms), 1)),
-        "portfolio.expected_defaults": Total(Meaning("Expected number of defaults", "number", True), ones),
+        f"{prefix}.mean_pd": Total(_meaning("Mean PD of the firms", "probability", firms), ones / len(firms)),
+        f"{prefix}.expected_defaults": Total(_meaning("Expected number of defaults", "number", firms), ones),
     }
     exposed = firms.dropna(subset="exposure")
     units = {text: parse_money_unit(text) for text in exposed["money"].unique() if text}
-    currencies = exposed["money"].map({text: unit.currency for text, unit in units.items()}).fillna("")
+    currencies = exposed["money"].map(lambda text: units[text].currency if text else "")
     for currency, rows in exposed.groupby(currencies):
         first = rows["money"].iloc[0]
         scales = {text: unit.scale / units[first].scale for text, unit in units.items()} if first else {"": 1.0}
-        name = "portfolio.expected_loss" + (f".{currency}" if currencies.nunique() > 1 else "")
+        name = f"{prefix}.expected_loss" + (f".{currency}" if currencies.nunique() > 1 else "")
         label = f"Expected loss ({first})" if first else "Expected loss"
         losses = rows["exposure"] * rows["lgd"].fillna(1.0) * rows["money"].map(scales)
-        found[name] = Total(Meaning(label, "number", True), losses.astype(float))
-    return found if len(firms) else {}
+        found[name] = Total(_meaning(label, "number", rows), losses.astype(float))
+    return found

@@ -1,4 +1,4 @@
-"""Finished steps of a long command, kept beside its run folder so that the same command can resume."""
+"""Finished steps of a long command, kept with its run folder so that the same command can resume."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from firmrisk.data.runs.folders import write_file
+from firmrisk.data.runs.folders import scratch_folder, write_file
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.study import Study
 
@@ -19,7 +19,7 @@ class Checkpoints:
     """Steps stored under the study's fingerprint, so that no step of another study or release is ever reused."""
 
     def __init__(self, out: Path | None, study: Study, *settings: str) -> None:
-        self._folder = None if out is None else out.resolve().with_name(f".{out.resolve().name}.steps")
+        self._folder = None if out is None else scratch_folder(out, "steps")
         identity = repr((study.fingerprint(), metadata.version("firmrisk"), settings))
         self._prefix = hashlib.sha256(identity.encode()).hexdigest()[:16]
 

@@ -6,14 +6,18 @@ import glob
 import json
 import os
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from firmrisk.data.errors import InputError
 
 RESULTS = "results.json"
+_SCRATCH = ".firmrisk."
+"""How the names begin of what a command keeps inside a folder that cannot be renamed, such as a mount point."""
+_INCOMING = f"{_SCRATCH}incoming"
 
 
 def _own_files(folder: Path) -> set[str] | None:
@@ -31,10 +35,39 @@ def _set_aside(folder: Path) -> Path:
 
 
 def restore_interrupted(folder: Path) -> None:
-    """Bring back a run that was set aside by a process that died before its successor was in place."""
+    """Make a folder whole again after a process died while it was replacing the run there."""
     folder = folder.resolve()
     if not folder.exists() and _set_aside(folder).is_dir():
         _set_aside(folder).rename(folder)
+    if os.path.isfile(folder / _INCOMING / RESULTS):  # noqa: PTH113 (it is false where the folder cannot be read)
+        _move_in(folder)
+
+
+def is_empty(folder: Path) -> bool:
+    """Whether a folder holds only what a file system, or an unfinished command, puts there."""
+    return all(path.name == "lost+found" or path.name.startswith(_SCRATCH) for path in folder.iterdir())
+
+
+def _can_write_in(folder: Path) -> bool:
+    """Found by trying, since permission bits do not tell of read-only mounts or network shares."""
+    try:
+        Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder)).rmdir()
+    except OSError:
+        return False
+    return True
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder in which nothing can be written, or that cannot be made."""
+    nearest = next(place for place in (folder.resolve(), *folder.resolve().parents) if os.path.exists(place))  # noqa: PTH110
+    if not _can_write_in(nearest):
+        raise InputError(f"nothing can be written in {nearest}", str(folder), remedy="Choose another --out")
+
+
+def scratch_folder(folder: Path, purpose: str) -> Path:
+    """A place for unfinished work that lasts as long as ``folder`` does: inside it if it exists, else beside it."""
+    folder = folder.resolve()
+    return folder / f"{_SCRATCH}{purpose}" if folder.is_dir() else folder.with_name(f".{folder.name}.{purpose}")
 
 
 def check_target(folder: Path, *, force: bool) -> None:
@@ -43,7 +76,7 @@ def check_target(folder: Path, *, force: bool) -> None:
     if Path.cwd().is_relative_to(folder.resolve()):
         remedy = "Name a new folder, such as run, or give the command from outside it"
         raise InputError("a run cannot replace the working folder", str(folder), remedy=remedy)
-    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+    if folder.exists() and not (folder.is_dir() and is_empty(folder)):
         if _own_files(folder) is None:
             raise InputError(
                 "this exists and is no run folder, so it will not be replaced",
@@ -52,9 +85,7 @@ def check_target(folder: Path, *, force: bool) -> None:
             )
         if not force:
             raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
-    nearest = next(parent for parent in folder.resolve().parents if parent.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"nothing can be written in {nearest}", str(folder), remedy="Choose another --out")
+    check_writable(folder)
 
 
 @contextmanager
@@ -68,6 +99,21 @@ def writing(path: Path) -> Iterator[None]:
             str(path),
             remedy="Free some space, close programs that hold its files open, or write elsewhere",
         ) from None
+
+
+@contextmanager
+def kept_on_failure(files: Callable[[], Mapping[str, bytes]]) -> Iterator[None]:
+    """Where a finished run cannot be written as asked, write it in the working or the temporary folder, and say so."""
+    try:
+        yield
+    except InputError as error:
+        for parent in (Path.cwd(), Path(tempfile.gettempdir())):
+            spare = parent / f"firmrisk-run-{uuid.uuid4().hex[:8]}"
+            with suppress(OSError):
+                _swap_in(spare, files())
+                remedy = f"The finished run was saved in {spare} instead. Move it where you want it"
+                raise InputError(error.cause, error.file, error.place, remedy) from None
+        raise
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -102,27 +148,72 @@ def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool) -> No
 def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put ``files`` in place as one folder. Files that a user added to the run that it replaces are carried over."""
     target = folder.resolve()
-    draft, old = _draft_of(target), _set_aside(target)
     with writing(folder):
+        if os.path.ismount(target):
+            _fill(target, files)
+            return
         try:
-            for name, content in files.items():
-                _write(draft / name, content)
-            if target.exists():
-                _carry_over(target, draft)
-                shutil.rmtree(old, ignore_errors=True)
-                target.rename(old)
-            draft.rename(target)
-        finally:
-            restore_interrupted(target)
-            shutil.rmtree(draft, ignore_errors=True)
+            _swap_in(target, files)
+        except OSError:
+            if not target.is_dir():
+                raise
+            _fill(target, files)  # A bind mount, a parent that cannot be written, or a file held open on Windows.
+
+
+def _swap_in(target: Path, files: Mapping[str, bytes]) -> None:
+    """Write the folder beside its place, and rename it."""
+    draft, old = _draft_of(target), _set_aside(target)
+    try:
+        for name, content in files.items():
+            _write(draft / name, content)
+        if target.exists():
+            _carry_over(target, draft)
+            shutil.rmtree(old, ignore_errors=True)
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        restore_interrupted(target)
+        shutil.rmtree(draft, ignore_errors=True)
     for leftover in (old, *target.parent.glob(f".{glob.escape(target.name)}.partial-*")):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
+def _fill(target: Path, files: Mapping[str, bytes]) -> None:
+    """Write the run inside a folder that cannot be renamed. Nothing there changes until all of it is on the disk."""
+    draft = target / f"{_SCRATCH}partial"
+    try:
+        for leftover in (draft, target / _INCOMING):
+            shutil.rmtree(leftover, ignore_errors=True)
+        for name, content in files.items():
+            _write(draft / name, content)
+        draft.rename(target / _INCOMING)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    _move_in(target)
+
+
+def _move_in(target: Path) -> None:
+    """Put the incoming run in the old one's place. Each ``results.json`` goes last, so this can resume at any step."""
+    incoming, own = target / _INCOMING, _own_files(target) or set()
+    for path in [path for path in _files_in(target) if path.relative_to(target).as_posix() in own]:
+        path.unlink()
+    for path in _files_in(incoming):
+        place = target / path.relative_to(incoming)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(place)
+    shutil.rmtree(incoming, ignore_errors=True)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Every file and link under a folder, with its ``results.json`` last."""
+    found = (path for path in folder.rglob("*") if path.is_symlink() or path.is_file())
+    return sorted(found, key=lambda path: path == folder / RESULTS)
+
+
 def _carry_over(old: Path, new: Path) -> None:
     own = _own_files(old) or set()
-    for path in old.rglob("*"):
+    for path in _files_in(old):
         name = path.relative_to(old)
-        if (path.is_symlink() or path.is_file()) and name.as_posix() not in own and not (new / name).exists():
+        if name.as_posix() not in own and not (new / name).exists():
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, new / name, follow_symlinks=False)

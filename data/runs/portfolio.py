@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.runs.folders import RESULTS, write_file
+from firmrisk.data.runs.folders import RESULTS, check_writable, is_empty, write_file
 from firmrisk.data.runs.run import REPORT, Run, load
 from firmrisk.data.study.study import Study
 
@@ -17,15 +17,17 @@ MARKER = ".firmrisk-portfolio"
 
 
 def check_book_folder(folder: Path) -> None:
-    """Refuse a place that holds anything but a loan book."""
-    is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+    """Refuse a place that holds anything but a loan book, or that cannot be written."""
+    is_free = not folder.exists() or (folder.is_dir() and is_empty(folder))
     if not is_free and not (folder / MARKER).is_file():
         raise InputError("this exists and is no portfolio folder", str(folder), remedy="Choose another --out")
+    check_writable(folder)
 
 
 def open_book_folder(folder: Path) -> None:
     """Mark the folder as a loan book's."""
-    write_file(folder / MARKER, b"firmrisk portfolio resumes in this folder.\n")
+    if not (folder / MARKER).is_file():
+        write_file(folder / MARKER, b"firmrisk portfolio resumes in this folder.\n")
 
 
 def write_book(folder: Path, files: Mapping[str, bytes]) -> None:

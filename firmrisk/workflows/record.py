@@ -16,7 +16,7 @@ import numpy as np
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file
-from firmrisk.data.runs.folders import check_target
+from firmrisk.data.runs.folders import check_target, kept_on_failure
 from firmrisk.data.runs.results import Findings, measures_of
 from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, Run, plain
 from firmrisk.data.study.documents import flatten
@@ -130,7 +130,9 @@ def _posterior(case: Case) -> dict[str, bytes]:
 def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:
     """Write the run's folder where one is asked for. Otherwise its report is drawn only if it is wanted later."""
     if out is not None:
-        return drawn(run, clock).save(out, force=force)
+        run = drawn(run, clock)
+        with kept_on_failure(run.contents):
+            return run.save(out, force=force)
     run = _timed(run, clock).as_stored()
     return replace(run, files=_FilesOnDemand(run))
 

@@ -43,5 +43,11 @@ def sections(run: Run) -> list[Section]:
             "if_independent": ("If independent", percent),
         }
         caption = "Joint defaults of the largest customers within the horizon. They share a factor, drawn each month."
+        if "yearly_correlation" in joint:
+            columns["yearly_correlation"] = ("Yearly correlation", "{:.2f}".format)
+            caption += (
+                " The yearly correlation is the asset correlation with which a one-year model would give the pair "
+                "the same joint defaults. It is lower than the product of their loadings, which act within a month."
+            )
         items.append(grid(joint, columns, caption, folded=True))
     return [Section("Orders: the customers", "results", items)]

@@ -64,6 +64,31 @@ def test_the_books_figures_are_sums_of_its_firms(local):
     assert {check.name: check.verdict for check in book.checks}["portfolio.comparable"] == "warn"
 
 
+def test_pds_of_two_measures_draw_a_warning_and_have_totals_of_their_own(local):
+    book, rows = firmrisk.load(local[0]), listing(local[0]).query("figure in ('orders.pd', 'market.pd')")
+    assert {check.name: check.verdict for check in book.checks}["portfolio.measures"] == "warn"
+    assert set(zip(rows["figure"], rows["measure"], strict=True)) == {
+        ("orders.pd", "real-world"),
+        ("market.pd", "risk-neutral"),
+    }
+    for measure, own in rows.groupby("measure"):
+        name = f"portfolio.{measure.replace('-', '_')}.mean_pd"
+        assert (book.figures[name].mean, book.measures[name]) == (pytest.approx(own["mean"].mean()), measure)
+    assert "mixing" in book.meanings["portfolio.mean_pd"].label
+    assert book.measures["portfolio.expected_loss"] == "real-world"  # The listed firm has no exposure.
+
+
+def test_snapshots_warn_of_a_drift_that_changes_the_measure_in_a_row_or_a_scenario(tmp_path):
+    firms = pd.DataFrame({"firm": ["A", "B"], **SNAPSHOT, "exposure": 10})
+    template = written({"firm": {"money": "USD"}, "scenarios": {"grows": {"market": {"drift": 0.1}}}}, tmp_path)
+    mixed = firmrisk.portfolio(firms.assign(drift=["risk-free", 0.1]), tmp_path / "mixed")
+    stressed = firmrisk.portfolio(firms, tmp_path / "stressed", template=template)
+    assert [check.name for book in (mixed, stressed) for check in book.checks if check.verdict != "pass"] == [
+        "portfolio.measures"
+    ] * 2
+    assert stressed.meanings["portfolio.expected_loss"].label == "Expected loss (USD), risk-neutral"
+
+
 def test_a_firms_figures_are_the_same_alone(studies, local):
     for name, firm in (("0", "Works 0"), ("listed", "Test Listed")):
         assert firmrisk.run(studies / name / "study.toml").results["figures"] == figures_of(local[0], firm)
@@ -145,7 +170,7 @@ def test_a_table_with_a_template_runs_and_a_second_call_redoes_only_what_changed
     assert (book(), book()) == (1, 3)
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_a_fitted_firm_is_the_same_alone_on_the_local_cluster_and_on_a_scheduler(cluster, tmp_path):
     study = written(listed_firm(), tmp_path / "study")
     alone = firmrisk.run(study).results["figures"]

@@ -16,7 +16,9 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
 from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.study import frame_bytes, open_study, parse_document, read_file
-from firmrisk.workflows.portfolio.cluster import Entry, run_firms
+from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
+from firmrisk.workflows.portfolio.firms import Entry, run_firms
+from firmrisk.workflows.portfolio.snapshots import solve_snapshots
 from firmrisk.workflows.portfolio.summary import summarise_book
 from firmrisk.workflows.progress import shown
 from firmrisk.workflows.record import drawn
@@ -31,21 +33,44 @@ def portfolio(
     template: PathLike | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    wait: float = WAIT_SECONDS,
     progress: bool = False,
 ) -> Run:
     """Run many firms on Dask, and rank them.
 
-    ``firms`` is study files or patterns of them, or one table of firms laid over the study ``template``. The
-    cluster is at the address ``scheduler``, or else a local one of ``workers`` processes, so a script must call
-    this under ``if __name__ == "__main__":``. A second call with the same ``out`` redoes only what is missing or
-    changed. A firm's bad input raises nothing: it fails a check, and is listed with its cause.
-    """
-    from firmrisk.workflows.portfolio.snapshots import solve_snapshots
+    A firm's bad input raises nothing: it fails a check, and is listed with its cause. A local cluster starts
+    processes, so a script must call this under ``if __name__ == "__main__":``.
 
+    Parameters
+    ----------
+    firms
+        Study files or patterns of them, or one table of firms.
+    out
+        The book's folder. A second call with the same folder redoes only what is missing or changed.
+    template
+        The study over which each row of a table is laid.
+    scheduler
+        The address of a running Dask scheduler. Left out, a local cluster starts.
+    workers
+        The processes of the local cluster. Left out, as many as the cores and the memory allow.
+    wait
+        The seconds to wait while ``scheduler`` has no worker.
+    progress
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        The book's totals, rankings and checks.
+
+    Examples
+    --------
+    >>> book = firmrisk.portfolio("studies/*.toml", "runs/book")  # doctest: +SKIP
+    >>> book.figures["portfolio.expected_loss"].mean  # doctest: +SKIP
+    """
     folder = Path(out)
     check_book_folder(folder)
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError("it must be 1 or more, and is for a local cluster alone", place="--workers")
+    options = ClusterOptions(scheduler, workers, wait)
     with shown(progress) as listener:
         clock = Clock(listener)
         with clock.stage("read", "Reading the firms"):
@@ -53,7 +78,7 @@ def portfolio(
         with clock.stage("simulate"):
             book = None if table is None else solve_snapshots(table)
             if book is None:
-                book = run_firms(studies, folder, scheduler, workers, clock)
+                book = run_firms(studies, folder, options, clock)
         run = drawn(summarise_book(book, folder.resolve().name, table), clock)
         open_book_folder(folder)
         write_book(folder, run.contents())

@@ -1,33 +1,34 @@
-"""Each firm's run as one Dask task. The client reads and writes every file, so workers need no shared disk."""
+"""A Dask cluster, local or the user's own, watched for what would stall a book or mix two releases in it."""
 
 from __future__ import annotations
 
+import hashlib
 import logging
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from importlib import import_module, metadata
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.folders import replace_folder
-from firmrisk.data.runs.portfolio import finished, firm_folder, open_book_folder
-from firmrisk.data.runs.run import Run, load
-from firmrisk.data.study.documents import Document
-from firmrisk.data.study.study import Study, build_study
-from firmrisk.simulate.book import FIELDS
-from firmrisk.workflows.analysis import analyse
-from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book
-from firmrisk.workflows.record import drawn, record
 
-_PARTS = ("figures", "differences")
-TASKS_PER_THREAD = 2
-"""Firms in hand for each worker thread. More would only hold their tables in memory."""
+try:
+    import dask
+    import dask.system
+    import distributed
+    import distributed.system
+except ImportError:  # Dask is an extra, which a book of snapshots does without.
+    distributed = None
+
+WAIT_SECONDS = 30.0
+ANSWER_SECONDS = 60
+"""A scheduler that takes longer to answer counts as lost."""
+LOCAL_START_SECONDS = 600
+WORKER_MEMORY = 2**31
+"""Bytes to allow for each local worker. Compiling a model is what needs most."""
 _LOCAL_SETTINGS = {
     # The profiler would keep some megabytes of call stacks for each firm.
     "distributed.worker.profile.enabled": False,
@@ -36,165 +37,158 @@ _LOCAL_SETTINGS = {
 }
 
 
-class Entry(NamedTuple):
-    """A firm of the book: where it stands, its name as far as a bad study tells it, and its study."""
-
-    source: str
-    name: Callable[[], str]
-    study: Callable[[], Study]
+class ClusterFault(InputError):
+    """The cluster cannot go on, through no fault of any firm."""
 
 
 @dataclass(frozen=True)
-class _Job:
-    """One firm's task. Its arguments are inside it, where Dask will not search them for keys of other tasks."""
+class ClusterOptions:
+    """The arguments of `firmrisk.portfolio` that choose the cluster."""
 
-    document: Document
-    file: str
-    files: Mapping[str, bytes] = field(repr=False)
+    scheduler: str | None
+    workers: int | None
+    wait: float
 
-    def __call__(self) -> dict[str, bytes] | str:
-        """The files of the firm's run folder, or the message of its bad input."""
-        clock = Clock()
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.workers < 1 or self.scheduler):
+            raise InputError("it must be 1 or more, and is for a local cluster alone", place="--workers")
+        if not self.wait >= 0:
+            raise InputError("it must be 0 or more seconds", place="--wait")
+
+
+def _release_probe() -> Callable[[], str]:
+    """A function that names the firmrisk of the process that calls it, by version and by a digest of its source.
+
+    It is nested so that Dask sends its code: a worker of another release need not have this module.
+    """
+
+    def release() -> str:
+        digest = hashlib.sha256()
         try:
-            analysis = analyse(build_study(self.document, self.file, self.files.__getitem__), clock)
-            return drawn(record("run", analysis), clock).contents()
-        except InputError as error:
-            return str(error)
+            for part in ("data", "inference", "simulate", "models", "workflows"):
+                folder = Path(import_module(f"firmrisk.{part}").__path__[0])
+                for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+                    digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+            return f"firmrisk {metadata.version('firmrisk')} (source {digest.hexdigest()[:8]})"
+        except ImportError:
+            return "no firmrisk that can be imported"
+
+    return release
 
 
 @dataclass
-class _Tally:
-    """What is kept of each firm: its status and its figures."""
+class Cluster:
+    """A client's view of its cluster. Every method raises `ClusterFault` once the scheduler is lost."""
 
-    folder: Path
-    total: int
+    client: Any
+    wait: float
     clock: Clock
-    firms: dict[int, dict[str, Any]] = field(default_factory=dict)
-    figures: list[tuple[Any, ...]] = field(default_factory=list)
-    done: int = 0
+    release: str = field(default_factory=_release_probe())
+    vetted: set[str] = field(default_factory=set)
+    last_staffed: float = field(default_factory=time.monotonic)
 
-    def refuse(self, number: int, status: int, message: str) -> None:
-        self.firms[number] |= {"status": status, "message": message, "folder": ""}
-        self._count()
-
-    def keep(self, number: int, result: Run, *, reused: bool) -> None:
-        failures = " ".join(check.message for check in result.checks if check.verdict == "fail")
-        self.firms[number] |= {
-            "status": CHECK_FAILED if failures else 0,
-            "message": failures,
-            "verdict": result.verdict,
-            "reused": reused,
-            "interval": result.results["interval"],
-        }
-        parts = [("", "figures", result.results["figures"])]
-        parts += [(name, part, case[part]) for name, case in result.results["scenarios"].items() for part in _PARTS]
-        meanings = result.meanings
-        self.figures += [
-            (number, scenario, part, name, meanings[name].label, *(figure[key] for key in FIELDS))
-            for scenario, part, figures in parts
-            for name, figure in figures.items()
-            if not scenario or meanings[name].kind == "probability"
-        ]
-        self._count()
-
-    def _count(self) -> None:
-        self.done += 1
-        self.clock.tell("Firms", self.done, self.total)
-
-
-def run_firms(studies: Sequence[Entry], folder: Path, scheduler: str | None, workers: int | None, clock: Clock) -> Book:
-    """Run every firm that has no finished run in ``folder``. No cluster is started where all have."""
-    tally = _Tally(folder, len(studies), clock)
-    pending = _pending(studies, tally)
-    if (first := next(pending, None)) is not None:
-        with _client(scheduler, workers or min(os.cpu_count() or 1, len(studies))) as client:
-            open_book_folder(folder)
-            _work(client, chain([first], pending), tally)
-    return Book(
-        pd.DataFrame.from_dict(tally.firms, orient="index"), pd.DataFrame(tally.figures, columns=FIGURE_COLUMNS)
-    )
-
-
-def _pending(studies: Sequence[Entry], tally: _Tally) -> Iterator[tuple[int, Study]]:
-    """Open the studies one at a time, settling those that are bad or finished."""
-    sources: dict[str, str] = {}
-    for number, (source, name, open_it) in enumerate(studies):
-        tally.firms[number] = {"source": source}
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        cause = "the connection to the Dask scheduler was lost"
+        lost = ClusterFault(cause, place="--scheduler", remedy="Start it again, and repeat this command")
         try:
-            study = open_it()
-            firm = study.sections.firm
-            tally.firms[number] |= {"firm": firm.name, "money": str(firm.money), "folder": firm_folder(firm.name)}
-            if sources.setdefault(firm.name, source) != source:
-                raise study.error("firm.name", f"{sources[firm.name]} has this name too", "Give each firm its own")
-        except InputError as error:
-            tally.firms[number]["firm"] = name()
-            tally.refuse(number, BAD_INPUT, str(error))
-            continue
-        tally.firms[number] |= {"exposure": firm.exposure, "lgd": firm.lgd}
-        if (stored := finished(tally.folder / firm_folder(firm.name), study)) is not None:
-            tally.keep(number, stored, reused=True)
+            if self.client.status != "running":
+                raise lost
+            yield
+        except Exception as error:  # Dask raises a bare Exception from a client that has just closed.
+            if isinstance(error, OSError) or self.client.status != "running":
+                raise lost from None
+            raise
+
+    def threads(self) -> int:
+        """The workers' threads. Refuses a worker of another release, and too long a wait for any worker."""
+        with self._connected():
+            threads = self.client.nthreads(callback_timeout=ANSWER_SECONDS)
+            new = sorted(set(threads) - self.vetted)
+            found = self.client.run(_release_probe(), workers=new, on_error="return") if new else {}
+        for worker, release in found.items():
+            if release == self.release:
+                self.vetted.add(worker)
+            elif not isinstance(release, OSError):  # That would be a worker that has just left.
+                has = release if isinstance(release, str) else f"a firmrisk that fails ({release!r})"
+                cause = f"the worker {worker} has {has}, and this machine has {self.release}"
+                raise ClusterFault(cause, place="--scheduler", remedy="Install the same release on every worker")
+        if threads:
+            self.last_staffed = time.monotonic()
+        elif time.monotonic() - self.last_staffed > self.wait:
+            cause = f"the Dask scheduler has had no workers for {self.wait:g} seconds"
+            raise ClusterFault(cause, place="--scheduler", remedy="Start some with dask worker, or raise --wait")
         else:
-            yield number, study
+            self.clock.tell(f"Waiting up to {self.wait:g} seconds for a Dask worker")
+        return int(sum(threads.values()))
+
+    def submit(self, job: Callable[[], Any]) -> Any:
+        """The future of a job."""
+        with self._connected():
+            return self.client.submit(job, pure=False)
+
+    def collect(self, futures: Collection[Any]) -> dict[Any, Any]:
+        """The result or the exception of each future that is done, after waiting up to a second for one."""
+        deadline, results = time.monotonic() + 1, {}
+        while not any(future.done() for future in futures) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        for future in [future for future in futures if future.done()]:
+            try:
+                results[future] = future.result()
+            except Exception as error:  # One firm must not stop the rest, whatever went wrong.
+                results[future] = error
+            future.release()
+        return results
 
 
-def _work(client: Any, pending: Iterator[tuple[int, Study]], tally: _Tally) -> None:
-    from distributed import as_completed
-
-    in_hand: dict[Any, int] = {}
-    results = as_completed(loop=client.loop)
-
-    def top_up() -> None:
-        room = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(in_hand)
-        for number, study in islice(pending, max(room, 0)):
-            future = client.submit(_Job(study.document, study.file, study.files), pure=False)
-            in_hand[future] = number
-            results.add(future)
-
-    top_up()
-    for future in results:
-        number = in_hand.pop(future)
-        try:
-            result = future.result()
-        except Exception as error:  # One firm must not stop the rest, whatever went wrong.
-            tally.refuse(number, CRASHED, f"The run broke down: {type(error).__name__}: {error}")
-        else:
-            if isinstance(result, str):
-                tally.refuse(number, BAD_INPUT, result)
-            else:
-                place = tally.folder / tally.firms[number]["folder"]
-                replace_folder(place, result)
-                tally.keep(number, load(place), reused=False)
-        future.release()
-        top_up()
+def local_workers(firms: int) -> int:
+    """One for each core that this process may use, as far as its memory allows. Both obey a container's limits."""
+    return int(max(min(dask.system.CPU_COUNT, distributed.system.MEMORY_LIMIT // WORKER_MEMORY, firms), 1))
 
 
 @contextmanager
-def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
-    try:
-        import dask
-        from distributed import Client, LocalCluster
-    except ImportError:
+def connect(options: ClusterOptions, firms: int, clock: Clock) -> Iterator[Cluster]:
+    """The cluster at ``options.scheduler``, or else a local one that lasts as long as the context."""
+    if distributed is None:
         raise InputError(
             "a portfolio of studies needs Dask", remedy='Install the extra, as in pip install ".[portfolio]"'
-        ) from None
-    if scheduler is not None:
-        try:
-            client = Client(scheduler, timeout=15, set_as_default=False)
-        except (OSError, ValueError) as error:
-            cause = f"no Dask scheduler answers at {scheduler} ({error})"
-            raise InputError(cause, place="--scheduler", remedy="Start one with dask scheduler") from None
-        with client:
-            yield client
+        )
+    if options.scheduler is not None:
+        with _remote_client(options.scheduler) as client:
+            yield Cluster(client, options.wait, clock)
         return
+    workers = options.workers or local_workers(firms)
     with dask.config.set(_LOCAL_SETTINGS):
-        local = LocalCluster(
+        local = distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
             memory_limit=0,
-            env={"NUMBA_NUM_THREADS": str(max((os.cpu_count() or 1) // workers, 1))},
+            env={"NUMBA_NUM_THREADS": str(max(dask.system.CPU_COUNT // workers, 1))},
             silence_logs=logging.ERROR,
         )
-    with local, Client(local, set_as_default=False) as client:
+    with local, distributed.Client(local, set_as_default=False) as client:
+        yield Cluster(client, LOCAL_START_SECONDS, clock)
+
+
+@contextmanager
+def _remote_client(address: str) -> Iterator[Any]:
+    """Dask's own log is held back meanwhile: it would print a traceback for each try to reach a lost scheduler."""
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cause = f"no Dask scheduler answers at {address} ({error})"
+        raise InputError(cause, place="--scheduler", remedy="Start one with dask scheduler") from None
+    levels = {
+        log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client", "tornado.application"))
+    }
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
+    try:
         yield client
+    finally:
+        with suppress(OSError):
+            client.close()
+        for log, level in levels.items():
+            log.setLevel(level)

@@ -64,9 +64,11 @@ def solve_snapshots(table: FirmTable) -> Book | None:
         for figure, column in _FIGURES.items():
             if column in found and (not name or figure.endswith(".pd")):
                 label = f"{figure} at " + horizons[good] + " years" if figure.endswith(".pd") else figure
-                parts.append(_rows(found.loc[good, column], name, "figures", figure, label))
+                measure = found.loc[good, "measure"] if figure.endswith((".pd", ".survival")) else None
+                parts.append(_rows(found.loc[good, column], name, "figures", figure, label, measure))
                 if name and column in solved[""]:
-                    parts.append(_rows((found[column] - solved[""][column])[good], name, "differences", figure, label))
+                    change = (found[column] - solved[""][column])[good]
+                    parts.append(_rows(change, name, "differences", figure, label, measure))
     return Book(firms, pd.concat(parts, ignore_index=True).dropna(subset="mean"))
 
 
@@ -125,7 +127,7 @@ def _firms(table: FirmTable, base: dict[str, Any], solved: dict[str, pd.DataFram
     )
 
 
-def _rows(values: pd.Series, scenario: str, part: str, figure: str, label: Any) -> pd.DataFrame:
+def _rows(values: pd.Series, scenario: str, part: str, figure: str, label: Any, measure: Any) -> pd.DataFrame:
     about = {"number": values.index, "scenario": scenario, "part": part, "figure": figure, "label": label}
     exact = {field: 0.0 if field in ("sd", "mcse") else values for field in FIELDS}
-    return pd.DataFrame(about | exact, index=values.index)[FIGURE_COLUMNS]
+    return pd.DataFrame(about | {"measure": measure} | exact, index=values.index)[FIGURE_COLUMNS]

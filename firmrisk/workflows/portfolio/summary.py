@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.portfolio import FirmTable
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.runs.results import RISK_NEUTRAL, Check, Findings, grade
 from firmrisk.data.runs.run import Run
 from firmrisk.data.tables import write_csv
 from firmrisk.simulate.book import FIELDS, leading_pds, scenario_moves, totals
 from firmrisk.workflows.record import new_run
 
 CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3
-FIGURE_COLUMNS = ["number", "scenario", "part", "figure", "label", *FIELDS]
+FIGURE_COLUMNS = ["number", "scenario", "part", "figure", "label", "measure", *FIELDS]
 LISTED_FIRMS = 1000
 _BLANKS = {"money": "", "folder": "", "verdict": "", "reused": False}
 
@@ -27,6 +27,8 @@ class Book:
 
     firms: pd.DataFrame
     figures: pd.DataFrame
+    interruption: str = ""
+    """Why the cluster left some firms undone, if it did."""
 
 
 def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
@@ -36,26 +38,31 @@ def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
     firms = firms.astype({"exposure": float, "lgd": float})
     base = book.figures[book.figures["scenario"] == ""]
     pds = leading_pds(base)
-    sums = totals(firms.loc[pds.index])
+    sums = totals(firms.loc[pds.index].assign(measure=pds["measure"]))
 
     scenarios: dict[str, Any] = {}
+    remeasured = []
     for scenario, rows in book.figures[book.figures["scenario"] != ""].groupby("scenario", sort=False):
         stressed = leading_pds(rows[rows["part"] == "figures"])
         moves = scenario_moves(pds, stressed, rows[rows["part"] == "differences"])
         whole = pd.concat([stressed, pds.drop(stressed.index, errors="ignore")])
+        if (whole["measure"].reindex(pds.index) != pds["measure"]).any():
+            remeasured.append(str(scenario))
         scenarios[str(scenario)] = {
             "figures": {key: total.of(whole) for key, total in sums.items()},
             "differences": {key: total.of(moves) for key, total in sums.items()},
             "overrides": {"firms that have it": len(stressed)},
         }
 
-    listing = firms[["firm", "status", "message"]].join(base.set_index("number")[["figure", *FIELDS]])
+    listed = base.set_index("number")
+    listing = firms[["firm", "status", "message", "folder"]].join(listed[["figure", *FIELDS, "measure"]])
+    listing = listing[["firm", "status", "message", "figure", *FIELDS, "folder", "measure"]]
     intervals = firms["interval"].dropna().unique()
     return new_run(
         "portfolio",
         {"name": name, "money": ""},
-        _checks(firms, pds, table) + _rankings(firms, pds),
-        {"portfolio.csv": write_csv(listing.join(firms["folder"]).sort_index(kind="stable"))},
+        _checks(firms, pds, table, book.interruption) + _measures(pds, remeasured) + _rankings(firms, pds),
+        {"portfolio.csv": write_csv(listing.sort_index(kind="stable"))},
         {"inputs": {}},
         interval=intervals[0] if len(intervals) else 0.9,
         figures={key: total.of(pds) for key, total in sums.items()},
@@ -65,6 +72,7 @@ def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
         portfolio={
             "firms": len(firms),
             "ranked": len(pds),
+            "risk_neutral": int((pds["measure"] == RISK_NEUTRAL).sum()),
             "reused": int(firms["reused"].sum()),
             "with_exposure": int(firms.loc[pds.index, "exposure"].count()),
             "without_lgd": int((firms["exposure"].notna() & firms["lgd"].isna()).sum()),
@@ -74,7 +82,7 @@ def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
 
 def _rankings(firms: pd.DataFrame, pds: pd.DataFrame) -> Findings:
     ranked = firms[["firm", "status", "verdict", "money", "exposure", "lgd", "folder"]].join(
-        pds[["figure", "label", *FIELDS]], how="inner"
+        pds[["figure", "label", "measure", *FIELDS]], how="inner"
     )
     ranked = ranked.astype(dict.fromkeys(FIELDS, float))
     ranked["width"] = ranked["upper"] - ranked["lower"]
@@ -89,7 +97,26 @@ def _rankings(firms: pd.DataFrame, pds: pd.DataFrame) -> Findings:
     return Findings(exhibits={name: table for name, table in tables.items() if not table.empty})
 
 
-def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None) -> Findings:
+def _measures(pds: pd.DataFrame, remeasured: list[str]) -> Findings:
+    """A warning where PDs of both measures are summed, ranked or subtracted."""
+    counts = pds["measure"].value_counts()
+    if counts.empty:
+        return Findings()
+    message = f"Every firm's PD is {counts.index[0]}."
+    if len(counts) > 1:
+        message = (
+            f"The PDs are {' and '.join(f'{measure} for {count:,}' for measure, count in counts.items())} of the "
+            "firms. A risk-neutral PD includes the market's price of risk and is usually the higher, so totals "
+            "and rankings over both compare unlike things."
+        )
+    if remeasured:
+        message += f" Some firms' PDs have another measure in these scenarios: {', '.join(remeasured)}."
+    advice = "Quote each measure's own totals, or give the listed firms a [default_curve] or a real-world market.drift."
+    verdict = grade(warn=len(counts) > 1 or bool(remeasured))
+    return Findings((Check("portfolio.measures", verdict, message, len(counts), 1, advice, "assumptions"),))
+
+
+def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None, interruption: str) -> Findings:
     def named(rows: pd.DataFrame) -> str:
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
         return f": {', '.join(rows['firm'].head(5))}{more}" if len(rows) else ""
@@ -105,7 +132,7 @@ def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None) -> 
             "portfolio.inputs",
             grade(warn=len(unranked) > 0, fail=len(missing) > 0),
             f"{len(missing):,} of {len(firms):,} firms could not be run{named(missing)}."
-            + f" {len(unranked):,} have no model that gives a PD{named(unranked)}." * (len(unranked) > 0),
+            + (f" {len(unranked):,} have no model that gives a PD{named(unranked)}." if len(unranked) else ""),
             len(missing),
             0,
             "The totals leave them out. Mend the causes that portfolio.csv lists, and run this again.",
@@ -127,10 +154,13 @@ def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None) -> 
             else "The firms' PDs are of one kind.",
             len(kinds),
             1,
-            "Rankings and totals mix them. Give the firms the same horizon before you compare them.",
+            "Rankings and totals mix them. Give the firms the same horizon and model before you compare them.",
             "assumptions",
         ),
     ]
+    if interruption:
+        advice = "The finished firms are kept, and the same command runs the rest."
+        checks.insert(0, Check("portfolio.cluster", "fail", interruption, advice=advice, question="computation"))
     if table is not None and table.unused:
         message = f"These columns of {table.table.file} set no key, and were not used: {', '.join(table.unused)}."
         checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))
