@@ -37,6 +37,8 @@ class Parameter:
     """The name of each further axis, with a label for each position."""
     internal: bool = False
     """True for what the simulator needs but a reader does not; the report leaves it out."""
+    label: str = ""
+    """What it is, in plain words."""
 
     @property
     def uncertain(self) -> bool:

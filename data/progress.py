@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal, TypeVar
 
-Stage = Literal["read", "compile", "sample", "simulate", "assess", "report"]
+Stage = Literal["read", "import", "compile", "sample", "simulate", "assess", "report"]
 Listener = Callable[[str, int, int], None]
 """Hears what is being done, how many steps are finished, and of how many (0 where that is unknown)."""
 

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from firmrisk.data.errors import InputError as InputError
     from firmrisk.data.runs.results import Check as Check
     from firmrisk.data.runs.results import Figure as Figure
-    from firmrisk.data.runs.run import Run as Run
     from firmrisk.data.runs.run import Scenario as Scenario
-    from firmrisk.data.runs.run import load as load
+    from firmrisk.toolkit.model import build as build
+    from firmrisk.toolkit.run import Run as Run
+    from firmrisk.toolkit.run import load as load
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
     from firmrisk.workflows.init import init as init
@@ -31,13 +32,14 @@ _HOMES = {
     "Check": "data.runs.results",
     "Figure": "data.runs.results",
     "InputError": "data.errors",
-    "Run": "data.runs.run",
+    "Run": "toolkit.run",
     "Scenario": "data.runs.run",
     "backtest": "workflows.backtest",
+    "build": "toolkit.model",
     "carbon_trade": "workflows.trade",
     "check": "workflows.check",
     "init": "workflows.init",
-    "load": "data.runs.run",
+    "load": "toolkit.run",
     "merton": "workflows.merton",
     "monitor": "workflows.monitor",
     "portfolio": "workflows.portfolio",

@@ -4,37 +4,26 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numba.core.errors import NumbaPerformanceWarning
+from scipy.special import logsumexp
 
 from firmrisk.data.parameters import Array
+from firmrisk.inference.libraries import az, load, nutpie, pt, pytensor
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
-    import arviz as az
-    import pytensor
-
-_ARVIZ_1 = not az.__version__.startswith("0.")
+NO_TAIL = 0.5
+"""Where the largest log weight is within this of the 80th percentile, no draw can dominate."""
 
 
-@contextmanager
-def without_compilers() -> Iterator[None]:
-    """Evaluate one-off graphs, such as shapes and starting points, in Python: compiling them takes longer."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # Two loops in place of one: no concern of a user's.
-        warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)
-        yield
+def _is_arviz_1() -> bool:
+    return not az.__version__.startswith("0.")
 
 
 def times_data(vector: Any, matrix: Any) -> Any:
     """``vector @ matrix`` for a matrix of data. The usual gradient would copy its transpose at every step."""
-    import pytensor.tensor as pt
-    from pytensor.compile.builders import OpFromGraph
+    OpFromGraph = pytensor.compile.builders.OpFromGraph
 
     def gradient(inputs: Any, outputs: Any, slopes: Any) -> list[Any]:
         return [pt.dot(inputs[1], slopes[0]), pytensor.gradient.DisconnectedType()()]
@@ -45,9 +34,21 @@ def times_data(vector: Any, matrix: Any) -> Any:
     return OpFromGraph(inputs, [pt.dot(*inputs)], **options)(vector, matrix)
 
 
+def dataset(trace: Any, name: str) -> Any:
+    """One group of an ``InferenceData`` or a ``DataTree`` as a ``Dataset``, or ``None`` where there is none."""
+    if isinstance(trace, xr.DataTree):
+        return trace[name].to_dataset() if name in trace.children else None
+    return getattr(trace, name, None)
+
+
 def group(trace: Any, name: str) -> dict[str, Any]:
-    """The arrays in one group of a trace, which is an ``InferenceData`` or a ``DataTree``."""
-    return {str(key): value.to_numpy() for key, value in trace[name].data_vars.items()}
+    """The arrays in one group of a trace."""
+    return {str(key): value.to_numpy() for key, value in dataset(trace, name).data_vars.items()}
+
+
+def trace_of(groups: dict[str, xr.Dataset]) -> Any:
+    """The container that this ArviZ works on."""
+    return xr.DataTree.from_dict(groups) if _is_arviz_1() else az.InferenceData(**groups)
 
 
 def diagnose(draws: Array) -> tuple[Array, Array, Array]:
@@ -67,10 +68,8 @@ def smooth_weights(log_weights: Array) -> tuple[Array, Array]:
     """Pareto-smoothed, normalised log weights along the last axis, and the Pareto k of each set."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The caller judges k.
-        if _ARVIZ_1:
-            from arviz_stats.base import array_stats
-
-            smoothed, k = array_stats.psislw(-log_weights, r_eff=1.0, axis=-1)
+        if _is_arviz_1():
+            smoothed, k = load("arviz_stats.base").array_stats.psislw(-log_weights, r_eff=1.0, axis=-1)
         else:
             smoothed, k = az.psislw(log_weights.copy(), reff=1.0)
     return np.asarray(smoothed, dtype=np.float64), np.asarray(k, dtype=np.float64)
@@ -78,17 +77,18 @@ def smooth_weights(log_weights: Array) -> tuple[Array, Array]:
 
 def leave_one_out(log_likelihood: Array) -> tuple[Array, Array]:
     """PSIS-LOO from ``(draw, observation)``: each observation's log predictive density and Pareto k."""
-    from scipy.special import logsumexp
-
     by_observation = np.ascontiguousarray(log_likelihood.T)
-    weights, k = smooth_weights(-by_observation)
+    weights = -by_observation - logsumexp(-by_observation, axis=1, keepdims=True)
+    k = np.zeros(len(weights))
+    # Nearly equal weights have no tail to fit: ArviZ 0 gives them any k at all, and ArviZ 1 raises.
+    tailed = weights.max(axis=1) - np.quantile(weights, 0.8, axis=1) > NO_TAIL
+    if tailed.any():
+        weights[tailed], k[tailed] = smooth_weights(-by_observation[tailed])
     return logsumexp(weights + by_observation, axis=1), k
 
 
 def adaptation(*, low_rank: bool) -> dict[str, Any]:
     """nutpie's arguments for the kind of mass matrix."""
-    import nutpie
-
     if "adaptation" in inspect.signature(nutpie.sample).parameters:
         return {"adaptation": "low_rank" if low_rank else "diag"}
     return {"low_rank_modified_mass_matrix": low_rank}

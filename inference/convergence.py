@@ -23,10 +23,10 @@ def convergence(fits: Sequence[Fit], thresholds: Thresholds) -> Findings:
 
 
 def _diagnose(fit: Fit) -> dict[str, Any]:
-    """The worst diagnostics over the parameters that reach the user."""
+    """The worst diagnostics over the block's variables, all of which ``posterior.nc`` holds as they are here."""
     named = {
         f"{name}[{', '.join(labels)}]" if labels else name: draws
-        for name, parameter in fit.parameters.items()
+        for name, parameter in (fit.parameters | fit.auxiliary).items()
         for labels, draws, _ in parameter.elements()
     }
     stuck = all(np.all(draws == draws[0]) for draws in named.values())
@@ -34,18 +34,24 @@ def _diagnose(fit: Fit) -> dict[str, Any]:
     stacked = np.stack(list(moving.values()), axis=1).reshape(fit.chains, -1, len(moving))
     r_hat, bulk, tail = compat.diagnose(stacked)
     r_hat = np.where(np.isnan(r_hat) | stuck, np.inf, r_hat)
-    energy = fit.energy.reshape(fit.chains, -1)
     return {
         "block": fit.block.name,
-        "draws": len(fit.diverging),
+        "draws": fit.count,
         "r_hat": r_hat.max(),
         "worst_parameter": list(moving)[int(r_hat.argmax())],
         "ess_bulk": np.nan_to_num(bulk).min(),
         "ess_tail": np.nan_to_num(tail).min(),
         "divergences": int(fit.diverging.sum()),
-        # E-BFMI: Betancourt (2016), arXiv:1604.00695.
-        "energy": np.min(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1)),
+        "energy": _energy_fraction(fit),
     }
+
+
+def _energy_fraction(fit: Fit) -> float:
+    """The least E-BFMI of a chain (Betancourt 2016, arXiv:1604.00695). NaN where the sampler has no energy."""
+    if "energy" not in fit.stats:
+        return np.nan
+    energy = fit.stats["energy"].reshape(fit.chains, -1)
+    return float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1)))
 
 
 def _judge(section: str, rows: pd.DataFrame, limit: Thresholds) -> Check:
@@ -58,17 +64,24 @@ def _judge(section: str, rows: pd.DataFrame, limit: Thresholds) -> Check:
         fail=r_hat - 1 > 5 * (limit.r_hat - 1) or ess < limit.ess / 4 or divergent > limit.divergences,
     )
     lead = {
-        "pass": "The chains converged",
-        "warn": "Convergence is marginal",
-        "fail": "The chains did not converge",
+        "pass": "The chains converged.",
+        "warn": "Convergence is marginal.",
+        "fail": "The chains did not converge.",
     }
-    where = f" at {worst['worst_parameter']}" if r_hat > limit.r_hat else ""
+    sentences = [
+        lead[verdict],
+        f"The worst R-hat is {r_hat:.3f}, at {worst['worst_parameter']} (limit {limit.r_hat:g}).",
+        f"The least effective sample size is {ess:,.0f} (limit {limit.ess:g}).",
+    ]
+    if np.isnan(energy):
+        sentences.append("The sampler recorded neither divergences nor energy.")
+    else:
+        sentences.append(f"Divergent draws: {rows['divergences'].sum()}.")
+        sentences.append(f"The least energy fraction is {energy:.2f} (limit {limit.energy:g}).")
     return Check(
         f"{section}.convergence",
         verdict,
-        f"{lead[verdict]}: worst R-hat {r_hat:.3f}{where} (limit {limit.r_hat:g}), least effective sample size "
-        f"{ess:,.0f} (limit {limit.ess:g}), {rows['divergences'].sum()} divergent draws, least energy fraction "
-        f"{energy:.2f} (limit {limit.energy:g}).",
+        " ".join(sentences),
         r_hat,
         limit.r_hat,
         "Raise run.draws and run.tune. If that does not help, the data say too little about a parameter: "

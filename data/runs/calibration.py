@@ -34,31 +34,49 @@ _POINTS = Layout(
 )
 
 
-def draws_file(fitted: Parameters, chains: int, diverging: NDArray[np.bool_] | None = None) -> bytes:
-    """NetCDF with the draws in the group ``posterior`` and the point estimates in ``point``."""
+def netcdf_name(name: str) -> str:
+    """A name as NetCDF can hold it: a slash would mark a group."""
+    return name.replace("/", "∕")
+
+
+def draws_file(
+    fitted: Parameters,
+    chains: int,
+    auxiliary: Parameters | None = None,
+    stats: Mapping[str, NDArray[Any]] | None = None,
+) -> bytes:
+    """NetCDF with the draws in the group ``posterior``, and the point estimates in ``point``.
+
+    ``auxiliary`` variables and the sampler's ``stats`` are there for diagnostics, and are no part of a calibration.
+    """
     count = max(len(parameter.draws) for parameter in fitted.values())
     sampled = {"chain": np.arange(chains), "draw": np.arange(count // chains)}
     coords: dict[str, list[str]] = {}
     posterior: dict[str, _Variable] = {}
     point: dict[str, _Variable] = {}
-    for name, parameter in fitted.items():
+    for name, parameter in {**fitted, **(auxiliary or {})}.items():
         dims: list[str] = []
         for dim, labels in parameter.labels.items():
             while dim in sampled or dim in dims or coords.setdefault(dim, list(labels)) != list(labels):
                 dim = f"{dim}_"  # Another parameter has other labels under this name.
             dims.append(dim)
-        about = {key: getattr(parameter, key) for key in ("source", "block", "prior", "internal")}
+        about = {key: getattr(parameter, key) for key in ("source", "block", "prior", "internal", "label")}
         attrs = {"firmrisk": json.dumps({**about, "name": name, "dims": list(parameter.labels)})}
         shape = parameter.point.shape
         draws = np.broadcast_to(parameter.draws, (count, *shape)).reshape(chains, count // chains, *shape)
-        variable = name.replace("/", "∕")  # NetCDF reads a slash as a group.
-        posterior[variable] = (("chain", "draw", *dims), draws, attrs)
-        point[variable] = (tuple(dims), parameter.point, {})
+        posterior[netcdf_name(name)] = (("chain", "draw", *dims), draws, attrs if name in fitted else {})
+        if name in fitted:
+            point[netcdf_name(name)] = (tuple(dims), parameter.point, {})
     groups: dict[str, _Group] = {"posterior": ({**sampled, **coords}, posterior), "point": (coords, point)}
-    if diverging is not None:
-        flags = diverging.reshape(chains, -1).astype(np.int8)
-        groups["sample_stats"] = (sampled, {"diverging": (("chain", "draw"), flags, {"dtype": "bool"})})
+    if stats:
+        groups["sample_stats"] = (sampled, {netcdf_name(name): _statistic(each, chains) for name, each in stats.items()})
     return _netcdf(groups)
+
+
+def _statistic(values: NDArray[Any], chains: int) -> _Variable:
+    if values.dtype == bool:  # NetCDF has no such type, and xarray knows this stand-in.
+        return ("chain", "draw"), values.reshape(chains, -1).astype(np.int8), {"dtype": "bool"}
+    return ("chain", "draw"), values.reshape(chains, -1), {}
 
 
 def _netcdf(groups: Mapping[str, _Group]) -> bytes:
@@ -93,17 +111,17 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
     parameters = {}
     try:
         tree = open_tree(content)
-        for variable, array in tree["posterior"].to_dataset().items():
+        posterior, points = tree["posterior"].to_dataset(), tree["point"].to_dataset()
+        for variable in points:
+            array = posterior[variable]
             about = json.loads(array.attrs["firmrisk"])
             labels = {
                 own: [str(label) for label in array[dim].to_numpy()]
                 for own, dim in zip(about["dims"], array.dims[2:], strict=True)
             }
             draws = array.to_numpy().reshape(array.shape[0] * array.shape[1], *array.shape[2:])
-            point = tree["point"].to_dataset()[variable].to_numpy()
-            parameters[about["name"]] = Parameter(
-                draws, point, about["source"], about["block"], about["prior"], labels, about["internal"]
-            )
+            described = (about["source"], about["block"], about["prior"], labels, about["internal"])
+            parameters[about["name"]] = Parameter(draws, points[variable].to_numpy(), *described, about.get("label", ""))
     except (OSError, KeyError, ValueError) as error:
         raise InputError(
             f"these are not draws that firmrisk wrote, or they are damaged ({error})",

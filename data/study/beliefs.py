@@ -29,7 +29,7 @@ class Distribution(BaseModel):
         needed = _KEYS[self.dist].split()
         if {key for key, value in self if value is not None} != {"dist", *needed}:
             raise ValueError(f"a {self.dist} distribution takes {' and '.join(needed)}, and nothing else")
-        a, b = self._pair
+        a, b = self.pair
         if self.dist == "uniform" and a >= b:
             raise ValueError("lower must be below upper. For a known value, give the number alone")
         if self.dist != "uniform" and b <= 0:
@@ -41,35 +41,37 @@ class Distribution(BaseModel):
         return self
 
     @property
-    def _pair(self) -> tuple[float, float]:
+    def pair(self) -> tuple[float, float]:
+        """Its two numbers: the mean and the SD, or the ends."""
         a, b = (getattr(self, key) for key in _KEYS[self.dist].split())
         return a, b
 
     @property
-    def _log_moments(self) -> tuple[float, float]:
-        mean, sd = self._pair
+    def log_moments(self) -> tuple[float, float]:
+        """The mean and the SD of a lognormal's log."""
+        mean, sd = self.pair
         variance = math.log1p((sd / mean) ** 2)
         return math.log(mean) - variance / 2, math.sqrt(variance)
 
     @property
     def _beta_shapes(self) -> tuple[float, float]:
-        mean, sd = self._pair
+        mean, sd = self.pair
         size = mean * (1 - mean) / sd**2 - 1
         return mean * size, (1 - mean) * size
 
     @property
     def expected(self) -> float:
         """The mean, which serves as the point estimate."""
-        a, b = self._pair
+        a, b = self.pair
         return (a + b) / 2 if self.dist == "uniform" else a
 
     def cdf(self, x: float) -> float:
         """The probability of a value of at most ``x``."""
-        a, b = self._pair
+        a, b = self.pair
         if self.dist == "normal":
             return NormalDist(a, b).cdf(x)
         if self.dist == "lognormal":
-            return NormalDist(*self._log_moments).cdf(math.log(x)) if x > 0 else 0.0
+            return NormalDist(*self.log_moments).cdf(math.log(x)) if x > 0 else 0.0
         if self.dist == "uniform":
             return min(max((x - a) / (b - a), 0.0), 1.0)
         if not 0 < x < 1:
@@ -82,11 +84,11 @@ class Distribution(BaseModel):
         """The inverse of `cdf`."""
         from scipy import special
 
-        a, b = self._pair
+        a, b = self.pair
         if self.dist == "normal":
             values = a + b * special.ndtri(u)
         elif self.dist == "lognormal":
-            centre, spread = self._log_moments
+            centre, spread = self.log_moments
             values = np.exp(centre + spread * special.ndtri(u))
         elif self.dist == "beta":
             values = special.betaincinv(*self._beta_shapes, u)
@@ -95,7 +97,7 @@ class Distribution(BaseModel):
         return np.asarray(values, dtype=np.float64)
 
     def __str__(self) -> str:
-        pairs = zip(_KEYS[self.dist].split(), self._pair, strict=True)
+        pairs = zip(_KEYS[self.dist].split(), self.pair, strict=True)
         return f"{self.dist}({', '.join(f'{key} {value:g}' for key, value in pairs)})"
 
 

@@ -137,11 +137,15 @@ class Range:
         stated = Distribution.model_validate(
             {key: value if key == "dist" else self._number(value, info) for key, value in given.items()}
         )
+        return self.hold(stated)
+
+    def hold(self, stated: Distribution) -> Belief:
+        """``stated``, held to this range. A `ValueError` says why, where more than a trace of it lies outside."""
         if not self.holds(stated.expected):
             raise ValueError(f"the mean {self.fault(stated.expected)}")
         floor = next((end for end in (self.above, self.at_least) if end is not None), -math.inf)
         ceiling = next((end for end in (self.below, self.at_most) if end is not None), math.inf)
-        belief = Belief.model_construct(**dict(stated), floor=floor, ceiling=ceiling)
+        belief = Belief.model_construct(**{**dict(stated), "floor": floor, "ceiling": ceiling})
         if belief.outside > MOST_OUTSIDE_RANGE:
             raise ValueError(
                 f"{belief.outside:.1%} of {stated} is out of range: values must be {self}. "

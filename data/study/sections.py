@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.study.beliefs import Belief
+from firmrisk.data.study.beliefs import Belief, Distribution
+from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.market import CarbonSection, MarketSection
 from firmrisk.data.study.orders import OrdersSection
-from firmrisk.data.study.schema import KeyProblem, Section
+from firmrisk.data.study.schema import KeyProblem, Real, Section
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.settings import FirmSection, RunSection, Thresholds
 from firmrisk.data.study.valuation import ValuationSection
@@ -22,6 +23,15 @@ FORMAT = 1
 MODEL_SECTIONS = ("orders", "market", "seismic", "valuation")
 
 
+def _prior(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        raise ValueError(
+            f'{given!r} is not a distribution. Write it like {{ dist = "normal", mean = 0.3, sd = 0.1 }}. '
+            "To fix a value, state it in its model's section"
+        )
+    return TypeAdapter(Real).validate_python(given)
+
+
 class Sections(Section):
     """One case of a study: the base, or a scenario laid over it."""
 
@@ -29,12 +39,21 @@ class Sections(Section):
     firm: FirmSection
     run: RunSection = Field(default_factory=RunSection)
     checks: Thresholds = Field(default_factory=Thresholds)
+    priors: dict[str, Annotated[Distribution, BeforeValidator(_prior)]] = Field(
+        default_factory=dict, description="A distribution in place of a fitted parameter's default prior, by its name."
+    )
     orders: OrdersSection | None = None
     market: MarketSection | None = None
     carbon: CarbonSection | None = None
     seismic: SeismicSection | None = None
     valuation: ValuationSection | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @field_validator("priors", mode="before")
+    @classmethod
+    def _names_are_whole(cls, given: Any) -> Any:
+        """TOML reads a dotted name without quotes as tables within tables."""
+        return {".".join(path): each for path, each in flatten(given).items()} if isinstance(given, Mapping) else given
 
     @field_validator("format")
     @classmethod

@@ -1,31 +1,30 @@
-"""What a model provides to the workflows. A model is glue: the mathematics lives in the layers below.
+"""What a model's adapter provides to the workflows. The mathematics lives in the layers below.
 
-`firmrisk check` calls only `Model.read` and `Model.describe`, and a study with nothing to fit must not load PyMC.
-So a model imports `firmrisk.inference` and its compiled simulators inside the methods that need them.
+`firmrisk check` calls only `Model.read` and `Model.describe`, and must be quick. So an adapter is the lazy boundary:
+it imports its blocks and its compiled simulators inside the methods that need them. Monitoring, challengers and
+exports are optional, and are in `protocols`.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.results import Findings
-from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import Study
 
 if TYPE_CHECKING:
-    from firmrisk.inference.block import Fit
+    from firmrisk.inference.block import Block, Fit
     from firmrisk.models.fitter import Fitter
     from firmrisk.simulate.figures import Estimate
 
 Inputs = TypeVar("Inputs")
-Role = Literal["state", "parameters", "settings"]
 
 
 @dataclass(frozen=True)
@@ -75,23 +74,24 @@ class Model(ABC, Generic[Inputs]):
         return any(getattr(sections, name) is not None for name in self.sections)
 
     @abstractmethod
-    def read(self, study: Study, calibration: Parameters) -> Inputs:
+    def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> Inputs:
         """Read and vet every input, ignoring data later than the section's ``as_of``.
 
-        A ``calibration`` that is not empty will stand in for `fit`, and may come from other data.
+        A ``calibration`` that is not empty will stand in for the fit, and may come from other data. ``earlier``
+        holds the inputs of the models before this one.
         """
-
-    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> Inputs:
-        """`read`, for a model that also needs the inputs of the models before it."""
-        return self.read(study, calibration)
 
     def describe(self, inputs: Inputs) -> Findings:
         """What was understood and assumed, and warnings about the inputs."""
         return Findings()
 
+    def blocks(self, inputs: Inputs) -> Sequence[Block]:
+        """The PyMC models that these inputs call for. Listing them must not load PyMC."""
+        return ()
+
     def fit(self, inputs: Inputs, fitter: Fitter) -> dict[str, Parameter]:
-        """The fitted parameters, under the names that their blocks give them: all that a calibration holds."""
-        return {}
+        """The parameters of every block: all that a calibration holds."""
+        return {name: each for block in self.blocks(inputs) for name, each in fitter.fit(block).parameters.items()}
 
     @abstractmethod
     def parameters(self, inputs: Inputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
@@ -107,35 +107,3 @@ class Model(ABC, Generic[Inputs]):
         ``fits`` is empty where the parameters were given or come from a calibration.
         """
         return Findings()
-
-    def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
-        """What only the scenarios side by side can tell, such as which of them is the best."""
-        return Findings()
-
-    def validate(self, inputs: Inputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
-        """The model's own slow evidence: out-of-time forecasts against a naive one, and LOO for its choices."""
-        return Findings()
-
-    def classical(self, inputs: Inputs, fitted: Parameters) -> dict[str, Parameter]:
-        """What least squares or maximum likelihood puts in place of ``fitted``, as known parameters."""
-        return {}
-
-    def paper_conventions(self, inputs: Inputs) -> Document:
-        """The overrides that restore the paper's conventions; none where they are in force already."""
-        return {}
-
-    def role(self, key: str, old: Sections, new: Sections) -> Role:
-        """What `recalibrate` puts a change in a key such as ``orders.ledger`` down to."""
-        return "settings"
-
-    def months(self, inputs: Inputs) -> tuple[str, str] | None:
-        """The first and last month, as YYYY-MM, that its data cover; ``None`` where they have no dates."""
-        return None
-
-    def at_month(self, inputs: Inputs, month: str, first: str) -> Document:
-        """The overrides that give the study as it stood at the end of ``month``, monitored since ``first``."""
-        return {}
-
-    def exports(self, inputs: Inputs, parameters: Parameters) -> dict[str, bytes]:
-        """Files of the point estimates in a form of the model's own, such as the orders' ``fixed.csv``."""
-        return {}

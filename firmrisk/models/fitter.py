@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
-import numpy as np
-
+from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.progress import Clock
+from firmrisk.data.study.beliefs import Distribution
 from firmrisk.data.study.settings import RunSection
-
-if TYPE_CHECKING:
-    from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.block import Block, Fit
 
 TRIAL_CHAINS, TRIAL_DRAWS, TRIAL_TUNE = 2, 300, 300
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """Samples at the study's settings."""
+    """Samples at the study's settings, and under its priors."""
 
     run: RunSection
     clock: Clock
+    priors: Mapping[str, Distribution] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
     """The fits behind the current case, by the name of their block."""
     _seen: dict[Hashable, Fit] = field(default_factory=dict)
@@ -42,17 +39,20 @@ class Fitter:
         """A short side fit, such as one on the data up to an earlier date."""
         return self._sample(block, TRIAL_CHAINS, TRIAL_DRAWS, TRIAL_TUNE)
 
-    def for_another_case(self) -> Fitter:
+    def adopt(self, fit: Fit) -> None:
+        """Take a fit from elsewhere wherever its block would be fitted."""
+        self._seen[fingerprint(fit.block), self.run.chains, self.run.draws, self.run.tune] = fit
+
+    def for_another_case(self, priors: Mapping[str, Distribution] | None = None) -> Fitter:
         """A fitter with no current fits, which still remembers the earlier ones."""
-        return replace(self, fits={})
+        return replace(self, fits={}, priors=self.priors if priors is None else priors)
 
     def _sample(self, block: Block, chains: int, draws: int, tune: int) -> Fit:
-        from firmrisk.inference.sampler import sample
+        with self.clock.stage("import"):
+            from firmrisk.inference.sampler import sample  # It loads Numba, which a study of known values may not need.
 
-        digest = hashlib.sha256()
-        for name, values in sorted(block.data().items()):
-            digest.update(f"{name}{np.shape(values)}".encode() + np.asarray(values).tobytes())
-        key = (type(block), block.name, block.graph, digest.digest(), chains, draws, tune)
+        block = block.with_priors(self.priors)
+        key = (fingerprint(block), chains, draws, tune)
         if key not in self._seen:
             self._seen[key] = sample(block, chains=chains, draws=draws, tune=tune, seed=self.run.seed, clock=self.clock)
-        return replace(self._seen[key], block=block)
+        return self._seen[key]

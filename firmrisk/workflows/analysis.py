@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from firmrisk.data.progress import Clock
@@ -10,6 +10,7 @@ from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Fit
 from firmrisk.models.fitter import Fitter
+from firmrisk.models.protocols import ComparesScenarios
 from firmrisk.simulate.precision import precision_check
 from firmrisk.workflows.cases import (
     Case,
@@ -17,7 +18,7 @@ from firmrisk.workflows.cases import (
     fit_case,
     headlines,
     owned_by,
-    read_case,
+    read_cases,
     simulate_case,
 )
 from firmrisk.workflows.uncertainty import headline_spread, parameter_table, uncertainty_budget
@@ -34,13 +35,14 @@ class Analysis:
     fitter: Fitter
 
 
-def analyse(study: Study, clock: Clock) -> Analysis:
-    """Read every case first, so that bad input costs no time. Then fit, simulate and check."""
+def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysis:
+    """Read every case first, so that bad input costs no time. Then fit what is not ``supplied``, simulate and check."""
     with clock.stage("read", "Reading the study"):
-        base = read_case(study)
-        variants = {name: read_case(each, base.calibration) for name, each in study.scenarios().items()}
+        base, variants = read_cases(study)
         findings = base.describe()
-    fitter = Fitter(study.sections.run, clock)
+    fitter = Fitter(study.sections.run, clock, study.sections.priors)
+    for fit in supplied:
+        fitter.adopt(fit)
     base = fit_case(base, fitter)
     context = base.context(clock)
     outcomes = simulate_case(base, context)
@@ -61,8 +63,9 @@ def analyse(study: Study, clock: Clock) -> Analysis:
             found = case.describe() + computation(case, again, scenarios[name]) + unpaired(again.keys() & base.fits)
         findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
     for model, _ in base.models():
-        alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
-        findings += model.compare(outcomes[model.name], alike, context)
+        if isinstance(model, ComparesScenarios):
+            alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
+            findings += model.compare(outcomes[model.name], alike, context)
     return Analysis(base, outcomes, scenarios, findings, fitter)
 
 

@@ -13,11 +13,11 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.backtest import read_outcomes
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.results import Figure, Findings, Meaning
-from firmrisk.data.runs.run import Run
 from firmrisk.data.study.schema import Range
 from firmrisk.data.study.study import frame_bytes, read_file
 from firmrisk.data.tables import TableRef
 from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.record import Out, new_run, publish, reserve
 
 _BY_GRADE = {

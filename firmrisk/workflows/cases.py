@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,10 @@ from firmrisk.data.runs.results import Figure, Findings
 from firmrisk.data.study.study import Study
 from firmrisk.models import models_of
 from firmrisk.models.base import Context, Model, Outcome
-from firmrisk.models.fitter import Fitter
 
 if TYPE_CHECKING:
-    from firmrisk.inference.block import Fit
+    from firmrisk.inference.block import Block, Fit
+    from firmrisk.models.fitter import Fitter
     from firmrisk.simulate.figures import Estimate
 
 Outcomes = Mapping[str, Outcome]
@@ -43,6 +43,22 @@ class Case:
     def describe(self) -> Findings:
         """What the models understood."""
         return sum((model.describe(inputs) for model, inputs in self.models()), input_warnings(self.study, self.inputs))
+
+    def blocks(self) -> dict[str, Block]:
+        """The blocks that it fits, under the study's priors."""
+        return {name: block.with_priors(self.study.sections.priors) for name, block in self._default_blocks().items()}
+
+    def _default_blocks(self) -> dict[str, Block]:
+        fitted = [(model, inputs) for model, inputs in self.models() if not owned_by(model, self.calibration)]
+        return {block.name: block for model, inputs in fitted for block in model.blocks(inputs)}
+
+    def vet_priors(self, names: Iterable[str]) -> None:
+        """Refuse those of the study's priors that fit no parameter. A calibrated model's have no effect."""
+        calibrated = {name.split(".")[0] for name in self.calibration}
+        if names := [name for name in names if name.split(".")[0] not in calibrated]:
+            from firmrisk.workflows.priors import vet_priors  # It loads SciPy, which `check` can mostly do without.
+
+            vet_priors(self.study, names, self._default_blocks())
 
     def context(self, clock: Clock, **changes: Any) -> Context:
         """The study's settings for simulating, with any ``changes``."""
@@ -84,16 +100,27 @@ def _read_case(study: Study, calibration: Parameters | None) -> Case:
         )
     inputs: dict[str, Any] = {}
     for model in models:
-        inputs[model.name] = model.read_after(inputs, study, owned_by(model, calibration))
+        inputs[model.name] = model.read(study, owned_by(model, calibration), inputs)
     return Case(study, inputs, calibration)
+
+
+def read_cases(study: Study) -> tuple[Case, dict[str, Case]]:
+    """The base case and each scenario, with the priors that each states vetted."""
+    base = read_case(study)
+    base.vet_priors(study.sections.priors)
+    scenarios = {name: read_case(each, base.calibration) for name, each in study.scenarios().items()}
+    for case in scenarios.values():
+        stated = case.study.sections.priors
+        case.vet_priors(name for name in stated if stated[name] != study.sections.priors.get(name))
+    return base, scenarios
 
 
 def fit_case(case: Case, fitter: Fitter) -> Case:
     """Fit each model that the calibration does not cover, and draw every parameter."""
-    fitter = fitter.for_another_case()
+    fitter = fitter.for_another_case(case.study.sections.priors)
     fitted: dict[str, Parameter] = {}
     for model, inputs in case.models():
-        with fitter.clock.stage("compile"):  # Sampling has a stage of its own; the rest is loading PyMC.
+        with fitter.clock.stage("import"):  # Compiling and sampling have stages of their own.
             fitted |= owned_by(model, case.calibration) or model.fit(inputs, fitter)
     counts = {len(parameter.draws) for parameter in fitted.values()} - {1}
     if len(counts) > 1:

@@ -8,7 +8,7 @@ from firmrisk.data.inputs.in_use import values_in_use
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.data.study.study import StudyLike, open_study
-from firmrisk.workflows.cases import read_case
+from firmrisk.workflows.cases import read_cases
 
 
 def check(study: StudyLike) -> dict[str, Any]:
@@ -33,13 +33,14 @@ def check(study: StudyLike) -> dict[str, Any]:
     10.0
     """
     opened = open_study(study)
-    case = read_case(opened)
+    case, scenarios = read_cases(opened)
     findings = case.describe()
     tables = dict(opened.tables)
-    for name, scenario in opened.scenarios().items():
-        read_case(scenario, case.calibration)
+    for name, scenario in scenarios.items():
         tables |= {
-            f"{name}.{key}": table for key, table in scenario.tables.items() if table is not opened.tables.get(key)
+            f"{name}.{key}": table
+            for key, table in scenario.study.tables.items()
+            if table is not opened.tables.get(key)
         }
     firm = opened.sections.firm
     understood: dict[str, Any] = plain(

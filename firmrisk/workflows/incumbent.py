@@ -21,7 +21,7 @@ from firmrisk.data.study.study import Study, build_study, parse_document
 from firmrisk.data.tables import name_key
 from firmrisk.inference.evidence.new_rows import NewRows, judge_new_rows
 from firmrisk.models import models_of
-from firmrisk.models.base import Role
+from firmrisk.models.protocols import AttributesChanges, Role
 from firmrisk.workflows.cases import Case, owned_by, read_case
 
 
@@ -107,7 +107,7 @@ def bridge(old: Study, new: Study) -> Bridge:
 
     def role(key: tuple[str, ...]) -> Role:
         for model in models_of(new.sections):
-            if key[0] in model.sections:
+            if key[0] in model.sections and isinstance(model, AttributesChanges):
                 return model.role(".".join(key), was, now)
         return "parameters" if key == ("run", "calibration") else "settings"
 

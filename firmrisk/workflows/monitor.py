@@ -14,12 +14,13 @@ from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.checkpoints import Checkpoints
 from firmrisk.data.runs.results import Check, Findings, grade
-from firmrisk.data.runs.run import Run
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.data.tables import parse_month, write_csv
 from firmrisk.models.fitter import Fitter
+from firmrisk.models.protocols import Monitored
 from firmrisk.simulate.changes import flag_moves
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import analyse, computation
 from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
 from firmrisk.workflows.progress import shown
@@ -73,7 +74,8 @@ def monitor(
 
 
 def _months(case: Case, start: str, end: str | None) -> list[str]:
-    span = next((span for model, inputs in case.models() if (span := model.months(inputs))), None)
+    spans = (model.months(inputs) for model, inputs in case.models() if isinstance(model, Monitored))
+    span = next(filter(None, spans), None)
     if span is None:
         raise InputError("the study has no dated data to follow", case.study.file, remedy="Give a ledger or prices")
     chosen = []
@@ -99,7 +101,8 @@ class _History:
     def overrides(self, month: str) -> dict[str, Any]:
         changes: dict[str, Any] = {}
         for model, inputs in self.whole.models():
-            changes |= model.at_month(inputs, month, self.first)
+            if isinstance(model, Monitored):
+                changes |= model.at_month(inputs, month, self.first)
         return changes
 
     def study(self, month: str) -> Study:

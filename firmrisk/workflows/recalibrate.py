@@ -17,13 +17,13 @@ from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file, points_file
 from firmrisk.data.runs.results import Check, Figure, Findings, worst
-from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference.evidence.incumbent import place_figures, place_parameters
-from firmrisk.models.base import Role
+from firmrisk.models.protocols import Exports, Role
 from firmrisk.simulate.changes import split_move
 from firmrisk.simulate.figures import cleared
+from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.analysis import Analysis, analyse
 from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
 from firmrisk.workflows.incumbent import Bridge, bridge, incumbent_case
@@ -162,5 +162,7 @@ def _exports(case: Case) -> dict[str, bytes]:
         using = overlay(document, {"run": {"calibration": path}})
         files[f"study-{Path(path).stem}.toml"] = tomli_w.dumps(using).encode()
     for model, inputs in case.models():
-        files |= {f"calibration/{name}": content for name, content in model.exports(inputs, case.parameters).items()}
+        if isinstance(model, Exports):
+            own = model.exports(inputs, case.parameters)
+            files |= {f"calibration/{name}": content for name, content in own.items()}
     return files

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -15,13 +15,16 @@ from typing import Any
 import numpy as np
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.calibration import draws_file
+from firmrisk.data.runs.calibration import draws_file, netcdf_name
+from firmrisk.data.runs.draws import DRAWS, FigureDraws, figure_draws_file
 from firmrisk.data.runs.folders import check_target, kept_on_failure
 from firmrisk.data.runs.results import Findings, measures_of
-from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, Run, plain
+from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
-from firmrisk.simulate.figures import difference, summarise
+from firmrisk.inference.block import Block, Fit
+from firmrisk.simulate.figures import Estimate, difference, summarise
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import Analysis
 from firmrisk.workflows.cases import Case, Outcomes, estimates, figures_of
 
@@ -86,7 +89,7 @@ def record(
         command,
         {"name": firm.name, "money": str(firm.money), "exposure": firm.exposure, "lgd": firm.lgd},
         analysis.findings + (more or Findings()),
-        {**study.stored(), **_posterior(case), **(files or {})},
+        {**study.stored(), **_posterior(case), DRAWS: _figure_draws(analysis), **(files or {})},
         {
             "inputs": study.digests(),
             "fingerprint": study.fingerprint(),
@@ -101,6 +104,8 @@ def record(
         figures=figures_of(case, analysis.outcomes),
         scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
         meanings=meanings,
+        blocks={name: _stored_names(fit) for name, fit in case.fits.items()},
+        priors=prior_table(fit.block for fit in case.fits.values()),
         defaults=defaults_used(study.sections),
         tables={name: table.summary() for name, table in study.tables.items()},
         **fields,
@@ -120,11 +125,48 @@ def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, An
     }
 
 
+def prior_table(blocks: Iterable[Block]) -> dict[str, dict[str, Any]]:
+    """Each prior by its name, and whether the study replaced it."""
+    return {
+        name: {
+            "block": block.name,
+            "label": block.declared[name].label,
+            "prior": str(prior),
+            "replaced": prior.replaced,
+        }
+        for block in blocks
+        for name, prior in block.priors.items()
+    }
+
+
+def _stored_names(fit: Fit) -> dict[str, dict[str, str]]:
+    """Where ``posterior.nc`` keeps each variable of a block's model, and each of the sampler's statistics."""
+    block = fit.block.name
+    return {
+        "variables": {name: netcdf_name(name if name in fit.parameters else f"{block}.{name}") for name in fit.draws},
+        "stats": {name: netcdf_name(f"{block}.{name}") for name in fit.stats},
+    }
+
+
 def _posterior(case: Case) -> dict[str, bytes]:
     if not case.fits:
         return {}
-    diverging = np.any([fit.diverging for fit in case.fits.values()], axis=0)
-    return {POSTERIOR: draws_file(case.fitted, case.study.sections.run.chains, diverging)}
+    fits = case.fits.values()
+    auxiliary = {name: each for fit in fits for name, each in fit.auxiliary.items()}
+    stats = {f"{fit.block.name}.{name}": values for fit in fits for name, values in fit.stats.items()}
+    stats["diverging"] = np.any([fit.diverging for fit in fits], axis=0)
+    return {POSTERIOR: draws_file(case.fitted, case.study.sections.run.chains, auxiliary, stats)}
+
+
+def _figure_draws(analysis: Analysis) -> bytes:
+    def kept(each: Estimate) -> FigureDraws:
+        positions = np.arange(len(each.values)) if each.draws is None else each.draws
+        return FigureDraws(each.by_draw, positions, float(np.sqrt(each.noise.mean())))
+
+    cases = {None: analysis.outcomes, **analysis.scenarios}
+    return figure_draws_file(
+        {case: {name: kept(each) for name, each in estimates(outcomes).items()} for case, outcomes in cases.items()}
+    )
 
 
 def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.run import Run
 from firmrisk.data.study.study import StudyLike, open_study
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import analyse
 from firmrisk.workflows.progress import shown
 from firmrisk.workflows.record import Out, publish, record, reserve

@@ -9,15 +9,20 @@ import numpy as np
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.results import Findings, stack
-from firmrisk.data.runs.run import Run
 from firmrisk.data.study.study import StudyLike, open_study
+from firmrisk.inference import graphs
 from firmrisk.inference.block import Fit
+from firmrisk.inference.densities import log_priors
+from firmrisk.inference.evidence import influence, priors
 from firmrisk.inference.evidence.comparison import compare
+from firmrisk.models.protocols import HasChallengers, HasSlowEvidence
 from firmrisk.simulate.figures import summarise
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import Analysis, analyse
 from firmrisk.workflows.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
 from firmrisk.workflows.progress import shown
 from firmrisk.workflows.record import Out, publish, record, reserve
+from firmrisk.workflows.replications import calibration_test
 
 
 def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:
@@ -39,7 +44,10 @@ def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
         yield from _on_a_fit(analysis, fit, clock)
     for model, inputs in case.models():
         clock.tell(f"Testing the {model.name} model against other forecasts and methods")
-        yield model.validate(inputs, case.parameters, analysis.fitter.for_another_case(), case.context(clock))
+        if isinstance(model, HasSlowEvidence):
+            yield model.validate(inputs, case.parameters, analysis.fitter.for_another_case(), case.context(clock))
+        if not isinstance(model, HasChallengers):
+            continue
         context = case.context(clock, detail="figures")
         if overrides := model.paper_conventions(inputs):
             paper = fit_case(read_case(case.study.changed(overrides), case.calibration), analysis.fitter)
@@ -64,14 +72,12 @@ def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
 
 
 def _on_a_fit(analysis: Analysis, fit: Fit, clock: Clock) -> Iterator[Findings]:
-    from firmrisk.inference.evidence import influence, priors
-    from firmrisk.inference.sampler import log_priors
-    from firmrisk.workflows.replications import calibration_test
-
     sections, block = analysis.base.study.sections, fit.block
     clock.tell(f"Examining the priors of {block.name}")
     yield priors.prior_predictive(block, sections.run.seed, sections.checks)
-    likelihood, densities = influence.likelihood_of(fit), log_priors(block, fit.draws)
+    with graphs.interpreted():
+        densities = log_priors(block.sampled(), fit.draws)
+    likelihood = influence.likelihood_of(fit)
     yield influence.leave_one_out(block.name, likelihood)
     figures = {}
     for estimate in headlines(analysis.outcomes).values():

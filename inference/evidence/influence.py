@@ -31,7 +31,7 @@ class Likelihood:
 def likelihood_of(fit: Fit) -> Likelihood:
     """Evaluate the likelihood a few draws at a time, so that a large survey needs little memory."""
     totals, samples = [], []
-    for start in range(0, len(fit.diverging), DRAWS_AT_ONCE):
+    for start in range(0, fit.count, DRAWS_AT_ONCE):
         part = fit.block.log_likelihood({name: each[start : start + DRAWS_AT_ONCE] for name, each in fit.draws.items()})
         totals.append(part.sum(axis=1))
         samples.append(part[:, spread_over(part.shape[1], MOST_OBSERVATIONS)])

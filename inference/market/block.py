@@ -73,7 +73,7 @@ class AssetBlock(Block):
     def data(self) -> Mapping[str, NDArray[Any]]:
         return {"table": self.table, "constants": np.array([self._rate, *self._volatility_prior])}
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

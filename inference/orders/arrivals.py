@@ -74,7 +74,7 @@ class ArrivalBlock(Block):
             "priors": padded(self._priors, width, fill=1.0).T.copy(),
         }
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

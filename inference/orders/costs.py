@@ -42,7 +42,7 @@ class CostBlock(Block):
     def data(self) -> Mapping[str, NDArray[Any]]:
         return {"sales": self.sales, "costs": self.costs}
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

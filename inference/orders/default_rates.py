@@ -61,7 +61,7 @@ class DefaultRateBlock(Block):
             "steadier": np.array(self._steadier),
         }
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
         from pytensor.tensor.special import betaln

@@ -48,7 +48,7 @@ class LoadingBlock(Block):
             "dates": np.array(float(len(self.returns))),
         }
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -105,7 +105,7 @@ class Regression(Block):
             "priors": np.array(priors, dtype=np.float64).T.copy(),
         }
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         """Each firm-wide prior is a standard normal, shifted and scaled, which keeps the graph small."""
         import pymc as pm
         import pytensor.tensor as pt

@@ -46,7 +46,7 @@ class CashFlowBlock(Block):
     def data(self) -> Mapping[str, NDArray[Any]]:
         return {"history": np.stack([self.steps / self.scale, self.years])}
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
 
         with pm.Model() as model:

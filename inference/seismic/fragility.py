@@ -92,7 +92,7 @@ class FragilityBlock(Block):
             "prior": np.stack([self.centre, self.spread]),
         }
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

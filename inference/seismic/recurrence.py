@@ -59,7 +59,7 @@ class RecurrenceBlock(Block):
         asked = renewal, expected(self.source.aperiodicity or APERIODICITY), self.fits_aperiodicity
         return {"record": np.array([*record, *asked], dtype=np.float64)}
 
-    def model(self) -> Any:
+    def pymc(self) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 

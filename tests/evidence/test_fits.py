@@ -10,8 +10,9 @@ from support.toy_block import NormalMean
 
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.convergence import convergence
+from firmrisk.inference.densities import log_priors
 from firmrisk.inference.evidence import influence, priors, ranks
-from firmrisk.inference.sampler import log_priors, sample
+from firmrisk.inference.sampler import sample
 
 pytestmark = pytest.mark.xdist_group("evidence")
 LIMITS = Thresholds()
@@ -30,16 +31,16 @@ def only(findings):
 
 @pytest.mark.parametrize("block", [SOUND, OVERRULED, replace(SOUND, values=SOUND.values[:5])])
 def test_one_compiled_graph_gives_each_data_set_its_closed_form(block):
-    draws, (mean, sd) = fit(block).draws["mean"], block.exact()
+    draws, (mean, sd) = fit(block).draws["toy.mean"], block.exact()
     assert draws.mean() == pytest.approx(mean, abs=0.1 * sd)
     assert draws.std() == pytest.approx(sd, rel=0.08)
 
 
 def test_draws_depend_on_the_seed_and_not_on_earlier_fits():
-    first = fit(SOUND).draws["mean"]
+    first = fit(SOUND).draws["toy.mean"]
     fit(OVERRULED)
-    assert np.array_equal(first, fit(SOUND).draws["mean"])
-    assert not np.array_equal(first, fit(SOUND, seed=2).draws["mean"])
+    assert np.array_equal(first, fit(SOUND).draws["toy.mean"])
+    assert not np.array_equal(first, fit(SOUND, seed=2).draws["toy.mean"])
 
 
 def test_long_chains_converge_and_short_ones_fail():
@@ -63,7 +64,7 @@ def test_the_prior_predictive_check_catches_a_prior_far_from_the_data():
 
 def sensitivity(block):
     found = fit(block)
-    figure = (found.draws["mean"], log_priors(block, found.draws), influence.likelihood_of(found).total)
+    figure = (found.draws["toy.mean"], log_priors(block.pymc(), found.draws), influence.likelihood_of(found).total)
     return only(priors.power_scaling(block.name, {"mean": figure}, LIMITS))
 
 

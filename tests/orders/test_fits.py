@@ -14,6 +14,7 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.orders.laws import USES_PAPER
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
+from firmrisk.inference import graphs
 from firmrisk.inference.convergence import convergence
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL
@@ -112,11 +113,9 @@ def test_each_pymc_likelihood_is_its_numpy_twin(every_block):
     """Differences between draws, for the PyMC models leave out constants."""
     import pymc as pm
 
-    from firmrisk.inference import compat
-
     for found in every_block.fits.values():
-        with compat.without_compilers():
-            model = found.block.model()
+        with graphs.interpreted():
+            model = found.block.pymc()
             (potential,) = model.potentials
             values = [
                 pm.draw(pm.do(model, {rv: found.draws[rv.name][draw] for rv in model.free_RVs})[potential.name])

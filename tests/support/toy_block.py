@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pymc as pm
-from scipy import stats
 
-from firmrisk.data.parameters import fitted
 from firmrisk.inference.block import Block
+from firmrisk.inference.libraries import pm
+from firmrisk.inference.priors import Declaration, normal
 
 
 @dataclass(frozen=True)
@@ -17,29 +16,25 @@ class NormalMean(Block):
     prior_sd: float = 5.0
     assumed_sd: float = 1.0  # The data are always simulated with an SD of 1.
 
+    name = "toy.mean"
+    group = "the mean"
+
     @property
-    def name(self):
-        return "toy.mean"
+    def coords(self):
+        return {"row": range(len(self.values))}
 
-    def data(self):
-        return {"values": self.values, "settings": np.array([self.prior_mean, self.prior_sd, self.assumed_sd])}
+    def declarations(self):
+        return [Declaration("toy.mean", "The mean", normal(self.prior_mean, self.prior_sd))]
 
-    def model(self):
-        with pm.Model() as model:
-            values, settings = (pm.Data(name, value) for name, value in self.data().items())
-            mean = pm.Normal("mean", settings[0], settings[1])
-            pm.Normal("seen", mean, settings[2], observed=values)
+    def pymc(self):
+        with pm.Model(coords=self.coords) as model:
+            sd, values = pm.Data("sd", self.assumed_sd), pm.Data("values", self.values, dims="row")
+            pm.Normal("seen", self.variable("toy.mean"), sd, observed=values, dims="row")
         return model
 
-    def parameters(self, draws):
-        return {"toy.mean": fitted(draws["mean"], "the mean", "normal")}
-
-    def log_likelihood(self, draws):
-        return stats.norm.logpdf(self.values, draws["mean"][:, None], self.assumed_sd)
-
     def replicate(self, rng):
-        mean = rng.normal(self.prior_mean, self.prior_sd)
-        return replace(self, values=rng.normal(mean, 1, len(self.values))), {"mean": np.array([mean])}
+        truth = self.draw_priors(rng)
+        return replace(self, values=rng.normal(truth["toy.mean"], 1, len(self.values))), truth
 
     def statistics(self):
         return {"the average": self.values.mean()}

@@ -23,10 +23,7 @@ class Firm(Model[FirmInputs]):
         """Carbon with no ``[market]`` is this model's to pay for, or to refuse."""
         return len(risks_of(sections)) > 1 or (sections.carbon is not None and sections.market is None)
 
-    def read(self, study: Study, calibration: Parameters) -> FirmInputs:
-        raise TypeError("The joint model is read after the others, by read_after.")
-
-    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> FirmInputs:
+    def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> FirmInputs:
         return read_inputs(study, earlier)
 
     def describe(self, inputs: FirmInputs) -> Findings:

@@ -20,7 +20,8 @@ from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
-from firmrisk.models.base import Context, Model, Outcome, Role
+from firmrisk.models.base import Context, Model, Outcome
+from firmrisk.models.protocols import Role
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Fit
@@ -36,7 +37,7 @@ class Market(Model[MarketInputs]):
     name = "market"
     sections = ("market", "carbon")
 
-    def read(self, study: Study, calibration: Parameters) -> MarketInputs:
+    def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> MarketInputs:
         inputs = read_inputs(study, calibration)
         if inputs.carbon is not None and inputs.section.drift == "earnings-yield":
             from firmrisk.data.parameters import arrays, at_point

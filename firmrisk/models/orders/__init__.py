@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
@@ -14,7 +14,8 @@ from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
-from firmrisk.models.base import Context, Model, Outcome, Role
+from firmrisk.models.base import Context, Model, Outcome
+from firmrisk.models.protocols import Role
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Fit
@@ -31,7 +32,7 @@ class Orders(Model[OrdersInputs]):
     name = "orders"
     sections = ("orders",)
 
-    def read(self, study: Study, calibration: Parameters) -> OrdersInputs:
+    def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> OrdersInputs:
         return read_inputs(study, calibration)
 
     def describe(self, inputs: OrdersInputs) -> Findings:

@@ -16,7 +16,8 @@ from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
-from firmrisk.models.base import Context, Model, Outcome, Role
+from firmrisk.models.base import Context, Model, Outcome
+from firmrisk.models.protocols import Role
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Fit
@@ -35,7 +36,7 @@ class Seismic(Model[SeismicInputs]):
     name = "seismic"
     sections = ("seismic", "valuation")
 
-    def read(self, study: Study, calibration: Parameters) -> SeismicInputs:
+    def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> SeismicInputs:
         return read_inputs(study, calibration)
 
     def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> SeismicInputs:

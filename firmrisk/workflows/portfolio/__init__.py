@@ -14,8 +14,8 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.portfolio import FirmTable, read_firms
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
-from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.study import frame_bytes, open_study, parse_document, read_file
+from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
 from firmrisk.workflows.portfolio.firms import Entry, run_firms
 from firmrisk.workflows.portfolio.snapshots import solve_snapshots

@@ -10,9 +10,9 @@ import pandas as pd
 
 from firmrisk.data.inputs.portfolio import FirmTable
 from firmrisk.data.runs.results import RISK_NEUTRAL, Check, Findings, grade
-from firmrisk.data.runs.run import Run
 from firmrisk.data.tables import write_csv
 from firmrisk.simulate.book import FIELDS, leading_pds, scenario_moves, totals
+from firmrisk.toolkit.run import Run
 from firmrisk.workflows.record import new_run
 
 CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3

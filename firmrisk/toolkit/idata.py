@@ -1,0 +1,37 @@
+"""A stored run's fit of one block, rebuilt for ArviZ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.run import Run
+from firmrisk.data.study.study import build_study, parse_document
+from firmrisk.inference import exchange
+from firmrisk.inference.block import Block
+from firmrisk.workflows.cases import read_case
+
+
+def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
+    """The stored draws, with the groups that the block's model computes from them."""
+    place, tree = str(run.folder or ""), run.posterior
+    if tree is None:
+        raise InputError("nothing was fitted in this run", place, remedy="Use run.draws for a figure's draws")
+    if "blocks" not in run.results:
+        raise InputError(
+            "release 0.1 wrote this run, and did not keep every variable of its PyMC models",
+            place,
+            remedy="Use run.posterior for the draws that it kept, or run its study.toml again",
+        )
+    if name not in run.results["blocks"]:
+        raise InputError(f"this run fitted no block {name!r}", place, remedy=suggest(name, run.results["blocks"]))
+    stored = run.results["blocks"][name]
+    draws = {variable: tree["posterior"][key].to_numpy() for variable, key in stored["variables"].items()}
+    stats = {stat: tree["sample_stats"][key].to_numpy() for stat, key in stored["stats"].items()}
+    return exchange.to_idata(_block(run, name), draws, stats, groups, run.provenance["seed"])
+
+
+def _block(run: Run, name: str) -> Block:
+    study = build_study(parse_document(run.files["study.toml"], "study.toml"), "study.toml", run.files.__getitem__)
+    return read_case(study).blocks()[name]

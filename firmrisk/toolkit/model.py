@@ -1,0 +1,132 @@
+"""``firmrisk.build``: a study's PyMC models and priors in the user's hands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.progress import Clock
+from firmrisk.data.runs.results import Findings
+from firmrisk.data.study.study import Study, StudyLike, open_study
+from firmrisk.inference import exchange
+from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.priors import Prior
+from firmrisk.toolkit.notebook import html_table
+from firmrisk.toolkit.run import Run
+from firmrisk.workflows.analysis import analyse
+from firmrisk.workflows.cases import read_cases
+from firmrisk.workflows.progress import shown
+from firmrisk.workflows.record import Out, prior_table, publish, record, reserve
+
+
+class StudyModel:
+    """A study that has been read and vetted, and not yet sampled. `build` makes one.
+
+    Attributes
+    ----------
+    blocks : dict of str to Block
+        Each PyMC model that the study fits. ``block.pymc()`` gives it as an ordinary ``pm.Model``.
+    priors : dict of str to Prior
+        Every prior in force, by the name that ``[priors]`` takes.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.blocks: dict[str, Block] = read_cases(study)[0].blocks()
+        self.priors: dict[str, Prior] = {
+            name: prior for block in self.blocks.values() for name, prior in block.priors.items()
+        }
+
+    def simulate(
+        self, draws: Mapping[str, Any] | None = None, out: Out = None, *, force: bool = False, progress: bool = False
+    ) -> Run:
+        """Finish the run, on draws from any sampler.
+
+        Parameters
+        ----------
+        draws : mapping of str to InferenceData or DataTree, optional
+            A posterior for some of the `blocks`. The others are fitted as usual, with as many chains and draws.
+        out : path, optional
+            The run folder to write.
+        force : bool
+            Replace an earlier run there.
+        progress : bool
+            Show progress on standard error.
+
+        Returns
+        -------
+        Run
+            Checked as usual, convergence included.
+
+        Raises
+        ------
+        InputError
+            Where the draws lack a variable, have other labels, or were fitted to other data.
+
+        Examples
+        --------
+        >>> idata = pm.sample(model=model.blocks["market.assets"].pymc())
+        >>> run = model.simulate({"market.assets": idata})
+        """
+        reserve(out, force)
+        with shown(progress) as listener:
+            clock = Clock(listener)
+            with clock.stage("read"):
+                study, fits, notes = self._with_draws(draws or {})
+            return publish(record("run", analyse(study, clock, fits), Findings(notes=notes)), clock, out, force)
+
+    def _with_draws(self, traces: Mapping[str, Any]) -> tuple[Study, list[Fit], tuple[str, ...]]:
+        """The study at the size of the user's traces, their fits, and what the report must say of them."""
+        for name in traces:
+            if name not in self.blocks:
+                remedy = suggest(name, self.blocks) if self.blocks else "It fits nothing, so give no draws"
+                raise InputError(f"this study has no block {name!r}", self._study.file, remedy=remedy)
+        if not traces:
+            return self._study, [], ()
+        shapes = {name: exchange.shape_of(self.blocks[name], trace) for name, trace in traces.items()}
+        chains, draws = map(min, zip(*shapes.values(), strict=True))
+        fits = [exchange.from_idata(self.blocks[name], trace, chains, draws) for name, trace in traces.items()]
+        notes = [
+            f"The draws of {name} come from the user's own sampler. Running the stored study again fits them anew."
+            for name in traces
+        ]
+        if len(set(shapes.values())) > 1:
+            notes.append(f"The traces differ in size, so the first {chains} chains of {draws:,} draws were used.")
+        return self._study.changed({"run": {"chains": chains, "draws": draws}}), fits, tuple(notes)
+
+    def _table(self) -> pd.DataFrame:
+        columns = ["block", "label", "prior", "replaced"]
+        return pd.DataFrame.from_dict(prior_table(self.blocks.values()), orient="index", columns=columns)
+
+    def _title(self) -> str:
+        return f"Model of {self._study.sections.firm.name}; blocks: {', '.join(self.blocks) or 'none'}"
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._table().to_string()}" if self.priors else self._title()
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._table())
+
+
+def build(study: StudyLike) -> StudyModel:
+    """Read and vet a study, and sample nothing.
+
+    Parameters
+    ----------
+    study : path or dict
+        A study file, or a dict of the same keys in which a DataFrame may stand for a table.
+
+    Returns
+    -------
+    StudyModel
+        With ``blocks``, ``priors`` and ``simulate``.
+
+    Examples
+    --------
+    >>> model = firmrisk.build("study.toml")
+    >>> pm.model_to_graphviz(model.blocks["market.assets"].pymc())
+    """
+    return StudyModel(open_study(study))

@@ -1,0 +1,148 @@
+"""The `Run` that a user holds: a stored run, with the methods that need the other layers.
+
+Each method loads its layer when it is called, so that opening a run loads neither PyMC nor Matplotlib.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from firmrisk.data.runs import run as stored
+from firmrisk.data.runs.draws import figure_draws
+from firmrisk.toolkit.notebook import html_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+GROUPS = ("log_likelihood", "posterior_predictive")
+
+
+class Run(stored.Run):
+    """The results of a command, with all that its folder holds.
+
+    Examples
+    --------
+    >>> run = firmrisk.run("study.toml", out="runs/today")
+    >>> run.figures["market.pd"].upper
+    >>> run.plot("market.pd")
+    """
+
+    def idata(self, block: str, groups: Sequence[str] = GROUPS) -> Any:
+        """One block's fit, for ArviZ.
+
+        Parameters
+        ----------
+        block : str
+            Such as ``"market.assets"``.
+        groups : sequence of str
+            Which of ``log_likelihood`` and ``posterior_predictive`` to compute. Each has a value for every draw and
+            observation, so it is not stored, and a large survey's takes gigabytes.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ uses, with ``posterior``, ``sample_stats`` and ``observed_data`` too.
+
+        Examples
+        --------
+        >>> az.loo(run.idata("market.assets"))
+        """
+        from firmrisk.toolkit.idata import idata_of
+
+        return idata_of(self, block, groups)
+
+    def draws(self, figure: str, scenario: str | None = None) -> xr.DataArray:
+        """A figure at each parameter draw that was simulated.
+
+        Parameters
+        ----------
+        figure : str
+            Such as ``"market.pd"``.
+        scenario : str, optional
+            A scenario in place of the base case.
+
+        Returns
+        -------
+        xarray.DataArray
+            Its coordinate ``draw`` counts the posterior's draws chain after chain. Its attribute
+            ``monte_carlo_sd`` is the noise in each value, and is 0 where the figure is exact.
+
+        Examples
+        --------
+        >>> run.draws("market.pd").quantile(0.99)
+        """
+        return figure_draws(self, figure, scenario)
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes. They cover every chart of the report."""
+        from firmrisk.reports import plots
+
+        return plots.names(self)
+
+    def plot(self, name: str) -> Figure:
+        """Draw one chart.
+
+        Parameters
+        ----------
+        name : str
+            One of `plots`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> run.plot("market.pd").savefig("pd.png")
+        """
+        from firmrisk.reports import plots
+
+        return plots.plot(self, name)
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
+        """Write the run folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder : path
+        force : bool
+            Replace an earlier run there.
+
+        Returns
+        -------
+        Run
+            The run as stored.
+
+        Examples
+        --------
+        >>> firmrisk.run("study.toml").save("runs/today")
+        """
+        return Run(**vars(super().save(folder, force=force)))
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame()
+        table.insert(0, "label", [self.meanings[name].label for name in table.index])
+        return html_table(f"Run of {self.results['firm']['name']}; checks: {self.verdict}", table)
+
+
+def load(folder: str | os.PathLike[str]) -> Run:
+    """Open a stored run, of this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that a command wrote.
+
+    Returns
+    -------
+    Run
+
+    Examples
+    --------
+    >>> firmrisk.load("runs/today").to_frame()
+    """
+    return Run(**vars(stored.load(folder)))
