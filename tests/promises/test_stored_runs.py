@@ -8,7 +8,7 @@ import pytest
 
 import firmrisk
 
-STORED = Path(__file__).with_name("format_1")
+STORED = Path(__file__).with_name("format_1") / "orders"
 
 
 @pytest.fixture
