@@ -69,7 +69,10 @@ def draws_file(
             point[netcdf_name(name)] = (tuple(dims), parameter.point, {})
     groups: dict[str, _Group] = {"posterior": ({**sampled, **coords}, posterior), "point": (coords, point)}
     if stats:
-        groups["sample_stats"] = (sampled, {netcdf_name(name): _statistic(each, chains) for name, each in stats.items()})
+        groups["sample_stats"] = (
+            sampled,
+            {netcdf_name(name): _statistic(each, chains) for name, each in stats.items()},
+        )
     return _netcdf(groups)
 
 
@@ -121,7 +124,9 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
             }
             draws = array.to_numpy().reshape(array.shape[0] * array.shape[1], *array.shape[2:])
             described = (about["source"], about["block"], about["prior"], labels, about["internal"])
-            parameters[about["name"]] = Parameter(draws, points[variable].to_numpy(), *described, about.get("label", ""))
+            parameters[about["name"]] = Parameter(
+                draws, points[variable].to_numpy(), *described, about.get("label", "")
+            )
     except (OSError, KeyError, ValueError) as error:
         raise InputError(
             f"these are not draws that firmrisk wrote, or they are damaged ({error})",
