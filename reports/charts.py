@@ -21,6 +21,7 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.text import Text
+from rich.cells import cell_len
 
 from firmrisk.data.runs.results import Kind
 from firmrisk.data.runs.run import Run
@@ -72,6 +73,8 @@ class StyledFigure(Figure):
     def draw(self, renderer: Any) -> None:
         # One pass here takes half the time of a layout engine, with which Matplotlib draws everything twice.
         with style():
+            for axes in self.axes:
+                _break_title(axes)
             TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
             super().draw(renderer)
 
@@ -79,10 +82,26 @@ class StyledFigure(Figure):
         return png(self)
 
 
+def _break_title(axes: Any) -> None:
+    """Put a title that is too long for its panel on two lines."""
+    title, spec = axes.get_title("left"), axes.get_subplotspec()
+    if not title or spec is None or "\n" in title:
+        return
+    size = next(
+        text for text in axes.get_children() if isinstance(text, Text) and text.get_text() == title
+    ).get_fontsize()
+    room = 72 * axes.figure.get_figwidth() / spec.get_gridspec().ncols - 45
+    breaks = [place for place, letter in enumerate(title) if letter in " （"]
+    if breaks and 0.54 * float(size) * cell_len(title) > room:
+        place = min(breaks, key=lambda place: abs(place - len(title) / 2))
+        axes.set_title(f"{title[:place]}\n{title[place:].lstrip()}", fontsize=size)
+        _choose_fonts(axes.figure)
+
+
 def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
     """The axes of a new chart."""
     axes = StyledFigure(figsize=(10 if wide else 5, height), layout="none").subplots()
-    axes.set_title(title, wrap=True)
+    axes.set_title(title)
     return axes
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
+from firmrisk.data.runs.in_use import in_use_rows
 from firmrisk.data.runs.results import Check, Verdict
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level, shown
@@ -83,7 +84,7 @@ def _grades(run: Run, names: list[str]) -> Grid:
 
 
 def _in_use(run: Run) -> Grid:
-    return Grid(["Value in use", "Value"], [])
+    return Grid(["Value in use", "Value"], in_use_rows(run.results.get("in_use", {}), run.results["firm"]["money"]))
 
 
 def _verdict_text(run: Run) -> str:
@@ -124,18 +125,16 @@ def drivers(run: Run, names: list[str]) -> list[str]:
     budget, parameters = run.exhibits.get("budget"), run.exhibits.get("parameters")
     if parameters is not None and (parameters["source"] == "known").all():
         return ["Every parameter was given as a number, so these figures show no parameter uncertainty."]
-    for name in names if budget is not None else ():
-        assert budget is not None
-        rows = budget[budget["figure"] == name]
-        if not rows.empty:
-            top = rows.iloc[0]
-            remedy = "Four times the data behind it" if top["source"] == "fitted" else "Halving its spread"
-            extent, share = (
-                ("only", "") if len(rows) == 1 else ("largest", f", with {top['share']:.0%} of the variance")
-            )
-            source = f"the {extent} source of parameter uncertainty is “{top['block']}”{share}"
-            narrower = 1 - top["width_with_4x_data"]
-            return [
-                f"{run.meanings[name].label}: {source}. {remedy} would narrow the interval by about {narrower:.0%}."
-            ]
-    return []
+    split = [] if budget is None else [name for name in names if name in set(budget["figure"])]
+    if budget is None or not split:
+        return []
+    rows, label = budget[budget["figure"] == split[0]], run.meanings[split[0]].label
+    top = rows.iloc[0]
+    share = f"{top['share']:.0%}"
+    source = (
+        f"{label}: the only source of parameter uncertainty is “{top['block']}”."
+        if len(rows) == 1
+        else f"{label}: the largest source of parameter uncertainty is “{top['block']}”, with {share} of the variance."
+    )
+    remedy = "Four times the data behind it" if top["source"] == "fitted" else "Halving its spread"
+    return [f"{source} {remedy} would narrow the interval by about {1 - top['width_with_4x_data']:.0%}."]

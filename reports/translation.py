@@ -33,6 +33,21 @@ class Pattern:
     names: frozenset[int]
     """The blanks, counted from 1, that hold a user's own words. All others are translated in their turn."""
 
+    @property
+    def only_joins(self) -> bool:
+        """Whether it is mere punctuation between its blanks."""
+        return not any(piece.strip(" ,.:;()") for piece in self.pieces)
+
+    def admits(self, place: int, text: str) -> bool:
+        """Whether ``text`` can fill a blank. One amid words must not swallow the clauses around it."""
+        before, after = self.pieces[place - 1], self.pieces[place]
+        if text.count("(") != text.count(")"):
+            return False
+        if self.only_joins or before.endswith((", ", ": ", "(")):
+            return True
+        ends_the_pattern = place == len(self.pieces) - 1 and not after
+        return not re.search(r"[;,:] | \(|\.$" if ends_the_pattern else r"; |\.$", text)
+
 
 @cache
 def patterns() -> list[Pattern]:
@@ -64,6 +79,8 @@ class Japanese:
         """``text`` in Japanese. A sentence that matches no pattern stays in English, and is marked so."""
         if self._known.get(text) == text:
             return text
+        if "\n" in text:
+            return "\n".join(map(self, text.split("\n")))
         pieces, done = _SENTENCE_END.split(text.strip()), []
         while pieces:
             count, japanese = self._first_sentence(pieces)
@@ -91,7 +108,7 @@ class Japanese:
         lowered = _lower_first(text)
         neutral = not re.search("[A-Za-z]", _NEUTRAL.sub("", text))
         for pattern in patterns():
-            if neutral and not any(piece.strip(" ,.:;()") for piece in pattern.pieces):
+            if neutral and pattern.only_joins:
                 continue  # Mere punctuation must not take a number or a key apart.
             subject = lowered if pattern.pieces[0] else text
             if not subject.startswith(pattern.pieces[0]) or not subject.endswith(pattern.pieces[-1]):
@@ -104,11 +121,16 @@ class Japanese:
     def _fill(self, pattern: Pattern, blanks: list[str]) -> str | None:
         filled = []
         for place, blank in enumerate(blanks, 1):
-            japanese = blank if place in pattern.names else self.phrase(blank)
-            if japanese is None:
+            if place in pattern.names:
+                filled.append(blank)
+            elif pattern.admits(place, blank) and (translated := self.phrase(blank)) is not None:
+                filled.append(translated)
+            else:
                 return None
-            filled.append(japanese)
-        return _BLANK.sub(lambda match: filled[int(match[1]) - 1], pattern.japanese)
+        japanese = pattern.japanese
+        if japanese.startswith("{1}（") and filled[0].endswith("）"):  # Two brackets in a row become one.
+            japanese, filled[0] = japanese.replace("（", "、", 1), filled[0][:-1]
+        return _BLANK.sub(lambda match: filled[int(match[1]) - 1], japanese)
 
 
 def _blanks(pieces: tuple[str, ...], text: str) -> Iterator[list[str]]:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import zip_longest
+
+import pandas as pd
 
 from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.runs.run import Run
@@ -16,6 +19,8 @@ MOST_ROWS = 12
 MOST_INPUTS = 6
 MOST_LIMITS = 9
 _NAME_COLUMNS = ("firm", "grade", "customer", "series", "feature")
+_FIRST_CHOICES = ("market.pd_by_horizon", "orders.order_fan", "valuation.risk_value")
+"""The charts to show where no figure is uncertain."""
 _COMMAND_TITLES = {
     "backtest": "PDs against defaults",
     "default-curve": "The default curve",
@@ -44,6 +49,7 @@ def sections(run: Run) -> list[Section]:
 def users_names(run: Run) -> set[str]:
     """The words of the user's own that a summary can show."""
     names = {run.results["firm"]["name"], *run.results["scenarios"], *run.provenance["inputs"]}
+    names |= {check.name for check in run.checks} | set(_records(run).values())
     for grades in run.results.get("grades", {}).values():
         names |= set(grades["probabilities"])
     for table in run.exhibits.values():
@@ -78,20 +84,17 @@ def _command(run: Run) -> list[Item]:
 
 
 def _concerns(first: Opening) -> list[Item]:
-    rows = [[check.verdict, check.name, check.message, check.advice or ABSENT] for check in first.concerns]
-    return [Grid(["Verdict", "Check", "Finding", "What to do"], rows)] if rows else []
+    rows = [[check.verdict, f"{check.name}\n{check.message}", check.advice or ABSENT] for check in first.concerns]
+    return [Grid(["Verdict", "Finding", "What to do"], rows)] if rows else []
 
 
 def _uncertainty(run: Run) -> list[Item]:
     names = headline_names(run)
     items: list[Item] = [*drivers(run, names)]
-    conservative = run.exhibits.get("conservative")
-    for name in names if conservative is not None else ():
-        assert conservative is not None
-        if not (rows := conservative[conservative["figure"] == name]).empty:
-            value, quantile = number(rows["value"].iloc[0], "probability", digits=2), level(rows["quantile"].iloc[0])
-            items.append(f"{run.meanings[name].label}: the conservative value, its {quantile} quantile, is {value}.")
-            break
+    conservative = {row.figure: row for row in run.exhibits.get("conservative", pd.DataFrame()).itertuples()}
+    for name in [name for name in names if name in conservative][:1]:
+        value, quantile = number(conservative[name].value, "probability", digits=2), level(conservative[name].quantile)
+        items.append(f"{run.meanings[name].label}: the conservative value, its {quantile} quantile, is {value}.")
     if run.results["command"] != "run":
         return items  # The command's own chart is the one to show.
     drawn = [each for name in names for each in charts.posterior_chart(run, name)][:1]
@@ -99,7 +102,7 @@ def _uncertainty(run: Run) -> list[Item]:
     if drawn and budget is not None and len(rows := budget[budget["figure"] == drawn[0].name]) > 1:
         drawn.append(chart("budget", overview.budget_chart, run, rows))
     in_report = [item for section in outline.sections(run) for item in section.items if isinstance(item, Chart)]
-    return [*items, *(drawn or in_report[:1])]
+    return [*items, *(drawn or [each for each in in_report if each.name in _FIRST_CHOICES][:1] or in_report[:1])]
 
 
 def _limits(run: Run, first: Opening) -> list[Item]:
@@ -112,18 +115,30 @@ def _limits(run: Run, first: Opening) -> list[Item]:
     each = max(min(MOST_LIMITS // max(len(lists), 1), 4), 1)
     limits = [limit for sentences in lists for limit in sentences[:each]]
     limits += [f"The study replaces the prior of {name}." for name in replaced_priors(run)]
-    return [*([first.in_use] if first.in_use.rows else []), Bullets([*limits, MODEL_RISK])]
+    return [*_two_abreast(first.in_use), Bullets([*limits, MODEL_RISK] if run.results["models"] else limits)]
+
+
+def _two_abreast(table: Grid) -> list[Grid]:
+    """A table of two columns, folded into four."""
+    half = -(-len(table.rows) // 2)
+    pairs = zip_longest(table.rows[:half], table.rows[half:], fillvalue=("", ""))
+    return [Grid([*table.columns, *table.columns], [[*left, *right] for left, right in pairs])] if half else []
 
 
 def _provenance(run: Run) -> Grid:
     provenance = run.provenance
-    versions = provenance["versions"]
     effort = [f"{key} {cell(provenance[key])}" for key in ("seed", "chains", "draws", "paths") if key in provenance]
+    rows = [[item, record] for item, record in (_records(run) | {"Computation": ", ".join(effort)}).items() if record]
+    return Grid(["Item", "Record"], rows, "results.json holds the whole record.")
+
+
+def _records(run: Run) -> dict[str, str]:
+    """The parts of the provenance that are the same in every language."""
+    provenance = run.provenance
+    versions = provenance["versions"]
     inputs = [f"{name} {digest[:12]}" for name, digest in provenance["inputs"].items()]
-    rows = [
-        ["Created (UTC)", provenance["created"][:19].replace("T", " ")],
-        ["Software", ", ".join(f"{name} {versions[name]}" for name in ("firmrisk", "pymc", "python"))],
-        ["Computation", ", ".join(effort)],
-        ["Inputs (SHA-256 begins)", ", ".join(inputs[:MOST_INPUTS] + (["…"] if len(inputs) > MOST_INPUTS else []))],
-    ]
-    return Grid(["Item", "Record"], [row for row in rows if row[1]], "results.json holds the whole record.")
+    return {
+        "Created (UTC)": provenance["created"][:19].replace("T", " "),
+        "Software": ", ".join(f"{name} {versions[name]}" for name in ("firmrisk", "pymc", "python")),
+        "Inputs (SHA-256 begins)": ", ".join(inputs[:MOST_INPUTS] + (["…"] if len(inputs) > MOST_INPUTS else [])),
+    }

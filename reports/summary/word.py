@@ -20,7 +20,7 @@ from firmrisk.reports import charts
 from firmrisk.reports.page import Bullets, Chart, Grid, Section, numeric_columns
 from firmrisk.reports.translation import Japanese
 
-TEXT_WIDTH_MM = 174
+TEXT_WIDTH_MM, CELL_MARGINS_MM, LETTER_MM = 174, 4.5, 1.7
 CHART_SCALE = 0.85
 """Charts are drawn this much smaller than in the report, so that their text can be read on paper."""
 TABLE_STYLE = "Light List Accent 1"
@@ -47,7 +47,7 @@ class WordFile:
         self.has_charts = False
         self._japanese = japanese
         self._document: Any = docx.Document()
-        _set_up_styles(self._document, "ja-JP" if japanese else "en-GB")
+        _set_up_styles(self._document, japanese=japanese is not None)
         _set_up_page(self._document)
         properties = self._document.core_properties
         properties.title, properties.author, properties.comments = printable(title)[:255], "firmrisk", ""
@@ -118,7 +118,7 @@ class WordFile:
     def _table(self, grid: Grid) -> None:
         texts = [[self._say(text) for text in row] for row in (grid.columns, *grid.rows)]
         styles = ["Table Number" if numeric else "Table Text" for numeric in numeric_columns(grid)]
-        table = self._new_table(len(texts), _widths(texts), TABLE_STYLE)
+        table = self._new_table(len(texts), _widths(texts, numeric_columns(grid)), TABLE_STYLE)
         table._tbl.tblPr.find(qn("w:tblLook")).attrib.update({qn("w:firstColumn"): "0", qn("w:val"): "0420"})
         table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
         for position, (row, english) in enumerate(zip(table.rows, (grid.columns, *grid.rows), strict=True)):
@@ -136,7 +136,7 @@ class WordFile:
         paragraph = self._document.add_paragraph()
         paragraph.paragraph_format.keep_with_next = True
         drawings = [charts.render(item) for item in items]
-        for drawing in drawings:
+        for item, drawing in zip(items, drawings, strict=True):
             figure = drawing.figure
             width = TEXT_WIDTH_MM if charts.is_wide(figure) else TEXT_WIDTH_MM / 2 - 1
             height = 2.4 if len(drawings) > 1 else min(figure.get_figheight() * CHART_SCALE, 4.5)
@@ -144,24 +144,21 @@ class WordFile:
             if self._japanese and charts.japanese_font():
                 charts.relabel(figure, self._japanese)
             picture = paragraph.add_run().add_picture(io.BytesIO(charts.png(figure, dpi=160)), width=Mm(width))
-            picture._inline.docPr.set("descr", self._say(drawing.caption))
-        self._paragraph(" ".join(drawing.caption for drawing in drawings), "Caption")
+            picture._inline.docPr.set("descr", self._say(drawing.caption) or item.name)
+        self._paragraph(" ".join(drawing.caption for drawing in drawings).strip(), "Caption")
 
 
-def _widths(texts: list[list[str]]) -> list[float]:
-    """Each column's width in millimetres. Short texts stay on one line, and long ones share the rest."""
-    needs = []
-    for heading, *cells in zip(*texts, strict=True):
-        longest = max(*map(cell_len, cells), min(cell_len(heading), 8), 4)
-        needs.append(4.5 + 1.6 * longest)
-    fair = TEXT_WIDTH_MM / len(needs)
-    long = [need**0.5 if need > 1.25 * fair else 0.0 for need in needs]
-    if sum(needs) <= TEXT_WIDTH_MM or not any(long):
-        return [TEXT_WIDTH_MM * need / sum(needs) for need in needs]
-    rest = TEXT_WIDTH_MM - sum(need for need, weight in zip(needs, long, strict=True) if not weight)
-    widths = [
-        max(rest * weight / sum(long), fair) if weight else need for need, weight in zip(needs, long, strict=True)
-    ]
+def _widths(texts: list[list[str]], numeric: list[bool]) -> list[float]:
+    """Each column's width in millimetres: enough for its numbers and its words, and a share of what is left."""
+    least, wanted = [], []
+    for (heading, *cells), is_numeric in zip(zip(*texts, strict=True), numeric, strict=True):
+        words = [min(cell_len(word), 12) for text in (heading, *cells) for word in text.split()]
+        longest = max(map(cell_len, cells))
+        least.append(max(*words, longest if is_numeric else 0, 2))
+        wanted.append(1 if is_numeric else max(longest - least[-1], cell_len(heading) - least[-1], 1))
+    widths = [CELL_MARGINS_MM + LETTER_MM * letters for letters in least]
+    left = max(TEXT_WIDTH_MM - sum(widths), 0)
+    widths = [width + left * more / sum(wanted) for width, more in zip(widths, wanted, strict=True)]
     return [TEXT_WIDTH_MM * width / sum(widths) for width in widths]
 
 
@@ -169,7 +166,7 @@ def _element(tag: str, **attributes: str) -> Any:
     return OxmlElement(tag, {qn(f"w:{name}"): value for name, value in attributes.items()})
 
 
-def _set_up_styles(document: Any, language: str) -> None:
+def _set_up_styles(document: Any, *, japanese: bool) -> None:
     styles = document.styles
     for name in ("Table Text", "Table Number"):
         styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
@@ -180,12 +177,12 @@ def _set_up_styles(document: Any, language: str) -> None:
         style.font.color.rgb = colour
         layout = style.paragraph_format
         layout.space_before, layout.space_after = Pt(before), Pt(after)
-        layout.line_spacing = Pt(1.4 * size) if language == "ja-JP" and name != "Normal" else 1.0
+        layout.line_spacing = Pt(1.4 * size) if japanese and name != "Normal" else 1.0
         fonts = style.element.get_or_add_rPr().get_or_add_rFonts()
         fonts.attrib.clear()
-        fonts.attrib.update({qn("w:ascii"): "Calibri", qn("w:hAnsi"): "Calibri", qn("w:eastAsia"): "Yu Gothic"})
+        fonts.attrib.update({qn("w:ascii"): "Arial", qn("w:hAnsi"): "Arial", qn("w:eastAsia"): "Yu Gothic"})
     for element in styles.element.iter(qn("w:lang")):
-        element.attrib.update({qn("w:val"): language, qn("w:eastAsia"): "ja-JP"})
+        element.attrib.update({qn("w:val"): "en-GB", qn("w:eastAsia"): "ja-JP"})
     for setting in document.settings.element.iter(qn("w:compatSetting")):
         if setting.get(qn("w:name")) == "compatibilityMode":
             setting.set(qn("w:val"), "15")
