@@ -242,10 +242,16 @@ def posterior_chart(run: Run, name: str) -> list[Chart]:
 def histogram(run: Run, name: str, values: np.ndarray) -> Drawing:
     """The spread of a figure's ``values``, with its interval, its estimate and its plug-in value."""
     figure, meaning = run.figures[name], run.meanings[name]
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return finish(canvas(f"{meaning.label}: it does not exist in any draw"), "")
     positive = values[values > 0]
     log = values.min() >= 0 and len(positive) > 50 and np.quantile(positive, 0.95) > 20 * np.quantile(positive, 0.05)
     low, high = np.quantile(positive if log else values, [0.005, 0.995])
     low = max(low, high * 1e-12) if log else low
+    if np.isclose(low, high, rtol=1e-9, atol=0):
+        margin = 0.05 * abs(low) or 1e-3
+        low, high = low - margin, high + margin
     axes = canvas(meaning.label)
     edges = np.geomspace(low, high, 41) if log else np.linspace(low, high, 41)
     axes.hist(values, edges, weights=np.full(len(values), 1 / len(values)), color=BLUE, alpha=0.45)
