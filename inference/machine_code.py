@@ -10,6 +10,7 @@ import ctypes
 import dataclasses
 import functools
 import gc
+import itertools
 import json
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -186,61 +187,52 @@ def _load(entry: bytes | None) -> Code | None:
     return Code(address, engine) if address else None
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _pointer(context: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(numba.types.voidptr))
-
-    return numba.types.voidptr(address), emit
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _address(context: Any, pointer: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(arguments[0], context.get_value_type(numba.int64))
-
-    return numba.int64(pointer), emit
-
-
-_WRAPPER = """
-def density(length, point, vector, scalar, data):
-    table = carray(data, {entries}, np.int64)
-    try:
-        first, rest = graph({arguments})
-    except Exception:
-        return {raised}
-    if rest.size != length:
-        return {wrong_length}
-    scalar[0] = first.item()
-    finite = np.isfinite(scalar[0])
-    for place in range(rest.size):
-        vector[place] = rest[place]
-        finite &= np.isfinite(rest[place])
-    return 0 if finite else {not_finite}
-"""
-
-
 def _compile(inputs: Sequence[Any], shared: Sequence[Any], scalar: Any, vector: Any) -> Any:
-    """A C function that reads each argument's place and shape from the table, and calls the graph."""
+    """The graph as a C function, with its shared variables turned into arguments."""
     data = [each.type() for each in shared]
     outputs = pytensor.graph.clone_replace([scalar, vector], dict(zip(shared, data, strict=True)))
     graph = pm.pytensorf.compile([*inputs, *data], outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
-    arguments, entry = [], 0
-    for position, variable in enumerate([*inputs, *data]):
-        address = f"address(point) + table[{entry}]" if position < len(inputs) else f"table[{entry}]"
-        shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(variable.ndim))
-        arguments.append(f"carray(pointer({address}), ({shape}), np.{np.dtype(variable.dtype).type.__name__})")
-        entry += 1 + variable.ndim
-    source = _WRAPPER.format(
-        entries=entry,
-        arguments=", ".join(arguments).replace("np.bool)", "np.bool_)"),
-        raised=_RAISED,
-        wrong_length=_WRONG_LENGTH,
-        not_finite=_NOT_FINITE,
-    )
-    names = {"np": np, "carray": numba.carray, "pointer": _pointer, "address": _address, "graph": graph}
-    exec(source, names)
-    return numba.cfunc(_DENSITY)(names["density"])
+    unpack = _unpacker([*inputs, *data], len(inputs))
+
+    def density(length: int, point: Any, vector: Any, scalar: Any, table: Any) -> int:
+        arguments = unpack(point, table)
+        try:
+            first, rest = graph(*arguments)
+        except Exception:
+            return _RAISED
+        if rest.size != length:
+            return _WRONG_LENGTH
+        scalar[0] = first.item()
+        finite = np.isfinite(scalar[0])
+        for place in range(rest.size):
+            vector[place] = rest[place]
+            finite &= np.isfinite(rest[place])
+        return 0 if finite else _NOT_FINITE
+
+    return numba.cfunc(_DENSITY)(density)
+
+
+def _unpacker(variables: Sequence[Any], in_point: int) -> Any:
+    """A Numba function from the point and `Function.table` to a tuple of arrays, which are views and not copies."""
+    kinds = [numba.types.Array(numba.from_dtype(np.dtype(each.dtype)), each.ndim, "C") for each in variables]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = context.get_value_type(numba.int64)
+        point, table = builder.ptrtoint(arguments[0], integer), builder.bitcast(arguments[1], integer.as_pointer())
+        entries = (builder.load(builder.gep(table, [integer(place)])) for place in itertools.count())
+        arrays = []
+        for position, kind in enumerate(kinds):
+            place, *shape = itertools.islice(entries, 1 + kind.ndim)
+            strides = [integer(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+            for size in reversed(shape):
+                strides.insert(0, builder.mul(size, strides[0]))
+            array = context.make_array(kind)(context, builder)
+            start = builder.inttoptr(builder.add(point, place) if position < in_point else place, array.data.type)
+            context.populate_array(array, start, shape, strides[1:], itemsize=strides[-1], meminfo=None)
+            arrays.append(array._getvalue())
+        return context.make_tuple(builder, signature.return_type, arrays)
+
+    return intrinsic(lambda typing, point, table: (numba.types.Tuple(kinds)(point, table), emit))
 
 
 @contextmanager
