@@ -228,7 +228,9 @@ def _unpacker(variables: Sequence[Any], in_point: int) -> Any:
                 strides.insert(0, builder.mul(size, strides[0]))
             array = context.make_array(kind)(context, builder)
             start = builder.inttoptr(builder.add(point, place) if position < in_point else place, array.data.type)
-            context.populate_array(array, start, shape, strides[1:], itemsize=strides[-1], meminfo=None)
+            context.populate_array(
+                array, data=start, shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=None
+            )
             arrays.append(array._getvalue())
         return context.make_tuple(builder, signature.return_type, arrays)
 
