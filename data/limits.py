@@ -13,6 +13,9 @@ MAX_WORKBOOK_BYTES = 500_000_000
 MAX_WORKBOOK_RATIO = 100
 """Unpacked size over stored size, for a workbook that unpacks to more than 10 MB."""
 
+MAX_XML_BYTES = 50_000_000
+"""An NRML file, which is parsed whole."""
+
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 200_000_000

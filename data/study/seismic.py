@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
@@ -30,6 +31,7 @@ from firmrisk.data.tables import TableRef
 
 MAX_STATES = 10
 MAX_ASSETS = 500
+MAX_BRANCHES = 10_000
 CROSSING_Z = 3.09
 """Curves with betas of their own must not cross between probabilities of 0.1% and 99.9%."""
 
@@ -46,8 +48,10 @@ class Fragility(Section):
     observations: TableRef | None = Field(
         None,
         description="A survey, `intensity, damage_state [, count]`, or counts, `intensity, trials, failures`. "
-        "Either may add `class`, `intensity_sd`, `area` and `date`.",
+        "Either may add `class`, `intensity_sd`, `area`, `event` and `date`.",
     )
+    nrml: TableRef | None = Field(None, description="In place of `medians`, a fragility model in OpenQuake's NRML.")
+    taxonomy: str | None = Field(None, description="Its curves' id. Left out, the only one, or these curves' name.")
     medians: tuple[Positive, ...] | None = Field(
         None,
         min_length=1,
@@ -70,6 +74,7 @@ class Fragility(Section):
         description="Damage states above none. Left out, as many as the medians, the assets or the survey have.",
     )
     pooled: StrictBool = Field(True, description="Let the classes of a survey learn from one another.")
+    effects: StrictBool = Field(True, description="Fit an effect for each `area` and `event` of a survey.")
     intensity_error: Literal["estimate", "measurement", "ignore"] | None = Field(
         None,
         description="What `intensity_sd` is: the scatter of the true log intensity about an estimate such as a "
@@ -90,7 +95,9 @@ class Fragility(Section):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        self.one_of("medians", "means", required=self.observations is None)
+        self.one_of("medians", "means", "nrml", required=self.observations is None)
+        if self.taxonomy:
+            self.needs("nrml", because="taxonomy")
         self.one_of("beta", "betas", "sds", required=bool(self.medians or self.means))
         if self.means or self.sds:
             self.needs("means", "sds", because="a curve given by mean and SD")
@@ -229,16 +236,38 @@ class Statement(Section):
     suspended_investment: _Sum = Field(0.0, description="Ordinary investment not made in that year.")
 
 
+class HazardBranch(Section):
+    """One of ``hazard_branches``: a curve of a logic tree."""
+
+    curve: TableRef = Field(description="Its hazard curve, in any form that `hazard` takes.")
+    weight: _Share | None = Field(None, description="Its weight. Left out, from `hazard_weights`.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, given: Any) -> Any:
+        return {"curve": given} if isinstance(given, str) else given
+
+
 class SeismicSection(Section):
     """``[seismic]``: fragility, earthquakes, and what they cost."""
 
     hazard: TableRef | None = Field(
         None,
-        description="A site's hazard curve: `intensity` with `annual_rate`, `return_period` or `probability`, or "
+        description="A site's mean hazard curve: `intensity` with `annual_rate`, `return_period` or `probability`, or "
         "an export of OpenQuake, the USGS or J-SHIS.",
     )
+    hazard_quantiles: dict[str, TableRef] = Field(
+        default_factory=dict, description='Beside `hazard`, quantile curves, as in `{ "0.15" = "q15.csv" }`.'
+    )
+    hazard_branches: tuple[HazardBranch, ...] = Field(
+        (), max_length=MAX_BRANCHES, description="In place of `hazard`, the weighted curves of a logic tree."
+    )
+    hazard_weights: TableRef | None = Field(
+        None, description="OpenQuake's table of realisations, `rlz_id, weight`, which weights `hazard_branches`."
+    )
     hazard_site: StrictInt | str | tuple[float, float] | None = Field(
-        None, description="Where an export has several sites: a name, a position from 1, or [longitude, latitude]."
+        None,
+        description="A site of an export: a name or id in quotes, a position from 1, or [longitude, latitude].",
     )
     hazard_years: _Fixed | None = Field(
         None, description="The years that the curve's probabilities span, where the file does not say."
@@ -301,18 +330,48 @@ class SeismicSection(Section):
             raise ValueError(f"{given!r} names no site. Give a name, a position from 1, or [longitude, latitude]")
         return given
 
+    @field_validator("hazard_quantiles", mode="before")
+    @classmethod
+    def _are_quantiles(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not given:
+            return given
+        for key, curve in given.items():
+            if str(key) == "0" and isinstance(curve, dict):  # TOML reads a bare 0.15 as a table called 0.
+                raise ValueError('Put each quantile in quotes, as in { "0.15" = "q15.csv" }')
+            if not re.fullmatch(r"0?\.\d*[1-9]\d*", str(key)):
+                raise ValueError(f'{key!r} is not a quantile. Give a fraction between 0 and 1, such as "0.15"')
+        if len({float(key) for key in given}) < max(len(given), 2):
+            raise ValueError("Give two or more different quantiles, such as 0.15 and 0.85")
+        return {str(key): curve for key, curve in given.items()}
+
+    def _vet_hazard(self) -> None:
+        if self.hazard and self.hazard_branches:
+            raise KeyProblem("hazard_branches", "it cannot be given together with hazard", "Remove one of them")
+        if self.hazard_quantiles:
+            self.needs("hazard", because="hazard_quantiles")
+        for key in ("hazard_site", "hazard_years", "hazard_factor"):
+            if key in self.model_fields_set and not self.hazard_branches:
+                self.needs("hazard", because=key)
+        if self.hazard_weights and not self.hazard_branches:
+            raise KeyProblem("hazard_branches", "this key is missing, and hazard_weights needs it", "Add it")
+        for position, branch in enumerate(self.hazard_branches, 1):
+            if (branch.weight is None) == (self.hazard_weights is None):
+                cause = (
+                    f"branch {position} has {'a weight beside hazard_weights' if self.hazard_weights else 'no weight'}"
+                )
+                raise KeyProblem("hazard_branches", cause, "Give each branch a weight, or else give hazard_weights")
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if not (self.fragility or self.recurrence or self.sources or self.hazard):
+        self._vet_hazard()
+        hazard = self.hazard or self.hazard_branches
+        if not (self.fragility or self.recurrence or self.sources or hazard):
             raise KeyProblem("fragility", "the section has nothing to work on", "Give fragility, hazard or sources")
         if abs(sum(self.repair_stages) - 1) > 1e-6:
             raise KeyProblem("repair_stages", f"they sum to {sum(self.repair_stages):g}", "Make them sum to 1")
-        for key in ("hazard_site", "hazard_years", "hazard_factor"):
-            if key in self.model_fields_set:
-                self.needs("hazard", because=key)
         if self.elapsed_at or any(each.events for each in self.recurrence.values()):
             self.needs("as_of", because="the time since the last earthquake")
-        if self.assets and not (self.hazard or self.sources or self.earthquake):
+        if self.assets and not (hazard or self.sources or self.earthquake):
             raise KeyProblem("hazard", "nothing shakes the assets", "Give hazard, sources or earthquake")
         for key in ("earthquake", "statement", "series", "parallel", *measures.MEASURES):
             if getattr(self, key) and not self.assets:

@@ -11,6 +11,11 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 
+POOLED = (
+    "A value at a safety level allows for the uncertainty of the parameters as well as for chance. Its interval "
+    "is where it would lie if the parameters were known, and need not contain it."
+)
+
 
 def money(run: Run) -> str:
     """The study's unit."""

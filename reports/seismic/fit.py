@@ -90,9 +90,12 @@ def _hazard(run: Run, curve: pd.DataFrame) -> Drawing:
     charts.fan(axes, curve["intensity"], curve)
     axes.plot(curve["intensity"], curve["mean"], ".", color=charts.BLUE)
     axes.set(xlabel=f"Intensity ({curve['unit'].iloc[0]})", ylabel="Times exceeded in a year")
+    axes.set_ylim(max(curve["lower"].min(), curve["mean"].min() / 100) / 2, 2 * curve[["upper", "mean"]].max().max())
     charts.scale(axes, "x", log=True)
     charts.scale(axes, "y", log=True)
-    return charts.finish(axes, "The points used, as annual rates. Between them the curve is straight on these axes.")
+    caption = "The mean annual rates at the points used. Between them the curve is straight on these axes."
+    exact = (curve["lower"] == curve["upper"]).all()
+    return charts.finish(axes, f"{caption} The curve is taken as exact." if exact else caption)
 
 
 def _rupture(run: Run, chances: pd.DataFrame) -> Drawing:

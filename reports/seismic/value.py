@@ -10,7 +10,7 @@ import pandas as pd
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.page import Drawing, Grid, Item, chart
-from firmrisk.reports.seismic.common import amount, band_words, figures, money, with_band
+from firmrisk.reports.seismic.common import POOLED, figures, money, with_band
 
 TABLED = (0.99, 0.95, 0.9, 0.5)
 CHARTED = (0.01, 0.998)
@@ -25,6 +25,8 @@ def items(run: Run) -> list[Item]:
     """The curve, its table, and the figures for lenders and shareholders."""
     if (curves := run.exhibits.get("valuation.risk_value")) is None:
         return []
+    if "predictive" in curves:  # Format 1 kept the quantile of all draws' outcomes under this name.
+        curves = curves.assign(mean=curves["predictive"])
     found: list[Item] = [chart("valuation.risk_value", _curve, run, curves)]
     if (returns := run.exhibits.get("valuation.returns")) is not None:
         found.append(chart("valuation.returns", _returns, run, returns))
@@ -54,7 +56,7 @@ def _curve(run: Run, curves: pd.DataFrame) -> Drawing:
     charts.scale(axes, "x", "money")
     axes.set(xlabel=f"Enterprise value ({money(run)})", ylabel="Probability that value is higher")
     charts.legend(axes, loc="lower left")
-    return charts.finish(axes, f"Read across from a safety level to the value reached with it. {band_words(run)}")
+    return charts.finish(axes, f"Read across from a safety level to the value reached with it. {POOLED}")
 
 
 def _returns(run: Run, returns: pd.DataFrame) -> Drawing:
@@ -77,12 +79,8 @@ def _table(run: Run, curves: pd.DataFrame) -> Grid:
     rows = []
     for safety in TABLED:
         at = curves[np.isclose(curves["safety"], safety)].drop_duplicates("earthquakes").set_index("earthquakes")
-        first = at.loc[cases[0]]
-        pooled = [amount(first["predictive"], first["upper"] - first["lower"])] * uncertain
-        rows.append([f"{safety:.0%}", *(with_band(at.loc[case]) for case in reversed(cases)), *pooled])
-    columns = ["Exceeded with", *(_CASES[case][0] for case in reversed(cases)), *["Over all parameters"] * uncertain]
-    caption = f"Enterprise value in {money(run)}." + uncertain * (
-        " Each value is the mean over the parameters, with its interval. The last column adds parameter uncertainty "
-        "to the risk of the outcome, and is the one to use for a single statement of safety."
-    )
-    return Grid(columns, rows, caption)
+        rows.append([f"{safety:.0%}", *(with_band(at.loc[case]) for case in reversed(cases))])
+    caption = f"Enterprise value in {money(run)}."
+    if uncertain:
+        caption += f" {POOLED}"
+    return Grid(["Exceeded with", *(_CASES[case][0] for case in reversed(cases))], rows, caption)

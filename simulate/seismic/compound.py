@@ -12,10 +12,10 @@ import numpy as np
 from scipy import fft
 
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.jit import jit
+from firmrisk.simulate.seismic.arrays import Indices
+from firmrisk.simulate.seismic.compound_kernel import reach_of_sums, read_distribution, spread_on_grid
 from firmrisk.simulate.seismic.events import Earthquakes
 from firmrisk.simulate.seismic.occurrence import Occurrence
-from firmrisk.simulate.seismic.plant import Indices
 
 AS_POISSON = 0.002
 """A renewal source less likely than this to rupture is taken as Poisson, with the same expected number."""
@@ -56,62 +56,6 @@ def streams(table: Earthquakes, when: Occurrence) -> Streams:
     return Streams(stream[table.origin], count, timing, more_than)
 
 
-@jit
-def _spread(amount: Array, count: Array, stream: Indices, timing: Array, scale: Array, points: int) -> Array:
-    """Each stream's expected earthquakes on a circular grid, less their number at 0. Splitting keeps the mean."""
-    grid = np.zeros((len(amount), timing.shape[1], points))
-    for d in range(len(amount)):
-        for k in range(amount.shape[1]):
-            if amount[d, k] != 0:
-                s = stream[d, k]
-                grid[d, s, 0] -= count[d, k]
-                for year in range(scale.shape[1]):
-                    place = amount[d, k] * scale[d, year]
-                    left = int(np.floor(place))
-                    mass = count[d, k] * timing[d, s, year]
-                    grid[d, s, left & (points - 1)] += mass * (left + 1 - place)
-                    grid[d, s, (left + 1) & (points - 1)] += mass * (place - left)
-    return grid
-
-
-@jit
-def _reach(amount: Array, count: Array) -> Array:
-    """``(draw, 2)``: sums of the gains and of the losses that are all but never exceeded."""
-    reach = np.empty((len(amount), 2))
-    for d in range(len(amount)):
-        mean, square, most = np.zeros(2), np.zeros(2), np.zeros(2)
-        for k in range(amount.shape[1]):
-            if amount[d, k] != 0 and count[d, k] > 1e-15:
-                side, size = int(amount[d, k] > 0), abs(amount[d, k])
-                mean[side] += count[d, k] * size
-                square[side] += count[d, k] * size * size
-                most[side] = max(most[side], size)
-        for side in range(2):
-            reach[d, side] = mean[side] + 7 * np.sqrt(square[side]) + 2 * most[side]
-    return reach
-
-
-@jit
-def _read(mass: Array, zero: Indices, levels: Array, marks: Array) -> tuple[Array, Array]:
-    """Quantiles at rising ``levels`` and the probability above each mark, in steps. Mass fills its step evenly."""
-    points = mass.shape[1]
-    quantiles, above = np.empty((len(mass), len(levels))), np.empty(marks.shape)
-    below = np.zeros(points + 1)
-    for d in range(len(mass)):
-        for i in range(points):
-            below[i + 1] = below[i] + max(mass[d, (i - zero[d]) & (points - 1)], 0.0)
-        i = 0
-        for j in range(len(levels)):
-            while i < points - 1 and below[i + 1] < levels[j]:
-                i += 1
-            quantiles[d, j] = i - zero[d] - 0.5 + (levels[j] - below[i]) / max(below[i + 1] - below[i], 1e-300)
-        for j in range(marks.shape[1]):
-            place = min(max(marks[d, j] + zero[d] + 0.5, 0.0), points - 1e-9)
-            i = int(place)
-            above[d, j] = below[points] - below[i] - (place - i) * (below[i + 1] - below[i])
-    return quantiles, above
-
-
 def total_loss(
     amount: Array,
     arrivals: Streams,
@@ -132,7 +76,7 @@ def total_loss(
         discount, timing = np.ones((draws, 1)), np.ones((*timing.shape[:2], 1))
     sd = np.zeros(draws) if sd is None else sd
     own = 7 * sd[:, None] if sample is None else np.maximum(np.c_[-sample.min(axis=1), sample.max(axis=1)], 0)
-    reach = _reach(amount, arrivals.count) + own
+    reach = reach_of_sums(amount, arrivals.count) + own
     span = np.where(reach.sum(axis=1) > 0, reach.sum(axis=1), 1.0)
     wanted = np.clip(np.median(STEPS_PER_SD * span / np.maximum(sd, span * 1e-9)), LEAST_POINTS, MOST_POINTS)
     points = 2 ** int(np.ceil(np.log2(wanted))) if draws > 16 else POINTS_FOR_FEW_DRAWS
@@ -143,17 +87,17 @@ def total_loss(
     chunk = max(POINTS_AT_ONCE // (points * timing.shape[1]), 1)
     for part in (slice(start, start + chunk) for start in range(0, draws, chunk)):
         scale = discount[part] / step[part]
-        grid = _spread(amount[part], arrivals.count[part], arrivals.stream[part], timing[part], scale, points)
+        grid = spread_on_grid(amount[part], arrivals.count[part], arrivals.stream[part], timing[part], scale, points)
         each = fft.rfft(grid)
         if sample is None:  # A normal on a grid: the difference of two Poisson numbers of steps.
             transform = np.exp(each[:, 0] + (sd[part, None] / step[part]) ** 2 * wave)
         else:
             equal, ones = np.full(sample[part].shape, 1 / sample.shape[1]), np.ones((len(scale), 1, 1))
-            paths = _spread(sample[part], equal, np.zeros(equal.shape, np.int64), ones, 1 / step[part], points)
+            paths = spread_on_grid(sample[part], equal, np.zeros(equal.shape, np.int64), ones, 1 / step[part], points)
             transform = np.exp(each[:, 0]) * (1 + fft.rfft(paths[:, 0]))
         for stream in range(1, each.shape[1]):
             transform *= _generating(arrivals.more_than[part, stream], each[:, stream])
-        read = _read(fft.irfft(transform, points), zero[part], levels[order], marks[part] / step[part])
+        read = read_distribution(fft.irfft(transform, points), zero[part], levels[order], marks[part] / step[part])
         quantiles[part, order], above[part] = read
     # With nothing added to them, no earthquake means no loss at all, and not one spread over the first step.
     quantiles[(np.abs(quantiles) <= 0.5) & (sd == 0)[:, None]] = 0

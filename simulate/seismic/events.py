@@ -16,11 +16,11 @@ from scipy.stats import qmc
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, stream
 from firmrisk.simulate.seismic import kernel, measures, quadrature, shaking
+from firmrisk.simulate.seismic.arrays import BITS, DAYS_A_YEAR, Cells, Indices, Plant, Visits
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in, occurrence
-from firmrisk.simulate.seismic.plant import Indices, Plant, plant
+from firmrisk.simulate.seismic.plant import plant
 
-DAYS_A_YEAR = 360
-MOST_EVENTS = 2**shaking.BITS
+MOST_EVENTS = 2**BITS
 LEAST_IN_STRATUM = 8
 
 
@@ -71,11 +71,12 @@ def earthquakes(
     """
     rates, kinds = occurrence(inputs, draws, years).total() / years, shaking.cells(inputs)
     importance = rates.mean(axis=0)[kinds.origin] * shaking.harm(kinds, plant(inputs, draws, retrofitted=False))
-    table = _sample(inputs, draws, kinds, shaking.visits(kinds, importance), events, seed, np.empty(0))
+    relative = shaking.relative_shares(inputs, draws)
+    table = _sample(inputs, draws, kinds, shaking.visits(kinds, importance), events, seed, np.empty(0), relative)
     share, origin_rate = table.share, np.take_along_axis(rates, table.origin, axis=1)
     if stratified:
         assets = plant(inputs, draws)
-        reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, assets, _dearest(assets)))
+        reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, draws, assets, _dearest(assets)))
         exact = -np.diff(reached, prepend=rates.sum(axis=1, keepdims=True), append=0).ravel()
         stratum = table.state + (reached.shape[1] + 1) * np.arange(len(rates))[:, None]
         sampled, members = (np.bincount(stratum.ravel(), w, len(exact)) for w in ((share * origin_rate).ravel(), None))
@@ -89,7 +90,7 @@ def _dearest(assets: Plant) -> int:
 
 
 def one_earthquake(
-    inputs: SeismicInputs, draws: Draws, cell: shaking.Cells, events: int, *, seed: int, times: Array | None = None
+    inputs: SeismicInputs, draws: Draws, cell: Cells, events: int, *, seed: int, times: Array | None = None
 ) -> Earthquakes:
     """Equally likely outcomes of one earthquake."""
     return _sample(inputs, draws, cell, shaking.visits(cell), events, seed, np.empty(0) if times is None else times)
@@ -98,11 +99,12 @@ def one_earthquake(
 def _sample(
     inputs: SeismicInputs,
     draws: Draws,
-    kinds: shaking.Cells,
-    visits: shaking.Visits,
+    kinds: Cells,
+    visits: Visits,
     events: int,
     seed: int,
     times: Array,
+    relative_shares: Array | None = None,
 ) -> Earthquakes:
     assets, derivative = plant(inputs, draws), inputs.section.derivative
     points = _sobol(kernel.dimensions(assets, len(inputs.sites)), min(events, MOST_EVENTS).bit_length() - 1)
@@ -122,6 +124,8 @@ def _sample(
         times,
     )
     share = (visits.weight / len(points))[cell]
+    if relative_shares is not None:
+        share *= np.take_along_axis(relative_shares, cell, axis=1)
     business = days * (draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR)
     insured = measures.insured(inputs, draws, repair, business)
     payout = measures.payout(inputs, draws, gauged)

@@ -7,10 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.parameters import Array
 from firmrisk.simulate.jit import jit
-from firmrisk.simulate.seismic.plant import Indices, Plant
-from firmrisk.simulate.seismic.shaking import BITS, Cells, Visits
+from firmrisk.simulate.seismic.arrays import BITS, Array, Cells, Indices, Plant, Visits
 
 Integers = NDArray[np.uint16]
 LEVELS = 2**BITS
@@ -57,7 +55,7 @@ def strike(
     """
     log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
     follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
-    parents, shares, parallel, spare_share, spare_start = assets[15:]
+    parents, shares, parallel, spare_share, spare_start, tables, grid, table_of = assets[15:]
     log_intensity, width, sd = kinds.log_intensity, kinds.width, kinds.sd
     (draws, count, states), sites, events = log_medians.shape, log_intensity.shape[1], len(points)
     # The columns of a point: the cell, the shaking of all sites, each asset's strength, and then these.
@@ -86,10 +84,16 @@ def strike(
             for a in range(count):
                 strength = own[a] * normal[u[2 + a]] + shared[a] * normal[u[at_site + site[a]]]
                 state, down[a] = -1, 0.0
-                while state + 1 < states and (
-                    shaking[site[a]] > log_medians[d, a, state + 1] + betas[d, a, state + 1] * strength
-                ):
-                    state += 1
+                if table_of[a] >= 0:
+                    place = (shaking[site[a]] - log_medians[d, a, 0] - grid[0]) / (grid[1] - grid[0]) + 0.5
+                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), math.erfc(-strength / math.sqrt(2)) / 2
+                    while state + 1 < states and rank < tables[table_of[a], state + 1, at]:
+                        state += 1
+                else:
+                    while state + 1 < states and (
+                        shaking[site[a]] > log_medians[d, a, state + 1] + betas[d, a, state + 1] * strength
+                    ):
+                        state += 1
                 if state < 0:
                     continue
                 if a == lead:

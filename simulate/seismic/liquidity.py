@@ -2,98 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, stream
-from firmrisk.simulate.jit import jit
 from firmrisk.simulate.seismic import measures
+from firmrisk.simulate.seismic.arrays import DAYS_A_MONTH, Terms
 from firmrisk.simulate.seismic.compound import Streams
-from firmrisk.simulate.seismic.events import DAYS_A_YEAR, Earthquakes
+from firmrisk.simulate.seismic.events import Earthquakes
+from firmrisk.simulate.seismic.liquidity_kernel import book_earthquake, first_passage
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in
-from firmrisk.simulate.seismic.plant import Indices
-
-DAYS_A_MONTH = DAYS_A_YEAR / 12
 
 
-class _Terms(NamedTuple):
-    """When an earthquake's money moves, in months after it."""
-
-    stages: Array
-    stage_months: int
-    insurance_months: int
-
-
-def _terms(inputs: SeismicInputs) -> _Terms:
+def _terms(inputs: SeismicInputs) -> Terms:
     if (section := inputs.seismic) is None:
-        return _Terms(np.ones(1), 1, 0)
+        return Terms(np.ones(1), 1, 0)
     delay = section.insurance.delay_months if section.insurance else 0
-    return _Terms(np.array(section.repair_stages), section.stage_months, delay)
-
-
-@jit(inline="always")
-def _book(flow: Array, month: int, event: Array, terms: _Terms) -> None:
-    """Enter an earthquake's repair bill, days, business, insurance and payout into the monthly ``flow``."""
-    repair, days, business, insured, payout = event[0], event[1], event[2], event[3], event[4]
-    flow[month] += payout
-    for stage in range(len(terms.stages)):
-        if month + stage * terms.stage_months < len(flow):
-            flow[month + stage * terms.stage_months] -= repair * terms.stages[stage]
-    for later in range(min(math.ceil(days / DAYS_A_MONTH), len(flow) - month)):
-        flow[month + later] -= business * min(DAYS_A_MONTH, days - later * DAYS_A_MONTH) / days
-    if month + terms.insurance_months < len(flow):
-        flow[month + terms.insurance_months] += insured
-
-
-@jit
-def _first_passage(
-    walk: Array,
-    geometric: bool,
-    opening: Array,
-    outgoings: Array,
-    events: Array,
-    stream: Indices,
-    count: Array,
-    timing: Array,
-    more_than: Array,
-    terms: _Terms,
-    paths: int,
-    seeds: Indices,
-) -> Array:
-    """The share of each draw's paths on which cash is negative at the start or at some month's end."""
-    years = outgoings.shape[1]
-    flow, failed = np.zeros(12 * years), np.zeros(len(walk))
-    for d in range(len(walk)):
-        np.random.seed(seeds[d])  # noqa: NPY002 (Numba's own generator, which is local to the thread)
-        ladders = [np.cumsum(count[d] * (stream[d] == s)) for s in range(timing.shape[1])]
-        seasons = [np.cumsum(timing[d, s]) for s in range(timing.shape[1])]
-        for _ in range(paths):
-            struck = False
-            for s in range(len(ladders)):
-                total, chance, number = ladders[s][-1], np.random.random(), 0  # noqa: NPY002
-                while s > 0 and total > 0 and number < more_than.shape[2] and chance < more_than[d, s, number]:
-                    number += 1
-                for _ in range(number if s > 0 else np.random.poisson(total)):  # noqa: NPY002
-                    k = np.searchsorted(ladders[s], total * np.random.random())  # noqa: NPY002
-                    year = min(int(np.searchsorted(seasons[s], np.random.random())), years - 1)  # noqa: NPY002
-                    month = 12 * year + int(12 * np.random.random())  # noqa: NPY002
-                    if events[d, k, 0] or events[d, k, 2] or events[d, k, 4]:
-                        _book(flow, month, events[d, k], terms)
-                        struck = True
-            level, drift, volatility = walk[d, 0], walk[d, 1], walk[d, 2]
-            cash = lowest = opening[d]
-            for year in range(years):
-                change = drift + volatility * np.random.standard_normal()  # noqa: NPY002
-                level = level * math.exp(change - volatility**2 / 2) if geometric else level + change
-                for month in range(12 * year, 12 * year + 12 if struck else 12 * year + 1):
-                    cash += (level - outgoings[d, year]) / (12 if struck else 1) + flow[month]
-                    lowest, flow[month] = min(lowest, cash), 0.0
-            failed[d] += lowest < 0
-    return failed / paths
+    return Terms(np.array(section.repair_stages), section.stage_months, delay)
 
 
 def _amounts(table: Earthquakes) -> list[Array]:
@@ -113,7 +40,7 @@ def cash_runs_out(
         (np.stack(_amounts(quakes[0]), axis=-1), quakes[1]) if quakes else (np.zeros((count, 1, 5)), calm)
     )
     paid = measures.outlays(inputs, draws, section.years)
-    return _first_passage(
+    return first_passage(
         np.column_stack([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")]),
         section.process == "geometric",
         draws["valuation.cash"] + measures.facilities(draws) - paid[:, 0],
@@ -164,8 +91,8 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
     ends = np.maximum(last, np.ceil(event[:, 1] / DAYS_A_MONTH)).astype(np.int64)
     repairs, others = np.zeros((2, count, ends.max()))
     for draw, amounts in enumerate(event):
-        _book(repairs[draw], 0, amounts * [1, 0, 0, 0, 0], terms)
-        _book(others[draw], 0, amounts * [0, 1, 1, 1, 1], terms)
+        book_earthquake(repairs[draw], 0, amounts * [1, 0, 0, 0, 0], terms)
+        book_earthquake(others[draw], 0, amounts * [0, 1, 1, 1, 1], terms)
     spared = np.array([[given.suspended_tax], [given.suspended_investment], [given.suspended_dividends]])
     months = np.arange(ends.max())
     flow = repairs + others + (normal.sum(axis=0)[:, None] + spared.sum() * (months < 12)) / 12
@@ -182,8 +109,8 @@ def mean_event(table: Earthquakes) -> Array:
 
 
 def severe_event(table: Earthquakes, level: float) -> Array:
-    """The mean of the few outcomes nearest to that quantile of the loss."""
-    events = table.loss.shape[1]
-    middle, half = round(level * events), max(events // 64, 1)
-    near = np.argsort(table.loss, axis=1, kind="stable")[:, middle - half : middle + half]
-    return np.column_stack([np.take_along_axis(each, near, axis=1).mean(axis=1) for each in _amounts(table)])
+    """The mean of the few outcomes, of all the draws together, that lie nearest to that quantile of the loss."""
+    events = table.loss.size
+    middle, half = round(level * events), max(events // 256, 1)
+    near = np.argpartition(table.loss.ravel(), [middle - half, middle + half - 1])[middle - half : middle + half]
+    return np.array([each.ravel()[near].mean() for each in _amounts(table)])

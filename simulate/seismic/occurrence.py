@@ -10,6 +10,7 @@ import numpy as np
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.seismic.hazard import drawn_rates
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
 Draws = Mapping[str, Array]
@@ -78,5 +79,5 @@ def occurrence(inputs: SeismicInputs, draws: Draws, years: int) -> Occurrence:
         else:
             expected.append(1 / draws[f"{source.key}.mean_interval"][:, None])
     if inputs.hazard:
-        expected.append(inputs.hazard.rates[0] * draws["seismic.hazard_factor"][:, None])
+        expected.append(drawn_rates(inputs.hazard, draws)[:, :1] * draws["seismic.hazard_factor"][:, None])
     return Occurrence(tuple(np.broadcast_to(each, (len(each), years)) for each in expected), more_than)

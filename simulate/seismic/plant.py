@@ -2,52 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.inputs.seismic.survey import Curves
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.seismic.arrays import Plant
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in
 
-Indices = NDArray[np.int64]
 NEVER = 1e3
 """The log median of a damage state that an asset does not have."""
-
-
-class Plant(NamedTuple):
-    """Axes are ``(draw, asset, state)`` as far as each goes. States begin at the lightest damage."""
-
-    log_medians: Array
-    """Of the shaking at the asset's site, in the study's unit."""
-    betas: Array
-    value: Array
-    ratios: Array
-    ratio_scatter: Array
-    """``s`` of the loss ratio ``Phi(c + s Z)``, which stays within 0 and 1."""
-    ratio_centre: Array
-    """``c`` of the same."""
-    days: Array
-    days_scatter: Array
-    """By asset: the SD of the logarithm of its days."""
-    site: Indices
-    correlation: Array
-    """``(draw, asset)``: the share of the variance of its strength that its site has in common."""
-    follow_start: Indices
-    """Asset ``a`` has the follow-on events from ``follow_start[a]`` up to ``follow_start[a + 1]``."""
-    follow_after: Indices
-    follow_chance: Array
-    """``(draw, event, state)``."""
-    follow_ratio: Array
-    follow_days: Array
-    parents: Indices
-    shares: Array
-    parallel: NDArray[np.bool_]
-    spare_share: Array
-    spare_start: Array
 
 
 def curve_draws(curves: Curves, draws: Draws, group: int = 0) -> tuple[Array, Array]:
@@ -68,8 +34,10 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
     shape = count, len(assets), max(len(asset.loss_ratios) for asset in assets)
     log_medians, betas, ratios, scatter, days = np.full(shape, NEVER), np.ones(shape), *np.zeros((3, *shape))
     events = [(at, name, event) for at, asset in enumerate(assets) for name, event in asset.follow_on.items()]
-    chance, (burnt, delay) = np.zeros((count, len(events), shape[2])), np.zeros((2, count, len(events)))
-    haste = draws.get("seismic.continuity_plan.downtime_factor", zero + 1)
+    chance, (follow_ratio, follow_days) = np.zeros((count, len(events), shape[2])), np.zeros((2, count, len(events)))
+    site = np.array([inputs.sites.index(asset.site) for asset in assets], dtype=np.int64)
+    correlation = np.repeat(draws["seismic.damage_correlation"][:, None], len(assets), axis=1)
+    downtime_factor = draws.get("seismic.continuity_plan.downtime_factor", zero + 1)
     for at, asset in enumerate(assets):
         key, curves = f"seismic.assets.{asset.name}", inputs.curves[asset.fragility]
         own = slice(None), at, slice(curves.states)
@@ -78,15 +46,27 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
         if retrofitted and section.retrofit and asset.name in (section.retrofit.assets or (asset.name,)):
             gain = gain * draws["seismic.retrofit.strength"]
         log_medians[own] = np.log(medians * gain[:, None])
+        if (area_sd := draws.get(f"{curves.key}.area_sd")) is not None:  # The site is a new area...
+            log_medians[own] += (area_sd * draws["seismic.site_score"][:, site[at]])[:, None]
+        if (event_sd := draws.get(f"{curves.key}.event_sd")) is not None:  # ...and each earthquake a new event.
+            within, between = betas[:, at, 0] ** 2, event_sd**2
+            correlation[:, at] = (correlation[:, at] * within + between) / (within + between)
+            betas[own] = np.hypot(betas[own], event_sd[:, None])
         ratios[own] = draws[f"{key}.loss_ratios"]
         scatter[own] = _probit_scatter(ratios[own], asset.loss_cv) if asset.loss_cv else 0
-        days[own] = draws.get(f"{key}.downtime_days", 0) * haste[:, None]
+        days[own] = draws.get(f"{key}.downtime_days", 0) * downtime_factor[:, None]
     for position, (at, name, _) in enumerate(events):
         key = f"seismic.assets.{assets[at].name}.follow_on.{name}"
         chance[:, position, : len(assets[at].loss_ratios)] = draws[f"{key}.probabilities"]
-        burnt[:, position], delay[:, position] = draws[f"{key}.loss_ratio"], draws[f"{key}.downtime_days"] * haste
+        follow_ratio[:, position], follow_days[:, position] = (
+            draws[f"{key}.loss_ratio"],
+            draws[f"{key}.downtime_days"] * downtime_factor,
+        )
     places = {(at, name): position for position, (at, name, _) in enumerate(events)}
-    site = np.array([inputs.sites.index(asset.site) for asset in assets], dtype=np.int64)
+    tabulated = {name: c.nrml.tabulated for name, c in inputs.curves.items() if c.nrml and c.nrml.tabulated is not None}
+    tables = np.zeros((len(tabulated), shape[2], len(GRID)))
+    for table, chances in zip(tables, tabulated.values(), strict=True):
+        table[: len(chances)] = chances[: shape[2]]
     return Plant(
         log_medians=log_medians,
         betas=betas,
@@ -97,17 +77,22 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
         days=days,
         days_scatter=np.sqrt(np.log1p([asset.downtime_cv**2 for asset in assets])),
         site=site,
-        correlation=draws["seismic.damage_correlation"][:, None] * (np.bincount(site)[site] > 1),
+        correlation=correlation * (np.bincount(site)[site] > 1),
         follow_start=np.cumsum([0, *(len(asset.follow_on) for asset in assets)], dtype=np.int64),
         follow_after=np.array([places.get((at, event.after or ""), -1) for at, _, event in events], dtype=np.int64),
         follow_chance=chance,
-        follow_ratio=burnt,
-        follow_days=delay,
+        follow_ratio=follow_ratio,
+        follow_days=follow_days,
         parents=np.array(production.parents, dtype=np.int64),
         shares=np.array(production.shares),
         parallel=np.array(production.parallel),
         spare_share=zero + draws.get("seismic.spare_capacity.share", 0),
         spare_start=zero + draws.get("seismic.spare_capacity.start_days", 0),
+        tables=tables,
+        grid=GRID,
+        table_of=np.array(
+            [list(tabulated).index(a.fragility) if a.fragility in tabulated else -1 for a in assets], dtype=np.int64
+        ),
     )
 
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.occurrence import Occurrence
-from firmrisk.simulate.seismic.plant import Plant
-from firmrisk.simulate.seismic.shaking import Cells, source_cells
+from firmrisk.simulate.seismic.arrays import Cells, Plant
+from firmrisk.simulate.seismic.hazard import relative_log_rates
+from firmrisk.simulate.seismic.occurrence import Draws, Occurrence
+from firmrisk.simulate.seismic.shaking import CELL_WIDTH, cells, relative_shares, source_cells
 
 EXTRAPOLATED = 3.0
 """How far below the hazard curve's first point, in log intensity, the loss that it leaves out is sought."""
@@ -28,11 +30,12 @@ def _reached_between(points: Array, log_rates: Array, assets: Plant, asset: int)
 
     On each stretch the rate is a power law, and a power law times a lognormal density has a closed form.
     """
+    log_rates = log_rates[..., None, :]  # One curve, or one for each draw.
     slope = -np.diff(log_rates) / np.diff(points)
     median, beta = assets.log_medians[:, asset, :, None], assets.betas[:, asset, :, None]
     lower, upper = ((ends - median) / beta + slope * beta for ends in (points[:-1], points[1:]))
     high, low = special.log_ndtr(np.minimum(upper, -lower)), special.log_ndtr(np.minimum(lower, -upper))
-    scale = log_rates[:-1] - slope * (median - points[:-1]) + (slope * beta) ** 2 / 2
+    scale = log_rates[..., :-1] - slope * (median - points[:-1]) + (slope * beta) ** 2 / 2
     return np.asarray(np.sum(np.exp(scale + high) * -np.expm1(low - high), axis=-1))
 
 
@@ -40,20 +43,37 @@ def _fragility_at(log_intensity: float, assets: Plant, asset: int) -> Array:
     return np.asarray(special.ndtr((log_intensity - assets.log_medians[:, asset]) / assets.betas[:, asset]))
 
 
-def reached_on_curve(hazard: Hazard, assets: Plant, asset: int) -> Array:
+def reached_on_curve(hazard: Hazard, draws: Draws, assets: Plant, asset: int) -> Array:
     """``(draw, state)``: the same probability for an earthquake that exceeds the curve's first point.
 
     It is integrated by parts, which counts all shaking above the last point as that point.
     """
-    points, log_rates = np.log(hazard.intensities), np.log(hazard.rates / hazard.rates[0])
+    points, log_rates = np.log(hazard.intensities), relative_log_rates(hazard, draws)
     total = _fragility_at(points[0], assets, asset) + _reached_between(points, log_rates, assets, asset)
     return np.asarray(np.minimum.accumulate(total, axis=-1))
 
 
-def reached(inputs: SeismicInputs, assets: Plant, asset: int) -> Array:
+def reached(inputs: SeismicInputs, draws: Draws, assets: Plant, asset: int) -> Array:
     """``(draw, origin, state)``: the probability that one earthquake brings an asset to each state."""
-    curve = [reached_on_curve(inputs.hazard, assets, asset)[:, None]] if inputs.hazard else []
+    if assets.table_of[asset] >= 0:
+        return _reached_by_table(inputs, draws, assets, asset)
+    curve = [reached_on_curve(inputs.hazard, draws, assets, asset)[:, None]] if inputs.hazard else []
     return np.concatenate([reached_in_cells(source_cells(inputs), assets, asset), *curve], axis=1)
+
+
+def _reached_by_table(inputs: SeismicInputs, draws: Draws, assets: Plant, asset: int) -> Array:
+    """The same for a tabulated curve: its mean over each cell's shaking, summed over each origin's cells."""
+    kinds, table = cells(inputs), assets.tables[assets.table_of[asset]]
+    medians, back = np.unique(assets.log_medians[:, asset, 0], return_inverse=True)
+    margin = kinds.log_intensity[:, assets.site[asset]] - medians[:, None]
+    chance, step = np.empty((*margin.shape, len(table))), GRID[1] - GRID[0]
+    spread = np.where(kinds.width > 0, CELL_WIDTH / np.sqrt(12), kinds.sd)
+    for sd in np.unique(spread):
+        smooth = ndimage.gaussian_filter1d(table, sd / step, mode="nearest", truncate=6) if sd else table
+        chance[:, spread == sd] = np.stack([np.interp(margin[:, spread == sd], GRID, each) for each in smooth], axis=-1)
+    relative = relative_shares(inputs, draws)
+    shares = kinds.share[:, None] * (1.0 if relative is None else relative[..., None])
+    return np.asarray(np.add.reduceat(chance[back] * shares, np.unique(kinds.origin, return_index=True)[1], axis=1))
 
 
 def bill_steps(assets: Plant, asset: int) -> Array:
@@ -79,21 +99,26 @@ def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
         parts = (
             below + np.exp(rise) * _fragility_at(start, assets, at) - _fragility_at(points[0], assets, at),
             np.exp(log_rates[-1]) * _fragility_at(points[-1], assets, at),
-            reached_on_curve(hazard, assets, at),
+            reached_on_curve(hazard, {}, assets, at),
         )
+        if assets.table_of[at] >= 0:  # Below a no-damage limit, nothing is left out.
+            weaker = points[0] - assets.log_medians[0, at, 0] - CELL_WIDTH > GRID
+            parts = (parts[0] * assets.tables[assets.table_of[at], 0, weaker].any(), *parts[1:])
         sums += [np.sum(part * bill_steps(assets, at)) for part in parts]
     missing, capped, total = max(float(sums[0]), 0.0), float(sums[1]), float(sums[2])
     return (missing / (missing + total), capped / total) if total > 0 else (0.0, 0.0)
 
 
-def damage(inputs: SeismicInputs, assets: Plant, when: Occurrence | None = None) -> tuple[Array, list[Array]]:
+def damage(
+    inputs: SeismicInputs, draws: Draws, assets: Plant, when: Occurrence | None = None
+) -> tuple[Array, list[Array]]:
     """The mean repair bill in one earthquake, ``(draw, origin)``.
 
     With ``when``, also each asset's ``(draw, state)`` probability of reaching each state at least once.
     """
     repair, ever = np.zeros((len(assets.value), 1)), []
     for asset in range(len(assets.site)):
-        chance = reached(inputs, assets, asset)
+        chance = reached(inputs, draws, assets, asset)
         repair = repair + np.einsum("dos,ds->do", chance, bill_steps(assets, asset))
         if when:
             ever.append(np.column_stack([when.any_of(each) for each in chance.transpose(2, 0, 1)]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,37 +10,14 @@ from scipy import special
 from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.plant import Indices, Plant
+from firmrisk.simulate.seismic.arrays import BITS, Cells, Plant, Visits
+from firmrisk.simulate.seismic.hazard import RATES, relative_log_rates
+from firmrisk.simulate.seismic.occurrence import Draws
 
-BITS = 16
-"""Every uniform number is one of ``2**BITS`` integers."""
 CELL_WIDTH = 0.01
 NO_SHAKING = 1e-30
 EVEN_SHARE = 0.05
 """This share of the events is spread evenly, so that no cell is starved."""
-
-
-class Cells(NamedTuple):
-    """A source, or a narrow band of the hazard curve's intensity."""
-
-    log_intensity: Array
-    """``(cell, site)``."""
-    width: Array
-    """The log intensity is uniform over this width, or..."""
-    sd: Array
-    """...normal with this SD."""
-    origin: Indices
-    share: Array
-    """Of its origin's earthquakes."""
-
-
-class Visits(NamedTuple):
-    """An importance distribution over cells."""
-
-    cell: Indices
-    """The cell that each uniform integer picks."""
-    weight: Array
-    """Each cell's share over its probability of being picked."""
 
 
 def bands(hazard: Hazard, width: float) -> tuple[Array, Array]:
@@ -73,6 +49,18 @@ def cells(inputs: SeismicInputs) -> Cells:
     origin = np.full(len(edges), len(inputs.sources))
     curve = Cells((edges + width / 2)[:, None], width, np.zeros(len(edges)), origin, -np.diff(above, append=0))
     return Cells(*(np.concatenate(pair) for pair in zip(sources, curve, strict=True)))
+
+
+def relative_shares(inputs: SeismicInputs, draws: Draws) -> Array | None:
+    """``(draw, cell)``: each cell's share on the draw's own hazard curve, over that on the mean curve."""
+    if inputs.hazard is None or RATES not in draws:
+        return None
+    edges, above = bands(inputs.hazard, CELL_WIDTH)
+    points, share = np.log(inputs.hazard.intensities), -np.diff(above, append=0)
+    interpolation = np.array([np.interp(edges, points, unit) for unit in np.eye(len(points))])
+    drawn = -np.diff(np.exp(relative_log_rates(inputs.hazard, draws) @ interpolation), append=0)
+    relative = np.divide(np.maximum(drawn, 0), share, out=np.zeros_like(drawn), where=share > 0)
+    return np.pad(relative, ((0, 0), (len(inputs.sources), 0)), constant_values=1.0)
 
 
 def one_cell(intensities: Array, sd: float = 0.0) -> Cells:

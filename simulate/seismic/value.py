@@ -10,6 +10,7 @@ from scipy import special
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.valuation import ValuationSection
 from firmrisk.simulate.seismic import compound
+from firmrisk.simulate.seismic.events import normals
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors
 
 SAMPLED_AT_ONCE = 2**22
@@ -49,8 +50,6 @@ def business(section: ValuationSection, draws: Draws, *, paths: int = 1024, seed
 
 def _geometric(worth: Array, volatility: Array, paths: int, seed: int) -> Array:
     """Sums of lognormal years. The shocks are reflected so that the first, best-stratified one carries most of it."""
-    from firmrisk.simulate.seismic.events import normals
-
     count, years = worth.shape
     mirror = np.cumsum(worth[:, ::-1], axis=1)[:, ::-1]
     mirror = mirror / np.linalg.norm(mirror, axis=1, keepdims=True) + np.eye(years)[0]
@@ -93,10 +92,3 @@ def yearly_return(value: Array, invested: Array, rate: Array, years: int) -> Arr
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = (np.maximum(value, 0) / invested) ** (1 / years)
     return np.where(invested > 0, (1 + rate) * growth - 1, np.nan)
-
-
-def pooled_quantiles(values: Array, safety: Array) -> Array:
-    """The value exceeded with each rising ``safety`` over all the draws together, from each draw's own."""
-    grid = np.unique(np.quantile(values, np.linspace(0, 1, 3000)))
-    exceeded = np.mean([np.interp(grid, each[::-1], safety[::-1], left=1, right=0) for each in values], axis=0)
-    return np.asarray(np.interp(safety, exceeded[::-1], grid[::-1]))

@@ -10,6 +10,7 @@ from support import seismic as plain
 from support.seismic import PAPER, asset, certain, figures, one_plant, prepared, study
 
 import firmrisk
+from firmrisk.simulate.quantiles import pseudo_values
 from firmrisk.simulate.seismic.events import earthquakes
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
@@ -244,3 +245,47 @@ def test_repeated_ruptures_agree_with_plain_paths():
     reached = ruptures(80, *(np.array([each]) for each in (37.0, 0.25, 30.0)))[0]
     for more, year in ((0, 5), (1, 45), (2, 80)):
         plain.assert_exceeded(times[:, more], year, 1 - reached[more, year])
+
+
+def test_a_value_at_a_safety_level_is_the_quantile_of_all_draws_together():
+    # A normal residual value makes the pooled value normal, with a variance that is the sum of the two.
+    unsure = PAPER | {"residual_value": {"dist": "normal", "mean": 29170, "sd": 600}, "invested_capital": 24000}
+    calm = {"valuation": {"volatility": 31}}
+    run = firmrisk.run(study(valuation=unsure, scenarios={"calm": calm}))
+    spread, less = (np.hypot(sd, 600 * DISCOUNT[-1]) for sd in (389.43, 389.43 / 2))
+    curve = run.exhibits["valuation.risk_value"].set_index("safety")["mean"]
+    for name, level in NAMED.items():
+        figure, z = run.figures[f"valuation.value_{name}"], stats.norm.ppf(level)
+        assert figure.mean == pytest.approx(25531 - z * spread, abs=3 * figure.mcse)
+        assert curve[level] == pytest.approx(figure.mean)
+        assert figure.upper - figure.lower == pytest.approx(2 * 1.645 * 600 * DISCOUNT[-1], rel=0.08)
+        change = run.scenarios["calm"].differences[f"valuation.value_{name}"]
+        assert change.mean == pytest.approx(z * (spread - less), abs=3 * change.mcse)
+    roi, value = (run.figures[f"valuation.{name}"].mean for name in ("roi", "value_p99"))
+    assert 24000 * (1 + roi) ** 5 == pytest.approx(value * 1.05**5, rel=1e-5)
+
+
+def test_the_error_of_a_pooled_quantile_is_its_scatter_between_samples_of_draws():
+    rng, levels = np.random.default_rng(0), np.linspace(0.0001, 0.9999, 500)
+    curves = (rng.normal(0, 1.2, (400, 1)) + stats.norm.ppf(levels) for _ in range(400))
+    found = np.array([pseudo_values(each, levels, 0.05) for each in curves])
+    assert found.mean(axis=1).std() == pytest.approx(found.std(axis=1).mean() / 20, rel=0.12)
+
+
+def test_pooled_values_and_losses_with_uncertain_fragility_agree_with_plain_paths():
+    amplified = asset(amplification={"dist": "lognormal", "mean": 1, "sd": 0.5}, loss_cv=0.5, downtime_days=None)
+    run = firmrisk.run(one_plant(seismic={"assets": [amplified], "earthquake": {"intensity": 0.2}}))
+    # One earthquake cannot tell an uncertain amplification from a wider beta.
+    wider = {"medians": list(np.array(plain.MEDIANS) * 1.25**0.5), "beta": float(np.sqrt(0.16 + np.log(1.25)))}
+    keys = {
+        "assets": [amplified | {"amplification": 1}],
+        "earthquake": {"intensity": 0.2},
+        "fragility": {"frame": wider},
+    }
+    known = firmrisk.run(one_plant(seismic=keys))
+    for name in ("seismic.earthquake.loss_p90", "valuation.value_p99"):
+        assert run.figures[name].mean == pytest.approx(known.figures[name].mean, abs=3 * run.figures[name].mcse)
+    ours, theirs = (each.exhibits["seismic.loss_function"].query("summary == 'severe'") for each in (run, known))
+    near = ours["intensity"].between(0.1, 0.25)
+    expected = np.interp(ours["intensity"][near], theirs["intensity"], theirs["mean"])
+    assert ours["mean"][near].to_numpy() == pytest.approx(expected, rel=0.25)

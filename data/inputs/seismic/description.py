@@ -4,16 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
+from firmrisk.data.inputs.seismic.nrml import NrmlCurves
 from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.schema import expected
+
+STRONGEST_USUAL_G = 2.0
+CROSSING = 0.01
 
 
 def describe(inputs: SeismicInputs) -> Findings:
     """Notes in plain sentences, and checks on what the observations can tell."""
     notes = [*_valuation(inputs), *(_earthquakes(inputs) if inputs.seismic else ())]
-    return sum(map(_curves, inputs.curves.values()), Findings(_money_a_year(inputs), tuple(notes)))
+    return sum(
+        map(_curves, inputs.curves.values()), Findings(_money_a_year(inputs) + _hazard_checks(inputs), tuple(notes))
+    )
+
+
+def _hazard_checks(inputs: SeismicInputs) -> tuple[Check, ...]:
+    """The readers' doubts, and a curve so strong in the default unit that m/s2 is as likely."""
+    if (hazard := inputs.hazard) is None:
+        return ()
+    usual = hazard.intensity_at(1 / DEFAULT_RETURN_PERIOD)
+    stated = "intensity_unit" in inputs.section.model_fields_set or hazard.scale.measure not in (None, "PGA")
+    if stated or usual < STRONGEST_USUAL_G:
+        return hazard.checks
+    message = f"With no unit stated the hazard is read in g, and {usual:.3g} g once in 475 years is beyond any site."
+    advice = 'Set seismic.intensity_unit, to "m/s2" or "%g" if one of those was meant.'
+    return (*hazard.checks, Check("seismic.intensity_unit", "warn", message, advice=advice))
 
 
 def _money_a_year(inputs: SeismicInputs) -> tuple[Check, ...]:
@@ -71,8 +90,11 @@ def _earthquakes(inputs: SeismicInputs) -> list[str]:
         return notes
     if inputs.hazard and inputs.sources:
         notes.append("The sources' earthquakes are added to the hazard curve's, so the curve must leave them out.")
-    if inputs.hazard and section.hazard_factor == 1:
-        notes.append("The hazard curve is taken as exact. seismic.hazard_factor can make it uncertain.")
+    if inputs.hazard and not inputs.hazard.uncertain and isinstance(section.hazard_factor, float):
+        notes.append(
+            "The hazard curve is taken as exact, although it is often the most uncertain input. "
+            "Give seismic.hazard_quantiles or seismic.hazard_branches."
+        )
     if inputs.sources and not any(source.intensity_sd for source in inputs.sources):
         notes.append("The sources have no intensity_sd, so each shakes a site exactly as the table says.")
     if inputs.stops and section.gross_profit is None:
@@ -93,6 +115,8 @@ def _curves(curves: Curves) -> Findings:
         notes.append(f"The means and SDs of {curves.name} become medians {medians} and betas {betas}.")
     if curves.factor != 1:
         notes.append(f"The curves {curves.name} are in {curves.scale.unit}, times {curves.factor:g} for the hazard.")
+    if curves.nrml:
+        return _from_nrml(curves, curves.nrml) + Findings(notes=tuple(notes))
     if survey is None or curves.table is None:
         return Findings(notes=tuple(notes))
     pooling = "partially pooled" if spec.pooled else "each fitted alone"
@@ -104,6 +128,17 @@ def _curves(curves: Curves) -> Findings:
     if heading := curves.table.headings.get("intensity_sd"):
         notes.append(_on_error(curves, heading))
     return Findings((_separation(curves, survey), _coverage(curves, survey)), tuple(notes))
+
+
+def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:
+    notes = [f"The curves {curves.name} are those of the taxonomy {nrml.taxonomy}, in terms of {curves.scale}."]
+    if nrml.discrete:
+        notes.append(f"{curves.name} is used as tabulated. Its medians and betas are those of the nearest lognormals.")
+    elif nrml.tabulated is not None:
+        notes.append(f"{curves.name} keeps the no-damage limit and the range of intensities that its file states.")
+    message = f"The curves of {curves.name} cross, by up to {nrml.crossing:.1%}. Each state is held to the one before."
+    crossed = Check(f"{curves.key}.order", "warn", message, nrml.crossing, CROSSING, "Check the fragility model.")
+    return Findings((crossed,) if nrml.crossing > CROSSING else (), tuple(notes))
 
 
 def _on_error(curves: Curves, heading: str) -> str:

@@ -1,210 +1,193 @@
-"""A site's hazard curve, from a plain table or as OpenQuake, the USGS and J-SHIS export it."""
+"""A site's hazard: its mean curve, with the quantile curves or the branches of a logic tree behind it."""
 
 from __future__ import annotations
 
 import math
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.seismic.hazard_curves import Curve, read_curves
 from firmrisk.data.parameters import Array
-from firmrisk.data.study.intensity import HEADINGS, Scale, parse_measure
+from firmrisk.data.runs.results import Check
+from firmrisk.data.study.intensity import Scale
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study
-from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, name_key, parse_number, read_grid
+from firmrisk.data.tables import Column, Layout, TableRef
 
-FARTHEST_SITE_KM = 25.0
-_EARTH_KM = 6371.0
-_SPAN = re.compile(r"(?i)(?:poe|prob|p(?=[\W_])|超過確率).*?(\d+(?:\.\d+)?)[\s_-]*(?:y|年)|(\d+)\s*年.*確率")
-"""A heading of probabilities that says how many years they span, such as ``poe_30yr``."""
-_PLACE = {"lon": "lon", "longitude": "lon", "lat": "lat", "latitude": "lat", "name": "name", "custom_site_id": "name"}
+WEIGHT_TOLERANCE = 1e-3
+ROUNDING = 1e-3
+"""Rates that differ by less than this share may be the same number, rounded."""
+VANISHED = 1e-9
+"""A rate of 0 has no logarithm, so this share of the last rate stands for it."""
+_WEIGHTS = Layout(
+    (
+        Column("rlz_id", "integer", aliases=("ordinal", "rlz", "realization", "realisation"), at_least=0),
+        Column("weight", "number", at_least=0, at_most=1),
+    )
+)
 
 
 @dataclass(frozen=True)
 class Hazard:
-    """The annual rate at which each intensity, in the study's unit, is exceeded. All are positive."""
+    """The mean annual rate at which each intensity, in the study's unit, is exceeded. All are positive."""
 
     intensities: Array
     rates: Array
     scale: Scale
     """As the file has it."""
     notes: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
+    branches: Array | None = None
+    """``(branch, intensity)``: the rates of a logic tree's curves."""
+    weights: Array | None = None
+    quantiles: Mapping[float, Array] = field(default_factory=dict)
+    """The rates of each quantile curve."""
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether the draws take different curves."""
+        return bool(self.quantiles) or self.branches is not None
 
     def intensity_at(self, rate: float) -> float:
         """The intensity exceeded at this rate, by log-log interpolation."""
         return float(np.exp(np.interp(-math.log(rate), -np.log(self.rates), np.log(self.intensities))))
 
 
-@dataclass(frozen=True)
-class _Points:
-    """A curve as its file states it: ``table`` has ``intensity`` and ``value``."""
-
-    table: Table
-    column: str
-    scale: Scale
-    years: float | None = None
-    site: str = ""
-
-
 def read_hazard(study: Study, section: SeismicSection) -> Hazard | None:
-    """The curve in annual rates. Points that have no logarithm are set aside, and named."""
-    if (ref := section.hazard) is None:
+    """The hazard in annual rates."""
+    if section.hazard_branches:
+        return _logic_tree(study, section)
+    if section.hazard is None:
         return None
-    ours = Scale(section.intensity_unit, section.intensity_measure)
-    rows = read_grid(study.files[ref.file], ref)
-    points = _export(study, section, ref, rows, ours) or _plain(study, section, ref, rows, ours)
-    table, column = points.table, points.column
-    try:
-        factor = points.scale.factor_to(ours)
-    except ValueError as error:
-        remedy = "Set seismic.intensity_unit to the curve's, and use fragility curves of the same measure"
-        raise table.error(f"The curve's {error}", remedy) from None
-    frame = table.frame.sort_values("intensity", kind="stable")
-    levels, values = frame["intensity"].to_numpy(float), frame[column].to_numpy(float)
-    if doubt := points.scale.doubt(levels.max()):
-        raise table.error(doubt, "Set seismic.intensity_unit", frame.index[-1], "intensity")
-    notes = [f"The hazard curve is {points.scale}{points.site}."]
-    with np.errstate(divide="ignore"):
-        if column == "probability":
-            years = _years(study, section, points.years)
-            rates = -np.log1p(-values) / years
-            notes.append(f"Its probabilities in {years:g} years become annual rates, as if earthquakes were Poisson.")
-        elif section.hazard_years:
-            raise study.error("seismic.hazard_years", "the curve holds no probabilities", "Remove it")
-        else:
-            rates = 1 / values if column == "return_period" else values
-    for at in range(1, len(levels)):
-        if rates[at] > rates[at - 1] or (levels[at] == levels[at - 1]):
-            cause = f"The hazard rises from intensity {levels[at - 1]:g} to {levels[at]:g}"
-            remedy = "Give the rate or probability of exceeding each intensity, which can only fall"
-            if levels[at] == levels[at - 1]:
-                cause, remedy = f"Intensity {levels[at]:g} comes twice", "Keep one site's rows with the key `where`"
-            raise table.error(cause, remedy, frame.index[at], column)
-    reasons = np.select([levels == 0, np.isinf(rates), rates == 0], ["no shaking", "certain", "never exceeded"], "")
-    kept = reasons == ""
-    if kept.sum() < 2 or np.ptp(rates[kept]) == 0:
-        cause = "The curve has no two points of different hazard, other than probabilities of 1 and 0"
-        raise table.error(cause, "Export it at other intensities, or for fewer years", frame.index[0], column)
-    for reason in dict.fromkeys(reasons[~kept]):
-        listed = ", ".join(f"{level:g}" for level in levels[reasons == reason])
-        notes.append(f"Points of the hazard curve set aside ({reason}): intensity {listed}.")
-    return Hazard(levels[kept] * factor, rates[kept], points.scale, tuple(notes))
+    mean = _one_curve(study, section, "hazard", section.hazard, "mean")
+    hazard = Hazard(mean.intensities, mean.rates, mean.scale, mean.notes, mean.checks + _kind_warning(mean))
+    return _with_quantiles(study, section, hazard, mean) if section.hazard_quantiles else hazard
 
 
-def _years(study: Study, section: SeismicSection, in_file: float | None) -> float:
-    if in_file and section.hazard_years and in_file != section.hazard_years:
-        cause = f"the file's probabilities are for {in_file:g} years"
-        raise study.error("seismic.hazard_years", cause, "Remove it. The study's own horizon is seismic.years")
-    if not (years := in_file or section.hazard_years):
-        cause = "this key is missing, and the file does not say how many years its probabilities span"
-        raise study.error("seismic.hazard_years", cause, "Add it")
-    return years
+def _one_curve(study: Study, section: SeismicSection, key: str, ref: TableRef, kind: str) -> Curve:
+    curves = read_curves(study, section, key, ref, kind)
+    if len(curves) > 1:
+        cause = f"{ref.file} holds {len(curves)} curves, and it is not clear which is the {kind}"
+        raise study.error(f"seismic.{key}", cause, "Name one file, or give realisations as seismic.hazard_branches")
+    return curves[0]
 
 
-def _plain(study: Study, section: SeismicSection, ref: TableRef, rows: list[list[str]], ours: Scale) -> _Points:
-    spanned = [cell for row in rows[:20] for cell in row if _SPAN.match(cell) and len(cell) < 40]
-    intensity = Column("intensity", "number", aliases=HEADINGS, at_least=0)
-    rate_names = ("annual exceedance rate", "annual frequency", "exceedance rate", "rate", "mafe", "年超過頻度")
-    chance_names = ("poe", "exceedance probability", "annual probability", "超過確率", "年超過確率", *spanned)
-    values = (
-        Column("annual_rate", "number", aliases=rate_names, at_least=0),
-        Column("return_period", "number", aliases=("return period years", "再現期間"), above=0),
-        Column("probability", "fraction", aliases=chance_names, at_least=0, at_most=1),
+def _kind_warning(curve: Curve) -> tuple[Check, ...]:
+    """A curve that its own file says is not the mean."""
+    statistic, _, which = curve.kind.partition("-")
+    if statistic in ("", "mean"):
+        return ()
+    message = f"The hazard curve in {curve.file} is the {statistic} over a logic tree, and not the mean hazard."
+    advice = "Expected losses need the mean curve: give it as seismic.hazard."
+    if statistic == "quantile":
+        message = f"The hazard curve in {curve.file} is the {which} quantile of the hazard, and not its mean."
+        advice += " Quantile curves go beside it, in seismic.hazard_quantiles."
+    if statistic == "rlz":
+        message = f"The hazard curve in {curve.file} is realisation {which} of a logic tree, and not the mean hazard."
+        advice += " Or give all the realisations, even if there is only one, as seismic.hazard_branches."
+    return (Check("seismic.hazard_kind", "warn", message, advice=advice),)
+
+
+def _vet_alike(study: Study, key: str, curves: Sequence[Curve]) -> Scale:
+    """Refuse curves of different measures or sites. Returns the scale that says most."""
+    for what, said in (
+        ("measures of shaking", {each.scale.measure: each.file for each in curves if each.scale.measure}),
+        ("sites", {each.place: each.file for each in curves if each.place}),
+    ):
+        if len(said) > 1:
+            listed = " and ".join(f"{value} in {file}" for value, file in list(said.items())[:2])
+            raise study.error(
+                key, f"the curves are of different {what}: {listed}", "Give curves of one measure and site"
+            )
+    return next((each.scale for each in curves if each.scale.measure), curves[0].scale)
+
+
+def _log_log(intensities: Array, known: Array, values: Array) -> Array:
+    return np.asarray(np.exp(np.interp(np.log(intensities), np.log(known), np.log(values))))
+
+
+def _with_quantiles(study: Study, section: SeismicSection, hazard: Hazard, mean: Curve) -> Hazard:
+    key, curves = "seismic.hazard_quantiles", {}
+    for text, ref in sorted(section.hazard_quantiles.items(), key=lambda item: float(item[0])):
+        kind = f"quantile-{float(text):g}"
+        curves[float(text)] = curve = _one_curve(study, section, f"hazard_quantiles.{text}", ref, kind)
+        if curve.kind not in ("", kind):
+            raise study.error(f"{key}.{text}", f"{curve.file} says that it is {curve.kind}", f"Give the {kind} curve")
+    scale = _vet_alike(study, key, [mean, *curves.values()])
+    quantiles, stated = {}, np.ones(len(mean.rates), dtype=bool)
+    for level, curve in curves.items():
+        within = (mean.intensities >= curve.intensities[0]) & (mean.intensities <= curve.intensities[-1])
+        if not within.any():
+            raise study.error(key, f"{curve.file} shares no intensities with the mean curve", "Check its unit")
+        ratios = _log_log(mean.intensities[within], curve.intensities, curve.rates) / mean.rates[within]
+        rates = mean.rates * _log_log(mean.intensities, mean.intensities[within], ratios)  # Beyond it, in proportion.
+        vanished = curve.ends_at_zero & (mean.intensities > curve.intensities[-1])
+        quantiles[level], stated = np.where(vanished, VANISHED * mean.rates, rates), stated & (within | vanished)
+    for (low, lower), (high, higher) in pairwise(quantiles.items()):
+        for at in np.flatnonzero(stated & (lower > higher * (1 + ROUNDING))):
+            cause = (
+                f"the curves cross: at intensity {mean.intensities[at]:g} the {low:g} quantile ({curves[low].file}) "
+                f"lies above the {high:g} quantile ({curves[high].file})"
+            )
+            raise study.error(key, cause, "Check which file is which quantile")
+    ordered = np.maximum.accumulate(list(quantiles.values()))
+    least_mean = np.diff([*quantiles, 1.0]) @ ordered
+    for at in np.flatnonzero(stated & (mean.rates < least_mean * (1 - ROUNDING))):
+        cause = f"at intensity {mean.intensities[at]:g} no distribution with these quantiles has so low a mean"
+        raise study.error(key, cause, "Check that seismic.hazard is the mean curve of the same calculation")
+    note = (
+        f"Each draw takes one curve from a family through the quantiles {', '.join(f'{x:g}' for x in quantiles)}, "
+        "whose mean is the mean curve."
     )
-    layouts = [
-        Layout((intensity, each))
-        for each in values
-        if each.name in ref.columns or not ref.columns.keys() - {"intensity"}
-    ]
-    layout = choose_layout(study.files[ref.file], ref, *layouts or [Layout((intensity, values[0]))])
-    table, column = study.table("hazard", ref, layout), layout.columns[1].name
-    if section.hazard_site is not None:
-        raise study.error("seismic.hazard_site", "the file holds one curve", "Remove it, or use the key `where`")
-    heading = table.headings[column]
-    if len(set(spanned)) > 1 and heading in spanned and column not in ref.columns:
-        remedy = f'Choose one, as in {{ file = "{ref.file}", columns = {{ probability = "{heading}" }} }}'
-        raise table.error(f"More than one column holds probabilities: {', '.join(spanned)}", remedy)
-    span = _SPAN.match(heading)
-    years = float(span[1] or span[2]) if span else 1.0 if heading.lower().startswith(("annual", "年")) else None
-    return _Points(table, column, ours.as_headed(table.headings["intensity"]), years)
+    return replace(
+        hazard, scale=scale, notes=(*hazard.notes, note), quantiles=dict(zip(quantiles, ordered, strict=True))
+    )
 
 
-def _number(text: str) -> float | None:
-    """A number of an export, whose decimal mark a spreadsheet may have turned into a comma."""
-    try:
-        return parse_number(text.replace(",", "."))
-    except ValueError:
-        return None
+def _logic_tree(study: Study, section: SeismicSection) -> Hazard:
+    """Each branch counts as it would alone: nothing below its first point, and nothing stronger than its last."""
+    key, curves, stated = "seismic.hazard_branches", list[Curve](), list[float | None]()
+    for position, branch in enumerate(section.hazard_branches, 1):
+        found = read_curves(study, section, f"hazard_branches.{position}", branch.curve, "rlz")
+        if len(found) > 1 and branch.weight is not None:
+            cause = f"{branch.curve.file} holds {len(found)} curves, which one weight cannot serve"
+            raise study.error(f"{key}.{position}", cause, "Remove the weight, and give seismic.hazard_weights")
+        curves, stated = curves + found, stated + [branch.weight] * len(found)
+    for curve in (each for each in curves if each.kind.startswith(("quantile", "max"))):
+        raise study.error(key, f"{curve.file} is {curve.kind}, and no branch", "Use seismic.hazard_quantiles")
+    scale = _vet_alike(study, key, curves)
+    weights = _tabled_weights(study, section.hazard_weights, curves) if section.hazard_weights else np.array(stated)
+    if abs(weights.sum() - 1) > WEIGHT_TOLERANCE:
+        raise study.error(key, f"the weights sum to {weights.sum():.4g}, and not to 1", "Give every branch its weight")
+    weights = weights / weights.sum()
+    last = max(each.intensities[-1] for each in curves)
+    ends = [each.intensities[-1] * (1 + ROUNDING) for each in curves if each.intensities[-1] * (1 + ROUNDING) < last]
+    points = np.sort(np.concatenate([ends, *(each.intensities for each in curves)]))
+    points = points[np.diff(np.log(points), prepend=-np.inf) > 1e-6]
+    rates = np.array(
+        [
+            _log_log(points, each.intensities, each.rates)
+            * np.where(points > each.intensities[-1] * (1 + ROUNDING / 2), VANISHED, 1)
+            for each in curves
+        ]
+    )
+    note = f"The hazard has {len(curves):,} branches, which share the draws in proportion to their weights."
+    notes = tuple(dict.fromkeys((*curves[0].notes, note)))
+    return Hazard(points, weights @ rates, scale, notes, curves[0].checks, rates, weights)
 
 
-def _export_columns(header: list[str]) -> tuple[dict[int, float], dict[str, int]]:
-    """The intensity that heads each column of values, and the columns that place a site."""
-    heads = [cell.lower() for cell in header]
-    levels = {at: x for at, head in enumerate(heads) if (x := _number(head.removeprefix("poe-"))) is not None}
-    return levels, {_PLACE[head]: at for at, head in enumerate(heads) if head in _PLACE}
-
-
-def _is_export_header(row: list[str]) -> bool:
-    return {"lon", "lat"} <= {_PLACE.get(cell.lower()) for cell in row} and len(_export_columns(row)[0]) > 1
-
-
-def _export(study: Study, section: SeismicSection, ref: TableRef, rows: list[list[str]], ours: Scale) -> _Points | None:
-    """A row for each site and a column for each intensity: ``poe-0.1`` from OpenQuake, ``0.1`` from the USGS."""
-    top = next((at for at, row in enumerate(rows[:100]) if _is_export_header(row)), None)
-    if top is None:
-        return None
-    levels, places = _export_columns(rows[top])
-    if ref.where or ref.columns:
-        raise study.error("seismic.hazard", "an export takes no `where` or `columns`", "Use seismic.hazard_site")
-    sites = {number: row for number, row in enumerate(rows[top + 1 :], top + 2) if any(row) and row != rows[top]}
-    if not sites:
-        raise InputError("There are no rows below the header", ref.file, f"row {top + 1}", "Export the curve again")
-    number, label = _choose(study, section, sites, places)
-    chances = any(head.lower().startswith("poe-") for head in rows[top])
-    values = [_number(sites[number][at]) for at in levels]
-    for at, value in zip(levels, values, strict=True):
-        if value is None or not 0 <= value <= (1 if chances else math.inf) or levels[at] < 0:
-            cause = f"{sites[number][at]!r} is not a {'probability' if chances else 'rate'} of exceeding an intensity"
-            raise InputError(cause, ref.file, f"row {number}, column {rows[top][at]!r}", "Export the curve again")
-    comment = " ".join(cell for line in rows[:top] for cell in line)
-    years = re.search(r"(?i)(?<!risk[_ ])investigation[_ ]time=(\d+(?:\.\d+)?)", comment)
-    named = re.search(r"(?i)imt=['\"]+([^'\"]+)", comment)
-    try:
-        measure = parse_measure(named[1]) if named else ours.measure
-    except ValueError as error:
-        raise InputError(str(error), ref.file, "row 1") from None
-    column = "probability" if chances else "annual_rate"
-    frame = pd.DataFrame({"intensity": list(levels.values()), column: values}, index=[number] * len(levels))
-    note = f"Read as an export of {'OpenQuake' if chances else 'the USGS'}: the site in row {number}."
-    study.tables["hazard"] = table = Table(ref.file, frame, notes=(note,))
-    scale = Scale("cm/s" if measure == "PGV" else "g", measure)
-    return _Points(table, column, scale, float(years[1]) if years else None, f", at {label}")
-
-
-def _choose(
-    study: Study, section: SeismicSection, sites: dict[int, list[str]], places: dict[str, int]
-) -> tuple[int, str]:
-    """The row and the label of the site that ``hazard_site`` names."""
-    names = {number: row[places["name"]] if "name" in places else "" for number, row in sites.items()}
-    labels = {n: f"{names[n]} [{row[places['lon']]}, {row[places['lat']]}]".strip() for n, row in sites.items()}
-    wanted, found = section.hazard_site, list(sites)
-    if isinstance(wanted, int):
-        found = found[wanted - 1 : wanted] if wanted > 0 else []
-    elif isinstance(wanted, str):
-        found = [n for n in sites if name_key(names[n]) == name_key(wanted)]
-        found = found or [n for n in sites if name_key(names[n]).startswith(name_key(wanted))]
-    elif wanted is not None:
-        at = np.array([[_number(row[places[key]]) for key in ("lon", "lat")] for row in sites.values()], dtype=float)
-        east = ((at[:, 0] - wanted[0] + 180) % 360 - 180) * math.cos(math.radians(wanted[1]))
-        km = np.nan_to_num(_EARTH_KM * np.radians(np.hypot(east, at[:, 1] - wanted[1])), nan=math.inf)
-        found = [found[int(km.argmin())]] if km.min() <= FARTHEST_SITE_KM else []
-    if len(found) != 1:
-        cause = f"it matches {len(found)} sites" if wanted is not None else f"the file has {len(sites):,} sites"
-        if isinstance(wanted, tuple):
-            cause = f"no site lies within {FARTHEST_SITE_KM:g} km of that longitude and latitude"
-        listed = "; ".join(f"{position}: {label}" for position, label in enumerate(list(labels.values())[:8], 1))
-        raise study.error("seismic.hazard_site", cause, f"Choose by name, position or place from {listed}")
-    return found[0], labels[found[0]]
+def _tabled_weights(study: Study, ref: TableRef, curves: Sequence[Curve]) -> Array:
+    """From OpenQuake's table of realisations, matched by the number that each curve's file states."""
+    table = study.table("hazard_weights", ref, _WEIGHTS)
+    for row in table.frame.index[table.frame["rlz_id"].duplicated()]:
+        raise table.error("This realisation comes twice", "Give each one row", row, "rlz_id")
+    weights = {f"rlz-{int(each)}": weight for each, weight in table.frame[["rlz_id", "weight"]].to_numpy()}
+    kinds = [each.kind for each in curves]
+    for curve in curves:
+        if curve.kind not in weights or kinds.count(curve.kind) > 1:
+            cause = f"{curve.file} is {curve.kind or 'no numbered realisation'}, which has no weight of its own here"
+            raise study.error("seismic.hazard_weights", cause, "Give each realisation of one calculation once")
+    return np.array([weights[kind] for kind in kinds])

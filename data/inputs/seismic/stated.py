@@ -16,13 +16,14 @@ from firmrisk.data.study.schema import Section
 
 _Stated = tuple[str, Any, str, Labels | None]
 _WALK = ("cash_flow", "drift", "volatility")
+_OF_SURVEY = (*("medians", "beta", "betas", "area_sd", "area_slope_sd", "event_sd", "event_slope_sd", "shared_error"),)
 _NO_PARAMETERS = ("safety_level", "hazard_years", "loss_cv", "downtime_cv", "trigger", "exhaustion")
 
 
-def all_parameters(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-    """Every parameter. What the study states outranks a fit or a calibration."""
+def stated_and_fitted(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+    """What the study states outranks a fit or a calibration."""
     stated = list(_valuation(inputs)) + list(_seismic(inputs))
-    wanted = [f"{c.key}.{key}" for c in inputs.curves.values() if c.table for key in ("medians", "beta", "betas")]
+    wanted = [f"{c.key}.{key}" for c in inputs.curves.values() if c.table for key in _OF_SURVEY]
     wanted += [
         f"{source.key}.{key}"
         for source in inputs.sources
@@ -82,7 +83,7 @@ def _seismic(inputs: SeismicInputs) -> Iterator[_Stated]:
             if value is not None:
                 yield f"{source.key}.{key}", value, f"recurrence of {source.name}", None
     if not section.assets:
-        if section.hazard:
+        if inputs.hazard:
             yield "seismic.hazard_factor", section.hazard_factor, "hazard", None
         return
     blocks = {"seismic.hazard_factor": "hazard", "seismic.discount_rate": "valuation settings"}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.seismic.nrml import NrmlCurves, read_nrml
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.study.intensity import HEADINGS, Scale
 from firmrisk.data.study.schema import expected
@@ -91,6 +92,7 @@ class Curves:
     classes: tuple[str, ...] = ()
     survey: Survey | None = None
     table: Table | None = None
+    nrml: NrmlCurves | None = None
 
     @property
     def key(self) -> str:
@@ -127,9 +129,20 @@ class Curves:
 def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, calibration: Parameters) -> Curves:
     """One set of curves with its observations up to ``as_of``. A calibration decides the classes and states."""
     spec, key = section.fragility[name], f"seismic.fragility.{name}"
-    scale = Scale(spec.intensity_unit or ours.unit, spec.intensity_measure)
+    scale, nrml = Scale(spec.intensity_unit or ours.unit, spec.intensity_measure), None
+    if spec.nrml:
+        nrml = read_nrml(
+            study.files[spec.nrml.file], spec.nrml.file, spec.taxonomy, name, scale.measure or ours.measure
+        )
+        if spec.observations and np.any(np.diff(nrml.medians) <= 0):
+            raise study.error(f"{key}.nrml", "two of its states have one median", "State medians and beta as the prior")
+        if scale.measure not in (None, nrml.scale.measure):
+            raise study.error(f"{key}.intensity_measure", f"the file's curves are of {nrml.scale.measure}", "Remove it")
+        scale = Scale(spec.intensity_unit or nrml.scale.unit, nrml.scale.measure)
+        spec = spec.model_copy(update={"medians": tuple(nrml.medians.tolist()), "betas": tuple(nrml.betas.tolist())})
     table = _table(study, name, spec.observations) if spec.observations else None
-    headed = scale.as_headed(table.headings["intensity"]) if table else scale
+    unheaded = Scale(spec.intensity_unit or ours.unit, scale.measure)
+    headed = unheaded.as_headed(table.headings["intensity"]) if table else scale
     try:
         into_own = headed.factor_to(scale)
         scale = Scale(scale.unit, scale.measure or headed.measure)
@@ -143,7 +156,7 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
     users = [asset for asset in section.assets if asset.fragility == name]
     states = len(spec.stated[0]) if spec.stated else spec.states or (len(users[0].loss_ratios) if users else 0)
     if table is None:
-        return Curves(name, spec, scale, factor, states)
+        return Curves(name, spec, scale, factor, states, nrml=nrml)
 
     frame = _rows(table)
     if len(frame) and (doubt := headed.doubt(frame["intensity"].median(), typical=True)):

@@ -10,14 +10,15 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.description import describe
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
-from firmrisk.data.inputs.seismic.stated import all_parameters, with_ledger_margin
-from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.inputs.seismic.stated import with_ledger_margin
+from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
+from firmrisk.simulate.seismic.parameters import all_parameters
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Fit
@@ -59,11 +60,21 @@ class Seismic(Model[SeismicInputs]):
         return all_parameters(inputs, fitted, drawer)
 
     def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:
-        from firmrisk.models.seismic.simulation import simulate
+        from firmrisk.simulate.seismic.simulation import simulate
 
         parameters = with_ledger_margin(inputs, parameters)
         own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
-        return simulate(inputs, own, max((len(each.draws) for each in parameters.values()), default=1), context)
+        found = simulate(
+            inputs,
+            own,
+            draw_count(parameters),
+            seed=context.seed,
+            paths=context.paths,
+            interval=context.interval,
+            detail=context.detail,
+            base=context.base[self.name].carry if self.name in context.base else None,
+        )
+        return Outcome(found.estimates, found.findings, found.paths, found.case)
 
     def assess(
         self, inputs: SeismicInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -75,9 +86,9 @@ class Seismic(Model[SeismicInputs]):
         return assess(fits, context)
 
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
-        from firmrisk.models.seismic.ranking import rank
+        from firmrisk.simulate.seismic.ranking import rank
 
-        return rank(base, scenarios, context.interval)
+        return rank(base.carry, {name: each.carry for name, each in scenarios.items() if each.carry}, context.interval)
 
     def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.has_fits:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count, spread_over, take
 from firmrisk.data.runs.results import Kind, Meaning, Measure
 from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.quantiles import pseudo_values
+from firmrisk.simulate.seismic.arrays import Indices
 from firmrisk.simulate.seismic.occurrence import Draws
-from firmrisk.simulate.seismic.plant import Indices
+from firmrisk.simulate.seismic.parameters import MOST_DRAWS
 
-MOST_DRAWS = 1000
 EVENTS, LEAST_EVENTS, MOST_EVENTS, MOST_EVENTS_IN_ALL = 1024, 512, 2**16, 2**23
+Detail = Literal["all", "figures", "draws"]
+"""Figures and exhibits; figures alone; or only each draw's headline figures."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,15 @@ class Sample:
         *,
         headline: bool = False,
         measure: Measure | None = None,
+        pooled: Array | None = None,
     ) -> None:
-        """Record a figure."""
-        self.figures[name] = self.estimate(Meaning(label, kind, headline, measure=measure), values)
+        """Record a figure. One that is a quantile of outcomes comes with the pseudo-values of `pooled`."""
+        meaning = Meaning(label, kind, headline, measure=measure)
+        central = None if pooled is None or self.count == 1 else self.estimate(meaning, pooled).values
+        self.figures[name] = replace(self.estimate(meaning, values), pooled=central)
+
+    def pooled(self, curves: Array, levels: Array, level: float) -> Array:
+        """Pseudo-values of the quantile of all draws' outcomes, from each row's quantiles at the rising ``levels``."""
+        if self.count > 1 and np.isfinite(curves[:, 0]).all():
+            return pseudo_values(curves, levels, level)
+        return np.array([np.interp(level, levels, row) for row in curves])

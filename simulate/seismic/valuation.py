@@ -10,23 +10,28 @@ from scipy import special
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import REAL_WORLD
-from firmrisk.models.seismic.losses import Losses
-from firmrisk.models.seismic.sample import Sample
 from firmrisk.simulate.seismic import compound, liquidity, measures, value
+from firmrisk.simulate.seismic.losses import Losses
 from firmrisk.simulate.seismic.occurrence import discount_factors, occurrence
+from firmrisk.simulate.seismic.sample import Detail, Sample
 
 NAMED_LEVELS = (0.99, 0.95, 0.9, 0.5)
-_CURVE = special.expit(np.linspace(-7.5, 7.5, 151))
+SAFETY_GRID = special.expit(np.linspace(-12, 12, 241))
+"""Each draw's curve reaches far into both tails, since one draw's extremes are another's middle."""
 
 
 @dataclass(frozen=True)
-class Worth:
-    """The value exceeded with each probability in `safety`: ``(row, level)``."""
+class RiskValue:
+    """The value exceeded with each of the falling probabilities in `safety`: ``(row, level)``."""
 
     safety: Array
     with_earthquakes: Array
     without_earthquakes: Array
     invested: Array
+
+    def position(self, safety: float) -> int:
+        """The column of a safety level."""
+        return int(np.abs(self.safety - safety).argmin())
 
 
 def level_name(level: float) -> str:
@@ -34,13 +39,17 @@ def level_name(level: float) -> str:
     return "valuation.value_p" + f"{100 * level:g}".replace(".", "_")
 
 
-def worth(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: str) -> Worth:
+def _label(level: float) -> str:
+    return f"Value exceeded with {100 * level:g}% probability"
+
+
+def risk_value(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: Detail) -> RiskValue:
     """Record the value's figures. Both curves bear the cost of the measures."""
     section, draws = inputs.valuation, sample.draws
     assert section is not None
     rate, years = draws["valuation.discount_rate"], section.years
     levels = dict.fromkeys((section.safety_level, *NAMED_LEVELS))
-    safety = np.unique([*levels, *(_CURVE if detail == "all" else ())])
+    safety = np.unique([*levels, *(() if detail == "draws" else SAFETY_GRID[SAFETY_GRID != 0.5])])[::-1]
     firm = value.business(section, draws, paths=sample.events, seed=sample.seed)
     invested = draws.get("valuation.invested_capital", firm.mean)
     firm = replace(firm, mean=firm.mean - measures.present_cost(inputs, draws, years, rate))
@@ -53,18 +62,23 @@ def worth(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: 
         mean = firm.mean - np.sum(when.total(1.0 if discount is None else discount) * losses.net, axis=1)
         quakes = losses.table, compound.streams(losses.table, when)
         values, below = value.value_distribution(firm, losses.table.net, quakes[1], discount, safety, debt)
-    found = Worth(safety, values, calm, invested)
+    found = RiskValue(safety, values, calm, invested)
 
     sample.add("valuation.value", "Enterprise value by discounted cash flow", "money", mean, headline=True)
-    for level in levels:
-        label, at = f"Value exceeded with {100 * level:g}% probability", np.searchsorted(safety, level)
-        sample.add(level_name(level), label, "money", values[:, at], headline=level == section.safety_level)
-        if losses:
-            sample.add(
-                f"{level_name(level)}_without_earthquakes", f"{label}, without earthquakes", "money", calm[:, at]
-            )
     if detail == "draws":
+        at = found.position(section.safety_level)
+        sample.add(
+            level_name(section.safety_level), _label(section.safety_level), "money", values[:, at], headline=True
+        )
         return found
+    for level in levels:
+        name, label, at = level_name(level), _label(level), found.position(level)
+        pooled = sample.pooled(values, 1 - safety, 1 - level)
+        sample.add(name, label, "money", values[:, at], headline=level == section.safety_level, pooled=pooled)
+        if losses:
+            label = f"Value exceeded with {100 * level:g}% probability, without earthquakes"
+            pooled = sample.pooled(calm, 1 - safety, 1 - level)
+            sample.add(f"{name}_without_earthquakes", label, "money", calm[:, at], pooled=pooled)
     if losses:
         sample.add("valuation.value_without_earthquakes", "Mean value without earthquakes", "money", firm.mean)
     elif firm.sample is None:
@@ -99,17 +113,24 @@ def returns(inputs: SeismicInputs, sample: Sample, values: Array, invested: Arra
     return found
 
 
-def _for_investors(inputs: SeismicInputs, sample: Sample, found: Worth, mean: Array) -> None:
+def _for_investors(inputs: SeismicInputs, sample: Sample, found: RiskValue, mean: Array) -> None:
     assert inputs.valuation is not None
     level, draws = inputs.valuation.safety_level, sample.draws
-    at, safe = np.searchsorted(found.safety, level), f"at {100 * level:g}% safety"
-    for name, rates in returns(inputs, sample, found.with_earthquakes[:, [at]], found.invested).items():
-        sample.add(f"valuation.{name}", f"{name.upper()} a year, {safe}", "fraction", rates[:, 0])
+    at, percent = found.position(level), 100 * level
+    for name, rates in returns(inputs, sample, found.with_earthquakes, found.invested).items():
+        label, pooled = (
+            f"{name.upper()} a year, at {percent:g}% safety",
+            sample.pooled(rates, 1 - found.safety, 1 - level),
+        )
+        sample.add(f"valuation.{name}", label, "fraction", rates[:, at], pooled=pooled)
     if (debt := draws.get("valuation.debt")) is not None:
         sample.add("valuation.shareholder_value", "Shareholder value: the mean less debt", "money", mean - debt)
     if inputs.shaken:
         lost = found.without_earthquakes[:, at] - found.with_earthquakes[:, at]
-        sample.add("valuation.impairment", f"Value lost to earthquakes, {safe}", "money", lost)
+        shaken, calm = (sample.figures[level_name(level) + end].central for end in ("", "_without_earthquakes"))
+        pooled = np.broadcast_to(calm.batches - shaken.batches, (sample.count, sample.batches)).ravel()
+        label = f"Value lost to earthquakes, at {percent:g}% safety"
+        sample.add("valuation.impairment", label, "money", lost, pooled=pooled)
         if (shares := draws.get("valuation.market_cap")) is not None:
-            label = f"Value lost to earthquakes over market capitalisation, {safe}"
-            sample.add("valuation.impairment_to_market_cap", label, "fraction", lost / shares)
+            label = f"Value lost to earthquakes over market capitalisation, at {percent:g}% safety"
+            sample.add("valuation.impairment_to_market_cap", label, "fraction", lost / shares, pooled=pooled / shares)

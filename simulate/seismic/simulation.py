@@ -2,74 +2,92 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point
 from firmrisk.data.runs.results import Check, Findings, Meaning, grade
-from firmrisk.models.base import Context, Outcome
-from firmrisk.models.seismic import exhibits, ranking
-from firmrisk.models.seismic.losses import after_earthquake, losses, scenario_earthquake
-from firmrisk.models.seismic.sample import MOST_DRAWS, Sample
-from firmrisk.models.seismic.worth import worth
 from firmrisk.simulate.figures import Estimate
-from firmrisk.simulate.seismic import quadrature
+from firmrisk.simulate.seismic import exhibits, hazard, quadrature, ranking
+from firmrisk.simulate.seismic.arrays import Cells
+from firmrisk.simulate.seismic.losses import after_earthquake, losses, scenario_earthquake
 from firmrisk.simulate.seismic.occurrence import Draws, probability
+from firmrisk.simulate.seismic.parameters import MOST_DRAWS
 from firmrisk.simulate.seismic.plant import curve_draws, plant
-from firmrisk.simulate.seismic.shaking import Cells
+from firmrisk.simulate.seismic.sample import Detail, Sample
+from firmrisk.simulate.seismic.valuation import risk_value
 
 MOST_HEADLINES = 6
 RETURN_PERIODS = (475, 2475)
 END_SHARE = 0.05
 OUT_OF_ORDER = 0.01
+MEAN_GAP = 0.05
 
 
-def simulate(inputs: SeismicInputs, parameters: Parameters, count: int, context: Context) -> Outcome:
-    """``parameters`` are this model's, and ``count`` is the number of draws in the whole study."""
+@dataclass(frozen=True)
+class Simulation:
+    """What was found for one case."""
+
+    estimates: dict[str, Estimate]
+    findings: Findings = field(default_factory=Findings)
+    paths: int = 0
+    case: ranking.Case | None = None
+
+
+def simulate(
+    inputs: SeismicInputs,
+    parameters: Parameters,
+    count: int,
+    *,
+    seed: int,
+    paths: int | None,
+    interval: float,
+    detail: Detail,
+    base: ranking.Case | None,
+) -> Simulation:
+    """``parameters`` are this model's, ``count`` the draws of the whole study, and ``base`` a scenario's base case."""
     point = arrays(at_point(parameters))
     plug_in = {name: float(values[0]) for name, (_, values) in _direct(inputs, point).items()}
     direct = {name: Estimate(*found, plug_in[name]) for name, found in _direct(inputs, arrays(parameters)).items()}
-    quick, whole = context.detail == "draws", context.detail == "all"
+    quick, whole = detail == "draws", detail == "all"
     if not (inputs.sites or inputs.valuation):
-        tables = exhibits.of_inputs(inputs, parameters, context) if whole else {}
-        return Outcome(_for_every_draw(direct, count) if quick else direct, Findings(exhibits=tables))
+        tables = exhibits.of_inputs(inputs, parameters, interval) if whole else {}
+        return Simulation(_for_every_draw(direct, count) if quick else direct, Findings(exhibits=tables))
 
     quake = scenario_earthquake(inputs, point) if inputs.sites and not (quick and inputs.shaken) else None
     cell = quake[0] if quake else None
-    base = context.base["seismic"].carry if "seismic" in context.base and not quick else None
-    like = base.main.sample if base and inputs.shaken else None
-    sample = Sample.of(parameters, context.seed, context.paths, count if quick else MOST_DRAWS, like)
-    main = _evaluate(inputs, sample, cell, context.detail)
+    like = base.main.sample if base and inputs.shaken and not quick else None
+    sample = Sample.of(parameters, seed, paths, count if quick else MOST_DRAWS, like)
+    main = _evaluate(inputs, sample, cell, detail)
     if quick:
-        return Outcome(_for_every_draw(sample.figures | direct, count))
-    centre = (
-        main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, context.seed), cell, "figures")
-    )
-    carry = ranking.appraise(ranking.Carry(inputs, main, centre), base)
+        return Simulation(_for_every_draw(sample.figures | direct, count))
+    centre = main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, seed), cell, "figures")
+    case = ranking.appraise(ranking.Case(inputs, main, centre), base)
     simulated = {
         name: replace(each, plug_in=float(centre.sample.figures[name].by_draw[0]))
         for name, each in sample.figures.items()
     }
     findings = Findings(_checks(inputs, parameters, point))
     if whole:
-        tables = exhibits.of_inputs(inputs, parameters, context) | exhibits.of_results(
-            inputs, parameters, main, quake, context
+        tables = exhibits.of_inputs(inputs, parameters, interval) | exhibits.of_results(
+            inputs, parameters, main, quake, interval
         )
         findings += Findings(notes=(f"The scenario earthquake is {quake[1]}.",) if quake else (), exhibits=tables)
     ordered = dict(sorted(simulated.items(), key=lambda item: not item[0].startswith("valuation.")))
-    return Outcome(
-        ordered | direct, findings, sample.count * sample.batches * sample.events * bool(inputs.sites), carry
+    return Simulation(
+        ordered | direct, findings, sample.count * sample.batches * sample.events * bool(inputs.sites), case
     )
 
 
-def _evaluate(inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: str) -> ranking.Evaluation:
+def _evaluate(inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: Detail) -> ranking.Evaluation:
     lost = losses(inputs, sample, headlines_only=detail == "draws") if inputs.shaken else None
-    value = worth(inputs, sample, lost, detail) if inputs.valuation else None
+    value = risk_value(inputs, sample, lost, detail) if inputs.valuation else None
     if cell is None:
         return ranking.Evaluation(sample, lost, value, {})
-    kept, statements = after_earthquake(inputs, sample, cell)
+    kept, statements = after_earthquake(inputs, sample, cell, with_severe=detail == "all")
     if not inputs.shaken:
         figure = sample.figures["seismic.earthquake.loss"]
         sample.figures["seismic.earthquake.loss"] = replace(figure, meaning=replace(figure.meaning, headline=True))
@@ -124,7 +142,24 @@ def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Arr
                     )
             if f"{curves.key}.betas" not in draws:
                 add(f"{key}.beta", Meaning(f"{title}: beta", "number", True), betas[:, 0])
+        for grouping in ("area", "event"):
+            if (name := f"{curves.key}.{grouping}_sd") in draws:
+                add(name, Meaning(f"{curves.name}: SD of the log medians between {grouping}s", "number"), draws[name])
     return found
+
+
+def _family_check(curve: Hazard, unit: str) -> Check:
+    """Does the family through the quantile curves have the mean curve as its mean?"""
+    gaps = np.abs(hazard.quantile_family(curve.rates, curve.quantiles or {}).mean(axis=0) / curve.rates - 1)
+    return Check(
+        "seismic.hazard_quantiles",
+        grade(warn=gaps.max() > MEAN_GAP),
+        f"The mean of the curves drawn through the quantiles differs from the mean hazard curve by at most "
+        f"{gaps.max():.1%}, at {curve.intensities[gaps.argmax()]:.3g} {unit}.",
+        float(gaps.max()),
+        MEAN_GAP,
+        "Check that the mean and the quantiles come from one calculation, or give seismic.hazard_branches.",
+    )
 
 
 def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tuple[Check, ...]:
@@ -137,13 +172,15 @@ def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tupl
                 "seismic.hazard_range",
                 grade(warn=max(below, above) > END_SHARE),
                 f"Shaking above the hazard curve's last point, {last}, counts as that point and carries {above:.1%} "
-                f"of the repair bills. Shaking below its first, {first}, is left out, and would carry about "
+                f"of the repair bills. Shaking below its first, {first}, is left out, and would case about "
                 f"{below:.1%} if the curve ran on.",
                 max(below, above),
                 END_SHARE,
                 "The loss is understated. Extend the hazard curve at that end.",
             )
         )
+    if inputs.hazard and inputs.hazard.quantiles:
+        checks.append(_family_check(inputs.hazard, inputs.scale.unit))
     for curves in inputs.curves.values():
         medians = parameters[f"{curves.key}.medians"]
         if medians.source == "believed":

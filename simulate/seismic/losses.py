@@ -8,10 +8,11 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.models.seismic.sample import Sample
 from firmrisk.simulate.seismic import events, liquidity, measures, quadrature, shaking
+from firmrisk.simulate.seismic.arrays import DAYS_A_YEAR, Cells
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence
 from firmrisk.simulate.seismic.plant import plant
+from firmrisk.simulate.seismic.sample import Sample
 
 SEVERE = 0.9
 
@@ -32,9 +33,9 @@ def losses(inputs: SeismicInputs, sample: Sample, *, headlines_only: bool) -> Lo
     draws, years = sample.draws, inputs.years
     when = occurrence(inputs, draws, years)
     table = events.earthquakes(inputs, draws, sample.events, seed=sample.seed, years=years, stratified=True)
-    repair, ever = quadrature.damage(inputs, plant(inputs, draws), None if headlines_only else when)
+    repair, ever = quadrature.damage(inputs, draws, plant(inputs, draws), None if headlines_only else when)
     days, back = (table.mean(amount, repair.shape[1]) for amount in (table.days, table.insured + table.payout))
-    loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / events.DAYS_A_YEAR
+    loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR
     users = when.yearly(days) * draws.get("seismic.users_loss", np.zeros(1))[:, None]
     found = Losses(table, loss - back, when.yearly(loss - back), users)
     sample.add(
@@ -61,7 +62,7 @@ def losses(inputs: SeismicInputs, sample: Sample, *, headlines_only: bool) -> Lo
     return found
 
 
-def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[shaking.Cells, str]:
+def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[Cells, str]:
     """The scenario earthquake and its name. No measure changes which it is."""
     quake, hazard, unit = inputs.section.earthquake, inputs.hazard, inputs.scale.unit
     if quake and quake.intensity:
@@ -78,32 +79,38 @@ def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[shaking.Ce
         return shaking.one_cell(np.array([level])), f"the {1 / rate / factor:,.0f}-year shaking of {level:.3g} {unit}"
     position = inputs.source_position(quake.source) if quake and quake.source else None
     if position is None:
-        bills = quadrature.damage(inputs, plant(inputs, point, retrofitted=False))[0]
+        bills = quadrature.damage(inputs, point, plant(inputs, point, retrofitted=False))[0]
         position = int(np.argmax((bills * occurrence(inputs, point, inputs.years).total())[0, : len(inputs.sources)]))
     source = inputs.sources[position]
     return shaking.one_cell(np.array(source.intensities), source.intensity_sd), f"a rupture of {source.name}"
 
 
 def after_earthquake(
-    inputs: SeismicInputs, sample: Sample, cell: shaking.Cells
+    inputs: SeismicInputs, sample: Sample, cell: Cells, *, with_severe: bool
 ) -> tuple[Array, dict[str, liquidity.Statement]]:
     """Record what the scenario earthquake costs. Returns the mean loss that the firm keeps, and the statements."""
     draws, key = sample.draws, "seismic.earthquake"
     table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed)
-    mean, severe = liquidity.mean_event(table), liquidity.severe_event(table, SEVERE)
+    mean, ranked = liquidity.mean_event(table), np.sort(table.loss, axis=1)
     sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"
-    sample.add(f"{key}.loss_p90", label, "money", np.quantile(table.loss, SEVERE, axis=1, method="hazen"))
+    levels = (np.arange(ranked.shape[1]) + 0.5) / ranked.shape[1]
+    by_draw, pooled = np.quantile(ranked, SEVERE, axis=1, method="hazen"), sample.pooled(ranked, levels, SEVERE)
+    sample.add(f"{key}.loss_p90", label, "money", by_draw, pooled=pooled)
     if inputs.stops:
         sample.add(f"{key}.repair", "Scenario earthquake: mean repair bill", "money", mean[:, 0])
         sample.add(f"{key}.days", "Scenario earthquake: mean days stopped", "number", mean[:, 1])
     if inputs.section.statement is None:
         return table.net.mean(axis=1), {}
-    cases = {"normal": None, "mean": mean, "severe": severe}
+    cases: dict[str, Array | None] = {"normal": None, "mean": mean}
+    if with_severe:
+        cases["severe"] = np.broadcast_to(liquidity.severe_event(table, SEVERE), mean.shape)
     statements = {name: liquidity.statement(inputs, draws, event) for name, event in cases.items()}
     year, ready = statements["mean"], measures.facilities(draws)
     for name in ("operating", "investing", "financing", "closing"):
-        label = f"Year of the scenario earthquake: {name} cash{' flow' * (name != 'closing')}"
+        label = f"Year of the scenario earthquake: {name} cash flow"
+        if name == "closing":
+            label = "Year of the scenario earthquake: closing cash"
         sample.add(f"{key}.{name}", label, "money", getattr(year, name))
     sample.add(f"{key}.funding_gap", "Funding gap at that year's end", "money", np.maximum(-year.closing - ready, 0))
     sample.add(f"{key}.peak_gap", "Funding gap in the worst month", "money", np.maximum(-year.lowest - ready, 0))

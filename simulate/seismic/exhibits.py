@@ -9,20 +9,24 @@ import pandas as pd
 from scipy import special
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.parameters import Array, Parameters, arrays, draw_count, spread_over, take
 from firmrisk.data.runs.results import Meaning
-from firmrisk.models.base import Context
-from firmrisk.models.seismic.losses import SEVERE
-from firmrisk.models.seismic.ranking import Evaluation
-from firmrisk.models.seismic.sample import Sample
-from firmrisk.models.seismic.worth import Worth, returns
 from firmrisk.simulate.figures import band, cleared
-from firmrisk.simulate.seismic import compound, events, measures, shaking, value
+from firmrisk.simulate.quantiles import pooled_quantile
+from firmrisk.simulate.seismic import compound, events, measures, shaking
+from firmrisk.simulate.seismic.arrays import Cells
+from firmrisk.simulate.seismic.hazard import drawn_rates
+from firmrisk.simulate.seismic.losses import SEVERE
 from firmrisk.simulate.seismic.occurrence import occurrence, probability
 from firmrisk.simulate.seismic.plant import NEVER, curve_draws, plant
+from firmrisk.simulate.seismic.ranking import Evaluation
+from firmrisk.simulate.seismic.sample import Sample
+from firmrisk.simulate.seismic.valuation import NAMED_LEVELS, RiskValue, returns
 
 CURVE_DRAWS = 200
 CHARTED_SOURCES = 6
+CHARTED_LOGIT = 7.0
 Tables = dict[str, pd.DataFrame]
 
 
@@ -30,9 +34,9 @@ def _joined(parts: dict[str, list[pd.DataFrame]]) -> Tables:
     return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items() if frames}
 
 
-def of_inputs(inputs: SeismicInputs, parameters: Parameters, context: Context) -> Tables:
+def of_inputs(inputs: SeismicInputs, parameters: Parameters, interval: float) -> Tables:
     """The fragility curves, the hazard curve, the sources' chances and the history."""
-    draws, interval = arrays(take(parameters, spread_over(draw_count(parameters), 1000))), context.interval
+    draws = arrays(take(parameters, spread_over(draw_count(parameters), 1000)))
     fragility, chances = [], []
     for curves in inputs.curves.values():
         for group, name in enumerate(curves.classes or ("",)):
@@ -42,6 +46,8 @@ def of_inputs(inputs: SeismicInputs, parameters: Parameters, context: Context) -
                 ends = np.array([np.quantile(seen, 0.01), min(max(ends[1], seen.max()), seen.max() + 1.5)])
             grid = np.linspace(ends[0], ends[1], 50)
             chance = np.minimum.accumulate(special.ndtr((grid - np.log(medians)[..., None]) / betas[..., None]), axis=1)
+            if curves.nrml and curves.nrml.tabulated is not None:
+                chance = np.array([[np.interp(grid - np.log(medians[0, 0]), GRID, p) for p in curves.nrml.tabulated]])
             names = {"curves": curves.name, "class": name, "unit": curves.scale.unit, "intensity": np.exp(grid)}
             fragility += [
                 pd.DataFrame({**names, "state": k + 1, **band(chance[:, k], interval)}) for k in range(curves.states)
@@ -56,7 +62,7 @@ def of_inputs(inputs: SeismicInputs, parameters: Parameters, context: Context) -
             chances.append(pd.DataFrame({"source": source.name, "years": years, **band(chance, interval)}))
     tables = _joined({"seismic.fragility": fragility, "seismic.rupture": chances})
     if hazard := inputs.hazard:
-        rates = band(hazard.rates * draws.get("seismic.hazard_factor", np.ones(1))[:, None], interval)
+        rates = band(drawn_rates(hazard, draws) * draws.get("seismic.hazard_factor", np.ones(1))[:, None], interval)
         tables["seismic.hazard"] = pd.DataFrame({"intensity": hazard.intensities, "unit": inputs.scale.unit, **rates})
     if history := inputs.history:
         tables["valuation.history"] = pd.DataFrame({"month": history.months, "cash_flow": history.flows})
@@ -67,17 +73,17 @@ def of_results(
     inputs: SeismicInputs,
     parameters: Parameters,
     main: Evaluation,
-    quake: tuple[shaking.Cells, str] | None,
-    context: Context,
+    quake: tuple[Cells, str] | None,
+    interval: float,
 ) -> Tables:
     """The risk-value curve, the risk curve, the loss functions, the recovery curve and the statement."""
-    tables = _risk_value(inputs, main.sample, main.worth, context.interval) if main.worth else {}
+    tables = _risk_value(inputs, main.sample, main.risk_value, interval) if main.risk_value else {}
     if quake is None:
         return tables
-    sample = Sample.for_curves(parameters, context.seed, CURVE_DRAWS, 2048)
-    tables["seismic.loss_function"] = _loss_function(inputs, sample, context.interval)
+    sample = Sample.for_curves(parameters, main.sample.seed, CURVE_DRAWS, 2048)
+    tables["seismic.loss_function"] = _loss_function(inputs, sample, interval)
     if inputs.shaken:
-        tables["seismic.risk_curve"] = _risk_curve(inputs, sample, context.interval)
+        tables["seismic.risk_curve"] = _risk_curve(inputs, sample, interval)
     if inputs.stops:
         days = events.one_earthquake(inputs, sample.draws, quake[0], 256, seed=sample.seed).days
         longest = max(float(np.max(plant(inputs, sample.draws).days.mean(axis=0))), float(np.quantile(days, 0.99)))
@@ -85,13 +91,13 @@ def of_results(
         stopped = events.one_earthquake(
             inputs, sample.draws, quake[0], sample.events, seed=sample.seed, times=times
         ).stopped
-        tables["seismic.recovery"] = pd.DataFrame({"day": times, **band(1 - stopped, context.interval)})
+        tables["seismic.recovery"] = pd.DataFrame({"day": times, **band(1 - stopped, interval)})
     rows = []
     for case, year in main.statements.items():
         lines = {line: getattr(year, line) for line in ("operating", "investing", "financing", "opening", "closing")}
         ready = measures.facilities(main.sample.draws)
         lines |= {"funding_gap": np.maximum(-year.closing - ready, 0), "peak_gap": np.maximum(-year.lowest - ready, 0)}
-        spread = _cleared_band(main.sample, np.column_stack(list(lines.values())), context.interval)
+        spread = _cleared_band(main.sample, np.column_stack(list(lines.values())), interval)
         rows.append(pd.DataFrame({"case": case, "line": list(lines), **spread}))
     return tables | _joined({"seismic.statement": rows}) | {"seismic.earthquake": pd.DataFrame({"name": [quake[1]]})}
 
@@ -101,39 +107,51 @@ def _cleared_band(sample: Sample, values: Array, interval: float) -> dict[str, A
     return band(np.column_stack([cleared(sample.estimate(Meaning("", "money"), each)) for each in values.T]), interval)
 
 
-def _risk_value(inputs: SeismicInputs, sample: Sample, worth: Worth, interval: float) -> Tables:
-    cases = {"with": worth.with_earthquakes} if inputs.shaken else {}
-    curves, rates = [], []
-    for case, values in (cases | {"without": worth.without_earthquakes}).items():
-        by_draw = sample.by_batch(values).mean(axis=1)
-        pooled = by_draw[0] if sample.count == 1 else value.pooled_quantiles(values, worth.safety)
-        columns = {"earthquakes": case, "safety": worth.safety}
-        curves.append(pd.DataFrame({**columns, **_cleared_band(sample, values, interval), "predictive": pooled}))
-        rates += [
-            pd.DataFrame({**columns, "return": name, **_cleared_band(sample, each, interval)})
-            for name, each in returns(inputs, sample, values, worth.invested).items()
-            if np.isfinite(each).all()
-        ]
-    return _joined({"valuation.risk_value": curves, "valuation.returns": rates})
+def _risk_value(inputs: SeismicInputs, sample: Sample, found: RiskValue, interval: float) -> Tables:
+    """``mean`` is the quantile of all draws' outcomes, and the band is that of each draw's own."""
+    charted = np.flatnonzero(np.abs(special.logit(found.safety)) < CHARTED_LOGIT)[::3]
+    shown = np.unique([*charted, *map(found.position, NAMED_LEVELS)])[::-1]
+    levels = 1 - found.safety
+
+    def curve(case: str, values: Array) -> pd.DataFrame:
+        spread = _cleared_band(sample, values[:, shown], interval)
+        if sample.count > 1:
+            spread["mean"] = [pooled_quantile(values, levels, levels[at]) for at in shown]
+        return pd.DataFrame({"earthquakes": case, "safety": found.safety[shown], **spread})
+
+    cases = {"with": found.with_earthquakes} if inputs.shaken else {}
+    cases["without"] = found.without_earthquakes
+    rates = [
+        curve(case, each).assign(**{"return": name})
+        for case, values in cases.items()
+        for name, each in returns(inputs, sample, values, found.invested).items()
+        if np.isfinite(each).all()
+    ]
+    return _joined({"valuation.risk_value": [curve(*case) for case in cases.items()], "valuation.returns": rates})
 
 
 def _loss_function(inputs: SeismicInputs, sample: Sample, interval: float) -> pd.DataFrame:
-    """With the same shaking at every site."""
+    """With the same shaking at every site. The severe loss is the quantile of all draws' outcomes."""
     assets = plant(inputs, sample.draws)
     medians = np.median(assets.log_medians, axis=0)
     top = np.exp(medians[medians < NEVER].max()) * 1.5
     top = min(top, inputs.hazard.intensities[-1]) if inputs.hazard and not inputs.sources else top
     grid = np.linspace(0, top, 25)
     found: dict[tuple[str, str], list[Array]] = {}
+    pooled: dict[tuple[str, str], list[float]] = {}
     for level in grid:
         cell = shaking.one_cell(np.full(len(inputs.sites), level))
         table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 8, seed=sample.seed)
         for name, amounts in {"repair": table.repair, **({"days": table.days} if inputs.stops else {})}.items():
             found.setdefault((name, "mean"), []).append(amounts.mean(axis=1))
             found.setdefault((name, "severe"), []).append(np.quantile(amounts, SEVERE, axis=1, method="hazen"))
+            pooled.setdefault((name, "mean"), []).append(float(amounts.mean()))
+            pooled.setdefault((name, "severe"), []).append(float(np.quantile(amounts, SEVERE, method="hazen")))
     columns = {"intensity": grid, "unit": inputs.scale.unit}
     return pd.concat(
-        pd.DataFrame({"quantity": name, "summary": summary, **columns, **band(np.column_stack(values), interval)})
+        pd.DataFrame(
+            {"quantity": name, "summary": summary, **columns, **band(np.column_stack(values), interval)}
+        ).assign(mean=pooled[name, summary])
         for (name, summary), values in found.items()
     )
 

@@ -13,14 +13,13 @@ from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.results import Findings, Meaning, stack
 from firmrisk.data.study.measures import MEASURES
-from firmrisk.models.base import Outcome
-from firmrisk.models.seismic.losses import Losses
-from firmrisk.models.seismic.sample import Sample
-from firmrisk.models.seismic.worth import Worth, level_name
 from firmrisk.simulate.figures import Estimate, band, difference, summarise
 from firmrisk.simulate.seismic import measures, timing
 from firmrisk.simulate.seismic.liquidity import Statement
+from firmrisk.simulate.seismic.losses import Losses
 from firmrisk.simulate.seismic.occurrence import discount_factors
+from firmrisk.simulate.seismic.sample import Sample
+from firmrisk.simulate.seismic.valuation import RiskValue, level_name
 
 TIMED_DRAWS = 200
 _PHYSICAL = ("assets", "fragility", "series", "parallel", "repair_stages", "stage_months")
@@ -32,12 +31,12 @@ class Evaluation:
 
     sample: Sample
     losses: Losses | None
-    worth: Worth | None
+    risk_value: RiskValue | None
     statements: Mapping[str, Statement]
 
 
 @dataclass(frozen=True)
-class Carry:
+class Case:
     """What comparing a case needs: its evaluation over the draws, and at the point estimate."""
 
     inputs: SeismicInputs
@@ -49,8 +48,13 @@ class Carry:
     """Whether it faces the same earthquakes with the same business as the base case."""
     by_year: pd.DataFrame | None = None
 
+    @property
+    def figures(self) -> Mapping[str, Estimate]:
+        """Its simulated figures."""
+        return self.main.sample.figures
 
-def appraise(case: Carry, base: Carry | None) -> Carry:
+
+def appraise(case: Case, base: Case | None) -> Case:
     """Where a scenario is a measure, add its NPV, IRR and benefit-cost ratio to its figures."""
     if base is None or not (case.inputs.sites and base.inputs.sites):
         return case
@@ -127,30 +131,30 @@ def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> p
     )
 
 
-def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Findings:
+def rank(base: Case, scenarios: Mapping[str, Case], interval: float) -> Findings:
     """The measures, and doing nothing, by value at the safety level, or by NPV where there is no valuation."""
-    cases = {name: each for name, each in scenarios.items() if each.carry and each.carry.comparable}
+    cases = {name: each for name, each in scenarios.items() if each.comparable}
     notes = tuple(
         f"The scenario {name} changes more than measures, so it is not ranked."
-        if each.carry.inputs.shaken
+        if each.inputs.shaken
         else f"With no hazard or sources, {name} has no NPV, and its value bears its cost alone. Read the scenario "
         "earthquake's figures for what it saves."
         for name, each in scenarios.items()
-        if each.carry and each.carry.measures and name not in cases
+        if each.measures and name not in cases
     )
     if not cases:
         return Findings(notes=notes)
-    valuation = base.carry.inputs.valuation
-    npv = {name: each.estimates["seismic.measure.npv"] for name, each in cases.items()}
+    valuation = base.inputs.valuation
+    npv = {name: each.figures["seismic.measure.npv"] for name, each in cases.items()}
     gains = npv
     if valuation:
         key = level_name(valuation.safety_level)
-        gains = {name: difference(each.estimates[key], base.estimates[key]) for name, each in cases.items()}
-    rows: list[dict[str, Any]] = [{"scenario": "", "measures": "", "gain": 0.0, **_context(base)}]
+        gains = {name: difference(each.figures[key], base.figures[key]) for name, each in cases.items()}
+    rows: list[dict[str, Any]] = [{"scenario": "", "measures": "", "gain": 0.0, **_beside(base)}]
     for name, each in cases.items():
         gain = summarise(gains[name], interval)
         spread = {"gain": gain.mean, "lower": gain.lower, "upper": gain.upper, "mcse": gain.mcse}
-        rows.append({"scenario": name, "measures": ", ".join(each.carry.measures), **spread, **_context(each)})
+        rows.append({"scenario": name, "measures": ", ".join(each.measures), **spread, **_beside(each)})
     table = pd.DataFrame(rows)
     for column, found in (("best", gains), ("best_by_npv", npv)):
         values = np.array(np.broadcast_arrays(np.zeros(1), *(each.by_draw for each in found.values())))
@@ -159,7 +163,7 @@ def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Fi
     ranked = Findings(
         notes=notes, exhibits={"seismic.measures": table.sort_values("gain", ascending=False, kind="stable")}
     )
-    timed = {name: each.carry.by_year for name, each in cases.items() if each.carry.by_year is not None}
+    timed = {name: each.by_year for name, each in cases.items() if each.by_year is not None}
     return ranked + stack(
         Findings(
             exhibits={
@@ -172,11 +176,11 @@ def rank(base: Outcome, scenarios: Mapping[str, Outcome], interval: float) -> Fi
     )
 
 
-def _context(outcome: Outcome) -> dict[str, float]:
+def _beside(case: Case) -> dict[str, float]:
     """The figures that stand beside the ranking."""
     beside = ("seismic.measure.", "seismic.earthquake.peak_gap", "valuation.cash_runs_out")
     return {
         name.split(".")[-1]: float(getattr(np, each.meaning.lead)(each.by_draw))
-        for name, each in outcome.estimates.items()
+        for name, each in case.figures.items()
         if name.startswith(beside)
     }
