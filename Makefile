@@ -2,12 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := data inference simulate reports
+SOURCES := $(shell find firmrisk $(LAYERS) -name '*.py' -o -name '*.toml')
+EXECUTED := $(foreach path,$(wildcard docs/notebooks/*.ipynb),build/notebooks/$(basename $(notdir $(path)))/$(notdir $(path)))
 EXAMPLE ?= firm
 SKIP ?= slow or slowest
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint wheel-check tree
+.PHONY: demo docs test test-all lint wheel-check tree
 
 demo: $(VENV)/.installed
 	$(BIN)/firmrisk init runs/demo-study --example $(EXAMPLE) --force
@@ -19,6 +21,18 @@ test: $(VENV)/.installed
 test-all: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist loadgroup
 	$(BIN)/python .ci/check_wheel.py orders market seismic firm
+
+# The manual as a site in build/site, with its notebooks executed. Any warning is an error.
+docs: $(VENV)/.installed tree $(EXECUTED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# Each notebook runs in an empty folder of its own, and again whenever it or the source has changed.
+.SECONDEXPANSION:
+build/notebooks/%.ipynb: docs/notebooks/$$(@F) $(SOURCES) $(VENV)/.installed
+	rm -rf $(@D) && mkdir -p $(@D)
+	cp $< $(@D)/running.ipynb
+	$(BIN)/jupyter execute --inplace $(@D)/running.ipynb
+	mv $(@D)/running.ipynb $@
 
 lint: $(VENV)/.installed tree
 	$(BIN)/ruff check .
