@@ -2,6 +2,7 @@
 
 import shutil
 
+import docx
 import openpyxl
 import pytest
 from support.commands import command
@@ -46,10 +47,24 @@ def test_the_report_opens_offline_and_shows_names_as_text(made):
             assert box["y"] + box["height"] < 800, f"{part} is not on the first screen"
         in_charts = " ".join(page.locator("svg text").all_text_contents())
         assert all(name in in_charts for name in CUSTOMERS)
+        assert [title[:2] for title in page.locator("h2").all_inner_texts()[1:6]] == ["1.", "2.", "3.", "4.", "5."]
+        provenance, tables = page.locator("td", has_text="Created (UTC)"), page.locator("main table").all()
+        assert not provenance.is_visible()
+        page.click("nav >> text='Provenance'")
+        assert provenance.is_visible(), "a link unfolds its section"
+        assert not all(table.evaluate("table => table.checkVisibility()") for table in tables)
+        page.emulate_media(media="print")
+        assert all(table.evaluate("table => table.checkVisibility()") for table in tables), "it prints whole"
         assert SCENARIO in page.inner_text("main")
         assert page.pdf().startswith(b"%PDF")
         browser.close()
     assert ([url for url in requests if not url.startswith("data:")], errors) == ([address], [])
+
+
+def test_the_summary_shows_names_as_text(made):
+    document = docx.Document(made[0] / "summary.docx")
+    assert document.paragraphs[0].text == FIRM.replace("\x1b", "\\x1b")
+    assert SCENARIO in [cell.text for table in document.tables for row in table.rows for cell in row.cells]
 
 
 def test_the_terminal_shows_markup_and_escapes_as_text(made):
