@@ -95,7 +95,7 @@ class _Tally:
         parts += [(name, part, case) for name, case in result.results["scenarios"].items() for part in _PARTS]
         meanings = result.meanings
         self.figures += [
-            (number, scenario, part, name, meanings[name].label, case["measures"].get(name), *map(figure.get, FIELDS))
+            (number, scenario, part, name, meanings[name].label, case.get("measures", {}).get(name, meanings[name].measure), *map(figure.get, FIELDS))
             for scenario, part, case in parts
             for name, figure in case[part].items()
             if not scenario or meanings[name].kind == "probability"
