@@ -38,10 +38,7 @@ class Seismic(Model[SeismicInputs]):
     sections = ("seismic", "valuation")
 
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> SeismicInputs:
-        return read_inputs(study, calibration)
-
-    def read_after(self, earlier: Mapping[str, Any], study: Study, calibration: Parameters) -> SeismicInputs:
-        inputs = self.read(study, calibration)
+        inputs = read_inputs(study, calibration)
         if "orders" not in earlier:
             return inputs
         return replace(inputs, yearly_orders=12 * float(earlier["orders"].book.totals[-12:].mean()))
