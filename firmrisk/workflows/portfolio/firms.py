@@ -94,12 +94,13 @@ class _Tally:
         parts = [("", "figures", result.results)]
         parts += [(name, part, case) for name, case in result.results["scenarios"].items() for part in _PARTS]
         meanings = result.meanings
-        self.figures += [
-            (number, scenario, part, name, meanings[name].label, case.get("measures", {}).get(name, meanings[name].measure), *map(figure.get, FIELDS))
-            for scenario, part, case in parts
-            for name, figure in case[part].items()
-            if not scenario or meanings[name].kind == "probability"
-        ]
+        for scenario, part, case in parts:
+            measures = case.get("measures", result.measures)
+            self.figures += [
+                (number, scenario, part, name, meanings[name].label, measures.get(name), *map(figure.get, FIELDS))
+                for name, figure in case[part].items()
+                if not scenario or meanings[name].kind == "probability"
+            ]
         self._count()
 
     def _count(self) -> None:
