@@ -218,13 +218,14 @@ def frame_bytes(frame: pd.DataFrame) -> bytes:
     """A DataFrame as Parquet, so that it is read, hashed and stored like any other table."""
     keeps_index = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     flat = frame.rename_axis(index="date") if keeps_index and not any(frame.index.names) else frame
-    flat = flat.reset_index(drop=not keeps_index).rename(columns=str)
+    flat = flat.reset_index(drop=not keeps_index)
+    flat.columns = [str(tuple(map(str, name)) if isinstance(name, tuple) else name) for name in flat.columns]
     if flat.columns.has_duplicates:
         name = flat.columns[flat.columns.duplicated()][0]
         raise InputError("two columns have this name", "DataFrame", f"column {name}", "Rename one of them")
     loose = [
         name
         for name, dtype in flat.dtypes.items()
-        if pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.PeriodDtype | pd.CategoricalDtype)
+        if pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.CategoricalDtype)
     ]
     return bytes(flat.astype(dict.fromkeys(loose, "string")).to_parquet(index=False))

@@ -34,8 +34,18 @@ _POWERS = {
     "10億": 9, "1000": 3, "1,000": 3, "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
     "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "": 0,
 }  # fmt: skip
-_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "cents": "$"}
-_SHARES = {"%": -2, "percent": -2, "pct": -2, "パーセント": -2, "‰": -3, "bp": -4, "bps": -4}
+_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "p": "gbp", "cents": "$", "usx": "usd", "zac": "zar", "ila": "ils"}
+_SHARES = {
+    "%": -2,
+    "percent": -2,
+    "pct": -2,
+    "pcpa": -2,
+    "percentperannum": -2,
+    "パーセント": -2,
+    "‰": -3,
+    "bp": -4,
+    "bps": -4,
+}
 _SCALE_NAMES = {1.0: "", 1e3: " thousand", 1e6: " million", 1e9: " billion", 1e12: " trillion"}
 _TONNES = re.compile(r"(.*?)(?:トン|(?:metric)?ton(?:ne)?s?|t)(?:-?co2-?(?:eq?)?)?(?:/(?:年|y|yr|year))?")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from firmrisk.data.tables.spec import Column
@@ -19,6 +20,8 @@ _USUAL = {
         "month, year month, period, order month, 年月, 受注月, 受注年月, 計上月, 計上年月, 売上月, 決算期, "
         "月度",
         "day, data, time, 月",
+        "observation date, txn date, doc date, issue date, billing date, created, created at, created date, "
+        "fiscal date ending, belegdatum, rechnungsdatum, 納品日, 請求日付, 売上年月日, 売上計上日, 注文日時, 受注日時",
     ),
     "year": ("年, 年度, 西暦, fiscal year, financial year, fy, jahr", "会計年度, 事業年度, 決算期"),
     "customer": (
@@ -28,6 +31,8 @@ _USUAL = {
         "顧客ID, 顧客番号, 得意先コード, 得意先CD, 取引先コード, 取引先CD",
         "counterparty, account name, company, company name, 会社名, 企業名, 社名, 請求先, row labels, "
         "行ラベル",
+        "contact, contact name, customer full name, bill to, sold to, debtor, partner, kundenname, 請求先名, 顧客名称",
+        "name",
     ),
     "amount": (
         "金額, betrag, amt",
@@ -36,6 +41,27 @@ _USUAL = {
         "sales, sales amount, revenue, invoice amount, total amount, 売上, 売上高, 売上額, 売上金額, "
         "取引金額, 請求金額",
         "value, total, 合計金額",
+        "line amount, line total, extended price, extended amount, 明細金額",
+    ),
+    "line_amount": (
+        "line total, line net amount, line value, item total, item amount, extended price, extended amount, "
+        "ext price, 明細金額, 行金額, 明細小計, 商品金額",
+    ),
+    "quantity": ("qty, units sold, quantity ordered, order quantity, menge, 数量, 個数, 売上数量, 受注数量, 販売数量",),
+    "unit_price": (
+        "unit amount, price each, price per unit, einzelpreis, 単価, 売上単価, 販売単価, 受注単価",
+        "sales price, item price, price",
+        "rate",
+    ),
+    "discount_rate": ("discount %, disc %, discount pct, discount percent, 値引率, 割引率",),
+    "discount_amount": ("line discount amount, lineitem discount, 値引額, 値引金額, 割引額",),
+    "debit": ("debit amount, debits, soll, 借方, 借方金額",),
+    "credit": ("credit amount, credits, haben, 貸方, 貸方金額",),
+    "document": (
+        "invoice number, invoice no, invoice id, invoice, document number, document no, doc number, doc no, "
+        "rechnungsnummer, belegnummer, 伝票番号, 伝票No, 請求書番号, 請求番号, 請求書No, 売上番号",
+        "order number, order no, order id, 受注番号, 受注No, 注文番号",
+        "num, transaction id, transaction no, 取引番号, 取引No",
     ),
     "product": (
         "item, 製品, 商品, 品目",
@@ -45,10 +71,17 @@ _USUAL = {
     "price": (
         "adj close, adjusted close, close adjusted, adjusted price, adjusted, 調整後終値, 終値調整値, "
         "調整済み終値, 修正終値",
+        "adjustment close, adj close price, adjusted close price, adjusted closing price, split adjusted close, "
+        "close adj, adj price, 調整済終値, 調整終値, 終値(調整後), 調整後株価, 権利落修正終値",
         "price",
         "close, closing price, close price, close/last, share price, stock price, 終値, 株価, zamkniecie, "
         "schlusskurs",
         "last, last price, px last, 価格",
+    ),
+    "traded_price": ("close, closing price, close price, 終値",),
+    "split": (
+        "stock splits, stock split, splits, split ratio, split factor, split coefficient, 分割比率, 株式分割, 分割",
+        "adjustment factor, adj factor, cumulative adjustment factor, 調整係数, 修正係数",
     ),
     "equity": (
         "market cap, market capitalisation, market capitalization, market value, market value of equity, "
@@ -81,14 +114,25 @@ def heading_key(heading: str) -> str:
     return "".join(letter for letter in letters if letter.isalnum() or letter in "%\u3099\u309a")
 
 
-def preferences(column: Column) -> dict[str, int]:
+def preferences(column: Column, vendors_own: Sequence[str] = ()) -> dict[str, int]:
     """The rank of each heading that may stand for the column. The lowest rank is preferred."""
     usual = [group.split(", ") for group in _USUAL.get(column.name, ())]
-    own = [[name] for name in (column.name, *column.aliases)]
+    own = [[name] for name in (column.name, *column.aliases, *vendors_own)]
     # A share price is better adjusted for splits, even beside a column that is called "price".
-    groups = usual[:1] + own + usual[1:] if column.name == "price" else own + usual
+    groups = usual[:2] + own + usual[2:] if column.name == "price" else own + usual
     ranks: dict[str, int] = {}
     for rank, group in enumerate(groups):
         for heading in group:
             ranks.setdefault(heading_key(heading), rank)
     return ranks
+
+
+def is_usual(heading: str) -> bool:
+    """Whether some column goes by this heading."""
+    return heading_key(heading) in _all_keys()
+
+
+@lru_cache(maxsize=1)
+def _all_keys() -> frozenset[str]:
+    headings = [*_USUAL, *(heading for groups in _USUAL.values() for group in groups for heading in group.split(", "))]
+    return frozenset(map(heading_key, headings))

@@ -113,6 +113,7 @@ class Parsed:
     values: Any
     faults: pd.Series
     notes: tuple[str, ...] = ()
+    has_unit: bool = False
 
 
 def check_blank(column: Column, text: str) -> None:

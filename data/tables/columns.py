@@ -13,33 +13,30 @@ from numpy.typing import NDArray
 
 from firmrisk.data.study.units import MoneyUnit, parse_unit
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.cells import Cells, Parsed, listing
+from firmrisk.data.tables.cells import DASHES, MISSING, Cells, Fault, Parsed, listing, shorten
 from firmrisk.data.tables.date_column import read_dates, read_years
 from firmrisk.data.tables.decimal_mark import decimal_marks
-from firmrisk.data.tables.grid import Grid, decoded, in_parallel
-from firmrisk.data.tables.header import Header, locate, melted_columns
+from firmrisk.data.tables.grid import Grid, decoded, holds, in_parallel
+from firmrisk.data.tables.header import Header, cells_at, locate, melted_columns, spare_columns
 from firmrisk.data.tables.names import name_key, read_text
 from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
-from firmrisk.data.tables.spec import Column, Layout, TableRef
-from firmrisk.data.tables.stated_units import Stated, covers, stated_unit
-
-
-def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: NDArray[np.intp]) -> Cells:
-    text = grid.columns[index]
-    contiguous = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
-    text = text[positions[0] : positions[-1] + 1] if contiguous else text.take(positions)
-    text = decoded(text) if column.numeric else text
-    return Cells(grid, column, header.headings[index] or column.name, index, positions, text)
+from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.stated_units import UnitSources, covers, stated_unit
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.unit_columns import units_in_columns
 
 
 def select_columns(
-    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp]
-) -> tuple[list[Cells], list[str]]:
-    """The cells to read, and notes on which heading became which column."""
+    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
+) -> list[Cells]:
+    """The cells to read. The remarks say which heading became which column."""
     chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
-    notes = [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]
-    taken = {index for indices in header.found.values() for index in indices} | set(header.months)
-    spare = [index for index, heading in enumerate(header.headings) if heading and index not in taken]
+    notes, spare = remarks.notes, spare_columns(grid, header)
+    for column, index in list(chosen):
+        if not column.required and holds(grid.columns[index].take(positions), *MISSING[: -len(DASHES)]).all():
+            chosen.remove((column, index))
+            notes.append(f"Column {header.headings[index]!r} is empty, which is the same as no column.")
+    notes += [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]
     if header.months:
         amount = replace(melted_columns(layout)[1], blank=True, skip_blank=False)
         chosen += [(amount, index) for index in header.months]
@@ -55,7 +52,7 @@ def select_columns(
     elif spare:
         notes.append(f"Columns not used: {listing(header.headings[index] for index in spare)}.")
     columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
-    return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns], notes
+    return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns]
 
 
 def _without_unit(bracket: re.Match[str]) -> str:
@@ -84,23 +81,27 @@ def _with_year(cells: Cells, header: Header) -> Cells:
 
 
 def parse_columns(
-    columns: list[Cells], header: Header, lines: list[str], ref: TableRef, layout: Layout, money: MoneyUnit
+    columns: list[Cells], header: Header, lines: list[str], layout: Layout, money: MoneyUnit, *, as_written: bool
 ) -> list[Parsed]:
+    """Each column's values and faults. ``lines`` are the titles and footnotes, which may state a unit."""
+    grid, ref = columns[0].grid, columns[0].grid.ref
     numeric = [cells for cells in columns if cells.column.numeric]
     marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
-    has_money = any(cells.column.kind == "money" for cells in columns)
-    by_rows = _units_in_columns(columns, header, money) if has_money else []
-    lines = [*lines, *_remarks_in_header(columns[0].grid, header)]
+    sources = UnitSources(
+        [*lines, *_remarks_in_header(grid, header)],
+        units_in_columns(columns, header, money, as_written=as_written),
+        () if as_written else header.vendors,
+        any(cells.column.kind == "price" for cells in columns),
+    )
     unit = parse_unit(ref.unit) if isinstance(ref.unit, str) else None
     if unit and not any(covers(unit, cells.column.kind) for cells in columns):
-        remedy = 'Remove the key, or name the column, as in unit = { price = "thousand" }'
-        raise columns[0].grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
+        name = numeric[0].column.name if numeric else "price"
+        remedy = f"Remove the key, or name the column, as in {grid.with_key('unit', {name: ref.unit})}"
+        raise grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
 
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            return read_numbers(
-                cells, marks[numeric.index(cells)], stated_unit(cells, ref, lines, by_rows, money), money
-            )
+            return read_numbers(cells, marks[numeric.index(cells)], stated_unit(cells, sources, money), money)
         if cells.column.kind == "date":
             return read_dates(cells, ref.date_order, layout.historical)
         if cells.column.kind == "year":
@@ -108,7 +109,19 @@ def parse_columns(
             return replace(years, faults=pd.concat([years.faults, out_of_bounds(cells, years.values)]))
         return read_text(cells)
 
-    return in_parallel(parse, columns, len(columns[0]))
+    return in_parallel(lambda cells: _with_formula_faults(cells, parse(cells)), columns, len(columns[0]))
+
+
+def _with_formula_faults(cells: Cells, parsed: Parsed) -> Parsed:
+    if cells.index not in cells.grid.uncomputed:
+        return parsed
+
+    def refuse(text: str) -> None:
+        cause = f"{shorten(text)} is a formula with no value: the workbook was never calculated"
+        raise Fault(cause, "Open it in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it")
+
+    faults = cells.only(cells.matching("^=")).parse(refuse, None)[1]
+    return replace(parsed, faults=pd.concat([faults, parsed.faults]))
 
 
 def _remarks_in_header(grid: Grid, header: Header) -> list[str]:
@@ -116,21 +129,3 @@ def _remarks_in_header(grid: Grid, header: Header) -> list[str]:
     corner = header.headings[: header.months[0]] if header.months else []
     beside = [text for text in header.headings if re.match(r"(?i)[(（]?(単位|units?)\s*[:：]|[(（].*[)）]$", text)]
     return [grid.sheet, *corner, *beside]
-
-
-def _units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit) -> list[Stated]:
-    """What a column of currencies or of units says about the amounts beside it."""
-    found = []
-    for column in (Column("currency", "text"), Column("unit", "text")):
-        for index in locate(header.headings, preferences(column)):
-            if any(cells.index == index for cells in columns):
-                continue  # The caller reads it.
-            cells = cells_at(columns[0].grid, header, column, index, columns[0].positions)
-            for text in cells.distinct[0]:
-                unit = parse_unit(text)
-                if unit and not unit.allows(money.currency):
-                    remedy = f'Convert the amounts, or keep some rows with where = {{ "{cells.heading}" = "..." }}'
-                    raise cells.error(f"The row is in {text}, but the study is in {money.currency}", remedy, text)
-                if unit and unit.currency_word and (unit.power or column.name == "unit"):
-                    found.append(Stated(unit, text, f"column {cells.heading!r}"))
-    return found

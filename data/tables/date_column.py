@@ -18,6 +18,9 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     texts, codes = cells.distinct
     options = {text: readings(text) for text in texts}
+    if shift := dt.timedelta(cells.grid.serial_offset):
+        serials = [text for text in texts if re.fullmatch(r"\d{5}(\.\d+)?", text) and options[text]]
+        options |= {text: {"": Day(options[text][""].date + shift)} for text in serials}
     unsettled = {text: days for text, days in options.items() if days and "" not in days}
     notes = []
     if unsettled:

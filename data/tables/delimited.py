@@ -28,7 +28,8 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
     content, encoding = to_utf8(content, ref.file, ref.encoding)
     if not content or content.isspace():
         raise InputError("The file is empty", ref.file, remedy="Export the table again")
-    if re.match(rb"\s*(<[!?a-zA-Z]|[{]\s*\"|\[\s*[{\[])", content):
+    in_brackets = re.match(rb"(?:<\w+>[,;\t])+<\w+>\s", content)  # Headings, as Stooq and MetaStock write them.
+    if re.match(rb"\s*(<[!?a-zA-Z]|[{]\s*\"|\[\s*[{\[])", content) and not in_brackets:
         cause = "The file is HTML, XML or JSON, not a table"
         raise InputError(cause, ref.file, remedy="Save the table as CSV or xlsx")
     lines = _count_lines(content)
@@ -47,7 +48,7 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
         check_shape(ref.file, len(widths), int(widths.max()))
         columns = _spliced(columns, ragged, int(widths.max()))
     description = f"{encoding} text, separated by {_DELIMITERS[delimiter]}"
-    grid = Grid(ref.file, columns, description, delimiter=delimiter, widths=widths)
+    grid = Grid(ref, columns, description, delimiter=delimiter, widths=widths)
     if len(grid) < lines:
         _refuse_swallowed_rows(grid, width)
     return grid

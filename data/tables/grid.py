@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +15,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
+from firmrisk.data.tables.spec import TableRef
 from firmrisk.data.tables.table import place
 
 T = TypeVar("T")
@@ -40,9 +39,14 @@ class Grid:
     numbers: by column, the cells that a workbook or Parquet file stores as numbers, and NaN for the rest.
     percent, scaled: columns whose number format shows per cent, or shows thousands or millions.
     widths: the count of fields in each row of a text file, if it varies.
+    instants: by column, Parquet's timestamps in UTC, whose text is their day in UTC.
+    uncomputed: columns with formulas that were never calculated, which stand there as their text.
+    serial_offset: the days that a workbook on the 1904 system leaves out of its serial dates.
+    lines, set_aside: the titles and the rows that are no data, where the file's cells were rearranged.
+    across: the file's columns are the rows here.
     """
 
-    file: str
+    ref: TableRef
     columns: Sequence[pa.Array]
     description: str
     sheet: str = ""
@@ -52,6 +56,16 @@ class Grid:
     percent: frozenset[int] = frozenset()
     scaled: frozenset[int] = frozenset()
     widths: NDArray[np.int32] | None = None
+    instants: Mapping[int, NDArray[np.datetime64]] = field(default_factory=dict)
+    uncomputed: frozenset[int] = frozenset()
+    serial_offset: int = 0
+    lines: Sequence[str] = ()
+    set_aside: Mapping[int, str] = field(default_factory=dict)
+    across: bool = False
+
+    @property
+    def file(self) -> str:
+        return self.ref.file
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -76,16 +90,19 @@ class Grid:
             count -= holds(cells, "")
         return count
 
-    def with_key(self, key: str, value: str | dict[str, str]) -> str:
-        """How a study names this file with one option, for a remedy to show."""
-        toml = json.dumps(value, ensure_ascii=False)
-        if isinstance(value, dict):
-            toml = re.sub(r'^[{]"(\w+)": (.*)[}]$', r"{ \1 = \2 }", toml)
-        return f"{{ file = {json.dumps(self.file, ensure_ascii=False)}, {key} = {toml} }}"
+    def with_column(self, index: int, cells: pa.Array) -> Grid:
+        return replace(self, columns=[cells if at == index else old for at, old in enumerate(self.columns)])
+
+    def with_key(self, key: str, value: Any) -> str:
+        """How a study names this file with one more option, for a remedy to show."""
+        return self.ref.with_key(key, value)
+
+    def place(self, position: int | None = None, heading: str = "") -> str:
+        row = None if position is None or (self.across and not position) else position + self.first_row
+        return place(row, heading, self.sheet, across=self.across)
 
     def error(self, cause: str, remedy: str, position: int | None = None, heading: str = "") -> InputError:
-        row = None if position is None else position + self.first_row
-        return InputError(cause, self.file, place(row, heading, self.sheet), remedy)
+        return InputError(cause, self.file, self.place(None if position is None else int(position), heading), remedy)
 
 
 def flags(mask: pa.Array) -> NDArray[np.bool_]:

@@ -6,18 +6,25 @@ import re
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
+import numpy as np
+from numpy.typing import NDArray
+
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.study.units import parse_unit
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.cells import DASHES, MISSING, listing
+from firmrisk.data.tables.cells import DASHES, MISSING, Cells, listing
 from firmrisk.data.tables.dates import readings
-from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.grid import Grid, decoded
+from firmrisk.data.tables.levels import filled_right, join_levels
 from firmrisk.data.tables.month_headings import bare_month, is_month, with_years
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.stated_units import split_heading
+from firmrisk.data.tables.vendors import Vendor, vendors_of
 from firmrisk.data.tables.write import unguard
 
 _OTHER_UNITS = re.compile(r"(?i)g|gal|kine|c?m/s(?:ec)?\^?[2²]?|days?|years?|1/y(?:ea)?r|日|年|件|棟")
+_NUMBER = re.compile(r"[-+(△▲$£€¥]*\d[-\d.,/: ]*[)%]?")
+_OF_INVOICES = ("document", "invoice_total")
 _TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")
 
 
@@ -36,6 +43,10 @@ class Header:
     missing: tuple[Column, ...] = ()
     months: tuple[int, ...] = ()
 
+    @property
+    def vendors(self) -> tuple[Vendor, ...]:
+        return vendors_of(tuple(self.headings))
+
 
 def likely_header(grid: Grid) -> Header:
     """With no layout to go by, the first row that is nearly as full as any."""
@@ -49,7 +60,7 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
     def tried(header: Header) -> Header:
         if layout.months_across:
             header = replace(header, headings=with_years(header.headings, grid.head[: header.position]))
-        return _matched(header, ref, layout)
+        return matched(header, ref, layout)
 
     best = tried(likely_header(grid))
     for position in range(len(grid.head)):
@@ -58,7 +69,35 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
             best = header
         if not best.missing and position >= best.position:
             break
-    return _with_units(grid, best, layout)
+    with_units = _with_units(grid, best, layout)
+    return with_units if with_units.body > best.body else _with_levels(grid, best, layout)
+
+
+def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
+    """Join a header with the row below or above it, where that is a further level of headings."""
+    if header.body != header.position + 1 or layout.lenient or header.months or not grid.first_row:
+        return header
+    numeric = [header.found[c.name][0] for c in layout.columns if c.numeric and c.name in header.found]
+    others = [indices[0] for indices in header.found.values() if indices[0] not in numeric]
+    for top in (header.position, header.position - 1) if header.missing else (header.position,):
+        if top < 0 or top + 2 >= len(grid.head):
+            continue
+        upper, lower, third = grid.head[top : top + 3]
+        if header.missing:
+            is_level = not any(readings(text) and not text.isdigit() for text in lower)
+        else:  # Words above the numbers, and nothing above the dates and names.
+            above_numbers = [lower[at] for at in numeric if lower[at] not in MISSING]
+            is_word = bool(above_numbers) and not _NUMBER.fullmatch(above_numbers[0])
+            is_level = is_word and bool(others) and not any(lower[at] for at in others if at)
+        if not is_level or re.search(r"\d", lower[0]):
+            continue
+        headings = join_levels([filled_right(upper, lower), lower])
+        names_index = bool(third[0]) and not any(third[1:]) and not readings(third[0])
+        headings[0] = third[0] if names_index else headings[0]
+        joined = matched(Header(top, top + 2 + names_index, headings), grid.ref, layout)
+        if not joined.missing:
+            return joined
+    return header
 
 
 def _header_at(grid: Grid, position: int) -> Header:
@@ -66,11 +105,9 @@ def _header_at(grid: Grid, position: int) -> Header:
     below = grid.head[position + 1 : position + 3]
     if len(below) == 2 and {headings[0], below[0][0]} == {"Price", "Ticker"} and not any(below[1][1:]):
         # yfinance: a row of fields, a row of tickers, and a row that names the dates.
-        fields, tickers = (headings, below[0]) if headings[0] == "Price" else (below[0], headings)
-        if len(set(tickers[1:])) > 1:
-            fields = [f"{name} ({ticker})" for name, ticker in zip(fields, tickers, strict=True)]
+        fields = join_levels([filled_right(headings, below[0])[1:], below[0][1:]])
         named = not readings(below[1][0])
-        return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields[1:]])
+        return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields])
     return Header(position, position + 1, headings)
 
 
@@ -110,25 +147,59 @@ def locate_named(headings: list[str], name: str) -> list[int]:
     return exact or locate(headings, {heading_key(name): 0})
 
 
-def _matched(header: Header, ref: TableRef, layout: Layout) -> Header:
-    headings = list(header.headings)
+def locate_column(grid: Grid, header: Header, column: Column) -> list[int]:
+    """The indices of the headings that suit a column, whether or not another column has taken them."""
+    if column.name in grid.ref.columns:
+        return locate_named(header.headings, grid.ref.columns[column.name])
+    return locate(header.headings, _ranks(header, column))
+
+
+def _ranks(header: Header, column: Column) -> dict[str, int]:
+    return preferences(column, [name for vendor in header.vendors for name in vendor.columns.get(column.name, ())])
+
+
+def _ignored(header: Header, ref: TableRef) -> set[int]:
+    return {index for name in ref.ignore for index in locate_named(header.headings, name)}
+
+
+def spare_columns(grid: Grid, header: Header) -> list[int]:
+    """The indices of the columns that have a heading, and are neither read nor ignored."""
+    taken = {index for indices in header.found.values() for index in indices} | set(header.months)
+    taken |= _ignored(header, grid.ref)
+    return [index for index, heading in enumerate(header.headings) if heading and index not in taken]
+
+
+def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: NDArray[np.intp]) -> Cells:
+    """The cells of one column at these positions."""
+    text = grid.columns[index]
+    contiguous = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
+    text = text[positions[0] : positions[-1] + 1] if contiguous else text.take(positions)
+    text = decoded(text) if column.numeric else text
+    return Cells(grid, column, header.headings[index] or column.name, index, positions, text)
+
+
+def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
+    """The header with the columns of ``layout`` that it has, and those that it lacks."""
+    ignored = _ignored(header, ref)
+    headings = ["" if index in ignored else heading for index, heading in enumerate(header.headings)]
+    named = {"amount" if name == "invoice_total" else name: heading for name, heading in ref.columns.items()}
     found: dict[str, list[int]] = {}
 
-    def claim(name: str, indices: list[int]) -> None:
-        if indices and name not in found:
-            found[name] = indices
+    def claim(column: Column, indices: list[int]) -> None:
+        if indices and column.name not in found:
+            found[column.name] = indices[:1] if column.auxiliary else indices
             for index in indices:
                 headings[index] = ""
 
     # A heading goes first to the column that the study gives it to, then to the column of that name.
     for column in layout.columns:
-        if column.name in ref.columns:
-            claim(column.name, locate_named(header.headings, ref.columns[column.name]))
-    free = [column for column in layout.columns if column.name not in ref.columns]
+        if column.name in named:
+            claim(column, locate_named(header.headings, named[column.name]))
+    free = [column for column in layout.columns if column.name not in named]
     keys = {heading_key(heading) for heading in headings}
     for column in sorted(free, key=lambda column: (heading_key(column.name) not in keys, not column.required)):
-        claim(column.name, locate(headings, preferences(column)))
-    needed = [column for column in layout.columns if column.required or column.name in ref.columns]
+        claim(column, locate(headings, _ranks(header, column)))
+    needed = [column for column in layout.columns if column.required or column.name in named]
     months: tuple[int, ...] = ()
     if layout.months_across:
         date, amount = melted_columns(layout)
@@ -160,6 +231,7 @@ def melted_columns(layout: Layout) -> tuple[Column, Column]:
 def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> None:
     """Refuse unknown names in the study's keys, and columns that are missing or ambiguous."""
     names = [column.name for column in layout.columns]
+    names += _OF_INVOICES if layout.sales else ()
     for key, given in (("columns", ref.columns), ("unit", ref.unit if isinstance(ref.unit, dict) else {})):
         for name in given:
             if name not in names and not (key == "unit" and layout.other_columns):
@@ -168,6 +240,18 @@ def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> N
                 raise InputError(cause, grid.file, remedy=remedy)
     if header.missing:
         raise missing_error(grid, header, ref)
+    for name in (*ref.ignore, *(ref.columns[key] for key in _OF_INVOICES if key in ref.columns)):
+        if not locate_named(header.headings, name):
+            remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
+            raise grid.error(f"The table's options name {name!r}, which is no column", remedy, header.position)
+    for column in layout.columns if grid.across else ():
+        heading = header.headings[header.found[column.name][0]] if column.name in header.found else column.name
+        if (
+            column.ask_across
+            and column.name not in ref.columns
+            and split_heading(heading)[0].strip().lower() != column.name
+        ):
+            raise _ask_for_row(grid, header, column)
     for name, indices in header.found.items():
         rivals = [header.headings[index] for index in indices]
         if len(indices) > 1 and not all(grid.columns[i].equals(grid.columns[indices[0]]) for i in indices):
@@ -180,15 +264,47 @@ def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> N
 
 
 def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
-    name = header.missing[0].name
-    taken = {index for indices in header.found.values() for index in indices}
-    spare = [text for index, text in enumerate(header.headings) if text and index not in taken]
-    wanted = " or ".join(repr(ref.columns.get(column.name, column.name)) for column in header.missing)
+    """The error of a header that lacks a column, with the likeliest remedy."""
+    column = header.missing[0]
+    if grid.across:
+        return _ask_for_row(grid, header, column)
+    spare = [header.headings[index] for index in spare_columns(grid, header)]
+    wanted = " or ".join(repr(ref.columns.get(each.name, each.name)) for each in header.missing)
     cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
-    nearest = get_close_matches(ref.columns.get(name, name), spare, n=1) or ["its heading"]
-    remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', {name: nearest[0]})}"
+    guesses: dict[str, str] = {}
+    for each in header.missing:
+        guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
+    remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
     if sum(bool(bare_month(text)) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
     elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
         remedy = "Add a first row that names the columns"
     return grid.error(cause, remedy, header.position)
+
+
+def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> str:
+    """The spare heading nearest to the column's name, or else the only one above cells of the right sort."""
+
+    def suits(heading: str) -> bool:
+        texts = [
+            row[header.headings.index(heading)] for row in grid.head[header.body :] if len(row) >= len(header.headings)
+        ]
+        text = next(filter(None, texts), "")
+        is_date = bool(readings(text)) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text)
+        sort = "date" if is_date else "number" if _NUMBER.fullmatch(text) else "text"
+        return sort == ("number" if column.numeric else "date" if column.kind == "date" else "text")
+
+    suited = [heading for heading in spare[:50] if suits(heading)]
+    nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), spare, n=1)
+    return next(iter(nearest or (suited if len(suited) == 1 else [])), "its heading")
+
+
+def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:
+    """A statement has many rows, so those whose names are like the column's come first."""
+    ranks, rows = preferences(column), header.headings[1:]
+    keys = {row: heading_key(split_heading(row)[0]) for row in rows if row}
+    likely = sorted(keys, key=lambda row: (keys[row] not in ranks, not any(name in keys[row] for name in ranks)))
+    return grid.error(
+        f"The dates run across. Which row is the {column.name}? The rows are {listing(likely, 30)}",
+        f"Name it, as in {grid.with_key('columns', {column.name: likely[0] if likely else 'its name'})}",
+    )

@@ -42,7 +42,7 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
     notes = ["the decimal mark is a comma"] if decimal == "," else []
     if column.name == "amount" and holds(cells.only(values == 0).text, *DASHES).any():
         notes.append("a dash is zero")
-    target = {"money": str(money), "tonnes": "tonnes"}.get(column.kind, "plain numbers")
+    target = {"money": str(money), "price": money.currency, "tonnes": "tonnes"}.get(column.kind, "plain numbers")
     for unit, rows in units.items():
         if unit.fixes_scale:
             power, said = unit.power, f"cells such as {examples[unit]!r} are converted to {target}"
@@ -52,11 +52,15 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
                 rows = rows & np.isnan(cells.stored)  # A cell that a workbook shows as 30% holds 0.3.
         else:
             continue
-        if (factor := rescale(1.0, power, scale)) != 1 and rows.any():
-            values[rows] = _fifteen_digits(values[rows] * factor)
-            notes.append(said)
+        by_row = None if unit.fixes_scale or not stated else stated.powers
+        for each in [power] if by_row is None else np.unique(by_row).tolist():
+            alike = rows if by_row is None else rows & (by_row == each)
+            if (factor := rescale(1.0, each, scale)) != 1 and alike.any():
+                values[alike] = _fifteen_digits(values[alike] * factor)
+                notes.append(said)
     faults = pd.concat([faults, out_of_bounds(cells, values)])
-    return Parsed(values, faults, tuple(notes))
+    has_unit = stated is not None or cells.index in cells.grid.percent or any(unit != Unit() for unit in units)
+    return Parsed(values, faults, tuple(notes), has_unit)
 
 
 def _no_faults() -> pd.Series:
@@ -199,10 +203,12 @@ def out_of_bounds(cells: Cells, values: NDArray[np.float64]) -> pd.Series:
     if allowed.all():
         return _no_faults()
 
+    in_per_cent = cells.grid.with_key("unit", {column.name: "%"})
+
     def refuse(text: str) -> None:
         remedy = "Correct it, or delete the row"
         if column.kind == "fraction" and "%" not in text and not text.startswith("-"):
-            remedy = f'If it is in per cent, write {text}% or add unit = {{ {column.name} = "%" }} beside the file'
+            remedy = f"If it is in per cent, write {text}%, or for the whole column {in_per_cent}"
         raise Fault(f"{column.name} must be {' and '.join(rules)}, and it is {shorten(text)}", remedy)
 
     return cells.only(~allowed & ~np.isnan(values)).parse(refuse, None)[1]

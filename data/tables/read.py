@@ -3,69 +3,117 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.study.units import MoneyUnit
-from firmrisk.data.tables.cells import Cells, Fault, Parsed, listing
+from firmrisk.data.tables.aligned import read_aligned
+from firmrisk.data.tables.cells import Cells, Parsed, listing
 from firmrisk.data.tables.columns import parse_columns, select_columns
-from firmrisk.data.tables.date_column import stray_date
+from firmrisk.data.tables.dates_across import turned
 from firmrisk.data.tables.delimited import read_delimited
 from firmrisk.data.tables.encoding import check_size
+from firmrisk.data.tables.faults import check_gaps, sort_faults
 from firmrisk.data.tables.grid import Grid
-from firmrisk.data.tables.header import Header, check_header, find_header, likely_header, missing_error
+from firmrisk.data.tables.header import Header, check_header, find_header, likely_header, missing_error, spare_columns
 from firmrisk.data.tables.months_across import melt
+from firmrisk.data.tables.near_misses import warn_of_near_misses
+from firmrisk.data.tables.parquet import read_parquet
 from firmrisk.data.tables.rows import body_rows, matching_rows
+from firmrisk.data.tables.sales import Sales, sales_layouts
 from firmrisk.data.tables.spec import Layout, TableRef
-from firmrisk.data.tables.table import SetAside, Table
+from firmrisk.data.tables.table import Remarks, SetAside, Table
+from firmrisk.data.tables.time_zones import in_local_days
 from firmrisk.data.tables.totals import total_rows
+
+Fit = tuple[Grid, Header, Layout]
 
 
 def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, *, as_written: bool = False) -> Table:
-    """Read a table as `layout`, with its amounts in `money`. Nothing is sorted or de-duplicated."""
-    grid, header, _ = _find(content, ref, [layout])
-    check_header(grid, header, ref, layout)
-    body, aside, lines = body_rows(grid, header)
-    positions = np.flatnonzero(matching_rows(grid, header, ref, body) if body.any() else body)
-    if not len(positions):
-        raise grid.error("There are no rows below the header", "Add the data", header.position)
-    columns, choices = select_columns(grid, header, layout, positions)
+    """Read a table as `layout`, with its amounts in `money`. Nothing is sorted or de-duplicated.
+
+    With `as_written`, each column is taken at face value, whatever the other columns and its vendor's habits say.
+    """
+    remarks = Remarks()
+    layout = _at_face_value(layout) if as_written else layout
+    forms = sales_layouts(layout, ref.columns) if layout.sales else [layout]
+    grid, header, form = _find(content, ref, forms, as_written=as_written)
+    sales = Sales(grid, header, form, remarks)
+    if layout.sales:
+        sales.name_groups()
+    check_header(sales.grid, sales.header, ref, form)
+    positions, lines = _rows_of_data(sales.grid, sales.header, remarks)
+    negated = positions[:0]
+    if layout.sales:
+        positions, negated = sales.choose(positions)
+    grid, header, form = sales.grid, sales.header, sales.layout
+
+    columns = select_columns(grid, header, form, positions, remarks)
     if not columns:
         names = ", ".join(column.name for column in layout.columns)
         raise grid.error("None of the headings is known", f"Name the columns from: {names}", header.position)
-    parsed = list(zip(columns, parse_columns(columns, header, lines, ref, layout, money), strict=True))
-    totals, remarks = total_rows(grid, parsed)
-    rejected = _faulty_rows(grid, parsed, totals, layout.lenient)
-    aside |= totals | rejected
+    warn_of_near_misses(grid, header, form, remarks)
+    columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
+    parsed = list(zip(columns, parse_columns(columns, header, lines, form, money, as_written=as_written), strict=True))
+    totals, about_totals = total_rows(grid, parsed)
+    rejected, bad_cells = sort_faults(grid, parsed, totals, layout)
+    left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}
 
     whole = _frame(grid, parsed)
-    frame = whole[~np.isin(positions, [*totals, *rejected])] if totals or rejected else whole
-    frame = melt(grid, header, ref, layout, frame) if header.months else frame
+    frame = whole[~np.isin(positions, list(left_out))] if left_out else whole
+    frame = melt(grid, header, ref, form, frame) if header.months else frame
     if frame.empty and not layout.lenient:
         position = min(rejected, default=header.position)
         cause = "No row of data is left" + (f": {rejected[position]}" if rejected else "")
         raise grid.error(cause, "Correct the rows, or add the data", position)
+    if layout.sales:
+        frame = sales.with_amounts(frame, negated + grid.first_row)
     known = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in columns))}
     kinds = {name: known[name] for name in frame}
     counts = [name for name, kind in kinds.items() if kind in ("integer", "year") and frame[name].notna().all()]
 
-    notes = [*_describe(grid, header, parsed), *choices, *remarks]
-    if ref.where:
-        notes.append(f"The key `where` keeps {len(positions):,} of {body.sum():,} rows.")
+    notes = [*_describe(grid, header, parsed), *remarks.notes, *about_totals]
     if not layout.historical and not layout.lenient:
-        notes += _check_gaps(frame, columns)
+        notes += check_gaps(frame, columns)
+    aside = remarks.aside | left_out
     return Table(
         file=ref.file,
         frame=frame.astype(dict.fromkeys(counts, np.int64)) if counts else frame,
         set_aside=tuple(SetAside(position + grid.first_row, aside[position]) for position in sorted(aside)),
         notes=tuple(dict.fromkeys(notes)),
+        checks=tuple(remarks.checks),
         headings={cells.column.name: cells.heading for cells in columns if cells.index not in header.months},
         kinds=kinds,
         sheet=grid.sheet,
         rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
+        spare=tuple(header.headings[index] for index in spare_columns(grid, header)),
+        with_units=frozenset(cells.column.name for cells, column in parsed if column.has_unit),
+        vendors=() if as_written else header.vendors,
+        bad_cells=tuple(bad_cells),
+        across=grid.across,
     )
+
+
+def _at_face_value(layout: Layout) -> Layout:
+    """The layout with no column that depends on another."""
+    columns = [replace(column, kind="number") if column.kind == "price" else column for column in layout.columns]
+    return replace(layout, columns=columns, sales=False)
+
+
+def _rows_of_data(grid: Grid, header: Header, remarks: Remarks) -> tuple[NDArray[np.intp], list[str]]:
+    """The positions of the rows that hold data and pass the study's `where`, and the lines of text around them."""
+    body, aside, lines = body_rows(grid, header)
+    remarks.aside |= aside
+    positions = np.flatnonzero(matching_rows(grid, header, grid.ref, body) if body.any() else body)
+    if not len(positions):
+        raise grid.error("There are no rows below the header", "Add the data", header.position)
+    if grid.ref.where:
+        remarks.notes.append(f"The key `where` keeps {len(positions):,} of {body.sum():,} rows.")
+    return positions, lines
 
 
 def choose_layout(content: bytes, ref: TableRef, *layouts: Layout) -> Layout:
@@ -88,13 +136,13 @@ def read_grid(content: bytes, ref: TableRef) -> list[list[str]]:
     return _only(_grids(content, ref), ref).rows()
 
 
-def _grids(content: bytes, ref: TableRef) -> list[Grid]:
+def _grids(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[Grid]:
     """The format is told from the content, because exports are often misnamed."""
     check_size(content, ref.file)
     if content.startswith(b"PK\x03\x04"):
         from firmrisk.data.tables.workbook import read_sheets  # openpyxl is slow to import.
 
-        return read_sheets(content, ref)
+        return read_sheets(content, ref, as_written=as_written)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "The workbook is in the old xls format, or has a password"
         raise InputError(cause, ref.file, remedy="Save it as xlsx or CSV, with no password")
@@ -102,12 +150,7 @@ def _grids(content: bytes, ref: TableRef) -> list[Grid]:
         raise InputError("The file is compressed or a PDF", ref.file, remedy="Save the table as CSV or xlsx")
     if ref.sheet is not None:
         raise InputError("The file is no workbook, so it has no sheets", ref.file, remedy="Remove the key `sheet`")
-    if content.startswith(b"PAR1"):
-        from firmrisk.data.tables.parquet import read_parquet
-
-        grid = read_parquet(content, ref.file)
-    else:
-        grid = read_delimited(content, ref)
+    grid = read_parquet(content, ref) if content.startswith(b"PAR1") else read_delimited(content, ref)
     if not grid.filled.any():
         raise InputError("The file is empty", ref.file, remedy="Export the table again")
     return [grid]
@@ -123,17 +166,32 @@ def _only(grids: Sequence[Grid], ref: TableRef) -> Grid:
     return grids[0]
 
 
-def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout]) -> tuple[Grid, Header, Layout]:
-    """The one sheet that fits a layout, or else the nearest miss."""
-    fits = [
-        min(
-            ((grid, find_header(grid, ref, layout), layout) for layout in layouts),
-            key=lambda fit: len(fit[1].missing),
-        )
-        for grid in _grids(content, ref)
-    ]
-    if complete := [grid for grid, header, _ in fits if not header.missing]:
-        _only(complete, ref)
+def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout], *, as_written: bool = False) -> Fit:
+    """The one sheet that fits a layout, or else the nearest miss. Other shapes are tried only where none fits."""
+    grids = _grids(content, ref, as_written=as_written)
+    fits = [_best_fit(grid, layouts) for grid in grids]
+    for layout in layouts if layouts[0].sales else [None]:  # A sheet of amounts outranks one of quantities.
+        if complete := [fit for fit in fits if not fit[1].missing and layout in (None, fit[2])]:
+            _only([grid for grid, _, _ in complete], ref)
+            return complete[0]
+    if grids[0].delimiter and (aligned := read_aligned(content, ref)):
+        grids.append(aligned)
+        fit = _best_fit(aligned, layouts)
+        fits.insert(0 if len(aligned.columns) > 1 == len(grids[0].columns) else 1, fit)
+    if not layouts[0].months_across:
+        across = [_best_fit(other, [one]) for grid in grids for one in layouts if (other := turned(grid, one))]
+        _only(list({grid.sheet: grid for grid, header, _ in across if not header.missing}.values()) or grids[:1], ref)
+        fits = across + fits
+    return min(fits, key=lambda fit: len(fit[1].missing))
+
+
+def _best_fit(grid: Grid, layouts: Sequence[Layout]) -> Fit:
+    """The first of the layouts that lack the fewest columns."""
+    fits = []
+    for layout in layouts:
+        fits.append((grid, find_header(grid, grid.ref, layout), layout))
+        if not fits[-1][1].missing:
+            break
     return min(fits, key=lambda fit: len(fit[1].missing))
 
 
@@ -160,43 +218,3 @@ def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) ->
     for cells, column in parsed:
         subject = "Columns of months" if cells.index in header.months else f"Column {cells.heading!r}"
         yield from (f"{subject}: {note}." for note in column.notes)
-
-
-def _faulty_rows(
-    grid: Grid, parsed: list[tuple[Cells, Parsed]], totals: dict[int, str], lenient: bool
-) -> dict[int, str]:
-    """The reason for each row that a fault sets aside. Any other fault refuses the table."""
-    reasons: dict[int, str] = {}
-    refusals: list[tuple[int, str, Fault]] = []
-    for cells, column in parsed:
-        for position, fault in column.faults.items():
-            if position in totals:
-                continue
-            if fault.aside or lenient:
-                reasons.setdefault(position, f"column {cells.heading!r}: {fault.cause}")
-            else:
-                refusals.append((position, cells.heading, fault))
-    if refusals := [refusal for refusal in refusals if refusal[0] not in reasons]:
-        position, heading, fault = min(refusals, key=lambda refusal: refusal[0])
-        others = len({refusal[0] for refusal in refusals}) - 1
-        more = f" ({others:,} more {'row has' if others == 1 else 'rows have'} a bad cell)" if others else ""
-        raise grid.error(fault.cause + more, fault.remedy, position, heading)
-    return reasons
-
-
-def _check_gaps(frame: pd.DataFrame, columns: list[Cells]) -> list[str]:
-    """Refuse a year that must be mistyped, and remark on one that may be."""
-    notes = []
-    for cells in columns:
-        if cells.column.kind in ("date", "year"):
-            days = frame[cells.column.name].to_numpy()
-            if cells.column.kind == "year":
-                days = (days - 1970).astype("datetime64[Y]")
-            if stray := stray_date(days):
-                index, words, certain = stray
-                row = int(frame.index[index])
-                if certain:
-                    remedy = "Correct the year if it is mistyped, or delete the row"
-                    raise cells.grid.error(words, remedy, row - cells.grid.first_row, cells.heading)
-                notes.append(f"Row {row}: {words}. Is the year right?")
-    return notes

@@ -20,7 +20,11 @@ from firmrisk.data.tables.spec import TableRef
 from firmrisk.data.tables.totals import is_total_label
 from firmrisk.data.tables.write import unguard
 
-_NOTE_MARK = re.compile(r"#|//|```|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:", re.IGNORECASE)
+NOTE_MARK = re.compile(
+    r"#|//|```|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:"
+    r"|[-=+| ]{5,}$|\(\d+ rows?( affected)?\)$",  # As databases print a table.
+    re.IGNORECASE,
+)
 
 
 def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, str], list[str]]:
@@ -33,7 +37,9 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
         start: "empty row" if stop == start + 1 else f"empty rows, to row {stop - 1 + grid.first_row}"
         for start, stop in edges.reshape(-1, 2).tolist()
     }
-    lines = [" ".join(filter(None, row)) for row in grid.head[: header.position] if any(row)]
+    keep[list(grid.set_aside)] = False
+    aside |= grid.set_aside
+    lines = [*grid.lines, *(" ".join(filter(None, row)) for row in grid.head[: header.position] if any(row))]
     heading_row = grid.head[header.position]
     first = next((index for index, text in enumerate(heading_row) if text), 0)
     for position in np.flatnonzero(keep & holds(grid.columns[first], heading_row[first])).tolist():
@@ -49,7 +55,7 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
         at_foot = position > last_full
         prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
         apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
-        marked = _NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
+        marked = NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
         if marked or text in lines or (at_foot and prose and apart):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)

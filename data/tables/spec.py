@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike, fspath
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from firmrisk.data.study.units import Unit, parse_unit
 
-Kind = Literal["date", "year", "money", "number", "fraction", "integer", "tonnes", "text", "name"]
+Kind = Literal["date", "year", "money", "price", "number", "fraction", "integer", "tonnes", "text", "name"]
+AS_WRITTEN = ("1", "fraction")
+"""The units that confirm a column's numbers as they stand."""
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
@@ -33,12 +38,18 @@ class TableRef(BaseModel):
         default_factory=dict,
         description='Keep only the rows with this value, or one of a list, as in `{ supplier = "S01" }`.',
     )
+    ignore: tuple[str, ...] = Field(
+        default=(), description="Columns to pass over although they seem to bear on the others, such as a status."
+    )
     encoding: str | None = Field(
         default=None, description='Text encoding, such as "cp932" or "cp1252". Default: detected.'
     )
     date_order: DateOrder | None = Field(
         default=None,
         description="Order of day, month and year in dates such as 01/02/2014. Default: detected.",
+    )
+    timezone: str | None = Field(
+        default=None, description='The zone in which timestamps in UTC become days, such as "Asia/Tokyo".'
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="Decimal mark. Default: detected.")
     unit: str | dict[str, str] | None = Field(
@@ -65,9 +76,39 @@ class TableRef(BaseModel):
     @classmethod
     def _known_unit(cls, unit: str | dict[str, str] | None) -> str | dict[str, str] | None:
         for text in [unit] if isinstance(unit, str) else (unit or {}).values():
-            if parse_unit(text) in (None, Unit()):
+            if parse_unit(text) in (None, Unit()) and not (isinstance(unit, dict) and text in AS_WRITTEN):
                 raise ValueError(f'{text!r} is not a unit. Write it like "JPY thousand", "千円", "kt" or "%"')
         return unit
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _one_or_several(cls, headings: Any) -> Any:
+        return (headings,) if isinstance(headings, str) else headings
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'{name!r} is not a time zone. Write it like "Asia/Tokyo" or "UTC"') from None
+
+    def changed(self, key: str, value: Any) -> TableRef:
+        """This table with one more option. Entries and headings join those that the option has already."""
+        old = getattr(self, key)
+        if isinstance(value, Mapping) and isinstance(old, Mapping):
+            value = {**old, **value}
+        elif isinstance(old, tuple):
+            value = (*old, *value)
+        return self.model_copy(update={key: value})
+
+    def without(self, *names: str) -> TableRef:
+        """This table with no heading named for these columns."""
+        return self.model_copy(update={"columns": {k: v for k, v in self.columns.items() if k not in names}})
+
+    def with_key(self, key: str, value: Any) -> str:
+        """How a study names this table with one more option, for a remedy to show."""
+        return _inline({name: option for name, option in self.changed(key, value) if option})
 
     def __hash__(self) -> int:
         return hash((self.file, self.sheet))
@@ -76,15 +117,28 @@ class TableRef(BaseModel):
         return self.file
 
 
+def _inline(value: Any) -> str:
+    """A value as TOML on one line."""
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _inline(key) for key in value]
+        return (
+            "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
+        )
+    return json.dumps(value, ensure_ascii=False)
+
+
 @dataclass(frozen=True)
 class Column:
     """One column that a model reads.
 
-    A column that is not `required` may be absent. With `blank`, an empty cell is NaN, NaT or "";
+    A "price" is money in whole units of the currency, whatever the study's scale.
+    A column that is not `required` may be absent, or wholly empty. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
     With `blank_as`, an empty cell of text takes that name.
     With `month_end`, a month alone stands for its last day and not its first.
     With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
+    An `auxiliary` column only refines another, so that its absence is never remarked on.
+    With `ask_across`, a statement with its dates across must name the row, since several would suit.
     """
 
     name: str
@@ -97,6 +151,8 @@ class Column:
     blank_as: str = ""
     month_end: bool = False
     repeats: bool = False
+    auxiliary: bool = False
+    ask_across: bool = False
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
@@ -104,7 +160,7 @@ class Column:
 
     @property
     def numeric(self) -> bool:
-        return self.kind in ("money", "number", "fraction", "integer", "tonnes")
+        return self.kind in ("money", "price", "number", "fraction", "integer", "tonnes")
 
 
 @dataclass(frozen=True)
@@ -115,6 +171,8 @@ class Layout:
     other_columns: keep every other column too, under its own heading, as this kind with blanks allowed.
     historical: dates may lie centuries apart and may be bare years, so none is taken for a slip.
     lenient: a bad cell sets its row aside, with the cause, and does not refuse the table.
+    defers_faults: likewise, but the caller must call `Table.refuse_faults` with the dates that it uses.
+    sales: the rows are a ledger's lines of `date`, `customer` and `amount`, on which its other columns may bear.
     """
 
     columns: Sequence[Column]
@@ -123,3 +181,5 @@ class Layout:
     other_columns: Kind | None = None
     historical: bool = False
     lenient: bool = False
+    defers_faults: bool = False
+    sales: bool = False

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.study.units import MoneyUnit, Unit, parse_unit
 from firmrisk.data.tables.cells import Cells, listing
-from firmrisk.data.tables.spec import TableRef
+from firmrisk.data.tables.spec import AS_WRITTEN
+from firmrisk.data.tables.vendors import Vendor
 
-# The units that suit each kind of column. A plain number may be a price, or a return in per cent.
+# The units that suit each kind of column. A plain number may be a carbon price, or a return in per cent.
 MEASURES = {
     "money": ("", "money"),
+    "price": ("", "money"),
     "tonnes": ("", "tonnes"),
     "fraction": ("share",),
     "number": ("", "money", "share"),
@@ -30,9 +35,26 @@ _JAPANESE_UNIT = re.compile(
 
 
 class Stated(NamedTuple):
+    """A unit, its spelling, and what states it.
+
+    powers: each cell's power of ten, where a column of units gives different ones.
+    only_currency: it comes from a column of currencies, which says nothing of thousands or millions.
+    """
+
     unit: Unit
     text: str
     source: str
+    powers: NDArray[np.int64] | None = None
+    only_currency: bool = False
+
+
+class UnitSources(NamedTuple):
+    """What may state a unit besides the study and a column's own heading, and whether the table has share prices."""
+
+    lines: Sequence[str]
+    columns: Sequence[Stated]
+    vendors: Sequence[Vendor]
+    has_prices: bool
 
 
 def split_heading(heading: str) -> tuple[str, list[str]]:
@@ -45,7 +67,7 @@ def split_heading(heading: str) -> tuple[str, list[str]]:
     ):
         rest = name[gap.end() :].removeprefix("単位").lstrip(": ")
         unit = parse_unit(rest)
-        if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "shares", "株"):
+        if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "p", "shares", "株"):
             return name[: gap.start()], [rest, *qualifiers]
     return name, qualifiers
 
@@ -89,32 +111,56 @@ def _phrases(line: str) -> Iterator[str]:
             yield text
 
 
-def stated_unit(
-    cells: Cells, ref: TableRef, lines: list[str], by_rows: list[Stated], money: MoneyUnit
-) -> Stated | None:
-    """The study's `unit` key outranks the heading, and the heading outranks a title."""
-    kind = cells.column.kind
-    text = ref.unit.get(cells.column.name) if isinstance(ref.unit, dict) else ref.unit
-    unit = parse_unit(text) if text is not None else None
-    if unit and (isinstance(ref.unit, dict) or covers(unit, kind)):
-        return _checked(cells, Stated(unit, text or "", "the key `unit`"), money)
+def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated | None:
+    """The study's `unit` key outranks the heading, the heading a title or a column, and these the vendor's habit."""
+    kind, lines, given = cells.column.kind, sources.lines, cells.grid.ref.unit
+
+    def applies(stated: Stated) -> bool:
+        is_for_prices = stated.only_currency or (stated.unit.power < 0 and sources.has_prices)
+        return covers(stated.unit, kind) and not (kind == "money" and is_for_prices)
+
+    for by_row in sources.columns:
+        if by_row.powers is not None and applies(by_row):
+            return by_row
+    text = given.get("price" if kind == "price" else cells.column.name) if isinstance(given, dict) else given
+    if text is not None:
+        by_key = Stated(Unit() if text in AS_WRITTEN else parse_unit(text) or Unit(), text, "the key `unit`")
+        if isinstance(given, dict) or applies(by_key):
+            return by_key if text in AS_WRITTEN else _checked(cells, by_key, money)
     if cells.index in cells.grid.scaled:
         raise ask_for_unit(cells, "The cells' format shows thousands or millions of the values stored", money)
     own = _in_heading(cells, money)
     if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
-    around = [*_in_lines(lines), *by_rows] if kind in ("money", "tonnes", "fraction") else []
-    titles = [_checked(cells, stated, money) for stated in around if covers(stated.unit, kind)]
+    around = [*_in_lines(lines), *sources.columns] if kind in ("money", "price", "tonnes", "fraction") else []
+    titles = [_checked(cells, stated, money) for stated in around if applies(stated)]
     scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
         raise ask_for_unit(cells, f"The file states several units: {listing({s.text: 0 for s in scaled})}", money)
     for line in lines if kind == "money" and not scaled and not own else ():
         if re.search(r"(?i)(単位|\bunits?\b).*([円千万億]|thousand|million|billion)|[千万億]円未満", line):
             raise ask_for_unit(cells, f"The line {line!r} speaks of a unit, which is not understood", money)
+    if not scaled and (customary := _by_vendor(cells, sources.vendors)):
+        return customary
+    if kind == "price":
+        return next(iter(scaled + own + titles), None)
     if titles and not scaled and not own and money.scale != 1:
         cause = f"By {titles[0].source}, the amounts could be in {money.currency} or in {money}"
         raise ask_for_unit(cells, cause, money)
     return next(iter(scaled + own), None)
+
+
+def _by_vendor(cells: Cells, vendors: Sequence[Vendor]) -> Stated | None:
+    for vendor in vendors:
+        text = vendor.unit_of(cells.heading)
+        unit = parse_unit(text) if text else None
+        if unit is None or (unit.measure == "share") != (cells.column.kind == "fraction"):
+            continue
+        is_small = not cells.matching(r"^-?(?:[1-9]|0?[.,][5-9])").any()
+        if unit.measure == "share" and is_small and cells.matching(rf"[.,]\d{{{vendor.decimals}}}0{{0,5}}[1-9]").any():
+            continue
+        return Stated(unit, text or "", f"the convention of {vendor.name}")
+    return None
 
 
 def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
@@ -129,8 +175,15 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
         unit = parse_unit(text)
         if unit is None and is_amount and _SCALE_WORDS.search(text):
             raise ask_for_unit(cells, f"The heading's unit, {text!r}, is not understood", money)
-        # Forms label their columns (A) and (B), and beside a plain number "m" may be metres.
-        if not unit or unit == Unit() or text.lower() == "b":
+        # Forms label their columns (A) and (B), "m" may be metres, and a letter beside a price may be its ticker.
+        if (
+            not unit
+            or unit == Unit()
+            or text.lower() == "b"
+            or (kind == "price" and not unit.measure and len(text) < 3)
+        ):
+            continue
+        if text.lower() == "p" and (kind, money.currency) != ("price", "GBP"):
             continue
         if is_amount or (unit.measure in MEASURES[kind] and text not in ("m", "mm")):
             found.append(_checked(cells, Stated(unit, text, "its heading"), money))
@@ -139,6 +192,8 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
 
 def covers(unit: Unit, kind: str) -> bool:
     """Whether a unit stated for a whole table applies to this kind of column."""
+    if kind == "price":  # "In millions" is never meant for the price of one share.
+        return unit.measure == "money" and unit.power <= 0
     return (unit.measure or "money", kind) in (
         ("money", "money"),
         ("tonnes", "tonnes"),
@@ -158,6 +213,8 @@ def _checked(cells: Cells, stated: Stated, money: MoneyUnit) -> Stated:
 
 def ask_for_unit(cells: Cells, cause: str, money: MoneyUnit, text: str | None = None) -> InputError:
     column = cells.column
-    unit = {"money": money.currency, "tonnes": "t"}.get(column.kind) or {column.name: "thousand"}
+    unit = {"money": money.currency, "tonnes": "t"}.get(column.kind) or {
+        column.name: {"price": money.currency, "fraction": "%"}.get(column.kind, "thousand")
+    }
     remedy = f"Name the unit of the values in the file, as in {cells.grid.with_key('unit', unit)}"
     return cells.error(cause, remedy, text)

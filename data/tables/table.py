@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.runs.results import Check
 from firmrisk.data.tables.spec import Kind
+from firmrisk.data.tables.vendors import Vendor
 
 
 class SetAside(NamedTuple):
@@ -19,22 +20,57 @@ class SetAside(NamedTuple):
     reason: str
 
 
-def place(row: int | None = None, heading: str | None = None, sheet: str = "") -> str:
-    """Where something is in a table, in the words of an error message."""
+class BadCell(NamedTuple):
+    """A fault that refuses its table if the row is used. The row's date lies between `earliest` and `latest`."""
+
+    row: int
+    place: str
+    cause: str
+    remedy: str
+    earliest: np.datetime64 | None = None
+    latest: np.datetime64 | None = None
+
+
+@dataclass
+class Remarks:
+    """What the steps of reading have to tell: the grid positions set aside with their reasons, notes and warnings."""
+
+    aside: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    def warn(self, topic: str, message: str, advice: str) -> None:
+        self.checks.append(Check(f"tables.{topic}", "warn", message, advice=advice))
+
+
+def place(row: int | None = None, heading: str | None = None, sheet: str = "", *, across: bool = False) -> str:
+    """Where something is in a table, in the words of an error message. With `across`, rows and columns swap."""
+    numbered, named = ("column", "row") if across else ("row", "column")
     parts = [
         sheet and f"sheet {sheet!r}",
-        row is not None and f"row {row}",
-        heading and f"column {heading!r}",
+        row is not None and f"{numbered} {row}",
+        heading and f"{named} {heading!r}",
     ]
     return ", ".join(part for part in parts if part)
+
+
+def refusal(file: str, bad_cells: Sequence[BadCell]) -> InputError:
+    """The error of the first bad cell, which counts the other rows that have one."""
+    first = min(bad_cells, key=lambda cell: cell.row)
+    others = len({cell.row for cell in bad_cells}) - 1
+    more = f" ({others:,} more {'row has' if others == 1 else 'rows have'} a bad cell)" if others else ""
+    return InputError(first.cause + more, file, first.place, first.remedy)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """`frame` has the layout's column names, and its index is the row number in the file.
 
-    `headings` gives the file's own heading of each column. In a lenient layout, `rejected` holds
-    what could be read of the rows with a bad cell, so that a caller can name their firms.
+    headings: the file's own heading of each column.
+    spare: the headings of the columns that are neither read nor ignored.
+    with_units: the columns whose unit the study, the file or its vendor states.
+    rejected: what could be read of the rows with a bad cell, so that a caller can name their firms.
+    across: the file has its dates across, so that a row of `frame` is a column there.
     """
 
     file: str
@@ -46,11 +82,27 @@ class Table:
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     sheet: str = ""
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spare: tuple[str, ...] = ()
+    with_units: frozenset[str] = frozenset()
+    vendors: tuple[Vendor, ...] = ()
+    bad_cells: tuple[BadCell, ...] = ()
+    across: bool = False
 
     def error(self, cause: str, remedy: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error at a row (a label of `frame.index`) and a column (a name in `frame`)."""
         heading = self.headings.get(column, column) if column else None
-        return InputError(cause, self.file, place(row, heading, self.sheet), remedy)
+        return InputError(cause, self.file, place(row, heading, self.sheet, across=self.across), remedy)
+
+    def refuse_faults(self, first: np.datetime64 | None = None, last: np.datetime64 | None = None) -> None:
+        """In a layout that defers faults, refuse the table if a bad row may be dated from `first` to `last`."""
+        used = [
+            cell
+            for cell in self.bad_cells
+            if (first is None or cell.latest is None or cell.latest >= first)
+            and (last is None or cell.earliest is None or cell.earliest <= last)
+        ]
+        if used:
+            raise refusal(self.file, used)
 
     def summary(self) -> dict[str, Any]:
         """What `firmrisk check` prints about the table, ready for JSON."""

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from collections.abc import Mapping
 from pathlib import Path
 
-import pandas as pd
-
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.backtest import read_outcomes
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import Figure, Findings, Meaning
+from firmrisk.data.runs.results import Figure, Meaning
 from firmrisk.data.study.schema import Range
-from firmrisk.data.study.study import frame_bytes, read_file
-from firmrisk.data.tables import TableRef
 from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
 from firmrisk.toolkit.run import Run
 from firmrisk.workflows.record import Out, new_run, publish, reserve
@@ -33,7 +29,7 @@ _RANGES = {
 
 
 def backtest(
-    table: str | os.PathLike[str] | pd.DataFrame,
+    table: TableLike,
     out: Out = None,
     *,
     pds: Mapping[str, float] | None = None,
@@ -44,9 +40,35 @@ def backtest(
 ) -> Run:
     """Test PDs against observed defaults.
 
-    The table has ``grade, pd, obligors, defaults [, period]``, or one row per obligor with ``pd, default``.
-    ``pds`` gives each grade's PD where the table has none. ``correlation`` is the asset correlation of the
-    correlated binomial test, and ``alpha`` the level of the tests over all grades together.
+    Parameters
+    ----------
+    table : path, DataFrame or dict
+        ``grade, pd, obligors, defaults [, period]``, or a row for each obligor with ``pd, default``. A dict gives
+        the ``file`` with a table's options, such as ``columns``.
+    out : path, optional
+        The run folder to write.
+    pds : dict, optional
+        Each grade's PD, where the table has none.
+    correlation : float
+        The asset correlation of the correlated binomial test.
+    alpha : float
+        The level of the tests, over all grades together.
+    sheet : str, optional
+        The sheet of a workbook.
+    force : bool
+        Replace an earlier run in ``out``.
+
+    Returns
+    -------
+    Run
+        With figures such as ``backtest.GRADE.jeffreys_p`` and ``backtest.auc``.
+
+    Examples
+    --------
+    >>> import firmrisk, pandas as pd
+    >>> grades = pd.DataFrame({"grade": ["BB"], "pd": [0.01], "obligors": [1000], "defaults": [15]})
+    >>> round(firmrisk.backtest(grades).figures["backtest.BB.jeffreys_p"].mean, 4)
+    0.0632
     """
     reserve(out, force)
     for (flag, allowed), value in zip(_RANGES.items(), (correlation, alpha), strict=True):
@@ -54,13 +76,11 @@ def backtest(
             raise InputError(allowed.fault(value), place=flag)
     clock = Clock()
     with clock.stage("read"):
-        is_frame = not isinstance(table, str | os.PathLike)
-        file = "table.parquet" if is_frame else os.fspath(table)
-        content = frame_bytes(table) if is_frame else read_file(Path(file))
-        outcomes = read_outcomes(content, TableRef(file=file, sheet=sheet), pds or {})
+        content, ref = open_table(table, sheet=sheet)
+        outcomes = read_outcomes(content, ref, pds or {})
     with clock.stage("assess"):
         found = scores(outcomes.rows)
-        findings = Findings(notes=outcomes.notes) + judge_grades(outcomes.rows, correlation, alpha)
+        findings = outcomes.findings + judge_grades(outcomes.rows, correlation, alpha)
         findings += judge_ranking(found, alpha)
     values = {
         "backtest.brier": (Meaning("Brier score", "number"), found.brier),
@@ -70,7 +90,7 @@ def backtest(
     grades = findings.exhibits["backtest_grades"]
     for row in grades.to_dict("records"):
         values |= {f"backtest.{row['grade']}.{key}": (meaning, row[key]) for key, meaning in _BY_GRADE.items()}
-    name = Path(file).name
+    name = Path(ref.file).name
     run = new_run(
         "backtest",
         {"name": name, "money": ""},

@@ -112,7 +112,9 @@ def test_a_row_or_a_column_states_the_unit():
     assert amounts("date,customer,amount\n,,(千円)\n2014-12,A,5\n") == [5000]
     assert amounts("date,customer,amount\n,-,-\n2014-12,A,5\n") == [5]
     assert amounts("date,customer,amount,単位\n2014-12,A,5,千円\n") == [5000]
-    assert "several units" in refusal("date,customer,amount,unit\n2014-12,A,5,千円\n2014-12,A,5,円\n")
+    by_row = read("date,customer,amount,unit\n2014-12,A,5,千円\n2014-12,A,5,円\n")
+    assert by_row.frame["amount"].tolist() == [5000, 5]
+    assert "several units" in refusal("単位：千円\n単位：百万円\ndate,customer,amount\n2014-12,A,5\n")
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +14,8 @@ from numpy.typing import NDArray
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.market.series import History, label
-from firmrisk.data.inputs.market.vetting import vet_blanks
+from firmrisk.data.inputs.market.splits import Basis
+from firmrisk.data.inputs.market.vetting import vet_blanks, vet_price_unit, vet_rate_unit
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.market import FEWEST_RETURNS, RANGES, MarketSection
@@ -21,17 +24,19 @@ from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, read_table
 
 _DATE = Column("date", "date", month_end=True)  # A month's figure is not known before the month is over.
-_CLOSE = Column("close", "number", False, aliases=("closing price", "close price", "終値"), blank=True)
 _TIME = Column("time", "number", aliases=("years", "t"))
 _EQUITY = Column("equity", "money", skip_blank=True)
-_PRICE = Column("price", "number", skip_blank=True)
+_PRICE = Column("price", "price", skip_blank=True)
+_TRADED = Column("traded_price", "price", False, blank=True, auxiliary=True)  # The close beside an adjusted one.
+_SPLIT = Column("split", "text", False, blank=True, auxiliary=True)
+_ADJUSTED = re.compile(r"(?i)adj|調整|修正")
 _STALE_DAYS = {"debt": 550, "rate": 100}
 
 
 def _stepped(name: str, *, required: bool) -> Column:
     """The debt or the rate, which holds until the next figure."""
     if name == "debt":
-        return Column(name, "money", required, blank=True)
+        return Column(name, "money", required, blank=True, ask_across=True)
     return Column(name, "fraction", required, blank=True, above=RANGES[name].above, below=RANGES[name].below)
 
 
@@ -49,15 +54,23 @@ class Reader:
         """The account so far."""
         return Findings(tuple(self.checks), tuple(self.notes))
 
+    @property
+    def _last_day(self) -> np.datetime64 | None:
+        return None if self.section.as_of is None else np.datetime64(self.section.as_of)
+
     def history(self) -> History:
         """The prices in use."""
         table = self._price_table()
-        rows = self._until_as_of(table)
-        rows = self._one_row_a_day(table, rows)
-        whole = rows["when"].to_numpy()
-        if whole.dtype.kind == "M":
-            rows = self._without_idle_weekends(rows)
-        known = {name: self._on_each_day(name, table, rows) for name in ("debt", "rate")}
+        rows = self._with_unsigned_prices(table, self._until_as_of(table))
+        since = self._start_of_window(rows)
+        table.refuse_faults(since, self._last_day)
+        rows = self._one_row_a_day(table, self.section.prices, rows, since)
+        if "date" in table.frame:
+            idle = _idle_weekends(rows)
+            rows = rows[~idle]
+            if idle.any():
+                self.notes.append(f"Weekend rows that only repeat the last price are left out: {idle.sum():,}.")
+        known = {name: self._on_each_day(name, table, rows, since) for name in ("debt", "rate")}
         rows = self._once_known(rows.assign(**known))
         start = rows["when"].iloc[min(FEWEST_RETURNS + 1, len(rows) - 1)]
         rows = rows.tail(self.section.window or len(rows))
@@ -80,7 +93,7 @@ class Reader:
 
     def latest(self, name: str) -> float:
         """For a snapshot, the last figure up to ``as_of`` in the table of the debt or of the rate."""
-        table, rows = self._stepped_table(name, getattr(self.section, name))
+        table, rows = self._stepped_table(name, getattr(self.section, name), np.datetime64("2200-01-01"))
         value, day = float(rows[name].iloc[-1]), rows["when"].to_numpy()[-1]
         if name == "debt" and value <= 0:
             raise table.error(f"the debt of {label(day)} is {value:g}", "Correct it", rows.index[-1], name)
@@ -95,12 +108,17 @@ class Reader:
         extras = [_stepped(name, required=False) for name in ("debt", "rate") if getattr(section, name) is None]
         extras.append(Column("maturity", "number", False, above=0, at_most=limits.MAX_HORIZON_YEARS))
         shares = [] if section.shares else [Column("shares", "number", False, above=0)]
-        values = [[_PRICE]] if section.shares else [[_EQUITY], [_PRICE, *shares]]
-        layouts = [Layout([clock, *value, *extras]) for value in values for clock in (_DATE, _TIME)]
+        price = [_PRICE, *([] if "price" in ref.columns else [_TRADED]), *([] if self.study.as_written else [_SPLIT])]
+        values = [price] if section.shares else [[_EQUITY], [*price, *shares]]
+        layouts = [Layout([clock, *value, *extras], defers_faults=True) for value in values for clock in (_DATE, _TIME)]
+        if {"price", "shares"} & set(ref.columns) and "equity" not in ref.columns:
+            layouts = layouts[-2:]
         layout = choose_layout(self.study.files[ref.file], ref, *layouts)
         in_years = Layout([_TIME, *layout.columns[1:]])
         try:
             table = self.study.table("prices", ref, layout)
+            if table.headings.get("date", "").lower() == "time":
+                table.refuse_faults()
         except InputError as error:
             # A column headed "time" may hold dates or years.
             if "'time'" not in error.place.lower() and "time" not in ref.columns:
@@ -128,51 +146,82 @@ class Reader:
             raise self.study.error("market.as_of", cause, "Choose a later day")
         return kept
 
-    def _one_row_a_day(self, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-        distinct = rows.drop_duplicates()
-        if (twice := distinct["when"].duplicated()).any():
-            raise table.error(
-                f"{label(distinct['when'].to_numpy()[twice.argmax()])} appears twice, with different values",
-                'Give one row for each day. In a file of several firms, choose one with where = { ticker = "..." }',
-                twice.idxmax(),
-            )
+    def _with_unsigned_prices(self, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+        if "price" not in rows or not any(vendor.signed_prices for vendor in table.vendors) or rows["price"].min() >= 0:
+            return rows
+        self.notes.append("A minus sign before a price marks the mean of bid and ask, and is dropped.")
+        return rows.assign(price=rows["price"].abs())
+
+    def _start_of_window(self, rows: pd.DataFrame) -> Any:
+        """The first day that ``window`` keeps, or ``None`` if it keeps all. A fault before it does no harm."""
+        days = rows.drop_duplicates("when")
+        days = days[~_idle_weekends(days)] if days["when"].dtype.kind == "M" else days
+        window = self.section.window or len(days)
+        return days["when"].to_numpy()[-window] if window < len(days) else None
+
+    def _one_row_a_day(self, table: Table, ref: TableRef | None, rows: pd.DataFrame, since: Any) -> pd.DataFrame:
+        distinct = rows.drop_duplicates([name for name in rows if name not in (_TRADED.name, _SPLIT.name)])
+        twice = distinct["when"].duplicated()
+        in_use = twice if since is None else twice & (distinct["when"] >= since)
+        if in_use.any():
+            cause = f"{label(distinct['when'].to_numpy()[in_use.argmax()])} appears twice, with different values"
+            raise table.error(cause, self._remedy_for_repeats(table, ref), in_use.idxmax())
+        if twice.any():
+            day = label(distinct["when"].to_numpy()[twice.argmax()])
+            self.notes.append(f"In {table.file}, {day} appears twice with different values, before the rows in use.")
         if len(distinct) < len(rows):
             self.notes.append(
                 f"Rows of {table.file} that repeat another exactly: {len(rows) - len(distinct):,}, used once."
             )
-        return distinct
+        return distinct[~twice]
 
-    def _without_idle_weekends(self, rows: pd.DataFrame) -> pd.DataFrame:
-        idle = (rows["when"].dt.day_of_week >= 5) & (rows["equity" if "equity" in rows else "price"].diff() == 0)
-        if idle.any():
-            self.notes.append(f"Weekend rows that only repeat the last price are left out: {idle.sum():,}.")
-        return rows[~idle]
+    def _remedy_for_repeats(self, table: Table, ref: TableRef | None) -> str:
+        """A file may hold several firms or kinds of accounts. If so, some other column tells them apart."""
+        with suppress(InputError):
+            if ref is not None and "date" in table.frame and table.spare:
+                bare = ref.model_copy(update={"columns": {"date": table.headings["date"]}, "unit": None})
+                layout = Layout([_DATE], other_columns="text", lenient=True)
+                texts = read_table(self.study.files[ref.file], bare, layout, self.study.sections.firm.money).frame
+                for heading in (heading for heading in table.spare if heading in texts):
+                    if 2 * texts[heading].nunique() <= len(texts) and not texts.duplicated(["date", heading]).any():
+                        where = ref.with_key("where", {heading: texts[heading].iloc[0]})
+                        return f"Choose the rows of one {heading!r}, as in {where}"
+        return "Give one row for each day. In a file of several firms, choose one with the key `where`"
 
-    def _stepped_table(self, name: str, ref: TableRef) -> tuple[Table, pd.DataFrame]:
-        table = self.study.table(name, ref, Layout([_DATE, _stepped(name, required=True)]))
+    def _stepped_table(self, name: str, ref: TableRef, first_day: Any) -> tuple[Table, pd.DataFrame]:
+        """The figures up to ``as_of``. Those before the one that holds on ``first_day`` may be faulty."""
+        table = self.study.table(name, ref, Layout([_DATE, _stepped(name, required=True)], defers_faults=True))
         rows = self._until_as_of(table)
-        for row in rows.index[rows[name].isna()][:1] if name == "debt" else ():  # Rates have blank holidays.
+        known = rows["when"][rows[name].notna()].to_numpy()
+        since = known[known <= first_day][-1] if first_day is not None and (known <= first_day).any() else None
+        table.refuse_faults(since, self._last_day)
+        blank = rows[name].isna() & (rows["when"] >= (since or known[0]) if len(known) else True)
+        for row in rows.index[blank][:1] if name == "debt" else ():  # Rates have blank holidays.
             cause = f"the debt of {rows['when'][row]:%Y-%m-%d} is missing or not a number"
-            raise table.error(cause, "Fill it in, or delete the row to keep the debt before it", row, name)
-        rows = self._one_row_a_day(table, rows.dropna())
+            raise table.error(cause, "Fill it in, or delete it to keep the debt before it", row, name)
+        rows = self._one_row_a_day(table, ref, rows.dropna(), since)
         if rows.empty:
             raise table.error(f"there is no {name} up to the day of the PD", "Add one", column=name)
+        if name == "rate":
+            self.checks.extend(vet_rate_unit(self.study, ref, table, rows))
         return table, rows
 
-    def _on_each_day(self, name: str, prices: Table, rows: pd.DataFrame) -> Any:
+    def _on_each_day(self, name: str, prices: Table, rows: pd.DataFrame, since: Any) -> Any:
         """The latest debt or rate that was known on each day: never a later one, and NaN before the first."""
         given, when = getattr(self.section, name), rows["when"].to_numpy()
         if isinstance(given, TableRef):
             if when.dtype.kind != "M":
                 remedy = f"Give the {name} as a number, or as a column of the prices"
                 raise self.study.error(f"market.{name}", f"{prices.file} has no dates to match it by", remedy)
-            figures = self._stepped_table(name, given)[1]
+            figures = self._stepped_table(name, given, when[0] if since is None else since)[1]
         elif given is not None:
             return expected(given)
         elif name in rows and rows[name].notna().any():
             figures = rows[["when", name]].dropna()
             if len(figures) < len(rows):
                 self.notes.append(f"Where the {name} is blank, the last one before it is used.")
+            if name == "rate" and self.section.prices is not None:
+                self.checks.extend(vet_rate_unit(self.study, self.section.prices, prices, figures))
         else:
             cause = f"this key is missing, and {prices.file} has no {name}"
             raise self.study.error(f"market.{name}", cause, f"Add the key, or a column {name}")
@@ -213,7 +262,7 @@ class Reader:
             if first and when.dtype.kind == "M":
                 remedy += f', or end the data with as_of = "{label(when[first - 1])}"'
                 if len(bad) == len(rows) - first:
-                    cause += f"; it stays so to the end{', as after a delisting' * (name != 'debt')}"
+                    cause += "; it stays so to the end" + ("" if name == "debt" else ", as after a delisting")
                     remedy = f'End the data with as_of = "{label(when[first - 1])}"'
             if len(rows) - last - 1 > FEWEST_RETURNS:
                 remedy += f", or begin after {label(when[last])} with window = {len(rows) - last - 1}"
@@ -224,33 +273,47 @@ class Reader:
     def _equity(self, table: Table, rows: pd.DataFrame) -> Array:
         if "equity" in rows:
             return np.asarray(rows["equity"], dtype=np.float64)
-        shares, money = self.section.shares or rows["shares"], self.study.sections.firm.money
-        self.notes.append(f"Equity is the price, in whole {money.currency}, times the number of shares.")
-        return np.asarray(self._traded_prices(table, rows) * shares / money.scale, dtype=np.float64)
-
-    def _traded_prices(self, table: Table, rows: pd.DataFrame) -> pd.Series:
-        """An adjusted close has the right returns, but later dividends have lowered its level."""
-        ref = self.section.prices
+        ref, money = self.section.prices, self.study.sections.firm.money
         assert ref is not None
-        if "price" in ref.columns:
-            return rows["price"]
-        clock = _DATE if "date" in table.frame else _TIME
-        plain = read_table(self.study.files[ref.file], ref, Layout([clock, _CLOSE]), self.study.sections.firm.money)
-        if plain.headings.get("close", table.headings["price"]) == table.headings["price"]:
-            return rows["price"]
-        closes = plain.frame["close"].reindex(rows.index)
-        used = closes if "shares" in rows else closes.tail(1)
-        for row in used.index[~(used > 0)][:1]:
-            raise plain.error("the close is missing, or not above 0", "Fill it in", row, "close")
+        self.notes.append(f"Equity is the price, in whole {money.currency}, times the number of shares.")
+        self.checks.extend(vet_price_unit(ref, table, money.currency))
+        traded = "traded_price" in rows
+        checked = rows if "shares" in rows else rows.tail(1)
+        for row in checked.index[~(checked["traded_price"] > 0)][:1] if traded else ():
+            raise table.error("the close is missing, or not above 0", "Fill it in", row, "traded_price")
         if "shares" in rows:
-            self.notes.append(f"Each day's shares are valued at {plain.headings['close']!r}, not the adjusted price.")
-            return closes
-        factor = closes.iloc[-1] / rows["price"].iloc[-1]
+            if traded:
+                heading = table.headings["traded_price"]
+                self.notes.append(f"Each day's shares are valued at {heading!r}, not the adjusted price.")
+            basis = self._on_one_basis(table, ref, rows, "traded_price" if traded else "price")
+            return np.asarray(basis["price"] * basis["shares"] / money.scale, dtype=np.float64)
+        prices = self._on_one_basis(table, ref, rows, "price")["price"]
+        # An adjusted close has the right returns, but later dividends have lowered its level.
+        factor = rows["traded_price"].iloc[-1] / prices.iloc[-1] if traded else 1.0
         if factor != 1:
             self.notes.append(
                 f"The adjusted prices are multiplied by {factor:.4g}, to end at the price traded that day."
             )
-        return rows["price"] * factor
+        return np.asarray(prices * factor * self.section.shares / money.scale, dtype=np.float64)
+
+    def _on_one_basis(self, table: Table, ref: TableRef, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+        """The ``price`` and any ``shares`` of the rows in use, restated for splits.
+
+        The later rows are looked at too, since an adjusted price reflects the splits after ``as_of``.
+        """
+        later = table.frame.rename(columns={"date": "when", "time": "when"}).sort_values("when", kind="stable")
+        later = later[(later["when"] > rows["when"].iloc[-1]) & (later[column] > 0)].drop_duplicates("when")
+        whole = pd.concat([rows, later]) if len(later) else rows
+        counts = np.array(whole["shares"], np.float64) if "shares" in whole else None
+        basis = Basis(table, whole["when"].to_numpy(), np.array(whole[column], np.float64), counts)
+        if "split" in whole:
+            basis.restate(whole["split"], len(rows) - 1)
+        if not self.study.as_written:
+            adjusted = _ADJUSTED.search(table.headings["price"]) or any(vendor.adjusted for vendor in table.vendors)
+            basis.vet_counts(ref, adjusted=bool(adjusted) and "price" not in ref.columns)
+        self.notes.extend(basis.findings.notes)
+        self.checks.extend(basis.findings.checks)
+        return pd.DataFrame({"price": basis.prices, "shares": basis.counts}).head(len(rows))
 
     def _steps(self, when: NDArray[Any]) -> Array:
         if when.dtype.kind != "M":
@@ -283,3 +346,8 @@ class Reader:
             fate = "count as returns on the assets" if skip is False else "are no returns, and are left out of the fit"
             self.notes.append(f"The debt steps on {count:,} of the days. Those days' changes {fate}.")
         return np.asarray(steps & (skip is not False))
+
+
+def _idle_weekends(rows: pd.DataFrame) -> pd.Series:
+    """The Saturdays and Sundays that only repeat the last price."""
+    return (rows["when"].dt.day_of_week >= 5) & (rows["equity" if "equity" in rows else "price"].diff() == 0)

@@ -68,7 +68,7 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
     if history and history.dated:
         month = history.label(-1)[:7]
     carbon = read_carbon(study, month, expected(section.horizon_years)) if study.sections.carbon else None
-    findings = reader.findings + Findings(vet_leverage(expected(today["equity"]), expected(today["debt"])))
+    findings = reader.findings + Findings(vet_leverage(expected(today["equity"]), expected(today["debt"]), history))
     if history:
         findings = _describe(section, history) + findings + Findings(vet_history(history, section.as_of))
     inputs = MarketInputs(study, history, today, carbon, findings + (carbon.findings if carbon else Findings()))

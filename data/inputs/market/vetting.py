@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.market.series import History, label
 from firmrisk.data.runs.results import Check
-from firmrisk.data.tables import Table
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import Table, TableRef
 
 LEAST_JUMP, JUMP_SDS = 1.4, 8
 """A split changes the price by at least this factor, and by this many SDs of the days around it."""
@@ -21,7 +22,12 @@ CLEAR_SPLIT = 1.75
 STALE_RUN, STALE_SHARE = 7, 0.25
 LONG_GAP_YEARS = 0.12
 OLD_PRICE_DAYS = 35
-ODD_LEVERAGE = 1000
+ODD_LEVERAGE, ODD_THROUGHOUT = 1000, 200
+"""Equity and debt seldom differ by the first factor on the last day, or by the second on every day."""
+_QUOTED_IN = {"GBP": ("pence", "GBp"), "ZAR": ("cents", "ZAc"), "ILS": ("agorot", "ILA")}
+_HIGHEST_RATES = {"JPY": 0.03, "CHF": 0.04} | dict.fromkeys(("USD", "EUR", "GBP", "CAD", "AUD", "SEK", "DKK"), 0.08)
+"""Risk-free rates in these currencies have hardly been above this since `_LOW_RATES_SINCE`."""
+_LOW_RATES_SINCE = np.datetime64("1998")
 _MOST_LISTED = 5
 
 
@@ -30,13 +36,55 @@ def vet_history(history: History, as_of: date | None) -> tuple[Check, ...]:
     return (*_jumps(history), *_stale(history), *_gaps(history, as_of))
 
 
-def vet_leverage(equity: float, debt: float) -> tuple[Check, ...]:
-    """Equity and debt that differ a thousandfold are more often in different units than not."""
-    if 1 / ODD_LEVERAGE < equity / debt < ODD_LEVERAGE:
+def vet_leverage(equity: float, debt: float, history: History | None = None) -> tuple[Check, ...]:
+    """Equity and debt that differ so much are more often in different units than not."""
+    ratios = np.array([equity / debt]) if history is None else history.equity / history.debt
+    throughout = ratios.max() < 1 / ODD_THROUGHOUT or ratios.min() > ODD_THROUGHOUT
+    if 1 / ODD_LEVERAGE < equity / debt < ODD_LEVERAGE and not throughout:
         return ()
     message = f"The equity, {equity:,.6g}, is {equity / debt:.3g} times the debt, {debt:,.6g}."
     advice = "See that both are in the study's unit of money, and that shares is the whole number of shares."
     return (Check("market.units", "warn", message, equity / debt, advice=advice),)
+
+
+def vet_price_unit(ref: TableRef, table: Table, currency: str) -> Iterator[Check]:
+    """Some exchanges quote in hundredths of the currency, and their files seldom say so."""
+    if currency in _QUOTED_IN and "price" not in table.with_units:
+        word, code = _QUOTED_IN[currency]
+        message = (
+            f"{table.file} does not state the unit of its prices, so they are read as whole {currency}. Shares are "
+            f"usually quoted in {word}, and then the equity is 100 times too large."
+        )
+        hundredths, whole = (ref.with_key("unit", {"price": unit}) for unit in (code, currency))
+        yield Check("market.price_unit", "warn", message, advice=f"Name the unit, as in {hundredths} or {whole}.")
+
+
+def vet_rate_unit(study: Study, ref: TableRef, table: Table, figures: pd.DataFrame) -> Iterator[Check]:
+    """A rate of 0.07 is 7% or 0.07%. It is read as a fraction, with a warning where the figures suggest per cent.
+
+    Under a heading of the file's own, figures that cannot be fractions are refused.
+    """
+    rates, when = figures["rate"].to_numpy(float), figures["when"].to_numpy()
+    if "rate" in table.with_units or np.abs(rates).max() < 0.01:
+        return
+    dated = when.dtype.kind == "M"
+    moves = np.abs(np.diff(rates))[np.diff(when) <= np.timedelta64(7, "D")] if dated else np.zeros(0)
+    impossible = rates.min() < -0.03 or (moves > 0.0095).sum() >= max(3, len(moves) / 20)
+    whole_points = len(np.unique(rates)) > 3 and np.allclose(rates * 100, np.round(rates * 100))
+    highest = _HIGHEST_RATES.get(study.sections.firm.money.currency, np.inf)
+    too_high = dated and when[-1] > _LOW_RATES_SINCE and rates[-1] > highest
+    own_heading = "rate" in ref.columns or table.headings["rate"] == "OBS_VALUE"
+    in_per_cent, as_fraction = (ref.with_key("unit", {"rate": unit}) for unit in ("%", "fraction"))
+    advice = f"Name the unit, as in {in_per_cent} or {as_fraction}."
+    if impossible and own_heading and not study.as_written:
+        cause = f"as fractions, these rates move more than a risk-free rate does. Is {rates[-1]:g} in per cent?"
+        raise table.error(cause, advice, figures.index[-1], "rate")
+    if impossible or whole_points or too_high or own_heading:
+        message = (
+            f"{table.file} does not state the unit of its rates, so {rates[-1]:g} is read as {100 * rates[-1]:g}%. It "
+            f"may mean {rates[-1]:g}%."
+        )
+        yield Check("market.rate_unit", "warn", message, float(rates[-1]), advice=advice)
 
 
 def vet_blanks(table: Table, when: NDArray[Any], as_of: date | None) -> Iterator[Check]:

@@ -40,7 +40,9 @@ class Ledger:
 def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     """The ledger's lines, dated by order and netted. Identical lines are all kept."""
     product = [Column("product", "name", blank=True, repeats=True)] if section.by_product else []
-    table = study.table("ledger", section.ledger, Layout((*COLUMNS, *product), months_across=True))
+    layout = Layout((*COLUMNS, *product), months_across=True, sales=True, defers_faults=True)
+    table = study.table("ledger", section.ledger, layout)
+    table.refuse_faults(last=_last_day_used(section))
     frame = table.frame
     for row in frame.index[frame["customer"] == REST][:1]:
         raise table.error("this name is kept for the summed small customers", "Rename it", row, "customer")
@@ -93,6 +95,14 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
         checks += _last_month(used, months, section.lead_time_days)
     names = tuple(lines[["customer", "product"]].drop_duplicates().itertuples(index=False, name=None))
     return Ledger(table, net, names, Findings(tuple(checks), tuple(notes)))
+
+
+def _last_day_used(section: OrdersSection) -> np.datetime64 | None:
+    """The latest date in the ledger that can be an order of ``as_of``."""
+    if section.as_of is None:
+        return None
+    month_end = np.datetime64(pd.Period(section.as_of, "M").end_time.date())
+    return np.busday_offset(month_end, section.lead_time_days, roll="forward") if section.lead_time_days else month_end
 
 
 def _vet_length(study: Study, section: OrdersSection, table: Table, net: pd.DataFrame) -> None:

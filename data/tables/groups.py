@@ -1,0 +1,154 @@
+"""Ledgers that name a customer once for several rows: as a heading above them, or on the first of them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.dates import readings
+from firmrisk.data.tables.grid import Grid, decoded, holds
+from firmrisk.data.tables.header import Header
+from firmrisk.data.tables.rows import NOTE_MARK
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.totals import is_total_label
+
+_LABEL = re.compile(r"(?i)^(?:customer|client|kunde|得意先|顧客|取引先)(?:名| name)?\s*(?:[:：]\s*|\s+(?=\d)|$)")
+_MOST_HEADINGS = 100_000
+
+
+def with_group_names(grid: Grid, header: Header, remarks: Remarks) -> tuple[Grid, Header]:
+    """Give each row the customer of the heading above it, where it names none. Headings and their totals go aside."""
+    values = [header.found[name][0] for name in ("amount", "quantity", "credit") if name in header.found]
+    if "date" not in header.found or not values:
+        return grid, header
+    short = grid.filled[header.body :] < len(header.found)
+    if "customer" in header.found and not short.any():
+        return grid, header
+    dated = ~holds(grid.columns[header.found["date"][0]], "")
+    valued = ~holds(grid.columns[values[0]], "")
+    is_data = dated & valued
+    is_data[: header.body] = False
+    if not is_data.any():
+        return grid, header
+    named = ~holds(grid.columns[header.found["customer"][0]], "") if "customer" in header.found else None
+    names, aside = _headings(grid, header, is_data, valued, named)
+    if not names:
+        return grid, header
+
+    starts = np.array(list(names))
+    group = np.searchsorted(starts, np.arange(len(grid)), side="right")
+    from_heading = pa.array(["", *names.values()]).take(np.where(is_data, group, 0))
+    columns = list(grid.columns)
+    if named is None:
+        header = replace(
+            header,
+            headings=[*header.headings, "customer"],
+            found={**header.found, "customer": [len(columns)]},
+            missing=tuple(column for column in header.missing if column.name != "customer"),
+        )
+        columns.append(from_heading)
+    else:
+        index = header.found["customer"][0]
+        columns[index] = pc.if_else(pa.array(named), decoded(columns[index]), from_heading)
+    if named is None or (is_data & ~named).any():
+        remarks.notes.append(f"Rows take their customer from the heading above them, such as {names[starts[0]]!r}.")
+    return replace(grid, columns=columns, set_aside={**grid.set_aside, **aside}), header
+
+
+def _headings(
+    grid: Grid, header: Header, is_data: NDArray[np.bool_], valued: NDArray[np.bool_], named: NDArray[np.bool_] | None
+) -> tuple[dict[int, str], dict[int, str]]:
+    """The name that holds from each position on, and the rows that only open or close a group."""
+    first, last = np.flatnonzero(is_data)[[0, -1]].tolist()
+    candidates = np.flatnonzero((grid.filled > 0) & (~is_data | (grid.filled <= 3)))
+    candidates = candidates[candidates >= header.body]
+    names: dict[int, str] = {}
+    aside: dict[int, str] = {}
+    open_groups: list[str] = []
+    date_texts = grid.columns[header.found["date"][0]].take(candidates)
+    undated = [text for text in date_texts.unique().to_pylist() if not readings(text)]
+    candidates = candidates[holds(date_texts, *undated)] if undated else candidates[:0]
+    above = [text for row in grid.head[: header.position] for text in [" ".join(filter(None, row))] if text]
+    if above and _LABEL.match(above[-1].strip("【】[]■ ")):  # Each group has a header of its own, below its name.
+        names[header.position] = _name(above[-1])
+        open_groups.append(names[header.position])
+    for position in candidates[:_MOST_HEADINGS].tolist():
+        cells = [text for text in grid.row(position) if text]
+        label = next((text for text in cells if is_total_label(text)), "")
+        closed = [name for name in open_groups if label and name in " ".join(cells)]
+        if closed and valued[position]:
+            del open_groups[open_groups.index(closed[-1]) :]
+            names[position] = open_groups[-1] if open_groups else ""
+            aside[position] = f"total row ({label!r})"
+        elif position < last and not valued[position] and _is_heading(grid, position, cells, is_data, named):
+            names[position] = _name(" ".join(cells))
+            open_groups = [*open_groups, names[position]][-5:]
+            aside[position] = f"heading of a group ({names[position]!r})"
+    return (names, aside) if names and min(names) < first else ({}, {})
+
+
+def _is_heading(
+    grid: Grid, position: int, cells: list[str], is_data: NDArray[np.bool_], named: NDArray[np.bool_] | None
+) -> bool:
+    """A name alone, perhaps with its code. In the column of customers, it must stand above rows that name none."""
+    parts = [text for text in cells if _LABEL.sub("", text)]
+    if not 0 < len(parts) <= 2 or NOTE_MARK.match(cells[0]):
+        return False
+    if any(day.precision != "year" for day in readings(cells[0]).values()) and not cells[0].isdigit():
+        return False
+    following = position + int(is_data[position:].argmax())
+    return named is None or not named[position] or not named[following]
+
+
+def _name(text: str) -> str:
+    bare = text.strip("【】[]■◆● ")
+    return _LABEL.sub("", bare).strip() or bare
+
+
+def with_first_row_names(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> Grid:
+    """Fill the names down where each stands once, on the first of its rows, as in a pivot table.
+
+    Counter sales have no name either. What tells a group from them is that the dates start again with each name.
+    """
+    index = header.found["customer"][0]
+    blank = holds(grid.columns[index], "")[positions]
+    if not blank.any():
+        return grid
+    starts = np.flatnonzero(~blank)
+    names = decoded(grid.columns[index].take(positions[starts]))
+    if (
+        blank[0]
+        or len(names.unique()) < len(names)
+        or not (header.months or _dates_restart(grid, header, positions, starts))
+    ):
+        if blank.mean() > 0.5:
+            remarks.warn(
+                "blank_customers",
+                f"In {grid.file}, {blank.mean():.0%} of the lines name no customer. They count as counter sales.",
+                "If a blank cell means the customer above it, fill the names down.",
+            )
+        return grid
+    remarks.notes.append("Each customer is named once, so a blank name is that of the row above.")
+    source = np.arange(len(grid))
+    source[positions] = positions[starts[np.cumsum(~blank) - 1]]
+    return grid.with_column(index, grid.columns[index].take(source))
+
+
+def _dates_restart(grid: Grid, header: Header, positions: NDArray[np.intp], starts: NDArray[np.intp]) -> bool:
+    """Whether, in some order of day and month, the dates run one way within the groups and turn back between them."""
+    encoded = decoded(grid.columns[header.found["date"][0]].take(positions)).dictionary_encode()
+    options = [readings(text) for text in encoded.dictionary.to_pylist()]
+    is_start = np.isin(np.arange(1, len(positions)), starts)
+    for order in ("dmy", "mdy", "ymd"):
+        days = [each.get("") or each.get(order) for each in options]
+        steps = np.diff(np.array([day.date.toordinal() if day else np.nan for day in days])[encoded.indices.to_numpy()])
+        for signed in (steps, -steps):
+            within, between = signed[~is_start], signed[is_start]
+            if (within > 0).any() and not (within < 0).any() and (between < 0).any():
+                return True
+    return False
