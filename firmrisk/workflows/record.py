@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from firmrisk.data.inputs.in_use import values_in_use
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file, netcdf_name
 from firmrisk.data.runs.draws import DRAWS, FigureDraws, figure_draws_file
@@ -106,6 +107,7 @@ def record(
         meanings=meanings,
         blocks={name: _stored_names(fit) for name, fit in case.fits.items()},
         priors=prior_table(fit.block for fit in case.fits.values()),
+        in_use=values_in_use(case.inputs),
         defaults=defaults_used(study.sections),
         tables={name: table.summary() for name, table in study.tables.items()},
         **fields,
