@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+import numba
 import numpy as np
 import pandas as pd
 
@@ -29,7 +29,7 @@ def calibration_test(case: Case, block: Block, count: int, clock: Clock) -> Find
     sections = case.study.sections
     rng = stream(sections.run.seed, block.name, "ties")
     found, recoveries = [], []
-    pool = ThreadPoolExecutor(os.cpu_count())  # The sampler works outside Python's lock.
+    pool = ThreadPoolExecutor(numba.config.NUMBA_DEFAULT_NUM_THREADS)  # The sampler works outside Python's lock.
     try:
         jobs = [pool.submit(ranks.replicate, block, sections.run.seed, number) for number in range(count)]
         for job in clock.each(f"Refitting {block.name} on simulated data", jobs):

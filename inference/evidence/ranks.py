@@ -7,7 +7,7 @@ rank among the posterior draws is uniform, for every parameter and for anything 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from scipy import special, stats
 from firmrisk.data.parameters import Array, Parameter, spread_over, stream
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.inference import densities, graphs
 from firmrisk.inference.block import Block
 from firmrisk.inference.sampler import sample
 
@@ -39,15 +40,16 @@ def replicate(block: Block, seed: int, number: int) -> Replication:
     fit = sample(synthetic, chains=1, draws=DRAWS, tune=TUNE, seed=int(rng.integers(2**31)))
     kept = spread_over(DRAWS, KEPT)
     draws = {name: each[kept] for name, each in fit.draws.items()}
+    if synthetic.declared:
+        with graphs.interpreted():
+            truth = densities.completed(synthetic.sampled(), truth)
     true = synthetic.parameters(truth)
     parameters = {
-        name: Parameter(
-            np.concatenate([true[name].draws, p.draws]), p.point, p.source, p.block, "", p.labels, p.internal
-        )
+        name: replace(p, draws=np.concatenate([true[name].draws, p.draws]))
         for name, p in synthetic.parameters(draws).items()
     }
-    likelihood = np.concatenate([synthetic.log_likelihood(each).sum(axis=1) for each in (truth, draws)])
-    return Replication(parameters, likelihood)
+    both = {name: np.concatenate([each, draws[name]]) for name, each in truth.items()}
+    return Replication(parameters, synthetic.log_likelihood(both).sum(axis=1))
 
 
 def quantities(replication: Replication) -> dict[str, Array]:
