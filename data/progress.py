@@ -15,6 +15,34 @@ Listener = Callable[[str, int, int], None]
 T = TypeVar("T")
 
 
+class Stopwatch:
+    """Adds up the time between `start` and `stop`, which may nest."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def start(self) -> None:
+        """Begin a span."""
+        with self._lock:
+            if self._depth == 0:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def stop(self) -> None:
+        """End a span."""
+        with self._lock:
+            if self._depth == 1:
+                self.seconds += time.perf_counter() - self._since
+            self._depth = max(self._depth - 1, 0)
+
+
+COMPILER = Stopwatch()
+"""Numba's compiling and loading, which happen inside other stages and count towards ``compile``."""
+
+
 class Clock:
     """Times each stage, leaving out the stages inside it, and tells a listener what is going on."""
 
@@ -23,6 +51,7 @@ class Clock:
         self._listener = listener
         self._stack: list[str] = []
         self._since = time.perf_counter()
+        self._compiled = COMPILER.seconds
         self._thread = threading.get_ident()
         self._counting = False
 
@@ -58,7 +87,9 @@ class Clock:
                 self._counting = outer
 
     def _settle(self) -> None:
-        now = time.perf_counter()
+        now, compiled = time.perf_counter(), COMPILER.seconds
         if self._stack:
-            self.seconds[self._stack[-1]] = self.seconds.get(self._stack[-1], 0.0) + now - self._since
-        self._since = now
+            stage, compiling = self._stack[-1], min(compiled - self._compiled, now - self._since)
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + now - self._since - compiling
+            self.seconds["compile"] += compiling
+        self._since, self._compiled = now, compiled

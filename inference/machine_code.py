@@ -239,12 +239,16 @@ def _unpacker(variables: Sequence[Any], in_point: int) -> Any:
 
 @contextmanager
 def _compiler() -> Iterator[None]:
-    """Call special functions by name, and pause the garbage collector, which would take an eighth of the time."""
+    """Call special functions by name, and pause the garbage collector, which would take an eighth of the time.
+
+    PyTensor's own cache is left out: code linked from its entries can round otherwise than code compiled afresh.
+    """
     _call_special_functions_by_name()
     collecting, _THREAD.by_name = gc.isenabled(), True
     gc.disable()
     try:
-        yield
+        with pytensor.config.change_flags(numba__cache=False):
+            yield
     finally:
         _THREAD.by_name = False
         if collecting:
@@ -265,10 +269,10 @@ def _register_symbols() -> None:
 @functools.cache
 def _call_special_functions_by_name() -> None:
     """Only `_compiler` sees the change. A user's own graphs compile as they always do."""
-    dispatch = load("pytensor.link.numba.dispatch.basic").numba_funcify_and_cache_key
+    dispatch = load("pytensor.link.numba.dispatch.basic")
 
     def register(op: type, name: str) -> None:
-        usual = dispatch.dispatch(op)
+        usual = dispatch.numba_funcify_and_cache_key.dispatch(op)
         special = numba.types.ExternalFunction(f"firmrisk_{name}", numba.float64(numba.float64, numba.intc))
 
         def by_name(x: float) -> Any:
@@ -281,7 +285,7 @@ def _call_special_functions_by_name() -> None:
                 return usual(op, node=node, **options)
             return numba.njit(by_name), f"firmrisk_{name}"
 
-        dispatch.register(op, funcify)
+        dispatch.register_funcify_and_cache_key(op)(funcify)
 
     for op, name in _SPECIAL_FUNCTIONS.items():
         if hasattr(pytensor.scalar.math, op) and llvm.address_of_symbol(f"firmrisk_{name}"):

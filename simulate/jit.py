@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core import compiler, serialize
+from numba.core import compiler, event, serialize
 from numba.core.caching import NullCache
 
 from firmrisk.data import cache
+from firmrisk.data.progress import COMPILER
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -60,3 +61,16 @@ class KernelCache(NullCache):  # type: ignore[misc]
         """Keep a kernel, unless it holds addresses that belong to this process."""
         if not compiled.lifted and not compiled.library.has_dynamic_globals:
             cache.write(self._key(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
+
+
+class _CompilerTimer(event.Listener):  # type: ignore[misc]
+    """Numba holds its compiler's lock both to compile and to load."""
+
+    def on_start(self, happening: Any) -> None:
+        COMPILER.start()
+
+    def on_end(self, happening: Any) -> None:
+        COMPILER.stop()
+
+
+event.register("numba:compiler_lock", _CompilerTimer())

@@ -51,10 +51,10 @@ def test_long_chains_converge_and_short_ones_fail():
 
 def test_divergences_stuck_chains_and_poor_energy_are_caught():
     sound = fit(SOUND)
-    assert only(convergence([replace(sound, diverging=np.arange(4000) < 1)], LIMITS)).verdict == "warn"
-    assert only(convergence([replace(sound, diverging=np.arange(4000) < 100)], LIMITS)).verdict == "fail"
-    assert only(convergence([replace(sound, draws={"mean": np.ones(4000)})], LIMITS)).verdict == "fail"
-    assert only(convergence([replace(sound, energy=np.arange(4000.0))], LIMITS)).verdict == "warn"
+    assert only(convergence([replace(sound, stats={"diverging": np.arange(4000) < 1})], LIMITS)).verdict == "warn"
+    assert only(convergence([replace(sound, stats={"diverging": np.arange(4000) < 100})], LIMITS)).verdict == "fail"
+    assert only(convergence([replace(sound, draws={"toy.mean": np.ones(4000)})], LIMITS)).verdict == "fail"
+    assert only(convergence([replace(sound, stats={"energy": np.arange(4000.0)})], LIMITS)).verdict == "warn"
 
 
 def test_the_prior_predictive_check_catches_a_prior_far_from_the_data():
