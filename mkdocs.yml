@@ -30,7 +30,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [build/tree]
+          paths: [.]
           options:
             docstring_style: numpy
             docstring_section_style: list

@@ -15,12 +15,13 @@ class Cost(NamedTuple):
     """Seconds on all cores together, which other work on the machine hardly changes."""
 
 
-def cost(*arguments, cores=None):
+def cost(*arguments, cores=None, python=sys.executable, environment=None):
     """Run ``firmrisk`` with these arguments, on the first ``cores`` cores if that is given."""
     chosen = sorted(os.sched_getaffinity(0))[:cores]
     start = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "firmrisk", *map(str, arguments)],
+        [python, "-P", "-m", "firmrisk", *map(str, arguments)],
+        env=environment,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         preexec_fn=lambda: os.sched_setaffinity(0, chosen),

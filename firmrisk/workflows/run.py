@@ -13,10 +13,31 @@ from firmrisk.workflows.record import Out, publish, record, reserve
 def run(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:
     """Fit, simulate, check and report.
 
-    ``study`` is a study file, or a dict of the same keys in which a DataFrame may stand for a table. The run
-    folder is written only where ``out`` is given, and replaces an earlier run only with ``force``. ``progress``
-    shows progress on standard error. Bad input raises `InputError`; a failed check does not, so read
-    `Run.verdict`.
+    Parameters
+    ----------
+    study : path or dict
+        A study file, or a dict of the same keys in which a DataFrame may stand for a table.
+    out : path, optional
+        The run folder to write. Nothing is written without it.
+    force : bool
+        Replace an earlier run in that folder.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        A failed check raises nothing, so read its ``verdict``.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is sampled or written.
+
+    Examples
+    --------
+    >>> run = firmrisk.run("study.toml", out="runs/today")
+    >>> run.verdict, run.figures["orders.pd"].mean
     """
     reserve(out, force)
     with shown(progress) as listener:

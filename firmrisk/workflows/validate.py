@@ -26,7 +26,29 @@ from firmrisk.workflows.replications import calibration_test
 
 
 def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:
-    """`run`, with the slow evidence: calibration tests, sensitivity to priors, forecasts and challengers."""
+    """Run, and add the slow evidence: calibration tests, sensitivity to priors, forecasts and challengers.
+
+    Parameters
+    ----------
+    study : path or dict
+        A study file, or a dict of the same keys in which a DataFrame may stand for a table.
+    out : path, optional
+        The run folder to write. Nothing is written without it.
+    force : bool
+        Replace an earlier run in that folder.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        With the further evidence among its ``checks``.
+
+    Examples
+    --------
+    >>> run = firmrisk.validate("study.toml", out="runs/validation")
+    >>> [check.name for check in run.checks if check.verdict != "pass"]
+    """
     reserve(out, force)
     with shown(progress) as listener:
         clock = Clock(listener)
