@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -116,7 +116,7 @@ class Run:
         results = json.dumps({**self.results, "files": hashes}, indent=1, ensure_ascii=False, allow_nan=False)
         return {**files, RESULTS: f"{results}\n".encode()}
 
-    def as_stored(self) -> Run:
+    def as_stored(self) -> Self:
         """This run with its tables as `load` would give them, so that a report is the same from either."""
         return replace(self, exhibits=_frames(_columns(self.exhibits)))
 

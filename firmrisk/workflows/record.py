@@ -165,7 +165,8 @@ def _figure_draws(analysis: Analysis) -> bytes:
         positions = np.arange(len(each.values)) if each.draws is None else each.draws
         return FigureDraws(each.by_draw, positions, float(np.sqrt(each.noise.mean())))
 
-    cases = {None: analysis.outcomes, **analysis.scenarios}
+    cases: dict[str | None, Outcomes] = {None: analysis.outcomes}
+    cases.update(analysis.scenarios.items())
     return figure_draws_file(
         {case: {name: kept(each) for name, each in estimates(outcomes).items()} for case, outcomes in cases.items()}
     )
