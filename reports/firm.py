@@ -13,7 +13,7 @@ from firmrisk.reports.page import Chart, Drawing, Grid, Item, Section, chart
 
 _COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}
 _SPAN = {
-    "orders": "Carbon and expected earthquake losses are valued for ever, at the WACC.",
+    "orders": "Carbon and expected earthquake losses are valued for ever, at the WACC and after tax.",
     "market": "Carbon and expected earthquake losses count within the horizon only.",
     "valuation": "Earthquakes count in the years valued, and carbon beyond them too if the cash flow is capitalised.",
 }
@@ -25,15 +25,19 @@ def sections(run: Run) -> list[Section]:
     risks = list(run.exhibits["firm.value"]["risk"])
     items: list[Item] = [*_summary(run, risks), *charts.posterior_chart(run, "firm.pd"), *_shares(run, risks)]
     items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
+    items += _npv_bridge(run, risks[0])
     leads = any(meaning.headline for name, meaning in run.meanings.items() if name.startswith("firm."))
     return [Section("All risks together", "joint" if leads else "results", items)]
 
 
 def _summary(run: Run, risks: list[str]) -> list[str]:
-    doubt = ["The share price may already reflect these risks, and then they count twice."] * (risks[0] == "market")
+    doubt = []
+    if risks[0] == "market":
+        doubt.append("The share price may already reflect these risks, and then they count twice.")
     if "firm.pd" not in run.figures:
         return doubt
-    text = f"With all its risks the firm's PD is {shown(run.figures['firm.pd'], run.meanings['firm.pd']).mean}"
+    meaning = run.meanings["firm.pd"]
+    text = f"With all its risks the firm's {meaning.measure} PD is {shown(run.figures['firm.pd'], meaning).mean}"
     alone = run.exhibits["firm.coalitions"].iloc[0]
     if alone["pd"] > 0:
         text += f", against {number(alone['pd'], 'probability', alone['mcse'])} from {WORDS[risks[0]]} alone"
@@ -83,6 +87,28 @@ def _draw_bridge(run: Run, risks: list[str], parts: np.ndarray, whole: float) ->
     return charts.finish(axes, f"Medians, which need not add up exactly. {_SPAN[risks[0]]}")
 
 
+def _npv_bridge(run: Run, base: str) -> list[Grid]:
+    table = run.exhibits.get("firm.npv_bridge")
+    if table is None or (table := table.dropna(subset="change")).empty:
+        return []
+    steps = {
+        "npv": "NPV of the measure, before tax",
+        "horizon": "The value's horizon and discount rate, in place of the NPV's",
+        "tax": "Tax on the losses saved, less relief on running costs",
+        "other": "The scenario's other changes",
+        "noise": "Monte Carlo difference between the two simulations",
+        "change": "Change in the mean enterprise value",
+    }
+    size = table[list(steps)].abs().to_numpy(float).max()
+    rows = [
+        [words, *(number(value, "money", size / 500) for value in table[column])]
+        for column, words in steps.items()
+        if column in ("npv", "change") or table[column].abs().max() > 1e-9 * size
+    ]
+    caption = f"Means, which add up; the table of scenarios gives the median change. {_SPAN[base]}"
+    return [Grid([f"From NPV to value ({run.results['firm']['money']})", *table["scenario"]], rows, caption)]
+
+
 def _coalitions(run: Run) -> list[Grid]:
     if "firm.coalitions" not in run.exhibits:
         return []
@@ -98,4 +124,4 @@ def _coalitions(run: Run) -> list[Grid]:
         "The PD with only some risks switched on. Without its own risk the business runs as expected, so a cost "
         "alone brings default only if it is enough by itself."
     )
-    return [Grid(["Risks switched on", "Mean PD", "Monte Carlo error"], rows, caption)]
+    return [Grid(["Risks switched on", f"Mean PD, {run.measures['firm.pd']}", "Monte Carlo error"], rows, caption)]

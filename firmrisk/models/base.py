@@ -68,6 +68,8 @@ class Model(ABC, Generic[Inputs]):
     name: str
     sections: tuple[str, ...]
     """The sections that it owns. Its parameters' names begin with one of them."""
+    reads: tuple[str, ...] = ("",)
+    """How the names begin of the parameters that its figures depend on. The budget skips it for any others."""
 
     def applies(self, sections: Sections) -> bool:
         """Whether the study calls for this model."""

@@ -51,7 +51,7 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
         for model, inputs in base.models():
             findings += model.assess(inputs, base.parameters, owned_by(model, base.fits), context)
         findings += headline_spread(outcomes, context.thresholds.conservative_quantile)
-        findings += uncertainty_budget(base, clock)
+        findings += uncertainty_budget(base, outcomes, clock)
         findings += Findings(exhibits={"parameters": parameter_table(base.parameters, context.interval)})
 
     scenarios = {}

@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Parameters, draw_count, spread_over, stream, take
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.results import Findings
+from firmrisk.models.base import Context, Outcome
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import cleared
-from firmrisk.workflows.cases import Case, Outcomes, headlines, quick_headlines
+from firmrisk.workflows.cases import Case, Outcomes, headlines, simulate_case
 
-BUDGET_DRAWS = 1000
+BUDGET_DRAWS, FEWEST_BUDGET_DRAWS = 1000, 250
+BUDGET_WORK = 3000
+"""Draws, times blocks, times simulated PDs. With many blocks, fewer draws on more paths each give less error."""
+BUDGET_PATHS, MOST_PATHS_PER_DRAW = 128_000, 512
 CHARTED_DRAWS = 1000
 
 
-def uncertainty_budget(case: Case, clock: Clock) -> Findings:
+def uncertainty_budget(case: Case, outcomes: Outcomes, clock: Clock) -> Findings:
     """Each headline figure's variance by block of parameters."""
-    sample = take(case.parameters, spread_over(draw_count(case.parameters), BUDGET_DRAWS))
+    blocks = {each.block for each in case.parameters.values() if each.uncertain}
+    simulated = sum(each.meaning.kind == "probability" and each.noise.any() for each in headlines(outcomes).values())
+    wanted = max(BUDGET_WORK // ((len(blocks) + 1) * simulated), FEWEST_BUDGET_DRAWS) if simulated else BUDGET_DRAWS
+    sample = take(case.parameters, spread_over(draw_count(case.parameters), min(wanted, BUDGET_DRAWS)))
     sources = {parameter.block: parameter.source for parameter in sample.values() if parameter.uncertain}
     if not sources:
         return Findings()
-    seed = case.study.sections.run.seed
-    base = quick_headlines(case, sample, clock, seed)
-    order = stream(seed, "budget").permutation(draw_count(sample))
-    reshuffled = {}
+    context = case.context(clock, detail="draws", paths=min(BUDGET_PATHS, MOST_PATHS_PER_DRAW * draw_count(sample)))
+    unmoved = simulate_case(case, context, sample)
+    order = stream(context.seed, "budget").permutation(draw_count(sample))
+    base, reshuffled = headlines(unmoved), {}
     for block in clock.each("Uncertainty budget", list(sources)):
-        moved = take({name: each for name, each in sample.items() if each.block == block}, order)
-        reshuffled[block] = quick_headlines(case, {**sample, **moved}, clock, seed)
+        moved = take({name: each for name, each in sample.items() if each.block == block and each.uncertain}, order)
+        reshuffled[block] = headlines(_simulate_again(case, context, sample, moved, unmoved))
     rows = []
     for name, estimate in base.items():
         budget = split_variance(estimate, {block: found[name] for block, found in reshuffled.items()})
@@ -47,6 +56,22 @@ def uncertainty_budget(case: Case, clock: Clock) -> Findings:
                 for block, part in sorted(budget.contributions.items(), key=lambda item: -item[1].share)
             ]
     return Findings(exhibits={"budget": pd.DataFrame(rows)} if rows else {})
+
+
+def _simulate_again(case: Case, context: Context, sample: Parameters, moved: Parameters, unmoved: Outcomes) -> Outcomes:
+    """The outcomes once some parameters are ``moved``. Only the models that read one of them run again."""
+    outcomes: dict[str, Outcome] = {}
+    # The joint model reuses its base case's work. The others must see no base case, for it would anchor them.
+    context = replace(context, base={name: each for name, each in unmoved.items() if name == "firm"})
+    for model, inputs in case.models():
+        if any(name.startswith(model.reads) for name in moved):
+            with context.clock.stage("simulate"):
+                outcomes[model.name] = model.simulate(
+                    inputs, {**sample, **moved}, replace(context, earlier=dict(outcomes))
+                )
+        else:
+            outcomes[model.name] = unmoved[model.name]
+    return outcomes
 
 
 def headline_spread(outcomes: Outcomes, quantile: float) -> Findings:

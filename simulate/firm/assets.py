@@ -13,14 +13,17 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from firmrisk.data.parameters import Array, stream
-from firmrisk.simulate.firm.burdens import Quakes
+from firmrisk.simulate.firm.bills import Bills, earthquake_bills
+from firmrisk.simulate.firm.costs import EarthquakeLosses
+from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
-from firmrisk.simulate.firm.strikes import Strikes, strikes
 from firmrisk.simulate.market.position import Position
 from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.engine import GROUP_BLOCKS, in_order
 from firmrisk.simulate.orders.lanes import LANES
+from firmrisk.simulate.orders.resolve import FEWEST_PER_DRAW, relative_error
 
+FEWEST_PATHS, MOST_PATHS = 2**18, 2**23
 NO_VOLATILITY = 1e-9
 TASK_NUMBERS = 2**21
 
@@ -60,8 +63,8 @@ def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
     return added
 
 
-def _with_quakes(firm: Position, blows: Strikes, blocks: int, seed: int) -> Array:
-    draws, months, groups = len(firm.debt), blows.running.shape[1], blows.tables
+def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int) -> Array:
+    draws, months, groups = len(firm.debt), draw_bills.running.shape[1], draw_bills.tables
     step = min(max(TASK_NUMBERS // (months * LANES), 1), blocks)
     together = max(TASK_NUMBERS // (months * LANES * step), 1)
 
@@ -69,7 +72,9 @@ def _with_quakes(firm: Position, blows: Strikes, blocks: int, seed: int) -> Arra
         draw, group = np.divmod(np.arange(task[0], min(task[0] + together, draws * groups)), groups)
         count = min(step, blocks - task[1])
         out = np.zeros((len(draw) * count, 1 + months, LANES), np.float32)
-        blows(np.stack([draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1), "default", True, out)
+        draw_bills(
+            np.stack([draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1), "default", True, out
+        )
         bills = out[:, 1:].swapaxes(1, 2).reshape(-1, months)
         added = _added_pd(_at(firm, np.repeat(draw, count * LANES)), bills, stream(seed, "assets", *task))
         return np.asarray((added.reshape(-1, count, LANES) * out[:, 0].reshape(-1, count, LANES)).sum(axis=1))
@@ -89,28 +94,41 @@ class OnAssets:
 
     firm: Position
     priced: Sequence[tuple[float, Position]]
-    quakes: Quakes | None
+    earthquakes: EarthquakeLosses | None
     seed: int
 
-    def pd(self, risks: Risks, paths: int) -> Array:
-        """``(draw, batch)``, with one batch where it is exact."""
+    def pd(self, risks: Risks, effort: Effort) -> JointPd:
+        """The PD with only these risks switched on. Earthquakes get a second, longer run if the first falls short."""
+        if "seismic" not in risks:
+            return JointPd(self._batches(risks, 0))
+        paths = effort.paths or max(FEWEST_PATHS, FEWEST_PER_DRAW * len(self.firm.debt))
+        batches = self._batches(risks, paths)
+        shortfall = (2 * relative_error(batches) / effort.precision) ** 2
+        if effort.paths is None and 1 < shortfall < np.inf:
+            paths = int(min(1.3 * shortfall * paths, max(MOST_PATHS, paths)))
+            batches = self._batches(risks, paths)
+        return JointPd(batches, paths)
+
+    def _batches(self, risks: Risks, paths: int) -> Array:
         total = np.zeros((len(self.firm.debt), 1))
         for weight, firm in self.priced if "carbon" in risks else [(1.0, self.firm)]:
             if "market" not in risks:
                 firm = replace(firm, volatility=np.full_like(firm.volatility, NO_VOLATILITY))
-            total = total + weight * (self._shaken(firm, paths) if "seismic" in risks else firm.pd[:, None])
+            total = total + weight * (self._under_earthquakes(firm, paths) if "seismic" in risks else firm.pd[:, None])
         return total
 
-    def _shaken(self, firm: Position, paths: int) -> Array:
+    def _under_earthquakes(self, firm: Position, paths: int) -> Array:
         """The measures of the horizon are a haircut today, at their present value."""
-        assert self.quakes is not None
-        years = np.arange(self.quakes.outlays.shape[1])
+        assert self.earthquakes is not None
+        years = np.arange(self.earthquakes.outlays.shape[1])
         within = np.clip(firm.horizon[:, None] - years + 1, 0, 1) * np.exp(-firm.rate[:, None] * years)
-        firm = replace(firm, asset_value=np.maximum(firm.asset_value - (self.quakes.outlays * within).sum(axis=1), 0))
+        firm = replace(
+            firm, asset_value=np.maximum(firm.asset_value - (self.earthquakes.outlays * within).sum(axis=1), 0)
+        )
         draws, months = len(firm.debt), math.ceil(12 * firm.horizon.max() - 1e-9)
         gap = np.maximum(firm.asset_value - firm.debt, 0.05 * firm.asset_value)
-        blows = strikes(self.quakes, gap, np.zeros((draws, months)), self.seed)
-        return _with_quakes(firm, blows, math.ceil(paths / (draws * blows.tables * LANES)), self.seed)
+        bills = earthquake_bills(self.earthquakes, gap, np.zeros((draws, months)), self.seed)
+        return _with_earthquakes(firm, bills, math.ceil(paths / (draws * bills.tables * LANES)), self.seed)
 
     def values(self) -> dict[str, Array]:
         """``(draw, batch)``: the asset value, and what each other risk takes from it within the horizon."""
@@ -119,11 +137,13 @@ class OnAssets:
         if self.priced:
             left = sum(weight * (each.asset_value - (each.debt - firm.debt)) for weight, each in self.priced)
             parts["carbon"] = (np.maximum(left, 0) - firm.asset_value)[:, None]
-        if self.quakes:
-            years = self.quakes.outlays.shape[1] - 1
-            now, whole = (
-                self.quakes.outlays[:, :1],
-                self.quakes.present_cost(np.expm1(firm.rate), years, for_ever=False),
-            )
-            parts["seismic"] = -now - (whole - now) * firm.horizon[:, None] / years
+        if self.earthquakes:
+            parts["seismic"] = -self.earthquake_cost()
         return parts
+
+    def earthquake_cost(self) -> Array:
+        """``(draw, batch)``: earthquakes and measures within the horizon, at the risk-free rate."""
+        assert self.earthquakes is not None
+        today, years = self.earthquakes.outlays[:, :1], self.earthquakes.outlays.shape[1] - 1
+        whole_years = self.earthquakes.present_cost(np.expm1(self.firm.rate), years)
+        return np.asarray(today + (whole_years - today) * self.firm.horizon[:, None] / years)

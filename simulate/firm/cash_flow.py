@@ -8,7 +8,8 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.firm.burdens import Carbon, Quakes, extended
+from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses, extended
+from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.seismic import measures, value
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in
@@ -18,10 +19,12 @@ _ANY_LEVEL = np.array([0.5])
 
 @dataclass(frozen=True)
 class OnCashFlow:
+    """The joint firm on the valuation."""
+
     inputs: SeismicInputs
     draws: Draws
-    carbon: Carbon | None
-    quakes: Quakes | None
+    carbon: CarbonCost | None
+    earthquakes: EarthquakeLosses | None
     seed: int
 
     def _business(self, repeats: int = 1) -> value.Business:
@@ -54,24 +57,24 @@ class OnCashFlow:
         rate = self.draws["valuation.discount_rate"]
         return measures.present_cost(self.inputs, self.draws, self.inputs.valuation.years, rate)
 
-    def pd(self, risks: Risks) -> Array:
-        """``(draw, batch)``. A cost that is certain raises the floor, so one transform serves every price path."""
+    def pd(self, risks: Risks, effort: Effort) -> JointPd:
+        """By Fourier transform, so no paths are needed. A cost that is certain raises the floor of default."""
         assert self.inputs.valuation is not None
-        tables = self.quakes.tables if self.quakes else 1
+        tables = self.earthquakes.tables if self.earthquakes else 1
         firm, floors, weights = self._business(tables), self.draws["valuation.debt"][:, None], np.ones(1)
         if "valuation" not in risks:
             firm = replace(firm, sd=np.zeros_like(firm.sd), sample=None)
         if self.carbon and "carbon" in risks:
             floors, weights = floors + self._carbon_cost(), self.carbon.weights
-        if self.quakes and "seismic" in risks:
+        if self.earthquakes and "seismic" in risks:
             floors = np.repeat(floors + self._measures()[:, None], tables, axis=0)
             discount = np.repeat(discount_factors(self._discount(), self.inputs.valuation.years), tables, axis=0)
             below = value.value_distribution(
-                firm, self.quakes.loss, self.quakes.arrivals, discount, _ANY_LEVEL, floors
+                firm, self.earthquakes.loss, self.earthquakes.arrivals, discount, _ANY_LEVEL, floors
             )[1]
         else:
             below = value.value_without(firm, _ANY_LEVEL, np.repeat(floors, tables, axis=0))[1]
-        return np.asarray((below @ weights).reshape(-1, tables))
+        return JointPd((below @ weights).reshape(-1, tables))
 
     def values(self) -> dict[str, Array]:
         """``(draw, batch)``: the mean value, and what each other risk takes from it."""
@@ -79,7 +82,12 @@ class OnCashFlow:
         parts = {"valuation": self._business().mean[:, None]}
         if self.carbon:
             parts["carbon"] = -(self._carbon_cost() @ self.carbon.weights)[:, None]
-        if self.quakes:
-            losses = self.quakes.present_loss(self._discount(), self.inputs.valuation.years)
-            parts["seismic"] = -losses - self._measures()[:, None]
+        if self.earthquakes:
+            parts["seismic"] = -self.earthquake_cost()
         return parts
+
+    def earthquake_cost(self) -> Array:
+        """``(draw, batch)``: earthquakes and measures in the years valued."""
+        assert self.earthquakes is not None
+        assert self.inputs.valuation is not None
+        return self.earthquakes.present_loss(self._discount(), self.inputs.valuation.years) + self._measures()[:, None]

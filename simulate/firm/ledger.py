@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.firm.burdens import Carbon, Quakes
+from firmrisk.data.runs.results import Check
+from firmrisk.simulate.firm.bills import earthquake_bills
+from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses
+from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
-from firmrisk.simulate.firm.strikes import strikes
-from firmrisk.simulate.orders import engine, expectation
+from firmrisk.simulate.memo import Memo
+from firmrisk.simulate.orders import checks, engine, expectation
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Customers, History, OrderModel, Stress
+from firmrisk.simulate.orders.resolve import layout
 from firmrisk.simulate.seismic.measures import present_investment
 from firmrisk.simulate.tax import after_tax
 
 VALUED_YEARS = 50
 """Earthquakes are valued year by year for this long, and then at the last year's rate."""
+CHECK_PATHS = 2**18
+"""Plain paths against which the weighted ones are checked."""
+
+Simulate = Callable[[engine.Simulator, Effort], tuple[engine.Tally, Array]]
+"""The order model's way to run paths, which gives their sums and the PD as ``(draw, batch)``."""
 
 
 def without_order_risk(model: OrderModel) -> OrderModel:
@@ -39,21 +49,32 @@ def without_order_risk(model: OrderModel) -> OrderModel:
 
 
 @dataclass(frozen=True)
+class OrderCase:
+    """What the joint model takes from the order model. Each pair is a model and the base case that anchors it."""
+
+    draws: tuple[OrderModel, OrderModel]
+    point: tuple[OrderModel, OrderModel]
+    simulate: Simulate
+
+
+@dataclass(frozen=True)
 class OnLedger:
-    """``model`` and ``base`` have every array at its full shape."""
+    """The joint firm on the order model. ``model`` and ``base`` have every array at its full shape."""
 
     model: OrderModel
     base: OrderModel
-    carbon: Carbon | None
-    quakes: Quakes | None
+    carbon: CarbonCost | None
+    earthquakes: EarthquakeLosses | None
     seed: int
+    simulate: Simulate
+    memo: Memo
 
-    def _burdened(self, risks: Risks) -> list[tuple[float, OrderModel]]:
+    def _with_costs(self, risks: Risks) -> list[tuple[float, OrderModel]]:
         """The firm under each price path, with its probability. What is paid today comes out of other assets."""
         model = self.model if "orders" in risks else without_order_risk(self.model)
         assets = model.firm.other_assets
-        if self.quakes and "seismic" in risks:
-            assets = assets - self.quakes.outlays[:, 0]
+        if self.earthquakes and "seismic" in risks:
+            assets = assets - self.earthquakes.outlays[:, 0]
         if not (self.carbon and "carbon" in risks):
             return [(1.0, replace(model, firm=replace(model.firm, other_assets=assets)))]
         model = replace(model, firm=replace(model.firm, other_assets=assets - self.carbon.upfront))
@@ -62,16 +83,50 @@ class OnLedger:
             for weight, yearly in zip(self.carbon.weights, self.carbon.yearly.swapaxes(0, 1), strict=True)
         ]
 
-    def simulators(self, risks: Risks) -> list[tuple[float, engine.Simulator]]:
-        found = []
-        for weight, model in self._burdened(risks):
-            simulator = engine.prepare(model, self.seed, self.base)
-            if self.quakes and "seismic" in risks:
-                running = np.repeat(self.quakes.outlays[:, 1:] / 12, 12, axis=1)[:, : model.horizon]
-                gap = simulator.opening_value - model.firm.liabilities
-                simulator = replace(simulator, blows=strikes(self.quakes, gap, running, self.seed))
-            found.append((weight, simulator))
-        return found
+    def pd(self, risks: Risks, effort: Effort) -> JointPd:
+        """The PD with only these risks switched on, over the carbon price paths."""
+        models, earthquakes = self._with_costs(risks), self.earthquakes if "seismic" in risks else None
+        if len(models) > 1:
+            effort = replace(effort, at_least=0)
+        key = ("pd", models, self.base, earthquakes and earthquakes.digest, effort)
+        return self.memo.get(key, lambda: self._simulated(models, earthquakes, effort, random_orders="orders" in risks))
+
+    def _simulated(
+        self,
+        models: list[tuple[float, OrderModel]],
+        earthquakes: EarthquakeLosses | None,
+        effort: Effort,
+        *,
+        random_orders: bool,
+    ) -> JointPd:
+        simulators = [self._simulator(model, earthquakes, tilted=random_orders) for _, model in models]
+        certain = not random_orders and earthquakes is None  # Every path is then the same.
+        tallies, pds = zip(
+            *(self.simulate(each, effort.rough(1) if certain else effort) for each in simulators), strict=True
+        )
+        parts = [weight * (pd[:, :1] if certain else pd) for (weight, _), pd in zip(models, pds, strict=True)]
+        found: list[Check] = []
+        if effort.checked:  # On the price path that gives most of the PD.
+            main = int(np.argmax([part.mean() for part in parts]))
+            simulator, tally = simulators[main], tallies[main]
+            size = layout(simulator, min(tally.paths, CHECK_PATHS))
+            plain = engine.run(simulator, *size, purpose="outcomes", tilted=False)
+            found = checks.sampling_checks("firm.pd", tally, plain) + checks.opening_checks("firm", simulator)
+        return JointPd(np.sum(parts, axis=0), sum(tally.paths for tally in tallies), tuple(found))
+
+    def _simulator(self, model: OrderModel, earthquakes: EarthquakeLosses | None, *, tilted: bool) -> engine.Simulator:
+        prepare = partial(engine.prepare, model, self.seed, self.base, tilted=tilted)
+        simulator = self.memo.get(("simulator", model, self.base), prepare)
+        if earthquakes is None:
+            return simulator
+        running = np.repeat(earthquakes.outlays[:, 1:] / 12, 12, axis=1)[:, : model.horizon]
+        gap = simulator.opening_value - model.firm.liabilities
+        return replace(simulator, blows=earthquake_bills(earthquakes, gap, running, self.seed))
+
+    def earthquake_cost(self) -> Array:
+        """``(draw, batch)``: earthquakes and measures for ever, at the WACC and before tax."""
+        assert self.earthquakes is not None
+        return self.earthquakes.present_cost(self.model.firm.wacc, VALUED_YEARS, for_ever=True)
 
     def values(self) -> dict[str, Array]:
         """``(draw, batch)``: the enterprise value from orders, and what each other risk takes from it, after tax.
@@ -85,12 +140,12 @@ class OnLedger:
         if self.carbon:
             paths = [
                 (weight, profit - expectation.running_costs(each)[1][:, :1])
-                for weight, each in self._burdened(frozenset({"orders", "carbon"}))
+                for weight, each in self._with_costs(frozenset({"orders", "carbon"}))
             ]
             change = sum(weight * (taxed(left) - taxed(profit)) for weight, left in paths)
             parts["carbon"] = change - self.carbon.upfront[:, None]
-        if self.quakes:
-            invested = present_investment(self.quakes.inputs, self.quakes.draws, firm.wacc)[:, None]
-            expenses = self.quakes.present_cost(firm.wacc, VALUED_YEARS, for_ever=True) - invested
+        if self.earthquakes:
+            invested = present_investment(self.earthquakes.inputs, self.earthquakes.draws, firm.wacc)[:, None]
+            expenses = self.earthquake_cost() - invested
             parts["seismic"] = sum(weight * (taxed(left - expenses) - taxed(left)) for weight, left in paths) - invested
         return parts

@@ -162,6 +162,30 @@ def test_the_joint_pd_has_its_base_s_measure_and_every_pd_says_its_own(base, mea
         assert result.meanings[name].label.endswith(result.measures[name])
 
 
+@pytest.mark.parametrize("base", ["orders", "market"])
+def test_the_bridge_leads_from_a_measure_s_npv_to_its_change_in_value(base):
+    retrofit = {"seismic": {"retrofit": {"cost": 50, "strength": 100}}}  # It removes all damage.
+    quakes = seismic(500, discount_rate=0.03, years=20)
+    result = run({"paths": 4096}, **{base: BASES[base]}, seismic=quakes, scenarios={"retrofit": retrofit})
+    row, saved = result.exhibits["firm.npv_bridge"].iloc[0], RATE * 500
+    worth = saved / 0.06 if base == "orders" else saved * np.exp(-0.02 * np.arange(1, 4)).sum()
+    assert row["npv"] == pytest.approx(saved * (1 - 1.03**-20) / 0.03 - 50, rel=1e-4)
+    assert row["npv"] + row["horizon"] == pytest.approx(worth - 50, rel=1e-4)
+    assert row["tax"] == pytest.approx(-0.4 * worth if base == "orders" else 0, abs=0.01)
+    assert row["change"] == pytest.approx(result.scenarios["retrofit"].differences["firm.enterprise_value"].mean)
+    assert row["change"] == pytest.approx(row[["npv", "noise", "horizon", "tax", "other"]].sum())
+
+
+def test_a_scenario_that_reuses_the_base_case_s_work_gives_the_figures_of_a_study_of_its_own():
+    cheaper, dearer = {"price": 5000}, {"assets": seismic(700)["assets"]}
+    settings, study = {"paths": 8192}, {"orders": orders(), "carbon": CARBON, "seismic": seismic(550)}
+    both = run(settings, **study, scenarios={"carbon": {"carbon": cheaper}, "seismic": {"seismic": dearer}})
+    for section, change in (("carbon", cheaper), ("seismic", dearer)):
+        alone = run(settings, **study | {section: study[section] | change}).figures
+        for name in ("firm.pd", "firm.pd_share.carbon", "firm.enterprise_value"):
+            assert both.scenarios[section].figures[name] == alone[name] != both.figures[name]
+
+
 def test_price_paths_are_weighted_outcomes():
     prices = pd.DataFrame(
         {"scenario": ["low", "low", "high", "high"], "year": [2025, 2040] * 2, "price": [0, 0, 3e4, 3e4]}

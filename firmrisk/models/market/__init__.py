@@ -36,6 +36,7 @@ class Market(Model[MarketInputs]):
 
     name = "market"
     sections = ("market", "carbon")
+    reads = sections
 
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> MarketInputs:
         inputs = read_inputs(study, calibration)

@@ -31,6 +31,7 @@ class Orders(Model[OrdersInputs]):
 
     name = "orders"
     sections = ("orders",)
+    reads = sections
 
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> OrdersInputs:
         return read_inputs(study, calibration)

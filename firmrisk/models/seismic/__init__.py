@@ -36,6 +36,7 @@ class Seismic(Model[SeismicInputs]):
 
     name = "seismic"
     sections = ("seismic", "valuation")
+    reads = (*sections, "orders.variable_cost")
 
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> SeismicInputs:
         inputs = read_inputs(study, calibration)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.market.carbon import upfront, yearly_cost
 from firmrisk.simulate.seismic import compound, events, measures
+from firmrisk.simulate.seismic.arrays import Indices
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in, occurrence
 
 EVENTS_IN_ALL, FEWEST_EVENTS, MOST_EVENTS = 2**21, 512, 2**14
@@ -20,7 +23,7 @@ LONE_DRAW_TABLES = 16
 
 
 @dataclass(frozen=True)
-class Carbon:
+class CarbonCost:
     """The cost of carbon, net of abatement."""
 
     yearly: Array
@@ -31,11 +34,11 @@ class Carbon:
     """``(draw,)``: the investment in abatement."""
 
 
-def carbon_burden(carbon: CarbonInputs, draws: Draws) -> Carbon:
+def carbon_cost(carbon: CarbonInputs, draws: Draws) -> CarbonCost:
     """The cost in every year until the tables of prices and emissions have ended."""
     paths = [*carbon.prices.values(), *filter(None, [carbon.emissions])]
     years = max((math.ceil(path.years[-1] - carbon.start) + 1 for path in paths), default=1)
-    return Carbon(yearly_cost(carbon, draws, max(years, 1)), carbon.weights, upfront(draws))
+    return CarbonCost(yearly_cost(carbon, draws, max(years, 1)), carbon.weights, upfront(draws))
 
 
 def extended(yearly: Array, years: int) -> Array:
@@ -44,7 +47,7 @@ def extended(yearly: Array, years: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Quakes:
+class EarthquakeLosses:
     """A weighted table of earthquakes. Its rows run through the `tables` of each draw in turn."""
 
     inputs: SeismicInputs
@@ -57,6 +60,18 @@ class Quakes:
     """``(row, origin)``: of one earthquake."""
     outlays: Array
     """``(draw, year)``: what the measures cost today, and in each year of the horizon."""
+
+    @cached_property
+    def by_size(self) -> tuple[Array, Indices, Array]:
+        """Each event's loss, stream and expected number: stream by stream, and within one from the largest down."""
+        stream, order = self.arrivals.stream, np.lexsort((-self.loss, self.arrivals.stream))
+        loss, count = (np.take_along_axis(each, order, 1) for each in (self.loss, self.arrivals.count))
+        return loss, np.take_along_axis(stream, order, 1), count
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for tables that give the same bills."""
+        return fingerprint((self.loss, self.arrivals, self.outlays))
 
     def present_loss(self, rate: Array, years: int, *, for_ever: bool = False) -> Array:
         """``(draw, table)``: the expected losses of ``years``, discounted; or with the last year's going on."""
@@ -75,17 +90,17 @@ class Quakes:
         return cost[:, None] + self.present_loss(rate, years, for_ever=for_ever)
 
 
-def quake_burden(inputs: SeismicInputs, draws: Draws, years: float, seed: int) -> Quakes:
+def earthquake_losses(inputs: SeismicInputs, draws: Draws, years: float, seed: int) -> EarthquakeLosses:
     """The earthquakes of the whole years that cover a horizon."""
     count, whole_years = draws_in(draws), math.ceil(years - 1e-9)
     tables = LONE_DRAW_TABLES if count == 1 else 1
     rows = {name: np.repeat(each, tables, axis=0) for name, each in draws.items() if name.startswith("seismic.")}
-    size = min(max(EVENTS_IN_ALL // (count * tables), FEWEST_EVENTS), MOST_EVENTS if count == 1 else 4 * FEWEST_EVENTS)
+    size = min(max(EVENTS_IN_ALL // (count * tables), FEWEST_EVENTS), MOST_EVENTS if count == 1 else 2 * FEWEST_EVENTS)
     table, when = (
         events.earthquakes(inputs, rows, size, seed=seed, years=whole_years),
         occurrence(inputs, rows, whole_years),
     )
     loss, outlays = table.net, measures.outlays(inputs, draws, whole_years)
-    return Quakes(
+    return EarthquakeLosses(
         inputs, draws, tables, loss, compound.streams(table, when), table.mean(loss, len(when.expected)), outlays
     )

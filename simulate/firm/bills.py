@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmrisk.data.parameters import Array, stream
-from firmrisk.simulate.firm.burdens import Quakes
+from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.jit import jit
 from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.engine import GROUP_BLOCKS
@@ -30,6 +30,7 @@ class _Table(NamedTuple):
 
     loss: Array
     harm: Array
+    """The squared share of the gap to default that the loss takes, up to 1."""
     counts: Array
     """The running sum of the events' expected numbers, from a first column of 0."""
     harms: Array
@@ -43,8 +44,8 @@ class _Table(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Strikes:
-    """Draws the earthquakes of blocks of paths: the order kernel's `Blows`."""
+class Bills:
+    """Draws the earthquakes of blocks of paths, in the form in which the order kernel takes outside losses."""
 
     table: _Table
     tables: int
@@ -55,18 +56,14 @@ class Strikes:
     def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
         key = stream(self.seed, "strikes", purpose).integers(2**64, dtype=np.uint64)
         out[:, 1:] = np.repeat(self.running[cells[:, 0]], cells[:, 2], axis=0)[..., None]
-        _strike(self.table, self.tables, np.ascontiguousarray(cells), key, EXTRA * tilted, out)
+        _draw_bills(self.table, self.tables, np.ascontiguousarray(cells), key, EXTRA * tilted, out)
 
 
-def strikes(quakes: Quakes, gap: Array, running: Array, seed: int) -> Strikes:
+def earthquake_bills(earthquakes: EarthquakeLosses, gap: Array, running: Array, seed: int) -> Bills:
     """``gap`` is roughly the loss that would sink each draw. It guides the sampling and biases nothing."""
-    arrivals = quakes.arrivals
-    order = np.lexsort((-quakes.loss, arrivals.stream))
-    loss, source, count = (
-        np.take_along_axis(each, order, 1) for each in (quakes.loss, arrivals.stream, arrivals.count)
-    )
+    arrivals, (loss, source, count) = earthquakes.arrivals, earthquakes.by_size
     count = count * ((loss != 0) | (source > 0))
-    harm = np.clip(loss / np.repeat(np.maximum(gap, 1e-100), quakes.tables)[:, None], 0, 1) ** 2
+    harm = np.clip(loss / np.repeat(np.maximum(gap, 1e-100), earthquakes.tables)[:, None], 0, 1) ** 2
     starts = np.stack([(source < each).sum(axis=1) for each in range(arrivals.timing.shape[1] + 1)], axis=1)
 
     def running_sum(values: Array) -> Array:
@@ -74,9 +71,9 @@ def strikes(quakes: Quakes, gap: Array, running: Array, seed: int) -> Strikes:
 
     at_least = np.pad(arrivals.more_than, ((0, 0), (0, 0), (1, 2)), constant_values=((0, 0), (0, 0), (1, 0)))
     sums = running_sum(count), running_sum(count * harm)
-    return Strikes(
+    return Bills(
         _Table(np.asarray(loss, float), harm, *sums, starts, running_sum(arrivals.timing), at_least),
-        quakes.tables,
+        earthquakes.tables,
         seed,
         running,
     )
@@ -99,7 +96,7 @@ def _find(sums: Array, value: float) -> int:
 
 
 @inline
-def _hit(table: _Table, row: int, source: int, event: int, when: float, bills: Singles) -> float:
+def _add_bill(table: _Table, row: int, source: int, event: int, when: float, bills: Singles) -> float:
     timing = table.timing[row, source]
     year = _find(timing, when)
     month = int(12 * (year + (when - timing[year]) / (timing[year + 1] - timing[year])))
@@ -132,10 +129,10 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
             else:
                 break
             number += 1
-            harm += _hit(table, row, source, _find(counts, place), _uniform(own, 2 * number), bills)
+            harm += _add_bill(table, row, source, _find(counts, place), _uniform(own, 2 * number), bills)
         if first <= extra < last:
             number += 1
-            harm += _hit(table, row, source, extra, _uniform(path, 2), bills)
+            harm += _add_bill(table, row, source, extra, _uniform(path, 2), bills)
         if source > 0 and harm > 0:  # For a Poisson count this factor is 1.
             exactly = at_least[number] - at_least[number + 1]
             harm *= expected * (at_least[number - 1] - at_least[number]) / (number * max(exactly, 1e-200))
@@ -144,7 +141,7 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
 
 
 @jit(_nrt=False)
-def _strike(table: _Table, tables: int, cells: Ints, key: np.uint64, extra_chance: float, out: Singles) -> None:
+def _draw_bills(table: _Table, tables: int, cells: Ints, key: np.uint64, extra_chance: float, out: Singles) -> None:
     done = 0
     for cell in range(len(cells)):
         draw, first = cells[cell, 0], cells[cell, 1]
