@@ -22,7 +22,7 @@ from firmrisk.data.inputs.orders.ledger import COLUMNS
 from firmrisk.data.tables import Layout, MoneyUnit, TableRef, read_table
 
 SMALL, LARGE = 500_000, 5_000_000
-LEDGER = Layout(COLUMNS, months_across=True)
+LEDGER = Layout(COLUMNS, months_across=True, sales=True, defers_faults=True)
 
 
 def write_ledger(path: Path, lines: int, japanese: bool) -> float:

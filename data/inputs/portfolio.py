@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.runs.results import Check
 from firmrisk.data.study.documents import Document, map_values, nest, overlay
 from firmrisk.data.study.keys import Key, study_keys
 from firmrisk.data.study.study import Study, beside, build_study
@@ -69,13 +70,20 @@ def _value(path: tuple[str, ...], cell: Any) -> Any:
         return cell
 
 
-def read_firms(content: bytes, file: str, template: Document, folders: tuple[Path, Path]) -> FirmTable:
+def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple[Path, Path]) -> FirmTable:
     """Read the table. ``folders`` are the template's and the table's: each one's paths are relative to itself."""
-    ref, keys = TableRef(file=file), {".".join(key.path): key for key in study_keys()}
+    file, keys = ref.file, {".".join(key.path): key for key in study_keys()}
     money = _money(template, file)
     anything = money or parse_money_unit("USD")  # Without a unit, no column is read as money.
-    text = read_table(content, ref, Layout([_FIRM], other_columns="text"), anything)
-    found = {heading: _key_of(heading, keys, template, file) for heading in text.frame if heading != "firm"}
+    of_firm = {name: heading for name, heading in ref.columns.items() if name == "firm"}
+    text = read_table(
+        content,
+        ref.model_copy(update={"columns": of_firm, "unit": None}),
+        Layout([_FIRM], other_columns="text"),
+        anything,
+    )
+    renamed = {heading: name for name, heading in ref.columns.items()}
+    found = {each: _key_of(renamed.get(each, each), keys, template, file) for each in text.frame if each != "firm"}
     chosen = {heading: key for heading, key in found.items() if key}
     for key in {key for key in chosen.values() if list(chosen.values()).count(key) > 1}:
         raise text.error(f"two columns set {key}", "Remove one of them")
@@ -83,8 +91,12 @@ def read_firms(content: bytes, file: str, template: Document, folders: tuple[Pat
     columns = [
         Column(key, _kind(keys.get(key), text.frame[heading], converts), blank=True) for heading, key in chosen.items()
     ]
-    named = ref.model_copy(update={"columns": {key: heading for heading, key in chosen.items()}})
+    named = ref.model_copy(update={"columns": of_firm | {key: heading for heading, key in chosen.items()}})
+    if isinstance(ref.unit, dict):
+        units = {_key_of(name, keys, template, file) or name: unit for name, unit in ref.unit.items()}
+        named = named.model_copy(update={"unit": units})
     table = read_table(content, named, Layout([_FIRM, *columns], lenient=True), anything)
+    table = replace(table, checks=(*table.checks, *_vet_per_cent(table, ref, keys)))
     faults = {row: reason for row, reason in table.set_aside if row in table.rejected.index}
     rejected = table.rejected[["firm"]] if faults else None
     cells = pd.concat([table.frame, rejected]).sort_index().rename(columns={"firm": "firm.name"})
@@ -101,6 +113,20 @@ def read_firms(content: bytes, file: str, template: Document, folders: tuple[Pat
 
     unused = tuple(heading for heading, key in found.items() if not key)
     return FirmTable(table, cells, faults, template, unused, shared_or_own)
+
+
+def _vet_per_cent(table: Table, ref: TableRef, keys: Mapping[str, Key]) -> Iterator[Check]:
+    """Where many rows of a column are refused for being in per cent, the small figures beside them are so too."""
+    for name in (name for name, kind in table.kinds.items() if kind == "fraction" and name not in table.with_units):
+        allowed, values = keys[name].range, table.frame[name].dropna().to_numpy()
+        limit = allowed and (allowed.below or allowed.at_most)
+        if limit and limit <= 1 and max(2, len(values) / 4) <= (values > limit).sum() < len(values):
+            message = (
+                f"In {table.file}, column {table.headings[name]!r} seems to be in per cent. Its large figures are "
+                "refused, and its small ones are read as fractions."
+            )
+            advice = f"If it is, give the table as {ref.with_key('unit', {name: '%'})}."
+            yield Check("portfolio.per_cent", "warn", message, advice=advice)
 
 
 def _money(template: Document, file: str) -> MoneyUnit | None:

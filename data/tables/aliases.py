@@ -111,7 +111,8 @@ _USUAL = {
 def heading_key(heading: str) -> str:
     """Equal for headings that differ only in width, case, accents, spaces or punctuation."""
     letters = unicodedata.normalize("NFKD", heading).casefold()
-    return "".join(letter for letter in letters if letter.isalnum() or letter in "%\u3099\u309a")
+    kept = "".join(letter for letter in letters if letter.isalnum() or letter in "%\u3099\u309a")
+    return unicodedata.normalize("NFC", kept)
 
 
 def preferences(column: Column, vendors_own: Sequence[str] = ()) -> dict[str, int]:

@@ -15,26 +15,29 @@ from firmrisk.data.tables.grid import Grid, check_shape, trimmed
 from firmrisk.data.tables.spec import TableRef
 
 _RULE = re.compile(r"[-=_+ ─━]*")
-_MOST_BYTES = 100_000_000
+_PHRASE = r"\S+(?: \S+)*"
+_MOST_BYTES = 50_000_000
 _LONGEST_LINE = 2000
 
 
-def read_aligned(content: bytes, ref: TableRef) -> Grid | None:
-    """The text split at its spaces, or ``None`` where that gives no table."""
+def read_aligned(content: bytes, ref: TableRef) -> list[Grid]:
+    """Each table that the text gives when split at wide spaces, at all spaces, or where every line has a space."""
     content, encoding = to_utf8(content, ref.file, ref.encoding)
     if len(content) > _MOST_BYTES:
-        return None
+        return []
     lines = re.split(r"\r\n|\r|\n", content.decode(errors="replace").replace("\u3000", "  ").expandtabs())
     lines = ["" if _RULE.fullmatch(line) else line.rstrip() for line in lines]
     if max(map(len, lines)) > _LONGEST_LINE:
-        return None
-    rows = _split_evenly(lines, r"\S+(?: \S+)*") or _split_evenly(lines, r'"[^"]*"|\S+') or _split_at_gutters(lines)
-    if rows is None:
-        return None
+        return []
+    splits = (_split_evenly(lines, _PHRASE), _split_evenly(lines, r'"[^"]*"|\S+'), _split_at_gutters(lines))
+    return [_grid(ref, rows, f"{encoding} text, aligned with spaces") for rows in splits if rows]
+
+
+def _grid(ref: TableRef, rows: list[list[str]], description: str) -> Grid:
     width = max(map(len, rows))
     check_shape(ref.file, len(rows), width)
     columns = [pa.array([row[index].strip('"') if index < len(row) else "" for row in rows]) for index in range(width)]
-    return Grid(ref, [trimmed(cells) for cells in columns], f"{encoding} text, aligned with spaces")
+    return Grid(ref, [trimmed(cells) for cells in columns], description)
 
 
 def _split_evenly(lines: list[str], cell: str) -> list[list[str]] | None:
@@ -42,21 +45,26 @@ def _split_evenly(lines: list[str], cell: str) -> list[list[str]] | None:
     rows = [re.findall(cell, line) for line in lines]
     counts = Counter(len(row) for row in rows if row)
     width = counts.most_common(1)[0][0] if counts else 0
+    first = next((at for at, row in enumerate(rows) if len(row) == width), 0)
+    if first and width > 2 and len(rows[first - 1]) == width - 1 and lines[first - 1].startswith(" "):
+        rows[first - 1].insert(0, "")  # The header above an index.
     full = [at for at, row in enumerate(rows) if len(row) == width]
-    if width < 2 or any(re.match(r"[-+]?\d[-\d.,/]*$", text) and len(text) > 4 for text in rows[full[0]][:2]):
+    if width < 2 or any(len(row) not in (0, width) for row in rows[full[0] : full[-1]]):
         return None
-    if any(len(row) not in (0, width) for row in rows[full[0] : full[-1]]):
-        return None
-    if any(re.search(r"\d{4}", line) and len(row) > 1 and "total" not in line.lower() for line, row in
-           zip(lines[full[-1] + 1 :][:1], rows[full[-1] + 1 :], strict=False)):  # fmt: skip
+    after = full[-1] + 1
+    if after < len(rows) and len(rows[after]) > 1:  # A row with a blank cell, and no footnote.
         return None
     return [row if full[0] <= at <= full[-1] else [lines[at].strip()] for at, row in enumerate(rows)]
 
 
 def _split_at_gutters(lines: list[str]) -> list[list[str]] | None:
     """Split where every line has a space. This copes with blank cells, and with names that hold spaces."""
-    pieces = [len(re.findall(r"\S+(?: \S+)*", line)) for line in lines]
-    table = [at for at, count in enumerate(pieces) if count >= max(2, 0.6 * np.median([n for n in pieces if n] or [0]))]
+    pieces = [len(re.findall(_PHRASE, line)) for line in lines]
+    words = [len(line.split()) for line in lines]
+    usual = np.median([count for count in words if count] or [0])
+    first = next((at for at, count in enumerate(pieces) if count > 1 and words[at] >= 0.5 * usual), len(lines))
+    last = max((at for at, count in enumerate(pieces) if count > 1), default=0)
+    table = [at for at in range(first, last + 1) if words[at] > 1]
     if len(table) < 2:
         return None
     spread = [line if line.isascii() else "".join(map(_as_printed, line)) for line in lines]

@@ -29,7 +29,8 @@ def with_group_names(grid: Grid, header: Header, remarks: Remarks) -> tuple[Grid
     short = grid.filled[header.body :] < len(header.found)
     if "customer" in header.found and not short.any():
         return grid, header
-    dated = ~holds(grid.columns[header.found["date"][0]], "")
+    date_index = header.found["date"][0]
+    dated = ~holds(grid.columns[date_index], "", header.headings[date_index])
     valued = ~holds(grid.columns[values[0]], "")
     is_data = dated & valued
     is_data[: header.body] = False

@@ -79,7 +79,7 @@ def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
         return header
     numeric = [header.found[c.name][0] for c in layout.columns if c.numeric and c.name in header.found]
     others = [indices[0] for indices in header.found.values() if indices[0] not in numeric]
-    for top in (header.position, header.position - 1) if header.missing else (header.position,):
+    for top in range(header.position, header.position - (3 if header.missing else 1), -1):
         if top < 0 or top + 2 >= len(grid.head):
             continue
         upper, lower, third = grid.head[top : top + 3]

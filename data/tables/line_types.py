@@ -65,7 +65,7 @@ def _may_hold_types(cells: Cells, key: str) -> bool:
 def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
     """The sense of each text of a column, which depends on the heading and on the other texts."""
     texts = [text for text in dict.fromkeys(cells.distinct[0]) if text]
-    codes = next((codes for codes in TYPE_CODES.values() if set(texts) <= set(codes)), {})
+    codes = next((codes for codes in TYPE_CODES.values() if _are_codes(texts, codes)), {})
     senses = {text: sense_of(codes.get(text, text)) for text in texts}
     found = set(senses.values())
     if found == {"debit", "credit"} and (
@@ -83,6 +83,10 @@ def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
         if heading_key(text) in ("credit", "cr") and "sale" in found and "standing" not in found:
             senses[text] = "reversal"
     return {text: in_context.get(sense, sense) for text, sense in senses.items()}
+
+
+def _are_codes(texts: list[str], codes: dict[str, str]) -> bool:
+    return all(text in codes for text in texts) and any(codes[text] == "invoice" for text in texts)
 
 
 @dataclass

@@ -174,10 +174,11 @@ def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout], *, as_writte
         if complete := [fit for fit in fits if not fit[1].missing and layout in (None, fit[2])]:
             _only([grid for grid, _, _ in complete], ref)
             return complete[0]
-    if grids[0].delimiter and (aligned := read_aligned(content, ref)):
-        grids.append(aligned)
-        fit = _best_fit(aligned, layouts)
-        fits.insert(0 if len(aligned.columns) > 1 == len(grids[0].columns) else 1, fit)
+    if grids[0].delimiter:
+        aligned = read_aligned(content, ref)
+        others = [_best_fit(grid, layouts) for grid in aligned]
+        fits = others + fits if len(grids[0].columns) == 1 else fits + others
+        grids += aligned
     if not layouts[0].months_across:
         across = [_best_fit(other, [one]) for grid in grids for one in layouts if (other := turned(grid, one))]
         _only(list({grid.sheet: grid for grid, header, _ in across if not header.missing}.values()) or grids[:1], ref)

@@ -65,7 +65,8 @@ class Sales:
         self.grid = with_first_row_names(self.grid, self.header, positions, self.remarks)
         if "amount" in self.header.found:
             positions = self._without_repeated_totals(positions, document)
-            self._warn_of_other_side(positions)
+        if "amount" in self.header.found:
+            positions = self._without_other_side(positions)
         if "quantity" in self.header.found:
             self._settle_discount(positions)
         kept, negated = sort_lines(self.grid, self.header, positions, self.remarks)
@@ -109,15 +110,16 @@ class Sales:
         factors = [self.grid.columns[self._spare(column) or 0] for column in _QUANTITY_AND_PRICE[:2]]
         return any(cells.take(later).to_pylist() != cells.take(first).to_pylist() for cells in factors)
 
-    def _warn_of_other_side(self, positions: NDArray[np.intp]) -> None:
-        """The amount is one of a pair of debit and credit columns, and some rows have only the other."""
+    def _without_other_side(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Where the amount is one of a pair of debit and credit columns, some rows may have only the other."""
         sides = {column.name: locate_column(self.grid, self.header, column) for column in _SIDES}
         amount = self.header.found["amount"]
         other = next((at[0] for at in sides.values() if at and at != amount), None)
-        if amount not in sides.values() or other not in spare_columns(self.grid, self.header):
-            return
-        has = [matches(self.grid.columns[index].take(positions), "[1-9]") for index in (amount[0], other)]
-        if (has[1] & ~has[0]).any():
+        if amount not in sides.values() or other is None:
+            return positions
+        own, others = (self.grid.columns[index].take(positions) for index in (amount[0], other))
+        only_other = matches(others, "[1-9]") & ~matches(own, "[1-9]")
+        if only_other.any() and other in spare_columns(self.grid, self.header):
             named = {name: self.header.headings[at[0]] for name, at in sides.items()}
             self.remarks.warn(
                 "debits_and_credits",
@@ -125,6 +127,9 @@ class Sales:
                 "read. If they are credit notes, the sales are too high.",
                 f"To net them, write {self.grid.ref.without('amount').with_key('columns', named)}.",
             )
+        blank = only_other & holds(own, "")
+        self.remarks.aside |= dict.fromkeys(positions[blank].tolist(), "the amount is on the other side")
+        return positions[~blank]
 
     def _settle_discount(self, positions: NDArray[np.intp]) -> None:
         """A column headed only "Discount" holds shares in some packages, per cent in others, and money in a third."""

@@ -8,7 +8,9 @@ import pytest
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables import Column, Layout, TableRef, parse_money_unit, read_table
 
-LEDGER = Layout([Column("date", "date"), Column("customer", "name"), Column("amount", "money")], months_across=True)
+LEDGER = Layout(
+    [Column("date", "date"), Column("customer", "name"), Column("amount", "money")], months_across=True, sales=True
+)
 PRICES = Layout([Column("date", "date"), Column("price", "number", above=0)])
 
 

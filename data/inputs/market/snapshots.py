@@ -99,13 +99,23 @@ def read_snapshots(frame: pd.DataFrame, money: MoneyUnit | None) -> Snapshots:
             bad &= ~(words["risk-free"] | words["earnings-yield"])
         elif name == "net_income":
             bad &= words["earnings-yield"]
+        elif name == "rate" and column.dtype.kind == "f" and _mostly_in_per_cent(values[name]):
+            cause = "most of this column is in per cent, so this figure may be too. Divide the column by 100"
+            faults |= dict.fromkeys(np.flatnonzero(~bad).tolist(), cause)
+            bad[:] = True
         for row in np.flatnonzero(bad).tolist():
             value = values[name][row]
             fault = faults.get(row) or ("it is missing" if np.isnan(value) else RANGES[name].fault(value))
-            messages[row] += f"{' ' * bool(messages[row])}{name}: {fault.rstrip('.')}."
+            messages[row] = f"{messages[row]} {name}: {fault.rstrip('.')}.".lstrip()
     values.setdefault("horizon_years", np.ones(len(frame)))
     values["drift"] = np.where(words["risk-free"], values["rate"], values.get("drift", values["rate"]))
     return Snapshots(frame.index, values, words["earnings-yield"], messages)
+
+
+def _mostly_in_per_cent(rates: Array) -> bool:
+    """Rates of 1.5, 0.9 and 0.07 are all in per cent, though the last would pass for a fraction."""
+    large = np.count_nonzero(np.isfinite(rates) & (rates > 0) & ~_within("rate", rates))
+    return bool(large > max(1, np.isfinite(rates).sum() / 2))
 
 
 def _numbers(name: str, column: pd.Series, money: MoneyUnit | None) -> tuple[Array, dict[int, str]]:

@@ -7,14 +7,16 @@ import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.arguments import TableLike, has_options, open_table
 from firmrisk.data.inputs.portfolio import FirmTable, read_firms
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
-from firmrisk.data.study.study import frame_bytes, open_study, parse_document, read_file
+from firmrisk.data.study.study import open_study, parse_document, read_file
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
 from firmrisk.workflows.portfolio.firms import Entry, run_firms
@@ -44,7 +46,8 @@ def portfolio(
     Parameters
     ----------
     firms
-        Study files or patterns of them, or one table of firms.
+        Study files or patterns of them, or one table of firms. The table may come with its options, as in
+        ``'{ file = "firms.csv", unit = { rate = "%" } }'``.
     out
         The book's folder. A second call with the same folder redoes only what is missing or changed.
     template
@@ -89,8 +92,9 @@ def _gather(
     firms: PathLike | Sequence[PathLike] | pd.DataFrame, template: PathLike | None, out: Path
 ) -> tuple[list[Entry], FirmTable | None]:
     """The firms, and the table if there is one."""
-    if isinstance(firms, pd.DataFrame):
-        content, file = frame_bytes(firms), Path("firms.parquet")
+    one = firms[0] if isinstance(firms, list | tuple) and len(firms) == 1 else firms
+    if isinstance(one, pd.DataFrame) or has_options(one):
+        content, ref = open_table(cast(TableLike, one), "firms.parquet")
     else:
         paths = _matches([firms] if isinstance(firms, str | os.PathLike) else firms, out)
         tables = [path for path in paths if path.suffix.lower() != ".toml" and not path.is_dir()]
@@ -103,9 +107,9 @@ def _gather(
                 ", ".join(map(str, (tables + studies)[:3])),
                 remedy="Give a pattern such as 'studies/*.toml', or a table with --template",
             )
-        content, file, template = read_file(tables[0]), tables[0], template or next(iter(studies), None)
+        (content, ref), template = open_table(tables[0]), template or next(iter(studies), None)
     shared = {} if template is None else parse_document(read_file(Path(template)), str(template))
-    table = read_firms(content, str(file), shared, (Path(template or file).parent, file.parent))
+    table = read_firms(content, ref, shared, (Path(template or ref.file).parent, Path(ref.file).parent))
     names = table.cells["firm.name"].items()
     return [Entry(table.source(row), partial(str, name), partial(table.study, row)) for row, name in names], table
 

@@ -43,12 +43,13 @@ class _Job:
     document: Document
     file: str
     files: Mapping[str, bytes] = field(repr=False)
+    in_run: bool = False
 
     def __call__(self) -> dict[str, bytes] | str:
         """The files of the firm's run folder, or the message of its bad input."""
         clock = Clock()
         try:
-            analysis = analyse(build_study(self.document, self.file, self.files.__getitem__), clock)
+            analysis = analyse(build_study(self.document, self.file, self.files.__getitem__, in_run=self.in_run), clock)
             return drawn(record("run", analysis), clock).contents()
         except InputError as error:
             return str(error)
@@ -156,7 +157,7 @@ def _work(cluster: Cluster, pending: Iterator[tuple[int, Study]], tally: _Tally)
     while True:
         room = TASKS_PER_THREAD * max(threads, 1) - len(in_hand)
         for number, study in islice(pending, max(room, 0)):
-            in_hand[cluster.submit(_Job(study.document, study.file, study.files))] = number
+            in_hand[cluster.submit(_Job(study.document, study.file, study.files, study.in_run))] = number
         if not in_hand:
             return
         results = cluster.collect(in_hand)

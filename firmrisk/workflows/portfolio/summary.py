@@ -161,6 +161,7 @@ def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None, int
     if interruption:
         advice = "The finished firms are kept, and the same command runs the rest."
         checks.insert(0, Check("portfolio.cluster", "fail", interruption, advice=advice, question="computation"))
+    checks += table.table.checks if table is not None else ()
     if table is not None and table.unused:
         message = f"These columns of {table.table.file} set no key, and were not used: {', '.join(table.unused)}."
         checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))

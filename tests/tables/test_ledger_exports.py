@@ -1,0 +1,374 @@
+"""Synthetic ledgers in the manner of accounting packages. Each must give the same sales as the plain one."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, to_excel
+from support.exports import following, orders, refused, remedies, sales, warnings, write
+from support.tables import lines, read, refusal, workbook
+
+import firmrisk
+
+SALES = sales()
+TOTAL = SALES["amount"].sum()
+EXTRA = SALES.iloc[::9].assign(amount=40)
+
+
+def mixed(heading, sale, other, amount=40):
+    """The sales, and eight further lines that ``heading`` marks as ``other``."""
+    both = [SALES.assign(**{heading: sale}), EXTRA.assign(amount=amount, **{heading: other})]
+    return pd.concat(both).sort_values("date", kind="stable")
+
+
+def two_lines():
+    """Each sale as an invoice of two lines, of a quarter and of three quarters."""
+    invoices = SALES.assign(number=[f"N{n}" for n in range(len(SALES))]).rename(columns={"amount": "whole"})
+    parts = [
+        invoices.assign(item=item, count=count, each=invoices["whole"] // 4) for item, count in (("a", 1), ("b", 3))
+    ]
+    return pd.concat(parts).sort_index(kind="stable").assign(part=lambda f: f["count"] * f["each"])
+
+
+def pick(frame, **headings):
+    return frame[["date", "customer", *headings]].rename(columns=headings)
+
+
+def understood(tmp_path, content, **keys):
+    return firmrisk.check(orders(write(tmp_path, content), **keys))
+
+
+def assert_sales(found, total=TOTAL, customers=3):
+    assert (found["tables"]["ledger"]["total"], found["tables"]["ledger"]["customers"]) == (
+        pytest.approx(total),
+        customers,
+    )
+    assert not [name for name in warnings(found) if name.startswith("tables.")]
+
+
+@pytest.mark.parametrize(
+    ("heading", "sale", "other"),
+    [
+        ("Transaction Type", "Invoice", "Estimate"),
+        ("Type", "Invoice", "Payment"),
+        ("Type", "Retail", "Quote"),
+        ("Type", "ACCREC", "ACCPAY"),
+        ("Type", "SI", "SR"),
+        ("Category", "Income", "Expense"),
+        ("Status", "Paid", "VOIDED"),
+        ("Invoice Status", "Sent", "Draft"),
+        ("state", "posted", "cancel"),
+        ("Voided", "FALSE", "TRUE"),
+        ("Cancelled at", "", "2023-01-01"),
+        ("伝票区分", "1:売上", "5:入金"),
+        ("区分", "売上", "見積"),
+        ("ステータス", "入金済", "キャンセル"),
+        ("削除フラグ", "0", "1"),
+        ("勘定科目", "売上高", "仕入高"),
+        ("Belegart", "Rechnung", "Angebot"),
+    ],
+)
+def test_lines_that_are_no_sales_are_set_aside(tmp_path, heading, sale, other):
+    found = understood(tmp_path, mixed(heading, sale, other))
+    assert_sales(found)
+    assert [heading in each["reason"] for each in found["tables"]["ledger"]["set_aside"]] == [True] * 8
+
+
+@pytest.mark.parametrize("amount", [40, -40])
+@pytest.mark.parametrize(
+    ("heading", "sale", "other"),
+    [
+        ("Type", "Invoice", "Credit Note"),
+        ("Doc Type", "RV", "DG"),
+        ("move_type", "out_invoice", "out_refund"),
+        ("Type", "Payment", "Refund"),
+        ("取引区分", "売上", "返品"),
+        ("赤黒区分", "黒", "赤"),
+        ("Dr/Cr", "Cr", "Dr"),
+        ("D/C", "D", "C"),
+        ("S/H", "H", "S"),
+        ("貸借区分", "貸方", "借方"),
+    ],
+)
+def test_credit_notes_lower_the_sales_with_or_without_their_sign(tmp_path, heading, sale, other, amount):
+    assert_sales(understood(tmp_path, mixed(heading, sale, other, amount)), TOTAL - 320)
+
+
+@pytest.mark.parametrize(
+    ("heading", "one", "other"),
+    [
+        ("Payment Type", "Credit", "Debit"),
+        ("Type", "Cash", "Credit"),
+        ("Type", "Goods", "Services"),
+        ("Product", "Lager", "Draft"),
+        ("Description", "Widgets", "Deposit"),
+        ("Status", "Shipped", "Open"),
+        ("Status", "受注", "売上"),
+        ("State", "SC", "SD"),
+        ("Size", "S", "H"),
+        ("税区分", "課税売上10%", "非課税"),
+        ("単位", "個", "m"),
+    ],
+)
+def test_ordinary_columns_change_nothing(tmp_path, heading, one, other):
+    assert_sales(understood(tmp_path, mixed(heading, one, other)), TOTAL + 320)
+
+
+def test_a_cancellation_with_a_minus_sign_offsets_its_sale(tmp_path):
+    assert_sales(understood(tmp_path, mixed("区分", "売上", "取消", -40)), TOTAL - 320)
+
+
+def test_a_void_line_may_have_bad_cells(tmp_path):
+    assert_sales(understood(tmp_path, mixed("Status", "Paid", "Void", "VOID")))
+
+
+def test_where_outranks_the_types_but_credit_notes_keep_their_sign(tmp_path):
+    file = write(tmp_path, mixed("Type", "Invoice", "Quote"))
+    assert_sales(firmrisk.check(orders({"file": file, "where": {"Type": ["Invoice", "Quote"]}})), TOTAL + 320)
+    file = write(tmp_path, mixed("Type", "Invoice", "Refund"))
+    assert_sales(firmrisk.check(orders({"file": file, "where": {"Type": ["Invoice", "Refund"]}})), TOTAL - 320)
+
+
+def _blank_after_first(frame, *columns):
+    later = frame.index.duplicated()
+    return frame.assign(**{name: frame[name].astype(str).mask(later, "") for name in columns})
+
+
+def _grouped(heading, total, header="date,amount"):
+    rows = [header]
+    for name, group in SALES.groupby("customer"):
+        pad = "," * (header.count(",") - 1)
+        rows += [heading.format(name), *(f"{pad}{d},{a}" for d, a in zip(group["date"], group["amount"], strict=True))]
+        rows += [total.format(name, group["amount"].sum())] if total else []
+    return "\n".join(rows)
+
+
+def _by_customer():
+    ordered = SALES.sort_values(["customer", "date"])
+    return ordered.assign(customer=ordered["customer"].mask(ordered["customer"].duplicated(), ""))
+
+
+def _aligned(template, header, rows=SALES):
+    return "\n".join([*header, *(template.format(*row) for row in rows.itertuples(index=False))])
+
+
+LAYOUTS = {
+    "total beside line amounts": pick(two_lines(), number="Invoice No", whole="Total", part="Line Total"),
+    "total with no invoice number": pick(two_lines(), whole="合計金額", part="明細金額"),
+    "total beside quantity and price": pick(
+        two_lines(), number="伝票番号", whole="請求金額", count="数量", each="単価"
+    ),
+    "total alone": pick(two_lines(), number="Order ID", whole="Total", item="Item"),
+    "total on the first line": _blank_after_first(
+        pick(two_lines(), number="Invoice Number", whole="Total", item="Item"), "Total", "customer"
+    ),
+    "name on the first line": _blank_after_first(pick(two_lines(), number="伝票No", part="金額"), "date", "customer"),
+    "freee's further lines": _blank_after_first(
+        pick(two_lines(), part="金額").assign(収支区分="収入"), "date", "customer", "収支区分"
+    ).rename(columns={"date": "発生日"}),
+    "lines with their own amounts": pick(two_lines(), number="Invoice No", part="Amount", count="Qty", each="Price"),
+    "quantity and price": pick(two_lines(), count="数量", each="単価"),
+    "discount as a share": pick(two_lines().eval("each = 2 * each"), count="Qty", each="Unit Price").assign(
+        Discount=0.5
+    ),
+    "discount in money": pick(
+        two_lines().assign(off=two_lines()["count"]).eval("each = each + 1"), count="数量", each="単価", off="値引額"
+    ),
+    "debit and credit": pd.concat([SALES.eval("Credit = amount + 10"), SALES.assign(Debit=10)]).drop(columns="amount"),
+    "a unit in each row": SALES.assign(amount=SALES["amount"] / ([1000, 1] * 36), scale=[1000, 1] * 36),
+    "a scale in words": SALES.assign(amount=SALES["amount"] / 1000, Unit="thousands"),
+    "amounts converted already": SALES.rename(columns={"amount": "Amount (USD)"}).assign(Currency="EUR"),
+    "headings in a column of their own": _grouped("{},,", "Total for {},,{}", ",date,amount"),
+    "headings in the column of customers": _grouped("{},,", "", "customer,date,amount"),
+    "headings among the dates": _grouped("得意先：{},", "小計,{1}", "日付,金額"),
+    "headings in brackets": _grouped("【{}】", "{} 計,{}"),
+    "a header for each group": _grouped("Customer: {}\ndate,amount", "", "").lstrip(),
+    "a pivot table": _by_customer(),
+    "printed by pandas": SALES.to_string(),
+    "printed without an index": SALES.to_string(index=False),
+    "printed by a database": _aligned(
+        "{:<11}{:<12}{:>9,.2f}", ["Order date Customer       Amount", "-" * 10 + " " + "-" * 11 + " " + "-" * 9]
+    )
+    + "\n\n(72 rows affected)",
+    "printed in Japanese": _aligned("{}  {:<14}{:>6}", ["売上一覧", "", "売上日      得意先名        金額"]),
+    "single spaces": _aligned('{} "{}" {}', ["date customer amount"]),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_layouts(tmp_path, name):
+    found = understood(tmp_path, LAYOUTS[name])
+    assert_sales(found)
+    assert found["in_use"]["orders.last_year"] == pytest.approx(SALES["amount"][36:].sum())
+
+
+def test_rows_take_the_name_of_the_innermost_open_group():
+    text = (
+        ",date,amount\nA,,\n,2014-01-05,1\nA1,,\n,2014-01-06,2\nTotal for A1,,2\n,2014-01-07,4\n"
+        "Total for A with sub-customers,,7\nB,,\n,2014-01-08,8\nTotal for B,,8\nTOTAL,,15\n"
+    )
+    assert [line[1:] for line in lines(read(text))] == [("A", 1), ("A1", 2), ("A", 4), ("B", 8)]
+
+
+def test_blank_cells_in_aligned_text_are_counter_sales(tmp_path):
+    rows = SALES.assign(customer=SALES["customer"].mask(SALES.index % 7 == 3, ""))
+    assert_sales(
+        understood(tmp_path, _aligned("{}  {:<14}{:>6}", ["date        customer      amount"], rows)), customers=4
+    )
+
+
+def test_identical_lines_of_an_invoice_are_all_kept(tmp_path):
+    twice = pd.concat([SALES.assign(invoice=SALES.index)] * 2)
+    assert_sales(understood(tmp_path, twice), 2 * TOTAL)
+
+
+def test_bad_cells_after_as_of_do_no_harm(tmp_path):
+    text = SALES.to_csv(index=False) + "2024-01-05,Alder,tbc\nsoon,Alder,5\n"
+    assert_sales(understood(tmp_path, text, as_of="2023-12"))
+    assert "row 74" in refused(orders(write(tmp_path, text)))
+    assert "row 74" in refused(orders(write(tmp_path, text), as_of="2024-01"))
+
+
+# Each file, with the total that each remedy of its message leads to.
+QUESTIONS = {
+    "orders beside invoices": (mixed("Type", "Invoice", "Sales Order"), [TOTAL]),
+    "payments as credits": (mixed("Dr/Cr", "Dr", "Cr", 2000), [TOTAL]),
+    "payments in a column": (
+        pd.concat([SALES.eval("Debit = amount"), SALES.eval("Credit = amount - 1")]).drop(columns="amount"),
+        [TOTAL],
+    ),
+    "some rows in euros": (mixed("Curr", "USD", "EUR"), [TOTAL, TOTAL + 320]),
+    "currencies under any heading": (mixed("X", "USD", "JPY"), [TOTAL, TOTAL + 320]),
+    "an amount on every line": (
+        pick(two_lines(), number="Invoice No", whole="Amount", item="Item"),
+        [TOTAL, 2 * TOTAL],
+    ),
+    "a discount of 50": (
+        pick(two_lines(), count="Qty", each="Price").assign(Discount=50),
+        [TOTAL - 144 * 50, TOTAL / 2],
+    ),
+    "unknown headings": (SALES.set_axis(["Booked", "Who", "Worth"], axis=1), [TOTAL]),
+    "two dates": (SALES.rename(columns={"date": "Invoice date"}).assign(**{"Payment date": "2024-01-31"}), [TOTAL]),
+    "day or month first": (SALES.assign(date=pd.to_datetime(SALES["date"]).dt.strftime("01/%m/%Y")), [TOTAL]),
+    "an unknown scale": (SALES.assign(Scale="large"), [TOTAL]),
+}
+DOUBTS = {
+    "an unknown status": (mixed("Status", "Paid", "X9"), [TOTAL, TOTAL + 320]),
+    "an unknown account": (mixed("勘定科目", "売上高", "地代家賃"), [TOTAL, TOTAL + 320]),
+    "nothing but quotes": (SALES.assign(Type="Quote"), [TOTAL]),
+}
+
+
+@pytest.mark.parametrize("name", [*QUESTIONS, *DOUBTS])
+def test_each_remedy_leads_to_a_reading_without_doubt(tmp_path, name):
+    content, totals = (QUESTIONS | DOUBTS)[name]
+    study = orders(write(tmp_path, content))
+    message = refused(study) if name in QUESTIONS else warnings(firmrisk.check(study))["tables.line_types"]
+    for table, total in zip(remedies(message), totals, strict=True):
+        assert_sales(firmrisk.check(following(study, table)), total)
+
+
+def test_a_remedy_keeps_the_options_already_given(tmp_path):
+    ledger = {"file": write(tmp_path, mixed("Type", "Invoice", "Order").rename(columns={"customer": "Who"}))}
+    study = orders(ledger | {"columns": {"customer": "Who"}})
+    assert_sales(firmrisk.check(following(study, remedies(refused(study))[0])))
+
+
+def test_a_total_that_the_study_names_keeps_its_reading_with_a_warning(tmp_path):
+    file = write(tmp_path, LAYOUTS["total beside line amounts"])
+    study = orders({"file": file, "columns": {"amount": "Total"}})
+    found = firmrisk.check(study)
+    assert found["tables"]["ledger"]["total"] == 2 * TOTAL
+    assert_sales(firmrisk.check(following(study, remedies(warnings(found)["tables.invoice_totals"])[0])))
+
+
+def _parquet(dates):
+    buffer = io.BytesIO()
+    table = pa.table({"date": dates, "customer": ["A"] * len(dates), "amount": [1] * len(dates)})
+    pyarrow.parquet.write_table(table, buffer, store_schema=False)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("zone", "money"), [("Asia/Tokyo", "JPY"), ("Europe/Berlin", "EUR"), ("Asia/Tokyo", "USD"), ("UTC", "USD")]
+)
+def test_local_midnights_stored_in_utc_keep_their_day(zone, money):
+    firsts = pd.date_range("2022-01-01", periods=12, freq="MS", tz=zone)
+    table = read(_parquet(pa.array(firsts)), money=money)
+    assert [day for day, _, _ in lines(table)] == list(firsts.strftime("%Y-%m-%d"))
+    assert not table.checks
+
+
+def test_other_times_in_utc_keep_their_day_until_a_zone_is_named():
+    text = "date,customer,amount\n2022-01-31T20:12:00Z,A,1\n2022-02-10T03:00:00Z,A,1\n"
+    for content in (text, _parquet(pa.array(pd.to_datetime(["2022-01-31T20:12Z", "2022-02-10T03:00Z"])))):
+        table = read(content)
+        assert (lines(table)[0][0], remedies(table.checks[0].advice)) == (
+            "2022-01-31",
+            [{"file": "t.csv", "timezone": "Asia/Tokyo"}],
+        )
+        assert [day for day, _, _ in lines(read(content, timezone="Asia/Tokyo"))] == ["2022-02-01", "2022-02-10"]
+
+
+@pytest.mark.parametrize(("frequency", "day"), [("D", "2022-02-15"), ("M", "2022-02-01"), ("Q", "2022-03-01")])
+def test_pandas_periods(frequency, day):
+    frame = pd.DataFrame({"date": [pd.Period("2022-02-15", frequency)], "customer": "A", "amount": 1})
+    assert lines(read(frame.to_parquet()))[0][0] == day
+
+
+def _edited(content, part, change):
+    """A workbook with the XML of one part changed."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(buffer, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name).decode()) if name.endswith(part) else old.read(name))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("built_in_format", [0, 14, 31, 55, 57])
+def test_a_workbook_on_the_1904_system(built_in_format):
+    def on_1904(sheet):
+        sheet.parent.epoch = MAC_EPOCH
+        sheet["A2"].number_format = "0.00"  # Built-in format 2, which is replaced below.
+
+    serial = to_excel(dt.date(2022, 3, 15), MAC_EPOCH)
+    content = workbook(on_1904, s=[["date", "customer", "amount"], [serial, "A", 1]])
+    content = _edited(content, "styles.xml", lambda xml: xml.replace('numFmtId="2"', f'numFmtId="{built_in_format}"'))
+    assert lines(read(content))[0][0] == "2022-03-15"
+
+
+@pytest.mark.parametrize("prefix", ["", "x:"])
+@pytest.mark.parametrize("stored", ["", "<v></v>", "<v>0</v>", "<v>6</v>"])
+def test_formulas_count_only_once_calculated(prefix, stored):
+    def rewrite(xml):
+        xml = re.sub(r"</f><v ?/>|</f><v></v>", f"</f>{stored}", xml)
+        return re.sub(r"<(/?)(?=[a-zA-Z])", rf"<\1{prefix}", xml).replace("xmlns=", "xmlns:x=" if prefix else "xmlns=")
+
+    content = _edited(workbook(s=[["customer", "2014-11", "2014-12"], ["A", 5, "=2*3"]]), "sheet1.xml", rewrite)
+    if "6" in stored:
+        assert [amount for _, _, amount in lines(read(content))] == [5, 6]
+    else:
+        assert "never calculated" in refusal(content)
+
+
+def test_sales_far_out_of_scale_with_the_accounts(tmp_path):
+    for factor in (1000, 0.001):
+        found = understood(tmp_path, SALES.assign(amount=np.round(SALES["amount"] * factor, 6)))
+        assert "orders.last_year" in warnings(found)["orders.units"]
+    assert not warnings(understood(tmp_path, SALES))
+
+
+@pytest.mark.parametrize(
+    ("column", "check"), [({"S&P Rating": "BB"}, "tables.unread_column"), ({"pd": 0.4}, "orders.pd_unit")]
+)
+def test_doubts_about_the_table_of_customers(tmp_path, column, check):
+    customers = write(tmp_path, pd.DataFrame({"customer": ["Alder", "Cedar"], "lgd": 0.5, **column}), "customers.csv")
+    study = orders(write(tmp_path, SALES), customers=customers)
+    tables = remedies(warnings(firmrisk.check(study))[check])
+    assert [warnings(firmrisk.check(following(study, table))) for table in tables] == [{}, {}]
