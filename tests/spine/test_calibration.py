@@ -25,7 +25,7 @@ def read_back(tmp_path, name, content):
 
 
 def test_draws_come_back_whole(tmp_path):
-    content = draws_file(PARAMETERS, 2, np.arange(8) == 5)
+    content = draws_file(PARAMETERS, 2, stats={"diverging": np.arange(8) == 5})
     for name, found in read_back(tmp_path, "draws.nc", content).items():
         np.testing.assert_equal(vars(found), vars(PARAMETERS[name]))
     assert open_tree(content)["sample_stats"]["diverging"].to_numpy()[1].tolist() == [False, True, False, False]
