@@ -102,6 +102,20 @@ def uniform(lower: Any, upper: Any) -> Prior:
     return Prior("Uniform", {"lower": lower, "upper": upper}, text, lambda u: lower + (upper - lower) * u)
 
 
+def logit_normal(median: Any, logit_sd: Any) -> Prior:
+    """A prior on 0 to 1 whose log odds are normal, by its median and their SD."""
+    centre, text = special.logit(median), _text("logit-normal", median=median, sd_of_the_log_odds=logit_sd)
+    arguments = {"mu": centre, "sigma": logit_sd}
+    return Prior("LogitNormal", arguments, text, lambda u: special.expit(centre + logit_sd * special.ndtri(u)))
+
+
+def truncated_normal(centre: float, sd: float, lower: float, upper: float) -> Prior:
+    """A normal prior, cut off at both ends."""
+    whole, (low, high) = normal(centre, sd), special.ndtr((np.array([lower, upper]) - centre) / sd)
+    text = f"{whole}, cut to {lower:g} to {upper:g}"
+    return replace(whole, text=text, quantile=lambda u: whole.quantile(low + u * (high - low)), bounds=(lower, upper))
+
+
 def from_study(stated: Distribution, allowed: Range) -> Prior:
     """The prior that a study states. A `ValueError` says why it does not suit a parameter of this range."""
     belief: Belief = allowed.hold(stated)

@@ -1,22 +1,25 @@
-"""The cost function (8), ``a * orders + b``, from a few years of accounts."""
+"""The cost function, ``a * orders + b``, from a few years of accounts. Yamanaka and Kinoshita (2018), equation 8."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.special import expit
 
 from firmrisk.data.inputs.orders.stated import COSTS
-from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.data.parameters import Array
 from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.libraries import pm, pt
+from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, logit_normal, lognormal
 
+SHARE, NOISE = "orders.variable_share", "orders.cost_noise"
 LEAST_NOISE = 0.002
-_PRIORS = {"variable_share_logit": (1.0, 1.2), "cost_level": (0.0, 3.0), "log_cost_noise": (np.log(0.015), 1.0)}
+"""Added to the noise, so that two or three periods on one line do not fix the costs exactly."""
+LEVEL_SD = 3.0
+"""Of the log of the average cost about its sample mean, in units of the noise."""
 
 
 @dataclass(frozen=True)
@@ -26,66 +29,55 @@ class CostBlock(Block):
     A few years of like sales say little about the split, and then its prior shows in the posterior.
     """
 
-    mean_sales: float
-    mean_costs: float
-    """These two, a month, scale the priors."""
+    periods: tuple[str, ...]
     sales: Array
     costs: Array
-    """Each period's, over its mean."""
+    """These two are a month's, in each period."""
+    usual_cost: float
+    """The mean of the observed costs, which scales the priors."""
 
+    group: ClassVar[str] = COSTS
     target_accept: ClassVar[float] = 0.97
 
     @property
     def name(self) -> str:
         return "orders.costs"
 
-    def data(self) -> Mapping[str, NDArray[Any]]:
-        return {"sales": self.sales, "costs": self.costs}
+    @property
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        return {"period": self.periods}
+
+    def declarations(self) -> Sequence[Declaration]:
+        return [
+            Declaration(SHARE, "Share of the average cost that is variable", logit_normal(0.73, 1.2), FRACTION),
+            Declaration(NOISE, "Relative SD of a period's costs, above 0.2%", lognormal(0.015, 1.0), POSITIVE),
+            Declaration("orders.variable_cost", "Variable cost, a share of orders", f"from {SHARE}"),
+            Declaration("orders.fixed_cost", "Fixed cost, a month", "the rest of the average cost"),
+        ]
 
     def pymc(self) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        with pm.Model() as model:
-            sales, costs = (pm.Data(name, value) for name, value in self.data().items())
-            share_logit, offset, log_noise = (pm.Normal(name, *prior) for name, prior in _PRIORS.items())
-            noise = LEAST_NOISE + pt.exp(log_noise)
-            expected = pt.exp(offset * noise) * (1 + pt.sigmoid(share_logit) * (sales - 1))
-            pm.Potential("accounts", pm.logp(pm.Normal.dist(expected, noise), costs).sum())
+        with pm.Model(coords=self.coords) as model:
+            sales, usual = pm.Data("sales", self.sales, dims="period"), pm.Data("usual_cost", self.usual_cost)
+            share, noise = self.variable(SHARE), LEAST_NOISE + self.variable(NOISE)
+            average = usual * pt.exp(LEVEL_SD * noise * pm.Normal("average_cost_z"))
+            variable = pm.Deterministic("orders.variable_cost", share * average / sales.mean())
+            fixed = pm.Deterministic("orders.fixed_cost", (1 - share) * average)
+            observed = pm.Data("booked_costs", self.costs, dims="period")
+            pm.Normal("costs", variable * sales + fixed, noise * usual, observed=observed, dims="period")
         return model
 
-    @staticmethod
-    def _terms(draws: Draws) -> tuple[Array, Array, Array]:
-        """The variable share, the average cost over its sample mean, and the noise."""
-        noise = LEAST_NOISE + np.exp(draws["log_cost_noise"])
-        return expit(draws["variable_share_logit"]), np.exp(draws["cost_level"] * noise), noise
-
-    def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        share, level, _ = self._terms(draws)
-        average = level * self.mean_costs
-        prior = "a logit-normal share of the average cost is variable, with a median of 73%"
-        return {
-            "orders.variable_cost": fitted(share * average / self.mean_sales, COSTS, prior),
-            "orders.fixed_cost": fitted((1 - share) * average, COSTS, "the rest of the average cost"),
-        }
-
-    def _expected(self, draws: Draws) -> tuple[Array, Array]:
-        share, level, noise = (each[:, np.newaxis] for each in self._terms(draws))
-        return level * (1 + share * (self.sales - 1)), noise
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        expected, noise = self._expected(draws)
-        return np.asarray(-(((self.costs - expected) / noise) ** 2) / 2 - np.log(noise * np.sqrt(2 * np.pi)))
-
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
-        truth = {name: rng.normal(*prior, 1) for name, prior in _PRIORS.items()}
-        return replace(self, costs=rng.normal(*self._expected(truth))[0]), truth
+        truth = self.draw_priors(rng) | {"average_cost_z": rng.normal(size=1)}
+        noise = LEAST_NOISE + truth[NOISE]
+        average = self.usual_cost * np.exp(LEVEL_SD * noise * truth["average_cost_z"])
+        expected = average * (1 + truth[SHARE] * (self.sales / self.sales.mean() - 1))
+        return replace(self, costs=rng.normal(expected, noise * self.usual_cost)), truth
 
     def statistics(self) -> Mapping[str, float]:
-        return {"SD of costs over their mean": float(self.costs.std())}
+        return {"SD of costs over their mean": float(self.costs.std() / self.usual_cost)}
 
 
 def cost_block(periods: pd.DataFrame) -> CostBlock:
-    """From each period's ``sales`` and ``costs`` a month."""
+    """From each period's ``sales`` and ``costs`` a month, and the month of its ``end``."""
     sales, costs = (periods[name].to_numpy(float) for name in ("sales", "costs"))
-    return CostBlock(sales.mean(), costs.mean(), sales / sales.mean(), costs / costs.mean())
+    return CostBlock(tuple(map(str, periods["end"])), sales, costs, float(costs.mean()))

@@ -1,43 +1,47 @@
-"""Each rating's one-year PD from counts of obligors and defaults: a beta-binomial."""
+"""Each rating's one-year PD from counts of obligors and defaults. It gives the boundary of the paper's equation 5."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 from firmrisk.data.inputs.orders.ratings import BLOCK, RatingScale
-from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.data.parameters import Array
 from firmrisk.inference.block import Block, Draws
-from firmrisk.inference.orders.padding import bucket, padded
+from firmrisk.inference.libraries import pm, pt
+from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 
-_MIDDLE, _MIDDLE_SD, _SLOPE, _SLOPE_SD, _OFF_LINE = -4.5, 2.0, 2.5, 1.5, 0.8
-_STEADINESS, _STEADINESS_SD = 3.0, 1.0
-_POOLED = 1e4
+MIDDLE, SLOPE, VARIATION = "orders.rating_log_odds", "orders.rating_slope", "orders.default_rate_variation"
+OFF_LINE = 0.8
+"""The SD of a rating's log odds about the line down the scale."""
 
 
 @dataclass(frozen=True)
 class DefaultRateBlock(Block):
     """The log odds of default lie near a line down the scale, so a rating with no default still gets a PD.
 
-    Each year's rate varies about its rating's PD, with a squared coefficient of variation near one over
-    ``steadiness``. Counts pooled over years show nothing of that, and are taken as binomial.
+    Yearly counts are beta-binomial: each year's rate varies about its rating's PD. Counts pooled over years show
+    nothing of that, and are binomial.
     """
 
     ratings: tuple[str, ...]
     place: Array
     """``(rating,)`` from -1 for the best to 1 for the worst."""
-    rating: NDArray[np.intp]
-    """``(row,)``, as are the counts."""
-    obligors: Array
-    defaults: Array
+    cohorts: tuple[str, ...]
+    """Each row's rating, with its year if it has one."""
+    rating: NDArray[np.int64]
+    """``(cohort,)``, as are the counts."""
+    obligors: NDArray[np.int64]
+    defaults: NDArray[np.int64]
     yearly: bool
 
+    group: ClassVar[str] = BLOCK
     target_accept: ClassVar[float] = 0.9
 
     @property
@@ -45,61 +49,47 @@ class DefaultRateBlock(Block):
         return "orders.default_rates"
 
     @property
-    def graph(self) -> Hashable:
-        return bucket(len(self.ratings), 8)
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        return {"rating": self.ratings, "cohort": self.cohorts}
 
-    @property
-    def _steadier(self) -> float:
-        return 1.0 if self.yearly else _POOLED
-
-    def data(self) -> Mapping[str, NDArray[Any]]:
-        return {
-            "place": padded(self.place, bucket(len(self.ratings), 8)),
-            "rating": self.rating.astype(np.uint32),
-            "defaults": self.defaults,
-            "survivors": self.obligors - self.defaults,
-            "steadier": np.array(self._steadier),
-        }
+    def declarations(self) -> Sequence[Declaration]:
+        variation = Declaration(VARIATION, "Relative SD of a yearly default rate", lognormal(0.58, 0.5), POSITIVE)
+        prior = f"log odds normal, with SD {OFF_LINE}, about a line down the scale"
+        return [
+            Declaration(MIDDLE, "Log odds of default in the middle of the scale", normal(-4.5, 2.0)),
+            Declaration(SLOPE, "Rise in those log odds over half of the scale", normal(2.5, 1.5)),
+            *([variation] if self.yearly else []),
+            Declaration("orders.rating_pd", "One-year PD of a rating", prior, dims=("rating",)),
+        ]
 
     def pymc(self) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-        from pytensor.tensor.special import betaln
-
-        with pm.Model() as model:
-            given = {name: pm.Data(name, value) for name, value in self.data().items()}
-            middle = pm.Normal("middle_log_odds", _MIDDLE, _MIDDLE_SD)
-            slope = pm.Normal("log_odds_slope", _SLOPE, _SLOPE_SD)
-            log_odds = pm.Normal("log_odds", middle + slope * given["place"], _OFF_LINE, shape=self.graph)
-            log_steadiness = pm.Normal("log_steadiness", np.log(_STEADINESS), _STEADINESS_SD)
-            a = given["steadier"] * pt.exp(log_steadiness)
-            b = a * pt.exp(-log_odds[given["rating"]])
-            counts = betaln(a + given["defaults"], b + given["survivors"]) - betaln(a, b)
-            pm.Potential("counts", counts.sum())
+        with pm.Model(coords=self.coords) as model:
+            place, rating = (
+                pm.Data("place", self.place, dims="rating"),
+                pm.Data("rating_of", self.rating, dims="cohort"),
+            )
+            obligors = pm.Data("obligors", self.obligors, dims="cohort")
+            observed = pm.Data("defaults_counted", self.defaults, dims="cohort")
+            line = self.variable(MIDDLE) + self.variable(SLOPE) * place
+            log_odds = pm.Normal("log_odds", line, OFF_LINE, dims="rating")
+            pm.Deterministic("orders.rating_pd", pt.sigmoid(log_odds), dims="rating")
+            if self.yearly:
+                alpha = self.variable(VARIATION) ** -2
+                beta = alpha * pt.exp(-log_odds[rating])
+                pm.BetaBinomial("defaults", n=obligors, alpha=alpha, beta=beta, observed=observed, dims="cohort")
+            else:
+                pm.Binomial("defaults", n=obligors, logit_p=log_odds[rating], observed=observed, dims="cohort")
         return model
 
-    def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        pds = special.expit(draws["log_odds"][:, : len(self.ratings)])
-        prior = "log odds normal about a line down the scale"
-        return {"orders.rating_pd": fitted(pds, BLOCK, prior, {"rating": self.ratings})}
-
-    def _shapes(self, draws: Draws) -> tuple[Array, Array]:
-        a = self._steadier * np.exp(draws["log_steadiness"])[:, np.newaxis]
-        return a, a * np.exp(-draws["log_odds"][:, self.rating])
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        return np.asarray(stats.betabinom.logpmf(self.defaults, self.obligors, *self._shapes(draws)))
-
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
-        line = rng.normal(_MIDDLE, _MIDDLE_SD) + rng.normal(_SLOPE, _SLOPE_SD) * self.place
-        truth = {
-            "log_odds": rng.normal(line, _OFF_LINE)[np.newaxis],
-            "log_steadiness": rng.normal(np.log(_STEADINESS), _STEADINESS_SD, 1),
-        }
-        rates = rng.beta(*self._shapes(truth))[0]
-        return replace(
-            self, defaults=np.asarray(rng.binomial(self.obligors.astype(np.int64), rates), dtype=np.float64)
-        ), truth
+        truth = self.draw_priors(rng)
+        log_odds = rng.normal(truth[MIDDLE] + truth[SLOPE] * self.place, OFF_LINE)
+        rates = special.expit(log_odds[self.rating])
+        if self.yearly:
+            alpha = truth[VARIATION] ** -2
+            rates = rng.beta(alpha, alpha * np.exp(-log_odds[self.rating]))
+        defaults = np.asarray(rng.binomial(self.obligors, rates), dtype=np.int64)
+        return replace(self, defaults=defaults), truth | {"log_odds": log_odds[np.newaxis]}
 
     def statistics(self) -> Mapping[str, float]:
         return {"default rate over all ratings": float(self.defaults.sum() / self.obligors.sum())}
@@ -107,14 +97,15 @@ class DefaultRateBlock(Block):
 
 def default_rate_block(counts: pd.DataFrame, scale: RatingScale) -> DefaultRateBlock:
     """From a table of ``rating, obligors, defaults``, with or without ``year``."""
-    notches = scale.notches
+    notches, yearly = scale.notches, "year" in counts
     # Six notches, or two grades, count as one unit unless the table spans more.
     half = max(np.ptp(notches) / 2, 6.0 if scale.agency else 1.0)
     return DefaultRateBlock(
-        scale.ratings,
-        (notches - (notches[0] + notches[-1]) / 2) / half,
-        pd.Index(scale.ratings).get_indexer(counts["rating"]),
-        counts["obligors"].to_numpy(float),
-        counts["defaults"].to_numpy(float),
-        yearly="year" in counts,
+        ratings=scale.ratings,
+        place=(notches - (notches[0] + notches[-1]) / 2) / half,
+        cohorts=tuple(counts["rating"] + " " + counts["year"].astype(str) if yearly else counts["rating"]),
+        rating=pd.Index(scale.ratings).get_indexer(counts["rating"]).astype(np.int64),
+        obligors=counts["obligors"].to_numpy(np.int64),
+        defaults=counts["defaults"].to_numpy(np.int64),
+        yearly=yearly,
     )

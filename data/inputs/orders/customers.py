@@ -179,7 +179,7 @@ def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd
         f"Default loadings are fitted to {whole.shape[1]} series of returns on {len(whole):,} dates; "
         f"{len(known) - len(whole):,} dates with a blank are left out."
     )
-    return whole, (note,)
+    return whole.set_axis(table.frame["date"][whole.index]), (note,)
 
 
 def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str], stated: set[str]) -> tuple[str, ...]:
