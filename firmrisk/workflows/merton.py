@@ -101,7 +101,8 @@ def solve(firms: Snapshots, rule: str | None, *, first_passage: bool) -> pd.Data
     firms.refuse(np.isnan(block).any(axis=0), "No asset value fits these inputs. See that the units are right.")
     block[:, firms.messages != ""] = np.nan
     neutral = ~firms.at_yield & (firms.values["drift"] == firms.values["rate"])
-    measure = np.where(firms.messages != "", None, np.where(neutral, RISK_NEUTRAL, REAL_WORLD))
+    measure = np.where(neutral, RISK_NEUTRAL, REAL_WORLD).astype(object)
+    measure[firms.messages != ""] = None
     return pd.DataFrame(block.T, firms.index, list(figures)).assign(measure=measure, message=firms.messages)
 
 
