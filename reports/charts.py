@@ -42,6 +42,8 @@ _STYLE: Any = {
     "svg.hashsalt": "firmrisk",
     "text.parse_math": False,
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "axes.titlesize": 10,
@@ -100,7 +102,7 @@ def _break_title(axes: Any) -> None:
 
 def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
     """The axes of a new chart."""
-    axes = StyledFigure(figsize=(10 if wide else 5, height), layout="none").subplots()
+    axes = StyledFigure(figsize=(10 if wide else 5, height)).subplots()
     axes.set_title(title)
     return axes
 
@@ -108,7 +110,7 @@ def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
 def panels(count: int, columns: int = 3, height: float = 1.9) -> list[Any]:
     """The axes of a new wide chart of small multiples."""
     rows = -(-count // columns)
-    figure = StyledFigure(figsize=(10, height * rows), layout="none")
+    figure = StyledFigure(figsize=(10, height * rows))
     return [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
 
 
