@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from pydantic import ValidationError
@@ -15,7 +15,7 @@ from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.study.study import frame_bytes, read_file
 from firmrisk.data.tables.spec import TableRef
 
-TableLike = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 def has_options(argument: object) -> bool:

@@ -82,6 +82,7 @@ _USUAL = {
     "split": (
         "stock splits, stock split, splits, split ratio, split factor, split coefficient, 分割比率, 株式分割, 分割",
         "adjustment factor, adj factor, cumulative adjustment factor, 調整係数, 修正係数",
+        "factor, adjustment, cumulative factor, price factor, 係数, 修正率",
     ),
     "equity": (
         "market cap, market capitalisation, market capitalization, market value, market value of equity, "

@@ -15,6 +15,8 @@ from firmrisk.data.tables.stated_units import split_heading
 
 _MOST_ITEMS = 2000
 _YEAR = re.compile(r"(?i)(?:fy ?)?(?:19|20)\d\d(?:年度?)?")
+_QUARTER = re.compile(r"(?i)(?:q[1-4]|[1-4]q)\W?(?:fy)?\d{2,4}|\d{4}\W?(?:q[1-4]|[1-4]q)")
+"""It marks a row of dates, though it is refused as one: a firm's quarters may end in any month."""
 
 
 def turned(grid: Grid, layout: Layout) -> Grid | None:
@@ -77,4 +79,8 @@ def _row_of_dates(grid: Grid) -> tuple[int, list[int]] | None:
 
 def _is_date(text: str) -> bool:
     name = split_heading(text)[0].strip() if len(text) < 40 else ""
-    return bool(_YEAR.fullmatch(name) or (readings(name) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", name)))
+    return bool(
+        _YEAR.fullmatch(name)
+        or _QUARTER.fullmatch(name)
+        or (readings(name) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", name))
+    )

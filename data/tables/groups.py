@@ -86,11 +86,20 @@ def _headings(
             del open_groups[open_groups.index(closed[-1]) :]
             names[position] = open_groups[-1] if open_groups else ""
             aside[position] = f"total row ({label!r})"
+        elif named is not None and valued[position] and not label and _opens_with_total(position, is_data, named):
+            names[position] = grid.columns[header.found["customer"][0]][position].as_py()
+            aside[position] = f"heading of a group, with its total ({names[position]!r})"
         elif position < last and not valued[position] and _is_heading(grid, position, cells, is_data, named):
             names[position] = _name(" ".join(cells))
             open_groups = [*open_groups, names[position]][-5:]
             aside[position] = f"heading of a group ({names[position]!r})"
     return (names, aside) if names and min(names) < first else ({}, {})
+
+
+def _opens_with_total(position: int, is_data: NDArray[np.bool_], named: NDArray[np.bool_]) -> bool:
+    """A pivot table puts a group's name and total in a row with no date, above rows with no name."""
+    has_rows = position + 1 < len(named) and is_data[position + 1] and not named[position + 1]
+    return bool(has_rows and named[position] and not is_data[position])
 
 
 def _is_heading(

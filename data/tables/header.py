@@ -121,8 +121,10 @@ def _with_units(grid: Grid, header: Header, layout: Layout) -> Header:
     is_unit = [unit and word not in ("000", "1000") for unit, word in zip(is_unit, words, strict=True)]
     columns = [(c, header.found[c.name][0]) for c in layout.columns if c.name in header.found]
     named = any(row[index] not in MISSING for column, index in columns if column.kind in ("name", "text"))
-    only_dashes = any(row) and set(row) <= {"", *DASHES}
-    if named or not (any(is_unit) or only_dashes) or any(re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row):
+    only_dashes = any(row) and all(text in DASHES or re.fullmatch(":?-*:?", text) for text in row)
+    if not (only_dashes or (any(is_unit) and not named)) or any(
+        re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row
+    ):
         return header
     headings = [
         f"{name} ({word})" if unit else name for name, word, unit in zip(header.headings, words, is_unit, strict=True)
@@ -204,7 +206,8 @@ def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
     if layout.months_across:
         date, amount = melted_columns(layout)
         months = tuple(index for index, heading in enumerate(headings) if is_month(heading))
-        if len(months) > 1 and date.name not in found:
+        if len(months) > 1 and not {date.name, amount.name} <= set(found):
+            found.pop(date.name, None)  # Some date about the customer.
             found.pop(amount.name, None)  # A column of totals.
             needed = [column for column in needed if column not in (date, amount)]
         else:
@@ -273,6 +276,8 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
     cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
     guesses: dict[str, str] = {}
     for each in header.missing:
+        if each.kind == "date" and not header.headings[0] and len(header.missing) > 1:
+            continue  # An index with no heading is taken for the dates once the rest is found.
         guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
     remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
     if sum(bool(bare_month(text)) for text in spare) > 1:
@@ -283,7 +288,7 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
 
 
 def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> str:
-    """The spare heading nearest to the column's name, or else the only one above cells of the right sort."""
+    """The spare heading most like one of the column's, or else the only one above cells of the right sort."""
 
     def suits(heading: str) -> bool:
         texts = [
@@ -296,7 +301,8 @@ def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> 
 
     suited = [heading for heading in spare[:50] if suits(heading)]
     nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), spare, n=1)
-    return next(iter(nearest or (suited if len(suited) == 1 else [])), "its heading")
+    alike = [text for key in preferences(column) if len(key) > 3 for text in suited if key in heading_key(text)]
+    return next(iter(nearest or alike or (suited if len(suited) == 1 else [])), "its heading")
 
 
 def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:

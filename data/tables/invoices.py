@@ -20,6 +20,7 @@ from firmrisk.data.tables.totals import is_total_label
 Positions = NDArray[np.intp]
 
 _TOTAL = re.compile(r"total|^invoice(?:amount|value)|gesamt|合計|総額|請求金?額|伝票計|伝票金額")
+_SAMPLE = 50_000
 _SURE_LINES = 10
 """So many lines that all repeat their invoice's amount, and differ in other cells, are no coincidence."""
 
@@ -73,9 +74,10 @@ def further_lines(
     return positions[later], positions[first[later]]
 
 
-def repeats_total(grid: Grid, header: Header, later: Positions, first: Positions) -> bool:
+def repeats_total(grid: Grid, header: Header, positions: Positions, document: int | None) -> bool:
     """Whether the further lines of invoices have the amount of the first, but for a few."""
-    return len(later) > 0 and _same(grid, header.found["amount"][0], later, first).mean() >= 0.9
+    later, first = further_lines(grid, header, positions[:_SAMPLE], document)
+    return len(later) > 0 and bool(_same(grid, header.found["amount"][0], later, first).mean() >= 0.9)
 
 
 def count_once(

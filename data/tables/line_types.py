@@ -15,7 +15,7 @@ from firmrisk.data.tables.aliases import heading_key
 from firmrisk.data.tables.cells import Cells, listing
 from firmrisk.data.tables.grid import Grid, decoded, holds, matches
 from firmrisk.data.tables.header import Header, cells_at, locate_named, spare_columns
-from firmrisk.data.tables.line_words import Sense, sense_of
+from firmrisk.data.tables.line_words import Sense, sense_in_phrase, sense_of
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.vendors import TYPE_CODES
@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 _SAMPLE = 2000
 _MOST_TYPES = 40
 _NOT_SALES = ("payment", "reversal", "cancelled", "other")
-_MOST_REVERSED = 1 / 3
+MOST_REVERSED = 1 / 3
 """The smaller side of an account may be credit notes up to this share of the larger. More looks like payments."""
 
 
@@ -39,6 +39,8 @@ def sort_lines(grid: Grid, header: Header, positions: NDArray[np.intp], remarks:
             lines.apply(cells, _flag_senses(cells, "cancelled"))
         elif words.REVERSAL_FLAG.fullmatch(key):
             lines.apply(cells, _flag_senses(cells, "reversal"))
+        elif words.SIGN.search(key):
+            lines.apply(cells, {text: words.SIGNS.get(text) for text in cells.distinct[0] if text})
         elif _may_hold_types(cells, key):
             lines.apply(cells, _senses(cells, key))
     return lines.kept, lines.negated
@@ -66,7 +68,10 @@ def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
     """The sense of each text of a column, which depends on the heading and on the other texts."""
     texts = [text for text in dict.fromkeys(cells.distinct[0]) if text]
     codes = next((codes for codes in TYPE_CODES.values() if _are_codes(texts, codes)), {})
-    senses = {text: sense_of(codes.get(text, text)) for text in texts}
+    announced = any(pattern.search(key) for pattern in (words.STATUS, words.ANY_TYPE, words.DOCUMENT_TYPE))
+    senses = {text: (sense_in_phrase if announced else sense_of)(codes.get(text, text)) for text in texts}
+    if "sale" not in senses.values():
+        senses |= {text: "sale" for text in texts if heading_key(text) in words.BUYERS_WORDS}
     found = set(senses.values())
     if found == {"debit", "credit"} and (
         words.SIDE.search(key) or {"D", "C"} == set(texts) or min(map(len, texts)) > 1
@@ -76,7 +81,7 @@ def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
         return {}
     in_context: dict[Sense | None, Sense | None] = {"debit": None, "credit": None}
     if words.STATUS.search(key):  # A status names the stage that one sale has reached.
-        in_context |= {"order": "standing", "payment": "standing"}
+        in_context |= {"order": "standing", "payment": "standing", "sale": "standing"}
     elif not found & {"sale", "order"}:  # Where a ledger has no invoices, its payments are its sales.
         in_context["payment"] = "standing"
     for text in texts:
@@ -103,12 +108,12 @@ class _Lines:
     @cached_property
     def amounts(self) -> NDArray[np.float64]:
         """Roughly, for their signs and proportions: the cells are parsed only once the rows are chosen."""
-        found = self.header.found
-        factors = [found[name][0] for name in ("amount", "quantity", "unit_price") if name in found]
-        columns = [_rough_numbers(self.grid.columns[index].take(self.positions)) for index in factors]
-        if self.header.months:
-            return np.sum([_rough_numbers(self.grid.columns[at].take(self.positions)) for at in self.header.months], 0)
-        return np.prod(columns, axis=0) if columns else -np.ones(len(self.positions))
+        found, months = self.header.found, self.header.months
+        indices = months or [found[name][0] for name in ("amount", "quantity", "unit_price") if name in found]
+        if not indices:  # Debit and credit columns carry their own signs.
+            return -np.ones(len(self.positions))
+        columns = np.array([_rough_numbers(self.grid.columns[index].take(self.positions)) for index in indices])
+        return np.asarray(columns.sum(axis=0) if months else columns.prod(axis=0))
 
     def apply(self, cells: Cells, senses: dict[str, Sense | None]) -> None:
         rows = {text: holds(cells.text, text) & self.kept for text in senses}
@@ -154,7 +159,7 @@ class _Lines:
             return
         larger = max(totals, key=totals.__getitem__)
         smaller = [text for text in senses if senses[text] != senses[larger]]
-        if sum(totals[text] for text in smaller) > _MOST_REVERSED * totals[larger]:
+        if sum(totals[text] for text in smaller) > MOST_REVERSED * totals[larger]:
             raise cells.error(
                 f"The rows are debits and credits of like size, so {smaller[0]!r} is more than credit notes",
                 f"Keep the side that holds the sales, as in {self.grid.with_key('where', {cells.heading: larger})}",
@@ -200,5 +205,5 @@ def _rough_numbers(text: pa.Array) -> NDArray[np.float64]:
     """The whole part of each number with its sign, whatever its marks; 0 where there is none."""
     text = pc.utf8_normalize(decoded(text), "NFKC")
     digits = pc.replace_substring_regex(text, r"[.,](?:\d{1,2}|\d{4,})\D*$|\D", "")
-    sizes = pc.utf8_lpad(pc.utf8_slice_codeunits(digits, 0, 30), 1, "0").cast(pa.float64()).to_numpy()
-    return np.where(matches(text, r"^\D*[-−(△▲]|\d-$"), -sizes, sizes)
+    sizes = np.asarray(pc.utf8_lpad(pc.utf8_slice_codeunits(digits, 0, 30), 1, "0").cast(pa.float64()))
+    return np.asarray(np.where(matches(text, r"^\D*[-−(△▲]|\d-$"), -sizes, sizes))

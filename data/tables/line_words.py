@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Literal
 
 from firmrisk.data.tables.aliases import heading_key
@@ -43,6 +44,19 @@ _WORDS: dict[Sense, str] = {
     "credit": "credit, cr, c, h, haben, 貸方, 貸",
 }  # fmt: skip
 _SENSES = {heading_key(word): sense for sense, words in _WORDS.items() for word in words.split(", ")}
+SIGNS: dict[str, Sense] = {"+": "standing", "1": "standing", "+1": "standing", "-": "reversal", "-1": "reversal"}
+BUYERS_WORDS = ("bill", "purchase", "purchases")
+"""A sale as its buyer calls it. They mark an expense only in a column that has another word for a sale."""
+
+# Words that settle a longer phrase, such as "Cancelled by customer". The first that is found counts.
+_IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
+    (r"\b(?:not|non|no|part|partly|partial|partially)\b|一部|未|不可|待|依頼|申請|request|pending", None),
+    (r"\b(?:cancell?ed|void|voided|deleted)\b|取消|キャンセル|削除", "cancelled"),
+    (r"\b(?:quote|quotation|estimate|expense|withdrawal|vendor|supplier)\b|見積|仕入|支出|経費", "other"),
+    (r"\b(?:credit note|credit memo|refund|return)\b|返品|値引|返金", "reversal"),
+    (r"\bpayment\b|入金", "payment"),
+    (r"\b(?:invoice|sale)\b|売上", "sale"),
+)
 
 # Patterns for headings, in the form of `heading_key`.
 STATUS = re.compile(r"status|^stage$|ステータス|状態|状況")
@@ -50,14 +64,17 @@ DOCUMENT_TYPE = re.compile(
     r"(?:transaction|trans|txn|trx|document|doc|voucher|entry|record|invoice|billing|move)type|belegart|blart|fkart"
     r"|(?:伝票|取引|収支|売上|赤黒|明細|書類)(?:区分|種別|種類|タイプ)"
 )
-ANY_TYPE = re.compile(r"type$|^typ$|^kind$|^art$|^state$|区分|種別|種類|タイプ")
+ANY_TYPE = re.compile(r"type$|^typ$|^kind$|^art$|^state$|^内訳$|区分|種別|種類|タイプ")
 ACCOUNT = re.compile(r"^(?:account|accountname|glaccount|勘定科目|科目|貸方勘定科目|貸方科目)$")
-SIDE = re.compile(r"debitcredit|creditdebit|drcr|crdr|^(?:dc|cd|sh|side|shkzg)(?:flag|ind|indicator)?$|sollhaben|貸借")
+SIDE = re.compile(
+    r"debitcredit|creditdebit|drcr|crdr|^(?:dc|cd|sh|side|shkzg|direction)(?:flag|ind|indicator)?$|sollhaben|貸借"
+)
+SIGN = re.compile(r"^(?:amount)?sign$|^vorzeichen$|符号")
 ABOUT_SOMETHING_ELSE = re.compile(
     r"(?:pay|payment|tender|card)(?:type|method|terms?|mode)|method|tax|vat|customer|client|product|item|marital"
     r"|税|顧客|得意先|取引先|商品|品目|品名|(?:支払|決済|入金|回収)(?:方法|区分|種別|条件)"
 )
-_SUFFIX = r"(?:flag|flg|at|on|date|フラグ|区分|済み?|日|日時)?"
+_SUFFIX = r"(?:flag|flg|at|on|date|フラグ|マーク|区分|済み?|日|日時)?"
 CANCELLED_FLAG = re.compile(
     rf"(?:is)?(?:void|voided|cancel|cancell?ed|deleted?|draft|削除|取消|無効|キャンセル){_SUFFIX}"
 )
@@ -75,3 +92,9 @@ def sense_of(text: str) -> Sense | None:
     if key not in _SENSES and re.search("済み?$", key):  # 入金済, 出荷済み and every other step that is done.
         return "standing"
     return _SENSES.get(key)
+
+
+def sense_in_phrase(text: str) -> Sense | None:
+    """As `sense_of`, but one word of a phrase will do. That is safe only in a column of types or statuses."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
+    return sense_of(text) or next((sense for pattern, sense in _IN_PHRASES if re.search(pattern, plain)), None)

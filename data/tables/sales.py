@@ -14,7 +14,7 @@ from firmrisk.data.tables.aliases import heading_key
 from firmrisk.data.tables.grid import Grid, holds, matches
 from firmrisk.data.tables.groups import with_first_row_names, with_group_names
 from firmrisk.data.tables.header import Header, locate_column, matched, spare_columns
-from firmrisk.data.tables.line_types import sort_lines
+from firmrisk.data.tables.line_types import MOST_REVERSED, sort_lines
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
 
@@ -28,7 +28,11 @@ _QUANTITY_AND_PRICE = (
 )
 _SIDES = (Column("debit", "money", blank=True), Column("credit", "money", blank=True))
 _DISCOUNT = re.compile(r"(?:line)?(?:disc|discount|rabatt|値引き?|割引)")
-_MOST_REVERSED = 1 / 3
+# Patterns for a heading, and for its cells that change nothing.
+_ADJUSTMENTS = {
+    r"amountrefunded|refund(?:ed)?amount|refunds|返金額|返品金?額": "^$",
+    r"(?:exchange|fx|currency|conversion)rate|wechselkurs|(?:為替|換算)レート": r"^1([.,]0*)?$",
+}
 
 
 def sales_layouts(layout: Layout, named: dict[str, str]) -> list[Layout]:
@@ -69,6 +73,7 @@ class Sales:
             positions = self._without_other_side(positions)
         if "quantity" in self.header.found:
             self._settle_discount(positions)
+        self._warn_of_adjustments(positions)
         kept, negated = sort_lines(self.grid, self.header, positions, self.remarks)
         return positions if kept.all() else positions[kept], positions[negated]
 
@@ -86,9 +91,9 @@ class Sales:
         has_factors = all(self._spare(column) is not None for column in _QUANTITY_AND_PRICE[:2])
         if document is None and line_amount is None and not has_factors:
             return positions
-        later, first = invoices.further_lines(grid, header, positions, document)
-        if "invoice_total" not in grid.ref.columns and not invoices.repeats_total(grid, header, later, first):
+        if "invoice_total" not in grid.ref.columns and not invoices.repeats_total(grid, header, positions, document):
             return positions
+        later, first = invoices.further_lines(grid, header, positions, document)
         is_named = {"amount", "invoice_total"} & set(grid.ref.columns)
         if line_amount is not None and not is_named:
             self.header = replace(header, found={**header.found, "amount": [line_amount]})
@@ -131,6 +136,21 @@ class Sales:
         self.remarks.aside |= dict.fromkeys(positions[blank].tolist(), "the amount is on the other side")
         return positions[~blank]
 
+    def _warn_of_adjustments(self, positions: NDArray[np.intp]) -> None:
+        """Columns of refunds or of exchange rates, which the amounts may or may not allow for."""
+        for index in spare_columns(self.grid, self.header):
+            heading = self.header.headings[index]
+            for pattern, neutral in _ADJUSTMENTS.items():
+                if re.fullmatch(pattern, heading_key(heading)):
+                    cells = self.grid.columns[index].take(positions)
+                    if (matches(cells, "[1-9]") & ~matches(cells, neutral)).any():
+                        self.remarks.warn(
+                            "adjustments",
+                            f"In {self.grid.file}, column {heading!r} is not applied to the amounts.",
+                            "If it should be, add a column of adjusted amounts and name it with the key `columns`. "
+                            f"If they allow for it already, write {self.grid.with_key('ignore', [heading])}.",
+                        )
+
     def _settle_discount(self, positions: NDArray[np.intp]) -> None:
         """A column headed only "Discount" holds shares in some packages, per cent in others, and money in a third."""
         for index in spare_columns(self.grid, self.header):
@@ -165,7 +185,7 @@ class Sales:
     def _net_of_sides(self, sides: pd.DataFrame) -> pd.Series:
         smaller, larger = sides.sum().sort_values().index
         heading = {name: self.header.headings[self.header.found[name][0]] for name in sides}
-        if sides[smaller].sum() > _MOST_REVERSED * sides[larger].sum():
+        if sides[smaller].sum() > MOST_REVERSED * sides[larger].sum():
             alone = self.grid.ref.without("debit", "credit").changed("ignore", [heading[smaller]])
             raise self.grid.error(
                 f"The debits and credits are of like size, so {heading[smaller]!r} holds more than credit notes",

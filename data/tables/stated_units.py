@@ -39,6 +39,7 @@ class Stated(NamedTuple):
 
     powers: each cell's power of ten, where a column of units gives different ones.
     only_currency: it comes from a column of currencies, which says nothing of thousands or millions.
+    column: the one column that it is about, if any.
     """
 
     unit: Unit
@@ -46,6 +47,7 @@ class Stated(NamedTuple):
     source: str
     powers: NDArray[np.int64] | None = None
     only_currency: bool = False
+    column: str = ""
 
 
 class UnitSources(NamedTuple):
@@ -116,6 +118,8 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     kind, lines, given = cells.column.kind, sources.lines, cells.grid.ref.unit
 
     def applies(stated: Stated) -> bool:
+        if stated.column:
+            return stated.column == cells.column.name
         is_for_prices = stated.only_currency or (stated.unit.power < 0 and sources.has_prices)
         return covers(stated.unit, kind) and not (kind == "money" and is_for_prices)
 
@@ -132,7 +136,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     own = _in_heading(cells, money)
     if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
-    around = [*_in_lines(lines), *sources.columns] if kind in ("money", "price", "tonnes", "fraction") else []
+    around = [*(_in_lines(lines) if kind in ("money", "price", "tonnes", "fraction") else ()), *sources.columns]
     titles = [_checked(cells, stated, money) for stated in around if applies(stated)]
     scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
@@ -144,7 +148,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
         return customary
     if kind == "price":
         return next(iter(scaled + own + titles), None)
-    if titles and not scaled and not own and money.scale != 1:
+    if titles and not scaled and not own and money.scale != 1 and kind != "number":
         cause = f"By {titles[0].source}, the amounts could be in {money.currency} or in {money}"
         raise ask_for_unit(cells, cause, money)
     return next(iter(scaled + own), None)

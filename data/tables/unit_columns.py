@@ -34,7 +34,7 @@ def units_in_columns(columns: list[Cells], header: Header, money: MoneyUnit, *, 
         if has_money and not (role == "currency" and _headings_name_currency(columns)):
             _refuse_other_currency(cells, units, money)
         if stated := _stated(cells, units, money):
-            found.append(stated)
+            found.append(stated._replace(column=_owner(cells.heading, columns)))
     return found
 
 
@@ -53,7 +53,7 @@ def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[t
         ):
             sample = set(grid.columns[index].take(columns[0].positions[:_SAMPLE]).to_pylist()) - set(MISSING)
             units = [parse_unit(text) if len(text) > 1 else None for text in sample]
-            if _SCALE.search(key):
+            if _SCALE.search(key) or _owner(header.headings[index], columns):
                 role = "scale"
             elif _CURRENCY.search(key) or (sample and all(map(_is_currency_code, sample))):
                 role = "currency"
@@ -61,6 +61,13 @@ def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[t
                 role = "unit"
         if role is not None and index not in read:
             yield index, role
+
+
+def _owner(heading: str, columns: list[Cells]) -> str:
+    """The column that a heading such as "shares unit" is about; empty where it is about them all."""
+    match = re.fullmatch(r"(.+?)の?(?:units?|scale|単位)", heading_key(heading))
+    numeric = [cells for cells in columns if cells.column.numeric]
+    return next((c.column.name for c in numeric if match and match[1] in (c.column.name, heading_key(c.heading))), "")
 
 
 def _is_currency_code(text: str) -> bool:
@@ -123,7 +130,8 @@ def _refuse_other_currency(cells: Cells, units: dict[str, Unit | None], money: M
             f"Convert the amounts, or leave those rows out with {cells.grid.with_key('where', {cells.heading: own})}"
         )
     else:
-        remedy = f"No exchange rate is applied, so write the study and its firm.money in {foreign[0]}"
+        code = next(iter((units[foreign[0]] or Unit()).currencies), foreign[0])
+        remedy = f"No exchange rate is applied, so write the study and its firm.money in {code}"
     cause = f"The row is in {foreign[0]}, but the study is in {money.currency}"
     raise cells.error(cause, f"{remedy}. {converted}", foreign[0])
 

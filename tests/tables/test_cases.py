@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from support.commands import command
 from support.exports import following, refused, remedies, warnings
 
 import firmrisk
+from firmrisk.data.study.study import beside, build_study
 
 
 @pytest.fixture
@@ -130,6 +132,16 @@ def test_the_study_of_a_stored_run_is_warned_of_and_not_refused(cases, tmp_path,
     assert REFUSED[name] in warnings(firmrisk.check(folder))["tables.stored_study"]
     (folder / "results.json").write_text(json.dumps({"files": dict.fromkeys(hashes, "of other tables")}))
     assert REFUSED[name] in refused(folder)
+
+
+def test_a_stored_study_that_is_now_refused_can_be_run_and_recalibrated(case, tmp_path):
+    study = case("currency-column")
+    study["market"]["asset_volatility"] = 0.15
+    old = firmrisk.run(build_study(study, "study.toml", beside(Path()), in_run=True), tmp_path / "old")
+    assert old.results["in_use"]["market.equity"] == 3000
+    new = firmrisk.recalibrate(tmp_path / "old", tmp_path / "old" / "study.toml")
+    assert new.figures["market.pd"] == old.figures["market.pd"]
+    assert "tables.stored_study" in [check.name for check in new.checks]
 
 
 def test_backtest_grades(cases):

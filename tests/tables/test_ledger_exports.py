@@ -69,6 +69,9 @@ def assert_sales(found, total=TOTAL, customers=3):
         ("伝票区分", "1:売上", "5:入金"),
         ("区分", "売上", "見積"),
         ("ステータス", "入金済", "キャンセル"),
+        ("Status", "Payment complete", "Cancelled by customer"),
+        ("Type", "Website Payment", "General Withdrawal"),
+        ("内訳", "通常", "消費税"),
         ("削除フラグ", "0", "1"),
         ("勘定科目", "売上高", "仕入高"),
         ("Belegart", "Rechnung", "Angebot"),
@@ -89,6 +92,8 @@ def test_lines_that_are_no_sales_are_set_aside(tmp_path, heading, sale, other):
         ("move_type", "out_invoice", "out_refund"),
         ("Type", "Payment", "Refund"),
         ("取引区分", "売上", "返品"),
+        ("Type", "Purchase", "Refund"),
+        ("Sign", "+", "-"),
         ("赤黒区分", "黒", "赤"),
         ("Dr/Cr", "Cr", "Dr"),
         ("D/C", "D", "C"),
@@ -111,6 +116,7 @@ def test_credit_notes_lower_the_sales_with_or_without_their_sign(tmp_path, headi
         ("Status", "Shipped", "Open"),
         ("Status", "受注", "売上"),
         ("State", "SC", "SD"),
+        ("Type", "New", "Returning"),
         ("Size", "S", "H"),
         ("税区分", "課税売上10%", "非課税"),
         ("単位", "個", "m"),
@@ -189,6 +195,8 @@ LAYOUTS = {
     "headings among the dates": _grouped("得意先：{},", "小計,{1}", "日付,金額"),
     "headings in brackets": _grouped("【{}】", "{} 計,{}"),
     "a header for each group": _grouped("Customer: {}\ndate,amount", "", "").lstrip(),
+    "a pivot table with totals on top": _grouped("{},,9999", "", "customer,date,amount"),
+    "Markdown": _aligned("| {} | {} | {} |", ["| date | customer | amount |", "|---|---|--:|"]),
     "a pivot table": _by_customer(),
     "printed by pandas": SALES.to_string(),
     "printed without an index": SALES.to_string(index=False),
@@ -261,6 +269,8 @@ QUESTIONS = {
 DOUBTS = {
     "an unknown status": (mixed("Status", "Paid", "X9"), [TOTAL, TOTAL + 320]),
     "an unknown account": (mixed("勘定科目", "売上高", "地代家賃"), [TOTAL, TOTAL + 320]),
+    "refunds beside the amounts": (SALES.assign(**{"Amount Refunded": 5}), [TOTAL]),
+    "exchange rates": (mixed("為替レート", 1, 150.2), [TOTAL + 320]),
     "nothing but quotes": (SALES.assign(Type="Quote"), [TOTAL]),
 }
 
@@ -269,7 +279,7 @@ DOUBTS = {
 def test_each_remedy_leads_to_a_reading_without_doubt(tmp_path, name):
     content, totals = (QUESTIONS | DOUBTS)[name]
     study = orders(write(tmp_path, content))
-    message = refused(study) if name in QUESTIONS else warnings(firmrisk.check(study))["tables.line_types"]
+    message = refused(study) if name in QUESTIONS else "".join(warnings(firmrisk.check(study)).values())
     for table, total in zip(remedies(message), totals, strict=True):
         assert_sales(firmrisk.check(following(study, table)), total)
 

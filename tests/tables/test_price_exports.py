@@ -76,6 +76,7 @@ WITH_A_COLUMN_OF_SHARES = {
     "Bloomberg": pd.DataFrame({"Dates": DATES, "PX_LAST": CLOSE, "EQY_SH_OUT": 100}),
     "Datastream": table(P=CLOSE, NOSH=1e5),
     "thousands in the heading": table(**{"終値": CLOSE, "発行済株式数（千株）": 1e5}),
+    "a column of the shares' unit": table(Close=CLOSE, shares=1e5, shares_unit="thousands"),
     "both as traded": table(Close=TRADED, shares=COUNT, split_coefficient=np.where(ON_THE_DAY, 2, 1)),
     "a count that lags": table(Close=TRADED, shares=LAGGING_COUNT, split_coefficient=np.where(ON_THE_DAY, 2, 1)),
     "adjusted, with a count that lags": table(

@@ -28,7 +28,7 @@ _TIME = Column("time", "number", aliases=("years", "t"))
 _EQUITY = Column("equity", "money", skip_blank=True)
 _PRICE = Column("price", "price", skip_blank=True)
 _TRADED = Column("traded_price", "price", False, blank=True, auxiliary=True)  # The close beside an adjusted one.
-_SPLIT = Column("split", "text", False, blank=True, auxiliary=True)
+_SPLIT = Column("split", "text", False, blank=True)
 _ADJUSTED = re.compile(r"(?i)adj|調整|修正")
 _STALE_DAYS = {"debt": 550, "rate": 100}
 
