@@ -61,6 +61,11 @@ class Scale:
     def __str__(self) -> str:
         return f"{self.measure or ('velocity' if self.unit in _VELOCITIES else 'acceleration')} in {self.unit}"
 
+    @property
+    def is_velocity(self) -> bool:
+        """Whether its unit is one of velocity."""
+        return self.unit in _VELOCITIES
+
     def factor_to(self, other: Scale) -> float:
         """What turns these intensities into ``other``'s. One measure never becomes another."""
         names = [each.measure for each in (self, other) if each.measure]

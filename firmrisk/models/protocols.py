@@ -26,6 +26,14 @@ class ComparesScenarios(Protocol):
 
 
 @runtime_checkable
+class AddsFiles(Protocol):
+    """For `run`."""
+
+    def files(self, inputs: Any, parameters: Parameters) -> dict[str, bytes]:
+        """Further files of the run folder, by their path in it, such as fitted curves for another program."""
+
+
+@runtime_checkable
 class HasSlowEvidence(Protocol):
     """For `validate`."""
 

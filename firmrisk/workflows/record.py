@@ -24,6 +24,7 @@ from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.inference.block import Block, Fit
+from firmrisk.models.protocols import AddsFiles
 from firmrisk.simulate.figures import Estimate, difference, summarise
 from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import Analysis
@@ -90,7 +91,7 @@ def record(
         command,
         {"name": firm.name, "money": str(firm.money), "exposure": firm.exposure, "lgd": firm.lgd},
         analysis.findings + (more or Findings()),
-        {**study.stored(), **_posterior(case), DRAWS: _figure_draws(analysis), **(files or {})},
+        {**study.stored(), **_posterior(case), **_model_files(case), DRAWS: _figure_draws(analysis), **(files or {})},
         {
             "inputs": study.digests(),
             "fingerprint": study.fingerprint(),
@@ -148,6 +149,11 @@ def _stored_names(fit: Fit) -> dict[str, dict[str, str]]:
         "variables": {name: netcdf_name(name if name in fit.parameters else f"{block}.{name}") for name in fit.draws},
         "stats": {name: netcdf_name(f"{block}.{name}") for name in fit.stats},
     }
+
+
+def _model_files(case: Case) -> dict[str, bytes]:
+    adding = [(model, inputs) for model, inputs in case.models() if isinstance(model, AddsFiles)]
+    return {name: each for model, inputs in adding for name, each in model.files(inputs, case.parameters).items()}
 
 
 def _posterior(case: Case) -> dict[str, bytes]:

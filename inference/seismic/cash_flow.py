@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from firmrisk.data.inputs.seismic.history import History
-from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.data.inputs.seismic.history import CashFlowHistory
+from firmrisk.data.parameters import Array
 from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.libraries import pm
+from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 
+DRIFT, VOLATILITY = "valuation.drift", "valuation.volatility"
 DRIFT_SD, VOLATILITY_SD = 2.0, 1.0
 
 
@@ -21,8 +23,11 @@ DRIFT_SD, VOLATILITY_SD = 2.0, 1.0
 class CashFlowBlock(Block):
     """Independent normal steps, with mean and variance in proportion to their years."""
 
+    group: ClassVar[str] = "cash flow"
     target_accept: ClassVar[float] = 0.95
 
+    months: tuple[str, ...]
+    """Where each step ends."""
     steps: Array
     years: Array
     geometric: bool
@@ -30,63 +35,66 @@ class CashFlowBlock(Block):
     """The size of a year's step, by which the priors are scaled."""
 
     @classmethod
-    def of(cls, history: History) -> Self:
+    def of(cls, history: CashFlowHistory) -> Self:
         """The block of a history."""
-        return cls(np.diff(history.levels), np.diff(history.times), history.geometric, 1.0).first(None)
+        steps, years = np.diff(history.levels), np.diff(history.times)
+        return cls(history.months[1:], steps, years, history.geometric, 1.0).first(None)
 
     def first(self, count: int | None) -> Self:
         """The block of the first steps, with priors scaled to them alone."""
         steps, years = self.steps[:count], self.years[:count]
-        return replace(self, steps=steps, years=years, scale=float(np.sqrt(np.mean(steps**2 / years))))
+        scale = float(np.sqrt(np.mean(steps**2 / years)))
+        return replace(self, months=self.months[:count], steps=steps, years=years, scale=scale)
 
     @property
     def name(self) -> str:
         return "valuation.cash_flow"
 
-    def data(self) -> Mapping[str, NDArray[Any]]:
-        return {"history": np.stack([self.steps / self.scale, self.years])}
+    @property
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        return {"year_ending": self.months}
+
+    def declarations(self) -> Sequence[Declaration]:
+        return [
+            Declaration(DRIFT, "Drift of the free cash flow", normal(0, DRIFT_SD * self.scale)),
+            Declaration(VOLATILITY, "Volatility of the free cash flow", lognormal(self.scale, VOLATILITY_SD), POSITIVE),
+        ]
 
     def pymc(self) -> Any:
-        import pymc as pm
-
-        with pm.Model() as model:
-            history = pm.Data("history", self.data()["history"])
-            steps, years = history[0], history[1]
-            drift = pm.Normal("drift", 0, DRIFT_SD)
-            volatility = pm.math.exp(pm.Normal("volatility", 0, VOLATILITY_SD))
-            step = pm.Normal.dist(drift * years, volatility * pm.math.sqrt(years))
-            pm.Potential("steps", pm.logp(step, steps).sum())
+        with pm.Model(coords=self.coords) as model:
+            years, geometric = (
+                pm.Data("years", self.years, dims="year_ending"),
+                pm.Data("geometric", 1.0 * self.geometric),
+            )
+            drift, volatility = self.variable(DRIFT), self.variable(VOLATILITY)
+            pm.Normal(
+                "change",
+                (drift - geometric * volatility**2 / 2) * years,
+                volatility * pm.math.sqrt(years),
+                observed=pm.Data("observed_change", self.steps, dims="year_ending"),
+                dims="year_ending",
+            )
         return model
 
     def values(self, draws: Draws) -> tuple[Array, Array]:
-        """The mean and the SD of a year's step."""
-        return self.scale * draws["drift"], self.scale * np.exp(draws["volatility"])
-
-    def stated_drift(self, step: Any, volatility: Any) -> Any:
-        """The drift as a study states it: for geometric growth, that of the cash flow and not of its logarithm."""
-        return step + self.geometric * volatility**2 / 2
-
-    def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        step, volatility = self.values(draws)
-        priors = f"normal about 0, SD {DRIFT_SD * self.scale:.3g}", f"lognormal about {self.scale:.3g}, log SD 1"
-        return {
-            "valuation.drift": fitted(self.stated_drift(step, volatility), "cash flow", priors[0]),
-            "valuation.volatility": fitted(volatility, "cash flow", priors[1]),
-        }
+        """The mean and the SD of a year's step. Geometric drift is the cash flow's, and not its logarithm's."""
+        return draws[DRIFT] - self.geometric * draws[VOLATILITY] ** 2 / 2, draws[VOLATILITY]
 
     def log_likelihood(self, draws: Draws) -> Array:
         step, volatility = (each[:, None] for each in self.values(draws))
         return np.asarray(stats.norm.logpdf(self.steps, step * self.years, volatility * np.sqrt(self.years)))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
-        truth = {"drift": rng.normal(0, DRIFT_SD, 1), "volatility": rng.normal(0, VOLATILITY_SD, 1)}
+        truth = self.draw_priors(rng)
         step, volatility = self.values(truth)
         return replace(self, steps=rng.normal(step * self.years, volatility * np.sqrt(self.years))), truth
 
     def statistics(self) -> Mapping[str, float]:
-        return dict(zip(("the mean yearly change", "its SD"), self.maximum_likelihood(), strict=True))
+        step = float(self.steps.sum() / self.years.sum())
+        sd = float(np.sqrt(np.mean((self.steps - step * self.years) ** 2 / self.years)))
+        return {"the mean yearly change": step, "its SD": sd}
 
-    def maximum_likelihood(self) -> tuple[float, float]:
-        """The classical estimates of a year's step: its mean and its SD."""
-        step = self.steps.sum() / self.years.sum()
-        return float(step), float(np.sqrt(np.mean((self.steps - step * self.years) ** 2 / self.years)))
+    def maximum_likelihood(self) -> dict[str, float]:
+        """The classical estimates."""
+        step, volatility = self.statistics().values()
+        return {DRIFT: step + self.geometric * volatility**2 / 2, VOLATILITY: volatility}

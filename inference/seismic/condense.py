@@ -1,13 +1,14 @@
-"""A large survey as a few hundred weighted rows with the same likelihood.
+"""A large survey as far fewer weighted rows with the same likelihood.
 
-Within one class and damage state, a building's log likelihood is a smooth function of its log intensity and of that
-intensity's error. So the sum over buildings is an integral, and a rule that keeps their polynomial moments keeps the
-sum. By Caratheodory's theorem some few of the rows themselves, with positive weights, form such a rule; non-negative
-least squares finds them. `grouping_error` measures what is lost.
+Within one class, damage state, area and event, a building's log likelihood is a smooth function of its log
+intensity and of that intensity's error. So the sum over buildings is an integral, and a rule that keeps their
+polynomial moments keeps the sum. Where the error follows the intensity, that is Gauss's rule. Elsewhere, some few of
+the rows themselves form such a rule, and non-negative least squares finds them. `grouping_error` measures what is lost.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,42 +16,83 @@ import pandas as pd
 from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize, special
 
-from firmrisk.data.inputs.seismic.survey import Survey
+from firmrisk.data.inputs.seismic.survey import Indices, Survey
 from firmrisk.data.parameters import Array
-from firmrisk.inference.seismic.probit import log_probability
+from firmrisk.inference.seismic.probit import Probit, log_probability
 
-DEGREE, ERROR_DEGREE = 7, 4
+MOST_NODES, MOST_DEGREE, ERROR_DEGREE = 6, 7, 4
+NODE_ERRORS = (3.0, 0.012, 0.002, 2e-4, 2e-5)
+"""Roughly what a rule of 1, 2, 3... nodes misses of one building's log likelihood, if the probit's SD is 1."""
+CELL_ERROR = 0.01
 PANEL_BETAS = 3.0
 """The width of the stretch of log intensity that one rule covers, in betas."""
 LEAST_BETA = 0.25
+STEEPEST_GROUP = 6.0
+"""The probit's slope that is allowed for within an area or an event."""
 KEPT_WHOLE = 400
 """A survey of so few rows is quick as it is."""
 
 
-def condense(survey: Survey) -> Survey:
-    """Rows of the survey, reweighted to stand for all of it."""
+def condense(survey: Survey, groupings: Sequence[str] = ()) -> Survey:
+    """Weighted rows that stand for the survey, in a model with effects for these ``groupings``."""
     if len(survey.count) <= KEPT_WHOLE:
         return survey
-    panel = np.zeros(len(survey.count), dtype=np.int64)
+    panel, slope = np.zeros(len(survey.count), dtype=np.int64), np.empty(len(survey.count))
     for rows in (survey.group == group for group in np.unique(survey.group)):
-        x = survey.log_intensity[rows]
-        panels = np.ceil(np.ptp(x) / (PANEL_BETAS * _rough_beta(survey.take(rows))))
+        x, beta = survey.log_intensity[rows], _rough_beta(survey.take(rows))
+        panels = np.ceil(np.ptp(x) / (PANEL_BETAS * beta))
         panel[rows] = np.minimum((x - x.min()) / (np.ptp(x) or 1.0) * panels, max(panels - 1, 0))
-    weights = survey.count.copy()
-    cells = pd.DataFrame({"group": survey.group, "state": survey.state, "panel": panel})
-    for cell in cells.groupby(["group", "state", "panel"]).indices.values():
-        moments = _basis(survey.log_intensity[cell], survey.intensity_sd[cell])
-        if len(cell) > len(moments):
-            weights[cell] = optimize.nnls(moments, moments @ survey.count[cell], maxiter=100 * len(cell))[0]
-    return replace(survey, count=weights).take(weights > 0)
+        slope[rows] = max(1 / beta, STEEPEST_GROUP if groupings else 0)
+    keys = [survey.group, survey.state, panel, *map(survey.member, ("area", "event") if groupings else ())]
+    cells = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).indices.values()
+    rules = [_rule(survey, cell, slope[cell[0]]) for cell in cells]
+    chosen, x, variance, weights = map(np.concatenate, zip(*rules, strict=True))
+    kept = survey.take(chosen)
+    return replace(
+        kept,
+        log_intensity=x,
+        stated=kept.stated + x - kept.log_intensity,
+        intensity_sd=np.sqrt(variance),
+        count=weights,
+    )
 
 
-def _basis(x: Array, sd: Array) -> Array:
-    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error's SD needs fewer degrees."""
-    scaled = [(2 * (v - v.min()) / (np.ptp(v) or 1.0) - 1) for v in (x, np.log(sd**2 + LEAST_BETA**2))]
-    of_x, of_sd = (chebvander(v, DEGREE).T for v in scaled)
-    degrees = range(min(DEGREE, ERROR_DEGREE) + 1 if np.ptp(sd) else 1)
-    return np.concatenate([of_x[: DEGREE + 1 - degree] * of_sd[degree] for degree in degrees])
+def _rule(survey: Survey, cell: Indices, slope: float) -> tuple[Indices, Array, Array, Array]:
+    """A row of the cell for each node, and the nodes' log intensities, error variances and weights."""
+    x, variance, count = survey.log_intensity[cell], survey.intensity_sd[cell] ** 2, survey.count[cell]
+    share = count / count.sum()
+    centre, typical = share @ x, share @ variance
+    square = share @ (x - centre) ** 2
+    missed = [
+        count.sum() * error * share @ (slope * (x - centre)) ** (2 * nodes)
+        for nodes, error in enumerate(NODE_ERRORS[: MOST_NODES - 1], 1)
+    ]
+    nodes = next((n for n, each in enumerate(missed, 1) if each < CELL_ERROR), MOST_NODES)
+    if len(cell) <= nodes:
+        return cell, x, variance, count
+    trend = share @ ((x - centre) * variance) / square if square > 1e-20 else 0.0
+    rest = variance - typical - trend * (x - centre)
+    if count @ rest**2 < CELL_ERROR * (typical + LEAST_BETA**2) ** 2:
+        at, weights = _gauss(x - centre, share, nodes)
+        return cell[: len(at)], centre + at, np.maximum(typical + trend * at, 0), weights * count.sum()
+    moments = _basis(x, variance, min(max(2 * nodes - 1, 2), MOST_DEGREE))
+    weights = optimize.nnls(moments, moments @ count, maxiter=100 * len(cell))[0] if len(cell) > len(moments) else count
+    return cell[weights > 0], x[weights > 0], variance[weights > 0], weights[weights > 0]
+
+
+def _gauss(x: Array, share: Array, nodes: int) -> tuple[Array, Array]:
+    """Gauss's rule for a discrete distribution, by Golub and Welsch's method."""
+    powers = np.vander(x / (np.abs(x).max() or 1.0), min(nodes, len(np.unique(x))), increasing=True)
+    basis = np.linalg.qr(powers * np.sqrt(share)[:, None])[0]
+    at, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
+    return at, vectors[0] ** 2
+
+
+def _basis(x: Array, variance: Array, degree: int) -> Array:
+    """Chebyshev polynomials at each row, ``(polynomial, row)``. The error needs fewer degrees."""
+    scaled = [(2 * (v - v.min()) / (np.ptp(v) or 1.0) - 1) for v in (x, np.log(variance + LEAST_BETA**2))]
+    of_x, of_error = (chebvander(v, degree).T for v in scaled)
+    return np.concatenate([of_x[: degree + 1 - each] * of_error[each] for each in range(min(degree, ERROR_DEGREE) + 1)])
 
 
 def _rough_beta(rows: Survey) -> float:
@@ -65,13 +107,13 @@ def _rough_beta(rows: Survey) -> float:
     return float(min(sd * np.sqrt(1 - correlation**2) / correlation, 1.0))
 
 
-def grouping_error(survey: Survey, condensed: Survey, log_medians: Array, beta: Array) -> float:
+def grouping_error(survey: Survey, condensed: Survey, draws: Probit) -> float:
     """The SD, over these draws, of the whole survey's log likelihood less the condensed one's.
 
     It bounds, in posterior SDs, how far condensing moves any posterior mean.
     """
     gaps = [
-        log_probability(survey, *draw) @ survey.count - log_probability(condensed, *draw) @ condensed.count
-        for draw in zip(log_medians, beta, strict=True)
+        log_probability(survey, draws[at]) @ survey.count - log_probability(condensed, draws[at]) @ condensed.count
+        for at in range(len(draws.beta))
     ]
     return float(np.std(gaps))

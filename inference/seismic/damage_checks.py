@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse, special, stats
 
 from firmrisk.data.inputs.seismic.survey import Indices, Survey
-from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.parameters import spread_over
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Draws
@@ -17,6 +17,7 @@ from firmrisk.inference.evidence.significance import p_text, upper_p
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense, grouping_error
 from firmrisk.inference.seismic.fragility import FragilityBlock
+from firmrisk.inference.seismic.probit import Probit
 
 MATERIAL = 0.05
 """A large survey rejects any model. A test fails only where probabilities are also off by this much."""
@@ -27,14 +28,15 @@ MOST_STRIPES, LEAST_AREAS, HELD_OUT = 20, 8, 0.25
 
 def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """The checks of every run, and the observed shares of damage for the chart."""
-    log_medians, beta = block.curves_of(draws)
-    findings = _predictive(block, log_medians, beta, limits, rng)
-    findings += Findings(_residual_tests(block, np.median(log_medians, axis=0), np.median(beta, axis=0), limits, rng))
+    model = block.probit(draws)
+    findings = _predictive(block, model, limits, rng) + Findings(_residual_tests(block, model.mean(), limits, rng))
+    findings += Findings(
+        notes=_carried(block, draws), exhibits={"seismic.fixed_intensity": fixed_intensity_table(block)}
+    )
     if len(block.rows.count) < len(block.survey.count):
-        some = spread_over(len(beta), 20)
-        error = grouping_error(block.survey, block.rows, log_medians[some], beta[some])
+        error = grouping_error(block.survey, block.rows, model[spread_over(len(model.beta), 20)])
         message = (
-            f"The {len(block.survey.count):,} distinct rows of {block.curves.name} were fitted as "
+            f"The {len(block.survey.count):,} distinct rows of {block.title} were fitted as "
             f"{len(block.rows.count):,} weighted ones. That moves no posterior mean by more than {error:.1g} SDs."
         )
         verdict = grade(warn=error > GROUPING_ERROR, fail=error > 5 * GROUPING_ERROR)
@@ -43,6 +45,29 @@ def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.rand
             (Check(f"{block.name}.grouping", verdict, message, error, GROUPING_ERROR, advice, "computation"),)
         )
     return findings
+
+
+def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
+    """How much of the scatter between areas and events goes into a firm's loss."""
+    notes, sds = [], {each: draws[f"{block.name}.{each}_sd"].mean() for each in block.groupings}
+    if "area" in sds:
+        notes.append(
+            f"The curves {block.title} are those of a typical area. A firm's site is a new area, so a scatter "
+            f"between areas of {sds['area']:.2f} in the log medians is carried into its loss."
+        )
+    if "event" in sds:
+        notes.append(
+            f"The curves {block.title} are those of a typical event. Each earthquake is a new one, so a scatter "
+            f"between events of {sds['event']:.2f} in the log medians is carried into its loss."
+        )
+    if block.shares_error:
+        variance = np.average(block.survey.intensity_sd**2, weights=block.survey.count)
+        common = np.sqrt(draws[f"{block.name}.shared_error"] * variance).mean()
+        notes.append(
+            f"A further scatter of {common:.2f} in {block.title} is put down to error in the shaking. It is not "
+            "carried, since a hazard curve holds it already."
+        )
+    return tuple(notes)
 
 
 def _bins(survey: Survey, most: int | None = None) -> Indices:
@@ -57,15 +82,13 @@ def _bins(survey: Survey, most: int | None = None) -> Indices:
     return np.asarray(np.unique(survey.group * (MOST_STRIPES + 1) + place, return_inverse=True)[1], dtype=np.int64)
 
 
-def _predictive(
-    block: FragilityBlock, log_medians: Array, beta: Array, limits: Thresholds, rng: np.random.Generator
-) -> Findings:
+def _predictive(block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """The Freeman-Tukey distance of each bin's counts from their expectation, against that of replicates."""
-    survey, curves, bins = block.survey, block.curves, _bins(block.survey)
+    survey, curves, bins = block.survey, block.prior, _bins(block.survey)
     member = sparse.csr_array((survey.count, (bins, np.arange(len(bins)))))
     size, observed = member.sum(axis=1), member @ np.eye(curves.states + 1)[survey.state]
-    some = spread_over(len(beta), int(np.clip(MOST_EVALUATIONS / len(bins) / curves.states, 40, 400)))
-    reached = np.array([member @ probit.exceedance(survey, log_medians[d], beta[d]) for d in some]) / size[:, None]
+    some = spread_over(len(model.beta), int(np.clip(MOST_EVALUATIONS / len(bins) / curves.states, 40, 400)))
+    reached = np.array([member @ probit.exceedance(survey, model[d]) for d in some]) / size[:, None]
     shares = probit.state_shares(reached)
     shares /= shares.sum(axis=-1, keepdims=True)
     roots, whole = np.sqrt(shares * size[:, None]), np.round(size).astype(np.int64)
@@ -76,13 +99,16 @@ def _predictive(
         upper_p(0.0, distance.ravel()),
         float(np.average(np.abs(seen - reached.mean(axis=0)).max(axis=1), weights=size)),
     )
+    message = f"The damage observed for {block.title} is like that simulated from its curves ({p_text(p)})."
+    if p < limits.warn_p:
+        message = (
+            f"The damage observed for {block.title} differs from that simulated from its curves ({p_text(p)}). "
+            f"By class and intensity, the worst state's share is off by {100 * gap:.1f} points on average."
+        )
     check = Check(
         f"{block.name}.predictive",
         grade(warn=p < limits.warn_p, fail=p < limits.fail_p and gap > MATERIAL),
-        f"The damage observed for {curves.name} {'is like' if p >= limits.warn_p else 'differs from'} that simulated "
-        f"from its curves ({p_text(p)})."
-        + f" By class and intensity, the worst state's share is off by {100 * gap:.1f} points on average."
-        * (p < limits.warn_p),
+        message,
         p,
         limits.warn_p,
         "Lognormal curves with one beta miss part of the pattern. Read the chart of curves over the data at the "
@@ -94,17 +120,17 @@ def _predictive(
     parts = [
         table.assign(state=k + 1, observed=seen[:, k], fitted=reached.mean(axis=0)[:, k]) for k in range(curves.states)
     ]
-    return Findings((check,), exhibits={"seismic.observed": pd.concat(parts).assign(curves=curves.name)})
+    return Findings((check,), exhibits={"seismic.observed": pd.concat(parts).assign(curves=block.title)})
 
 
 def _residual_tests(
-    block: FragilityBlock, log_medians: Array, beta: Array, limits: Thresholds, rng: np.random.Generator
+    block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator
 ) -> tuple[Check, ...]:
     """On randomised quantile residuals, which are uniform and independent if the model is right."""
-    survey, name = block.survey, block.curves.name
+    survey, name = block.survey, block.title
     counts = survey.count.astype(np.int64)
     row = np.repeat(np.arange(len(counts)), rng.binomial(counts, min(MOST_RESIDUALS / counts.sum(), 1)))
-    upper, lower = (special.ndtr(-margin)[row] for margin in probit.margins(survey, log_medians, beta))
+    upper, lower = (special.ndtr(-margin)[row] for margin in probit.margins(survey, model))
     residuals, third = upper + rng.random(len(row)) * (lower - upper), _bins(survey, 3)[row]
     tests = [stats.kstest(residuals[third == each], "uniform") for each in np.unique(third)]
     worst = min(tests, key=lambda test: test.pvalue)
@@ -124,8 +150,8 @@ def _residual_tests(
         )
     ]
     areas = pd.Series(residuals).groupby(survey.area[row])
-    groups = [each.to_numpy() for area, each in areas if area >= 0]
-    if 1 < len(groups) < sum(map(len, groups)) / 2:
+    groups = [each.to_numpy() for _, each in areas]
+    if "area" not in block.groupings and 1 < len(groups) < sum(map(len, groups)) / 2:
         ratio, p = map(float, stats.f_oneway(*groups))
         finding = f"alike, so the intervals may be about {np.sqrt(ratio):.1f} times too narrow"
         checks.append(
@@ -161,38 +187,42 @@ def hold_out(survey: Survey, rng: np.random.Generator) -> tuple[Survey, Survey, 
 
 def held_out_score(block: FragilityBlock, draws: Draws, test: Survey, how: str, limits: Thresholds) -> Findings:
     """The ranked probability score of the curves, against that of each class's shares of damage at any intensity."""
-    states, known, some = block.curves.states, block.survey, spread_over(len(draws["curves"]), 50)
-    curves = zip(*(each[some] for each in block.curves_of(draws)), strict=True)
-    forecast = sum(probit.exceedance(test, *draw) for draw in curves) / len(some)
-    tally = np.full((block.classes, states + 1), 0.5)
+    states, known, model = block.prior.states, block.survey, block.probit(draws)
+    some = spread_over(len(model.beta), 100)
+    forecast = sum(probit.exceedance(test, model[draw]) for draw in some) / len(some)
+    tally = np.full((model.beta.shape[1], states + 1), 0.5)
     np.add.at(tally, (known.group, known.state), known.count)
     naive = 1 - np.cumsum(tally / tally.sum(axis=1, keepdims=True), axis=1)[test.group, :-1]
     happened, count = test.state[:, None] > np.arange(states), test.count.sum()
     ours, theirs = (np.mean((each - happened) ** 2, axis=1) for each in (forecast, naive))
     score, rival = (float(test.count @ each / count) for each in (ours, theirs))
-    error = np.sqrt(test.count @ (ours - theirs - score + rival) ** 2 + 1e-12) / count
-    p = float(stats.t.cdf((rival - score) / error, count - 1))
+    excess = ours - theirs - score + rival
+    error, freedom = np.sqrt(test.count @ excess**2 + 1e-12) / count, count - 1
+    if "area" in block.groupings and (areas := len(np.unique(test.area))) > 1:  # Buildings of one area err together.
+        by_area = np.bincount(test.area, test.count * excess)
+        error, freedom = max(error, np.sqrt(by_area @ by_area * areas / (areas - 1)) / count), areas - 1
+    p = float(stats.t.cdf((rival - score) / error, freedom))
     check = Check(
         f"{block.name}.held_out",
         grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
-        f"Forecasting {count:,.0f} held-out observations ({how}), the curves {block.curves.name} have a ranked "
+        f"Forecasting {count:,.0f} held-out observations ({how}), the curves {block.title} have a ranked "
         f"probability score of {score:.3g}, against {rival:.3g} for one that ignores intensity. Lower is better.",
         p,
         limits.warn_p,
         "The curves do not carry over to other buildings. Check that all rows measure intensity and damage alike.",
         "fit",
     )
-    row = {"subject": f"damage, {block.curves.name}", "forecasts": int(count), "score": score, "naive_score": rival}
+    row = {"subject": f"damage, {block.title}", "forecasts": int(count), "score": score, "naive_score": rival}
     return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
 
 
 def fixed_intensity_table(block: FragilityBlock) -> pd.DataFrame:
     """Maximum likelihood with the stated intensities taken as exact: curves as surveys are usually published."""
-    curves = block.curves
+    curves = block.prior
     rows = condense(block.survey.at_fixed_intensity())
-    log_medians, beta = probit.maximum_likelihood(rows, block.classes, curves.states)
+    log_medians, beta = probit.maximum_likelihood(rows, max(len(curves.classes), 1), curves.states)
     found = [
-        (curves.name, name, parameter, value)
+        (block.title, name, parameter, value)
         for group, name in enumerate(curves.classes or ("",))
         for parameter, value in (
             ("beta", beta[group]),

@@ -1,163 +1,267 @@
-"""Fragility curves: an ordered probit with one beta for each class, so that its curves cannot cross."""
+"""Fragility curves: an ordered probit with one beta for each class, and effects for areas and events."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.parameters import Array, Parameter, fitted
-from firmrisk.data.study.schema import expected
 from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.libraries import load, pm, pt
+from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, gamma, lognormal
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense
+from firmrisk.inference.seismic.curve_priors import CurvePriors
+from firmrisk.inference.seismic.probit import Probit
 
-VAGUE_SD = (1.5, 0.8, 0.7)
-"""With no catalogue: the prior SD of the log of the first median, of each log gap between states, and of beta."""
-VAGUE_GAP = VAGUE_BETA = 0.5
-CATALOGUE_SHAPE = 0.75
-"""The prior SD of a catalogue's log gaps and log beta, over that of its log median."""
-CLASS_SD, CLASS_SD_SPREAD = (0.5, 0.25, 0.2), 0.4
-"""The median of the SD between classes of the same three, and the SD of its logarithm."""
-FAR_TAIL = -30.0
+SHIFT_SD, SLOPE_SD, SHARED_ERROR = gamma(0.35, 0.25), lognormal(0.5, 1.0), beta(0.5, 0.25)
 FOLDS = 1000
 
 
 @dataclass(frozen=True)
 class FragilityBlock(Block):
-    """``P(state >= k) = Phi(ln(intensity / median_k) / beta)``.
+    """``P(state >= k) = Phi((x - ln median_k - shift) / spread + slope * (x - centre))``, with ``x`` the log intensity.
 
-    Where the true log intensity is normal about the row's, integrating it out turns beta into
+    Where the true log intensity is normal about ``x``, integrating it out makes the spread
     ``sqrt(beta^2 + intensity_sd^2)``. So errors in variables need no latent variable.
 
-    A class's curves are the vector (log median_1, log of each gap between log medians, log beta).
+    Each area has a normal ``shift``, and a normal ``slope`` about the centre of its own intensities: the error in
+    the shaking varies smoothly across an area, so one large area says little about beta. Events have the same. A
+    fitted share of the variance of the error is common to an area, and moves from the spread to its shift.
     """
 
     low_rank: ClassVar[bool] = True
-    target_accept: ClassVar[float] = 0.9
 
-    curves: Curves
+    title: str
     survey: Survey
-    centre: Array
-    """The prior mean of that vector."""
-    spread: Array
+    prior: CurvePriors
+    groupings: Mapping[str, tuple[str, ...]]
+    """The labels of ``area`` and of ``event``, where their effects are fitted."""
 
     @classmethod
     def of(cls, curves: Curves, survey: Survey) -> Self:
-        """The block whose prior is the catalogue's curves, or else is vague about the intensities observed."""
-        if stated := curves.spec.stated:
-            medians, betas = (np.log([expected(each) for each in part]) for part in stated)
-            centre = np.r_[medians[0], np.log(np.diff(medians)), betas.mean()]
-            spread = curves.spec.catalogue_sd * np.array([1, CATALOGUE_SHAPE, CATALOGUE_SHAPE])
-        else:
-            middle = np.average(survey.log_intensity, weights=survey.count)
-            centre = np.r_[middle, np.log([VAGUE_GAP] * (curves.states - 1) + [VAGUE_BETA])]
-            spread = np.array(VAGUE_SD)
-        return cls(curves, survey, centre, spread[_kinds(curves.states)])
+        """The block of a set of curves, on its survey or on a part of it."""
+        groupings = {name: curves.labels[name] for name in curves.groupings}
+        return cls(curves.name, survey, CurvePriors.of(curves, survey), groupings)
 
     @property
     def name(self) -> str:
-        return self.curves.key
+        return self.prior.key
 
     @property
-    def classes(self) -> int:
-        return max(len(self.curves.classes), 1)
+    def shares_error(self) -> str | None:
+        """The grouping whose buildings have part of the error in their intensity in common."""
+        return next(iter(self.groupings), None) if self.survey.intensity_sd.any() else None
 
     @property
-    def pooled(self) -> bool:
-        return self.classes > 1 and self.curves.spec.pooled
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        states = [str(state) for state in range(self.prior.states + 1)]
+        gaps = {"gap": [f"{state} to {state + 1}" for state in range(1, self.prior.states)]} if len(states) > 2 else {}
+        classes = {"class": self.prior.classes} if self.prior.classes else {}
+        return {"state": states[1:], "damage_state": states, **gaps, **classes, **self.groupings}
 
-    @property
-    def graph(self) -> Hashable:
-        return self.classes, self.curves.states, self.pooled
+    def declarations(self) -> Sequence[Declaration]:
+        found = self.prior.declarations(self.title)
+        for each in self.groupings:
+            label = f"{self.title}: SD of the log medians between {each}s"
+            found.append(Declaration(f"{self.name}.{each}_sd", label, SHIFT_SD, POSITIVE))
+            label = f"{self.title}: SD of the probit's slope between {each}s"
+            found.append(Declaration(f"{self.name}.{each}_slope_sd", label, SLOPE_SD, POSITIVE))
+        if self.shares_error:
+            label = f"{self.title}: share of the intensity's error variance that an {self.shares_error} has in common"
+            found.append(Declaration(f"{self.name}.shared_error", label, SHARED_ERROR, FRACTION))
+        return found
+
+    def pymc(self) -> Any:
+        """Buildings of one class, place and intensity are one multinomial observation."""
+        design, counts = self.design
+        with pm.Model(coords={**self.coords, "row": range(len(counts))}) as model:
+            log_medians, beta, shared, sds = self._variables()
+            group = pm.Data("class_of", design.group, dims="row")
+            shaking = pm.Data("log_intensity", design.log_intensity, dims="row")
+            error = pm.Data("intensity_variance", design.intensity_sd**2, dims="row")
+            spread = pt.sqrt(beta[group] ** 2 + (1 - shared) * error)
+            for each, (shift_sd, slope_sd) in sds.items():
+                shift, slope = (
+                    pm.Normal(f"{each}_shift", 0, shift_sd, dims=each),
+                    pm.Normal(f"{each}_slope", 0, slope_sd, dims=each),
+                )
+                member = pm.Data(f"{each}_of", design.member(each), dims="row")
+                from_centre = pm.Data(f"from_{each}_centre", design.from_centre(each), dims="row")
+                shaking = shaking - shift[member] + spread * slope[member] * from_centre
+            chances = _state_probabilities((shaking[:, None] - log_medians[group]) / spread[:, None])
+            buildings = pm.Data("buildings", counts.sum(axis=1), dims="row")
+            observed = pm.Data("observed_damage", counts, dims=("row", "damage_state"))
+            pm.Multinomial("damage", buildings, chances, observed=observed, dims=("row", "damage_state"))
+        return model
+
+    def sampled(self) -> Any:
+        """The same on the condensed survey, with the likelihood and its gradient in one compiled loop."""
+        rows, ops = self.rows, load("firmrisk.inference.seismic.ops")
+        firsts = np.cumsum([0, *map(len, self.groupings.values())])
+        members = [rows.member(each) + first for each, first in zip(self.groupings, firsts, strict=False)]
+        values = [rows.log_intensity, rows.intensity_sd**2, rows.count, *map(rows.from_centre, self.groupings)]
+        with pm.Model(coords=self.coords) as model:
+            log_medians, beta, shared, sds = self._variables()
+            effects: tuple[list[Any], list[Any]] = [np.zeros(0)], [np.zeros(0)]
+            for each, estimates in self._rough_effects(log_medians, beta, shared).items():
+                for kind, name in enumerate(("shift", "slope")):
+                    effects[kind].append(ops.normal_effects(f"{each}_{name}", sds[each][kind], *estimates[kind], each))
+            shift, slope = map(pt.concatenate, effects)
+            data = pm.Data("rows", np.column_stack(values))
+            places = pt.cast(pm.Data("places", np.column_stack([rows.group, rows.state, *members])), "int64")
+            pm.Potential(
+                "damage", ops.SurveyLikelihood()(log_medians, beta, shared[None], shift, slope, data, places)[0].sum()
+            )
+        return model
+
+    def _variables(self) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
+        """Add the parameters to the current model.
+
+        Returns the log medians, beta, the shared part of the error, and each grouping's SDs of shift and slope.
+        """
+        log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors)
+        if self.prior.classes:
+            pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians), dims=("class", "state"))
+            pm.Deterministic(f"{self.name}.beta", beta, dims="class")
+        else:
+            pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians[0]), dims="state")
+        shared, sds = pt.as_tensor(np.float64(0)), {}
+        for each in self.groupings:
+            shift_sd, slope_sd = self.variable(f"{self.name}.{each}_sd"), self.variable(f"{self.name}.{each}_slope_sd")
+            if each == self.shares_error:
+                shared = self.variable(f"{self.name}.shared_error")
+                common = pm.Data(f"{each}_intensity_variance", self._error_variance, dims=each)
+                shift_sd = pt.sqrt(shift_sd**2 + shared * common)
+            sds[each] = shift_sd, slope_sd
+        return log_medians, beta, shared, sds
+
+    def _rough_effects(self, log_medians: Any, beta: Any, shared: Any) -> dict[str, list[tuple[Any, Any]]]:
+        """Each effect's estimate and precision, for the sampler.
+
+        The data fix an area's damage, so the first grouping's estimates follow the level and the spread of the curves.
+        """
+        if not self.groupings:
+            return {}
+        rows, (medians, classical) = self.rows, self.classical
+        vague = np.log(self.prior.first_median) + np.cumsum(np.r_[0, self.prior.gaps])
+        rough = Probit(
+            np.where(np.isnan(medians), vague, np.log(medians)), np.nan_to_num(classical, nan=self.prior.beta)
+        )
+        found = probit.rough_effects(rows, rough, {each: len(labels) for each, labels in self.groupings.items()})
+        first, error = next(iter(found)), np.average(rows.intensity_sd**2, weights=rows.count)
+        shares = np.bincount(rows.group, rows.count, len(classical)) / rows.count.sum()
+        rough_level, rough_spread = shares @ rough.log_medians[:, 0], np.sqrt(shares @ rough.beta**2 + error)
+        sums, counts = (
+            np.bincount(rows.member(first), each, len(self.groupings[first]))
+            for each in (rows.count * rows.log_intensity, rows.count)
+        )
+        centres = np.where(counts > 0, sums / np.maximum(counts, 1e-9), rough_level)
+        (shift, shift_precision), (slope, slope_precision) = found[first]
+
+        weights = pm.Data("class_shares", shares)
+        level, spread = (
+            (weights * log_medians[:, 0]).sum(),
+            pt.sqrt((weights * beta**2).sum() + (1 - shared) * pm.Data("error", error)),
+        )
+        probits = pm.Data("probits", (centres - rough_level - shift) / rough_spread)
+        following = [
+            (
+                pm.Data("centres", centres) - level - spread * probits,
+                pm.Data("probit_precision", shift_precision * rough_spread**2) / spread**2,
+            ),
+            (pm.Data("slopes", slope + 1 / rough_spread) - 1 / spread, pm.Data("slope_precision", slope_precision)),
+        ]
+        return {first: following} | {
+            each: [
+                (pm.Data(f"estimate_{kind}", x), pm.Data(f"precision_{kind}", p)) for kind, (x, p) in enumerate(pairs)
+            ]
+            for each, pairs in found.items()
+            if each != first
+        }
+
+    @cached_property
+    def _error_variance(self) -> Array:
+        """The mean variance of the log intensity in each member of the grouping that shares it."""
+        survey, grouping = self.survey, self.shares_error or ""
+        variance, member, size = survey.intensity_sd**2, survey.member(grouping), len(self.groupings[grouping])
+        sums, counts = (np.bincount(member, each, size) for each in (survey.count * variance, survey.count))
+        return np.where(counts > 0, sums / np.maximum(counts, 1e-9), np.average(variance, weights=survey.count))
 
     @cached_property
     def rows(self) -> Survey:
         """The survey as the sampler sees it."""
-        return condense(self.survey)
+        return condense(self.survey, tuple(self.groupings))
 
-    def data(self) -> Mapping[str, NDArray[Any]]:
-        """Few arrays, since each adds to the time of compiling. ``places`` index the model's ``table``."""
-        rows, width = self.rows, self.curves.states + 3
-        start = rows.group * width + rows.state
-        return {
-            "rows": np.stack([rows.log_intensity, rows.intensity_sd**2, rows.count]),
-            "places": np.stack([start, start + 1, rows.group * width + width - 1]),
-            "prior": np.stack([self.centre, self.spread]),
-        }
+    @cached_property
+    def design(self) -> tuple[Survey, Any]:
+        """The kinds of building and shaking, whatever their damage, and how many of each reached each state."""
+        survey = self.survey
+        keys = [survey.group, survey.log_intensity, survey.intensity_sd, *map(survey.member, ("area", "event"))]
+        kind = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
+        counts = np.zeros((kind.max() + 1, self.prior.states + 1), dtype=np.int64)
+        np.add.at(counts, (kind, survey.state), np.round(survey.count).astype(np.int64))
+        return replace(
+            survey.take(np.unique(kind, return_index=True)[1]), count=counts.sum(axis=1).astype(float)
+        ), counts
 
-    def pymc(self) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        states = self.curves.states
-        shape, kinds = (self.classes, states + 1), _kinds(states)
-        # A class's row of the table: an open end, its log medians as sums of gaps, another open end, and its beta.
-        sums, ends = np.zeros((states + 1, states + 3)), np.zeros(states + 3)
-        sums[:-1, 1:-2], sums[-1, -1], ends[[0, -2]] = np.triu(np.ones(states)), 1, (-probit.OPEN, probit.OPEN)
-        with pm.Model() as model:
-            rows, places, prior = (pm.Data(name, value) for name, value in self.data().items())
-            (log_intensity, intensity_variance, count), (centre, spread) = (
-                (rows[0], rows[1], rows[2]),
-                (prior[0], prior[1]),
-            )
-            if self.pooled:
-                spread = pt.exp(pm.Normal("class_spread", np.log(CLASS_SD), CLASS_SD_SPREAD)[kinds])
-            typical = pm.Normal("typical_curves", 0, prior[1], shape=states + 1) if self.pooled else 0
-            theta = centre + pm.Normal("curves", typical, spread, shape=shape)
-            table = (pt.switch(kinds == 0, theta, pt.exp(theta)) @ sums + ends).ravel()
-            start, end, beta = (table[places[part]] for part in range(3))
-            scatter = pt.sqrt(beta**2 + intensity_variance)
-            upper, lower = (log_intensity - start) / scatter, (log_intensity - end) / scatter
-
-            # Phi(upper) - Phi(lower), reflected into the lower tail. Past FAR_TAIL, where erfc would underflow,
-            # the interval is slid back and the normal's exponent makes up the difference.
-            high, low = pt.minimum(upper, -lower), pt.minimum(lower, -upper)
-            near = pt.maximum(high, FAR_TAIL)
-            mass = (pt.erfc(-near / np.sqrt(2)) - pt.erfc((high - near - low) / np.sqrt(2))) / 2
-            pm.Potential("damage", pt.sum(count * (pt.log(mass) - (high**2 - near**2) / 2)))
-        return model
-
-    def curves_of(self, draws: Draws) -> tuple[Array, Array]:
-        """The log medians, ``(draw, class, state)``, and beta, ``(draw, class)``."""
-        theta = self.centre + draws["curves"]
-        steps = np.concatenate([theta[..., :1], np.exp(theta[..., 1:-1])], axis=-1)
-        return np.cumsum(steps, axis=-1), np.exp(theta[..., -1])
+    def probit(self, draws: Draws) -> Probit:
+        """The draws as NumPy evaluates them."""
+        medians, beta = draws[f"{self.name}.medians"], draws[f"{self.name}.beta"]
+        return Probit(
+            np.log(medians).reshape(len(medians), -1, self.prior.states),
+            beta.reshape(len(beta), -1),
+            draws.get(f"{self.name}.shared_error", np.zeros(len(beta))),
+            {each: (draws[f"{each}_shift"], draws[f"{each}_slope"]) for each in self.groupings},
+        )
 
     def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        log_medians, beta = self.curves_of(draws)
-        curves, block = self.curves, f"fragility of {self.curves.name}"
-        chosen = slice(None) if curves.classes else 0
-        origin = ("catalogue: " if curves.spec.stated else "") + "pooled; " * self.pooled
-        first, last = (f"lognormal about {np.exp(self.centre[i]):.3g}, log SD {self.spread[i]:.2g}" for i in (0, -1))
-        gaps = f"; lognormal gaps, log SD {self.spread[1]:.2g}" if curves.states > 1 else ""
-        labels = curves.class_labels | curves.state_labels
-        found = {
-            f"{curves.key}.medians": fitted(
-                np.exp(log_medians[:, chosen]), block, f"{origin}first {first}{gaps}", labels
-            ),
-            f"{curves.key}.beta": fitted(beta[:, chosen], block, origin + last, curves.class_labels),
-        }
-        if curves.spec.stated or np.isnan(self.classical[1]).any():
+        """With no catalogue or stated prior, the point estimate is the classical one, with buildings independent."""
+        block, found, medians = f"fragility of {self.title}", {}, f"{self.name}.medians"
+        classes = {"class": list(self.prior.classes)} if self.prior.classes else {}
+        for name in (name for name in self.declared if name in draws):
+            each = self.declared[name]
+            labels = classes if name == f"{self.name}.beta" else {dim: list(self.coords[dim]) for dim in each.dims}
+            found[name] = replace(
+                fitted(draws[name], block, str(each.prior), labels, internal=each.internal), label=each.label
+            )
+        states = [
+            state for state in range(1, self.prior.states + 1) if f"{self.name}.median_{state}" in self.stated_priors
+        ]
+        prior = "; ".join(f"state {k}: {self.priors[f'{self.name}.median_{k}']}" for k in states or [1])
+        found[medians] = replace(
+            fitted(draws[medians], block, prior, classes | {"state": list(self.coords["state"])}),
+            label=f"{self.title}: medians",
+        )
+        if self.prior.catalogue or self.stated_priors or np.isnan(self.classical[1]).any():
             return found
-        points = (np.asarray(each[chosen]) for each in self.classical)
-        return {name: replace(each, point=point) for (name, each), point in zip(found.items(), points, strict=True)}
+        return found | {
+            name: replace(found[name], point=np.asarray(x)) for name, x in self.maximum_likelihood().items()
+        }
 
     @cached_property
     def classical(self) -> tuple[Array, Array]:
-        """The medians and beta of greatest likelihood. With no catalogue, they are the point estimate if they exist."""
-        log_medians, beta = probit.maximum_likelihood(self.rows, self.classes, self.curves.states)
+        """Each class's medians and beta of greatest likelihood, with no prior and no effects."""
+        log_medians, beta = probit.maximum_likelihood(self.rows, max(len(self.prior.classes), 1), self.prior.states)
         return np.exp(log_medians), beta
+
+    def maximum_likelihood(self) -> dict[str, Any]:
+        """The classical estimates, where they are finite."""
+        if np.isnan(self.classical[1]).any():
+            return {}
+        medians, beta = (each if self.prior.classes else each[0] for each in self.classical)
+        independent = {f"{self.name}.{each}_sd": 0.0 for each in self.groupings}
+        return {f"{self.name}.medians": medians, f"{self.name}.beta": beta, **independent}
 
     def log_likelihood(self, draws: Draws) -> Array:
         """By building. Beyond `FOLDS` buildings, they are dealt round like cards into that many folds."""
-        return np.asarray(probit.log_probability(self.rows, *self.curves_of(draws)) @ self._folds)
+        return np.asarray(probit.log_probability(self.rows, self.probit(draws)) @ self._folds)
 
     @cached_property
     def _folds(self) -> Array:
@@ -167,35 +271,32 @@ class FragilityBlock(Block):
         return np.asarray(np.diff(rounds + np.clip(rest - np.arange(count), 0, 1), axis=0))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
-        shape = (self.classes, self.curves.states + 1)
-        truth = {"curves": rng.normal(0, self.spread, (1, *shape))}
-        if self.pooled:
-            typical, between = rng.normal(0, self.spread), rng.normal(np.log(CLASS_SD), CLASS_SD_SPREAD)
-            offsets = rng.normal(typical, np.exp(between)[_kinds(self.curves.states)], (1, *shape))
-            truth = {"typical_curves": typical[None], "class_spread": between[None], "curves": offsets}
-        log_medians, beta = (each[0] for each in self.curves_of(truth))
-        design = self._design
-        shares = probit.state_shares(probit.exceedance(design, log_medians, beta))
+        log_medians, beta, truth = self.prior.draw(self.priors, self.stated_priors, rng)
+        truth[f"{self.name}.medians"] = np.exp(log_medians[None] if self.prior.classes else log_medians)
+        truth[f"{self.name}.beta"] = beta[None] if self.prior.classes else beta
+        for each, labels in self.groupings.items():
+            for kind, name in (("shift", f"{self.name}.{each}_sd"), ("slope", f"{self.name}.{each}_slope_sd")):
+                truth[name] = sd = self.priors[name].draw(rng)
+                if (each, kind) == (self.shares_error, "shift"):
+                    truth[f"{self.name}.shared_error"] = shared = self.priors[f"{self.name}.shared_error"].draw(rng)
+                    sd = np.sqrt(sd**2 + shared * self._error_variance)
+                truth[f"{each}_{kind}"] = sd * rng.standard_normal((1, len(labels)))
+        design = self.design[0]
+        shares = probit.state_shares(probit.exceedance(design, self.probit(truth)[0]))
         counts = rng.multinomial(design.count.astype(np.int64), shares / shares.sum(axis=1, keepdims=True))
         row, state = np.nonzero(counts)
-        survey = replace(design.take(row), state=state, count=counts[row, state].astype(float))
-        return replace(self, survey=survey), truth
-
-    @cached_property
-    def _design(self) -> Survey:
-        """The buildings and their shaking, whatever their damage."""
-        survey = self.survey
-        keys = pd.DataFrame({"group": survey.group, "x": survey.log_intensity, "sd": survey.intensity_sd})
-        kind = keys.groupby(["group", "x", "sd"]).ngroup().to_numpy()
         return replace(
-            survey.take(np.unique(kind, return_index=True)[1]), count=np.bincount(kind, survey.count).astype(float)
-        )
+            self, survey=replace(design.take(row), state=state, count=counts[row, state].astype(float))
+        ), truth
 
     def statistics(self) -> Mapping[str, float]:
         share, state = self.survey.count / self.survey.count.sum(), self.survey.state
         return {"the share damaged": float(share @ (state > 0)), "the mean damage state": float(share @ state)}
 
 
-def _kinds(states: int) -> NDArray[np.int64]:
-    """For each element of a class's vector, whether it is the first median (0), a gap (1) or beta (2)."""
-    return np.array([0, *[1] * (states - 1), 2])
+def _state_probabilities(margins: Any) -> Any:
+    """``(row, state)``, from the margins past each median. Each is taken in the tail where it keeps its digits."""
+    ends = pt.full_like(margins[:, :1], probit.OPEN)
+    upper, lower = pt.concatenate([ends, margins], axis=1), pt.concatenate([margins, -ends], axis=1)
+    high, low = pt.minimum(upper, -lower), pt.minimum(lower, -upper)
+    return (pt.erfc(-high / np.sqrt(2)) - pt.erfc(-low / np.sqrt(2))) / 2 + 1e-300

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
 from scipy import optimize, special
 
@@ -11,6 +15,39 @@ from firmrisk.data.parameters import Array
 OPEN = 1e3
 """A log intensity that stands for infinity, below the lightest state and above the gravest."""
 BETA_RANGE = (0.01, 10.0)
+NEWTON_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Probit:
+    """The model's parameters. Each may have a first axis of draws."""
+
+    log_medians: Array
+    """``(..., class, state)``."""
+    beta: Array
+    shared_error: Array = field(default_factory=lambda: np.zeros(()))
+    effects: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    """By grouping, its members' shifts and slopes."""
+
+    def __getitem__(self, draws: Any) -> Probit:
+        effects = {name: (shift[draws], slope[draws]) for name, (shift, slope) in self.effects.items()}
+        return Probit(self.log_medians[draws], self.beta[draws], self.shared_error[draws], effects)
+
+    def mean(self) -> Probit:
+        """The mean over the draws."""
+        effects = {name: (shift.mean(axis=0), slope.mean(axis=0)) for name, (shift, slope) in self.effects.items()}
+        return Probit(
+            self.log_medians.mean(axis=0), self.beta.mean(axis=0), np.asarray(self.shared_error.mean()), effects
+        )
+
+    def at_rows(self, survey: Survey) -> tuple[Array, Array]:
+        """``(..., row)``: the log intensity with every effect in it, and the spread."""
+        error = (1 - self.shared_error[..., None]) * survey.intensity_sd**2
+        shaking, spread = survey.log_intensity, np.sqrt(self.beta[..., survey.group] ** 2 + error)
+        for name, (shift, slope) in self.effects.items():
+            member = survey.member(name)
+            shaking = shaking - shift[..., member] + spread * slope[..., member] * survey.from_centre(name)
+        return shaking, spread
 
 
 def edges(log_medians: Array) -> Array:
@@ -25,22 +62,44 @@ def log_between(upper: Array, lower: Array) -> Array:
     return np.asarray(high + np.log(-np.expm1(np.minimum(low - high, -1e-300))))
 
 
-def margins(survey: Survey, log_medians: Array, beta: Array) -> tuple[Array, Array]:
+def margins(survey: Survey, model: Probit) -> tuple[Array, Array]:
     """Each row's standardised distance past the start and past the end of its state: ``(..., row)``."""
-    cuts, spread = edges(log_medians), np.hypot(beta[..., survey.group], survey.intensity_sd)
+    cuts, (shaking, spread) = edges(model.log_medians), model.at_rows(survey)
     start, end = cuts[..., survey.group, survey.state], cuts[..., survey.group, survey.state + 1]
-    return (survey.log_intensity - start) / spread, (survey.log_intensity - end) / spread
+    return (shaking - start) / spread, (shaking - end) / spread
 
 
-def log_probability(survey: Survey, log_medians: Array, beta: Array) -> Array:
-    """The log probability of one building of each row. The parameters are ``(..., class[, state])``."""
-    return log_between(*margins(survey, log_medians, beta))
+def log_probability(survey: Survey, model: Probit) -> Array:
+    """The log probability of one building of each row."""
+    return log_between(*margins(survey, model))
 
 
-def exceedance(survey: Survey, log_medians: Array, beta: Array) -> Array:
+def exceedance(survey: Survey, model: Probit) -> Array:
     """Each row's probability of reaching each state above none: ``(..., row, state)``."""
-    spread = np.hypot(beta[..., survey.group], survey.intensity_sd)[..., None]
-    return np.asarray(special.ndtr((survey.log_intensity[:, None] - log_medians[..., survey.group, :]) / spread))
+    shaking, spread = model.at_rows(survey)
+    return np.asarray(special.ndtr((shaking[..., None] - model.log_medians[..., survey.group, :]) / spread[..., None]))
+
+
+def rough_effects(survey: Survey, curves: Probit, sizes: Mapping[str, int]) -> dict[str, list[tuple[Array, Array]]]:
+    """For each grouping's shifts and slopes, what each member's own buildings say: an estimate and its precision.
+
+    It is the EM algorithm with Newton steps, and with the ``curves`` held.
+    """
+    effects = {name: (np.zeros(size), np.zeros(size)) for name, size in sizes.items()}
+    found = {name: [(np.zeros(size), np.zeros(size))] * 2 for name, size in sizes.items()}
+    variances, spread = {name: [0.25, 0.25] for name in sizes}, curves.at_rows(survey)[1]
+    for name, kind in [(name, kind) for name in sizes for kind in (0, 1)] * NEWTON_STEPS:
+        upper, lower = margins(survey, Probit(curves.log_medians, curves.beta, curves.shared_error, effects))
+        rise, fall = (np.exp(-(z**2) / 2 - log_between(upper, lower)) / np.sqrt(2 * np.pi) for z in (upper, lower))
+        curvature = np.clip((rise - fall) ** 2 + upper * rise - lower * fall, 0, 1)
+        member, covariate = survey.member(name), survey.from_centre(name) if kind else -1 / spread
+        score = np.bincount(member, survey.count * (rise - fall) * covariate, sizes[name])
+        information = np.bincount(member, survey.count * curvature * covariate**2, sizes[name]) + 1e-9
+        estimate, posterior = effects[name][kind] + score / information, 1 / (information + 1 / variances[name][kind])
+        effects[name][kind][:] = posterior * information * estimate
+        variances[name][kind] = float(np.mean(effects[name][kind] ** 2 + posterior))
+        found[name][kind] = estimate, information
+    return found
 
 
 def state_shares(exceeded: Array) -> Array:

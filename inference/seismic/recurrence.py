@@ -3,31 +3,64 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
 from firmrisk.data.inputs.seismic.sources import Source
-from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.data.parameters import Array, Parameter
 from firmrisk.data.study.schema import expected
 from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.libraries import pm, pt
+from firmrisk.inference.priors import POSITIVE, Declaration, lognormal
 
 INTERVAL_SD = 1.0
 APERIODICITY, APERIODICITY_SD = 0.35, 0.6
 EARLY = -8.0
+"""Below this standardised time, a renewal source's survival is 1."""
+
+
+def interval_law(renewal: bool, mean: Any, alpha: Any) -> Any:
+    """SciPy's distribution of the years between two earthquakes."""
+    return stats.invgauss(alpha**2, scale=mean / alpha**2) if renewal else stats.expon(scale=mean)
+
+
+def _renewal_logp(years: Any, limit: Any, mean: Any, alpha: Any) -> Any:
+    """The inverse Gaussian density, or at the ``limit`` the probability of lasting so long.
+
+    That is ``Phi(-u) - exp(2 / alpha^2) Phi(-v)``, here in scaled error functions, which do not overflow.
+    """
+    u, v = ((years / mean + sign) / (alpha * pt.sqrt(2 * years / mean)) for sign in (-1, 1))
+    density = pt.log(mean / (2 * math.pi * alpha**2 * years**3)) / 2 - u**2
+    u = pt.maximum(u, EARLY)
+    return pt.switch(years < limit, density, pt.log((pt.erfcx(u) - pt.erfcx(v)) / 2) - u**2)
+
+
+def _renewal_random(limit: Array, mean: Array, alpha: Array, rng: np.random.Generator, size: Any) -> Array:
+    return np.asarray(np.minimum(rng.wald(mean, mean / alpha**2, size), limit))
+
+
+def _poisson_logp(years: Any, limit: Any, mean: Any) -> Any:
+    return -years / mean - (years < limit) * pt.log(mean)
+
+
+def _poisson_random(limit: Array, mean: Array, rng: np.random.Generator, size: Any) -> Array:
+    return np.asarray(np.minimum(rng.exponential(mean, size), limit))
 
 
 @dataclass(frozen=True)
 class RecurrenceBlock(Block):
-    """The closed intervals between earthquakes, and the open one since the last."""
+    """The closed intervals between earthquakes, and the open one since the last, which is censored today."""
 
     target_accept: ClassVar[float] = 0.95
 
-    source: Source
+    source: str
+    renewal: bool
+    aperiodicity: float | None
+    """Where the study holds it fixed."""
     intervals: Array
     open_interval: float
     typical: float
@@ -36,8 +69,11 @@ class RecurrenceBlock(Block):
     @classmethod
     def of(cls, source: Source, events: Array) -> Self:
         """The block whose prior is centred on the record's length over its number of earthquakes."""
-        intervals, quiet = np.diff(events if source.since is None else np.r_[source.since, events]), source.elapsed
-        return cls(source, intervals, expected(quiet), (intervals.sum() + expected(quiet)) / (len(intervals) + 0.5))
+        intervals = np.diff(events if source.since is None else np.r_[source.since, events])
+        fixed, quiet = None if source.aperiodicity is None else expected(source.aperiodicity), expected(source.elapsed)
+        return cls(
+            source.name, source.renewal, fixed, intervals, quiet, (intervals.sum() + quiet) / (len(intervals) + 0.5)
+        )
 
     def first(self, count: int) -> Self:
         """The block as it stood just after the first intervals had ended."""
@@ -46,69 +82,66 @@ class RecurrenceBlock(Block):
 
     @property
     def name(self) -> str:
-        return self.source.key
+        return f"seismic.recurrence.{self.source}"
 
     @property
     def fits_aperiodicity(self) -> bool:
-        return self.source.renewal and self.source.aperiodicity is None
+        return self.renewal and self.aperiodicity is None
 
-    def data(self) -> Mapping[str, NDArray[Any]]:
-        """The record's sufficient statistics, in units of `typical`, and then what is asked of the model."""
-        scaled, renewal = self.intervals / self.typical, self.source.renewal
-        record = len(scaled), scaled.sum(), np.sum(1 / scaled) if renewal else 0, self.open_interval / self.typical
-        asked = renewal, expected(self.source.aperiodicity or APERIODICITY), self.fits_aperiodicity
-        return {"record": np.array([*record, *asked], dtype=np.float64)}
+    @property
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        return {"interval": [*(str(number) for number in range(1, len(self.intervals) + 1)), "since the last"]}
 
-    def pymc(self) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        with pm.Model() as model:
-            record = pm.Data("record", self.data()["record"])
-            events, total, total_inverse, quiet, renewal, alpha_median, alpha_free = (record[i] for i in range(7))
-            mean = pt.exp(pm.Normal("mean_interval", 0, INTERVAL_SD))
-            alpha = alpha_median * pt.exp(alpha_free * pm.Normal("aperiodicity", 0, APERIODICITY_SD))
-            poisson = -events * pt.log(mean) - (total + quiet) / mean
-            spread = (total / mean - 2 * events + mean * total_inverse) / (2 * alpha**2)
-            closed = events * (pt.log(mean) / 2 - pt.log(alpha)) - spread
-            # Survival, Phi(-u) - exp(2 / alpha^2) Phi(-v), in scaled error functions. Below EARLY it is 1.
-            u, v = ((quiet / mean + sign) / (alpha * pt.sqrt(2 * quiet / mean)) for sign in (-1, 1))
-            u = pt.maximum(u, EARLY)
-            survival = pt.log((pt.erfcx(u) - pt.erfcx(v)) / 2) - u**2
-            pm.Potential("earthquakes", renewal * (closed + survival) + (1 - renewal) * poisson)
-        return model
-
-    def values(self, draws: Draws) -> tuple[Array, Array]:
-        """The mean interval in years, and the aperiodicity."""
-        alpha = expected(self.source.aperiodicity or APERIODICITY)
-        return (
-            self.typical * np.exp(draws["mean_interval"]),
-            alpha * np.exp(draws["aperiodicity"] * self.fits_aperiodicity),
-        )
-
-    def law(self, mean: Any, alpha: Any) -> Any:
-        """SciPy's distribution of an interval."""
-        return stats.invgauss(alpha**2, scale=mean / alpha**2) if self.source.renewal else stats.expon(scale=mean)
-
-    def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        (mean, alpha), block = self.values(draws), f"recurrence of {self.source.name}"
-        prior = f"lognormal about {self.typical:.3g} years, log SD {INTERVAL_SD:g}"
-        found = {f"{self.name}.mean_interval": fitted(mean, block, prior)}
+    def declarations(self) -> Sequence[Declaration]:
+        label, prior = f"{self.source}: mean interval, years", lognormal(self.typical, INTERVAL_SD)
+        found = [Declaration(f"{self.name}.mean_interval", label, prior, POSITIVE)]
         if self.fits_aperiodicity:
-            prior = f"lognormal about {APERIODICITY:g}, log SD {APERIODICITY_SD:g}"
-            found[f"{self.name}.aperiodicity"] = fitted(alpha, block, prior)
+            label, prior = f"{self.source}: aperiodicity", lognormal(APERIODICITY, APERIODICITY_SD)
+            found.append(Declaration(f"{self.name}.aperiodicity", label, prior, POSITIVE))
         return found
 
+    def pymc(self) -> Any:
+        with pm.Model(coords=self.coords) as model:
+            years = pm.Data("observed_years", np.r_[self.intervals, self.open_interval], dims="interval")
+            limit = pm.Data(
+                "censored_at", np.r_[np.full(len(self.intervals), np.inf), self.open_interval], dims="interval"
+            )
+            mean = self.variable(f"{self.name}.mean_interval")
+            if not self.renewal:
+                pm.CustomDist(
+                    "years", limit, mean, logp=_poisson_logp, random=_poisson_random, observed=years, dims="interval"
+                )
+                return model
+            if self.fits_aperiodicity:
+                alpha = self.variable(f"{self.name}.aperiodicity")
+            else:
+                alpha = pm.Data("aperiodicity", self.aperiodicity)
+            pm.CustomDist(
+                "years", limit, mean, alpha, logp=_renewal_logp, random=_renewal_random, observed=years, dims="interval"
+            )
+        return model
+
+    def parameters(self, draws: Draws) -> dict[str, Parameter]:
+        found = super().parameters(draws)
+        return {name: replace(each, block=f"recurrence of {self.source}") for name, each in found.items()}
+
+    def law(self, draws: Draws) -> Any:
+        """SciPy's distribution of an interval, with a row for each draw."""
+        mean = draws[f"{self.name}.mean_interval"][:, None]
+        alpha = draws[f"{self.name}.aperiodicity"][:, None] if self.fits_aperiodicity else self.aperiodicity
+        return interval_law(self.renewal, mean, alpha)
+
     def log_likelihood(self, draws: Draws) -> Array:
-        law = self.law(*(each[:, None] for each in self.values(draws)))
+        law = self.law(draws)
         return np.hstack([law.logpdf(self.intervals), law.logsf([self.open_interval])])
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """A record of the same length in years, so that the number of earthquakes varies."""
-        truth = {"mean_interval": rng.normal(0, INTERVAL_SD, 1), "aperiodicity": rng.normal(0, APERIODICITY_SD, 1)}
-        mean, alpha = (float(each[0]) for each in self.values(truth))
+        truth = self.draw_priors(rng)
+        mean = float(truth[f"{self.name}.mean_interval"][0])
+        alpha = float(truth[f"{self.name}.aperiodicity"][0]) if self.fits_aperiodicity else self.aperiodicity or 1.0
         intervals, left = [], self.intervals.sum() + self.open_interval
-        while (wait := rng.wald(mean, mean / alpha**2) if self.source.renewal else rng.exponential(mean)) < left:
+        while (wait := rng.wald(mean, mean / alpha**2) if self.renewal else rng.exponential(mean)) < left:
             intervals.append(wait)
             left -= wait
         return replace(self, intervals=np.array(intervals), open_interval=left), truth
@@ -122,7 +155,9 @@ class RecurrenceBlock(Block):
         closed = self.intervals
         if not len(closed) or (self.fits_aperiodicity and np.ptp(closed) == 0):
             return {}
-        if not self.source.renewal:
-            return {"mean_interval": (closed.sum() + self.open_interval) / len(closed)}
-        alpha = math.sqrt(max(closed.mean() * np.mean(1 / closed) - 1, 0.0))
-        return {"mean_interval": closed.mean()} | ({"aperiodicity": alpha} if self.fits_aperiodicity else {})
+        if not self.renewal:
+            return {f"{self.name}.mean_interval": (closed.sum() + self.open_interval) / len(closed)}
+        found = {f"{self.name}.mean_interval": closed.mean()}
+        if self.fits_aperiodicity:
+            found[f"{self.name}.aperiodicity"] = math.sqrt(max(closed.mean() * np.mean(1 / closed) - 1, 0.0))
+        return found

@@ -39,11 +39,11 @@ def _distance(uniform: Array) -> Array:
 
 def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """Posterior predictive checks of the intervals' scatter and of the quiet since, and a test of their shape."""
-    name, intervals = block.source.name, block.intervals
+    name, intervals = block.source, block.intervals
     if len(intervals) < LEAST_FOR_TESTS:
         return Findings(notes=(f"{name} has too few earthquakes for a test of its model.",))
-    chosen = rng.integers(len(draws["mean_interval"]), size=REPLICATES)
-    law = block.law(*(each[chosen, None] for each in block.values(draws)))
+    chosen = rng.integers(len(draws[f"{block.name}.mean_interval"]), size=REPLICATES)
+    law = block.law({key: each[chosen] for key, each in draws.items()})
     again = law.rvs(size=(REPLICATES, len(intervals) + 1), random_state=rng)
     scatter = again[:, 1:].std(axis=1) / again[:, 1:].mean(axis=1)
     tests = {
@@ -112,7 +112,7 @@ class Forecast:
 
 def next_interval(block: RecurrenceBlock, draws: Draws, actual: float, rng: np.random.Generator) -> Forecast:
     """The naive forecast is a Poisson process at the mean rate so far."""
-    sample = block.law(*block.values(draws)).rvs(size=(8, len(draws["mean_interval"])), random_state=rng).ravel()
+    sample = block.law(draws).rvs(size=(len(draws[f"{block.name}.mean_interval"]), 8), random_state=rng).ravel()
     return Forecast(actual, sample, rng.exponential(block.intervals.mean(), len(sample)))
 
 

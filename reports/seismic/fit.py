@@ -21,7 +21,7 @@ def fragility(run: Run) -> list[Item]:
     if (curves := run.exhibits.get("seismic.fragility")) is None:
         return []
     return [
-        *(note for note in run.results["notes"] if "fixed-intensity" in note),
+        *(note for note in run.results["notes"] if "fixed-intensity" in note or "carried" in note),
         chart("seismic.fragility", _curves, run, curves),
         *_classical(run),
     ]
@@ -39,7 +39,8 @@ def _curves(run: Run, curves: pd.DataFrame) -> Drawing:
     )
     caption = f"The probability of reaching each damage state. {band_words(run)}"
     if observed is not None:
-        caption += " Dots are the shares observed. Where intensity is uncertain, they lie flatter than the curves."
+        caption += " Dots are the shares observed."
+        caption += " Error in the intensity and differences between areas make them flatter than the curves."
     caption += f" The first {MOST_PANELS} of {len(groups)} are drawn." * (len(groups) > MOST_PANELS)
     return charts.finish(panels[0], caption)
 
@@ -67,8 +68,8 @@ def _classical(run: Run) -> list[Grid]:
         for method, values in (("Posterior mean", ours), ("Maximum likelihood, fixed intensity", theirs)):
             rows.append([f"{name} {kind}".strip(), method, *(number(value, digits=3) for value in values)])
     caption = (
-        "The second row of each pair takes every intensity as exact and uses no prior and no pooling, as most "
-        "published curves do. It is blank where the likelihood has no finite maximum."
+        "The second row of each pair takes every intensity as exact and every building as independent, and uses "
+        "no prior and no pooling, as most published curves do. It is blank where the likelihood has no finite maximum."
     )
     return [Grid(["Curves", "Method", *(each.replace("_", " ").capitalize() for each in names)], rows, caption)]
 

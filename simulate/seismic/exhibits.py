@@ -42,7 +42,7 @@ def of_inputs(inputs: SeismicInputs, parameters: Parameters, interval: float) ->
         for group, name in enumerate(curves.classes or ("",)):
             medians, betas = curve_draws(curves, draws, group)
             ends = np.median(np.log(medians[:, [0, -1]]) + 2.5 * betas[:, [0, -1]] * [-1, 1], axis=0)
-            if curves.survey is not None and len(seen := curves.survey.stated[curves.survey.group == group]):
+            if curves.survey and len(seen := curves.survey.stated[curves.survey.group == group]):
                 ends = np.array([np.quantile(seen, 0.01), min(max(ends[1], seen.max()), seen.max() + 1.5)])
             grid = np.linspace(ends[0], ends[1], 50)
             chance = np.minimum.accumulate(special.ndtr((grid - np.log(medians)[..., None]) / betas[..., None]), axis=1)

@@ -172,7 +172,7 @@ def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tupl
                 "seismic.hazard_range",
                 grade(warn=max(below, above) > END_SHARE),
                 f"Shaking above the hazard curve's last point, {last}, counts as that point and carries {above:.1%} "
-                f"of the repair bills. Shaking below its first, {first}, is left out, and would case about "
+                f"of the repair bills. Shaking below its first, {first}, is left out, and would carry about "
                 f"{below:.1%} if the curve ran on.",
                 max(below, above),
                 END_SHARE,

@@ -21,32 +21,42 @@ def survey(seed, buildings=1200):
     )
 
 
+def independent(table, **keys):
+    return verdicts(survey_study(table, effects=False, **keys))
+
+
 def test_a_sound_survey_passes():
-    found = verdicts(survey_study(survey(1), medians=plain.MEDIANS, beta=0.4))
+    found = independent(survey(1), medians=plain.MEDIANS, beta=0.4)
     assert found == dict.fromkeys(("predictive", "residuals", "areas", "grouping", "held_out", "choice"), "pass")
+
+
+@pytest.mark.slow
+def test_a_sound_survey_of_unlike_areas_passes():
+    found = verdicts(survey_study(plain.clustered_survey(np.random.default_rng(10), 16, 60)))
+    assert found == dict.fromkeys(("predictive", "residuals", "grouping", "held_out"), "pass")
 
 
 def test_buildings_that_no_shaking_damages_fail_the_fit():
     table = survey(2)
     table.loc[table["area"] < "E", "damage_state"] = 0
-    found = verdicts(survey_study(table))
+    found = independent(table)
     assert (found["predictive"], found["residuals"], found["areas"]) == ("fail", "fail", "warn")
 
 
 def test_a_later_survey_that_grades_the_other_way_fails_the_forecast():
     table = survey(3).assign(date=np.repeat(["2011-03-11", "2016-04-14"], [900, 300]))
     table["damage_state"] = np.where(table["date"] > "2016", 4 - table["damage_state"], table["damage_state"])
-    assert verdicts(survey_study(table))["held_out"] == "fail"
+    assert independent(table)["held_out"] == "fail"
 
 
 def test_a_confident_wrong_catalogue_loses_to_a_vague_prior():
     keys = {"medians": [3 * each for each in plain.MEDIANS], "beta": 0.4, "catalogue_sd": 0.03}
-    assert verdicts(survey_study(survey(4, 150), **keys))["choice"] == "warn"
+    assert independent(survey(4, 150), **keys)["choice"] == "warn"
 
 
 def test_condensing_too_coarsely_is_caught(monkeypatch):
-    monkeypatch.setattr(condense, "DEGREE", 1)
-    assert verdicts(survey_study(survey(5)))["grouping"] == "fail"
+    monkeypatch.setattr(condense, "MOST_NODES", 1)
+    assert independent(survey(5))["grouping"] == "fail"
 
 
 @pytest.mark.slow
@@ -78,8 +88,8 @@ def test_cash_flows_pass_as_a_walk_and_fail_with_a_shock_or_a_cycle():
     assert verdicts(history_study(600 + steps / 2 + 80 * (-1) ** np.arange(30)))["residuals"] == "fail"
 
 
-@pytest.mark.slowest
-@pytest.mark.parametrize("name", ["counts of failures", "renewal", "cash flow"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["counts of failures", "areas", "renewal", "cash flow"])
 def test_simulation_based_calibration(name):
     case, _ = fitted_case(plain.every_graph()[name])
     (fit,) = case.fits.values()
@@ -89,8 +99,8 @@ def test_simulation_based_calibration(name):
 def test_the_folds_of_a_large_survey_sum_to_its_likelihood():
     table = pd.DataFrame({"intensity": [0.2, 0.5, 0.9], "trials": [7, 5000, 30], "failures": [1, 2000, 27]})
     (fit,) = fitted_case(survey_study(table))[0].fits.values()
-    draw = {"curves": fit.draws["curves"][:1]}
-    log_medians, beta = fit.block.curves_of(draw)
+    draw = {name: each[:1] for name, each in fit.draws.items()}
+    log_medians, beta = np.log(draw["seismic.fragility.f.medians"]), draw["seismic.fragility.f.beta"]
     chance = plain.stats.norm.cdf((np.log(table["intensity"]) - log_medians.item()) / beta.item())
     expected = table["failures"] @ np.log(chance) + (table["trials"] - table["failures"]) @ np.log1p(-chance)
     assert fit.block.log_likelihood(draw).sum() == pytest.approx(expected)

@@ -9,8 +9,11 @@ from support.seismic import history_study, record_study, study, survey_study
 
 import firmrisk
 from firmrisk.data.examples.seismic import synthetic_survey
+from firmrisk.data.inputs.seismic.nrml import read_nrml
 from firmrisk.data.study.study import open_study
+from firmrisk.inference.seismic import ops
 from firmrisk.inference.seismic.condense import condense, grouping_error
+from firmrisk.inference.seismic.probit import Probit, log_probability
 from firmrisk.workflows.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
@@ -52,10 +55,10 @@ def test_the_wood_frame_buildings(reference_data, building):
     assert_published(fit(survey_study(table)), *WOOD_FRAME[building])
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_data):
     folder = reference_data / "seismic/laquila"
-    document = survey_study(folder / "survey.csv")
+    document = survey_study(folder / "survey.csv", effects=False)
     run = firmrisk.run(document | {"run": {"chains": 2, "draws": 500, "tune": 400}})
     figures, names = run.figures, ["beta", *(f"median_{state}" for state in range(1, 6))]
     for _, kind, *values in (
@@ -66,7 +69,7 @@ def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_dat
             assert figure.plug_in == pytest.approx(published, rel=0.0115)  # The intensities were derived anew.
             assert abs(figure.mean - published) < 0.011 * published + 1.5 * figure.sd
     verdicts = {check.name.split(".")[-1]: check.verdict for check in run.checks}
-    assert (verdicts["grouping"], verdicts["areas"]) == ("pass", "warn")
+    assert (verdicts["grouping"], verdicts["areas"], verdicts["independence"]) == ("pass", "warn", "warn")
 
 
 def test_the_posterior_matches_a_grid_also_with_a_building_far_in_the_tail():
@@ -87,7 +90,7 @@ def test_the_posterior_matches_a_grid_also_with_a_building_far_in_the_tail():
         assert np.log(fitted[name].draws).std() == pytest.approx(sd, rel=0.08)
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_known_curves_of_six_classes_are_recovered_from_uncertain_intensities():
     survey, medians, betas = plain.classes_survey(np.random.default_rng(2), 1500, intensity_sd=0.5)
     fitted = fit(survey_study(survey), 300)
@@ -117,7 +120,7 @@ def test_condensing_keeps_the_likelihood_of_steep_and_of_flat_curves(beta, inten
     log_medians = np.log(plain.MEDIANS) + rng.normal(0, 0.03 * beta, (10, 1, 4))
     assert len(rows.count) < 1000
     assert rows.count.sum() == pytest.approx(30_000)
-    assert grouping_error(survey, rows, log_medians, beta * nearby) < 0.02
+    assert grouping_error(survey, rows, Probit(log_medians, beta * nearby, np.zeros(10))) < 0.02
 
 
 def test_separated_data_give_a_finite_posterior_and_a_warning():
@@ -174,3 +177,79 @@ def test_the_drift_and_volatility_of_cash_flow_are_recovered(process):
     draws = fitted["valuation.drift"].draws
     assert abs(draws.mean() - drift) < 3 * draws.std() < 0.4 * volatility
     assert misses(fitted["valuation.volatility"], volatility) < 3
+
+
+@pytest.mark.slow
+def test_area_effects_are_recovered_and_widen_the_medians_to_what_the_areas_can_tell():
+    survey = plain.clustered_survey(np.random.default_rng(6), 30, 100)
+    found, independent = (fit(survey_study(survey, effects=each), 400) for each in (True, False))
+    truths = {MEDIANS: plain.MEDIANS, BETAS: plain.BETA, "seismic.fragility.f.area_sd": 0.4}
+    assert max(misses(found[name], truth).max() for name, truth in truths.items()) < 3
+    width, naive = (np.log(each[MEDIANS].draws[:, 1]).std() for each in (found, independent))
+    assert width == pytest.approx(0.4 / np.sqrt(30), rel=0.35)
+    assert width > 4 * naive
+
+
+@pytest.mark.slow
+def test_events_are_fitted_too_and_error_that_an_area_shares_is_not_carried():
+    survey = plain.clustered_survey(np.random.default_rng(7), 30, 30, 0.05, 0.6, events=8, event_sd=0.3)
+    found = fit(survey_study(survey), 400)
+    assert misses(found["seismic.fragility.f.event_sd"], 0.3) < 3
+    assert found["seismic.fragility.f.area_sd"].draws.mean() < 0.6 / 2**0.5 * 0.7  # The areas scatter by that much.
+    assert misses(found[BETAS], plain.BETA) < 3
+
+
+@pytest.mark.slow
+def test_the_scatter_between_areas_is_carried_into_the_loss_and_the_curves_go_back_to_openquake(tmp_path):
+    curves = {"observations": plain.clustered_survey(np.random.default_rng(8), 25, 30), "medians": None, "beta": None}
+    document = plain.one_plant(
+        seismic={"fragility": {"frame": curves}}, valuation=None, run={"chains": 2, "draws": 400}
+    )
+    run = firmrisk.run(document, tmp_path / "run")
+    names = [*(f"median_{state}" for state in range(1, 5)), "beta", "area_sd"]
+    draws = np.column_stack([run.draws(f"seismic.fragility.frame.{name}") for name in names])
+    # Over all sites, a new area's curves are the typical ones with a wider beta.
+    expected = np.mean([plain.state_rates(each[:4], np.hypot(*each[4:])) @ plain.STATE_LOSSES for each in draws[::4]])
+    loss = run.figures["seismic.annual_loss"]
+    assert loss.mean == pytest.approx(expected, abs=3 * loss.mcse)
+    assert "the site's area" in set(run.exhibits["budget"]["block"])
+    assert any(f"{draws[:, 5].mean():.2f} in the log medians is carried" in note for note in run.results["notes"])
+    back = read_nrml((tmp_path / "run/fragility/frame.xml").read_bytes(), "", None, "", None)
+    assert [*back.medians, back.betas[0]] == pytest.approx(draws[:, :5].mean(axis=0), rel=1e-6)
+
+
+def test_the_sampled_likelihood_and_its_gradient_are_those_of_the_plain_probit():
+    rng = np.random.default_rng(9)
+    table = plain.clustered_survey(rng, 4, 10, intensity_sd=0.1)
+    table.loc[0, ["intensity", "damage_state"]] = 1e-9, 2  # Far in the tail.
+    rows = read_case(open_study(survey_study(table, states=4))).inputs["seismic"].curves["f"].survey
+    data = np.c_[rows.log_intensity, rows.intensity_sd**2, rows.count, rows.from_centre("area")]
+    point = np.r_[np.log(plain.MEDIANS), 0.4, 0.3, rng.normal(0, 0.3, 8)]
+
+    def plainly(x):
+        return log_probability(rows, Probit(x[None, :4], x[4:5], x[5], {"area": (x[6:10], x[10:])})) @ rows.count
+
+    parts = point[None, :4], point[4:5], point[5:6], point[6:10], point[10:]
+    total, *slopes = ops._log_likelihood(*parts, data, np.c_[rows.group, rows.state, rows.area])
+    numerical = [(plainly(point + step) - plainly(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
+    assert total[0] == pytest.approx(plainly(point), rel=1e-3)
+    assert np.concatenate([np.ravel(each) for each in slopes]) == pytest.approx(numerical, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_stated_priors_of_beta_and_of_later_medians_decide_where_the_data_are_few():
+    table = pd.DataFrame({"intensity": [0.3, 0.5], "damage_state": [1, 2]})
+    stated = {"beta": 0.9, "median_2": 0.35, "median_4": 2.0}
+    priors = {f"seismic.fragility.f.{key}": {"dist": "lognormal", "mean": x, "sd": x / 50} for key, x in stated.items()}
+    run = firmrisk.run(survey_study(table, states=4) | {"priors": priors, "run": {"chains": 2, "draws": 300}})
+    assert [run.figures[name].mean for name in priors] == pytest.approx(list(stated.values()), rel=0.01)
+    assert np.all(np.diff([run.draws(f"seismic.fragility.f.median_{state}") for state in range(1, 5)], axis=0) > 0)
+
+
+def test_the_prior_of_one_class_leaves_the_others_pooled():
+    priors = {"seismic.fragility.f.B.median_3": {"dist": "uniform", "lower": 0.7, "upper": 0.71}}
+    document = survey_study(plain.classes_survey(np.random.default_rng(0), 20)[0], states=5) | {"priors": priors}
+    block = firmrisk.build(document).blocks["seismic.fragility.f"]
+    medians = np.concatenate([block.replicate(np.random.default_rng(seed))[1][MEDIANS] for seed in range(20)])
+    assert np.all((medians[:, 1, 2] >= 0.7) & (medians[:, 1, 2] <= 0.71))
+    assert np.ptp(medians[:, 0, 2]) > 0.5

@@ -228,3 +228,25 @@ REFUSED = {
 def test_bad_input_is_refused_by_name(message):
     with pytest.raises(InputError, match=message):
         read(REFUSED[message])
+
+
+@pytest.mark.parametrize(
+    ("columns", "warned"),
+    [
+        ({"count": 400}, {"independence"}),
+        ({"count": 400, "area": ["a", "a", "b", "b"]}, {"area_effects"}),
+        ({"count": 400, "area": ["a", "b", "c", ""], "event": "x"}, {"event_effects"}),
+        ({"count": 400, "area": ["a", "b", "c", "c"]}, set()),
+        ({"number_of_buildings": 400}, {"columns"}),
+    ],
+)
+def test_warnings_that_a_surveys_intervals_are_too_narrow_or_its_rows_misread(columns, warned):
+    table = pd.DataFrame({"intensity": [0.1, 0.2, 0.3, 0.4], "damage_state": [0, 1, 0, 1], **columns})
+    checks = firmrisk.check(study(seismic={"fragility": {"f": {"observations": table}}}))["checks"]
+    assert {each["name"].split(".")[-1] for each in checks if each["verdict"] == "warn"} == warned
+
+
+def test_wholly_empty_optional_columns_are_no_columns():
+    table = pd.DataFrame({"intensity": [0.1, 0.2], "damage_state": [0, 1], "intensity_sd": None, "area": None})
+    curves = read(study(seismic={"fragility": {"f": {"observations": table}}})).curves["f"]
+    assert (curves.intensity_error, curves.groupings) == ("ignore", ())

@@ -10,8 +10,10 @@ from support.studies import written
 import firmrisk
 from firmrisk.data.errors import InputError
 from firmrisk.data.examples import seismic as example
+from firmrisk.data.parameters import known
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
+from firmrisk.inference.evidence.new_rows import judge_new_rows
 from firmrisk.workflows.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
@@ -43,7 +45,7 @@ def test_the_example_recovers_its_curves_and_reports_every_output(folder):
     assert "the best earthquake measure is" in page.split("<svg")[0]
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_a_calibration_gives_the_same_figures_without_pymc(folder):
     text = (folder / "study.toml").read_text().split("[scenarios.")[0]
     (folder / "scored.toml").write_text(text.replace("[run]\n", '[run]\ncalibration = "run/posterior.nc"\n'))
@@ -76,7 +78,7 @@ def dated(years, seed=1):
     return plain.study(seismic=seismic, valuation=valuation, run=SHORT | {"paths": 1}, checks=LENIENT)
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_later_rows_change_no_earlier_month_of_monitor():
     short, long = (firmrisk.monitor(dated(years), "2008-11", end="2008-12").exhibits["monitor"] for years in (8, 12))
     pd.testing.assert_frame_equal(short, long)
@@ -107,9 +109,29 @@ def test_recalibrate_replaces_incumbent_curves_that_the_survey_contradicts(tmp_p
     assert change["parameters"] == pytest.approx(change["new"] - change["old"], rel=0.02)
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_validate_tries_the_papers_conventions_and_maximum_likelihood():
     document = dated(12)
     document["run"] |= {"draws": 200, "replications": 10}
     names = {check.name for check in firmrisk.validate(document).checks}
     assert {"seismic.conventions", "seismic.challenger", "seismic.fragility.f.held_out"} <= names
+
+
+def test_an_old_calibration_is_scored_on_the_new_rows_alone():
+    values = {"seismic.recurrence.a.mean_interval": 40, "seismic.recurrence.a.aperiodicity": 0.2}
+    values |= {"valuation.drift": 0, "valuation.volatility": 60, "seismic.fragility.f.beta": 0.4}
+    truth = {name: known(value, "") for name, value in values.items()}
+    truth["seismic.fragility.f.medians"] = known([0.6], "", {"state": ["1"]})
+
+    def rejected(**changes):
+        calibration = truth | {name: known(x, "", truth[name].labels) for name, x in changes.items()}
+        old, new = read_case(open_study(dated(8))), read_case(open_study(dated(12)), calibration)
+        (model, inputs), rng = next(new.models()), np.random.default_rng(0)
+        tables = model.new_rows(old.inputs["seismic"], inputs, new.with_fitted(calibration).parameters, rng)
+        assert [table.count for table in tables] == [4 * 32, 48, 4]
+        return set(judge_new_rows(tables, 0.9, 0.05).exhibits["new_rows"].query("rejected")["subject"])
+
+    assert rejected() == set()
+    assert rejected(**{"seismic.fragility.f.medians": [0.9]}) == {"buildings of f"}
+    assert rejected(**{"seismic.recurrence.a.mean_interval": 400}) == {"months of the record of a"}
+    assert rejected(**{"valuation.volatility": 6}) == {"years of cash flow"}

@@ -148,6 +148,22 @@ def verdicts(document, chains=2):
     return {check.name.split(".")[-1]: check.verdict for check in found.checks}
 
 
+def clustered_survey(rng, areas, buildings, area_sd=0.4, intensity_sd=0.0, events=1, event_sd=0.0):
+    """Areas that differ in their shaking and their medians. Half of the error's variance is common to an area."""
+    area, event = np.repeat(np.arange(areas), buildings), rng.integers(events, size=areas * buildings)
+    stated = rng.normal(-1, 0.7, areas)[area] + rng.normal(0, 0.2, len(area))
+    shift = (
+        rng.normal(0, np.hypot(area_sd, intensity_sd / 2**0.5), areas)[area] + rng.normal(0, event_sd, events)[event]
+    )
+    felt = stated - shift + rng.normal(0, np.hypot(BETA, intensity_sd / 2**0.5), len(area))
+    table = pd.DataFrame(
+        {"intensity": np.exp(stated), "damage_state": np.searchsorted(np.log(MEDIANS), felt), "area": area}
+    )
+    return table.assign(
+        **({"intensity_sd": intensity_sd} if intensity_sd else {}), **({"event": event} if events > 1 else {})
+    )
+
+
 def every_graph():
     """A study for each PyMC graph and each of its switches, for simulation-based calibration."""
     rng = np.random.default_rng(0)
@@ -159,4 +175,6 @@ def every_graph():
         "renewal": record_study(rng.wald(100, 1000, 7), 70),
         "Poisson": record_study(rng.exponential(30, 7), process="poisson"),
         "cash flow": history_study(600 + rng.normal(0, 60, 10).cumsum()),
+        "areas": survey_study(clustered_survey(rng, 10, 20), states=4),
+        "areas and events": survey_study(clustered_survey(rng, 10, 20, 0.4, 0.3, 4, 0.2), states=4),
     }

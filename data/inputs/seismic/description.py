@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import NrmlCurves
-from firmrisk.data.inputs.seismic.survey import Curves, Survey
+from firmrisk.data.inputs.seismic.survey import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, Survey
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.schema import expected
 
 STRONGEST_USUAL_G = 2.0
 CROSSING = 0.01
+LARGE_SURVEY = 1000
+_LOOKS_LIKE = {
+    "count": r"(?i)^(n|n[ _].*|num|num[ _].*|number([ _]of.*)?|freq.*|weight|qty|total)$|(?<![a-z])counts?$|棟数",
+    "class": r"(?i)(?<![a-z])(class|type|typology|taxonomy|material)$|構造",
+}
 
 
 def describe(inputs: SeismicInputs) -> Findings:
     """Notes in plain sentences, and checks on what the observations can tell."""
     notes = [*_valuation(inputs), *(_earthquakes(inputs) if inputs.seismic else ())]
     return sum(
-        map(_curves, inputs.curves.values()), Findings(_money_a_year(inputs) + _hazard_checks(inputs), tuple(notes))
+        (_curves(each, inputs.calibrated) for each in inputs.curves.values()),
+        Findings(_money_a_year(inputs) + _hazard_checks(inputs), tuple(notes)),
     )
 
 
@@ -108,7 +116,7 @@ def _earthquakes(inputs: SeismicInputs) -> list[str]:
     return notes
 
 
-def _curves(curves: Curves) -> Findings:
+def _curves(curves: Curves, calibrated: bool) -> Findings:
     spec, survey, notes = curves.spec, curves.survey, []
     if spec.means and spec.stated:
         medians, betas = (", ".join(f"{value:.4g}" for value in part) for part in spec.stated)
@@ -117,7 +125,7 @@ def _curves(curves: Curves) -> Findings:
         notes.append(f"The curves {curves.name} are in {curves.scale.unit}, times {curves.factor:g} for the hazard.")
     if curves.nrml:
         return _from_nrml(curves, curves.nrml) + Findings(notes=tuple(notes))
-    if survey is None or curves.table is None:
+    if survey is None or curves.table is None or calibrated:
         return Findings(notes=tuple(notes))
     pooling = "partially pooled" if spec.pooled else "each fitted alone"
     notes.append(
@@ -127,7 +135,51 @@ def _curves(curves: Curves) -> Findings:
     )
     if heading := curves.table.headings.get("intensity_sd"):
         notes.append(_on_error(curves, heading))
-    return Findings((_separation(curves, survey), _coverage(curves, survey)), tuple(notes))
+    notes += [
+        f"{curves.name} has an effect for each of {len(curves.labels[g]):,} values of {g}." for g in curves.groupings
+    ]
+    checks = (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey), *_unread(curves))
+    return Findings(checks, tuple(notes))
+
+
+def _independence(curves: Curves, survey: Survey) -> list[Check]:
+    """Buildings that are fitted as independent, although they are not."""
+    checks = []
+    for name in GROUPINGS:
+        count = len(set(curves.labels[name]) - {UNNAMED})
+        if curves.spec.effects and 0 < count < LEAST_MEMBERS:
+            message = (
+                f"The column {name} of {curves.name} has too few values ({count}) to tell how much they vary, so the "
+                "intervals leave that out and are too narrow for any other."
+            )
+            advice = "Add observations from others, or state the curves as beliefs that are wide enough."
+            checks.append(Check(f"{curves.key}.{name}_effects", "warn", message, count, LEAST_MEMBERS, advice))
+    surveyed = curves.table is not None and "damage_state" in curves.table.frame
+    if surveyed and not checks and "area" not in curves.groupings and survey.count.sum() >= LARGE_SURVEY:
+        message = (
+            f"The {survey.count.sum():,.0f} buildings of {curves.name} are fitted with no effects of area. Neighbours "
+            "share their ground, their builders and the error in their shaking, so the intervals are too narrow."
+        )
+        advice = "Add a column area, such as the municipality, and leave effects = true."
+        checks.append(Check(f"{curves.key}.independence", "warn", message, advice=advice))
+    return checks
+
+
+def _unread(curves: Curves) -> list[Check]:
+    """A column that looks as if it changed the meaning of the rows, but is not read."""
+    read = curves.table.headings if curves.table else {}
+    return [
+        Check(
+            f"{curves.key}.columns",
+            "warn",
+            f"The column {heading!r} of {curves.name} is not read, although it may hold the {column} of each row.",
+            advice=f'If so, add columns = {{ {column} = "{heading}" }} to its observations. '
+            f'If not, add ignore = ["{heading}"].',
+        )
+        for heading in (curves.table.spare if curves.table else ())
+        for column, pattern in _LOOKS_LIKE.items()
+        if column not in read and not (column == "count" and "trials" in read) and re.search(pattern, heading.strip())
+    ]
 
 
 def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:
@@ -153,7 +205,7 @@ def _on_error(curves: Curves, heading: str) -> str:
         "measurement": "the SD of the noise in the stated log intensity",
     }
     return (
-        f"The column {heading!r} is used as {meaning[curves.intensity_error]}, independent between buildings. "
+        f"The column {heading!r} is used as {meaning[curves.intensity_error]}. "
         f"So {curves.name} has curves against the true intensity, with a smaller beta than the fixed-intensity "
         f'curves that are usually published. For those, set {curves.key}.intensity_error = "ignore".'
     )

@@ -127,7 +127,7 @@ def _years(study: Study, section: SeismicSection, in_file: float | None) -> floa
 
 def _plain(study: Study, section: SeismicSection, name: str, ref: TableRef) -> Points:
     rows = read_grid(study.files[ref.file], ref)
-    measure = Column("measure", "text", required=False, aliases=("imt", "intensity measure"))
+    measure = Column("measure", "text", required=False, aliases=("imt", "intensity measure"), auxiliary=True)
     spanned = [cell for row in rows[:20] for cell in row if _SPAN.match(cell) and len(cell) < 40]
     intensity = Column("intensity", "number", aliases=HEADINGS, at_least=0)
     rate_names = ("annual exceedance rate", "annual frequency", "exceedance rate", "rate", "mafe", "年超過頻度")

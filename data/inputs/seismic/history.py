@@ -15,7 +15,7 @@ LEAST_HISTORY = 4
 
 
 @dataclass(frozen=True)
-class History:
+class CashFlowHistory:
     """Free cash flow, year by year, up to ``as_of``."""
 
     months: tuple[str, ...]
@@ -47,7 +47,7 @@ _LAYOUTS = [
 ]
 
 
-def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> History | None:
+def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> CashFlowHistory | None:
     """The history up to ``as_of``. From statements, free cash flow is operating plus investing plus interest paid."""
     if (ref := section.history) is None:
         return None
@@ -73,7 +73,7 @@ def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> Hi
     for row in frame.index[(frame["cash_flow"] <= 0) & geometric]:
         raise table.error("Geometric growth needs a positive free cash flow", 'Use process = "random-walk"', row)
     months = tuple(str(month) for month in frame["month"].to_numpy().astype("datetime64[M]"))
-    history = History(months, frame["cash_flow"].to_numpy(float), geometric, derived)
+    history = CashFlowHistory(months, frame["cash_flow"].to_numpy(float), geometric, derived)
     slopes = np.diff(history.levels) / np.diff(history.times)
     if to_fit and np.ptp(slopes) <= 1e-9 * np.abs(history.levels).max():
         raise table.error("The cash flow changes alike in every year", "State drift and volatility in the study")

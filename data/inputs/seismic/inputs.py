@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from firmrisk.data.errors import suggest
 from firmrisk.data.inputs.seismic.hazard import Hazard, read_hazard
-from firmrisk.data.inputs.seismic.history import History, read_history
+from firmrisk.data.inputs.seismic.history import CashFlowHistory, read_history
 from firmrisk.data.inputs.seismic.production import Production, read_production
 from firmrisk.data.inputs.seismic.sources import Source, read_sources
 from firmrisk.data.inputs.seismic.survey import Curves, read_curves
@@ -29,7 +29,7 @@ class SeismicInputs:
 
     seismic: SeismicSection | None
     valuation: ValuationSection | None
-    history: History | None = None
+    history: CashFlowHistory | None = None
     hazard: Hazard | None = None
     sources: tuple[Source, ...] = ()
     curves: Mapping[str, Curves] = field(default_factory=dict)

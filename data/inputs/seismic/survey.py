@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,10 @@ from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout,
 from firmrisk.data.tables.aliases import heading_key
 
 MAX_CLASSES = 200
+GROUPINGS = ("area", "event")
+LEAST_MEMBERS = 3
+"""Fewer areas or events cannot tell how much they vary."""
+UNNAMED = "(not given)"
 Indices = NDArray[np.int64]
 
 _HAZUS = {"none": 0, "nodamage": 0, "no_damage": 0, "slight": 1, "moderate": 2, "extensive": 3, "complete": 4}
@@ -29,6 +34,14 @@ _SHARED = (
     Column("intensity", "number", aliases=HEADINGS, above=0),
     Column("intensity_sd", "number", required=False, aliases=_SD, at_least=0, at_most=3),
     Column("area", "name", required=False, blank=True, aliases=("municipality", "district", "市区町村", "地区")),
+    Column(
+        "event",
+        "name",
+        required=False,
+        blank=True,
+        aliases=("event id", "earthquake", "地震", "地震名"),
+        auxiliary=True,
+    ),
     Column("date", "date", required=False),
 )
 _SURVEY = Layout(
@@ -66,9 +79,22 @@ class Survey:
     state: Indices
     count: Array
     area: Indices
-    """-1 where none is given."""
+    """The position of its area, and..."""
+    event: Indices
+    """...of its event. Rows that give none are in one together."""
+    area_centre: Array
+    """The mean log intensity of its area in its event."""
+    event_centre: Array
     month: Indices
     """Since 1970; 0 where none is given."""
+
+    def member(self, grouping: str) -> Indices:
+        """Each row's ``area`` or ``event``."""
+        return self.area if grouping == "area" else self.event
+
+    def from_centre(self, grouping: str) -> Array:
+        """Each row's log intensity less the mean of its ``area`` or ``event``."""
+        return self.log_intensity - (self.area_centre if grouping == "area" else self.event_centre)
 
     def take(self, rows: Any) -> Survey:
         """The chosen rows."""
@@ -93,6 +119,16 @@ class Curves:
     survey: Survey | None = None
     table: Table | None = None
     nrml: NrmlCurves | None = None
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The names of its survey's areas and events."""
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """Those of ``area`` and ``event`` that get effects: they have enough members, with several buildings each."""
+        if not self.spec.effects or self.survey is None:
+            return ()
+        most = self.survey.count.sum() / 2
+        return tuple(name for name in GROUPINGS if LEAST_MEMBERS <= len(set(self.labels[name]) - {UNNAMED}) <= most)
 
     @property
     def key(self) -> str:
@@ -184,9 +220,13 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
                 cause, "Count from 0 for no damage, with a loss ratio for each above", row, "damage_state"
             )
     curves = Curves(name, spec, scale, factor, states, classes, None, table)
-    if calibration:
+    if calibration:  # The rows that it can score.
+        frame = frame[(frame["state"] <= states) & (frame["class"].isin(classes) | (not classes))]
+    if frame.empty:
         return curves
-    return replace(curves, survey=_survey(table, frame, classes, into_own, curves.intensity_error))
+    labels = {each: tuple(sorted(frame[each].unique())) for each in GROUPINGS}
+    survey = _survey(table, frame, classes, labels, into_own, curves.intensity_error)
+    return replace(curves, survey=survey, labels=labels)
 
 
 def _table(study: Study, name: str, ref: TableRef) -> Table:
@@ -207,8 +247,9 @@ def _rows(table: Table) -> pd.DataFrame:
     """Either layout as rows with a ``state`` and a positive ``count``."""
     frame = table.frame
     month = frame["date"].to_numpy().astype("datetime64[M]").astype(np.int64) if "date" in frame else 0
-    absent = {"class": "", "area": "", "intensity_sd": 0.0, "count": 1}
+    absent = {"class": "", "area": "", "event": "", "intensity_sd": 0.0, "count": 1}
     frame = frame.assign(month=month, **{name: value for name, value in absent.items() if name not in frame})
+    frame = frame.assign(**{name: frame[name].fillna("").replace("", UNNAMED) for name in GROUPINGS})
     if "failures" in frame:
         for row in frame.index[frame["failures"] > frame["trials"]]:
             raise table.error("There are more failures than trials", "Correct the counts", row, "failures")
@@ -229,8 +270,15 @@ def _state(table: Table, row: int, text: str) -> int:
     return state
 
 
-def _survey(table: Table, frame: pd.DataFrame, classes: tuple[str, ...], factor: float, error: str) -> Survey:
-    keys = ["class", "state", "intensity", "intensity_sd", "area", "month"]
+def _survey(
+    table: Table,
+    frame: pd.DataFrame,
+    classes: tuple[str, ...],
+    labels: Mapping[str, tuple[str, ...]],
+    factor: float,
+    error: str,
+) -> Survey:
+    keys = ["class", "state", "intensity", "intensity_sd", "area", "event", "month"]
     frame = frame.groupby(keys, as_index=False)["count"].sum()
     stated, count = np.log(frame["intensity"].to_numpy(float) * factor), frame["count"].to_numpy(float)
     mean, sd = stated, frame["intensity_sd"].to_numpy(float) * (error != "ignore")
@@ -246,5 +294,8 @@ def _survey(table: Table, frame: pd.DataFrame, classes: tuple[str, ...], factor:
                 raise table.error(cause, 'Check it, or use intensity_error = "estimate"', column="intensity_sd")
             trust = spread / (spread + sd[rows] ** 2)
             mean[rows], sd[rows] = centre + trust * (stated[rows] - centre), sd[rows] * np.sqrt(trust)
-    area = pd.factorize(frame["area"].where(frame["area"] != ""))[0].astype(np.int64)
-    return Survey(mean, sd, stated, group, frame["state"].to_numpy(np.int64), count, area, frame["month"].to_numpy())
+    area, event = (pd.Index(labels[name]).get_indexer(frame[name]).astype(np.int64) for name in GROUPINGS)
+    places = (np.unique(each, return_inverse=True)[1] for each in (area * len(labels["event"]) + event, event))
+    centres = [(np.bincount(place, count * mean) / np.bincount(place, count))[place] for place in places]
+    state, month = frame["state"].to_numpy(np.int64), frame["month"].to_numpy()
+    return Survey(mean, sd, stated, group, state, count, area, event, centres[0], centres[1], month)

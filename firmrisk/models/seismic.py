@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmrisk.data.inputs.seismic.description import describe
+from firmrisk.data.inputs.seismic.export import fitted_as_nrml
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
 from firmrisk.data.inputs.seismic.stated import with_ledger_margin
-from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
+from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count, known
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
@@ -21,14 +22,22 @@ from firmrisk.models.protocols import Role
 from firmrisk.simulate.seismic.parameters import all_parameters
 
 if TYPE_CHECKING:
-    from firmrisk.inference.block import Fit
+    from firmrisk.inference.block import Block, Fit
+    from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
 
 _STATE = (
     *("as_of", "elapsed_at", "elapsed_years", "events", "assets", "gross_profit", "statement"),
     *("history", "cash_flow", "surplus_assets", "cash", "market_cap", "invested_capital"),
 )
-_PARAMETERS = ("fragility", "recurrence", "sources", "hazard", "hazard_factor", "drift", "volatility")
+_PARAMETERS = (
+    "fragility",
+    "recurrence",
+    "sources",
+    "drift",
+    "volatility",
+    *("hazard", "hazard_factor", "hazard_quantiles", "hazard_branches", "hazard_weights"),
+)
 
 
 class Seismic(Model[SeismicInputs]):
@@ -47,12 +56,12 @@ class Seismic(Model[SeismicInputs]):
     def describe(self, inputs: SeismicInputs) -> Findings:
         return describe(inputs)
 
-    def fit(self, inputs: SeismicInputs, fitter: Fitter) -> dict[str, Parameter]:
+    def blocks(self, inputs: SeismicInputs) -> Sequence[Block]:
         if not inputs.has_fits:
-            return {}
-        from firmrisk.models.seismic.fitting import blocks
+            return ()
+        from firmrisk.inference.seismic.blocks import blocks
 
-        return {name: each for block in blocks(inputs) for name, each in fitter.fit(block).parameters.items()}
+        return blocks(inputs)
 
     def parameters(self, inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
         return all_parameters(inputs, fitted, drawer)
@@ -79,9 +88,9 @@ class Seismic(Model[SeismicInputs]):
     ) -> Findings:
         if not fits:
             return Findings()
-        from firmrisk.models.seismic.fitting import assess
+        from firmrisk.inference.seismic.evidence import assess
 
-        return assess(fits, context)
+        return assess(fits, context.thresholds, context.seed)
 
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
         from firmrisk.simulate.seismic.ranking import rank
@@ -91,14 +100,27 @@ class Seismic(Model[SeismicInputs]):
     def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.has_fits:
             return Findings()
-        from firmrisk.models.seismic.fitting import validate
+        from firmrisk.inference.seismic.evidence import validate
 
-        return validate(inputs, fitter, context)
+        return validate(inputs, fitter.trial, context.thresholds, context.interval, context.seed)
 
     def classical(self, inputs: SeismicInputs, fitted: Parameters) -> dict[str, Parameter]:
-        from firmrisk.models.seismic.fitting import classical
+        from firmrisk.inference.seismic.blocks import blocks
 
-        return classical(inputs)
+        found = {name: value for block in blocks(inputs) for name, value in block.maximum_likelihood().items()}
+        return {
+            name: known(x, "classical", fitted[name].labels if name in fitted else None) for name, x in found.items()
+        }
+
+    def new_rows(
+        self, old: SeismicInputs, new: SeismicInputs, parameters: Parameters, rng: np.random.Generator
+    ) -> list[NewRows]:
+        from firmrisk.inference.seismic.new_rows import new_rows
+
+        return new_rows(old, new, parameters, rng)
+
+    def files(self, inputs: SeismicInputs, parameters: Parameters) -> dict[str, bytes]:
+        return fitted_as_nrml(inputs, parameters)
 
     def paper_conventions(self, inputs: SeismicInputs) -> Document:
         differs = inputs.shaken and inputs.valuation and inputs.section.conventions != "paper"
