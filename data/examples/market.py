@@ -26,6 +26,7 @@ net_income = 100000              # optional: for the earnings-yield PD, the PER 
 book_equity = 900000
 # as_of = "2024-06"              # ignore later rows
 # window = 252                   # use only the latest prices
+# volatility_model = "changing"  # the volatility moves month by month, as that of real shares does
 # noise = true                   # prices carry trading noise
 # drift = "earnings-yield"       # or "fitted", or a number; the default is "risk-free"
 # default = "first-passage"      # default as soon as the assets touch the debt

@@ -87,7 +87,7 @@ class MarketSection(Section):
         None, description="The assets' annual volatility, where it is to be taken as given and not estimated."
     )
     volatility_prior: Distribution | None = Field(
-        None, description="A lognormal prior for the fitted asset volatility. Left out, a wide one."
+        None, description="A lognormal prior for the fitted asset volatility, or for its long-run level if it changes."
     )
     debt: _Debt | None = Field(
         None, description="The default barrier: an amount, or a table of `date, debt`. Left out, from `prices`."
@@ -105,6 +105,9 @@ class MarketSection(Section):
     )
     days_per_year: Annotated[float, Range(at_least=200, at_most=366, believed=False)] = Field(
         252.0, description="Trading days in a year. A time step is the weekdays elapsed over this."
+    )
+    volatility_model: Literal["constant", "changing"] = Field(
+        "constant", description="Whether the asset volatility is one number, as in the paper, or moves month by month."
     )
     noise: StrictBool = Field(False, description="Whether prices carry trading noise, such as bid-ask bounce.")
     drift: Annotated[Given | str, RANGES["drift"]] = Field(
@@ -131,11 +134,21 @@ class MarketSection(Section):
             self.needs("net_income", because='drift = "earnings-yield"')
         if self.asset_volatility is not None and self.noise:
             raise KeyProblem("noise", "the noise is fitted with the volatility", "Remove it or asset_volatility")
+        if self.volatility_model == "changing":
+            self._can_change()
         if self.drift == "fitted" and (self.prices is None or self.asset_volatility is not None):
             raise KeyProblem("drift", "nothing is fitted in this study", 'Give a number, or "risk-free"')
         if self.volatility_prior is not None and self.volatility_prior.dist != "lognormal":
             raise KeyProblem("volatility_prior", "this prior must be lognormal", 'Write dist = "lognormal"')
         return self
+
+    def _can_change(self) -> None:
+        if self.prices is None or self.asset_volatility is not None:
+            cause = "a changing volatility is fitted to a price history, and nothing is fitted in this study"
+            raise KeyProblem("volatility_model", cause, "Remove it, or give prices and no asset_volatility")
+        if self.noise:
+            cause = "trading noise is modelled only at a constant volatility"
+            raise KeyProblem("noise", cause, "Remove it or volatility_model; weekly prices hold less noise")
 
     def _is_a_snapshot(self) -> None:
         self.one_of("equity_volatility", "asset_volatility")
@@ -210,7 +223,7 @@ class CarbonSection(Section):
         if self.method == "ebitda":
             self.needs("ebitda", because=method)
         unused = ("abatement", "abatement_investment", "pd_threshold") if self.method == "fixed" else ()
-        for key in (*unused, *["exact"] * (self.method != "allowance")):
+        for key in (*unused, *(() if self.method == "allowance" else ("exact",))):
             if getattr(self, key):
                 raise KeyProblem(key, f"it has no effect with {method}", 'Remove it, or use "allowance"')
         if self.abatement_cost is not None:

@@ -1,4 +1,4 @@
-"""Slow evidence on a fitted history: forecasts out of time against a naive one, and LOO for the trading noise."""
+"""Slow evidence on a fitted history: forecasts out of time against a naive one, and LOO for a choice of model."""
 
 from __future__ import annotations
 
@@ -10,13 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
-from firmrisk.inference.market.block import AssetBlock
-from firmrisk.simulate.market import latent
+from firmrisk.inference.compat import leave_one_out
+from firmrisk.inference.market.block import PriceBlock
+from firmrisk.inference.market.choice import block_of
+from firmrisk.inference.market.constant import ConstantVolatility
+from firmrisk.simulate.market import latent, volatility
+from firmrisk.simulate.market.volatility import Process
 
 FOLDS = 4
 FEWEST_DAYS = 80
@@ -27,8 +32,17 @@ CLEAR_GAIN = 2.0
 Trial = Callable[[Block], Fit]
 
 
+def slow_evidence(
+    inputs: MarketInputs, trial: Trial, thresholds: Thresholds, interval: float, rng: np.random.Generator
+) -> Findings:
+    """Forecasts out of time, and LOO against the nearest other model."""
+    assert inputs.history is not None
+    block = block_of(inputs)
+    return out_of_time(block, inputs.history, trial, thresholds, interval, rng) + against_other_model(block, trial)
+
+
 def out_of_time(
-    block: AssetBlock, history: History, trial: Trial, thresholds: Thresholds, interval: float, rng: np.random.Generator
+    block: PriceBlock, history: History, trial: Trial, thresholds: Thresholds, interval: float, rng: np.random.Generator
 ) -> Findings:
     """Forecast each price of the later half from the day before, with parameters fitted before its fold began.
 
@@ -41,27 +55,30 @@ def out_of_time(
     folds = []
     for first, end in pairwise(edges):
         days = counted[first:end]
-        past = replace(block, series=block.series[: days[0]])
-        dynamics = past.dynamics(trial(past).draws)
-        dynamics = dynamics[spread_over(len(dynamics.volatility), SAMPLES)]
-        scores = _scores(block.series[: days[-1] + 1], len(days), dynamics, interval, rng)
+        law = _law(trial(block.until(days[0])))
+        scores = _scores(block.series[: days[-1] + 1], len(days), law[spread_over(len(law), SAMPLES)], interval, rng)
         folds.append(scores.assign(period=f"{history.label(days[0])} to {history.label(days[-1])}"))
     scores = pd.concat(folds)
     table = scores.groupby("period", sort=False).mean().assign(days=[len(fold) for fold in folds]).reset_index()
     return Findings(_judge(scores, thresholds, interval), exhibits={"market_out_of_time": table})
 
 
+def _law(fit: Fit) -> latent.Dynamics | Process:
+    assert isinstance(fit.block, PriceBlock)
+    return fit.block.law(fit.draws)
+
+
 def _scores(
-    series: Series, count: int, dynamics: latent.Dynamics, interval: float, rng: np.random.Generator
+    series: Series, count: int, law: latent.Dynamics | Process, interval: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """CRPS and coverage for the last ``count`` counted days of ``series``."""
     earlier, days = series.counted[:-count], series.counted[-count:]
-    forecast = latent.forecasts(series, dynamics)
-    shocks, errors = rng.standard_normal((2, count, len(dynamics.volatility)))
-    assets = forecast.mean[-count:] + forecast.sd[-count:] * shocks
-    model = latent.log_prices(series, assets, dynamics.volatility, days) + dynamics.noise * errors
-    volatility = np.sqrt(np.mean(np.diff(series.log_equity)[earlier - 1] ** 2 / series.step[earlier]))
-    naive = series.log_equity[days - 1, None] + volatility * np.sqrt(series.step[days, None]) * shocks
+    if isinstance(law, Process):
+        model = volatility.draw_next_prices(series, law, rng)[-count:]
+    else:
+        model = latent.draw_next_prices(series, law, rng)[-count:]
+    variance = np.mean(np.diff(series.log_equity)[earlier - 1] ** 2 / series.step[earlier])
+    naive = rng.normal(series.log_equity[days - 1, None], np.sqrt(variance * series.step[days, None]), model.shape)
     columns: dict[str, object] = {}
     for name, sample in (("model", model), ("naive", naive)):
         misses = np.sort(sample - series.log_equity[days, None], axis=1)
@@ -79,55 +96,72 @@ def crps(misses: Array) -> Array:
 
 def _judge(scores: pd.DataFrame, thresholds: Thresholds, interval: float) -> tuple[Check, ...]:
     mean, days = scores.mean(numeric_only=True), len(scores)
+    covered = min(2 * stats.binomtest(int(scores["model_coverage"].sum()), days, interval).pvalue, 1.0)
+    skilled = min(2 * stats.ttest_rel(scores["model_crps"], scores["naive_crps"], alternative="greater").pvalue, 1.0)
     found = {
-        "forecast_coverage": (
-            stats.binomtest(int(scores["model_coverage"].sum()), days, interval).pvalue,
+        "market.forecast_coverage": (
+            covered,
             f"Out of time, {mean['model_coverage']:.1%} of {days:,} next-day prices fell in their {interval:.0%} "
-            f"interval; the naive forecast's held {mean['naive_coverage']:.1%}",
-            "The past volatility was a poor guide to the next period's. Compare a shorter market.window.",
+            f"interval; the naive forecast's held {mean['naive_coverage']:.1%} (p = {covered:.2g}).",
+            "The past volatility was a poor guide to the next period's. Compare the other market.volatility_model, "
+            "or a shorter market.window.",
         ),
-        "forecast_skill": (
-            stats.ttest_rel(scores["model_crps"], scores["naive_crps"], alternative="greater").pvalue,
+        "market.forecast_skill": (
+            skilled,
             f"Out of time, the CRPS of next-day prices is {mean['model_crps'] / mean['naive_crps']:.3f} times that of "
-            "a constant share volatility, and lower is better",
+            f"a constant share volatility, and lower is better (p = {skilled:.2g}).",
             "The debt and the rate make the forecasts worse. See that the debt is the right barrier.",
         ),
     }
-    checks = []
-    for name, (raw, finding, advice) in found.items():
-        p = min(float(raw) * len(found), 1.0)
-        verdict = grade(warn=p < thresholds.warn_p, fail=p < thresholds.fail_p)
-        checks.append(
-            Check(f"market.{name}", verdict, f"{finding} (p = {p:.2g}).", p, thresholds.warn_p, advice, "fit")
+    return tuple(
+        Check(
+            name,
+            grade(warn=p < thresholds.warn_p, fail=p < thresholds.fail_p),
+            message,
+            float(p),
+            thresholds.warn_p,
+            advice,
+            "fit",
         )
-    return tuple(checks)
+        for name, (p, message, advice) in found.items()
+    )
 
 
-def noise_or_not(block: AssetBlock, trial: Trial) -> Findings:
-    """Compare the study's choice of ``noise`` with the other one, by PSIS-LOO on the one-day forecasts."""
-    from firmrisk.inference.compat import leave_one_out
-
-    both = (block, replace(block, noise=not block.noise))
-    fits = [trial(each) for each in both]
-    (chosen, chosen_k), (other, other_k) = (leave_one_out(fit.block.log_likelihood(fit.draws)) for fit in fits)
-    gain, error = float((other - chosen).sum()), float(np.std(other - chosen) * np.sqrt(len(chosen)))
+def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
+    """PSIS-LOO on the one-day forecasts: with noise against without, or a changing volatility against a constant."""
+    if isinstance(block, ConstantVolatility):
+        other, name = replace(block, noise=not block.noise), "market.noise_choice"
+        models = ["with trading noise" if each.noise else "without trading noise" for each in (block, other)]
+        advice = "Set market.noise = true." if other.noise else "Set market.noise = false."
+    else:
+        other, name = ConstantVolatility(block.series, block.when, block.volatility_prior), "market.volatility_choice"
+        models = ["with a changing volatility", "with a constant volatility"]
+        advice = "These prices show no change of volatility, so the wide interval comes from the priors. Compare both."
+    laws = [_law(trial(each)) for each in (block, other)]
+    (chosen, chosen_k), (rival, rival_k) = (leave_one_out(_densities(block.series, law).T) for law in laws)
+    gain, error = float((rival - chosen).sum()), float(np.std(rival - chosen) * np.sqrt(len(chosen)))
+    volatilities = [(law.long_run if isinstance(law, Process) else law.volatility).mean() for law in laws]
     table = pd.DataFrame(
         {
-            "model": [f"{'with' if each.noise else 'without'} trading noise" for each in both],
+            "model": models,
             "in_use": [True, False],
-            "elpd": [chosen.sum(), other.sum()],
+            "elpd": [chosen.sum(), rival.sum()],
             "gain": [0.0, gain],
             "gain_error": [None, error],
-            "worst_pareto_k": [chosen_k.max(), other_k.max()],
-            "asset_volatility": [fit.draws["volatility"].mean() for fit in fits],
+            "worst_pareto_k": [chosen_k.max(), rival_k.max()],
+            "asset_volatility": volatilities,
         }
     )
     threshold = max(CLEAR_GAIN * error, 4.0)
     message = (
-        f"By LOO, the model {table['model'][1]} predicts {'better' if gain > 0 else 'worse'} than the one in use, "
-        f"by {abs(gain):.1f} ± {error:.1f} in log density. Its asset volatility is "
-        f"{table['asset_volatility'][1]:.3g}, against {table['asset_volatility'][0]:.3g}."
+        f"By LOO, the model {models[1]} gains {gain:.1f} ± {error:.1f} in log density over the one in use. "
+        f"Its asset volatility is {volatilities[1]:.3g}, against {volatilities[0]:.3g}."
     )
-    advice = f"Set market.noise = {str(not block.noise).lower()}."
-    check = Check("market.noise_choice", grade(warn=gain > threshold), message, gain, threshold, advice, "fit")
+    check = Check(name, grade(warn=gain > threshold), message, gain, threshold, advice, "fit")
     return Findings((check,), exhibits={"market_loo": table})
+
+
+def _densities(series: Series, law: latent.Dynamics | Process) -> Array:
+    if isinstance(law, Process):
+        return volatility.forecast_densities(series, law)
+    return latent.forecasts(series, law).log_density

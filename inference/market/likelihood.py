@@ -58,23 +58,23 @@ NOISES = Axis(2e-5, 0.6, 0.25)
 
 def sums(series: Series, volatility: Array, noise: Array) -> Array:
     """``log(squares), log(precision), trend, log_scale``, as ``(volatility, noise, 4)``."""
-    assets, gearing = implied(series, volatility)
+    assets, log_elasticity = implied(series, volatility)
     counted = series.counted
     if noise.any():
         squares, cross, precision, log_variance = np.zeros((4, len(volatility), len(noise)))
-        for day in kalman(series, assets[..., None], gearing[..., None], volatility[:, None], noise):
-            weighted = day.surprise / day.variance
-            squares += weighted * day.surprise
+        for day in kalman(series, assets[..., None], log_elasticity[..., None], volatility[:, None], noise):
+            weighted = day.innovation / day.innovation_variance
+            squares += weighted * day.innovation
             cross += weighted * day.elapsed
-            precision += day.elapsed * day.elapsed / day.variance
-            log_variance += np.log(day.variance)
+            precision += day.elapsed * day.elapsed / day.innovation_variance
+            log_variance += np.log(day.innovation_variance)
     else:  # With nothing to filter, the days need no loop.
         step, square = series.step[counted], volatility[:, None] ** 2
         change = assets[counted] - assets[counted - 1]
         squares, cross = ((1 / step) @ change**2)[:, None] / square, change.sum(axis=0)[:, None] / square
         precision, log_variance = step.sum() / square, len(step) * np.log(square) + np.log(step).sum()
     trend = cross / precision
-    jacobian = gearing[counted].sum(axis=0)[:, None]
+    jacobian = log_elasticity[counted].sum(axis=0)[:, None]
     log_scale = (log_variance + len(counted) * np.log(2 * np.pi)) / 2 + jacobian
     about_trend = np.maximum(squares - cross * trend, 1e-14 * squares + 1e-300)
     return np.stack([np.log(about_trend), np.log(precision), trend, log_scale], axis=-1)

@@ -1,5 +1,6 @@
-"""Does a random walk with one volatility describe the assets? Predictive checks and tests on the daily residuals.
+"""Does the model describe the assets' returns? Predictive checks and tests on the daily residuals.
 
+A residual is a return's place in its forecast from the days before, as a normal score.
 Given the parameters, the residuals of a replicated history are independent standard normals. So each predictive
 p-value is the posterior mean of an exact tail probability, and no replicate has to be simulated.
 """
@@ -12,17 +13,23 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tsa.adfvalues import mackinnonp
 
-from firmrisk.data.inputs.market.series import History
+from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.simulate.market.latent import Dynamics, forecasts
+from firmrisk.simulate.market import latent, volatility
+from firmrisk.simulate.market.latent import Dynamics
+from firmrisk.simulate.market.volatility import Process
 
 RECENT_DAYS = 60
 FEWEST_FOR_TESTS = 50
 """With fewer returns the large-sample laws of the residual tests do not hold."""
 LAGS = 10
+_USE_CHANGING = 'Set market.volatility_model = "changing", which has fat tails and a volatility that moves.'
+_OF_ONE_VOLATILITY = ("recent_volatility", "largest_move", "fat_tails", "normality", "volatility_clusters")
+"""The tests whose rejection of the constant model speaks for the changing one."""
 
 
 @dataclass(frozen=True)
@@ -39,24 +46,31 @@ class Test:
     upper: float | None = None
 
 
-def examine(history: History, draws: Dynamics, point: Dynamics, thresholds: Thresholds, interval: float) -> Findings:
+def _residuals(series: Series, law: Dynamics | Process) -> Array:
+    return volatility.residuals(series, law) if isinstance(law, Process) else latent.forecasts(series, law).residual
+
+
+def examine(
+    history: History, draws: Dynamics | Process, point: Dynamics | Process, thresholds: Thresholds, interval: float
+) -> Findings:
     """The checks, with the residuals at the point estimate and the table of the tests."""
     series = history.series
-    z = forecasts(series, point).residual[:, 0]
-    if len(z) < 2 or not np.ptp(z):
+    if len(series.counted) < 2 or not np.ptp(z := _residuals(series, point)[:, 0]):
         return Findings()
-    tests = list(_predictive(history, forecasts(series, draws).residual, interval))
+    tests = list(_predictive(history, _residuals(series, draws), interval))
     checks, notes = [], []
     if len(z) >= FEWEST_FOR_TESTS:
-        tests += _residual_tests(z, noise=bool(point.noise.any()))
+        tests += _residual_tests(z, point)
     else:
         notes.append(f"With {len(z)} returns, fewer than {FEWEST_FOR_TESTS}, the residual tests are not made.")
     rows = []
     for test in tests:
         p = min(test.p * len(tests), 1.0)
         verdict = grade(warn=p < thresholds.warn_p, fail=p < thresholds.fail_p)
-        message = f"{test.finding} ({_p(p)}, allowing for {len(tests)} tests)."
-        checks.append(Check(f"market.{test.name}", verdict, message, p, thresholds.warn_p, test.advice, "fit"))
+        message = f"{test.finding} Allowing for {len(tests)} tests, {_p(p)}."
+        constant = isinstance(point, Dynamics) and test.name in _OF_ONE_VOLATILITY
+        advice = f"{test.advice} {_USE_CHANGING}" if constant else test.advice
+        checks.append(Check(f"market.{test.name}", verdict, message, p, thresholds.warn_p, advice, "fit"))
         rows.append({**asdict(test), "p": p, "verdict": verdict})
     if len(z) >= FEWEST_FOR_TESTS:
         check, row = _dickey_fuller(z)
@@ -76,90 +90,113 @@ def _p(p: float) -> str:
 
 def _predictive(history: History, z: Array, interval: float) -> Iterator[Test]:
     ends = np.array([1 - interval, 1 + interval]) / 2
-    spans = [("volatility_level", "all", len(z), "The volatility in use does not suit these prices. Refit it.")]
+    spans = [("volatility_level", len(z), "The volatility in use does not suit these prices. Refit it.")]
     if len(z) >= 2 * RECENT_DAYS:
-        advice = "The volatility has moved, and the PD rests on its average. Compare a shorter market.window."
-        spans.append(("recent_volatility", "the last", RECENT_DAYS, advice))
-    for name, which, days, advice in spans:
+        advice = "The volatility has lately moved further than the model allows. Compare a shorter market.window."
+        spans.append(("recent_volatility", RECENT_DAYS, advice))
+    for name, days, advice in spans:
         squares = (z[-days:] ** 2).sum(axis=0)
         p = 2 * min(stats.chi2.cdf(squares, days).mean(), stats.chi2.sf(squares, days).mean())
         ratio = float(np.sqrt(squares / days).mean())
-        finding = f"Over {which} {days:,} returns the assets moved {ratio:.2f} times as much as the model expects"
-        test = f"Predictive: size of {which} {days:,} returns"
+        if name == "volatility_level":
+            finding = f"Over all {days:,} returns the residuals are {ratio:.2f} times as large as the model expects."
+            test = f"Predictive: size of all {days:,} residuals"
+        else:
+            finding = (
+                f"Over the last {days:,} returns the residuals are {ratio:.2f} times as large as the model expects."
+            )
+            test = f"Predictive: size of the last {days:,} residuals"
         yield Test(name, test, ratio, p, finding, advice, *np.sqrt(stats.chi2.ppf(ends, days) / days))
     largest = np.abs(z).max(axis=0)
     day = history.label(history.series.counted[np.abs(z.mean(axis=1)).argmax()])
     yield Test(
         "largest_move",
-        "Predictive: largest move, in SDs",
+        "Predictive: largest residual",
         float(largest.mean()),
         float(stats.binom.sf(0, len(z), 2 * stats.norm.sf(largest)).mean()),
-        f"The largest move of the assets, on {day}, was {largest.mean():.1f} standard deviations",
+        f"The largest residual, on {day}, is as rare as {largest.mean():.1f} standard deviations of a normal law.",
         "See that the price of that day is right. If it is, the assets can jump, and a small PD is likely too low.",
         *stats.norm.ppf((1 + ends ** (1 / len(z))) / 2),
     )
 
 
-def _residual_tests(z: Array, noise: bool) -> Iterator[Test]:
+def _residual_tests(z: Array, law: Dynamics | Process) -> Iterator[Test]:
     kurtosis = float(stats.kurtosis(z, fisher=False))
     yield Test(
         "fat_tails",
         "Kurtosis (Anscombe-Glynn)",
         kurtosis,
         stats.kurtosistest(z, alternative="greater").pvalue,
-        f"The assets' returns have a kurtosis of {kurtosis:.1f}, where a normal law has 3",
-        f"The tails are fat, as most shares' are. The volatility's interval should be about "
-        f"{np.sqrt((kurtosis - 1) / 2):.1f} times as wide, and a small PD is likely too low: use it to rank firms, "
-        "and map the distance to observed default rates.",
+        f"The residuals have a kurtosis of {kurtosis:.1f}, where a normal law has 3.",
+        "The tails are fatter than the model's, so its intervals are too narrow and a small PD is likely too low.",
     )
-    ks = stats.kstest((z - z.mean()) / z.std(), "norm")
+    distance, p = lilliefors(z)
     yield Test(
         "normality",
-        "Kolmogorov-Smirnov",
-        ks.statistic,
-        ks.pvalue,
-        f"The residuals' distribution is at most {ks.statistic:.3f} from a normal one, by Kolmogorov-Smirnov",
-        "Look for stale prices and for jumps. N(d2) rests on normal returns.",
+        "Kolmogorov-Smirnov (Lilliefors)",
+        distance,
+        p,
+        f"The residuals' distribution is at most {distance:.3f} from the nearest normal one, by Lilliefors' test.",
+        "Look for stale prices and for jumps.",
     )
-    remedy = "Use weekly prices." if noise else "If it is negative, set market.noise = true; or use weekly prices."
+    statistic, p, lag, strongest = _ljung_box(z)
+    advice = "Returns that depend on one another do not scale to the horizon as the model has them. Use weekly prices."
+    if isinstance(law, Dynamics) and not law.noise.any():
+        advice += " If the correlation is negative, market.noise = true allows for it."
     yield Test(
         "autocorrelation",
         f"Ljung-Box, {LAGS} lags",
-        *_ljung_box(z, "the residuals"),
-        f"Returns that depend on one another do not scale to the horizon as the model has them. {remedy}",
+        statistic,
+        p,
+        f"Ljung-Box over {LAGS} lags of the residuals is {statistic:.1f}, where about {LAGS} is expected; "
+        f"the strongest correlation is {strongest:.2f}, at lag {lag}.",
+        advice,
     )
+    statistic, p, lag, strongest = _ljung_box(np.abs(z - z.mean()))  # Sizes keep to its null law better than squares.
     yield Test(
         "volatility_clusters",
         f"Ljung-Box on sizes, {LAGS} lags",
-        *_ljung_box(np.abs(z - z.mean()), "the sizes of the moves"),  # Sizes keep to its null law better than squares.
-        "Calm and wild spells alternate, so the PD depends on the period chosen. Try another market.window.",
+        statistic,
+        p,
+        f"Ljung-Box over {LAGS} lags of the residuals' sizes is {statistic:.1f}, where about {LAGS} is expected; "
+        f"the strongest correlation is {strongest:.2f}, at lag {lag}.",
+        "Calm and wild spells alternate more than the model allows, so the PD depends on the period chosen.",
     )
 
 
-def _ljung_box(values: Array, what: str) -> tuple[float, float, str]:
-    """The statistic, its p-value, and the finding in words."""
-    from statsmodels.tsa.stattools import acf, q_stat
+def lilliefors(values: Array) -> tuple[float, float]:
+    """The Kolmogorov-Smirnov distance from the normal with the values' own mean and SD, and its p-value.
 
-    correlations = acf(values, nlags=LAGS)[1:]
-    statistic, p = (float(each[-1]) for each in q_stat(correlations, len(values)))
-    lag = int(np.abs(correlations).argmax())
-    finding = (
-        f"Ljung-Box over {LAGS} lags of {what} is {statistic:.1f}, where about {LAGS} is expected; "
-        f"the strongest correlation is {correlations[lag]:.2f}, at lag {lag + 1}"
-    )
-    return statistic, p, finding
+    This is Dallal and Wilkinson's (1986) formula, which is accurate below 0.1. Tables stop at 0.001, too soon to fail.
+    """
+    count = len(values)
+    below = stats.norm.cdf(np.sort(stats.zscore(values, ddof=1)))
+    distance = float(np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
+    size = min(count, 100)
+    scaled = max(distance * (count / size) ** 0.49 * np.sqrt(size + 2.78019), 0.22)  # The formula peaks there.
+    log_p = -7.01256 * scaled**2 + 2.99587 * scaled - 0.122119 + 0.974598 / np.sqrt(size) + 1.67997 / size
+    return distance, float(min(np.exp(log_p), 1.0))
+
+
+def _ljung_box(values: Array) -> tuple[float, float, int, float]:
+    """The statistic and its p-value, and the lag with the strongest correlation and that correlation."""
+    centred, lags, count = values - values.mean(), np.arange(1, LAGS + 1), len(values)
+    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
+    statistic = float(count * (count + 2) * np.sum(correlations**2 / (count - lags)))
+    strongest = int(np.abs(correlations).argmax())
+    return statistic, float(stats.chi2.sf(statistic, LAGS)), strongest + 1, float(correlations[strongest])
 
 
 def _dickey_fuller(z: Array) -> tuple[Check, dict[str, object]]:
     """Its null is the fault, a unit root, so here a small p-value passes."""
-    from statsmodels.tsa.adfvalues import mackinnonp
-
     fit = stats.linregress(z[:-1], np.diff(z))
     statistic = fit.slope / fit.stderr
     p, level = float(mackinnonp(statistic)), 0.05
     verdict = grade(warn=p > level / 5, fail=p > level)
-    outcome = "rejects" if verdict == "pass" else "does not clearly reject"
-    message = f"Dickey-Fuller {outcome} a unit root in the residuals ({_p(p)})."
+    if verdict == "pass":
+        message = f"Dickey-Fuller rejects a unit root in the residuals ({_p(p)})."
+    else:
+        message = f"Dickey-Fuller does not clearly reject a unit root in the residuals ({_p(p)})."
     advice = "The returns themselves wander. Are the prices smoothed or interpolated? Use traded ones."
     row = {"test": "Dickey-Fuller (a small p passes)", "statistic": statistic, "p": p, "verdict": verdict}
     return Check("market.stationarity", verdict, message, p, level / 5, advice, "fit"), row

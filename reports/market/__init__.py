@@ -20,11 +20,19 @@ def sections(run: Run) -> list[Section]:
 
 
 def _limits(run: Run) -> list[str]:
-    limits = [
+    volatility = (
         "The assets follow a random walk with one volatility and no jumps, so a small PD is usually too low. "
-        "The interval spans the parameters of this model, not the choice of model.",
+        "The interval spans the parameters of this model, not the choice of model."
+    )
+    if "market_volatility" in run.exhibits:
+        volatility = (
+            "How far the volatility can move rests mostly on priors that were tuned on large US shares, and it moves "
+            "independently of the price. Valuing the shares at the expected volatility is an approximation."
+        )
+    limits = [
+        volatility,
         "All the debt falls due at once, and the firm pays no dividends or coupons before then.",
-        "The funding cost is that of a bond with no recovery, so it is an upper bound for this PD.",
+        "The funding cost is the yield of a bond with no recovery, so it is the highest that this PD implies.",
     ]
     if "market_path" in run.exhibits:
         limits.append("Each debt figure counts from its date, which may be earlier than the market could know it.")

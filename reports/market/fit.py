@@ -33,10 +33,14 @@ def evidence(run: Run) -> list[Item]:
 
 
 def _over_time(table: pd.DataFrame) -> Drawing:
-    axes = charts.canvas("The assets' returns, in standard deviations")
+    axes = charts.canvas("The daily residuals, as normal scores")
     axes.axhspan(-3, 3, color=charts.GREEN, alpha=0.08, linewidth=0)
     axes.plot(when(table, axes), table["residual"], color=charts.BLUE, linewidth=0.6)
-    return charts.finish(axes, "If the model is right they form an even band, and 3 in 1,000 leave the shaded part.")
+    caption = (
+        "Each return's place in its forecast from the days before. "
+        "If the model is right they form an even band, and 3 in 1,000 leave the shaded part."
+    )
+    return charts.finish(axes, caption)
 
 
 def _against_normal(table: pd.DataFrame) -> Drawing:
@@ -45,7 +49,7 @@ def _against_normal(table: pd.DataFrame) -> Drawing:
     # Crowd the points towards the tails, where every one counts.
     ranks = np.unique(np.round((1 - np.cos(np.linspace(0, np.pi, _MOST_POINTS))) / 2 * (count - 1)).astype(int))
     normal = [NormalDist().inv_cdf((rank + 0.5) / count) for rank in ranks]
-    axes = charts.canvas("The same returns against a normal law")
+    axes = charts.canvas("The same residuals against a normal law")
     axes.plot(normal, normal, color=charts.GREY, linewidth=1)
     axes.plot(normal, ordered[ranks], ".", color=charts.BLUE, markersize=4)
     axes.set(xlabel="Expected", ylabel="Observed")

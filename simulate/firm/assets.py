@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.market.position import Position
-from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.engine import GROUP_BLOCKS, in_order
 from firmrisk.simulate.orders.lanes import LANES
 from firmrisk.simulate.orders.resolve import FEWEST_PER_DRAW, relative_error
@@ -26,11 +25,6 @@ from firmrisk.simulate.orders.resolve import FEWEST_PER_DRAW, relative_error
 FEWEST_PATHS, MOST_PATHS = 2**18, 2**23
 NO_VOLATILITY = 1e-9
 TASK_NUMBERS = 2**21
-
-
-def _at(firm: Position, rows: Ints) -> Position:
-    arrays = (each.name for each in fields(firm) if isinstance(getattr(firm, each.name), np.ndarray))
-    return replace(firm, **{name: getattr(firm, name)[rows] for name in arrays})
 
 
 def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
@@ -54,7 +48,7 @@ def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
         after[0] = np.where(after[0] > 0, np.maximum(after[0] - bills[hit, when], 0), 0)
         assets[:, hit] = after
     struck, added = np.unique(path), np.zeros(len(bills))
-    rest = replace(_at(firm, struck), horizon=firm.horizon[struck] - now[struck])
+    rest = replace(firm.select(struck), horizon=firm.horizon[struck] - now[struck])
     pds = [
         1 - alive[row, struck] + alive[row, struck] * replace(rest, asset_value=assets[row, struck]).pd
         for row in (0, 1)
@@ -76,14 +70,15 @@ def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int)
             np.stack([draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1), "default", True, out
         )
         bills = out[:, 1:].swapaxes(1, 2).reshape(-1, months)
-        added = _added_pd(_at(firm, np.repeat(draw, count * LANES)), bills, stream(seed, "assets", *task))
+        along = firm.sample(np.repeat(draw, count * LANES), stream(seed, "asset volatility", *task))
+        added = _added_pd(along, bills, stream(seed, "assets", *task))
         return np.asarray((added.reshape(-1, count, LANES) * out[:, 0].reshape(-1, count, LANES)).sum(axis=1))
 
-    sums = np.zeros((draws * groups, LANES))
+    unshaken, sums = firm.pd[:, None], np.zeros((draws * groups, LANES))
     tasks = [(first, block) for first in range(0, draws * groups, together) for block in range(0, blocks, step)]
     for (first, _), found in zip(tasks, in_order(work, tasks), strict=True):
         sums[first : first + len(found)] += found
-    batches = firm.pd[:, None] + sums.reshape(draws, -1) / blocks
+    batches = unshaken + sums.reshape(draws, -1) / blocks
     mean = batches.mean(axis=1, keepdims=True)
     return np.asarray(batches + np.clip(mean, 0, 1) - mean)  # Noise can carry a near-certain default past 1.
 
@@ -114,7 +109,7 @@ class OnAssets:
         for weight, firm in self.priced if "carbon" in risks else [(1.0, self.firm)]:
             if "market" not in risks:
                 firm = replace(firm, volatility=np.full_like(firm.volatility, NO_VOLATILITY))
-            total = total + weight * (self._under_earthquakes(firm, paths) if "seismic" in risks else firm.pd[:, None])
+            total = total + weight * (self._under_earthquakes(firm, paths) if "seismic" in risks else firm.pd_by_batch)
         return total
 
     def _under_earthquakes(self, firm: Position, paths: int) -> Array:

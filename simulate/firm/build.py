@@ -72,6 +72,6 @@ class JointCase:
     def _on_assets(self, draws: Draws) -> OnAssets:
         market, carbon = self.inputs.market, self.inputs.carbon
         assert market is not None
-        today = position(market, draws)
+        today = position(market, draws, self.seed)
         priced = list(zip(map(float, carbon.weights), with_carbon(market, draws, today), strict=True)) if carbon else []
         return OnAssets(today, priced, self._earthquakes(draws, today.horizon.max()), self.seed)

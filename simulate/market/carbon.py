@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import elementwise
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.market.inputs import MarketInputs
@@ -110,23 +110,29 @@ def with_carbon(inputs: MarketInputs, draws: Draws, firm: Position, flat_price: 
 class Mixture:
     """A firm over weighted price paths. Which path comes about is outcome risk, so it lies within each draw's PD."""
 
-    pd: Array
+    pd_by_batch: Array
     survival: Array
     distance: Array
     haircut: Array
     funding_cost: Array
 
+    @property
+    def pd(self) -> Array:
+        """The PD of each draw."""
+        return np.asarray(self.pd_by_batch.mean(axis=1))
+
 
 def mix(paths: Sequence[Position], weights: Array) -> Mixture:
-    """The weighted PD, with the distance and the funding cost that go with it."""
+    """The weighted PD and its funding cost. The distance is the d2 that gives the weighted N(-d2) of the paths."""
     first = paths[0]
     if len(paths) == 1:
         return Mixture(**{each.name: getattr(first, each.name) for each in fields(Mixture)})
     pd, survival, haircut = (
-        weights @ [getattr(path, name) for path in paths] for name in ("pd", "survival", "haircut")
+        np.tensordot(weights, [getattr(path, name) for path in paths], 1)
+        for name in ("pd_by_batch", "survival", "haircut")
     )
-    at_horizon = [replace(path, first_passage=False) for path in paths]
-    below, above = weights @ [path.pd for path in at_horizon], weights @ [path.survival for path in at_horizon]
+    distances = np.array([path.distance for path in paths])
+    below, above = weights @ ndtr(-distances), weights @ ndtr(distances)
     distance = np.where(below < 0.5, -ndtri(below), ndtri(above))
     with np.errstate(divide="ignore"):
         funding_cost = first.rate - np.log(survival) / first.horizon
@@ -146,13 +152,16 @@ def threshold_price(inputs: MarketInputs, draws: Draws, firm: Position, threshol
     """The flat price at which each draw's PD reaches ``threshold``: 0 if it is there already, NaN if none does."""
     free, slope, most = price_range(inputs, draws, firm)
     rule, earnings = _rule(inputs, draws)
-    names = [each.name for each in fields(firm) if isinstance(getattr(firm, each.name), np.ndarray)]
 
     def excess(cost: Array, rows: NDArray[np.intp]) -> Array:
-        some = replace(firm, **{name: getattr(firm, name)[rows] for name in names})
-        return pay(some, cost, rule, None if earnings is None else earnings[rows]).pd - threshold
+        """The root finder passes only the draws that are still open."""
+        costs = free.copy()
+        costs[rows] = cost
+        return pay(firm, costs, rule, earnings).pd[rows] - threshold
 
     rows = np.arange(len(firm.asset_value))
-    root = elementwise.find_root(excess, (free, most), args=(rows,), tolerances={"xrtol": 1e-10})
+    root = elementwise.find_root(
+        excess, (free, most), args=(rows,), tolerances={"xrtol": 1e-10 if firm.outlook is None else 1e-4}
+    )
     price = (root.x - free) / np.where(root.success & (slope > 0), slope, np.nan)
     return np.where(excess(free, rows) >= 0, 0.0, price)

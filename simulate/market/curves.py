@@ -1,20 +1,25 @@
-"""The tables behind the charts: the asset path, and the PD against the horizon and against the carbon price."""
+"""The tables behind the charts: the assets and their volatility through time, and the PD against horizon and price."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.market.inputs import MarketInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.inputs.market.series import History
+from firmrisk.data.parameters import Array, spread_over
 from firmrisk.simulate.figures import band
-from firmrisk.simulate.market import latent
+from firmrisk.simulate.market import latent, merton, volatility
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon
-from firmrisk.simulate.market.position import Draws, Position, dynamics
+from firmrisk.simulate.market.outlook import Outlook
+from firmrisk.simulate.market.position import Draws, Position, law
 
 PATH_DRAWS = 250
+SIMULATED_DRAWS, SIMULATED_HORIZONS = 400, 10
+"""Where each PD is simulated, a curve uses only so many draws and horizons."""
 POINTS = 21
 
 
@@ -22,33 +27,78 @@ def curves(
     inputs: MarketInputs, draws: Draws, firm: Position, interval: float, rng: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
     """Every table that the study's inputs allow."""
-    tables = {"market_horizon": _by_horizon(inputs, draws, firm, interval)}
-    if inputs.history is not None:
-        tables["market_path"] = _asset_path(inputs, draws, interval, rng)
-    if inputs.carbon is not None and inputs.carbon.section.method != "fixed":
+    tables = _through_time(inputs, draws, firm, interval, rng)
+    priced = inputs.carbon if inputs.carbon is not None and inputs.carbon.section.method != "fixed" else None
+    if priced and priced.prices:
+        tables["carbon_paths"] = _by_path(inputs, draws, firm, interval)
+    if firm.outlook is not None:
+        some = spread_over(len(firm.debt), SIMULATED_DRAWS)
+        draws = {name: values[some] for name, values in draws.items()}
+        firm = replace(firm.select(some), outlook=firm.outlook.thinned(some))
+    if priced:
         tables["carbon_curve"] = _by_price(inputs, draws, firm, interval)
-        if inputs.carbon.prices:
-            tables["carbon_paths"] = _by_path(inputs, draws, firm, interval)
-    return tables
+    return tables | {"market_horizon": _by_horizon(inputs, draws, firm, interval)}
 
 
-def _asset_path(inputs: MarketInputs, draws: Draws, interval: float, rng: np.random.Generator) -> pd.DataFrame:
-    history = inputs.history
-    assert history is not None
-    every = dynamics(inputs, draws)
-    some = every[:: max(len(every.volatility) // PATH_DRAWS, 1)]
-    assets = history.debt[-1] * np.exp(latent.paths(history.series, some, rng))
-    when = np.datetime_as_string(history.when, "D") if history.dated else history.when
-    return pd.DataFrame({"when": when, "equity": history.equity, "debt": history.debt, **band(assets.T, interval)})
+def _through_time(
+    inputs: MarketInputs, draws: Draws, firm: Position, interval: float, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
+    history, tables = inputs.history, {}
+    if history is None:
+        return {}
+    series, every = history.series, law(inputs, draws)
+    some = every[:: max(len(every) // PATH_DRAWS, 1)]
+    if isinstance(some, latent.Dynamics):
+        log_assets = latent.paths(series, some, rng)
+    else:
+        assert firm.outlook is not None
+        months = volatility.Months(series)
+        states = volatility.past_states(months, some, rng.standard_normal(len(some)))
+        valuation = volatility.valuations(months, some, states)
+        spread, strike = valuation[months.of_day] * np.sqrt(series.maturity[:, None]), series.log_strike[:, None]
+        log_assets = merton.invert(series.log_equity[:, None] - strike, spread)[0] + strike
+        past = _past_volatility(history, months, some.volatility(states), valuation, interval)
+        ahead = _coming_volatility(history, firm.outlook, firm.horizon.mean(), interval, rng)
+        tables["market_volatility"] = pd.concat([past, ahead], ignore_index=True)
+    assets = band(history.debt[-1] * np.exp(log_assets).T, interval)
+    columns = {"when": _when(history.when), "equity": history.equity, "debt": history.debt}
+    return tables | {"market_path": pd.DataFrame(columns | assets)}
+
+
+def _when(when: Array) -> Array:
+    return np.datetime_as_string(when, "D") if when.dtype.kind == "M" else when
+
+
+def _past_volatility(
+    history: History, months: volatility.Months, monthly: Array, valuation: Array, interval: float
+) -> pd.DataFrame:
+    """Each month's volatility, beside the root mean square of its own returns."""
+    returns = volatility.implied_returns(months, np.median(valuation, axis=1, keepdims=True))[0][:, 0]
+    squares, years = (np.bincount(months.of_return, each, months.count) for each in (returns**2, months.step))
+    realised = np.sqrt(squares / np.where(years > 0, years, np.nan))
+    when = _when(months.ends(history.when))
+    return pd.DataFrame({"when": when, "forecast": False, "realised": realised, **band(monthly.T, interval)})
+
+
+def _coming_volatility(
+    history: History, outlook: Outlook, horizon: float, interval: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Each coming month's volatility, over the parameters and the paths together."""
+    ahead = np.arange(len(volatility.month_shares(horizon))) + 1
+    monthly = outlook.process.volatility(volatility.draw_states(outlook.process, outlook.state, len(ahead), rng))
+    later = np.round(ahead * 365.25 / 12).astype("timedelta64[D]") if history.dated else ahead / 12
+    return pd.DataFrame({"when": _when(history.when[-1] + later), "forecast": True, **band(monthly.T, interval)})
 
 
 def _by_horizon(inputs: MarketInputs, draws: Draws, firm: Position, interval: float) -> pd.DataFrame:
-    """Today's assets and their volatility stay as they are. Only the day of reckoning moves."""
-    horizons = np.linspace(0, 2 * firm.horizon.mean(), POINTS)[1:]
-    later = [replace(firm, horizon=np.full(len(firm.horizon), horizon)) for horizon in horizons]
-    pds = {"market.pd": [each.pd for each in later]}
-    if inputs.carbon is not None and inputs.section.drift != "earnings-yield":
-        pds["carbon.pd"] = [mix(with_carbon(inputs, draws, each), inputs.carbon.weights).pd for each in later]
+    """Today's assets and the law of their volatility stay as they are, and only the horizon moves."""
+    horizons = np.linspace(0, 2 * firm.horizon.mean(), POINTS if firm.outlook is None else SIMULATED_HORIZONS + 1)[1:]
+    pds = defaultdict(list)
+    for horizon in horizons:
+        later = replace(firm, horizon=np.full(len(firm.horizon), horizon))
+        pds["market.pd"].append(later.pd)
+        if inputs.carbon is not None and inputs.section.drift != "earnings-yield":
+            pds["carbon.pd"].append(mix(with_carbon(inputs, draws, later), inputs.carbon.weights).pd)
     return pd.concat(
         pd.DataFrame({"figure": name, "horizon_years": horizons, **band(np.transpose(values), interval)})
         for name, values in pds.items()

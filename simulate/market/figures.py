@@ -1,4 +1,4 @@
-"""The figures of the share-price model, for each draw. All are closed forms, so none has simulation noise."""
+"""The figures of the share-price model, for each draw. Only a changing volatility brings simulation noise."""
 
 from __future__ import annotations
 
@@ -6,23 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.inputs.market.inputs import DRIFT, LONG_RUN, MarketInputs
+from firmrisk.data.parameters import Array, Parameters, arrays, at_point
 from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Meaning
-from firmrisk.data.study.market import MarketSection
 from firmrisk.data.study.schema import expected
-from firmrisk.simulate.market.carbon import mix, threshold_price, total_cost, with_carbon
-from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield, position, risk_neutral
+from firmrisk.simulate.figures import Estimate, Predictive
+from firmrisk.simulate.market.carbon import Mixture, mix, threshold_price, total_cost, with_carbon
+from firmrisk.simulate.market.outlook import realised_along, realised_at_constant
+from firmrisk.simulate.market.position import (
+    Draws,
+    Position,
+    at_chosen_drift,
+    at_earnings_yield,
+    return_step,
+    risk_neutral,
+)
 
 MEANINGS = {
     "market.pd": Meaning("PD from the share price", "probability", headline=True),
     "carbon.pd": Meaning("PD under the carbon price", "probability", headline=True),
     "market.asset_volatility": Meaning("Asset volatility", "fraction", headline=True),
+    "market.future_volatility": Meaning("Asset volatility realised over the horizon", "fraction", outcome=True),
+    "market.current_volatility": Meaning("Asset volatility in the latest month", "fraction"),
     "market.survival": Meaning("Survival probability", "probability"),
     "market.distance": Meaning("Distance to default, d2", "number"),
     "market.asset_value": Meaning("Asset value today", "money"),
-    "market.asset_drift": Meaning("Asset drift", "fraction"),
-    "market.equity_volatility": Meaning("Share volatility today", "fraction"),
+    "market.asset_drift": Meaning("Asset drift in use", "fraction"),
+    "market.equity_volatility": Meaning("Share volatility that the model implies", "fraction"),
     "market.pd_risk_neutral": Meaning("PD at the risk-free drift", "probability", measure=RISK_NEUTRAL),
     "market.pd_earnings_yield": Meaning("PD at the earnings-yield drift", "probability", measure=REAL_WORLD),
     "market.pd_fitted": Meaning("PD at the fitted drift", "probability", measure=REAL_WORLD),
@@ -30,7 +40,7 @@ MEANINGS = {
     "market.per": Meaning("PER", "number"),
     "market.roe": Meaning("ROE", "fraction"),
     "carbon.survival": Meaning("Survival under the carbon price", "probability"),
-    "carbon.distance": Meaning("Distance under the carbon price", "number"),
+    "carbon.distance": Meaning("Distance to default under the carbon price", "number"),
     "carbon.haircut": Meaning("Carbon haircut on the assets", "fraction"),
     "carbon.cost": Meaning("Cost of carbon over the horizon", "money"),
     "carbon.funding_cost": Meaning("Funding cost under the carbon price", "fraction"),
@@ -40,8 +50,9 @@ MEANINGS = {
 }
 
 
-def meanings(section: MarketSection) -> dict[str, Meaning]:
+def meanings(inputs: MarketInputs, draws: Draws) -> dict[str, Meaning]:
     """`MEANINGS`, in which the two headline PDs state their horizon, their drift and their measure."""
+    section = inputs.section
     years = expected(section.horizon_years)
     terms, measure = "1 year" if years == 1 else f"{years:g} years", RISK_NEUTRAL
     if section.drift != "risk-free":
@@ -52,32 +63,84 @@ def meanings(section: MarketSection) -> dict[str, Meaning]:
         found[name] = replace(found[name], label=f"{found[name].label}, {terms}", measure=measure)
     for name in ("market.survival", "carbon.survival"):
         found[name] = replace(found[name], measure=measure)
+    if DRIFT in draws:
+        found["market.asset_drift"] = Meaning("Asset drift, as fitted to the prices", "fraction")
+    if LONG_RUN in draws:
+        found["market.asset_volatility"] = Meaning(
+            "Asset volatility expected until maturity", "fraction", headline=True
+        )
+        found["market.distance"] = Meaning("Distance to default, d2 at the expected volatility", "number")
     return found
 
 
-def figures(inputs: MarketInputs, draws: Draws, *, only_headlines: bool = False) -> tuple[dict[str, Array], Position]:
+def headlines(inputs: MarketInputs, parameters: Parameters, seed: int) -> tuple[dict[str, Estimate], Position]:
+    """The headline figures alone, with no plug-in, and the position behind them."""
+    draws = arrays(parameters)
+    found, firm = _figures(inputs, draws, seed, only_headlines=True)
+    meaning = meanings(inputs, draws)
+    return {name: Estimate(meaning[name], values) for name, values in found.items()}, firm
+
+
+def estimates(
+    inputs: MarketInputs, parameters: Parameters, seed: int, interval: float
+) -> tuple[dict[str, Estimate], Position]:
     """Every figure that the study's inputs allow, and the position behind them."""
-    neutral = risk_neutral(inputs, draws)
-    firm = position(inputs, draws, neutral)
-    found = {"market.pd": firm.pd, "market.asset_volatility": firm.volatility}
-    if inputs.carbon is not None:
-        under = mix(with_carbon(inputs, draws, firm), inputs.carbon.weights)
-        found |= {f"carbon.{name}": values for name, values in vars(under).items()}
+    draws = arrays(parameters)
+    found, firm = _figures(inputs, draws, seed)
+    plug_in, point = _figures(inputs, arrays(at_point(parameters)), seed)
+    name = "market.future_volatility"
+    found[name], predictive = _future_volatility(inputs, firm, interval)
+    plug_in[name] = _future_volatility(inputs, point, interval)[0]
+    return {
+        each: Estimate(meaning, found[each], float(plug_in[each].mean()), predictive if each == name else None)
+        for each, meaning in meanings(inputs, draws).items()
+        if each in found
+    }, firm
+
+
+def _figures(
+    inputs: MarketInputs, draws: Draws, seed: int, *, only_headlines: bool = False
+) -> tuple[dict[str, Array], Position]:
+    neutral = risk_neutral(inputs, draws, seed)
+    firm = at_chosen_drift(inputs, draws, neutral)
+    found = {"market.pd": _pd(firm), "market.asset_volatility": firm.volatility}
+    under = mix(with_carbon(inputs, draws, firm), inputs.carbon.weights) if inputs.carbon else None
+    if under is not None:
+        found["carbon.pd"] = _pd(under)
     if not only_headlines:
         found |= _market(inputs, draws, neutral, firm) | _carbon(inputs, draws, firm)
-    wanted = [name for name, meaning in MEANINGS.items() if meaning.headline or not only_headlines]
-    return {name: found[name] for name in wanted if name in found}, firm
+        if under is not None:
+            found |= {f"carbon.{name}": getattr(under, name) for name in ("distance", "haircut", "funding_cost")}
+            found["carbon.survival"] = under.survival
+    return {name: np.where(np.isinf(found[name]), np.nan, found[name]) for name in MEANINGS if name in found}, firm
+
+
+def _pd(firm: Position | Mixture) -> Array:
+    """By batch where it is simulated."""
+    return firm.pd if firm.pd_by_batch.shape[1] == 1 else firm.pd_by_batch
+
+
+def _future_volatility(inputs: MarketInputs, firm: Position, interval: float) -> tuple[Array, Predictive | None]:
+    if not np.isfinite(firm.volatility).all():
+        return firm.volatility, None
+    if firm.outlook is not None:
+        return realised_along(firm.paths, interval)
+    return realised_at_constant(firm.volatility, firm.horizon / return_step(inputs), interval)
 
 
 def _market(inputs: MarketInputs, draws: Draws, neutral: Position, firm: Position) -> dict[str, Array]:
-    found = {f"market.{name}": getattr(firm, name) for name in ("survival", "distance", "asset_value", "funding_cost")}
-    found |= {"market.asset_drift": draws.get(DRIFT, firm.drift), "market.pd_risk_neutral": neutral.pd}
+    found = {f"market.{name}": getattr(firm, name) for name in ("distance", "asset_value", "funding_cost")}
+    found |= {"market.survival": firm.survival, "market.pd_risk_neutral": _pd(neutral)}
+    found["market.asset_drift"] = draws.get(DRIFT, firm.drift)
     if inputs.section.equity_volatility is None:
         found["market.equity_volatility"] = firm.equity_volatility
+    if (outlook := firm.outlook) is not None:
+        scale = firm.volatility / outlook.valuation
+        found["market.current_volatility"] = scale * outlook.process.volatility(outlook.state)
     if DRIFT in draws:
-        found["market.pd_fitted"] = replace(neutral, drift=draws[DRIFT]).pd
+        found["market.pd_fitted"] = _pd(replace(neutral, drift=draws[DRIFT]))
     if (income := draws.get("market.net_income")) is not None:
-        found["market.pd_earnings_yield"] = at_earnings_yield(neutral, income).pd
+        found["market.pd_earnings_yield"] = _pd(at_earnings_yield(neutral, income))
         found |= _ratios("market", firm, income, draws)
     return found
 

@@ -1,4 +1,4 @@
-"""The latent asset path behind a price history, and the likelihood of that history.
+"""At a constant volatility: the latent asset path behind a price history, and the likelihood of that history.
 
 Log assets are a random walk. Without noise each price reveals them, through `merton.invert`, and the likelihood is
 Duan's (1994). With noise of size ``noise`` on the log price (Duan and Fulop 2009), the inverted price misses the log
@@ -20,20 +20,20 @@ from firmrisk.data.parameters import Array
 from firmrisk.simulate.market import merton
 
 _CELLS_AT_ONCE = 20_000
-_MEMORY_DAYS = 250
+MEMORY = 250
 """Older prices say nothing more about today's assets."""
 
 
 def implied(series: Series, volatility: Array) -> tuple[Array, Array]:
     """The log assets and the log elasticity at which each price is free of noise: ``(day, volatility)``."""
-    assets, gearing = np.empty((2, len(series), len(volatility)))
+    assets, log_elasticity = np.empty((2, len(series), len(volatility)))
     rows = max(_CELLS_AT_ONCE // len(volatility), 1)
     for start in range(0, len(series), rows):
         days = slice(start, start + rows)
         strike, root = series.log_strike[days, None], np.sqrt(series.maturity[days, None])
         x, elasticity = merton.invert(series.log_equity[days, None] - strike, root * volatility)
-        assets[days], gearing[days] = x + strike, np.log(elasticity)
-    return assets, gearing
+        assets[days], log_elasticity[days] = x + strike, np.log(elasticity)
+    return assets, log_elasticity
 
 
 def implied_by_draws(series: Series, volatility: Array) -> tuple[Array, Array]:
@@ -46,47 +46,55 @@ def implied_by_draws(series: Series, volatility: Array) -> tuple[Array, Array]:
     nodes = chebyshev.chebpts1(count)
     at_nodes, at_draws = (chebyshev.chebvander(x, count - 1).T for x in (nodes, (logs - centre) / reach))
     weights = np.linalg.solve(at_nodes, at_draws)
-    assets, gearing = implied(series, np.exp(centre + reach * nodes))
-    return assets @ weights, gearing @ weights
+    assets, log_elasticity = implied(series, np.exp(centre + reach * nodes))
+    return assets @ weights, log_elasticity @ weights
 
 
 @dataclass(frozen=True, slots=True)
-class Day:
+class FilteredDay:
     """The filter on one day. Each mean is linear in the growth ``drift - volatility**2 / 2`` of the log assets."""
 
-    surprise: Array
-    """The implied log assets less their forecast is ``surprise - elapsed * growth``."""
+    innovation: Array
+    """The implied log assets less their forecast is ``innovation - elapsed * growth``."""
     elapsed: Array
     forecast_variance: Array
     """That of the true log assets, given the earlier days."""
-    variance: Array
-    """That of the surprise, which holds the day's noise too."""
-    level: Array
-    """Given this day too, the log assets have the mean ``level + lag * growth``, and the variance ``doubt``."""
-    lag: Array
-    doubt: Array
+    innovation_variance: Array
+    """It holds the day's noise too."""
+    intercept: Array
+    """Given this day too, the log assets have the mean ``intercept + slope * growth``."""
+    slope: Array
+    state_variance: Array
+
+    def mean(self, growth: Array) -> Array:
+        """The mean of the log assets, given this day and the earlier ones."""
+        return self.intercept + self.slope * growth
 
 
-def kalman(series: Series, assets: Array, gearing: Array, volatility: Array, noise: ArrayLike) -> Iterator[Day]:
-    """Filter day by day. ``assets[day]``, ``gearing[day]``, ``volatility`` and ``noise`` broadcast together."""
-    square, noise_square, damping = volatility**2, np.square(noise), np.exp(-2 * gearing)
-    level = lag = doubt = zero = np.zeros(np.broadcast_shapes(assets.shape[1:], np.shape(noise)))
+def kalman(
+    series: Series, assets: Array, log_elasticity: Array, volatility: Array, noise: ArrayLike
+) -> Iterator[FilteredDay]:
+    """Filter day by day. ``assets[day]``, ``log_elasticity[day]``, ``volatility`` and ``noise`` broadcast together."""
+    variance, noise_square, damping = volatility**2, np.square(noise), np.exp(-2 * log_elasticity)
+    intercept = slope = state_variance = zero = np.zeros(np.broadcast_shapes(assets.shape[1:], np.shape(noise)))
     for day, (step, restart) in enumerate(zip(series.step.tolist(), series.restart.tolist(), strict=True)):
-        blur = noise_square * damping[day]
+        noise_variance = noise_square * damping[day]
         if restart or day == 0:
-            level, lag, doubt = assets[day] + zero, zero, blur + zero
-            yield Day(zero, zero, zero + 1, zero + 1, level, lag, doubt)
+            intercept, slope, state_variance = assets[day] + zero, zero, noise_variance + zero
+            yield FilteredDay(zero, zero, zero + 1, zero + 1, intercept, slope, state_variance)
             continue
-        surprise, elapsed, forecast_variance = assets[day] - level, lag + step, doubt + square * step
-        variance = forecast_variance + blur
-        kept = blur / variance
-        level, lag, doubt = assets[day] - kept * surprise, kept * elapsed, kept * forecast_variance
-        yield Day(surprise, elapsed, forecast_variance, variance, level, lag, doubt)
+        innovation, elapsed = assets[day] - intercept, slope + step
+        forecast_variance = state_variance + variance * step
+        innovation_variance = forecast_variance + noise_variance
+        noise_share = noise_variance / innovation_variance
+        intercept, slope = assets[day] - noise_share * innovation, noise_share * elapsed
+        state_variance = noise_share * forecast_variance
+        yield FilteredDay(innovation, elapsed, forecast_variance, innovation_variance, intercept, slope, state_variance)
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Draws of the parameters that govern a history."""
+    """Draws of the parameters of the constant model."""
 
     volatility: Array
     drift: Array
@@ -97,6 +105,9 @@ class Dynamics:
         """The drift of the log assets."""
         return self.drift - self.volatility**2 / 2
 
+    def __len__(self) -> int:
+        return len(self.volatility)
+
     def __getitem__(self, draws: ArrayLike | slice) -> Dynamics:
         rows = draws if isinstance(draws, slice) else np.asarray(draws)
         return Dynamics(self.volatility[rows], self.drift[rows], self.noise[rows])
@@ -106,35 +117,46 @@ class Dynamics:
 class Forecasts:
     """Each counted day as it was forecast from the day before: ``(day, draw)``."""
 
-    mean: Array
-    sd: Array
-    """The mean and the SD of the true log assets."""
     residual: Array
     """Independent standard normals, if the model is right."""
     log_density: Array
     """Of the log equity, Jacobian included."""
+    mean: Array
+    sd: Array
+    """The mean and the SD of the true log assets."""
 
 
 def forecasts(series: Series, dynamics: Dynamics) -> Forecasts:
     """The one-day forecasts, whose log densities sum to the log likelihood."""
-    assets, gearing = implied_by_draws(series, dynamics.volatility)
+    assets, log_elasticity = implied_by_draws(series, dynamics.volatility)
     growth, counted = dynamics.growth, series.counted
-    error, forecast_variance, variance = np.empty((3, *assets.shape))
-    for at, day in enumerate(kalman(series, assets, gearing, dynamics.volatility, dynamics.noise)):
-        error[at], variance[at] = day.surprise - day.elapsed * growth, day.variance
-        forecast_variance[at] = day.forecast_variance
+    error, forecast_variance, variance = np.zeros((3, *assets.shape))
+    if dynamics.noise.any():
+        for at, day in enumerate(kalman(series, assets, log_elasticity, dynamics.volatility, dynamics.noise)):
+            error[at], variance[at] = day.innovation - day.elapsed * growth, day.innovation_variance
+            forecast_variance[at] = day.forecast_variance
+    else:  # With nothing to filter, the days need no loop.
+        error[1:] = np.diff(assets, axis=0) - series.step[1:, None] * growth
+        variance = forecast_variance = series.step[:, None] * dynamics.volatility**2
     residual = error[counted] / np.sqrt(variance[counted])
-    log_density = -(residual**2 + np.log(2 * np.pi * variance[counted])) / 2 - gearing[counted]
-    return Forecasts((assets - error)[counted], np.sqrt(forecast_variance[counted]), residual, log_density)
+    log_density = -(residual**2 + np.log(2 * np.pi * variance[counted])) / 2 - log_elasticity[counted]
+    return Forecasts(residual, log_density, (assets - error)[counted], np.sqrt(forecast_variance[counted]))
+
+
+def draw_next_prices(series: Series, dynamics: Dynamics, rng: np.random.Generator) -> Array:
+    """A draw of each counted day's log equity from its forecast on the day before: ``(day, draw)``."""
+    forecast = forecasts(series, dynamics)
+    prices = log_prices(series, rng.normal(forecast.mean, forecast.sd), dynamics.volatility, series.counted)
+    return np.asarray(rng.normal(prices, dynamics.noise))
 
 
 def today(series: Series, dynamics: Dynamics) -> tuple[Array, Array]:
     """The mean and the SD of the latest log assets, for each draw."""
-    start = max(len(series) - _MEMORY_DAYS, *np.flatnonzero(series.restart)[-1:], 0)
+    start = max(len(series) - MEMORY, *np.flatnonzero(series.restart)[-1:], 0)
     recent = series[start:]
     for day in kalman(recent, *implied_by_draws(recent, dynamics.volatility), dynamics.volatility, dynamics.noise):
         last = day
-    return last.level + last.lag * dynamics.growth, np.sqrt(last.doubt)
+    return last.mean(dynamics.growth), np.sqrt(last.state_variance)
 
 
 def paths(series: Series, dynamics: Dynamics, rng: np.random.Generator) -> Array:
@@ -142,18 +164,18 @@ def paths(series: Series, dynamics: Dynamics, rng: np.random.Generator) -> Array
 
     With noise it is drawn backwards from the filter (Carter and Kohn 1994).
     """
-    assets, gearing = implied_by_draws(series, dynamics.volatility)
+    assets, log_elasticity = implied_by_draws(series, dynamics.volatility)
     if not dynamics.noise.any():
         return assets
-    days = list(kalman(series, assets, gearing, dynamics.volatility, dynamics.noise))
+    days = list(kalman(series, assets, log_elasticity, dynamics.volatility, dynamics.noise))
     path = rng.standard_normal(assets.shape)
     for at in reversed(range(len(days))):
-        mean, doubt = days[at].level + days[at].lag * dynamics.growth, days[at].doubt
+        mean, variance = days[at].mean(dynamics.growth), days[at].state_variance
         if at + 1 < len(days) and not series.restart[at + 1]:
-            gain = doubt / days[at + 1].forecast_variance
+            gain = variance / days[at + 1].forecast_variance
             mean = mean + gain * (path[at + 1] - mean - dynamics.growth * series.step[at + 1])
-            doubt = doubt * (1 - gain)
-        path[at] = mean + np.sqrt(doubt) * path[at]
+            variance = variance * (1 - gain)
+        path[at] = mean + np.sqrt(variance) * path[at]
     return path
 
 

@@ -3,8 +3,6 @@
 All is in logs and in units of the discounted debt, so the money unit cannot matter and tiny values stay apart from 0:
 
     log_equity = log(E / (D exp(-rT)))      log_assets = log(A / (D exp(-rT)))      spread = sigma sqrt(T)
-
-`firmrisk check` does not load this module, which needs SciPy.
 """
 
 from __future__ import annotations

@@ -6,17 +6,30 @@ Equation numbers are those of Motoyama (2021). Each array has one entry for each
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import elementwise
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, logsumexp
 
-from firmrisk.data.inputs.market.inputs import DRIFT, NOISE, NOISE_TODAY, VOLATILITY, MarketInputs
+from firmrisk.data.inputs.market.inputs import (
+    CHANGING,
+    DRIFT,
+    LONG_RUN,
+    NOISE,
+    NOISE_TODAY,
+    VOLATILITY,
+    VOLATILITY_TODAY,
+    MarketInputs,
+)
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.schema import expected
 from firmrisk.simulate.market import latent, merton
+from firmrisk.simulate.market.outlook import Outlook, Paths, outlook_after
+from firmrisk.simulate.market.volatility import Process
 
 Draws = Mapping[str, Array]
 
@@ -36,6 +49,29 @@ class Position:
     first_passage: bool = False
     haircut: Array | float = 0.0
     """The share of the assets that carbon takes. `asset_value`, or else `debt`, allows for it already."""
+    outlook: Outlook | None = None
+    """Where the volatility changes. `volatility` is then the one expected until the debt matures."""
+
+    def select(self, index: Any) -> Position:
+        """Every array at this ``index``, with the volatility held constant."""
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        chosen = {name: values[index] for name, values in arrays.items() if isinstance(values, np.ndarray)}
+        return replace(self, **chosen, outlook=None)
+
+    @property
+    def paths(self) -> Paths:
+        """The outlook's paths over the horizon, scaled to `volatility` where that was solved again."""
+        assert self.outlook is not None
+        paths, scale = self.outlook.paths(self.horizon), (self.volatility / self.outlook.valuation)[:, None, None]
+        return replace(paths, volatility=scale * paths.volatility, realised=scale * paths.realised)
+
+    def sample(self, draws: NDArray[np.int64], rng: np.random.Generator) -> Position:
+        """The position of each of ``draws``. A changing volatility is fixed at the mean of one random path."""
+        chosen = self.select(draws)
+        if self.outlook is None:
+            return chosen
+        volatility = self.outlook.random_volatility(self.horizon, draws, rng)
+        return replace(chosen, volatility=volatility * chosen.volatility / self.outlook.valuation[draws])
 
     def _standardised(self) -> tuple[Array, Array]:
         """The log cover of the debt today and its expected growth, each over ``sigma sqrt(T)``."""
@@ -46,12 +82,23 @@ class Position:
 
     @property
     def distance(self) -> Array:
-        """d2, which is minus infinity where no assets are left."""
+        """d2 at `volatility`. It is minus infinity where no assets are left."""
         cover, growth = self._standardised()
         return cover + growth
 
     @cached_property
-    def _logs(self) -> tuple[Array, Array]:
+    def _by_batch(self) -> tuple[Array, Array]:
+        """The PD and the log survival as ``(draw, batch)``: the closed forms, averaged over the outlook's paths."""
+        if self.outlook is None:
+            log_pd, log_survival = self._closed_forms()
+            return np.exp(log_pd)[:, None], log_survival[:, None]
+        paths = self.paths
+        along = replace(self.select(np.s_[:, None, None]), volatility=paths.volatility)
+        pd, survival = (np.minimum((paths.weight * np.exp(logs)).sum(axis=2), 1.0) for logs in along._closed_forms())
+        with np.errstate(divide="ignore"):
+            return pd, np.where(pd < 0.5, np.log1p(-pd), np.log(survival))
+
+    def _closed_forms(self) -> tuple[Array, Array]:
         """The logs of the PD and of the survival, each from its own tail so that neither rounds to 0."""
         cover, growth = self._standardised()
         log_pd, log_survival = log_ndtr(-cover - growth), log_ndtr(cover + growth)
@@ -66,17 +113,27 @@ class Position:
     @property
     def pd(self) -> Array:
         """The probability of default within the horizon."""
-        return np.exp(self._logs[0])
+        return np.asarray(self.pd_by_batch.mean(axis=1))
+
+    @property
+    def pd_by_batch(self) -> Array:
+        """The PD as ``(draw, batch)``, with one batch where it is exact."""
+        return self._by_batch[0]
+
+    @property
+    def _log_survival(self) -> Array:
+        logs = self._by_batch[1]
+        return logs[:, 0] if self.outlook is None else np.asarray(logsumexp(logs, axis=1) - np.log(logs.shape[1]))
 
     @property
     def survival(self) -> Array:
         """One less the PD."""
-        return np.exp(self._logs[1])
+        return np.exp(self._log_survival)
 
     @property
     def funding_cost(self) -> Array:
         """The yield of a discount bond that pays only if the firm survives (section 4 of the paper)."""
-        return self.rate - self._logs[1] / self.horizon
+        return self.rate - self._log_survival / self.horizon
 
 
 def from_snapshot(equity: Array, equity_volatility: Array, debt: Array, rate: Array, horizon: Array) -> Position:
@@ -109,15 +166,25 @@ def at_earnings_yield(firm: Position, income: Array) -> Position:
     return replace(firm, asset_value=found.asset_value, volatility=found.volatility, drift=found.drift)
 
 
-def dynamics(inputs: MarketInputs, draws: Draws) -> latent.Dynamics:
+def law(inputs: MarketInputs, draws: Draws) -> latent.Dynamics | Process:
     """The parameters that govern the history. Where no drift was fitted, the rate stands in for it."""
     assert inputs.history is not None
+    if LONG_RUN in draws:
+        return Process(*(draws[name] for name in CHANGING))
     volatility = draws[VOLATILITY]
     drift = draws.get(DRIFT, np.full(len(volatility), inputs.history.rate.mean()))
     return latent.Dynamics(volatility, drift, draws.get(NOISE, np.zeros(len(volatility))))
 
 
-def risk_neutral(inputs: MarketInputs, draws: Draws) -> Position:
+def return_step(inputs: MarketInputs) -> float:
+    """The years that a return usually spans: a day, unless the prices are further apart."""
+    history = inputs.history
+    if history is None or len(history.step) < 2:
+        return 1 / inputs.section.days_per_year
+    return float(np.median(history.step[1:]))
+
+
+def risk_neutral(inputs: MarketInputs, draws: Draws, seed: int) -> Position:
     """Today's position for each draw, with the rate as the drift. The assets follow from the latest prices."""
     horizon, history = draws["market.horizon_years"], inputs.history
     equity, debt, rate = (
@@ -131,9 +198,10 @@ def risk_neutral(inputs: MarketInputs, draws: Draws) -> Position:
     elif history is None or not inputs.estimated:
         firm = _inverted(equity, draws[VOLATILITY], debt, rate, maturity)
     else:
-        firm = _filtered(inputs, draws)
+        firm = _filtered(inputs, draws, seed)
         if np.any((debt != firm.debt) | (rate != firm.rate) | (maturity != firm.horizon)):
-            firm = from_snapshot(firm.equity, firm.equity_volatility, debt, rate, maturity)
+            solved = from_snapshot(firm.equity, firm.equity_volatility, debt, rate, maturity)
+            firm = replace(solved, outlook=firm.outlook)
     return replace(firm, horizon=horizon, first_passage=inputs.section.default == "first-passage")
 
 
@@ -143,21 +211,33 @@ def _inverted(equity: Array, volatility: Array, debt: Array, rate: Array, maturi
     return Position(assets, volatility, rate, debt, maturity, rate, equity, elasticity * volatility)
 
 
-def _filtered(inputs: MarketInputs, draws: Draws) -> Position:
-    history, volatility = inputs.history, draws[VOLATILITY]
+def _filtered(inputs: MarketInputs, draws: Draws, seed: int) -> Position:
+    """The position on the last day of a fitted history."""
+    history, governing = inputs.history, law(inputs, draws)
     assert history is not None
     columns = (history.equity, history.debt, history.rate, history.maturity)
-    equity, debt, rate, maturity = (np.full(len(volatility), each[-1]) for each in columns)
+    equity, debt, rate, maturity = (np.full(len(governing), each[-1]) for each in columns)
+    if isinstance(governing, Process):
+        paths = inputs.study.sections.run.paths
+        outlook = outlook_after(history.series, governing, draws[VOLATILITY_TODAY], return_step(inputs), seed, paths)
+        return replace(_inverted(equity, outlook.valuation, debt, rate, maturity), outlook=outlook)
     if NOISE in draws:
-        mean, sd = latent.today(history.series, dynamics(inputs, draws))
+        mean, sd = latent.today(history.series, governing)
         log_assets = (mean + sd * draws[NOISE_TODAY])[np.newaxis]
-        equity = debt * np.exp(latent.log_prices(history.series, log_assets, volatility, [-1])[0])
-    return _inverted(equity, volatility, debt, rate, maturity)
+        equity = debt * np.exp(latent.log_prices(history.series, log_assets, governing.volatility, [-1])[0])
+    return _inverted(equity, governing.volatility, debt, rate, maturity)
 
 
-def position(inputs: MarketInputs, draws: Draws, neutral: Position | None = None) -> Position:
-    """Today's position at the drift that the study chooses."""
-    firm, drift = neutral or risk_neutral(inputs, draws), inputs.section.drift
+def at_chosen_drift(inputs: MarketInputs, draws: Draws, neutral: Position) -> Position:
+    """The risk-neutral position moved to the drift that the study chooses."""
+    drift = inputs.section.drift
+    if drift == "risk-free":
+        return neutral
     if drift == "earnings-yield":
-        return at_earnings_yield(firm, draws["market.net_income"])
-    return firm if drift == "risk-free" else replace(firm, drift=draws[DRIFT if drift == "fitted" else "market.drift"])
+        return at_earnings_yield(neutral, draws["market.net_income"])
+    return replace(neutral, drift=draws[DRIFT if drift == "fitted" else "market.drift"])
+
+
+def position(inputs: MarketInputs, draws: Draws, seed: int) -> Position:
+    """Today's position at the drift that the study chooses. The ``seed`` is that of a changing volatility's paths."""
+    return at_chosen_drift(inputs, draws, risk_neutral(inputs, draws, seed))

@@ -45,7 +45,6 @@ def test_a_planted_fault_fails_its_check(name):
     assert verdicts(FAULTS[name](rng.standard_normal(DAYS), rng))[name] == "fail"
 
 
-@pytest.mark.slowest
 def test_sound_histories_seldom_raise_an_alarm():
     rng = np.random.default_rng(0)
     alarms = sum(set(verdicts(rng.standard_normal(DAYS)).values()) != {"pass"} for _ in range(100))

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.market import PAPER, by_name, figures, figures_of, fit, history, prices, read, real_series, study
+from support.market import PAPER, block, by_name, figures, figures_of, fit, history, prices, read, real_series, study
 
 import firmrisk
 from firmrisk.data.progress import Clock
-from firmrisk.inference.market.block import SHARPE_SD, VOLATILITY_PRIOR, AssetBlock
 from firmrisk.inference.sampler import sample
 from firmrisk.models.market import MODEL
 from firmrisk.simulate.market import latent
@@ -88,13 +87,16 @@ def test_the_posterior_agrees_with_the_classical_values(reference_data, name, ke
 
 
 def test_the_sampler_matches_quadrature():
-    block = AssetBlock(read(history(prices(40, assets=95))).history.series)
+    found = block(history(prices(40, assets=95)))
     volatility, sharpe = (each.ravel() for each in np.meshgrid(np.geomspace(0.02, 3, 150), np.linspace(-7, 7, 60)))
-    log_density = block.log_likelihood({"volatility": volatility, "sharpe_ratio": sharpe}).sum(axis=1)
-    log_density += stats.norm.logpdf(np.log(volatility), *VOLATILITY_PRIOR) + stats.norm.logpdf(sharpe, 0, SHARPE_SD)
+    log_density = found.log_likelihood({"market.asset_volatility": volatility, "sharpe_ratio": sharpe}).sum(axis=1)
+    log_density += stats.norm.logpdf(np.log(volatility), np.log(0.12), 1.25) + stats.norm.logpdf(sharpe, 0, 1.5)
     weights = np.exp(log_density - log_density.max())
-    draws = sample(block, chains=4, draws=2000, tune=500, seed=1).draws
-    for grid, drawn in ((np.log(volatility), np.log(draws["volatility"])), (sharpe, draws["sharpe_ratio"])):
+    draws = sample(found, chains=4, draws=2000, tune=500, seed=1).draws
+    for grid, drawn in (
+        (np.log(volatility), np.log(draws["market.asset_volatility"])),
+        (sharpe, draws["sharpe_ratio"]),
+    ):
         mean = np.average(grid, weights=weights)
         sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
         assert (drawn.mean(), drawn.std()) == pytest.approx((mean, sd), abs=0.06 * sd)
@@ -111,7 +113,7 @@ def test_the_unit_of_money_changes_no_pd(noise):
         assert (scaled.mean, scaled.upper) == pytest.approx((pds[0].mean, pds[0].upper), rel=1e-9)
 
 
-@pytest.mark.parametrize("noise", [False, pytest.param(True, marks=pytest.mark.slowest)])
+@pytest.mark.parametrize("noise", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_ranks_are_uniform_on_histories_from_the_prior(noise):
     debt = pd.DataFrame({"date": ["2020-01-01", "2020-03-31"], "debt": [100, 110]})
     case, _ = fit(history(prices(120), debt=debt, noise=noise))

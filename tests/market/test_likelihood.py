@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp
-from support.market import black_scholes, history, prices, read, real_series
+from support.market import black_scholes, block, history, prices, read, real_series
 
-from firmrisk.inference.market.block import AssetBlock
 from firmrisk.inference.market.likelihood import maximum_likelihood
 from firmrisk.simulate.market import latent
 
@@ -81,9 +80,9 @@ def test_the_smoothed_path_covers_the_true_assets():
 @pytest.mark.parametrize("noise", [False, True])
 def test_the_table_matches_the_likelihood_wherever_the_prior_leads(noise):
     debt = pd.DataFrame({"date": ["2020-01-01", "2020-06-30"], "debt": [100, 115]})
-    block, rng = AssetBlock(read(history(prices(250), debt=debt)).history.series, noise), np.random.default_rng(0)
+    found, rng = block(history(prices(250), debt=debt, noise=noise)), np.random.default_rng(0)
     for _ in range(15):
-        replica, truth = block.replicate(rng)
+        replica, truth = found.replicate(rng)
         assert replica.table_error(truth, 1) < 1e-3
 
 

@@ -45,6 +45,11 @@ def read(document):
     return read_case(open_study(document)).inputs["market"]
 
 
+def block(document):
+    """The study's block, under its priors."""
+    return read_case(open_study(document)).blocks()["market.assets"]
+
+
 def fit(document):
     """The study's case, with its parameters drawn, and the fitter."""
     case = read_case(open_study(document))

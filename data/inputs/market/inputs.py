@@ -21,6 +21,23 @@ from firmrisk.data.tables import TableRef
 VOLATILITY, DRIFT, NOISE = "market.asset_volatility", "market.asset_drift", "market.trading_noise"
 NOISE_TODAY = "market.noise_today"
 """Where today's true asset value lies within what the noisy prices leave open, as a standard normal."""
+LONG_RUN, VARIABILITY = "market.long_run_volatility", "market.volatility_of_volatility"
+PERSISTENCE, FREEDOM = "market.volatility_persistence", "market.degrees_of_freedom"
+CHANGING = (LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT)
+"""The parameters of the changing model."""
+VOLATILITY_TODAY = "market.volatility_today_z"
+"""Where this month's volatility lies within what the prices leave open, as a standard normal."""
+
+_CALIBRATED = {
+    VOLATILITY: (1e-9, 30),
+    LONG_RUN: (1e-9, 30),
+    VARIABILITY: (1e-12, 5),
+    PERSISTENCE: (0, 1 - 1e-12),
+    FREEDOM: (2 + 1e-12, np.inf),
+    NOISE: (0, 1),
+    DRIFT: (-100, 100),
+}
+"""The least and the most that each draw of a calibration may be."""
 
 _MARKET_KEYS = ("equity_volatility", "asset_volatility", "horizon_years", "drift", "net_income", "book_equity")
 _CARBON_KEYS = ("emissions", "price", "abatement", "abatement_cost", "abatement_investment")
@@ -128,22 +145,39 @@ def _vet_calibration(inputs: MarketInputs, calibration: Parameters) -> Findings:
     if not inputs.estimated:
         return Findings(notes=("The study states its volatility, so the calibration's is not used.",))
     study, section = inputs.study, inputs.section
-    for name in (VOLATILITY, *[DRIFT] * (section.drift == "fitted")):
+    changing = LONG_RUN in calibration
+    needed = CHANGING if changing else (VOLATILITY, DRIFT) if section.drift == "fitted" else (VOLATILITY,)
+    for name in needed:
         if name not in calibration:
             raise study.error("run.calibration", f"it has no {name}", "Use the calibration of a fitted price history")
-    for name, low, high in ((VOLATILITY, 1e-9, 30), (NOISE, 0, 1), (DRIFT, -100, 100)):
+    for name, (low, high) in _CALIBRATED.items():
         if name in calibration:
             draws = calibration[name].draws
-            if (
-                draws.ndim != 1
-                or not np.all((low <= draws) & (draws <= high))
-                or (name == VOLATILITY and draws.mean() >= 5)
-            ):
-                raise study.error("run.calibration", f"its {name} is out of range", "Give it as an annual fraction")
-    if section.noise == (NOISE in calibration):
+            per_cent = name in (VOLATILITY, LONG_RUN) and draws.mean() >= 5
+            if draws.ndim != 1 or not np.all((low <= draws) & (draws <= high)) or per_cent:
+                remedy = "Give it above 2" if name == FREEDOM else "Give it as a fraction, and a rate for a year"
+                raise study.error("run.calibration", f"its {name} is out of range", remedy)
+    made = {"volatility_model": '"changing"' if changing else '"constant"', "noise": str(NOISE in calibration).lower()}
+    asked = {"volatility_model": f'"{section.volatility_model}"', "noise": str(section.noise).lower()}
+    differing = " and ".join(f"market.{key} = {value}" for key, value in made.items() if value != asked[key])
+    if not differing:
         return Findings()
-    message = f"The calibration was made with{'out' * section.noise} trading noise, and it is used as it was made."
-    return Findings((Check("market.calibration", "warn", message, advice="Set market.noise to match it, or refit."),))
+    message = f"The calibration was made with {differing}, and it is used as it was made."
+    return Findings((Check("market.calibration", "warn", message, advice="Set the study to match it, or refit."),))
+
+
+def fitted_parameters(inputs: MarketInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+    """The fitted parameters in use, with the draws of what the prices leave open about today."""
+    if not inputs.estimated:
+        return {}
+    names = CHANGING if LONG_RUN in fitted else (VOLATILITY, DRIFT, NOISE)
+    parameters = {name: fitted[name] for name in names if name in fitted}
+    score = Belief(dist="normal", mean=0, sd=1)
+    if NOISE in parameters:
+        parameters |= drawer.given(NOISE_TODAY, score, "noise in today's price")
+    if LONG_RUN in parameters:
+        parameters |= drawer.given(VOLATILITY_TODAY, score, "this month's volatility")
+    return parameters
 
 
 def stated_parameters(inputs: MarketInputs, drawer: Drawer) -> dict[str, Parameter]:
@@ -154,7 +188,7 @@ def stated_parameters(inputs: MarketInputs, drawer: Drawer) -> dict[str, Paramet
         # What a table gives for today is state, not a parameter.
         given |= {f"market.{key}": getattr(market, key) for key in (*inputs.today, *_MARKET_KEYS)}
     if carbon is not None:
-        keys = [*_CARBON_KEYS, *carbon.paid_scopes, *["price_factor"] * isinstance(carbon.price, TableRef)]
+        keys = [*_CARBON_KEYS, *carbon.paid_scopes, *(["price_factor"] if isinstance(carbon.price, TableRef) else [])]
         keys += {"allowance": [], "ebitda": ["ebitda"], "fixed": ["haircut"]}[carbon.method]
         given |= {f"carbon.{key}": getattr(carbon, key) for key in keys}
     parameters: dict[str, Parameter] = {}

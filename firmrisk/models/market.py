@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.inputs.market.inputs import (
-    DRIFT,
-    NOISE,
-    NOISE_TODAY,
-    VOLATILITY,
-    MarketInputs,
-    read_inputs,
-    stated_parameters,
-)
-from firmrisk.data.parameters import Drawer, Parameter, Parameters, known
+from firmrisk.data.inputs.market.inputs import MarketInputs, fitted_parameters, read_inputs, stated_parameters
+from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_point, stream
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.documents import Document
@@ -24,11 +16,15 @@ from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
 
 if TYPE_CHECKING:
-    from firmrisk.inference.block import Fit
+    import numpy as np
+
+    from firmrisk.inference.block import Block, Fit
+    from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
 
 _STATE = ("prices", "as_of", "equity", "shares", "rate", "net_income", "book_equity", "ebitda", "emissions")
 _SOURCES_OF_PARAMETERS = ("equity_volatility", "asset_volatility")
+_OF_A_HISTORY = ("prices", "shares", "window", "noise", "skip_debt_steps", "volatility_prior", "volatility_model")
 
 
 class Market(Model[MarketInputs]):
@@ -41,8 +37,7 @@ class Market(Model[MarketInputs]):
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> MarketInputs:
         inputs = read_inputs(study, calibration)
         if inputs.carbon is not None and inputs.section.drift == "earnings-yield":
-            from firmrisk.data.parameters import arrays, at_point
-            from firmrisk.models.market.simulation import refuse_no_yield
+            from firmrisk.simulate.market.findings import refuse_no_yield
 
             refuse_no_yield(inputs, arrays(at_point(stated_parameters(inputs, Drawer(0, 1)))))
         return inputs
@@ -50,55 +45,69 @@ class Market(Model[MarketInputs]):
     def describe(self, inputs: MarketInputs) -> Findings:
         return inputs.findings
 
-    def fit(self, inputs: MarketInputs, fitter: Fitter) -> dict[str, Parameter]:
+    def blocks(self, inputs: MarketInputs) -> Sequence[Block]:
         if not inputs.estimated:
-            return {}
-        from firmrisk.models.market.evidence import block_of
+            return ()
+        from firmrisk.inference.market.choice import block_of
 
-        block = block_of(inputs)
-        with fitter.clock.stage("sample", "Inverting the prices"):
-            block.data()
-        return fitter.fit(block).parameters
+        return (block_of(inputs),)
 
     def parameters(self, inputs: MarketInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-        parameters = {name: fitted[name] for name in (VOLATILITY, DRIFT, NOISE) if name in fitted and inputs.estimated}
-        if NOISE in parameters:
-            parameters |= drawer.given(NOISE_TODAY, Belief(dist="normal", mean=0, sd=1), "noise in today's price")
-        return parameters | stated_parameters(inputs, drawer)
+        return fitted_parameters(inputs, fitted, drawer) | stated_parameters(inputs, drawer)
 
     def simulate(self, inputs: MarketInputs, parameters: Parameters, context: Context) -> Outcome:
+        """The outcome carries today's `Position` for each draw."""
         if inputs.study.sections.market is None:
             return Outcome({})
-        from firmrisk.models.market.simulation import simulate
+        from firmrisk.simulate.market import curves, figures, findings
 
-        return simulate(inputs, self._own(parameters), context)
+        parameters = self._own(parameters)
+        draws = arrays(parameters)
+        if inputs.section.drift == "earnings-yield":
+            findings.refuse_no_yield(inputs, draws)
+        if context.detail == "draws":
+            estimates, firm = figures.headlines(inputs, parameters, context.seed)
+        else:
+            estimates, firm = figures.estimates(inputs, parameters, context.seed, context.interval)
+        findings.refuse_unsolved(inputs, firm)
+        found = findings.remarks(inputs, estimates, firm)
+        if context.detail == "all":
+            tables = curves.curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
+            found += Findings(exhibits=tables | {"market_basis": findings.basis(inputs, draws, firm)})
+        return Outcome(estimates, found, firm.outlook.count if firm.outlook else 0, carry=firm)
 
     def assess(
         self, inputs: MarketInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
     ) -> Findings:
         if inputs.history is None:
             return Findings()
-        from firmrisk.models.market.evidence import assess
+        from firmrisk.inference.market.evidence import assess
 
-        return assess(inputs, self._own(parameters), fits, context)
+        return assess(inputs, self._own(parameters), fits, context.thresholds, context.interval)
 
     def validate(self, inputs: MarketInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.estimated:
             return Findings()
-        from firmrisk.models.market.evidence import validate
+        from firmrisk.inference.market.forecasts import slow_evidence
 
-        return validate(inputs, fitter, context)
+        rng = stream(context.seed, "market forecasts")
+        return slow_evidence(inputs, fitter.trial, context.thresholds, context.interval, rng)
 
     def classical(self, inputs: MarketInputs, fitted: Parameters) -> dict[str, Parameter]:
-        if inputs.history is None or not inputs.estimated:
+        if not inputs.estimated:
             return {}
-        from firmrisk.inference.market.likelihood import maximum_likelihood
+        from firmrisk.inference.market.evidence import classical
 
-        best = maximum_likelihood(inputs.history.series, inputs.section.noise)
-        values = {VOLATILITY: best.volatility, DRIFT: best.drift} | (
-            {NOISE: best.noise} if inputs.section.noise else {}
-        )
-        return {name: known(value[0], "maximum likelihood") for name, value in values.items()}
+        return classical(inputs)
+
+    def new_rows(
+        self, old: MarketInputs, new: MarketInputs, parameters: Parameters, rng: np.random.Generator
+    ) -> list[NewRows]:
+        if old.history is None or new.history is None or not new.estimated:
+            return []
+        from firmrisk.inference.market.evidence import new_returns
+
+        return [new_returns(old.history, new, self._own(parameters), rng)]
 
     def paper_conventions(self, inputs: MarketInputs) -> Document:
         """The paper solves a snapshot at the share's historical volatility, with default at the horizon alone."""
@@ -109,7 +118,7 @@ class Market(Model[MarketInputs]):
         if section.drift == "fitted":
             market["drift"] = "risk-free"
         if history is not None and inputs.estimated and len(history.when) > 2 and 0 < history.equity_volatility < 5:
-            market |= dict.fromkeys(("prices", "shares", "window", "noise", "skip_debt_steps", "volatility_prior"))
+            market |= dict.fromkeys(_OF_A_HISTORY)
             market |= {key: value for key, value in inputs.today.items() if isinstance(value, float)}
             market |= {"equity_volatility": history.equity_volatility}
             market |= {"as_of": history.label(-1)} if history.dated else {}

@@ -1,4 +1,4 @@
-"""From the market parameters to figures, charts' tables, and warnings about what the figures mean."""
+"""What goes with the market figures: refusals, warnings about what they mean, notes, and the choices behind them."""
 
 from __future__ import annotations
 
@@ -8,36 +8,23 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point, stream
+from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check, Findings
-from firmrisk.models.base import Context, Outcome
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.market.carbon import total_cost
-from firmrisk.simulate.market.curves import curves
-from firmrisk.simulate.market.figures import figures, meanings
 from firmrisk.simulate.market.position import Draws, Position
 
 
-def simulate(inputs: MarketInputs, parameters: Parameters, context: Context) -> Outcome:
-    """The outcome, which carries today's `Position` for each draw."""
-    draws, quick = arrays(parameters), context.detail == "draws"
-    if inputs.section.drift == "earnings-yield":
-        refuse_no_yield(inputs, draws)
-    found, firm = figures(inputs, draws, only_headlines=quick)
-    if np.isnan(found["market.pd"]).any():
+def remarks(inputs: MarketInputs, estimates: Mapping[str, Estimate], firm: Position) -> Findings:
+    """The warnings and the notes on these figures."""
+    found = {name: each.by_draw for name, each in estimates.items()}
+    return Findings(tuple(_concerns(inputs, found, firm)), tuple(_notes(inputs, found)))
+
+
+def refuse_unsolved(inputs: MarketInputs, firm: Position) -> None:
+    """Equations (1) and (2) have no solution in floating point where equity and debt are absurdly far apart."""
+    if np.isnan(firm.pd).any():
         raise inputs.study.error("market", "no asset value fits these inputs", "See that the units are right")
-    found = {name: np.where(np.isinf(values), np.nan, values) for name, values in found.items()}
-    meaning = meanings(inputs.section)
-    if quick:
-        return Outcome({name: Estimate(meaning[name], values) for name, values in found.items()}, carry=firm)
-    plug_in = figures(inputs, arrays(at_point(parameters)))[0]
-    estimates = {name: Estimate(meaning[name], values, float(plug_in[name][0])) for name, values in found.items()}
-    exhibits = {}
-    if context.detail == "all":
-        exhibits = curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
-        exhibits["market_basis"] = _basis(inputs, firm, fitted_drift=DRIFT in draws)
-    findings = Findings(tuple(_concerns(inputs, found, firm)), tuple(_notes(inputs, found)), exhibits)
-    return Outcome(estimates, findings, carry=firm)
 
 
 def refuse_no_yield(inputs: MarketInputs, draws: Draws) -> None:
@@ -54,13 +41,13 @@ def refuse_no_yield(inputs: MarketInputs, draws: Draws) -> None:
             raise inputs.study.error(key, cause, 'Use drift = "risk-free", or give the drift as a number')
 
 
-def _basis(inputs: MarketInputs, firm: Position, *, fitted_drift: bool) -> pd.DataFrame:
+def basis(inputs: MarketInputs, draws: Draws, firm: Position) -> pd.DataFrame:
     """The choices that a reader needs beside the figures."""
     section, carbon = inputs.section, inputs.carbon
-    basis = {
+    choices = {
         "day": inputs.history.label(-1) if inputs.history else section.as_of and section.as_of.isoformat(),
         "drift": section.drift if isinstance(section.drift, str) else "given",
-        "fitted_drift": fitted_drift,
+        "fitted_drift": DRIFT in draws,
         "default": section.default,
         "method": carbon and ("exact" if carbon.section.exact else carbon.section.method),
     }
@@ -70,16 +57,16 @@ def _basis(inputs: MarketInputs, firm: Position, *, fitted_drift: bool) -> pd.Da
         "debt": firm.debt.mean(),
         "rate": firm.rate.mean(),
     }
-    return pd.DataFrame([basis | means])
+    return pd.DataFrame([choices | means])
 
 
 def _concerns(inputs: MarketInputs, found: Mapping[str, Array], firm: Position) -> Iterator[Check]:
     if firm.first_passage and (share := float(np.mean(firm.asset_value <= firm.debt))):
-        message = f"The assets are below the debt today{_in_draws(share)}, so by first passage the PD is 1."
+        message = f"In {_share(share)} of the draws the assets are below the debt today: by first passage the PD is 1."
         advice = 'Use default = "maturity", or a debt that counts only what can force a default.'
         yield Check("market.below_barrier", "warn", message, share, advice=advice, question="assumptions")
     if "carbon.haircut" in found and (share := float(np.mean(found["carbon.haircut"] >= 1))):
-        message = f"The carbon haircut is 100% or more{_in_draws(share)}: no assets are left, and the PD is 1."
+        message = f"In {_share(share)} of the draws the carbon haircut leaves no assets, and the PD is 1."
         advice = "See that emissions are in tonnes a year, and the price in whole currency units a tonne."
         yield Check("carbon.haircut", "warn", message, share, advice=advice, question="assumptions")
     if inputs.section.drift == "fitted":
@@ -88,8 +75,12 @@ def _concerns(inputs: MarketInputs, found: Mapping[str, Array], firm: Position) 
         yield Check("market.fitted_drift", "warn", message, advice=advice, question="assumptions")
 
 
+def _share(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
 def _in_draws(share: float) -> str:
-    return "" if share == 1 else f" in {100 * share:.3g}% of the draws"
+    return "" if share == 1 else f" in {_share(share)} of the draws"
 
 
 def _notes(inputs: MarketInputs, found: Mapping[str, Array]) -> Iterator[str]:

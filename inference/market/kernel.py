@@ -1,0 +1,155 @@
+"""The changing model's log density and its gradient in one pass over the days, for the sampler.
+
+It is the density of `ChangingVolatility.pymc`, which the tests hold it to. Each price's inversion is read from
+`Months.table`, by a cubic through the four nearest volatilities.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch import numba_funcify
+
+from firmrisk.data.parameters import Array
+from firmrisk.simulate.market.volatility import DAYS_PER_LOG, LOWEST_NODE, NODE_SPACING, NODES
+
+LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, STATES = range(6)
+"""The place of each parameter in the point. The months' states come last."""
+
+
+def _log_density(
+    point: Array, returns: Array, jacobians: Array, root_step: Array, bounds: NDArray[np.int64], shares: Array
+) -> tuple[Array, Array]:
+    """Of the states and the returns, without the t's normalising constant."""
+    long_run, variability, persistence, freedom, drift = point[0], point[1], point[2], point[3], point[4]
+    total, gradient = 0.0, np.zeros(len(point))
+    for month in range(len(point) - STATES):
+        state = point[STATES + month]
+
+        # The AR(1) of the states, whose first is a standard normal.
+        kept, before = (persistence, point[STATES + month - 1]) if month else (0.0, 0.0)
+        spread = 1 - kept * kept
+        pull = (state - kept * before) / spread
+        total -= (pull * pull * spread + math.log(2 * math.pi * spread)) / 2
+        gradient[STATES + month] -= pull
+        if month:
+            gradient[STATES + month - 1] += kept * pull
+            gradient[PERSISTENCE] += pull * before - kept * pull * pull + kept / spread
+
+        # The volatility of valuation, and the slopes of its log.
+        expected = by_state = by_variability = by_persistence = 0.0
+        kept = 1.0
+        for ahead in range(shares.shape[1]):
+            kept_slope, kept = (ahead + 1) * kept, kept * persistence
+            term = shares[month, ahead] * math.exp(2 * variability * (kept * state + variability * (1 - kept * kept)))
+            expected += term
+            by_state += term * variability * kept
+            by_variability += term * (kept * state + 2 * variability * (1 - kept * kept))
+            by_persistence += term * variability * (state - 2 * variability * kept) * kept_slope
+        place = math.log(long_run * math.sqrt(expected) / LOWEST_NODE) / NODE_SPACING
+        inside = 1 < place < NODES - 2.000001
+        place = place if inside else NODES - 2.000001 if place > 1 else 1.0
+        node, t = int(place), place - int(place)
+        w0, w1, w2, w3 = -t * (t - 1) * (t - 2), 3 * (t * t - 1) * (t - 2), -3 * t * (t + 1) * (t - 2), t * (t * t - 1)
+        s0, s1, s2, s3 = -3 * t * t + 6 * t - 2, 9 * t * t - 12 * t - 3, -9 * t * t + 6 * t + 6, 3 * t * t - 1
+        j0, j1, j2, j3 = jacobians[node - 1 : node + 3, month]
+
+        # The month's returns, each over the root of its time step.
+        log_volatility = math.log(long_run) + variability * state
+        variance, count = math.exp(2 * log_volatility), bounds[month + 1] - bounds[month]
+        growth, precision = drift - variance / 2, 1 / ((freedom - 2) * variance)
+        logs = weighted_squares = by_growth = by_place = 0.0
+        for first in range(bounds[month], bounds[month + 1], DAYS_PER_LOG):
+            product = 1.0
+            for day in range(np.uint64(first), np.uint64(min(first + DAYS_PER_LOG, bounds[month + 1]))):
+                r0, r1, r2, r3 = (
+                    returns[node - 1, day],
+                    returns[node, day],
+                    returns[node + 1, day],
+                    returns[node + 2, day],
+                )
+                error = (w0 * r0 + w1 * r1 + w2 * r2 + w3 * r3) * (1 / 6) - growth * root_step[day]
+                factor = 1 + precision * error * error
+                pull = (freedom + 1) * precision * error / factor
+                product *= factor
+                weighted_squares += pull * error
+                by_growth += pull * root_step[day]
+                by_place -= pull * (s0 * r0 + s1 * r1 + s2 * r2 + s3 * r3)
+            logs += math.log(product)
+        total -= (freedom + 1) / 2 * logs + count * log_volatility + (w0 * j0 + w1 * j1 + w2 * j2 + w3 * j3) / 6
+        by_place = (by_place - (s0 * j0 + s1 * j1 + s2 * j2 + s3 * j3)) / 6
+
+        by_log_volatility = weighted_squares - count - by_growth * variance
+        by_log_valuation = by_place / NODE_SPACING if inside else 0.0
+        gradient[LONG_RUN] += (by_log_volatility + by_log_valuation) / long_run
+        gradient[VARIABILITY] += by_log_volatility * state + by_log_valuation * by_variability / expected
+        gradient[PERSISTENCE] += by_log_valuation * by_persistence / expected
+        gradient[FREEDOM] += (weighted_squares / (freedom - 2) - logs) / 2
+        gradient[DRIFT] += by_growth
+        gradient[STATES + month] += by_log_volatility * variability + by_log_valuation * by_state / expected
+    return np.array(total), gradient
+
+
+class LogDensity(Op):  # type: ignore[misc]
+    """Its outputs are the log density and its gradient. Only the first can be differentiated."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, [*map(pt.as_tensor, inputs)], [pt.dscalar(), pt.dvector()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0], outputs[1][0] = _log_density(*inputs)
+
+    def infer_shape(self, *arguments: Any) -> Any:
+        return [(), arguments[-1][0]]
+
+    def connection_pattern(self, node: Any) -> Any:
+        return [[True, False]] + [[False, False]] * (len(node.inputs) - 1)
+
+    def pullback(self, inputs: Any, outputs: Any, slopes: Any) -> Any:
+        return [slopes[0] * outputs[1], *(DisconnectedType()() for _ in inputs[1:])]
+
+    L_op = pullback  # Its name before PyTensor 3.
+
+
+@numba_funcify.register(LogDensity)  # type: ignore[untyped-decorator]
+def _in_numba(op: LogDensity, **options: Any) -> Any:
+    return numba.njit(_log_density, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+
+
+class _AboutTheData(pm.distributions.transforms.Transform):  # type: ignore[misc]
+    """Prices fix the months' mean volatility, so a higher long-run level means lower states. This undoes that."""
+
+    name = "shifted"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value + inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value - inputs[-1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value)
+
+
+def states(name: str, excess: Any, variability: Any) -> Any:
+    """The months' states, with no density of their own. ``excess`` is the log long-run level less the history's."""
+    shift = excess * variability / (variability**2 + 0.004)  # It fades where the states hardly move the volatility.
+    return pm.CustomDist(
+        name,
+        shift,
+        logp=lambda value, shift: pt.zeros_like(value),
+        support_point=lambda variable, size, shift: pt.full(size, -shift),
+        default_transform=_AboutTheData(),
+        dims="month",
+    )
