@@ -11,10 +11,9 @@ LAYERS = ("data", "inference", "simulate", "reports")
 EXAMPLES = """
 import sys
 import firmrisk
-from firmrisk.models import NAMES
 
 assert firmrisk.__file__.startswith(sys.prefix), firmrisk.__file__
-for name in NAMES:
+for name in ("orders", "market", "seismic", "firm"):
     firmrisk.check(firmrisk.init(name, name))
 for name in sys.argv[1:]:
     run = firmrisk.run(f"{name}/study.toml", f"{name}/run")

@@ -14,7 +14,6 @@ import pandas as pd
 from commands import cost, heading, row
 
 import firmrisk
-from firmrisk.models import NAMES
 
 DATED = {"orders": "ledger", "market": "prices"}
 
@@ -45,6 +44,6 @@ if __name__ == "__main__":
     heading()
     seconds = min(cost("--help").cpu for _ in range(3))
     row("`--help`", f"{seconds:.2f} s", "about 1 s", seconds < 1.5)
-    for name in sys.argv[1:] or NAMES:
+    for name in sys.argv[1:] or ("orders", "market", "seismic", "firm"):
         with tempfile.TemporaryDirectory() as scratch:
             measure(name, Path(scratch))

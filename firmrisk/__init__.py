@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from firmrisk.data.runs.results import Check as Check
     from firmrisk.data.runs.results import Figure as Figure
     from firmrisk.data.runs.run import Scenario as Scenario
+    from firmrisk.toolkit.curve import build_default_curve as build_default_curve
     from firmrisk.toolkit.model import build as build
     from firmrisk.toolkit.run import Run as Run
     from firmrisk.toolkit.run import load as load
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
+    from firmrisk.workflows.default_curve import default_curve as default_curve
     from firmrisk.workflows.init import init as init
     from firmrisk.workflows.merton import merton as merton
     from firmrisk.workflows.monitor import monitor as monitor
@@ -36,8 +38,10 @@ _HOMES = {
     "Scenario": "data.runs.run",
     "backtest": "workflows.backtest",
     "build": "toolkit.model",
+    "build_default_curve": "toolkit.curve",
     "carbon_trade": "workflows.trade",
     "check": "workflows.check",
+    "default_curve": "workflows.default_curve",
     "init": "workflows.init",
     "load": "toolkit.run",
     "merton": "workflows.merton",

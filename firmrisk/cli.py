@@ -6,7 +6,7 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,12 +47,18 @@ def _options(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the example.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="orders, market, seismic or firm.")] = "orders",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="orders, market, seismic, firm or default-curve.")
+    ] = "orders",
     force: Annotated[bool, typer.Option("--force", help="Replace files of the same names.")] = False,
 ) -> None:
     """Write a commented example study with its synthetic tables."""
     study = firmrisk.init(folder, example, force=force)
-    _say(f"Wrote {study} and its tables.\nNext: firmrisk run {study} --out {folder / 'run'}")
+    _say(f"Wrote {study} and its tables.")
+    if example == "default-curve":
+        features = "--feature income --feature size"
+        _say(f"First: firmrisk default-curve {folder / 'defaults.csv'} {features} --out {folder / 'curve'}")
+    _say(f"Next: firmrisk run {study} --out {folder / 'run'}")
 
 
 @app.command()
@@ -112,6 +118,24 @@ def _grade_and_pd(text: str) -> tuple[str, float]:
         return grade, parse_number(value)
     except ValueError:
         raise InputError(f"{text!r} is no grade with its PD", place="--pd", remedy="Write it like BBB=0.002") from None
+
+
+@app.command()
+def default_curve(
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="defaulted, period, and a snapshot, distance or pd.")],
+    out: Out,
+    feature: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A further column of the table.")] = None,
+    horizon_years: Annotated[float, typer.Option(help="The time within which defaults were observed.")] = 1,
+    score: Annotated[str | None, typer.Option(help="snapshot, distance or pd; else the first that there is.")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds every random number.")] = 1,
+    draws: Annotated[int, typer.Option(help="Draws kept from each of four chains.")] = 1000,
+    all_rows: Annotated[bool, typer.Option("--all-rows", help="Sample on every survivor; much slower.")] = False,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit the map from a structural PD to observed defaults."""
+    options: dict[str, Any] = {"score": score, "seed": seed, "draws": draws, "all_rows": all_rows, "force": force}
+    _finish(firmrisk.default_curve(table, out, feature or (), horizon_years, progress=not quiet, **options))
 
 
 @app.command()

@@ -18,6 +18,7 @@ _TITLES = {
     "recalibrate": "Recalibration report",
     "monitor": "Monitoring report",
     "backtest": "Backtest report",
+    "default-curve": "Default curve report",
     "portfolio": "Loan book report",
 }
 _COLUMNS_EXPLAINED = (

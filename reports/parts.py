@@ -8,12 +8,26 @@ from __future__ import annotations
 from types import ModuleType
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import backtest, firm, market, monitor, orders, portfolio, recalibrate, seismic, validate
+from firmrisk.reports import (
+    backtest,
+    calibrated,
+    curve,
+    firm,
+    grades,
+    market,
+    monitor,
+    orders,
+    portfolio,
+    recalibrate,
+    seismic,
+    validate,
+)
 from firmrisk.reports.page import Section
 
-MODELS = {"orders": orders, "market": market, "seismic": seismic, "firm": firm}
+MODELS = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "calibrated": calibrated}
 COMMANDS = {
     "backtest": backtest,
+    "default-curve": curve,
     "monitor": monitor,
     "portfolio": portfolio,
     "recalibrate": recalibrate,
@@ -23,7 +37,7 @@ COMMANDS = {
 
 def _modules(run: Run) -> list[ModuleType]:
     command = run.results["command"]
-    models = [MODELS[name] for name in run.results["models"]]
+    models = [MODELS[name] for name in run.results["models"]] + [grades]
     return models if command == "run" else [COMMANDS[command], *models]
 
 

@@ -17,6 +17,7 @@ from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 PARTS = ("state", "settings", "parameters")
 CHARTED_PARAMETERS = 12
+_TESTS = ("recalibration.new_rows", "recalibration.parameters", "recalibration.figures")
 _CAUSES = {"state": "the new state", "settings": "changed settings", "parameters": "the new parameters"}
 _DATA: dict[str, tuple[Any, str]] = {
     "changed_keys": ({"key": "Key", "role": "Counted as", "old": "Old", "new": "New"}, "Keys that differ."),
@@ -53,10 +54,13 @@ def _text(value: float, meaning: Meaning, change: Mapping[str, Any]) -> str:
 
 def conclusions(run: Run) -> list[str]:
     """The recommendation, and the cause of the first headline figure's move."""
-    sentences = {
-        "keep": ["Recommendation: keep the calibration. The new data do not contradict it."],
-        "replace": ["Recommendation: replace the calibration. The findings below say why."],
-    }[run.results["recommendation"]]
+    tests = {check.name: check for check in run.checks if check.name in _TESTS}
+    if run.results["recommendation"] == "replace":
+        sentences = ["Recommendation: replace the calibration. The findings below say why."]
+    elif tests and all(check.value is None for check in tests.values()):
+        sentences = ["Recommendation: keep the calibration. There are too few new rows to test it on."]
+    else:
+        sentences = ["Recommendation: keep the calibration. The new data do not contradict it."]
     for meaning, change, steps in list(_moves(run))[:1]:
         old, new = (_text(steps[end], meaning, change) for end in ("old", "new"))
         cause = _CAUSES[max(PARTS, key=lambda part: abs(steps[part]))]
@@ -75,6 +79,7 @@ def sections(run: Run) -> list[Section]:
     )
     return [
         Section("What moved, and why", "command", _split(run)),
+        Section("The old calibration on the new rows", "calibration", _new_rows(run)),
         Section("The old calibration in the new posterior", "calibration", _positions(run)),
         Section("What changed in the study", "command", data),
         Section("The new calibration", "calibration", [export] if "calibration/draws.nc" in run.files else []),
@@ -115,7 +120,29 @@ def _steps_chart(run: Run) -> Drawing:
     return charts.finish(panels[0], "From the old figure to the new, step by step.")
 
 
+def _new_rows(run: Run) -> list[Item]:
+    table = run.exhibits.get("new_rows")
+    if table is None:
+        return []
+    columns = {
+        "subject": "New rows",
+        "rows": "Count",
+        "statistic": "Statistic",
+        "observed": "Observed",
+        "lower": f"Predicted, {level(run.results['interval'])} from",
+        "upper": "To",
+        "p_value": "p-value",
+        "rejected": "Rejected",
+    }
+    caption = (
+        "The old calibration has not seen these rows, and the recommendation rests on them. Each p-value is "
+        "two-sided, and a rejection allows for the number of statistics."
+    )
+    return [grid(table, columns, caption)]
+
+
 def _positions(run: Run) -> list[Item]:
+    tested = any(check.name == "recalibration.figures" for check in run.checks)
     rows = [
         [
             row.label,
@@ -123,19 +150,23 @@ def _positions(run: Run) -> list[Item]:
             f"{row.old_percentile:.1%}",
             number(row.incumbent, run.meanings[row.figure].kind, digits=3),
             f"{row.incumbent_percentile:.1%}",
-            "warn" if row.rejected else "pass",
+            ("warn" if row.rejected else "pass") if tested else "not tested",
         ]
         for row in run.exhibits.get("incumbent_figures", pd.DataFrame()).itertuples()
     ]
     columns = ["Figure (median)", "Old run", "Percentile", "Old parameters, new data", "Percentile", "Verdict"]
-    caption = "Percentiles are in the new posterior. The verdict is on the old parameters with the new data."
+    caption = (
+        "Percentiles are in the new posterior. Two fits that share most of their rows agree, so only stated "
+        "parameters are tested in this way."
+    )
     items: list[Item] = [Grid(columns, rows, caption)] if rows else []
     table = run.exhibits.get("incumbent_parameters")
     if table is not None:
         span = level(run.results["interval"])
         shown: Any = {"parameter": "Parameter", "element": "For", "old": "Old", "new": "New"}
         shown |= {"lower": f"{span} from", "upper": "To", "percentile": ("Old at", "{:.1%}".format)}
-        listing = grid(table, shown | {"rejected": "Rejected"}, "Every old parameter, furthest out first.", folded=True)
+        shown |= {key: key.capitalize() for key in ("tested", "rejected") if key in table}
+        listing = grid(table, shown, "Every old parameter, furthest out first.", folded=True)
         items += [chart("recalibrate.parameters", _parameter_chart, table.head(CHARTED_PARAMETERS), span), listing]
     return items
 
@@ -149,6 +180,4 @@ def _parameter_chart(rows: pd.DataFrame, span: str) -> Drawing:
     names = [f"{row.parameter} {row.element}".strip() for row in rows.itertuples()]
     axes.set_yticks(range(len(rows)), names)
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Half-widths of the new interval from its middle")
-    return charts.finish(
-        axes, f"The band is the new {span} interval. Red values are rejected, allowing for their number."
-    )
+    return charts.finish(axes, f"The band is the new {span} interval. A value that was tested and rejected is red.")

@@ -11,13 +11,20 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.curve.study import FEATURES
+from firmrisk.data.runs.curve import Curve, read_curve
 from firmrisk.data.runs.results import Check
+from firmrisk.data.study.curve import BLANK
 from firmrisk.data.study.documents import Document, map_values, nest, overlay
 from firmrisk.data.study.keys import Key, study_keys
+from firmrisk.data.study.sections import explain
+from firmrisk.data.study.settings import RunSection
 from firmrisk.data.study.study import Study, beside, build_study
 from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_money_unit, read_table
+from firmrisk.data.tables.aliases import heading_key
 
 NAME = ("firm", "name")
 _FIRM = Column(
@@ -44,6 +51,16 @@ class FirmTable:
     template: Document
     unused: tuple[str, ...]
     fetch: Callable[[str], bytes]
+    curve: Curve | None = None
+    """The template's default curve."""
+
+    @property
+    def interval(self) -> float:
+        """The template's ``run.interval``."""
+        try:
+            return RunSection.model_validate(self.template.get("run", {})).interval
+        except ValidationError as error:
+            raise InputError(explain(error.errors()[0])[0], "the template", "section [run]") from None
 
     def source(self, row: int) -> str:
         """Where a firm stands."""
@@ -83,7 +100,19 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
         anything,
     )
     renamed = {heading: name for name, heading in ref.columns.items()}
-    found = {each: _key_of(renamed.get(each, each), keys, template, file) for each in text.frame if each != "firm"}
+    curve = _curve(template, folders[0])
+    features = {
+        heading_key(name): f"{FEATURES}.{name}"
+        for name in (curve.form.features if curve else ())
+        if not any(f"{section}.{name}" in keys for section in ("firm", "market", "carbon"))
+    }
+    names = {each: renamed.get(each, each) for each in text.frame if each != "firm"}
+    found = {
+        each: features.get(heading_key(name)) or _key_of(name, keys, template, file) for each, name in names.items()
+    }
+    blanks = {tuple(key.split(".", 2)): BLANK for key in features.values() if key in found.values()}
+    template = overlay(nest(blanks), template)  # So that a blank cell is a blank feature, and not a missing key.
+    keys |= dict.fromkeys(features.values(), keys[FEATURES])
     chosen = {heading: key for heading, key in found.items() if key}
     for key in {key for key in chosen.values() if list(chosen.values()).count(key) > 1}:
         raise text.error(f"two columns set {key}", "Remove one of them")
@@ -112,7 +141,13 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
         return fetch(name) if name in of_template else fetch.__wrapped__(name)
 
     unused = tuple(heading for heading, key in found.items() if not key)
-    return FirmTable(table, cells, faults, template, unused, shared_or_own)
+    return FirmTable(table, cells, faults, template, unused, shared_or_own, curve)
+
+
+def _curve(template: Document, folder: Path) -> Curve | None:
+    section = template.get("default_curve")
+    name = section.get("run") if isinstance(section, Mapping) else None
+    return read_curve(beside(folder)(name), name) if isinstance(name, str) else None
 
 
 def _vet_per_cent(table: Table, ref: TableRef, keys: Mapping[str, Key]) -> Iterator[Check]:
@@ -145,7 +180,7 @@ def _key_of(heading: str, keys: Mapping[str, Key], template: Document, file: str
     name = "_".join(heading.split("(")[0].split("（")[0].lower().split())
     if name in _SHORT_NAMES:
         return _SHORT_NAMES[name]
-    models = set(template) - {"format", "firm", "run", "checks", "scenarios"}
+    models = set(template) - {"format", "firm", "run", "checks", "scenarios", "default_curve"}
     sections = {"firm", *models, *(() if models - {"market", "carbon"} else ("market", "carbon"))}
     usable = [key.path for key in keys.values() if len(key.path) == 2 and key.path[0] in sections and key.path != NAME]
     matches = [".".join(path) for path in usable if path[1] == name]

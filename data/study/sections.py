@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.study.beliefs import Belief, Distribution
+from firmrisk.data.study.curve import DefaultCurveSection
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.market import CarbonSection, MarketSection
 from firmrisk.data.study.orders import OrdersSection
@@ -32,6 +33,9 @@ def _prior(given: Any) -> Any:
     return TypeAdapter(Real).validate_python(given)
 
 
+StatedPrior = Annotated[Distribution, PlainValidator(_prior)]
+
+
 class Sections(Section):
     """One case of a study: the base, or a scenario laid over it."""
 
@@ -39,7 +43,7 @@ class Sections(Section):
     firm: FirmSection
     run: RunSection = Field(default_factory=RunSection)
     checks: Thresholds = Field(default_factory=Thresholds)
-    priors: dict[str, Annotated[Distribution, BeforeValidator(_prior)]] = Field(
+    priors: dict[str, StatedPrior] = Field(
         default_factory=dict, description="A distribution in place of a fitted parameter's default prior, by its name."
     )
     orders: OrdersSection | None = None
@@ -47,6 +51,7 @@ class Sections(Section):
     carbon: CarbonSection | None = None
     seismic: SeismicSection | None = None
     valuation: ValuationSection | None = None
+    default_curve: DefaultCurveSection | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("priors", mode="before")
@@ -84,7 +89,7 @@ def validate_sections(document: Mapping[str, Any], file: str, prefix: str = "") 
         rivals = [e for e in error.errors() if _path(e, document)[: len(first)] == first]
         detail = max(rivals, key=lambda e: (len(_path(e, document)), e["type"] == "value_error"))
         key = prefix + "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in _path(detail, document))
-        cause, remedy = _explain(detail)
+        cause, remedy = explain(detail)
         raise InputError(cause, file, f"key {key.lstrip('.')}" if key else "", remedy) from None
 
 
@@ -105,7 +110,8 @@ def _path(detail: ErrorDetails, document: Any) -> list[str | int]:
     return path
 
 
-def _explain(detail: ErrorDetails) -> tuple[str, str]:
+def explain(detail: ErrorDetails) -> tuple[str, str]:
+    """The cause and the remedy of one of pydantic's complaints."""
     problem = detail.get("ctx", {}).get("error")
     if isinstance(problem, KeyProblem | InputError):
         return problem.cause, problem.remedy

@@ -25,6 +25,9 @@ class FirmSection(Section):
     money: Annotated[MoneyUnit, PlainValidator(_money_unit)] = Field(
         description="The unit of every amount: a currency, then thousand, million, billion or a number."
     )
+    master_scale: TableRef | None = Field(
+        None, description="A table of `grade, upper_pd`, by which each headline PD gets a grade."
+    )
     exposure: Annotated[float, Range(at_least=0, unit="money", believed=False)] | None = Field(
         None, description="What a lender has at stake. `portfolio` turns it into an expected loss."
     )

@@ -18,7 +18,9 @@ import tomli_w
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.curve import CURVE
 from firmrisk.data.runs.folders import RESULTS
+from firmrisk.data.runs.run import Run
 from firmrisk.data.study.documents import Document, map_values, overlay
 from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
 from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
@@ -158,8 +160,17 @@ def parse_document(content: bytes, file: str) -> dict[str, Any]:
 
 
 def beside(folder: Path) -> Callable[[str], bytes]:
-    """Reads a table by its path from ``folder``, written with either kind of slash."""
-    return lambda name: read_file(folder / name.replace("\\", "/"))
+    """Reads a table by its path from ``folder``, written with either kind of slash. A run stands for its curve."""
+
+    def read(name: str) -> bytes:
+        path = folder / name.replace("\\", "/")
+        if (path / RESULTS).is_file() and not (path / CURVE).is_file():
+            raise InputError(
+                "this run has no default curve", str(path), remedy="Name a folder that default-curve wrote"
+            )
+        return read_file(path / CURVE if (path / CURVE).is_file() else path)
+
+    return read
 
 
 def read_file(path: Path) -> bytes:
@@ -201,11 +212,11 @@ def _from_code(document: Document) -> Study:
     frames: dict[str, bytes] = {}
 
     def plain(key: str, value: Any) -> Any:
-        if isinstance(value, pd.DataFrame):
-            name = f"{key}.parquet"
+        if isinstance(value, pd.DataFrame) or (isinstance(value, Run) and CURVE in value.files):
+            name = CURVE if isinstance(value, Run) else f"{key}.parquet"
             while name in frames:
                 name = f"_{name}"
-            frames[name] = frame_bytes(value)
+            frames[name] = value.files[CURVE] if isinstance(value, Run) else frame_bytes(value)
             return name
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from firmrisk.data.study.sections import Sections
     from firmrisk.models.base import Model
 
-NAMES = ("orders", "market", "seismic", "firm")
+NAMES = ("orders", "market", "seismic", "firm", "calibrated")
 
 
 def models_of(sections: Sections) -> list[Model[Any]]:

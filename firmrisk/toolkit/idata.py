@@ -11,6 +11,7 @@ from firmrisk.data.study.study import build_study, parse_document
 from firmrisk.inference import exchange
 from firmrisk.inference.block import Block
 from firmrisk.workflows.cases import read_case
+from firmrisk.workflows.curve_fit import stored_block
 
 
 def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
@@ -33,5 +34,7 @@ def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
 
 
 def _block(run: Run, name: str) -> Block:
+    if run.results["command"] == "default-curve":
+        return stored_block(run)
     study = build_study(parse_document(run.files["study.toml"], "study.toml"), "study.toml", run.files.__getitem__)
     return read_case(study).blocks()[name]

@@ -22,23 +22,42 @@ from firmrisk.workflows.progress import shown
 from firmrisk.workflows.record import Out, prior_table, publish, record, reserve
 
 
-class StudyModel:
-    """A study that has been read and vetted, and not yet sampled. `build` makes one.
+class OpenModel:
+    """PyMC models with their data and priors, which show as a table.
 
     Attributes
     ----------
     blocks : dict of str to Block
-        Each PyMC model that the study fits. ``block.pymc()`` gives it as an ordinary ``pm.Model``.
+        Each PyMC model that is fitted. ``block.pymc()`` gives it as an ordinary ``pm.Model``.
     priors : dict of str to Prior
         Every prior in force, by the name that ``[priors]`` takes.
     """
 
+    def __init__(self, name: str, blocks: dict[str, Block]) -> None:
+        self._name = name
+        self.blocks = blocks
+        self.priors: dict[str, Prior] = {key: prior for block in blocks.values() for key, prior in block.priors.items()}
+
+    def _table(self) -> pd.DataFrame:
+        columns = ["block", "label", "prior", "replaced"]
+        return pd.DataFrame.from_dict(prior_table(self.blocks.values()), orient="index", columns=columns)
+
+    def _title(self) -> str:
+        return f"Model of {self._name}; blocks: {', '.join(self.blocks) or 'none'}"
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._table().to_string()}" if self.priors else self._title()
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._table())
+
+
+class StudyModel(OpenModel):
+    """A study that has been read and vetted, and not yet sampled. `build` makes one."""
+
     def __init__(self, study: Study) -> None:
+        super().__init__(study.sections.firm.name, read_cases(study)[0].blocks())
         self._study = study
-        self.blocks: dict[str, Block] = read_cases(study)[0].blocks()
-        self.priors: dict[str, Prior] = {
-            name: prior for block in self.blocks.values() for name, prior in block.priors.items()
-        }
 
     def simulate(
         self, draws: Mapping[str, Any] | None = None, out: Out = None, *, force: bool = False, progress: bool = False
@@ -96,19 +115,6 @@ class StudyModel:
         if len(set(shapes.values())) > 1:
             notes.append(f"The traces differ in size, so the first {chains} chains of {draws:,} draws were used.")
         return self._study.changed({"run": {"chains": chains, "draws": draws}}), fits, tuple(notes)
-
-    def _table(self) -> pd.DataFrame:
-        columns = ["block", "label", "prior", "replaced"]
-        return pd.DataFrame.from_dict(prior_table(self.blocks.values()), orient="index", columns=columns)
-
-    def _title(self) -> str:
-        return f"Model of {self._study.sections.firm.name}; blocks: {', '.join(self.blocks) or 'none'}"
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self._table().to_string()}" if self.priors else self._title()
-
-    def _repr_html_(self) -> str:
-        return html_table(self._title(), self._table())
 
 
 def build(study: StudyLike) -> StudyModel:

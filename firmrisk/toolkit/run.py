@@ -14,6 +14,7 @@ from firmrisk.data.runs.draws import figure_draws
 from firmrisk.toolkit.notebook import html_table
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -102,6 +103,34 @@ class Run(stored.Run):
         from firmrisk.reports import plots
 
         return plots.plot(self, name)
+
+    def predict(self, table: str | os.PathLike[str] | pd.DataFrame, interval: float = 0.9) -> pd.DataFrame:
+        """Each firm's real-world PD in a period not yet seen, by the curve that `default_curve` fitted.
+
+        Parameters
+        ----------
+        table : path or DataFrame
+            The curve's score and each of its features. A feature may have blanks.
+        interval : float
+            The probability between ``lower`` and ``upper``. It covers the curve's fit and the period's effect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``lower`` and ``upper``, with the DataFrame's index or the file's row numbers.
+
+        Warns
+        -----
+        UserWarning
+            Where rows lie outside the range that the curve has seen, or get NaN because they have no score.
+
+        Examples
+        --------
+        >>> firmrisk.load("runs/curve").predict("borrowers.csv")
+        """
+        from firmrisk.toolkit.predict import predict
+
+        return predict(self, table, interval)
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.in_use import input_warnings
+from firmrisk.data.inputs.master_scale import read_master_scale
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import read_calibration
@@ -58,7 +59,8 @@ class Case:
         if names := [name for name in names if name.split(".")[0] not in calibrated]:
             from firmrisk.workflows.priors import vet_priors  # It loads SciPy, which `check` can mostly do without.
 
-            vet_priors(self.study, names, self._default_blocks())
+            stated = {name: self.study.sections.priors[name] for name in names}
+            vet_priors(stated, self._default_blocks(), self.study.error)
 
     def context(self, clock: Clock, **changes: Any) -> Context:
         """The study's settings for simulating, with any ``changes``."""
@@ -107,6 +109,7 @@ def _read_case(study: Study, calibration: Parameters | None) -> Case:
 def read_cases(study: Study) -> tuple[Case, dict[str, Case]]:
     """The base case and each scenario, with the priors that each states vetted."""
     base = read_case(study)
+    read_master_scale(study)
     base.vet_priors(study.sections.priors)
     scenarios = {name: read_case(each, base.calibration) for name, each in study.scenarios().items()}
     for case in scenarios.values():

@@ -47,6 +47,8 @@ def incumbent_case(old: Run, new: Study) -> Case:
         )
     file = str(Path(place) / "study.toml")
     study = build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
+    if isinstance(loading := old.results["defaults"].get("orders.customer_loading"), float):
+        study = study.changed({"orders": {"customer_loading": loading}})  # The default of release 0.1.
     was, now = study.sections, new.sections
     models = [", ".join(model.name for model in models_of(sections)) for sections in (was, now)]
     for what, before, after, remedy in (

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.runs.folders import write_file
-from firmrisk.models import NAMES
+
+EXAMPLES = ("orders", "market", "seismic", "firm", "default-curve")
 
 
 def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool = False) -> Path:
@@ -16,12 +17,12 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
 
     Files of the same names are replaced only with ``force``.
     """
-    if example not in NAMES:
-        raise InputError(f"there is no example {example!r}", place="--example", remedy=suggest(example, NAMES))
+    if example not in EXAMPLES:
+        raise InputError(f"there is no example {example!r}", place="--example", remedy=suggest(example, EXAMPLES))
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("this is not a folder", str(folder), remedy="Choose another name")
-    files: dict[str, bytes] = import_module(f"firmrisk.data.examples.{example}").files()
+    files: dict[str, bytes] = import_module(f"firmrisk.data.examples.{example.replace('-', '_')}").files()
     for name in files:
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")

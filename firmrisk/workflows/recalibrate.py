@@ -26,12 +26,14 @@ from firmrisk.simulate.figures import cleared
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.analysis import Analysis, analyse
 from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
-from firmrisk.workflows.incumbent import Bridge, bridge, incumbent_case
+from firmrisk.workflows.incumbent import Bridge, bridge, incumbent_case, score_new_rows
 from firmrisk.workflows.progress import shown
 from firmrisk.workflows.record import Out, publish, record, reserve
 
 Figures = Mapping[str, Figure]
 _STEPS: tuple[Role, ...] = ("state", "settings")
+REWRITTEN_SHARE = 0.25
+"""With a larger share of a table's old rows restated, the old calibration has not seen today's history."""
 
 
 def recalibrate(
@@ -44,7 +46,30 @@ def recalibrate(
 ) -> Run:
     """Fit the newer ``study`` afresh, explain what moved since ``old_run``, and export the new calibration.
 
-    ``results["recommendation"]`` is ``keep`` or ``replace``, and ``results["changes"]`` splits each move.
+    Parameters
+    ----------
+    old_run : path or Run
+        The run of the calibration in use. It is only read.
+    study : path or dict
+        The same firm's study, with newer data.
+    out : path, optional
+        The run folder to write.
+    force : bool
+        Replace an earlier run in ``out``.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        ``results["recommendation"]`` is ``keep`` or ``replace``, by how the old calibration predicts the new rows.
+        ``results["changes"]`` splits the move in each figure.
+
+    Examples
+    --------
+    >>> run = firmrisk.recalibrate("runs/2024-q4", "study.toml", "runs/2025-q1")  # doctest: +SKIP
+    >>> run.results["recommendation"]  # doctest: +SKIP
+    'keep'
     """
     old = old_run if isinstance(old_run, Run) else load(old_run)
     if out is not None and old.folder is not None and Path(out).resolve().is_relative_to(old.folder.resolve()):
@@ -61,18 +86,29 @@ def recalibrate(
         analysis = analyse(new, clock)
         incumbent = fit_case(incumbent, analysis.fitter)
         between = bridge(incumbent.study, new)
-        steps, obstacles = _steps(incumbent, between, analysis, clock)
+        steps, rescored, obstacles = _steps(incumbent, between, analysis, clock)
         with clock.stage("assess"):
-            cannot_run = any(check.name == f"recalibration.{_STEPS[-1]}" for check in obstacles.checks)
-            judged = _judge(old.figures, incumbent, None if cannot_run else steps[-1], analysis)
-            findings += obstacles + judged + revisions(incumbent.study.tables, new.tables) + _changed_keys(between)
+            revised = revisions(incumbent.study.tables, new.tables)
+            tested = _tested_on_all_rows(rescored or incumbent, analysis.base, revised)
+            judged = place_parameters(
+                {**incumbent.fitted, **incumbent.parameters},
+                {**analysis.base.fitted, **analysis.base.parameters},
+                tested,
+                new.sections.run.interval,
+                new.sections.checks.incumbent_p,
+            )
+            if rescored is not None:
+                judged += _place_figures(old.figures, steps[-1], analysis, tested=bool(tested) or not incumbent.fitted)
+                if incumbent.fitted:
+                    judged = score_new_rows(incumbent, new) + judged
+            findings += obstacles + judged + revised + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
         if set(between.roles.values()) == {"settings"}:
             steps[-1] = now  # With the same data, a fit can differ only because of the settings.
         stages = [old.figures, *steps, now]
         moves = {name: split_move(*(s[name] for s in stages)) for name in now if all(name in s for s in stages)}
         changes = {name: move for name, move in moves.items() if move is not None}
-        recommendation = "replace" if cannot_run or worst(judged.checks) != "pass" else "keep"
+        recommendation = "replace" if rescored is None or worst(judged.checks) != "pass" else "keep"
         run = record(
             "recalibrate",
             analysis,
@@ -85,23 +121,30 @@ def recalibrate(
         return publish(run, clock, out, force)
 
 
-def _steps(incumbent: Case, between: Bridge, analysis: Analysis, clock: Clock) -> tuple[list[Figures], Findings]:
-    """The old parameters' figures: on the old study, then with the new state, then with the new settings too."""
+def _steps(
+    incumbent: Case, between: Bridge, analysis: Analysis, clock: Clock
+) -> tuple[list[Figures], Case | None, Findings]:
+    """The old parameters' figures: on the old study, then with the new state, then with the new settings too.
+
+    The case behind the last step comes with them, or ``None`` if the old parameters cannot be run on it.
+    """
 
     def figures(case: Case) -> Figures:
         return figures_of(case, simulate_case(case, case.context(clock, detail="figures")))
 
     clock.tell("Scoring the new data with the old parameters")
     steps = [figures(incumbent)]
+    last: Case | None = incumbent
     checks: list[Check] = []
     for position, role in enumerate(_STEPS):
         steps.append(steps[-1])
         if role not in between.roles.values() and not checks:
             continue
         try:
-            case = read_case(between.study(_STEPS[: position + 1]), incumbent.fitted)
-            steps[-1] = figures(fit_case(case, analysis.fitter))
+            last = fit_case(read_case(between.study(_STEPS[: position + 1]), incumbent.fitted), analysis.fitter)
+            steps[-1] = figures(last)
         except InputError as error:
+            last = None
             checks.append(
                 Check(
                     f"recalibration.{role}",
@@ -112,28 +155,39 @@ def _steps(incumbent: Case, between: Bridge, analysis: Analysis, clock: Clock) -
                     question="calibration",
                 )
             )
-    return steps, Findings(tuple(checks))
+    return steps, last, Findings(tuple(checks))
 
 
-def _judge(old: Figures, incumbent: Case, rescored: Figures | None, analysis: Analysis) -> Findings:
-    """The old calibration against the new posterior. Its figures count only if it could score the new data."""
-    sections = analysis.base.study.sections
+def _tested_on_all_rows(old: Case, new: Case, revised: Findings) -> set[str]:
+    """The old parameters that have not seen the rows behind the new ones, and differ from them.
+
+    These are the stated parameters, and every parameter where much of the old data has been rewritten.
+    """
+    tables = revised.exhibits.get("table_changes")
+    if tables is not None and (tables["restated"] > REWRITTEN_SHARE * tables["old_rows"]).any():
+        return {*old.fitted, *old.parameters}
+    return {
+        name
+        for name, stated in old.parameters.items()
+        if stated.source != "fitted"
+        and name not in old.fitted
+        and not (name in new.parameters and np.array_equal(stated.point, new.parameters[name].point))
+    }
+
+
+def _place_figures(old: Figures, rescored: Figures, analysis: Analysis, *, tested: bool) -> Findings:
+    """The headline figures that the old parameters give on the new data, in the new posterior."""
     now, figures = figures_of(analysis.base, analysis.outcomes), {}
     for name, estimate in headlines(analysis.outcomes).items():
-        stored, again, draws = old.get(name), (rescored or {}).get(name), cleared(estimate)
+        stored, again, draws = old.get(name), rescored.get(name), cleared(estimate)
         if stored is None or again is None or stored.median is None or again.median is None:
             continue
         if np.isfinite(draws).all() and not estimate.meaning.outcome:
             exact = np.ptp(draws) == 0  # Without a posterior to lie in, only simulation noise excuses a gap.
             error = math.hypot(again.mcse or 0, now[name].mcse or 0) if exact else 0.0
             figures[name] = (estimate.meaning.label, stored.median, again.median, error, draws)
-    level = sections.checks.incumbent_p
-    return (place_figures(figures, level) if figures else Findings()) + place_parameters(
-        {**incumbent.fitted, **incumbent.parameters},
-        {**analysis.base.fitted, **analysis.base.parameters},
-        sections.run.interval,
-        level,
-    )
+    level = analysis.base.study.sections.checks.incumbent_p
+    return place_figures(figures, level, tested=tested) if figures else Findings()
 
 
 def _changed_keys(between: Bridge) -> Findings:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from firmrisk.data.inputs.in_use import values_in_use
+from firmrisk.data.inputs.master_scale import read_master_scale
+from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.calibration import draws_file, netcdf_name
 from firmrisk.data.runs.draws import DRAWS, FigureDraws, figure_draws_file
@@ -23,9 +25,11 @@ from firmrisk.data.runs.results import Findings, measures_of
 from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
+from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Block, Fit
 from firmrisk.models.protocols import AddsFiles
 from firmrisk.simulate.figures import Estimate, difference, summarise
+from firmrisk.simulate.grades import grades_of
 from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import Analysis
 from firmrisk.workflows.cases import Case, Outcomes, estimates, figures_of
@@ -85,13 +89,15 @@ def record(
     case, study = analysis.base, analysis.base.study
     firm, run = study.sections.firm, study.sections.run
     base = estimates(analysis.outcomes)
+    draws = figure_draws({None: base, **{name: estimates(found) for name, found in analysis.scenarios.items()}})
+    stored = {**posterior_file(case.fitted, case.fits.values()), DRAWS: draws}
     everywhere = [estimates(outcomes) for outcomes in analysis.scenarios.values()] + [base]
     meanings = {name: each.meaning for found in everywhere for name, each in found.items()}
     return new_run(
         command,
         {"name": firm.name, "money": str(firm.money), "exposure": firm.exposure, "lgd": firm.lgd},
         analysis.findings + (more or Findings()),
-        {**study.stored(), **_posterior(case), **_model_files(case), DRAWS: _figure_draws(analysis), **(files or {})},
+        {**study.stored(), **stored, **_model_files(case), **(files or {})},
         {
             "inputs": study.digests(),
             "fingerprint": study.fingerprint(),
@@ -106,9 +112,9 @@ def record(
         figures=figures_of(case, analysis.outcomes),
         scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
         meanings=meanings,
-        blocks={name: _stored_names(fit) for name, fit in case.fits.items()},
-        priors=prior_table(fit.block for fit in case.fits.values()),
         in_use=values_in_use(case.inputs),
+        **fit_fields(case.fits.values()),
+        **_grades(study, base),
         defaults=defaults_used(study.sections),
         tables={name: table.summary() for name, table in study.tables.items()},
         **fields,
@@ -125,7 +131,19 @@ def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, An
         },
         "measures": measures_of({key: each.meaning for key, each in found.items()}),
         "overrides": {".".join(path): value for path, value in flatten(sections.scenarios[name]).items()},
+        **_grades(analysis.base.study, found),
     }
+
+
+def _grades(study: Study, found: Mapping[str, Estimate]) -> dict[str, Any]:
+    scale = read_master_scale(study)
+    return {} if scale is None else {"grades": grades_of(found, scale, study.sections.checks.conservative_quantile)}
+
+
+def fit_fields(fits: Collection[Fit]) -> dict[str, Any]:
+    """The fields of ``results.json`` that describe the fitted blocks."""
+    blocks = {fit.block.name: _stored_names(fit) for fit in fits}
+    return {"blocks": blocks, "priors": prior_table(fit.block for fit in fits)}
 
 
 def prior_table(blocks: Iterable[Block]) -> dict[str, dict[str, Any]]:
@@ -156,25 +174,25 @@ def _model_files(case: Case) -> dict[str, bytes]:
     return {name: each for model, inputs in adding for name, each in model.files(inputs, case.parameters).items()}
 
 
-def _posterior(case: Case) -> dict[str, bytes]:
-    if not case.fits:
+def posterior_file(fitted: Parameters, fits: Collection[Fit]) -> dict[str, bytes]:
+    """``posterior.nc`` by its name; nothing where nothing was fitted."""
+    if not fits:
         return {}
-    fits = case.fits.values()
     auxiliary = {name: each for fit in fits for name, each in fit.auxiliary.items()}
     stats = {f"{fit.block.name}.{name}": values for fit in fits for name, values in fit.stats.items()}
     stats["diverging"] = np.any([fit.diverging for fit in fits], axis=0)
-    return {POSTERIOR: draws_file(case.fitted, case.study.sections.run.chains, auxiliary, stats)}
+    return {POSTERIOR: draws_file(fitted, next(iter(fits)).chains, auxiliary, stats)}
 
 
-def _figure_draws(analysis: Analysis) -> bytes:
+def figure_draws(cases: Mapping[str | None, Mapping[str, Estimate]]) -> bytes:
+    """The file of each figure's draws. The base case goes by ``None``."""
+
     def kept(each: Estimate) -> FigureDraws:
         positions = np.arange(len(each.values)) if each.draws is None else each.draws
         return FigureDraws(each.by_draw, positions, float(np.sqrt(each.noise.mean())))
 
-    cases: dict[str | None, Outcomes] = {None: analysis.outcomes}
-    cases.update(analysis.scenarios.items())
     return figure_draws_file(
-        {case: {name: kept(each) for name, each in estimates(outcomes).items()} for case, outcomes in cases.items()}
+        {case: {name: kept(each) for name, each in found.items()} for case, found in cases.items()}
     )
 
 

@@ -40,7 +40,8 @@ def correlated_p(pds: Array, obligors: Array, defaults: int, correlation: float)
     return max(1 - float(fewer.sum()), 1e-12)  # Below this, the sum's rounding is all that is left.
 
 
-def _pooled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def pooled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The counts, the mean PD, the default rate with its 90% Jeffreys interval, and the tests, for each group."""
     sums = rows.assign(expected=rows["pd"] * rows["obligors"]).groupby(keys, sort=False)
     table = sums[["obligors", "defaults", "expected"]].sum().query("obligors > 0").reset_index()
     obligors, defaults = table["obligors"].to_numpy(float), table["defaults"].to_numpy(float)
@@ -86,8 +87,8 @@ def scores(rows: pd.DataFrame) -> Scores:
 
 def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findings:
     """A table and a check for each grade, pooled over periods, and a table by period."""
-    periods = _pooled(rows, ["grade", "period"])
-    grades = _pooled(rows, ["grade"]).sort_values("pd", kind="stable")
+    periods = pooled(rows, ["grade", "period"])
+    grades = pooled(rows, ["grade"]).sort_values("pd", kind="stable")
     grades["correlated_p"] = [
         correlated_p(own["pd"].to_numpy(), own["obligors"].to_numpy(), int(own["defaults"].sum()), correlation)
         for name in grades["grade"]

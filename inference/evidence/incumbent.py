@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,13 @@ def _p_value(position: float) -> float:
     return 2 * min(position, 1 - position)
 
 
-def place_parameters(old: Parameters, new: Parameters, interval: float, level: float) -> Findings:
-    """Each old point estimate in the new posterior of the parameter with the same name and labels."""
+def place_parameters(
+    old: Parameters, new: Parameters, tested: Collection[str], interval: float, level: float
+) -> Findings:
+    """Each old point estimate in the new posterior of the parameter with the same name and labels.
+
+    Only those named in ``tested`` can be rejected: an estimate from the same rows agrees with the new fit anyway.
+    """
     rows = []
     for name, parameter in new.items():
         if name not in old or parameter.source != "fitted" or parameter.internal:
@@ -44,18 +49,22 @@ def place_parameters(old: Parameters, new: Parameters, interval: float, level: f
                 p_value = 1.0 if same else _p_value(position)
                 rows.append((name, ", ".join(labels), points[labels], point, lower, upper, position, p_value))
     if not rows:
-        return Findings(notes=("The old and new runs share no fitted parameter, so only their figures are compared.",))
+        return Findings(notes=("The old and new runs share no fitted parameter.",))
     columns = ["parameter", "element", "old", "new", "lower", "upper", "percentile", "p_value"]
     table = pd.DataFrame(rows, columns=columns).sort_values("p_value", kind="stable")
-    table["rejected"] = table["p_value"] * len(table) < level
-    top, rejected = table.iloc[0], int(table["rejected"].sum())
+    table["tested"] = table["parameter"].isin(tested)
+    tests = int(table["tested"].sum())
+    table["rejected"] = table["tested"] & (table["p_value"] * tests < level)
+    if not tests:
+        return Findings(exhibits={"incumbent_parameters": table})
+    top, rejected = table[table["tested"]].iloc[0], int(table["rejected"].sum())
     named = f"{top['parameter']}[{top['element']}]" if top["element"] else top["parameter"]
     check = Check(
         "recalibration.parameters",
         grade(warn=rejected > 0),
-        f"The new data reject {rejected or 'none'} of the {len(table):,} old parameter values. The furthest out is "
+        f"The whole of the data rejects {rejected:,} of the {tests:,} old parameter values tested. The furthest out is "
         f"{named}: {top['old']:.3g}, against a new interval of {top['lower']:.3g} to {top['upper']:.3g}.",
-        min(1.0, top["p_value"] * len(table)),
+        min(1.0, top["p_value"] * tests),
         level,
         "Replace the calibration with the exported one.",
         "calibration",
@@ -63,16 +72,20 @@ def place_parameters(old: Parameters, new: Parameters, interval: float, level: f
     return Findings((check,), exhibits={"incumbent_parameters": table})
 
 
-def place_figures(figures: Mapping[str, tuple[str, float, float, float, Array]], level: float) -> Findings:
+def place_figures(
+    figures: Mapping[str, tuple[str, float, float, float, Array]], level: float, *, tested: bool
+) -> Findings:
     """Each figure's label, old value, value by the old parameters on the new data, its error, and new draws."""
     rows = []
     for name, (label, old, incumbent, error, draws) in figures.items():
         position = percentile(incumbent, draws)
         differs = abs(incumbent - float(np.median(draws))) > 3 * error + 1e-9 * abs(incumbent)
-        rejected = differs and _p_value(position) * len(figures) < level
+        rejected = tested and differs and _p_value(position) * len(figures) < level
         rows.append((name, label, old, percentile(old, draws), incumbent, position, rejected))
     columns = ["figure", "label", "old", "old_percentile", "incumbent", "incumbent_percentile", "rejected"]
     table = pd.DataFrame(rows, columns=columns)
+    if not tested:
+        return Findings(exhibits={"incumbent_figures": table})
     apart = "; ".join(table.loc[table["rejected"].astype(bool), "label"])
     check = Check(
         "recalibration.figures",

@@ -56,7 +56,8 @@ def judge_new_rows(tables: Sequence[NewRows], interval: float, level: float) -> 
             p_value = two_sided_p(each.observed, replicates)
             rows.append((table.subject, table.count, each.label, each.observed, median, lower, upper, p_value))
     if not rows:
-        message = " ".join(notes) or "There are too few new rows to test the old calibration on: none."
+        notes = notes or ["There are too few new rows to test the old calibration on."]
+        message = " ".join(notes)
         return Findings((Check("recalibration.new_rows", "pass", message, question="calibration"),), tuple(notes))
 
     columns = ["subject", "rows", "statistic", "observed", "predicted", "lower", "upper", "p_value"]
@@ -64,13 +65,15 @@ def judge_new_rows(tables: Sequence[NewRows], interval: float, level: float) -> 
     tests["rejected"] = tests["p_value"] * len(tests) < level
     worst = tests.iloc[0]
     adjusted = min(1.0, worst["p_value"] * len(tests))
+    if worst["rejected"]:
+        verdict = f"The new rows contradict the old calibration ({p_text(adjusted)})."
+    else:
+        verdict = f"The new rows agree with the old calibration ({p_text(adjusted)})."
     check = Check(
         "recalibration.new_rows",
         grade(warn=bool(worst["rejected"])),
-        f"The new rows {'contradict' if worst['rejected'] else 'agree with'} the old calibration "
-        f"({p_text(adjusted)}). Furthest out, in {worst['rows']:,} new {worst['subject']}, is the "
-        f"{worst['statistic']}: {worst['observed']:.3g}, where it predicted {worst['lower']:.3g} to "
-        f"{worst['upper']:.3g}.",
+        f"{verdict} Furthest out, in {worst['rows']:,} new {worst['subject']}, is the {worst['statistic']}: "
+        f"{worst['observed']:.3g}, against a predicted {worst['lower']:.3g} to {worst['upper']:.3g}.",
         adjusted,
         level,
         "Replace the calibration with the exported one.",

@@ -89,21 +89,24 @@ def pay(firm: Position, cost: Array, rule: str, earnings: Array | None = None) -
     return replace(at_earnings_yield(firm, earnings - cost / firm.horizon), haircut=np.zeros_like(haircut))
 
 
-def _rule(inputs: MarketInputs, draws: Draws) -> tuple[str, Array | None]:
+def _rule(inputs: MarketInputs, draws: Draws, risk_neutral: bool = False) -> tuple[str, Array | None]:
     assert inputs.carbon is not None
-    if inputs.section.drift == "earnings-yield":
+    if inputs.section.drift == "earnings-yield" and not risk_neutral:
         return "earnings-yield", draws["market.net_income"]
     section = inputs.carbon.section
     return "exact" if section.exact else section.method, draws.get("carbon.ebitda")
 
 
-def with_carbon(inputs: MarketInputs, draws: Draws, firm: Position, flat_price: Array | None = None) -> list[Position]:
-    """The position under each price path, or under a flat price."""
+def with_carbon(
+    inputs: MarketInputs, draws: Draws, firm: Position, flat_price: Array | None = None, *, risk_neutral: bool = False
+) -> list[Position]:
+    """The position under each price path, or under a flat price. ``risk_neutral`` ignores the study's drift."""
     carbon = inputs.carbon
     assert carbon is not None
     if carbon.section.method == "fixed":
         return [cut(firm, draws["carbon.haircut"])] * len(carbon.weights)
-    return [pay(firm, cost, *_rule(inputs, draws)) for cost in total_cost(carbon, draws, firm.horizon, flat_price).T]
+    rule = _rule(inputs, draws, risk_neutral)
+    return [pay(firm, cost, *rule) for cost in total_cost(carbon, draws, firm.horizon, flat_price).T]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from firmrisk.data.runs.portfolio import finished, firm_folder, open_book_folder
 from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.study import Study, build_study
-from firmrisk.simulate.book import FIELDS
+from firmrisk.simulate.book import FIELDS, LEADING_PDS
 from firmrisk.workflows.analysis import analyse
 from firmrisk.workflows.portfolio.cluster import Cluster, ClusterFault, ClusterOptions, connect
 from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book
@@ -92,6 +92,9 @@ class _Tally:
             "reused": reused,
             "interval": result.results["interval"],
         }
+        grades = result.results.get("grades", {})
+        for name in [name for name in LEADING_PDS if name in grades][:1]:
+            self.firms[number]["grade"] = grades[name]["grade"]
         parts = [("", "figures", result.results)]
         parts += [(name, part, case) for name, case in result.results["scenarios"].items() for part in _PARTS]
         meanings = result.meanings

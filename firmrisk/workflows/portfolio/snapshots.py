@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.curve.study import FEATURES
+from firmrisk.data.inputs.master_scale import LAYOUT, master_scale_of
 from firmrisk.data.inputs.portfolio import NAME, FirmTable
+from firmrisk.data.runs.results import REAL_WORLD, Findings
+from firmrisk.data.study.curve import BLANK
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.schema import Range
 from firmrisk.data.study.sections import FORMAT
-from firmrisk.data.tables import parse_number
-from firmrisk.simulate.book import FIELDS
+from firmrisk.data.tables import TableRef, parse_money_unit, parse_number, read_table
+from firmrisk.simulate.book import FIELDS, leading_pds
+from firmrisk.simulate.curve.calibrated import FIGURE, meaning
 from firmrisk.workflows.merton import merton
+from firmrisk.workflows.portfolio.calibrated import CurveBook, firm_variables
 from firmrisk.workflows.portfolio.summary import BAD_INPUT, FIGURE_COLUMNS, Book
 
 _ARGUMENTS = {
@@ -38,8 +44,11 @@ def solve_snapshots(table: FirmTable) -> Book | None:
     cells = table.cells.drop(columns="firm.name")
     if "firm.money" in cells and cells["firm.money"].nunique() == 1:
         cases[""]["firm.money"] = cells.pop("firm.money").dropna().iloc[0]
-    if not all(key in _ARGUMENTS | _LENDING and _are_plain(cells[key]) for key in cells) or not all(
-        key in _OPTIONS or (key in _ARGUMENTS | _LENDING and _are_plain(pd.Series([value])))
+    scale = cases[""].pop("firm.master_scale", None)
+    if table.curve is not None:
+        del cases[""]["default_curve.run"]
+    if not all(_is_solved(table, key, cells[key]) for key in cells) or not all(
+        key in _OPTIONS or _is_solved(table, key, pd.Series([value]))
         for case in cases.values()
         for key, value in case.items()
     ):
@@ -50,16 +59,17 @@ def solve_snapshots(table: FirmTable) -> Book | None:
         blank = cells[key].isna() | cells[key].eq("")
         base[key] = cells[key].astype(object).mask(blank, base[key]).infer_objects() if key in base else cells[key]
     try:
-        solved = {name: _solve(base | changes, cells.index) for name, changes in {"": {}, **cases}.items()}
+        values = {name: base | changes for name, changes in {"": {}, **cases}.items()}
+        solved = {name: _solve(each, cells.index) for name, each in values.items()}
+        firms = _firms(table, base, solved)
+        good = firms.index[firms["status"] == 0]
+        parts, findings = _calibrated(table, values, solved, good)
     except InputError as error:
         remedy = (
             "Give it in a column, or in a study named with --template" if "missing" in error.cause else error.remedy
         )
         raise InputError(error.cause, table.table.file, error.place, remedy) from None
-    firms = _firms(table, base, solved)
-    good = firms.index[firms["status"] == 0]
     horizons = pd.Series(base.get("market.horizon_years", 1), index=cells.index).astype(str).str.removesuffix(".0")
-    parts = []
     for name, found in solved.items():
         for figure, column in _FIGURES.items():
             if column in found and (not name or figure.endswith(".pd")):
@@ -69,7 +79,42 @@ def solve_snapshots(table: FirmTable) -> Book | None:
                 if name and column in solved[""]:
                     change = (found[column] - solved[""][column])[good]
                     parts.append(_rows(change, name, "differences", figure, label, measure))
-    return Book(firms, pd.concat(parts, ignore_index=True).dropna(subset="mean"))
+    figures = pd.concat(parts, ignore_index=True).dropna(subset="mean")
+    if scale is not None:
+        ref = TableRef.model_validate(scale)
+        grades = master_scale_of(read_table(table.fetch(ref.file), ref, LAYOUT, parse_money_unit("USD")))
+        pds = leading_pds(figures[figures["scenario"] == ""])["mean"]
+        firms["grade"] = pd.Series(np.array(grades.grades)[grades.positions(pds)], pds.index)
+    return Book(firms, figures, findings=findings)
+
+
+def _is_solved(table: FirmTable, key: str, cells: pd.Series) -> bool:
+    """Whether one call can take this key with these values."""
+    is_feature = table.curve is not None and key.startswith(FEATURES)
+    return (key in _ARGUMENTS | _LENDING or is_feature) and _are_plain(cells)
+
+
+def _calibrated(
+    table: FirmTable, values: dict[str, dict[str, Any]], solved: dict[str, pd.DataFrame], good: pd.Index
+) -> tuple[list[pd.DataFrame], Findings]:
+    """The rows of ``calibrated.pd`` in each case, where the template has a default curve."""
+    if table.curve is None or good.empty:
+        return [], Findings()
+    form, variables = table.curve.form, {}
+    for name, case in values.items():
+        found = solved[name].loc[good]
+        if form.score != "pd":
+            case = case | {"market.horizon_years": form.horizon_years, "market.drift": "risk-free"}
+            case |= {"market.rate": 0.0} if form.score == "snapshot" and not form.uses_rate else {}
+            found = _solve(case, solved[name].index).loc[good]
+        variables[name] = firm_variables(table.curve, case, found)
+    book, label = CurveBook(table.curve, variables, good), meaning(table.curve).label
+    tables = [(name, "figures", book.figures(name, table.interval)) for name in values]
+    tables += [(name, "differences", book.differences(name, table.interval)) for name in values if name]
+    about = {"number": good, "figure": FIGURE, "label": label, "measure": REAL_WORLD}
+    rows = [each.assign(scenario=name, part=part, **about)[FIGURE_COLUMNS] for name, part, each in tables]
+    horizons = [case.get("market.horizon_years", 1) for case in values.values()]
+    return rows, book.findings(horizons)
 
 
 def _dotted(document: Any) -> dict[str, Any]:
@@ -86,7 +131,7 @@ def _are_plain(cells: pd.Series) -> bool:
 
     def is_plain(cell: Any) -> bool:
         try:
-            return cell in ("", "risk-free", "earnings-yield") or np.isfinite(parse_number(str(cell)))
+            return cell in ("", "risk-free", "earnings-yield", BLANK) or np.isfinite(parse_number(str(cell)))
         except ValueError:
             return False
 
@@ -107,6 +152,7 @@ def _solve(values: dict[str, Any], rows: pd.Index) -> pd.DataFrame:
 
 def _firms(table: FirmTable, base: dict[str, Any], solved: dict[str, pd.DataFrame]) -> pd.DataFrame:
     firms = pd.DataFrame({"firm": table.cells["firm.name"], "money": base.get("firm.money", "")})
+    firms["interval"] = table.interval if table.curve is not None else np.nan
     firms["source"] = f"{table.table.file}, row " + firms.index.astype(str)
     faults = dict(table.faults)
     for name, found in solved.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Book:
     figures: pd.DataFrame
     interruption: str = ""
     """Why the cluster left some firms undone, if it did."""
+    findings: Findings = field(default_factory=Findings)
 
 
 def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
@@ -57,11 +58,14 @@ def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
     listed = base.set_index("number")
     listing = firms[["firm", "status", "message", "folder"]].join(listed[["figure", *FIELDS, "measure"]])
     listing = listing[["firm", "status", "message", "figure", *FIELDS, "folder", "measure"]]
+    if "grade" in book.firms:
+        listing["grade"] = book.firms["grade"].reindex(listing.index).to_numpy()
     intervals = firms["interval"].dropna().unique()
+    findings = _checks(firms, pds, table, book.interruption) + _measures(pds, remeasured) + book.findings
     return new_run(
         "portfolio",
         {"name": name, "money": ""},
-        _checks(firms, pds, table, book.interruption) + _measures(pds, remeasured) + _rankings(firms, pds),
+        findings + _rankings(firms, pds),
         {"portfolio.csv": write_csv(listing.sort_index(kind="stable"))},
         {"inputs": {}},
         interval=intervals[0] if len(intervals) else 0.9,

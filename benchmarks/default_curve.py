@@ -1,0 +1,114 @@
+"""The default curve on real US firms: fitted on 2003 to 2008, and tested on 2009 to 2011.
+
+python benchmarks/default_curve.py accuracy    # AUC, log loss and yearly counts; boosted trees if scikit-learn is there
+python benchmarks/default_curve.py sample      # the weighted sample of survivors against all the rows
+python benchmarks/default_curve.py speed       # CPU seconds to fit and to predict, and with ten times the rows
+python benchmarks/default_curve.py ranks       # simulation-based calibration, through the weighted sample
+"""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import firmrisk
+from firmrisk.data.runs.curve import CURVE, read_curve
+from firmrisk.data.study.settings import Thresholds
+from firmrisk.inference.curve.block import COEFFICIENTS
+from firmrisk.inference.evidence import ranks
+from firmrisk.inference.sampler import sample
+from firmrisk.simulate.curve.prediction import pd_draws
+from firmrisk.simulate.curve.terms import variables_of
+
+RATIOS = ("income", "ebit", "size", "past_return", "working_capital", "retained")
+FIRMS = pd.read_parquet(Path(os.environ["FIRMRISK_REFERENCE_DATA"]) / "defaults" / "us_firms.parquet")
+FIRMS["distance"] = firmrisk.merton(FIRMS[["equity", "debt", "equity_volatility", "rate"]])["distance"]
+FIT, TEST = FIRMS[FIRMS["period"] <= 2008], FIRMS[FIRMS["period"] > 2008]
+
+
+def show(name, pds):
+    defaulted, pds = TEST["defaulted"].to_numpy(bool), np.asarray(pds)
+    auc = stats.mannwhitneyu(pds[defaulted], pds[~defaulted]).statistic / defaulted.sum() / (~defaulted).sum()
+    loss = -np.mean(np.log(np.where(defaulted, pds, 1 - pds)))
+    print(f"{name:28} AUC {auc:.4f}  log loss {loss:.5f}  mean PD {pds.mean():.2%}")
+
+
+def accuracy():
+    show("one constant", np.full(len(TEST), FIT["defaulted"].mean()))
+    show("Merton", stats.norm.cdf(-TEST["distance"]))
+    rng = np.random.default_rng(0)
+    for name, options in {
+        "distance alone": {"score": "distance"},
+        "snapshot": {},
+        "snapshot and six ratios": {"features": RATIOS},
+    }.items():
+        run = firmrisk.default_curve(FIT, **options)
+        show(name, run.predict(TEST)["mean"])
+        curve = read_curve(run.files[CURVE], CURVE)
+        for year, rows in TEST.groupby("period"):
+            draws = pd_draws(curve, variables_of(curve.form, rows))
+            counts = sum((rng.random(each.shape) < each).sum(axis=0) for each in draws)
+            print(f"    {year}: {rows['defaulted'].sum()} defaults, predicted {np.quantile(counts, [0.05, 0.95])}")
+        print("    not passed:", [check.message for check in run.checks if check.verdict != "pass"])
+    try:
+        from sklearn.ensemble import HistGradientBoostingClassifier
+    except ImportError:
+        return
+
+    def inputs(rows):
+        return rows[["distance", "equity_volatility", *RATIOS]].assign(leverage=rows["debt"] / rows["equity"])
+
+    trees = HistGradientBoostingClassifier(learning_rate=0.03, max_iter=200, max_depth=3, early_stopping=False)
+    show("boosted trees", trees.fit(inputs(FIT), FIT["defaulted"]).predict_proba(inputs(TEST))[:, 1])
+
+
+def block_of(rows, **options):
+    return firmrisk.build_default_curve(rows, RATIOS, **options).blocks["default_curve"]
+
+
+def weighted_sample():
+    log_odds, terms = [], block_of(FIT).terms[::25]
+    for all_rows, seed in ((True, 1), (False, 1), (False, 2)):
+        start = time.process_time()
+        fit = sample(block_of(FIT, all_rows=all_rows), chains=4, draws=500, tune=400, seed=seed)
+        print(f"all_rows={all_rows}: {time.process_time() - start:.0f} CPU seconds")
+        log_odds.append(fit.draws[COEFFICIENTS] @ terms.T)
+    for name, (left, right) in {"against all rows": log_odds[:2], "against another seed": log_odds[1:]}.items():
+        shift, ratio = (right.mean(axis=0) - left.mean(axis=0)) / left.std(axis=0), right.std(axis=0) / left.std(axis=0)
+        print(
+            f"{name}: firms' log odds move by {np.sqrt(np.mean(shift**2)):.3f} SD (most {np.abs(shift).max():.3f}); "
+            f"their SDs are {ratio.min():.2f} to {ratio.max():.2f} times as large"
+        )
+
+
+def speed():
+    def timed(job, *arguments):
+        start = time.process_time()
+        return job(*arguments), time.process_time() - start
+
+    firmrisk.default_curve(FIT[::10], features=RATIOS, draws=20)  # Compiles.
+    seconds = []
+    for copies in (1, 10):
+        rows = pd.concat([FIRMS.drop(columns="firm")] * copies, ignore_index=True)
+        run, fitting = timed(firmrisk.default_curve, rows, None, RATIOS)
+        _, predicting = timed(run.predict, rows.sample(10_000 * copies, replace=True, random_state=0))
+        print(f"fit {len(rows):,} rows: {fitting:.1f} CPU s; predict {10_000 * copies:,}: {predicting:.1f} CPU s")
+        seconds.append(np.array([fitting, predicting]))
+    print("ten times the rows cost", (seconds[1] / seconds[0]).round(1), "times as much")
+
+
+def calibration(replications=40):
+    block = firmrisk.build_default_curve(FIT[::2], ["income"]).blocks["default_curve"]
+    rng = np.random.default_rng(0)
+    quantities = [ranks.quantities(ranks.replicate(block, 1, number)) for number in range(replications)]
+    table = pd.DataFrame([{name: ranks.rank(values, rng) for name, values in each.items()} for each in quantities])
+    found = ranks.judge(block.name, table, 0.9, Thresholds())
+    print(found.checks[0].message, f"Mean coverage {found.exhibits['sbc']['coverage'].mean():.1%}")
+
+
+if __name__ == "__main__":
+    {"accuracy": accuracy, "sample": weighted_sample, "speed": speed, "ranks": calibration}[sys.argv[1]]()

@@ -1,0 +1,27 @@
+"""The ``[default_curve]`` section of a study."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+
+from firmrisk.data.study.schema import Given, Range, Section
+from firmrisk.data.tables import TableRef
+
+BLANK = "blank"
+
+
+def _nan_is_blank(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    return handler(BLANK if isinstance(given, float) and math.isnan(given) else given)
+
+
+class DefaultCurveSection(Section):
+    """``[default_curve]``: a real-world PD, by a curve that was fitted to observed defaults."""
+
+    run: TableRef = Field(description="The folder that `firmrisk default-curve` wrote.")
+    features: dict[str, Annotated[Given | str, Range(words=(BLANK,)), WrapValidator(_nan_is_blank)]] = Field(
+        default_factory=dict,
+        description="The firm's value of each of the curve's features, or \"blank\" where it is not known.",
+    )

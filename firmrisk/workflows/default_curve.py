@@ -1,0 +1,71 @@
+"""``firmrisk default-curve``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from firmrisk.data.inputs.arguments import TableLike
+from firmrisk.data.runs.curve import ScoreKind
+from firmrisk.toolkit.curve import build_default_curve
+from firmrisk.toolkit.run import Run
+from firmrisk.workflows.record import Out, reserve
+
+
+def default_curve(
+    table: TableLike,
+    out: Out = None,
+    features: Sequence[str] = (),
+    horizon_years: float = 1,
+    *,
+    score: ScoreKind | None = None,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    seed: int = 1,
+    draws: int = 1000,
+    all_rows: bool = False,
+    force: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Fit the map from a structural PD to observed defaults, and test it on the last periods.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        ``defaulted``, a score, and optionally ``period`` and ``firm``. The score is a snapshot (``equity, debt,
+        equity_volatility [, rate]``), a ``distance`` or a ``pd``.
+    out : path, optional
+        The run folder to write.
+    features : sequence of str
+        Further columns that the curve takes. Outliers and blanks are allowed.
+    horizon_years : float
+        The time within which ``defaulted`` was observed. Snapshots are solved at it.
+    score : {"snapshot", "distance", "pd"}, optional
+        Which score to take. The default is the first of these that the table has.
+    priors : mapping, optional
+        Distributions in place of the default priors, as under a study's ``[priors]``.
+    seed : int
+        Seeds every random number.
+    draws : int
+        Draws kept from each of four chains.
+    all_rows : bool
+        Give the sampler every survivor, and not a weighted sample of them.
+    force : bool
+        Replace an earlier run in ``out``.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        Its ``predict`` applies the curve to other firms.
+
+    Examples
+    --------
+    >>> run = firmrisk.default_curve("defaults.csv", "runs/curve", features=["income", "size"])
+    >>> run.predict("borrowers.csv")
+    """
+    reserve(out, force)
+    model = build_default_curve(
+        table, features, horizon_years, score=score, priors=priors, seed=seed, draws=draws, all_rows=all_rows
+    )
+    return model.simulate(out=out, force=force, progress=progress)

@@ -1,0 +1,1 @@
+"""Fitting the default curve to observed defaults."""

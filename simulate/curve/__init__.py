@@ -1,0 +1,1 @@
+"""The default curve: its equations, and the PDs that it gives."""

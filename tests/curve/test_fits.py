@@ -1,0 +1,104 @@
+"""The default curve under the real sampler."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support.commands import command
+from support.curves import FEATURES, block_of, defaults
+
+import firmrisk
+from firmrisk.data.study.settings import Thresholds
+from firmrisk.inference import densities, graphs
+from firmrisk.inference.evidence import ranks
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("curve")]
+UNSEEN = defaults(300, seed=1)
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    folder = firmrisk.init(tmp_path_factory.mktemp("example"), "default-curve").parent
+    features = [word for name in FEATURES for word in ("--feature", name)]
+    finished = command("default-curve", folder / "defaults.csv", "--out", folder / "curve", *features, "--quiet")
+    assert finished.status == 0, finished.errors
+    return firmrisk.load(folder / "curve")
+
+
+def predicted(run, table):
+    with pytest.warns(UserWarning, match="outside the range"):
+        return run.predict(table)
+
+
+def test_the_example_passes_its_checks_and_recovers_the_true_pds(example):
+    assert [check.message for check in example.checks if check.verdict != "pass"] == []
+    found, truth = predicted(example, UNSEEN), UNSEEN["true_pd"]
+    assert stats.spearmanr(found["mean"], truth).statistic > 0.9
+    assert found["mean"].mean() == pytest.approx(truth.mean(), rel=0.3)
+    risky = truth > 0.005  # Below this there are hardly any defaults to learn from.
+    assert truth.between(found["lower"], found["upper"])[risky].mean() > 0.8
+
+
+def test_the_example_s_study_agrees_with_predict(example):
+    run = firmrisk.run(example.folder.parent / "study.toml")
+    firm = pd.DataFrame([{"equity": 6000, "debt": 9000, "equity_volatility": 0.45, "rate": 0.01, "income": 0.01}])
+    assert run.figures["calibrated.pd"].mean == pytest.approx(
+        example.predict(firm.assign(size=8.7))["mean"][0], rel=0.1
+    )
+    assert run.scenarios["share_price_halves"].differences["calibrated.pd"].lower > 0
+
+
+def test_predict_keeps_the_rows_in_line_and_says_what_is_amiss(example):
+    rows = UNSEEN.drop(columns=["defaulted", "period", "firm"]).head(4).set_axis(list("dcba"))
+    rows.loc["d", "size"], rows.loc["c", "equity"], rows.loc["b"] = np.nan, np.nan, np.nan
+    with pytest.warns(UserWarning, match="size is blank.*2 rows get NaN"):
+        found = example.predict(rows)
+    assert found.notna().all(axis=1).to_dict() == {"d": True, "c": False, "b": False, "a": True}
+    assert found.loc["a"].tolist() == pytest.approx(example.predict(rows.tail(1)).loc["a"].tolist(), rel=1e-5)
+    with pytest.raises(firmrisk.InputError, match="income"):
+        example.predict(rows.drop(columns="income"))
+
+
+def test_a_loaded_run_opens_in_arviz_and_draws_its_charts(example):
+    idata = example.idata("default_curve", groups=())
+    assert idata["observed_data"]["defaulted"].size == 5400
+    assert float(idata["posterior"]["default_curve.period_sd"].mean()) == pytest.approx(
+        example.figures["default_curve.period_sd"].mean
+    )
+    assert {"default_curve.curve", "default_curve.effects", "default_curve.calibration"} <= set(example.plots)
+
+
+def test_one_period_and_a_separating_feature_give_finite_pds_with_warnings():
+    table = defaults().assign(period=2020, leak=lambda rows: rows["defaulted"] + rows["size"] / 1000)
+    run = firmrisk.default_curve(table, features=["leak"], draws=200)
+    warned = {check.name.removeprefix("default_curve.") for check in run.checks if check.verdict == "warn"}
+    assert {"few_periods", "separation.leak", "out_of_time"} <= warned
+    assert run.predict(table).stack().between(0, 1, inclusive="neither").all()
+    assert b"not been tested out of time" in run.files["report.html"]
+
+
+def test_the_sampler_s_density_is_the_model_s():
+    block = block_of(defaults(30))
+    with graphs.interpreted():
+        model = block.pymc()
+        fast = densities.posterior(block.sampled())
+        point = fast.centre + np.random.default_rng(0).normal(0, 0.3, len(fast.centre))
+        parts = np.split(point, np.cumsum([each.size for each in fast.start.values()])[:-1])
+        values = {
+            name: part.reshape(start.shape) for (name, start), part in zip(fast.start.items(), parts, strict=True)
+        }
+        value, gradient = fast.density(point)
+        assert value == pytest.approx(model.compile_logp()(values), rel=1e-10)
+    steps = 1e-6 * np.eye(len(point))
+    slopes = [(fast.density(point + step)[0] - fast.density(point - step)[0]) / 2e-6 for step in steps]
+    assert gradient == pytest.approx(slopes, abs=1e-5)
+
+
+def test_simulation_based_calibration():
+    table = defaults(60).query("period < 2021").assign(defaulted=lambda rows: rows["true_pd"] > 0.02)
+    block = block_of(table, ["income"], priors={"default_curve.intercept": {"dist": "normal", "mean": -2, "sd": 1}})
+    rng = np.random.default_rng(0)
+    quantities = [ranks.quantities(ranks.replicate(block, 1, number)) for number in range(24)]
+    table = pd.DataFrame([{name: ranks.rank(values, rng) for name, values in each.items()} for each in quantities])
+    (check,) = ranks.judge(block.name, table, 0.9, Thresholds()).checks
+    assert check.verdict == "pass", check.message
