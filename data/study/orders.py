@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
@@ -25,6 +25,26 @@ from firmrisk.data.tables import TableRef
 
 AmountFeature = Literal["lag1", "mean3", "mean6", "mean12", "lag12", "mean11_13", "mean12_14"]
 ArrivalFeature = Literal["share_12", "share_6", "share_3", "last_month", "months_since"]
+AMOUNT_FEATURES: tuple[str, ...] = get_args(AmountFeature)
+ARRIVAL_FEATURES: tuple[str, ...] = get_args(ArrivalFeature)
+
+Departure = Literal[
+    "one_month_perpetuity",
+    "month_counted_twice",
+    "book_ratio",
+    "costs_after_default",
+    "orders_in_default_month",
+    "this_months_arrivals",
+]
+DEPARTURES: dict[Departure, str] = {
+    "one_month_perpetuity": "the paper's perpetuity on the profit of month 12 alone",
+    "month_counted_twice": "the paper's count of this month in both present value and retained earnings",
+    "book_ratio": "the paper's ratio of book value to present value",
+    "costs_after_default": "the paper's costs for the orders of a defaulted customer",
+    "orders_in_default_month": "the paper's orders and payments in a customer's month of default",
+    "this_months_arrivals": "the paper's use of this month's probability of an order in expectations",
+}
+"""The paper's conventions from which the defaults depart."""
 
 MAX_LAG_MONTHS = 12
 BALANCE_SHEET = ("business_assets", "other_assets", "liabilities")
@@ -64,13 +84,14 @@ class OrdersSection(Section):
         9, ge=1, le=limits.MAX_CUSTOMERS, description="Model at least this many customers one by one."
     )
     min_share: _Share = Field(
-        0.8, description="Model customers one by one until they hold this share of the ledger and of its last year."
+        0.8,
+        description="Model customers one by one until they hold this share of the ledger and of its last year. Left "
+        "out, the real-ledger model takes those with 2% of recent orders, up to 30.",
     )
 
     amounts: Literal["auto", "level", "paper"] = Field(
         "auto",
-        description="The model of amounts: the `paper`'s log changes, log amounts that revert to a `level`, "
-        "or `auto`, which weighs the two by how they forecast the ledger's last months.",
+        description="The model of orders: `auto` and `level` are the real-ledger model, and `paper` is the paper's.",
     )
     amount_features: tuple[AmountFeature, ...] | Literal["loo"] = Field(
         ("lag12", "mean12"),
@@ -79,8 +100,8 @@ class OrdersSection(Section):
     )
     arrival_features: tuple[ArrivalFeature, ...] | Literal["loo"] = Field(
         ("share_12",),
-        description="What the probability of an order depends on: any of `share_12`, `share_6`, `share_3`, "
-        "`last_month` and `months_since`. Or `loo`, which chooses one by cross-validation.",
+        description="What the paper's probability of an order depends on: any of `share_12`, `share_6`, "
+        "`share_3`, `last_month` and `months_since`. Or `loo`, which chooses one by cross-validation.",
     )
     parameters: TableRef | None = Field(
         None,
@@ -90,11 +111,12 @@ class OrdersSection(Section):
     lost_customers: tuple[str, ...] = Field((), description="Customers known not to order again.")
     find_lost_customers: StrictBool = Field(
         True,
-        description="Also count as lost a customer whose silence is far too long for its record. With "
-        "`parameters`, such a customer only draws a warning.",
+        description="Whether a long silence may mean that a customer has left.",
     )
-    leaving_rate: _BelowOne = Field(
-        0.0, description="The yearly probability that a customer stops ordering without defaulting."
+    leaving_rate: _BelowOne | None = Field(
+        None,
+        description="The yearly probability that a key account stops ordering without defaulting. Left out, the "
+        "real-ledger model fits it and the paper's takes 0.",
     )
 
     customers: TableRef | None = Field(
@@ -148,8 +170,10 @@ class OrdersSection(Section):
         "latest row up to `as_of` is used.",
     )
 
-    conventions: Literal["default", "paper"] = Field(
-        "default", description="`paper` restores the paper's way of valuing the firm and timing defaults."
+    conventions: Literal["default", "paper"] | tuple[Departure, ...] = Field(
+        "default",
+        description="`paper` restores the paper's way of valuing the firm and timing defaults, and a list restores "
+        f"only some of it: {', '.join(f'`{name}`' for name in DEPARTURES)}.",
     )
     benchmark_pd: _Share | None = Field(None, description="Your own PD for the firm, to show beside this one.")
 
@@ -163,6 +187,13 @@ class OrdersSection(Section):
     given_default: str | None = Field(
         None, description="A stress: the figures given that this customer defaults within the horizon."
     )
+
+    @property
+    def departures(self) -> frozenset[Departure]:
+        """The paper's conventions that are in force."""
+        if isinstance(self.conventions, tuple):
+            return frozenset(self.conventions)
+        return frozenset(DEPARTURES if self.conventions == "paper" else ())
 
     @field_validator("amount_features", "arrival_features", "lost_customers", mode="before")
     @classmethod

@@ -1,137 +1,199 @@
-"""The two models of amounts, each as a `Regression` on the series' last 15 log amounts."""
+"""How large an order is in the real-ledger model: about its series' usual order, times the firm's own level."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import level_weights, paper_weights, windows
+from firmrisk.data.inputs.orders.parameters import AMOUNTS
 from firmrisk.data.parameters import Array
-from firmrisk.inference.orders.regression import LEAST_SIGMA, Coefficient, Regression
+from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.libraries import pm, pt
+from firmrisk.inference.orders.sums import sum_before
+from firmrisk.inference.orders.years import Years
+from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, lognormal, normal
+from firmrisk.simulate.orders import real_ledger
+from firmrisk.simulate.orders.real_ledger import MOST_SCALE, NEW_HEAD_START, NEW_WEIGHT
 
-PAPER_PRIORS = {
-    # Wide enough for tables 3 to 5. A mean of k changes is a difference over k, so its coefficient grows with k.
-    # The ends are about where a feature would explode by itself: without them, a customer with few orders
-    # would have a few draws in which its orders outgrow the world's.
-    "lag1": (0.0, 0.5, 0.15, -1.2, 1.0),
-    "mean3": (0.0, 1.5, 0.4, -3.0, 1.0),
-    "mean6": (0.0, 3.0, 0.8, -6.0, 1.0),
-    "mean12": (-3.0, 4.0, 1.5, -12.0, 1.0),
-    "lag12": (0.2, 0.4, 0.12, -1.2, 1.2),
-    "mean11_13": (0.0, 1.0, 0.3, -3.0, 3.0),
-    "mean12_14": (0.0, 1.0, 0.3, -3.0, 3.0),
-}
-LEVEL_COEFFICIENTS = (
-    Coefficient("drift", 0.0, 0.1, 0.06),
-    # A few years of one firm say little about persistence, and what they say is biased low, for the series are
-    # centred on their own means. So the prior leans to levels that wander, which widens the forecasts.
-    Coefficient("persistence", 1.0, 0.15, 0.12, -1.0, 1.0),
-    Coefficient("beta_lag1", 0.05, 0.25, 0.1, -1.0, 1.0),
-    Coefficient("beta_lag12", 0.0, 0.2, 0.08, -1.0, 1.0),
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+# The priors follow the spread of these parameters over 60 real firms: see the manual.
+DECLARATIONS = (
+    Declaration("orders.memory", "Weight of a month in a usual order, against the next", beta(0.915, 0.017), FRACTION),
+    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.02, 0.1)),
+    Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.9), POSITIVE),
+    Declaration(
+        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.57, 0.35), POSITIVE
+    ),
+    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.07, 0.6), POSITIVE),
+    Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.6), POSITIVE),
+    Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.6), POSITIVE),
+    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.8, 0.6)),
+    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(1.15, 0.3)),
+    Declaration("orders.scale_thin", "Effect on it of a record of one order", normal(0.5, 0.4)),
+    Declaration("orders.scale_new", "Effect on it of being new customers", normal(0.4, 0.8)),
+    Declaration("orders.skew", "Shape of the noise: below 1, small orders are common", lognormal(0.4, 0.5), POSITIVE),
+    Declaration(
+        "orders.month_effects",
+        "A calendar month's effect on log amounts",
+        "normal(0, orders.season_sd), summing to zero",
+        dims=("calendar_month",),
+    ),
 )
-LARGE_MULTIPLE, LARGE_SDS, LARGE_SHARE = 20.0, 3.0, 0.5
-"""A large order is this many times its series' median and this many robust SDs above it in logs, and is at
-least this share of the firm's median month."""
+_CHUNK = 250
 
 
-def paper_block(book: Book, features: Sequence[str]) -> Regression:
-    """Equation (2): each log change on earlier ones. Changes from before a first order count as zero."""
-    rows = np.flatnonzero(book.owner >= 0).tolist()
-    observed = np.zeros((len(rows), len(book.months)))
-    columns = np.zeros((2 + len(features), *observed.shape))
-    for place, series in enumerate(rows):
-        months, logs = book.record(series)
-        if len(logs) > 1:
-            observed[place, months[1:]] = 1
-            columns[0, place, months[1:]] = np.diff(logs)
-            columns[2:, place, months[1:]] = paper_weights(features) @ windows(logs, logs[0])[1:-1].T
-    scale, constant = _spreads(columns[0], observed)
-    columns[1] = observed * scale[:, np.newaxis]
-    coefficients = (
-        Coefficient("alpha", 0.0, 0.15, 0.08),
-        *(Coefficient(f"beta_{name}", *PAPER_PRIORS[name]) for name in features),
-    )
-    labels = {"customer": book.labels(book.owner >= 0)}
-    return Regression("orders", "paper_amounts", labels, coefficients, observed, columns, None, scale, constant, 4.0)
+def log_dagum_density(value: Any, log_mean: Any, scale: Any, skew: Any, offset: Any) -> Any:
+    """The density of the log of a Dagum variable. ``offset`` is `real_ledger.log_mean_noise`."""
+    logistic = (value - log_mean + offset) / scale
+    return pt.log(skew / scale) - logistic - (skew + 1) * pt.softplus(-logistic)
+
+
+def draw_log_dagum(log_mean: Array, scale: Array, skew: Array, _: Array, rng: Any = None, size: Any = None) -> Array:
+    """Draws from that density."""
+    shape = np.broadcast(log_mean, scale).shape if size is None else size
+    return np.asarray(log_mean + real_ledger.log_noise(rng.uniform(1e-16, 1, shape), scale, skew))
 
 
 @dataclass(frozen=True)
-class LevelDesign:
-    """The level model's regression, and what it takes from the data as fixed. Arrays are ``(series,)``."""
+class Amounts(Block):
+    """One observation for each order: the log of its amount, given its series' orders before it."""
 
-    block: Regression
-    centre: Array
-    """The mean log of the regular orders."""
-    threshold: Array
-    """The log amount above which an order is large."""
-    season_weight: Array
-    """Below 1 for a series far steadier than the others, which cannot share their whole season."""
+    years: Years
 
+    group: ClassVar[str] = AMOUNTS
+    target_accept: ClassVar[float] = 0.85
 
-def level_design(book: Book) -> LevelDesign:
-    """Regular orders, less their season and centre, on the features of `level_weights`."""
-    threshold = large_thresholds(book)
-    with np.errstate(divide="ignore"):
-        logs = np.log(book.orders)
-    regular = (book.orders > 0) & (logs <= threshold[:, np.newaxis])
-    logs = np.where(regular, logs, 0.0)
-    counts = regular.sum(axis=1)
-    centre = np.where(counts > 0, logs.sum(axis=1) / np.maximum(counts, 1), logs.sum() / max(counts.sum(), 1))
-    target = (logs - centre[:, np.newaxis]) * regular
-    scale, constant = _spreads(target, regular.astype(np.float64))
-    season_weight = np.where(constant, 0.0, np.minimum(2 * scale / np.median(scale), 1.0))
+    @property
+    def name(self) -> str:
+        return "orders.amounts"
 
-    # The centre of a series with few orders is itself uncertain, so its drift gets a wider prior.
-    scale = scale * np.sqrt(1 + 12 / np.maximum(counts, 1))
+    @property
+    def _ordered(self) -> NDArray[np.bool_]:
+        return np.asarray(self.years.amounts > 0)
 
-    # The first of these 13 channels is the log amount; the others mark its calendar month.
-    marks = np.eye(12)[book.calendar].T[:, np.newaxis] * regular * season_weight[:, np.newaxis]
-    channels = np.concatenate([target[np.newaxis], marks])
-    design = np.zeros((1 + len(LEVEL_COEFFICIENTS), *channels.shape))
-    design[0] = channels
-    design[1, 0] = scale[:, np.newaxis]
-    for series in range(len(book.series)):
-        months = book.record(series)[0]
-        lags = windows(channels[:, series, months], 0.0)[:, :-1]
-        design[2:, :, series, months] = np.einsum("fl,col->fco", level_weights(), lags)
-    design *= regular
-    block = Regression(
-        "orders.level",
-        "level_amounts",
-        {"series": book.series},
-        LEVEL_COEFFICIENTS,
-        regular.astype(np.float64),
-        design[:, 0],
-        np.moveaxis(design[:, 1:], 1, -1),
-        scale,
-        constant,
-        2.5,
-    )
-    return LevelDesign(block, centre, threshold, season_weight)
+    @property
+    def coords(self) -> Mapping[str, Sequence[Any]]:
+        return {
+            "account": self.years.labels,
+            "order": self.years.cell_labels(self._ordered),
+            "month": self.years.months,
+            "months_before": range(self.years.record.past.shape[1]),
+            "calendar_month": MONTH_NAMES,
+        }
 
+    def declarations(self) -> Sequence[Declaration]:
+        return DECLARATIONS
 
-def large_thresholds(book: Book) -> Array:
-    """``(series,)`` the log amount above which an order is one of the rare large ones."""
-    material = np.log(LARGE_SHARE * np.median(book.totals[book.totals > 0]))
-    thresholds = np.full(len(book.series), material)
-    for series in range(len(book.series)):
-        logs = book.record(series)[1]
-        if logs.size:
-            median = np.median(logs)
-            robust_sd = 1.4826 * np.median(np.abs(logs - median))
-            thresholds[series] = max(material, median + max(np.log(LARGE_MULTIPLE), LARGE_SDS * robust_sd))
-    return thresholds
+    def pymc(self) -> Any:
+        years, record, ordered = self.years, self.years.record, self._ordered
+        rows, ahead = np.nonzero(ordered)
+        unit = record.past.max(axis=1)  # Sums run over all accounts, so each is measured in its own largest order.
+        with pm.Model(coords=self.coords) as model:
+            v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
+            past = pm.Data("past", record.past / unit[:, None], dims=("account", "months_before"))
+            calendar = pm.Data("calendar_of_past", record.calendar, dims=("account", "months_before"))
+            loading, log_scatter, thinness, is_crowd, is_new, log_unit = (
+                pm.Data(name, values * 1.0, dims="account")
+                for name, values in {
+                    "loading": record.loading,
+                    "log_scatter": np.log(record.scatter),
+                    "thinness": record.thinness,
+                    "is_crowd": record.is_crowd,
+                    "is_new": record.is_new,
+                    "log_unit": np.log(unit),
+                }.items()
+            )
+            account = pm.Data("account_of", rows, dims="order")
+            month = pm.Data("month_of", years.month[ordered], dims="order")
+            months_in = pm.Data("months_into_year", ahead + 1.0, dims="order")
+            calendar_month = pm.Data("calendar_of", (record.calendar[rows, 0] + ahead + 1) % 12, dims="order")
+            first = pm.Data("first_of_account", np.searchsorted(rows, rows), dims="order")
+            log_amount = pm.Data("log_amount_seen", np.log(years.amounts[ordered]), dims="order")
+            starts = np.unique(years.start)
+            year_start = starts[np.searchsorted(starts, np.arange(len(years.months)), side="right") - 1]
 
+            # The season, and the firm's level, which starts each year at 0.
+            season_z = pm.Normal("season_z", dims="calendar_month")
+            season = v["season_sd"] * (season_z - season_z.mean())
+            pm.Deterministic("orders.month_effects", season, dims="calendar_month")
+            shock = pm.Normal("shock_z", dims="month")
+            so_far = sum_before(shock, pm.Data("year_start", year_start, dims="month")) + shock
+            level = v["level_sd"] * so_far + v["month_sd"] * shock
 
-def _spreads(target: Array, observed: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Each series' root mean square target, drawn a little to the firm's, and whether it hardly varies."""
-    counts, squares = observed.sum(axis=1), (target**2).sum(axis=1)
-    telling = (counts >= 3) & (squares >= counts * LEAST_SIGMA**2)
-    typical = np.median(squares[telling] / counts[telling]) if telling.any() else 0.25
-    still = np.clip(np.sqrt(typical) / 10, LEAST_SIGMA, 4 * LEAST_SIGMA)
-    constant = (counts >= 3) & (squares < counts * still**2)
-    return np.where(constant, LEAST_SIGMA, np.sqrt((squares + typical) / (counts + 1))), constant
+            fade = v["crowd_fade"] / 12
+            build_up = pt.expm1(-fade * (months_in + NEW_HEAD_START)) / pt.expm1(-fade * (12 + NEW_HEAD_START))
+            log_factor = (
+                loading[account] * (level[month] + season[calendar_month])
+                + (v["growth"] / 12 - fade * is_crowd)[account] * months_in
+                + is_new[account] * pt.log(build_up)
+            )
+
+            # The usual order is a weighted mean of those before the year and of the year's own so far.
+            log_memory = pt.log(v["memory"])
+            age = log_memory * pt.arange(past.shape[1])
+            total = (past * pt.exp((1 - is_new)[:, None] * age - loading[:, None] * season[calendar])).sum(axis=1)
+            total *= 1 + is_new * (NEW_WEIGHT * v["new_business"] - 1)
+            weight = is_new * NEW_WEIGHT + (1 - is_new) * (pt.gt(past, 0) * pt.exp(age)).sum(axis=1)
+            own_weight = pt.exp(-log_memory * months_in)
+            own_total = own_weight * pt.exp(log_amount - log_unit[account] - log_factor)
+            usual = (total[account] + sum_before(own_total, first)) / (weight[account] + sum_before(own_weight, first))
+
+            own = is_new * v["scale_new"] + (1 - is_new) * v["scale_thin"] * thinness
+            scale = MOST_SCALE * pt.sigmoid(v["scale_intercept"] + v["scale_slope"] * log_scatter + own)
+            offset = pt.gammaln(v["skew"] + scale) + pt.gammaln(1 - scale) - pt.gammaln(v["skew"])
+            pm.CustomDist(
+                "log_amount",
+                log_unit[account] + pt.log(usual) + log_factor,
+                scale[account],
+                v["skew"],
+                offset[account],
+                logp=log_dagum_density,
+                random=draw_log_dagum,
+                observed=log_amount,
+                dims="order",
+            )
+        return model
+
+    @staticmethod
+    def _values(draws: Draws) -> dict[str, Array]:
+        values = {name.removeprefix("orders."): each for name, each in draws.items()}
+        season = draws["season_z"] - draws["season_z"].mean(axis=1, keepdims=True)
+        return values | {"month_effects": values["season_sd"][:, None] * season}
+
+    def log_likelihood(self, draws: Draws) -> Array:
+        """By the simulator's own equations."""
+        years, ordered, parts = self.years, self._ordered, []
+        for start in range(0, len(draws["shock_z"]), _CHUNK):
+            some = {name: each[start : start + _CHUNK] for name, each in draws.items()}
+            values = self._values(some)
+            mean = real_ledger.expected_amounts(values, years.record, years.amounts, some["shock_z"][:, years.month])
+            scale, skew = (
+                real_ledger.sizes(values, years.record).scale[:, np.nonzero(ordered)[0]],
+                values["skew"][:, None],
+            )
+            log_ratio = np.log(years.amounts[ordered] / mean[:, ordered])
+            logistic = (log_ratio + real_ledger.log_mean_noise(scale, skew)) / scale
+            parts.append(np.log(skew / scale) - logistic - (skew + 1) * np.logaddexp(0, -logistic))
+        return np.concatenate(parts)
+
+    def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
+        """New amounts in the same months and after the same records, which the likelihood takes as given."""
+        years = self.years
+        truth = self.draw_priors(rng)
+        truth |= {"season_z": rng.normal(size=(1, 12)), "shock_z": rng.normal(size=(1, len(years.months)))}
+        shocks = truth["shock_z"][:, years.month]
+        amounts = real_ledger.draw_amounts(self._values(truth), years.record, self._ordered[None], shocks, rng)
+        return replace(self, years=replace(years, amounts=amounts[0])), truth
+
+    def statistics(self) -> Mapping[str, float]:
+        changes = np.concatenate([np.abs(np.diff(np.log(row[row > 0]))) for row in self.years.amounts])
+        if not changes.size:
+            return {}
+        return {
+            "typical size of a move in log amount": float(np.median(changes)),
+            "largest move in log amount": float(changes.max()),
+        }

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS, arrival_features
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.laws import CLASSICAL, INTERCEPT, USES_PAPER, sample_moments, slope_name
+from firmrisk.data.inputs.orders.parameters import CLASSICAL, INTERCEPT, USES_PAPER, slope_name
+from firmrisk.data.inputs.orders.silence import seem_lost
 from firmrisk.data.parameters import Array, Parameter, known
-from firmrisk.inference.orders.amounts import paper_block
+from firmrisk.data.study.orders import ARRIVAL_FEATURES
+from firmrisk.inference.orders.paper_amounts import paper_amounts
+from firmrisk.simulate.orders.features import PAPER_SPANS, arrival_features
+from firmrisk.simulate.orders.laws import sample_moments
 
 LEAST_CHANGES = 12
 """A customer with fewer log changes orders its mean amount, as in the paper's section 4.1."""
@@ -25,7 +28,8 @@ def classical_parameters(inputs: OrdersInputs) -> dict[str, Parameter]:
     """A point estimate in place of each block that the study fits."""
     found: dict[str, Parameter] = {}
     if inputs.fixed is None:
-        found |= least_squares_amounts(inputs.book) | likeliest_arrivals(inputs.book, inputs.silent)
+        lost = seem_lost(inputs.book) & inputs.section.find_lost_customers
+        found |= least_squares_amounts(inputs.book) | likeliest_arrivals(inputs.book, lost)
     if (counts := inputs.credit.counts) is not None:
         sums = counts.groupby("rating")[["obligors", "defaults"]].sum()
         # Half a default stands for none, and half a survivor likewise, so that notches can be interpolated.
@@ -57,9 +61,10 @@ def one_factor(values: pd.DataFrame) -> Array:
 
 def least_squares_amounts(book: Book) -> dict[str, Parameter]:
     """Equation (2), with the one set of table 2's features that has the least AIC summed over the customers."""
-    block = paper_block(book, list(PAPER_SPANS))
-    rows = np.flatnonzero((block.observed.sum(axis=1) >= LEAST_CHANGES) & ~block.constant)
-    samples = [block.columns[:, row, block.observed[row] > 0].T for row in rows]
+    block = paper_amounts(book, list(PAPER_SPANS))
+    rows = np.flatnonzero((np.bincount(block.owner, minlength=len(block.customers)) >= LEAST_CHANGES) & ~block.constant)
+    samples = [np.column_stack([block.change, block.design])[block.owner == row] for row in rows]
+    month = np.searchsorted(book.months.astype(str), block.months)
 
     def regress(subset: tuple[int, ...]) -> list[tuple[Array, Array]]:
         designs = [np.column_stack([np.ones(len(each)), each[:, [2 + k for k in subset]]]) for each in samples]
@@ -78,9 +83,9 @@ def least_squares_amounts(book: Book) -> dict[str, Parameter]:
     for place, (beta, errors) in enumerate(regress(best)):
         betas[[0, *(1 + k for k in best)], place] = beta
         sigma[place] = np.sqrt((errors**2).sum() / (len(errors) - len(beta)))
-        residuals[block.observed[rows[place]] > 0, place] = errors
+        residuals[month[block.owner == rows[place]], place] = errors
 
-    modelled = [block.labels["customer"][row] for row in rows]
+    modelled = [block.customers[row] for row in rows]
     names = ["alpha", *(f"beta_{name}" for name in PAPER_SPANS), "sigma", "rho"]
     values = [*betas, sigma, one_factor(pd.DataFrame(residuals))]
     found = {f"orders.{n}": known(v, CLASSICAL, {"customer": modelled}) for n, v in zip(names, values, strict=True)}
@@ -92,7 +97,7 @@ def _independent(book: Book, rows: NDArray[np.bool_]) -> dict[str, Parameter]:
     mean, sd = sample_moments(book)
     ordered = np.maximum((book.orders > 0).sum(axis=1), 1)
     plain = np.log(np.where(book.orders.any(axis=1), book.orders.sum(axis=1) / ordered, 1))
-    labels, named = {"rest": book.labels(rows)}, book.owner >= 0
+    labels, named = {"rest": book.labels(rows)}, book.named
     return {
         "orders.rest_mean": known(np.where(named, plain, mean)[rows], CLASSICAL, labels),
         "orders.rest_sd": known(np.where(named, 0, sd)[rows], CLASSICAL, labels),
@@ -132,5 +137,6 @@ def likeliest_arrivals(book: Book, lost: NDArray[np.bool_]) -> dict[str, Paramet
         )
         best = int(fits[:, :, 2].sum(axis=1).argmin())
         intercept[rows], slopes[best, rows] = fits[best, :, 0], fits[best, :, 1]
+    intercept[lost & book.has_crowd] = -np.inf  # The paper's model has its inputs stop them.
     names = (INTERCEPT, *map(slope_name, ARRIVAL_FEATURES))
     return {n: known(v, CLASSICAL, {"series": book.series}) for n, v in zip(names, (intercept, *slopes), strict=True)}

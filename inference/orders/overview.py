@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import arrival_features
+from firmrisk.data.inputs.orders.book import UNNAMED, Book
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.laws import USES_PAPER, AmountLaw, ArrivalLaw, uses_paper
+from firmrisk.data.inputs.orders.parameters import USES_PAPER
+from firmrisk.data.inputs.orders.silence import LOST_ABOVE
 from firmrisk.data.parameters import Parameters
 from firmrisk.inference.orders.prediction import track
+from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.expectation import arrival_chance, months_since, recent_arrivals, staying
+from firmrisk.simulate.orders.features import PAPER_SPANS
+from firmrisk.simulate.orders.laws import AmountLaw, uses_paper
 
-MOST_CHARTED = 60
+MOST_CHARTED, MOST_CHARTED_ACCOUNTS = 60, 7
 _SAMPLES = 1000
 
 
@@ -40,30 +43,54 @@ def fit_over_data(law: AmountLaw, book: Book, interval: float, rng: np.random.Ge
     return pd.concat(parts, ignore_index=True)
 
 
-def series_table(inputs: OrdersInputs, parameters: Parameters, arrivals: ArrivalLaw) -> pd.DataFrame:
-    """A row for each series: its weight, how it orders, and its customer's credit as a mean over the draws."""
-    book = inputs.book
-    logit = arrivals.intercept + (arrivals.slopes * arrival_features(book.orders)[:, -1]).sum(axis=2)
+def series_table(inputs: OrdersInputs, parameters: Parameters, model: OrderModel) -> pd.DataFrame:
+    """A row for each series: its weight, how it orders, and its customer's credit at the point estimate."""
+    book, arrivals, present = inputs.book, model.arrivals, inputs.order_scale > 0
+    chance = arrival_chance(model, recent_arrivals(book.orders), months_since(book.orders))
+    active = np.ones_like(chance) if arrivals.active is None else arrivals.active
     table = pd.DataFrame(
         {
             "series": book.series,
             "share": book.recent_shares,
             "last_year": book.orders[:, -12:].sum(axis=1),
             "orders": (book.orders > 0).sum(axis=1),
-            "next_month": np.where(inputs.order_scale > 0, expit(logit).mean(axis=0), 0.0),
-            "lost": inputs.order_scale == 0,
+            "next_month": present * (chance * active * staying(model)[..., 0]).mean(axis=0),
+            "lost": ~present | (book.named & (active.mean(axis=0) < 1 - LOST_ABOVE)),
             "rating": np.append(inputs.credit.terms["rating"].to_numpy(object), "")[book.owner],
         }
     )
+    if arrivals.leaving is not None:
+        table["active"] = np.where(book.named, present * active.mean(axis=0), np.nan)
+        table["leaving"] = np.where(book.named, 1 - staying(model)[..., -1].mean(axis=0), np.nan)
+    if inputs.credit.crowd is not None:
+        table["rating"] = table["rating"].where(book.named, "mixed")
     for name in ("pd", "loading", "lgd"):
         table[name] = np.append(parameters[f"orders.customer_{name}"].draws.mean(axis=0), np.nan)[book.owner]
     return table
 
 
 def amount_model(inputs: OrdersInputs, parameters: Parameters) -> pd.DataFrame:
-    """One row: the weight of the paper's model of amounts, and the reason for it."""
-    weighed = inputs.section.amounts == "auto" and USES_PAPER in parameters
-    reason = parameters[USES_PAPER].prior if weighed else "the study says so"
-    betas = [name.removeprefix("orders.beta_") for name in parameters if name.startswith("orders.beta_")]
-    row = {"paper_weight": uses_paper(parameters).mean(), "reason": reason, "features": ", ".join(betas)}
+    """One row: which model of orders gave the figures, and the paper's conventions that were in force."""
+    weight = 0.0 if inputs.sales is not None else float(uses_paper(parameters).mean())
+    model = "real ledger" if inputs.sales is not None else "paper" if weight == 1 else "level"
+    betas = [name for name in PAPER_SPANS if f"orders.beta_{name}" in parameters]
+    row = {
+        "model": "stated" if inputs.fixed is not None else model,
+        "paper_weight": weight,
+        "reason": parameters[USES_PAPER].prior if USES_PAPER in parameters else "the study says so",
+        "features": ", ".join(betas),
+        "conventions": ", ".join(sorted(inputs.section.departures)),
+    }
     return pd.DataFrame([row])
+
+
+def concentration(inputs: OrdersInputs) -> pd.DataFrame:
+    """One row on the named customers of the last 12 months. The effective number is one over Herfindahl's index."""
+    if inputs.sales is None:
+        return pd.DataFrame()
+    sizes = inputs.sales.net.iloc[:, -12:].sum(axis=1).groupby("customer").sum().clip(lower=0)
+    shares = (sizes[sizes > 0] / sizes.sum()).drop(UNNAMED, errors="ignore").sort_values(ascending=False)
+    if shares.empty:
+        return pd.DataFrame()
+    row = {"customers": len(shares), "largest": shares.iloc[0], "largest_five": shares.iloc[:5].sum()}
+    return pd.DataFrame([row | {"effective_number": 1 / (shares**2).sum()}])

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import LAGS, windows
-from firmrisk.data.inputs.orders.laws import AmountLaw
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.orders.arrays import LAGS
+from firmrisk.simulate.orders.features import windows
+from firmrisk.simulate.orders.laws import AmountLaw
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import SHARE_SPANS
-from firmrisk.data.inputs.orders.laws import AmountLaw, ArrivalLaw
 from firmrisk.data.parameters import Array
 from firmrisk.inference.orders.prediction import track
+from firmrisk.simulate.orders.features import SHARE_SPANS
+from firmrisk.simulate.orders.laws import AmountLaw, ArrivalLaw
 
 COUNT = 400
 

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence.significance import judge, p_text, upper_p
 from firmrisk.inference.orders.replicas import Replicas
 
 LEAST_ORDERS, LEAST_SIDE = 15, 3
+RECENT_MONTHS, MATERIAL_STEP, _NULLS = 12, 0.25, 1000
 _PERSISTENCES = (0.0, 0.3, 0.6, 0.85, 1.0)
 
 
@@ -81,3 +82,29 @@ def level_shift(replicas: Replicas, book: Book, thresholds: Thresholds) -> Findi
         "fit",
     )
     return Findings((check,))
+
+
+def recent_shift(book: Book, season: Array, thresholds: Thresholds, rng: np.random.Generator) -> Findings:
+    """A step in the firm's monthly totals within the last year, which the usual orders have not yet caught up with.
+
+    The null is noise about a random walk, in any proportion.
+    """
+    totals = book.totals[-36:]
+    if np.count_nonzero(totals) < LEAST_ORDERS:
+        return Findings()
+    logs = np.log(totals + 0.1 * totals.mean()) - season[book.calendar[-36:]]
+    noise, walk = rng.normal(size=(2, _NULLS, len(logs)))
+    ratios, places = step_ratio(np.vstack([logs, noise + rng.random((_NULLS, 1)) * walk.cumsum(axis=1)]))
+    p, at = upper_p(ratios[0], ratios[1:]), places[0]
+    change = totals[at:].mean() / (totals[max(at - 12, 0) : at].mean() or totals.mean()) - 1
+    shifted = p < thresholds.warn_p and len(totals) - at <= RECENT_MONTHS and abs(change) >= MATERIAL_STEP
+    message = f"The firm's orders show no step to a new level in the last {RECENT_MONTHS} months."
+    if shifted:
+        message = f"The firm's orders moved by {change:+.0%} in {book.months[at - len(totals)]} ({p_text(p)})."
+    advice = (
+        "The model follows a step only by degrees, and blends the old level with the new. Find its cause. If it "
+        "lasts, add a scenario with orders.order_scale that takes the forecast to the new level."
+    )
+    return Findings(
+        (Check("orders.level_shift", grade(warn=bool(shifted)), message, p, thresholds.warn_p, advice, "fit"),)
+    )

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.laws import AmountLaw
 from firmrisk.data.runs.results import Check, grade
-from firmrisk.inference.orders.prediction import expected_year, largest_roots
+from firmrisk.inference.orders.prediction import largest_roots
+from firmrisk.simulate.orders.laws import AmountLaw
 
 FAST_ROOT, MOST_FAST = 1.05, 0.1
 HIGH, FAR_TOO_HIGH = 1.5, 3.0
@@ -30,15 +30,15 @@ def explosive_check(law: AmountLaw, book: Book, hint: str = "") -> Check:
     )
 
 
-def forecast_check(law: AmountLaw, book: Book, hint: str = "") -> Check:
-    """Next year's mean orders, before defaults and stresses, against the best 12 months of the last three years."""
+def forecast_check(year: float, book: Book, hint: str = "") -> Check:
+    """Next year's mean orders, before stresses, against the best 12 months of the last three years."""
     best = sliding_window_view(book.totals[-36:], 12).sum(axis=1).max() or book.totals.sum()
-    ratio = min(expected_year(law, book) / float(best), 1e300)
+    ratio = min(year / float(best), 1e300)
     return Check(
         "orders.forecast_level",
         grade(warn=ratio > HIGH, fail=ratio > FAR_TOO_HIGH),
         f"The model's mean orders for the next 12 months are about {ratio:.3g} times the best 12 months of the "
-        f"last three years{': it forecasts this ledger badly' * (ratio > FAR_TOO_HIGH)}.",
+        f"last three years.",
         ratio,
         HIGH,
         "Unless the firm is growing that fast, the enterprise value is too high and the PD is unreliable." + hint,

@@ -16,7 +16,7 @@ from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.orders import checks, engine, expectation
-from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Customers, History, OrderModel, Stress
+from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.resolve import layout
 from firmrisk.simulate.seismic.measures import present_investment
 from firmrisk.simulate.tax import after_tax
@@ -28,24 +28,6 @@ CHECK_PATHS = 2**18
 
 Simulate = Callable[[engine.Simulator, Effort], tuple[engine.Tally, Array]]
 """The order model's way to run paths, which gives their sums and the PD as ``(draw, batch)``."""
-
-
-def without_order_risk(model: OrderModel) -> OrderModel:
-    """The same firm, with the orders expected for the next 12 months certain to come, year after year."""
-    staying = 1 - expectation.by_series(model, expectation.monthly(model.customers.pd))
-    staying *= 1 - expectation.by_series(model, model.customers.leaving)
-    orders = expectation.expected_orders(model, expectation.forecast(model, expectation.AHEAD))
-    totals = (orders * staying[..., None] ** np.arange(1, 13)).sum(axis=1, keepdims=True)
-    season = np.log(np.roll(np.maximum(totals, 1e-30), model.history.calendar_month, axis=-1))
-    level, zero = season.mean(axis=-1), np.zeros((1, 1))
-    return replace(
-        model,
-        history=History(model.history.orders.sum(axis=0, keepdims=True), np.array([0]), model.history.calendar_month),
-        amounts=Amounts(level, np.zeros((1, 1, LAGS)), zero, zero, season - level[..., None]),
-        arrivals=Arrivals(zero + np.inf),
-        customers=Customers(zero, zero, zero),
-        stress=Stress(model.stress.last_month),
-    )
 
 
 @dataclass(frozen=True)
@@ -71,7 +53,7 @@ class OnLedger:
 
     def _with_costs(self, risks: Risks) -> list[tuple[float, OrderModel]]:
         """The firm under each price path, with its probability. What is paid today comes out of other assets."""
-        model = self.model if "orders" in risks else without_order_risk(self.model)
+        model = self.model if "orders" in risks else expectation.without_order_risk(self.model)
         assets = model.firm.other_assets
         if self.earthquakes and "seismic" in risks:
             assets = assets - self.earthquakes.outlays[:, 0]

@@ -7,8 +7,8 @@ study's money, and logs are natural logs of such amounts.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,6 @@ Ints = NDArray[np.int64]
 
 LAGS = 15
 """How many past log amounts the next one may depend on."""
-
-ARRIVAL_FEATURES = ("share_12", "share_6", "share_3", "last_month", "months_since")
-"""The features of (1) for an order in month t, in the order of `Arrivals.slopes`.
-
-`share_k` is the number of months with an order among t-k .. t-1, over k, and `last_month` is `share_1`.
-A short ledger has its share over the months shown. `months_since` is t - 1 - (the month of the last order).
-"""
 
 
 @dataclass(frozen=True)
@@ -37,6 +30,8 @@ class History:
     """(series,) index into `Customers`, or -1 for a summed rest, which never defaults or leaves."""
     calendar_month: int
     """Of month 0: 1 for January to 12 for December."""
+    crowd: int = -1
+    """The customer that stands for many small ones, of whom a share defaults each month; -1 for none."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +47,31 @@ class Jumps:
 
 
 @dataclass(frozen=True)
+class Sizes:
+    """Amounts in the real-ledger model. Arrays are (draws, series).
+
+        amount = size * noise * trend * exp(season + level + month_sd * W),  level = level_sd * (sum of W so far)
+
+    The noise has Dagum's distribution with mean 1. Each order then moves `size` towards `size * noise`.
+    """
+
+    size: Floats
+    weight: Floats
+    """How many orders `size` rests on. It is multiplied by `memory` each month, and an order adds 1."""
+    memory: Floats
+    scale: Floats
+    skew: Floats
+    level_sd: Floats
+    month_sd: Floats
+    growth: Floats
+    """A month, in logs."""
+    build_up: Floats
+    """The monthly rate at which new business nears its limit; 0 for the other series."""
+
+
+@dataclass(frozen=True)
 class Amounts:
-    """Every amount model, (2) included, as one autoregression that counts orders, not months.
+    """The paper's (2), and the level model, as one autoregression that counts orders, not months.
 
         log(amount[j]) = x[j] + season[calendar month of order j] + jump[j]
         x[j] = intercept + sum(lags[k] * x[j - 1 - k]) + sigma * (rho * W + sqrt(1 - rho^2) * e)
@@ -75,6 +93,8 @@ class Amounts:
     start: Floats | None = None
     """(draws, series) x before a series' first order. NaN or None: its first x, so that earlier log changes
     are zero, or `intercept` if it has no order."""
+    sizes: Sizes | None = None
+    """Takes the place of the autoregression. `intercept` and `sigma` are then the log size and the SD of logs."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +104,14 @@ class Arrivals:
     intercept: Floats
     """(draws, series). `inf` is an order every month, and `-inf` is never again."""
     slopes: Floats | None = None
-    """(draws, series, 5), on ARRIVAL_FEATURES; zero for a feature that is not used."""
+    """(draws, series, 5), on share_12, share_6, share_3, last_month and months_since.
+
+    `share_k` is the share of the last k months that had an order, or of those that a short ledger shows.
+    """
+    leaving: Floats | None = None
+    """(draws, series) the monthly probability that the series ends. It takes the place of `Customers.leaving`."""
+    active: Floats | None = None
+    """(draws, series) the probability that it has not ended already. It goes with `leaving`."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +157,16 @@ class Stress:
 
 
 @dataclass(frozen=True)
+class RealLedger:
+    """The real-ledger model's parameters, from which `Amounts` and `Arrivals` follow for any history."""
+
+    values: Mapping[str, Floats]
+    stated_leaving: Floats | None = None
+    """(draws,) a monthly probability, in place of the fitted ones."""
+    silence_counts: bool = True
+
+
+@dataclass(frozen=True)
 class OrderModel:
     """One firm, with all its parameter draws."""
 
@@ -139,7 +176,9 @@ class OrderModel:
     customers: Customers
     firm: Firm
     horizon: int = 12
-    conventions: Literal["default", "paper"] = "default"
+    conventions: frozenset[str] = frozenset()
+    """Those of the paper's that are in force, by their names in the study."""
     stress: Stress = field(default_factory=Stress)
     running_cost: Floats | None = None
     """(draws, months) a further operating cost, such as carbon, from month 1. The last month's goes on."""
+    real_ledger: RealLedger | None = None

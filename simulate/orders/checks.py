@@ -100,7 +100,7 @@ def range_check(simulator: Simulator, tally: Tally) -> Check | None:
         "figures mean nothing.",
         max(draws, paths),
         SOME_DRAWS,
-        'Quote medians, and prefer amounts = "level" or "auto".',
+        'Quote medians, and prefer amounts = "auto".',
         "computation",
     )
 
@@ -114,7 +114,7 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
         losing = f" It is negative{_in_draws(negative)}: the firm loses money." if negative > SOME_DRAWS else ""
         effect = (
             "The paper's ratio of book to present value then magnifies every change, and reverses it below zero."
-            if simulator.model.conventions == "paper"
+            if "book_ratio" in simulator.model.conventions
             else "The asset value still starts from book value, and changes in present value count one for one."
         )
         checks.append(

@@ -132,7 +132,7 @@ class Paths:
     headroom: Singles
     """V_t - liabilities by month, in units of `unit`."""
     event_month: Singles
-    """Of each customer's default, and then, if customers can leave, of each one's leaving."""
+    """Of each customer's default, and then, if customers can leave, of each leaving."""
     unit: float
 
 
@@ -140,8 +140,8 @@ class Paths:
 def load_kernel() -> None:
     """Compile the kernel, or load it from the disk, by running it on no cells."""
     records = [np.zeros((1,) * axes, kind) for axes, kind in ((1, FIRM), (2, SERIES), (2, EVENT))]
-    curves = [np.zeros((1,) * axes, np.float32) for axes in (3, 4)]
-    tables = Tables(records[0], curves[0], records[1], curves[1], records[2])
+    curves = [np.zeros((1,) * axes, np.float32) for axes in (3, 4, 5)]
+    tables = Tables(records[0], curves[0], records[1], curves[1], records[2], curves[0], curves[2])
     _launch(tables, no_tilts(tables), np.zeros((0, 4), np.int64), np.uint64(0))
 
 
@@ -178,6 +178,16 @@ def _run_task(
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), blows, traced=traced)
 
 
+def _pilots(tables: Tables, first_draw: int, seed: int) -> tuple[Singles, Singles]:
+    """Pilot paths as they are, and with nobody leaving: the plan counts each leaving as a loss from those."""
+    pilot, customers = _pilot(tables, first_draw, seed), tables.firm["customers"][0]
+    if tables.events.shape[1] == customers:
+        return pilot, pilot
+    events = tables.events.copy()
+    events["chance"][:, customers:] = events["past"][:, customers:] = 0
+    return pilot, _pilot(tables._replace(events=events), first_draw, seed)
+
+
 def _pilot(tables: Tables, first_draw: int, seed: int) -> Singles:
     """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
     draws, horizon = len(tables.firm), int(tables.firm["horizon"][0])
@@ -211,7 +221,7 @@ def prepare(
         future = expectation.forecast(some, model.horizon + expectation.AHEAD)
         value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
         tables = build_tables(some, held, future)
-        tilts = plan_tilts(some, held, future, tables, _pilot(tables, first, seed)) if tilted else no_tilts(tables)
+        tilts = plan_tilts(some, held, future, tables, *_pilots(tables, first, seed)) if tilted else no_tilts(tables)
         opening = expectation.asset_value(some, held, value[:, None])[:, 0]
         return _Part(first, tables, tilts), np.stack([value, held.value, held.retained, opening, future.held])
 

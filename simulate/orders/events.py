@@ -30,6 +30,8 @@ SHIFTS = 8
 """The factor is shifted by 0, -1, ... -7."""
 UNSHIFTED = 0.2
 UNTWISTED = 0.25
+CROWD_BLOW = 0.05
+"""The crowd's month of default, which only the report uses, is the one by which this share of it has defaulted."""
 
 
 @inline
@@ -39,7 +41,7 @@ def _odds(twist: Lanes, size: Any) -> Lanes:
 
 
 @step
-def _solve_twist(work: Work, horizon: int, plan: Any, sizes: Any, given: int, need: Lanes) -> Lanes:
+def _solve_twist(work: Work, horizon: int, plan: Any, sizes: Any, firm: Any, need: Lanes) -> Lanes:
     """The twist, in bits for each gap of loss, at which events and weak orders are expected to cost `need`."""
     exponent, stride = spread(4.0), 3.0
     for _ in range(7):  # Bisection on a log scale.
@@ -47,8 +49,8 @@ def _solve_twist(work: Work, horizon: int, plan: Any, sizes: Any, given: int, ne
         expected = twist * (1.0 / (LOG2_E * plan.distance**2))
         for event in range(len(sizes)):
             chance, size = work.cumulative[event * horizon + horizon - 1], sizes[event].size
-            raised = chance * _odds(twist, size)
-            expected += spread(size) if event == given else size * raised / (1.0 - chance + raised)
+            raised = chance if event == firm.crowd else chance * _odds(twist, size)
+            expected += spread(size) if event == firm.given else size * raised / (1.0 - chance + raised)
         exponent += where(expected < need, stride, -stride)
         stride *= 0.5
     return exp2(exponent)
@@ -64,16 +66,19 @@ def shift_shares(work: Work, firm: Any, events: Any, plan: Any, sizes: Any) -> L
     danger = spread(1.0)
     for event in range(len(events)):
         chance = normal_cdf(events[event].threshold - events[event].loading * factor)
-        otherwise = 1.0 - (1.0 - events[event].chance) ** (horizon - 1.0)
+        otherwise = 1.0 - (1.0 - events[event].past) * (1.0 - events[event].chance) ** (horizon - 1.0)
         work.cumulative[event * horizon + horizon - 1] = chance + (1.0 - chance) * otherwise
         if event == firm.given:
             danger = chance
     if plan.active:
-        twist = _solve_twist(work, horizon, plan, sizes, firm.given, spread(1.0))
+        twist = _solve_twist(work, horizon, plan, sizes, firm, spread(1.0))
         bound = twist * (twist * (0.5 / (LOG2_E * plan.distance**2)) - 1.0)
         for event in range(len(events)):
             chance, odds = work.cumulative[event * horizon + horizon - 1], _odds(twist, sizes[event].size)
-            bound += log2(odds if event == firm.given else 1.0 - chance + chance * odds)
+            if event == firm.crowd:
+                bound += twist * sizes[event].size * chance
+            else:
+                bound += log2(odds if event == firm.given else 1.0 - chance + chance * odds)
         danger *= exp2(at_most(bound, 0.0))
     calm = lane(danger, 0) + 1e-37
     months = exp2(factor * factor * (-0.5 * LOG2_E)) * (horizon / math.sqrt(2 * math.pi))
@@ -113,7 +118,7 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
     horizon = firm.horizon
     weight = _draw_factors(work, horizon, plan.active != 0 or firm.given >= 0, shares)
     for event in range(len(events)):
-        terms, so_far = events[event], spread(0.0)
+        terms, so_far = events[event], spread(events[event].past)
         for month in range(horizon):
             chance = spread(terms.chance)
             if terms.loading != 0 and terms.chance != 0:
@@ -124,10 +129,12 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
     pick, log_ratio, log_singled, twist = uniform(work.random), spread(0.0), spread(0.0), spread(0.0)
     twisted, singled = pick > UNTWISTED + plan.singled, (pick > UNTWISTED) & (pick <= UNTWISTED + plan.singled)
     if plan.active:
-        twist = _solve_twist(work, horizon, plan, sizes, firm.given, need)
+        twist = _solve_twist(work, horizon, plan, sizes, firm, need)
     for event in range(len(events)):
         chance, target = work.cumulative[event * horizon + horizon - 1], uniform(work.random)
-        if event == firm.given:
+        if event == firm.crowd:
+            target = spread(CROWD_BLOW)
+        elif event == firm.given:
             target *= chance
             weight *= chance / firm.given_chance
         elif plan.active:

@@ -6,7 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.simulate.orders.arrays import LAGS, Floats, History, OrderModel, Stress
+from firmrisk.simulate.orders import real_ledger
+from firmrisk.simulate.orders.arrays import (
+    LAGS,
+    Amounts,
+    Arrivals,
+    Customers,
+    Floats,
+    History,
+    Ints,
+    OrderModel,
+    Stress,
+)
 
 AHEAD = 12
 """Months that are forecast one by one before the perpetuity: M of (11)."""
@@ -24,7 +35,7 @@ class Forecast:
     impulse: Floats
     """How a shock moves x, from its own order on."""
     spread: Floats
-    """log E[exp(x + jump - centre)]: half the variance, where there are no jumps."""
+    """log E[exp(x + jump - centre)]: half the variance, where there are no jumps. With `Sizes`, by month."""
     held: Floats
     """(draws,) 1 where something reached LOG_LIMIT."""
 
@@ -68,6 +79,23 @@ def monthly(annual_probability: Floats) -> Floats:
         return -np.expm1(np.log1p(-annual_probability) / 12)
 
 
+def leaving_events(model: OrderModel) -> tuple[Floats, Floats, Ints]:
+    """(draws, events) the monthly chance of each leaving and the chance that it is past, and each series' event."""
+    arrivals, by_customer = model.arrivals, model.customers.leaving
+    if arrivals.leaving is not None and arrivals.active is not None:
+        return arrivals.leaving, 1 - arrivals.active, np.arange(len(model.history.customer))
+    if by_customer is not None:
+        return by_customer, 0 * by_customer, model.history.customer
+    return model.customers.pd[:, :0], model.customers.pd[:, :0], np.full(len(model.history.customer), -1)
+
+
+def staying(model: OrderModel) -> Floats:
+    """(draws, series, 12) the chance that a series has not left 1 to 12 months ahead."""
+    leaving = model.arrivals.leaving
+    leaving = by_series(model, model.customers.leaving) if leaving is None else leaving
+    return np.asarray((1 - leaving[..., None]) ** np.arange(1, AHEAD + 1))
+
+
 def log_mean_jump(model: OrderModel, power: Floats | float = 1.0) -> Floats | float:
     """log E[exp(power * jump)], for `power` of shape (draws, series, any)."""
     if (jumps := model.amounts.jumps) is None:
@@ -101,6 +129,11 @@ def _last_logs(model: OrderModel) -> Floats:
 
 def forecast(model: OrderModel, orders: int) -> Forecast:
     amounts = model.amounts
+    if (sizes := amounts.sizes) is not None:
+        gain = 1 / (sizes.memory * sizes.weight + 1)
+        impulse = np.where(np.arange(orders) > 0, gain[..., None], 1.0)
+        centre = np.broadcast_to(amounts.intercept[..., None], impulse.shape)
+        return Forecast(centre, impulse, real_ledger.level_lift(sizes, orders), np.zeros(len(gain)))
     # Time runs backwards along the last axis, so that a window on it lines up with the lags.
     paths = np.zeros((2, *amounts.sigma.shape, orders + LAGS))
     paths[0, ..., orders:] = _last_logs(model)
@@ -116,10 +149,12 @@ def forecast(model: OrderModel, orders: int) -> Forecast:
 
 
 def seasons(model: OrderModel, months: int) -> Floats:
-    """(draws, series, months) factors on the orders of month 1 and later, with the stress's scale."""
+    """(draws, series, months) factors on the orders of month 1 and later, with any trend and the stress's scale."""
     factors = np.ones((*model.amounts.sigma.shape, months))
     if model.amounts.season is not None:
         factors = np.exp(model.amounts.season)[..., (model.history.calendar_month + np.arange(months)) % 12]
+    if model.amounts.sizes is not None:
+        factors = factors * real_ledger.trend(model.amounts.sizes, months)
     return factors if model.stress.scale is None else factors * model.stress.scale[:, None]
 
 
@@ -147,32 +182,30 @@ def monthly_rate(model: OrderModel) -> Floats:
     return np.expm1(np.log1p(model.firm.wacc) / 12)
 
 
-def valuation(model: OrderModel) -> Valuation:
-    firm, paper = model.firm, model.conventions == "paper"
-    rate = monthly_rate(model)[:, None]
+def valuation(model: OrderModel, month: int = 0) -> Valuation:
+    """(11) as of `month`, which matters only to the paper's perpetuity."""
+    firm, rate = model.firm, monthly_rate(model)[:, None]
     discount = (1 + rate) ** -np.arange(AHEAD + 1.0)
-    if paper:  # (11): this month counts, and month 12 goes on for ever.
-        discount[:, AHEAD:] = discount[:, AHEAD - 1 : AHEAD] / rate
+    counted_twice = "month_counted_twice" in model.conventions
+    perpetuity = discount[:, [AHEAD - counted_twice]] / rate
+    discount[:, AHEAD if counted_twice else 0] = 0
+    if "one_month_perpetuity" in model.conventions:
+        # Appendix C has E[P_M]: month 12 itself, however near it has come. After it, the next year's last.
+        discount[:, -month % AHEAD if month else AHEAD] += perpetuity[:, 0]
         perpetuity = np.zeros_like(rate)
-    else:
-        discount[:, 0] = 0
-        perpetuity = discount[:, AHEAD:] / rate
 
     ahead = np.arange(1, AHEAD + 1)
     later = np.pad(discount, ((0, 0), (0, max(firm.sales_lag, firm.cost_lag))))[:, None]
     survival = 1 - by_series(model, monthly(model.customers.pd))[..., None]
     lgd = by_series(model, model.customers.lgd)[..., None]
-    variable = firm.variable_cost[:, None, None]
-    payment = later[..., ahead + firm.sales_lag] * (1 - lgd * (1 - survival**firm.sales_lag))
-    cost = later[..., ahead + firm.cost_lag] * variable
-    if paper:  # Appendix C puts no probability of survival on the costs.
-        order = survival**ahead * payment - cost
-    else:
-        order = survival**ahead * (payment - cost + (1 - variable) * perpetuity[..., None] / AHEAD)
+    each_month = perpetuity[..., None] / AHEAD
+    payment = later[..., ahead + firm.sales_lag] * (1 - lgd * (1 - survival**firm.sales_lag)) + each_month
+    cost = (later[..., ahead + firm.cost_lag] + each_month) * firm.variable_cost[:, None, None]
+    costed = 1.0 if "costs_after_default" in model.conventions else survival**ahead
     return Valuation(
         discount=discount,
         annuity=discount.sum(axis=1) + perpetuity[:, 0],
-        order=order * (1 - by_series(model, model.customers.leaving)[..., None]) ** ahead,
+        order=(survival**ahead * payment - costed * cost) * staying(model),
         receivable=discount[:, None, 1:] * (1 - lgd * (1 - survival**ahead)),
     )
 
@@ -186,21 +219,45 @@ def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
     value[:, -1] = cost[:, -1] / rate
     for month in range(cost.shape[1] - 2, -1, -1):
         value[:, month] = (cost[:, month] + value[:, month + 1]) / (1 + rate)
-    if model.conventions == "paper":
+    if "month_counted_twice" in model.conventions:
         value[:, 1:] += cost[:, :-1]
     return cost[:, :horizon], value[:, : horizon + 1]
 
 
 def expected_orders(model: OrderModel, future: Forecast) -> Floats:
-    """(draws, series, 12) in months 1 to 12, from customers who stay, with the arrival probability held."""
-    known = ledger(model)[:, : -1 if model.conventions == "paper" else None]
+    """(draws, series, 12) in months 1 to 12, if nobody leaves or defaults from now on, with the arrival probability held."""
+    known = ledger(model)[:, : -1 if "this_months_arrivals" in model.conventions else None]
     chance = arrival_chance(model, recent_arrivals(known), months_since(known))[..., None]
     amounts = np.exp(future.centre + future.spread)[..., :AHEAD]
+    if model.amounts.sizes is not None and model.arrivals.active is not None:
+        return np.asarray(model.arrivals.active[..., None] * chance * amounts * seasons(model, AHEAD))
     expected = np.empty_like(amounts)
     for month in range(AHEAD):  # Each pass takes one more month of the binomial count of orders.
         expected[..., month] = amounts[..., 0]
         amounts = (1 - chance) * amounts[..., :-1] + chance * amounts[..., 1:]
     return chance * expected * seasons(model, AHEAD)
+
+
+def surviving_orders(model: OrderModel) -> Floats:
+    """(draws, series, 12) expected orders in months 1 to 12, after leaving and defaults."""
+    survival = (1 - by_series(model, monthly(model.customers.pd))[..., None]) ** np.arange(1, AHEAD + 1)
+    return np.asarray(expected_orders(model, forecast(model, AHEAD)) * staying(model) * survival)
+
+
+def without_order_risk(model: OrderModel) -> OrderModel:
+    """The same firm, with the orders expected for the next 12 months certain to come, year after year."""
+    totals = surviving_orders(model).sum(axis=1, keepdims=True)
+    season = np.log(np.roll(np.maximum(totals, 1e-30), model.history.calendar_month, axis=-1))
+    level, zero = season.mean(axis=-1), np.zeros((1, 1))
+    return replace(
+        model,
+        history=History(model.history.orders.sum(axis=0, keepdims=True), np.array([0]), model.history.calendar_month),
+        amounts=Amounts(level, np.zeros((1, 1, LAGS)), zero, zero, season - level[..., None]),
+        arrivals=Arrivals(zero + np.inf),
+        customers=Customers(zero, zero, zero),
+        stress=Stress(model.stress.last_month),
+        real_ledger=None,
+    )
 
 
 def past_profit(model: OrderModel, months: int) -> Floats:
@@ -246,21 +303,26 @@ def anchor(model: OrderModel, base: OrderModel) -> Anchor:
     """The anchor of `model`, which is `base` itself or a scenario on it."""
     then = replace(base, stress=Stress())  # The accounts know nothing of a stress, even one in the base case.
     if age := base.firm.accounts_age:
-        orders = base.history.orders[:, :-age]
-        history = History(orders, base.history.customer, (base.history.calendar_month - 1 - age) % 12 + 1)
-        # Nothing was expected then of a customer whose first order came later.
-        intercept = np.where((orders > 0).any(axis=1), base.arrivals.intercept, -np.inf)
-        then = replace(then, history=history, arrivals=replace(base.arrivals, intercept=intercept))
+        orders, month = base.history.orders[:, :-age], (base.history.calendar_month - 1 - age) % 12 + 1
+        then = replace(then, history=replace(base.history, orders=orders, calendar_month=month))
+    # Nothing was expected then of a customer who was already lost, or whose first order came later.
+    absent = np.isneginf(base.arrivals.intercept)
+    if base.real_ledger is None:
+        absent = absent | (bool(age) & ~then.history.orders.any(axis=1))
+    elif age or base.stress.last_month != 1:
+        amounts, arrivals = real_ledger.orders_of(base.real_ledger, then.history, then.stress)
+        then = replace(then, amounts=amounts, arrivals=arrivals)
+    then = replace(then, arrivals=replace(then.arrivals, intercept=np.where(absent, -np.inf, then.arrivals.intercept)))
     # A scenario's costs hold from now on: they do not restate the past. The paper's sum starts at month 0.
     past = replace(model, firm=base.firm)
-    months = model.firm.accounts_age + (model.conventions == "paper")
+    months = model.firm.accounts_age + ("month_counted_twice" in model.conventions)
     return Anchor(present_value(then), after_tax(past, past_profit(past, months)).sum(axis=1))
 
 
 def kappa(model: OrderModel, held: Anchor) -> Floats:
     """(draws,) book value for each unit of present value: BV / max(PV_0, BV), or the paper's (12)."""
     book = model.firm.business_assets
-    divisor = held.value if model.conventions == "paper" else np.maximum(held.value, book)
+    divisor = held.value if "book_ratio" in model.conventions else np.maximum(held.value, book)
     return np.divide(book, divisor, out=np.ones_like(divisor), where=divisor != 0)
 
 

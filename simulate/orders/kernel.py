@@ -64,15 +64,18 @@ def _add_blow_losses(work: Work, horizon: int, curves: Any, blows: Rows) -> Lane
 
 
 @step
-def _keep_accounts(work: Work, firm: Any, curves: Any, struck: bool, blows: Rows) -> tuple[Lanes, Lanes]:
+def _keep_accounts(
+    work: Work, firm: Any, curves: Any, discounts: Any, struck: bool, blows: Rows
+) -> tuple[Lanes, Lanes]:
     """Profit (8), tax (9) and asset value. Returns the row of the month of default, and the largest sum seen."""
     horizon = firm.horizon
     retained, fails, largest = spread(0.0), spread(horizon), spread(0.0)
     for month in range(horizon):
+        discount = discounts[month % len(discounts)]
         margin = work.collected[month] - firm.variable_cost * work.orders[month]
-        value = work.value[month] + firm.discount[0] * margin
+        value = work.value[month] + discount[0] * margin
         for wait in range(1, min(firm.cost_lag, AHEAD) + 1):
-            value -= work.orders[month + wait] * (firm.variable_cost * firm.discount[wait])
+            value -= work.orders[month + wait] * (firm.variable_cost * discount[wait])
         earnings = margin + (firm.non_operating - curves[FIXED_COST, month])
         if struck:
             earnings -= blows[1 + month]
@@ -138,6 +141,7 @@ def run_cells(
         firm, curves, events, series = tables.firm[row], tables.firm_curves[row], tables.events[row], tables.series[row]
         plan, aims, sizes, plans = tilts.firm[row], tilts.firm_curves[row], tilts.events[row], tilts.series[row]
         horizon, tilted, struck = firm.horizon, plan.active != 0, len(blows) > 0
+        discounts, worth = tables.discounts[row], tables.worth[row]
         shares = shift_shares(work, firm, events, plan, sizes)
         for block in range(cells[cell, 2], cells[cell, 2] + cells[cell, 3]):
             start_streams(state, key, cells[cell, 1], block)
@@ -149,7 +153,7 @@ def run_cells(
             fill_normal(work.random, work.common, horizon)
             surge, surge_ratio = no_surge(), spread(0.0)
             if tilted:
-                add_event_losses(work, horizon, sizes, tilts.event_losses[row])
+                add_event_losses(work, horizon, firm.crowd, sizes, tilts.event_losses[row])
                 surge = choose_aim(work, firm, plan, aims, series, plans)
                 steer(work, work.common, horizon, aims[COMMON])
             else:  # Use up the same random numbers, so that a tilted scenario keeps in step with a plain one.
@@ -157,13 +161,13 @@ def run_cells(
             for index in range(len(series)):
                 directions = tilts.series_curves[row, index]
                 surge_ratio += draw_shocks(work, firm, series[index], tilted, plans[index], directions, surge, index)
-                run_series(work, firm, series[index], tables.series_curves[row, index], len(events) > firm.customers)
+                run_series(work, firm, series[index], tables.series_curves[row, index], discounts, worth[index])
             if tilted:
                 weight *= steering_weight(work, horizon, aims, surge, surge_ratio)
             if struck:
                 weight *= blow[0]
 
-            fails, largest = _keep_accounts(work, firm, curves, struck, blow)
+            fails, largest = _keep_accounts(work, firm, curves, discounts, struck, blow)
             _tally(by_lane[cell], totals[cell], work, firm, fails, weight)
             if anywhere(largest > RUNAWAY_SIZE):
                 for path in range(LANES):

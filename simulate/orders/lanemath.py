@@ -85,6 +85,17 @@ def normal_cdf(x: Lanes) -> Lanes:
 
 
 @inline
+def log2_dagum(x: Lanes, skew: float) -> Lanes:
+    """-log2(Phi(x)^(-1 / skew) - 1): a standard normal as the log of a Dagum variable, accurate in both tails."""
+    tail = at_least(normal_cdf(0.0 - magnitude(x)), 1e-35)
+    small = tail * (1.0 + tail * (0.5 + tail * (1 / 3)))
+    minus_log = where((x >= 0.0) & (tail < 0.01), small, log2(where(x < 0.0, tail, 1.0 - tail)) * (-1 / LOG2_E))
+    t = minus_log / skew
+    rest = where(t < 0.05, t * (1.0 - t * (0.5 - t * (1 / 6))), 1.0 - exp2(t * -LOG2_E))
+    return t * -LOG2_E - log2(rest)
+
+
+@inline
 def mix(z: np.uint64) -> np.uint64:
     """SplitMix64's scrambling of a counter."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

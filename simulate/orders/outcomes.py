@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from firmrisk.simulate.figures import Predictive
 from firmrisk.simulate.orders import expectation, kernel
-from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.arrays import Floats, OrderModel
+from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.engine import Paths, Simulator, Tally, trace
 from firmrisk.simulate.orders.lanes import LANES
 from firmrisk.simulate.orders.tables import Singles, money_unit
@@ -102,16 +104,27 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     recent = expectation.latest(model.history.orders, 12).sum(axis=1)
     size = np.bincount(model.history.customer + 1, recent / (recent.sum() or 1), count + 1)[1:]
 
-    number = defaulted.sum(axis=1)
+    leaving, gone, leaves = expectation.leaving_events(take_draws(model))
+    leaver_size = np.bincount(leaves + 1, recent / (recent.sum() or 1), leaving.shape[1] + 1)[1:]
+    usual = (1 - (1 - gone.mean(axis=0)) * (1 - leaving.mean(axis=0)) ** (month[:, None] + 1)) @ leaver_size
+    named = np.arange(count) != model.history.crowd
+
+    number = defaulted[:, named].sum(axis=1)
     # Exact counts up to 4, and then bands that double.
     most = np.where(number > 4, np.minimum(2 ** np.ceil(np.log2(np.maximum(number, 1))), count), number).astype(int)
     labels = {each: _defaults_label(int(each)) for each in np.unique(most)}
     way: NDArray[np.str_] = np.select(
-        [defaulted @ size >= MATERIAL, _surged(simulator, paths)[failed], left @ size[: left.shape[1]] >= MATERIAL],
+        [
+            defaulted @ (size * named) >= MATERIAL,
+            defaulted @ (size * ~named) >= MATERIAL,
+            _surged(simulator, paths)[failed],
+            left @ leaver_size >= usual + MATERIAL,
+        ],
         [
             np.array([labels[each] for each in most], str),
+            np.array("Many small customers default"),
             np.array("A very large order is not yet paid for"),
-            np.array("Customers leave"),
+            np.array("More customers leave than expected"),
         ],
         "Orders fall short",
     )
@@ -129,7 +142,7 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
             "involved": share @ defaulted,
         }
     )
-    return ways, involved.sort_values("involved", ascending=False, kind="stable").head(count * failed.any())
+    return ways, involved[named].sort_values("involved", ascending=False, kind="stable").head(count * failed.any())
 
 
 def _defaults_label(most: int) -> str:
@@ -137,3 +150,29 @@ def _defaults_label(most: int) -> str:
     if most == 1:
         return "1 customer defaults"
     return f"{most} customers default" if fewest == most else f"{fewest} to {most} customers default"
+
+
+def sources_of_orders(model: OrderModel, interval: float) -> pd.DataFrame:
+    """Where the next 12 months' expected orders come from in the real-ledger model, and what is lost on the way.
+
+    The loss is measured from the orders that today's customers would place if none left, faded or defaulted.
+    """
+    sizes = model.amounts.sizes
+    assert sizes is not None
+    expected = expectation.surviving_orders(model).sum(axis=2)
+    unfaded = replace(sizes, growth=np.broadcast_to(sizes.growth[:, -1:], sizes.growth.shape))
+    whole = replace(model, amounts=replace(model.amounts, sizes=unfaded))
+    present = expectation.expected_orders(whole, expectation.forecast(whole, expectation.AHEAD))[:, :-1].sum(
+        axis=(1, 2)
+    )
+    parts = {
+        "present": present,
+        "lost": expected[:, :-1].sum(axis=1) - present,
+        "key accounts": expected[:, :-2].sum(axis=1),
+        "crowd": expected[:, -2],
+        "new": expected[:, -1],
+        "total": expected.sum(axis=1),
+    }
+    ends = [(1 - interval) / 2, (1 + interval) / 2]
+    rows = [(name, draws.mean(), *np.quantile(draws, ends)) for name, draws in parts.items()]
+    return pd.DataFrame(rows, columns=["source", "mean", "lower", "upper"])

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from firmrisk.simulate.orders.expectation import AHEAD
-from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, normal_cdf, uniform
-from firmrisk.simulate.orders.lanes import Lanes, at_most, inline, pascal, spread, step, where
+from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, log2_dagum, normal_cdf, uniform
+from firmrisk.simulate.orders.lanes import Lanes, at_least, inline, pascal, spread, step, where
 from firmrisk.simulate.orders.steering import steer
 from firmrisk.simulate.orders.surges import Surge, prospect
-from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, PAST, SEASON
+from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, ORDER, PAST, RECEIVABLE, SEASON
 from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL, DEFAULTS, LIVES
 from firmrisk.simulate.orders.workspace import Work
 
@@ -52,19 +52,19 @@ def draw_shocks(
 
 
 @inline
-def _steady_worth(work: Work, series: Any, curves: Any, month: int, shock: Lanes) -> Lanes:
+def _steady_worth(work: Work, series: Any, curves: Any, order: Any, month: int, shock: Lanes) -> Lanes:
     """Move the forecasts on by one order, and value the next 12."""
     worth = spread(0.0)
     for ahead in range(AHEAD):
         log_amount = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
         work.forecast[ahead] = log_amount
-        worth += exp2(log_amount + series.lift[ahead]) * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
+        worth += exp2(log_amount + series.lift[ahead]) * (order[ahead] * curves[SEASON, month + 1 + ahead])
     return worth
 
 
 @inline
 def _binomial_worth(
-    work: Work, series: Any, curves: Any, month: int, shock: Lanes, ordered: Lanes, chance: Lanes
+    work: Work, series: Any, curves: Any, order: Any, month: int, shock: Lanes, ordered: Lanes, chance: Lanes
 ) -> Lanes:
     """The same where an order came, with a binomial count of orders before each month (appendix C)."""
     power = chance
@@ -76,7 +76,7 @@ def _binomial_worth(
     pascal(work.expected, 1.0 - chance)
     worth = spread(0.0)
     for ahead in range(AHEAD):
-        worth += work.expected[ahead] * (series.order[ahead] * curves[SEASON, month + 1 + ahead])
+        worth += work.expected[ahead] * (order[ahead] * curves[SEASON, month + 1 + ahead])
     return worth
 
 
@@ -88,22 +88,67 @@ def _arrival_chance(series: Any, year: Lanes, half: Lanes, quarter: Lanes, last:
     return where(logit < -59.0, 0.0, 1.0 / (1.0 + exp2(0.0 - logit)))
 
 
-@step
-def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool) -> None:
-    """Add the series to `work.orders`, `work.collected` and `work.value`."""
-    horizon, lag = firm.horizon, firm.sales_lag
-    defaults = leaves = spread(horizon)
-    if series.customer >= 0:
-        defaults = work.happens[series.customer]
-        if can_leave:
-            leaves = work.happens[firm.customers + series.customer]
-    unpaid = defaults + firm.paper  # In the paper a customer orders and pays through its month of default.
-    silent, gone = at_most(unpaid, leaves), at_most(defaults, leaves)
+@inline
+def _surviving(work: Work, firm: Any, series: Any, month: int) -> Lanes:
+    """The share of the series' customers who have not defaulted by the end of `month`: 0 or 1, but for the crowd."""
+    if series.customer < 0 or month < 0:
+        return spread(1.0)
+    if series.customer == firm.crowd:
+        return 1.0 - work.cumulative[series.customer * firm.horizon + month]
+    return where(work.happens[series.customer] > month, 1.0, 0.0)
 
+
+@inline
+def _book(
+    work: Work, firm: Any, series: Any, discount: Any, receivable: Any, month: int, amount: Lanes, worth: Lanes
+) -> None:
+    """Enter a month's order and the `worth` of later ones, both as they would be if nobody left or defaulted."""
+    lag, living = firm.sales_lag, _surviving(work, firm, series, month)
+    trading = _surviving(work, firm, series, month - 1) if firm.default_month else living
+    if series.leaving >= 0:
+        stays = work.happens[series.leaving] > month
+        amount, worth = where(stays, amount, 0.0), where(stays, worth, 0.0)
+    work.face[lag + month], work.amounts[lag + month] = amount, amount * trading
+    work.orders[firm.cost_lag + month] += amount * trading
+    work.collected[month] += (
+        series.recovery * work.amounts[month] + (1.0 - series.recovery) * trading * work.face[month]
+    )
+    worth = where(living > 0.0, worth * living, 0.0)
+    for wait in range(min(lag, AHEAD)):
+        salvage, due = series.recovery * discount[wait + 1], month + 1 + wait
+        worth += salvage * work.amounts[due] + (receivable[wait] - salvage) * living * work.face[due]
+    work.value[month] += worth
+
+
+@step
+def _run_sized(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
+    """A series of the real-ledger model: see `Sizes`."""
+    zero = spread(0.0)
+    chance = spread(1.0) if series.steady else _arrival_chance(series, zero, zero, zero, zero, zero)
+    size, weight, level = exp2(spread(curves[CENTRE, 0])), spread(series.weight), zero
+    for month in range(firm.horizon):
+        phase = month % len(discounts)
+        placed = spread(1.0)
+        if not series.steady:
+            placed = where((normal_cdf(0.0 - work.latent[month]) <= chance) & (chance > 0.0), 1.0, 0.0)
+        order = size * exp2(series.scale * log2_dagum(work.shocks[month] / series.own, series.skew) - series.offset)
+        level += series.level_sd * work.common[month]
+        amount = placed * order * exp2(level + series.month_sd * work.common[month]) * curves[SEASON, month]
+        weight = series.memory * weight + placed
+        size += placed * (order - size) / at_least(weight, 1.0)
+        ahead_worth = np.float32(0)
+        for ahead in range(AHEAD):
+            ahead_worth += worths[phase, ORDER, ahead] * curves[SEASON, month + 1 + ahead] * series.lift[ahead]
+        worth = chance * size * exp2(level) * ahead_worth
+        _book(work, firm, series, discounts[phase], worths[phase, RECEIVABLE], month, amount, worth)
+
+
+@step
+def _run_autoregression(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
+    """A series of the paper's model: see `Amounts`."""
+    horizon = firm.horizon
     for ahead in range(horizon + AHEAD):
         work.forecast[ahead] = spread(curves[CENTRE, ahead])
-    for month in range(lag):
-        work.amounts[month] = spread(curves[PAST, month])
     year = half = quarter = spread(0.0)
     chance, since = spread(1.0), spread(series.since)
     if not series.steady:
@@ -115,8 +160,9 @@ def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool)
         chance = _arrival_chance(series, year, half, quarter, work.placed[11], since)
 
     for month in range(horizon):
-        shock, needed = work.shocks[month], horizon + AHEAD - 1 - month
+        shock, needed, phase = work.shocks[month], horizon + AHEAD - 1 - month, month % len(discounts)
         amount, held = exp2(work.forecast[0] + shock + work.jumps[month]) * curves[SEASON, month], chance
+        order = worths[phase, ORDER]
         if not series.steady:
             ordered = (normal_cdf(0.0 - work.latent[month]) <= chance) & (chance > 0.0)
             placed = where(ordered, 1.0, 0.0)
@@ -127,29 +173,31 @@ def run_series(work: Work, firm: Any, series: Any, curves: Any, can_leave: bool)
             quarter += placed - work.placed[month + 9]
             since = where(ordered, 0.0, since + 1.0)
             chance = _arrival_chance(series, year, half, quarter, placed, since)
-            held = held if firm.paper else chance
+            held = held if firm.holds_chance else chance
         if not series.remembers:
             weight = np.float32(0)
             for ahead in range(AHEAD):
-                weight += series.order[ahead] * curves[SEASON, month + 1 + ahead]
+                weight += order[ahead] * curves[SEASON, month + 1 + ahead]
             worth = held * exp2(work.forecast[0] + series.lift[0]) * weight
         elif series.steady:
-            worth = _steady_worth(work, series, curves, month, shock)
+            worth = _steady_worth(work, series, curves, order, month, shock)
             for ahead in range(AHEAD, needed):
                 work.forecast[ahead] = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
         else:
             ordered = work.placed[month + 12] > 0.0
-            worth = _binomial_worth(work, series, curves, month, shock, ordered, held)
+            worth = _binomial_worth(work, series, curves, order, month, shock, ordered, held)
             for ahead in range(AHEAD, needed):
                 moved = work.forecast[ahead + 1] + curves[IMPULSE, ahead + 1] * shock
                 work.forecast[ahead] = where(ordered, moved, work.forecast[ahead])
+        _book(work, firm, series, discounts[phase], worths[phase, RECEIVABLE], month, amount, worth)
 
-        amount = where(silent > month, amount, 0.0)
-        work.amounts[lag + month] = amount
-        work.orders[firm.cost_lag + month] += amount
-        work.collected[month] += work.amounts[month] * where(unpaid > month, 1.0, series.recovery)
-        worth = where(gone > month, worth, 0.0)
-        for wait in range(min(lag, AHEAD)):
-            salvage = series.recovery * firm.discount[wait + 1]
-            worth += work.amounts[month + 1 + wait] * where(defaults > month, series.receivable[wait], salvage)
-        work.value[month] += worth
+
+@step
+def run_series(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
+    """Add the series to `work.orders`, `work.collected` and `work.value`."""
+    for month in range(firm.sales_lag):
+        work.amounts[month] = work.face[month] = spread(curves[PAST, month])
+    if series.sized:
+        _run_sized(work, firm, series, curves, discounts, worths)
+    else:
+        _run_autoregression(work, firm, series, curves, discounts, worths)

@@ -22,8 +22,16 @@ STRENGTHS = ((1.0, 0.5), (0.7, 0.25), (0.4, 0.15), (1.3, 0.1))
 
 
 @step
-def add_event_losses(work: Work, horizon: int, sizes: Any, losses: Any) -> None:
+def add_event_losses(work: Work, horizon: int, crowd: int, sizes: Any, losses: Any) -> None:
     for event in range(len(sizes)):
+        if event == crowd:
+            before = spread(0.0)
+            for month in range(horizon):
+                defaulted = work.cumulative[event * horizon + month]
+                for later in range(month, horizon):
+                    work.loss[later] += (defaulted - before) * losses[event, later - month]
+                before = defaulted
+            continue
         if not anywhere(work.happens[event] < horizon):
             continue
         for month in range(horizon):

@@ -47,7 +47,7 @@ def no_surge() -> Surge:
 def prospect(work: Work, firm: Any, series: Any, plan: Any) -> Prospect:
     month = work.happens[series.customer] if series.customer >= 0 else spread(firm.horizon)
     lost = month < firm.horizon
-    months = where(lost, month + firm.paper, firm.horizon)
+    months = where(lost, month + firm.default_month, firm.horizon)
     return Prospect(
         where(months > 0.0, where(lost, plan.root[DEFAULTS], plan.root[LIVES]), 0.0),
         at_least(months, 1.0),

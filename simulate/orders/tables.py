@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from firmrisk.simulate.orders import expectation
+from firmrisk.simulate.orders import expectation, real_ledger
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
 from firmrisk.simulate.orders.expectation import AHEAD, Anchor, latest
 from firmrisk.simulate.orders.lanemath import LOG2_E
@@ -30,24 +30,23 @@ def record(integers: str, reals: str, **vectors: int) -> np.dtype[Any]:
 
 
 FIRM = record(
-    "horizon sales_lag cost_lag paper customers given",
+    "horizon sales_lag cost_lag default_month holds_chance customers crowd given",
     "variable_cost non_operating tax_rate given_chance",
-    discount=AHEAD + 1,
 )
 SERIES = record(
-    "customer steady remembers",
-    "own common jump_chance jump_mean jump_sd logit since recovery",
+    "customer leaving steady remembers sized",
+    "own common jump_chance jump_mean jump_sd logit since recovery weight memory scale skew offset level_sd month_sd",
     slopes=5,
     placed=12,
     lift=AHEAD,
-    order=AHEAD,
-    receivable=AHEAD,
 )
 # A customer's default, or its leaving. Given the factor, its monthly chance is Phi(threshold - loading * W).
-EVENT = record("", "threshold loading chance")
+# `past` is the chance that it has happened before month 1.
+EVENT = record("", "threshold loading chance past")
 
 FIXED_COST, HEADROOM, PAST_TOTAL = range(3)
 CENTRE, IMPULSE, SEASON, PAST = range(4)
+ORDER, RECEIVABLE = range(2)
 
 
 class Tables(NamedTuple):
@@ -60,7 +59,11 @@ class Tables(NamedTuple):
     series_curves: Singles
     """(draws, series, 4, months)"""
     events: Records
-    """(draws, events): each customer's default, and then, if customers can leave, each one's leaving."""
+    """(draws, events): each customer's default, and then, if customers can leave, each leaving."""
+    discounts: Singles
+    """(draws, phases, 13) `Valuation.discount`. Month t takes phase (t - 1) % phases; the paper's perpetuity has 12."""
+    worth: Singles
+    """(draws, series, phases, 2, 12) `Valuation`'s ORDER and RECEIVABLE."""
 
 
 def money_unit(model: OrderModel) -> float:
@@ -84,22 +87,29 @@ def stack_curves(*curves: Floats) -> Singles:
 def _events(model: OrderModel) -> Records:
     customers = model.customers
     chance, loading = expectation.monthly(customers.pd), customers.loading
-    if customers.leaving is not None:
-        chance, loading = np.hstack([chance, customers.leaving]), np.hstack([loading, 0 * loading])
+    leaving, gone, _ = expectation.leaving_events(model)
+    chance, loading, past = (
+        np.hstack([chance, leaving]),
+        np.hstack([loading, 0 * leaving]),
+        np.hstack([0 * chance, gone]),
+    )
     own = np.sqrt(np.maximum(1 - loading**2, 1e-12))
     events = np.zeros(chance.shape, EVENT)
     events["threshold"] = np.clip(ndtri(chance), -40, 40) / own
-    events["loading"], events["chance"] = loading / own, chance
+    events["loading"], events["chance"], events["past"] = loading / own, chance, past
     return events
 
 
 def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) -> Tables:
     unit, horizon, accounts = money_unit(model), model.horizon, model.firm
-    worth, kappa = expectation.valuation(model), expectation.kappa(model, held)
+    phases = AHEAD if "one_month_perpetuity" in model.conventions else 1
+    worths, kappa = [expectation.valuation(model, 1 + each) for each in range(phases)], expectation.kappa(model, held)
     orders, amounts = expectation.ledger(model), model.amounts
 
     firm = np.zeros(len(kappa), FIRM)
-    firm["horizon"], firm["paper"] = horizon, model.conventions == "paper"
+    firm["horizon"], firm["crowd"] = horizon, model.history.crowd
+    firm["default_month"] = "orders_in_default_month" in model.conventions
+    firm["holds_chance"] = "this_months_arrivals" in model.conventions
     firm["sales_lag"], firm["cost_lag"] = accounts.sales_lag, accounts.cost_lag
     firm["customers"], firm["given"] = model.customers.pd.shape[1], -1
     if (given := model.stress.given_default) is not None:
@@ -110,10 +120,10 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
             raise ValueError("Cannot condition on the default of a customer whose PD is zero.")
     firm["variable_cost"], firm["tax_rate"] = accounts.variable_cost, accounts.tax_rate
     firm["non_operating"] = accounts.non_operating / unit
-    firm["discount"] = single(kappa[:, None] * worth.discount)
+    discounts = single(kappa[:, None, None] * np.stack([each.discount for each in worths], axis=1))
 
     running, running_value = expectation.running_costs(model)
-    costs_value = (worth.annuity * accounts.fixed_cost)[:, None] + running_value[:, 1:]
+    costs_value = (worths[0].annuity * accounts.fixed_cost)[:, None] + running_value[:, 1:]
     headroom = expectation.asset_value(model, held, -costs_value) - accounts.liabilities[:, None]
     firm_curves = stack_curves(
         (accounts.fixed_cost[:, None] + running) / unit,
@@ -123,6 +133,8 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
 
     series = np.zeros(amounts.sigma.shape, SERIES)
     series["customer"] = model.history.customer
+    leaves = expectation.leaving_events(model)[2]
+    series["leaving"] = np.where(leaves >= 0, leaves + model.customers.pd.shape[1], -1)
     series["steady"] = np.isposinf(model.arrivals.intercept)
     series["remembers"] = amounts.lags.any(axis=-1)
     series["own"] = amounts.sigma * np.sqrt(1 - amounts.rho**2) * LOG2_E
@@ -130,6 +142,11 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
     if amounts.jumps is not None:
         series["jump_chance"] = amounts.jumps.probability
         series["jump_mean"], series["jump_sd"] = amounts.jumps.mean * LOG2_E, amounts.jumps.sd * LOG2_E
+    if (sizes := amounts.sizes) is not None:
+        series["sized"], series["weight"], series["memory"] = 1, sizes.weight, sizes.memory
+        series["scale"], series["skew"] = sizes.scale, sizes.skew
+        series["offset"] = real_ledger.log_mean_noise(sizes.scale, sizes.skew) * LOG2_E
+        series["level_sd"], series["month_sd"] = sizes.level_sd * LOG2_E, sizes.month_sd * LOG2_E
     series["logit"] = single(model.arrivals.intercept * LOG2_E)
     if model.arrivals.slopes is not None:  # The kernel keeps counts of orders, not shares.
         series["slopes"] = model.arrivals.slopes * LOG2_E / np.array([12, 6, 3, 1, 1])
@@ -137,12 +154,14 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
     series["recovery"] = 1 - expectation.by_series(model, model.customers.lgd)
     log_kappa = np.log2(np.maximum(np.abs(kappa), 1e-300))[:, None, None]
     series["lift"] = future.spread[..., :AHEAD] * LOG2_E + log_kappa
-    series["order"] = np.sign(kappa)[:, None, None] * worth.order
-    series["receivable"] = single(kappa[:, None, None] * worth.receivable)
+    if sizes is not None:  # It multiplies one number for all paths, so the kernel takes no logs.
+        series["lift"] = single(np.exp(future.spread[..., :AHEAD]) * np.abs(kappa)[:, None, None])
+    factor = kappa[:, None, None]
+    worth = [np.stack([np.sign(factor) * each.order, factor * each.receivable], axis=2) for each in worths]
     series_curves = stack_curves(
         (future.centre - np.log(unit)) * LOG2_E,
         future.impulse,
         expectation.seasons(model, horizon + AHEAD),
         latest(orders, accounts.sales_lag) / unit,
     )
-    return Tables(firm, firm_curves, series, series_curves, _events(model))
+    return Tables(firm, firm_curves, series, series_curves, _events(model), discounts, single(np.stack(worth, axis=2)))

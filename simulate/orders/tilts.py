@@ -14,11 +14,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
-from firmrisk.simulate.orders import expectation
+from firmrisk.simulate.orders import expectation, real_ledger
 from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
 from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
+    ORDER,
     Records,
     Singles,
     Tables,
@@ -60,7 +61,7 @@ class Tilts(NamedTuple):
     series_curves: Singles
     """By lag: the direction's parts for a series' own AMOUNT shock and its ARRIVAL."""
     events: Records
-    """An event's `size` as a share of the gap, the share of the swing that it `dries` up, and what its `odds` are
+    """An event's `size` as a share of the gap (above 1 for the crowd alone), the share of the swing that it `dries` up, and what its `odds` are
     multiplied by on a singled path."""
     event_losses: Singles
     """By lag: what an event takes from the asset value."""
@@ -109,7 +110,8 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
     margin = (1 - firm.variable_cost) * orders[..., :horizon].sum(axis=1).mean(axis=1)
     # Tax softens a loss only until the profit is gone.
     kept = 1 - firm.tax_rate * np.nan_to_num(np.clip(1 - firm.fixed_cost / unit / margin, 0, 1))
-    age, discount = np.arange(horizon)[::-1], tables.firm["discount"]
+    phase = (horizon - 1) % tables.discounts.shape[1]
+    age, discount = np.arange(horizon)[::-1], tables.discounts[:, phase]
 
     def worth(lag: int) -> Floats:
         """Of a sum that falls due `lag` months after its order: in the books by the horizon, or still ahead."""
@@ -117,7 +119,7 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
         return np.asarray(kept[:, None] * (age >= lag) + discount[:, wait] * (wait == lag - age))
 
     behind = worth(firm.sales_lag) - firm.variable_cost[:, None] * worth(firm.cost_lag)
-    ahead = np.abs(kappa)[:, None, None] * tables.series["order"]
+    ahead = np.abs(kappa)[:, None, None] * tables.worth[:, :, phase, ORDER]
     effect = np.concatenate([np.broadcast_to(behind[:, None], (*ahead.shape[:2], horizon)), ahead], axis=-1)
     return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
 
@@ -131,6 +133,8 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     responses[AMOUNT, ..., 0] = 1
     responses[AMOUNT, ..., 1:] = p * np.take_along_axis(future.impulse, later, axis=-1)
     responses[AMOUNT] *= model.amounts.sigma[..., None]
+    if model.amounts.sizes is not None:  # The mean amount answers its shock less than a skewed log does.
+        responses[AMOUNT] /= np.sqrt(1 + model.amounts.sigma[..., None] ** 2)
 
     # Missed orders feed on themselves, so take the slopes where the push will have lowered the chance.
     p = np.clip(ndtr(ndtri(p) - ARRIVAL_PUSH), 1e-6, 1)
@@ -156,6 +160,10 @@ def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Fl
     """
     responses = _responses(model, future, sketch.chance)
     terms = sketch.effect * sketch.orders
+    lasting = passing = np.zeros((1, 1, 1))
+    if (sizes := model.amounts.sizes) is not None and model.arrivals.active is not None:
+        lasting, passing = sizes.level_sd[..., None], sizes.month_sd[..., None]
+        terms = terms * model.arrivals.active[..., None]
     size = np.abs(terms).max(axis=(1, 2), keepdims=True)
     rho = model.amounts.rho[..., None]
     share = np.stack([np.sqrt(1 - rho**2), np.ones_like(rho)])
@@ -163,6 +171,8 @@ def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Fl
     for iteration in range(3):
         slope = -((pushed / size).astype(np.float32)[..., None, :] @ responses)[..., 0, :]
         step_own, step_common = slope * share, (slope[AMOUNT] * rho).sum(axis=1, keepdims=True)
+        later = np.cumsum(pushed[..., ::-1], axis=-1)[..., ::-1]
+        step_common -= ((lasting * later + passing * pushed) / size).sum(axis=1, keepdims=True)[..., : model.horizon]
         length = _length(step_own, step_common)
         if iteration == 0:
             push = np.clip(sketch.gap[:, -1:, None] / (length * size), 0.5, 4)
@@ -171,6 +181,8 @@ def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Fl
         shocks = own * share
         shocks[AMOUNT] += rho * common
         moved = (responses @ shocks.astype(np.float32)[..., None])[..., 0].sum(axis=0)
+        firm_wide = np.pad(common, ((0, 0), (0, 0), (0, AHEAD)))
+        moved = moved + lasting * np.cumsum(firm_wide, axis=-1) + passing * firm_wide
         pushed = terms * np.exp(push * moved)
     swing = -(terms * moved).sum(axis=-1)
     fading = np.maximum(-(pushed * moved).sum(axis=(1, 2)) / swing.sum(axis=1), 1e-9)
@@ -183,14 +195,14 @@ def _length(own: Floats, common: Floats) -> Floats:
     return np.asarray(np.sqrt(squares)[:, None, None])
 
 
-def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Floats) -> Floats:
+def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Floats, leaver: Floats) -> Floats:
     horizon, lag = model.horizon, model.firm.sales_lag
     level = sketch.orders[..., :horizon].mean(axis=-1, keepdims=True)
     stopped = np.cumsum((sketch.effect * sketch.orders)[..., ::-1], axis=-1)[..., AHEAD:]
     due = np.minimum(np.arange(horizon) + 1, lag)
-    unpaid = due + (lag - due) * tables.firm["discount"][:, 1, None, None]
+    unpaid = due + (lag - due) * tables.discounts[:, 0, 1, None, None]
     default = stopped + level * (1 - tables.series["recovery"][..., None]) * unpaid
-    return np.hstack([owner @ default, owner @ stopped])[:, : tables.events.shape[1]]
+    return np.hstack([owner @ default, leaver @ stopped])
 
 
 def _log_mean_shock(model: OrderModel, power: Floats) -> Floats:
@@ -212,6 +224,9 @@ def _surges(
         lift = future.impulse[..., 1 : AHEAD + 1] * np.minimum(shock, lasting)[..., None]
         cheer = (worth * np.expm1(lift)).sum(axis=-1)
         shock = np.clip(np.nan_to_num(np.log1p((gap + np.maximum(cheer, 0)) / (burden * usual)), nan=40), 0, 40)
+    if amounts.sizes is not None:  # The shock of the same rank that a lognormal would need.
+        score = real_ledger.normal_score(shock, amounts.sizes.scale, amounts.sizes.skew)
+        shock = np.where(shock < 40, amounts.sigma * score, shock)
     chance = ndtr(-shock / amounts.sigma)
     power = shock / np.maximum(amounts.sigma, shock / FURTHEST) ** 2
     if (jumps := amounts.jumps) is not None:
@@ -229,7 +244,7 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
     waiting = np.maximum(-sketch.effect[..., :horizon].min(axis=-1), 0)
     worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
     unpaid = np.maximum(waiting, (firm.variable_cost[:, None] - tables.series["recovery"]) * (firm.sales_lag > 0))
-    mortal = expectation.by_series(model, model.customers.pd) > 0
+    mortal = (expectation.by_series(model, model.customers.pd) > 0) & (model.history.customer != model.history.crowd)
     cases: dict[int, tuple[Ints | int, Floats, Floats, Floats]] = {
         LIVES: (horizon, waiting, gap, worth),
         DEFAULTS: (min(firm.sales_lag, horizon) * mortal, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
@@ -247,10 +262,12 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
-def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
-    """`pilot` is V_t - liabilities on some plain paths, as (draws, months, paths)."""
+def plan_tilts(
+    model: OrderModel, held: Anchor, future: Forecast, tables: Tables, pilot: Singles, calm: Singles
+) -> Tilts:
+    """`pilot` is V_t - liabilities on some plain paths, as (draws, months, paths), and `calm` if nobody leaves."""
     horizon, tilts = model.horizon, no_tilts(tables)
-    sketch = _sketch(model, expectation.kappa(model, held), future, tables, np.median(pilot, axis=-1).astype(float))
+    sketch = _sketch(model, expectation.kappa(model, held), future, tables, np.median(calm, axis=-1).astype(float))
     own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
     swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
@@ -258,11 +275,15 @@ def plan_tilts(model: OrderModel, held: Anchor, future: Forecast, tables: Tables
     distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30))
 
     owner = (model.history.customer == np.arange(model.customers.pd.shape[1])[:, None]).astype(float)
-    losses, early = _event_losses(model, sketch, tables, owner), horizon // 4
+    leaving, _, leaves = expectation.leaving_events(model)
+    leaver = (leaves == np.arange(leaving.shape[1])[:, None]).astype(float)
+    losses, early = _event_losses(model, sketch, tables, owner, leaver), horizon // 4
     size = losses[..., : horizon - early] / np.maximum(sketch.gap[:, None, early:], 1e-9)
-    tilts.events["size"] = np.clip(size.max(axis=-1), 0, 1)
-    dries = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ owner.T
-    tilts.events["dries"] = np.clip(np.tile(dries, 2)[:, : losses.shape[1]], 0, 1)
+    tilts.events["size"] = np.clip(
+        size.max(axis=-1), 0, np.where(np.arange(size.shape[1]) == model.history.crowd, 20, 1)
+    )
+    dries = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ np.vstack([owner, leaver]).T
+    tilts.events["dries"] = np.clip(dries, 0, 1)
 
     surges = _plan_surges(model, future, sketch, tables, tilts.events["size"][:, : len(owner)] @ owner)
     surge_chance = (surges["root"][..., LIVES].astype(float) ** 2).sum(axis=1)

@@ -31,6 +31,8 @@ class Work(NamedTuple):
     """1 where the series in hand ordered, after 12 rows of its past."""
     amounts: Rows
     """Its orders, after `sales_lag` rows of its past."""
+    face: Rows
+    """Its orders as they would be if nobody had defaulted, likewise."""
     orders: Rows
     """All orders, after `cost_lag` rows of the past."""
     collected: Rows
@@ -70,5 +72,6 @@ def carve(pool: Singles, at: Any) -> Work:
         rows(pool, at[5]), rows(pool, at[6]), rows(pool, at[7]), rows(pool, at[8]), rows(pool, at[9]),
         rows(pool, at[10]), rows(pool, at[11]), rows(pool, at[12]), rows(pool, at[13]), rows(pool, at[14]),
         rows(pool, at[15]), rows(pool, at[16]), rows(pool, at[17]), rows(pool, at[18]), rows(pool, at[19]),
+        rows(pool, at[20]),
     )
     # fmt: on

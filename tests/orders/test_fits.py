@@ -11,16 +11,16 @@ from support.studies import written
 
 import firmrisk
 from firmrisk.data.errors import InputError
-from firmrisk.data.inputs.orders.laws import USES_PAPER
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.inference import graphs
 from firmrisk.inference.convergence import convergence
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL
-from firmrisk.models.orders.build import build
 from firmrisk.models.orders.evidence import fit_checks
+from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.laws import USES_PAPER
 from firmrisk.workflows.cases import fit_case, read_case
 
 pytestmark = [pytest.mark.xdist_group("order-fits"), pytest.mark.slow]

@@ -9,8 +9,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from support import ledgers
 from support.ledgers import ledger, read, steady_orders
 
-from firmrisk.data.inputs.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
-from firmrisk.data.inputs.orders.laws import level_law, paper_law
 from firmrisk.data.parameters import take
 from firmrisk.inference.evidence.significance import upper_p
 from firmrisk.inference.orders import classical, residuals, scoring, weighing
@@ -19,6 +17,8 @@ from firmrisk.inference.orders.conjugate import level_parameters
 from firmrisk.inference.orders.joint_defaults import all_default, joint_defaults
 from firmrisk.inference.orders.loadings import loading_block
 from firmrisk.inference.orders.prediction import ahead, largest_roots, track
+from firmrisk.simulate.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
+from firmrisk.simulate.orders.laws import level_law, paper_law
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import firmrisk
 from firmrisk.data.parameters import fitted
 from firmrisk.data.study.study import open_study
-from firmrisk.models.orders.anchoring import anchored
+from firmrisk.simulate.orders.anchoring import anchored
 from firmrisk.simulate.orders.engine import prepare
 from firmrisk.workflows.cases import read_case
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from firmrisk.data.parameters import Array
 
 REST = "(the rest)"
+CROWD, NEW = "(the crowd)", "(new customers)"
 UNNAMED = "(no customer)"
 """Lines that name no customer, such as counter sales. They are many buyers, so never modelled as one."""
 MOST_REST_PRODUCTS = 12
@@ -20,7 +21,11 @@ MOST_REST_PRODUCTS = 12
 
 @dataclass(frozen=True)
 class Book:
-    """Orders by series and month. A series is a customer, one product of a customer, or a summed rest."""
+    """Orders by series and month. A series is a customer, one product of a customer, or a sum of many.
+
+    The paper's model has a summed rest. The real-ledger model has `CROWD` and `NEW` as its last two series, and
+    both belong to its last customer, `CROWD`, which stands for a large portfolio.
+    """
 
     months: pd.PeriodIndex
     """Every month from the ledger's first to ``as_of``."""
@@ -30,6 +35,16 @@ class Book:
     """``(series,)`` the position of each series' customer, or -1 for a rest."""
     orders: Array
     """``(series, month)``: zero where there was no order, and never negative."""
+
+    @property
+    def has_crowd(self) -> bool:
+        """Whether this is a book of the real-ledger model."""
+        return self.series[-2:] == (CROWD, NEW)
+
+    @property
+    def named(self) -> NDArray[np.bool_]:
+        """``(series,)`` those that are modelled one by one."""
+        return np.asarray((self.owner >= 0) & (self.owner < len(self.customers) - self.has_crowd))
 
     @property
     def calendar(self) -> NDArray[np.int64]:

@@ -6,9 +6,16 @@ import numpy as np
 
 from firmrisk.data.inputs.orders.book import REST, label_of
 from firmrisk.data.inputs.orders.customers import Credit
-from firmrisk.data.inputs.orders.laws import INTERCEPT, has_level, has_paper, labels_of
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import some
+from firmrisk.data.inputs.orders.parameters import (
+    INTERCEPT,
+    REAL_LEDGER,
+    has_level,
+    has_paper,
+    has_real_ledger,
+    labels_of,
+)
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
@@ -23,12 +30,17 @@ _RANGES = {
     "rating_pd": (1e-300, 1 - 1e-16),
     "equity_loading": (-1, 1),
     "large_probability": (0, 1),
+    "memory": (1e-3, 1),
+    **dict.fromkeys(("leaving_hazard", "crowd_fade", "new_business", "skew"), (1e-300, 1e6)),
+    **dict.fromkeys(("level_sd", "month_sd"), (0, 5)),
 }
 
 
 def calibrated_series(study: Study, calibration: Parameters, ledger: Ledger) -> tuple[tuple[str, str], ...]:
     """The ledger's customers and products that the calibration covers. Any others join the rest."""
     name = "orders.level.sigma" if has_level(calibration) else "orders.sigma"
+    if has_real_ledger(calibration):
+        raise study.error(_KEY, 'it holds the real-ledger model, and the study has amounts = "paper"', _REFIT)
     labels = [label for label in labels_of(calibration, name) if not label.startswith(REST)]
     if not labels:
         raise study.error(_KEY, "it holds no model of order amounts", _REFIT)
@@ -47,7 +59,9 @@ def calibrated_series(study: Study, calibration: Parameters, ledger: Ledger) -> 
 def vet_calibration(study: Study, section: OrdersSection, calibration: Parameters, credit: Credit) -> None:
     """Refuse a calibration that lacks something which the study would have fitted, or holds impossible values."""
     needed = []
-    if section.parameters is None:
+    if section.parameters is None and section.amounts != "paper" and has_real_ledger(calibration):
+        needed += [f"orders.{name}" for name in REAL_LEDGER]
+    elif section.parameters is None:
         needed.append(INTERCEPT)
         if section.amounts == "paper" or has_paper(calibration):
             needed += ["orders.alpha", "orders.sigma", "orders.rho"]

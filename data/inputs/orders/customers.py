@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders import ratings
-from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.book import CROWD, Book
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
 from firmrisk.data.inputs.orders.ratings import RatingScale
@@ -48,6 +48,8 @@ class Credit:
 
     terms: pd.DataFrame
     """By customer: ``rating``, ``notch``, ``pd``, ``loading``, ``lgd`` and ``equity``. NaN or "" if not given."""
+    crowd: pd.DataFrame | None
+    """Where the table rates some of the crowd: its members in groups, like `terms`, with each group's ``share``."""
     scale: RatingScale
     counts: pd.DataFrame | None
     """The study's own default counts."""
@@ -61,6 +63,13 @@ def with_calibration_defaults(section: OrdersSection, calibration: Parameters) -
     if STORED_LOADING not in calibration or "customer_loading" in section.model_fields_set:
         return section
     return section.model_copy(update={"customer_loading": float(calibration[STORED_LOADING].point)})
+
+
+def listed_customers(study: Study, section: OrdersSection) -> list[str]:
+    """The names in the table of customers."""
+    if section.customers is None:
+        return []
+    return list(study.table("customers", section.customers, _CUSTOMERS).frame["customer"])
 
 
 def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book) -> Credit:
@@ -95,7 +104,27 @@ def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book
     else:
         terms["equity"] = ""
     findings += Findings(notes=_assumptions(section, terms, list(terms.index[unrated]), set(study.document["orders"])))
-    return Credit(terms, scale, counts if by_rating.any() or section.downgrade else None, returns, findings)
+    crowd = _crowd(table, ledger, book, scale, section) if book.has_crowd and table is not None else None
+    return Credit(terms, crowd, scale, counts if by_rating.any() or section.downgrade else None, returns, findings)
+
+
+def _crowd(table: Table, ledger: Ledger, book: Book, scale: RatingScale, section: OrdersSection) -> pd.DataFrame | None:
+    """The crowd's terms by group, weighted by the last year's orders. A row for `CROWD` itself outranks them."""
+    given = table.frame.set_index(table.frame["customer"].map(name_key)).reindex(columns=list(_BLANK))
+    sizes = ledger.net.iloc[:, -12:].clip(lower=0).sum(axis=1).groupby("customer").sum()
+    sizes = sizes[(sizes > 0) & ~sizes.index.isin(book.customers)]
+    keys = sizes.index.map(name_key)
+    if name_key(CROWD) in given.index or not keys.isin(given.index).any():
+        return None
+    members = given.reindex(keys).astype({"rating": object}).fillna({"rating": ""})
+    unrated = members["rating"].map(ratings.tidy).isin(ratings.UNRATED)
+    notch = members["rating"].mask(unrated, section.unrated).map(scale.notch).astype(float).where(members["pd"].isna())
+    share = sizes.to_numpy() / sizes.sum()
+    values = members[["pd", "loading", "lgd"]].astype(float)
+    groups = [notch.fillna(-1e9).to_numpy(), values["loading"].isna().to_numpy(), values["lgd"].isna().to_numpy()]
+    sums = values.assign(notch=notch).mul(share, axis=0).assign(share=share).groupby(groups).sum(min_count=1)
+    means = sums.drop(columns="share").div(sums["share"], axis=0).round({"notch": 9})
+    return means.assign(share=sums["share"], equity="").reset_index(drop=True)
 
 
 def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Findings:
@@ -110,7 +139,7 @@ def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Findings
             if ratings.tidy(rating) in ("D", "SD", "RD"):
                 remedy = "For a customer already in default, leave it blank and name it in orders.lost_customers"
             raise table.error(f"{rating!r} is not a rating with a default rate", remedy, row, "rating")
-    present = {name_key(customer) for customer, _ in ledger.names}
+    present = {name_key(CROWD), *(name_key(customer) for customer, _ in ledger.names)}
     strangers = [name for name in frame["customer"] if name_key(name) not in present]
     if not strangers:
         return Findings()

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.book import label_of
-from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
-from firmrisk.data.inputs.orders.laws import AMOUNTS, ARRIVALS, INTERCEPT, slope_name
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats
+from firmrisk.data.inputs.orders.parameters import AMOUNTS, ARRIVALS, INTERCEPT, slope_name
 from firmrisk.data.parameters import Parameter, Parameters, known
+from firmrisk.data.study.orders import AMOUNT_FEATURES, ARRIVAL_FEATURES
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key, write_csv
 
-_BETAS = [f"beta_{name}" for name in PAPER_SPANS]
+_BETAS = [f"beta_{name}" for name in AMOUNT_FEATURES]
 _AMOUNT_COLUMNS = ["alpha", *_BETAS, "sigma", "rho"]
 _ARRIVAL_COLUMNS = [name.removeprefix("orders.") for name in (INTERCEPT, *map(slope_name, ARRIVAL_FEATURES))]
 
@@ -36,7 +36,7 @@ def read_fixed(study: Study, ref: TableRef, ledger: Ledger, features: tuple[str,
             Column("customer", "name"),
             Column("product", "name", required=False, blank=True),
             Column("alpha", "number"),
-            *(Column(f"beta_{name}", "number", required=name in features) for name in PAPER_SPANS),
+            *(Column(f"beta_{name}", "number", required=name in features) for name in AMOUNT_FEATURES),
             Column("sigma", "number", at_least=0, at_most=5),
             Column("rho", "number", at_least=-1, at_most=1),
             *(Column(name, "number", required=False, blank=True) for name in _ARRIVAL_COLUMNS),

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data import limits
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
-from firmrisk.data.inputs.orders.book import REST, UNNAMED, Book, label_of, largest, make_book
+from firmrisk.data.inputs.orders.book import CROWD, NEW, REST, UNNAMED, Book, label_of, largest, make_book
 from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
-from firmrisk.data.inputs.orders.customers import Credit, read_credit, with_calibration_defaults
+from firmrisk.data.inputs.orders.cohorts import MOST_NAMED, Cohort, Sales
+from firmrisk.data.inputs.orders.customers import Credit, listed_customers, read_credit, with_calibration_defaults
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
 from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
 from firmrisk.data.inputs.orders.names import nearest, some
+from firmrisk.data.inputs.orders.parameters import has_real_ledger
 from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.runs.results import Check, Findings
@@ -35,11 +38,13 @@ class OrdersInputs:
     book: Book
     chosen: tuple[tuple[str, str], ...]
     """The customer and product of each series that is modelled one by one."""
+    sales: Sales | None
+    """Every customer's orders, where the real-ledger model is in use."""
     fixed: Fixed | None
     credit: Credit
     accounts: Accounts
     silent: NDArray[np.bool_]
-    """``(series,)`` found to be lost by ``as_of``."""
+    """``(series,)`` that the paper's model takes to be lost by ``as_of``."""
     gone_before: NDArray[np.bool_]
     """``(series,)`` those of them that were lost already at the date of the balance sheet."""
     order_scale: Array
@@ -47,17 +52,27 @@ class OrdersInputs:
     given_default: int | None
     findings: Findings
 
+    @cached_property
+    def cohorts(self) -> tuple[Cohort, ...]:
+        """The earlier years to which the real-ledger model is fitted."""
+        return () if self.sales is None else self.sales.cohorts()
+
 
 def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
-    """Read the ``[orders]`` section. A ``calibration`` decides who is modelled one by one."""
+    """Read the ``[orders]`` section. A ``calibration`` of a closed list of customers decides who is on it."""
     assert study.sections.orders is not None
     section = with_calibration_defaults(without_alternatives(study, study.sections.orders), calibration)
     ledger = read_ledger(study, section)
-    fixed = None
+    fixed = sales = None
     if section.parameters is not None:
         features = () if section.amount_features == "loo" else section.amount_features
         fixed = read_fixed(study, section.parameters, ledger, features)
         chosen = fixed.chosen
+    elif section.amounts != "paper" and (not calibration or has_real_ledger(calibration)):
+        stated_share = section.min_share if "min_share" in section.model_fields_set else None
+        sales = Sales(ledger.net, section.min_customers, stated_share)
+        keys = sales.key_accounts(len(ledger.net.columns), _named(study, section, sales))
+        chosen = tuple(ledger.net.index[keys])
     elif calibration:
         chosen = calibrated_series(study, calibration, ledger)
     else:
@@ -65,7 +80,8 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
     if len(chosen) > limits.MAX_CUSTOMERS:
         cause = f"{len(chosen):,} series would be modelled one by one, and the limit is {limits.MAX_CUSTOMERS:,}"
         raise study.error("orders.min_share", cause, "Lower it")
-    book = make_book(ledger.net, chosen)
+    months = len(ledger.net.columns)
+    book = make_book(ledger.net, chosen) if sales is None else sales.book(keys, months, months)
     credit, accounts = read_credit(study, section, ledger, book), read_accounts(study, section, book)
     if calibration:
         vet_calibration(study, section, calibration, credit)
@@ -74,7 +90,7 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         return _customer(study, f"orders.{key}", name, book, ledger)
 
     named_lost = np.isin(book.owner, [find("lost_customers", name) for name in section.lost_customers])
-    acts = section.find_lost_customers and fixed is None
+    acts = section.find_lost_customers and fixed is None and sales is None
     quiet = seem_lost(book)
     silent = quiet & acts
     order_scale = np.ones(len(book.series))
@@ -84,17 +100,24 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
     else:
         order_scale *= section.order_scale
     given_default = None if section.given_default is None else find("given_default", section.given_default)
+    if given_default is not None and book.customers[given_default] == CROWD:
+        raise study.error("orders.given_default", "the crowd is many customers, and never all default", "Name one")
     if given_default is not None and credit.terms["pd"].iloc[given_default] == 0:
         raise study.error("orders.given_default", "this customer's PD is 0, so it cannot default", "Give it a PD")
 
-    findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings + _hidden_in_rest(ledger, chosen)
-    if section.find_lost_customers:
+    if sales is not None:
+        findings = Findings(notes=_split(book, section)) + ledger.findings
+    else:
+        findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings
+        findings += _hidden_in_rest(ledger, chosen)
+    if section.find_lost_customers and sales is None:
         findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
     return OrdersInputs(
         study=study,
         section=section,
         book=book,
         chosen=chosen,
+        sales=sales,
         fixed=fixed,
         credit=credit,
         accounts=accounts,
@@ -104,6 +127,39 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         given_default=given_default,
         findings=findings + credit.findings + accounts.findings,
     )
+
+
+def named_in_keys(section: OrdersSection) -> list[str]:
+    """The customers that a stress or `lost_customers` names."""
+    scaled = list(section.order_scale) if isinstance(section.order_scale, dict) else []
+    return [*section.lost_customers, *scaled, *filter(None, [section.given_default])]
+
+
+def _named(study: Study, section: OrdersSection, sales: Sales) -> NDArray[np.bool_] | None:
+    """The ledger's rows that become key accounts because the study names their customers."""
+    required, listed = named_in_keys(section), listed_customers(study, section)
+    if not required and not listed:
+        return None
+    customers = sales.net.index.get_level_values("customer")
+    keys, recent = customers.map(name_key), sales.recent(len(sales.net.columns))
+    sizes = np.where(keys.isin(list(map(name_key, listed))), recent, 0)
+    named = keys.isin(list(map(name_key, required)))
+    top = np.argsort(-sizes, kind="stable")[:MOST_NAMED]
+    named[top[sizes[top] > 0]] = True
+    return np.asarray(named & ~customers.isin([UNNAMED, CROWD, NEW]))
+
+
+def _split(book: Book, section: OrdersSection) -> tuple[str, ...]:
+    """How the real-ledger model divides the ledger."""
+    year = book.orders[:, -12:] if book.orders[:, -12:].any() else book.orders
+    notes = [
+        f"The ledger is used from {book.months[0]} to {book.months[-1]}. Key accounts, modelled one by one: "
+        f"{len(book.customers) - 1:,}, with {year[book.named].sum() / year.sum():.0%} of the latest orders. All "
+        "other customers are the crowd, and new ones arrive at a fitted rate."
+    ]
+    if {"amount_features", "arrival_features"} & section.model_fields_set:
+        notes.append('amount_features and arrival_features act on the paper\'s model alone: amounts = "paper".')
+    return tuple(notes)
 
 
 def _lost_then(book: Book, age: int) -> NDArray[np.bool_]:

@@ -40,4 +40,4 @@ def probability_gone(ordered: NDArray[np.bool_]) -> float:
 def seem_lost(book: Book) -> NDArray[np.bool_]:
     """``(series,)`` whose silence is far too long for their record. A summed rest is never lost."""
     gone = np.array([probability_gone(row > 0) for row in book.orders])
-    return np.asarray((book.owner >= 0) & (silent_months(book) >= LEAST_SILENCE) & (gone > LOST_ABOVE))
+    return np.asarray(book.named & (silent_months(book) >= LEAST_SILENCE) & (gone > LOST_ABOVE))

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from firmrisk.data.inputs.orders import ratings
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.laws import AMOUNTS, ARRIVALS, CLASSICAL, USES_PAPER, labels_of
+from firmrisk.data.inputs.orders.parameters import AMOUNTS, ARRIVALS, CLASSICAL, USES_PAPER, labels_of
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, Source, known
 
 COSTS, DISCOUNT, SHEET, LOADINGS = "costs", "discount rate", "balance sheet", "default loadings"
@@ -37,7 +38,23 @@ def all_parameters(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> 
         found |= drawer.given(f"orders.{key}", value, SHEET)
     if section.wacc is None:
         found |= _wacc(inputs, found["orders.tax_rate"], drawer)
-    return found | _customer_pds(inputs, fitted, drawer) | _customer_terms(inputs, fitted, drawer)
+    return found | _credit(inputs, fitted, drawer)
+
+
+def _credit(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+    """Each customer's PD, loading and LGD. The crowd's are the means over its members, weighted by their orders."""
+    terms, crowd = inputs.credit.terms, inputs.credit.crowd
+    if crowd is not None:
+        terms = pd.concat([terms.iloc[:-1], crowd])
+    found = _customer_pds(inputs, terms, fitted, drawer) | _customer_terms(inputs, terms, fitted, drawer)
+    if crowd is None:
+        return found
+
+    def averaged(values: Array) -> Array:
+        keys, members = np.split(values, [-len(crowd)], axis=-1)
+        return np.concatenate([keys, members @ crowd[["share"]].to_numpy()], axis=-1)
+
+    return {name: replace(p, draws=averaged(p.draws), point=averaged(p.point)) for name, p in found.items()}
 
 
 def _of_orders(name: str, parameter: Parameter) -> bool:
@@ -71,8 +88,10 @@ def _wacc(inputs: OrdersInputs, tax_rate: Parameter, drawer: Drawer) -> dict[str
     return found | {"orders.wacc": Parameter(draws, wacc("point"), source, DISCOUNT, "from CAPM")}
 
 
-def _customer_pds(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-    terms, scale, downgrade = inputs.credit.terms, inputs.credit.scale, inputs.section.downgrade
+def _customer_pds(
+    inputs: OrdersInputs, terms: pd.DataFrame, fitted: Parameters, drawer: Drawer
+) -> dict[str, Parameter]:
+    scale, downgrade = inputs.credit.scale, inputs.section.downgrade
     labels, rated = {"customer": inputs.book.customers}, terms["pd"].isna().to_numpy()
     stated = terms["pd"].fillna(0).to_numpy(float)
     if not rated.any() and not downgrade:
@@ -95,9 +114,11 @@ def _customer_pds(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> d
     return {"orders.customer_pd": Parameter(draws, point[0], rates.source, ratings.BLOCK, prior, labels)}
 
 
-def _customer_terms(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+def _customer_terms(
+    inputs: OrdersInputs, terms: pd.DataFrame, fitted: Parameters, drawer: Drawer
+) -> dict[str, Parameter]:
     """Each customer's loading and LGD: as stated, else from its returns, else the study's one value for all."""
-    terms, found = inputs.credit.terms, {}
+    found = {}
     for column, block in (("loading", LOADINGS), ("lgd", "loss given default")):
         name = f"orders.customer_{column}"
         common = drawer.given(name, getattr(inputs.section, f"customer_{column}"), block)[name]

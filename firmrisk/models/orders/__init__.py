@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
-from firmrisk.data.inputs.orders.laws import has_paper
+from firmrisk.data.inputs.orders.parameters import has_paper
 from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.documents import Document
+from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
 
 if TYPE_CHECKING:
-    from firmrisk.inference.block import Fit
+    from numpy.random import Generator
+
+    from firmrisk.inference.block import Block, Fit
+    from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
 
 _SHEET = ("business_assets", "other_assets", "accounts_date", "balance_sheets")
@@ -39,10 +43,10 @@ class Orders(Model[OrdersInputs]):
     def describe(self, inputs: OrdersInputs) -> Findings:
         return inputs.findings
 
-    def fit(self, inputs: OrdersInputs, fitter: Fitter) -> dict[str, Parameter]:
-        from firmrisk.models.orders.fitting import fit_all
+    def blocks(self, inputs: OrdersInputs) -> Sequence[Block]:
+        from firmrisk.inference.orders.blocks import blocks_of
 
-        return fit_all(inputs, fitter)
+        return blocks_of(inputs)
 
     def parameters(self, inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
         return all_parameters(inputs, fitted, drawer)
@@ -55,14 +59,19 @@ class Orders(Model[OrdersInputs]):
     def assess(
         self, inputs: OrdersInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
     ) -> Findings:
-        from firmrisk.models.orders.evidence import assess
+        from firmrisk.inference.orders.assessment import assess
 
-        return assess(inputs, parameters, context)
+        return assess(inputs, parameters, context.seed, context.interval, context.thresholds)
 
     def validate(self, inputs: OrdersInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         from firmrisk.models.orders.validation import validate
 
-        return validate(inputs, parameters, fitter, context)
+        return validate(inputs, fitter, context)
+
+    def new_rows(self, old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng: Generator) -> list[NewRows]:
+        from firmrisk.inference.orders.new_rows import new_months
+
+        return new_months(old, new, parameters, rng)
 
     def classical(self, inputs: OrdersInputs, fitted: Parameters) -> dict[str, Parameter]:
         from firmrisk.inference.orders.classical import classical_parameters
@@ -71,6 +80,11 @@ class Orders(Model[OrdersInputs]):
 
     def paper_conventions(self, inputs: OrdersInputs) -> Document:
         return {} if inputs.section.conventions == "paper" else {"orders": {"conventions": "paper"}}
+
+    def single_conventions(self, inputs: OrdersInputs) -> dict[str, Document]:
+        """Each of the paper's conventions alone. The real-ledger model holds no probability of an order."""
+        names = [name for name in DEPARTURES if inputs.sales is None or name != "this_months_arrivals"]
+        return {DEPARTURES[name]: {"orders": {"conventions": [name]}} for name in names}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
         """A new balance sheet is news about the firm. A barrier that moves while the rest stays is a choice."""

@@ -12,10 +12,10 @@ import pandas as pd
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.runs.results import REAL_WORLD, Findings, Meaning
 from firmrisk.models.base import Context, Outcome
-from firmrisk.models.orders.anchoring import Anchored, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.orders import checks, engine, outcomes
-from firmrisk.simulate.orders.draws import alike
+from firmrisk.simulate.orders.anchoring import Anchored, anchored, lag_check
+from firmrisk.simulate.orders.draws import alike, take_draws
 from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 from firmrisk.simulate.tax import after_tax
@@ -118,16 +118,20 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> 
             "orders.order_fan": outcomes.fan(orders, paths.weight, context.interval),
             "orders.value_fan": outcomes.fan(values, paths.weight, context.interval),
         }
-        findings += _exhibits(inputs, simulator, curves)
+        findings += _exhibits(inputs, simulator, curves, context.interval)
     return Outcome(estimates, findings, tally.paths, carried)
 
 
-def _exhibits(inputs: OrdersInputs, simulator: engine.Simulator, curves: dict[str, pd.DataFrame]) -> Findings:
+def _exhibits(
+    inputs: OrdersInputs, simulator: engine.Simulator, curves: dict[str, pd.DataFrame], interval: float
+) -> Findings:
     book, firm = inputs.book, simulator.model.firm
     months = [str(book.months[-1] + ahead) for ahead in range(1, simulator.model.horizon + 1)]
     exhibits = {name: curve.assign(month=months)[["month", *curve]] for name, curve in curves.items()}
     exhibits["orders.past_totals"] = pd.DataFrame({"month": book.months.astype(str), "orders": book.totals})
     exhibits["orders.ways"], exhibits["orders.involvement"] = outcomes.ways_to_default(simulator, book.customers)
+    if simulator.model.real_ledger is not None:
+        exhibits["orders.sources"] = outcomes.sources_of_orders(take_draws(simulator.model), interval)
     opening = {
         "asset_value": simulator.opening_value,
         "liabilities": firm.liabilities,

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.features import ARRIVAL_FEATURES, PAPER_SPANS
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
-from firmrisk.data.inputs.orders.laws import uses_paper
 from firmrisk.data.inputs.orders.ledger import LEAST_MONTHS
 from firmrisk.data.inputs.orders.stated import all_parameters
-from firmrisk.data.parameters import Array, Drawer, Parameters, draw_count
+from firmrisk.data.parameters import Array, Drawer, draw_count
 from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.study import Study
 from firmrisk.inference.orders import scoring, selection
+from firmrisk.inference.orders.blocks import blocks_of
 from firmrisk.models.base import Context
 from firmrisk.models.fitter import TRIAL_CHAINS, TRIAL_DRAWS, TRIAL_TUNE, Fitter
-from firmrisk.models.orders import fitting
-from firmrisk.models.orders.build import build
+from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.forecast import total_orders
 
 MOST_ORIGINS, ORIGIN_STEP, PATHS = 4, 6, 20_000
@@ -34,11 +31,11 @@ _ANY_FIRM = {
 }
 
 
-def validate(inputs: OrdersInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
-    """Stated parameters and calibrations have no features to choose."""
+def validate(inputs: OrdersInputs, fitter: Fitter, context: Context) -> Findings:
+    """Only a fit of the paper's model has features to choose."""
     findings = _out_of_time(inputs, fitter, context)
-    if inputs.fixed is None and inputs.study.sections.run.calibration is None:
-        findings += _features(inputs, parameters, fitter)
+    if inputs.fixed is None and inputs.sales is None and inputs.study.sections.run.calibration is None:
+        findings += selection.feature_checks(inputs)
     return findings
 
 
@@ -50,7 +47,8 @@ def forecast_from(study: Study, month: str, horizon: int, fitter: Fitter) -> Arr
     dropped = {key: None for key in study.document["orders"] if key not in _FORECAST_KEYS}
     then = {**dropped, **_ANY_FIRM, "as_of": month, "horizon_months": horizon}
     inputs = read_inputs(study.changed({"orders": then}), {})
-    parameters = all_parameters(inputs, fitting.fit_all(inputs, fitter), Drawer(fitter.run.seed, fitter.count))
+    fitted = {name: each for block in blocks_of(inputs) for name, each in fitter.fit(block).parameters.items()}
+    parameters = all_parameters(inputs, fitted, Drawer(fitter.run.seed, fitter.count))
     orders = total_orders(build(inputs, parameters), -(-PATHS // draw_count(parameters)), fitter.run.seed)
     return np.asarray(orders.sum(axis=2).ravel())
 
@@ -72,23 +70,21 @@ def _out_of_time(inputs: OrdersInputs, fitter: Fitter, context: Context) -> Find
         sample = forecast_from(inputs.study, month, horizon, replace(fitter, run=short, fits={}))
         scores = scoring.score(sample, totals[:cut], totals[cut : cut + horizon], context.interval)
         rows.append({"made_in": month, "months": horizon, **scores})
+        if inputs.sales is not None and inputs.book.orders[inputs.book.named, :cut].any():
+            paper = inputs.study.changed({"orders": {"amounts": "paper", "min_share": 0.0, "min_customers": 9}})
+            sample = forecast_from(paper, month, horizon, replace(fitter, run=short, fits={}))
+            scores = scoring.score(sample, totals[:cut], totals[cut : cut + horizon], context.interval)
+            rows[-1] |= {"paper_median": scores["median"], "paper_crps": scores["crps"]}
     table = pd.DataFrame(rows)
     notes: tuple[str, ...] = ()
     if inputs.fixed is not None:
         notes = ("The forecasts out of time use the stated parameters, which may have seen the later months.",)
+    if "paper_crps" in table:
+        both = table.dropna(subset="paper_crps")
+        notes = (
+            f"Out of time, the paper's model of the nine largest customers has a CRPS in logs of "
+            f"{both['paper_crps'].mean():.3f}, against {both['crps'].mean():.3f} for the real-ledger model. Lower is "
+            "better.",
+        )
     verdict = scoring.forecast_verdict(table, context.interval, context.thresholds)
     return Findings((verdict,), notes, {"orders.out_of_time": table})
-
-
-def _features(inputs: OrdersInputs, parameters: Parameters, fitter: Fitter) -> Findings:
-    """The amounts' features are compared only where the paper's model has weight."""
-    chosen = fitting.arrival_features(inputs, fitter)
-    score = partial(selection.arrival_loo, inputs.book, inputs.silent, fitter.trial)
-    found = [selection.compare("arrival_features", score, chosen, selection.neighbours(chosen, ARRIVAL_FEATURES, 1))]
-    if uses_paper(parameters).any():
-        chosen = fitting.amount_features(inputs, fitter)
-        rivals = selection.neighbours(chosen, tuple(PAPER_SPANS), 3)
-        score = partial(selection.amount_loo, inputs.book, fitter.trial)
-        found.append(selection.compare("amount_features", score, chosen, rivals))
-    table = pd.concat([rows for _, rows in found], ignore_index=True)
-    return Findings(tuple(check for check, _ in found), exhibits={"orders.features": table})

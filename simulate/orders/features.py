@@ -1,4 +1,4 @@
-"""What an order's arrival and its amount depend on.
+"""What an order's arrival and its amount depend on in the paper's model.
 
 Equation and table numbers are those of Yamanaka and Kinoshita (2018). Every feature of an amount is a weighted
 sum of the series' last 15 log amounts, latest first, so one lag vector serves every model.
@@ -7,18 +7,15 @@ sum of the series' last 15 log amounts, latest first, so one lag vector serves e
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.study.orders import ArrivalFeature
+from firmrisk.simulate.orders.arrays import LAGS
 
-LAGS = 15
-ARRIVAL_FEATURES: tuple[str, ...] = get_args(ArrivalFeature)
 SHARE_SPANS = (12, 6, 3, 1)
-"""The months behind the first four of them, each a share of months with an order."""
+"""The months behind the first four features of arrivals, each a share of months with an order."""
 
 PAPER_SPANS = {
     "lag1": (1, 1),

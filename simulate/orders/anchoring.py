@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.inputs import OrdersInputs, named_in_keys
 from firmrisk.data.parameters import Array, Parameters, at_point, take
 from firmrisk.data.runs.results import Check
-from firmrisk.models.orders.build import build
+from firmrisk.data.tables import name_key
 from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import present_value
 
@@ -54,6 +55,12 @@ def _method(inputs: OrdersInputs) -> tuple[object, ...]:
     return inputs.book.months[-1], _lags(inputs), *(getattr(inputs.section, key) for key in METHOD_KEYS)
 
 
+def _names_new_account(inputs: OrdersInputs, base: OrdersInputs) -> bool:
+    """Whether a stress takes a customer out of the crowd, which changes the present value by itself."""
+    accounts = {name_key(customer) for customer in base.book.customers}
+    return base.book.has_crowd and any(name_key(name) not in accounts for name in named_in_keys(inputs.section))
+
+
 def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
     """Pair the draws of a refit with the base case's, by the rank of the present value that they give.
 
@@ -92,7 +99,8 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
         model = replace(model, firm=replace(model.firm, accounts_age=age))
         if base is None or held is None:
             return Anchored(model, model)
-        if _method(inputs) == _method(base.inputs) and age == held.base.firm.accounts_age:
+        same_method = _method(inputs) == _method(base.inputs) and not _names_new_account(inputs, base.inputs)
+        if same_method and age == held.base.firm.accounts_age:
             return Anchored(model, held.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
         customers = (held.base if inputs.book.customers == base.inputs.book.customers else model).customers

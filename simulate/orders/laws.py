@@ -1,4 +1,4 @@
-"""From named parameters to the law of each series' orders, lined up with a book.
+"""The law of each series' orders in the paper's model, and in the level model that calibrations of format 1 hold.
 
 The simulator and the checks on the fit both start from these arrays, whether the parameters were fitted, stated
 or calibrated on older data. The first axis of each is the draw.
@@ -12,27 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.features import (
-    ARRIVAL_FEATURES,
-    LAGS,
-    LEVEL_FEATURES,
-    PAPER_SPANS,
-    level_weights,
-    paper_weights,
-)
+from firmrisk.data.inputs.orders.parameters import INTERCEPT, USES_PAPER, has_level, has_paper, labels_of, slope_name
 from firmrisk.data.parameters import Array, Parameters
-
-AMOUNTS, ARRIVALS = "order amounts", "order arrivals"
-"""The names of the two blocks of parameters."""
-CLASSICAL = "classical estimates"
-INTERCEPT = "orders.arrival_intercept"
-USES_PAPER = "orders.paper_weight"
-"""1 in a draw that takes its amounts from the paper's model and 0 in the others, so its mean is the weight."""
-
-
-def slope_name(feature: str) -> str:
-    """The parameter that multiplies a feature of arrivals. The paper's chosen one has the plain name."""
-    return "orders.arrival_slope" + ("" if feature == "share_12" else f"_{feature}")
+from firmrisk.data.study.orders import ARRIVAL_FEATURES
+from firmrisk.simulate.orders.arrays import LAGS
+from firmrisk.simulate.orders.features import LEVEL_FEATURES, PAPER_SPANS, level_weights, paper_weights
 
 
 @dataclass(frozen=True)
@@ -57,7 +41,10 @@ class AmountLaw:
 
     def repeated(self, count: int) -> AmountLaw:
         """The law with ``count`` draws, going round its own as often as that takes."""
-        draws = np.arange(count) % len(self.sigma)
+        return self.at(np.arange(count) % len(self.sigma))
+
+    def at(self, draws: NDArray[np.int64]) -> AmountLaw:
+        """The law at the chosen draws."""
         return AmountLaw(*(getattr(self, field.name)[draws] for field in fields(self)))
 
 
@@ -68,21 +55,6 @@ class ArrivalLaw:
     intercept: Array
     slopes: Array
     """``(draw, series, 5)`` on `ARRIVAL_FEATURES`."""
-
-
-def has_paper(parameters: Parameters) -> bool:
-    """Whether the parameters hold the paper's model of amounts."""
-    return "orders.sigma" in parameters
-
-
-def has_level(parameters: Parameters) -> bool:
-    """Whether they hold the level model."""
-    return "orders.level.sigma" in parameters
-
-
-def labels_of(parameters: Parameters, name: str) -> list[str]:
-    """The labels along a parameter's one axis; none if it is absent."""
-    return list(next(iter(parameters[name].labels.values()), ())) if name in parameters else []
 
 
 def aligned(parameters: Parameters, name: str, book: Book, fill: float | Array = 0.0) -> Array:
@@ -132,8 +104,8 @@ def paper_law(parameters: Parameters, book: Book) -> AmountLaw:
     )
 
 
-def level_law(parameters: Parameters, book: Book, *, as_fitted: bool = False) -> AmountLaw:
-    """Log amounts that revert to a level. ``as_fitted`` leaves out the factor that matches mean amounts."""
+def level_law(parameters: Parameters, book: Book) -> AmountLaw:
+    """Log amounts that revert to a level. Nothing fits this model; stored calibrations are scored with it."""
 
     def own(name: str, fill: float | Array = 0.0) -> Array:
         return aligned(parameters, f"orders.level.{name}", book, fill)
@@ -141,7 +113,7 @@ def level_law(parameters: Parameters, book: Book, *, as_fitted: bool = False) ->
     mean, sd = sample_moments(book)
     centre = own("centre", mean)
     betas = np.stack(np.broadcast_arrays(*(own(name) for name in LEVEL_FEATURES)), axis=-1)
-    sigma = own("sigma", sd) * (1.0 if as_fitted else own("sigma_factor", 1.0))
+    sigma = own("sigma", sd) * own("sigma_factor", 1.0)
     season = own("season_weight")[..., np.newaxis] * parameters["orders.level.season"].draws[:, np.newaxis]
     law = {
         "intercept": own("drift") + centre * (1 - own("persistence")),
@@ -173,10 +145,10 @@ def uses_paper(parameters: Parameters) -> NDArray[np.bool_]:
 
 
 def leading_law(parameters: Parameters, book: Book) -> AmountLaw:
-    """Every draw of the model with more weight, as it was fitted: the law that the checks on the fit examine."""
+    """Every draw of the model with more weight, for the checks on the fit. A level model is taken as it was fitted."""
     if uses_paper(parameters).mean() > 0.5:
         return paper_law(parameters, book)
-    return level_law(parameters, book, as_fitted=True)
+    return level_law({name: each for name, each in parameters.items() if not name.endswith("sigma_factor")}, book)
 
 
 def amount_law(parameters: Parameters, book: Book) -> AmountLaw:
@@ -197,7 +169,7 @@ def arrival_law(parameters: Parameters, book: Book) -> ArrivalLaw:
     ordered = book.orders > 0
     share = ordered.sum(axis=1) / np.maximum(np.maximum.accumulate(ordered, axis=1).sum(axis=1), 1)
     with np.errstate(divide="ignore"):
-        usual = np.where(book.owner >= 0, np.inf, np.log(share) - np.log1p(-share))
+        usual = np.where(book.named, np.inf, np.log(share) - np.log1p(-share))
     intercept = np.where(ordered.any(axis=1), aligned(parameters, INTERCEPT, book, usual), -np.inf)
     intercept, *slopes = np.broadcast_arrays(
         intercept, *(aligned(parameters, slope_name(name), book) for name in ARRIVAL_FEATURES)

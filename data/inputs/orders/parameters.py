@@ -1,0 +1,44 @@
+"""The names of the order models' parameters, and which model a set of parameters holds."""
+
+from __future__ import annotations
+
+from firmrisk.data.parameters import Parameters
+
+AMOUNTS, ARRIVALS = "order amounts", "order arrivals"
+"""The two groups of parameters in the uncertainty budget."""
+CLASSICAL = "classical estimates"
+INTERCEPT = "orders.arrival_intercept"
+USES_PAPER = "orders.paper_weight"
+"""Where the parameters hold two models of amounts: 1 in a draw that takes the paper's, and 0 in the others."""
+REAL_LEDGER = (
+    *("ordering_intercept", "ordering_slope", "ordering_experience", "crowd_intercept", "crowd_slope"),
+    *("new_intercept", "leaving_hazard", "leaving_decline"),
+    *("memory", "growth", "crowd_fade", "new_business", "level_sd", "month_sd", "month_effects"),
+    *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew"),
+)
+"""What the real-ledger model is simulated with, each under ``orders.``."""
+
+
+def slope_name(feature: str) -> str:
+    """The parameter that multiplies a feature of arrivals. The paper's chosen one has the plain name."""
+    return "orders.arrival_slope" + ("" if feature == "share_12" else f"_{feature}")
+
+
+def has_real_ledger(parameters: Parameters) -> bool:
+    """Whether orders follow the real-ledger model. The classical challenger sets it aside by `USES_PAPER`."""
+    return any(f"orders.{name}" in parameters for name in REAL_LEDGER) and USES_PAPER not in parameters
+
+
+def has_paper(parameters: Parameters) -> bool:
+    """Whether the parameters hold the paper's model of amounts."""
+    return "orders.sigma" in parameters
+
+
+def has_level(parameters: Parameters) -> bool:
+    """Whether they hold the level model, which calibrations of format 1 do."""
+    return "orders.level.sigma" in parameters
+
+
+def labels_of(parameters: Parameters, name: str) -> list[str]:
+    """The labels along a parameter's one axis; none if it is absent."""
+    return list(next(iter(parameters[name].labels.values()), ())) if name in parameters else []

@@ -1,0 +1,81 @@
+"""From a case's inputs and parameters to what the simulator takes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.parameters import has_real_ledger
+from firmrisk.data.parameters import Parameters
+from firmrisk.data.study.orders import BALANCE_SHEET
+from firmrisk.simulate.orders import real_ledger
+from firmrisk.simulate.orders.arrays import (
+    Amounts,
+    Arrivals,
+    Customers,
+    Firm,
+    History,
+    Jumps,
+    OrderModel,
+    RealLedger,
+    Stress,
+)
+from firmrisk.simulate.orders.expectation import monthly
+from firmrisk.simulate.orders.laws import AmountLaw, amount_law, arrival_law
+
+_FIRM = ("variable_cost", "fixed_cost", "non_operating", "tax_rate", "wacc", *BALANCE_SHEET)
+
+
+def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True) -> OrderModel:
+    """The firm with all its draws. Each array's first axis has one entry for each draw, or one for all."""
+    book, section = inputs.book, inputs.section
+    scale = inputs.order_scale if stressed else (inputs.order_scale > 0) * 1.0
+    stress = Stress(scale=None if np.all(scale == 1) else scale)
+    if stressed:
+        stress = replace(stress, last_month=section.last_month_scale, given_default=inputs.given_default)
+    history = History(
+        book.orders, book.owner, int(book.calendar[-1]) + 1, len(book.customers) - 1 if book.has_crowd else -1
+    )
+    customers = Customers(**{name: parameters[f"orders.customer_{name}"].draws for name in ("pd", "loading", "lgd")})
+    leaving = None if section.leaving_rate is None else monthly(parameters["orders.leaving_rate"].draws)
+    law = None
+    if book.has_crowd and has_real_ledger(parameters):
+        law = RealLedger(real_ledger.values_of(parameters), leaving, section.find_lost_customers)
+        amounts, arrivals = real_ledger.orders_of(law, history, stress)
+    else:
+        logit = arrival_law(parameters, book)
+        amounts = _amounts(amount_law(parameters, book))
+        arrivals = Arrivals(logit.intercept, logit.slopes if logit.slopes.any() else None)
+        if leaving is not None and leaving.any():
+            customers = replace(customers, leaving=np.outer(leaving, np.arange(len(book.customers)) != history.crowd))
+    return OrderModel(
+        history=history,
+        amounts=amounts,
+        arrivals=replace(arrivals, intercept=np.where(inputs.gone_before, -np.inf, arrivals.intercept)),
+        customers=customers,
+        firm=Firm(
+            **{name: parameters[f"orders.{name}"].draws for name in _FIRM},
+            sales_lag=inputs.accounts.sales_lag,
+            cost_lag=section.cost_lag,
+            accounts_age=inputs.accounts.age,
+        ),
+        horizon=section.horizon_months,
+        conventions=frozenset(section.departures),
+        stress=stress,
+        real_ledger=law,
+    )
+
+
+def _amounts(law: AmountLaw) -> Amounts:
+    jumps = Jumps(law.jump_probability, law.jump_mean, law.jump_sd, law.threshold)
+    return Amounts(
+        law.intercept,
+        law.lags,
+        law.sigma,
+        law.rho,
+        season=law.season if law.season.any() else None,
+        jumps=jumps if law.jump_probability.any() else None,
+        start=law.start,
+    )
