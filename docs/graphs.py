@@ -1,0 +1,30 @@
+"""Draw each PyMC model of the synthetic examples into docs/graphs: ``python docs/graphs.py [NAME]...``."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import pymc as pm
+
+import firmrisk
+from firmrisk.data.study.study import open_study
+
+GRAPHS = {
+    # The picture's name: the example, the keys that differ from it, and the block.
+    "market.assets": ("market", {}, "market.assets"),
+}
+
+
+def draw(name: str) -> None:
+    example, keys, block = GRAPHS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        study = open_study(firmrisk.init(folder, example, force=True)).changed(keys)
+        graph = pm.model_to_graphviz(firmrisk.build(study).blocks[block].pymc())
+    target = Path(__file__).parent / "graphs" / f"{name}.svg"
+    target.parent.mkdir(exist_ok=True)
+    target.write_bytes(graph.pipe(format="svg"))
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:] or GRAPHS:
+        draw(each)

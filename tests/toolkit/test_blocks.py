@@ -1,0 +1,80 @@
+"""Every block is an ordinary PyMC model, on which PyMC's and ArviZ's own tools work."""
+
+import functools
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import firmrisk
+from firmrisk.inference import compat, exchange, graphs
+from firmrisk.inference.block import Block
+from firmrisk.inference.libraries import az, pm
+
+SOURCES = [
+    import_module(f"support.{path.stem}") for path in sorted(Path(__file__).parents[1].glob("support/blocks_*.py"))
+]
+CASES = {label: make for each in SOURCES for label, make in (getattr(each, "STUDIES", None) or each.BLOCKS).items()}
+DRAWS = 30
+
+pytestmark = pytest.mark.parametrize("label", CASES)
+
+
+@functools.cache
+def blocks_of(label):
+    made = CASES[label]()
+    blocks = [made] if isinstance(made, Block) else list(firmrisk.build(made).blocks.values())
+    assert blocks
+    return blocks
+
+
+@pytest.fixture(autouse=True)
+def _without_a_compiler():
+    with graphs.interpreted():
+        yield
+
+
+def test_it_has_named_dimensions_observed_data_and_a_graph(label):
+    for block in blocks_of(label):
+        model = block.pymc()
+        assert model.observed_RVs
+        assert not model.potentials
+        for variable in (*model.basic_RVs, *model.deterministics):
+            dims = model.named_vars_to_dims.get(variable.name, ())
+            assert len(dims) == variable.ndim, variable.name
+            assert all(model.coords[dim] is not None for dim in dims), variable.name
+        assert set(block.declared) <= set(model.named_vars)
+        assert model.observed_RVs[0].name in pm.model_to_graphviz(model).source
+
+
+def assert_same_posterior(given, sampled):
+    rng, start = np.random.default_rng(0), given.initial_point(0)
+    points = [{name: each + rng.normal(0, 0.05, np.shape(each)) for name, each in start.items()} for _ in range(3)]
+    ours, theirs = (np.array([*map(model.compile_logp(), points)]) for model in (given, sampled))
+    assert np.diff(ours) == pytest.approx(np.diff(theirs), rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")  # So short a chain has not converged, and ArviZ says so.
+def test_pymcs_and_arvizs_tools_work_on_it(label):
+    quiet = {"progressbar": False}
+    for block in blocks_of(label):
+        with block.pymc() as model:
+            prior = pm.sample_prior_predictive(3, random_seed=1)
+            step = pm.NUTS(max_treedepth=1, early_max_treedepth=1, step_scale=0.01, adapt_step_size=False)
+            trace = pm.sample(
+                DRAWS, tune=0, chains=1, step=step, random_seed=1, compute_convergence_checks=False, **quiet
+            )
+            pm.sample_posterior_predictive(trace, extend_inferencedata=True, random_seed=1, **quiet)
+            pm.compute_log_likelihood(trace, **quiet)
+        observed, likelihood = (compat.dataset(trace, group) for group in ("observed_data", "log_likelihood"))
+        for name in (variable.name for variable in model.observed_RVs):
+            assert compat.dataset(prior, "prior_predictive")[name].shape == (1, 3, *observed[name].shape)
+            assert compat.dataset(trace, "posterior_predictive")[name].shape == (1, DRAWS, *observed[name].shape)
+            assert np.isfinite(likelihood[name]).all()
+            assert az.loo(trace, var_name=name, pointwise=True).pareto_k.size == likelihood[name][0, 0].size
+        fit = exchange.from_idata(block, trace, 1, DRAWS)
+        assert set(fit.parameters) == set(block.declared)
+        if type(block).sampled is not Block.sampled:
+            assert_same_posterior(model, block.sampled())
