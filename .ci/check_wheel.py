@@ -11,10 +11,13 @@ LAYERS = ("data", "inference", "simulate", "reports")
 EXAMPLES = """
 import sys
 import firmrisk
+from firmrisk.workflows.init import EXAMPLES
 
 assert firmrisk.__file__.startswith(sys.prefix), firmrisk.__file__
-for name in ("orders", "market", "seismic", "firm"):
-    firmrisk.check(firmrisk.init(name, name))
+for name in EXAMPLES:
+    study = firmrisk.init(name, name)
+    if name != "default-curve":  # Its study needs a fitted curve.
+        firmrisk.check(study)
 for name in sys.argv[1:]:
     run = firmrisk.run(f"{name}/study.toml", f"{name}/run")
     assert run.verdict != "fail" and (run.folder / "report.html").is_file(), run.checks

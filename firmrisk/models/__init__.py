@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from firmrisk.data.study.sections import Sections
-    from firmrisk.models.base import Model
+from firmrisk.data.study.sections import Sections
+from firmrisk.models import calibrated, firm, market, orders, seismic
+from firmrisk.models.base import Model
 
-NAMES = ("orders", "market", "seismic", "firm", "calibrated")
+MODELS: tuple[Model[Any], ...] = (orders.MODEL, market.MODEL, seismic.MODEL, firm.MODEL, calibrated.MODEL)
 
 
 def models_of(sections: Sections) -> list[Model[Any]]:
     """The models that apply to a study."""
-    models = (import_module(f"{__name__}.{name}").MODEL for name in NAMES)
-    return [model for model in models if model.applies(sections)]
+    return [model for model in MODELS if model.applies(sections)]

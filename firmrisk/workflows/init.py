@@ -3,26 +3,42 @@
 from __future__ import annotations
 
 import os
-from importlib import import_module
 from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.examples import default_curve, firm, market, orders, seismic
 from firmrisk.data.runs.folders import write_file
 
-EXAMPLES = ("orders", "market", "seismic", "firm", "default-curve")
+EXAMPLES = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "default-curve": default_curve}
 
 
 def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool = False) -> Path:
-    """Write a commented example study with its synthetic tables, and return the study file's path.
+    """Write a commented example study with its synthetic tables.
 
-    Files of the same names are replaced only with ``force``.
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    example : str
+        ``orders``, ``market``, ``seismic``, ``firm`` or ``default-curve``.
+    force : bool
+        Replace files of the same names.
+
+    Returns
+    -------
+    pathlib.Path
+        The study file.
+
+    Examples
+    --------
+    >>> run = firmrisk.run(firmrisk.init("steel", example="market"))
     """
     if example not in EXAMPLES:
         raise InputError(f"there is no example {example!r}", place="--example", remedy=suggest(example, EXAMPLES))
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("this is not a folder", str(folder), remedy="Choose another name")
-    files: dict[str, bytes] = import_module(f"firmrisk.data.examples.{example.replace('-', '_')}").files()
+    files: dict[str, bytes] = EXAMPLES[example].files()
     for name in files:
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")

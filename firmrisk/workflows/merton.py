@@ -32,18 +32,39 @@ def merton(
     exact: bool = False,
     **columns: Any,
 ) -> pd.DataFrame:
-    """The PD of each firm from a snapshot of its shares, with one row of figures for each firm.
+    """The PD of each firm from a snapshot of its shares. Inputs and options mean what they do in a study.
 
-    Each input is a column of ``table`` or a keyword, which may be one value or an array: ``equity``, ``debt``,
-    ``equity_volatility`` and ``rate``, and optionally ``horizon_years`` (1), ``drift`` (a number, "risk-free" or
-    "earnings-yield" with ``net_income``), ``emissions`` with ``carbon_price``, ``ebitda`` and ``haircut``. They
-    and the options mean what they do in a study. ``money``, such as "JPY million", is needed with a carbon price.
+    Parameters
+    ----------
+    table : DataFrame, optional
+        A row for each firm, with any of the ``columns``.
+    money : str, optional
+        The unit of equity and debt, such as ``"JPY million"``. A carbon price needs it.
+    method : str
+        How carbon cuts the assets: ``allowance``, ``ebitda`` or ``fixed``.
+    default : str
+        When the firm can default: ``maturity`` or ``first-passage``.
+    exact : bool
+        As ``carbon.exact`` in a study.
+    **columns : number or array
+        ``equity``, ``debt``, ``equity_volatility`` and ``rate``. Optional: ``horizon_years`` (1), ``drift`` (a number,
+        ``"risk-free"``, or ``"earnings-yield"`` with ``net_income``), ``emissions`` with ``carbon_price``, ``ebitda``
+        and ``haircut``.
 
-    The column ``measure`` says whether a row's PDs are ``risk-neutral``, as they are where the drift is the rate,
-    or ``real-world``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row of figures for each firm. ``measure`` says whether its PDs are ``risk-neutral`` or ``real-world``.
+        A bad row has no figures, and its cause in ``message``.
 
-    A bad row has its cause in the column ``message`` and no figures; ``message`` is empty for a good one. A fault
-    in the call itself, or in a lone firm given as plain numbers, raises `InputError`.
+    Raises
+    ------
+    InputError
+        For a fault in the call itself, or in a lone firm given as plain numbers.
+
+    Examples
+    --------
+    >>> firmrisk.merton(equity=[3, 5], debt=10, equity_volatility=0.8, rate=0.05)[["pd", "measure"]]
     """
     for name, value, known in (("method", method, get_args(Method)), ("default", default, get_args(Default))):
         if value not in known:

@@ -39,10 +39,33 @@ def monitor(
     force: bool = False,
     progress: bool = False,
 ) -> Run:
-    """The headline figures month by month from ``start``, with that month's parameters and with refitted ones.
+    """Follow the headline figures month by month, with fixed and with refitted parameters.
 
-    No month sees later data. ``end`` defaults to the data's last month, whose full run this also is. The months
-    are in ``exhibits["monitor"]``. With ``out``, an interrupted call resumes where it stopped.
+    No month sees later data. The fixed parameters are those of ``run.calibration``, or else of the first month.
+
+    Parameters
+    ----------
+    study : path or dict
+        A study with a ledger or a history of prices.
+    start : str
+        The first month, such as ``"2024-01"``.
+    out : path, optional
+        The run folder to write. With it, an interrupted call resumes where it stopped.
+    end : str, optional
+        The last month. Left out, it is the data's.
+    force : bool
+        Replace an earlier run in ``out``.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Run
+        The full run of the last month, with every month in ``exhibits["monitor"]``.
+
+    Examples
+    --------
+    >>> firmrisk.monitor("study.toml", "2024-01").exhibits["monitor"]
     """
     reserve(out, force)
     with shown(progress) as listener:

@@ -27,7 +27,7 @@ def report(folder: str | os.PathLike[str], language: str | None = None) -> Path:
 
     Examples
     --------
-    >>> firmrisk.report("runs/acme", language="ja")  # doctest: +SKIP
+    >>> firmrisk.report("runs/acme", language="ja")
     """
     for name, content in documents(load(folder), language).items():
         write_file(Path(folder) / name, content)

@@ -28,12 +28,33 @@ def carbon_trade(
     capture_cost: float,
     money: str,
 ) -> pd.DataFrame:
-    """Both firms' PDs over the range of prices at which the sale of ``tonnes`` a year pays both.
+    """Both firms' PDs over the range of prices at which a sale of captured carbon pays both.
 
-    Each firm is a dict, or a row of a table, with the inputs of `merton`. The emitter needs ``emissions``, on which
-    it pays ``carbon_price`` unless it buys. The capturer spends ``capture_cost`` on each tonne that it sells, and
-    pays ``carbon_price`` on any ``emissions`` of its own. So the range runs from ``capture_cost`` to
-    ``carbon_price``, and the table is empty where there is none. A ``gain`` is the fall in PD that the trade brings.
+    Parameters
+    ----------
+    emitter, capturer : dict or row of a table
+        Each firm's inputs, as for `merton`. The emitter needs ``emissions``.
+    tonnes : float
+        The tonnes a year that the emitter buys.
+    carbon_price : float
+        What each firm pays on a tonne of its own emissions, unless it buys.
+    capture_cost : float
+        What the capturer spends on each tonne that it sells.
+    money : str
+        The unit of equity and debt, such as ``"JPY million"``. Prices are in whole currency units.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each price from ``capture_cost`` to ``carbon_price``, and none where capture costs more.
+        A ``gain`` is the fall in PD that the trade brings.
+
+    Examples
+    --------
+    >>> capturer = {"equity": 10000, "debt": 15000, "equity_volatility": 0.3, "rate": 0.01}
+    >>> emitter = capturer | {"emissions": 5000}
+    >>> terms = {"tonnes": 1000, "carbon_price": 10000, "capture_cost": 6000, "money": "JPY million"}
+    >>> firmrisk.carbon_trade(emitter, capturer, **terms)[["price", "emitter_gain", "capturer_gain"]]
     """
     for name, value, allowed in (
         ("tonnes", tonnes, Range(above=0)),

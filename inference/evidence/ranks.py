@@ -40,9 +40,8 @@ def replicate(block: Block, seed: int, number: int) -> Replication:
     fit = sample(synthetic, chains=1, draws=DRAWS, tune=TUNE, seed=int(rng.integers(2**31)))
     kept = spread_over(DRAWS, KEPT)
     draws = {name: each[kept] for name, each in fit.draws.items()}
-    if synthetic.declared:
-        with graphs.interpreted():
-            truth = densities.completed(synthetic.sampled(), truth)
+    with graphs.interpreted():
+        truth = densities.completed(synthetic.sampled(), truth)
     true = synthetic.parameters(truth)
     parameters = {
         name: replace(p, draws=np.concatenate([true[name].draws, p.draws]))

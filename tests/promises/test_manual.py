@@ -47,6 +47,7 @@ def test_commands_parse(page):
 @pages_with("toml")
 def test_study_examples_use_real_keys(page):
     patterns = [".".join(key.path).replace("NAME", "[^.]+") for key in study_keys() if len(key.path) > 1]
+    patterns.append("priors")
     known = re.compile(rf"(scenarios\.[^.]+\.)?({'|'.join(patterns)})(\..+)?|format")
 
     def keys(document, prefix=""):

@@ -68,8 +68,8 @@ def portfolio(
 
     Examples
     --------
-    >>> book = firmrisk.portfolio("studies/*.toml", "runs/book")  # doctest: +SKIP
-    >>> book.figures["portfolio.expected_loss"].mean  # doctest: +SKIP
+    >>> book = firmrisk.portfolio("studies/*.toml", "runs/book")
+    >>> book.figures["portfolio.expected_loss"].mean
     """
     folder = Path(out)
     check_book_folder(folder)
