@@ -53,3 +53,16 @@ def merton_duan(equity, debt, rate, survivorship):
         return duan_mle(equity_series=np.array(prices), **terms).asset_vol
 
     return _timed(lambda: fit(equity), lambda: fit(equity[:40]))
+
+
+def garch_forecasts(histories, days=252, paths=2000):
+    """GARCH(1, 1) with t errors and a constant mean: the quantiles of the volatility realised over the next days."""
+    from arch.univariate import GARCH, ConstantMean, StudentsT
+
+    found = []
+    for number, returns in enumerate(histories):
+        model = ConstantMean(100 * np.array(returns), volatility=GARCH(), distribution=StudentsT(seed=number))
+        forecast = model.fit(disp="off").forecast(horizon=days, method="simulation", simulations=paths)
+        realised = np.sqrt(((forecast.simulations.values[-1] / 100) ** 2).sum(axis=1))
+        found.append(dict(zip(("lower", "median", "upper"), np.quantile(realised, [0.05, 0.5, 0.95]), strict=True)))
+    return found
