@@ -105,7 +105,11 @@ def forecasts(sales, firms, options):
         rivals["statsforecast ETS"] = growth(peer_forecasts(monthly))
     except ImportError:
         print("statsforecast is not installed, so the peer is left out.")
-    print("\n| firms | forecast | error (goal 0.39) | covered (85% to 95%) | interval score (2.6) |\n" + "| --- " * 5 + "|")
+    print(
+        "\n| firms | forecast | error (goal 0.39) | covered (85% to 95%) | interval score (2.6) |\n"
+        + "| --- " * 5
+        + "|"
+    )
     for half, names in {"all": trading, "tuned on": trading[::2], "not tuned on": trading[1::2]}.items():
         rows = ours.index.intersection(names)
         for name, rival in rivals.items():
@@ -128,14 +132,19 @@ def defaults(sales, firms, options):
 
     def document(firm):
         lines = sales[sales["firm"] == firm]
-        return study(lines, "2019-12", QUICK if options.quick else {}, accounts_date=max("2018-12", lines["date"].min()))
+        return study(
+            lines, "2019-12", QUICK if options.quick else {}, accounts_date=max("2018-12", lines["date"].min())
+        )
 
     ours = each_firm(options.file, list(labelled.index), document, options.table)
     defaulted, rng = labelled[ours.index].to_numpy(), np.random.default_rng(1)
     print(f"\nOf those scored {defaulted.sum()} defaulted, and of those refused {labelled.drop(ours.index).sum()}.")
     groups = np.flatnonzero(defaulted), np.flatnonzero(~defaulted)
     samples = [np.concatenate([rng.choice(each, len(each)) for each in groups]) for _ in range(2000)]
-    for name, risk in {"order PD": ours["pd"], "size alone": -sales.groupby("firm")["amount"].sum()[ours.index]}.items():
+    for name, risk in {
+        "order PD": ours["pd"],
+        "size alone": -sales.groupby("firm")["amount"].sum()[ours.index],
+    }.items():
         values = risk.to_numpy()
         lower, upper = np.quantile([auc(values[rows], defaulted[rows]) for rows in samples], [0.05, 0.95])
         print(f"{name}: AUC {auc(values, defaulted):.2f}, 90% bootstrap interval {lower:.2f} to {upper:.2f}")

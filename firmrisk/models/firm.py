@@ -12,6 +12,7 @@ from firmrisk.data.runs.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
+from firmrisk.models.orders import settings_of
 from firmrisk.simulate.memo import Memo
 
 if TYPE_CHECKING:
@@ -78,14 +79,14 @@ class Firm(Model[FirmInputs]):
 
 
 def _order_case(context: Context) -> OrderCase:
-    from firmrisk.models.orders.simulation import default_paths, probabilities
     from firmrisk.simulate.firm.ledger import OrderCase
+    from firmrisk.simulate.orders.figures import default_paths, probabilities
 
     def simulate(simulator: Simulator, effort: Effort) -> tuple[Tally, Array]:
-        tally = default_paths(simulator, replace(context, paths=effort.paths), effort.at_least)
+        tally = default_paths(simulator, settings_of(replace(context, paths=effort.paths)), effort.at_least)
         return tally, probabilities(tally)
 
-    carried = context.earlier["orders"].carry
+    carried = context.earlier["orders"].carry.carried
     draws, point = ((each.model, each.base) for each in (carried.draws, carried.point or carried.draws))
     return OrderCase(draws, point, simulate)
 

@@ -53,6 +53,14 @@ class HasChallengers(Protocol):
 
 
 @runtime_checkable
+class NamesConventions(Protocol):
+    """For `validate`, which shows the effect of each of the paper's conventions alone."""
+
+    def single_conventions(self, inputs: Any) -> dict[str, Document]:
+        """The overrides that put each in force, by its description."""
+
+
+@runtime_checkable
 class AttributesChanges(Protocol):
     """For `recalibrate`. Without it, every changed key counts as a setting."""
 

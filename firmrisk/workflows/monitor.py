@@ -20,6 +20,7 @@ from firmrisk.data.tables import parse_month, write_csv
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.protocols import Monitored
 from firmrisk.simulate.changes import flag_moves
+from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import analyse, computation
 from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
@@ -91,6 +92,8 @@ def monitor(
             table, concerns, {name: e.meaning.kind for name, e in headlines(analysis.outcomes).items()}
         )
         findings += Findings(exhibits=history.settings(months))
+        if (totals := analysis.findings.exhibits.get("orders.past_totals")) is not None:
+            findings += pd_against_orders(table, totals)
         run = publish(record("monitor", analysis, findings, {"monitor.csv": write_csv(table)}), clock, out, force)
     checkpoints.clear()
     return run

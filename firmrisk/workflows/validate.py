@@ -15,7 +15,7 @@ from firmrisk.inference.block import Fit
 from firmrisk.inference.densities import log_priors
 from firmrisk.inference.evidence import influence, priors
 from firmrisk.inference.evidence.comparison import compare
-from firmrisk.models.protocols import HasChallengers, HasSlowEvidence
+from firmrisk.models.protocols import HasChallengers, HasSlowEvidence, NamesConventions
 from firmrisk.simulate.figures import summarise
 from firmrisk.toolkit.run import Run
 from firmrisk.workflows.analysis import Analysis, analyse
@@ -81,6 +81,12 @@ def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
                 "The choice of conventions decides part of the answer. State which you use and why; the manual "
                 "gives the reason for each departure.",
             )
+        for name, overrides in (
+            model.single_conventions(inputs) if isinstance(model, NamesConventions) else {}
+        ).items():
+            alone = read_case(case.study.changed(overrides), case.calibration).inputs[model.name]
+            outcome = {model.name: model.simulate(alone, case.parameters, context)}
+            yield Findings(exhibits=_against(analysis, outcome, name, f"only {name}", "").exhibits)
         if owned_by(model, case.fits) and (classical := model.classical(inputs, owned_by(model, case.fitted))):
             parameters = at_point(case.with_fitted({**at_point(case.fitted), **classical}).parameters)
             yield _against(

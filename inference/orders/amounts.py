@@ -158,6 +158,29 @@ class Amounts(Block):
             )
         return model
 
+    def sampled(self) -> Any:
+        """The same likelihood, from a kernel with its own gradient."""
+        from firmrisk.inference.kernel_op import LogDensity  # These two load PyTensor and Numba.
+        from firmrisk.inference.orders.amounts_kernel import log_likelihood
+
+        years, record = self.years, self.years.record
+        traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new)
+        data = {
+            "traits": np.column_stack(traits),
+            "past": np.ascontiguousarray(record.past),
+            "amounts": years.amounts,
+            "log_amounts": np.log(np.where(self._ordered, years.amounts, 1)),
+            "months": np.column_stack([years.start, record.calendar[:, 0]]),
+        }
+        with pm.Model(coords={"month": years.months, "calendar_month": MONTH_NAMES}) as model:
+            variables = {name: self.variable(name) for name in self.priors}
+            season_z, shock = pm.Normal("season_z", dims="calendar_month"), pm.Normal("shock_z", dims="month")
+            season = variables["orders.season_sd"] * (season_z - season_z.mean())
+            pm.Deterministic("orders.month_effects", season, dims="calendar_month")
+            point = pt.concatenate([pt.stack(list(variables.values())), season_z, shock])
+            pm.Potential("orders", LogDensity(log_likelihood)(point, *(pm.Data(*each) for each in data.items()))[0])
+        return model
+
     @staticmethod
     def _values(draws: Draws) -> dict[str, Array]:
         values = {name.removeprefix("orders."): each for name, each in draws.items()}

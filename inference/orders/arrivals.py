@@ -58,48 +58,48 @@ class Arrivals(Block):
         return np.asarray(self.years.amounts > 0)
 
     @property
-    def _last_order(self) -> NDArray[np.int64]:
-        """``(account, 13)``: the month of the latest order before each month and after the last; 0 for none."""
-        return np.maximum.accumulate(np.pad(self._ordered * np.arange(1, 13), ((0, 0), (1, 0))), axis=1)
+    def _quiet(self) -> Array:
+        """``(account, 13)``: the months since the latest order, at the start of each month and after the last."""
+        last = np.maximum.accumulate(np.pad(self._ordered * np.arange(1, 13), ((0, 0), (1, 0))), axis=1)
+        return np.asarray(np.arange(13) - last + (last == 0) * self.years.record.silence[:, None])
 
-    def _presence(self) -> tuple[Any, Any, Any]:
-        """Each account's log odds of an order, its monthly hazard of leaving, and the chance that it is active."""
+    def _rates(self) -> tuple[Any, Any]:
+        """Each account's log odds of an order, and its monthly hazard of leaving."""
         v = {each.name.removeprefix("orders."): self.variable(each.name) for each in DECLARATIONS}
-        log_odds, experience, silence, is_key, is_new = (
+        log_odds, experience, is_key, is_crowd, is_new = (
             pm.Data(name, getattr(self.years.record, name) * 1.0, dims="account")
-            for name in ("log_odds", "experience", "silence", "is_key", "is_new")
+            for name in ("log_odds", "experience", "is_key", "is_crowd", "is_new")
         )
         key = v["ordering_intercept"] + v["ordering_slope"] * log_odds + v["ordering_experience"] * experience
-        logit = is_key * key + (1 - is_key) * (v["crowd_intercept"] + v["crowd_slope"] * log_odds)
+        crowd = v["crowd_intercept"] + v["crowd_slope"] * log_odds
         hazard = v["leaving_hazard"] / 12 * pt.exp(-v["leaving_decline"] * experience)
-        stays, left = _silent(silence, logit, hazard)
-        return is_new * v["new_intercept"] + (1 - is_new) * logit, is_key * hazard, stays / (stays + left)
+        return is_key * key + is_crowd * crowd + is_new * v["new_intercept"], is_key * hazard
 
     def pymc(self) -> Any:
-        followed, last = self.years.followed, self._last_order[:, :12]
+        followed = self.years.followed
         with pm.Model(coords=self.coords) as model:
             account = pm.Data("account_of", np.nonzero(followed)[0], dims="account_month")
-            quiet = pm.Data("quiet_months", (np.arange(12.0) - last)[followed], dims="account_month")
-            seen = pm.Data("has_ordered", (last > 0)[followed] * 1.0, dims="account_month")
-            logit, hazard, active = (each[account] for each in self._presence())
-            active = seen + (1 - seen) * active
-            stays, left = _silent(quiet, logit, hazard)
-            still_there = active * stays / (1 - active + active * (stays + left))
+            quiet = pm.Data("quiet_months", self._quiet[:, :12][followed], dims="account_month")
+            logit, hazard = (each[account] for each in self._rates())
+            active = pt.exp(-quiet * (hazard + pt.softplus(logit))) / _silent(quiet, logit, hazard)
             observed = pm.Data("had_order", self._ordered[followed] * 1, dims="account_month")
-            chance = still_there * pt.exp(-hazard) * pt.sigmoid(logit)
+            chance = active * pt.exp(-hazard) * pt.sigmoid(logit)
             pm.Bernoulli("ordered", p=chance, observed=observed, dims="account_month")
         return model
 
     def sampled(self) -> Any:
-        """The likelihood of an account's year depends only on how many orders it had, and when the last came."""
-        with pm.Model(coords={"account": self.years.labels}) as model:
-            logit, hazard, active = self._presence()
+        """The likelihood of an account's year depends only on its number of orders, and its first and last silence."""
+        years = self.years
+        closing = self._quiet[np.arange(len(years.length)), years.length]
+        with pm.Model(coords={"account": years.labels}) as model:
+            logit, hazard = self._rates()
             count = pm.Data("count", self._ordered.sum(axis=1) * 1.0, dims="account")
-            last = pm.Data("last", self._last_order[:, -1] * 1.0, dims="account")
-            length = pm.Data("length", self.years.length * 1.0, dims="account")
-            stays, left = _silent(length - last, logit, hazard)
-            ending = pt.log(active * (stays + left) + pt.eq(count, 0) * (1 - active))
-            pm.Potential("years", (count * logit - last * (hazard + pt.softplus(logit)) + ending).sum())
+            stayed = pm.Data("months_stayed", years.record.silence + years.length - closing, dims="account")
+            before, after = (
+                pt.log(_silent(pm.Data(name, months, dims="account"), logit, hazard))
+                for name, months in (("opening_silence", years.record.silence), ("closing_silence", closing))
+            )
+            pm.Potential("years", (count * logit - stayed * (hazard + pt.softplus(logit)) + after - before).sum())
         return model
 
     def _present(self, draws: Draws) -> real_ledger.Presence:
@@ -108,12 +108,10 @@ class Arrivals(Block):
 
     def log_likelihood(self, draws: Draws) -> Array:
         """By the simulator's own equations."""
-        followed, last, present = self.years.followed, self._last_order[:, :12], self._present(draws)
-        account, quiet = np.nonzero(followed)[0], (np.arange(12) - last)[followed]
+        followed, present = self.years.followed, self._present(draws)
+        account, quiet = np.nonzero(followed)[0], self._quiet[:, :12][followed]
         chance, leaving = present.chance[:, account], present.leaving[:, account]
-        active = np.where(last[followed] > 0, 1, present.active[:, account])
-        so_far = 1 - active + active * real_ledger.silent_for(quiet, chance, leaving)
-        order = active * ((1 - leaving) * (1 - chance)) ** quiet * (1 - leaving) * chance / so_far
+        order = real_ledger.still_active(quiet, chance, leaving) * (1 - leaving) * chance
         return np.asarray(np.log(np.where(self._ordered[followed], order, 1 - order)))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
@@ -129,7 +127,8 @@ class Arrivals(Block):
         }
 
 
-def _silent(months: Any, logit: Any, hazard: Any) -> tuple[Any, Any]:
-    """The probability of so many months with no order from a customer who stays, and from one who leaves in them."""
+def _silent(months: Any, logit: Any, hazard: Any) -> Any:
+    """The probability of so many months with no order: the customer leaves before its next, or else is slow."""
     log_quiet = -hazard - pt.softplus(logit)
-    return pt.exp(months * log_quiet), -pt.expm1(-hazard) * pt.expm1(months * log_quiet) / pt.expm1(log_quiet)
+    never_again = pt.expm1(-hazard) / pt.expm1(log_quiet)
+    return never_again + (1 - never_again) * pt.exp(months * log_quiet)

@@ -65,7 +65,7 @@ def _real_ledger_checks(
     fit = real_checks.one_step(values, years, interval)
     unstressed = take_draws(build(inputs, _sample(parameters), stressed=False))
     year = float(expectation.surviving_orders(unstressed).sum(axis=(1, 2)).mean())
-    charted = [name for name in book.series[:-2][: overview.MOST_CHARTED_ACCOUNTS]] + list(book.series[-2:])
+    charted = [*book.series[:-2][: overview.MOST_CHARTED_ACCOUNTS], *book.series[-2:]]
     shown = pd.concat([fit[fit["series"] == name] for name in charted]).drop(columns="z")
     return (
         Findings((stability.forecast_check(year, book),), exhibits={"orders.fit": shown.reset_index(drop=True)})

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.orders import customers, fit, outlook
+from firmrisk.reports.orders.model import conclusions
 from firmrisk.reports.page import Section
+
+__all__ = ["conclusions", "sections"]
 
 
 def sections(run: Run) -> list[Section]:

@@ -1,39 +1,109 @@
-"""Who the customers are, and how likely they are to default together."""
+"""Who the customers are, where next year's orders come from, and who defaults together."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
+from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
+from firmrisk.reports import charts
 from firmrisk.reports.numbers import level
-from firmrisk.reports.page import Item, Section, grid, percent
+from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
 
 MOST_OPEN = 15
+_SOURCES = {
+    "present": "Today's customers, if all stayed",
+    "lost": "Lost: leaving and defaults",
+    "key accounts": "Kept: key accounts",
+    "crowd": "Kept: the crowd",
+    "new": "New customers",
+    "total": "All orders",
+}
+
+
+def _whole(value: float | None) -> str:
+    return number(None) if pd.isna(value) else f"{value:.0%}"
+
+
+def _money(value: float) -> str:
+    return number(value, "money", digits=3)
+
+
+def _sources(run: Run) -> list[Item]:
+    if "orders.sources" not in run.exhibits:
+        return []
+    table = run.exhibits["orders.sources"]
+    table = table.assign(label=table["source"].map(_SOURCES))
+    columns = {
+        "label": "Source",
+        "mean": (f"Expected ({run.results['firm']['money']})", _money),
+        "lower": (f"{level(run.results['interval'])} interval from", _money),
+        "upper": ("to", _money),
+    }
+    caption = (
+        "Expected orders of the next 12 months. The intervals span parameter uncertainty alone. Today's customers "
+        "count by the chance that they have not left already, so those who have gone are in no row."
+    )
+    return [chart("orders.sources", _draw_sources, run, table), grid(table, columns, caption)]  # type: ignore[arg-type]
+
+
+def _draw_sources(run: Run, table: pd.DataFrame) -> Drawing:
+    rows = table.set_index("source").loc[["key accounts", "crowd", "new", "lost"]]
+    axes = charts.canvas("Where the next 12 months' orders come from", wide=True, height=2.2)
+    colours = [charts.BLUE, charts.BLUE, charts.ORANGE, charts.RED]
+    axes.barh(rows["label"], rows["mean"], color=colours, alpha=0.7)
+    axes.hlines(rows["label"], rows["lower"], rows["upper"], color=charts.GREY)
+    axes.invert_yaxis()
+    axes.grid(visible=False, axis="y")
+    axes.set_xlabel(run.results["firm"]["money"])
+    charts.scale(axes, "x", "money")
+    caption = f"Expected amounts, with their {level(run.results['interval'])} intervals from parameter uncertainty."
+    return charts.finish(axes, caption)
+
+
+def _concentration(run: Run) -> list[Item]:
+    if "orders.concentration" not in run.exhibits:
+        return []
+    row = run.exhibits["orders.concentration"].iloc[0]
+    return [
+        f"Customers who ordered in the last 12 months: {row['customers']:,.0f}. The largest placed "
+        f"{row['largest']:.0%} of the orders, and the largest five {row['largest_five']:.0%}. The firm is as "
+        f"concentrated as one with {row['effective_number']:,.1f} equal customers (one over Herfindahl's index)."
+    ]
+
+
+def _series(run: Run) -> Item:
+    series = run.exhibits["orders.series"]
+    series = series.assign(series=series["series"].mask(series["lost"], series["series"] + " (lost)"))
+    columns: dict[str, Any] = {
+        "series": "Customer",
+        "share": ("Share of 3 years' orders", percent),
+        "last_year": f"Last 12 months ({run.results['firm']['money']})",
+        "orders": "Months with an order",
+        "next_month": ("Orders next month", _whole),
+    }
+    caption = "The customers that are modelled one by one, and any summed rest, which never defaults."
+    if "active" in series:
+        columns |= {"active": ("Still a customer", _whole), "leaving": ("If so, leaves in a year", _whole)}
+        caption = (
+            "The key accounts, the crowd of all other customers, and those yet to come. The last two lose the "
+            "share of their orders that a large portfolio with this PD would."
+        )
+    columns |= {
+        "rating": "Rating",
+        "pd": ("Its own PD, a year", percent),
+        "loading": "Default loading",
+        "lgd": ("Loss given default", percent),
+    }
+    return grid(series, columns, caption, folded=len(series) > MOST_OPEN)
 
 
 def sections(run: Run) -> list[Section]:
     if "orders.series" not in run.exhibits:
         return []
-    series = run.exhibits["orders.series"]
-    series = series.assign(series=series["series"].mask(series["lost"], series["series"] + " (lost)"))
-    items: list[Item] = [
-        grid(
-            series,
-            {
-                "series": "Customer",
-                "share": ("Share of 3 years' orders", percent),
-                "last_year": f"Last 12 months ({run.results['firm']['money']})",
-                "orders": "Months with an order",
-                "next_month": ("Orders next month", percent),
-                "rating": "Rating",
-                "pd": ("Its own PD, a year", percent),
-                "loading": "Default loading",
-                "lgd": ("Loss given default", percent),
-            },
-            "The customers that are modelled one by one, and any summed rest, which never defaults.",
-            folded=len(series) > MOST_OPEN,
-        )
-    ]
+    items = [*_concentration(run), *_sources(run), _series(run)]
     if (joint := run.exhibits.get("orders.joint_defaults")) is not None:
         ends = {"lower": (f"{level(run.results['interval'])} interval from", percent), "upper": ("to", percent)}
         columns: dict[str, Any] = {

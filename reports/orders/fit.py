@@ -10,38 +10,18 @@ from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level
+from firmrisk.reports.orders.model import account, model_of
 from firmrisk.reports.page import Chart, Drawing, Item, Section, chart, grid
 
 PANELS = 12
 _LONGEST_TITLE = 34
-_PAPER = "the paper's model, in which each change in a customer's log amount depends on earlier changes ({features})"
-_LEVEL = (
-    "the level model, in which a customer's log amounts revert to a level that drifts with its recent orders, with "
-    "a season and, where the ledger shows them, rare large orders"
-)
 
 
 def sections(run: Run) -> list[Section]:
     if "orders.fit" not in run.exhibits:
         return []
-    items = [*_account(run), *_out_of_time(run), *_fit_charts(run), *_tables(run)]
+    items = [*account(run), *_out_of_time(run), *_fit_charts(run), *_tables(run)]
     return [Section("Orders: the fit against the ledger", "fit", items)]
-
-
-def _account(run: Run) -> list[str]:
-    model = run.exhibits["orders.amount_model"].iloc[0]
-    weight, paper = model["paper_weight"], _PAPER.format(features=model["features"] or "none")
-    used = {0: _LEVEL, 1: paper}.get(weight, f"{paper} in {weight:.0%} of the draws, and in the others from {_LEVEL}")
-    text = [f"Amounts come from {used}. The reason: {model['reason']}."]
-    if 0 < weight < 1:
-        text[0] += f" The charts and tests below are of the {'paper' if weight > 0.5 else 'level'} model."
-    if weight == 1:
-        text.append(
-            "The paper's model suits steady, seasonal orders. On uneven ledgers it forecasts badly, worse than "
-            "repeating last year and with means that can be many times too high, even where it follows the past "
-            "orders closely. Read the checks on this ledger before relying on it."
-        )
-    return text
 
 
 def _dates(months: Any) -> Any:
@@ -59,6 +39,8 @@ def _fit_charts(run: Run) -> list[Chart]:
     if len(regular):
         inside = regular["amount"].between(regular["lower"], regular["upper"]).mean()
         caption += f" The intervals hold {inside:.0%} of the orders. That is a fit to the past, not a forecast."
+    if model_of(run) == "real ledger":
+        caption += " The intervals leave out the moves of the firm's own level, which a month's orders share."
     if fit["large"].any():
         caption += " Orange dots are the rare large orders, which have a model of their own."
     pages = [groups[start : start + PANELS] for start in range(0, len(groups), PANELS)]
@@ -134,6 +116,8 @@ def _p(value: float | None) -> str:
 
 def _tables(run: Run) -> list[Item]:
     interval = level(run.results["interval"])
+    # Fitted residuals have about the mean and SD assumed, which would blunt the plain test. Format 1 had that one.
+    lilliefors = any("Lilliefors" in check.message for check in run.checks)
     layouts: dict[str, tuple[dict[str, Any], str]] = {
         "orders.predictive": (
             {
@@ -151,11 +135,14 @@ def _tables(run: Run) -> list[Item]:
                 "series": "Customer",
                 "orders": "Residuals",
                 "dickey_fuller_p": ("Dickey-Fuller", _p),
-                "kolmogorov_smirnov_p": ("Kolmogorov-Smirnov", _p),
+                "kolmogorov_smirnov_p": ("Lilliefors" if lilliefors else "Kolmogorov-Smirnov", _p),
                 "ljung_box_p": ("Ljung-Box", _p),
             },
-            "The paper's tests of the residuals: p-values before any allowance for their number. A small "
-            "Dickey-Fuller value is good, for it rejects a unit root. A small value of the other two is bad.",
+            "Tests of the residuals: p-values before any allowance for their number. A small Dickey-Fuller value is "
+            "good, for it rejects a unit root. A small value of the other two is bad. The paper applies "
+            "Dickey-Fuller to log changes and Kolmogorov-Smirnov to later months. Here all three take the residuals "
+            "of the ledger's own months, and Ljung-Box has a simulated null."
+            + (" So has Lilliefors, which is Kolmogorov-Smirnov for a fitted mean and SD." if lilliefors else ""),
         ),
         "orders.features": (
             {"key": "Study key", "features": "Other choice", "gain": "Gain", "error": "Standard error"},

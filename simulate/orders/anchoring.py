@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.inputs import OrdersInputs, named_in_keys
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
 from firmrisk.data.runs.results import Check
-from firmrisk.data.tables import name_key
 from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import count_draws, take_draws
@@ -55,10 +54,11 @@ def _method(inputs: OrdersInputs) -> tuple[object, ...]:
     return inputs.book.months[-1], _lags(inputs), *(getattr(inputs.section, key) for key in METHOD_KEYS)
 
 
-def _names_new_account(inputs: OrdersInputs, base: OrdersInputs) -> bool:
-    """Whether a stress takes a customer out of the crowd, which changes the present value by itself."""
-    accounts = {name_key(customer) for customer in base.book.customers}
-    return base.book.has_crowd and any(name_key(name) not in accounts for name in named_in_keys(inputs.section))
+def _regroups(inputs: OrdersInputs, base: OrdersInputs) -> bool:
+    """Whether the same ledger has other key accounts, which changes the present value by itself."""
+    if inputs.sales is None or base.sales is None:
+        return False
+    return inputs.chosen != base.chosen and inputs.sales.net.equals(base.sales.net)
 
 
 def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
@@ -99,7 +99,7 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
         model = replace(model, firm=replace(model.firm, accounts_age=age))
         if base is None or held is None:
             return Anchored(model, model)
-        same_method = _method(inputs) == _method(base.inputs) and not _names_new_account(inputs, base.inputs)
+        same_method = _method(inputs) == _method(base.inputs) and not _regroups(inputs, base.inputs)
         if same_method and age == held.base.firm.accounts_age:
             return Anchored(model, held.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.

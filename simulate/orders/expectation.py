@@ -225,7 +225,7 @@ def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
 
 
 def expected_orders(model: OrderModel, future: Forecast) -> Floats:
-    """(draws, series, 12) in months 1 to 12, if nobody leaves or defaults from now on, with the arrival probability held."""
+    """(draws, series, 12) in months 1 to 12, if nobody leaves or defaults, with the arrival probability held."""
     known = ledger(model)[:, : -1 if "this_months_arrivals" in model.conventions else None]
     chance = arrival_chance(model, recent_arrivals(known), months_since(known))[..., None]
     amounts = np.exp(future.centre + future.spread)[..., :AHEAD]

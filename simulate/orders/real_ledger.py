@@ -47,21 +47,21 @@ class Presence:
     """The probability that it is still a customer at the origin, given its silence."""
 
 
-def silent_for(months: Floats, chance: Floats, leaving: Floats) -> Floats:
-    """The probability that a customer places no order for so many months, whether it leaves or not."""
+def still_active(silence: Floats, chance: Floats, leaving: Floats) -> Floats:
+    """The probability that a customer has not left, after so many months with no order: Bayes' rule."""
     quiet = (1 - leaving) * (1 - chance)
-    return np.asarray(quiet**months + leaving * (1 - quiet**months) / (1 - quiet))
+    stayed = np.maximum(quiet**silence, 1e-300)
+    return np.asarray(stayed / (stayed + leaving * (1 - stayed) / (1 - quiet)))
 
 
 def presence(values: Values, record: Record) -> Presence:
-    """A silence is weighed by Bayes' rule, as in the BG/NBD model."""
+    """A key account's silence counts against it, as in the BG/NBD model."""
     v = {name: each[:, None] for name, each in values.items()}
     key = v["ordering_intercept"] + v["ordering_slope"] * record.log_odds + v["ordering_experience"] * record.experience
     chance = expit(np.where(record.is_key, key, v["crowd_intercept"] + v["crowd_slope"] * record.log_odds))
-    leaving = -np.expm1(-v["leaving_hazard"] / 12 * np.exp(-v["leaving_decline"] * record.experience))
-    active = ((1 - leaving) * (1 - chance)) ** record.silence / silent_for(record.silence, chance, leaving)
     chance = np.where(record.is_new, expit(v["new_intercept"]), chance)
-    return Presence(chance * record.known, leaving * record.is_key, active)
+    leaving = -np.expm1(-v["leaving_hazard"] / 12 * np.exp(-v["leaving_decline"] * record.experience)) * record.is_key
+    return Presence(chance * record.known, leaving, still_active(record.silence, chance, leaving))
 
 
 def draw_orders(present: Presence, months: int, rng: np.random.Generator) -> NDArray[np.bool_]:

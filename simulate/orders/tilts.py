@@ -61,8 +61,8 @@ class Tilts(NamedTuple):
     series_curves: Singles
     """By lag: the direction's parts for a series' own AMOUNT shock and its ARRIVAL."""
     events: Records
-    """An event's `size` as a share of the gap (above 1 for the crowd alone), the share of the swing that it `dries` up, and what its `odds` are
-    multiplied by on a singled path."""
+    """An event's `size` as a share of the gap (above 1 for the crowd alone), the share of the swing that it
+    `dries` up, and what its `odds` are multiplied by on a singled path."""
     event_losses: Singles
     """By lag: what an event takes from the asset value."""
 

@@ -15,6 +15,7 @@ from firmrisk.data.tables import Column, Layout, Table
 
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
+LEAST_ORDERING_MONTHS = 6
 SHORT_MONTHS = 24
 MOST_IDLE_MONTHS = 12
 """An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
@@ -112,7 +113,7 @@ def _vet_length(study: Study, section: OrdersSection, table: Table, net: pd.Data
         if section.as_of is not None:
             raise study.error("orders.as_of", f"up to this month {cause}", "Choose a later month, or add history")
         raise table.error(cause, "Add earlier months; two years or more are better", column="date")
-    if active < LEAST_MONTHS // 2:
+    if active < LEAST_ORDERING_MONTHS:
         cause = f"the history is too short: only {active} of its {len(months)} months have an order above zero"
         raise table.error(cause, "Add more orders, and check that orders are positive", column="amount")
 

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.runs.results import REAL_WORLD, Findings, Meaning
-from firmrisk.models.base import Context, Outcome
 from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.orders import checks, engine, outcomes
-from firmrisk.simulate.orders.anchoring import Anchored, anchored, lag_check
+from firmrisk.simulate.orders.anchoring import Anchored, Carried, anchored, lag_check
 from firmrisk.simulate.orders.draws import alike, take_draws
 from firmrisk.simulate.orders.kernel import DEFAULTED
 from firmrisk.simulate.orders.resolve import affordable, layout, resolve
 from firmrisk.simulate.tax import after_tax
-
-if TYPE_CHECKING:
-    from firmrisk.data.inputs.orders.inputs import OrdersInputs
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")
 PRETAX_VALUE = Meaning("Value from orders before tax", "money", lead="median")
@@ -31,24 +28,45 @@ ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead=
 OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
 
 
-def pd_meaning(months: int, source: str = "orders") -> Meaning:
-    label = f"Default probability from {source}, {months} month{'s' * (months != 1)}"
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate one case. The fields are those of the workflows' context."""
+
+    seed: int
+    paths: int | None
+    precision: float
+    interval: float
+    detail: str
+    progress: Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """What the simulation of one case finds."""
+
+    estimates: dict[str, Estimate]
+    findings: Findings
+    paths: int
+    carried: Carried
+
+
+def pd_meaning(months: int) -> Meaning:
+    label = f"Default probability from orders, {months} {'month' if months == 1 else 'months'}"
     return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
 
 
-def default_paths(simulator: engine.Simulator, context: Context, at_least: int = 0) -> engine.Tally:
+def default_paths(simulator: engine.Simulator, settings: Settings, at_least: int = 0) -> engine.Tally:
     """As many paths as the study states, or else as its precision needs."""
-    progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
-    if context.paths is None:
-        return resolve(simulator, context.precision, at_least, progress)
-    blocks, groups = layout(simulator, context.paths)
-    if context.detail == "draws":  # The groups would depend on the number of draws.
+    if settings.paths is None:
+        return resolve(simulator, settings.precision, at_least, settings.progress)
+    blocks, groups = layout(simulator, settings.paths)
+    if settings.detail == "draws":  # The groups would depend on the number of draws.
         blocks, groups = blocks * groups, 1
-    return engine.run(simulator, blocks, groups, progress=progress)
+    return engine.run(simulator, blocks, groups, progress=settings.progress)
 
 
-def _outcome_paths(simulator: engine.Simulator, context: Context) -> engine.Tally:
-    paths = min(context.paths or OUTCOME_PATHS, OUTCOME_PATHS, affordable(simulator, OUTCOME_WORK))
+def _outcome_paths(simulator: engine.Simulator, settings: Settings) -> engine.Tally:
+    paths = min(settings.paths or OUTCOME_PATHS, OUTCOME_PATHS, affordable(simulator, OUTCOME_WORK))
     return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
 
 
@@ -60,11 +78,11 @@ def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
     return after_tax(profits, firm.tax_rate) + firm.other_assets, profits + firm.other_assets
 
 
-def _plug_ins(point: Anchored, context: Context) -> list[float]:
-    simulator = engine.prepare(point.model, context.seed, point.base)
-    fewer = replace(context, paths=min(context.paths or OUTCOME_PATHS, OUTCOME_PATHS // 8))
+def _plug_ins(point: Anchored, settings: Settings) -> list[float]:
+    simulator = engine.prepare(point.model, settings.seed, point.base)
+    fewer = replace(settings, paths=min(settings.paths or OUTCOME_PATHS, OUTCOME_PATHS // 8))
     values = (
-        default_paths(simulator, context).batches(DEFAULTED),
+        default_paths(simulator, settings).batches(DEFAULTED),
         *_values(simulator),
         *outcomes.outcome_batches(simulator, _outcome_paths(simulator, fewer)),
     )
@@ -77,49 +95,47 @@ def probabilities(tally: engine.Tally) -> Array:
     return np.asarray(batches / np.maximum(batches.mean(axis=1, keepdims=True), 1))
 
 
-def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
-    with context.clock.stage("compile"):
-        engine.load_kernel()
-    base = context.base.get("orders")
-    held = base.carry if base else None
-    carried = anchored(inputs, parameters, held, plug_in=context.detail != "draws")
-    if base and context.detail == "figures" and alike(carried.draws, base.carry.draws):
+def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, base: Simulated | None) -> Simulated:
+    """The figures of one case. A scenario names its ``base``, whose anchor and random numbers it keeps."""
+    held = base.carried if base else None
+    carried = anchored(inputs, parameters, held, plug_in=settings.detail != "draws")
+    if base and settings.detail == "figures" and alike(carried.draws, base.carried.draws):
         return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
-    simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
+    simulator = engine.prepare(carried.draws.model, settings.seed, carried.draws.base)
     # A scenario runs at least the base case's paths, so that their difference is sharp.
-    tally = default_paths(simulator, context, base.paths if base else 0)
+    tally = default_paths(simulator, settings, base.paths if base else 0)
     taxed, pretax = _values(simulator)
     estimates = {
         "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), probabilities(tally)),
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
         "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
-    if context.detail == "draws":
-        return Outcome(estimates, paths=tally.paths, carry=carried)
+    if settings.detail == "draws":
+        return Simulated(estimates, Findings(), tally.paths, carried)
 
-    plain = _outcome_paths(simulator, context)
+    plain = _outcome_paths(simulator, settings)
     paths, liabilities = outcomes.sample(simulator, tilted=False)
     orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
-    spread = partial(outcomes.predictive, weight=paths.weight, interval=context.interval)
+    spread = partial(outcomes.predictive, weight=paths.weight, interval=settings.interval)
     order_batches, value_batches = outcomes.outcome_batches(simulator, plain)
     estimates["orders.total_orders"] = Estimate(TOTAL_ORDERS, order_batches, predictive=spread(orders.sum(axis=2)))
     estimates["orders.asset_value"] = Estimate(ASSET_VALUE, value_batches, predictive=spread(values[..., -1]))
     own = [float(each.by_draw.mean()) for each in estimates.values()]
-    plug_ins = _plug_ins(carried.point, context) if carried.point else own
+    plug_ins = _plug_ins(carried.point, settings) if carried.point else own
     estimates = {
         name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
     }
 
     found = [*checks.sampling_checks("orders.pd", tally, plain), *checks.anchor_checks(simulator)]
     findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, held)])))
-    if context.detail == "all":
+    if settings.detail == "all":
         curves = {
-            "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),
-            "orders.order_fan": outcomes.fan(orders, paths.weight, context.interval),
-            "orders.value_fan": outcomes.fan(values, paths.weight, context.interval),
+            "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), settings.interval),
+            "orders.order_fan": outcomes.fan(orders, paths.weight, settings.interval),
+            "orders.value_fan": outcomes.fan(values, paths.weight, settings.interval),
         }
-        findings += _exhibits(inputs, simulator, curves, context.interval)
-    return Outcome(estimates, findings, tally.paths, carried)
+        findings += _exhibits(inputs, simulator, curves, settings.interval)
+    return Simulated(estimates, findings, tally.paths, carried)
 
 
 def _exhibits(

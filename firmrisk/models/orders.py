@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.orders.fixed import write_fixed
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
+    from firmrisk.simulate.orders.figures import Settings
 
 _SHEET = ("business_assets", "other_assets", "accounts_date", "balance_sheets")
 _STATE = ("ledger", "as_of", "customers", "lost_customers", "receivables", *_SHEET)
@@ -52,9 +54,13 @@ class Orders(Model[OrdersInputs]):
         return all_parameters(inputs, fitted, drawer)
 
     def simulate(self, inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
-        from firmrisk.models.orders.simulation import simulate
+        from firmrisk.simulate.orders import engine, figures
 
-        return simulate(inputs, parameters, context)
+        with context.clock.stage("compile"):
+            engine.load_kernel()
+        base = context.base.get(self.name)
+        found = figures.simulate(inputs, parameters, settings_of(context), base.carry if base else None)
+        return Outcome(found.estimates, found.findings, found.paths, carry=found)
 
     def assess(
         self, inputs: OrdersInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -64,9 +70,9 @@ class Orders(Model[OrdersInputs]):
         return assess(inputs, parameters, context.seed, context.interval, context.thresholds)
 
     def validate(self, inputs: OrdersInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
-        from firmrisk.models.orders.validation import validate
+        from firmrisk.inference.orders.forecasts import slow_evidence
 
-        return validate(inputs, fitter, context)
+        return slow_evidence(inputs, fitter.trial, context.interval, context.thresholds)
 
     def new_rows(self, old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng: Generator) -> list[NewRows]:
         from firmrisk.inference.orders.new_rows import new_months
@@ -106,6 +112,14 @@ class Orders(Model[OrdersInputs]):
 
     def exports(self, inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
         return {"fixed.csv": write_fixed(parameters, inputs.chosen)} if has_paper(parameters) else {}
+
+
+def settings_of(context: Context) -> Settings:
+    """The context as the simulator takes it."""
+    from firmrisk.simulate.orders.figures import Settings
+
+    progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
+    return Settings(context.seed, context.paths, context.precision, context.interval, context.detail, progress)
 
 
 MODEL = Orders()

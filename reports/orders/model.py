@@ -1,0 +1,76 @@
+"""Which model of orders gave the figures, and under which conventions."""
+
+from __future__ import annotations
+
+from firmrisk.data.runs.run import Run
+
+_GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
+_HEADLINES = {
+    "real ledger": "The figures from orders rest on the real-ledger model, in which customers leave and are won, "
+    f"and not on the paper's closed list of customers. {_GET_THE_PAPERS}",
+    "paper": "The figures from orders rest on the paper's model, with a closed list of customers.",
+    "stated": "The figures from orders rest on the paper's model, at the parameters that the study states.",
+    "level": f"The figures from orders rest on the level model of release 0.1. {_GET_THE_PAPERS}",
+    "mixed": "The figures from orders rest on a mixture of the paper's model and the level model of release 0.1.",
+}
+_PERPETUITY = (
+    "The paper's conventions value the firm as a perpetuity on one month's profit. Where sales and costs have "
+    "unequal lags, or orders a season, that profit swings far more than a year's, and can raise the PD a hundredfold. "
+    "The default takes the mean of 12 months, and validate shows the effect of each convention alone."
+)
+_REAL_LEDGER = (
+    "Key accounts are modelled one by one, and each may leave for good. The other customers are one crowd that "
+    "fades, and new customers arrive at a fitted rate. All share a season and the firm's own level. The model is "
+    "fitted by following the customers of each earlier year through the 12 months after it. Its priors come from "
+    "small Chinese firms' invoices, and a short ledger leans on them."
+)
+_PAPER = "the paper's model, in which each change in a customer's log amount depends on earlier changes ({features})"
+_LEVEL = (
+    "the level model, in which a customer's log amounts revert to a level that drifts with its recent orders, with "
+    "a season and, where the ledger shows them, rare large orders"
+)
+
+
+def model_of(run: Run) -> str:
+    """A key of `_HEADLINES`. A run of format 1 holds only the weight of the paper's model."""
+    row = run.exhibits["orders.amount_model"].iloc[0]
+    if 0 < row["paper_weight"] < 1:
+        return "mixed"
+    return str(row.get("model", "paper" if row["paper_weight"] == 1 else "level"))
+
+
+def conclusions(run: Run) -> list[str]:
+    """For the first screen."""
+    if "orders.amount_model" not in run.exhibits:
+        return []
+    sentences = [_HEADLINES[model_of(run)]]
+    if "one_month_perpetuity" in str(run.exhibits["orders.amount_model"].iloc[0].get("conventions")):
+        sentences.append(_PERPETUITY)
+    if (moves := run.exhibits.get("orders.pd_and_orders")) is not None:
+        first = moves.iloc[0]
+        sentences.append(
+            f"With {first['calibration']} parameters, the correlation of the PD with the last 12 months' orders is "
+            f"{first['correlation']:.2f} over {first['months']} months. The paper found -0.79 and -0.63."
+        )
+    return sentences
+
+
+def account(run: Run) -> list[str]:
+    """The model in a paragraph or two."""
+    row, model = run.exhibits["orders.amount_model"].iloc[0], model_of(run)
+    if model == "real ledger":
+        return [_REAL_LEDGER]
+    weight, paper = row["paper_weight"], _PAPER.format(features=row["features"] or "none")
+    if model == "level":
+        return [f"Amounts come from {_LEVEL}."]
+    if model == "mixed":
+        return [
+            f"Amounts come from {paper} in {weight:.0%} of the draws, and in the others from {_LEVEL}. The charts "
+            f"and tests below are of the {'paper' if weight > 0.5 else 'level'} model."
+        ]
+    return [
+        f"Amounts come from {paper}.",
+        "The paper's model suits steady, seasonal orders. On uneven ledgers it forecasts badly, worse than "
+        "repeating last year and with means that can be many times too high, even where it follows the past "
+        "orders closely. Read the checks on this ledger before relying on it.",
+    ]
