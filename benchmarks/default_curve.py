@@ -1,6 +1,7 @@
 """The default curve on real US firms: fitted on 2003 to 2008, and tested on 2009 to 2011.
 
-python benchmarks/default_curve.py accuracy    # AUC, log loss and yearly counts; boosted trees if scikit-learn is there
+python benchmarks/default_curve.py accuracy    # AUC, log loss and yearly counts; beside scikit-learn's boosted trees
+python benchmarks/default_curve.py tuning      # the constants, leaving out each of 2003 to 2008 in turn
 python benchmarks/default_curve.py sample      # the weighted sample of survivors against all the rows
 python benchmarks/default_curve.py speed       # CPU seconds to fit and to predict, and with ten times the rows
 python benchmarks/default_curve.py ranks       # simulation-based calibration, through the weighted sample
@@ -9,20 +10,23 @@ python benchmarks/default_curve.py ranks       # simulation-based calibration, t
 import os
 import sys
 import time
+import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import peers
 from scipy import stats
 
 import firmrisk
 from firmrisk.data.runs.curve import CURVE, read_curve
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.curve.block import COEFFICIENTS
+from firmrisk.inference.curve import block as model
 from firmrisk.inference.evidence import ranks
 from firmrisk.inference.sampler import sample
+from firmrisk.simulate.curve import terms as shapes
 from firmrisk.simulate.curve.prediction import pd_draws
-from firmrisk.simulate.curve.terms import variables_of
 
 RATIOS = ("income", "ebit", "size", "past_return", "working_capital", "retained")
 FIRMS = pd.read_parquet(Path(os.environ["FIRMRISK_REFERENCE_DATA"]) / "defaults" / "us_firms.parquet")
@@ -50,24 +54,53 @@ def accuracy():
         show(name, run.predict(TEST)["mean"])
         curve = read_curve(run.files[CURVE], CURVE)
         for year, rows in TEST.groupby("period"):
-            draws = pd_draws(curve, variables_of(curve.form, rows))
+            draws = pd_draws(curve, shapes.variables_of(curve.form, rows))
             counts = sum((rng.random(each.shape) < each).sum(axis=0) for each in draws)
             print(f"    {year}: {rows['defaulted'].sum()} defaults, predicted {np.quantile(counts, [0.05, 0.95])}")
         print("    not passed:", [check.message for check in run.checks if check.verdict != "pass"])
-    try:
-        from sklearn.ensemble import HistGradientBoostingClassifier
-    except ImportError:
-        return
 
     def inputs(rows):
-        return rows[["distance", "equity_volatility", *RATIOS]].assign(leverage=rows["debt"] / rows["equity"])
+        columns = rows[["distance", "equity_volatility", *RATIOS]].assign(leverage=rows["debt"] / rows["equity"])
+        return columns.to_numpy().tolist()
 
-    trees = HistGradientBoostingClassifier(learning_rate=0.03, max_iter=200, max_depth=3, early_stopping=False)
-    show("boosted trees", trees.fit(inputs(FIT), FIT["defaulted"]).predict_proba(inputs(TEST))[:, 1])
+    python, jobs = (
+        peers.environment("scikit-learn", ["scikit-learn==1.7.2"]),
+        Path(__file__).with_name("default_curve_peers.py"),
+    )
+    given = {"inputs": inputs(FIT), "defaulted": FIT["defaulted"].tolist(), "later": inputs(TEST)}
+    show("boosted trees", peers.call(python, jobs, "boosted_trees", **given))
 
 
 def block_of(rows, **options):
     return firmrisk.build_default_curve(rows, RATIOS, **options).blocks["default_curve"]
+
+
+def left_out_losses(**options):
+    """Each training row's log loss under a curve that was fitted to the other training years."""
+    losses = []
+    for year, rows in FIT.groupby("period"):
+        block = block_of(FIT[FIT["period"] != year], **options)
+        curve = block.curve(sample(block, chains=1, draws=300, tune=200, seed=1).draws)
+        pds = np.concatenate([each.mean(axis=1) for each in pd_draws(curve, shapes.variables_of(curve.form, rows))])
+        losses.append(-np.log(np.where(rows["defaulted"], pds, 1 - pds)))
+    return np.concatenate(losses)
+
+
+def tuning():
+    def show_change(name, losses):
+        change = losses - base
+        print(f"{name:28} {change.mean():+.5f}, standard error {stats.sem(change):.5f}", flush=True)
+
+    base = left_out_losses()
+    print(f"{'as shipped':28} log loss {base.mean():.5f}")
+    for name, prior in {
+        "straighter features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.05, "sd": 0.01}},
+        "more bent features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.3, "sd": 0.05}},
+        "smaller slopes": {model.SLOPE: {"dist": "normal", "mean": 0, "sd": 0.25}},
+    }.items():
+        show_change(name, left_out_losses(priors=prior))
+    with patch.object(shapes, "_HALF_WEIGHT_DEFAULTS", np.inf):
+        show_change("plain ranks", left_out_losses())
 
 
 def weighted_sample():
@@ -76,7 +109,7 @@ def weighted_sample():
         start = time.process_time()
         fit = sample(block_of(FIT, all_rows=all_rows), chains=4, draws=500, tune=400, seed=seed)
         print(f"all_rows={all_rows}: {time.process_time() - start:.0f} CPU seconds")
-        log_odds.append(fit.draws[COEFFICIENTS] @ terms.T)
+        log_odds.append(fit.draws[model.COEFFICIENTS] @ terms.T)
     for name, (left, right) in {"against all rows": log_odds[:2], "against another seed": log_odds[1:]}.items():
         shift, ratio = (right.mean(axis=0) - left.mean(axis=0)) / left.std(axis=0), right.std(axis=0) / left.std(axis=0)
         print(
@@ -111,4 +144,6 @@ def calibration(replications=40):
 
 
 if __name__ == "__main__":
-    {"accuracy": accuracy, "sample": weighted_sample, "speed": speed, "ranks": calibration}[sys.argv[1]]()
+    warnings.filterwarnings("ignore", "In .* rows the")  # A few test rows lie beyond the ranges seen.
+    jobs = {"accuracy": accuracy, "tuning": tuning, "sample": weighted_sample, "speed": speed, "ranks": calibration}
+    jobs[sys.argv[1]]()

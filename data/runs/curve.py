@@ -16,6 +16,7 @@ from firmrisk.data.parameters import Array
 
 CURVE = "curve.npz"
 ScoreKind = Literal["snapshot", "distance", "pd"]
+Direction = Literal[-1, 0, 1]
 
 
 class CurveForm(BaseModel):
@@ -38,6 +39,8 @@ class Scale(BaseModel):
     values: tuple[float, ...]
     ranks: tuple[float, ...]
     has_blanks: bool
+    direction: Direction
+    """1 where the PD must rise with the variable, -1 where it must fall, and 0 for a feature, which is free."""
 
 
 class _Header(BaseModel):
@@ -51,7 +54,7 @@ class Curve:
 
     form: CurveForm
     scales: Mapping[str, Scale]
-    """The score's first, then each further variable's."""
+    """The score's first, then a snapshot's leverage and volatility, then the features'."""
     coefficients: Array
     """Shape ``(draw, term)``."""
     period_effects: Array

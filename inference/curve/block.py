@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.curve.table import SCORE
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.curve import Curve, CurveForm, Scale
 from firmrisk.inference import priors
@@ -26,8 +25,8 @@ NAME = "default_curve"
 INTERCEPT, SCORE_EFFECT, SLOPE = f"{NAME}.intercept", f"{NAME}.score_effect", f"{NAME}.slope"
 BEND_SD, BLANK_EFFECT = f"{NAME}.bend_sd", f"{NAME}.blank_effect"
 PERIOD_SD, PERIOD_EFFECT, COEFFICIENTS = f"{NAME}.period_sd", f"{NAME}.period_effect", f"{NAME}.coefficients"
-SHAPE_SD = 0.7
-"""The SD of the log of the score's slope, from node to node."""
+SHARE_SD, SHAPE_SD = 1.0, 0.7
+"""The SDs of the log of a monotone curve's slope: from variable to variable, and from node to node."""
 WAVE_SCALES = WAVES[0] / WAVES
 """Shorter waves are expected to be smaller."""
 CURVE_DRAWS = 1000
@@ -49,6 +48,7 @@ class CurveBlock(Block):
     """Give the sampler every row, and not a weighted sample of the survivors."""
 
     group: ClassVar[str] = "default curve"
+    target_accept: ClassVar[float] = 0.9
     low_rank: ClassVar[bool] = True
 
     @property
@@ -56,14 +56,20 @@ class CurveBlock(Block):
         return NAME
 
     @property
+    def monotone(self) -> list[str]:
+        """The score, and a snapshot's leverage and volatility."""
+        return [name for name, scale in self.scales.items() if scale.direction]
+
+    @property
     def features(self) -> list[str]:
-        """Every variable but the score."""
-        return [name for name in self.scales if name != SCORE]
+        """The variables whose effect may take any shape."""
+        return list(self.form.features)
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
         terms = [f"{variable} {part}".strip() for variable, part in term_labels(self.scales)]
-        coords = {"term": terms, "node": [f"{node:g}" for node in NODES], "period": list(self.periods)}
+        nodes = [f"{node:g}" for node in NODES]
+        coords = {"term": terms, "monotone": self.monotone, "node": nodes, "period": list(self.periods)}
         return coords | ({"feature": self.features, "wave": [str(wave) for wave in WAVES]} if self.features else {})
 
     @cached_property
@@ -122,9 +128,10 @@ class CurveBlock(Block):
 
     def _parameters(self) -> list[Any]:
         """Add the priors to the current model, and return the terms' coefficients and the periods' effects."""
-        shape = pt.exp(SHAPE_SD * pm.Normal("shape_z", dims="node"))
-        score_slopes = self.variable(SCORE_EFFECT) * shape / pt.sum(NODE_WEIGHTS * shape)
-        parts = [self.variable(INTERCEPT)[None], score_slopes]
+        share = SHARE_SD * pm.Normal("share_z", dims="monotone")
+        shape = pt.exp(share[:, None] + SHAPE_SD * pm.Normal("shape_z", dims=("monotone", "node")))
+        slopes = self.variable(SCORE_EFFECT) * shape / pt.sum(NODE_WEIGHTS * shape)
+        parts = [self.variable(INTERCEPT)[None], slopes.ravel()]
         if self.features:
             waves = self.variable(BEND_SD) * WAVE_SCALES * pm.Normal("wave_z", dims=("feature", "wave"))
             slope, blank = self.variable(SLOPE)[:, None], self.variable(BLANK_EFFECT)[:, None]
@@ -148,10 +155,11 @@ class CurveBlock(Block):
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         truth = self.draw_priors(rng)
-        truth["shape_z"] = rng.normal(size=(1, len(NODES)))
+        truth["share_z"] = rng.normal(size=(1, len(self.monotone)))
+        truth["shape_z"] = rng.normal(size=(1, len(self.monotone), len(NODES)))
         truth["period_z"] = rng.normal(size=(1, len(self.periods)))
-        shape = np.exp(SHAPE_SD * truth["shape_z"][0])
-        coefficients = [*truth[INTERCEPT], *truth[SCORE_EFFECT] * shape / (NODE_WEIGHTS @ shape)]
+        shape = np.exp(SHARE_SD * truth["share_z"].T + SHAPE_SD * truth["shape_z"][0])
+        coefficients = [*truth[INTERCEPT], *truth[SCORE_EFFECT] * shape.ravel() / np.sum(shape @ NODE_WEIGHTS)]
         if self.features:
             truth["wave_z"] = rng.normal(size=(1, len(self.features), len(WAVES)))
             for slope, waves, blank in zip(truth[SLOPE][0], truth["wave_z"][0], truth[BLANK_EFFECT][0], strict=True):

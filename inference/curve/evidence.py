@@ -109,7 +109,7 @@ def effects(block: CurveBlock, draws: Draws, interval: float) -> pd.DataFrame:
         levels = np.linspace(0.002, 0.998, EFFECT_POINTS)
         points = np.unique(seen[np.minimum(np.searchsorted(rank(scale, seen), levels), len(seen) - 1)])
         points = np.append(points, np.nan) if scale.has_blanks else points
-        terms = terms_of(name, scale, points) - terms_of(name, scale, np.array([np.median(seen)]))
+        terms = terms_of(scale, points) - terms_of(scale, np.array([np.median(seen)]))
         effect = band(draws[COEFFICIENTS][:, owners == name] @ terms.T, interval)
         parts.append(pd.DataFrame({"variable": name, "value": points, "rank": rank(scale, points), **effect}))
     return pd.concat(parts, ignore_index=True)

@@ -11,10 +11,9 @@ from scipy import stats
 
 from firmrisk.data.inputs.curve.table import SCORE, DefaultHistory
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.curve import Scale
 from firmrisk.data.runs.results import Check, Findings
 from firmrisk.inference.curve.block import CurveBlock
-from firmrisk.simulate.curve.terms import Variables, scale_of, variables_of
+from firmrisk.simulate.curve.terms import scales_of, variables_of
 
 FEW_DEFAULTS, FEW_PERIODS = 30, 3
 FEWEST_DEFAULTS_TO_TEST = 5
@@ -31,7 +30,7 @@ def curve_block(history: DefaultHistory, *, all_rows: bool) -> tuple[CurveBlock,
     if defaulted.all() or not defaulted.any():
         cause = "every row with a score is a default" if defaulted.any() else "no row with a score is a default"
         raise table.error(cause, "A curve needs both defaults and survivors. Add rows", column="defaulted")
-    scales = _scales(variables, defaulted)
+    scales = scales_of(history.form, variables, defaulted)
     for name in (SCORE, *history.form.features):
         if name not in scales:
             raise table.error(f"the {name} has fewer than two different values", "Correct it, or leave it out")
@@ -57,16 +56,11 @@ def without_last_periods(block: CurveBlock) -> CurveBlock | None:
     variables, defaulted = {name: each[kept] for name, each in block.variables.items()}, block.defaulted[kept]
     if defaulted.sum() < FEWEST_DEFAULTS_TO_TEST or defaulted.all():
         return None
-    scales = _scales(variables, defaulted)
+    scales = scales_of(block.form, variables, defaulted)
     if scales.keys() != block.scales.keys():
         return None
     rows = {"variables": variables, "defaulted": defaulted, "period": block.period[kept], "rows": block.rows[kept]}
     return replace(block, scales=scales, periods=block.periods[:count], **rows)  # type: ignore[arg-type]
-
-
-def _scales(variables: Variables, defaulted: NDArray[np.bool_]) -> dict[str, Scale]:
-    scales = {name: scale_of(values, defaulted) for name, values in variables.items()}
-    return {name: scale for name, scale in scales.items() if scale is not None}
 
 
 def _auc(values: Array, defaulted: NDArray[np.bool_]) -> float:

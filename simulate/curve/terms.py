@@ -1,8 +1,9 @@
 """From a firm's inputs to the terms of the default curve's log odds.
 
 Each variable enters through its rank, so an outlier counts as no more than the highest or lowest value seen. The
-score's terms are integrated hat functions, which make a smooth, falling curve if their coefficients are positive.
-Each further variable has a slope, a few cosines that bend it, and a term for a blank.
+terms of the score, and of a snapshot's leverage and volatility, are integrated hat functions. With positive
+coefficients they make a smooth, monotone curve, so that a stress cannot lower a PD through them. Each feature has a
+slope, a few cosines that bend it, and a term for a blank.
 """
 
 from __future__ import annotations
@@ -17,14 +18,14 @@ from scipy.special import ndtri
 
 from firmrisk.data.inputs.curve.table import LEVERAGE, SCORE, VOLATILITY
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.curve import CurveForm, Scale
+from firmrisk.data.runs.curve import CurveForm, Direction, Scale
 from firmrisk.simulate.market.position import from_snapshot
 
 Variables = Mapping[str, Array]
 """The score, as a distance to default, and then each further variable. NaN is a blank."""
 
 NODES = np.linspace(0, 1, 6)
-"""The ranks at which the score's curve has a slope of its own."""
+"""The ranks at which a monotone curve has a slope of its own."""
 NODE_WEIGHTS = np.array([0.5, 1, 1, 1, 1, 0.5]) / 5
 """The area under each node's hat."""
 WAVES = np.arange(2, 7)
@@ -57,11 +58,17 @@ def _from_snapshots(equity: Array, debt: Array, volatility: Array, rate: Array, 
     return {SCORE: distance, LEVERAGE: leverage, VOLATILITY: volatility}
 
 
-def scale_of(values: Array, defaulted: NDArray[np.bool_]) -> Scale | None:
-    """A variable's scale of ranks, or ``None`` if it has fewer than two finite values that differ.
+def scales_of(form: CurveForm, variables: Variables, defaulted: NDArray[np.bool_]) -> dict[str, Scale]:
+    """The scale of ranks of each variable that has two or more finite values that differ."""
+    scales = {
+        name: _scale_of(values, defaulted, -1 if name == SCORE else 0 if name in form.features else 1)
+        for name, values in variables.items()
+    }
+    return {name: scale for name, scale in scales.items() if scale is not None}
 
-    The defaulters carry up to half the weight, so that the curve can bend most where the defaults are.
-    """
+
+def _scale_of(values: Array, defaulted: NDArray[np.bool_], direction: Direction) -> Scale | None:
+    """The defaulters carry up to half the weight, so that the curve can bend most where the defaults are."""
     given = ~np.isnan(values)
     distinct, position = np.unique(values[given], return_inverse=True)
     finite = np.isfinite(distinct)
@@ -71,7 +78,9 @@ def scale_of(values: Array, defaulted: NDArray[np.bool_]) -> Scale | None:
     mass = np.bincount(position, weights) / weights.sum()
     distinct, ranks = distinct[finite], (np.cumsum(mass) - mass / 2)[finite]
     knots = np.unique(np.minimum(np.searchsorted(ranks, _KNOT_LEVELS), len(ranks) - 1))
-    return Scale(values=distinct[knots].tolist(), ranks=ranks[knots].tolist(), has_blanks=not given.all())
+    return Scale(
+        values=distinct[knots].tolist(), ranks=ranks[knots].tolist(), has_blanks=not given.all(), direction=direction
+    )
 
 
 def rank(scale: Scale, values: Array) -> Array:
@@ -80,7 +89,7 @@ def rank(scale: Scale, values: Array) -> Array:
     return np.asarray(PchipInterpolator(scale.values, scale.ranks)(inside))
 
 
-def score_terms(ranks: Array) -> Array:
+def falling_terms(ranks: Array) -> Array:
     """For each node, the area of its hat above the rank, less its average over all ranks: ``(row, node)``."""
     width = NODES[1]
 
@@ -98,20 +107,21 @@ def feature_terms(ranks: Array) -> Array:
     return np.column_stack([np.where(blank[:, None], 0.0, smooth), blank])
 
 
-def terms_of(name: str, scale: Scale, values: Array) -> Array:
+def terms_of(scale: Scale, values: Array) -> Array:
     """One variable's terms."""
     ranks = rank(scale, values)
-    return score_terms(ranks) if name == SCORE else feature_terms(ranks)
+    return -scale.direction * falling_terms(ranks) if scale.direction else feature_terms(ranks)
 
 
 def design(scales: Mapping[str, Scale], variables: Variables) -> Array:
     """The intercept's column, then every variable's terms: ``(row, term)``."""
-    parts = [terms_of(name, scale, variables[name]) for name, scale in scales.items()]
+    parts = [terms_of(scale, variables[name]) for name, scale in scales.items()]
     return np.column_stack([np.ones(len(variables[SCORE])), *parts])
 
 
 def term_labels(scales: Mapping[str, Scale]) -> list[tuple[str, str]]:
     """The variable and the name of each column of `design`."""
-    labels = [("", "intercept"), *((SCORE, f"slope at rank {node:g}") for node in NODES)]
-    parts = ["slope", *(f"wave {wave}" for wave in WAVES), "blank"]
-    return labels + [(name, part) for name in scales if name != SCORE for part in parts]
+    monotone = [f"slope at rank {node:g}" for node in NODES]
+    free = ["slope", *(f"wave {wave}" for wave in WAVES), "blank"]
+    labels = [(name, part) for name, scale in scales.items() for part in (monotone if scale.direction else free)]
+    return [("", "intercept"), *labels]

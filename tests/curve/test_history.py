@@ -10,7 +10,7 @@ from support.curves import FEATURES, block_of, defaults
 import firmrisk
 from firmrisk.inference.curve.history import without_last_periods
 from firmrisk.inference.curve.subsample import FEWEST_SURVIVORS, _pilot, row_weights
-from firmrisk.simulate.curve.terms import NODE_WEIGHTS, rank, score_terms
+from firmrisk.simulate.curve.terms import NODE_WEIGHTS, falling_terms, rank
 
 TABLE = defaults()
 
@@ -35,7 +35,7 @@ def test_a_pd_and_its_distance_give_the_same_terms():
 
 
 def test_the_score_s_terms_fall_smoothly_by_their_weights():
-    terms = score_terms(np.linspace(0, 1, 501))
+    terms = falling_terms(np.linspace(0, 1, 501))
     assert (np.diff(terms, axis=0) <= 1e-15).all()
     assert terms[0] - terms[-1] == pytest.approx(NODE_WEIGHTS)
     assert np.diff(terms.sum(axis=1)) == pytest.approx(-1 / 500)  # Equal slopes make a straight line.

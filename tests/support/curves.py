@@ -25,7 +25,8 @@ def stated_curve(path, table, features=FEATURES, **options):
     means = {
         "intercept": -4.0,
         "score slope": 4.0,
-        "market_leverage slope": 0.2,
+        "market_leverage slope": 0.7,
+        "equity_volatility slope": 0.2,
         "income slope": -0.3,
         "size slope": -0.1,
     }

@@ -1,0 +1,81 @@
+"""How often `recalibrate` says "replace", on synthetic histories with and without a change in the new rows.
+
+    python benchmarks/recalibration.py shares|changing|orders|paper [--histories 100]
+
+Each history is fitted once, and then continued with and without the change. The test of the new rows is called
+directly, which saves the refit. On the first history, the whole command is run too, and must agree.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import firmrisk
+from firmrisk.data.progress import Clock
+from firmrisk.data.study.study import open_study
+from firmrisk.models.fitter import Fitter
+from firmrisk.workflows.cases import fit_case, read_case
+from firmrisk.workflows.incumbent import score_new_rows
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support import ledgers, studies
+
+RUN = {"chains": 1, "draws": 400, "tune": 300, "paths": 4000}
+MOST_FALSE, LEAST_CAUGHT = 0.1, 0.9
+
+
+def shares(seed, factor, **keys):
+    """Four years of prices, and then a month at ``factor`` times the volatility. With no factor, the four years."""
+    volatility = np.repeat([0.3, 0.3 * (factor or 1)], [1008, 21])
+    prices = studies.prices(len(volatility), volatility, seed)
+    return studies.listed_firm(run=RUN, market={"prices": prices if factor else prices[:1008], **keys})
+
+
+def changing(seed, factor):
+    return shares(seed, factor, volatility_model="changing")
+
+
+def orders(seed, factor, **keys):
+    """Five years of nine customers' orders, and then a year at ``factor`` times the scatter."""
+    scatter, frequency = np.repeat([0.15, 0.15 * (factor or 1)], [60, 12]), [1, 1, 1, 1, 1, 1, 0.8, 0.6, 0.5]
+    amounts = ledgers.steady_orders(9, len(scatter), np.random.default_rng(seed), scatter, frequency)
+    return ledgers.study(ledgers.ledger(amounts if factor else amounts[:, :60]), RUN, **keys)
+
+
+def paper(seed, factor):
+    return orders(seed, factor, amounts="paper")
+
+
+KINDS = {"shares": (shares, 2), "changing": (changing, 2), "orders": (orders, 1.5), "paper": (paper, 1.5)}
+
+
+def replaces(make, seed, factors):
+    old = read_case(open_study(make(seed, None)))
+    old = fit_case(old, Fitter(old.study.sections.run, Clock()))
+    found = []
+    for factor in factors:
+        new = read_case(open_study(make(seed, factor)), old.fitted).with_fitted(old.fitted)
+        found.append(score_new_rows(old, new, new.inputs).checks[0].verdict != "pass")
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("--histories", type=int, default=100)
+    options = parser.parse_args()
+    make, change = KINDS[options.kind]
+    table = pd.DataFrame([replaces(make, seed, (1, change)) for seed in range(options.histories)], columns=[1, change])
+    for factor, met in ((1, table[1].mean() <= MOST_FALSE), (change, table[change].mean() >= LEAST_CAUGHT)):
+        print(f"Times {factor}: replace in {table[factor].sum()} of {len(table)}; {'met' if met else 'missed'}")
+    old = firmrisk.run(make(0, None))
+    for factor in table:
+        whole = firmrisk.recalibrate(old, make(0, factor)).results["recommendation"]
+        assert (whole == "replace") == table[factor][0], "the whole command disagrees"
+
+
+if __name__ == "__main__":
+    main()
