@@ -96,7 +96,7 @@ def tuning():
     for name, prior in {
         "straighter features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.05, "sd": 0.01}},
         "more bent features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.3, "sd": 0.05}},
-        "smaller slopes": {model.SLOPE: {"dist": "normal", "mean": 0, "sd": 0.25}},
+        "larger slopes": {model.SLOPE: {"dist": "normal", "mean": 0, "sd": 0.6}},
     }.items():
         show_change(name, left_out_losses(priors=prior))
     with patch.object(shapes, "_HALF_WEIGHT_DEFAULTS", np.inf):

@@ -55,11 +55,7 @@ KINDS = {"shares": (shares, 2), "changing": (changing, 2), "orders": (orders, 1.
 def replaces(make, seed, factors):
     old = read_case(open_study(make(seed, None)))
     old = fit_case(old, Fitter(old.study.sections.run, Clock()))
-    found = []
-    for factor in factors:
-        new = read_case(open_study(make(seed, factor)), old.fitted).with_fitted(old.fitted)
-        found.append(score_new_rows(old, new, new.inputs).checks[0].verdict != "pass")
-    return found
+    return [score_new_rows(old, open_study(make(seed, each))).checks[0].verdict != "pass" for each in factors]
 
 
 def main():

@@ -142,7 +142,8 @@ def _periods(table: pd.DataFrame) -> Drawing:
 
 
 def _effects(run: Run) -> Drawing:
-    variables = list(run.exhibits["curve_effects"].groupby("variable", sort=False))[:CHARTED_EFFECTS]
+    table = run.exhibits["curve_effects"]
+    variables = list(table.groupby("variable", sort=False))[:CHARTED_EFFECTS]
     panels = charts.panels(len(variables), height=2.0)
     for axes, (name, rows) in zip(panels, variables, strict=True):
         given = rows.dropna(subset="value")
@@ -155,8 +156,7 @@ def _effects(run: Run) -> Drawing:
             places, labels = [*places, 1.15], [*labels, "blank"]
         axes.set_xticks(places, labels, fontsize=8)
         axes.set_title(variable_label(name))
-        if axes is not panels[0]:
-            axes.sharey(panels[0])
+        axes.set_ylim(table["lower"].min() - 0.1, table["upper"].max() + 0.1)
     caption = (
         "The change in the log odds of default from a variable's median, with the others held. A change of 0.7 about "
         "doubles a small PD. Values are spaced by rank."

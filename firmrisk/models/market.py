@@ -103,7 +103,7 @@ class Market(Model[MarketInputs]):
     def new_rows(
         self, old: MarketInputs, new: MarketInputs, parameters: Parameters, rng: np.random.Generator
     ) -> list[NewRows]:
-        if old.history is None or new.history is None or not new.estimated:
+        if old.history is None or new.history is None or not (old.estimated and new.estimated):
             return []
         from firmrisk.inference.market.evidence import new_returns
 

@@ -11,9 +11,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.parameters import Parameters, stream
+from firmrisk.data.parameters import Drawer, Parameters, draw_count, stream
 from firmrisk.data.runs.calibration import read_draws
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
@@ -27,13 +27,14 @@ from firmrisk.workflows.cases import Case, owned_by, read_case
 
 @runtime_checkable
 class PredictsNewRows(Protocol):
-    """A model whose fitted parameters can be tested on rows that they have not seen."""
+    """A model whose parameters can be tested on rows that they have not seen."""
 
     def new_rows(self, old: Any, new: Any, parameters: Parameters, rng: np.random.Generator) -> Sequence[NewRows]:
         """One entry for each table that the old calibration was fitted to.
 
         ``old`` are the old run's inputs. ``new`` are the new study's, read with the old calibration in place of a
-        fit. ``parameters`` are the old calibration's for ``new``; those of a point calibration have one draw.
+        fit. ``parameters`` are the old calibration's for ``new``; those of a point calibration have one draw. Where
+        the old study stated them all, they are the old study's own.
         """
 
 
@@ -63,14 +64,24 @@ def incumbent_case(old: Run, new: Study) -> Case:
 
 
 def score_new_rows(old: Case, new: Study) -> Findings:
-    """Test the fitted parameters of ``old`` on the rows that only ``new`` has."""
-    scored = read_case(new, old.fitted).with_fitted(old.fitted)
+    """Test the parameters of ``old`` on the rows of ``new`` that they have not seen."""
+    try:
+        scored = read_case(new, old.fitted)
+    except InputError as error:
+        message = f"The old calibration cannot score the new rows ({error})"
+        advice = "Replace the calibration with the exported one."
+        return Findings((Check("recalibration.new_rows", "warn", message, advice=advice, question="calibration"),))
     run = new.sections.run
+    drawer = Drawer(run.seed, draw_count(old.parameters))
     tables: list[NewRows] = []
     for model, inputs in scored.models():
-        if isinstance(model, PredictsNewRows) and owned_by(model, old.fitted):
+        if isinstance(model, PredictsNewRows):
+            fitted = owned_by(model, old.fitted)
+            parameters = model.parameters(inputs, fitted, drawer) if fitted else old.parameters
             rng = stream(run.seed, model.name, "new rows")
-            tables += model.new_rows(old.inputs[model.name], inputs, scored.parameters, rng)
+            tables += model.new_rows(old.inputs[model.name], inputs, parameters, rng)
+    if not tables and not old.fitted:
+        return Findings()
     return judge_new_rows(tables, run.interval, new.sections.checks.incumbent_p)
 
 

@@ -99,8 +99,7 @@ def recalibrate(
             )
             if rescored is not None:
                 judged += _place_figures(old.figures, steps[-1], analysis, tested=bool(tested) or not incumbent.fitted)
-                if incumbent.fitted:
-                    judged = score_new_rows(incumbent, new) + judged
+                judged = score_new_rows(incumbent, new) + judged
             findings += obstacles + judged + revised + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
         if set(between.roles.values()) == {"settings"}:

@@ -25,7 +25,7 @@ NAME = "default_curve"
 INTERCEPT, SCORE_EFFECT, SLOPE = f"{NAME}.intercept", f"{NAME}.score_effect", f"{NAME}.slope"
 BEND_SD, BLANK_EFFECT = f"{NAME}.bend_sd", f"{NAME}.blank_effect"
 PERIOD_SD, PERIOD_EFFECT, COEFFICIENTS = f"{NAME}.period_sd", f"{NAME}.period_effect", f"{NAME}.coefficients"
-SHARE_SD, SHAPE_SD = 1.0, 0.7
+SHARE_SD, SHAPE_SD = 1.5, 0.5
 """The SDs of the log of a monotone curve's slope: from variable to variable, and from node to node."""
 WAVE_SCALES = WAVES[0] / WAVES
 """Shorter waves are expected to be smaller."""
@@ -96,7 +96,7 @@ class CurveBlock(Block):
             Declaration(COEFFICIENTS, "Coefficient", "follows from the others", dims=("term",), internal=True),
         ]
         of_features = [
-            Declaration(SLOPE, "Log odds for one SD of a feature's rank", priors.normal(0, 0.5), dims=("feature",)),
+            Declaration(SLOPE, "Log odds for one SD of a feature's rank", priors.normal(0, 0.3), dims=("feature",)),
             Declaration(BEND_SD, "SD of the features' longest wave", priors.lognormal(0.15, 0.5), POSITIVE),
             Declaration(BLANK_EFFECT, "Log odds of a blank", priors.normal(0, 0.7), dims=("feature",)),
         ]
