@@ -33,7 +33,7 @@ class Calibrated(Model[CurveInputs]):
         from firmrisk.simulate.curve import calibrated
 
         if inputs.market is not None:
-            estimate, findings = calibrated.from_market(inputs, parameters)
+            estimate, findings = calibrated.from_market(inputs, parameters, context.seed)
         else:
             earlier = {name: each for outcome in context.earlier.values() for name, each in outcome.estimates.items()}
             estimate, findings = calibrated.from_headline(inputs, parameters, earlier)

@@ -51,17 +51,18 @@ def variables_of_position(firm: Position) -> dict[str, Array]:
     log_equity, elasticity = merton.call(log_assets, spread)
     leverage = expit(firm.rate * firm.horizon - log_equity)
     volatility = elasticity * firm.volatility
+    ruined = firm.asset_value <= 0  # As the assets vanish, the share's volatility grows without bound.
     return {
         SCORE: firm.distance,
-        LEVERAGE: np.where(solvent, leverage, firm.debt > 0),
-        VOLATILITY: np.where(solvent, volatility, firm.equity_volatility),
+        LEVERAGE: np.where(solvent, leverage, ruined),
+        VOLATILITY: np.select([solvent, ruined], [volatility, np.inf], firm.equity_volatility),
     }
 
 
-def market_scores(inputs: CurveInputs, draws: Draws) -> Scores:
+def market_scores(inputs: CurveInputs, draws: Draws, seed: int) -> Scores:
     """Today's snapshot, solved as the curve's own rows were: risk-neutral, and at its horizon. Then carbon is paid."""
     assert inputs.market is not None
-    form, today = inputs.curve.form, risk_neutral(inputs.market, draws)
+    form, today = inputs.curve.form, risk_neutral(inputs.market, draws, seed)
     rate = np.zeros_like(today.rate) if form.score == "snapshot" and not form.uses_rate else today.rate
     firm = from_snapshot(
         today.equity, today.equity_volatility, today.debt, rate, np.full(len(rate), form.horizon_years)
@@ -90,11 +91,11 @@ def calibrated_pd(curve: Curve, scores: Scores, draws: Draws) -> Array:
     return np.asarray(scores.weights @ expit(log_odds))
 
 
-def from_market(inputs: CurveInputs, parameters: Parameters) -> tuple[Estimate, Findings]:
+def from_market(inputs: CurveInputs, parameters: Parameters, seed: int) -> tuple[Estimate, Findings]:
     """The figure where the score is the share price's distance to default."""
     draws, point = arrays(parameters), arrays(at_point(parameters))
-    scores = market_scores(inputs, draws)
-    plug_in = calibrated_pd(inputs.curve, market_scores(inputs, point), point)
+    scores = market_scores(inputs, draws, seed)
+    plug_in = calibrated_pd(inputs.curve, market_scores(inputs, point, seed), point)
     estimate = Estimate(meaning(inputs.curve), calibrated_pd(inputs.curve, scores, draws), float(plug_in[0]))
     return estimate, _findings(inputs.curve, scores, draws, "distance")
 

@@ -34,9 +34,17 @@ def test_the_example_passes_its_checks_and_recovers_the_true_pds(example):
     assert [check.message for check in example.checks if check.verdict != "pass"] == []
     found, truth = predicted(example, UNSEEN), UNSEEN["true_pd"]
     assert stats.spearmanr(found["mean"], truth).statistic > 0.9
-    assert found["mean"].mean() == pytest.approx(truth.mean(), rel=0.3)
     risky = truth > 0.005  # Below this there are hardly any defaults to learn from.
     assert truth.between(found["lower"], found["upper"])[risky].mean() > 0.8
+    own = defaults(600, seed=1974)  # The example's rows. The level of other years has waves of its own.
+    assert example.predict(own)["mean"].mean() == pytest.approx(own["true_pd"].mean(), rel=2 / np.sqrt(130))
+
+
+def test_a_stress_never_lowers_a_pd(example):
+    base = predicted(example, UNSEEN)["mean"]
+    for column, factor in (("equity", 0.7), ("debt", 1.3), ("equity_volatility", 1.3)):
+        stressed = predicted(example, UNSEEN.assign(**{column: factor * UNSEEN[column]}))["mean"]
+        assert (stressed >= base * (1 - 1e-5)).all(), column
 
 
 def test_the_example_s_study_agrees_with_predict(example):

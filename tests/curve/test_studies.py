@@ -90,7 +90,8 @@ def test_a_firm_unlike_those_seen_is_warned_of(curve):
     assert warnings_of(run) == {"calibrated.range.income", "calibrated.blank.size"}
     ruined = firmrisk.run(study(curve, carbon={"emissions": 5e6, "price": 10_000}))
     assert "calibrated.range.score" in warnings_of(ruined)
-    assert 0 < ruined.figures["calibrated.pd"].mean < 1
+    nearly = firmrisk.run(study(curve, carbon={"emissions": 1e6, "price": 10_000}))
+    assert 0 < nearly.figures["calibrated.pd"].mean <= ruined.figures["calibrated.pd"].mean < 1
 
 
 def test_a_curve_of_pds_takes_the_headline_pd(pd_curve):
