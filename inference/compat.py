@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -41,14 +43,22 @@ def dataset(trace: Any, name: str) -> Any:
     return getattr(trace, name, None)
 
 
-def group(trace: Any, name: str) -> dict[str, Any]:
-    """The arrays in one group of a trace."""
-    return {str(key): value.to_numpy() for key, value in dataset(trace, name).data_vars.items()}
-
-
 def trace_of(groups: dict[str, xr.Dataset]) -> Any:
     """The container that this ArviZ works on."""
     return xr.DataTree.from_dict(groups) if _is_arviz_1() else az.InferenceData(**groups)
+
+
+@contextmanager
+def _array_diagnostics() -> Iterator[Any]:
+    """What has ``rhat`` and ``ess`` for plain arrays. ArviZ 0 would compile a variance in every process."""
+    if _is_arviz_1():
+        yield load("arviz_stats.base").array_stats
+        return
+    compiles, az.Numba.numba_flag = az.Numba.numba_flag, False
+    try:
+        yield az
+    finally:
+        az.Numba.numba_flag = compiles
 
 
 def diagnose(draws: Array) -> tuple[Array, Array, Array]:
@@ -56,11 +66,14 @@ def diagnose(draws: Array) -> tuple[Array, Array, Array]:
     if len(draws) == 1:  # R-hat needs two chains: compare the halves of a lone one.
         half = draws.shape[1] // 2
         draws = draws[0, : 2 * half].reshape(2, half, -1)
-    data = xr.Dataset({"x": (("chain", "draw", "column"), draws)})
-    with warnings.catch_warnings():
+    columns, tails = np.moveaxis(draws, 2, 0), (0.05, 0.95)
+    with _array_diagnostics() as tools, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Stuck chains give NaN, which the caller counts as a failure.
-        found = az.rhat(data), az.ess(data, method="bulk"), az.ess(data, method="tail", prob=(0.05, 0.95))
-    r_hat, bulk, tail = (np.asarray(each["x"], dtype=np.float64) for each in found)
+        found = [
+            (tools.rhat(each), tools.ess(each, method="bulk"), tools.ess(each, method="tail", prob=tails))
+            for each in columns
+        ]
+    r_hat, bulk, tail = np.array(found, dtype=np.float64).T
     return r_hat, bulk, tail
 
 

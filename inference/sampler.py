@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.progress import Clock
@@ -42,18 +43,23 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
             target_accept=block.target_accept,
             save_warmup=False,
             progress_bar=False,
+            return_raw_trace=True,  # Making ArviZ's containers loads Dask, which takes longer than a small fit.
             blocking=False,  # A blocking call would answer Ctrl-C with the draws so far.
             **compat.adaptation(low_rank=block.low_rank),
         )
         try:
-            trace = job.wait()
+            points, record = (_chain_after_chain(each, draws) for each in job.wait().get_arrow_trace())
         except KeyboardInterrupt:
             job.cancel()
             raise
-        found = posterior.draws(compat.group(trace, "posterior")["point"].reshape(chains * draws, -1))
-    recorded = compat.group(trace, "sample_stats")
-    stats = {name: recorded[own].ravel() for own, name in STATS.items() if own in recorded}
+        found = posterior.draws(points["point"].combine_chunks().flatten().to_numpy().reshape(chains * draws, -1))
+    stats = {name: record[own].to_numpy() for own, name in STATS.items() if own in record.column_names}
     return Fit(block, chains, found, stats, labels_of(model, found))
+
+
+def _chain_after_chain(batches: Sequence[Any], draws: int) -> pa.Table:
+    """One table from a record batch for each chain, without the rows of tuning."""
+    return pa.Table.from_batches(pa.record_batch(each)[-draws:] for each in batches)
 
 
 def labels_of(model: Any, draws: Draws) -> dict[str, Mapping[str, Sequence[str]]]:

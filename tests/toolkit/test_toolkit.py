@@ -15,7 +15,7 @@ BLOCK = "market.assets"
 STUDY = listed_firm(
     firm={"name": "<b>Test</b> Listed"},
     market={"prices": prices(120)},
-    scenarios={"longer": {"market": {"horizon_years": 5}}},
+    scenarios={"growing": {"market": {"drift": 0.05}}},
 )
 
 
@@ -46,7 +46,7 @@ def test_the_users_draws_are_used_in_scenarios_too_and_are_checked(run, trace):
     doubled["posterior"]["market.asset_volatility"] = 2 * doubled["posterior"]["market.asset_volatility"]
     again = firmrisk.build(STUDY).simulate({BLOCK: doubled})
     volatility = float(doubled["posterior"]["market.asset_volatility"].mean())
-    assert again.scenarios["longer"].figures["market.asset_volatility"].mean == pytest.approx(volatility)
+    assert again.scenarios["growing"].figures["market.asset_volatility"].mean == pytest.approx(volatility)
     (convergence,) = (check for check in again.checks if check.name == "market.convergence")
     assert convergence.verdict == "fail"
     assert "neither divergences nor energy" in convergence.message
@@ -108,8 +108,8 @@ def test_a_figures_draws_are_those_that_it_sums_up(run):
     assert draws.sizes == {"draw": 1200}
     assert (float(draws.mean()), float(draws.quantile(0.95))) == pytest.approx((figure.mean, figure.upper))
     assert (draws.attrs["monte_carlo_sd"], draws.attrs["measure"]) == (0, "risk-neutral")
-    longer = run.scenarios["longer"].figures["market.pd"].mean
-    assert float(run.draws("market.pd", "longer").mean()) == pytest.approx(longer)
+    growing = run.scenarios["growing"].figures["market.pd"].mean
+    assert float(run.draws("market.pd", "growing").mean()) == pytest.approx(growing)
     with pytest.raises(firmrisk.InputError, match=r"Did you mean 'market\.pd'"):
         run.draws("market.pds")
 
