@@ -46,5 +46,4 @@ class LogDensity(Op):  # type: ignore[misc]
 
 @numba_funcify.register(LogDensity)  # type: ignore[untyped-decorator]
 def _in_numba(op: LogDensity, **options: Any) -> Any:
-    """Without fast maths, under which the code can round otherwise once loaded, and is then never kept."""
-    return numba.njit(op.function, error_model="numpy", fastmath=False)
+    return numba.njit(op.function, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from unittest import mock
 
 import llvmlite.binding as llvm
 import numba
@@ -100,7 +101,7 @@ def function(
 
         def agree(loaded: Code, compiled: Code) -> bool:
             ours, theirs = (np.append(*Function(code, table, length, data)(point)) for code in (loaded, compiled))
-            return bool(np.array_equal(ours, theirs, equal_nan=True) and not np.isnan(theirs).all())
+            return bool(np.allclose(ours, theirs, 1e-9, 1e-9, equal_nan=True) and not np.isnan(theirs).all())
 
         name = _key(purpose, identity, pytensor.config.numba__fastmath)
         code = _kept(name, lambda: _compile(inputs, shared, *finish()), agree)
@@ -153,6 +154,7 @@ def _kept(name: str, compile_anew: Callable[[], Any], agree: Callable[[Code, Cod
                 code, entry = Code(cfunc.address, cfunc), _dump(cfunc)
                 if entry and (loaded := _load(entry)) and agree(loaded, code):
                     cache.write(name, entry)
+                    code = loaded  # It may add up in another order, and later runs must give the same figures.
         _LOADED[name] = code
     return _LOADED[name]
 
@@ -245,9 +247,12 @@ def _compiler() -> Iterator[None]:
     """
     _call_special_functions_by_name()
     collecting, _THREAD.by_name = gc.isenabled(), True
+    # With no C++ compiler, PyTensor fuses no loop of over 32 operands. Numba has no such limit, and compiles one
+    # large loop in half the time of many small ones.
+    fusing = mock.patch("pytensor.tensor.rewriting.elemwise.elemwise_max_operands_fct", lambda node: 1024, create=True)
     gc.disable()
     try:
-        with pytensor.config.change_flags(numba__cache=False):
+        with pytensor.config.change_flags(numba__cache=False), fusing:
             yield
     finally:
         _THREAD.by_name = False

@@ -41,6 +41,7 @@ class Arrivals(Block):
 
     group: ClassVar[str] = ARRIVALS
     target_accept: ClassVar[float] = 0.85
+    low_rank: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
