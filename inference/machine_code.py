@@ -249,7 +249,7 @@ def _compiler() -> Iterator[None]:
     collecting, _THREAD.by_name = gc.isenabled(), True
     # With no C++ compiler, PyTensor fuses no loop of over 32 operands. Numba has no such limit, and compiles one
     # large loop in half the time of many small ones.
-    fusing = mock.patch("pytensor.tensor.rewriting.elemwise.elemwise_max_operands_fct", lambda node: 1024, create=True)
+    fusing = mock.patch("pytensor.tensor.rewriting.elemwise.elemwise_max_operands_fct", return_value=1024)
     gc.disable()
     try:
         with pytensor.config.change_flags(numba__cache=False), fusing:
