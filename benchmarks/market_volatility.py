@@ -1,8 +1,8 @@
 """Next year's volatility on real shares, against `arch`'s GARCH: python benchmarks/market_volatility.py
 
-The test is that of shares/SOURCES.md under FIRMRISK_REFERENCE_DATA. For each share and each year from 2005 to 2014,
-two years of prices are fitted, and the next year's realised volatility is forecast. Scores are on its log.
-All 290 cases take about ten minutes. `--shares odd` are those that the priors were not tuned on.
+The test is that of shares/SOURCES.md under FIRMRISK_REFERENCE_DATA. For each share and each year, the two years up to
+its end are fitted, and the next year's realised volatility is forecast. Scores are on its log. A case takes about
+two seconds. The priors were set with the 290 `dow` cases in view. The 76 `later` cases are of other years.
 """
 
 import argparse
@@ -16,42 +16,51 @@ import peers
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.results import worst
 from firmrisk.data.study.study import open_study
-from firmrisk.inference.convergence import convergence
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.market import MODEL
+from firmrisk.workflows.analysis import computation
 from firmrisk.workflows.cases import figures_of, fit_case, read_case, simulate_case
 
 ARCH = "arch==9.0.0"
-YEARS = range(2005, 2015)
+SAMPLES = {
+    "dow": ("shares/dow.csv", range(2005, 2015)),
+    "later": ("credit/us_financials_marketcap_daily.csv", range(2015, 2019)),
+}
 
 
-def cases(shares):
+def cases(sample):
     """Each case's share and year, its two years of prices, and the next year's log returns."""
-    table = pd.read_csv(Path(os.environ["FIRMRISK_REFERENCE_DATA"], "shares/dow.csv"), index_col=0, parse_dates=True)
-    for share in table.columns[{"all": slice(None), "even": slice(0, None, 2), "odd": slice(1, None, 2)}[shares]]:
-        for year in YEARS:
-            prices = table[share]
-            yield share, year, prices[str(year - 1) : str(year)], np.log(prices).diff()[str(year + 1) : str(year + 1)]
+    file, years = SAMPLES[sample]
+    table = pd.read_csv(Path(os.environ["FIRMRISK_REFERENCE_DATA"], file), index_col=0, parse_dates=True)
+    for share, prices in table.drop(columns=["RF", "LEH"], errors="ignore").items():  # The rate, and a failed firm.
+        returns = np.log(prices).diff()
+        for year in years:
+            yield share, year, prices[str(year - 1) : str(year)], returns[str(year + 1) : str(year + 1)]
+
+
+def study(prices, model):
+    table = pd.DataFrame({"date": prices.index, "equity": prices.to_numpy()})
+    market = {"prices": table, "debt": 0.01 * prices.iloc[-1], "rate": 0.0, "volatility_model": model}
+    return {"firm": {"name": prices.name, "money": "USD"}, "market": market}
 
 
 def ours(prices, model):
-    """The forecast at the default settings, with the checks that fail."""
-    table = pd.DataFrame({"date": prices.index, "equity": prices.to_numpy()})
-    market = {"prices": table, "debt": 0.01 * prices.iloc[-1], "rate": 0.0, "volatility_model": model}
-    case = read_case(open_study({"firm": {"name": prices.name, "money": "USD"}, "market": market}))
+    """The forecast and the checks of a run at the default settings, without its charts and its uncertainty budget."""
+    case = read_case(open_study(study(prices, model)))
     case = fit_case(case, Fitter(case.study.sections.run, Clock()))
-    context, fit = case.context(Clock(), detail="figures"), case.fits["market.assets"]
-    figure = figures_of(case, simulate_case(case, context))["market.future_volatility"]
-    found = case.describe() + MODEL.assess(case.inputs["market"], case.parameters, case.fits, context)
-    checks = found.checks + convergence([fit], context.thresholds).checks
+    context = case.context(Clock(), detail="figures")
+    outcomes = simulate_case(case, context)
+    found = case.describe() + computation(case, case.fits, outcomes)
+    found += MODEL.assess(case.inputs["market"], case.parameters, case.fits, context)
+    figure = figures_of(case, outcomes)["market.future_volatility"]
     return {
         "lower": figure.lower,
         "median": figure.median,
         "upper": figure.upper,
-        "verdict": worst(checks),
-        "failed": " ".join(check.name for check in checks if check.verdict == "fail"),
-        "warned": " ".join(check.name for check in checks if check.verdict == "warn"),
-        "divergences": int(fit.diverging.sum()),
+        "verdict": worst(found.checks),
+        "failed": " ".join(check.name for check in found.checks if check.verdict == "fail"),
+        "warned": " ".join(check.name for check in found.checks if check.verdict == "warn"),
+        "divergences": int(case.fits["market.assets"].diverging.sum()),
     }
 
 
@@ -86,11 +95,11 @@ def show(table):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shares", choices=["all", "even", "odd"], default="all", help="by column, counted from 0")
+    parser.add_argument("--sample", choices=SAMPLES, default="dow")
     parser.add_argument("--models", nargs="+", default=["changing", "constant", "garch"])
     parser.add_argument("--out", type=Path, help="a CSV file for each case's forecast")
     arguments = parser.parse_args()
-    chosen, rows = list(cases(arguments.shares)), []
+    chosen, rows = list(cases(arguments.sample)), []
     for model in arguments.models:
         found = garch(chosen) if model == "garch" else (ours(prices, model) for _, _, prices, _ in chosen)
         for (share, year, _, later), forecast in zip(chosen, found, strict=True):

@@ -93,25 +93,29 @@ class ChangingVolatility(PriceBlock):
     def sampled(self) -> Any:
         """The same posterior from `kernel`, which reads each inversion from a table."""
         months, kernel = self.months, load("firmrisk.inference.market.kernel")
+        with pm.Model(coords={"month": self.coords["month"]}) as model:
+            long_run, variability, persistence, freedom, drift = self._variables()
+            state = kernel.states("volatility_z", pt.log(long_run) - pm.Data("level", self._level()), variability)
+            pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
+            point = pt.concatenate([pt.stack([long_run, variability, persistence, freedom, drift]), state])
+            arrays = [pm.Data(name, values) for name, values in self.kernel_data().items()]
+            log_density, _ = kernel.LogDensity()(point, *arrays)
+            constant = pt.gammaln((freedom + 1) / 2) - pt.gammaln(freedom / 2) - pt.log(np.pi * (freedom - 2)) / 2
+            log_steps = pm.Data("log_steps", np.log(months.step).sum())
+            pm.Potential("prices", log_density + pm.Data("count", float(len(months.step))) * constant - log_steps / 2)
+        return model
+
+    def kernel_data(self) -> dict[str, Any]:
+        """The arguments of `kernel.log_density` that follow its point."""
+        months = self.months
         returns, log_elasticity = months.table
-        data = {
+        return {
             "returns": returns / np.sqrt(months.step),
             "jacobians": np.diff(np.pad(log_elasticity.cumsum(axis=1), ((0, 0), (1, 0)))[:, months.bounds]),
             "root_step": np.sqrt(months.step),
             "bounds": months.bounds,
             "shares": volatility.month_shares(months.maturity).T,
         }
-        with pm.Model(coords={"month": self.coords["month"]}) as model:
-            long_run, variability, persistence, freedom, drift = self._variables()
-            state = kernel.states("volatility_z", pt.log(long_run) - pm.Data("level", self._level()), variability)
-            pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
-            point = pt.concatenate([pt.stack([long_run, variability, persistence, freedom, drift]), state])
-            arrays = [pm.Data(name, values) for name, values in data.items()]
-            log_density, _ = kernel.LogDensity()(point, *arrays)
-            constant = pt.gammaln((freedom + 1) / 2) - pt.gammaln(freedom / 2) - pt.log(np.pi * (freedom - 2)) / 2
-            log_steps = pm.Data("log_steps", np.log(months.step).sum())
-            pm.Potential("prices", log_density + pm.Data("count", float(len(months.step))) * constant - log_steps / 2)
-        return model
 
     def _level(self) -> float:
         """Roughly the months' mean log volatility: that of the node at which the implied returns have its size."""

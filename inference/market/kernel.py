@@ -26,7 +26,7 @@ LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, STATES = range(6)
 """The place of each parameter in the point. The months' states come last."""
 
 
-def _log_density(
+def log_density(
     point: Array, returns: Array, jacobians: Array, root_step: Array, bounds: NDArray[np.int64], shares: Array
 ) -> tuple[Array, Array]:
     """Of the states and the returns, without the t's normalising constant."""
@@ -108,7 +108,7 @@ class LogDensity(Op):  # type: ignore[misc]
         return Apply(self, [*map(pt.as_tensor, inputs)], [pt.dscalar(), pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = _log_density(*inputs)
+        outputs[0][0], outputs[1][0] = log_density(*inputs)
 
     def infer_shape(self, *arguments: Any) -> Any:
         return [(), arguments[-1][0]]
@@ -124,7 +124,7 @@ class LogDensity(Op):  # type: ignore[misc]
 
 @numba_funcify.register(LogDensity)  # type: ignore[untyped-decorator]
 def _in_numba(op: LogDensity, **options: Any) -> Any:
-    return numba.njit(_log_density, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+    return numba.njit(log_density, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
 
 
 class _AboutTheData(pm.distributions.transforms.Transform):  # type: ignore[misc]
