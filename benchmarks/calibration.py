@@ -31,6 +31,7 @@ def studies():
         "orders, the paper's amounts": (ledgers.every_block_study("paper"), "paper_amounts"),
         "market": (market.history(), "market"),
         "market with noise": (market.history(noise=True), "market"),
+        "market with a changing volatility": (market.history(volatility_model="changing"), "market"),
         **{f"seismic, {name}": (document, "") for name, document in seismic.every_graph().items()},
     }
 
