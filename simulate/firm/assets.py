@@ -57,6 +57,12 @@ def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
     return added
 
 
+def _regrouped(batches: Array, firm: Position) -> Array:
+    """A changing volatility has batches of its own. Those and the earthquakes' are averaged to one count."""
+    count = batches.shape[1] if firm.outlook is None else math.gcd(firm.outlook.batches, LANES)
+    return np.asarray(batches.reshape(len(batches), count, -1).mean(axis=2))
+
+
 def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int) -> Array:
     draws, months, groups = len(firm.debt), draw_bills.running.shape[1], draw_bills.tables
     step = min(max(TASK_NUMBERS // (months * LANES), 1), blocks)
@@ -74,11 +80,11 @@ def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int)
         added = _added_pd(along, bills, stream(seed, "assets", *task))
         return np.asarray((added.reshape(-1, count, LANES) * out[:, 0].reshape(-1, count, LANES)).sum(axis=1))
 
-    unshaken, sums = firm.pd[:, None], np.zeros((draws * groups, LANES))
+    unshaken, sums = _regrouped(firm.pd_by_batch, firm), np.zeros((draws * groups, LANES))
     tasks = [(first, block) for first in range(0, draws * groups, together) for block in range(0, blocks, step)]
     for (first, _), found in zip(tasks, in_order(work, tasks), strict=True):
         sums[first : first + len(found)] += found
-    batches = unshaken + sums.reshape(draws, -1) / blocks
+    batches = unshaken + _regrouped(sums.reshape(draws, -1) / blocks, firm)
     mean = batches.mean(axis=1, keepdims=True)
     return np.asarray(batches + np.clip(mean, 0, 1) - mean)  # Noise can carry a near-certain default past 1.
 
@@ -109,7 +115,8 @@ class OnAssets:
         for weight, firm in self.priced if "carbon" in risks else [(1.0, self.firm)]:
             if "market" not in risks:
                 firm = replace(firm, volatility=np.full_like(firm.volatility, NO_VOLATILITY))
-            total = total + weight * (self._under_earthquakes(firm, paths) if "seismic" in risks else firm.pd_by_batch)
+            pds = self._under_earthquakes(firm, paths) if "seismic" in risks else _regrouped(firm.pd_by_batch, firm)
+            total = total + weight * pds
         return total
 
     def _under_earthquakes(self, firm: Position, paths: int) -> Array:

@@ -2,7 +2,8 @@
 
 A t return is a normal one whose variance has a random multiplier. Given every month's volatility and every day's
 multiplier, the log assets at the horizon are normal, and the PD has its closed form. So a path is reduced to its
-mean variance.
+mean variance. The closed form takes half of that from the drift, multipliers included, so that the assets earn their
+drift on every path: the exponential of a plain t has no mean.
 
 A small PD comes from rare paths: a lasting rise of the volatility, or one day's huge multiplier. Those two
 directions are laid out on a randomly shifted lattice that reaches far into both tails, and each path has its weight.
@@ -27,7 +28,7 @@ from firmrisk.simulate.market.volatility import Process, month_shares, state_tod
 
 BATCH, _LATTICE_STEP = 55, 34
 """The paths of one batch: a Fibonacci lattice."""
-FEWEST_BATCHES, FEWEST_PATHS = 2, 2**15
+FEWEST_PATHS = 2**15
 _TILT, _WIDENING = 0.8, 1.7
 """The mean and the SD of the normal from which each of the two directions is sampled."""
 _BATCHES_AT_ONCE = 200
@@ -142,7 +143,7 @@ def outlook_after(series: Series, process: Process, score: Array, step: float, s
     outlook = dict(_RECENT).get(key)
     if outlook is None:
         state = state_today(series, process, score)
-        batches = max(math.ceil((paths or FEWEST_PATHS) / (len(state) * BATCH)), FEWEST_BATCHES)
+        batches = 2 * math.ceil((paths or FEWEST_PATHS) / (len(state) * 2 * BATCH))  # In pairs, to show their error.
         outlook = Outlook(process, state, process.expected_volatility(state, series.maturity[-1]), step, seed, batches)
         _RECENT.append((key, outlook))
     return outlook

@@ -233,3 +233,16 @@ def test_a_haircut_beyond_the_assets_is_a_sure_default_and_excess_abatement_warn
 def test_a_column_that_looks_like_an_input_is_not_ignored(columns):
     with pytest.raises(firmrisk.InputError, match="this column is not read"):
         firmrisk.merton(pd.DataFrame([{"equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": 0.05, **columns}]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "priors", "words"),
+    [
+        ({"noise": True}, None, "only at a constant volatility"),
+        ({"asset_volatility": 0.2}, None, "nothing is fitted"),
+        ({}, {"market.asset_volatility": {"dist": "lognormal", "mean": 0.2, "sd": 0.05}}, "market.long_run_volatility"),
+    ],
+)
+def test_what_a_changing_volatility_rules_out_is_refused(keys, priors, words):
+    with pytest.raises(firmrisk.InputError, match=words):
+        read(history(volatility_model="changing", **keys) | {"priors": priors})

@@ -82,9 +82,7 @@ def real_series(reference_data, name, **keys):
     return study(market | keys, money="USD million")
 
 
-def stormy_prices(months=24, seed=0, **keys):
-    """`prices` with t returns, whose volatility is 0.1 until it trebles for the last two months."""
-    shocks = np.random.default_rng(seed).standard_t(6, 21 * months + 1) * np.sqrt(4 / 6)
-    return prices(
-        volatility=0.15, shocks=shocks * np.where(np.arange(len(shocks)) > 21 * (months - 2), 2, 2 / 3), **keys
-    )
+def stormy_prices():
+    """Two years of `prices` with t returns, whose volatility is 0.1 until it trebles for the last two months."""
+    shocks = np.random.default_rng(0).standard_t(6, 505) * np.sqrt(4 / 6)
+    return prices(volatility=0.15, shocks=shocks * np.repeat([2 / 3, 2], [463, 42]))

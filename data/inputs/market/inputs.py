@@ -93,6 +93,7 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
         _vet_earnings_yield(inputs)
     if inputs.estimated and not calibration:
         _refuse_too_few(inputs)
+        _refuse_prior_of_one_volatility(inputs)
     return MarketInputs(study, history, today, carbon, inputs.findings + _vet_calibration(inputs, calibration))
 
 
@@ -119,6 +120,15 @@ def _refuse_too_few(inputs: MarketInputs) -> None:
             f"up to {history.label(-1)} there are {moves} changes of price to learn from, "
             f"and a fit needs {FEWEST_RETURNS}",
             "Give a longer history, or state asset_volatility",
+        )
+
+
+def _refuse_prior_of_one_volatility(inputs: MarketInputs) -> None:
+    if inputs.section.volatility_model == "changing" and VOLATILITY in inputs.study.sections.priors:
+        raise inputs.study.error(
+            f'priors."{VOLATILITY}"',
+            "a changing volatility is no single parameter",
+            f'Give its long-run level a prior as "{LONG_RUN}", or use market.volatility_prior, which suits both models',
         )
 
 
