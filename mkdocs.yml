@@ -61,6 +61,7 @@ nav:
       - orders-method.md
       - orders-simulation.md
       - market.md
+      - market-method.md
       - seismic.md
       - seismic-measures.md
       - firm.md

@@ -12,6 +12,7 @@ from firmrisk.data.study.study import open_study
 GRAPHS = {
     # The picture's name: the example, the keys that differ from it, and the block.
     "market.assets": ("market", {}, "market.assets"),
+    "market.assets.changing": ("market", {"market": {"volatility_model": "changing"}}, "market.assets"),
 }
 
 

@@ -21,7 +21,7 @@ from firmrisk.inference.priors import FRACTION, Declaration, Prior, beta, gamma,
 from firmrisk.simulate.market import volatility
 from firmrisk.simulate.market.volatility import Months, Process
 
-# Two calm years say little about a crisis, so these two priors are firm. docs/evidence.md says what they were tuned on.
+# Two calm years say little about a crisis, so these two priors are firm. They were tuned on the Dow's shares.
 VARIABILITY_PRIOR = gamma(0.48, 0.09)
 PERSISTENCE_PRIOR = beta(0.85, 0.045)
 FREEDOM_PRIOR = Prior("Pareto", {"alpha": 2.0, "m": 3.0}, "Pareto(minimum 3, shape 2)", lambda u: 3 / np.sqrt(1 - u))
@@ -99,7 +99,7 @@ class ChangingVolatility(PriceBlock):
             pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
             point = pt.concatenate([pt.stack([long_run, variability, persistence, freedom, drift]), state])
             arrays = [pm.Data(name, values) for name, values in self.kernel_data().items()]
-            log_density, _ = kernel.LogDensity()(point, *arrays)
+            log_density, _ = kernel.DENSITY(point, *arrays)
             constant = pt.gammaln((freedom + 1) / 2) - pt.gammaln(freedom / 2) - pt.log(np.pi * (freedom - 2)) / 2
             log_steps = pm.Data("log_steps", np.log(months.step).sum())
             pm.Potential("prices", log_density + pm.Data("count", float(len(months.step))) * constant - log_steps / 2)

@@ -9,17 +9,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
 
 from firmrisk.data.parameters import Array
+from firmrisk.inference.kernel_op import LogDensity
 from firmrisk.simulate.market.volatility import DAYS_PER_LOG, LOWEST_NODE, NODE_SPACING, NODES
 
 LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, STATES = range(6)
@@ -99,32 +95,7 @@ def log_density(
     return np.array(total), gradient
 
 
-class LogDensity(Op):  # type: ignore[misc]
-    """Its outputs are the log density and its gradient. Only the first can be differentiated."""
-
-    __props__ = ()
-
-    def make_node(self, *inputs: Any) -> Any:
-        return Apply(self, [*map(pt.as_tensor, inputs)], [pt.dscalar(), pt.dvector()])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = log_density(*inputs)
-
-    def infer_shape(self, *arguments: Any) -> Any:
-        return [(), arguments[-1][0]]
-
-    def connection_pattern(self, node: Any) -> Any:
-        return [[True, False]] + [[False, False]] * (len(node.inputs) - 1)
-
-    def pullback(self, inputs: Any, outputs: Any, slopes: Any) -> Any:
-        return [slopes[0] * outputs[1], *(DisconnectedType()() for _ in inputs[1:])]
-
-    L_op = pullback  # Its name before PyTensor 3.
-
-
-@numba_funcify.register(LogDensity)  # type: ignore[untyped-decorator]
-def _in_numba(op: LogDensity, **options: Any) -> Any:
-    return numba.njit(log_density, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+DENSITY = LogDensity(log_density)
 
 
 class _AboutTheData(pm.distributions.transforms.Transform):  # type: ignore[misc]
