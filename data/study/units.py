@@ -24,7 +24,10 @@ _CURRENCIES = {code.lower(): code for code in _CODES.split()} | {
     "dollar": _DOLLARS, "ドル": _DOLLARS, "us$": "USD", "usdollars": "USD", "米ドル": "USD", "a$": "AUD",
     "c$": "CAD", "hk$": "HKD", "nz$": "NZD", "s$": "SGD", "r$": "BRL", "£": "GBP", "pounds": "GBP",
     "ポンド": "GBP", "€": "EUR", "euro": "EUR", "euros": "EUR", "ユーロ": "EUR", "元": "CNY", "人民元": "CNY",
-    "rmb": "CNY", "₩": "KRW", "₹": "INR", "zł": "PLN", "kr": "SEK NOK DKK ISK",
+    "rmb": "CNY", "₩": "KRW", "₹": "INR", "zł": "PLN", "kr": "SEK NOK DKK ISK", "usdollar": "USD",
+    "japaneseyen": "JPY", "日本円": "JPY", "sterling": "GBP", "poundsterling": "GBP", "britishpound": "GBP",
+    "swissfranc": "CHF", "canadiandollar": "CAD", "australiandollar": "AUD", "yuan": "CNY", "人民币": "CNY",
+    "美元": "USD", "원": "KRW", "won": "KRW", "rs": "INR PKR LKR", "rupees": "INR PKR LKR",
 }  # fmt: skip
 _POWERS = {
     "千": 3, "万": 4, "十万": 5, "百万": 6, "千万": 7, "億": 8, "十億": 9, "百億": 10, "千億": 11, "兆": 12,
@@ -32,9 +35,13 @@ _POWERS = {
     "mn": 6, "mil": 6, "mio": 6, "billion": 9, "billions": 9, "bn": 9, "b": 9, "trillion": 12,
     "trillions": 12, "lakh": 5, "crore": 7, "100万": 6,
     "10億": 9, "1000": 3, "1,000": 3, "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
-    "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "": 0,
+    "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "mln": 6,
+    "mld": 9, "md": 9, "mds": 9, "tausend": 3, "millionen": 6, "milliarden": 9, "milliers": 3, "milliards": 9,
+    "millones": 6, "migliaia": 3, "milioni": 6, "milhares": 3, "milhões": 6, "lakhs": 5, "crores": 7, "亿": 8, "천": 3,
+    "백만": 6, "억": 8, "십억": 9, "": 0,
 }  # fmt: skip
-_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "p": "gbp", "cents": "$", "usx": "usd", "zac": "zar", "ila": "ils"}
+_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "p": "gbp", "usx": "usd", "zac": "zar", "ila": "ils"}
+_HUNDREDTHS |= {"penny": "gbp", "pencesterling": "gbp", "agorot": "ils", "eurocents": "eur", "uscents": "usd"}
 _SHARES = {
     "%": -2,
     "percent": -2,
@@ -45,6 +52,9 @@ _SHARES = {
     "‰": -3,
     "bp": -4,
     "bps": -4,
+    "basispoints": -4,
+    "%pa": -2,
+    "percentperyear": -2,
 }
 _SCALE_NAMES = {1.0: "", 1e3: " thousand", 1e6: " million", 1e9: " billion", 1e12: " trillion"}
 _TONNES = re.compile(r"(.*?)(?:トン|(?:metric)?ton(?:ne)?s?|t)(?:-?co2-?(?:eq?)?)?(?:/(?:年|y|yr|year))?")
@@ -98,13 +108,15 @@ def rescale(value: float, power: int, scale: float = 1.0) -> float:
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` names, or None."""
     words = unicodedata.normalize("NFKC", text).replace("GBp", "GBX").lower().translate(_SIGNS)
-    word = re.sub(r"\b(?:in|of)\b|[\s_.']", "", words)
+    word = re.sub(r"\b(?:in|of|en|de|di)\b|\bd'|[\s_.']", "", words)
     word = re.sub(r"(?<=.)(?:/|per)(?:share|株|(?:トン|tonne|ton|t)(?:-?co2e?)?)$", "", word)  # A price.
-    word = re.sub(r"(?:shares|株)$", "", word)
+    word = re.sub(r"(?:shares|株|股)$", "", word)
     if word in _SHARES:
         return Unit("share", _SHARES[word])
     if word in _POWERS:
         return Unit("", _POWERS[word])
+    if word == "cents":  # Of whatever currency.
+        return Unit("money", -2)
     if word in _HUNDREDTHS:
         return Unit("money", -2, _HUNDREDTHS[word])
     if word in ("teur", "tusd", "tchf"):

@@ -1,7 +1,8 @@
-"""The usual headings of columns, in English and Japanese, and in a few brokers' other languages."""
+"""The usual headings of columns, in English and Japanese, and the commonest in other languages."""
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
@@ -22,6 +23,8 @@ _USUAL = {
         "day, data, time, 月",
         "observation date, txn date, doc date, issue date, billing date, created, created at, created date, "
         "fiscal date ending, belegdatum, rechnungsdatum, 納品日, 請求日付, 売上年月日, 売上計上日, 注文日時, 受注日時",
+        "tran date, trans date, sale date, bill date, date of sale, time period, trad dt, date facture, "
+        "date de facture, fecha factura, data fattura, factuurdatum, buchungsdatum, dato, 日期, 交易日期, 날짜, 일자",
     ),
     "year": ("年, 年度, 西暦, fiscal year, financial year, fy, jahr", "会計年度, 事業年度, 決算期"),
     "customer": (
@@ -32,6 +35,8 @@ _USUAL = {
         "counterparty, account name, company, company name, 会社名, 企業名, 社名, 請求先, row labels, "
         "行ラベル",
         "contact, contact name, customer full name, bill to, sold to, debtor, partner, kundenname, 請求先名, 顧客名称",
+        "cliente, klant, kund, klient, debitor, sell to customer name, bill to name, party name, card name, 客户, "
+        "客户名称, 거래처, 고객",
         "name",
     ),
     "amount": (
@@ -42,16 +47,26 @@ _USUAL = {
         "取引金額, 請求金額",
         "value, total, 合計金額",
         "line amount, line total, extended price, extended amount, 明細金額",
+        "montant ht, total ht, nettobetrag, net, netto, imponibile, base imponible, untaxed amount, amount untaxed",
+        "montant, importe, importo, valor, bedrag, belopp, beløb, kwota, umsatz, monto, 金额, 销售额, 금액, 매출액",
+        "order total, invoice total, grand total, total price",
     ),
     "line_amount": (
         "line total, line net amount, line value, item total, item amount, extended price, extended amount, "
-        "ext price, 明細金額, 行金額, 明細小計, 商品金額",
+        "ext price, line amt, line net, 明細金額, 行金額, 明細小計, 商品金額",
     ),
-    "quantity": ("qty, units sold, quantity ordered, order quantity, menge, 数量, 個数, 売上数量, 受注数量, 販売数量",),
+    "quantity": (
+        "qty, units sold, quantity ordered, order quantity, menge, 数量, 個数, 売上数量, 受注数量, 販売数量",
+        "quantity sold, qty sold, qty ordered, order qty, qty shipped, quantity shipped, qty invoiced, "
+        "invoiced quantity, quantité, qté, cantidad, quantità, quantidade, anzahl, aantal, antal, ilość, 수량",
+        "units, pieces, pcs, hours, volume, stück",
+    ),
     "unit_price": (
         "unit amount, price each, price per unit, einzelpreis, 単価, 売上単価, 販売単価, 受注単価",
+        "unit net price, net price, selling price, sale price, prix unitaire, prix unitaire ht, precio unitario, "
+        "prezzo unitario, preço unitário, stückpreis, stukprijs, 单价, 단가",
         "sales price, item price, price",
-        "rate",
+        "rate, hourly rate, prix, precio, prezzo, preço, preis, prijs, pris, cena",
     ),
     "discount_rate": ("discount %, disc %, discount pct, discount percent, 値引率, 割引率",),
     "discount_amount": ("line discount amount, lineitem discount, 値引額, 値引金額, 割引額",),
@@ -61,6 +76,8 @@ _USUAL = {
         "invoice number, invoice no, invoice id, invoice, document number, document no, doc number, doc no, "
         "rechnungsnummer, belegnummer, 伝票番号, 伝票No, 請求書番号, 請求番号, 請求書No, 売上番号",
         "order number, order no, order id, 受注番号, 受注No, 注文番号",
+        "bill no, bill number, receipt no, receipt number, voucher no, sales order id, n° facture, "
+        "factuurnummer, 注文ID",
         "num, transaction id, transaction no, 取引番号, 取引No",
     ),
     "product": (
@@ -77,8 +94,9 @@ _USUAL = {
         "close, closing price, close price, close/last, share price, stock price, 終値, 株価, zamkniecie, "
         "schlusskurs",
         "last, last price, px last, 価格",
+        "clôture, dernier, cierre, último, chiusura, fechamento, schluss, slotkoers, cls pric, 收盘, 收盘价, 종가",
     ),
-    "traded_price": ("close, closing price, close price, 終値",),
+    "traded_price": ("close, closing price, close price, 終値", "clôture, cierre, schlusskurs, 收盘, 收盘价, 종가"),
     "split": (
         "stock splits, stock split, splits, split ratio, split factor, split coefficient, 分割比率, 株式分割, 分割",
         "adjustment factor, adj factor, cumulative adjustment factor, 調整係数, 修正係数",
@@ -88,7 +106,7 @@ _USUAL = {
         "market cap, market capitalisation, market capitalization, market value, market value of equity, "
         "equity value, market equity, 時価総額, 株式時価総額",
     ),
-    "shares": ("shares outstanding, number of shares, 発行済株式数, 発行済株式総数, 株式数",),
+    "shares": ("shares outstanding, number of shares, 発行済株式数, 発行済株式総数, 株式数", "shares out, outstanding shares, 总股本"),
     "debt": (
         "default point, 負債, 債務",
         "total debt, liabilities, total liabilities, 負債合計, 負債総額, 有利子負債",
@@ -104,8 +122,26 @@ _USUAL = {
     "damage_state": ("damage grade, damage level, ds, 被害度, 被害程度, 損傷度, 被害区分",),
     "firm": ("firm name, company, company name, 企業, 企業名, 会社名, 社名",),
     "currency": ("ccy, currency code, 通貨, 通貨コード, währung",),
-    "unit": ("units, 単位, 金額単位",),
+    "unit": ("units, 単位, 金額単位", "einheit, unité, unidad, unità, unit measure, unit of measure, 单位, 단위"),
 }  # fmt: skip
+
+_ADJUSTED = r"(?<!un)(?<!non)(?<!not)(?:adj|bereinigt|ajust|rettificat|複権|复权|수정|(?<!未)調整|修正)"
+_CLOSE = r"clos|price|prc|last|kurs|cours|cloture|cierre|precio|prezzo|fechamento|收盘|주가|종가|終値|株価"
+_FACTOR = r"factor|faktor|facteur|ratio|coef|因子|계수|係数|比率"
+# Headings that are put together in too many ways to list, each with the usual one that it means.
+_COMPOSED = {
+    rf"^(?=.*(?:{_ADJUSTED}|split)).*(?:{_FACTOR})": "adjustment factor",
+    rf"^(?!.*(?:open|high|low|vol|change|prev|始値|高値|安値))(?=.*{_ADJUSTED}).*(?:{_CLOSE})": "adj price",
+}
+_BESIDE_A_TICKER = re.compile(r"[A-Z\d.^-]{1,10}[._ ](Close)|(Close)_[A-Z\d.^-]{1,10}|\('(Close)', '.*'\)")
+
+
+@lru_cache(maxsize=4096)
+def meant_by(heading: str) -> str:
+    """The key of the usual heading that a composed one means, such as "Closing price (adj.)"; or nothing."""
+    key = heading_key(heading)
+    found = next((name for pattern, name in _COMPOSED.items() if re.search(pattern, key)), "")
+    return heading_key(found or ("last" if _BESIDE_A_TICKER.fullmatch(heading) else ""))
 
 
 @lru_cache(maxsize=4096)

@@ -27,6 +27,7 @@ MISSING = (
     "n/a",
     "na",
     "n.a.",
+    "ND",
     "#N/A",
     "null",
     "NULL",

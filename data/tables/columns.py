@@ -49,8 +49,6 @@ def select_columns(
                 raise grid.error(f"Two columns are named {heading!r}", "Rename or delete one", header.position)
             seen.add(name_key(name))
             chosen.append((Column(name, layout.other_columns, blank=True), index))
-    elif spare:
-        notes.append(f"Columns not used: {listing(header.headings[index] for index in spare)}.")
     columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
     return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns]
 
@@ -81,15 +79,15 @@ def _with_year(cells: Cells, header: Header) -> Cells:
 
 
 def parse_columns(
-    columns: list[Cells], header: Header, lines: list[str], layout: Layout, money: MoneyUnit, *, as_written: bool
+    columns: list[Cells], header: Header, layout: Layout, money: MoneyUnit, remarks: Remarks, *, as_written: bool
 ) -> list[Parsed]:
-    """Each column's values and faults. ``lines`` are the titles and footnotes, which may state a unit."""
+    """Each column's values and faults."""
     grid, ref = columns[0].grid, columns[0].grid.ref
     numeric = [cells for cells in columns if cells.column.numeric]
     marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
     sources = UnitSources(
-        [*lines, *_remarks_in_header(grid, header)],
-        units_in_columns(columns, header, money, as_written=as_written),
+        [*remarks.lines, *_remarks_in_header(grid, header)],
+        units_in_columns(columns, header, money, remarks, as_written=as_written),
         () if as_written else header.vendors,
         any(cells.column.kind == "price" for cells in columns),
     )

@@ -2,40 +2,56 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from firmrisk.data.tables.cells import Cells, Parsed
 from firmrisk.data.tables.date_column import stray_date
 from firmrisk.data.tables.grid import Grid
 from firmrisk.data.tables.spec import Layout
-from firmrisk.data.tables.table import BadCell, refusal
+from firmrisk.data.tables.table import BadCell, Remarks, refusal
 
 
 def sort_faults(
-    grid: Grid, parsed: list[tuple[Cells, Parsed]], totals: dict[int, str], layout: Layout
+    grid: Grid, parsed: list[tuple[Cells, Parsed]], totals: dict[int, str], layout: Layout, remarks: Remarks
 ) -> tuple[dict[int, str], list[BadCell]]:
     """The reason for each row that a fault sets aside, and the deferred faults. Any other refuses the table."""
+    positions = parsed[0][0].positions
     reasons: dict[int, str] = {}
-    bad_cells = []
+    faults = {int(at): remarks.faults[at] for at in positions[np.isin(positions, list(remarks.faults))]}
+    for position in list(faults) if layout.lenient else ():
+        raise grid.error(*faults[position][1:], position, faults[position][0])
     for cells, column in parsed:
         for position, fault in column.faults.items():
-            if position in totals:
-                continue
-            if fault.aside or layout.lenient:
+            if (fault.aside or layout.lenient) and position not in totals and position not in remarks.faults:
                 reasons.setdefault(position, f"column {cells.heading!r}: {fault.cause}")
-            else:
-                row = position + grid.first_row
-                bad_cells.append(BadCell(row, grid.place(position, cells.heading), fault.cause, fault.remedy))
-    bad_cells = [cell for cell in bad_cells if cell.row - grid.first_row not in reasons]
-    if not bad_cells:
+            faults.setdefault(position, (cells.heading, fault.cause, fault.remedy))
+    faults = {at: fault for at, fault in faults.items() if at not in reasons and at not in totals}
+    clock = next(((cells, column.values) for cells, column in parsed if cells.column.kind in ("date", "year")), None)
+    dates = None if clock is None else _as_dates(*clock)
+    if clock is not None and dates is not None and not layout.historical and not layout.lenient:
+        faults |= _mistyped_years(clock[0], dates, [*faults, *reasons, *totals], remarks)
+    if not faults:
         return reasons, []
-    positions = parsed[0][0].positions
-    dates = next((column.values for cells, column in parsed if cells.column.kind == "date"), None)
-    none_left = len({cell.row for cell in bad_cells}) + len(totals) + len(reasons) >= len(positions)
-    if not layout.defers_faults or dates is None or none_left:
+    bad_cells = [
+        BadCell(at + grid.first_row, grid.place(at, heading), cause, remedy)
+        for at, (heading, cause, remedy) in faults.items()
+    ]
+    if not layout.defers_faults or dates is None or len(faults) + len(totals) + len(reasons) >= len(positions):
         raise refusal(grid.file, bad_cells)
-    return reasons, _dated(bad_cells, pd.Series(dates, index=positions + grid.first_row))
+    trusted = ~np.isin(positions, [at for at, fault in faults.items() if clock and fault[0] == clock[0].heading])
+    return reasons, _dated(bad_cells, pd.Series(dates, index=positions + grid.first_row).where(trusted))
+
+
+def _as_dates(cells: Cells, values: NDArray[Any]) -> NDArray[np.datetime64]:
+    if cells.column.kind == "date":
+        return values
+    return np.asarray(
+        pd.Series(values - 1970).astype("Int64").to_numpy(np.int64, na_value=pd.NaT.value), "datetime64[Y]"
+    )
 
 
 def _dated(bad_cells: list[BadCell], dates: pd.Series) -> list[BadCell]:
@@ -54,19 +70,19 @@ def _dated(bad_cells: list[BadCell], dates: pd.Series) -> list[BadCell]:
     ]
 
 
-def check_gaps(frame: pd.DataFrame, columns: list[Cells]) -> list[str]:
-    """Refuse a year that must be mistyped, and remark on one that may be."""
-    notes = []
-    for cells in columns:
-        if cells.column.kind in ("date", "year"):
-            days = frame[cells.column.name].to_numpy()
-            if cells.column.kind == "year":
-                days = (days - 1970).astype("datetime64[Y]")
-            if stray := stray_date(days):
-                index, words, certain = stray
-                row = int(frame.index[index])
-                if certain:
-                    remedy = "Correct the year if it is mistyped, or delete the row"
-                    raise cells.grid.error(words, remedy, row - cells.grid.first_row, cells.heading)
-                notes.append(f"Row {row}: {words}. Is the year right?")
-    return notes
+def _mistyped_years(
+    cells: Cells, dates: NDArray[np.datetime64], left_out: list[int], remarks: Remarks
+) -> dict[int, tuple[str, str, str]]:
+    """The faults of dates that lie too far from the rest. One that may be right gets a remark."""
+    days = np.where(np.isin(cells.positions, left_out), np.datetime64("NaT"), dates) if left_out else dates
+    stray = stray_date(days)
+    if stray is None:
+        return {}
+    index, words, certain = stray
+    if not certain:
+        remarks.notes.append(f"Row {cells.positions[index] + cells.grid.first_row}: {words}. Is the year right?")
+        return {}
+    late = "after" in words
+    beyond = cells.positions[days >= days[index] if late else days <= days[index]].tolist()
+    fault = (cells.heading, words, "Correct the year if it is mistyped, or delete the row")
+    return dict.fromkeys(beyond, fault)

@@ -125,6 +125,16 @@ def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return flags(pc.match_substring_regex(decoded(cells), pattern))
 
 
+def rough_numbers(cells: pa.Array) -> NDArray[np.float64]:
+    """Each cell's number whatever its marks and units, or 0. It serves to compare columns before they are parsed."""
+    text = pc.utf8_normalize(decoded(cells), "NFKC")
+    marked = pc.replace_substring_regex(text, r"[.,](\d{1,2}|\d{4,})\D*$", r"#\1")
+    digits = pc.replace_substring(pc.replace_substring_regex(marked, r"[^\d#]|^.{60,}", ""), "#", ".")
+    digits = pc.if_else(pc.match_substring_regex(digits, r"^\d*\.?\d+$"), digits, "0")
+    sizes = np.asarray(digits.cast(pa.float64()))
+    return np.asarray(np.where(matches(text, r"^\D*[-−(△▲]|\d-$"), -sizes, sizes))
+
+
 def decoded(cells: pa.Array) -> pa.Array:
     return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
 

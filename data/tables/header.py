@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.study.units import parse_unit
-from firmrisk.data.tables.aliases import heading_key, preferences
+from firmrisk.data.tables.aliases import heading_key, meant_by, preferences
 from firmrisk.data.tables.cells import DASHES, MISSING, Cells, listing
 from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid, decoded
@@ -24,7 +24,9 @@ from firmrisk.data.tables.write import unguard
 
 _OTHER_UNITS = re.compile(r"(?i)g|gal|kine|c?m/s(?:ec)?\^?[2²]?|days?|years?|1/y(?:ea)?r|日|年|件|棟")
 _NUMBER = re.compile(r"[-+(△▲$£€¥]*\d[-\d.,/: ]*[)%]?")
-_OF_INVOICES = ("document", "invoice_total")
+AMOUNTS = ("invoice_total", "line_amount")
+"""Names for a ledger's amounts that also say whether a repeated one counts once, or on each line."""
+_OF_INVOICES = ("document", *AMOUNTS)
 _TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")
 
 
@@ -137,8 +139,9 @@ def locate(headings: list[str], ranks: dict[str, int]) -> list[int]:
     scores: dict[int, tuple[int, int]] = {}
     for index, heading in enumerate(headings):
         if 0 < len(heading) < 200 and not _TAX_ONLY.search(heading):
-            for qualified, key in enumerate((heading_key(heading), heading_key(split_heading(heading)[0]))):
-                if key in ranks:
+            keys = heading_key(heading), heading_key(split_heading(heading)[0]), meant_by(heading)
+            for qualified, key in enumerate(keys):
+                if key and key in ranks:
                     scores[index] = min(scores.get(index, (ranks[key], qualified)), (ranks[key], qualified))
     return [index for index, score in scores.items() if score == min(scores.values())]
 
@@ -157,7 +160,12 @@ def locate_column(grid: Grid, header: Header, column: Column) -> list[int]:
 
 
 def _ranks(header: Header, column: Column) -> dict[str, int]:
-    return preferences(column, [name for vendor in header.vendors for name in vendor.columns.get(column.name, ())])
+    own = [name for vendor in header.vendors for name in vendor.columns.get(column.name, ())]
+    ranks = preferences(column, own)
+    if column.name == "rate" and column.required:  # A series goes by its code or its term.
+        series = [text for text in header.headings if any(vendor.unit_of(text) == "%" for vendor in header.vendors)]
+        ranks = dict.fromkeys(map(heading_key, series), len(ranks)) | ranks
+    return ranks
 
 
 def _ignored(header: Header, ref: TableRef) -> set[int]:
@@ -184,7 +192,7 @@ def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
     """The header with the columns of ``layout`` that it has, and those that it lacks."""
     ignored = _ignored(header, ref)
     headings = ["" if index in ignored else heading for index, heading in enumerate(header.headings)]
-    named = {"amount" if name == "invoice_total" else name: heading for name, heading in ref.columns.items()}
+    named = {"amount" if name in AMOUNTS else name: heading for name, heading in ref.columns.items()}
     found: dict[str, list[int]] = {}
 
     def claim(column: Column, indices: list[int]) -> None:
@@ -241,9 +249,11 @@ def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> N
                 cause = f"The key `{key}` names {name!r}, which is not one of this table's columns"
                 remedy = suggest(name, names) + " Our name goes on the left of the equals sign"
                 raise InputError(cause, grid.file, remedy=remedy)
+    if ref.credit_notes and not layout.sales:
+        raise InputError("The key `credit_notes` suits only a ledger", grid.file, remedy="Remove it")
     if header.missing:
         raise missing_error(grid, header, ref)
-    for name in (*ref.ignore, *(ref.columns[key] for key in _OF_INVOICES if key in ref.columns)):
+    for name in (*ref.ignore, *ref.credit_notes, *(ref.columns[key] for key in _OF_INVOICES if key in ref.columns)):
         if not locate_named(header.headings, name):
             remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
             raise grid.error(f"The table's options name {name!r}, which is no column", remedy, header.position)
@@ -280,6 +290,8 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
             continue  # An index with no heading is taken for the dates once the rest is found.
         guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
     remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
+    if "" in guesses.values():
+        remedy = "Add it, or name its heading with the key `columns`"
     if sum(bool(bare_month(text)) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
     elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
@@ -288,21 +300,25 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
 
 
 def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> str:
-    """The spare heading most like one of the column's, or else the only one above cells of the right sort."""
+    """The spare heading most like one of the column's, or else one above cells of the right sort; or none."""
+
+    def first_cell(heading: str) -> str:
+        index = header.headings.index(heading)
+        return next((row[index] for row in grid.head[header.body :] if index < len(row) and row[index]), "")
 
     def suits(heading: str) -> bool:
-        texts = [
-            row[header.headings.index(heading)] for row in grid.head[header.body :] if len(row) >= len(header.headings)
-        ]
-        text = next(filter(None, texts), "")
+        text = first_cell(heading)
         is_date = bool(readings(text)) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text)
         sort = "date" if is_date else "number" if _NUMBER.fullmatch(text) else "text"
-        return sort == ("number" if column.numeric else "date" if column.kind == "date" else "text")
+        if column.numeric or column.kind == "date":
+            return sort == ("number" if column.numeric else "date")
+        return sort == "text" or (sort == "number" and (column.kind != "name" or text.isdigit()))
 
     suited = [heading for heading in spare[:50] if suits(heading)]
-    nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), spare, n=1)
+    nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), suited, n=1)
     alike = [text for key in preferences(column) if len(key) > 3 for text in suited if key in heading_key(text)]
-    return next(iter(nearest or alike or (suited if len(suited) == 1 else [])), "its heading")
+    suited.sort(key=lambda heading: bool(_NUMBER.fullmatch(first_cell(heading))) and column.kind == "name")
+    return next(iter(nearest or alike or (suited[::-1] if column.kind == "money" else suited)), "")
 
 
 def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:

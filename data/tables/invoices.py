@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,19 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.aliases import heading_key
-from firmrisk.data.tables.grid import Grid, decoded, holds
-from firmrisk.data.tables.header import Header, spare_columns
+from firmrisk.data.tables.grid import Grid, decoded, holds, matches
+from firmrisk.data.tables.header import AMOUNTS, Header, spare_columns
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.totals import is_total_label
 
 Positions = NDArray[np.intp]
 
-_TOTAL = re.compile(r"total|^invoice(?:amount|value)|gesamt|合計|総額|請求金?額|伝票計|伝票金額")
+_TOTAL = re.compile(
+    r"total|totaal|^invoice(?:amount|value)|gesamt|rechnungsbetrag|ttc|合计|합계|合計|総額|請求金?額|伝票計|伝票金額"
+)
 _SAMPLE = 50_000
+_LEAST_NET = 0.7
+"""An invoice's lines make up at least this share of its total, beside tax and freight."""
 _SURE_LINES = 10
 """So many lines that all repeat their invoice's amount, and differ in other cells, are no coincidence."""
 
@@ -59,14 +64,71 @@ def with_continued_lines(
     return replace(grid, columns=columns), positions[~no_amount]
 
 
-def further_lines(
+@dataclass(frozen=True)
+class Repeats:
+    """The rows that repeat their invoice's amount, for each the invoice's first row, and the column of its number."""
+
+    later: Positions
+    first: Positions
+    document: int | None
+
+    def differ(self, grid: Grid) -> bool:
+        """Whether they differ in any cell. Identical lines are common, and are real."""
+        return any(not _same(grid, index, self.later, self.first).all() for index in range(len(grid.columns)))
+
+    def share_in(self, parts: NDArray[np.float64], amounts: NDArray[np.float64]) -> float:
+        """What the ``parts`` of an invoice's lines add up to, as a share of its amount; 0 if they do not."""
+        firsts, invoice = np.unique(self.first, return_inverse=True)
+        sums = parts[firsts] + np.bincount(invoice, parts[self.later])
+        shares = np.divide(sums, amounts[firsts], out=np.zeros(len(firsts)), where=amounts[firsts] != 0)
+        close = (shares > _LEAST_NET) & (shares < 1.1)
+        return float(np.median(shares)) if close.mean() >= 0.8 and np.any(parts[self.later] != parts[self.first]) else 0
+
+
+def find_repeats(grid: Grid, header: Header, positions: Positions, document: int | None) -> Repeats | None:
+    """The lines that repeat an amount, if nearly all further lines of invoices do.
+
+    An invoice has one date and customer. Its number is under a known heading, or else in any column whose values each
+    belong to one date and customer, or else there is none.
+    """
+    sample, amount = positions[:_SAMPLE], header.found["amount"][0]
+    is_named = "invoice_total" in grid.ref.columns
+    for index in [document] if document is not None else [*_could_be_numbers(grid, header, sample), None]:
+        later, first = _further_lines(grid, header, sample, index)
+        if len(later) and _same(grid, amount, later, first).mean() >= (0 if is_named and index is None else 0.9):
+            break
+    else:
+        if not is_named:
+            return None
+    later, first = _further_lines(grid, header, positions, index)
+    same = _same(grid, amount, later, first)
+    return Repeats(later[same], first[same], index)
+
+
+def _could_be_numbers(grid: Grid, header: Header, positions: Positions) -> Iterator[int]:
+    visits = _groups(grid, [header.found[name][0] for name in ("date", "customer")], positions)
+    for index in spare_columns(grid, header):
+        cells = grid.columns[index].take(positions)
+        codes = _codes(grid, index, positions)
+        is_label = not matches(cells[:100], r"^[-\d,]*\.\d+$").any()
+        if is_label and len(np.unique(codes * len(positions) + visits)) <= 1.05 * (codes.max() + 1):
+            yield index
+
+
+def _groups(grid: Grid, indices: list[int], positions: Positions) -> NDArray[np.int64]:
+    """Numbers the rows, so that those with the same cells in these columns share a number."""
+    group = np.zeros(len(positions), np.int64)
+    for index in indices:
+        group = pd.factorize(group * len(positions) + _codes(grid, index, positions))[0]
+    return group
+
+
+def _further_lines(
     grid: Grid, header: Header, positions: Positions, document: int | None
 ) -> tuple[Positions, Positions]:
-    """The rows that follow another of the same invoice, and for each the first. It has one date and customer."""
+    """The rows that follow another of the same invoice, and for each the first."""
     keys = [header.found["date"][0], header.found["customer"][0], *([] if document is None else [document])]
-    invoice = np.zeros(len(positions), np.int64)
-    for index in keys:
-        invoice = pd.factorize(invoice * len(positions) + _codes(grid, index, positions))[0]
+    invoice = _groups(grid, keys, positions)
     first = np.unique(invoice, return_index=True)[1][invoice]
     later = first != np.arange(len(positions))
     if document is not None:
@@ -74,42 +136,34 @@ def further_lines(
     return positions[later], positions[first[later]]
 
 
-def repeats_total(grid: Grid, header: Header, positions: Positions, document: int | None) -> bool:
-    """Whether the further lines of invoices have the amount of the first, but for a few."""
-    later, first = further_lines(grid, header, positions[:_SAMPLE], document)
-    return len(later) > 0 and bool(_same(grid, header.found["amount"][0], later, first).mean() >= 0.9)
-
-
-def count_once(
-    grid: Grid, header: Header, later: Positions, first: Positions, document: int, remarks: Remarks
-) -> Positions:
+def count_once(grid: Grid, header: Header, repeats: Repeats, remarks: Remarks, *, proved: bool) -> Positions:
     """The rows to set aside, so that a total on every line counts once. A doubtful case is asked about."""
-    amount = header.found["amount"][0]
-    heading, named = header.headings[amount], grid.ref.columns
-    later, first = (rows[_same(grid, amount, later, first)] for rows in (later, first))
-    differ = any(not _same(grid, index, later, first).all() for index in range(len(grid.columns)))
+    heading, later, named = header.headings[header.found["amount"][0]], repeats.later, grid.ref.columns
+    numbered, differ = repeats.document is not None, repeats.differ(grid)
     is_total = bool(_TOTAL.search(heading_key(heading)))
-    if "invoice_total" in named or (is_total and differ and len(later) > 2 and "amount" not in named):
+    is_sure = proved or (is_total and numbered and differ and len(later) > 2)
+    if "invoice_total" in named or (is_sure and "amount" not in named):
         remarks.notes.append(f"Column {heading!r} repeats an invoice's total on its lines, so it counts once.")
         remarks.aside |= dict.fromkeys(later.tolist(), "further line of an invoice, which repeats its total")
         return later
-    once = grid.ref.without("amount").with_key("columns", {"invoice_total": heading})
-    each = grid.with_key("ignore", [header.headings[document]])
-    if differ and len(later) >= _SURE_LINES and "amount" not in named:
+    once, each = (grid.ref.without("amount").with_key("columns", {name: heading}) for name in AMOUNTS)
+    choices = f"To count it once, write {once}. To count every line, write {each}"
+    many = differ and len(later) >= _SURE_LINES
+    if many and numbered and heading != "amount" and "amount" not in named:
         cause = "Every line of an invoice has the same amount, which may be the invoice's total"
-        raise grid.error(cause, f"To count it once, write {once}. To count every line, write {each}", later[0], heading)
-    if len(later) > 2 and (differ or is_total):
+        raise grid.error(cause, choices, later[0], heading)
+    if is_sure or many or (len(later) > 2 and (is_total or (differ and numbered))):
         remarks.warn(
             "invoice_totals",
             f"In {grid.file}, every line of an invoice has the same {heading!r}, which may be the invoice's total. "
             "It counts on each line.",
-            f"To count it once, write {once}. To count every line, write {each}.",
+            f"{choices}.",
         )
     return later[:0]
 
 
-def _codes(grid: Grid, index: int, positions: Positions) -> NDArray[np.int32]:
-    return np.asarray(decoded(grid.columns[index].take(positions)).dictionary_encode().indices.to_numpy())
+def _codes(grid: Grid, index: int, positions: Positions) -> NDArray[np.int64]:
+    return np.asarray(decoded(grid.columns[index].take(positions)).dictionary_encode().indices.to_numpy(), np.int64)
 
 
 def _same(grid: Grid, index: int, rows: Positions, others: Positions) -> NDArray[np.bool_]:

@@ -2,74 +2,57 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables import line_words as words
 from firmrisk.data.tables.aliases import heading_key
 from firmrisk.data.tables.cells import Cells, listing
-from firmrisk.data.tables.grid import Grid, decoded, holds, matches
+from firmrisk.data.tables.grid import Grid, holds, rough_numbers
 from firmrisk.data.tables.header import Header, cells_at, locate_named, spare_columns
-from firmrisk.data.tables.line_words import Sense, sense_in_phrase, sense_of
+from firmrisk.data.tables.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.vendors import TYPE_CODES
 
 Mask = NDArray[np.bool_]
+Senses = dict[str, Sense | None]
 
 _SAMPLE = 2000
 _MOST_TYPES = 40
-_NOT_SALES = ("payment", "reversal", "cancelled", "other")
 MOST_REVERSED = 1 / 3
 """The smaller side of an account may be credit notes up to this share of the larger. More looks like payments."""
 
 
-def sort_lines(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> tuple[Mask, Mask]:
-    """Which of the rows at ``positions`` are kept, and which of them are credit notes written without their sign."""
+def sort_lines(
+    grid: Grid, header: Header, positions: NDArray[np.intp], document: int | None, remarks: Remarks
+) -> tuple[Mask, Mask]:
+    """Which of the rows at ``positions`` are kept, and which of them are credit notes written without their sign.
+
+    A column is applied where its heading or all its words show what it means. Where it only might, it gets a warning.
+    """
     lines = _Lines(grid, header, positions, remarks, np.ones(len(positions), bool), np.zeros(len(positions), bool))
-    for index in spare_columns(grid, header):
+    named = {locate_named(header.headings, name)[0]: texts for name, texts in grid.ref.credit_notes.items()}
+    for index in sorted({*spare_columns(grid, header), *named}):
         cells = cells_at(grid, header, Column("type", "text"), index, positions)
-        key = heading_key(cells.heading)
-        if words.CANCELLED_FLAG.fullmatch(key):
-            lines.apply(cells, _flag_senses(cells, "cancelled"))
-        elif words.REVERSAL_FLAG.fullmatch(key):
-            lines.apply(cells, _flag_senses(cells, "reversal"))
-        elif words.SIGN.search(key):
-            lines.apply(cells, {text: words.SIGNS.get(text) for text in cells.distinct[0] if text})
-        elif _may_hold_types(cells, key):
-            lines.apply(cells, _senses(cells, key))
+        if index in named:
+            lines.negate_named(cells, named[index])
+        lines.consider(cells, settled=index in named)
+    if document is not None and document not in named:
+        lines.doubt_credit_numbers(cells_at(grid, header, Column("type", "text"), document, positions))
     return lines.kept, lines.negated
 
 
-def _flag_senses(cells: Cells, sense: Sense) -> dict[str, Sense | None]:
-    return {text: "standing" if heading_key(text) in words.NOT_SET else sense for text in cells.distinct[0]}
-
-
-def _may_hold_types(cells: Cells, key: str) -> bool:
-    """Under a heading that announces no type, a column must have both a word for a sale and one for something else."""
-    if words.ABOUT_SOMETHING_ELSE.search(key):
-        return False
-    if any(pattern.search(key) for pattern in (words.STATUS, words.ANY_TYPE, words.DOCUMENT_TYPE, words.SIDE)):
-        return len(set(cells.distinct[0])) <= _MOST_TYPES
-    if len(pc.unique(cells.text[:_SAMPLE])) > _MOST_TYPES or len(set(cells.distinct[0])) > _MOST_TYPES:
-        return False
-    senses = {sense_of(text) for text in cells.distinct[0] if len(text) > 1 or not text.isascii()}
-    if "sale" in senses and (senses & set(_NOT_SALES) or words.ACCOUNT.search(key)):
-        return True
-    return senses == {"debit", "credit"} or ("cancelled" in senses and senses <= {"cancelled", "standing"})
-
-
-def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
-    """The sense of each text of a column, which depends on the heading and on the other texts."""
-    texts = [text for text in dict.fromkeys(cells.distinct[0]) if text]
+def _senses(texts: list[str], key: str) -> Senses:
+    """The sense of each text under a heading that announces a type, a status, a side or an account."""
     codes = next((codes for codes in TYPE_CODES.values() if _are_codes(texts, codes)), {})
-    announced = any(pattern.search(key) for pattern in (words.STATUS, words.ANY_TYPE, words.DOCUMENT_TYPE))
-    senses = {text: (sense_in_phrase if announced else sense_of)(codes.get(text, text)) for text in texts}
+    senses = {text: sense_in_phrase(codes.get(text, text)) for text in texts}
     if "sale" not in senses.values():
         senses |= {text: "sale" for text in texts if heading_key(text) in words.BUYERS_WORDS}
     found = set(senses.values())
@@ -77,8 +60,6 @@ def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
         words.SIDE.search(key) or {"D", "C"} == set(texts) or min(map(len, texts)) > 1
     ):
         return senses
-    if words.SIDE.search(key) and len(texts) == 1:
-        return {}
     in_context: dict[Sense | None, Sense | None] = {"debit": None, "credit": None}
     if words.STATUS.search(key):  # A status names the stage that one sale has reached.
         in_context |= {"order": "standing", "payment": "standing", "sale": "standing"}
@@ -92,6 +73,18 @@ def _senses(cells: Cells, key: str) -> dict[str, Sense | None]:
 
 def _are_codes(texts: list[str], codes: dict[str, str]) -> bool:
     return all(text in codes for text in texts) and any(codes[text] == "invoice" for text in texts)
+
+
+def _suspects(texts: list[str]) -> list[str]:
+    """In a column of unknown meaning, the texts that would mark no sale."""
+    keys = {heading_key(text) for text in texts}
+    senses = {text: sense_of(text) for text in texts}
+    if keys in words.TWO_WAYS or set(texts) in ({"+", "-"}, {"1", "-1"}):
+        return texts
+    if set(senses.values()) == {"debit", "credit"} and len(keys - {"d", "c", "s", "h"}) == 2:
+        return texts
+    odd = [text for text in texts if senses[text] in NOT_SALES and heading_key(text) not in words.EVERYDAY_WORDS]
+    return [text for text in odd if senses[text] != "payment" or "sale" in senses.values()]
 
 
 @dataclass
@@ -112,62 +105,104 @@ class _Lines:
         indices = months or [found[name][0] for name in ("amount", "quantity", "unit_price") if name in found]
         if not indices:  # Debit and credit columns carry their own signs.
             return -np.ones(len(self.positions))
-        columns = np.array([_rough_numbers(self.grid.columns[index].take(self.positions)) for index in indices])
+        columns = np.array([rough_numbers(self.grid.columns[index].take(self.positions)) for index in indices])
         return np.asarray(columns.sum(axis=0) if months else columns.prod(axis=0))
 
-    def apply(self, cells: Cells, senses: dict[str, Sense | None]) -> None:
-        rows = {text: holds(cells.text, text) & self.kept for text in senses}
-        senses = {text: sense for text, sense in senses.items() if rows[text].any()}
+    def consider(self, cells: Cells, *, settled: bool) -> None:
+        """Apply one column, doubt it or pass over it. The study's own keys settle all but its credit notes."""
+        key = heading_key(cells.heading)
+        settled |= any(locate_named(self.header.headings, name) == [cells.index] for name in self.grid.ref.where)
+        sample = pc.unique(cells.text[:_SAMPLE]).to_pylist()
+        is_flag = words.flag_senses(key, sample) is not None
+        if words.WAYS_AND_PLACES.search(key) or (len(sample) > _MOST_TYPES and not is_flag):
+            return
+        every = list(dict.fromkeys(cells.only(self.kept).distinct[0]))
+        texts = [text for text in every if text]
+        found = {sense_of(text) for text in texts}
+        aside = bool(words.ABOUT_SOMETHING_ELSE.search(key))
+        sure = any(each.search(key) for each in (words.STATUS, words.DOCUMENT_TYPE, words.SIDE))
+        sure |= bool(words.ACCOUNT.search(key) and "sale" in found)
+        plain = None not in found and found & set(NOT_SALES) and ("sale" in found or "cancelled" in found)
+        if is_flag and (senses := words.flag_senses(key, every)):
+            unknown = [text for text in every if senses[text] is None]
+        elif words.SIGN.search(key) and texts and set(texts) <= set(words.SIGNS):
+            senses, unknown = {text: words.SIGNS[text] for text in texts}, []
+        elif len(texts) <= _MOST_TYPES and not aside and (sure or plain or words.ANY_TYPE.search(key)):
+            senses = _senses(texts, key)
+            unknown = [text for text in texts if senses[text] is None]
+            coded = key != "state" and all(re.fullmatch(r"[A-Z]{1,4}|\d{1,3}", text) for text in texts)
+            if not (sure or coded or set(senses.values()) & {"sale", *NOT_SALES}):
+                unknown = _suspects(texts)
+            unknown = unknown if len(texts) > 1 else []
+        else:
+            senses, unknown = {}, _suspects(texts) if len(texts) <= _MOST_TYPES else []
+        self._apply(cells, senses, settled)
+        if unknown and not settled and not {"debit", "credit"} <= set(senses.values()):
+            self._doubt(cells, unknown, [text for text in every if text not in unknown])
+
+    def _apply(self, cells: Cells, senses: Senses, settled: bool) -> None:
         if {"debit", "credit"} <= set(senses.values()):
-            self._reverse_smaller_side(cells, senses, rows)
+            self._reverse_smaller_side(cells, senses)
             return
-        chosen = any(locate_named(self.header.headings, name) == [cells.index] for name in self.grid.ref.where)
-        others = [text for text, sense in senses.items() if sense in _NOT_SALES]
-        if others and not (self.kept & ~holds(cells.text, *others)).any():
-            if not chosen:
-                self._warn_of_no_sales(cells, others)
-            return
-        if not chosen:
+        if not settled:
             self._refuse_orders_beside_invoices(cells, senses)
+        others = [text for text, sense in senses.items() if sense in NOT_SALES]
+        if others and not (self.kept & ~holds(cells.text, *others)).any():
+            if not settled:
+                self._doubt(cells, others, [])
+            return
         for text in others:
-            has_minus = self.amounts[rows[text]].sum() < 0
-            if senses[text] == "reversal" and not has_minus:
-                self._negate(cells, text, rows[text])
-            elif senses[text] != "reversal" and not chosen and not (senses[text] == "cancelled" and has_minus):
-                self._set_aside(cells, text, rows[text])  # A cancellation with a minus sign offsets an earlier line.
-        if not chosen:
-            self._warn_of_unknown(cells, senses)
+            rows = holds(cells.text, text) & self.kept
+            has_minus = self.amounts[rows].sum() < 0
+            if senses[text] == "reversal":
+                self._negate(cells, text, rows)
+            elif not settled and not (senses[text] == "cancelled" and has_minus):
+                self._set_aside(cells, text, rows)  # A cancellation with a minus sign offsets an earlier line.
+
+    def negate_named(self, cells: Cells, named: str | tuple[str, ...]) -> None:
+        """The lines that the key ``credit_notes`` names."""
+        texts = list(dict.fromkeys(cells.distinct[0]))
+        for pattern in [named] if isinstance(named, str) else named:
+            chosen = [text for text in texts if text == pattern or fnmatchcase(text, pattern)]
+            if not chosen:
+                cause = f"No row has {pattern!r}, which the key `credit_notes` names"
+                raise cells.error(cause, f"Use one of: {listing(texts, 20)}")
+            self._negate(cells, pattern, holds(cells.text, *chosen) & self.kept)
 
     def _negate(self, cells: Cells, text: str, rows: Mask) -> None:
-        self.negated |= rows
-        self.remarks.notes.append(
-            f"The {rows.sum():,} lines with {text!r} in column {cells.heading!r} lower the sales, so their sign is "
-            "reversed."
-        )
+        self.remarks.consulted.add(cells.index)
+        if self.amounts[rows].sum() >= 0:
+            self.negated |= rows
+            self.remarks.notes.append(
+                f"The {rows.sum():,} lines with {text!r} in column {cells.heading!r} lower the sales, so their sign "
+                "is reversed."
+            )
 
     def _set_aside(self, cells: Cells, text: str, rows: Mask) -> None:
         self.kept &= ~rows
         reason = f"no sale: column {cells.heading!r} has {text!r}"
         self.remarks.aside |= dict.fromkeys(self.positions[rows].tolist(), reason)
-        note = f"The lines that column {cells.heading!r} marks as no sales are set aside. `where` chooses otherwise."
-        self.remarks.notes.append(note)
+        self.remarks.consulted.add(cells.index)
+        note = f"The lines that column {cells.heading!r} marks as no sales are set aside."
+        self.remarks.notes.append(f"{note} To keep them, write {self.grid.with_key('ignore', [cells.heading])}.")
 
-    def _reverse_smaller_side(self, cells: Cells, senses: dict[str, Sense | None], rows: dict[str, Mask]) -> None:
+    def _reverse_smaller_side(self, cells: Cells, senses: Senses) -> None:
         """Sales are credits in the revenue account and debits in the customer's, so the larger side is the sales."""
+        rows = {text: holds(cells.text, text) & self.kept for text in senses}
         totals = {text: float(self.amounts[rows[text]].sum()) for text in senses}
-        if min(totals.values()) < 0:
+        if min(totals.values()) < 0 or self.negated[holds(cells.text, *senses)].any():
             return
         larger = max(totals, key=totals.__getitem__)
         smaller = [text for text in senses if senses[text] != senses[larger]]
         if sum(totals[text] for text in smaller) > MOST_REVERSED * totals[larger]:
             raise cells.error(
-                f"The rows are debits and credits of like size, so {smaller[0]!r} is more than credit notes",
-                f"Keep the side that holds the sales, as in {self.grid.with_key('where', {cells.heading: larger})}",
+                f"The rows are debits and credits of like size, so {smaller[0]!r} may be more than credit notes",
+                self._choices(cells, smaller, [larger]),
             )
         for text in smaller:
             self._negate(cells, text, rows[text])
 
-    def _refuse_orders_beside_invoices(self, cells: Cells, senses: dict[str, Sense | None]) -> None:
+    def _refuse_orders_beside_invoices(self, cells: Cells, senses: Senses) -> None:
         orders = [text for text, sense in senses.items() if sense == "order"]
         if orders and "sale" in senses.values():
             invoices = [text for text, sense in senses.items() if sense in ("sale", "reversal")]
@@ -176,34 +211,27 @@ class _Lines:
                 f"Keep one kind, as in {self.grid.with_key('where', {cells.heading: invoices})}",
             )
 
-    def _warn_of_no_sales(self, cells: Cells, texts: list[str]) -> None:
-        self.remarks.warn(
-            "line_types",
-            f"In {self.grid.file}, column {cells.heading!r} marks no line as a sale: it has only {listing(texts)}. "
-            "Every line counts as a sale.",
-            f"See that this is the right export. If so, confirm it with {self._ignoring(cells)}.",
-        )
+    def doubt_credit_numbers(self, cells: Cells) -> None:
+        """Documents numbered like CN-0042 among invoices, with no minus sign."""
+        rows = cells.matching(words.CREDIT_NOTE_NUMBER) & self.kept & ~self.negated
+        if rows.any() and rows.mean() < 0.5 and self.amounts[rows].sum() > 0:
+            number = cells.text[int(rows.argmax())].as_py()
+            self._doubt(cells, [re.split(r"\d", number)[0] + "*"], None)
 
-    def _warn_of_unknown(self, cells: Cells, senses: dict[str, Sense | None]) -> None:
-        key, unknown = heading_key(cells.heading), [text for text, sense in senses.items() if sense is None]
-        announced = any(pattern.search(key) for pattern in (words.STATUS, words.DOCUMENT_TYPE, words.SIDE))
-        if unknown and len(senses) > 1 and (announced or set(senses.values()) & {"sale", *_NOT_SALES}):
-            sales = [text for text, sense in senses.items() if sense in ("sale", "order", "standing", "reversal")]
-            where = self.grid.with_key("where", {cells.heading: sales or unknown[:1]})
-            self.remarks.warn(
-                "line_types",
-                f"In {self.grid.file}, column {cells.heading!r} has {listing(unknown)}, which firmrisk does not know. "
-                "Those lines count as sales.",
-                f"Choose the lines that are sales, as in {where}, or keep all with {self._ignoring(cells)}.",
-            )
+    def _doubt(self, cells: Cells, texts: list[str], others: list[str] | None) -> None:
+        """Warn of lines that may be no sales. If all are in doubt, the advice takes the commonest for the sales."""
+        message = f"In {self.grid.file}, the lines with {listing(texts)} in column {cells.heading!r} count as sales."
+        if others is not None and not others and len(texts) > 1:
+            others = [max(texts, key=lambda text: holds(cells.text, text).sum())]
+            texts = [text for text in texts if text not in others]
+        elif others:
+            others = [text for text in others if (holds(cells.text, text) & self.kept).any()]
+        self.remarks.warn("line_types", f"{message} They may be none.", self._choices(cells, texts, others) + ".")
 
-    def _ignoring(self, cells: Cells) -> str:
-        return self.grid.with_key("ignore", [cells.heading])
-
-
-def _rough_numbers(text: pa.Array) -> NDArray[np.float64]:
-    """The whole part of each number with its sign, whatever its marks; 0 where there is none."""
-    text = pc.utf8_normalize(decoded(text), "NFKC")
-    digits = pc.replace_substring_regex(text, r"[.,](?:\d{1,2}|\d{4,})\D*$|\D", "")
-    sizes = np.asarray(pc.utf8_lpad(pc.utf8_slice_codeunits(digits, 0, 30), 1, "0").cast(pa.float64()))
-    return np.asarray(np.where(matches(text, r"^\D*[-−(△▲]|\d-$"), -sizes, sizes))
+    def _choices(self, cells: Cells, texts: list[str], sales: list[str] | None) -> str:
+        """The keys that settle what the lines with ``texts`` are."""
+        key, heading = self.grid.with_key, cells.heading
+        choices = [f"To keep only the sales, write {key('where', {heading: sales})}"] if sales else []
+        if sales != []:
+            choices.append(f"To subtract credit notes, write {key('credit_notes', {heading: texts})}")
+        return ". ".join([*choices, f"To count every line, write {key('ignore', [heading])}"])

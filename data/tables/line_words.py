@@ -12,41 +12,71 @@ Sense = Literal["sale", "order", "payment", "reversal", "cancelled", "other", "s
 
 _WORDS: dict[Sense, str] = {
     "sale": "invoice, inv, sales invoice, customer invoice, tax invoice, sale, sales, cash sale, credit sale, "
-    "sales receipt, charge, statement charge, debit note, debit memo, income, revenue, rechnung, ausgangsrechnung, "
-    "einnahme, facture, factura, 売上, 売上高, 売上げ, 掛売, 掛売上, 現金売上, 通常売上, 販売, 請求, 請求書, 収入, "
-    "収益, 黒, 黒伝",
-    "order": "order, sales order, customer order, purchase order, delivery note, auftrag, 受注, 注文, 注文書, 納品書",
+    "sales receipt, charge, statement charge, debit note, debit memo, income, revenue, inflow, incoming, money in, "
+    "rechnung, ausgangsrechnung, einnahme, einnahmen, verkauf, facture, vente, recette, factura, venta, ingreso, "
+    "fattura, vendita, fatura, venda, receita, factuur, verkoop, faktura, 销售, 发票, 매출, 수입, 売上, 売上高, 売上げ, "
+    "掛売, 掛売上, 現金売上, 通常売上, 販売, 請求, 請求書, 収入, 収益, 黒, 黒伝",
+    "order": "order, sales order, customer order, purchase order, delivery note, auftrag, lieferschein, commande, "
+    "pedido, ordine, 订单, 주문, 受注, 注文, 注文書, 納品書",
     "payment": "payment, pmt, customer payment, invoice payment, receive payment, payment received, receipt, deposit, "
-    "prepayment, overpayment, payout, zahlung, 入金, 回収, 振込, 前受金, 相殺",
+    "prepayment, overpayment, payout, zahlung, paiement, règlement, pago, cobro, pagamento, incasso, betaling, 收款, "
+    "입금, 入金, 回収, 振込, 前受金, 相殺",
     "reversal": "credit note, credit memo, credit invoice, sales credit, sales credit note, sales credit memo, "
-    "customer credit note, cn, crn, cm, refund, refund receipt, cash refund, return, sales return, discount, rebate, "
-    "allowance, chargeback, reversal, gutschrift, retoure, avoir, abono, 返品, 売上返品, 値引, 値引き, 売上値引, "
-    "売上値引高, 売上戻り, 売上戻り高, 割戻, 割戻し, 売上割戻, 返金, 赤, 赤伝, 赤伝票",
-    "cancelled": "void, voided, cancelled, canceled, cancel, cancellation, deleted, draft, rejected, declined, denied, "
-    "failed, expired, lost, closed lost, refunded, reversed, returned, storno, storniert, entwurf, annulé, annulée, "
-    "anulada, 取消, 取消し, 取り消し, 取消済, 取消済み, 削除, 削除済, 削除済み, 無効, キャンセル, キャンセル済, "
-    "キャンセル済み, 下書き, 失注, 却下, 破棄, 返金済, 返金済み, 返品済",
-    "other": "quote, quotation, quoted, estimate, pro forma, pro forma invoice, expense, expenses, expenditure, bill, "
-    "vendor bill, bill payment, purchase, purchases, purchase invoice, supplier invoice, vendor credit, "
-    "supplier credit, purchase credit note, transfer, opening balance, balance brought forward, budget, forecast, "
-    "angebot, ausgabe, eingangsrechnung, devis, 見積, 見積り, 見積もり, 見積書, 見積中, 支出, 支払, 出金, 仕入, "
-    "仕入高, 仕入返品, 経費, 費用, 発注, 振替, 繰越, 前月繰越, 消費税, 予算, 見込, 見込み",
+    "customer credit note, adjustment note, cn, crn, cm, refund, refund receipt, cash refund, return, sales return, "
+    "discount, rebate, allowance, chargeback, reversal, gutschrift, retoure, stornorechnung, rechnungskorrektur, "
+    "avoir, remboursement, abono, nota de crédito, factura rectificativa, devolución, devolução, reembolso, "
+    "nota di credito, nota credito, reso, creditnota, creditfactuur, kreditnota, kreditfaktura, 退货, 退款, 반품, 환불, "
+    "返品, 売上返品, 値引, 値引き, 売上値引, 売上値引高, 売上戻り, 売上戻り高, 割戻, 割戻し, 売上割戻, 返金, 赤, 赤伝, "
+    "赤伝票",
+    "cancelled": "void, voided, cancelled, canceled, cancel, cancellation, deleted, delete, draft, rejected, declined, "
+    "denied, failed, invalid, expired, lost, closed lost, refunded, reversed, returned, storno, storniert, entwurf, "
+    "gelöscht, abgelehnt, annulé, annulée, brouillon, anulada, anulado, cancelada, cancelado, borrador, rascunho, "
+    "annullata, annullato, bozza, geannuleerd, makulerad, anulowana, iptal, 已取消, 作废, 已作废, 草稿, 취소, 取消, "
+    "取消し, 取り消し, 取消済, 取消済み, 削除, 削除済, 削除済み, 無効, キャンセル, キャンセル済, キャンセル済み, "
+    "下書き, 失注, 却下, 破棄, 返金済, 返金済み, 返品済",
+    "other": "quote, quo, quotation, quoted, estimate, pro forma, pro forma invoice, expense, expenses, expenditure, "
+    "cost of goods sold, cost of sales, outflow, outgoing, money out, bill, vendor bill, bill payment, purchase, "
+    "purchases, purchase invoice, supplier invoice, vendor credit, supplier credit, purchase credit note, transfer, "
+    "opening balance, beginning balance, balance forward, balance brought forward, subtotal, budget, forecast, plan, "
+    "projected, angebot, ausgabe, ausgaben, eingangsrechnung, einkauf, devis, achat, dépense, presupuesto, cotización, "
+    "gasto, compra, preventivo, acquisto, orçamento, despesa, offerte, offert, oferta, inkoop, 报价, 采购, 견적, 매입, "
+    "지출, 見積, 見積り, 見積もり, 見積書, 見積中, 支出, 支払, 出金, 仕入, 仕入高, 仕入返品, 経費, 費用, 発注, 振替, "
+    "繰越, 前月繰越, 前期繰越, 消費税, 予算, 予想, 計画, 見込, 見込み",
     # The stages through which a real sale passes, and plain kinds of sale.
     "standing": "paid, unpaid, not paid, partially paid, partly paid, part paid, partial, partially refunded, open, "
     "closed, overdue, past due, due, outstanding, sent, viewed, issued, posted, approved, authorised, authorized, "
-    "submitted, awaiting payment, in payment, pending, processing, in process, in progress, on hold, confirmed, "
-    "accepted, complete, completed, done, settled, cleared, succeeded, success, ok, valid, active, new, final, "
-    "shipped, delivered, fulfilled, unfulfilled, invoiced, billed, booked, ordered, won, closed won, deposited, "
-    "disputed, resolved, actual, normal, standard, regular, retail, wholesale, cash, bezahlt, offen, gebucht, 確定, "
-    "完了, 有効, 通常, 正常, 実績, 済, 未, 未入金, 一部入金, 入金待ち, 未決済, 未請求, 未出荷, 未送付, 処理中, 現金, "
-    "掛",
-    "debit": "debit, dr, d, s, soll, 借方, 借",
-    "credit": "credit, cr, c, h, haben, 貸方, 貸",
+    "submitted, awaiting payment, awaiting shipment, in transit, in payment, pending, processing, in process, "
+    "in progress, on hold, confirmed, accepted, complete, completed, done, settled, cleared, succeeded, success, ok, "
+    "valid, active, new, final, shipped, delivered, fulfilled, unfulfilled, invoiced, billed, booked, ordered, won, "
+    "closed won, deposited, disputed, resolved, actual, actuals, normal, standard, regular, retail, wholesale, cash, "
+    "detail, bezahlt, offen, gebucht, payé, payée, validée, pagada, pagado, pendiente, emitida, pagata, emessa, paga, "
+    "betaald, betald, 已完成, 已付款, 완료, 정상, 確定, 完了, 有効, 通常, 正常, 実績, 済, 未, 未入金, 一部入金, "
+    "入金待ち, 未決済, 未請求, 未出荷, 未送付, 処理中, 現金, 掛",
+    "debit": "debit, dr, db, dbit, d, s, soll, debe, dare, debet, 차변, 借方, 借",
+    "credit": "credit, cr, crdt, c, h, haben, haber, avere, kredit, 대변, 贷, 贷方, 貸方, 貸",
 }  # fmt: skip
 _SENSES = {heading_key(word): sense for sense, words in _WORDS.items() for word in words.split(", ")}
+NOT_SALES = ("payment", "reversal", "cancelled", "other")
 SIGNS: dict[str, Sense] = {"+": "standing", "1": "standing", "+1": "standing", "-": "reversal", "-1": "reversal"}
 BUYERS_WORDS = ("bill", "purchase", "purchases")
 """A sale as its buyer calls it. They mark an expense only in a column that has another word for a sale."""
+EVERYDAY_WORDS = (
+    *BUYERS_WORDS,
+    "draft",
+    "deposit",
+    "transfer",
+    "discount",
+    "receipt",
+    "plan",
+    "cn",
+    "cm",
+    "赤",
+    "振込",
+)
+"""These are also names, goods or ways to pay, so alone they cast no doubt on a column."""
+FORECASTS = ("forecast", "budget", "estimate", "plan", "projected", "projection", "予想", "予算", "計画", "見込")
+TWO_WAYS = ({"in", "out"}, {"ar", "ap"}, {"receivable", "payable"}, {"入", "出"})
+CREDIT_NOTE_NUMBER = r"^(?P<prefix>CN|CM|CRN?|GS|AV|NC)[-_ /#]?\d"
 
 # Words that settle a longer phrase, such as "Cancelled by customer". The first that is found counts.
 _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
@@ -59,31 +89,36 @@ _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
 )
 
 # Patterns for headings, in the form of `heading_key`.
-STATUS = re.compile(r"status|^stage$|ステータス|状態|状況")
-DOCUMENT_TYPE = re.compile(
-    r"(?:transaction|trans|txn|trx|document|doc|voucher|entry|record|invoice|billing|move)type|belegart|blart|fkart"
-    r"|(?:伝票|取引|収支|売上|赤黒|明細|書類)(?:区分|種別|種類|タイプ)"
+STATUS = re.compile(
+    r"status|statut|^(?:stage|estado|stato|etat|situacao|durum|lifecycle|result)$|outcome$|ステータス|状態|状況|状态|상태"
 )
-ANY_TYPE = re.compile(r"type$|^typ$|^kind$|^art$|^state$|^内訳$|区分|種別|種類|タイプ")
+DOCUMENT_TYPE = re.compile(
+    r"(?:transaction|trans|txn|trx|document|doc|voucher|entry|record|invoice|billing|move)(?:type|kind|class)"
+    r"|(?:tipo|type)(?:de|di)?(?:doc|piece|comprobante)|beleg(?:art|typ)|blart|fkart|postingkey|^(?:measure|metric)$"
+    r"|(?:伝票|取引|収支|売上|赤黒|明細|書類)(?:区分|種別|種類|タイプ)|^入出金"
+)
+ANY_TYPE = re.compile(r"type$|^(?:typ|tipo|kind|art|soort|nature|state|内訳)$|区分|種別|種類|タイプ|类型|구분|유형")
 ACCOUNT = re.compile(r"^(?:account|accountname|glaccount|勘定科目|科目|貸方勘定科目|貸方科目)$")
 SIDE = re.compile(
-    r"debitcredit|creditdebit|drcr|crdr|^(?:dc|cd|sh|side|shkzg|direction)(?:flag|ind|indicator)?$|sollhaben|貸借"
+    r"debitcredit|creditdebit|drcr|crdr|cdtdbt|sollhaben|貸借|借贷|^(?:dc|cd|sh|side|shkzg|sens|direction)?"
+    r"(?:flag|ind|indicator)$|^(?:dc|cd|sh|side|shkzg|sens|direction|entry)$"
 )
-SIGN = re.compile(r"^(?:amount)?sign$|^vorzeichen$|符号")
-ABOUT_SOMETHING_ELSE = re.compile(
-    r"(?:pay|payment|tender|card)(?:type|method|terms?|mode)|method|tax|vat|customer|client|product|item|marital"
-    r"|税|顧客|得意先|取引先|商品|品目|品名|(?:支払|決済|入金|回収)(?:方法|区分|種別|条件)"
+SIGN = re.compile(r"^(?:amount)?(?:sign|signe|signo|segno|multiplier|factor|)$|^vorzeichen$|符号")
+WAYS_AND_PLACES = re.compile(
+    r"(?:pay|payment|tender|card)(?:type|method|terms?|mode)|method|^(?:payment|paid(?:by|with|via)|card|terms)$"
+    r"|department|^dept|zahlungsart|部門|部署|(?:支払|決済|入金|回収)(?:方法|区分|種別|条件)"
 )
-_SUFFIX = r"(?:flag|flg|at|on|date|フラグ|マーク|区分|済み?|日|日時)?"
-CANCELLED_FLAG = re.compile(
-    rf"(?:is)?(?:void|voided|cancel|cancell?ed|deleted?|draft|削除|取消|無効|キャンセル){_SUFFIX}"
+"""How a line was paid, or who booked it, says nothing of what it is."""
+ABOUT_SOMETHING_ELSE = re.compile(r"tax|vat|customer|client|product|item|marital|税|顧客|得意先|取引先|商品|品目|品名")
+
+_FLAG = re.compile(r"(?:is)?(.+?)(?:flag|flg|フラグ|マーク|区分|(at|on|date|reason|日時?|理由))?")
+_REVERSAL_FLAGS = ("return", "refund", "creditnote", "creditmemo", "gutschrift", "avoir", "返品", "返金", "赤伝")
+_NOT_SET = frozenset(
+    ["0", "00", "false", "f", "no", "n", "na", "null", "none", "nan", "nat", "nein", "non", "nao", "falsch", "faux", "なし", "無", "いいえ", "否", "通常", "有効"]
 )
-REVERSAL_FLAG = re.compile(
-    r"is(?:return|refund|credit|creditnote)|(?:return|refund|creditnote|返品|赤伝)(?:flag|フラグ)"
-)
-NOT_SET = frozenset(
-    {"", "0", "00", "false", "f", "no", "n", "na", "null", "none", "なし", "無", "いいえ", "通常", "有効"}
-)
+_SET = frozenset(["1", "10", "true", "t", "yes", "y", "x", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "あり", "有", "はい", "是"])
+_VALID = ("posted", "valid", "active", "approved", "confirmed", "invoiced", "livemode", "計算対象", "有効", "確定")
+_NOT_REAL = ("test", "duplicate", "intercompany", "quote", "estimate", "expense", "proforma", "debit", "credit", "振替")
 
 
 def sense_of(text: str) -> Sense | None:
@@ -98,3 +133,29 @@ def sense_in_phrase(text: str) -> Sense | None:
     """As `sense_of`, but one word of a phrase will do. That is safe only in a column of types or statuses."""
     plain = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
     return sense_of(text) or next((sense for pattern, sense in _IN_PHRASES if re.search(pattern, plain)), None)
+
+
+def flag_senses(key: str, texts: list[str]) -> dict[str, Sense | None] | None:
+    """The senses of a column such as "Voided", whose heading says what its marked lines are; None for any other.
+
+    A mark is a yes, or anything at all under a heading such as "Cancelled at". A sense of None is in doubt.
+    """
+    match = _FLAG.fullmatch(key)
+    if match is None:
+        return None
+    word, is_detail = match[1], bool(match[2])
+    marked = {text: bool(text.strip("-–—")) and heading_key(text) not in _NOT_SET for text in texts}
+    if not is_detail and any(marked[text] and heading_key(text) not in (*_SET, "", word) for text in texts):
+        return None
+    sense: Sense | None = None
+    if sense_of(word) == "cancelled" and not (is_detail and word in ("cancel", "draft", "expired", "returned")):
+        sense = "cancelled"
+    elif is_detail:
+        return None
+    elif word in _REVERSAL_FLAGS or key == "iscredit":
+        sense = "reversal"
+    elif word in _VALID:
+        marked = {text: not mark for text, mark in marked.items()}
+    elif word not in _NOT_REAL:
+        return None
+    return {text: sense if mark else "standing" for text, mark in marked.items()}

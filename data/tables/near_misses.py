@@ -1,4 +1,4 @@
-"""Optional columns that a table seems to have under a heading that is not known, so that a default would stand in."""
+"""Columns whose heading or cells suggest that a table is not what it is read as."""
 
 from __future__ import annotations
 
@@ -6,9 +6,15 @@ import re
 import unicodedata
 from difflib import get_close_matches
 
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.grid import Grid, holds
+from firmrisk.data.tables.cells import MISSING
+from firmrisk.data.tables.grid import Grid, holds, matches
 from firmrisk.data.tables.header import Header, spare_columns
+from firmrisk.data.tables.line_words import FORECASTS, sense_of
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
 
@@ -17,32 +23,79 @@ _ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "
 _ABOUT_IT |= {"county", "country", "floor"}
 # Headings that often mean the column, but too often something else to be read as it.
 _MAY_BE = {
-    "count": "n, num, number, number of buildings, n buildings, no of buildings, freq, frequency, weight, 建物数, 戸数",
+    "count": "n, num, number, number of buildings, n buildings, no of buildings, n bldg, n obs, total, qty, quantity, "
+    "freq, frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
+    "area": "town, city, village, region, zone, prefecture, province, comune, commune, gemeinde, municipio, "
+    "municipality code, istat, ward, 市町村, 町丁目, 地域",
+    "class": "material, structure, structure type, structural type, construction, construction type, vulnerability, "
+    "構造, 建物種別",
+    "split": "af, multiplier, faktor, ratio, corporate action",
+    "maturity": "tenor, term",
+    "months": "period length, 月数",
     "rating": "rank, class, risk class, credit grade, moody's, s&p, fitch, ランク, 評点",
-    "pd": "edf, default rate, 倒産率",
+    "pd": "edf, default rate, default prob, ausfallwahrscheinlichkeit, 倒産率",
     "lgd": "recovery, recovery rate, 回収率",
     "loading": "rho, correlation, asset correlation, 相関",
     "scenario": "case, pathway, ケース",
     "intensity_sd": "sd, std, sigma, stddev, uncertainty, 標準偏差",
 }
+_RATING = r"^(?:(?:A{1,3}|B{1,3}|C{1,3}|D)[-+]?|(?:Aaa|Aa|A|Baa|Ba|B|Caa)[123]?|NR)$"
+_PERIOD = r"^\D{0,4}(?:\d\d?\D{1,2}){0,2}(?:19[5-9]|20[0-4])\d(?:\.0|\D.{0,16})?$"
+_OTHER_MEASURE = re.compile(
+    r"(?i)[(\[_ ](?:each|per unit|unit|ytd|cumulative|short.?term|long.?term|budget|forecast|prior year|累計|予算|予想|前年)[)\]]"
+)
 
 
-def warn_of_near_misses(grid: Grid, header: Header, layout: Layout, remarks: Remarks) -> None:
-    """Warn where an optional column is absent and a column that is not read has much the same name."""
+def warn_of_near_misses(
+    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
+) -> None:
+    """Warn of a column that is not read and may be an absent one, or that mixes real figures with others."""
     absent = [column for column in layout.columns if column.name not in header.found and not column.required]
     absent = [column for column in absent if not column.auxiliary and column.kind not in ("date", "year")]
-    if layout.other_columns or not absent:
-        return
-    for index in spare_columns(grid, header):
-        heading = header.headings[index]
-        column = next((each for each in absent if _resembles(heading, each)), None)
-        if column is not None and not holds(grid.columns[index][header.body :], "").all():
+    if "date" in header.found:
+        absent = [column for column in absent if column.name != "period"]
+    for name, (index, *_) in header.found.items():
+        if name not in grid.ref.columns and _OTHER_MEASURE.search(
+            unicodedata.normalize("NFKC", header.headings[index])
+        ):
+            heading = header.headings[index]
+            message = f"In {grid.file}, column {heading!r} is read as the {name}, but may measure something else."
+            remarks.warn(
+                "other_measure", message, f"If it is right, write {grid.with_key('columns', {name: heading})}."
+            )
+    for index in () if layout.other_columns or (layout.sales and not absent) else spare_columns(grid, header):
+        heading, cells = header.headings[index], grid.columns[index].take(positions)
+        if holds(cells, *MISSING).all():
+            continue
+        ignoring = f"If not, write {grid.with_key('ignore', [heading])}."
+        if column := next((each for each in absent if _resembles(heading, each) or _holds_like(cells, each)), None):
             remarks.warn(
                 "unread_column",
                 f"In {grid.file}, column {heading!r} is not read, and the table has no {column.name}.",
-                f"If that is it, write {grid.with_key('columns', {column.name: heading})}. "
-                f"If not, write {grid.with_key('ignore', [heading])}.",
+                f"If that is it, write {grid.with_key('columns', {column.name: heading})}. {ignoring}",
             )
+        elif not layout.sales and heading not in grid.ref.where and (real := _real_among_others(cells)):
+            remarks.warn(
+                "mixed_rows",
+                f"In {grid.file}, column {heading!r} marks some rows as forecasts or as void. They are used too.",
+                f"If they should not be, write {grid.with_key('where', {heading: real})}. {ignoring}",
+            )
+
+
+def _holds_like(cells: pa.Array, column: Column) -> bool:
+    """Whether the cells could hardly be anything else, whatever their heading."""
+    filled = cells.filter(pa.array(~holds(cells, "")))
+    if column.name == "period":
+        return bool(matches(filled, _PERIOD).all()) and 1 < len(filled.unique()) <= len(filled) / 2
+    if column.name == "rating":
+        return bool(matches(filled, _RATING).all() and matches(filled, r"^.{2}").any())
+    return False
+
+
+def _real_among_others(cells: pa.Array) -> list[str]:
+    texts = cells.unique()[:10].to_pylist()
+    unreal = [text for text in texts if sense_of(text) == "cancelled" or heading_key(text) in FORECASTS]
+    return [text for text in texts if text not in unreal] if unreal and len(texts) < 10 else []
 
 
 def _resembles(heading: str, column: Column) -> bool:

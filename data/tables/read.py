@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import pyarrow as pa
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.study.units import MoneyUnit
@@ -17,13 +17,13 @@ from firmrisk.data.tables.columns import parse_columns, select_columns
 from firmrisk.data.tables.dates_across import turned
 from firmrisk.data.tables.delimited import read_delimited
 from firmrisk.data.tables.encoding import check_size
-from firmrisk.data.tables.faults import check_gaps, sort_faults
-from firmrisk.data.tables.grid import Grid
+from firmrisk.data.tables.faults import sort_faults
+from firmrisk.data.tables.grid import Grid, decoded
 from firmrisk.data.tables.header import Header, check_header, find_header, likely_header, missing_error, spare_columns
 from firmrisk.data.tables.months_across import melt
 from firmrisk.data.tables.near_misses import warn_of_near_misses
 from firmrisk.data.tables.parquet import read_parquet
-from firmrisk.data.tables.rows import body_rows, matching_rows
+from firmrisk.data.tables.rows import rows_of_data
 from firmrisk.data.tables.sales import Sales, sales_layouts
 from firmrisk.data.tables.spec import Layout, TableRef
 from firmrisk.data.tables.table import Remarks, SetAside, Table
@@ -46,7 +46,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     if layout.sales:
         sales.name_groups()
     check_header(sales.grid, sales.header, ref, form)
-    positions, lines = _rows_of_data(sales.grid, sales.header, remarks)
+    positions = rows_of_data(sales.grid, sales.header, remarks)
     negated = positions[:0]
     if layout.sales:
         positions, negated = sales.choose(positions)
@@ -56,11 +56,12 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     if not columns:
         names = ", ".join(column.name for column in layout.columns)
         raise grid.error("None of the headings is known", f"Name the columns from: {names}", header.position)
-    warn_of_near_misses(grid, header, form, remarks)
+    warn_of_near_misses(grid, header, form, positions, remarks)
     columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
-    parsed = list(zip(columns, parse_columns(columns, header, lines, form, money, as_written=as_written), strict=True))
+    values = parse_columns(columns, header, form, money, remarks, as_written=as_written)
+    parsed = list(zip(columns, values, strict=True))
     totals, about_totals = total_rows(grid, parsed)
-    rejected, bad_cells = sort_faults(grid, parsed, totals, layout)
+    rejected, bad_cells = sort_faults(grid, parsed, totals, layout, remarks)
     left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}
 
     whole = _frame(grid, parsed)
@@ -77,8 +78,9 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     counts = [name for name, kind in kinds.items() if kind in ("integer", "year") and frame[name].notna().all()]
 
     notes = [*_describe(grid, header, parsed), *remarks.notes, *about_totals]
-    if not layout.historical and not layout.lenient:
-        notes += check_gaps(frame, columns)
+    spare = [] if layout.other_columns else spare_columns(grid, header)
+    if unused := [header.headings[index] for index in spare if index not in remarks.consulted]:
+        notes.append(f"Columns not used: {listing(unused)}.")
     aside = remarks.aside | left_out
     return Table(
         file=ref.file,
@@ -90,7 +92,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
         kinds=kinds,
         sheet=grid.sheet,
         rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
-        spare=tuple(header.headings[index] for index in spare_columns(grid, header)),
+        spare=_texts(grid, header, [] if header.months or layout.sales else spare, frame.index),
         with_units=frozenset(cells.column.name for cells, column in parsed if column.has_unit),
         vendors=() if as_written else header.vendors,
         bad_cells=tuple(bad_cells),
@@ -102,18 +104,6 @@ def _at_face_value(layout: Layout) -> Layout:
     """The layout with no column that depends on another."""
     columns = [replace(column, kind="number") if column.kind == "price" else column for column in layout.columns]
     return replace(layout, columns=columns, sales=False)
-
-
-def _rows_of_data(grid: Grid, header: Header, remarks: Remarks) -> tuple[NDArray[np.intp], list[str]]:
-    """The positions of the rows that hold data and pass the study's `where`, and the lines of text around them."""
-    body, aside, lines = body_rows(grid, header)
-    remarks.aside |= aside
-    positions = np.flatnonzero(matching_rows(grid, header, grid.ref, body) if body.any() else body)
-    if not len(positions):
-        raise grid.error("There are no rows below the header", "Add the data", header.position)
-    if grid.ref.where:
-        remarks.notes.append(f"The key `where` keeps {len(positions):,} of {body.sum():,} rows.")
-    return positions, lines
 
 
 def choose_layout(content: bytes, ref: TableRef, *layouts: Layout) -> Layout:
@@ -204,6 +194,11 @@ def _frame(grid: Grid, parsed: list[tuple[Cells, Parsed]]) -> pd.DataFrame:
     frame = pd.DataFrame(dict(enumerate(column.values for _, column in parsed)), index=rows, copy=False)
     frame.columns = [cells.column.name for cells, _ in parsed]
     return frame
+
+
+def _texts(grid: Grid, header: Header, indices: list[int], rows: pd.Index) -> pd.DataFrame:
+    cells = {header.headings[at]: decoded(grid.columns[at].take(rows.to_numpy() - grid.first_row)) for at in indices}
+    return pa.table(cells).to_pandas().set_axis(rows) if cells else pd.DataFrame()
 
 
 def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) -> Iterator[str]:

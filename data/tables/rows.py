@@ -16,19 +16,40 @@ from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid, holds, matches
 from firmrisk.data.tables.header import Header, locate_named
 from firmrisk.data.tables.names import name_key
-from firmrisk.data.tables.spec import TableRef
+from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.totals import is_total_label
 from firmrisk.data.tables.write import unguard
 
 NOTE_MARK = re.compile(
     r"#|//|```|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:"
-    r"|[-=+| ]{5,}$|\(\d+ rows?( affected)?\)$",  # As databases print a table.
+    r"|[-=+| ]{5,}$|\(\d+ rows?( affected)?\)$|\d+ rows? in set",  # As databases print a table.
     re.IGNORECASE,
 )
 
 
-def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, str], list[str]]:
-    """Which positions may hold data, why the others below the header do not, and the lines of text."""
+def rows_of_data(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.intp]:
+    """The positions of the rows that hold data and pass the study's `where`."""
+    body = _body_rows(grid, header, remarks)
+    if not body.any():
+        raise grid.error("There are no rows below the header", "Add the data", header.position)
+    overlong = _with_extra_cells(grid, header, body)
+    kept = _matching_rows(grid, header, body, overlong)
+    if not kept.any():
+        raise grid.error("No row has all the values that the key `where` asks for", "Ask for fewer", header.position)
+    if grid.ref.where:
+        remarks.notes.append(f"The key `where` keeps {kept.sum():,} of {body.sum():,} rows.")
+    for position in np.flatnonzero(kept & overlong).tolist():
+        assert grid.widths is not None
+        remarks.faults[position] = (
+            "",
+            f"The row has {grid.widths[position]} cells, and the header has {grid.widths[header.position]}",
+            f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
+        )
+    return np.flatnonzero(kept)
+
+
+def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_]:
+    """Which positions may hold data. The remarks get the reasons for the others, and the lines of text."""
     keep = grid.filled > 0
     keep[: header.body] = False
     end = len(keep) - int(keep[::-1].argmax()) if keep.any() else header.body
@@ -56,7 +77,7 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
         prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
         apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
         marked = NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
-        if marked or text in lines or (at_foot and prose and apart):
+        if marked or text in lines or (at_foot and prose and apart) or _heads_a_month(grid, header, position, text):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)
     # Lines such as "Printed:,2015-01-05" at the foot.
@@ -67,20 +88,30 @@ def body_rows(grid: Grid, header: Header) -> tuple[NDArray[np.bool_], dict[int, 
         if cells:
             lines.append(" ".join(cells))
             keep[position], aside[position] = False, f"line of text: {shorten(lines[-1])}"
-    _refuse_extra_cells(grid, header, keep)
-    return keep, aside, lines
+    remarks.aside |= aside
+    remarks.lines += lines
+    return keep
 
 
-def _refuse_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> None:
-    """In `2014-12-01,A,1,200` the amount is not 1."""
+def _heads_a_month(grid: Grid, header: Header, position: int, text: str) -> bool:
+    """Whether a lone cell such as "March 2022" stands above a row that is dated with a day of that month."""
+    month = readings(text).get("")
+    if month is None or month.precision != "month" or "date" not in header.found or position + 1 == len(grid):
+        return False
+    below = readings(grid.row(position + 1)[header.found["date"][0]]).values()
+    return any(day.precision == "day" and day.date.replace(day=1) == month.date for day in below)
+
+
+def _with_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The rows with too many cells. In `2014-12-01,A,1,200` the amount is not 1."""
     if grid.widths is None:
-        return
+        return np.zeros(len(grid), bool)
     named = max((index + 1 for index, text in enumerate(header.headings) if text), default=0)
     width = int(grid.widths[header.position])
     # A header padded with delimiters has room for remarks, but not in a row that is wider still.
     wider = keep & (grid.widths > width)
     if not wider.any():
-        return
+        return wider
     extra = np.zeros(len(grid), bool)
     for cells in grid.columns[named:]:
         extra |= ~holds(cells, "")
@@ -89,18 +120,14 @@ def _refuse_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> 
     for left, right in pairwise(grid.columns[:named]) if grid.delimiter == "," and odd.any() else ():
         starts = matches(left, r"^\D{0,2}\d{1,3}$")
         extra |= odd & starts & matches(right, r"^\d{3}(\.\d+)?\D?$")
-    if (wider & extra).any():
-        position = int((wider & extra).argmax())
-        raise grid.error(
-            f"The row has {grid.widths[position]} cells, and the header has {width}",
-            f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
-            position,
-        )
+    return wider & extra
 
 
-def matching_rows(grid: Grid, header: Header, ref: TableRef, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Those of the rows `keep` that pass the study's `where`."""
-    for name, wanted in ref.where.items():
+def _matching_rows(
+    grid: Grid, header: Header, keep: NDArray[np.bool_], overlong: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Those of the rows `keep` that pass the study's `where`. In an `overlong` row the value may have moved."""
+    for name, wanted in grid.ref.where.items():
         indices = locate_named(header.headings, name) or header.found.get(name)
         if not indices:
             remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
@@ -114,5 +141,8 @@ def matching_rows(grid: Grid, header: Header, ref: TableRef, keep: NDArray[np.bo
                 cause = f"No row has {value!r}, which the key `where` asks for"
                 raise grid.error(cause, f"Use one of: {listing(present, 20)}", heading=header.headings[indices[0]])
             chosen += spellings
-        keep = keep & holds(cells, *chosen)
+        passes = holds(cells, *chosen)
+        for other in grid.columns[indices[0] + 1 :] if overlong.any() else ():
+            passes = passes | (overlong & holds(other, *chosen))
+        keep = keep & passes
     return keep

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from firmrisk.data.tables import invoices
 from firmrisk.data.tables.aliases import heading_key
-from firmrisk.data.tables.grid import Grid, holds, matches
+from firmrisk.data.tables.grid import Grid, holds, matches, rough_numbers
 from firmrisk.data.tables.groups import with_first_row_names, with_group_names
-from firmrisk.data.tables.header import Header, locate_column, matched, spare_columns
+from firmrisk.data.tables.header import AMOUNTS, Header, locate_column, matched, spare_columns
 from firmrisk.data.tables.line_types import MOST_REVERSED, sort_lines
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
@@ -27,12 +27,18 @@ _QUANTITY_AND_PRICE = (
     Column("discount_amount", "money", required=False, blank=True),
 )
 _SIDES = (Column("debit", "money", blank=True), Column("credit", "money", blank=True))
-_DISCOUNT = re.compile(r"(?:line)?(?:disc|discount|rabatt|値引き?|割引)")
-# Patterns for a heading, and for its cells that change nothing.
+_DISCOUNT = re.compile(r"disc(?:ount|$|%)|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인")
+# Patterns for a heading whose numbers may bear on the amounts, and for its cells that change nothing.
+_ONE = r"^1([.,]0*)?$"
 _ADJUSTMENTS = {
-    r"amountrefunded|refund(?:ed)?amount|refunds|返金額|返品金?額": "^$",
-    r"(?:exchange|fx|currency|conversion)rate|wechselkurs|(?:為替|換算)レート": r"^1([.,]0*)?$",
+    r"(?:amount|qty|quantity)?(?:refund|return|cancell?|credit)(?:ed|s)(?:amount|qty|quantity)?"
+    r"|(?:refund|return)(?:amount|qty|quantity)|(?:返金|返品)(?:金?額|数量?)": "^$",
+    r"(?:exchange|fx|currency|conversion)rate|(?:wechsel)?kurs|(?:為替|換算)レート|factor|faktor|係数|decimals": _ONE,
 }
+_OF_PRICES = {r"priceunit|pricingunit|priceper|per|peinh|preiseinheit|pe|掛率|入数|packsize": _ONE}
+_BEFORE_TAX = re.compile(
+    r"^(?:net|netto|subtotal)(?:amount|betrag|total)?$|excl|exvat|untaxed|^(?:montant|total)ht$|税抜|本体"
+)
 
 
 def sales_layouts(layout: Layout, named: dict[str, str]) -> list[Layout]:
@@ -41,7 +47,7 @@ def sales_layouts(layout: Layout, named: dict[str, str]) -> list[Layout]:
     forms = [layout] + [
         replace(layout, columns=(*others, *parts), months_across=False) for parts in (_QUANTITY_AND_PRICE, _SIDES)
     ]
-    own = set(named) - {column.name for column in others}
+    own = {"amount" if name in AMOUNTS else name for name in named} - {column.name for column in others}
     return [form for form in forms if own & {column.name for column in form.columns}] or forms
 
 
@@ -67,53 +73,66 @@ class Sales:
                 self.grid, self.header, positions, document, self.remarks
             )
         self.grid = with_first_row_names(self.grid, self.header, positions, self.remarks)
-        if "amount" in self.header.found:
+        if "amount" in self.header.found and "line_amount" not in self.grid.ref.columns:
             positions = self._without_repeated_totals(positions, document)
         if "amount" in self.header.found:
             positions = self._without_other_side(positions)
+            self._warn_of_tax(positions)
         if "quantity" in self.header.found:
             self._settle_discount(positions)
         self._warn_of_adjustments(positions)
-        kept, negated = sort_lines(self.grid, self.header, positions, self.remarks)
+        kept, negated = sort_lines(self.grid, self.header, positions, document, self.remarks)
         return positions if kept.all() else positions[kept], positions[negated]
 
     def _spare(self, column: Column) -> int | None:
         spare = spare_columns(self.grid, self.header)
         return next((index for index in locate_column(self.grid, self.header, column) if index in spare), None)
 
+    def _numbers(self, index: int) -> NDArray[np.float64]:
+        return rough_numbers(self.grid.columns[index])
+
     def _without_repeated_totals(self, positions: NDArray[np.intp], document: int | None) -> NDArray[np.intp]:
+        """Read the lines' own amounts where they have a known heading, and otherwise count each total once."""
         grid, header = self.grid, self.header
-        heading = header.headings[header.found["amount"][0]]
-        if "invoice_total" in grid.ref.columns and document is None:
-            remedy = f"Name it, as in {grid.with_key('columns', {'document': 'its heading'})}"
-            raise grid.error("To count a total once, the column of invoice numbers is needed", remedy, header.position)
-        line_amount = self._spare(_LINE_AMOUNT)
-        has_factors = all(self._spare(column) is not None for column in _QUANTITY_AND_PRICE[:2])
-        if document is None and line_amount is None and not has_factors:
-            return positions
-        if "invoice_total" not in grid.ref.columns and not invoices.repeats_total(grid, header, positions, document):
-            return positions
-        later, first = invoices.further_lines(grid, header, positions, document)
+        spare, amount = spare_columns(grid, header), header.found["amount"][0]
         is_named = {"amount", "invoice_total"} & set(grid.ref.columns)
+        repeats = invoices.find_repeats(grid, header, positions, document) if spare or is_named else None
+        if repeats is None:
+            return positions
+        line_amount, quantity, price = map(self._spare, (_LINE_AMOUNT, *_QUANTITY_AND_PRICE[:2]))
+        amounts = self._numbers(amount)
         if line_amount is not None and not is_named:
             self.header = replace(header, found={**header.found, "amount": [line_amount]})
-        elif has_factors and not is_named and self._factors_vary(later, first):
+        elif (
+            quantity is not None
+            and price is not None
+            and not is_named
+            and repeats.share_in(self._numbers(quantity) * self._numbers(price), amounts)
+        ):
             self.layout = sales_layouts(self.layout, {})[1]
             self.header = matched(header, grid.ref, self.layout)
         else:
-            repeats = (
-                later[:0]
-                if document is None
-                else invoices.count_once(grid, header, later, first, document, self.remarks)
-            )
-            return np.setdiff1d(positions, repeats)
+            proved = len(repeats.later) > 2 and any(repeats.share_in(self._numbers(at), amounts) for at in spare)
+            return np.setdiff1d(positions, invoices.count_once(grid, header, repeats, self.remarks, proved=proved))
+        heading = header.headings[amount]
         self.remarks.notes.append(f"Column {heading!r} repeats an invoice's total on its lines, so it is not used.")
         return positions
 
-    def _factors_vary(self, later: NDArray[np.intp], first: NDArray[np.intp]) -> bool:
-        """Whether lines with one amount differ in quantity or price, so that the amount cannot be their product."""
-        factors = [self.grid.columns[self._spare(column) or 0] for column in _QUANTITY_AND_PRICE[:2]]
-        return any(cells.take(later).to_pylist() != cells.take(first).to_pylist() for cells in factors)
+    def _warn_of_tax(self, positions: NDArray[np.intp]) -> None:
+        """The amounts stand beside a column of net amounts, and exceed them as a tax would."""
+        headings, amount = self.header.headings, self.header.found["amount"][0]
+        for index in () if {"amount", *AMOUNTS} & set(self.grid.ref.columns) else spare_columns(self.grid, self.header):
+            if _BEFORE_TAX.search(heading_key(headings[index])):
+                net, gross = (self._numbers(at)[positions].sum() for at in (index, amount))
+                if 1.03 * net < gross < 1.3 * net:
+                    either = (self.grid.with_key("columns", {"amount": headings[at]}) for at in (index, amount))
+                    self.remarks.warn(
+                        "tax",
+                        f"In {self.grid.file}, the amounts are those of column {headings[amount]!r}, which is "
+                        f"{gross / net - 1:.0%} above {headings[index]!r}. They may include tax.",
+                        "Name the column of sales before tax, as in {} or {}.".format(*either),
+                    )
+                    return
 
     def _without_other_side(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
         """Where the amount is one of a pair of debit and credit columns, some rows may have only the other."""
@@ -137,13 +156,14 @@ class Sales:
         return positions[~blank]
 
     def _warn_of_adjustments(self, positions: NDArray[np.intp]) -> None:
-        """Columns of refunds or of exchange rates, which the amounts may or may not allow for."""
+        """Columns of refunds, factors or exchange rates, which the amounts may or may not allow for."""
+        patterns = _ADJUSTMENTS | _OF_PRICES if "quantity" in self.header.found else _ADJUSTMENTS
         for index in spare_columns(self.grid, self.header):
             heading = self.header.headings[index]
-            for pattern, neutral in _ADJUSTMENTS.items():
+            for pattern, neutral in patterns.items():
                 if re.fullmatch(pattern, heading_key(heading)):
                     cells = self.grid.columns[index].take(positions)
-                    if (matches(cells, "[1-9]") & ~matches(cells, neutral)).any():
+                    if (matches(cells, "[1-9]") & ~matches(cells, f"{neutral}|^-1$")).any():
                         self.remarks.warn(
                             "adjustments",
                             f"In {self.grid.file}, column {heading!r} is not applied to the amounts.",
@@ -155,8 +175,10 @@ class Sales:
         """A column headed only "Discount" holds shares in some packages, per cent in others, and money in a third."""
         for index in spare_columns(self.grid, self.header):
             heading, cells = self.header.headings[index], self.grid.columns[index].take(positions)
-            if _DISCOUNT.fullmatch(heading_key(heading)) and matches(cells, "[1-9]").any():
-                if (matches(cells, r"^0?([.,]\d+)?$|%$") | holds(cells, "")).all():
+            has_numbers = matches(cells, "[1-9]").any() and not matches(cells, "[A-Za-z]{2}").any()
+            is_first = not {"discount_rate", "discount_amount"} & set(self.header.found)
+            if _DISCOUNT.search(heading_key(heading)) and has_numbers and is_first:
+                if "%" in heading or (matches(cells, r"^0?([.,]\d+)?$|%$") | holds(cells, "")).all():
                     self.header = replace(self.header, found={**self.header.found, "discount_rate": [index]})
                     continue
                 in_money = self.grid.with_key("columns", {"discount_amount": heading})

@@ -41,6 +41,10 @@ class TableRef(BaseModel):
     ignore: tuple[str, ...] = Field(
         default=(), description="Columns to pass over although they seem to bear on the others, such as a status."
     )
+    credit_notes: dict[str, str | tuple[str, ...]] = Field(
+        default_factory=dict,
+        description='In a ledger, lines to subtract although they have no minus sign, as in `{ Type = "C" }`.',
+    )
     encoding: str | None = Field(
         default=None, description='Text encoding, such as "cp932" or "cp1252". Default: detected.'
     )

@@ -26,9 +26,8 @@ MEASURES = {
     "integer": ("",),
 }
 _BRACKETS = re.compile(r"[(\[【〔<]([^)\]】〕>]*)[)\]】〕>]")
-_SCALE_WORDS = re.compile(r"[千万億兆]|thousand|million|billion|\b000s?\b", re.IGNORECASE)
-
-
+_SCALE_WORDS = re.compile(r"(?i)[千万億亿兆]|thousand|milli[oea]|billion|\b(?:000s?|miles|minor|cr|crores?|lakhs?)\b")
+_BY_KEY = "the key `unit`"
 _JAPANESE_UNIT = re.compile(
     r"(?<![\d十百千万億])(?:[十百千]?[万億]|千|兆)(?:円|トン|米?ドル|ユーロ)(?!未満|以[上下]|超)|(?<![\d百千万億])円(?=単位)"
 )
@@ -64,6 +63,7 @@ def split_heading(heading: str) -> tuple[str, list[str]]:
     plain = unicodedata.normalize("NFKC", heading)
     qualifiers = [part for inside in _BRACKETS.findall(plain) for part in _pieces(inside)]
     name = _BRACKETS.sub(" ", plain).strip()
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2,3}$|(?:In)?(?:Cents|Pence|Percent|Pct|Thousands|Millions)$)", " ", name)
     for gap in re.finditer(
         r"[\s_:,/]+|(?<![\d十百千万億])(?=[十百千万億]+(?:円|トン|株)$|円$)|(?<=\w)(?=[%$£€¥])", name[:80]
     ):
@@ -105,7 +105,9 @@ def _phrases(line: str) -> Iterator[str]:
         unit = parse_unit(text) or Unit()
         if unit == Unit() or (re.fullmatch(r"(?i)(in |of )*([a-z]{1,2}|[\d,]+)", text) and "unit" not in before):
             continue
-        announced = re.search(r"(?i)(\bunits?|\bcurrency|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith("in ")
+        announced = re.search(r"(?i)(\bunits?|\bcurrency|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith(
+            ("in ", "en ")
+        )
         alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
         full = unit.power and unit.measure and not text.isalpha() and not text[0].isdigit()
         summed = re.search(r"\d$", before) and _SCALE_WORDS.match(text)
@@ -120,6 +122,9 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     def applies(stated: Stated) -> bool:
         if stated.column:
             return stated.column == cells.column.name
+        if _counts_shares(cells):  # "In millions" with no currency is about the count of shares too.
+            excepted = re.search(r"(?i)except(?: for)? shares?\b", stated.source)
+            return not stated.unit.measure and not excepted and stated.source != _BY_KEY
         is_for_prices = stated.only_currency or (stated.unit.power < 0 and sources.has_prices)
         return covers(stated.unit, kind) and not (kind == "money" and is_for_prices)
 
@@ -128,7 +133,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
             return by_row
     text = given.get("price" if kind == "price" else cells.column.name) if isinstance(given, dict) else given
     if text is not None:
-        by_key = Stated(Unit() if text in AS_WRITTEN else parse_unit(text) or Unit(), text, "the key `unit`")
+        by_key = Stated(Unit() if text in AS_WRITTEN else parse_unit(text) or Unit(), text, _BY_KEY)
         if isinstance(given, dict) or applies(by_key):
             return by_key if text in AS_WRITTEN else _checked(cells, by_key, money)
     if cells.index in cells.grid.scaled:
@@ -136,7 +141,8 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     own = _in_heading(cells, money)
     if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
-    around = [*(_in_lines(lines) if kind in ("money", "price", "tonnes", "fraction") else ()), *sources.columns]
+    lines = lines if kind in ("money", "price", "tonnes", "fraction") or _counts_shares(cells) else ()
+    around = [*_in_lines(lines), *sources.columns]
     titles = [_checked(cells, stated, money) for stated in around if applies(stated)]
     scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
@@ -144,7 +150,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     for line in lines if kind == "money" and not scaled and not own else ():
         if re.search(r"(?i)(単位|\bunits?\b).*([円千万億]|thousand|million|billion)|[千万億]円未満", line):
             raise ask_for_unit(cells, f"The line {line!r} speaks of a unit, which is not understood", money)
-    if not scaled and (customary := _by_vendor(cells, sources.vendors)):
+    if not scaled and (customary := _by_vendor(cells, sources.vendors, money)):
         return customary
     if kind == "price":
         return next(iter(scaled + own + titles), None)
@@ -154,12 +160,18 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     return next(iter(scaled + own), None)
 
 
-def _by_vendor(cells: Cells, vendors: Sequence[Vendor]) -> Stated | None:
+def _counts_shares(cells: Cells) -> bool:
+    return cells.column.name == "shares"
+
+
+def _by_vendor(cells: Cells, vendors: Sequence[Vendor], money: MoneyUnit) -> Stated | None:
     for vendor in vendors:
         text = vendor.unit_of(cells.heading)
         unit = parse_unit(text) if text else None
         if unit is None or (unit.measure == "share") != (cells.column.kind == "fraction"):
             continue
+        if text == "cents" and money.currency in ("JPY", "KRW", "VND", "CLP"):  # These have no minor unit.
+            unit, text = Unit("money", 0, money.currency.lower()), money.currency
         is_small = not cells.matching(r"^-?(?:[1-9]|0?[.,][5-9])").any()
         if unit.measure == "share" and is_small and cells.matching(rf"[.,]\d{{{vendor.decimals}}}0{{0,5}}[1-9]").any():
             continue
@@ -189,7 +201,7 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
             continue
         if text.lower() == "p" and (kind, money.currency) != ("price", "GBP"):
             continue
-        if is_amount or (unit.measure in MEASURES[kind] and text not in ("m", "mm")):
+        if is_amount or (unit.measure in MEASURES[kind] and (text not in ("m", "mm") or _counts_shares(cells))):
             found.append(_checked(cells, Stated(unit, text, "its heading"), money))
     return found
 
@@ -206,7 +218,7 @@ def covers(unit: Unit, kind: str) -> bool:
 
 
 def _checked(cells: Cells, stated: Stated, money: MoneyUnit) -> Stated:
-    said = f"By {stated.source}, the column is in {stated.text}"
+    said = f"By {stated.source}, the column is in {stated.text.removeprefix('in ')}"
     if stated.unit.measure not in MEASURES[cells.column.kind]:
         raise cells.error(f"{said}, which does not suit {cells.column.name}", "Correct the unit or the column")
     if not stated.unit.allows(money.currency):

@@ -33,9 +33,18 @@ class BadCell(NamedTuple):
 
 @dataclass
 class Remarks:
-    """What the steps of reading have to tell: the grid positions set aside with their reasons, notes and warnings."""
+    """What the steps of reading have to tell.
 
+    lines: the titles and footnotes, which may state a unit.
+    aside: the grid positions that hold no data, with their reasons.
+    faults: by grid position, the heading, cause and remedy of a fault that lies in no cell that is parsed.
+    consulted: the indices of the columns that are not read, but were applied to those that are.
+    """
+
+    lines: list[str] = field(default_factory=list)
     aside: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, tuple[str, str, str]] = field(default_factory=dict)
+    consulted: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
 
@@ -67,7 +76,7 @@ class Table:
     """`frame` has the layout's column names, and its index is the row number in the file.
 
     headings: the file's own heading of each column.
-    spare: the headings of the columns that are neither read nor ignored.
+    spare: the text of the columns that are neither read nor ignored, by heading. A ledger keeps none.
     with_units: the columns whose unit the study, the file or its vendor states.
     rejected: what could be read of the rows with a bad cell, so that a caller can name their firms.
     across: the file has its dates across, so that a row of `frame` is a column there.
@@ -82,7 +91,7 @@ class Table:
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     sheet: str = ""
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)
-    spare: tuple[str, ...] = ()
+    spare: pd.DataFrame = field(default_factory=pd.DataFrame)
     with_units: frozenset[str] = frozenset()
     vendors: tuple[Vendor, ...] = ()
     bad_cells: tuple[BadCell, ...] = ()

@@ -16,12 +16,18 @@ from firmrisk.data.tables.cells import Cells, Parsed
 from firmrisk.data.tables.grid import Grid, holds, matches
 
 # No customer has these names.
-_CERTAIN = re.compile(r"grand ?totals?|sub[- ]?totals?|totals|(総 ?)?合 ?計|[総小累月] ?計|計|gesamt(summe)?|summe")
+_CERTAIN = re.compile(
+    r"grand ?totals?|sub[- ]?totals?|totals|(総 ?)?合 ?計|[総小累月] ?計|計|gesamt(summe)?|(zwischen)?summe"
+    r"|sous-total|total g[eé]n[eé]ral|totale|totaal|[合小总]计|합계|소계"
+)
 # "Total" is also a company, and 設計 (design) ends many a company's name.
 _PLAIN = ("total", "sum", "average", "平均")
-_POSSIBLE = re.compile(r"(grand |sub-?)?totals?\b.*|.*\btotals?|all|mean|.*[^設時会統]計|[合小総]計.*")
-_HINT = r"(?i)total|ｔｏｔａｌ|sum|gesamt|計|^all$|average|mean|平均"
+_POSSIBLE = re.compile(
+    r"(grand |sub-?)?totals?\b.*|(summe|totale|totaal) .*|.*\btotals?|all|mean|.*[^設時会統]計|[合小総]計.*"
+)
+_HINT = r"(?i)tota+l|ｔｏｔａｌ|sum|gesamt|[計计계]|^all$|average|mean|平均"
 _FOOT_ROWS = 3
+_MOST_TOTALS = 20_000
 
 Columns = Sequence[tuple[Cells, Parsed]]
 
@@ -62,7 +68,8 @@ def total_rows(grid: Grid, columns: Columns) -> tuple[dict[int, str], list[str]]
     positions = columns[0][0].positions
     labels, last = _labels(grid, columns), len(positions) - 1
     faults = [(cells, set(parsed.faults.index)) for cells, parsed in columns]
-    if not labels and not any(positions[last] in bad for _, bad in faults):
+    unlabelled = _without_date_or_name(columns)
+    if not labels and not unlabelled and not any(positions[last] in bad for _, bad in faults):
         return {}, []
     numbers = [parsed.values for cells, parsed in columns if cells.column.numeric]
     amounts = np.column_stack(numbers) if numbers else np.empty((len(positions), 0))
@@ -72,7 +79,7 @@ def total_rows(grid: Grid, columns: Columns) -> tuple[dict[int, str], list[str]]
     totals: dict[int, str] = {}
     notes: dict[str, str] = {}
     start = 0
-    for at in sorted({*labels, last}):
+    for at in sorted({*labels, *unlabelled, last}):
         group.add(amounts[start:at])
         whole.add(amounts[start:at])
         position, label, row = int(positions[at]), labels.get(at, ""), amounts[at]
@@ -83,7 +90,7 @@ def total_rows(grid: Grid, columns: Columns) -> tuple[dict[int, str], list[str]]
         adds_up = any(part.rows >= least and part.equals(row, rounded) for part in (group, whole))
         if not label:
             unnamed = not any(cells.text[at].as_py() for cells, _ in columns if not cells.column.numeric)
-            is_total = unnamed and "" in bad_texts and adds_up
+            is_total = adds_up and (at in unlabelled or (unnamed and "" in bad_texts))
         elif _CERTAIN.fullmatch(_bare(label)) or label in bad_texts or adds_up:
             is_total = True
         elif not plain or dated:
@@ -104,6 +111,26 @@ def total_rows(grid: Grid, columns: Columns) -> tuple[dict[int, str], list[str]]
             notes[label] = f"{label!r} is taken for a name, because it is not the sum of the rows above it."
         start = at + is_total
     return totals, list(notes.values())
+
+
+def _without_date_or_name(columns: Columns) -> set[int]:
+    """Rows that may be totals with no label, by index among the rows read.
+
+    Counter sales have no name either, so rows with a date count only if each is the sum of those since the one before.
+    """
+    by_name = {cells.column.name: (cells, parsed) for cells, parsed in columns}
+    if not {"date", "customer", "amount"} <= set(by_name):
+        return set()
+    (dates, days), (names, _), (_, amounts) = (by_name[name] for name in ("date", "customer", "amount"))
+    found = np.flatnonzero(holds(dates.text, ""))[:_MOST_TOTALS] if len(days.faults) else np.zeros(0, np.intp)
+    unnamed = np.flatnonzero(holds(names.text, ""))
+    if len(unnamed) and unnamed[0]:
+        sums = np.add.reduceat(np.nan_to_num(amounts.values[: unnamed[-1] + 1]), np.append(0, unnamed[:-1] + 1))
+        if np.allclose(sums, 2 * amounts.values[unnamed], rtol=1e-9):
+            found = np.append(found, unnamed)
+        elif unnamed[-1] == len(names) - 1 and np.isclose(np.nansum(amounts.values), 2 * amounts.values[-1]):
+            found = np.append(found, unnamed[-1])
+    return set(found.tolist())
 
 
 def _labels(grid: Grid, columns: Columns) -> dict[int, str]:

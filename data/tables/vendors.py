@@ -46,7 +46,7 @@ VENDORS = (
     # Share prices and accounts.
     Vendor(
         "CRSP",
-        ["permno|shrout|dlyprc|mthprc|dlycap|mthcap"],
+        ["permno|shrout|cfacpr|dlyprc|mthprc|dlycap|mthcap"],
         {
             "date": ["DlyCalDt", "MthCalDt"],
             "price": ["PRC", "DlyPrc", "MthPrc"],
@@ -69,6 +69,7 @@ VENDORS = (
         {"(?:csho|mkvalt|lt|lct|dltt|dlc)q?": "million"},
     ),
     Vendor("Bloomberg", ["eqyshout"], {"shares": ["EQY_SH_OUT"]}, {"eqyshout": "million"}),
+    Vendor("Tushare", ["tscode"], {"equity": ["total_mv"], "shares": ["total_share"]}, {"total(?:share|mv)": "万"}),
     Vendor("Datastream", ["nosh"], {"price": ["P", "UP"], "shares": ["NOSH"]}, {"nosh": "thousand", "mv": "million"}),
     Vendor("J-Quants", ["adjc", "adjfactor"], {"price": ["AdjC"], "traded_price": ["C"]}),
     Vendor("Alpha Vantage", ["4close"], {"price": ["5. adjusted close", "4. close"], "traded_price": ["4. close"],
@@ -102,6 +103,7 @@ VENDORS = (
             "unit_price": ["Lineitem price"],
         },
     ),
+    Vendor("Stripe's API", ["livemode", "created", "amount"], units={"amount": "cents"}),
     Vendor("freee", ["収支区分", "発生日"], continued_lines=True),
 )  # fmt: skip
 
@@ -114,6 +116,7 @@ TYPE_CODES = {
     "Xero": {"ACCREC": "invoice", "ACCRECCREDIT": "credit note", "ACCPAY": "expense", "ACCPAYCREDIT": "expense"},
     "Odoo": {"out_invoice": "invoice", "out_receipt": "invoice", "out_refund": "credit note", "in_invoice": "expense",
              "in_receipt": "expense", "in_refund": "expense", "entry": "transfer"},
+    "UN/CEFACT": {"380": "invoice", "381": "credit note", "383": "debit note", "325": "quote"},
     "NetSuite": {"CustInvc": "invoice", "CashSale": "invoice", "CustCred": "credit note", "CashRfnd": "credit note",
                  "CustPymt": "payment", "SalesOrd": "order", "Estimate": "quote", "VendBill": "expense"},
 }  # fmt: skip
