@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -11,17 +12,20 @@ from firmrisk.data.runs.results import Check
 
 WIDTH = 110
 LISTED_ROWS = 50
+_OPTIONS = re.compile(r"\{ \w+ = (?:[^{}]|\{[^{}]*\})*\}")
+_GLUE = "\0"
 
 
 def wrap(text: str, first: str = "", rest: str = "") -> str:
+    """Fill lines, but never break a table's options, which the reader may paste into a study."""
     return textwrap.fill(
-        text,
+        _OPTIONS.sub(lambda found: found[0].replace(" ", _GLUE), text),
         WIDTH,
         initial_indent=first,
         subsequent_indent=rest,
         break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace(_GLUE, " ")
 
 
 def concern(check: Check) -> str:

@@ -16,10 +16,12 @@ from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key, pars
 ONE_GRADE = "all"
 PD_RANGE = Range(above=0, below=1, unit="fraction")
 MOST_GRADES = 40
+FEW_ROWS = 200
+"""A table of single obligors that is worth testing has more rows than this."""
 _NO_MONEY = parse_money_unit("USD")  # No column holds money.
 _DEFAULTS = (
     "default", "defaulted", "default_flag", "デフォルト数", "デフォルト件数", "デフォルト", "倒産件数", "n defaults",
-    "number of defaults", "default count", "observed defaults", "デフォルト先数",
+    "number of defaults", "default count", "observed defaults", "デフォルト先数", "n default", "n def", "bads", "ausfälle",
 )  # fmt: skip
 _GRADES = (
     "rating", "pool", "格付", "格付け", "ratings", "grades", "rating grade", "rating class", "risk grade", "risk class",
@@ -29,15 +31,20 @@ _OBLIGORS = (
     "count", "先数", "債務者数", "n obligors", "number of obligors", "borrowers", "number of borrowers",
     "counterparties", "issuers", "firms", "件数", "社数", "企業数",
 )  # fmt: skip
-_LIKE_GRADE = re.compile(r"(?i)rating|grade|class|klasse|bucket|band|rank|pool|格付|ランク|等級")
-_LIKE_COUNT = re.compile(r"(?i)n|nobs|n[_ ].*|.*(?:obligor|borrower).*|anzahl.*|.*[先者社件]数")
-_DEFAULTS_COLUMN = Column("defaults", "text", aliases=_DEFAULTS)
+_PDS = ("デフォルト確率", "avg pd", "average pd", "mean pd", "predicted pd", "estimated pd", "forecast pd")
+_LIKE_GRADE = re.compile(
+    r"(?i)rating|grade|class|klasse|stufe|bonit|notation|bucket|band|rank|pool|格付|ランク|等級|评级"
+)
+_LIKE_COUNT = re.compile(
+    r"(?i)(?:n|no|nb|num|number|total)?[\W_]*(?:of )?(?:obs|observations|obligors?|borrowers?|accounts|customers)?"
+    r"|n_total|freq(?:uency)?|anzahl.*|nombre|effectif|.*[先者社件]数"
+)
 _LAYOUT = Layout(
     (
         Column("grade", "name", required=False, aliases=_GRADES, auxiliary=True),
-        Column("pd", "fraction", required=False, aliases=("デフォルト確率",), at_least=0, at_most=1, auxiliary=True),
+        Column("pd", "fraction", required=False, aliases=_PDS, at_least=0, at_most=1, auxiliary=True),
         Column("obligors", "integer", required=False, aliases=_OBLIGORS, at_least=0, auxiliary=True),
-        _DEFAULTS_COLUMN,
+        Column("defaults", "text", aliases=_DEFAULTS),
         Column("period", "text", required=False, aliases=("year", "cohort", "年度", "年", "fiscal year", "vintage")),
         Column("date", "date", required=False),
     )
@@ -83,94 +90,86 @@ def read_outcomes(content: bytes, ref: TableRef, pds: Mapping[str, float]) -> Ou
             "Give its PD between 0 and 1, or leave the grade out",
             row=rows.index[rows["grade"] == grade][0],
         )
-    findings = Findings((*table.checks, *checks, *_vet_pd_unit(table, ref, rows)), tuple(notes))
+    findings = Findings((*table.checks, *checks, *_vet_pd_unit(table, ref, rows), *_vet_total(rows)), tuple(notes))
     return Outcomes(rows[["grade", "period", "pd", "obligors", "defaults"]], table, findings)
 
 
 def _read(content: bytes, ref: TableRef) -> tuple[Table, list[Check]]:
-    """The table, once no column that is left over looks like the grades, obligors or periods that it lacks."""
-    table = read_table(content, ref, _LAYOUT, _NO_MONEY)
-    if not table.spare:
-        return table, []
-    bare = ref.model_copy(update={"columns": {"defaults": table.headings["defaults"]}, "unit": None})
-    others = read_table(content, bare, Layout([_DEFAULTS_COLUMN], other_columns="text", lenient=True), _NO_MONEY).frame
-    spare = others.reindex(table.frame.index)[[heading for heading in table.spare if heading in others]]
-    if "obligors" not in table.frame and (counts := _unread_counts(table, spare)):
-        if len(counts) > 1 or not _LIKE_COUNT.fullmatch(counts[0]):
-            raise table.error(
-                f"there is no column obligors, and the rows look like counts. Does {counts[0]!r} count the obligors?",
-                f"If so, give the table as {ref.with_key('columns', {'obligors': counts[0]})}. If each row is one "
-                f"obligor, give it as {ref.with_key('ignore', counts)}",
-            )
-        return _read(content, ref.changed("columns", {"obligors": counts[0]}))
-    if "grade" in table.frame:
-        return table, _vet_periods(table, ref, spare)
-    candidates = [heading for heading in spare if _could_be_grades(table.frame, spare[heading], heading)]
+    """The table, once no column that is left over looks like the obligors or the grades that it lacks."""
+    table, checks = read_table(content, ref, _LAYOUT, _NO_MONEY), []
+    frame = table.frame
+    if "obligors" not in frame and (counts := _could_be_counts(table)):
+        if _LIKE_COUNT.fullmatch(counts[0]) and len(counts) == 1:
+            return _read(content, ref.changed("columns", {"obligors": counts[0]}))
+        doubt = f"Does {counts[0]!r} count the obligors?"
+        remedy = (
+            f"If so, give the table as {ref.with_key('columns', {'obligors': counts[0]})}. If each row is one "
+            f"obligor, give it as {ref.with_key('ignore', counts)}"
+        )
+        if _counts(table).max() > 1 or ("grade" in frame and not frame["grade"].duplicated().any()):
+            raise table.error(f"there is no column obligors, and the rows look like counts. {doubt}", remedy)
+        message = f"The table has no column of obligors, so each row is one obligor. {doubt}"
+        checks.append(Check("backtest.obligors", "warn", message, advice=f"{remedy}."))
+    candidates = [] if "grade" in frame else _could_be_grades(table)
     if not candidates:
-        return table, []
-    heading = next((each for each in candidates if _LIKE_GRADE.search(each)), candidates[0])
+        return table, checks
+    heading = candidates[0]
     as_grades, pooled = ref.with_key("columns", {"grade": heading}), ref.with_key("ignore", candidates)
-    if "obligors" not in table.frame and not _LIKE_GRADE.search(heading):
+    if "obligors" not in frame and not _LIKE_GRADE.search(heading):
         message = f"Column {heading!r} is not read, so all rows are pooled. Pooling can hide a grade that fails."
         advice = f"If it holds the grades, give the table as {as_grades}. If not, give it as {pooled}."
-        return table, [Check("backtest.grades", "warn", message, advice=advice)]
-    message = f"No heading is known to mean the grades, and column {heading!r} is taken for them."
-    advice = f"Confirm it by giving the table as {as_grades}, or pool the rows with {pooled}."
-    table, checks = _read(content, ref.changed("columns", {"grade": heading}))
+    else:
+        message = f"No heading is known to mean the grades, and column {heading!r} is taken for them."
+        advice = f"Confirm it by giving the table as {as_grades}, or pool the rows with {pooled}."
+        table, checks = _read(content, ref.changed("columns", {"grade": heading}))
     return table, [Check("backtest.grades", "warn", message, advice=advice), *checks]
 
 
-def _could_be_grades(frame: pd.DataFrame, texts: pd.Series, heading: str) -> bool:
-    """Few values, which are labels of rows of counts, or which sort single obligors by their PD."""
-    if not 1 < texts.nunique() <= MOST_GRADES or (texts == "").any():
-        return False
-    if _LIKE_GRADE.search(heading):
-        return True
-    if "obligors" in frame and not texts.str.fullmatch(r"[-\d.,/% ]+").all():
-        return True
-    if "pd" not in frame or not texts.str.fullmatch(r"\d\d?|.*[^-\d.,/% ].*").all():
-        return False
-    spans = frame["pd"].groupby(texts).agg(["min", "max"]).sort_values("min")
-    in_order = (spans["max"].to_numpy()[:-1] < spans["min"].to_numpy()[1:]).all()
-    return bool(in_order and ("obligors" in frame or 2 * len(spans) <= len(frame)))
+def _could_be_grades(table: Table) -> list[str]:
+    """The columns with few values that are named like grades, label rows of counts, or sort the PDs."""
+    frame, scores = table.frame, {}
+    for heading, texts in table.spare.items():
+        is_label = texts.str.fullmatch(r"\d\d?|.*[^-\d.,/% ].*").all()
+        if not 1 < texts.nunique() <= MOST_GRADES or not (is_label or _LIKE_GRADE.search(heading)):
+            continue
+        explained = 0.0
+        if "pd" in frame and frame["pd"].nunique() > 1 and ("obligors" in frame or 5 * texts.nunique() <= len(frame)):
+            ranks = frame["pd"].rank()
+            explained = ranks.groupby(texts).transform("mean").var() / ranks.var()
+        if _LIKE_GRADE.search(heading) or "obligors" in frame or explained > 0.4:
+            scores[heading] = explained + bool(_LIKE_GRADE.search(heading))
+    return sorted(scores, key=lambda heading: -scores[heading])
 
 
-def _unread_counts(table: Table, spare: pd.DataFrame) -> list[str]:
-    """The columns that could count the obligors, if defaults above 1 or a row for each grade show a table of counts."""
-    frame, defaults = table.frame, _counts(table)
-    keys = [name for name in ("grade" if "grade" in frame else "pd", "period", "date") if name in frame]
-    one_each = bool(keys) and not frame.duplicated(keys).any() and ("grade" in frame or len(frame) <= MOST_GRADES)
-    if defaults.max() <= 1 and not one_each:
-        return []
-    found = []
-    for heading, texts in spare.items():
-        counts = pd.to_numeric(texts.str.replace(",", ""), errors="coerce")
-        is_id = re.search(r"(?i)(?:\b|_)(?:id|no|code)\b|番号|コード", heading) or (counts.diff().dropna() == 1).all()
-        if ((counts % 1 == 0) & (counts >= defaults)).all() and counts.max() > 1 and not is_id:
+def _could_be_counts(table: Table) -> list[str]:
+    """The columns of whole numbers, none below the defaults, that are no identifiers and no years."""
+    defaults, found = _counts(table), []
+    for heading, texts in table.spare.items():
+        counts = pd.to_numeric(texts.str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True), errors="coerce")
+        is_id = re.search(r"(?i)(?:\b|_)(?:id|no|code)\b(?!\W*of)|番号|コード", heading)
+        is_serial = counts.between(1950, 2050).all() or (len(counts) > 2 and (counts.diff().dropna() == 1).all())
+        if ((counts % 1 == 0) & (counts >= defaults)).all() and counts.max() > 1 and not (is_id or is_serial):
             found.append(heading)
-    return [heading for heading in found if _LIKE_COUNT.fullmatch(heading)] or found
-
-
-def _vet_periods(table: Table, ref: TableRef, spare: pd.DataFrame) -> list[Check]:
-    """Counts of one grade in several rows, with a column left over that tells those rows apart."""
-    frame = table.frame
-    if {"period", "date"} & set(frame) or "obligors" not in frame or not frame["grade"].duplicated().any():
+    named = [heading for heading in found if _LIKE_COUNT.fullmatch(heading)]
+    if len(defaults) > FEW_ROWS and defaults.max() <= 1:
         return []
-    for heading, texts in spare.items():
-        if texts.nunique() < len(texts) and not frame.assign(period=texts).duplicated(["grade", "period"]).any():
-            message = f"Column {heading!r} is not read, so all the rows of a grade count as one period."
-            advice = (
-                f"If it holds the periods, give the table as {ref.with_key('columns', {'period': heading})}. "
-                f"If not, give it as {ref.with_key('ignore', [heading])}."
-            )
-            return [Check("backtest.periods", "warn", message, advice=advice)]
-    return []
+    return named or found
+
+
+def _vet_total(rows: pd.DataFrame) -> list[Check]:
+    """A row for the whole book, under a name that does not say so, would count every obligor twice."""
+    counts = rows[["obligors", "defaults"]]
+    whole = rows.index[(2 * counts == counts.sum()).all(axis=1) & (rows["defaults"] > 0)]
+    if len(rows) < 3 or whole.empty:
+        return []
+    message = f"Row {whole[0]} is the sum of all the others, and is tested as a grade."
+    return [Check("backtest.total", "warn", message, advice="If it is their total, delete it.")]
 
 
 def _vet_pd_unit(table: Table, ref: TableRef, rows: pd.DataFrame) -> list[Check]:
     """PDs in per cent that are all below 1 pass for fractions, and then every grade passes its test."""
     expected, observed = float((rows["pd"] * rows["obligors"]).sum()), int(rows["defaults"].sum())
-    if "pd" not in table.frame or "pd" in table.with_units or expected < 20 * (observed + 1):
+    if "pd" not in table.frame or "pd" in table.with_units or expected < 10 * (observed + 1):
         return []
     message = f"The PDs predict {expected:,.0f} defaults, and there are {observed:,}. They may be in per cent."
     in_per_cent, as_fraction = (ref.with_key("unit", {"pd": unit}) for unit in ("%", "fraction"))

@@ -19,7 +19,6 @@ from firmrisk.data.study.study import Study
 
 Values = Iterator[tuple[str, Any]]
 
-HIGH_MEDIAN_PD = 0.12
 
 
 class Proportion(NamedTuple):
@@ -126,20 +125,7 @@ def input_warnings(study: Study, inputs: Mapping[str, Any]) -> Findings:
         )
         advice = "Copy the study and its tables out of the run's folder, correct them, and run it again."
         checks.append(Check("tables.stored_study", "warn", message, advice=advice))
-    return Findings((*dict.fromkeys(checks), *_customer_pds(study), *_out_of_scale(values_in_use(inputs))))
-
-
-def _customer_pds(study: Study) -> Iterator[Check]:
-    """PDs of 0.2, 0.5 and 0.9 pass for fractions, but few firms have mostly such customers."""
-    table, orders = study.tables.get("customers"), study.sections.orders
-    if table is None or orders is None or orders.customers is None or "pd" in table.with_units:
-        return
-    if "pd" in table.frame and (median := float(table.frame["pd"].median())) > HIGH_MEDIAN_PD:
-        message = f"The median PD in {table.file} is read as {median:.0%}. It may mean {median:g}%."
-        in_per_cent, as_fraction = (orders.customers.with_key("unit", {"pd": unit}) for unit in ("%", "fraction"))
-        yield Check(
-            "orders.pd_unit", "warn", message, median, advice=f"Name the unit, as in {in_per_cent} or {as_fraction}."
-        )
+    return Findings((*dict.fromkeys(checks), *_out_of_scale(values_in_use(inputs))))
 
 
 def _out_of_scale(values: InUse) -> Iterator[Check]:

@@ -27,7 +27,7 @@ _CURRENCIES = {code.lower(): code for code in _CODES.split()} | {
     "rmb": "CNY", "₩": "KRW", "₹": "INR", "zł": "PLN", "kr": "SEK NOK DKK ISK", "usdollar": "USD",
     "japaneseyen": "JPY", "日本円": "JPY", "sterling": "GBP", "poundsterling": "GBP", "britishpound": "GBP",
     "swissfranc": "CHF", "canadiandollar": "CAD", "australiandollar": "AUD", "yuan": "CNY", "人民币": "CNY",
-    "美元": "USD", "원": "KRW", "won": "KRW", "rs": "INR PKR LKR", "rupees": "INR PKR LKR",
+    "美元": "USD", "원": "KRW", "rs": "INR PKR LKR", "rupees": "INR PKR LKR",
 }  # fmt: skip
 _POWERS = {
     "千": 3, "万": 4, "十万": 5, "百万": 6, "千万": 7, "億": 8, "十億": 9, "百億": 10, "千億": 11, "兆": 12,
@@ -36,7 +36,7 @@ _POWERS = {
     "trillions": 12, "lakh": 5, "crore": 7, "100万": 6,
     "10億": 9, "1000": 3, "1,000": 3, "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
     "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "mln": 6,
-    "mld": 9, "md": 9, "mds": 9, "tausend": 3, "millionen": 6, "milliarden": 9, "milliers": 3, "milliards": 9,
+    "mld": 9, "tausend": 3, "millionen": 6, "milliarden": 9, "milliers": 3, "milliards": 9,
     "millones": 6, "migliaia": 3, "milioni": 6, "milhares": 3, "milhões": 6, "lakhs": 5, "crores": 7, "亿": 8, "천": 3,
     "백만": 6, "억": 8, "십억": 9, "": 0,
 }  # fmt: skip
@@ -94,7 +94,8 @@ class Unit:
         return bool(self.power) or self.currency_word == "円" or self.measure == "tonnes"
 
     def allows(self, currency: str) -> bool:
-        return not self.currency_word or currency in self.currencies
+        """Whether it may be of ``currency``. Where only ratios matter, that is empty and allows any."""
+        return not self.currency_word or not currency or currency in self.currencies
 
 
 def rescale(value: float, power: int, scale: float = 1.0) -> float:

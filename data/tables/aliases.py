@@ -106,7 +106,10 @@ _USUAL = {
         "market cap, market capitalisation, market capitalization, market value, market value of equity, "
         "equity value, market equity, 時価総額, 株式時価総額",
     ),
-    "shares": ("shares outstanding, number of shares, 発行済株式数, 発行済株式総数, 株式数", "shares out, outstanding shares, 总股本"),
+    "shares": (
+        "shares outstanding, number of shares, 発行済株式数, 発行済株式総数, 株式数",
+        "shares out, outstanding shares, 总股本",
+    ),
     "debt": (
         "default point, 負債, 債務",
         "total debt, liabilities, total liabilities, 負債合計, 負債総額, 有利子負債",
@@ -124,7 +127,9 @@ _USUAL = {
     "currency": ("ccy, currency code, 通貨, 通貨コード, währung",),
     "unit": ("units, 単位, 金額単位", "einheit, unité, unidad, unità, unit measure, unit of measure, 单位, 단위"),
 }  # fmt: skip
-
+BEFORE_TAX = re.compile(
+    r"^(?:net|netto|subtotal)(?:amount|betrag|total)?$|excl|exvat|untaxed|^(?:montant|total)ht$|税抜|本体"
+)
 _ADJUSTED = r"(?<!un)(?<!non)(?<!not)(?:adj|bereinigt|ajust|rettificat|複権|复权|수정|(?<!未)調整|修正)"
 _CLOSE = r"clos|price|prc|last|kurs|cours|cloture|cierre|precio|prezzo|fechamento|收盘|주가|종가|終値|株価"
 _FACTOR = r"factor|faktor|facteur|ratio|coef|因子|계수|係数|比率"

@@ -32,7 +32,7 @@ def turned(grid: Grid, layout: Layout) -> Grid | None:
         return None
     label = max(range(dated[0]), key=lambda index: len({rows[at][index] for at in items}))
     units = [index for index in range(dated[0]) if index != label]
-    dates = [split_heading(text)[0].strip() for text in rows[top]]
+    dates = [_bare(text) for text in rows[top]]
     years_only = all(_YEAR.fullmatch(dates[index]) for index in dated)
     clock = "year" if "year" in clocks and (years_only or len(clocks) == 1) else clocks[0]
 
@@ -73,12 +73,18 @@ def _row_of_dates(grid: Grid) -> tuple[int, list[int]] | None:
         others = sum(bool(text) for text in row[dated[0] :]) - len(dated)
         below = grid.head[position + 1][dated[0]]
         if others < len(dated) and not (_is_date(below) and not below.isdigit()):
-            return (position, dated) if len(dated) > 1 or len(row) == 2 else None
+            return (position, dated) if len(dated) > 1 or (len(row) <= 3 and dated[0] == len(row) - 1) else None
     return None
 
 
+def _bare(text: str) -> str:
+    return re.sub(
+        r"(?i)^(?:as (?:of|at)|(?:year|period|quarter) end(?:ed|ing))\s+|現在$", "", split_heading(text)[0].strip()
+    )
+
+
 def _is_date(text: str) -> bool:
-    name = split_heading(text)[0].strip() if len(text) < 40 else ""
+    name = _bare(text) if len(text) < 60 else ""
     return bool(
         _YEAR.fullmatch(name)
         or _QUARTER.fullmatch(name)

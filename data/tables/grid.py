@@ -90,8 +90,15 @@ class Grid:
             count -= holds(cells, "")
         return count
 
-    def with_column(self, index: int, cells: pa.Array) -> Grid:
-        return replace(self, columns=[cells if at == index else old for at, old in enumerate(self.columns)])
+    def filled_down(self, indices: Sequence[int], positions: NDArray[np.intp], follows: NDArray[np.bool_]) -> Grid:
+        """Blank cells of these columns, in the rows that ``follows`` marks, take the last row's that it does not."""
+        source = np.arange(len(self))
+        source[positions] = positions[np.flatnonzero(~follows)[np.cumsum(~follows) - 1]]
+        columns = list(self.columns)
+        for index in indices:
+            cells = decoded(columns[index])
+            columns[index] = pc.if_else(pa.array(holds(cells, "")), cells.take(source), cells)
+        return replace(self, columns=columns)
 
     def with_key(self, key: str, value: Any) -> str:
         """How a study names this file with one more option, for a remedy to show."""

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.dates import readings
-from firmrisk.data.tables.grid import Grid, decoded, holds
+from firmrisk.data.tables.grid import Grid, decoded, holds, rough_numbers
 from firmrisk.data.tables.header import Header
+from firmrisk.data.tables.line_words import sense_of
 from firmrisk.data.tables.rows import NOTE_MARK
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.totals import is_total_label
@@ -71,21 +72,28 @@ def _headings(
     names: dict[int, str] = {}
     aside: dict[int, str] = {}
     open_groups: list[str] = []
-    date_texts = grid.columns[header.found["date"][0]].take(candidates)
+    date_column = grid.columns[header.found["date"][0]]
+    date_texts = date_column.take(candidates)
     undated = [text for text in date_texts.unique().to_pylist() if not readings(text)]
     candidates = candidates[holds(date_texts, *undated)] if undated else candidates[:0]
     above = [text for row in grid.head[: header.position] for text in [" ".join(filter(None, row))] if text]
-    if above and _LABEL.match(above[-1].strip("【】[]■ ")):  # Each group has a header of its own, below its name.
+    heads_each = named is None and holds(date_column, header.headings[header.found["date"][0]]).sum() > 1
+    if above and (heads_each or _LABEL.match(above[-1].strip("【】[]■ "))):  # A group's name above its own header.
         names[header.position] = _name(above[-1])
         open_groups.append(names[header.position])
     for position in candidates[:_MOST_HEADINGS].tolist():
         cells = [text for text in grid.row(position) if text]
         label = next((text for text in cells if is_total_label(text)), "")
-        closed = [name for name in open_groups if label and name in " ".join(cells)]
+        closed = [name for name in open_groups if name in (" ".join(cells) if label else cells)]
         if closed and valued[position]:
             del open_groups[open_groups.index(closed[-1]) :]
             names[position] = open_groups[-1] if open_groups else ""
-            aside[position] = f"total row ({label!r})"
+            aside[position] = f"total row ({label or closed[-1]!r})"
+        elif any(sense_of(text) == "other" for text in cells) and valued[position]:
+            aside[position] = f"no sale ({cells[0]!r})"
+        elif named is None and valued[position] and not label and _sums_rows_below(grid, header, position):
+            names[position] = _name(cells[0])
+            aside[position] = f"heading of a group, with its total ({names[position]!r})"
         elif named is not None and valued[position] and not label and _opens_with_total(position, is_data, named):
             names[position] = grid.columns[header.found["customer"][0]][position].as_py()
             aside[position] = f"heading of a group, with its total ({names[position]!r})"
@@ -93,7 +101,15 @@ def _headings(
             names[position] = _name(" ".join(cells))
             open_groups = [*open_groups, names[position]][-5:]
             aside[position] = f"heading of a group ({names[position]!r})"
-    return (names, aside) if names and min(names) < first else ({}, {})
+    is_title = heads_each and len(set(names.values())) == 1
+    return (names, aside) if names and min(names) <= first and not is_title else ({}, {})
+
+
+def _sums_rows_below(grid: Grid, header: Header, position: int) -> bool:
+    if "amount" not in header.found or grid.filled[position] != 2:
+        return False
+    total, *below = rough_numbers(grid.columns[header.found["amount"][0]][position : position + _MOST_HEADINGS])
+    return bool(np.isclose(np.cumsum(below), total).any())
 
 
 def _opens_with_total(position: int, is_data: NDArray[np.bool_], named: NDArray[np.bool_]) -> bool:
@@ -144,9 +160,21 @@ def with_first_row_names(grid: Grid, header: Header, positions: NDArray[np.intp]
             )
         return grid
     remarks.notes.append("Each customer is named once, so a blank name is that of the row above.")
-    source = np.arange(len(grid))
-    source[positions] = positions[starts[np.cumsum(~blank) - 1]]
-    return grid.with_column(index, grid.columns[index].take(source))
+    return grid.filled_down([index], positions, blank)
+
+
+def with_first_row_dates(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> Grid:
+    """Fill the dates down where each stands once, and too many rows have none for that to be an oversight."""
+    index = header.found["date"][0]
+    blank = holds(grid.columns[index], "")[positions]
+    if blank[0] or blank.mean() < 1 / 3 or (~blank).sum() < 6:
+        return grid
+    blank &= ~holds(grid.columns[header.found["customer"][0]], "")[positions]
+    dates = grid.columns[index].take(positions[~blank]).to_pylist()
+    if blank.mean() < 1 / 3 or len(set(dates) - {""}) < len(list(filter(None, dates))):
+        return grid
+    remarks.notes.append("Each date stands once, so a blank date is that of the row above.")
+    return grid.filled_down([index], positions, blank)
 
 
 def _dates_restart(grid: Grid, header: Header, positions: NDArray[np.intp], starts: NDArray[np.intp]) -> bool:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.study.units import parse_unit
-from firmrisk.data.tables.aliases import heading_key, meant_by, preferences
+from firmrisk.data.tables.aliases import BEFORE_TAX, heading_key, is_usual, meant_by, preferences
 from firmrisk.data.tables.cells import DASHES, MISSING, Cells, listing
 from firmrisk.data.tables.dates import readings
 from firmrisk.data.tables.grid import Grid, decoded
@@ -71,8 +72,35 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
             best = header
         if not best.missing and position >= best.position:
             break
+    if best.months:
+        best = _with_measures(grid, best, layout)
     with_units = _with_units(grid, best, layout)
     return with_units if with_units.body > best.body else _with_levels(grid, best, layout)
+
+
+def _with_measures(grid: Grid, header: Header, layout: Layout) -> Header:
+    """Join months across with a level above or below them, which tells amounts from quantities or names the index."""
+    first, top = header.months[0], header.position
+    levels = list(takewhile(lambda row: not re.search(r"\d", "".join(row[first:])), grid.head[top + 1 : top + 3]))
+    ranks, headings = preferences(melted_columns(layout)[1]), list(header.headings)
+    for level in [*levels, *grid.head[max(top - 1, 0) : top]]:
+        below = level in levels
+        months = filled_right(header.headings, level) if below else header.headings
+        measures = level if below else filled_right(level, months)
+        amounts = locate([text if is_month(month) else "" for text, month in zip(measures, months, strict=True)], ranks)
+        if len(amounts) > 1:
+            headings[first:] = [
+                month if at in amounts else measures[at] for at, month in enumerate(months) if at >= first
+            ]
+            break
+    else:
+        levels = levels[:1] if header.missing else []
+    body = top + 1
+    for level in levels:
+        named = matched(replace(header, headings=level[:first] + headings[first:]), grid.ref, layout)
+        if any(level[first:]) or (any(level) and not named.missing):
+            headings, body = (headings if named.missing else named.headings), body + 1
+    return matched(Header(top, body, headings), grid.ref, layout)
 
 
 def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
@@ -110,6 +138,8 @@ def _header_at(grid: Grid, position: int) -> Header:
         fields = join_levels([filled_right(headings, below[0])[1:], below[0][1:]])
         named = not readings(below[1][0])
         return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields])
+    if below and {headings[0], below[0][0]} == {"Price", "Ticker"}:  # The same, once its dates are a column.
+        return Header(position, position + 2, ["", *join_levels([headings[1:], below[0][1:]])])
     return Header(position, position + 1, headings)
 
 
@@ -268,6 +298,7 @@ def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> N
     for name, indices in header.found.items():
         rivals = [header.headings[index] for index in indices]
         if len(indices) > 1 and not all(grid.columns[i].equals(grid.columns[indices[0]]) for i in indices):
+            rivals.sort(key=lambda heading: not BEFORE_TAX.search(heading_key(heading)))
             remedy = f"Choose one, as in {grid.with_key('columns', {name: rivals[0]})}"
             raise grid.error(
                 f"More than one column could be {name}: {listing(rivals)}",
@@ -290,8 +321,10 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
             continue  # An index with no heading is taken for the dates once the rest is found.
         guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
     remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
-    if "" in guesses.values():
-        remedy = "Add it, or name its heading with the key `columns`"
+    if set(guesses) == {"amount"} and locate(header.headings, preferences(Column("quantity", "number"))):
+        each = grid.with_key("columns", {"unit_price": guesses["amount"]})
+        remedy = f"Name the price of one unit, as in {each}, or the amount of a line"
+        remedy += f", as in {grid.with_key('columns', guesses)}"
     if sum(bool(bare_month(text)) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
     elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
@@ -300,25 +333,23 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
 
 
 def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> str:
-    """The spare heading most like one of the column's, or else one above cells of the right sort; or none."""
-
-    def first_cell(heading: str) -> str:
-        index = header.headings.index(heading)
-        return next((row[index] for row in grid.head[header.body :] if index < len(row) and row[index]), "")
+    """The spare heading most like one of the column's, or else the only one above cells of the right sort."""
 
     def suits(heading: str) -> bool:
-        text = first_cell(heading)
+        index = header.headings.index(heading)
+        text = next((row[index] for row in grid.head[header.body :] if index < len(row) and row[index]), "")
         is_date = bool(readings(text)) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text)
         sort = "date" if is_date else "number" if _NUMBER.fullmatch(text) else "text"
         if column.numeric or column.kind == "date":
             return sort == ("number" if column.numeric else "date")
-        return sort == "text" or (sort == "number" and (column.kind != "name" or text.isdigit()))
+        return sort == "text" or (sort == "number" and column.kind == "text")
 
     suited = [heading for heading in spare[:50] if suits(heading)]
     nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), suited, n=1)
     alike = [text for key in preferences(column) if len(key) > 3 for text in suited if key in heading_key(text)]
-    suited.sort(key=lambda heading: bool(_NUMBER.fullmatch(first_cell(heading))) and column.kind == "name")
-    return next(iter(nearest or alike or (suited[::-1] if column.kind == "money" else suited)), "")
+    if column.name == "amount":
+        suited = [heading for heading in suited if not is_usual(heading)]
+    return next((found[0] for found in (nearest, list(set(alike)), suited) if len(found) == 1), "its heading")
 
 
 def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -50,18 +49,12 @@ def with_continued_lines(
     further[0] = False
     for at in np.flatnonzero(further & blank["date"]).tolist():
         further[at] = not any(map(is_total_label, grid.row(positions[at])))
-    source = np.arange(len(grid))
-    source[positions] = positions[np.flatnonzero(~further)[np.cumsum(~further) - 1]]
     texts = [header.found[name][0] for name in ("date", "customer")] + spare_columns(grid, header)
-    columns = list(grid.columns)
-    for index in texts:
-        cells = decoded(columns[index])
-        columns[index] = pc.if_else(pa.array(holds(cells, "")), cells.take(source), cells)
     no_amount = further & blank.get("amount", False)
     remarks.aside |= dict.fromkeys(positions[no_amount].tolist(), "further line of an invoice, with no amount")
     if (further & ~no_amount & (blank["date"] | blank["customer"])).any():
         remarks.notes.append("The further lines of a transaction take the date and the customer of its first.")
-    return replace(grid, columns=columns), positions[~no_amount]
+    return grid.filled_down(texts, positions, further), positions[~no_amount]
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ _WORDS: dict[Sense, str] = {
     "sale": "invoice, inv, sales invoice, customer invoice, tax invoice, sale, sales, cash sale, credit sale, "
     "sales receipt, charge, statement charge, debit note, debit memo, income, revenue, inflow, incoming, money in, "
     "rechnung, ausgangsrechnung, einnahme, einnahmen, verkauf, facture, vente, recette, factura, venta, ingreso, "
-    "fattura, vendita, fatura, venda, receita, factuur, verkoop, faktura, 销售, 发票, 매출, 수입, 売上, 売上高, 売上げ, "
-    "掛売, 掛売上, 現金売上, 通常売上, 販売, 請求, 請求書, 収入, 収益, 黒, 黒伝",
+    "fattura, vendita, fatura, venda, receita, factuur, verkoop, faktura, 销售, 发票, 매출, 수입, 売上, "
+    "売上高, 売上げ, 掛売, 掛売上, 現金売上, 通常売上, 販売, 請求, 請求書, 収入, 収益, 黒, 黒伝",
     "order": "order, sales order, customer order, purchase order, delivery note, auftrag, lieferschein, commande, "
     "pedido, ordine, 订单, 주문, 受注, 注文, 注文書, 納品書",
     "payment": "payment, pmt, customer payment, invoice payment, receive payment, payment received, receipt, deposit, "
@@ -25,9 +25,9 @@ _WORDS: dict[Sense, str] = {
     "customer credit note, adjustment note, cn, crn, cm, refund, refund receipt, cash refund, return, sales return, "
     "discount, rebate, allowance, chargeback, reversal, gutschrift, retoure, stornorechnung, rechnungskorrektur, "
     "avoir, remboursement, abono, nota de crédito, factura rectificativa, devolución, devolução, reembolso, "
-    "nota di credito, nota credito, reso, creditnota, creditfactuur, kreditnota, kreditfaktura, 退货, 退款, 반품, 환불, "
-    "返品, 売上返品, 値引, 値引き, 売上値引, 売上値引高, 売上戻り, 売上戻り高, 割戻, 割戻し, 売上割戻, 返金, 赤, 赤伝, "
-    "赤伝票",
+    "nota di credito, nota credito, reso, creditnota, creditfactuur, kreditnota, kreditfaktura, 退货, 退款, 반품, "
+    "환불, 返品, 売上返品, 値引, 値引き, 売上値引, 売上値引高, 売上戻り, 売上戻り高, 割戻, 割戻し, 売上割戻, 返金, "
+    "赤, 赤伝, 赤伝票",
     "cancelled": "void, voided, cancelled, canceled, cancel, cancellation, deleted, delete, draft, rejected, declined, "
     "denied, failed, invalid, expired, lost, closed lost, refunded, reversed, returned, storno, storniert, entwurf, "
     "gelöscht, abgelehnt, annulé, annulée, brouillon, anulada, anulado, cancelada, cancelado, borrador, rascunho, "
@@ -114,9 +114,34 @@ ABOUT_SOMETHING_ELSE = re.compile(r"tax|vat|customer|client|product|item|marital
 _FLAG = re.compile(r"(?:is)?(.+?)(?:flag|flg|フラグ|マーク|区分|(at|on|date|reason|日時?|理由))?")
 _REVERSAL_FLAGS = ("return", "refund", "creditnote", "creditmemo", "gutschrift", "avoir", "返品", "返金", "赤伝")
 _NOT_SET = frozenset(
-    ["0", "00", "false", "f", "no", "n", "na", "null", "none", "nan", "nat", "nein", "non", "nao", "falsch", "faux", "なし", "無", "いいえ", "否", "通常", "有効"]
+    [
+        "0",
+        "00",
+        "false",
+        "f",
+        "no",
+        "n",
+        "na",
+        "null",
+        "none",
+        "nan",
+        "nat",
+        "nein",
+        "non",
+        "nao",
+        "falsch",
+        "faux",
+        "なし",
+        "無",
+        "いいえ",
+        "否",
+        "通常",
+        "有効",
+    ]
 )
-_SET = frozenset(["1", "10", "true", "t", "yes", "y", "x", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "あり", "有", "はい", "是"])
+_SET = frozenset(
+    ["1", "10", "true", "t", "yes", "y", "x", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "あり", "有", "はい", "是"]
+)
 _VALID = ("posted", "valid", "active", "approved", "confirmed", "invoiced", "livemode", "計算対象", "有効", "確定")
 _NOT_REAL = ("test", "duplicate", "intercompany", "quote", "estimate", "expense", "proforma", "debit", "credit", "振替")
 

@@ -20,9 +20,11 @@ def is_month(heading: str) -> bool:
 def with_years(headings: list[str], above: list[list[str]]) -> list[str]:
     """Write "4月" or "Apr" as 2014-04, where the year is in the cell above, an earlier heading or the title."""
     months = [bare_month(heading) for heading in headings]
+    over = above[-1] if above else [""] * len(headings)
+    if "12" in headings and any(map(_year_of, over[1:])):  # A pivot table numbers its months below their year.
+        months = [int(text) if text.isdecimal() and len(text) < 3 and int(text) <= 12 else 0 for text in headings]
     if not any(months):
         return headings
-    over = above[-1] if above else [""] * len(headings)
     stacked = any(month and _year_of(text) for month, text in zip(months, over, strict=True))
     year, previous = _year_in_title(above, next(filter(None, months))), 0
     completed, named = [], ""

@@ -25,7 +25,8 @@ def melt(grid: Grid, header: Header, ref: TableRef, layout: Layout, wide: pd.Dat
     date, amount = melted_columns(layout)
     first, last = header.months[0], header.months[-1]
     for index, heading in enumerate(header.headings):
-        between = first < index < last and not holds(grid.columns[index][header.body :], "").all()
+        in_one_level = header.body == header.position + 1
+        between = in_one_level and first < index < last and not holds(grid.columns[index][header.body :], "").all()
         beside = index in (first - 1, last + 1) and re.search(r"\d.*\d", heading)
         known = index in header.months or [index] in header.found.values()
         if (between or beside or bare_month(heading)) and not (

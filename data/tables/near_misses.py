@@ -7,13 +7,15 @@ import unicodedata
 from difflib import get_close_matches
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from firmrisk.data.study.units import MoneyUnit
 from firmrisk.data.tables.aliases import heading_key, preferences
-from firmrisk.data.tables.cells import MISSING
+from firmrisk.data.tables.cells import MISSING, Cells, Parsed
 from firmrisk.data.tables.grid import Grid, holds, matches
-from firmrisk.data.tables.header import Header, spare_columns
+from firmrisk.data.tables.header import Header, locate_named, spare_columns
 from firmrisk.data.tables.line_words import FORECASTS, sense_of
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
@@ -25,12 +27,11 @@ _ABOUT_IT |= {"county", "country", "floor"}
 _MAY_BE = {
     "count": "n, num, number, number of buildings, n buildings, no of buildings, n bldg, n obs, total, qty, quantity, "
     "freq, frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
-    "area": "town, city, village, region, zone, prefecture, province, comune, commune, gemeinde, municipio, "
-    "municipality code, istat, ward, 市町村, 町丁目, 地域",
+    "area": "town, city, village, comune, commune, gemeinde, municipio, "
+    "municipality code, istat, ward, 市町村, 町丁目",
     "class": "material, structure, structure type, structural type, construction, construction type, vulnerability, "
     "構造, 建物種別",
     "split": "af, multiplier, faktor, ratio, corporate action",
-    "maturity": "tenor, term",
     "months": "period length, 月数",
     "rating": "rank, class, risk class, credit grade, moody's, s&p, fitch, ランク, 評点",
     "pd": "edf, default rate, default prob, ausfallwahrscheinlichkeit, 倒産率",
@@ -42,8 +43,10 @@ _MAY_BE = {
 _RATING = r"^(?:(?:A{1,3}|B{1,3}|C{1,3}|D)[-+]?|(?:Aaa|Aa|A|Baa|Ba|B|Caa)[123]?|NR)$"
 _PERIOD = r"^\D{0,4}(?:\d\d?\D{1,2}){0,2}(?:19[5-9]|20[0-4])\d(?:\.0|\D.{0,16})?$"
 _OTHER_MEASURE = re.compile(
-    r"(?i)[(\[_ ](?:each|per unit|unit|ytd|cumulative|short.?term|long.?term|budget|forecast|prior year|累計|予算|予想|前年)[)\]]"
+    r"(?i)[(\[](?:each|per unit|unit|ytd|cumulative|(?:short|long).?term|budget|forecast|prior year"
+    r"|累計|予算|予想|前年)[)\]]"
 )
+_TICKERS = ("ticker", "symbol", "code", "isin", "permno", "銘柄コード", "コード")
 
 
 def warn_of_near_misses(
@@ -74,12 +77,38 @@ def warn_of_near_misses(
                 f"In {grid.file}, column {heading!r} is not read, and the table has no {column.name}.",
                 f"If that is it, write {grid.with_key('columns', {column.name: heading})}. {ignoring}",
             )
-        elif not layout.sales and heading not in grid.ref.where and (real := _real_among_others(cells)):
+        elif layout.sales or any(locate_named(header.headings, name) == [index] for name in grid.ref.where):
+            continue
+        elif real := _real_among_others(cells):
             remarks.warn(
                 "mixed_rows",
                 f"In {grid.file}, column {heading!r} marks some rows as forecasts or as void. They are used too.",
                 f"If they should not be, write {grid.with_key('where', {heading: real})}. {ignoring}",
             )
+        elif layout.defers_faults and heading_key(heading) in _TICKERS and len(cells.unique()) > 1:
+            remarks.warn(
+                "mixed_rows",
+                f"In {grid.file}, column {heading!r} names several shares. All are read as one.",
+                f"If they are several firms, write {grid.with_key('where', {heading: cells[-1].as_py()})}. {ignoring}",
+            )
+
+
+def warn_of_units(parsed: list[tuple[Cells, Parsed]], money: MoneyUnit, remarks: Remarks) -> None:
+    """Warn of columns that state no unit, where another reading than the documented one is as likely."""
+    for cells, column in parsed:
+        name, most, grid = cells.column.name, cells.column.usually_below, cells.grid
+        if column.has_unit:
+            continue
+        if name == "unit_price" and money.scale != 1:
+            message = f"In {grid.file}, column {cells.heading!r} states no unit, so it is read in {money}."
+            units = [money.currency, str(money)]
+        elif most and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
+            message = f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+            units = ["%", "fraction"]
+        else:
+            continue
+        one, other = (grid.with_key("unit", {name: unit}) for unit in units)
+        remarks.warn("unit", message, f"Name the unit, as in {one} or {other}.")
 
 
 def _holds_like(cells: pa.Array, column: Column) -> bool:

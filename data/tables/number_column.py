@@ -161,6 +161,8 @@ def _split(text: str, decimal: str, column: Column, money: MoneyUnit) -> tuple[f
         value, unit = split_number(unguard(text) if len(text) < 400 else "", decimal)
     except ValueError:
         what = "an amount" if column.kind == "money" else "a number"
+        if column.kind == "price" and re.search(r"(?i)\d (?:dividend|stock splits?)$", text):
+            raise Fault(f"{shorten(text)} is an event, and no price", "Delete the row", aside=True) from None
         if text.startswith("="):
             remedy = "Open the file in a spreadsheet and save it again, so that it holds the values"
             raise Fault(f"{shorten(text)} is a formula with no value", remedy) from None

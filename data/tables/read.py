@@ -21,7 +21,7 @@ from firmrisk.data.tables.faults import sort_faults
 from firmrisk.data.tables.grid import Grid, decoded
 from firmrisk.data.tables.header import Header, check_header, find_header, likely_header, missing_error, spare_columns
 from firmrisk.data.tables.months_across import melt
-from firmrisk.data.tables.near_misses import warn_of_near_misses
+from firmrisk.data.tables.near_misses import warn_of_near_misses, warn_of_units
 from firmrisk.data.tables.parquet import read_parquet
 from firmrisk.data.tables.rows import rows_of_data
 from firmrisk.data.tables.sales import Sales, sales_layouts
@@ -60,6 +60,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
     values = parse_columns(columns, header, form, money, remarks, as_written=as_written)
     parsed = list(zip(columns, values, strict=True))
+    warn_of_units(parsed, money, remarks)
     totals, about_totals = total_rows(grid, parsed)
     rejected, bad_cells = sort_faults(grid, parsed, totals, layout, remarks)
     left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}

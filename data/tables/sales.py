@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.tables import invoices
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.aliases import BEFORE_TAX, heading_key
 from firmrisk.data.tables.grid import Grid, holds, matches, rough_numbers
-from firmrisk.data.tables.groups import with_first_row_names, with_group_names
+from firmrisk.data.tables.groups import with_first_row_dates, with_first_row_names, with_group_names
 from firmrisk.data.tables.header import AMOUNTS, Header, locate_column, matched, spare_columns
 from firmrisk.data.tables.line_types import MOST_REVERSED, sort_lines
 from firmrisk.data.tables.spec import Column, Layout
@@ -36,9 +36,6 @@ _ADJUSTMENTS = {
     r"(?:exchange|fx|currency|conversion)rate|(?:wechsel)?kurs|(?:為替|換算)レート|factor|faktor|係数|decimals": _ONE,
 }
 _OF_PRICES = {r"priceunit|pricingunit|priceper|per|peinh|preiseinheit|pe|掛率|入数|packsize": _ONE}
-_BEFORE_TAX = re.compile(
-    r"^(?:net|netto|subtotal)(?:amount|betrag|total)?$|excl|exvat|untaxed|^(?:montant|total)ht$|税抜|本体"
-)
 
 
 def sales_layouts(layout: Layout, named: dict[str, str]) -> list[Layout]:
@@ -72,7 +69,10 @@ class Sales:
             self.grid, positions = invoices.with_continued_lines(
                 self.grid, self.header, positions, document, self.remarks
             )
+            self.grid = with_first_row_dates(self.grid, self.header, positions, self.remarks)
         self.grid = with_first_row_names(self.grid, self.header, positions, self.remarks)
+        if "amount" in self.header.found and holds(self.grid.columns[self.header.found["amount"][0]], "")[positions].all():
+            self._use_factors()
         if "amount" in self.header.found and "line_amount" not in self.grid.ref.columns:
             positions = self._without_repeated_totals(positions, document)
         if "amount" in self.header.found:
@@ -87,6 +87,13 @@ class Sales:
     def _spare(self, column: Column) -> int | None:
         spare = spare_columns(self.grid, self.header)
         return next((index for index in locate_column(self.grid, self.header, column) if index in spare), None)
+
+    def _use_factors(self) -> None:
+        """Read the quantities and unit prices in place of the amounts, if the ledger has them."""
+        layout = sales_layouts(self.layout, {})[1]
+        header = matched(self.header, self.grid.ref, layout)
+        if not header.missing and not {"amount", *AMOUNTS} & set(self.grid.ref.columns):
+            self.layout, self.header = layout, header
 
     def _numbers(self, index: int) -> NDArray[np.float64]:
         return rough_numbers(self.grid.columns[index])
@@ -109,8 +116,7 @@ class Sales:
             and not is_named
             and repeats.share_in(self._numbers(quantity) * self._numbers(price), amounts)
         ):
-            self.layout = sales_layouts(self.layout, {})[1]
-            self.header = matched(header, grid.ref, self.layout)
+            self._use_factors()
         else:
             proved = len(repeats.later) > 2 and any(repeats.share_in(self._numbers(at), amounts) for at in spare)
             return np.setdiff1d(positions, invoices.count_once(grid, header, repeats, self.remarks, proved=proved))
@@ -122,7 +128,7 @@ class Sales:
         """The amounts stand beside a column of net amounts, and exceed them as a tax would."""
         headings, amount = self.header.headings, self.header.found["amount"][0]
         for index in () if {"amount", *AMOUNTS} & set(self.grid.ref.columns) else spare_columns(self.grid, self.header):
-            if _BEFORE_TAX.search(heading_key(headings[index])):
+            if BEFORE_TAX.search(heading_key(headings[index])):
                 net, gross = (self._numbers(at)[positions].sum() for at in (index, amount))
                 if 1.03 * net < gross < 1.3 * net:
                     either = (self.grid.with_key("columns", {"amount": headings[at]}) for at in (index, amount))

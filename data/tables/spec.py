@@ -143,6 +143,7 @@ class Column:
     With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
     An `auxiliary` column only refines another, so that its absence is never remarked on.
     With `ask_across`, a statement with its dates across must name the row, since several would suit.
+    Fractions with no stated unit get a warning that they may be per cent, if their median is not `usually_below`.
     """
 
     name: str
@@ -157,6 +158,7 @@ class Column:
     repeats: bool = False
     auxiliary: bool = False
     ask_across: bool = False
+    usually_below: float | None = None
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

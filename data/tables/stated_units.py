@@ -26,7 +26,7 @@ MEASURES = {
     "integer": ("",),
 }
 _BRACKETS = re.compile(r"[(\[【〔<]([^)\]】〕>]*)[)\]】〕>]")
-_SCALE_WORDS = re.compile(r"(?i)[千万億亿兆]|thousand|milli[oea]|billion|\b(?:000s?|miles|minor|cr|crores?|lakhs?)\b")
+_SCALE_WORDS = re.compile(r"(?i)[千万億亿兆]|thousand|milli[oea]|billion|\b(?:000s?|miles|mds?(?= ?€)|cr)\b")
 _BY_KEY = "the key `unit`"
 _JAPANESE_UNIT = re.compile(
     r"(?<![\d十百千万億])(?:[十百千]?[万億]|千|兆)(?:円|トン|米?ドル|ユーロ)(?!未満|以[上下]|超)|(?<![\d百千万億])円(?=単位)"
@@ -63,7 +63,7 @@ def split_heading(heading: str) -> tuple[str, list[str]]:
     plain = unicodedata.normalize("NFKC", heading)
     qualifiers = [part for inside in _BRACKETS.findall(plain) for part in _pieces(inside)]
     name = _BRACKETS.sub(" ", plain).strip()
-    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z]{2,3}$|(?:In)?(?:Cents|Pence|Percent|Pct|Thousands|Millions)$)", " ", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name)
     for gap in re.finditer(
         r"[\s_:,/]+|(?<![\d十百千万億])(?=[十百千万億]+(?:円|トン|株)$|円$)|(?<=\w)(?=[%$£€¥])", name[:80]
     ):
@@ -105,7 +105,7 @@ def _phrases(line: str) -> Iterator[str]:
         unit = parse_unit(text) or Unit()
         if unit == Unit() or (re.fullmatch(r"(?i)(in |of )*([a-z]{1,2}|[\d,]+)", text) and "unit" not in before):
             continue
-        announced = re.search(r"(?i)(\bunits?|\bcurrency|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith(
+        announced = re.search(r"(?i)(\bunits?|\bcurrency|\bshares in|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith(
             ("in ", "en ")
         )
         alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
@@ -125,6 +125,8 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
         if _counts_shares(cells):  # "In millions" with no currency is about the count of shares too.
             excepted = re.search(r"(?i)except(?: for)? shares?\b", stated.source)
             return not stated.unit.measure and not excepted and stated.source != _BY_KEY
+        if re.match(r"(?i)the line '\W*shares", stated.source):
+            return False
         is_for_prices = stated.only_currency or (stated.unit.power < 0 and sources.has_prices)
         return covers(stated.unit, kind) and not (kind == "money" and is_for_prices)
 
@@ -187,6 +189,8 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
         return [Stated(Unit("share", -2), "%", "its heading")]
     found = []
     is_amount = kind in ("money", "tonnes")
+    if is_amount and "minor unit" in heading.lower():
+        raise ask_for_unit(cells, "The heading speaks of minor units, such as cents", money)
     for text in split_heading(heading)[1]:
         unit = parse_unit(text)
         if unit is None and is_amount and _SCALE_WORDS.search(text):

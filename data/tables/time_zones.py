@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmrisk.data.tables.cells import Cells
-from firmrisk.data.tables.grid import decoded
+from firmrisk.data.tables.grid import decoded, matches
 from firmrisk.data.tables.table import Remarks
 
 _HOME_ZONES = {
@@ -20,6 +20,7 @@ _HOME_ZONES = {
     "NOK": "Europe/Oslo", "DKK": "Europe/Copenhagen", "PLN": "Europe/Warsaw", "GBP": "Europe/London",
     "ZAR": "Africa/Johannesburg", "USD": "America/New_York", "CAD": "America/Toronto", "BRL": "America/Sao_Paulo",
 }  # fmt: skip
+_UNIX = r"^1\d{9}(?:\d{3})?$"
 _IN_UTC = r"\d:\d\d(?::\d\d(?:\.\d+)?)? ?(?:Z|UTC|\+00(?::?00)?)$"
 
 
@@ -29,6 +30,10 @@ def in_local_days(cells: Cells, currency: str, remarks: Remarks) -> Cells:
     Without the key, Parquet's timestamps that are all midnight in the currency's home are days there, since Parquet
     stores every instant in UTC. Any others keep their day in UTC, with a warning where that may be the wrong one.
     """
+    if len(cells) and matches(cells.text[:1], _UNIX)[0] and cells.matching(_UNIX).all():
+        seconds = pc.utf8_slice_codeunits(decoded(cells.text), 0, 10).cast(pa.int64()).to_numpy()
+        cells = replace(cells, text=pa.array(np.datetime_as_string(seconds.astype("datetime64[s]"), timezone="UTC")))
+        remarks.notes.append(f"Column {cells.heading!r}: the numbers are Unix times.")
     instants = _instants(cells)
     if instants is None:
         return cells

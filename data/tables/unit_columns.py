@@ -39,8 +39,16 @@ def units_in_columns(
         return []
     found = []
     for index, role in _roles(columns, header, as_written):
+        if role == "scale" and not kinds & {"money", "price", "tonnes"}:
+            continue
         cells = cells_at(grid, header, Column(role, "text"), index, columns[0].positions)
         units = {text: _unit(text, cells, header, as_written) for text in dict.fromkeys(cells.distinct[0])}
+        if role == "scale" and (unread := [text for text in units if units[text] is None and text not in MISSING]):
+            advice = f"If it does not scale the amounts, write {grid.with_key('ignore', [cells.heading])}"
+            if any(units.values()) or re.search(r"\d", unread[0]):
+                raise cells.error(f"The scale {unread[0]!r} is not understood", advice, unread[0])
+            message = f"In {grid.file}, column {cells.heading!r} is not applied to the amounts."
+            remarks.warn("adjustments", message, f"If it should be, name their unit with the key `unit`. {advice}.")
         if has_money and not (role == "currency" and _headings_name_currency(columns)):
             _vet_currencies(cells, units, header, money, remarks)
         if stated := _stated(cells, units, money):
@@ -70,7 +78,7 @@ def _role_by_content(key: str, sample: set[str], has_owner: bool) -> str | None:
         return None
     if _CURRENCY.search(key) and not re.search("rate|amount|kurs", key):
         return "currency"
-    if _SCALE.fullmatch(key) or has_owner:
+    if (_SCALE.fullmatch(key) and not any(text.startswith("0.") for text in sample)) or has_owner:
         return "scale"
     if _IDENTIFIER.search(key if "code" not in key else ""):
         return None
@@ -108,17 +116,14 @@ def _unit(text: str, cells: Cells, header: Header, as_written: bool) -> Unit | N
     return None if as_written or counts_goods or not (unit.measure or _SCALE_WORD.fullmatch(text)) else unit
 
 
-def _scale(text: str, cells: Cells) -> Unit:
+def _scale(text: str, cells: Cells) -> Unit | None:
     """A word, a power of ten, or the exponent that SDMX gives."""
     digits = re.sub(r"[,_ ]|\.0+$", "", text)
     if re.fullmatch(r"\d\d?", digits) and _EXPONENT.fullmatch(heading_key(cells.heading)):
         return Unit("", int(digits))
     if re.fullmatch("10*", digits):
         return Unit("", len(digits) - 1)
-    if (unit := Unit() if text.lower() in ("units", "unit", "ones", "actual", "actuals") else parse_unit(text)) is None:
-        remedy = f"If it does not scale the amounts, write {cells.grid.with_key('ignore', [cells.heading])}"
-        raise cells.error(f"The scale {text!r} is not understood", remedy, text)
-    return unit
+    return Unit() if text.lower() in ("units", "unit", "ones", "actual", "actuals") else parse_unit(text)
 
 
 def _headings_name_currency(columns: list[Cells]) -> bool:
@@ -141,7 +146,8 @@ def _vet_currencies(
     already = f"If the amounts are in {money.currency} already, write {grid.with_key('ignore', [cells.heading])}"
     if not foreign:
         if unread:
-            message = f"In {grid.file}, the rows with {listing(unread)} in column {cells.heading!r} count as {money.currency}."
+            rows = f"the rows with {listing(unread)} in column {cells.heading!r}"
+            message = f"In {grid.file}, {rows} count as {money.currency}."
             remarks.warn("currency", message, f"Convert any amounts in another currency. {already}.")
         return
     own = [text for text, unit in units.items() if unit and unit.currency_word and text not in foreign]

@@ -18,6 +18,7 @@ import firmrisk
 
 SALES = sales()
 TOTAL = SALES["amount"].sum()
+WIDE = SALES.assign(month=SALES["date"].str[:7]).pivot(index="customer", columns="month", values="amount")
 EXTRA = SALES.iloc[::9].assign(amount=40)
 
 
@@ -75,6 +76,12 @@ def assert_sales(found, total=TOTAL, customers=3):
         ("削除フラグ", "0", "1"),
         ("勘定科目", "売上高", "仕入高"),
         ("Belegart", "Rechnung", "Angebot"),
+        ("Statut", "Payée", "Annulée"),
+        ("Tipo documento", "Factura", "Presupuesto"),
+        ("状态", "已完成", "已取消"),
+        ("Storniert", "nein", "ja"),
+        ("Void reason", "", "duplicate"),
+        ("Row type", "Detail", "Subtotal"),
     ],
 )
 def test_lines_that_are_no_sales_are_set_aside(tmp_path, heading, sale, other):
@@ -99,6 +106,11 @@ def test_lines_that_are_no_sales_are_set_aside(tmp_path, heading, sale, other):
         ("D/C", "D", "C"),
         ("S/H", "H", "S"),
         ("貸借区分", "貸方", "借方"),
+        ("Tipo", "Fattura", "Nota di credito"),
+        ("Flag", "C", "D"),
+        ("Return", "N", "Y"),
+        ("Factor", "1", "-1"),
+        ("InvoiceTypeCode", "380", "381"),
     ],
 )
 def test_credit_notes_lower_the_sales_with_or_without_their_sign(tmp_path, heading, sale, other, amount):
@@ -120,6 +132,11 @@ def test_credit_notes_lower_the_sales_with_or_without_their_sign(tmp_path, headi
         ("Size", "S", "H"),
         ("税区分", "課税売上10%", "非課税"),
         ("単位", "個", "m"),
+        ("Card", "Debit", "Credit"),
+        ("Department", "Sales", "Purchase"),
+        ("Discount", "N", "Y"),
+        ("Rep", "Bill", "Anna"),
+        ("Grade", "C", "D"),
     ],
 )
 def test_ordinary_columns_change_nothing(tmp_path, heading, one, other):
@@ -150,7 +167,7 @@ def _grouped(heading, total, header="date,amount"):
     rows = [header]
     for name, group in SALES.groupby("customer"):
         pad = "," * (header.count(",") - 1)
-        rows += [heading.format(name), *(f"{pad}{d},{a}" for d, a in zip(group["date"], group["amount"], strict=True))]
+        rows += [heading.format(name, group["amount"].sum()), *(f"{pad}{d},{a}" for d, a in zip(group["date"], group["amount"], strict=True))]
         rows += [total.format(name, group["amount"].sum())] if total else []
     return "\n".join(rows)
 
@@ -170,6 +187,10 @@ LAYOUTS = {
     "total beside quantity and price": pick(
         two_lines(), number="伝票番号", whole="請求金額", count="数量", each="単価"
     ),
+    "total proved by an unknown column": pick(two_lines(), number="Beleg", whole="Betrag", part="Positionswert"),
+    "total under an unknown number": pick(two_lines(), number="Ref", whole="Total", item="Item"),
+    "no amounts filled in": pick(two_lines(), count="Quantité", each="Prix unitaire").assign(amount=""),
+    "cents in the heading": pick(SALES.eval("amount = 100 * amount"), amount="AmountInCents"),
     "total alone": pick(two_lines(), number="Order ID", whole="Total", item="Item"),
     "total on the first line": _blank_after_first(
         pick(two_lines(), number="Invoice Number", whole="Total", item="Item"), "Total", "customer"
@@ -196,6 +217,29 @@ LAYOUTS = {
     "headings in brackets": _grouped("【{}】", "{} 計,{}"),
     "a header for each group": _grouped("Customer: {}\ndate,amount", "", "").lstrip(),
     "a pivot table with totals on top": _grouped("{},,9999", "", "customer,date,amount"),
+    "headings with their totals": _grouped("{},{}", ""),
+    "totals with no label": _grouped("{},", ",{1}"),
+    "a plain name above each header": _grouped("{}\ndate,amount", "", "").lstrip(),
+    "a heading for each month": "date,customer,amount\n"
+    + "".join(
+        f"{pd.Period(month).strftime('%B %Y')},,\n{rows.to_csv(index=False, header=False)}{month}-28,,{rows['amount'].sum()}\n"
+        for month, rows in SALES.groupby(SALES["date"].str[:7])
+    ),
+    "a dated total with no label": SALES.to_csv(index=False) + f"2023-12-31,,{TOTAL}",
+    "each date once": SALES.assign(date=SALES["date"].where(SALES.index % 3 == 0, "")),
+    "amounts and quantities below each month": pd.concat({"Amount": WIDE, "Qty": WIDE // 50}, axis=1)
+    .swaplevel(axis=1)
+    .sort_index(axis=1)
+    .to_csv(),
+    "months below their years": WIDE.set_axis(
+        pd.MultiIndex.from_tuples([(month[:4], int(month[5:])) for month in WIDE]), axis=1
+    ).to_csv(),
+    "printed on two pages": "\f".join(
+        _aligned("{}  {:<14}{:>6}", [f"SALES      Page {page}", "Date        Customer      Amount"], rows) + "\n"
+        for page, rows in ((1, SALES[:40]), (2, SALES[40:]))
+    ),
+    "printed with times": SALES.assign(date=SALES["date"] + " 10:00:00").to_string(index=False),
+    "single spaces in names too": _aligned("{} {} {}", ["date customer amount"]),
     "Markdown": _aligned("| {} | {} | {} |", ["| date | customer | amount |", "|---|---|--:|"]),
     "a pivot table": _by_customer(),
     "printed by pandas": SALES.to_string(),
@@ -236,6 +280,14 @@ def test_identical_lines_of_an_invoice_are_all_kept(tmp_path):
     assert_sales(understood(tmp_path, twice), 2 * TOTAL)
 
 
+@pytest.mark.parametrize("row", ["2024-02-01,Alder,USD,1,200", "2024-02-01,Alder,EUR,5", "2094-02-01,Alder,USD,5"])
+def test_a_faulty_row_after_as_of_does_no_harm(tmp_path, row):
+    text = SALES.assign(currency="USD")[["date", "customer", "currency", "amount"]].to_csv(index=False)
+    text += f"2024-01-05,Alder,USD,0\n{row}\n"
+    assert_sales(understood(tmp_path, text, as_of="2023-12"))
+    assert "row 75" in refused(orders(write(tmp_path, text)))
+
+
 def test_bad_cells_after_as_of_do_no_harm(tmp_path):
     text = SALES.to_csv(index=False) + "2024-01-05,Alder,tbc\nsoon,Alder,5\n"
     assert_sales(understood(tmp_path, text, as_of="2023-12"))
@@ -246,7 +298,7 @@ def test_bad_cells_after_as_of_do_no_harm(tmp_path):
 # Each file, with the total that each remedy of its message leads to.
 QUESTIONS = {
     "orders beside invoices": (mixed("Type", "Invoice", "Sales Order"), [TOTAL]),
-    "payments as credits": (mixed("Dr/Cr", "Dr", "Cr", 2000), [TOTAL]),
+    "payments as credits": (mixed("Dr/Cr", "Dr", "Cr", 2000), [TOTAL, TOTAL - 16_000, TOTAL + 16_000]),
     "payments in a column": (
         pd.concat([SALES.eval("Debit = amount"), SALES.eval("Credit = amount - 1")]).drop(columns="amount"),
         [TOTAL],
@@ -264,11 +316,28 @@ QUESTIONS = {
     "unknown headings": (SALES.set_axis(["Booked", "Who", "Worth"], axis=1), [TOTAL]),
     "two dates": (SALES.rename(columns={"date": "Invoice date"}).assign(**{"Payment date": "2024-01-31"}), [TOTAL]),
     "day or month first": (SALES.assign(date=pd.to_datetime(SALES["date"]).dt.strftime("01/%m/%Y")), [TOTAL]),
-    "an unknown scale": (SALES.assign(Scale="large"), [TOTAL]),
+    "a scale that is no power of ten": (SALES.assign(Scale=250), [TOTAL]),
+    "amounts beside their conversion": (
+        SALES.assign(amount=1, Currency="EUR", **{"Base amount": SALES["amount"]}),
+        [TOTAL, 72],
+    ),
+    "an unknown price": (pick(two_lines(), count="Qty", each="Tariff"), [TOTAL, TOTAL / 2]),
 }
+EITHER_WAY = [TOTAL, TOTAL - 320, TOTAL + 320]
 DOUBTS = {
-    "an unknown status": (mixed("Status", "Paid", "X9"), [TOTAL, TOTAL + 320]),
-    "an unknown account": (mixed("勘定科目", "売上高", "地代家賃"), [TOTAL, TOTAL + 320]),
+    "an unknown status": (mixed("Status", "Paid", "X9"), EITHER_WAY),
+    "codes for types": (mixed("Type", "I", "C"), EITHER_WAY),
+    "an expense among categories": (mixed("Category", "Consulting", "Expense"), EITHER_WAY),
+    "two directions": (mixed("Flow", "In", "Out"), EITHER_WAY),
+    "lines not posted": (mixed("Posted", "Yes", "No"), EITHER_WAY),
+    "credit notes by their number": (mixed("Invoice No", "INV-1", "CN-1"), [TOTAL - 320, TOTAL + 320]),
+    "an unknown scale": (SALES.assign(Scale="large"), [TOTAL]),
+    "an unknown currency": (SALES.assign(Currency=978), [TOTAL]),
+    "tax in the total": (pick(SALES.eval("gross = 1.25 * amount"), amount="Subtotal", gross="Total"), [TOTAL, 1.25 * TOTAL]),
+    "sums for the year to date": (pick(SALES, amount="Sales (YTD)"), [TOTAL]),
+    "a price for each hundred": (pick(two_lines(), count="Qty", each="Price").assign(Per=100), [TOTAL]),
+    "our own heading, repeated": (pick(two_lines(), number="Ref", whole="amount", item="Item"), [TOTAL, 2 * TOTAL]),
+    "an unknown account": (mixed("勘定科目", "売上高", "地代家賃"), EITHER_WAY),
     "refunds beside the amounts": (SALES.assign(**{"Amount Refunded": 5}), [TOTAL]),
     "exchange rates": (mixed("為替レート", 1, 150.2), [TOTAL + 320]),
     "nothing but quotes": (SALES.assign(Type="Quote"), [TOTAL]),

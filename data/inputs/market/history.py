@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +20,7 @@ from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.market import FEWEST_RETURNS, RANGES, MarketSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
-from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, read_table
+from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout
 
 _DATE = Column("date", "date", month_end=True)  # A month's figure is not known before the month is over.
 _TIME = Column("time", "number", aliases=("years", "t"))
@@ -29,7 +28,7 @@ _EQUITY = Column("equity", "money", skip_blank=True)
 _PRICE = Column("price", "price", skip_blank=True)
 _TRADED = Column("traded_price", "price", False, blank=True, auxiliary=True)  # The close beside an adjusted one.
 _SPLIT = Column("split", "text", False, blank=True)
-_ADJUSTED = re.compile(r"(?i)adj|調整|修正")
+_ADJUSTED = re.compile(r"(?i)(?<!un)adj|ajust|bereinigt|調整|修正|复权|수정")
 _STALE_DAYS = {"debt": 550, "rate": 100}
 
 
@@ -131,7 +130,8 @@ class Reader:
             raise table.error("the times span more than a century", "Give them in years, or give dates", None, "time")
         if "price" in table.frame and not section.shares and "shares" not in table.frame:
             cause = f"{table.file} gives the price of one share, so this key is needed"
-            raise self.study.error("market.shares", cause, "Give the number of shares outstanding")
+            remedy = "Give the number of shares outstanding, or name their column with the table's key `columns`"
+            raise self.study.error("market.shares", cause, remedy)
         return table
 
     def _until_as_of(self, table: Table) -> pd.DataFrame:
@@ -177,15 +177,13 @@ class Reader:
 
     def _remedy_for_repeats(self, table: Table, ref: TableRef | None) -> str:
         """A file may hold several firms or kinds of accounts. If so, some other column tells them apart."""
-        with suppress(InputError):
-            if ref is not None and "date" in table.frame and table.spare:
-                bare = ref.model_copy(update={"columns": {"date": table.headings["date"]}, "unit": None})
-                layout = Layout([_DATE], other_columns="text", lenient=True)
-                texts = read_table(self.study.files[ref.file], bare, layout, self.study.sections.firm.money).frame
-                for heading in (heading for heading in table.spare if heading in texts):
-                    if 2 * texts[heading].nunique() <= len(texts) and not texts.duplicated(["date", heading]).any():
-                        where = ref.with_key("where", {heading: texts[heading].iloc[0]})
-                        return f"Choose the rows of one {heading!r}, as in {where}"
+        for heading, texts in table.spare.items() if ref is not None and "date" in table.frame else ():
+            if (
+                2 * texts.nunique() <= len(texts)
+                and not table.frame.assign(key=texts).duplicated(["date", "key"]).any()
+            ):
+                assert ref is not None
+                return f"Choose the rows of one {heading!r}, as in {ref.with_key('where', {heading: texts.iloc[0]})}"
         return "Give one row for each day. In a file of several firms, choose one with the key `where`"
 
     def _stepped_table(self, name: str, ref: TableRef, first_day: Any) -> tuple[Table, pd.DataFrame]:

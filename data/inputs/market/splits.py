@@ -13,7 +13,7 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.tables import Table, TableRef
 
-LEAST_SPLIT = 1.09
+LEAST_SPLIT = 1.045
 """A smaller factor is a dividend, or cannot be told from a day's return."""
 COUNT_LAG_ROWS = 130
 """A count of shares comes from filings, so it may show a split this many rows before or after the price."""

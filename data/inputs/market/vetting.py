@@ -24,10 +24,12 @@ LONG_GAP_YEARS = 0.12
 OLD_PRICE_DAYS = 35
 ODD_LEVERAGE, ODD_THROUGHOUT = 1000, 200
 """Equity and debt seldom differ by the first factor on the last day, or by the second on every day."""
+DAILY_MOVE = 0.0015
+"""No risk-free rate moves this much in an average day."""
 _QUOTED_IN = {"GBP": ("pence", "GBp"), "ZAR": ("cents", "ZAc"), "ILS": ("agorot", "ILA")}
-_HIGHEST_RATES = {"JPY": 0.03, "CHF": 0.04} | dict.fromkeys(("USD", "EUR", "GBP", "CAD", "AUD", "SEK", "DKK"), 0.08)
+_HIGHEST_RATES = {"JPY": 0.03, "CHF": 0.04} | dict.fromkeys(("USD", "EUR", "GBP", "CAD", "SEK", "DKK"), 0.06)
 """Risk-free rates in these currencies have hardly been above this since `_LOW_RATES_SINCE`."""
-_LOW_RATES_SINCE = np.datetime64("1998")
+_LOW_RATES_SINCE = np.datetime64("2009")
 _MOST_LISTED = 5
 
 
@@ -44,6 +46,7 @@ def vet_leverage(equity: float, debt: float, history: History | None = None) -> 
         return ()
     message = f"The equity, {equity:,.6g}, is {equity / debt:.3g} times the debt, {debt:,.6g}."
     advice = "See that both are in the study's unit of money, and that shares is the whole number of shares."
+    advice += " A table in another unit needs the key `unit`."
     return (Check("market.units", "warn", message, equity / debt, advice=advice),)
 
 
@@ -65,21 +68,24 @@ def vet_rate_unit(study: Study, ref: TableRef, table: Table, figures: pd.DataFra
     Under a heading of the file's own, figures that cannot be fractions are refused.
     """
     rates, when = figures["rate"].to_numpy(float), figures["when"].to_numpy()
-    if "rate" in table.with_units or np.abs(rates).max() < 0.01:
+    is_ours = table.headings["rate"].lower() == "rate"
+    if "rate" in table.with_units or np.abs(rates).max() < (0.01 if is_ours else 0.002):
         return
     dated = when.dtype.kind == "M"
     moves = np.abs(np.diff(rates))[np.diff(when) <= np.timedelta64(7, "D")] if dated else np.zeros(0)
     impossible = rates.min() < -0.03 or (moves > 0.0095).sum() >= max(3, len(moves) / 20)
     whole_points = len(np.unique(rates)) > 3 and np.allclose(rates * 100, np.round(rates * 100))
     highest = _HIGHEST_RATES.get(study.sections.firm.money.currency, np.inf)
+    restless = len(moves) >= 20 and moves.mean() > DAILY_MOVE
     too_high = dated and when[-1] > _LOW_RATES_SINCE and rates[-1] > highest
     own_heading = "rate" in ref.columns or table.headings["rate"] == "OBS_VALUE"
+    unlike_ours = not is_ours and np.ptp(rates) > 0
     in_per_cent, as_fraction = (ref.with_key("unit", {"rate": unit}) for unit in ("%", "fraction"))
     advice = f"Name the unit, as in {in_per_cent} or {as_fraction}."
     if impossible and own_heading and not study.as_written:
         cause = f"as fractions, these rates move more than a risk-free rate does. Is {rates[-1]:g} in per cent?"
         raise table.error(cause, advice, figures.index[-1], "rate")
-    if impossible or whole_points or too_high or own_heading:
+    if impossible or whole_points or restless or too_high or own_heading or unlike_ours:
         message = (
             f"{table.file} does not state the unit of its rates, so {rates[-1]:g} is read as {100 * rates[-1]:g}%. It "
             f"may mean {rates[-1]:g}%."
