@@ -21,7 +21,8 @@ FEW_ROWS = 200
 _NO_MONEY = parse_money_unit("USD")  # No column holds money.
 _DEFAULTS = (
     "default", "defaulted", "default_flag", "デフォルト数", "デフォルト件数", "デフォルト", "倒産件数", "n defaults",
-    "number of defaults", "default count", "observed defaults", "デフォルト先数", "n default", "n def", "bads", "ausfälle",
+    "number of defaults", "default count", "observed defaults", "デフォルト先数", "n default", "n def",
+    "bads", "ausfälle",
 )  # fmt: skip
 _GRADES = (
     "rating", "pool", "格付", "格付け", "ratings", "grades", "rating grade", "rating class", "risk grade", "risk class",

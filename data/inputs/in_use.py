@@ -20,7 +20,6 @@ from firmrisk.data.study.study import Study
 Values = Iterator[tuple[str, Any]]
 
 
-
 class Proportion(NamedTuple):
     """Two amounts whose ratio leaves these bounds more often through a slip of units than in a real firm."""
 

@@ -11,10 +11,11 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table
 
+_UPPER = ("max_pd", "pd_upper", "upper", "PD上限", "upper bound", "upper limit", "pd max", "pd to", "pd high")
 LAYOUT = Layout(
     (
         Column("grade", "text", aliases=("rating", "格付", "格付け")),
-        Column("upper_pd", "fraction", aliases=("max_pd", "pd_upper", "upper", "PD上限"), above=0, at_most=1),
+        Column("upper_pd", "fraction", aliases=_UPPER, above=0, at_most=1, usually_below=0.15),
     )
 )
 

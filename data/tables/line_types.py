@@ -132,7 +132,9 @@ class _Lines:
             unknown = [text for text in texts if senses[text] is None]
             coded = key != "state" and all(re.fullmatch(r"[A-Z]{1,4}|\d{1,3}", text) for text in texts)
             if not (sure or coded or set(senses.values()) & {"sale", *NOT_SALES}):
-                self.remarks.notes.append(f"Every line counts, whichever of {listing(texts)} column {cells.heading!r} has.")
+                self.remarks.notes.append(
+                    f"Every line counts, whichever of {listing(texts)} column {cells.heading!r} has."
+                )
                 unknown = _suspects(texts)
             unknown = unknown if len(texts) > 1 else []
         else:

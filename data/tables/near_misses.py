@@ -27,11 +27,11 @@ _ABOUT_IT |= {"county", "country", "floor"}
 _MAY_BE = {
     "count": "n, num, number, number of buildings, n buildings, no of buildings, n bldg, n obs, total, qty, quantity, "
     "freq, frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
-    "area": "town, city, village, comune, commune, gemeinde, municipio, "
-    "municipality code, istat, ward, 市町村, 町丁目",
-    "class": "material, structure, structure type, structural type, construction, construction type, vulnerability, "
-    "構造, 建物種別",
+    "area": "town, city, village, comune, commune, gemeinde, municipio, municipality code, istat, ward, 市町村, 町丁目",
+    "class": "type, material, structure, structure type, structural type, construction, construction type, "
+    "vulnerability, 構造, 建物種別",
     "split": "af, multiplier, faktor, ratio, corporate action",
+    "period": "wave, quarter, snapshot, window, vintage, as of",
     "months": "period length, 月数",
     "rating": "rank, class, risk class, credit grade, moody's, s&p, fitch, ランク, 評点",
     "pd": "edf, default rate, default prob, ausfallwahrscheinlichkeit, 倒産率",
@@ -103,7 +103,9 @@ def warn_of_units(parsed: list[tuple[Cells, Parsed]], money: MoneyUnit, remarks:
             message = f"In {grid.file}, column {cells.heading!r} states no unit, so it is read in {money}."
             units = [money.currency, str(money)]
         elif most and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
-            message = f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+            message = (
+                f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+            )
             units = ["%", "fraction"]
         else:
             continue

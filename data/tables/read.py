@@ -93,11 +93,12 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
         kinds=kinds,
         sheet=grid.sheet,
         rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
-        spare=_texts(grid, header, [] if header.months or layout.sales else spare, frame.index),
+        spare=_texts(grid, header, [] if header.months or layout.sales or as_written else spare, frame.index),
         with_units=frozenset(cells.column.name for cells, column in parsed if column.has_unit),
         vendors=() if as_written else header.vendors,
         bad_cells=tuple(bad_cells),
         across=grid.across,
+        ref=ref,
     )
 
 

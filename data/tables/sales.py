@@ -71,7 +71,10 @@ class Sales:
             )
             self.grid = with_first_row_dates(self.grid, self.header, positions, self.remarks)
         self.grid = with_first_row_names(self.grid, self.header, positions, self.remarks)
-        if "amount" in self.header.found and holds(self.grid.columns[self.header.found["amount"][0]], "")[positions].all():
+        if (
+            "amount" in self.header.found
+            and holds(self.grid.columns[self.header.found["amount"][0]], "")[positions].all()
+        ):
             self._use_factors()
         if "amount" in self.header.found and "line_amount" not in self.grid.ref.columns:
             positions = self._without_repeated_totals(positions, document)

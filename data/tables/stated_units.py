@@ -105,9 +105,9 @@ def _phrases(line: str) -> Iterator[str]:
         unit = parse_unit(text) or Unit()
         if unit == Unit() or (re.fullmatch(r"(?i)(in |of )*([a-z]{1,2}|[\d,]+)", text) and "unit" not in before):
             continue
-        announced = re.search(r"(?i)(\bunits?|\bcurrency|\bshares in|通貨)\b[^a-z0-9]*$", before) or text.lower().startswith(
-            ("in ", "en ")
-        )
+        announced = re.search(
+            r"(?i)(\bunits?|\bcurrency|\bshares in|通貨)\b[^a-z0-9]*$", before
+        ) or text.lower().startswith(("in ", "en "))
         alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
         full = unit.power and unit.measure and not text.isalpha() and not text[0].isdigit()
         summed = re.search(r"\d$", before) and _SCALE_WORDS.match(text)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ import pandas as pd
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.runs.results import Check
-from firmrisk.data.tables.spec import Kind
+from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.spec import Kind, TableRef
 from firmrisk.data.tables.vendors import Vendor
 
 
@@ -96,11 +98,28 @@ class Table:
     vendors: tuple[Vendor, ...] = ()
     bad_cells: tuple[BadCell, ...] = ()
     across: bool = False
+    ref: TableRef | None = None
 
     def error(self, cause: str, remedy: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error at a row (a label of `frame.index`) and a column (a name in `frame`)."""
         heading = self.headings.get(column, column) if column else None
         return InputError(cause, self.file, place(row, heading, self.sheet, across=self.across), remedy)
+
+    def stated_beside(self, headings: str, parse: Callable[[str], object]) -> str:
+        """The one text of a spare column that ``parse`` understands, under a heading of this pattern; or nothing."""
+        for heading, texts in self.spare.items():
+            try:
+                values = {parse(text): text for text in texts.unique() if re.fullmatch(headings, heading_key(heading))}
+            except ValueError:
+                continue
+            if len(values) > 1:
+                cause = f"The rows differ: {', '.join(values.values())}"
+                ref = self.ref or TableRef(file=self.file)
+                remedy = f"Keep one kind, as in {ref.with_key('where', {heading: texts.iloc[0]})}"
+                raise self.error(cause, remedy, column=heading)
+            if values:
+                return str(texts.iloc[0])
+        return ""
 
     def refuse_faults(self, first: np.datetime64 | None = None, last: np.datetime64 | None = None) -> None:
         """In a layout that defers faults, refuse the table if a bad row may be dated from `first` to `last`."""

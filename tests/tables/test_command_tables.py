@@ -49,10 +49,11 @@ def test_an_unknown_heading_of_counts_is_asked_about_and_the_answer_can_be_paste
 @pytest.mark.parametrize(
     ("table", "check"),
     [
-        (pd.concat([COUNTS.assign(Wave=1), COUNTS.assign(Wave=2)]), "backtest.periods"),
+        (pd.concat([COUNTS.assign(Wave=1), COUNTS.assign(Wave=2)]), "tables.unread_column"),
+        (pd.concat([COUNTS.assign(Jahr=2020), COUNTS.assign(Jahr=2021)]), "tables.unread_column"),
         (COUNTS.assign(pd=[0.1, 0.2, 0.5]), "backtest.pd_unit"),
     ],
-    ids=["periods", "per cent"],
+    ids=["periods", "years", "per cent"],
 )
 def test_other_doubts_of_a_backtest(tmp_path, table, check):
     tables = remedies(concerns(firmrisk.backtest(write(tmp_path, table)))[check])

@@ -167,7 +167,10 @@ def _grouped(heading, total, header="date,amount"):
     rows = [header]
     for name, group in SALES.groupby("customer"):
         pad = "," * (header.count(",") - 1)
-        rows += [heading.format(name, group["amount"].sum()), *(f"{pad}{d},{a}" for d, a in zip(group["date"], group["amount"], strict=True))]
+        rows += [
+            heading.format(name, group["amount"].sum()),
+            *(f"{pad}{d},{a}" for d, a in zip(group["date"], group["amount"], strict=True)),
+        ]
         rows += [total.format(name, group["amount"].sum())] if total else []
     return "\n".join(rows)
 
@@ -222,7 +225,8 @@ LAYOUTS = {
     "a plain name above each header": _grouped("{}\ndate,amount", "", "").lstrip(),
     "a heading for each month": "date,customer,amount\n"
     + "".join(
-        f"{pd.Period(month).strftime('%B %Y')},,\n{rows.to_csv(index=False, header=False)}{month}-28,,{rows['amount'].sum()}\n"
+        f"{pd.Period(month).strftime('%B %Y')},,\n{rows.to_csv(index=False, header=False)}"
+        f"{month}-28,,{rows['amount'].sum()}\n"
         for month, rows in SALES.groupby(SALES["date"].str[:7])
     ),
     "a dated total with no label": SALES.to_csv(index=False) + f"2023-12-31,,{TOTAL}",
@@ -321,7 +325,7 @@ QUESTIONS = {
         SALES.assign(amount=1, Currency="EUR", **{"Base amount": SALES["amount"]}),
         [TOTAL, 72],
     ),
-    "an unknown price": (pick(two_lines(), count="Qty", each="Tariff"), [TOTAL, TOTAL / 2]),
+    "an unknown price": (pick(SALES.eval("each = amount / 2"), each="Tariff").assign(Qty=2), [TOTAL, TOTAL / 2]),
 }
 EITHER_WAY = [TOTAL, TOTAL - 320, TOTAL + 320]
 DOUBTS = {
@@ -333,7 +337,10 @@ DOUBTS = {
     "credit notes by their number": (mixed("Invoice No", "INV-1", "CN-1"), [TOTAL - 320, TOTAL + 320]),
     "an unknown scale": (SALES.assign(Scale="large"), [TOTAL]),
     "an unknown currency": (SALES.assign(Currency=978), [TOTAL]),
-    "tax in the total": (pick(SALES.eval("gross = 1.25 * amount"), amount="Subtotal", gross="Total"), [TOTAL, 1.25 * TOTAL]),
+    "tax in the total": (
+        pick(SALES.eval("gross = 1.25 * amount"), amount="Subtotal", gross="Total"),
+        [TOTAL, 1.25 * TOTAL],
+    ),
     "sums for the year to date": (pick(SALES, amount="Sales (YTD)"), [TOTAL]),
     "a price for each hundred": (pick(two_lines(), count="Qty", each="Price").assign(Per=100), [TOTAL]),
     "our own heading, repeated": (pick(two_lines(), number="Ref", whole="amount", item="Item"), [TOTAL, 2 * TOTAL]),
@@ -444,7 +451,7 @@ def test_sales_far_out_of_scale_with_the_accounts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("column", "check"), [({"S&P Rating": "BB"}, "tables.unread_column"), ({"pd": 0.4}, "orders.pd_unit")]
+    ("column", "check"), [({"S&P Rating": "BB"}, "tables.unread_column"), ({"pd": 0.4}, "tables.unit")]
 )
 def test_doubts_about_the_table_of_customers(tmp_path, column, check):
     customers = write(tmp_path, pd.DataFrame({"customer": ["Alder", "Cedar"], "lgd": 0.5, **column}), "customers.csv")

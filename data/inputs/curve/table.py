@@ -15,7 +15,7 @@ from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.runs.curve import CurveForm, ScoreKind
 from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.market import RANGES
-from firmrisk.data.tables import Column, Layout, Table, TableRef, parse_day, parse_money_unit, read_table
+from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_day, read_table
 
 SCORE, LEVERAGE, VOLATILITY = "score", "market_leverage", "equity_volatility"
 """The names of the variables that follow from a firm's score columns."""
@@ -31,7 +31,7 @@ _SCORES = (
     Column("equity_volatility", "number", required=False, blank=True),
     Column("rate", "fraction", required=False, blank=True, above=RANGES["rate"].above, below=RANGES["rate"].below),
     Column("distance", "number", required=False, blank=True, aliases=("distance to default", "dd"), auxiliary=True),
-    Column("pd", "fraction", required=False, blank=True, at_least=0, at_most=1, auxiliary=True),
+    Column("pd", "fraction", required=False, blank=True, at_least=0, at_most=1, auxiliary=True, usually_below=0.3),
 )
 _HISTORY = (
     Column("defaulted", "text", repeats=True, aliases=("default", "default_flag", "bankrupt", "デフォルト", "倒産")),
@@ -80,7 +80,7 @@ def read_history(content: bytes, options: CurveOptions) -> DefaultHistory:
         notes.append("The table has no rate, so this curve solves every snapshot at a rate of 0.")
     defaulted = _flags(table)
     period, periods = _periods(table)
-    checks = (*table.checks, *_repeats(table, defaulted))
+    checks = (*table.checks, *_repeats(table, defaulted), *_doubts(table, form))
     return DefaultHistory(table, form, defaulted, period, periods, Findings(checks, tuple(notes)))
 
 
@@ -95,7 +95,7 @@ def _read(content: bytes, ref: TableRef, more: Sequence[Column], features: Seque
     known = {column.name for column in _SCORES}
     named = [Column(name, "number", blank=True) for name in dict.fromkeys(features) if name not in known]
     # Only the ratio of equity to debt is used, so they are read as plain numbers and the money is never consulted.
-    return read_table(content, ref, Layout((*more, *named, *_SCORES), historical=True), parse_money_unit("USD"))
+    return read_table(content, ref, Layout((*more, *named, *_SCORES), historical=True), MoneyUnit(""))
 
 
 def _check_columns(table: Table, form: CurveForm) -> None:
@@ -106,6 +106,25 @@ def _check_columns(table: Table, form: CurveForm) -> None:
     if form.score == "snapshot" and (middle := table.frame[VOLATILITY].median()) >= 5:
         cause = f"half the volatilities are {middle:g} or more. Was per cent meant?"
         raise table.error(cause, "Give them as yearly fractions, such as 0.3", column=VOLATILITY)
+
+
+def _doubts(table: Table, form: CurveForm) -> Iterator[Check]:
+    """Signs that the rows are not single firms, or that a snapshot's columns are in other units than they must be."""
+    assert table.ref is not None
+    for heading, texts in table.spare.items():
+        if re.fullmatch(r"(?i)n|count|obligors|weights?|freq(uency)?|件数", heading) and (texts != "1").any():
+            message = f"Column {heading!r} is not read, so each row counts as one firm."
+            advice = f"Give a row for each firm, or confirm it with {table.ref.with_key('ignore', [heading])}."
+            yield Check("default_curve.weights", "warn", message, advice=advice)
+    if form.score != "snapshot":
+        return
+    ratio, volatility = (table.frame["equity"] / table.frame["debt"]).median(), table.frame[VOLATILITY].median()
+    if ratio < 1 / 100 or ratio > 100:
+        message = f"The median firm's equity is {ratio:.3g} times its debt."
+        yield Check("default_curve.units", "warn", message, ratio, advice="Give both in one unit of money.")
+    elif volatility < 0.06:
+        message = f"The median volatility is {volatility:.1%}, which is more like a day's than a year's."
+        yield Check("default_curve.units", "warn", message, volatility, advice="Give yearly volatilities.")
 
 
 def _flags(table: Table) -> NDArray[np.bool_]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
@@ -15,10 +13,6 @@ from firmrisk.data.study.schema import expected
 STRONGEST_USUAL_G = 2.0
 CROSSING = 0.01
 LARGE_SURVEY = 1000
-_LOOKS_LIKE = {
-    "count": r"(?i)^(n|n[ _].*|num|num[ _].*|number([ _]of.*)?|freq.*|weight|qty|total)$|(?<![a-z])counts?$|棟数",
-    "class": r"(?i)(?<![a-z])(class|type|typology|taxonomy|material)$|構造",
-}
 
 
 def describe(inputs: SeismicInputs) -> Findings:
@@ -138,7 +132,7 @@ def _curves(curves: Curves, calibrated: bool) -> Findings:
     notes += [
         f"{curves.name} has an effect for each of {len(curves.labels[g]):,} values of {g}." for g in curves.groupings
     ]
-    checks = (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey), *_unread(curves))
+    checks = (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey))
     return Findings(checks, tuple(notes))
 
 
@@ -163,23 +157,6 @@ def _independence(curves: Curves, survey: Survey) -> list[Check]:
         advice = "Add a column area, such as the municipality, and leave effects = true."
         checks.append(Check(f"{curves.key}.independence", "warn", message, advice=advice))
     return checks
-
-
-def _unread(curves: Curves) -> list[Check]:
-    """A column that looks as if it changed the meaning of the rows, but is not read."""
-    read = curves.table.headings if curves.table else {}
-    return [
-        Check(
-            f"{curves.key}.columns",
-            "warn",
-            f"The column {heading!r} of {curves.name} is not read, although it may hold the {column} of each row.",
-            advice=f'If so, add columns = {{ {column} = "{heading}" }} to its observations. '
-            f'If not, add ignore = ["{heading}"].',
-        )
-        for heading in (curves.table.spare if curves.table else ())
-        for column, pattern in _LOOKS_LIKE.items()
-        if column not in read and not (column == "count" and "trials" in read) and re.search(pattern, heading.strip())
-    ]
 
 
 def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic.beside import kind_of, scale_of, years_of
 from firmrisk.data.inputs.seismic.hazard_exports import Points, exports_in, is_json, jshis_points, site_points
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import Check
-from firmrisk.data.study.intensity import HEADINGS, Scale, parse_measure
+from firmrisk.data.study.intensity import HEADINGS, Scale
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, TableRef, choose_layout, read_grid
@@ -127,7 +128,6 @@ def _years(study: Study, section: SeismicSection, in_file: float | None) -> floa
 
 def _plain(study: Study, section: SeismicSection, name: str, ref: TableRef) -> Points:
     rows = read_grid(study.files[ref.file], ref)
-    measure = Column("measure", "text", required=False, aliases=("imt", "intensity measure"), auxiliary=True)
     spanned = [cell for row in rows[:20] for cell in row if _SPAN.match(cell) and len(cell) < 40]
     intensity = Column("intensity", "number", aliases=HEADINGS, at_least=0)
     rate_names = ("annual exceedance rate", "annual frequency", "exceedance rate", "rate", "mafe", "年超過頻度")
@@ -138,9 +138,9 @@ def _plain(study: Study, section: SeismicSection, name: str, ref: TableRef) -> P
         Column("probability", "fraction", aliases=chance_names, at_least=0, at_most=1),
     )
     layouts = [
-        Layout((intensity, each, measure))
+        Layout((intensity, each))
         for each in values
-        if each.name in ref.columns or not ref.columns.keys() - {"intensity", "measure"}
+        if each.name in ref.columns or not ref.columns.keys() - {"intensity"}
     ]
     layout = choose_layout(study.files[ref.file], ref, *layouts or [Layout((intensity, values[0]))])
     table, column = study.table(name, ref, layout), layout.columns[1].name
@@ -152,16 +152,5 @@ def _plain(study: Study, section: SeismicSection, name: str, ref: TableRef) -> P
         raise table.error(f"More than one column holds probabilities: {', '.join(spanned)}", remedy)
     span = _SPAN.match(heading)
     years = float(span[1] or span[2]) if span else 1.0 if heading.lower().startswith(("annual", "年")) else None
-    scale = Scale(section.intensity_unit, section.intensity_measure).as_headed(table.headings["intensity"])
-    if "measure" in table.frame and not study.as_written:
-        named = table.frame["measure"].unique()
-        if len(named) > 1:
-            remedy = (
-                f'Keep one, as in {{ file = "{ref.file}", where = {{ "{table.headings["measure"]}" = "{named[0]}" }} }}'
-            )
-            raise table.error(f"It holds several measures of shaking: {', '.join(named)}", remedy, column="measure")
-        try:
-            scale = Scale(scale.unit, parse_measure(named[0]))
-        except ValueError as error:
-            raise table.error(str(error), "Correct it, or remove the column", table.frame.index[0], "measure") from None
-    return Points(table, column, scale, years)
+    scale = scale_of(table, Scale(section.intensity_unit, section.intensity_measure))
+    return Points(table, column, scale, years or years_of(table), kind=kind_of(table))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.seismic.beside import scale_of
 from firmrisk.data.inputs.seismic.nrml import NrmlCurves, read_nrml
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.study.intensity import HEADINGS, Scale
@@ -178,7 +179,7 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
         spec = spec.model_copy(update={"medians": tuple(nrml.medians.tolist()), "betas": tuple(nrml.betas.tolist())})
     table = _table(study, name, spec.observations) if spec.observations else None
     unheaded = Scale(spec.intensity_unit or ours.unit, scale.measure)
-    headed = unheaded.as_headed(table.headings["intensity"]) if table else scale
+    headed = scale_of(table, unheaded) if table else scale
     try:
         into_own = headed.factor_to(scale)
         scale = Scale(scale.unit, scale.measure or headed.measure)
