@@ -1,6 +1,6 @@
 """How often `recalibrate` says "replace", on synthetic histories with and without a change in the new rows.
 
-    python benchmarks/recalibration.py shares|changing|orders|paper [--histories 100]
+    python benchmarks/recalibration.py shares|changing|walk|orders|paper [--histories 100]
 
 Each history is fitted once, and then continued with and without the change. The test of the new rows is called
 directly, which saves the refit. On the first history, the whole command is run too, and must agree.
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from market_histories import DEBT, DRIFT, RATE, call
 
 import firmrisk
 from firmrisk.data.progress import Clock
@@ -29,13 +30,22 @@ MOST_FALSE, LEAST_CAUGHT = 0.1, 0.9
 
 def shares(seed, factor, **keys):
     """Four years of prices, and then a month at ``factor`` times the volatility. With no factor, the four years."""
-    volatility = np.repeat([0.3, 0.3 * (factor or 1)], [1008, 21])
-    prices = studies.prices(len(volatility), volatility, seed)
-    return studies.listed_firm(run=RUN, market={"prices": prices if factor else prices[:1008], **keys})
+    volatility = np.repeat([0.2, 0.2 * (factor or 1)], [1008, 21])
+    returns = DRIFT / 252 + volatility * np.random.default_rng(seed).normal(size=len(volatility)) / np.sqrt(252)
+    equity, _ = call(250 * np.exp(returns.cumsum()), 0.2)
+    prices = pd.DataFrame({"date": pd.bdate_range("2021-01-04", periods=len(equity)), "equity": equity})
+    market = {"prices": prices if factor else prices[:1008], "debt": DEBT, "rate": RATE, "horizon_years": 1}
+    return studies.listed_firm(run=RUN, market=market | keys)
 
 
 def changing(seed, factor):
     return shares(seed, factor, volatility_model="changing")
+
+
+def walk(seed, factor):
+    """The share, and not the assets, has a constant volatility. So the assets' moves with the leverage."""
+    prices = studies.prices(1029, np.repeat([0.3, 0.3 * (factor or 1)], [1008, 21]), seed)
+    return studies.listed_firm(run=RUN, market={"prices": prices if factor else prices[:1008], "debt": 1000})
 
 
 def orders(seed, factor, **keys):
@@ -49,7 +59,13 @@ def paper(seed, factor):
     return orders(seed, factor, amounts="paper")
 
 
-KINDS = {"shares": (shares, 2), "changing": (changing, 2), "orders": (orders, 1.5), "paper": (paper, 1.5)}
+KINDS = {
+    "shares": (shares, 2),
+    "changing": (changing, 2),
+    "walk": (walk, 2),
+    "orders": (orders, 1.5),
+    "paper": (paper, 1.5),
+}
 
 
 def replaces(make, seed, factors):

@@ -58,9 +58,11 @@ def conclusions(run: Run) -> list[str]:
     if run.results["recommendation"] == "replace":
         sentences = ["Recommendation: replace the calibration. The findings below say why."]
     elif tests and all(check.value is None for check in tests.values()):
-        sentences = ["Recommendation: keep the calibration. There are too few new rows to test it on."]
+        sentences = ["Recommendation: keep the calibration. It has not been tested."]
     else:
         sentences = ["Recommendation: keep the calibration. The new data do not contradict it."]
+    if run.results["recommendation"] == "keep":
+        sentences += [check.message for check in tests.values()]
     for meaning, change, steps in list(_moves(run))[:1]:
         old, new = (_text(steps[end], meaning, change) for end in ("old", "new"))
         cause = _CAUSES[max(PARTS, key=lambda part: abs(steps[part]))]

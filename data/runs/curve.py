@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Array
+from firmrisk.data.runs.results import Verdict
 
 CURVE = "curve.npz"
 ScoreKind = Literal["snapshot", "distance", "pd"]
@@ -43,9 +44,19 @@ class Scale(BaseModel):
     """1 where the PD must rise with the variable, -1 where it must fall, and 0 for a feature, which is free."""
 
 
+class Origin(BaseModel):
+    """The history that a curve was fitted to, and the verdict of each of its checks that did not pass."""
+
+    rows: int
+    defaults: int
+    periods: tuple[str, ...]
+    concerns: dict[str, Verdict] = {}
+
+
 class _Header(BaseModel):
     form: CurveForm
     scales: dict[str, Scale]
+    origin: Origin
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,7 @@ class Curve:
     form: CurveForm
     scales: Mapping[str, Scale]
     """The score's first, then a snapshot's leverage and volatility, then the features'."""
+    origin: Origin
     coefficients: Array
     """Shape ``(draw, term)``."""
     period_effects: Array
@@ -63,7 +75,7 @@ class Curve:
 
 def curve_file(curve: Curve) -> bytes:
     """The curve as a NumPy archive, with no pickles."""
-    header = _Header(form=curve.form, scales=dict(curve.scales)).model_dump_json()
+    header = _Header(form=curve.form, scales=dict(curve.scales), origin=curve.origin).model_dump_json()
     buffer = io.BytesIO()
     np.savez(
         buffer,
@@ -84,4 +96,4 @@ def read_curve(content: bytes, file: str) -> Curve:
         raise InputError(
             "this is no default curve, or it is damaged", file, remedy="Name a folder that default-curve wrote"
         ) from None
-    return Curve(header.form, header.scales, coefficients, effects)
+    return Curve(header.form, header.scales, header.origin, coefficients, effects)

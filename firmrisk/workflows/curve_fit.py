@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +91,11 @@ def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
                 "parameters": parameter_table(fit.parameters, INTERVAL),
             }
         )
-        findings += _test_out_of_time(job, clock, limits)
+        centre = (
+            f"A new period's effect has a mean of {curve.period_effects.mean():.2f} in the log odds. That gives the "
+            "history's own rows their long-run default rate."
+        )
+        findings += Findings(notes=(centre,)) + _test_out_of_time(job, clock, limits)
         estimates = _estimates(block, fit, curve)
     figures = {name: summarise(each, INTERVAL) for name, each in estimates.items()}
     meanings = {name: each.meaning for name, each in estimates.items()}
@@ -100,6 +104,8 @@ def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
         for name, (label, forecast, score) in _TESTED.items():
             figures[name], meanings[name] = Figure.exact(scores.loc[forecast, score]), Meaning(label, "number")
 
+    concerns = {check.name: check.verdict for check in findings.checks if check.verdict != "pass"}
+    curve = replace(curve, origin=curve.origin.model_copy(update={"concerns": concerns}))
     name = Path(options.table.file).name
     kept = options.model_dump(exclude_unset=True, exclude={"priors"})
     kept["priors"] = {

@@ -19,7 +19,7 @@ _GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
 
 
 def unseen_period_effects(period_sd: Array, periods: int) -> Array:
-    """For each draw, a new period's effect, measured from the mean of the ``periods`` seen, which is uncertain too.
+    """For each draw, a new period's effect about its centre, which ``periods`` seen leave uncertain too.
 
     The normal scores are spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
     """
@@ -52,7 +52,8 @@ def summarise_rows(draws: Iterable[NDArray[np.float32]], interval: float) -> pd.
 
 def plug_in(curve: Curve, variables: Variables) -> Array:
     """Each row's PD at the mean coefficients, in an average period."""
-    return np.asarray(expit(design(curve.scales, variables) @ curve.coefficients.mean(axis=0)))
+    log_odds = design(curve.scales, variables) @ curve.coefficients.mean(axis=0)
+    return np.asarray(expit(log_odds + curve.period_effects.mean()))
 
 
 def outside(curve: Curve, variables: Variables) -> dict[str, NDArray[np.bool_]]:

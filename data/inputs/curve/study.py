@@ -10,7 +10,7 @@ from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array, Drawer, Parameter, fitted
 from firmrisk.data.runs.curve import Curve, read_curve
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 
@@ -55,7 +55,21 @@ def read_inputs(study: Study, market: MarketInputs | None) -> CurveInputs:
             remedy = 'Give its value, or "blank" if it is not known'
             raise study.error(f"{FEATURES}.{name}", "this key is missing, and the curve needs it", remedy)
     features = {name: value for name, value in section.features.items() if not isinstance(value, str)}
-    return CurveInputs(curve, features, None if form.score == "pd" else market, _describe(study, curve))
+    findings = origin_of(curve) + _describe(study, curve)
+    return CurveInputs(curve, features, None if form.score == "pd" else market, findings)
+
+
+def origin_of(curve: Curve) -> Findings:
+    """What the curve was fitted to. A doubt about the curve is a doubt about every PD that it gives."""
+    origin = curve.origin
+    span = f", from {origin.periods[0]} to {origin.periods[-1]}" if len(origin.periods) > 1 else ""
+    note = f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
+    if not origin.concerns:
+        return Findings(notes=(note,))
+    message = f"The default curve's own run did not pass these checks: {', '.join(origin.concerns)}."
+    verdict = grade(warn=True, fail="fail" in origin.concerns.values())
+    advice = "Read the curve's report."
+    return Findings((Check("calibrated.curve", verdict, message, advice=advice, question="assumptions"),), (note,))
 
 
 def _describe(study: Study, curve: Curve) -> Findings:
@@ -92,9 +106,10 @@ def curve_parameters(inputs: CurveInputs, drawer: Drawer) -> dict[str, Parameter
     curve = inputs.curve
     draws = np.arange(drawer.count) * len(curve.period_effects) // drawer.count
     about = "normal, with the SD between periods that the default curve found"
+    effects, centre = curve.period_effects[draws], np.array(curve.period_effects.mean())
     found = {
         COEFFICIENTS: fitted(curve.coefficients[draws], "default curve", "see the curve's own report", internal=True),
-        PERIOD_EFFECT: Parameter(curve.period_effects[draws], np.zeros(()), "believed", "the coming period", about),
+        PERIOD_EFFECT: Parameter(effects, centre, "believed", "the coming period", about),
     }
     for name, value in inputs.features.items():
         found |= drawer.given(f"{FEATURES}.{name}", value, "features of the default curve")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.inputs.curve.study import FEATURES, horizon_concern
+from firmrisk.data.inputs.curve.study import FEATURES, horizon_concern, origin_of
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.curve import Curve
 from firmrisk.data.runs.results import Check, Findings
@@ -50,7 +50,9 @@ class CurveBook:
     def findings(self, horizons: Sequence[Any]) -> Findings:
         """Warnings where firms are unlike those that the curve has seen. ``horizons`` are each case's own."""
         own = np.concatenate([_numbers(each, self.index) for each in horizons])
-        found = horizon_concern(self.curve, own) if self.curve.form.score == "pd" else Findings()
+        found = origin_of(self.curve)
+        if self.curve.form.score == "pd":
+            found += horizon_concern(self.curve, own)
         sentences = [
             f"In the scenario {case}: {sentence}" if case else sentence
             for case, variables in self.variables.items()
@@ -58,7 +60,7 @@ class CurveBook:
         ]
         if not sentences:
             return found
-        advice = "See that the units are the curve's. If they are, those PDs are the ones of the nearest firms seen."
+        advice = "See that the units are the curve's. If they are, the calibrated PD is that of the nearest firms seen."
         check = Check("calibrated.range", "warn", " ".join(sentences), advice=advice, question="assumptions")
         return found + Findings((check,))
 
