@@ -26,6 +26,7 @@ _DIGITS = {
     ",": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]+)?",
 }
 _BOUNDS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
+_RANKED = {"inf": np.inf, "-inf": -np.inf, "true": 1.0, "false": 0.0}
 _LARGEST = 1e100  # Far above any amount, and low enough that sums and squares stay finite.
 
 
@@ -89,6 +90,8 @@ def _as_written(
     def read(text: str) -> tuple[float, int]:
         if column.name == "amount" and _is_accounting_zero(text):
             return 0.0, 0
+        if column.ranked and text.lower() in _RANKED:
+            return _RANKED[text.lower()], 0
         if text in MISSING:
             check_blank(column, text)
             return np.nan, 0

@@ -144,6 +144,7 @@ class Column:
     An `auxiliary` column only refines another, so that its absence is never remarked on.
     With `ask_across`, a statement with its dates across must name the row, since several would suit.
     Fractions with no stated unit get a warning that they may be per cent, if their median is not `usually_below`.
+    A `ranked` number counts only by its order, so it may be infinite, or true or false.
     """
 
     name: str
@@ -159,6 +160,7 @@ class Column:
     auxiliary: bool = False
     ask_across: bool = False
     usually_below: float | None = None
+    ranked: bool = False
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

@@ -33,7 +33,7 @@ def curve_block(history: DefaultHistory, *, all_rows: bool) -> tuple[CurveBlock,
     scales = scales_of(history.form, variables, defaulted)
     for name in (SCORE, *history.form.features):
         if name not in scales:
-            raise table.error(f"the {name} has fewer than two different values", "Correct it, or leave it out")
+            raise table.error(f"{name!r} has fewer than two different values", "Correct it, or leave it out")
     seen, period = np.unique(history.period[scored], return_inverse=True)
     periods = tuple(history.periods[each] for each in seen)
     rows = table.frame.index.to_numpy(np.int64)

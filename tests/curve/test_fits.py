@@ -6,11 +6,13 @@ import pytest
 from scipy import stats
 from support.commands import command
 from support.curves import FEATURES, block_of, defaults
+from support.summaries import summary_text
 
 import firmrisk
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence import ranks
+from firmrisk.reports.translation import LEFT_IN_ENGLISH
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("curve")]
 UNSEEN = defaults(300, seed=1)
@@ -38,6 +40,7 @@ def test_the_example_passes_its_checks_and_recovers_the_true_pds(example):
     assert truth.between(found["lower"], found["upper"])[risky].mean() > 0.8
     own = defaults(600, seed=1974)  # The example's rows. The level of other years has waves of its own.
     assert example.predict(own)["mean"].mean() == pytest.approx(own["true_pd"].mean(), rel=2 / np.sqrt(130))
+    assert example.figures["default_curve.mean_pd"].mean == pytest.approx(own["defaulted"].mean(), rel=0.03)
 
 
 def test_a_stress_never_lowers_a_pd(example):
@@ -54,6 +57,9 @@ def test_the_example_s_study_agrees_with_predict(example):
         example.predict(firm.assign(size=8.7))["mean"][0], rel=0.1
     )
     assert run.scenarios["share_price_halves"].differences["calibrated.pd"].lower > 0
+    assert "5,400 rows with 130 defaults, from 2016 to 2024" in " ".join(run.results["notes"])
+    for each in (example, run):
+        assert LEFT_IN_ENGLISH not in summary_text(each, "ja")
 
 
 def test_predict_keeps_the_rows_in_line_and_says_what_is_amiss(example):
@@ -83,6 +89,15 @@ def test_one_period_and_a_separating_feature_give_finite_pds_with_warnings():
     assert {"few_periods", "separation.leak", "out_of_time"} <= warned
     assert run.predict(table).stack().between(0, 1, inclusive="neither").all()
     assert b"not been tested out of time" in run.files["report.html"]
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+
+    study = {
+        "firm": {"name": "Test Foods", "money": "JPY million"},
+        "market": {"equity": 3000, "debt": 9000, "equity_volatility": 0.6, "rate": 0.01, "horizon_years": 1},
+        "default_curve": {"run": run, "features": {"leak": 0.008}},
+    }
+    (doubt,) = (check for check in firmrisk.run(study).checks if check.name == "calibrated.curve")
+    assert "default_curve.few_periods" in doubt.message
 
 
 def test_the_sampler_s_density_is_the_model_s():

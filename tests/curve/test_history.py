@@ -49,6 +49,13 @@ def test_an_outlier_counts_as_the_highest_value_and_no_more():
     assert rank(scales[0], np.array([np.inf]))[0] == pytest.approx(scales[0].ranks[-1])
 
 
+def test_a_feature_may_be_infinite_or_true_and_false():
+    block = block_of(TABLE.assign(income=TABLE["income"].mask(TABLE.index == 3, -np.inf), size=TABLE["size"] > 8))
+    assert block.variables["income"][3] == -np.inf
+    assert block.scales["size"].values == (0, 1)
+    assert np.isfinite(block.terms).all()
+
+
 @pytest.mark.parametrize(
     "labels",
     [

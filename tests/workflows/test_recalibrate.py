@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.commands import command, python
+from support.summaries import summary_text
 from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
 
 import firmrisk
+from firmrisk.data.study.documents import overlay
 from firmrisk.inference.evidence.incumbent import percentile
+from firmrisk.reports.translation import LEFT_IN_ENGLISH
 
 pytestmark = pytest.mark.xdist_group("market")
 PARTS = ("parameters", "state", "settings")
@@ -53,8 +56,39 @@ def test_a_rise_in_volatility_gives_replace_and_is_put_down_to_parameters(old):
     assert run.exhibits["incumbent_figures"].set_index("figure")["old_percentile"]["market.pd"] < 0.001
 
 
+def continued(days, factor):
+    """The old study, with further returns of exactly ``factor`` times the share's volatility so far."""
+    history, steps = prices(), np.random.default_rng(1).normal(size=days)
+    steps *= factor * 0.25 / np.sqrt(252 * np.mean(steps**2))
+    equity = history["equity"].iloc[-1] * np.exp(steps.cumsum())
+    later = pd.DataFrame({"date": prices(520 + days)["date"][520:], "equity": equity})
+    return listed_firm(market={"prices": pd.concat([history, later], ignore_index=True)})
+
+
+@pytest.mark.parametrize(
+    ("days", "factor", "recommendation", "finding"),
+    [
+        (21, 2, "replace", "The new rows contradict the old calibration"),
+        (21, 1, "keep", "The new rows agree with the old calibration"),
+        (2, 2, "keep", "There are too few new daily returns"),
+    ],
+)
+def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation, finding):
+    run = recalibrated(old, continued(days, factor))
+    assert run.results["recommendation"] == recommendation
+    memo = summary_text(run)
+    assert f"Recommendation: {recommendation}" in memo
+    assert finding in memo
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+
+
+def test_a_new_study_may_fit_another_model_of_the_same_prices(old):
+    run = recalibrated(old, overlay(continued(21, 2), {"market": {"noise": True}}))
+    assert run.exhibits["new_rows"]["rejected"].tolist() == [True]
+
+
 def test_more_of_the_same_data_give_keep_and_a_move_in_the_state(old):
-    run = recalibrated(old, listed_firm(market={"prices": prices(583)}))
+    run = recalibrated(old, continued(63, 1))
     change = run.results["changes"]["market.asset_value"]
     assert run.results["recommendation"] == "keep"
     assert abs(change["state"]) > 10 * abs(change["parameters"])

@@ -30,7 +30,15 @@ _SCORES = (
     Column("debt", "number", required=False, blank=True),
     Column("equity_volatility", "number", required=False, blank=True),
     Column("rate", "fraction", required=False, blank=True, above=RANGES["rate"].above, below=RANGES["rate"].below),
-    Column("distance", "number", required=False, blank=True, aliases=("distance to default", "dd"), auxiliary=True),
+    Column(
+        "distance",
+        "number",
+        required=False,
+        blank=True,
+        aliases=("distance to default", "dd"),
+        auxiliary=True,
+        ranked=True,
+    ),
     Column("pd", "fraction", required=False, blank=True, at_least=0, at_most=1, auxiliary=True, usually_below=0.3),
 )
 _HISTORY = (
@@ -93,7 +101,7 @@ def read_firms(content: bytes, ref: TableRef, form: CurveForm) -> Table:
 
 def _read(content: bytes, ref: TableRef, more: Sequence[Column], features: Sequence[str]) -> Table:
     known = {column.name for column in _SCORES}
-    named = [Column(name, "number", blank=True) for name in dict.fromkeys(features) if name not in known]
+    named = [Column(name, "number", blank=True, ranked=True) for name in dict.fromkeys(features) if name not in known]
     # Only the ratio of equity to debt is used, so they are read as plain numbers and the money is never consulted.
     return read_table(content, ref, Layout((*more, *named, *_SCORES), historical=True), MoneyUnit(""))
 
