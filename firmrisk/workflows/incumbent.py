@@ -41,7 +41,7 @@ class PredictsNewRows(Protocol):
 def incumbent_case(old: Run, new: Study) -> Case:
     """The old run's study with its parameters, once it is seen to be whole, and of the same firm and models."""
     place = str(old.folder or "the old run")
-    files = dict(old.files)  # Reading each file holds it to its hash.
+    files = dict(old.files) if old.folder else old.files  # Reading each stored file holds it to its hash.
     if "study.toml" not in files:
         raise InputError(
             f"this is a {old.results['command']} run, which has no study", place, remedy="Name a firm's run"
