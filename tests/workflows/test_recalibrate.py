@@ -5,13 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.commands import command, python
-from support.summaries import summary_text
+from support.summaries import summary_text, untranslated
 from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
 
 import firmrisk
 from firmrisk.data.study.documents import overlay
 from firmrisk.inference.evidence.incumbent import percentile
-from firmrisk.reports.translation import LEFT_IN_ENGLISH
 
 pytestmark = pytest.mark.xdist_group("market")
 PARTS = ("parameters", "state", "settings")
@@ -79,9 +78,10 @@ def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation,
     memo = summary_text(run)
     assert f"Recommendation: {recommendation}" in memo
     assert finding in memo
-    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+    assert untranslated(run, "recalibration") == []
 
 
+@pytest.mark.slow
 def test_a_new_study_may_fit_another_model_of_the_same_prices(old):
     run = recalibrated(old, overlay(continued(21, 2), {"market": {"noise": True}}))
     assert run.exhibits["new_rows"]["rejected"].tolist() == [True]
