@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.commands import command, python
-from support.summaries import summary_text, untranslated
 from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
+from support.summaries import summary_text, untranslated
 
 import firmrisk
 from firmrisk.data.study.documents import overlay
