@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from firmrisk.data.parameters import Array
-from firmrisk.inference.libraries import az, load, nutpie, pt, pytensor
+from firmrisk.inference.libraries import az, load, nutpie
 
 NO_TAIL = 0.5
 """Where the largest log weight is within this of the 80th percentile, no draw can dominate."""
@@ -21,19 +21,6 @@ NO_TAIL = 0.5
 
 def _is_arviz_1() -> bool:
     return not az.__version__.startswith("0.")
-
-
-def times_data(vector: Any, matrix: Any) -> Any:
-    """``vector @ matrix`` for a matrix of data. The usual gradient would copy its transpose at every step."""
-    OpFromGraph = pytensor.compile.builders.OpFromGraph
-
-    def gradient(inputs: Any, outputs: Any, slopes: Any) -> list[Any]:
-        return [pt.dot(inputs[1], slopes[0]), pytensor.gradient.DisconnectedType()()]
-
-    keyword = "pullback" if "pullback" in inspect.signature(OpFromGraph).parameters else "lop_overrides"
-    inputs = [vector.type(), matrix.type()]
-    options = {keyword: gradient, "connection_pattern": [[True], [False]], "inline": True}
-    return OpFromGraph(inputs, [pt.dot(*inputs)], **options)(vector, matrix)
 
 
 def dataset(trace: Any, name: str) -> Any:

@@ -100,11 +100,14 @@ def to_idata(
     sample = {"chain": np.arange(chains), "draw": np.arange(count)}
     with graphs.interpreted():
         observed = _observed(model)
+    constant = {each.name: each.get_value() for each in model.data_vars if each not in model.rvs_to_values.values()}
     trace = compat.trace_of(
         {
             "posterior": _labelled(model, draws, sample),
             "sample_stats": _labelled(model, stats, sample),
             "observed_data": _labelled(model, observed, {}),
+            # PyMC takes data that a trace lacks for changed, and draws what depends on them from the prior.
+            "constant_data": _labelled(model, constant, {}),
         }
     )
     if "log_likelihood" in groups:

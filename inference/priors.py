@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +17,22 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.study.beliefs import Belief, Distribution
 from firmrisk.data.study.schema import Range
 from firmrisk.inference.libraries import pm, pytensor
+
+_NUMBERS_SHARED = ContextVar("numbers_shared", default=False)
+
+
+@contextmanager
+def shared_numbers() -> Iterator[None]:
+    """Make the priors' numbers shared variables, so that a prior with other numbers needs no compiling.
+
+    This is for the sampler alone. PyMC takes a shared variable for changed data, so in a user's model
+    ``sample_posterior_predictive`` would draw the parameters from their priors again.
+    """
+    token = _NUMBERS_SHARED.set(True)
+    try:
+        yield
+    finally:
+        _NUMBERS_SHARED.reset(token)
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,11 +50,9 @@ class Prior:
     """Whether the study set it."""
 
     def variable(self, name: str, **options: Any) -> Any:
-        """A variable of the current PyMC model. The numbers are shared variables, so others need no compiling."""
-        arguments = {
-            key: pytensor.shared(np.asarray(value, dtype=np.float64), name=f"{name}.{key}")
-            for key, value in self.arguments.items()
-        }
+        """A variable of the current PyMC model."""
+        number = pytensor.shared if _NUMBERS_SHARED.get() else np.asarray
+        arguments = {key: number(np.asarray(value, dtype=np.float64)) for key, value in self.arguments.items()}
         family, (lower, upper) = getattr(pm, self.family), self.bounds
         if lower is None and upper is None:
             return family(name, **arguments, **options)

@@ -13,6 +13,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.inference import compat, densities, graphs, machine_code
 from firmrisk.inference.block import Block, Draws, Fit
 from firmrisk.inference.libraries import load, nutpie
+from firmrisk.inference.priors import shared_numbers
 
 STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "n_steps": "n_steps"}
 """What is kept of nutpie's record, with ArviZ's name for each."""
@@ -23,7 +24,7 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
     clock = clock or Clock()
     with clock.stage("import"):
         load("nutpie"), load("pymc")
-    with clock.stage("sample"), graphs.interpreted():
+    with clock.stage("sample"), graphs.interpreted(), shared_numbers():
         model = block.sampled()
     with clock.stage("compile", f"Preparing {block.name}"):
         posterior = densities.posterior(model)

@@ -21,7 +21,6 @@ from firmrisk.data.study.study import Study
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
-    from firmrisk.models.fitter import Fitter
     from firmrisk.simulate.figures import Estimate
 
 Inputs = TypeVar("Inputs")
@@ -90,10 +89,6 @@ class Model(ABC, Generic[Inputs]):
     def blocks(self, inputs: Inputs) -> Sequence[Block]:
         """The PyMC models that these inputs call for. Listing them must not load PyMC."""
         return ()
-
-    def fit(self, inputs: Inputs, fitter: Fitter) -> dict[str, Parameter]:
-        """The parameters of every block: all that a calibration holds."""
-        return {name: each for block in self.blocks(inputs) for name, each in fitter.fit(block).parameters.items()}
 
     @abstractmethod
     def parameters(self, inputs: Inputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:

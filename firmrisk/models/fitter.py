@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from firmrisk.data.fingerprint import fingerprint
+from firmrisk.data.parameters import Parameter
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.data.study.settings import RunSection
@@ -34,6 +35,10 @@ class Fitter:
         """A fit that the results rest on: its convergence is checked and `validate` examines it."""
         self.fits[block.name] = self._sample(block, self.run.chains, self.run.draws, self.run.tune)
         return self.fits[block.name]
+
+    def parameters(self, blocks: Iterable[Block]) -> dict[str, Parameter]:
+        """`fit` each block, and give the parameters of all: what a calibration holds."""
+        return {name: each for block in blocks for name, each in self.fit(block).parameters.items()}
 
     def trial(self, block: Block) -> Fit:
         """A short side fit, such as one on the data up to an earlier date."""

@@ -123,8 +123,7 @@ def fit_case(case: Case, fitter: Fitter) -> Case:
     fitter = fitter.for_another_case(case.study.sections.priors)
     fitted: dict[str, Parameter] = {}
     for model, inputs in case.models():
-        with fitter.clock.stage("import"):  # Compiling and sampling have stages of their own.
-            fitted |= owned_by(model, case.calibration) or model.fit(inputs, fitter)
+        fitted |= owned_by(model, case.calibration) or fitter.parameters(model.blocks(inputs))
     counts = {len(parameter.draws) for parameter in fitted.values()} - {1}
     if len(counts) > 1:
         raise case.study.error(

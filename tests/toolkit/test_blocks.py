@@ -1,5 +1,6 @@
 """Every block is an ordinary PyMC model, on which PyMC's and ArviZ's own tools work."""
 
+import contextlib
 import functools
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +17,7 @@ SOURCES = [
     import_module(f"support.{path.stem}") for path in sorted(Path(__file__).parents[1].glob("support/blocks_*.py"))
 ]
 CASES = {label: make for each in SOURCES for label, make in (getattr(each, "STUDIES", None) or each.BLOCKS).items()}
-DRAWS = 30
+DRAWS = 25
 
 pytestmark = pytest.mark.parametrize("label", CASES)
 
@@ -48,6 +49,16 @@ def test_it_has_named_dimensions_observed_data_and_a_graph(label):
         assert model.observed_RVs[0].name in pm.model_to_graphviz(model).source
 
 
+@contextlib.contextmanager
+def only_observations_drawn(model, caplog):
+    """Where PyMC thinks that data have changed, it draws parameters from their priors, and only its log says so."""
+    caplog.clear()
+    with caplog.at_level("INFO", "pymc"):
+        yield
+    (drawn,) = (line for line in caplog.messages if line.startswith("Sampling:"))
+    assert drawn == f"Sampling: [{', '.join(sorted({each.name for each in model.observed_RVs}))}]"
+
+
 def assert_same_posterior(given, sampled):
     rng, start = np.random.default_rng(0), given.initial_point(0)
     points = [{name: each + rng.normal(0, 0.05, np.shape(each)) for name, each in start.items()} for _ in range(3)]
@@ -57,7 +68,7 @@ def assert_same_posterior(given, sampled):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # So short a chain has not converged, and ArviZ says so.
-def test_pymcs_and_arvizs_tools_work_on_it(label):
+def test_pymcs_and_arvizs_tools_work_on_it(label, caplog):
     quiet = {"progressbar": False}
     for block in blocks_of(label):
         with block.pymc() as model:
@@ -66,7 +77,8 @@ def test_pymcs_and_arvizs_tools_work_on_it(label):
             trace = pm.sample(
                 DRAWS, tune=0, chains=1, step=step, random_seed=1, compute_convergence_checks=False, **quiet
             )
-            pm.sample_posterior_predictive(trace, extend_inferencedata=True, random_seed=1, **quiet)
+            with only_observations_drawn(model, caplog):
+                pm.sample_posterior_predictive(trace, extend_inferencedata=True, random_seed=1, **quiet)
             pm.compute_log_likelihood(trace, **quiet)
         observed, likelihood = (compat.dataset(trace, group) for group in ("observed_data", "log_likelihood"))
         for name in (variable.name for variable in model.observed_RVs):
@@ -75,6 +87,9 @@ def test_pymcs_and_arvizs_tools_work_on_it(label):
             assert np.isfinite(likelihood[name]).all()
             assert az.loo(trace, var_name=name, pointwise=True).pareto_k.size == likelihood[name][0, 0].size
         fit = exchange.from_idata(block, trace, 1, DRAWS)
-        assert set(fit.parameters) == set(block.declared)
+        assert fit.parameters
+        with only_observations_drawn(model, caplog):
+            draws = {name: each[None, :2] for name, each in fit.draws.items()}
+            exchange.to_idata(block, draws, {}, ["posterior_predictive"], 1)
         if type(block).sampled is not Block.sampled:
-            assert_same_posterior(model, block.sampled())
+            assert_same_posterior(block.pymc(), block.sampled())

@@ -17,6 +17,7 @@ from support.toy_block import NormalMean
 from firmrisk.data import cache
 from firmrisk.inference import densities, graphs, machine_code
 from firmrisk.inference.libraries import pm
+from firmrisk.inference.priors import shared_numbers
 from firmrisk.inference.sampler import sample
 
 TESTS = str(Path(__file__).parents[1])
@@ -88,7 +89,7 @@ def test_a_constant_in_the_graph_is_part_of_its_identity():
 
     values = np.arange(2000.0)
     changed = np.where(values == 1000, 0.0, values)
-    with graphs.interpreted():
+    with graphs.interpreted(), shared_numbers():
         assert identity(NormalMean(values)) == identity(NormalMean(changed[:7], prior_sd=2.0))
         assert identity(MeanOfConstants(values)) == identity(MeanOfConstants(values.copy()))
         assert identity(MeanOfConstants(values)) != identity(MeanOfConstants(changed))
