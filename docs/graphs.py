@@ -13,14 +13,19 @@ GRAPHS = {
     # The picture's name: the example, the keys that differ from it, and the block.
     "market.assets": ("market", {}, "market.assets"),
     "market.assets.changing": ("market", {"market": {"volatility_model": "changing"}}, "market.assets"),
+    "default_curve": ("default-curve", {}, "default_curve"),
 }
 
 
 def draw(name: str) -> None:
     example, keys, block = GRAPHS[name]
     with tempfile.TemporaryDirectory() as folder:
-        study = open_study(firmrisk.init(folder, example, force=True)).changed(keys)
-        graph = pm.model_to_graphviz(firmrisk.build(study).blocks[block].pymc())
+        study = firmrisk.init(folder, example, force=True)
+        if example == "default-curve":
+            model = firmrisk.build_default_curve(study.with_name("defaults.csv"), ["income", "size"])
+        else:
+            model = firmrisk.build(open_study(study).changed(keys))
+        graph = pm.model_to_graphviz(model.blocks[block].pymc())
     target = Path(__file__).parent / "graphs" / f"{name}.svg"
     target.parent.mkdir(exist_ok=True)
     target.write_bytes(graph.pipe(format="svg"))
