@@ -134,15 +134,29 @@ def _value_table(parts: dict[str, Array]) -> pd.DataFrame:
 def _coalition_table(
     inputs: FirmInputs, pds: dict[Risks, Array], whole: Estimate, earlier: Mapping[str, Estimate]
 ) -> pd.DataFrame:
-    """The base alone and all the risks together are quoted as their figures are, on all the draws."""
-    estimates = {risks: Estimate(whole.meaning, batches) for risks, batches in pds.items() if risks}
-    estimates[frozenset(inputs.risks)] = whole
+    """The base alone and all the risks together are quoted as their figures are, on all the draws.
+
+    The other sets have fewer draws, whose error could hide what a small risk adds. So one that includes the base
+    is quoted as the nearer of those two figures, times its ratio to it on the same draws and paths.
+    """
+    figures = {frozenset(inputs.risks): whole}
     if inputs.base != "valuation":
-        estimates[frozenset({inputs.base})] = earlier[f"{inputs.base}.pd"]
-    return pd.DataFrame(
-        {
-            "risks": [listed([risk for risk in inputs.risks if risk in some]) for some in estimates],
-            "pd": [each.by_draw.mean() for each in estimates.values()],
-            "mcse": [error_of_mean(each) for each in estimates.values()],
-        }
-    )
+        figures[frozenset({inputs.base})] = earlier[f"{inputs.base}.pd"]
+    rows = []
+    for risks in filter(None, pds):
+        own = pds[risks]
+        gaps = {known: abs(pds[known].mean() - own.mean()) for known in figures}
+        nearest = risks if risks in figures else min(gaps, key=gaps.__getitem__)
+        figure, beside = figures[nearest], pds[nearest]
+        if risks in figures:
+            mean, error = figure.by_draw.mean(), error_of_mean(figure)
+        elif inputs.base in risks and beside.any():
+            ratio = own.mean() / beside.mean()
+            mean = ratio * figure.by_draw.mean()
+            error = math.hypot(
+                ratio * error_of_mean(figure), error_of_mean(Estimate(whole.meaning, own - ratio * beside))
+            )
+        else:
+            mean, error = own.mean(), error_of_mean(Estimate(whole.meaning, own))
+        rows.append({"risks": listed([risk for risk in inputs.risks if risk in risks]), "pd": mean, "mcse": error})
+    return pd.DataFrame(rows)

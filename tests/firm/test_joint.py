@@ -275,3 +275,13 @@ def test_shares_are_the_mean_gains_over_every_order_of_switching_on():
 def test_carbon_that_no_model_can_pay_is_refused(sections, words):
     with pytest.raises(InputError, match=words):
         run(**sections)
+
+
+def test_a_small_risk_raises_the_pd_in_the_table_although_it_is_simulated_on_fewer_draws():
+    uncertain = MARKET | {"equity_volatility": {"dist": "lognormal", "mean": 0.5, "sd": 0.15}}
+    found = run(market=uncertain, carbon=CARBON, seismic=seismic(5))
+    pds = found.exhibits["firm.coalitions"]["pd"]
+    base, carbon, earthquakes, everything = pds.iloc[0], pds.iloc[3], pds.iloc[4], pds.iloc[6]
+    assert (base, everything) == pytest.approx((found.figures["market.pd"].mean, found.figures["firm.pd"].mean))
+    assert base < earthquakes < 1.01 * base
+    assert 0.99 * everything < carbon < everything
