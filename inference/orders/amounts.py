@@ -20,22 +20,22 @@ from firmrisk.simulate.orders import real_ledger
 from firmrisk.simulate.orders.real_ledger import MOST_SCALE, NEW_HEAD_START, NEW_WEIGHT
 
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-# The priors follow the spread of these parameters over 60 real firms: see the manual.
+# The priors were set on 60 real firms: see the manual's evidence.
 DECLARATIONS = (
-    Declaration("orders.memory", "Weight of a month in a usual order, against the next", beta(0.915, 0.017), FRACTION),
-    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.02, 0.1)),
+    Declaration("orders.memory", "Weight of a month in a usual order, against the next", beta(0.88, 0.017), FRACTION),
+    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.03, 0.1)),
     Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.9), POSITIVE),
     Declaration(
-        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.57, 0.35), POSITIVE
+        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.54, 0.35), POSITIVE
     ),
-    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.07, 0.6), POSITIVE),
+    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.06, 0.7), POSITIVE),
     Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.6), POSITIVE),
     Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.6), POSITIVE),
-    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.8, 0.6)),
-    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(1.15, 0.3)),
+    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.15, 0.6)),
+    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.95, 0.3)),
     Declaration("orders.scale_thin", "Effect on it of a record of one order", normal(0.5, 0.4)),
     Declaration("orders.scale_new", "Effect on it of being new customers", normal(0.4, 0.8)),
-    Declaration("orders.skew", "Shape of the noise: below 1, small orders are common", lognormal(0.4, 0.5), POSITIVE),
+    Declaration("orders.skew", "Shape of the noise: below 1, small orders are common", lognormal(0.45, 0.5), POSITIVE),
     Declaration(
         "orders.month_effects",
         "A calendar month's effect on log amounts",
@@ -66,6 +66,7 @@ class Amounts(Block):
 
     group: ClassVar[str] = AMOUNTS
     target_accept: ClassVar[float] = 0.85
+    low_rank: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
@@ -133,12 +134,12 @@ class Amounts(Block):
             )
 
             # The usual order is a weighted mean of those before the year and of the year's own so far.
-            log_memory = pt.log(v["memory"])
-            age = log_memory * pt.arange(past.shape[1])
+            log_memory = pt.log(v["memory"]) * pm.Data("pace", record.pace, dims="account")
+            age = log_memory[:, None] * pt.arange(past.shape[1])
             total = (past * pt.exp((1 - is_new)[:, None] * age - loading[:, None] * season[calendar])).sum(axis=1)
             total *= 1 + is_new * (NEW_WEIGHT * v["new_business"] - 1)
             weight = is_new * NEW_WEIGHT + (1 - is_new) * (pt.gt(past, 0) * pt.exp(age)).sum(axis=1)
-            own_weight = pt.exp(-log_memory * months_in)
+            own_weight = pt.exp(-log_memory[account] * months_in)
             own_total = own_weight * pt.exp(log_amount - log_unit[account] - log_factor)
             usual = (total[account] + sum_before(own_total, first)) / (weight[account] + sum_before(own_weight, first))
 
@@ -164,7 +165,7 @@ class Amounts(Block):
         from firmrisk.inference.orders.amounts_kernel import log_likelihood
 
         years, record = self.years, self.years.record
-        traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new)
+        traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new, record.pace)
         data = {
             "traits": np.column_stack(traits),
             "past": np.ascontiguousarray(record.past),

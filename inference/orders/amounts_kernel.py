@@ -18,7 +18,7 @@ MEMORY, GROWTH, FADE, NEW_BUSINESS, LEVEL_SD, MONTH_SD, SEASON_SD = range(7)
 INTERCEPT, SLOPE, THIN, NEW, SKEW, SEASON = range(7, 13)
 SHOCKS = SEASON + 12
 """The place of each parameter in the point: those with priors in the order declared, then the standard scores."""
-LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW = range(5)
+LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW, PACE = range(6)
 """The columns of an account's traits."""
 
 
@@ -35,7 +35,7 @@ def log_likelihood(
 
     A name that begins with ``by_`` is the slope of the log likelihood in that quantity.
     """
-    memory, fade, skew = point[MEMORY], point[FADE] / 12, point[SKEW]
+    fade, skew = point[FADE] / 12, point[SKEW]
     total, gradient = 0.0, np.zeros(len(point))
     season, by_season, season_mean = np.zeros(12), np.zeros(12), 0.0
     for month in range(12):
@@ -47,7 +47,7 @@ def log_likelihood(
 
     for account in range(len(traits)):
         loading, is_crowd, is_new = traits[account, LOADING], traits[account, IS_CROWD], traits[account, IS_NEW]
-        start, calendar = months[account, 0], months[account, 1]
+        start, calendar, memory = months[account, 0], months[account, 1], point[MEMORY] ** traits[account, PACE]
         own = is_new * point[NEW] + (1 - is_new) * point[THIN] * traits[account, THINNESS]
         scale = MOST_SCALE / (1 + math.exp(-point[INTERCEPT] - point[SLOPE] * traits[account, LOG_SCATTER] - own))
         offset = math.lgamma(skew + scale) + math.lgamma(1 - scale) - math.lgamma(skew)
@@ -115,7 +115,7 @@ def log_likelihood(
             by_season[(calendar - lag) % 12] -= loading * by_term
             by_log_memory += (1 - is_new) * lag * by_term
             gradient[NEW_BUSINESS] += is_new * by_term / point[NEW_BUSINESS]
-        gradient[MEMORY] += (by_log_memory + by_count * count_slope) / memory
+        gradient[MEMORY] += (by_log_memory + by_count * count_slope) * traits[account, PACE] / point[MEMORY]
 
         both = _digamma(skew + scale)
         gradient[SKEW] += by_offset * (both - _digamma(skew))

@@ -20,7 +20,7 @@ from firmrisk.inference.orders.years import Years
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 from firmrisk.simulate.orders import real_ledger
 
-# The priors follow the spread of these parameters over 60 real firms: see the manual.
+# The priors were set on 60 real firms: see the manual's evidence.
 DECLARATIONS = (
     Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.75, 0.8)),
     Declaration("orders.ordering_slope", "Effect on them of the log odds in its own record", normal(0.7, 0.45)),
@@ -28,7 +28,7 @@ DECLARATIONS = (
     Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.4, 1.2)),
     Declaration("orders.crowd_slope", "Effect on them of the log odds in the crowd's record", normal(1.45, 0.5)),
     Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(1.9, 2.2)),
-    Declaration("orders.leaving_hazard", "Yearly hazard of leaving, after four orders", lognormal(0.31, 0.6), POSITIVE),
+    Declaration("orders.leaving_hazard", "Yearly hazard of leaving, after four orders", lognormal(0.25, 1.1), POSITIVE),
     Declaration("orders.leaving_decline", "Power of the number of orders by which it falls", normal(1.0, 0.3)),
 )
 

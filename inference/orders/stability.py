@@ -31,14 +31,17 @@ def explosive_check(law: AmountLaw, book: Book, hint: str = "") -> Check:
 
 
 def forecast_check(year: float, book: Book, hint: str = "") -> Check:
-    """Next year's mean orders, before stresses, against the best 12 months of the last three years."""
-    best = sliding_window_view(book.totals[-36:], 12).sum(axis=1).max() or book.totals.sum()
-    ratio = min(year / float(best), 1e300)
+    """Next year's expected orders, before stresses, against the firm's best recent year.
+
+    A firm that has grown is not held to its past: its last half year counts too, at a yearly rate.
+    """
+    best = max(sliding_window_view(book.totals[-36:], 12).sum(axis=1).max(), 2 * book.totals[-6:].sum())
+    ratio = min(year / float(best or book.totals.sum()), 1e300)
     return Check(
         "orders.forecast_level",
         grade(warn=ratio > HIGH, fail=ratio > FAR_TOO_HIGH),
         f"The model's mean orders for the next 12 months are about {ratio:.3g} times the best 12 months of the "
-        f"last three years.",
+        f"last three years, or twice the last six if that is more.",
         ratio,
         HIGH,
         "Unless the firm is growing that fast, the enterprise value is too high and the PD is unreliable." + hint,

@@ -17,7 +17,7 @@ from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 FEW_WEIGHTS, TOO_FEW_WEIGHTS = 500.0, 5.0
 DISAGREE, CONTRADICT = 1e-3, 1e-6
-SOME_DRAWS = 0.05
+SOME_DRAWS, MOST_DRAWS = 0.05, 0.5
 NOISY_DRAW = 0.6
 
 
@@ -106,7 +106,7 @@ def range_check(simulator: Simulator, tally: Tally) -> Check | None:
 
 
 def anchor_checks(simulator: Simulator) -> list[Check]:
-    """Is the business worth its book value?"""
+    """Is the business worth its book value? Most real firms' posteriors reach below it, which is only remarked."""
     firm, value, checks = simulator.model.firm, simulator.anchor.value, []
     below, negative = float(np.mean(value < firm.business_assets)), float(np.mean(value < 0))
 
@@ -120,11 +120,11 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
         checks.append(
             Check(
                 "orders.anchor",
-                "warn",
+                grade(warn=below > MOST_DRAWS or "book_ratio" in simulator.model.conventions),
                 f"The present value of profits is below business_assets{_in_draws(below)}. Its median is "
                 f"{_rounded(value)}, against {_rounded(firm.business_assets)}.{losing} {effect}",
                 below,
-                SOME_DRAWS,
+                MOST_DRAWS,
                 "Check the costs. If they are right, the book value may be impaired and the PD too low.",
                 "assumptions",
             )

@@ -20,8 +20,8 @@ from firmrisk.simulate.orders.records import Record, record_of
 
 Values = Mapping[str, Floats]
 
-MOST_SCALE = 0.5
-"""Below this scale an amount has a finite variance."""
+MOST_SCALE = 0.65
+"""An amount has a finite mean below a scale of 1, and a finite variance below 0.5. Lumpy ledgers need more."""
 NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
 NEW_HEAD_START = 3
@@ -79,20 +79,21 @@ def season(values: Values, record: Record) -> Floats:
 def sizes(values: Values, record: Record) -> Sizes:
     """Each series' usual order, which is a weighted mean of its past ones, and how its amounts vary."""
     v = {name: each[:, None] for name, each in values.items()}
-    weights = v["memory"] ** np.arange(record.past.shape[1])
-    total = np.zeros((len(weights), len(record.past)))
-    for lag in np.flatnonzero(record.past.any(axis=0)):
-        effect = record.loading * values["month_effects"][:, record.calendar[:, lag]]
-        total += record.past[:, lag] * np.exp(-effect) * np.where(record.is_new, 1, weights[:, [lag]])
-    weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weights @ (record.past > 0).T, 1))
+    memory = v["memory"] ** record.pace
+    total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
+    for orders, calendar in zip(record.past.T, record.calendar.T, strict=True):
+        if orders.any():
+            total += orders * recency * np.exp(-record.loading * values["month_effects"][:, calendar])
+            weight += (orders > 0) * recency
+        recency *= np.where(record.is_new, 1, memory)
+    weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
     own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
-    ones = np.ones_like(total)
     return Sizes(
         size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
         weight=weight,
-        memory=v["memory"] * ones,
+        memory=memory,
         scale=MOST_SCALE * expit(v["scale_intercept"] + v["scale_slope"] * np.log(record.scatter) + own),
-        skew=v["skew"] * ones,
+        skew=v["skew"] * np.ones_like(total),
         level_sd=v["level_sd"] * record.loading,
         month_sd=v["month_sd"] * record.loading,
         growth=(v["growth"] - v["crowd_fade"] * record.is_crowd) / 12,

@@ -18,6 +18,8 @@ RUN_RATE_MEMORY = 0.8
 USUAL_ORDERS = 4
 SCATTER_CHANGES, SCATTER_PRIOR_CHANGES = 18, 2
 LEAST_SCATTER = 0.02
+HALF_PACE = 20
+"""A series whose number of orders times its scatter is this forgets half as fast as a young or steady one."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Record:
     """One over the weighted number of orders."""
     scatter: Floats
     """The mean absolute change in log amount, drawn towards that of the firm's typical series."""
+    pace: Floats
+    """The power of the memory in its usual order. A long and lumpy record is best averaged over many months."""
     loading: Floats
     """On the season and the firm's level. It is below 1 for a series too steady to share all their swings."""
 
@@ -96,5 +100,6 @@ def record_of(orders: Floats, last_calendar_month: int) -> Record:
         experience=np.log(np.maximum(ordered.sum(axis=1), 1) / USUAL_ORDERS),
         thinness=1 / np.maximum(hits, 1),
         scatter=scatter,
+        pace=np.where(position == 0, 1, 1 / (1 + (ordered.sum(axis=1) * scatter / HALF_PACE) ** 3)),
         loading=np.minimum(2 * scatter / typical, 1),
     )

@@ -72,7 +72,9 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     as_of = last if section.as_of is None else pd.Period(section.as_of, "M")
     if not first <= as_of <= last + MOST_IDLE_MONTHS and section.as_of is not None:
         cause = f"{as_of} is outside the ledger, which runs from {first} to {last}"
-        raise study.error("orders.as_of", cause, "Choose a month within it")
+        raise study.error(
+            "orders.as_of", cause, f"Choose a month within it, or up to {MOST_IDLE_MONTHS} months after it"
+        )
     months = pd.period_range(first, as_of, freq="M")
     used = lines[lines["month"].between(first, as_of)]
     if later := int((lines["month"] > as_of).sum()):
