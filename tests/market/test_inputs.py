@@ -246,3 +246,11 @@ def test_a_column_that_looks_like_an_input_is_not_ignored(columns):
 def test_what_a_changing_volatility_rules_out_is_refused(keys, priors, words):
     with pytest.raises(firmrisk.InputError, match=words):
         read(history(volatility_model="changing", **keys) | {"priors": priors})
+
+
+def test_a_suspension_is_refused_by_a_changing_volatility_until_its_rows_are_removed():
+    table = prices()
+    table.loc[300:330, "equity"] = table["equity"][300]
+    with pytest.raises(firmrisk.InputError, match="does not move on 21 of the 21 rows up to 2021-03-25"):
+        read(history(table, volatility_model="changing"))
+    assert len(read(history(table.drop_duplicates("equity"), volatility_model="changing")).history.when) == 470

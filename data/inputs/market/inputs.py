@@ -39,6 +39,9 @@ _CALIBRATED = {
 }
 """The least and the most that each draw of a calibration may be."""
 
+_MONTH, _MOST_STALE = 21, 17
+"""The rows of a month, and the most of them that may repeat the price before."""
+
 _MARKET_KEYS = ("equity_volatility", "asset_volatility", "horizon_years", "drift", "net_income", "book_equity")
 _CARBON_KEYS = ("emissions", "price", "abatement", "abatement_cost", "abatement_investment")
 _BLOCKS = {"market.horizon_years": "horizon", "carbon.price": "carbon price", "carbon.price_factor": "carbon price"}
@@ -93,7 +96,9 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
         _vet_earnings_yield(inputs)
     if inputs.estimated and not calibration:
         _refuse_too_few(inputs)
-        _refuse_prior_of_one_volatility(inputs)
+        if section.volatility_model == "changing":
+            _refuse_prior_of_one_volatility(inputs)
+            _refuse_stale_month(inputs)
     return MarketInputs(study, history, today, carbon, inputs.findings + _vet_calibration(inputs, calibration))
 
 
@@ -124,11 +129,26 @@ def _refuse_too_few(inputs: MarketInputs) -> None:
 
 
 def _refuse_prior_of_one_volatility(inputs: MarketInputs) -> None:
-    if inputs.section.volatility_model == "changing" and VOLATILITY in inputs.study.sections.priors:
+    if VOLATILITY in inputs.study.sections.priors:
         raise inputs.study.error(
             f'priors."{VOLATILITY}"',
             "a changing volatility is no single parameter",
             f'Give its long-run level a prior as "{LONG_RUN}", or use market.volatility_prior, which suits both models',
+        )
+
+
+def _refuse_stale_month(inputs: MarketInputs) -> None:
+    """Where a month's returns are nearly all 0, its likelihood grows without bound as its volatility falls."""
+    history = inputs.history
+    assert history is not None
+    days = history.series.counted
+    stale = np.convolve(np.diff(history.equity)[days - 1] == 0, np.ones(_MONTH, int))[: len(days)]
+    if stale.max() > _MOST_STALE:
+        raise inputs.study.error(
+            "market.prices",
+            f"the price does not move on {stale.max()} of the {_MONTH} rows up to "
+            f"{history.label(days[stale.argmax()])}, and a changing volatility cannot be fitted to that",
+            'Remove the rows on which the share was not traded, or use volatility_model = "constant"',
         )
 
 
