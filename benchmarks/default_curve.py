@@ -2,7 +2,6 @@
 
 python benchmarks/default_curve.py accuracy    # AUC, log loss and yearly counts; beside scikit-learn's boosted trees
 python benchmarks/default_curve.py tuning      # the constants, leaving out each of 2003 to 2008 in turn
-python benchmarks/default_curve.py sample      # the weighted sample of survivors against all the rows
 python benchmarks/default_curve.py speed       # CPU seconds to fit and to predict, and with ten times the rows
 python benchmarks/default_curve.py ranks       # simulation-based calibration, through the weighted sample
 """
@@ -57,7 +56,9 @@ def accuracy():
             draws = pd_draws(curve, shapes.variables_of(curve.form, rows))
             counts = sum((rng.random(each.shape) < each).sum(axis=0) for each in draws)
             print(f"    {year}: {rows['defaulted'].sum()} defaults, predicted {np.quantile(counts, [0.05, 0.95])}")
-        print("    not passed:", [check.message for check in run.checks if check.verdict != "pass"])
+        for check in run.checks:
+            if check.verdict != "pass" or check.name == "default_curve.sample":
+                print(f"    {check.verdict}: {check.message}")
 
     def inputs(rows):
         columns = rows[["distance", "equity_volatility", *RATIOS]].assign(leverage=rows["debt"] / rows["equity"])
@@ -103,21 +104,6 @@ def tuning():
         show_change("plain ranks", left_out_losses())
 
 
-def weighted_sample():
-    log_odds, terms = [], block_of(FIT).terms[::25]
-    for all_rows, seed in ((True, 1), (False, 1), (False, 2)):
-        start = time.process_time()
-        fit = sample(block_of(FIT, all_rows=all_rows), chains=4, draws=500, tune=400, seed=seed)
-        print(f"all_rows={all_rows}: {time.process_time() - start:.0f} CPU seconds")
-        log_odds.append(fit.draws[model.COEFFICIENTS] @ terms.T)
-    for name, (left, right) in {"against all rows": log_odds[:2], "against another seed": log_odds[1:]}.items():
-        shift, ratio = (right.mean(axis=0) - left.mean(axis=0)) / left.std(axis=0), right.std(axis=0) / left.std(axis=0)
-        print(
-            f"{name}: firms' log odds move by {np.sqrt(np.mean(shift**2)):.3f} SD (most {np.abs(shift).max():.3f}); "
-            f"their SDs are {ratio.min():.2f} to {ratio.max():.2f} times as large"
-        )
-
-
 def speed():
     def timed(job, *arguments):
         start = time.process_time()
@@ -145,5 +131,5 @@ def calibration(replications=40):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "In .* rows the")  # A few test rows lie beyond the ranges seen.
-    jobs = {"accuracy": accuracy, "tuning": tuning, "sample": weighted_sample, "speed": speed, "ranks": calibration}
+    jobs = {"accuracy": accuracy, "tuning": tuning, "speed": speed, "ranks": calibration}
     jobs[sys.argv[1]]()
