@@ -43,6 +43,8 @@ DECLARATIONS = (
         dims=("calendar_month",),
     ),
 )
+USUAL_SD = 0.12
+"""Of the season and of a month's move in the firm's level. It serves the sampler alone."""
 _CHUNK = 250
 
 
@@ -58,6 +60,11 @@ def draw_log_dagum(log_mean: Array, scale: Array, skew: Array, _: Array, rng: An
     return np.asarray(log_mean + real_ledger.log_noise(rng.uniform(1e-16, 1, shape), scale, skew))
 
 
+def _month_effects(variables: Mapping[str, Any]) -> Any:
+    effects = variables["season_sd"] * (variables["season_z"] - variables["season_z"].mean())
+    return pm.Deterministic("orders.month_effects", effects, dims="calendar_month")
+
+
 @dataclass(frozen=True)
 class Amounts(Block):
     """One observation for each order: the log of its amount, given its series' orders before it."""
@@ -66,7 +73,6 @@ class Amounts(Block):
 
     group: ClassVar[str] = AMOUNTS
     target_accept: ClassVar[float] = 0.85
-    low_rank: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
@@ -89,12 +95,36 @@ class Amounts(Block):
     def declarations(self) -> Sequence[Declaration]:
         return DECLARATIONS
 
+    @property
+    def _centring(self) -> Array:
+        """How far the season and the shocks are sampled at their own size, and not as standard scores.
+
+        Either extreme is a funnel: the first where the data say little of them, the second where they say much.
+        """
+        record, months = self.years.record, len(self.years.months)
+        precision = self._ordered.sum(axis=1) @ (USUAL_SD * record.loading / record.scatter) ** 2 / months
+        of_shocks = precision / (1 + precision)
+        return np.array([1 - 1 / (1 + of_shocks * months / 12), of_shocks])
+
+    def _spreads(self, values: Mapping[str, Any], centring: Any) -> tuple[Any, Any]:
+        """The SDs of the variables ``season`` and ``shock``. Over these, they are standard normal."""
+        moves = values["level_sd"] + values["month_sd"]
+        return (values["season_sd"] / USUAL_SD) ** centring[0], (moves / USUAL_SD) ** centring[1]
+
+    def _variables(self) -> dict[str, Any]:
+        """The parameters of the current model, and then the standard scores of the season and of the shocks."""
+        v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
+        of_season, of_shocks = self._spreads(v, pm.Data("centring", self._centring))
+        v["season_z"] = pm.Normal("season", 0, of_season, dims="calendar_month") / of_season
+        v["shock_z"] = pm.Normal("shock", 0, of_shocks, dims="month") / of_shocks
+        return v
+
     def pymc(self) -> Any:
         years, record, ordered = self.years, self.years.record, self._ordered
         rows, ahead = np.nonzero(ordered)
         unit = record.past.max(axis=1)  # Sums run over all accounts, so each is measured in its own largest order.
         with pm.Model(coords=self.coords) as model:
-            v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
+            v = self._variables()
             past = pm.Data("past", record.past / unit[:, None], dims=("account", "months_before"))
             calendar = pm.Data("calendar_of_past", record.calendar, dims=("account", "months_before"))
             loading, log_scatter, thinness, is_crowd, is_new, log_unit = (
@@ -118,10 +148,7 @@ class Amounts(Block):
             year_start = starts[np.searchsorted(starts, np.arange(len(years.months)), side="right") - 1]
 
             # The season, and the firm's level, which starts each year at 0.
-            season_z = pm.Normal("season_z", dims="calendar_month")
-            season = v["season_sd"] * (season_z - season_z.mean())
-            pm.Deterministic("orders.month_effects", season, dims="calendar_month")
-            shock = pm.Normal("shock_z", dims="month")
+            season, shock = _month_effects(v), v["shock_z"]
             so_far = sum_before(shock, pm.Data("year_start", year_start, dims="month")) + shock
             level = v["level_sd"] * so_far + v["month_sd"] * shock
 
@@ -159,42 +186,49 @@ class Amounts(Block):
             )
         return model
 
-    def sampled(self) -> Any:
-        """The same likelihood, from a kernel with its own gradient."""
-        from firmrisk.inference.kernel_op import LogDensity  # These two load PyTensor and Numba.
-        from firmrisk.inference.orders.amounts_kernel import log_likelihood
-
+    def kernel_data(self) -> dict[str, NDArray[Any]]:
+        """The data as `amounts_kernel.log_likelihood` takes them."""
         years, record = self.years, self.years.record
         traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new, record.pace)
-        data = {
+        return {
             "traits": np.column_stack(traits),
             "past": np.ascontiguousarray(record.past),
             "amounts": years.amounts,
             "log_amounts": np.log(np.where(self._ordered, years.amounts, 1)),
             "months": np.column_stack([years.start, record.calendar[:, 0]]),
         }
-        with pm.Model(coords={"month": years.months, "calendar_month": MONTH_NAMES}) as model:
-            variables = {name: self.variable(name) for name in self.priors}
-            season_z, shock = pm.Normal("season_z", dims="calendar_month"), pm.Normal("shock_z", dims="month")
-            season = variables["orders.season_sd"] * (season_z - season_z.mean())
-            pm.Deterministic("orders.month_effects", season, dims="calendar_month")
-            point = pt.concatenate([pt.stack(list(variables.values())), season_z, shock])
-            pm.Potential("orders", LogDensity(log_likelihood)(point, *(pm.Data(*each) for each in data.items()))[0])
+
+    def sampled(self) -> Any:
+        """The same likelihood, from a kernel with its own gradient."""
+        from firmrisk.inference.kernel_op import LogDensity  # These two load PyTensor and Numba.
+        from firmrisk.inference.orders.amounts_kernel import log_likelihood
+
+        with pm.Model(coords={"month": self.years.months, "calendar_month": MONTH_NAMES}) as model:
+            v = self._variables()
+            _month_effects(v)
+            *scalars, season_z, shock_z = v.values()
+            data = [pm.Data(name, values) for name, values in self.kernel_data().items()]
+            point = pt.concatenate([pt.stack(scalars), season_z, shock_z])
+            pm.Potential("orders", LogDensity(log_likelihood)(point, *data)[0])
         return model
 
-    @staticmethod
-    def _values(draws: Draws) -> dict[str, Array]:
+    def _values(self, draws: Draws) -> dict[str, Array]:
+        """What the simulator's equations take, and the standard scores of the shocks."""
         values = {name.removeprefix("orders."): each for name, each in draws.items()}
-        season = draws["season_z"] - draws["season_z"].mean(axis=1, keepdims=True)
-        return values | {"month_effects": values["season_sd"][:, None] * season}
+        of_season, of_shocks = self._spreads(values, self._centring)
+        season = (draws["season"] - draws["season"].mean(axis=1, keepdims=True)) / of_season[:, None]
+        return values | {
+            "month_effects": values["season_sd"][:, None] * season,
+            "shock_z": draws["shock"] / of_shocks[:, None],
+        }
 
     def log_likelihood(self, draws: Draws) -> Array:
         """By the simulator's own equations."""
         years, ordered, parts = self.years, self._ordered, []
-        for start in range(0, len(draws["shock_z"]), _CHUNK):
+        for start in range(0, len(draws["shock"]), _CHUNK):
             some = {name: each[start : start + _CHUNK] for name, each in draws.items()}
             values = self._values(some)
-            mean = real_ledger.expected_amounts(values, years.record, years.amounts, some["shock_z"][:, years.month])
+            mean = real_ledger.expected_amounts(values, years.record, years.amounts, values["shock_z"][:, years.month])
             scale, skew = (
                 real_ledger.sizes(values, years.record).scale[:, np.nonzero(ordered)[0]],
                 values["skew"][:, None],
@@ -208,9 +242,16 @@ class Amounts(Block):
         """New amounts in the same months and after the same records, which the likelihood takes as given."""
         years = self.years
         truth = self.draw_priors(rng)
-        truth |= {"season_z": rng.normal(size=(1, 12)), "shock_z": rng.normal(size=(1, len(years.months)))}
-        shocks = truth["shock_z"][:, years.month]
-        amounts = real_ledger.draw_amounts(self._values(truth), years.record, self._ordered[None], shocks, rng)
+        of_season, of_shocks = self._spreads(
+            {n.removeprefix("orders."): each for n, each in truth.items()}, self._centring
+        )
+        truth |= {
+            "season": rng.normal(0, of_season, (1, 12)),
+            "shock": rng.normal(0, of_shocks, (1, len(years.months))),
+        }
+        values = self._values(truth)
+        shocks = values["shock_z"][:, years.month]
+        amounts = real_ledger.draw_amounts(values, years.record, self._ordered[None], shocks, rng)
         return replace(self, years=replace(years, amounts=amounts[0])), truth
 
     def statistics(self) -> Mapping[str, float]:

@@ -6,13 +6,11 @@ import pytest
 from support import ledgers
 
 from firmrisk.data.examples.ledgers import paper_orders
-from firmrisk.data.progress import Clock
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.significance import judge
 from firmrisk.inference.orders import scoring, selection
-from firmrisk.models.orders import MODEL
-from firmrisk.models.orders.evidence import fit_checks
+from firmrisk.inference.orders.assessment import assess, fit_checks
 from firmrisk.workflows.cases import read_case
 
 TRUTH = ledgers.truth([[0, 0.2, -5, 0.12, 0.5]] * 6)
@@ -20,7 +18,7 @@ TRUTH = ledgers.truth([[0, 0.2, -5, 0.12, 0.5]] * 6)
 
 def checks(orders, table=TRUTH, assess=fit_checks):
     case = read_case(open_study(ledgers.study(ledgers.ledger(orders), parameters=table))).with_fitted({})
-    found = assess(case.inputs["orders"], case.parameters, case.context(Clock()))
+    found = assess(case.inputs["orders"], case.parameters, 1, 0.9, Thresholds())
     return {check.name.removeprefix("orders."): check for check in found.checks}
 
 
@@ -87,7 +85,7 @@ def test_explosive_parameters_are_reported_and_their_forecast_fails():
 
 
 def test_stated_parameters_that_fit_badly_warn_and_do_not_fail_the_run():
-    found = checks(simulated(TRUTH.assign(sigma=0.4)), assess=lambda i, p, c: MODEL.assess(i, p, {}, c))
+    found = checks(simulated(TRUTH.assign(sigma=0.4)), assess=assess)
     assert found["kolmogorov_smirnov"].verdict == "warn"
     assert "fail" not in {check.verdict for check in found.values()}
 

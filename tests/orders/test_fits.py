@@ -1,4 +1,4 @@
-"""The real sampler on the order model. Every ledger has at most 12 series, so that all share the compiled graphs."""
+"""The real sampler on the order models."""
 
 import numpy as np
 import pandas as pd
@@ -6,22 +6,21 @@ import pytest
 from scipy import stats
 from support import ledgers
 from support.commands import python
-from support.ledgers import ledger, steady_orders
+from support.ledgers import churning_orders, ledger, steady_orders
 from support.studies import written
 
 import firmrisk
-from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
-from firmrisk.inference import graphs
+from firmrisk.inference import compat
 from firmrisk.inference.convergence import convergence
+from firmrisk.inference.libraries import az
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL
-from firmrisk.models.orders.evidence import fit_checks
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.forecast import total_orders
-from firmrisk.simulate.orders.laws import USES_PAPER
 from firmrisk.workflows.cases import fit_case, read_case
+from firmrisk.workflows.incumbent import score_new_rows
 
 pytestmark = [pytest.mark.xdist_group("order-fits"), pytest.mark.slow]
 SHORT = {"chains": 2, "draws": 300, "tune": 300, "paths": 40_000}
@@ -30,6 +29,10 @@ SHORT = {"chains": 2, "draws": 300, "tune": 300, "paths": 40_000}
 def fit(lines, run=SHORT, **keys):
     case = read_case(open_study(ledgers.study(lines, run, **keys)))
     return fit_case(case, Fitter(case.study.sections.run, Clock()))
+
+
+def assessed(case):
+    return verdicts(MODEL.assess(case.inputs["orders"], case.parameters, case.fits, case.context(Clock())))
 
 
 def errors(case, table, name):
@@ -76,105 +79,80 @@ def test_table_b3s_arrivals_are_recovered_beside_steady_customers(rng):
     assert stats.logistic.cdf(logit[steady]).min() > 0.98
 
 
-@pytest.fixture(scope="module")
-def every_block():
-    case = read_case(open_study(ledgers.every_block_study() | {"run": SHORT}))
-    return fit_case(case, Fitter(case.study.sections.run, Clock()))
-
-
-@pytest.mark.slowest
-def test_default_rates_loadings_and_costs_are_recovered(every_block):
-    truths = {
-        "rating_pd": [0.0006, 0.002, 0.01, 0.05],
-        "equity_loading": np.linspace(0.85, 0.5, 9),
-        "variable_cost": 0.7,
-        "fixed_cost": 100,
-    }
-    for name, true in truths.items():
-        parameter = every_block.parameters[f"orders.{name}"]
-        assert np.all(np.abs(parameter.point - true) < 3 * parameter.draws.std(axis=0)), name
-    sds = {name: every_block.parameters[f"orders.{name}"].draws.std(axis=0).max() for name in truths}
-    assert max(sds["equity_loading"], sds["variable_cost"]) < 0.06
-    parameters = every_block.parameters
-    assert parameters["orders.customer_pd"].point[:3] == pytest.approx(parameters["orders.rating_pd"].point[:3])
-    assert np.array_equal(parameters["orders.customer_loading"].draws, parameters["orders.equity_loading"].draws)
-
-
 def test_the_season_of_ten_years_is_about_the_mean_of_each_calendar_month(rng):
     orders = steady_orders(9, 120, rng)
-    season = fit(ledger(orders), amounts="level").parameters["orders.level.season"]
-    means = np.log(orders).reshape(9, 10, 12).mean(axis=(0, 1))
+    case = fit(ledger(orders))
+    season, means = case.parameters["orders.month_effects"], np.log(orders).reshape(9, 10, 12).mean(axis=(0, 1))
     assert np.all(np.abs(season.point - (means - means.mean())) < 2 * season.draws.std(axis=0))
     assert season.draws.std(axis=0).max() < 0.04
-
-
-@pytest.mark.slowest
-def test_each_pymc_likelihood_is_its_numpy_twin(every_block):
-    """Differences between draws, for the PyMC models leave out constants."""
-    import pymc as pm
-
-    for found in every_block.fits.values():
-        with graphs.interpreted():
-            model = found.block.pymc()
-            (potential,) = model.potentials
-            values = [
-                pm.draw(pm.do(model, {rv: found.draws[rv.name][draw] for rv in model.free_RVs})[potential.name])
-                for draw in (0, 299)
-            ]
-        twin = found.block.log_likelihood({name: each[[0, 299]] for name, each in found.draws.items()}).sum(axis=1)
-        assert values[1] - values[0] == pytest.approx(twin[1] - twin[0], abs=1e-6), found.block.name
-
-
-@pytest.mark.slowest
-def test_pooled_counts_give_about_the_binomial_posterior(rng):
-    counts = pd.DataFrame({"rating": ["top", "middle", "low"], "obligors": [500, 4000, 2000], "defaults": [0, 40, 200]})
-    table = ledgers.truth(ledgers.TABLE_B1[:2])
-    case = fit(ledgers.paper_ledger(table, 24, rng), parameters=table, default_counts=counts, unrated="middle")
-    rates = case.parameters["orders.rating_pd"]
-    assert 0 < rates.point[0] < 0.003
-    assert rates.point[1:] == pytest.approx([0.01, 0.1], rel=0.05)
-    assert rates.draws[:, 2].std() == pytest.approx(stats.beta(200.5, 1800.5).std(), rel=0.15)
+    assert np.median(forecast(case)) == pytest.approx(orders.sum() / 10, rel=0.05)
 
 
 def test_one_order_or_one_amount_gives_a_finite_posterior(rng):
     orders = steady_orders(5, 36, rng)
     orders[2], orders[3, :-1], orders[4, :-3] = 50.0, 0, 0
-    for amounts, name in (("paper", "orders.sigma"), ("level", "orders.level.sigma")):
+    for amounts in ("auto", "paper"):
         case = fit(ledger(orders), amounts=amounts)
         assert all(np.isfinite(each.draws).all() for each in case.parameters.values())
-        assert np.isfinite(forecast(case)).all()
-        sigma = dict(zip(*case.parameters[name].labels.values(), case.parameters[name].draws.T, strict=True))
-        assert sigma["C03"].max() < 0.01
-        assert sigma["C04"].std() > 2 * sigma["C02"].std()
-        assert 0.05 < np.median(sigma["C04"]) < 0.5
-        assert sigma["C02"].max() < 0.4  # The still customer once forced the others' sigma up.
+        assert np.median(forecast(case)) == pytest.approx(orders[:, -12:].sum(), rel=0.3)
+    sigma = dict(
+        zip(*case.parameters["orders.sigma"].labels.values(), case.parameters["orders.sigma"].draws.T, strict=True)
+    )
+    assert sigma["C03"].max() < 0.01
+    assert sigma["C04"].std() > 2 * sigma["C02"].std()
+    assert 0.05 < np.median(sigma["C04"]) < 0.5
+    assert sigma["C02"].max() < 0.4
 
 
-@pytest.mark.slowest
-def test_auto_weighs_the_model_that_made_the_ledger(rng):
-    assert fit(ledger(steady_orders(9, 48, rng))).parameters[USES_PAPER].point == 0
-    made_by_paper = ledgers.paper_ledger(ledgers.like_table_b6(9, rng).assign(sigma=0.15), 72, rng)
-    assert fit(made_by_paper).parameters[USES_PAPER].point > 0.9
+def test_a_firm_with_one_customer_and_one_amount_is_forecast_to_go_on():
+    case = fit(ledger(np.full((1, 24), 100.0)))
+    assert np.median(forecast(case)) == pytest.approx(1200, rel=0.1)
+    assert "fail" not in assessed(case).values()
 
 
-def test_rare_large_orders_are_in_the_forecast(rng):
-    orders = steady_orders(8, 60, rng, sd=0.6)
-    large = rng.random(orders.shape) < 0.05
-    orders[large] = rng.lognormal(np.log(20_000), 0.5, large.sum())
-    totals = forecast(fit(ledger(orders), amounts="level"))
-    assert totals.mean() == pytest.approx(orders.sum() / 5, rel=0.2)
-    assert np.quantile(totals, 0.02) < orders.sum() / 5 / 3
+@pytest.fixture(scope="module")
+def churning():
+    """Five years of a firm that loses customers at a yearly hazard of 0.3, and wins as many."""
+    orders = churning_orders(60, 60, np.random.default_rng(0), leaving=0.3)
+    return orders, firmrisk.run(ledgers.study(ledger(orders), SHORT))
 
 
-def test_a_fitted_model_cannot_hide_a_level_shift(rng):
+def test_the_rates_of_leaving_and_of_winning_are_recovered(churning):
+    orders, run = churning
+    series, sources = run.exhibits["orders.series"], run.exhibits["orders.sources"].set_index("source")["mean"]
+    assert series["leaving"].mean() == pytest.approx(1 - np.exp(-0.3), abs=0.07)
+    share = 1 - (1 - np.exp(-0.3)) / 0.3  # Of a year's orders in a steady state, from customers won within it.
+    assert sources["new"] / sources["total"] == pytest.approx(share, abs=0.06)
+    assert -sources["lost"] / sources["present"] == pytest.approx(share, abs=0.06)
+    total = run.figures["orders.total_orders"]
+    assert total.mean == pytest.approx(sources["total"], abs=4 * total.mcse)
+    assert total.lower < orders[:, -12:].sum() < total.upper
+
+
+def test_the_report_says_which_model_it_is_where_orders_come_from_and_how_concentrated_they_are(churning):
+    orders, run = churning
+    shares = np.sort(orders[:, -12:].sum(axis=1)) / orders[:, -12:].sum()
+    page = run.files["report.html"].decode()
+    assert f"The largest placed {shares[-1]:.0%} of the orders, and the largest five {shares[-5:].sum():.0%}" in page
+    assert f"one with {1 / (shares**2).sum():.1f} equal customers" in page
+    for text in ("rest on the real-ledger model", "orders.amounts = ", "Kept: the crowd", "New customers", "Lost: "):
+        assert text in page
+
+
+def test_arviz_finds_the_reports_r_hat_in_the_stored_posterior(churning, tmp_path):
+    run = churning[1]
+    (tmp_path / "posterior.nc").write_bytes(run.files["posterior.nc"])
+    posterior = compat.dataset(az.from_netcdf(tmp_path / "posterior.nc"), "posterior")
+    worst = max(float(each.max()) for each in az.rhat(posterior).data_vars.values())
+    assert worst == pytest.approx(next(each.value for each in run.checks if each.name == "orders.convergence"))
+
+
+def test_a_step_in_the_last_year_is_warned_of(rng):
     orders = steady_orders(9, 48, rng)
-    for factor, verdict in ((1, "pass"), (0.5, "fail")):
-        case = fit(ledger(orders * np.repeat([1, factor], [36, 12])), amounts="level")
-        found = fit_checks(case.inputs["orders"], case.parameters, case.context(Clock()))
-        assert verdicts(found)["level_shift"] == verdict
+    for factor, verdict in ((1, "pass"), (0.5, "warn")):
+        assert assessed(fit(ledger(orders * np.repeat([1, factor], [42, 6]))))["level_shift"] == verdict
 
 
-@pytest.mark.slowest
 def test_loo_finds_the_feature_that_the_study_lacks(rng):
     lines = ledger(steady_orders(9, 36, rng, sd=0.6))
     case = fit(lines, amounts="paper", amount_features=["lag12"])
@@ -185,19 +163,22 @@ def test_loo_finds_the_feature_that_the_study_lacks(rng):
     assert found.exhibits["orders.out_of_time"]["made_in"].tolist() == ["2016-06", "2016-12"]
 
 
-@pytest.mark.slowest
-def test_the_real_ledger_converges_and_the_papers_model_is_said_to_fail_on_it(reference_data):
+def test_a_council_ledger_converges_and_the_papers_model_is_said_to_fail_on_it(reference_data):
     lines = str(reference_data / "orders" / "ledger_clean.csv")
     case = fit(lines, run={})
     assert verdicts(convergence(list(case.fits.values()), case.study.sections.checks)) == {"convergence": "pass"}
-    assert case.parameters[USES_PAPER].point == 0
-    assert 0.5 < forecast(case).mean() / (19_907_623.24 / 5.5) < 1.5
-    paper = fit(lines, amounts="paper")
-    found = verdicts(fit_checks(paper.inputs["orders"], paper.parameters, paper.context(Clock())))
-    assert found["predictive"] != "pass"
+    assert 0.5 < np.median(forecast(case)) / (19_907_623.24 / 5.5) < 1.5
+    assert assessed(fit(lines, amounts="paper"))["predictive"] != "pass"
 
 
-@pytest.mark.slowest
+def test_the_firm_with_most_customers_is_fitted_with_few_series(reference_data):
+    sales = pd.read_parquet(reference_data / "invoices" / "sales.parquet")
+    lines = sales[sales["firm"] == sales.groupby("firm", observed=True)["customer"].nunique().idxmax()]
+    case = fit(lines[["date", "customer", "amount"]], run={})
+    assert len(case.inputs["orders"].book.series) <= 32 < 7000 < lines["customer"].nunique()
+    assert verdicts(convergence(list(case.fits.values()), case.study.sections.checks)) == {"convergence": "pass"}
+
+
 def test_later_rows_change_no_draw(rng):
     orders = steady_orders(11, 36, rng, frequency=0.9)
     orders[10, 30:] *= 1000
@@ -206,7 +187,6 @@ def test_later_rows_change_no_draw(rng):
     assert all(np.array_equal(each.draws, late.parameters[name].draws) for name, each in early.parameters.items())
 
 
-@pytest.mark.slowest
 def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng, tmp_path):
     orders = steady_orders(4, 42, rng, frequency=[1, 1, 0.8, 0.7])
     first = firmrisk.run(ledgers.study(ledger(orders[:, :36]), SHORT), tmp_path / "fitted")
@@ -219,18 +199,20 @@ def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng
     later = pd.concat([ledger(orders), pd.DataFrame({"date": ["2018-06-15"], "customer": "New", "amount": 5.0})])
     scored = firmrisk.run(ledgers.study(later, using, accounts_date="2017-12"))
     series = scored.exhibits["orders.series"].set_index("series")
-    assert series["lost"].to_dict() == {"C01": False, "C02": True, "C03": False, "C04": False, "(the rest)": False}
+    assert list(series.index[series["lost"]]) == ["C02"]
+    assert "New" in series.index
     assert scored.figures["orders.pd"].mean > 3 * first.figures["orders.pd"].mean
 
-    with pytest.raises(InputError, match="none of its customers"):
-        firmrisk.run(ledgers.study(later.assign(customer="Other"), using))
 
+@pytest.mark.parametrize("amounts", ["auto", "paper"])
+def test_a_year_of_half_as_much_scatter_again_contradicts_the_old_calibration(amounts):
+    calm, wider = (steady_orders(9, 72, np.random.default_rng(0), sd=sd) for sd in (0.15, 0.225))
+    old = fit(ledger(calm[:, :60]), amounts=amounts)
 
-@pytest.mark.slowest
-def test_a_wide_shock_that_persists_does_not_compound_into_growth(reference_data):
-    """This supplier's second customer moved from small orders to large ones. Its mean was once forecast at
-    ten times its recent orders, and the firm's at over three times."""
-    lines = pd.read_csv(reference_data / "orders" / "suppliers_monthly.csv").query("supplier == 'S07'")
-    case = fit(lines[["month", "customer", "amount"]], amounts="level")
-    found = fit_checks(case.inputs["orders"], case.parameters, case.context(Clock()))
-    assert verdicts(found)["forecast_level"] == "pass"
+    def verdict(orders):
+        new = open_study(ledgers.study(ledger(orders), SHORT, amounts=amounts))
+        return score_new_rows(old, new).checks[0]
+
+    assert verdict(calm).verdict == "pass"
+    assert verdict(np.hstack([calm[:, :60], wider[:, 60:]])).verdict == "warn"
+    assert "too few new months" in verdict(calm[:, :62]).message

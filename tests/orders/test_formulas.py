@@ -5,20 +5,19 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.stats.diagnostic import acorr_ljungbox, lilliefors
 from support import ledgers
 from support.ledgers import ledger, read, steady_orders
 
-from firmrisk.data.parameters import take
+from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence.significance import upper_p
-from firmrisk.inference.orders import classical, residuals, scoring, weighing
-from firmrisk.inference.orders.amounts import large_thresholds, level_design, paper_block
-from firmrisk.inference.orders.conjugate import level_parameters
+from firmrisk.inference.libraries import pm
+from firmrisk.inference.orders import classical, residuals, scoring
 from firmrisk.inference.orders.joint_defaults import all_default, joint_defaults
-from firmrisk.inference.orders.loadings import loading_block
+from firmrisk.inference.orders.paper_amounts import paper_amounts
 from firmrisk.inference.orders.prediction import ahead, largest_roots, track
 from firmrisk.simulate.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
-from firmrisk.simulate.orders.laws import level_law, paper_law
+from firmrisk.simulate.orders.laws import paper_law
 
 
 @pytest.fixture
@@ -30,7 +29,7 @@ def rng():
 def book(rng):
     orders = steady_orders(4, 40, rng, frequency=[1, 1, 0.8, 0.6])
     orders[0, 20] *= 100
-    return read(ledger(orders)).book
+    return read(ledger(orders), amounts="paper").book
 
 
 def test_each_candidate_of_table_2_is_its_mean_of_log_changes(rng):
@@ -48,42 +47,40 @@ def test_the_features_of_arrivals():
     assert arrival_features(ordered)[0, 4] == pytest.approx([1, 1, 1, 1, 0])
 
 
-@pytest.mark.parametrize("kind", ["paper", "level"])
-def test_the_law_that_is_simulated_has_the_residuals_that_were_fitted(book, rng, kind):
-    design = level_design(book)
-    block = design.block if kind == "level" else paper_block(book, ["lag1", "mean12_14", "mean12"])
-    truth = block.replicate(rng)[1]
-    parameters = block.parameters(truth)
-    if kind == "level":
-        law = level_law(level_parameters(design, book, parameters, rng), book)
-    else:
-        law = paper_law(parameters, book)
-    for series, fitted in enumerate(block.residuals(truth)[0]):
-        followed = track(law, book, series)
-        assert followed.residuals[followed.explained] == pytest.approx(fitted[block.observed[series] > 0])
-
-
-def test_a_month_is_a_multivariate_normal_over_those_who_ordered(book, rng):
-    block, truth = level_design(book).block.replicate(rng)
-    shared, errors = truth["sigma"][0] * truth["rho"][0], block.residuals(truth)[0]
-    covariance = np.outer(shared, shared) + np.diag(truth["sigma"][0] ** 2 - shared**2)
-
-    def density(rows, month):
-        return stats.multivariate_normal(cov=covariance[np.ix_(rows, rows)]).logpdf(errors[rows, month])
-
-    months = [np.flatnonzero(column) for column in block.observed.T]
-    assert block.log_likelihood(truth)[0] == pytest.approx([density(rows, t) for t, rows in enumerate(months)])
-    alone = density(months[0], 0) - density(months[0][1:], 0)
-    assert block.log_likelihood_by_order(truth)[0, 0] == pytest.approx(alone)
-
-
-def test_returns_are_a_one_factor_normal(rng):
-    block, truth = loading_block(ledgers.returns([0.5] * 3, 30, rng).drop(columns="date")).replicate(rng)
-    loading, sd = block.parameters(truth)["orders.equity_loading"].point, np.exp(truth["log_sd"][0])
-    covariance = np.outer(sd, sd) * (np.outer(loading, loading) + np.diag(1 - loading**2))
-    assert block.log_likelihood(truth)[0] == pytest.approx(
-        stats.multivariate_normal(cov=covariance).logpdf(block.returns)
+@pytest.fixture
+def replica(book, rng):
+    """The paper's block with data from its prior, the truth, and the residuals at it."""
+    block, truth = paper_amounts(book, ["lag1", "mean12_14", "mean12"]).replicate(rng)
+    truth = densities.completed(block.pymc(), truth)
+    beta = np.column_stack(
+        [truth["orders.alpha"][0] / block.scale, *(truth[f"orders.beta_{n}"][0] for n in block.features)]
     )
+    return block, truth, (beta[block.owner] * block.design).sum(axis=1)
+
+
+def test_the_law_that_is_simulated_has_the_residuals_that_were_fitted(book, replica):
+    block, truth, regression = replica
+    law, fitted = paper_law(block.parameters(truth), book), paper_amounts(book, block.features).change - regression
+    for series in range(len(book.series)):
+        followed = track(law, book, series)
+        assert followed.residuals[followed.explained] == pytest.approx(fitted[block.owner == series])
+
+
+def test_a_month_is_a_multivariate_normal_over_those_who_ordered(replica):
+    block, truth, regression = replica
+    sigma, rho, errors = truth["orders.sigma"][0], truth["orders.rho"][0], block.change - regression
+    covariance = np.outer(sigma * rho, sigma * rho) + np.diag(sigma**2 * (1 - rho**2))
+
+    def density(rows):
+        owners = block.owner[rows]
+        return stats.multivariate_normal(cov=covariance[np.ix_(owners, owners)]).logpdf(errors[rows])
+
+    months = [np.flatnonzero(np.array(block.months) == month) for month in dict.fromkeys(block.months)]
+    with graphs.interpreted():
+        model = block.pymc()
+        given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
+        assert given.logp().eval() == pytest.approx(sum(map(density, months)))
+    assert block.log_likelihood(truth)[0, 0] == pytest.approx(density(months[0]) - density(months[0][1:]))
 
 
 def test_table_b1_lies_at_the_edge_of_stationarity(rng):
@@ -105,37 +102,6 @@ def test_forecasts_of_a_random_walk_with_drift(rng):
     assert variance[0] == pytest.approx(0.09 * np.arange(1, 6))
 
 
-def test_only_an_order_that_is_huge_for_its_customer_and_material_to_the_firm_is_large(rng):
-    orders = steady_orders(3, 36, rng) * [[1], [1], [0.01]]
-    orders[[0, 1, 2], [5, 6, 7]] *= [50, 5, 50]
-    large = np.log(orders) > large_thresholds(read(ledger(orders)).book)[:, None]
-    assert np.argwhere(large).tolist() == [[0, 5]]
-
-
-def test_the_sigma_factor_keeps_the_mean_amount_where_logs_are_skewed(rng):
-    amounts = np.stack([rng.gamma(0.7, 100, 600), rng.lognormal(2, 0.8, 600)])
-    book = read(ledger(amounts)).book
-    design = level_design(book)
-    draws = {"beta": np.zeros((200, 2, 4)), "season": np.zeros((200, 12)), "rho": np.zeros((200, 2))}
-    draws["sigma"] = np.tile(np.log(amounts).std(axis=1), (200, 1))
-    parameters = level_parameters(design, book, design.block.parameters(draws), rng)
-    means = [
-        np.mean(np.exp(law.intercept + law.sigma**2 / 2), axis=0) / amounts.mean(axis=1)
-        for law in (level_law(parameters, book, as_fitted=plain) for plain in (True, False))
-    ]
-    assert means[0][0] > 1.3
-    assert means[1] == pytest.approx(1, abs=0.05)
-    assert take(parameters, [0])["orders.level.sigma_factor"].point[1] == pytest.approx(1, abs=0.04)
-
-
-def test_weights_follow_a_steady_lead_and_not_one_month(rng):
-    assert weighing.paper_weight(np.full(12, 1.0), rng) == 1
-    assert weighing.paper_weight(np.full(12, -0.1), rng) == 0
-    assert 0.1 < weighing.paper_weight(np.array([15.0] + [-0.8] * 11), rng) < 0.6
-    mixed = weighing.mixed_draws(0.3, 4000)
-    assert [mixed.mean(), mixed[::10].mean(), mixed[:1000].mean()] == pytest.approx([0.3] * 3, abs=5 / 400)
-
-
 def test_joint_defaults_match_a_bivariate_normal():
     pds, loadings = np.array([[0.02, 0.05]]), np.array([[0.85, 0.9]])
     peer = stats.multivariate_normal(cov=[[1, 0.765], [0.765, 1]]).cdf(stats.norm.ppf(pds[0]))
@@ -148,7 +114,22 @@ def test_joint_defaults_match_a_bivariate_normal():
 def test_residual_statistics_match_statsmodels(rng):
     z = rng.normal(size=40).cumsum() * 0.2 + rng.normal(size=40)
     assert residuals.ljung_box(z) == pytest.approx(acorr_ljungbox(z, lags=[10])["lb_stat"].iloc[0])
-    assert residuals.series_tests(z)["dickey_fuller_p"] == pytest.approx(sm.tsa.adfuller(z, 0, autolag=None)[1])
+    assert residuals.series_tests(z, fitted=True)["dickey_fuller_p"] == pytest.approx(
+        sm.tsa.adfuller(z, 0, autolag=None)[1]
+    )
+    skewed = rng.gamma(4, size=60)
+    ours = residuals.series_tests(skewed, fitted=True)["kolmogorov_smirnov_p"]
+    assert ours == pytest.approx(lilliefors(skewed)[1], abs=0.02)
+
+
+def test_fitted_residuals_are_rejected_as_often_as_the_level_says_and_skewed_ones_are_caught(rng):
+    def rejected(samples, **how):
+        p_values = [residuals.series_tests(z, **how)["kolmogorov_smirnov_p"] for z in stats.zscore(samples, axis=1)]
+        return np.mean(np.less(p_values, 0.1))
+
+    normal, skewed = rng.normal(size=(300, 48)), rng.gamma(2, size=(50, 48))
+    assert rejected(normal, fitted=True) == pytest.approx(0.1, abs=0.05)
+    assert rejected(skewed, fitted=True) > 0.6 > rejected(skewed, fitted=False)
 
 
 def test_a_simulated_p_value_follows_an_exponential_tail(rng):
@@ -164,7 +145,7 @@ def test_crps_matches_the_closed_form_of_a_normal():
 
 def test_the_challenger_picks_the_papers_features_and_matches_least_squares(rng):
     table = ledgers.like_table_b6(8, rng)
-    book = read(ledgers.paper_ledger(table, 120, rng)).book
+    book = read(ledgers.paper_ledger(table, 120, rng), amounts="paper").book
     found = classical.least_squares_amounts(book)
     assert [name for name in PAPER_SPANS if found[f"orders.beta_{name}"].point.any()] == ["mean12", "lag12"]
     change = pd.Series(np.append(np.zeros(12), np.diff(np.log(book.orders[0]))))
@@ -176,7 +157,7 @@ def test_the_challenger_picks_the_papers_features_and_matches_least_squares(rng)
 
 def test_the_challengers_arrivals_match_a_logit_and_its_loadings_the_truth(rng):
     table = ledgers.truth([ledgers.TABLE_B4[0], [0, 0, -3, 0.01, 0, -2.5, 5.0]])
-    book = read(ledgers.paper_ledger(table, 600, rng), find_lost_customers=False).book
+    book = read(ledgers.paper_ledger(table, 600, rng), amounts="paper", find_lost_customers=False).book
     steady, other = (book.series.index(name) for name in ("C01", "C02"))
     found = classical.likeliest_arrivals(book, np.zeros(2, dtype=bool))
     peer = sm.Logit(book.orders[other, 1:] > 0, sm.add_constant(arrival_features(book.orders)[other, 1:-1, 0]))

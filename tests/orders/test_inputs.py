@@ -12,7 +12,7 @@ from support.studies import written
 from firmrisk.data.errors import InputError
 from firmrisk.data.examples.orders import files
 from firmrisk.data.inputs.orders import ratings
-from firmrisk.data.inputs.orders.book import REST
+from firmrisk.data.inputs.orders.book import CROWD, NEW, REST
 from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.silence import probability_gone
 from firmrisk.data.inputs.orders.stated import all_parameters
@@ -41,7 +41,7 @@ def customers(**columns):
 
 
 def parameters(**keys):
-    return all_parameters(read(LINES, **keys), {}, Drawer(1, 4000))
+    return all_parameters(read(LINES, amounts="paper", **keys), {}, Drawer(1, 4000))
 
 
 def checks(inputs):
@@ -50,7 +50,7 @@ def checks(inputs):
 
 @pytest.mark.parametrize(("sizes", "modelled"), [([100] * 3 + [1] * 12, 9), ([10] * 20, 16), ([5] * 6, 6)])
 def test_at_least_nine_customers_and_four_fifths_are_modelled(sizes, modelled):
-    book = read(ledger(np.outer(sizes, np.ones(24)))).book
+    book = read(ledger(np.outer(sizes, np.ones(24))), amounts="paper").book
     assert len(book.customers) == modelled
     assert (REST in book.series) == (modelled < len(sizes))
     assert book.totals == pytest.approx(sum(sizes))
@@ -83,7 +83,7 @@ def test_nothing_later_than_as_of_is_seen():
     later = with_lines(("2017-06-15", "Giant", 1e9), ("2017-07-15", "C04", 1e7))
     keys = {"min_customers": 2, "min_share": 0.5, "receivables": 1000, "balance_sheets": SHEETS, **NO_SHEET}
     cut, whole = read(LINES[LINES["date"] < "2017-01"], **keys), read(later, as_of="2016-12", **keys)
-    assert whole.book.series == cut.book.series == ("C01", "C02", REST)
+    assert whole.book.series == cut.book.series == ("C01", "C02", CROWD, NEW)
     assert np.array_equal(whole.book.orders, cut.book.orders)
     assert whole.accounts == cut.accounts
     assert (whole.accounts.balance_sheet["liabilities"], whole.accounts.age) == (30, 9)
@@ -111,11 +111,11 @@ def test_a_lead_time_moves_deliveries_back_by_weekdays():
 
 def test_products_are_series_that_share_their_customer():
     lines = pd.concat([LINES.assign(product="tools"), LINES.assign(product="machines", amount=LINES["amount"] * 0.9)])
-    book = read(lines, by_product=True, min_customers=2, min_share=0.7).book
+    book = read(lines, by_product=True, amounts="paper", min_customers=2, min_share=0.7).book
     assert book.series[:2] == ("C01 / tools", "C01 / machines")
     assert book.series[-2:] == (f"{REST} / machines", f"{REST} / tools")
     assert book.owner.tolist() == [0, 0, 1, 1, -1, -1]
-    assert read(lines).book.orders == pytest.approx(1.9 * ORDERS)
+    assert read(lines).book.orders[:4] == pytest.approx(1.9 * ORDERS)
 
 
 @pytest.mark.parametrize(
@@ -149,12 +149,13 @@ def test_a_steady_customer_that_falls_silent_is_lost_and_an_occasional_one_is_no
     orders = ORDERS.copy()
     orders[1, -4:] = 0
     orders[3] *= np.resize([1, 0, 0, 0, 0, 0], 36)
-    inputs = read(ledger(orders))
+    inputs = read(ledger(orders), amounts="paper")
     assert inputs.order_scale.tolist() == [1, 0, 1, 1]
     assert "C02 (4 months)" in checks(inputs)["orders.lost_customers"].message
     assert inputs.gone_before[1]
-    assert not read(ledger(orders), accounts_date="2017-06").gone_before.any()
-    assert read(ledger(orders), find_lost_customers=False, lost_customers=["c03"]).order_scale.tolist() == [1, 1, 0, 1]
+    assert not read(ledger(orders), amounts="paper", accounts_date="2017-06").gone_before.any()
+    named = read(ledger(orders), amounts="paper", find_lost_customers=False, lost_customers=["c03"])
+    assert named.order_scale.tolist() == [1, 1, 0, 1]
 
 
 def test_the_probability_of_having_gone_is_bayes_rule():
@@ -249,7 +250,13 @@ REFUSED = {
     "rho": ({"parameters": FIXED.assign(rho=1.2)}, "row 2", "rho"),
     "half arrival": ({"parameters": FIXED.assign(arrival_slope=1.0)}, "arrival_intercept", "missing"),
     "stress": ({"given_default": "C1"}, "orders.given_default", "not in the ledger"),
-    "in the rest": ({"order_scale": {"C04": 2}, "min_customers": 1}, "orders.order_scale", "min_customers"),
+    "in the rest": (
+        {"order_scale": {"C04": 2}, "min_customers": 1, "amounts": "paper"},
+        "orders.order_scale",
+        "min_customers",
+    ),
+    "the crowd": ({"given_default": CROWD}, "orders.given_default", "never all default"),
+    "convention": ({"conventions": ["book_ratios"]}, "orders.conventions", "book_ratio"),
     "counts": ({"default_counts": _COUNTS.assign(defaults=900)}, "row 2", "more defaults than obligors"),
     "few returns": ({"equity_returns": _RETURNS.head(10)}, "equity_returns.csv", "24"),
     "prices": ({"equity_returns": _RETURNS.assign(C01=0.5 + _RETURNS["C01"])}, "C01", "prices"),
@@ -315,6 +322,6 @@ def test_a_large_newcomer_is_modelled_or_else_warned_of():
     orders = np.vstack([steady_orders(9, 60, np.random.default_rng(0)), np.repeat([0, 400.0], [50, 10])])
     orders[:9, -12:] /= 3
     orders[:9, :-12] *= 3
-    assert read(ledger(orders)).book.series[-1] == "C10"
+    assert read(ledger(orders), amounts="paper").book.series[-1] == "C10"
     stated = read(ledger(orders), parameters=ledgers.truth(ledgers.TABLE_B1))
     assert checks(stated)["orders.rest"].message.startswith("C10 has ")

@@ -9,17 +9,19 @@ from scipy import stats
 from support import orders_numpy
 from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_customers, with_firm, with_uncertainty
 
+from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.simulate.orders import engine, kernel, outcomes
 from firmrisk.simulate.orders.arrays import Arrivals, Stress
 from firmrisk.simulate.orders.forecast import total_orders
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
+PAPERS = frozenset(DEPARTURES)
 RISKY = with_customers(lumpy_firm(), pd=np.array([0.1, 0.05, 0.2, 0.1, 0.3]))
 FIRMS = {
     "the paper's model": with_firm(with_customers(paper_firm(), pd=0.05), liabilities=7000),
     "every option": RISKY,
-    "the paper's conventions": replace(with_firm(RISKY, fixed_cost=20, cost_lag=3), conventions="paper"),
+    "the paper's conventions": replace(with_firm(RISKY, fixed_cost=20, cost_lag=3), conventions=PAPERS),
     "older accounts": with_firm(RISKY, accounts_age=5),
     "stresses": replace(RISKY, stress=Stress(0.8, np.array([1, 1, 0, 2, 1, 1, 0.5]))),
     "no lags, 30 months": replace(with_firm(RISKY, sales_lag=0, cost_lag=0), horizon=30),
@@ -52,7 +54,7 @@ def test_paths_have_the_distribution_of_the_numpy_reading(name):
     assert stats.ttest_ind(defaulted * 1.0, expected.defaulted * 1.0).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("conventions", ["default", "paper"])
+@pytest.mark.parametrize("conventions", [frozenset(), PAPERS], ids=["default", "paper"])
 @pytest.mark.parametrize("fate", ["lives", "defaults", "leaves"])
 def test_a_path_with_no_chance_in_it_is_the_numpy_reading_to_float32(conventions, fate):
     model = lumpy_firm()
@@ -159,7 +161,7 @@ def test_memory_does_not_grow_with_the_paths():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("conventions", ["default", "paper"])
+@pytest.mark.parametrize("conventions", [frozenset(), PAPERS], ids=["default", "paper"])
 def test_wild_draws_give_finite_figures_and_are_counted(conventions):
     rng, model = np.random.default_rng(0), replace(lumpy_firm(), conventions=conventions)
     shape = (300, 7)

@@ -32,7 +32,7 @@ def estimate(model, blocks=100, seed=1, **options):
         (with_firm(SAFE_CUSTOMERS, liabilities=7000), "Orders fall short"),
         (with_firm(PAPER, liabilities=4000), "customers default"),
         (with_firm(with_customers(LUMPY, pd=0, leaving=0), liabilities=2000), "A very large order"),
-        (with_firm(with_customers(LUMPY, pd=0, leaving=2e-4), liabilities=1000), "Customers leave"),
+        (with_firm(with_customers(LUMPY, pd=0, leaving=2e-4), liabilities=1000), "customers leave"),
     ],
 )
 def test_each_way_of_failing_agrees_with_a_long_plain_run_and_is_named(model, way):
@@ -101,7 +101,7 @@ def test_the_spread_over_50_seeds_is_the_stated_error(liabilities, pd):
     assert 1 / 1.3 < means.std(ddof=1) / errors.mean() < 1.3
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [with_firm(PAPER, liabilities=2600), with_firm(LUMPY, liabilities=1000)])
 def test_the_interval_from_few_paths_is_that_from_many(model):
     simulator = engine.prepare(with_uncertainty(model, 400), 1)

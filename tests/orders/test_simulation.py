@@ -5,6 +5,7 @@ import pytest
 
 import firmrisk
 from firmrisk.data.parameters import fitted
+from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.data.study.study import open_study
 from firmrisk.simulate.orders.anchoring import anchored
 from firmrisk.simulate.orders.engine import prepare
@@ -69,6 +70,17 @@ def test_the_reference_case_gives_its_four_figures(cases):
         figure = figures[f"orders.{name}"]
         assert figure.mean == pytest.approx(value, abs=3 * np.hypot(error, figure.mcse))
         assert figure.mcse < 1.5 * error
+
+
+def test_the_perpetuity_of_appendix_c_is_nearly_all_of_the_papers_conventions(cases):
+    study = open_study(cases / "orders-fixed" / "study.toml").changed({"run": {"paths": 200_000}})
+    others = [name for name in DEPARTURES if name != "one_month_perpetuity"]
+    papers, averaged = (firmrisk.run(study.changed({"orders": {"conventions": each}})) for each in ("paper", others))
+    assert papers.figures["orders.pd"].mean == pytest.approx(0.21, abs=0.01)
+    assert averaged.figures["orders.pd"].mean == pytest.approx(0.00105, rel=0.1)
+    explained = "perpetuity on one month"
+    assert explained in papers.files["report.html"].decode()
+    assert explained not in averaged.files["report.html"].decode()
 
 
 def test_the_paper_s_stresses_move_the_pd_as_they_should(run):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.examples.ledgers import ledger_of, paper_orders
+from firmrisk.data.parameters import known
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
 from firmrisk.workflows.cases import read_case
@@ -76,6 +77,15 @@ def steady_orders(count, months, rng, sd=0.15, frequency=1.0):
     return amounts * (rng.random((count, months)) < np.reshape(frequency, (-1, 1)))
 
 
+def churning_orders(count, months, rng, leaving=0.25, frequency=0.7, sd=0.5):
+    """(customer, month): about ``count`` customers at a time. Each leaves at a yearly hazard, and others take its place."""
+    arrived = np.concatenate([np.zeros(count), rng.uniform(0, months, round(count * leaving * months / 12))])
+    left = arrived + rng.exponential(12 / leaving, len(arrived))
+    present = (arrived[:, None] <= np.arange(months)) & (np.arange(months) < left[:, None])
+    amounts = rng.lognormal(np.log(600 / count), 1, (len(arrived), 1)) * rng.lognormal(0, sd, present.shape)
+    return amounts * present * (rng.random(present.shape) < frequency)
+
+
 def ledger(orders):
     return ledger_of(orders, names(len(orders)), "2015-01")
 
@@ -88,6 +98,21 @@ def study(lines, run=None, **keys):
 
 def read(lines, **keys):
     return read_case(open_study(study(lines, **keys))).inputs["orders"]
+
+
+REAL_LEDGER_VALUES = {
+    **{"ordering_intercept": 0.0, "ordering_slope": 0.7, "ordering_experience": 0.2, "crowd_intercept": 1.0},
+    **{"crowd_slope": 1.0, "new_intercept": 1.0, "leaving_hazard": 0.3, "leaving_decline": 0.5, "memory": 0.88},
+    **{"growth": 0.05, "crowd_fade": 0.4, "new_business": 0.4, "level_sd": 0.04, "month_sd": 0.1, "skew": 0.6},
+    **{"scale_intercept": -0.3, "scale_slope": 1.0, "scale_thin": 0.3, "scale_new": 0.2},
+}
+
+
+def real_ledger_case(lines, values=None, **keys):
+    """A case of the real-ledger model at known parameters, as if they were a calibration."""
+    stated = {f"orders.{name}": known(value, "orders") for name, value in (REAL_LEDGER_VALUES | (values or {})).items()}
+    stated["orders.month_effects"] = known(0.2 * np.sin(np.arange(12)), "orders", {"calendar_month": names(12)})
+    return read_case(open_study(study(lines, {"chains": 1, "draws": 100}, **keys)), stated).with_fitted(stated)
 
 
 def returns(loadings, dates, rng):
@@ -114,7 +139,7 @@ def accounts(sales, rng, variable=0.7, fixed=100, noise=0.004):
     return pd.DataFrame({"year": range(2019 - len(sales), 2019), "sales": sales, "costs": costs})
 
 
-def every_block_study(amounts="level", seed=0):
+def every_block_study(amounts="auto", seed=0):
     """A study that fits arrivals, amounts, default rates, loadings and costs."""
     rng = np.random.default_rng(seed)
     orders = steady_orders(9, 48, rng, frequency=[1, 1, 1, 1, 1, 0.9, 0.7, 0.6, 0.5])

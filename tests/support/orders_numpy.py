@@ -1,7 +1,7 @@
 """The order model read plainly in NumPy and float64: the check on the kernel, and the baseline for its speed.
 
-It shares no code with the kernel. It takes one draw, keeps the last 15 log amounts of every path, and works out
-each month's forecasts afresh.
+It shares no code with the kernel. It takes one draw and all of the paper's conventions or none, keeps the
+last 15 log amounts of every path, and works out each month's forecasts afresh.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ class Reading:
     """The first draw of an `OrderModel`. Arrays by path are (series, paths), or a list of them by lag."""
 
     def __init__(self, model):
-        self.model, self.paper = model, model.conventions == "paper"
+        self.model, self.paper = model, bool(model.conventions)
         amounts, customers, self.owner = model.amounts, model.customers, model.history.customer
         count = len(self.owner)
         self.firm = type(model.firm)(**{k: v[0] if np.ndim(v) else v for k, v in vars(model.firm).items()})
@@ -122,7 +122,9 @@ class Reading:
         running += self.running(t + last + 1) / (r * (1 + r) ** last)
         if self.paper:
             value = profit + sum(expected_profit(k) / (1 + r) ** k for k in range(1, 12))
-            return value + expected_profit(12) / (r * (1 + r) ** 11) - running
+            to_month_12 = -t % 12 if t else 12  # Appendix C has E[P_M], where (11) has E[P_(M+t)].
+            lasting = expected_profit(to_month_12) if to_month_12 else profit + self.running(t)
+            return value + lasting / (r * (1 + r) ** 11) - running
         steady = (1 - a) * sum(ordered(k).sum(axis=0) for k in range(1, 13)) / 12 - firm.fixed_cost
         value = sum(expected_profit(k) / (1 + r) ** k for k in range(1, 13))
         return value + steady / (r * (1 + r) ** 12) - running

@@ -1,0 +1,229 @@
+"""The real-ledger model at known parameters: who is modelled, its equations, and the kernel against them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders
+from support.orders_models import with_firm
+
+from firmrisk.data.inputs.orders.book import CROWD, NEW
+from firmrisk.data.parameters import at_point
+from firmrisk.data.progress import Clock
+from firmrisk.inference import densities, graphs
+from firmrisk.inference.libraries import pm
+from firmrisk.inference.orders.amounts_kernel import log_likelihood
+from firmrisk.inference.orders.blocks import blocks_of
+from firmrisk.simulate.orders import engine, expectation, kernel, outcomes, real_ledger
+from firmrisk.simulate.orders.build import build
+from firmrisk.simulate.orders.draws import take_draws
+from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.monitoring import pd_against_orders
+from firmrisk.simulate.orders.records import record_of
+from firmrisk.workflows.cases import read_case, simulate_case
+
+pytestmark = pytest.mark.xdist_group("order-kernel")
+
+ORDERS = churning_orders(30, 40, np.random.default_rng(0))
+LINES = ledger(ORDERS)
+SAFE = pd.DataFrame({"customer": [*names(len(ORDERS)), CROWD], "pd": 0.0})
+FEW_KEYS = {"min_customers": 4, "min_share": 0.3}
+
+
+def model_of(lines=LINES, values=None, **keys):
+    case = real_ledger_case(lines, values, **keys)
+    return take_draws(build(case.inputs["orders"], at_point(case.parameters)))
+
+
+def mean_and_error(values):
+    return values.mean(), values.std(ddof=1) / np.sqrt(values.size)
+
+
+def test_thousands_of_customers_are_a_few_key_accounts_and_a_crowd_that_keeps_every_order():
+    orders = churning_orders(3000, 24, np.random.default_rng(0))
+    orders[5] = orders.sum() / 240
+    lines = ledger(orders)
+    lines.loc[lines["customer"] == "C07", "customer"] = ""
+    book = read(lines).book
+    assert book.series[0] == "C06"
+    assert book.series[9:] == (CROWD, NEW)
+    assert book.totals == pytest.approx(orders.sum(axis=0))
+
+
+def test_key_accounts_are_chosen_on_recent_orders_and_as_the_study_says():
+    orders = np.outer([100, *[10] * 4, *[0.5] * 40], np.ones(48))
+    orders[0, 12:] = 0
+    lines = ledger(orders)
+    assert read(lines, min_customers=1).book.customers == ("C02", "C03", "C04", "C05", CROWD)
+    assert len(read(lines, min_customers=20).book.customers) == 21
+    book = read(lines, min_share=0.95).book
+    assert book.orders[book.named, -12:].sum() >= 0.95 * orders[:, -12:].sum()
+    rated = pd.DataFrame({"customer": ["C40"], "rating": "B"})
+    assert {"C40", "C41"} < set(read(lines, customers=rated, order_scale={"C41": 2}).book.customers)
+
+
+def test_a_year_is_fitted_with_the_key_accounts_of_its_start_so_that_leavers_and_newcomers_count():
+    orders = steady_orders(3, 30, np.random.default_rng(0))
+    orders[0, 20:], orders[2, :24] = 0, 0
+    last = read(ledger(orders)).cohorts[-1]
+    assert last.book.series == ("C01", "C02", CROWD, NEW)
+    assert last.outcome == pytest.approx(np.insert(orders[:, 18:], 2, 0, axis=0))
+
+
+def test_still_being_a_customer_is_the_sum_over_every_month_of_leaving():
+    chance, leaving, silence = 0.6, 0.02, 5
+    gone = sum(((1 - leaving) * (1 - chance)) ** month * leaving for month in range(silence))
+    stayed = ((1 - leaving) * (1 - chance)) ** silence
+    assert real_ledger.still_active(np.array(silence), chance, leaving) == pytest.approx(stayed / (stayed + gone))
+
+
+def test_the_noise_is_scipys_dagum_distribution_with_a_mean_of_one():
+    levels, peer = np.array([0.001, 0.3, 0.99]), stats.burr(1 / 0.4, 0.5)
+    logs = real_ledger.log_noise(levels, 0.4, 0.5)
+    assert np.exp(logs) == pytest.approx(peer.ppf(levels) / peer.mean())
+    assert real_ledger.normal_score(logs, 0.4, 0.5) == pytest.approx(stats.norm.ppf(levels))
+
+
+@pytest.mark.parametrize("which", [0, 1], ids=["arrivals", "amounts"])
+def test_the_likelihood_that_is_fitted_is_that_of_the_simulators_equations(which):
+    block, truth = blocks_of(read(LINES, **FEW_KEYS))[which].replicate(np.random.default_rng(1))
+    expected = block.log_likelihood(truth)[0]
+    with graphs.interpreted():
+        for model in (block.pymc(), block.sampled()):
+            given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
+            assert given.logp().eval() == pytest.approx(expected.sum())
+        assert densities.completed(block.pymc(), truth).keys() >= block.declared.keys()
+
+
+def test_the_kernels_gradient_is_that_of_its_likelihood():
+    block, truth = blocks_of(read(LINES, **FEW_KEYS))[1].replicate(np.random.default_rng(1))
+    point, data = np.concatenate([each.ravel() for each in truth.values()]), block.kernel_data().values()
+    steps = 1e-6 * np.eye(len(point))
+    slopes = [
+        (log_likelihood(point + step, *data)[0] - log_likelihood(point - step, *data)[0]) / 2e-6 for step in steps
+    ]
+    assert log_likelihood(point, *data)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+def test_the_kernels_orders_have_the_distribution_that_was_fitted():
+    model = model_of(customers=SAFE)
+    values = {name: np.repeat(each, 6000, axis=0) for name, each in model.real_ledger.values.items()}
+    record = record_of(model.history.orders, model.history.calendar_month - 1)
+    expected = real_ledger.draw_future(values, record, 12, np.random.default_rng(0)).sum(axis=1)
+    found = total_orders(model, 50_000, 1)[0]
+    pairs = [(found[:, 0], expected[:, 0]), (found[:, -1], expected[:, -1]), (found.sum(axis=1), expected.sum(axis=1))]
+    assert min(stats.ks_2samp(*pair).pvalue for pair in pairs) > 1e-4
+
+
+def test_mean_orders_after_leaving_and_defaults_have_their_closed_form():
+    model = model_of(unrated="CCC", **FEW_KEYS)
+    found, expected = total_orders(model, 200_000, 1)[0], expectation.surviving_orders(model)[0].sum(axis=0)
+    for month in (0, 5, 11):
+        mean, error = mean_and_error(found[:, month])
+        assert mean == pytest.approx(expected[month], abs=4 * error)
+
+
+def test_the_present_value_on_a_path_is_the_mean_of_what_follows_on_it():
+    # With no tax, no costs and a book value above the present value, the asset value gives the latter away.
+    model = model_of(unrated="B", horizon_months=24, **FEW_KEYS)
+    model = with_firm(model, tax_rate=0, variable_cost=0, fixed_cost=0, business_assets=1e6, other_assets=0)
+    simulator = engine.prepare(model, 1, tilted=False)
+    paths = engine.trace(simulator, 4000)
+    orders, assets = paths.orders[0].astype(float) * paths.unit, outcomes.asset_values(paths, model.firm.liabilities)[0]
+    value = assets[:, 11] - 1e6 - orders[:, :12].sum(axis=1) + simulator.present_value
+    growth = 1.06 ** (np.arange(1, 13) / 12)
+    realised = orders[:, 12:] @ (1 / growth + 1 / (12 * (growth[0] - 1) * growth[-1]))
+    assert realised.mean() == pytest.approx(value.mean(), rel=0.003)
+    assert stats.linregress(value, realised).slope == pytest.approx(1, abs=0.02)
+
+
+def test_the_crowd_loses_what_a_large_portfolio_loses():
+    crowd = pd.DataFrame({"customer": [CROWD], "pd": 0.3, "loading": 0.6})
+    model = replace(model_of(customers=pd.concat([SAFE[:-1], crowd]), **FEW_KEYS), horizon=1)
+    only_crowd = replace(
+        model, stress=replace(model.stress, scale=(model.history.customer == model.history.crowd) * 1.0)
+    )
+    without = replace(only_crowd, customers=replace(model.customers, pd=0 * model.customers.pd))
+    exposed, whole = (total_orders(each, 50_000, 1).ravel() for each in (only_crowd, without))
+    lost = 1 - exposed[whole > 0] / whole[whole > 0]
+    levels, threshold = np.array([0.5, 0.9, 0.99]), stats.norm.ppf(1 - 0.7 ** (1 / 12))
+    vasicek = stats.norm.cdf((threshold + 0.6 * stats.norm.ppf(levels)) / 0.8)
+    assert np.quantile(lost, levels) == pytest.approx(vasicek, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("values", "keys"),
+    [
+        ({}, {"liabilities": -3000}),
+        ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"liabilities": 0, "sales_lag": 2, "unrated": "BB"}),
+    ],
+)
+def test_a_rare_pd_agrees_with_a_long_plain_run(values, keys):
+    simulator = engine.prepare(model_of(values=values, fixed_cost=100, **FEW_KEYS, **keys), 1)
+    weighted = engine.run(simulator, 200, 16).batches(kernel.DEFAULTED)
+    plain = engine.run(simulator, 2000, 16, tilted=False, purpose="plain").batches(kernel.DEFAULTED)
+    (mean, error), (target, target_error) = mean_and_error(weighted), mean_and_error(plain)
+    assert target_error < 0.1 * target < 0.001
+    assert mean == pytest.approx(target, abs=4 * np.hypot(error, target_error))
+    assert error**2 * 200 < target_error**2 * 2000 / 3
+
+
+def test_a_silence_lowers_expected_orders_by_degrees_unless_the_study_says_that_nobody_has_left():
+    def expected(silence, **keys):
+        orders = np.full((1, 36), 100.0)
+        model = model_of(ledger(orders[:, : 36 - silence]), as_of="2017-12", **keys)
+        return expectation.surviving_orders(model)[0, 0].sum()
+
+    year = np.array([expected(silence) for silence in range(8)])
+    assert np.all(np.diff(year) < 0)
+    assert year[-1] < 0.01 * year[0] < 0.02 * year[1]
+    assert expected(7, find_lost_customers=False) == pytest.approx(year[0], rel=0.1)
+
+
+def test_a_stated_rate_of_leaving_and_named_losses_override_the_fit():
+    largest = read(LINES).book.series[0]
+    model = model_of(leaving_rate=0.1, lost_customers=[largest])
+    assert expectation.staying(model)[0, :-2, -1] == pytest.approx(0.9)
+    assert not expectation.surviving_orders(model)[0, 0].any()
+
+
+def test_orders_that_have_stopped_since_the_accounts_sink_the_firm():
+    def default_probability(as_of):
+        case = real_ledger_case(LINES, as_of=as_of, accounts_date="2018-04", liabilities=2000)
+        return simulate_case(case, case.context(Clock(), detail="draws", paths=10_000))["orders"].estimates["orders.pd"]
+
+    assert default_probability("2018-04").by_draw.mean() < 0.2
+    assert default_probability("2018-10").by_draw.mean() > 0.9
+
+
+def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
+    case = real_ledger_case(LINES, liabilities=3000, **FEW_KEYS)
+    context = case.context(Clock(), detail="figures", paths=100_000)
+    base = simulate_case(case, context)
+    largest, small = case.inputs["orders"].book.series[0], read(LINES, min_customers=20).book.series[19]
+
+    def changed(**keys):
+        scenario = read_case(case.study.changed({"orders": keys}), case.calibration).with_fitted(case.fitted)
+        return simulate_case(scenario, replace(context, base=base))["orders"]
+
+    before = base["orders"].estimates["orders.pd"].by_draw.mean()
+    for keys in ({"order_scale": 0.9}, {"last_month_scale": 0.7}, {"downgrade": 9}, {"given_default": largest}):
+        assert changed(**keys).estimates["orders.pd"].by_draw.mean() > 1.1 * before, keys
+    regrouped = changed(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})).carry.carried.draws
+    assert engine.prepare(regrouped.model, 1, regrouped.base, tilted=False).opening_value == pytest.approx(6500)
+
+
+def test_the_monitors_correlation_is_with_the_last_twelve_months_orders():
+    totals = pd.DataFrame(
+        {"month": pd.period_range("2020-01", periods=16, freq="M").astype(str), "orders": np.arange(16.0) ** 2}
+    )
+    pds = [0.4, 0.1, 0.2, 0.05]
+    monitored = pd.DataFrame(
+        {"month": totals["month"][12:], "figure": "orders.pd", "calibration": "fixed", "mean": pds}
+    )
+    years = [totals["orders"][end - 11 : end + 1].sum() for end in range(12, 16)]
+    found = pd_against_orders(monitored, totals).exhibits["orders.pd_and_orders"]
+    assert found["correlation"].item() == pytest.approx(stats.pearsonr(pds, years).statistic)
+    assert not pd_against_orders(monitored.assign(mean=0.1), totals).exhibits
