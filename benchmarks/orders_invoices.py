@@ -5,7 +5,7 @@
 Each firm is one `firmrisk.run`. Its result is appended to a file under build/, so an interrupted pass resumes;
 delete the file to start afresh. ``--quick`` takes a quarter of the default draws and few paths, and ``--table``
 only prints what is done. The priors were set on every other trading firm in the order of their codes.
-The peer is statsforecast's, where it is installed.
+The peer, statsforecast, is installed in an environment of its own.
 """
 
 import argparse
@@ -64,15 +64,23 @@ def each_firm(file, firms, document, table_only):
 
 
 def peer_forecasts(monthly):
-    """ETS on each firm's monthly totals, with the year's total taken from simulated paths."""
+    """The 5%, 50% and 95% points of the next 12 months' total, by ETS on each firm's monthly totals."""
     from statsforecast.models import AutoETS
 
-    rows = {}
-    for firm, totals in monthly.iterrows():
-        past = totals.to_numpy(float)[:24].clip(min=0)
+    rows = []
+    for totals in monthly:
+        past = np.clip(totals, 0, None)
         paths = AutoETS(model="ZZN").fit(past / past.mean()).simulate(h=12, n_paths=4000, seed=1)
-        rows[firm] = np.quantile(paths.clip(min=0).sum(axis=1), [0.05, 0.5, 0.95]) * past.mean()
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["lower", "median", "upper"])
+        rows.append((np.quantile(paths.clip(min=0).sum(axis=1), [0.05, 0.5, 0.95]) * past.mean()).tolist())
+    return rows
+
+
+def peer(monthly):
+    import peers
+
+    python = peers.environment("statsforecast", ["statsforecast>=2.1"])
+    rows = peers.call(python, Path(__file__), "peer_forecasts", monthly=monthly.iloc[:, :24].to_numpy().tolist())
+    return pd.DataFrame(rows, monthly.index, ["lower", "median", "upper"])
 
 
 def scores(growth, actual):
@@ -100,11 +108,9 @@ def forecasts(sales, firms, options):
     rivals = {
         "firmrisk": growth(ours[["lower", "median", "upper"]]),
         "last year again": pd.DataFrame({"lower": NAIVE_BAND[0], "median": 0.0, "upper": NAIVE_BAND[1]}, ours.index),
+        "statsforecast ETS": growth(peer(monthly)),
     }
-    try:
-        rivals["statsforecast ETS"] = growth(peer_forecasts(monthly))
-    except ImportError:
-        print("statsforecast is not installed, so the peer is left out.")
+    print("statsforecast is not installed, so the peer is left out.")
     print(
         "\n| firms | forecast | error (goal 0.39) | covered (85% to 95%) | interval score (2.6) |\n"
         + "| --- " * 5

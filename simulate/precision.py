@@ -10,6 +10,8 @@ from firmrisk.simulate.figures import Estimate, error_of_mean
 UNUSABLE = 0.5
 """A relative error beyond this leaves not even the first digit."""
 NEGLIGIBLE_PD = 1e-7
+SLIGHT_ERROR, SLIGHT_BESIDE_SD = 0.1, 0.05
+"""An error from the draws alone is only remarked within these shares of the mean and of the posterior SD."""
 
 
 def precision_check(name: str, estimate: Estimate, target: float) -> Check | None:
@@ -32,13 +34,17 @@ def precision_check(name: str, estimate: Estimate, target: float) -> Check | Non
     relative = error / mean
     from_paths = math.sqrt(estimate.noise.mean() / len(values)) / mean
     key, source = ("run.paths", "paths") if from_paths**2 > relative**2 / 2 else ("run.draws", "draws")
-    verdict = grade(warn=relative > target, fail=relative > UNUSABLE and mean + 2 * error > NEGLIGIBLE_PD)
+    slight = from_paths <= target < relative < SLIGHT_ERROR and error < SLIGHT_BESIDE_SD * values.std()
+    verdict = grade(
+        warn=relative > target and not slight, fail=relative > UNUSABLE and mean + 2 * error > NEGLIGIBLE_PD
+    )
     return Check(
         f"{name}.precision",
         verdict,
         f"{label}: the Monte Carlo error is {relative:.1%} of the mean, which "
-        f"{'meets' if verdict == 'pass' else 'misses'} the precision of {target:.1%}. "
-        f"Most of it comes from the finite number of {source}.",
+        f"{'meets' if relative <= target else 'misses'} the precision of {target:.1%}. "
+        f"Most of it comes from the finite number of {source}."
+        + (" That is slight beside the parameter uncertainty." if slight else ""),
         relative,
         target,
         f"Quote only the digits shown, or multiply {key} by about {math.ceil((relative / target) ** 2):,}.",

@@ -47,15 +47,15 @@ cost_lag = 0                  # months from an order to its cost
 
 # Any parameter may be a number, a distribution, or fitted to data.
 variable_cost = { dist = "beta", mean = 0.7, sd = 0.005 }   # or fit both costs: accounts = "accounts.csv"
-fixed_cost = 190              # a month
+fixed_cost = 170              # a month
 non_operating = 2             # a month
 tax_rate = 0.4
 wacc = { dist = "normal", mean = 0.06, sd = 0.005 }
 
 business_assets = 7000        # book value of the operating business
 other_assets = 2400
-liabilities = 5000            # the default barrier: CURRENT liabilities, as in the paper
-benchmark_pd = 0.002          # your own PD for the firm, shown beside this one
+liabilities = 3500            # the default barrier: CURRENT liabilities, as in the paper
+benchmark_pd = 0.005          # your own PD for the firm, shown beside this one
 
 # The paper's stresses (its figures 8 and 9).
 [scenarios.last_month_up]
@@ -90,7 +90,7 @@ def files() -> dict[str, bytes]:
     rng = np.random.default_rng(2018)
     orders = _orders(rng)
     sales = orders.sum(axis=0).reshape(-1, 12).sum(axis=1)
-    costs = (0.7 * sales + 12 * 190) * rng.normal(1, 0.003, len(sales))
+    costs = (0.7 * sales + 12 * 170) * rng.normal(1, 0.003, len(sales))
     ends = [f"{int(FIRST_MONTH[:4]) + year}-12-31" for year in range(len(sales))]
     return {
         "study.toml": STUDY.encode(),

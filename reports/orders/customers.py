@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from firmrisk.data.digits import number
+from firmrisk.data.inputs.orders.book import CROWD
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level
@@ -25,6 +27,10 @@ _SOURCES = {
 
 def _whole(value: float | None) -> str:
     return number(None) if pd.isna(value) else f"{value:.0%}"
+
+
+def _in_a_million(probability: float) -> str:
+    return number(1e6 * probability, digits=2)
 
 
 def _money(value: float) -> str:
@@ -76,6 +82,7 @@ def _concentration(run: Run) -> list[Item]:
 
 def _series(run: Run) -> Item:
     series = run.exhibits["orders.series"]
+    series = series[(series["orders"] > 0) | (series["series"] != CROWD)]  # A firm may have key accounts alone.
     series = series.assign(series=series["series"].mask(series["lost"], series["series"] + " (lost)"))
     columns: dict[str, Any] = {
         "series": "Customer",
@@ -105,16 +112,19 @@ def sections(run: Run) -> list[Section]:
         return []
     items = [*_concentration(run), *_sources(run), _series(run)]
     if (joint := run.exhibits.get("orders.joint_defaults")) is not None:
-        ends = {"lower": (f"{level(run.results['interval'])} interval from", percent), "upper": ("to", percent)}
+        ends = {
+            "lower": (f"{level(run.results['interval'])} interval from", _in_a_million),
+            "upper": ("to", _in_a_million),
+        }
         columns: dict[str, Any] = {
             "customers": "Customers",
-            "mean": ("Probability", percent),
+            "mean": ("Chances in a million", _in_a_million),
             **(ends if (joint["lower"] < joint["upper"]).any() else {}),
-            "if_independent": ("If independent", percent),
+            "if_independent": ("If independent", _in_a_million),
         }
         caption = "Joint defaults of the largest customers within the horizon. They share a factor, drawn each month."
         if "yearly_correlation" in joint:
-            columns["yearly_correlation"] = ("Yearly correlation", "{:.2f}".format)
+            columns["yearly_correlation"] = ("Yearly correlation", partial(number, digits=2))
             caption += (
                 " The yearly correlation is the asset correlation with which a one-year model would give the pair "
                 "the same joint defaults. It is lower than the product of their loadings, which act within a month."
