@@ -19,11 +19,13 @@ from firmrisk.data.study.settings import RunSection
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.convergence import convergence
 from firmrisk.inference.orders import scoring
+from firmrisk.inference.orders.forecasts import forecast_from
 from firmrisk.models.fitter import Fitter
-from firmrisk.models.orders.validation import forecast_from
 
 HORIZON, INTERVAL = 12, 0.9
 WINDOWS = (12, 24)
+RELEASE_0_1 = {"error": 0.429, "covered": 17, "crps": 0.314, "too_high": 0}
+"""What this benchmark gave in that release, at the default cuts."""
 FIRM = {"variable_cost": 0, "fixed_cost": 0, "tax_rate": 0, "wacc": 0.05}
 SHEET = {"business_assets": 1, "other_assets": 0, "liabilities": 0}
 
@@ -35,7 +37,7 @@ def score_case(ledger, cut, amounts, run):
     orders = {"ledger": ledger, "amounts": amounts, **FIRM, **SHEET}
     study = open_study({"firm": {"name": "Supplier", "money": "GBP"}, "orders": orders})
     fitter = Fitter(run, Clock())
-    row = scoring.score(forecast_from(study, months[cut - 1], HORIZON, fitter), past, future, INTERVAL)
+    row = scoring.score(forecast_from(study, months[cut - 1], HORIZON, fitter.fit), past, future, INTERVAL)
     for window in WINDOWS:
         point, sample = scoring.naive_forecast(past, HORIZON, window)
         lower, upper = np.quantile(sample, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2])
@@ -60,18 +62,17 @@ def summary(cases, suffix=""):
 
 def report(cases, amounts):
     ours, naive = summary(cases), [summary(cases, f"_{window}") for window in WINDOWS]
-    best = {name: min(each[name] for each in naive) for name in ("error", "crps")}
-    least = int(np.ceil(0.8 * len(cases)))
     rows = [
-        ("mean absolute log error of the median", "error", ".3f", "the best naive", ours["error"] <= best["error"]),
-        (f"90% intervals that cover, of {len(cases)}", "covered", "d", f"{least} or more", ours["covered"] >= least),
-        ("mean CRPS of the log total", "crps", ".3f", "below both naive", ours["crps"] < best["crps"]),
-        ("forecasts whose mean is 3 times too high", "too_high", "d", "none", not ours["too_high"]),
+        ("mean absolute log error of the median", "error", ".3f"),
+        (f"90% intervals that cover, of {len(cases)}", "covered", "d"),
+        ("mean CRPS of the log total", "crps", ".3f"),
+        ("forecasts whose mean is 3 times too high", "too_high", "d"),
     ]
-    print(f"| measure | {amounts} | last 12 months | last 24 months | goal | |\n" + "| --- " * 6 + "|")
-    for label, name, form, goal, met in rows:
-        values = " | ".join(format(each[name], form) for each in (ours, *naive))
-        print(f"| {label} | {values} | {goal} | {'met' if met else 'missed'} |")
+    print(f"| measure | {amounts} | last 12 months | last 24 months | goal: release 0.1 | |\n" + "| --- " * 6 + "|")
+    for label, name, form in rows:
+        values = " | ".join(format(each[name], form) for each in (ours, *naive, RELEASE_0_1))
+        met = ours[name] >= RELEASE_0_1[name] if name == "covered" else ours[name] <= RELEASE_0_1[name]
+        print(f"| {label} | {values} | {'met' if met else 'missed'} |")
     if "r_hat" in cases:
         print(f"\nWorst R-hat {cases['r_hat'].max():.4f}; {cases['divergences'].sum()} divergent draws.")
 
@@ -79,7 +80,7 @@ def report(cases, amounts):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cuts", type=int, nargs="+", default=[42, 54], choices=range(18, 55), metavar="MONTH")
-    parser.add_argument("--amounts", default="auto", choices=["auto", "level", "paper"])
+    parser.add_argument("--amounts", default="auto", choices=["auto", "paper"])
     parser.add_argument("--full", action="store_true", help="fit with a run's chains and draws")
     parser.add_argument("--cases", action="store_true", help="also print each forecast over its outcome")
     options = parser.parse_args(arguments)

@@ -10,7 +10,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from support.orders_models import level_firm, paper_firm, with_customers, with_firm
+from support.orders_models import churning_firm, level_firm, paper_firm, with_customers, with_firm
 
 from firmrisk.simulate.orders import checks, engine, resolve
 from firmrisk.simulate.orders.kernel import DEFAULTED
@@ -20,6 +20,7 @@ FIRMS = (
     ("customers default together", paper_firm(), (7300, 2600, -1250)),
     ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830)),
     ("irregular orders around a level", level_firm(), (2580, 320, -700)),
+    ("a real ledger", churning_firm(), (-2000, -4000, -6000)),
 )
 
 

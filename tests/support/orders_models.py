@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from support.ledgers import churning_orders, ledger, real_ledger_case
 
+from firmrisk.data.parameters import at_point
 from firmrisk.simulate.orders.arrays import Amounts, Arrivals, Customers, Firm, History, Jumps, OrderModel
+from firmrisk.simulate.orders.build import build
 
 
 def paper_lags(lag12, mean12):
@@ -112,3 +115,9 @@ def level_firm():
         arrivals=Arrivals(np.array([[0, -0.5, -1.5, -2, -2.2, -2, -1]]), slopes),
         customers=replace(model.customers, leaving=None),
     )
+
+
+def churning_firm():
+    """The real-ledger model at known parameters, on a ledger whose customers come and go."""
+    case = real_ledger_case(ledger(churning_orders(30, 40, np.random.default_rng(0))), min_customers=4, min_share=0.3)
+    return build(case.inputs["orders"], at_point(case.parameters))
