@@ -27,8 +27,9 @@ OPEN_QUESTION = (1e-6, 0.5)
 def studies():
     """Each study with the word that its blocks' names must hold."""
     return {
-        "orders": (ledgers.every_block_study("level"), "orders"),
-        "orders, the paper's amounts": (ledgers.every_block_study("paper"), "paper_amounts"),
+        "orders": (ledgers.every_block_study(), "orders"),
+        "orders, customers who come and go": (ledgers.churning_study(), "orders"),
+        "orders, the paper's model": (ledgers.papers_study(), "orders"),
         "market": (market.history(), "market"),
         "market with noise": (market.history(noise=True), "market"),
         "market with a changing volatility": (market.history(volatility_model="changing"), "market"),

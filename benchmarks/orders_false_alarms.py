@@ -18,7 +18,6 @@ from firmrisk.data.study.study import open_study
 from firmrisk.inference.orders.assessment import fit_checks
 from firmrisk.models.fitter import Fitter
 from firmrisk.workflows.cases import fit_case, read_case
-from firmrisk.workflows.incumbent import score_new_rows
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import ledgers
@@ -48,24 +47,10 @@ def shifted(rng):
     return ledgers.study(ledgers.ledger(orders), SHORT)
 
 
-def fitted(document):
-    case = read_case(open_study(document))
-    return fit_case(case, Fitter(case.study.sections.run, Clock()))
-
-
-def replacements(rng):
-    """After five years of nine customers: is a sixth rejected as it is, and with half as much scatter again?"""
-    seed = rng.integers(2**32)
-    calm, wider = (ledgers.steady_orders(9, 72, np.random.default_rng(seed), sd=sd) for sd in (0.15, 0.225))
-    old = fitted(ledgers.study(ledgers.ledger(calm[:, :60]), SHORT))
-    years = calm, np.hstack([calm[:, :60], wider[:, 60:]])
-    found = [score_new_rows(old, open_study(ledgers.study(ledgers.ledger(each), SHORT))) for each in years]
-    return [each.checks[0].verdict != "pass" for each in found]
-
-
 def verdicts(document):
-    case = fitted(document)
+    case = read_case(open_study(document))
     sections = case.study.sections
+    case = fit_case(case, Fitter(sections.run, Clock()))
     found = fit_checks(case.inputs["orders"], case.parameters, 1, sections.run.interval, sections.checks)
     return {check.name.removeprefix("orders."): check.verdict for check in found.checks}
 
@@ -91,9 +76,6 @@ def main(arguments=None):
             goal, met = f"{MOST_WARNINGS:.0%} at most", raised.any(axis=1).mean() <= MOST_WARNINGS
         counts = [*raised.sum(), raised.any(axis=1).sum(), (table == "fail").any(axis=1).sum()]
         print(f"| {label} | {' | '.join(map(str, counts))} | {goal} | {'met' if met else 'missed'} |", flush=True)
-    calm, wider = np.sum([replacements(np.random.default_rng([9, each])) for each in range(count)], axis=0)
-    print(f"\nA new year contradicts the old calibration in {calm} of {count} histories with no change (goal: a tenth")
-    print(f"at most), and in {wider} where the scatter rose by half (goal: nine tenths).")
 
 
 if __name__ == "__main__":
