@@ -59,7 +59,6 @@ nav:
   - Models:
       - orders.md
       - orders-method.md
-      - orders-simulation.md
       - market.md
       - market-method.md
       - seismic.md

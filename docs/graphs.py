@@ -11,6 +11,9 @@ from firmrisk.data.study.study import open_study
 
 GRAPHS = {
     # The picture's name: the example, the keys that differ from it, and the block.
+    "orders.arrivals": ("orders", {}, "orders.arrivals"),
+    "orders.amounts": ("orders", {}, "orders.amounts"),
+    "orders.paper_amounts": ("orders", {"orders": {"amounts": "paper"}}, "orders.paper_amounts"),
     "market.assets": ("market", {}, "market.assets"),
     "market.assets.changing": ("market", {"market": {"volatility_model": "changing"}}, "market.assets"),
     "default_curve": ("default-curve", {}, "default_curve"),

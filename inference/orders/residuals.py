@@ -115,6 +115,7 @@ def residual_tests(
         message = f"{lead if found.rejected else sound} ({title}, {p_text(found.p)} allowing for {len(table)} series)."
         verdict = found.verdict
         if found.rejected and worst["share"].sum() < REMARK_SHARE:
-            verdict, message = "pass", f"{message} That is too small a part of the orders to move the figures."
+            verdict = "pass"
+            message += " That is a small part of the orders."
         checks.append(Check(f"orders.{name}", verdict, message, found.p, thresholds.warn_p, advice + hint, "fit"))
     return Findings(tuple(checks), exhibits={"orders.residual_tests": table.drop(columns="wandering_p")})
