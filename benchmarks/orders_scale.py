@@ -28,7 +28,11 @@ CUSTOMERS, ROWS, MOST_GIGABYTES = 100_000, 5_000_000, 4
 def written(document, folder):
     folder.mkdir()
     document["orders"]["ledger"].to_csv(folder / "ledger.csv", index=False)
-    orders = {key: value if isinstance(value, str) else float(value) for key, value in document["orders"].items() if key != "ledger"}
+    orders = {
+        key: value if isinstance(value, str) else float(value)
+        for key, value in document["orders"].items()
+        if key != "ledger"
+    }
     (folder / "study.toml").write_text(tomli_w.dumps(document | {"orders": orders | {"ledger": "ledger.csv"}}))
     return folder
 
@@ -59,7 +63,9 @@ def times(scratch):
     for firm, goal in ((counts[counts >= 1000].idxmin(), 2), (counts.idxmax(), 3)):
         own_wall, own_cpu, _ = run(written(study(sales[sales["firm"] == firm], "2019-12", {}), scratch / firm))
         found = f"{own_wall / wall:.2f} times its time, {own_cpu / cpu:.2f} times its CPU"
-        print(f"| {counts[firm]:,} customers | {found} | {goal} times | {'met' if own_wall <= goal * wall else 'missed'} |")
+        print(
+            f"| {counts[firm]:,} customers | {found} | {goal} times | {'met' if own_wall <= goal * wall else 'missed'} |"
+        )
 
 
 def memory(scratch):

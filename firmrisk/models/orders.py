@@ -6,9 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
-from firmrisk.data.inputs.orders.parameters import has_paper
 from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.runs.results import Findings
@@ -111,7 +109,9 @@ class Orders(Model[OrdersInputs]):
         return {"orders": {"as_of": month, "accounts_date": dated if dated and dated <= month else first}}
 
     def exports(self, inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
-        return {"fixed.csv": write_fixed(parameters, inputs.chosen)} if has_paper(parameters) else {}
+        from firmrisk.inference.orders.classical import stated_form
+
+        return stated_form(inputs, parameters)
 
 
 def settings_of(context: Context) -> Settings:

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.book import Book, label_of
+from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.parameters import CLASSICAL, INTERCEPT, USES_PAPER, slope_name
+from firmrisk.data.inputs.orders.parameters import CLASSICAL, INTERCEPT, USES_PAPER, has_paper, labels_of, slope_name
 from firmrisk.data.inputs.orders.silence import seem_lost
-from firmrisk.data.parameters import Array, Parameter, known
+from firmrisk.data.parameters import Array, Parameter, Parameters, known
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
 from firmrisk.inference.orders.paper_amounts import paper_amounts
 from firmrisk.simulate.orders.features import PAPER_SPANS, arrival_features
@@ -41,6 +42,15 @@ def classical_parameters(inputs: OrdersInputs) -> dict[str, Parameter]:
         slope, intercept = np.polyfit(periods["sales"], periods["costs"], 1)
         found |= {"orders.variable_cost": known(slope, CLASSICAL), "orders.fixed_cost": known(intercept, CLASSICAL)}
     return found
+
+
+def stated_form(inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
+    """``fixed.csv``, which can hold the paper's model alone. Where another was fitted, it has the paper's estimates."""
+    if not has_paper(parameters):
+        book = inputs.book
+        parameters = least_squares_amounts(book) | likeliest_arrivals(book, np.zeros(len(book.series), dtype=bool))
+    chosen = tuple(key for key in inputs.chosen if label_of(*key) in labels_of(parameters, "orders.sigma"))
+    return {"fixed.csv": write_fixed(parameters, chosen)} if chosen else {}
 
 
 def one_factor(values: pd.DataFrame) -> Array:

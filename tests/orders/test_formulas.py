@@ -117,9 +117,7 @@ def test_residual_statistics_match_statsmodels(rng):
     assert residuals.series_tests(z, fitted=True)["dickey_fuller_p"] == pytest.approx(
         sm.tsa.adfuller(z, 0, autolag=None)[1]
     )
-    skewed = rng.gamma(4, size=60)
-    ours = residuals.series_tests(skewed, fitted=True)["kolmogorov_smirnov_p"]
-    assert ours == pytest.approx(lilliefors(skewed)[1], abs=0.02)
+    assert residuals._lilliefors(z) == pytest.approx(lilliefors(z)[0])
 
 
 def test_fitted_residuals_are_rejected_as_often_as_the_level_says_and_skewed_ones_are_caught(rng):
@@ -166,3 +164,14 @@ def test_the_challengers_arrivals_match_a_logit_and_its_loadings_the_truth(rng):
     assert found["orders.arrival_intercept"].point[steady] == np.inf
     returns = ledgers.returns([0.9, 0.7, 0.5, 0.3], 20_000, rng).drop(columns="date")
     assert classical.one_factor(returns) == pytest.approx([0.9, 0.7, 0.5, 0.3], abs=0.02)
+
+
+def test_the_exported_table_of_the_papers_estimates_is_one_that_a_study_reads(rng, tmp_path):
+    lines = ledger(steady_orders(3, 48, rng, frequency=[1, 0.7, 0.1]))
+    inputs = read(lines)
+    (tmp_path / "fixed.csv").write_bytes(classical.stated_form(inputs, {})["fixed.csv"])
+    stated = read(lines, parameters=str(tmp_path / "fixed.csv")).fixed.parameters
+    assert stated["orders.sigma"].point == pytest.approx(
+        classical.least_squares_amounts(inputs.book)["orders.sigma"].point
+    )
+    assert list(stated["orders.arrival_intercept"].labels["series"]) == ["C02"]

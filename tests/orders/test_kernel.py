@@ -140,6 +140,7 @@ def test_the_unit_of_money_changes_nothing(unit):
     assert right.mean() == pytest.approx(left.mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_figures_are_the_same_on_any_number_of_cores(monkeypatch):
     model, found = with_uncertainty(lumpy_firm(), 800), []
     for cores in ("1", "5"):

@@ -22,7 +22,7 @@ from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders.records import record_of
-from firmrisk.workflows.cases import read_case, simulate_case
+from firmrisk.workflows.cases import simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -154,14 +154,11 @@ def test_the_crowd_loses_what_a_large_portfolio_loses():
 
 
 @pytest.mark.parametrize(
-    ("values", "keys"),
-    [
-        ({}, {"liabilities": -3000}),
-        ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"liabilities": 0, "sales_lag": 2, "unrated": "BB"}),
-    ],
+    ("values", "keys", "liabilities"),
+    [({}, {}, 0), ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"sales_lag": 2, "unrated": "BB"}, 1000)],
 )
-def test_a_rare_pd_agrees_with_a_long_plain_run(values, keys):
-    simulator = engine.prepare(model_of(values=values, fixed_cost=100, **FEW_KEYS, **keys), 1)
+def test_a_rare_pd_agrees_with_a_long_plain_run(values, keys, liabilities):
+    simulator = engine.prepare(with_firm(model_of(values=values, **FEW_KEYS, **keys), liabilities=liabilities), 1)
     weighted = engine.run(simulator, 200, 16).batches(kernel.DEFAULTED)
     plain = engine.run(simulator, 2000, 16, tilted=False, purpose="plain").batches(kernel.DEFAULTED)
     (mean, error), (target, target_error) = mean_and_error(weighted), mean_and_error(plain)
@@ -205,7 +202,7 @@ def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
     largest, small = case.inputs["orders"].book.series[0], read(LINES, min_customers=20).book.series[19]
 
     def changed(**keys):
-        scenario = read_case(case.study.changed({"orders": keys}), case.calibration).with_fitted(case.fitted)
+        scenario = real_ledger_case(LINES, liabilities=3000, **FEW_KEYS, **keys)
         return simulate_case(scenario, replace(context, base=base))["orders"]
 
     before = base["orders"].estimates["orders.pd"].by_draw.mean()

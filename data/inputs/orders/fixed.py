@@ -90,6 +90,8 @@ def write_fixed(parameters: Parameters, chosen: tuple[tuple[str, str], ...]) -> 
     for column in (*_AMOUNT_COLUMNS, *_ARRIVAL_COLUMNS):
         if (parameter := parameters.get(f"orders.{column}")) is not None:
             frame[column] = _points(parameter).reindex(labels).to_numpy()
+    if "arrival_intercept" in frame:  # An order every month is written as blanks.
+        frame.loc[np.isposinf(frame["arrival_intercept"]), frame.columns.intersection(_ARRIVAL_COLUMNS)] = np.nan
     return write_csv(frame if frame["product"].ne("").any() else frame.drop(columns="product"))
 
 
