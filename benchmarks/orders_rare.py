@@ -20,7 +20,7 @@ FIRMS = (
     ("customers default together", paper_firm(), (7300, 2600, -1250)),
     ("orders dry up", with_customers(paper_firm(), pd=0), (7530, 6540, 5830)),
     ("irregular orders around a level", level_firm(), (2580, 320, -700)),
-    ("a real ledger", churning_firm(), (-2000, -4000, -6000)),
+    ("a real ledger", churning_firm(), (4000, 2200, -700)),
 )
 
 

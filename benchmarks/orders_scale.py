@@ -63,9 +63,8 @@ def times(scratch):
     for firm, goal in ((counts[counts >= 1000].idxmin(), 2), (counts.idxmax(), 3)):
         own_wall, own_cpu, _ = run(written(study(sales[sales["firm"] == firm], "2019-12", {}), scratch / firm))
         found = f"{own_wall / wall:.2f} times its time, {own_cpu / cpu:.2f} times its CPU"
-        print(
-            f"| {counts[firm]:,} customers | {found} | {goal} times | {'met' if own_wall <= goal * wall else 'missed'} |"
-        )
+        verdict = "met" if own_wall <= goal * wall else "missed"
+        print(f"| {counts[firm]:,} customers | {found} | {goal} times | {verdict} |")
 
 
 def memory(scratch):

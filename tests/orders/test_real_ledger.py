@@ -155,7 +155,7 @@ def test_the_crowd_loses_what_a_large_portfolio_loses():
 
 @pytest.mark.parametrize(
     ("values", "keys", "liabilities"),
-    [({}, {}, 0), ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"sales_lag": 2, "unrated": "BB"}, 1000)],
+    [({}, {}, 3000), ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"sales_lag": 2, "unrated": "BB"}, 1500)],
 )
 def test_a_rare_pd_agrees_with_a_long_plain_run(values, keys, liabilities):
     simulator = engine.prepare(with_firm(model_of(values=values, **FEW_KEYS, **keys), liabilities=liabilities), 1)

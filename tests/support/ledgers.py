@@ -78,7 +78,7 @@ def steady_orders(count, months, rng, sd=0.15, frequency=1.0):
 
 
 def churning_orders(count, months, rng, leaving=0.25, frequency=0.7, sd=0.5):
-    """(customer, month): about ``count`` customers at a time. Each leaves at a yearly hazard, and others take its place."""
+    """(customer, month): about ``count`` customers at a time. They leave at a yearly hazard, and others come."""
     arrived = np.concatenate([np.zeros(count), rng.uniform(0, months, round(count * leaving * months / 12))])
     left = arrived + rng.exponential(12 / leaving, len(arrived))
     present = (arrived[:, None] <= np.arange(months)) & (np.arange(months) < left[:, None])
