@@ -71,7 +71,10 @@ KINDS = {
 def replaces(make, seed, factors):
     old = read_case(open_study(make(seed, None)))
     old = fit_case(old, Fitter(old.study.sections.run, Clock()))
-    return [score_new_rows(old, open_study(make(seed, each))).checks[0].verdict != "pass" for each in factors]
+    checks = [score_new_rows(old, open_study(make(seed, each))).checks[0] for each in factors]
+    for factor, check in zip(factors, checks, strict=True):
+        print(f"History {seed}, times {factor}: {check.message}", file=sys.stderr)
+    return [check.verdict != "pass" for check in checks]
 
 
 def main():
