@@ -34,7 +34,8 @@ _POWERS = {
     "thousand": 3, "thousands": 3, "k": 3, "000": 3, "000s": 3, "million": 6, "millions": 6, "m": 6, "mm": 6,
     "mn": 6, "mil": 6, "mio": 6, "billion": 9, "billions": 9, "bn": 9, "b": 9, "trillion": 12,
     "trillions": 12, "lakh": 5, "crore": 7, "100万": 6,
-    "10億": 9, "1000": 3, "1,000": 3, "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
+    "10億": 9, "1000": 3, "1,000": 3, "1.000": 3,
+    "x1000": 3, "×1000": 3, "百": 2, "tsd": 3, "mrd": 9, "10thousand": 4,
     "100million": 8, "100millions": 8, "hundredmillion": 8, "hundredsmillions": 8, "mln": 6,
     "mld": 9, "tausend": 3, "millionen": 6, "milliarden": 9, "milliers": 3, "milliards": 9,
     "millones": 6, "migliaia": 3, "milioni": 6, "milhares": 3, "milhões": 6, "lakhs": 5, "crores": 7, "亿": 8, "천": 3,
@@ -109,7 +110,7 @@ def rescale(value: float, power: int, scale: float = 1.0) -> float:
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` names, or None."""
     words = unicodedata.normalize("NFKC", text).replace("GBp", "GBX").lower().translate(_SIGNS)
-    word = re.sub(r"\b(?:in|of|en|de|di)\b|\bd'|[\s_.']", "", words)
+    word = re.sub(r"\b(?:in|of|en|de|di)\b|\bd'|[\s_']|\.(?!\d)", "", words)
     word = re.sub(r"(?<=.)(?:/|per)(?:share|株|(?:トン|tonne|ton|t)(?:-?co2e?)?)$", "", word)  # A price.
     word = re.sub(r"(?:shares|株|股)$", "", word)
     if word in _SHARES:

@@ -132,11 +132,12 @@ BEFORE_TAX = re.compile(
 )
 _ADJUSTED = r"(?<!un)(?<!non)(?<!not)(?:adj|bereinigt|ajust|rettificat|複権|复权|수정|(?<!未)調整|修正)"
 _CLOSE = r"clos|price|prc|last|kurs|cours|cloture|cierre|precio|prezzo|fechamento|收盘|주가|종가|終値|株価"
+_NO_CLOSE = r"open|high|low|vol|change|prev|date|time|flag|type|infl|cpi|fx|currency|adjustments?$|始値|高値|安値|日$"
 _FACTOR = r"factor|faktor|facteur|ratio|coef|因子|계수|係数|比率"
 # Headings that are put together in too many ways to list, each with the usual one that it means.
 _COMPOSED = {
-    rf"^(?=.*(?:{_ADJUSTED}|split)).*(?:{_FACTOR})": "adjustment factor",
-    rf"^(?!.*(?:open|high|low|vol|change|prev|始値|高値|安値))(?=.*{_ADJUSTED}).*(?:{_CLOSE})": "adj price",
+    rf"^(?=.*(?:{_ADJUSTED}|split)).*(?:{_FACTOR})|(?:price|split)adjustments?$": "adjustment factor",
+    rf"^(?!.*(?:{_NO_CLOSE}))(?=.*{_ADJUSTED}).*(?:{_CLOSE})": "adj price",
 }
 _BESIDE_A_TICKER = re.compile(r"[A-Z\d.^-]{1,10}[._ ](Close)|(Close)_[A-Z\d.^-]{1,10}|\('(Close)', '.*'\)")
 
@@ -162,7 +163,8 @@ def preferences(column: Column, vendors_own: Sequence[str] = ()) -> dict[str, in
     usual = [group.split(", ") for group in _USUAL.get(column.name, ())]
     own = [[name] for name in (column.name, *column.aliases, *vendors_own)]
     # A share price is better adjusted for splits, even beside a column that is called "price".
-    groups = usual[:2] + own + usual[2:] if column.name == "price" else own + usual
+    adjusted = (2 if column.kind == "price" else 1) if column.name == "price" else 0
+    groups = usual[:adjusted] + own + usual[2:] + usual[adjusted:2] if adjusted else own + usual
     ranks: dict[str, int] = {}
     for rank, group in enumerate(groups):
         for heading in group:

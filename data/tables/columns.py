@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from firmrisk.data.errors import InputError
 from firmrisk.data.study.units import MoneyUnit, parse_unit
 from firmrisk.data.tables.aliases import heading_key, preferences
 from firmrisk.data.tables.cells import DASHES, MISSING, Cells, Fault, Parsed, listing, shorten
@@ -21,7 +22,7 @@ from firmrisk.data.tables.header import Header, cells_at, locate, melted_columns
 from firmrisk.data.tables.names import name_key, read_text
 from firmrisk.data.tables.number_column import out_of_bounds, read_numbers
 from firmrisk.data.tables.spec import Column, Layout
-from firmrisk.data.tables.stated_units import UnitSources, covers, stated_unit
+from firmrisk.data.tables.stated_units import Stated, UnitSources, covers, stated_unit
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.unit_columns import units_in_columns
 
@@ -97,9 +98,17 @@ def parse_columns(
         remedy = f"Remove the key, or name the column, as in {grid.with_key('unit', {name: ref.unit})}"
         raise grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
 
+    def unit_of(cells: Cells) -> Stated | None:
+        try:
+            return stated_unit(cells, sources, money)
+        except InputError:
+            if as_written:  # The release that stored this study did not know these words for a unit.
+                return None
+            raise
+
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            return read_numbers(cells, marks[numeric.index(cells)], stated_unit(cells, sources, money), money)
+            return read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money)
         if cells.column.kind == "date":
             return read_dates(cells, ref.date_order, layout.historical)
         if cells.column.kind == "year":

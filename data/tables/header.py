@@ -68,7 +68,8 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
     best = tried(likely_header(grid))
     for position in range(len(grid.head)):
         header = tried(_header_at(grid, position))
-        if (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found)):
+        is_data = header.missing and len({header.headings[at] for at in header.months}) == 1  # A row with two dates.
+        if not is_data and (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found)):
             best = header
         if not best.missing and position >= best.position:
             break

@@ -26,7 +26,7 @@ _SAMPLE = 50_000
 _LEAST_NET = 0.7
 """An invoice's lines make up at least this share of its total, beside tax and freight."""
 _SURE_LINES = 10
-"""So many lines that all repeat their invoice's amount, and differ in other cells, are no coincidence."""
+"""So many different amounts, each repeated on lines that differ in other cells, are no coincidence."""
 
 
 def with_continued_lines(
@@ -141,11 +141,12 @@ def count_once(grid: Grid, header: Header, repeats: Repeats, remarks: Remarks, *
         return later
     once, each = (grid.ref.without("amount").with_key("columns", {name: heading}) for name in AMOUNTS)
     choices = f"To count it once, write {once}. To count every line, write {each}"
-    many = differ and len(later) >= _SURE_LINES
+    price_list = len(grid.columns[header.found["amount"][0]].take(later).unique()) < _SURE_LINES
+    many = differ and not price_list
     if many and numbered and heading != "amount" and "amount" not in named:
         cause = "Every line of an invoice has the same amount, which may be the invoice's total"
         raise grid.error(cause, choices, later[0], heading)
-    if is_sure or many or (len(later) > 2 and (is_total or (differ and numbered))):
+    if is_sure or many or (len(later) > 2 and (is_total or (differ and numbered and len(later) < _SURE_LINES))):
         remarks.warn(
             "invoice_totals",
             f"In {grid.file}, every line of an invoice has the same {heading!r}, which may be the invoice's total. "

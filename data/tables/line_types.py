@@ -39,7 +39,9 @@ def sort_lines(
     """
     lines = _Lines(grid, header, positions, remarks, np.ones(len(positions), bool), np.zeros(len(positions), bool))
     named = {locate_named(header.headings, name)[0]: texts for name, texts in grid.ref.credit_notes.items()}
-    for index in sorted({*spare_columns(grid, header), *named}):
+    indices = sorted({*spare_columns(grid, header), *named})
+    # Debits are weighed against credits once the payments and expenses are set aside.
+    for index in sorted(indices, key=lambda at: bool(words.SIDE.search(heading_key(header.headings[at])))):
         cells = cells_at(grid, header, Column("type", "text"), index, positions)
         if index in named:
             lines.negate_named(cells, named[index])
@@ -193,11 +195,14 @@ class _Lines:
         """Sales are credits in the revenue account and debits in the customer's, so the larger side is the sales."""
         rows = {text: holds(cells.text, text) & self.kept for text in senses}
         totals = {text: float(self.amounts[rows[text]].sum()) for text in senses}
-        if min(totals.values()) < 0 or self.negated[holds(cells.text, *senses)].any():
+        if self.negated[holds(cells.text, *senses)].any():
             return
         larger = max(totals, key=totals.__getitem__)
         smaller = [text for text in senses if senses[text] != senses[larger]]
-        if sum(totals[text] for text in smaller) > MOST_REVERSED * totals[larger]:
+        if sum(abs(totals[text]) for text in smaller) > MOST_REVERSED * totals[larger]:
+            if min(totals.values()) < 0:  # Signed amounts are netted, as in any ledger.
+                self._doubt(cells, smaller, [larger])
+                return
             raise cells.error(
                 f"The rows are debits and credits of like size, so {smaller[0]!r} may be more than credit notes",
                 self._choices(cells, smaller, [larger]),
@@ -229,7 +234,7 @@ class _Lines:
             texts = [text for text in texts if text not in others]
         elif others:
             others = [text for text in others if (holds(cells.text, text) & self.kept).any()]
-        self.remarks.warn("line_types", f"{message} They may be none.", self._choices(cells, texts, others) + ".")
+        self.remarks.warn("line_types", f"{message} They may not be.", self._choices(cells, texts, others) + ".")
 
     def _choices(self, cells: Cells, texts: list[str], sales: list[str] | None) -> str:
         """The keys that settle what the lines with ``texts`` are."""

@@ -49,6 +49,7 @@ _WORDS: dict[Sense, str] = {
     "in progress, on hold, confirmed, accepted, complete, completed, done, settled, cleared, succeeded, success, ok, "
     "valid, active, new, final, shipped, delivered, fulfilled, unfulfilled, invoiced, billed, booked, ordered, won, "
     "closed won, deposited, disputed, resolved, actual, actuals, normal, standard, regular, retail, wholesale, cash, "
+    "paid in full, fully applied, applied, unapplied, 有效, 有效发票, "
     "detail, bezahlt, offen, gebucht, payé, payée, validée, pagada, pagado, pendiente, emitida, pagata, emessa, paga, "
     "betaald, betald, 已完成, 已付款, 완료, 정상, 確定, 完了, 有効, 通常, 正常, 実績, 済, 未, 未入金, 一部入金, "
     "入金待ち, 未決済, 未請求, 未出荷, 未送付, 処理中, 現金, 掛",
@@ -81,8 +82,8 @@ CREDIT_NOTE_NUMBER = r"^(?P<prefix>CN|CM|CRN?|GS|AV|NC)[-_ /#]?\d"
 # Words that settle a longer phrase, such as "Cancelled by customer". The first that is found counts.
 _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
     (r"\b(?:not|non|no|part|partly|partial|partially)\b|一部|未|不可|待|依頼|申請|request|pending", None),
-    (r"\b(?:cancell?ed|void|voided|deleted)\b|取消|キャンセル|削除", "cancelled"),
-    (r"\b(?:quote|quotation|estimate|expense|withdrawal|vendor|supplier)\b|見積|仕入|支出|経費", "other"),
+    (r"\b(?:cancell?ed|void|voided|deleted)\b|取消|キャンセル|削除|作废", "cancelled"),
+    (r"\b(?:quote|quotation|estimate|expense|withdrawal|vendor|supplier)\b|見積|仕入|支出|経費|消費税", "other"),
     (r"\b(?:credit note|credit memo|refund|return)\b|返品|値引|返金", "reversal"),
     (r"\bpayment\b|入金", "payment"),
     (r"\b(?:invoice|sale)\b|売上", "sale"),

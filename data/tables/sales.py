@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.tables import invoices
 from firmrisk.data.tables.aliases import BEFORE_TAX, heading_key
+from firmrisk.data.tables.cells import listing
 from firmrisk.data.tables.grid import Grid, holds, matches, rough_numbers
 from firmrisk.data.tables.groups import with_first_row_dates, with_first_row_names, with_group_names
 from firmrisk.data.tables.header import AMOUNTS, Header, locate_column, matched, spare_columns
@@ -27,6 +28,9 @@ _QUANTITY_AND_PRICE = (
     Column("discount_amount", "money", required=False, blank=True),
 )
 _SIDES = (Column("debit", "money", blank=True), Column("credit", "money", blank=True))
+_PAYMENTS = re.compile(
+    r"(?:amount)?(?:paid|payments?|receipts?|received)(?:amount)?|zahlung|(?:入金|回収)(?:金?額|高)?"
+)
 _DISCOUNT = re.compile(r"disc(?:ount|$|%)|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인")
 # Patterns for a heading whose numbers may bear on the amounts, and for its cells that change nothing.
 _ONE = r"^1([.,]0*)?$"
@@ -76,16 +80,18 @@ class Sales:
             and holds(self.grid.columns[self.header.found["amount"][0]], "")[positions].all()
         ):
             self._use_factors()
-        if "amount" in self.header.found and "line_amount" not in self.grid.ref.columns:
-            positions = self._without_repeated_totals(positions, document)
+        kept, negated = sort_lines(self.grid, self.header, positions, document, self.remarks)
+        positions, credits = positions if kept.all() else positions[kept], positions[negated]
         if "amount" in self.header.found:
             positions = self._without_other_side(positions)
-            self._warn_of_tax(positions)
+            if "line_amount" not in self.grid.ref.columns:
+                positions = self._without_repeated_totals(positions, document)
+        if "amount" in self.header.found:
+            self._look_for_net_amounts(positions)
         if "quantity" in self.header.found:
             self._settle_discount(positions)
         self._warn_of_adjustments(positions)
-        kept, negated = sort_lines(self.grid, self.header, positions, document, self.remarks)
-        return positions if kept.all() else positions[kept], positions[negated]
+        return positions, credits
 
     def _spare(self, column: Column) -> int | None:
         spare = spare_columns(self.grid, self.header)
@@ -121,48 +127,72 @@ class Sales:
         ):
             self._use_factors()
         else:
-            proved = len(repeats.later) > 2 and any(repeats.share_in(self._numbers(at), amounts) for at in spare)
-            return np.setdiff1d(positions, invoices.count_once(grid, header, repeats, self.remarks, proved=proved))
+            shares = {at: repeats.share_in(self._numbers(at), amounts) for at in spare if len(repeats.later) > 2}
+            parts = max(shares, key=shares.__getitem__, default=None)
+            proved = parts is not None and shares[parts] > 0
+            again = invoices.count_once(grid, header, repeats, self.remarks, proved=proved)
+            if parts is not None and proved and len(again) and not is_named:
+                self._warn_of_tax({"amount": header.headings[parts]}, 1 / shares[parts], "invoice_total")
+            return np.setdiff1d(positions, again)
         heading = header.headings[amount]
         self.remarks.notes.append(f"Column {heading!r} repeats an invoice's total on its lines, so it is not used.")
         return positions
 
-    def _warn_of_tax(self, positions: NDArray[np.intp]) -> None:
-        """The amounts stand beside a column of net amounts, and exceed them as a tax would."""
+    def _look_for_net_amounts(self, positions: NDArray[np.intp]) -> None:
         headings, amount = self.header.headings, self.header.found["amount"][0]
-        for index in () if {"amount", *AMOUNTS} & set(self.grid.ref.columns) else spare_columns(self.grid, self.header):
-            if BEFORE_TAX.search(heading_key(headings[index])):
-                net, gross = (self._numbers(at)[positions].sum() for at in (index, amount))
-                if 1.03 * net < gross < 1.3 * net:
-                    either = (self.grid.with_key("columns", {"amount": headings[at]}) for at in (index, amount))
-                    self.remarks.warn(
-                        "tax",
-                        f"In {self.grid.file}, the amounts are those of column {headings[amount]!r}, which is "
-                        f"{gross / net - 1:.0%} above {headings[index]!r}. They may include tax.",
-                        "Name the column of sales before tax, as in {} or {}.".format(*either),
-                    )
-                    return
+        is_known = re.search("net|税抜", heading_key(headings[amount])) or any(
+            "amount" in vendor.columns for vendor in self.header.vendors
+        )
+        if is_known or {"amount", *AMOUNTS} & set(self.grid.ref.columns):
+            return
+        line_amount, quantity, price = map(self._spare, (_LINE_AMOUNT, *_QUANTITY_AND_PRICE[:2]))
+        nets = [at for at in spare_columns(self.grid, self.header) if BEFORE_TAX.search(heading_key(headings[at]))]
+        if (net := next(iter(nets), line_amount)) is not None:
+            named, before = {"amount": headings[net]}, self._numbers(net)
+        elif quantity is not None and price is not None:
+            named, before = {"unit_price": headings[price]}, self._numbers(quantity) * self._numbers(price)
+        else:
+            return
+        if total := before[positions].sum():
+            self._warn_of_tax(named, self._numbers(amount)[positions].sum() / total, "amount")
+
+    def _warn_of_tax(self, net: dict[str, str], ratio: float, name: str) -> None:
+        """The amounts are ``ratio`` times those that the column ``net`` gives, which may be a rate of tax."""
+        heading = self.header.headings[self.header.found["amount"][0]]
+        if 1.03 < ratio < 1.3:
+            one, other = (self.grid.with_key("columns", named) for named in (net, {name: heading}))
+            self.remarks.warn(
+                "tax",
+                f"In {self.grid.file}, the amounts of column {heading!r} are {ratio - 1:.0%} above what "
+                f"{listing(net.values())} gives. They may include tax.",
+                f"Name the column of sales before tax, as in {one} or {other}.",
+            )
 
     def _without_other_side(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Where the amount is one of a pair of debit and credit columns, some rows may have only the other."""
-        sides = {column.name: locate_column(self.grid, self.header, column) for column in _SIDES}
-        amount = self.header.found["amount"]
-        other = next((at[0] for at in sides.values() if at and at != amount), None)
-        if amount not in sides.values() or other is None:
-            return positions
-        own, others = (self.grid.columns[index].take(positions) for index in (amount[0], other))
-        only_other = matches(others, "[1-9]") & ~matches(own, "[1-9]")
-        if only_other.any() and other in spare_columns(self.grid, self.header):
-            named = {name: self.header.headings[at[0]] for name, at in sides.items()}
-            self.remarks.warn(
-                "debits_and_credits",
-                f"In {self.grid.file}, some lines have their amount in {self.header.headings[other]!r}, which is not "
-                "read. If they are credit notes, the sales are too high.",
-                f"To net them, write {self.grid.ref.without('amount').with_key('columns', named)}.",
-            )
-        blank = only_other & holds(own, "")
-        self.remarks.aside |= dict.fromkeys(positions[blank].tolist(), "the amount is on the other side")
-        return positions[~blank]
+        """In a customer's account, a row may have no amount, but one in the column of payments or of the other side."""
+        grid, headings, amount = self.grid, self.header.headings, self.header.found["amount"][0]
+        sides = {side.name: at[0] for side in _SIDES if (at := locate_column(grid, self.header, side))}
+        opposite = set(sides.values()) - {amount} if amount in sides.values() else set()
+        spare = spare_columns(grid, self.header)
+        for other in sorted(opposite | {at for at in spare if _PAYMENTS.fullmatch(heading_key(headings[at]))}):
+            own, others = (grid.columns[index].take(positions) for index in (amount, other))
+            only_other = matches(others, "[1-9]") & ~matches(own, "[1-9]")
+            if other not in opposite and only_other.sum() < matches(others, "[1-9]").sum() / 2:
+                continue  # It tells how much of each sale was paid.
+            if only_other.any() and other in opposite and other in spare:
+                named = {name: headings[at] for name, at in sides.items()}
+                self.remarks.warn(
+                    "debits_and_credits",
+                    f"In {grid.file}, some lines have their amount in {headings[other]!r}, which is not read. If they "
+                    "are credit notes, the sales are too high.",
+                    f"To net them, write {grid.ref.without('amount').with_key('columns', named)}. If they are "
+                    f"payments, write {grid.with_key('ignore', [headings[other]])}.",
+                )
+            blank = only_other & holds(own, "")
+            reason = f"no sale: the amount is in column {headings[other]!r}"
+            self.remarks.aside |= dict.fromkeys(positions[blank].tolist(), reason)
+            positions = positions[~blank]
+        return positions
 
     def _warn_of_adjustments(self, positions: NDArray[np.intp]) -> None:
         """Columns of refunds, factors or exchange rates, which the amounts may or may not allow for."""

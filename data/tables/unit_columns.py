@@ -49,7 +49,7 @@ def units_in_columns(
                 raise cells.error(f"The scale {unread[0]!r} is not understood", advice, unread[0])
             message = f"In {grid.file}, column {cells.heading!r} is not applied to the amounts."
             remarks.warn("adjustments", message, f"If it should be, name their unit with the key `unit`. {advice}.")
-        if has_money and not (role == "currency" and _headings_name_currency(columns)):
+        if has_money and not as_written and not (role == "currency" and _headings_name_currency(columns)):
             _vet_currencies(cells, units, header, money, remarks)
         if stated := _stated(cells, units, money):
             found.append(stated._replace(column=_owner(cells.heading, columns)))
@@ -73,23 +73,20 @@ def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[t
 
 
 def _role_by_content(key: str, sample: set[str], has_owner: bool) -> str | None:
-    units = [parse_unit(text) or Unit() for text in sample]
+    units = {text: parse_unit(text) or Unit() for text in sample}
     if not sample or sample <= {"1", "-1"}:
         return None
     if _CURRENCY.search(key) and not re.search("rate|amount|kurs", key):
         return "currency"
     if (_SCALE.fullmatch(key) and not any(text.startswith("0.") for text in sample)) or has_owner:
         return "scale"
-    if _IDENTIFIER.search(key if "code" not in key else ""):
-        return None
-    if all(
-        (unit.currency_word and not text.isalpha()) or _is_currency_code(text)
-        for text, unit in zip(sample, units, strict=True)
-    ):
+    if _IDENTIFIER.search(key if "code" not in key else "") or any(re.search(r"\d", text) for text in sample):
+        return None  # "$1,000" is an amount here.
+    if all(unit.currency_word and re.fullmatch(r"\W|[A-Z]{2}[A-Zpc]", text) for text, unit in units.items()):
         return "currency"
-    if all(unit.power and (unit.measure or len(text) > 4) for text, unit in zip(sample, units, strict=True)):
-        return "unit" if min(map(len, sample)) > 1 and (len(sample) == 1 or all(u.measure for u in units)) else None
-    return None
+    if all(unit.power and unit.measure and (len(text) > 2 or not text.isascii()) for text, unit in units.items()):
+        return "unit"
+    return "unit" if len(units) == 1 and all(unit.power and len(text) > 4 for text, unit in units.items()) else None
 
 
 def _owner(heading: str, columns: list[Cells]) -> str:
@@ -97,10 +94,6 @@ def _owner(heading: str, columns: list[Cells]) -> str:
     match = re.fullmatch(r"(.+?)の?(?:units?|scale|単位)", heading_key(heading))
     numeric = [cells for cells in columns if cells.column.numeric]
     return next((c.column.name for c in numeric if match and match[1] in (c.column.name, heading_key(c.heading))), "")
-
-
-def _is_currency_code(text: str) -> bool:
-    return bool(re.fullmatch("[A-Z]{2}[A-Zpc]", text) and (parse_unit(text) or Unit()).currency_word)
 
 
 def _unit(text: str, cells: Cells, header: Header, as_written: bool) -> Unit | None:

@@ -114,6 +114,8 @@ class Module:
         for call in self.calls:
             if called(call) == "Check" and [self.texts(each) for each in argument(call, 1, "verdict")] != [["pass"]]:
                 yield from argument(call, 2, "message") + argument(call, 5, "advice")
+            elif called(call) == "warn" and len(call.args) == 3:  # A remark of the table reader.
+                yield from call.args[1:]
             elif called(call) == "Meaning":
                 yield from argument(call, 0, "label")
             elif called(call) == "add" and len(call.args) >= 3:  # A figure by its name, label and values.

@@ -155,6 +155,11 @@ def test_backtest_counts(cases):
     assert (table["rows"], table["totals"]["obligors"]) == (3, 1700)
 
 
+def test_a_remedy_is_printed_on_one_line_so_that_it_can_be_pasted(cases):
+    printed = command("check", cases / "files" / "pence" / "study.toml").output
+    assert [each["unit"] for each in remedies(printed)] == [{"price": "GBp"}, {"price": "GBP"}]
+
+
 def test_plain_check_leads_with_the_values_in_use(cases):
     first_lines = command("check", cases / "files" / "shares-in-thousands").output.split("\n\n")[1]
     assert all(text in first_lines for text in ("In use", "7,500 USD million", "4,000 USD million", "2%"))

@@ -9,6 +9,8 @@ from support.commands import command
 from support.exports import remedies, write
 
 import firmrisk
+from firmrisk.data.inputs.backtest import read_outcomes
+from firmrisk.data.tables import TableRef
 
 COUNTS = pd.DataFrame(
     {"grade": list("ABC"), "pd": [0.002, 0.01, 0.05], "obligors": [1000, 500, 200], "defaults": [1, 0, 1]}
@@ -58,6 +60,18 @@ def test_an_unknown_heading_of_counts_is_asked_about_and_the_answer_can_be_paste
 def test_other_doubts_of_a_backtest(tmp_path, table, check):
     tables = remedies(concerns(firmrisk.backtest(write(tmp_path, table)))[check])
     assert [concerns(firmrisk.backtest(each)) for each in tables] == [{}, {}]
+
+
+def test_counts_of_several_years_do_not_pass_for_single_obligors():
+    table = b"grade,year,pd,size,defaults\nA,2020,0.002,1000,1\nA,2021,0.002,900,0\nB,2020,0.01,500,1\n"
+    (doubt,) = read_outcomes(table, TableRef(file="t"), {}).findings.checks
+    answers = [read_outcomes(table, TableRef(**each), {}) for each in remedies(doubt.advice)]
+    assert [(each.rows["obligors"].sum(), each.findings.checks) for each in answers] == [(2400, ()), (3, ())]
+
+
+def test_a_row_for_the_whole_book_is_warned_of():
+    table = b"grade,pd,obligors,defaults\nA,0.002,1000,1\nB,0.01,500,2\nBook,0.005,1500,3\n"
+    assert [each.name for each in read_outcomes(table, TableRef(file="t"), {}).findings.checks] == ["backtest.total"]
 
 
 FIRMS = pd.DataFrame({"firm": list("ABC"), "equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": [5.0, 1.5, 0.07]})

@@ -194,6 +194,12 @@ LAYOUTS = {
     "total under an unknown number": pick(two_lines(), number="Ref", whole="Total", item="Item"),
     "no amounts filled in": pick(two_lines(), count="Quantité", each="Prix unitaire").assign(amount=""),
     "cents in the heading": pick(SALES.eval("amount = 100 * amount"), amount="AmountInCents"),
+    "amounts that look like units": SALES.assign(Tip="$0.00", Limit="$1,000"),
+    "payments in a column of their own": pd.concat([SALES, SALES.rename(columns={"amount": "入金額"})]),
+    "PayPal": pick(SALES, amount="Gross").assign(Fee=-3, Net=SALES["amount"] - 3),
+    "SAP, with payments": pd.concat([SALES.assign(SHKZG="S", BLART="RV"), SALES.assign(SHKZG="H", BLART="DZ")]).rename(
+        columns={"date": "BUDAT", "customer": "KUNNR", "amount": "DMBTR"}
+    ),
     "total alone": pick(two_lines(), number="Order ID", whole="Total", item="Item"),
     "total on the first line": _blank_after_first(
         pick(two_lines(), number="Invoice Number", whole="Total", item="Item"), "Total", "customer"
@@ -339,6 +345,10 @@ DOUBTS = {
     "an unknown currency": (SALES.assign(Currency=978), [TOTAL]),
     "tax in the total": (
         pick(SALES.eval("gross = 1.25 * amount"), amount="Subtotal", gross="Total"),
+        [TOTAL, 1.25 * TOTAL],
+    ),
+    "tax on quantity times price": (
+        pick(SALES.eval("gross = 1.25 * amount"), amount="Price", gross="Total").assign(Qty=1),
         [TOTAL, 1.25 * TOTAL],
     ),
     "sums for the year to date": (pick(SALES, amount="Sales (YTD)"), [TOTAL]),

@@ -1,6 +1,7 @@
 """Synthetic prices, rates and balance sheets in the manner of data vendors."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from support.exports import closes, following, market, refused, remedies, warnin
 from support.tables import read
 
 import firmrisk
+from firmrisk.data.study.study import open_study
 from firmrisk.data.tables import Column, Layout
 
 PLAIN = closes()
@@ -42,6 +44,7 @@ def assert_share(found):
     assert found["in_use"]["market.equity_volatility"] == pytest.approx(VOLATILITY, rel=1e-3)
 
 
+_DAYS = (pd.to_datetime(DATES) - pd.Timestamp(DATES[0])).dt.days
 WITH_A_NUMBER_OF_SHARES = {
     "J-Quants, short names": table(C=TRADED, AdjFactor=np.where(ON_THE_DAY, 0.5, 1), AdjC=CLOSE),
     "a factor alone": table(終値=TRADED, 調整係数=np.where(ON_THE_DAY, 0.5, 1)),
@@ -59,6 +62,12 @@ WITH_A_NUMBER_OF_SHARES = {
     "levels, with no index": levels("AAA").reset_index().to_csv(index=False),
     "levels, in a workbook": as_workbook(levels("AAA").rename_axis(columns=["Price", "Ticker"])),
     "levels, in Parquet": levels("K", swap=True).to_parquet(),
+    "adjusted, in French": table(**{"Clôture": TRADED, "Cours ajusté": CLOSE}),
+    "adjusted, in a heading of its own": table(**{"Close": TRADED, "Closing price (adj.)": CLOSE}),
+    "the day of the last adjustment": table(**{"Close": CLOSE, "Last adjustment date": "2020-01-01"}),
+    "a factor in Chinese": table(**{"收盘": TRADED, "复权因子": 2 / BEFORE}),
+    "a ticker in the heading": table(**{"AAA.Close": CLOSE, "AAA.Open": 1}),
+    "Unix times": pd.DataFrame({"timestamp": 1609770600 + 86400 * _DAYS, "close": CLOSE}),
     "dates across": PLAIN.set_index("Date").T.to_csv(),
     "aligned": PLAIN.to_string(index=False),
 }
@@ -77,6 +86,9 @@ WITH_A_COLUMN_OF_SHARES = {
     "Datastream": table(P=CLOSE, NOSH=1e5),
     "thousands in the heading": table(**{"終値": CLOSE, "発行済株式数（千株）": 1e5}),
     "a column of the shares' unit": table(Close=CLOSE, shares=1e5, shares_unit="thousands"),
+    "millions in the heading": table(**{"Close": CLOSE, "Shares (m)": 100}),
+    "thousands in the title": "Shares in thousands\n" + table(Close=CLOSE, Shares=1e5).to_csv(index=False),
+    "Tushare": pd.DataFrame({"ts_code": "1.SZ", "trade_date": DATES, "close": CLOSE, "total_share": 1e4}),
     "both as traded": table(Close=TRADED, shares=COUNT, split_coefficient=np.where(ON_THE_DAY, 2, 1)),
     "a count that lags": table(Close=TRADED, shares=LAGGING_COUNT, split_coefficient=np.where(ON_THE_DAY, 2, 1)),
     "adjusted, with a count that lags": table(
@@ -173,7 +185,32 @@ def test_small_rates_of_an_unknown_vendor_are_asked_about(tmp_path, heading):
     assert [(each["in_use"]["market.rate"], each["checks"]) for each in settled] == [(0.0007, []), (0.07, [])]
 
 
+def test_a_vendors_only_series_is_the_rate(tmp_path):
+    assert firmrisk.check(with_rates(tmp_path, table(DGS1=SMALL)))["in_use"]["market.rate"] == pytest.approx(0.0007)
+
+
+def test_a_forecast_among_the_debts(tmp_path):
+    debt = write(tmp_path, "date,debt,type\n2020-12-31,4100,Actual\n2021-03-31,9999,Forecast\n", "debt.csv")
+    study = market(write(tmp_path, PLAIN), debt=debt)
+    found = [
+        firmrisk.check(following(study, each))
+        for each in remedies(warnings(firmrisk.check(study))["tables.mixed_rows"])
+    ]
+    assert [(each["in_use"]["market.debt"], each["checks"]) for each in found] == [(4100, []), (9999, [])]
+
+
+@pytest.mark.parametrize("heading", ["debt (Md€)", "debtEUR", "debt (minor units)"])
+def test_a_unit_that_is_now_in_doubt_does_not_refuse_a_stored_study(tmp_path, heading):
+    debt = {"file": write(tmp_path, f"date,{heading}\n2020-12-31,4100\n", "debt.csv"), "columns": {"debt": heading}}
+    study = market(write(tmp_path, PLAIN), debt=debt)
+    assert heading in refused(study)
+    found = firmrisk.check(replace(open_study(study), in_run=True))
+    assert (found["in_use"]["market.debt"], list(warnings(found))) == (4100, ["tables.stored_study"])
+
+
 STATEMENTS = {
+    "as of": "Item,As of 31 December 2020,As of 30 June 2021\nTotal Assets,1,2\nTotal Debt,3900,4100\n",
+    "one date": "Item,Note,2020-12-31\nTotal Assets,1,9000\nTotal Debt,2,4100\n",
     "Yahoo": "All numbers in thousands\nBreakdown,TTM,6/30/2021,12/31/2020,12/31/2019\n"
     'Total Assets,,"9,100,000","8,800,000",\nTotal Debt,,"4,100,000","3,900,000",\n',
     "Japanese": "貸借対照表\n科目,単位,2020年12月期,2021年6月期\n"

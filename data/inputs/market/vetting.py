@@ -79,7 +79,7 @@ def vet_rate_unit(study: Study, ref: TableRef, table: Table, figures: pd.DataFra
     restless = len(moves) >= 20 and moves.mean() > DAILY_MOVE
     too_high = dated and when[-1] > _LOW_RATES_SINCE and rates[-1] > highest
     own_heading = "rate" in ref.columns or table.headings["rate"] == "OBS_VALUE"
-    unlike_ours = not is_ours and np.ptp(rates) > 0
+    unlike_ours = not is_ours and np.ptp(rates) > 0 and np.allclose(rates, rates.round(3))
     in_per_cent, as_fraction = (ref.with_key("unit", {"rate": unit}) for unit in ("%", "fraction"))
     advice = f"Name the unit, as in {in_per_cent} or {as_fraction}."
     if impossible and own_heading and not study.as_written:
