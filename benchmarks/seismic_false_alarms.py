@@ -20,7 +20,7 @@ MOST_WARNINGS = 0.06
 
 def survey(rng):
     table = synthetic_survey(rng, 300, np.array(plain.MEDIANS), plain.BETA, 0.3)
-    return plain.survey_study(table.assign(area=rng.choice(list("ABCDEFGHIJ"), 300)), states=4)
+    return plain.survey_study(table.assign(area=rng.choice(list("ABCDEFGHIJ"), 300)), states=4, effects=False)
 
 
 def record(rng):
@@ -30,6 +30,7 @@ def record(rng):
 
 KINDS = {
     "survey of 300 buildings": survey,
+    "12 areas of 30": lambda rng: plain.survey_study(plain.clustered_survey(rng, 12, 30), states=4),
     "8 stripes of 40": lambda rng: plain.survey_study(plain.stripes(rng)),
     "9 earthquakes": record,
     "15 years of cash flow": lambda rng: plain.history_study(600 + rng.normal(10, 60, 15).cumsum()),

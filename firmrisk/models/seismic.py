@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from firmrisk.data.inputs.seismic import over_time
 from firmrisk.data.inputs.seismic.description import describe
 from firmrisk.data.inputs.seismic.export import fitted_as_nrml
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
@@ -25,19 +26,6 @@ if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
-
-_STATE = (
-    *("as_of", "elapsed_at", "elapsed_years", "events", "assets", "gross_profit", "statement"),
-    *("history", "cash_flow", "surplus_assets", "cash", "market_cap", "invested_capital"),
-)
-_PARAMETERS = (
-    "fragility",
-    "recurrence",
-    "sources",
-    "drift",
-    "volatility",
-    *("hazard", "hazard_factor", "hazard_quantiles", "hazard_branches", "hazard_weights"),
-)
 
 
 class Seismic(Model[SeismicInputs]):
@@ -127,35 +115,13 @@ class Seismic(Model[SeismicInputs]):
         return {"seismic": {"conventions": "paper"}} if differs else {}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
-        """Debt that moves with the date is news about the firm. Debt that moves alone is a choice of barrier."""
-        steps = key.split(".")
-        if key == "valuation.debt":
-            dates = {getattr(each.valuation, "as_of", None) for each in (old, new)}
-            return "state" if len(dates) > 1 else "settings"
-        if steps[1:2] and (steps[1] in _STATE or steps[-1] in ("events", "elapsed_years")):
-            return "state"
-        return "parameters" if steps[1:2] and steps[1] in _PARAMETERS else "settings"
+        return over_time.role(key, old, new)
 
     def months(self, inputs: SeismicInputs) -> tuple[str, str] | None:
-        """From the first month in which every dated table has begun, to the latest date."""
-        spans = [(inputs.history.months[0], inputs.history.months[-1])] if inputs.history else []
-        for curves in inputs.curves.values():
-            if curves.table is not None and "date" in curves.table.frame:
-                dated = curves.table.frame["date"].to_numpy().astype("datetime64[M]")
-                spans.append((str(dated.min()), str(dated.max())))
-        today = inputs.seismic.as_of if inputs.seismic else None
-        for source in inputs.sources:
-            if today and (source.renewal or source.events is not None):
-                spans.append((str(np.datetime64(int(12 * (source.begins(today) - 1970)), "M")), today))
-        stated = [each.as_of for each in (inputs.seismic, inputs.valuation) if each and each.as_of]
-        return (max(span[0] for span in spans), max(stated or [span[1] for span in spans])) if spans else None
+        return over_time.months(inputs)
 
     def at_month(self, inputs: SeismicInputs, month: str, first: str) -> Document:
-        """Stated elapsed years keep the date at which they were counted, so that they shrink with the month."""
-        changes: dict[str, Any] = {"valuation": {"as_of": month}} if inputs.valuation else {}
-        if section := inputs.seismic:
-            changes["seismic"] = {"as_of": month, "elapsed_at": section.elapsed_at or section.as_of}
-        return changes
+        return over_time.at_month(inputs, month)
 
 
 MODEL = Seismic()

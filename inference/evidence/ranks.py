@@ -41,7 +41,7 @@ def replicate(block: Block, seed: int, number: int) -> Replication:
     kept = spread_over(DRAWS, KEPT)
     draws = {name: each[kept] for name, each in fit.draws.items()}
     with graphs.interpreted():
-        truth = densities.completed(synthetic.sampled(), truth)
+        truth = densities.completed(synthetic.pymc(), truth)
     true = synthetic.parameters(truth)
     parameters = {
         name: replace(p, draws=np.concatenate([true[name].draws, p.draws]))

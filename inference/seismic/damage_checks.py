@@ -1,8 +1,6 @@
-"""Do the fitted curves describe the damage observed? A predictive check, residual tests and a held-out forecast."""
+"""Do the fitted curves describe the damage observed? A predictive check and residual tests."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,13 +21,14 @@ MATERIAL = 0.05
 """A large survey rejects any model. A test fails only where probabilities are also off by this much."""
 GROUPING_ERROR = 0.1
 REPLICATES, MOST_EVALUATIONS, MOST_RESIDUALS = 2000, 1e7, 200_000
-MOST_STRIPES, LEAST_AREAS, HELD_OUT = 20, 8, 0.25
+MOST_STRIPES = 20
 
 
 def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """The checks of every run, and the observed shares of damage for the chart."""
     model = block.probit(draws)
-    findings = _predictive(block, model, limits, rng) + Findings(_residual_tests(block, model.mean(), limits, rng))
+    findings = _predictive(block, model, limits, rng)
+    findings += Findings(_residual_tests(block, model[rng.integers(len(model.beta))], limits, rng))
     findings += Findings(
         notes=_carried(block, draws), exhibits={"seismic.fixed_intensity": fixed_intensity_table(block)}
     )
@@ -49,7 +48,7 @@ def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.rand
 
 def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
     """How much of the scatter between areas and events goes into a firm's loss."""
-    notes, sds = [], {each: draws[f"{block.name}.{each}_sd"].mean() for each in block.groupings}
+    notes, sds = [], {each: block.scatter(draws, each).mean() for each in block.groupings}
     if "area" in sds:
         notes.append(
             f"The curves {block.title} are those of a typical area. A firm's site is a new area, so a scatter "
@@ -126,7 +125,11 @@ def _predictive(block: FragilityBlock, model: Probit, limits: Thresholds, rng: n
 def _residual_tests(
     block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator
 ) -> tuple[Check, ...]:
-    """On randomised quantile residuals, which are uniform and independent if the model is right."""
+    """On the randomised quantile residuals at one posterior draw.
+
+    A posterior draw is distributed as the truth is, so they are uniform and independent if the model is right. At
+    the posterior mean they would fit too well, and the tests would almost never reject.
+    """
     survey, name = block.survey, block.title
     counts = survey.count.astype(np.int64)
     row = np.repeat(np.arange(len(counts)), rng.binomial(counts, min(MOST_RESIDUALS / counts.sum(), 1)))
@@ -167,53 +170,6 @@ def _residual_tests(
             )
         )
     return tuple(checks)
-
-
-def hold_out(survey: Survey, rng: np.random.Generator) -> tuple[Survey, Survey, str]:
-    """About three quarters to fit and a quarter to forecast: the latest, or whole areas, or buildings at random."""
-    months, areas = np.unique(survey.month), np.unique(survey.area)
-    if len(months) > 1:
-        earlier = np.cumsum([survey.count[survey.month == month].sum() for month in months[:-1]])
-        last = months[np.abs(earlier / survey.count.sum() - (1 - HELD_OUT)).argmin()]
-        held, how = survey.count * (survey.month > last), "the latest observations"
-    elif len(areas) >= LEAST_AREAS:
-        chosen = rng.choice(areas, round(HELD_OUT * len(areas)), replace=False)
-        held, how = survey.count * np.isin(survey.area, chosen), "whole areas"
-    else:
-        held, how = rng.binomial(survey.count.astype(np.int64), HELD_OUT).astype(float), "buildings at random"
-    fit, test = (replace(survey, count=count).take(count > 0) for count in (survey.count - held, held))
-    return fit, test, how
-
-
-def held_out_score(block: FragilityBlock, draws: Draws, test: Survey, how: str, limits: Thresholds) -> Findings:
-    """The ranked probability score of the curves, against that of each class's shares of damage at any intensity."""
-    states, known, model = block.prior.states, block.survey, block.probit(draws)
-    some = spread_over(len(model.beta), 100)
-    forecast = sum(probit.exceedance(test, model[draw]) for draw in some) / len(some)
-    tally = np.full((model.beta.shape[1], states + 1), 0.5)
-    np.add.at(tally, (known.group, known.state), known.count)
-    naive = 1 - np.cumsum(tally / tally.sum(axis=1, keepdims=True), axis=1)[test.group, :-1]
-    happened, count = test.state[:, None] > np.arange(states), test.count.sum()
-    ours, theirs = (np.mean((each - happened) ** 2, axis=1) for each in (forecast, naive))
-    score, rival = (float(test.count @ each / count) for each in (ours, theirs))
-    excess = ours - theirs - score + rival
-    error, freedom = np.sqrt(test.count @ excess**2 + 1e-12) / count, count - 1
-    if "area" in block.groupings and (areas := len(np.unique(test.area))) > 1:  # Buildings of one area err together.
-        by_area = np.bincount(test.area, test.count * excess)
-        error, freedom = max(error, np.sqrt(by_area @ by_area * areas / (areas - 1)) / count), areas - 1
-    p = float(stats.t.cdf((rival - score) / error, freedom))
-    check = Check(
-        f"{block.name}.held_out",
-        grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
-        f"Forecasting {count:,.0f} held-out observations ({how}), the curves {block.title} have a ranked "
-        f"probability score of {score:.3g}, against {rival:.3g} for one that ignores intensity. Lower is better.",
-        p,
-        limits.warn_p,
-        "The curves do not carry over to other buildings. Check that all rows measure intensity and damage alike.",
-        "fit",
-    )
-    row = {"subject": f"damage, {block.title}", "forecasts": int(count), "score": score, "naive_score": rival}
-    return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
 
 
 def fixed_intensity_table(block: FragilityBlock) -> pd.DataFrame:

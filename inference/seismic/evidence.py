@@ -14,7 +14,7 @@ from firmrisk.data.parameters import stream
 from firmrisk.data.runs.results import Findings, stack
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
-from firmrisk.inference.seismic import damage_checks, series_checks
+from firmrisk.inference.seismic import damage_checks, held_out, series_checks
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock
@@ -41,7 +41,8 @@ def assess(fits: Mapping[str, Fit], limits: Thresholds, seed: int) -> Findings:
 
 def validate(inputs: SeismicInputs, trial: Trial, limits: Thresholds, interval: float, seed: int) -> Findings:
     """Forecasts of data that the fit has not seen, and LOO for the catalogue prior and for the process."""
-    found = [_fragility(each, each.survey, trial, limits, seed) for each in inputs.curves.values() if each.survey]
+    surveys = [(curves, curves.survey) for curves in inputs.curves.values() if curves.survey]
+    found = [_fragility(curves, survey, trial, limits, interval, seed) for curves, survey in surveys]
     for source in (source for source in inputs.sources if source.events is not None):
         block, rng = RecurrenceBlock.of(source, np.asarray(source.events)), stream(seed, source.key, "validate")
         forecasts = [
@@ -65,12 +66,18 @@ def validate(inputs: SeismicInputs, trial: Trial, limits: Thresholds, interval: 
     return stack(found)
 
 
-def _fragility(curves: Curves, survey: Survey, trial: Trial, limits: Thresholds, seed: int) -> Findings:
-    seen, unseen, how = damage_checks.hold_out(survey, stream(seed, curves.key, "validate"))
+def _fragility(
+    curves: Curves, survey: Survey, trial: Trial, limits: Thresholds, interval: float, seed: int
+) -> Findings:
+    rng = stream(seed, curves.key, "validate")
+    seen, unseen, how = held_out.hold_out(survey, rng)
     found = Findings(notes=(f"The curves {curves.name} have too few observations to hold some out.",))
     if min(seen.count.sum(), unseen.count.sum()) >= LEAST_HELD_OUT:
         partial = FragilityBlock.of(curves, seen)
-        found = damage_checks.held_out_score(partial, trial(partial).draws, unseen, how, limits)
+        draws = trial(partial).draws
+        found = held_out.held_out_score(partial, draws, unseen, how, limits)
+        if how == held_out.WHOLE_AREAS:
+            found += held_out.area_coverage(partial, draws, unseen, interval, limits, rng)
     if curves.spec.stated:
         vague = replace(curves, spec=curves.spec.model_copy(update={"medians": None, "means": None}))
         ours, rival = (trial(FragilityBlock.of(each, survey)) for each in (curves, vague))

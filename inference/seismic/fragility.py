@@ -18,10 +18,11 @@ from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, gam
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense
 from firmrisk.inference.seismic.curve_priors import CurvePriors
+from firmrisk.inference.seismic.effects import Standardisation
 from firmrisk.inference.seismic.probit import Probit
 
 SHIFT_SD, SLOPE_SD, SHARED_ERROR = gamma(0.35, 0.25), lognormal(0.5, 1.0), beta(0.5, 0.25)
-FOLDS = 1000
+FOLDS, MANY_ROWS, MANY_MEMBERS = 1000, 2000, 20
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,13 @@ class FragilityBlock(Block):
         return self.prior.key
 
     @property
+    def target_accept(self) -> float:  # type: ignore[override]
+        """A large survey's posterior is close to normal and dear to evaluate. A small one's effects need care."""
+        if len(self.rows.count) > MANY_ROWS:
+            return 0.65
+        return 0.9 if any(len(labels) < MANY_MEMBERS for labels in self.groupings.values()) else 0.8
+
+    @property
     def shares_error(self) -> str | None:
         """The grouping whose buildings have part of the error in their intensity in common."""
         return next(iter(self.groupings), None) if self.survey.intensity_sd.any() else None
@@ -79,46 +87,59 @@ class FragilityBlock(Block):
         return found
 
     def pymc(self) -> Any:
-        """Buildings of one class, place and intensity are one multinomial observation."""
-        design, counts = self.design
-        with pm.Model(coords={**self.coords, "row": range(len(counts))}) as model:
+        """An observation is a building's damage state, or where many share their shaking, a row of counts."""
+        rows, counts = self.design
+        if by_building := counts.sum() <= counts.size:
+            rows = self.survey.take(np.repeat(np.arange(len(self.survey.count)), self.survey.count.astype(np.int64)))
+        dim = "building" if by_building else "row"
+        with pm.Model(coords={**self.coords, dim: range(len(rows.count))}) as model:
             log_medians, beta, shared, sds = self._variables()
-            group = pm.Data("class_of", design.group, dims="row")
-            shaking = pm.Data("log_intensity", design.log_intensity, dims="row")
-            error = pm.Data("intensity_variance", design.intensity_sd**2, dims="row")
+            group = pm.Data("class_of", rows.group, dims=dim)
+            shaking = pm.Data("log_intensity", rows.log_intensity, dims=dim)
+            error = pm.Data("intensity_variance", rows.intensity_sd**2, dims=dim)
             spread = pt.sqrt(beta[group] ** 2 + (1 - shared) * error)
             for each, (shift_sd, slope_sd) in sds.items():
-                shift, slope = (
-                    pm.Normal(f"{each}_shift", 0, shift_sd, dims=each),
-                    pm.Normal(f"{each}_slope", 0, slope_sd, dims=each),
-                )
-                member = pm.Data(f"{each}_of", design.member(each), dims="row")
-                from_centre = pm.Data(f"from_{each}_centre", design.from_centre(each), dims="row")
+                if each == self.shares_error:
+                    common = pm.Data(f"{each}_intensity_variance", self._error_variance(each), dims=each)
+                    shift = pm.Normal(f"{each}_shift", 0, pt.sqrt(shift_sd**2 + shared * common), dims=each)
+                else:
+                    shift = pm.Normal(f"{each}_shift", 0, shift_sd, dims=each)
+                slope = pm.Normal(f"{each}_slope", 0, slope_sd, dims=each)
+                member = pm.Data(f"{each}_of", rows.member(each), dims=dim)
+                from_centre = pm.Data(f"from_{each}_centre", rows.from_centre(each), dims=dim)
                 shaking = shaking - shift[member] + spread * slope[member] * from_centre
             chances = _state_probabilities((shaking[:, None] - log_medians[group]) / spread[:, None])
-            buildings = pm.Data("buildings", counts.sum(axis=1), dims="row")
-            observed = pm.Data("observed_damage", counts, dims=("row", "damage_state"))
-            pm.Multinomial("damage", buildings, chances, observed=observed, dims=("row", "damage_state"))
+            if by_building:
+                pm.Categorical("damage", chances, observed=pm.Data("observed_damage", rows.state, dims=dim), dims=dim)
+            else:
+                buildings = pm.Data("buildings", counts.sum(axis=1), dims=dim)
+                observed = pm.Data("observed_damage", counts, dims=(dim, "damage_state"))
+                pm.Multinomial("damage", buildings, chances, observed=observed, dims=(dim, "damage_state"))
         return model
 
     def sampled(self) -> Any:
-        """The same on the condensed survey, with the likelihood and its gradient in one compiled loop."""
-        rows, ops = self.rows, load("firmrisk.inference.seismic.ops")
-        firsts = np.cumsum([0, *map(len, self.groupings.values())])
-        members = [rows.member(each) + first for each, first in zip(self.groupings, firsts, strict=False)]
+        """The same on the condensed survey, in one compiled function, and with the effects as standard scores."""
+        rows, standard, ops = self.rows, self._standardisation, load("firmrisk.inference.seismic.ops")
+        names = [(each, kind) for each in self.groupings for kind in ("shift", "slope")]
+        ends = np.cumsum([0, *(len(self.groupings[each]) for each, _ in names)])
+        members = [rows.member(each) + first for (each, _), first in zip(names, ends, strict=False)]
         values = [rows.log_intensity, rows.intensity_sd**2, rows.count, *map(rows.from_centre, self.groupings)]
-        with pm.Model(coords=self.coords) as model:
-            log_medians, beta, shared, sds = self._variables()
-            effects: tuple[list[Any], list[Any]] = [np.zeros(0)], [np.zeros(0)]
-            for each, estimates in self._rough_effects(log_medians, beta, shared).items():
-                for kind, name in enumerate(("shift", "slope")):
-                    effects[kind].append(ops.normal_effects(f"{each}_{name}", sds[each][kind], *estimates[kind], each))
-            shift, slope = map(pt.concatenate, effects)
-            data = pm.Data("rows", np.column_stack(values))
-            places = pt.cast(pm.Data("places", np.column_stack([rows.group, rows.state, *members])), "int64")
-            pm.Potential(
-                "damage", ops.SurveyLikelihood()(log_medians, beta, shared[None], shift, slope, data, places)[0].sum()
+        with pm.Model(coords={**self.coords, "effect": range(ends[-1])}) as model:
+            log_medians, beta, shared, by_grouping = self._variables()
+            sds = scores = pt.as_tensor(np.zeros(0))
+            if names:
+                sds = pt.stack([sd for pair in by_grouping.values() for sd in pair])
+                scores = pm.Flat("effects_z", dims="effect")
+                effects = standard.effects(log_medians, beta, shared, sds, scores)
+                for (each, kind), first, end in zip(names, ends, ends[1:], strict=False):
+                    pm.Deterministic(f"{each}_{kind}", effects[first:end], dims=each)
+            data = (
+                pm.Data("rows", np.column_stack(values)),
+                pt.cast(pm.Data("places", np.column_stack([rows.group, rows.state, *members])), "int64"),
+                pm.Data("guides", standard.guides),
+                pm.Data("typical", standard.typical),
             )
+            pm.Potential("damage", ops.SurveyDensity()(log_medians, beta, shared[None], sds, scores, *data)[0].sum())
         return model
 
     def _variables(self) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
@@ -132,67 +153,26 @@ class FragilityBlock(Block):
             pm.Deterministic(f"{self.name}.beta", beta, dims="class")
         else:
             pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians[0]), dims="state")
-        shared, sds = pt.as_tensor(np.float64(0)), {}
-        for each in self.groupings:
-            shift_sd, slope_sd = self.variable(f"{self.name}.{each}_sd"), self.variable(f"{self.name}.{each}_slope_sd")
-            if each == self.shares_error:
-                shared = self.variable(f"{self.name}.shared_error")
-                common = pm.Data(f"{each}_intensity_variance", self._error_variance, dims=each)
-                shift_sd = pt.sqrt(shift_sd**2 + shared * common)
-            sds[each] = shift_sd, slope_sd
+        sds = {
+            each: (self.variable(f"{self.name}.{each}_sd"), self.variable(f"{self.name}.{each}_slope_sd"))
+            for each in self.groupings
+        }
+        shared = self.variable(f"{self.name}.shared_error") if self.shares_error else pt.as_tensor(np.float64(0))
         return log_medians, beta, shared, sds
 
-    def _rough_effects(self, log_medians: Any, beta: Any, shared: Any) -> dict[str, list[tuple[Any, Any]]]:
-        """Each effect's estimate and precision, for the sampler.
-
-        The data fix an area's damage, so the first grouping's estimates follow the level and the spread of the curves.
-        """
-        if not self.groupings:
-            return {}
-        rows, (medians, classical) = self.rows, self.classical
-        vague = np.log(self.prior.first_median) + np.cumsum(np.r_[0, self.prior.gaps])
-        rough = Probit(
-            np.where(np.isnan(medians), vague, np.log(medians)), np.nan_to_num(classical, nan=self.prior.beta)
-        )
-        found = probit.rough_effects(rows, rough, {each: len(labels) for each, labels in self.groupings.items()})
-        first, error = next(iter(found)), np.average(rows.intensity_sd**2, weights=rows.count)
-        shares = np.bincount(rows.group, rows.count, len(classical)) / rows.count.sum()
-        rough_level, rough_spread = shares @ rough.log_medians[:, 0], np.sqrt(shares @ rough.beta**2 + error)
-        sums, counts = (
-            np.bincount(rows.member(first), each, len(self.groupings[first]))
-            for each in (rows.count * rows.log_intensity, rows.count)
-        )
-        centres = np.where(counts > 0, sums / np.maximum(counts, 1e-9), rough_level)
-        (shift, shift_precision), (slope, slope_precision) = found[first]
-
-        weights = pm.Data("class_shares", shares)
-        level, spread = (
-            (weights * log_medians[:, 0]).sum(),
-            pt.sqrt((weights * beta**2).sum() + (1 - shared) * pm.Data("error", error)),
-        )
-        probits = pm.Data("probits", (centres - rough_level - shift) / rough_spread)
-        following = [
-            (
-                pm.Data("centres", centres) - level - spread * probits,
-                pm.Data("probit_precision", shift_precision * rough_spread**2) / spread**2,
-            ),
-            (pm.Data("slopes", slope + 1 / rough_spread) - 1 / spread, pm.Data("slope_precision", slope_precision)),
-        ]
-        return {first: following} | {
-            each: [
-                (pm.Data(f"estimate_{kind}", x), pm.Data(f"precision_{kind}", p)) for kind, (x, p) in enumerate(pairs)
-            ]
-            for each, pairs in found.items()
-            if each != first
-        }
-
     @cached_property
-    def _error_variance(self) -> Array:
-        """The mean variance of the log intensity in each member of the grouping that shares it."""
-        survey, grouping = self.survey, self.shares_error or ""
-        variance, member, size = survey.intensity_sd**2, survey.member(grouping), len(self.groupings[grouping])
-        sums, counts = (np.bincount(member, each, size) for each in (survey.count * variance, survey.count))
-        return np.where(counts > 0, sums / np.maximum(counts, 1e-9), np.average(variance, weights=survey.count))
+    def _standardisation(self) -> Standardisation:
+        medians, beta = self.classical
+        vague = np.log(self.prior.first_median) + np.cumsum(np.r_[0, self.prior.gaps])
+        rough = Probit(np.where(np.isnan(medians), vague, np.log(medians)), np.nan_to_num(beta, nan=self.prior.beta))
+        return Standardisation.of(self.rows, rough, {each: self._error_variance(each) for each in self.groupings})
+
+    def _error_variance(self, grouping: str) -> Array:
+        """The variance of the log intensity's error that each area or event can have in common."""
+        size = len(self.groupings[grouping])
+        if grouping != self.shares_error:
+            return np.zeros(size)
+        return self.survey.mean_by(grouping, self.survey.intensity_sd**2, size)
 
     @cached_property
     def rows(self) -> Survey:
@@ -221,6 +201,16 @@ class FragilityBlock(Block):
             {each: (draws[f"{each}_shift"], draws[f"{each}_slope"]) for each in self.groupings},
         )
 
+    def scatter(self, draws: Draws, grouping: str) -> Array:
+        """The SD of the log medians at a place in a new area or event: its shift, and its slope away from the centre.
+
+        The error in the shaking that its buildings share is left out.
+        """
+        survey, beta = self.survey, self.probit(draws).beta
+        squares = np.bincount(survey.group, survey.count * survey.from_centre(grouping) ** 2, beta.shape[1])
+        tilt = draws[f"{self.name}.{grouping}_slope_sd"] * np.sqrt(beta**2 @ squares / survey.count.sum())
+        return np.asarray(np.hypot(draws[f"{self.name}.{grouping}_sd"], tilt))
+
     def parameters(self, draws: Draws) -> dict[str, Parameter]:
         """With no catalogue or stated prior, the point estimate is the classical one, with buildings independent."""
         block, found, medians = f"fragility of {self.title}", {}, f"{self.name}.medians"
@@ -239,6 +229,11 @@ class FragilityBlock(Block):
             fitted(draws[medians], block, prior, classes | {"state": list(self.coords["state"])}),
             label=f"{self.title}: medians",
         )
+        for grouping in self.groupings:
+            scatter = fitted(self.scatter(draws, grouping), block, "follows from the SDs of the shifts and the slopes")
+            found[f"{self.name}.{grouping}_scatter"] = replace(
+                scatter, label=f"{self.title}: scatter of a new {grouping}"
+            )
         if self.prior.catalogue or self.stated_priors or np.isnan(self.classical[1]).any():
             return found
         return found | {
@@ -256,7 +251,7 @@ class FragilityBlock(Block):
         if np.isnan(self.classical[1]).any():
             return {}
         medians, beta = (each if self.prior.classes else each[0] for each in self.classical)
-        independent = {f"{self.name}.{each}_sd": 0.0 for each in self.groupings}
+        independent = {f"{self.name}.{each}_{part}": 0.0 for each in self.groupings for part in ("sd", "scatter")}
         return {f"{self.name}.medians": medians, f"{self.name}.beta": beta, **independent}
 
     def log_likelihood(self, draws: Draws) -> Array:
@@ -279,7 +274,7 @@ class FragilityBlock(Block):
                 truth[name] = sd = self.priors[name].draw(rng)
                 if (each, kind) == (self.shares_error, "shift"):
                     truth[f"{self.name}.shared_error"] = shared = self.priors[f"{self.name}.shared_error"].draw(rng)
-                    sd = np.sqrt(sd**2 + shared * self._error_variance)
+                    sd = np.sqrt(sd**2 + shared * self._error_variance(each))
                 truth[f"{each}_{kind}"] = sd * rng.standard_normal((1, len(labels)))
         design = self.design[0]
         shares = probit.state_shares(probit.exceedance(design, self.probit(truth)[0]))

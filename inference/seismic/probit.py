@@ -15,7 +15,6 @@ from firmrisk.data.parameters import Array
 OPEN = 1e3
 """A log intensity that stands for infinity, below the lightest state and above the gravest."""
 BETA_RANGE = (0.01, 10.0)
-NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -32,13 +31,6 @@ class Probit:
     def __getitem__(self, draws: Any) -> Probit:
         effects = {name: (shift[draws], slope[draws]) for name, (shift, slope) in self.effects.items()}
         return Probit(self.log_medians[draws], self.beta[draws], self.shared_error[draws], effects)
-
-    def mean(self) -> Probit:
-        """The mean over the draws."""
-        effects = {name: (shift.mean(axis=0), slope.mean(axis=0)) for name, (shift, slope) in self.effects.items()}
-        return Probit(
-            self.log_medians.mean(axis=0), self.beta.mean(axis=0), np.asarray(self.shared_error.mean()), effects
-        )
 
     def at_rows(self, survey: Survey) -> tuple[Array, Array]:
         """``(..., row)``: the log intensity with every effect in it, and the spread."""
@@ -78,28 +70,6 @@ def exceedance(survey: Survey, model: Probit) -> Array:
     """Each row's probability of reaching each state above none: ``(..., row, state)``."""
     shaking, spread = model.at_rows(survey)
     return np.asarray(special.ndtr((shaking[..., None] - model.log_medians[..., survey.group, :]) / spread[..., None]))
-
-
-def rough_effects(survey: Survey, curves: Probit, sizes: Mapping[str, int]) -> dict[str, list[tuple[Array, Array]]]:
-    """For each grouping's shifts and slopes, what each member's own buildings say: an estimate and its precision.
-
-    It is the EM algorithm with Newton steps, and with the ``curves`` held.
-    """
-    effects = {name: (np.zeros(size), np.zeros(size)) for name, size in sizes.items()}
-    found = {name: [(np.zeros(size), np.zeros(size))] * 2 for name, size in sizes.items()}
-    variances, spread = {name: [0.25, 0.25] for name in sizes}, curves.at_rows(survey)[1]
-    for name, kind in [(name, kind) for name in sizes for kind in (0, 1)] * NEWTON_STEPS:
-        upper, lower = margins(survey, Probit(curves.log_medians, curves.beta, curves.shared_error, effects))
-        rise, fall = (np.exp(-(z**2) / 2 - log_between(upper, lower)) / np.sqrt(2 * np.pi) for z in (upper, lower))
-        curvature = np.clip((rise - fall) ** 2 + upper * rise - lower * fall, 0, 1)
-        member, covariate = survey.member(name), survey.from_centre(name) if kind else -1 / spread
-        score = np.bincount(member, survey.count * (rise - fall) * covariate, sizes[name])
-        information = np.bincount(member, survey.count * curvature * covariate**2, sizes[name]) + 1e-9
-        estimate, posterior = effects[name][kind] + score / information, 1 / (information + 1 / variances[name][kind])
-        effects[name][kind][:] = posterior * information * estimate
-        variances[name][kind] = float(np.mean(effects[name][kind] ** 2 + posterior))
-        found[name][kind] = estimate, information
-    return found
 
 
 def state_shares(exceeded: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,11 @@ from firmrisk.inference import compat
 from firmrisk.inference.block import Draws, Fit
 from firmrisk.inference.evidence.significance import ljung_box, p_text, two_sided_p, upper_p
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
-from firmrisk.inference.seismic.recurrence import RecurrenceBlock
+from firmrisk.inference.seismic.recurrence import RecurrenceBlock, interval_law
 
 REPLICATES = 4000
 LEAST_FOR_TESTS = 4
+A_DAY = 1 / 365
 CLEARLY_BETTER = 4.0
 """A rival must gain this much log predictive density, and two standard errors, to be preferred."""
 
@@ -37,6 +39,20 @@ def _distance(uniform: Array) -> Array:
     return np.asarray(np.abs(np.sort(uniform) - (np.arange(count) + 0.5) / count).max(axis=-1) + 0.5 / count)
 
 
+def _lilliefors(block: RecurrenceBlock, rng: np.random.Generator) -> float:
+    """The p-value of the distance between the intervals and their fitted law. Each simulated record is refitted."""
+
+    def fitted_law(intervals: Array) -> Any:
+        mean = intervals.mean(axis=-1, keepdims=True)
+        alpha = np.sqrt(np.maximum(mean * np.mean(1 / intervals, axis=-1, keepdims=True) - 1, 1e-6))
+        return interval_law(block.renewal, mean, block.aperiodicity or alpha)
+
+    intervals = np.maximum(block.intervals, A_DAY)
+    law = fitted_law(intervals)
+    again = law.rvs(size=(REPLICATES, len(intervals)), random_state=rng)
+    return upper_p(float(_distance(law.cdf(intervals))), _distance(fitted_law(again).cdf(again)))
+
+
 def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """Posterior predictive checks of the intervals' scatter and of the quiet since, and a test of their shape."""
     name, intervals = block.source, block.intervals
@@ -50,14 +66,12 @@ def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, 
         "their scatter": two_sided_p(intervals.std() / intervals.mean(), scatter),
         "the quiet since the last": upper_p(block.open_interval, again[:, 0]),
     }
-    shape = upper_p(0.0, _distance(law.cdf(again[:, 1:])) - _distance(law.cdf(intervals)))
+    shape = _lilliefors(block, rng)
     advice = "Check the record for missing or doubled earthquakes, and try the other process or a free aperiodicity."
     return Findings(
         (
             _judged(f"{block.name}.predictive", f"The intervals of {name}", tests, advice, limits),
-            _judged(
-                f"{block.name}.residuals", f"The residuals of {name}", {"Kolmogorov-Smirnov": shape}, advice, limits
-            ),
+            _judged(f"{block.name}.residuals", f"The residuals of {name}", {"Lilliefors": shape}, advice, limits),
         )
     )
 
@@ -88,7 +102,7 @@ def assess_cash_flow(block: CashFlowBlock, draws: Draws, limits: Thresholds, rng
     predictive = {"the largest change": p(np.abs(z).max(axis=1)), "skewness": p(np.abs(stats.skew(z, axis=1)))}
     residuals = {
         "Dickey-Fuller (a pull back to a trend)": p(-_dickey_fuller(z)),
-        "Kolmogorov-Smirnov": p(_distance(special.ndtr(z))),
+        "Lilliefors": p(_distance(special.ndtr(z))),
         "Ljung-Box": p(ljung_box(z)),
     }
     one_off = "A year is out of the ordinary. If it was a one-off, take it out of the history, or state volatility."

@@ -39,7 +39,7 @@ def amount(value: Any, width: float = 0.0) -> str:
 def with_band(row: Any, centre: str = "mean") -> str:
     """A sum, followed by its interval where that shows any width."""
     middle, lower, upper = (amount(row[key], row["upper"] - row["lower"]) for key in (centre, "lower", "upper"))
-    return middle + f" ({lower} to {upper})" * (lower != upper)
+    return middle if lower == upper else f"{middle} ({lower} to {upper})"
 
 
 def figures(run: Run, names: Sequence[str], caption: str = "") -> list[Grid]:

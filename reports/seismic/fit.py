@@ -41,7 +41,8 @@ def _curves(run: Run, curves: pd.DataFrame) -> Drawing:
     if observed is not None:
         caption += " Dots are the shares observed."
         caption += " Error in the intensity and differences between areas make them flatter than the curves."
-    caption += f" The first {MOST_PANELS} of {len(groups)} are drawn." * (len(groups) > MOST_PANELS)
+    if len(groups) > MOST_PANELS:
+        caption += f" The first {MOST_PANELS} of {len(groups)} are drawn."
     return charts.finish(panels[0], caption)
 
 
@@ -62,7 +63,7 @@ def _classical(run: Run) -> list[Grid]:
         return []
     figures, names, rows = run.figures, list(dict.fromkeys(table["parameter"])), []
     for (name, kind), found in table.groupby(["curves", "class"], sort=False):
-        key = f"seismic.fragility.{name}" + f".{kind}" * bool(kind)
+        key = f"seismic.fragility.{name}.{kind}" if kind else f"seismic.fragility.{name}"
         ours = [getattr(figures.get(f"{key}.{each}"), "mean", None) for each in names]
         theirs = found.set_index("parameter")["value"].astype(float).reindex(names)
         for method, values in (("Posterior mean", ours), ("Maximum likelihood, fixed intensity", theirs)):
@@ -96,7 +97,7 @@ def _hazard(run: Run, curve: pd.DataFrame) -> Drawing:
     charts.scale(axes, "y", log=True)
     caption = "The mean annual rates at the points used. Between them the curve is straight on these axes."
     exact = (curve["lower"] == curve["upper"]).all()
-    return charts.finish(axes, f"{caption} The curve is taken as exact." if exact else caption)
+    return charts.finish(axes, f"{caption} The curve is taken as exact." if exact else f"{caption} {band_words(run)}")
 
 
 def _rupture(run: Run, chances: pd.DataFrame) -> Drawing:

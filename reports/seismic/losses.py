@@ -41,7 +41,7 @@ def expected(run: Run) -> list[Item]:
 def _risk_curve(run: Run, curve: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Risk curve")
     for (years, rows), colour in zip(curve.groupby("years"), charts.COLOURS, strict=False):
-        charts.fan(axes, rows["loss"], rows, f"In {years} year{'s' * int(years > 1)}", colour)
+        charts.fan(axes, rows["loss"], rows, "In 1 year" if years == 1 else f"In {years} years", colour)
     axes.set_ylim(max(curve["lower"].min(), LEAST_CHARTED), min(1.5 * curve["upper"].max(), 1))
     charts.scale(axes, "y", "probability", log=True)
     charts.scale(axes, "x", "money")

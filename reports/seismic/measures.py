@@ -48,9 +48,9 @@ def conclusions(run: Run) -> list[str]:
     best, cheapest = table.iloc[0], table.loc[table["npv"].fillna(0).idxmax()]
     summary = f"Ranked by {criterion}, the best earthquake measure is “{best['scenario']}”"
     summary += f", and it is so in {_share(best['best'])} of the parameter draws." if _uncertain(table) else "."
-    return [
-        summary + f" By NPV, which weighs only the mean loss, it is “{cheapest['scenario']}”." * (criterion != "NPV")
-    ]
+    if criterion != "NPV":
+        summary += f" By NPV, which weighs only the mean loss, it is “{cheapest['scenario']}”."
+    return [summary]
 
 
 def _share(value: float) -> str:
@@ -79,18 +79,24 @@ def _ranking(run: Run, table: pd.DataFrame, gain: str, uncertain: bool) -> Grid:
         [
             row["scenario"],
             with_band(row, "gain") if row["measures"] else ABSENT,
-            *[_share(row["best"])] * uncertain,
+            *([_share(row["best"])] if uncertain else []),
             *(text(row[name]) for name, (_, text) in shown.items()),
         ]
         for _, row in table.iterrows()
     ]
-    columns = ["Measure", gain, *["Probability of being best"] * uncertain, *(heading for heading, _ in shown.values())]
+    columns = ["Measure", gain, "Probability of being best"] if uncertain else ["Measure", gain]
+    columns += [heading for heading, _ in shown.values()]
     caption = (
-        f"In {money(run)}, against the base case. NPV, IRR and the ratio count the losses avoided over "
-        "seismic.years; a gain in value counts those within valuation.years. IRR is a median, and needs an outlay "
-        "today; the rest are means. A commitment line or a reserve repays no loss: it only supplies cash."
+        f"In {money(run)}, against the base case and with no tax relief. NPV, IRR and the ratio count the losses "
+        "avoided over seismic.years; a gain in value counts those within valuation.years. IRR is a median, and needs "
+        "an outlay today. A commitment line or a reserve repays no loss: it only supplies cash."
     )
-    return Grid(columns, rows, caption + " The funding gap is that of the worst month." * ("peak_gap" in shown))
+    if "peak_gap" in shown:
+        caption += " The funding gap is that of the worst month."
+    if uncertain and gain != "NPV":
+        caption += " A gain allows for the uncertainty of the parameters; its interval and the probability of being "
+        caption += "best say how it would come out if they were known."
+    return Grid(columns, rows, caption)
 
 
 def _gains(run: Run, table: pd.DataFrame, criterion: str) -> Drawing:
@@ -109,8 +115,8 @@ def _advice(name: Any, rows: pd.DataFrame) -> str:
     best = rows.loc[rows["mean"].idxmax()]
     if best["mean"] <= 0:
         return f"“{name}” does not pay in any year."
-    when = "now" if best["year"] == 0 else f"after {best['year']} year{'s' * int(best['year'] > 1)}"
-    return f"“{name}” pays best {when}{', unless the source ruptures first' * bool(best['drop_after_rupture'])}."
+    when = {0: "now", 1: "after 1 year"}.get(best["year"], f"after {best['year']} years")
+    return f"“{name}” pays best {when}{', unless the source ruptures first' if best['drop_after_rupture'] else ''}."
 
 
 def _timing(run: Run, years: pd.DataFrame) -> Drawing:

@@ -36,7 +36,7 @@ def items(run: Run) -> list[Item]:
 def _safety_axis(axes: Any, which: str) -> None:
     """Probabilities on a logit scale, which opens up the tail that the decision turns on."""
     getattr(axes, f"set_{which}scale")("logit")
-    ticks = (0.01, 0.1, 0.5, 0.9, *[0.95] * (which == "y"), 0.99, 0.998)
+    ticks = (0.01, 0.1, 0.5, 0.9, 0.95, 0.99, 0.998) if which == "y" else (0.01, 0.1, 0.5, 0.9, 0.99, 0.998)
     getattr(axes, f"set_{which}ticks")(ticks, [f"{100 * tick:g}%" for tick in ticks])
     getattr(axes, f"set_{which}ticks")([], minor=True)
     getattr(axes, f"set_{which}lim")(*CHARTED)

@@ -25,7 +25,7 @@ def all_parameters(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) ->
         found[hazard.RATES] = Parameter(curves[chosen], inputs.hazard.rates, "believed", "hazard", "", labels, True)
     used = {asset.fragility for asset in inputs.section.assets} if inputs.sites else set()
     for each in inputs.curves.values():
-        if each.name in used and f"{each.key}.area_sd" in found:
+        if each.name in used and f"{each.key}.area_scatter" in found:
             # A site has the same score under all curves, so that a retrofit does not move it to other ground.
             scores = special.ndtri(
                 np.column_stack([even_uniforms(drawer.count, stream(drawer.seed, "site", s)) for s in inputs.sites])

@@ -46,9 +46,9 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
         if retrofitted and section.retrofit and asset.name in (section.retrofit.assets or (asset.name,)):
             gain = gain * draws["seismic.retrofit.strength"]
         log_medians[own] = np.log(medians * gain[:, None])
-        if (area_sd := draws.get(f"{curves.key}.area_sd")) is not None:  # The site is a new area...
+        if (area_sd := draws.get(f"{curves.key}.area_scatter")) is not None:  # The site is a new area...
             log_medians[own] += (area_sd * draws["seismic.site_score"][:, site[at]])[:, None]
-        if (event_sd := draws.get(f"{curves.key}.event_sd")) is not None:  # ...and each earthquake a new event.
+        if (event_sd := draws.get(f"{curves.key}.event_scatter")) is not None:  # ...and each earthquake a new event.
             within, between = betas[:, at, 0] ** 2, event_sd**2
             correlation[:, at] = (correlation[:, at] * within + between) / (within + between)
             betas[own] = np.hypot(betas[own], event_sd[:, None])

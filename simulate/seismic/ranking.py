@@ -66,7 +66,10 @@ def appraise(case: Case, base: Case | None) -> Case:
     if not (taken and alike and case.inputs.shaken):
         return replace(case, measures=taken)
     timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []
-    for ours, theirs in [(case.main, base.main), *[(case.centre, base.centre)] * (case.centre is not case.main)]:
+    pairs = [(case.main, base.main)]
+    if case.centre is not case.main:
+        pairs.append((case.centre, base.centre))
+    for ours, theirs in pairs:
         _economics(case.inputs, ours, base.inputs, theirs)
         tables.append(_best_year(case.inputs, ours, theirs) if timed else None)
     return replace(case, measures=taken, comparable=True, by_year=tables[0])

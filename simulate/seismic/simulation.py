@@ -131,7 +131,7 @@ def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Arr
             add(f"seismic.intensity_{years}", meaning, np.array([inputs.hazard.intensity_at(1 / years)]))
     for curves in inputs.curves.values():
         for group, name in enumerate(curves.classes or ("",)):
-            key, title = f"{curves.key}.{name}".removesuffix("." * (not name)), f"{curves.name} {name}".strip()
+            key, title = f"{curves.key}.{name}" if name else curves.key, f"{curves.name} {name}".strip()
             medians, betas = curve_draws(curves, draws, group)
             for state in range(1, curves.states + 1):
                 label = f"{title}: median of damage state {state}, {curves.scale.unit}"
@@ -143,8 +143,10 @@ def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Arr
             if f"{curves.key}.betas" not in draws:
                 add(f"{key}.beta", Meaning(f"{title}: beta", "number", True), betas[:, 0])
         for grouping in ("area", "event"):
-            if (name := f"{curves.key}.{grouping}_sd") in draws:
-                add(name, Meaning(f"{curves.name}: SD of the log medians between {grouping}s", "number"), draws[name])
+            labels = {"sd": f"SD of the log medians between {grouping}s", "scatter": f"scatter of a new {grouping}"}
+            for part, label in labels.items():
+                if (name := f"{curves.key}.{grouping}_{part}") in draws:
+                    add(name, Meaning(f"{curves.name}: {label}", "number"), draws[name])
     return found
 
 

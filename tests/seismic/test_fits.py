@@ -11,9 +11,10 @@ import firmrisk
 from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.inputs.seismic.nrml import read_nrml
 from firmrisk.data.study.study import open_study
+from firmrisk.inference import graphs
 from firmrisk.inference.seismic import ops
 from firmrisk.inference.seismic.condense import condense, grouping_error
-from firmrisk.inference.seismic.probit import Probit, log_probability
+from firmrisk.inference.seismic.probit import Probit, log_between
 from firmrisk.workflows.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
@@ -206,7 +207,7 @@ def test_the_scatter_between_areas_is_carried_into_the_loss_and_the_curves_go_ba
         seismic={"fragility": {"frame": curves}}, valuation=None, run={"chains": 2, "draws": 400}
     )
     run = firmrisk.run(document, tmp_path / "run")
-    names = [*(f"median_{state}" for state in range(1, 5)), "beta", "area_sd"]
+    names = [*(f"median_{state}" for state in range(1, 5)), "beta", "area_scatter"]
     draws = np.column_stack([run.draws(f"seismic.fragility.frame.{name}") for name in names])
     # Over all sites, a new area's curves are the typical ones with a wider beta.
     expected = np.mean([plain.state_rates(each[:4], np.hypot(*each[4:])) @ plain.STATE_LOSSES for each in draws[::4]])
@@ -218,22 +219,41 @@ def test_the_scatter_between_areas_is_carried_into_the_loss_and_the_curves_go_ba
     assert [*back.medians, back.betas[0]] == pytest.approx(draws[:, :5].mean(axis=0), rel=1e-6)
 
 
-def test_the_sampled_likelihood_and_its_gradient_are_those_of_the_plain_probit():
+@pytest.mark.slow
+def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_true_gradient():
     rng = np.random.default_rng(9)
-    table = plain.clustered_survey(rng, 4, 10, intensity_sd=0.1)
-    table.loc[0, ["intensity", "damage_state"]] = 1e-9, 2  # Far in the tail.
-    rows = read_case(open_study(survey_study(table, states=4))).inputs["seismic"].curves["f"].survey
-    data = np.c_[rows.log_intensity, rows.intensity_sd**2, rows.count, rows.from_centre("area")]
-    point = np.r_[np.log(plain.MEDIANS), 0.4, 0.3, rng.normal(0, 0.3, 8)]
+    table = plain.clustered_survey(rng, 4, 10, intensity_sd=0.1, events=3).assign(taxonomy=["A", "B"] * 20)
+    table.loc[0, ["intensity", "damage_state"]] = 2e-3, 2  # Far in the tail.
+    block = firmrisk.build(survey_study(table, states=4)).blocks["seismic.fragility.f"]
+    names, gaps = [f"{each}_{kind}" for each in ("area", "event") for kind in ("shift", "slope")], []
+    with graphs.interpreted():
+        given, sampled = block.pymc(), block.sampled()
+        ours, theirs, gradient = sampled.compile_logp(), given.compile_logp(), sampled.compile_dlogp()
+        effects = sampled.compile_fn(
+            sampled.replace_rvs_by_values([sampled[name] for name in names]),
+            inputs=sampled.value_vars,
+            on_unused_input="ignore",
+        )
+        start = sampled.initial_point(0)
+    for _ in range(3):
+        point, way = ({name: rng.normal(0, 0.1, each.shape) for name, each in start.items()} for _ in range(2))
+        point = {name: start[name] + each for name, each in point.items()}
+        found = effects(point)
+        sizes = np.concatenate(effects(point | {"effects_z": point["effects_z"] + 1})) - np.concatenate(found)
+        same = {name: x for name, x in point.items() if name != "effects_z"} | dict(zip(names, found, strict=True))
+        gaps.append(ours(point) - theirs(same) - np.log(sizes).sum())
+        above, below = (ours({name: point[name] + step * way[name] for name in point}) for step in (1e-4, -1e-4))
+        slope = gradient(point) @ np.concatenate([way[each.name].ravel() for each in sampled.value_vars])
+        assert slope == pytest.approx((above - below) / 2e-4, rel=1e-4)
+    assert np.ptp(gaps) < 1e-5
 
-    def plainly(x):
-        return log_probability(rows, Probit(x[None, :4], x[4:5], x[5], {"area": (x[6:10], x[10:])})) @ rows.count
 
-    parts = point[None, :4], point[4:5], point[5:6], point[6:10], point[10:]
-    total, *slopes = ops._log_likelihood(*parts, data, np.c_[rows.group, rows.state, rows.area])
-    numerical = [(plainly(point + step) - plainly(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
-    assert total[0] == pytest.approx(plainly(point), rel=1e-3)
-    assert np.concatenate([np.ravel(each) for each in slopes]) == pytest.approx(numerical, rel=2e-3)
+@pytest.mark.parametrize("lower", [-1e3, -45, -29.9, -7.123, -0.5, 0.3, 6.01, 44])
+@pytest.mark.parametrize("width", [0.01, 0.7, 1e3])
+def test_the_tabulated_normal_keeps_its_digits_in_both_tails(lower, width):
+    assert ops._between(lower + width, lower)[0] == pytest.approx(
+        log_between(np.array(lower + width), np.array(lower)), rel=1e-3 if abs(lower) > 30 else 1e-6, abs=1e-9
+    )
 
 
 @pytest.mark.slow

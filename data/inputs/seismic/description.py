@@ -60,9 +60,9 @@ def _valuation(inputs: SeismicInputs) -> list[str]:
         notes.append(
             f"The history has {len(history.flows)} years, ending in {history.months[-1]} with a free cash flow of "
             f"{history.flows[-1]:,.6g}. It supplies {', '.join(used) or 'nothing, since the study states it all'}."
-            + " Free cash flow is operating plus investing cash flow, plus any interest paid."
-            * history.derived
         )
+        if history.derived:
+            notes.append("Free cash flow is operating plus investing cash flow, plus any interest paid.")
     elif section.drift is None:
         notes.append("No drift is given, so the cash flow has none.")
     if section.residual_value == "capitalised":
@@ -72,6 +72,10 @@ def _valuation(inputs: SeismicInputs) -> list[str]:
         notes.append(
             f"Earthquake losses are {'left undiscounted, as in the paper' if paper else 'discounted'}. "
             f"Value counts the earthquakes of {section.years} years, and none after them."
+        )
+        notes.append(
+            "The cash flow is taken as after tax. Repairs, lost business and measures such as a retrofit are charged "
+            "to the valuation in full, with no tax relief."
         )
     elif inputs.seismic:
         notes.append("With no assets under a hazard curve or sources, the valuation holds no earthquake risk.")
@@ -124,7 +128,7 @@ def _curves(curves: Curves, calibrated: bool) -> Findings:
     pooling = "partially pooled" if spec.pooled else "each fitted alone"
     notes.append(
         f"The curves {curves.name} rest on {survey.count.sum():,.0f} observations of {curves.scale}"
-        + f", in {len(curves.classes)} classes, {pooling}" * (len(curves.classes) > 1)
+        + (f", in {len(curves.classes)} classes, {pooling}" if len(curves.classes) > 1 else "")
         + (". The stated medians and beta are their prior." if spec.stated else ".")
     )
     if heading := curves.table.headings.get("intensity_sd"):

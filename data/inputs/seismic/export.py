@@ -8,6 +8,7 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import write_nrml
+from firmrisk.data.inputs.seismic.survey import GROUPINGS
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.intensity import Scale
 
@@ -21,6 +22,9 @@ def fitted_as_nrml(inputs: SeismicInputs, parameters: Parameters) -> dict[str, b
         medians, betas = (parameters[f"{curves.key}.{name}"].draws.mean(axis=0) for name in ("medians", "beta"))
         rows = zip(curves.classes or (curves.name,), np.atleast_2d(medians), np.atleast_1d(betas), strict=True)
         description = "Posterior means of the medians and beta, fitted by firmrisk, for a typical area and event."
+        for grouping in GROUPINGS:
+            if (sd := parameters.get(f"{curves.key}.{grouping}_scatter")) is not None:
+                description += f" Between {grouping}s, the log medians have a further SD of {sd.draws.mean():.3f}."
         if (measure := curves.scale.measure or inputs.scale.measure) is None:
             measure = "PGV" if curves.scale.is_velocity else "PGA"
             description += f" The study names no measure of shaking, and {measure} is assumed."

@@ -99,8 +99,9 @@ def read_inputs(study: Study, calibration: Parameters) -> SeismicInputs:
         _vet_assets(study, inputs)
         _vet_earthquake(study, inputs)
     for source in (source for source in inputs.sources if source.events is not None):
-        fits_both = source.renewal and source.aperiodicity is None
-        needed += [f"{source.key}.mean_interval", *[f"{source.key}.aperiodicity"] * fits_both]
+        needed.append(f"{source.key}.mean_interval")
+        if source.renewal and source.aperiodicity is None:
+            needed.append(f"{source.key}.aperiodicity")
     for name in (name for name in needed if calibration and name not in calibration):
         raise study.error(name, "the calibration does not hold this parameter", "Fit again, or state it")
     return inputs

@@ -61,7 +61,7 @@ def read_nrml(content: bytes, file: str, taxonomy: str | None, name: str, measur
         if len(found) != 1:
             remedy = "If they are of different measures of shaking, set seismic.intensity_measure"
             raise InputError("It has several fragility functions", file, f"taxonomy {wanted!r}", remedy)
-        return _curves(found[0], wanted, states, found[0].get("format") or model.get("format"))
+        return _curves(found[0], wanted, states, (found[0].get("format") or model.get("format", "")).lower())
     except InputError:
         raise
     except ValueError as error:
@@ -120,7 +120,7 @@ def _number(text: str | None, what: str, absent: float | None = None) -> float:
     return float(values[0])
 
 
-def _curves(function: Element, taxonomy: str, states: Sequence[str], form: str | None) -> NrmlCurves:
+def _curves(function: Element, taxonomy: str, states: Sequence[str], form: str) -> NrmlCurves:
     levels, parts = _levels(function), {each.get("ls"): each for each in function if each.get("ls")}
     if sorted(map(str, parts)) != sorted(states) or not 0 < len(states) <= MAX_STATES:
         raise ValueError(f"It has the states {list(parts)}, and limitStates lists {list(states)}")
@@ -171,7 +171,7 @@ def _discrete(imls: Array, poes: Sequence[Array], no_damage: float) -> tuple[Arr
         fits.append((math.exp(min(-level / slope, 50)), 1 / slope))
     medians, betas = np.array(fits).T
     shaking = medians[0] * np.exp(GRID)
-    if 0 < no_damage < imls[0]:
+    if no_damage < imls[0]:
         imls, poes = np.r_[no_damage, imls], [np.r_[0, each] for each in poes]
     return medians, betas, np.array([np.interp(shaking, imls, each, left=0) * (shaking >= no_damage) for each in poes])
 
@@ -192,7 +192,9 @@ def write_nrml(name: str, description: str, scale: Scale, curves: Mapping[str, t
     SubElement(model, "description").text = description
     SubElement(model, "limitStates").text = " ".join(states)
     for taxonomy, (medians, betas) in curves.items():
-        identity = re.sub(r"[\s#'\"]", "_", taxonomy)
+        identity = re.sub(r"[#'\"\x00-\x1f]", "_", taxonomy)  # OpenQuake forbids these.
+        while any(each.get("id") == identity for each in model.findall("fragilityFunction")):
+            identity += "_"
         function = SubElement(model, "fragilityFunction", id=identity, format="continuous", shape="logncdf")
         low, high = factor * np.min(medians * np.exp(-5 * betas)), factor * np.max(medians * np.exp(5 * betas))
         SubElement(function, "imls", imt=measure, minIML=f"{low:.4g}", maxIML=f"{high:.4g}")

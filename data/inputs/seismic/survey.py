@@ -97,6 +97,11 @@ class Survey:
         """Each row's log intensity less the mean of its ``area`` or ``event``."""
         return self.log_intensity - (self.area_centre if grouping == "area" else self.event_centre)
 
+    def mean_by(self, grouping: str, values: Array, size: int) -> Array:
+        """The mean of the rows' ``values`` in each of ``size`` areas or events. One with no rows has that of all."""
+        sums, counts = (np.bincount(self.member(grouping), each, size) for each in (self.count * values, self.count))
+        return np.divide(sums, counts, out=np.full(size, sums.sum() / counts.sum()), where=counts > 0)
+
     def take(self, rows: Any) -> Survey:
         """The chosen rows."""
         return Survey(*(getattr(self, each.name)[rows] for each in fields(self)))
