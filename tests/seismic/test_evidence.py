@@ -1,17 +1,23 @@
 """Each check passes on sound data and objects to a planted fault."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import seismic as plain
 from support.seismic import fitted_case, history_study, record_study, survey_study, verdicts
 
+import firmrisk
 from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.progress import Clock
-from firmrisk.inference.seismic import condense
+from firmrisk.data.study.settings import Thresholds
+from firmrisk.inference.sampler import sample
+from firmrisk.inference.seismic import condense, damage_checks, series_checks
 from firmrisk.workflows.replications import calibration_test
 
 pytestmark = pytest.mark.xdist_group("seismic")
+RECORD = "seismic.recurrence.a"
 
 
 def survey(seed, buildings=1200):
@@ -27,13 +33,40 @@ def independent(table, **keys):
 
 def test_a_sound_survey_passes():
     found = independent(survey(1), medians=plain.MEDIANS, beta=0.4)
-    assert found == dict.fromkeys(("predictive", "residuals", "areas", "grouping", "held_out", "choice"), "pass")
+    assert found == dict.fromkeys(
+        ("predictive", "residuals", "areas", "grouping", "held_out", "held_out_areas", "choice"), "pass"
+    )
 
 
 @pytest.mark.slow
 def test_a_sound_survey_of_unlike_areas_passes():
     found = verdicts(survey_study(plain.clustered_survey(np.random.default_rng(10), 16, 60)))
-    assert found == dict.fromkeys(("predictive", "residuals", "grouping", "held_out"), "pass")
+    assert found == dict.fromkeys(("predictive", "residuals", "grouping", "held_out", "held_out_areas"), "pass")
+
+
+def test_unlike_areas_that_are_fitted_as_alike_miss_their_intervals():
+    assert independent(plain.clustered_survey(np.random.default_rng(10), 40, 100))["held_out_areas"] == "warn"
+
+
+@pytest.mark.slow
+def test_the_residual_test_of_a_survey_has_its_stated_size():
+    """At the posterior mean its p-values would crowd towards 1."""
+    (fit,) = fitted_case(plain.every_graph()["counts of failures"])[0].fits.values()
+    rng, found = np.random.default_rng(11), []
+    for seed in range(60):
+        block = fit.block.replicate(rng)[0]
+        model = block.probit(sample(block, chains=1, draws=20, tune=150, seed=seed).draws)
+        found.append(damage_checks._residual_tests(block, model[-1], Thresholds(), rng)[0].value)
+    assert np.mean(np.array(found) < 0.5) == pytest.approx(1 - (1 - 0.5 / 3) ** 3, abs=0.19)  # Three tests in one.
+
+
+@pytest.mark.parametrize("keys", [{}, {"process": "poisson"}])
+def test_the_residual_test_of_a_record_has_its_stated_size(keys, monkeypatch):
+    monkeypatch.setattr(series_checks, "REPLICATES", 200)
+    rng, block = np.random.default_rng(12), firmrisk.build(record_study(np.full(9, 50.0), **keys)).blocks[RECORD]
+    records = rng.exponential(50, (200, 9)) if keys else rng.wald(50, 50 / 0.3**2, (200, 9))
+    found = [series_checks._lilliefors(replace(block, intervals=each), rng) for each in records]
+    assert np.mean(np.array(found) < 0.2) == pytest.approx(0.2, abs=0.085)
 
 
 def test_buildings_that_no_shaking_damages_fail_the_fit():

@@ -12,8 +12,11 @@ from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.inputs.seismic.nrml import read_nrml
 from firmrisk.data.study.study import open_study
 from firmrisk.inference import graphs
+from firmrisk.inference.sampler import sample
 from firmrisk.inference.seismic import ops
 from firmrisk.inference.seismic.condense import condense, grouping_error
+from firmrisk.inference.seismic.fragility import FragilityBlock
+from firmrisk.inference.seismic.held_out import damage_by_area
 from firmrisk.inference.seismic.probit import Probit, log_between
 from firmrisk.workflows.cases import read_case
 
@@ -71,6 +74,25 @@ def test_all_of_laquila_gives_the_published_fixed_intensity_curves(reference_dat
             assert abs(figure.mean - published) < 0.011 * published + 1.5 * figure.sd
     verdicts = {check.name.split(".")[-1]: check.verdict for check in run.checks}
     assert (verdicts["grouping"], verdicts["areas"], verdicts["independence"]) == ("pass", "warn", "warn")
+
+
+@pytest.mark.slow
+def test_halves_of_laquilas_municipalities_agree_and_forecast_each_other(reference_data):
+    table = pd.read_csv(reference_data / "seismic/laquila/survey.csv").query("building_class == 'A-L'")
+    curves = read_case(open_study(survey_study(table.drop(columns="building_class")))).inputs["seismic"].curves["f"]
+    rng, scores, covered = np.random.default_rng(0), [], []
+    for seed in range(3):
+        first, logs = np.isin(curves.survey.area, rng.permutation(62)[:31]), []
+        for half in (first, ~first):
+            block = FragilityBlock.of(curves, curves.survey.take(half))
+            draws = sample(block, chains=1, draws=200, tune=300, seed=seed).draws
+            observed, simulated = damage_by_area(block.probit(draws), curves.survey.take(~half), 3, rng)
+            lower, upper = np.quantile(simulated, [0.05, 0.95], axis=0)
+            covered += list((lower <= observed) & (observed <= upper))
+            logs.append(np.log(np.c_[draws[BETAS], draws[MEDIANS]]))
+        scores.append(np.mean(logs[0] - logs[1], axis=0) / np.std(logs[0] - logs[1], axis=0))
+    assert np.sqrt(np.mean(np.square(scores))) < 2  # It is about 10 with the buildings independent.
+    assert 0.8 <= np.mean(covered) <= 0.98
 
 
 def test_the_posterior_matches_a_grid_also_with_a_building_far_in_the_tail():

@@ -135,3 +135,17 @@ def test_under_a_renewal_hazard_it_pays_to_wait_as_plain_paths_say():
     assert expected[0] < 0 < max(expected)
     assert figure(run, "r", "seismic.measure.best_year") == pytest.approx(np.argmax(expected), abs=1)
     assert figure(run, "r", "seismic.measure.option_value") == pytest.approx(max(expected), abs=1)
+
+
+def test_measures_are_ranked_by_the_quantile_of_all_draws_together():
+    """One draw in ten bears all the hazard. The mean of the draws' own gains is negative at either level."""
+    quiet = pd.DataFrame({"intensity": [0.9, 1.0], "annual_rate": [1e-9, 1e-10]})
+    branches = [{"curve": quiet, "weight": 0.9}, {"curve": quiet.assign(annual_rate=[0.1, 0.01]), "weight": 0.1}]
+    document = plain.certain({"downtime_days": None}, hazard_branches=branches)
+    document |= {"valuation": plain.PAPER | {"years": 1, "volatility": 0}, "run": {"chains": 1, "draws": 200}}
+    document["scenarios"] = {"cover": {"seismic": {"insurance": {"premium": 2000}}}}
+    for safety, best, gain in ((0.995, "cover", (25900 / 2 - 2000) / 1.05), (0.98, "", -2000 / 1.05)):
+        document["valuation"]["safety_level"] = safety  # A loss comes with a probability of 0.95%.
+        table = firmrisk.run(document).exhibits["seismic.measures"]
+        assert table["scenario"].iloc[0] == best
+        assert table.set_index("scenario")["gain"]["cover"] == pytest.approx(gain, rel=0.01)

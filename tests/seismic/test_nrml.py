@@ -57,8 +57,8 @@ def document(folder, text, taxonomy=None, **keys):
     return one_plant(seismic={"fragility": {"frame": curves}, **keys}, valuation=None)
 
 
-def discrete_chances(x):
-    return np.array([np.interp(x, [0.06, *IMLS], [0, *each]) for each in POES])
+def discrete_chances(x, no_damage=0.06):
+    return np.array([np.interp(x, [no_damage, *IMLS], [0, *each]) for each in POES])
 
 
 def limited_chances(x):
@@ -72,8 +72,9 @@ def limited_chances(x):
         (OLD, None, lambda x: np.array([law.cdf(x) for law in LAWS])),
         (model(continuous('minIML="0" maxIML="0.9" noDamageLimit="0.12"')), None, limited_chances),
         (model(continuous() + DISCRETE), "W", discrete_chances),
+        (model(DISCRETE.replace(' noDamageLimit="0.06"', "")), None, lambda x: discrete_chances(x, 0)),
     ],
-    ids=["continuous", "version 0.4", "limits", "discrete"],
+    ids=["continuous", "version 0.4", "limits", "discrete", "discrete from 0"],
 )
 def test_losses_are_those_of_the_curves_as_openquake_takes_them(tmp_path, text, taxonomy, chances):
     edges = np.linspace(np.log(LEVELS[0]), np.log(LEVELS[-1]), 20001)
@@ -89,7 +90,7 @@ def test_losses_are_those_of_the_curves_as_openquake_takes_them(tmp_path, text, 
 
 def test_written_curves_read_back_in_openquakes_unit():
     curves = {"A <1>": (980.665 * np.array(MEDIANS), np.full(4, 0.4)), "B": (np.arange(1.0, 5), np.ones(4))}
-    back = read_nrml(write_nrml("枠", "a & b", Scale("Gal", "PGA"), curves), "f", "A_<1>", "", None)
+    back = read_nrml(write_nrml("枠", "a & b", Scale("Gal", "PGA"), curves), "f", "A <1>", "", None)
     assert [*back.medians, *back.betas] == pytest.approx(MEDIANS + [0.4] * 4, rel=1e-6)
     assert (back.scale, back.tabulated) == (Scale("g", "PGA"), None)
 

@@ -2,4 +2,6 @@
 
 from support.seismic import every_graph
 
-STUDIES = {label: (lambda label=label: every_graph()[label]) for label in every_graph() if label != "areas"}
+STUDIES = {
+    f"seismic, {label}": (lambda label=label: every_graph()[label]) for label in every_graph() if label != "areas"
+}

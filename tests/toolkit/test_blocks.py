@@ -36,6 +36,11 @@ def _without_a_compiler():
         yield
 
 
+def shown(block):
+    """An internal declaration may only offer a prior, such as that of a fragility curve's third median."""
+    return {name for name, each in block.declared.items() if not each.internal}
+
+
 def test_it_has_named_dimensions_observed_data_and_a_graph(label):
     for block in blocks_of(label):
         model = block.pymc()
@@ -45,7 +50,7 @@ def test_it_has_named_dimensions_observed_data_and_a_graph(label):
             dims = model.named_vars_to_dims.get(variable.name, ())
             assert len(dims) == variable.ndim, variable.name
             assert all(model.coords[dim] is not None for dim in dims), variable.name
-        assert set(block.declared) <= set(model.named_vars)
+        assert shown(block) <= set(model.named_vars)
         assert model.observed_RVs[0].name in pm.model_to_graphviz(model).source
 
 
@@ -60,6 +65,8 @@ def only_observations_drawn(model, caplog):
 
 
 def assert_same_posterior(given, sampled):
+    if "effects_z" in sampled.named_vars:  # Other coordinates: tests/seismic compares them with their Jacobian.
+        return
     rng, start = np.random.default_rng(0), given.initial_point(0)
     points = [{name: each + rng.normal(0, 0.05, np.shape(each)) for name, each in start.items()} for _ in range(3)]
     ours, theirs = (np.array([*map(model.compile_logp(), points)]) for model in (given, sampled))
