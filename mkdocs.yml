@@ -63,6 +63,7 @@ nav:
       - market-method.md
       - seismic.md
       - seismic-measures.md
+      - seismic-method.md
       - firm.md
       - default-curve.md
   - Validation and use:

@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import pymc as pm
 
 import firmrisk
@@ -17,6 +18,9 @@ GRAPHS = {
     "market.assets": ("market", {}, "market.assets"),
     "market.assets.changing": ("market", {"market": {"volatility_model": "changing"}}, "market.assets"),
     "default_curve": ("default-curve", {}, "default_curve"),
+    "seismic.fragility": ("seismic", {}, "seismic.fragility.frame"),
+    "seismic.recurrence": ("seismic", {}, "seismic.recurrence.trench"),
+    "valuation.cash_flow": ("seismic", {}, "valuation.cash_flow"),
 }
 
 
@@ -24,6 +28,9 @@ def draw(name: str) -> None:
     example, keys, block = GRAPHS[name]
     with tempfile.TemporaryDirectory() as folder:
         study = firmrisk.init(folder, example, force=True)
+        if name == "seismic.fragility":  # The example's survey has no areas.
+            survey = pd.read_csv(study.with_name("survey.csv"))
+            survey.assign(area=survey.index % 10).to_csv(study.with_name("survey.csv"), index=False)
         if example == "default-curve":
             model = firmrisk.build_default_curve(study.with_name("defaults.csv"), ["income", "size"])
         else:

@@ -63,7 +63,7 @@ def _function(run: Run, quantity: str, table: pd.DataFrame) -> Drawing:
     charts.scale(axes, "y", "money")
     charts.legend(axes, loc="upper left")
     subject = "The repair bill" if repair else "The days of whole output lost"
-    return charts.finish(axes, f"{subject} when every site is shaken this hard.")
+    return charts.finish(axes, f"{subject} when every site is shaken this hard, over all parameter draws together.")
 
 
 def scenario(run: Run) -> list[Item]:

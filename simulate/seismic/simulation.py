@@ -8,7 +8,7 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point
+from firmrisk.data.parameters import Array, Parameters, arrays, at_point, spread_over
 from firmrisk.data.runs.results import Check, Findings, Meaning, grade
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.seismic import exhibits, hazard, quadrature, ranking
@@ -24,7 +24,7 @@ MOST_HEADLINES = 6
 RETURN_PERIODS = (475, 2475)
 END_SHARE = 0.05
 OUT_OF_ORDER = 0.01
-MEAN_GAP = 0.05
+MEAN_GAP, RAREST_CHECKED = 0.05, 1e-5
 
 
 @dataclass(frozen=True)
@@ -164,6 +164,19 @@ def _family_check(curve: Hazard, unit: str) -> Check:
     )
 
 
+def _branch_check(curve: Hazard, drawn: Array, unit: str) -> list[Check]:
+    """A branch with less weight than one draw can matter to the mean and still get no draw."""
+    simulated = drawn[spread_over(len(drawn), MOST_DRAWS)].mean(axis=0)
+    gaps = np.abs(simulated / curve.rates - 1) * (curve.rates >= RAREST_CHECKED)
+    message = (
+        f"The mean of the branches that were drawn differs from the weighted mean of all by {gaps.max():.1%}, "
+        f"at {curve.intensities[gaps.argmax()]:.3g} {unit}."
+    )
+    advice = "Each branch needs a draw, and at most 1,000 are simulated. Raise run.draws, or merge the light branches."
+    check = Check("seismic.hazard_branches", "warn", message, float(gaps.max()), MEAN_GAP, advice)
+    return [check] if gaps.max() > MEAN_GAP else []
+
+
 def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tuple[Check, ...]:
     checks = []
     if inputs.hazard and inputs.sites:
@@ -183,6 +196,8 @@ def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tupl
         )
     if inputs.hazard and inputs.hazard.quantiles:
         checks.append(_family_check(inputs.hazard, inputs.scale.unit))
+    if inputs.hazard and inputs.hazard.branches is not None:
+        checks += _branch_check(inputs.hazard, parameters[hazard.RATES].draws, inputs.scale.unit)
     for curves in inputs.curves.values():
         medians = parameters[f"{curves.key}.medians"]
         if medians.source == "believed":

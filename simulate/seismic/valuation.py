@@ -82,7 +82,7 @@ def risk_value(inputs: SeismicInputs, sample: Sample, losses: Losses | None, det
     if losses:
         sample.add("valuation.value_without_earthquakes", "Mean value without earthquakes", "money", firm.mean)
     elif firm.sample is None:
-        sample.add("valuation.value_sd", "Standard deviation of the value", "money", firm.sd)
+        sample.add("valuation.value_sd", "Standard deviation of the value, given the parameters", "money", firm.sd)
     _for_investors(inputs, sample, found, mean)
     if section.debt is not None:
         label = "Probability that value is below debt"

@@ -63,6 +63,11 @@ def test_two_equal_branches_give_their_mean_their_range_a_band_and_a_block_of_th
     assert set(run.exhibits["budget"]["block"]) == {"hazard"}
 
 
+def test_a_branch_that_matters_and_is_too_light_for_a_draw_draws_a_warning():
+    document = tree((curve(RATES), 0.9999), (curve(2000 * RATES), 0.0001)) | {"valuation": None}
+    assert {check.name: check.verdict for check in firmrisk.run(document).checks}["seismic.hazard_branches"] == "warn"
+
+
 def test_branches_of_different_shapes_and_ranges_count_as_each_would_alone():
     steep, short = curve(RATES * (LEVELS / 0.3) ** -0.8), curve(np.r_[3 * RATES[2:5], 0], 1.1 * LEVELS[2:6])
     mixed = figures(tree((steep, 0.3), (short, 0.7), hazard_factor=2) | {"valuation": plain.PAPER | {"debt": 15000}})
