@@ -126,7 +126,8 @@ def _shrink_ranks(batches: Array) -> Array:
 def _shrink(values: Array, noise: Array) -> Array:
     total = values.var(ddof=1)
     kept = math.sqrt(max(1 - noise.mean() / total, 0.0)) if total > 0 else 0.0
-    return np.asarray(values.mean() + kept * (values - values.mean()))
+    # A draw whose batches agree is exact, as where a quantile falls on the loss of one damage state.
+    return np.where(noise > 0, values.mean() + kept * (values - values.mean()), values)
 
 
 def error_of_mean(estimate: Estimate) -> float:

@@ -104,7 +104,8 @@ def of_results(
 
 def _cleared_band(sample: Sample, values: Array, interval: float) -> dict[str, Any]:
     """The band of ``(row, point)`` values, cleared of simulation noise as the figures are."""
-    return band(np.column_stack([cleared(sample.estimate(Meaning("", "money"), each)) for each in values.T]), interval)
+    by_draw = np.column_stack([cleared(sample.estimate(Meaning("", "money"), each)) for each in values.T])
+    return band(by_draw, interval) | {"mean": values.mean(axis=0)}
 
 
 def _risk_value(inputs: SeismicInputs, sample: Sample, found: RiskValue, interval: float) -> Tables:

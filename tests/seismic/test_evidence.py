@@ -21,10 +21,10 @@ RECORD = "seismic.recurrence.a"
 
 
 def survey(seed, buildings=1200):
-    rng = np.random.default_rng(seed)
-    return synthetic_survey(rng, buildings, np.array(plain.MEDIANS), 0.4).assign(
-        area=rng.choice(list("ABCDEFGHIJKL"), buildings)
-    )
+    """Its buildings are dealt out in order of damage, so that the areas are alike by design."""
+    table = synthetic_survey(np.random.default_rng(seed), buildings, np.array(plain.MEDIANS), 0.4)
+    turns = table.sort_values(["damage_state", "intensity"]).index.argsort()
+    return table.assign(area=np.array(list("ABCDEFGHIJKL"))[turns % 12])
 
 
 def independent(table, **keys):

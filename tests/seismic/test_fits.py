@@ -218,7 +218,10 @@ def test_events_are_fitted_too_and_error_that_an_area_shares_is_not_carried():
     survey = plain.clustered_survey(np.random.default_rng(7), 30, 30, 0.05, 0.6, events=8, event_sd=0.3)
     found = fit(survey_study(survey), 400)
     assert misses(found["seismic.fragility.f.event_sd"], 0.3) < 3
-    assert found["seismic.fragility.f.area_sd"].draws.mean() < 0.6 / 2**0.5 * 0.7  # The areas scatter by that much.
+    own, shared = (found[f"seismic.fragility.f.{name}"].draws for name in ("area_sd", "shared_error"))
+    whole = np.sqrt(own**2 + shared * 0.6**2)
+    assert abs(whole.mean() - np.hypot(0.05, 0.6 / 2**0.5)) < 3 * whole.std()
+    assert found["seismic.fragility.f.area_scatter"].draws.mean() < 0.75 * whole.mean()
     assert misses(found[BETAS], plain.BETA) < 3
 
 

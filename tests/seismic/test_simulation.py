@@ -289,3 +289,10 @@ def test_pooled_values_and_losses_with_uncertain_fragility_agree_with_plain_path
     near = ours["intensity"].between(0.1, 0.25)
     expected = np.interp(ours["intensity"][near], theirs["intensity"], theirs["mean"])
     assert ours["mean"][near].to_numpy() == pytest.approx(expected, rel=0.25)
+
+
+def test_the_interval_of_a_quantile_that_takes_few_values_ends_on_them():
+    amplified = asset(amplification={"dist": "lognormal", "mean": 1, "sd": 0.1})
+    document = one_plant(seismic={"assets": [amplified], "earthquake": {"intensity": 0.3}}, valuation=None)
+    found = plain.figures(document)["seismic.earthquake.loss_p90"]
+    assert [found.lower, found.upper] == pytest.approx(plain.STATE_LOSSES[1:3], rel=1e-9)

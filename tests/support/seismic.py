@@ -149,12 +149,11 @@ def verdicts(document, chains=2):
 
 
 def clustered_survey(rng, areas, buildings, area_sd=0.4, intensity_sd=0.0, events=1, event_sd=0.0):
-    """Areas that differ in their shaking and their medians. Half of the error's variance is common to an area."""
+    """Areas whose medians have exactly this SD. Half of the variance of the intensity's error is common to an area."""
     area, event = np.repeat(np.arange(areas), buildings), rng.integers(events, size=areas * buildings)
     stated = rng.normal(-1, 0.7, areas)[area] + rng.normal(0, 0.2, len(area))
-    shift = (
-        rng.normal(0, np.hypot(area_sd, intensity_sd / 2**0.5), areas)[area] + rng.normal(0, event_sd, events)[event]
-    )
+    shift = np.hypot(area_sd, intensity_sd / 2**0.5) * stats.zscore(rng.normal(size=areas))[area]
+    shift += rng.normal(0, event_sd, events)[event]
     felt = stated - shift + rng.normal(0, np.hypot(BETA, intensity_sd / 2**0.5), len(area))
     table = pd.DataFrame(
         {"intensity": np.exp(stated), "damage_state": np.searchsorted(np.log(MEDIANS), felt), "area": area}
