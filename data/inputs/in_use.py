@@ -107,6 +107,7 @@ def _seismic(inputs: SeismicInputs) -> Values:
         yield "seismic.asset_value", sum(expected(asset.value) for asset in inputs.seismic.assets)
     if inputs.hazard is not None and inputs.hazard.rates.min() <= 1 / 475 <= inputs.hazard.rates.max():
         yield "seismic.intensity_475", inputs.hazard.intensity_at(1 / 475)
+        yield "seismic.intensity_unit", inputs.seismic.intensity_unit if inputs.seismic else None
     if inputs.valuation is not None:
         stated = inputs.valuation.cash_flow
         yield "valuation.cash_flow", float(inputs.history.flows[-1]) if stated is None and inputs.history else stated

@@ -12,7 +12,7 @@ InUse = Mapping[str, float | str]
 
 class Label(NamedTuple):
     text: str
-    kind: Literal["money", "fraction", "count", "number", "date"]
+    kind: Literal["money", "fraction", "count", "number", "price", "date", "unit"]
 
 
 LABELS = {
@@ -30,10 +30,11 @@ LABELS = {
     "market.rate": Label("Risk-free rate", "fraction"),
     "market.equity_volatility": Label("Volatility of the share", "fraction"),
     "carbon.emissions": Label("Emissions, tonnes a year", "count"),
-    "carbon.price": Label("Carbon price a tonne", "number"),
+    "carbon.price": Label("Carbon price a tonne", "price"),
     "carbon.yearly_cost": Label("Emissions times price, a year", "money"),
     "seismic.asset_value": Label("Value exposed to earthquakes", "money"),
     "seismic.intensity_475": Label("Shaking exceeded once in 475 years", "number"),
+    "seismic.intensity_unit": Label("Unit of shaking", "unit"),
     "valuation.cash_flow": Label("Latest cash flow a year", "money"),
     "valuation.discount_rate": Label("Discount rate", "fraction"),
     "valuation.debt": Label("Debt, in the valuation", "money"),
@@ -45,10 +46,15 @@ def in_use_rows(in_use: InUse, money: str) -> list[tuple[str, str]]:
     rows = []
     for name, value in in_use.items():
         label = LABELS.get(name, Label(name, "number"))
+        if label.kind == "unit":  # It is that of the value before it.
+            rows[-1] = (rows[-1][0], f"{rows[-1][1]} {value}")
+            continue
         if isinstance(value, str):
             text = value
         elif label.kind == "money":
             text = f"{_without_zeros(number(value, 'money'))} {money}"
+        elif label.kind == "price":
+            text = f"{_without_zeros(number(value))} {money.split()[0]}"
         elif label.kind == "fraction":
             text = f"{100 * value:.3g}%"
         elif label.kind == "count":

@@ -323,8 +323,8 @@ def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
         guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
     remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
     if set(guesses) == {"amount"} and locate(header.headings, preferences(Column("quantity", "number"))):
-        each = grid.with_key("columns", {"unit_price": guesses["amount"]})
-        remedy = f"Name the price of one unit, as in {each}, or the amount of a line"
+        as_price = grid.with_key("columns", {"unit_price": guesses["amount"]})
+        remedy = f"Name the price of one unit, as in {as_price}, or the amount of a line"
         remedy += f", as in {grid.with_key('columns', guesses)}"
     if sum(bool(bare_month(text)) for text in spare) > 1:
         remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
