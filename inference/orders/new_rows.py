@@ -13,11 +13,13 @@ from firmrisk.data.parameters import Array, Parameters
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
 from firmrisk.inference.orders import real_checks
 from firmrisk.inference.orders.prediction import track
-from firmrisk.inference.orders.years import years_of
+from firmrisk.inference.orders.years import Years, years_of
 from firmrisk.simulate.orders import laws, real_ledger
 from firmrisk.simulate.orders.features import arrival_features
+from firmrisk.simulate.orders.records import LEAST_SCATTER
 
 LEAST_MONTHS = 3
+OWN_SCATTER = "key accounts' own scatter, over their earlier one"
 
 
 def new_months(old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng: np.random.Generator) -> list[NewRows]:
@@ -45,9 +47,46 @@ def _real_ledger(sales: Sales, origin: int, parameters: Parameters, rng: np.rand
     years = years_of(cohorts)
     amounts = real_checks.replicate_years(real_ledger.values_of(parameters), years, REPLICATES, rng)
     found = real_checks.statistics(amounts, years)
-    return {
-        name: found[name] for name in (real_checks.SCATTER, real_checks.TOTAL, real_checks.ORDERING) if name in found
-    }
+    own = _own_scatter(amounts, years)
+    tested = (real_checks.TOTAL, real_checks.ORDERING, *([] if own else [real_checks.SCATTER]))
+    return own | {name: found[name] for name in tested if name in found}
+
+
+def _own_scatter(amounts: Array, years: Years) -> dict[str, Array]:
+    """The key accounts' scatter apart from what a month brings to all, over that in the same accounts' earlier years.
+
+    A year has many such residuals and few shared shocks, so a change shows here first. The replicates give the
+    ratio's spread. They are centred on 1, since the model's own centre follows the noise of the last few shared shocks.
+    """
+    new, earlier, count = np.zeros(len(amounts)), np.zeros(len(amounts)), 0
+    for start in np.unique(years.start):
+        keys = years.record.is_key & (years.start == start)
+        past = np.pad(years.record.past[keys], ((0, 0), (0, -years.record.past.shape[1] % 12)))
+        by_year = past.reshape(len(past), past.shape[1] // 12, 12).swapaxes(0, 1)
+        old_sizes, old_counts = (each.sum(axis=0) for each in _residual_sizes(by_year))
+        sizes, counts = (each * (old_counts > 0) for each in _residual_sizes(amounts[:, keys]))
+        new += sizes.sum(axis=1)
+        earlier += counts @ (old_sizes / np.maximum(old_counts, 1))
+        count += counts[0].sum()
+    if count < real_checks.LEAST_CHANGES or earlier[0] < count * LEAST_SCATTER:
+        return {}
+    ratios = np.divide(new, earlier, out=np.full(len(new), np.nan), where=earlier > 0)
+    return {OWN_SCATTER: np.append(ratios[0], ratios[1:] / np.nanmedian(ratios[1:]))}
+
+
+def _residual_sizes(amounts: Array) -> tuple[Array, Array]:
+    """The sum and the count of each account's absolute log amounts, less its own mean and then each month's.
+
+    ``amounts`` are ``(year or replicate, account, 12)``. Each mean costs a degree of freedom, which is allowed for.
+    """
+    given = amounts > 0
+    residuals = np.log(np.where(given, amounts, 1))
+    for axis in (2, 1):
+        count = given.sum(axis=axis, keepdims=True)
+        given = given & (count > 1)
+        centred = residuals - residuals.sum(axis=axis, keepdims=True) / np.maximum(count, 1)
+        residuals = given * centred * np.sqrt(count / np.maximum(count - 1, 1))
+    return np.abs(residuals).sum(axis=2), given.sum(axis=2)
 
 
 def _amounts(book: Book, origin: int, parameters: Parameters, rng: np.random.Generator) -> dict[str, Array]:

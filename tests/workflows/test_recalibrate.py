@@ -4,13 +4,20 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from support import ledgers
 from support.commands import command, python
 from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
 from support.summaries import summary_text, untranslated
 
 import firmrisk
+from firmrisk.data.progress import Clock
 from firmrisk.data.study.documents import overlay
+from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.incumbent import percentile
+from firmrisk.inference.orders.new_rows import OWN_SCATTER
+from firmrisk.models.fitter import Fitter
+from firmrisk.workflows.cases import fit_case, read_case
+from firmrisk.workflows.incumbent import score_new_rows
 
 pytestmark = pytest.mark.xdist_group("market")
 PARTS = ("parameters", "state", "settings")
@@ -85,6 +92,22 @@ def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation,
 def test_a_new_study_may_fit_another_model_of_the_same_prices(old):
     run = recalibrated(old, overlay(continued(21, 2), {"market": {"noise": True}}))
     assert run.exhibits["new_rows"]["rejected"].tolist() == [True]
+
+
+@pytest.mark.slow
+def test_a_year_of_half_as_much_scatter_again_in_orders_is_rejected():
+    def study(months, factor=1):
+        scatter = np.repeat([0.15, 0.15 * factor], [60, 12])
+        orders = ledgers.steady_orders(9, 72, np.random.default_rng(0), scatter)[:, :months]
+        return open_study(ledgers.study(ledgers.ledger(orders), {"chains": 1, "draws": 300, "tune": 300}))
+
+    case = read_case(study(60))
+    case = fit_case(case, Fitter(case.study.sections.run, Clock()))
+    same, wider = (score_new_rows(case, study(72, factor)).exhibits["new_rows"] for factor in (1, 1.5))
+    assert not same["rejected"].any()
+    (rejected,) = wider[wider["rejected"]].itertuples()
+    assert (rejected.statistic, rejected.observed) == (OWN_SCATTER, pytest.approx(1.5, rel=0.2))
+    assert "too few new months" in score_new_rows(case, study(62, 1.5)).notes[0]
 
 
 def test_more_of_the_same_data_give_keep_and_a_move_in_the_state(old):
