@@ -146,7 +146,9 @@ def _could_be_counts(table: Table) -> list[str]:
     """The columns of whole numbers, none below the defaults, that are no identifiers and no years."""
     defaults, found = _counts(table), []
     for heading, texts in table.spare.items():
-        counts = pd.to_numeric(texts.str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True), errors="coerce")
+        counts = pd.to_numeric(
+            texts.str.normalize("NFKC").str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True), errors="coerce"
+        )
         is_id = re.search(r"(?i)(?:\b|_)(?:id|no|code)\b(?!\W*of)|番号|コード", heading)
         is_serial = counts.between(1950, 2050).all() or (len(counts) > 2 and (counts.diff().dropna() == 1).all())
         if ((counts % 1 == 0) & (counts >= defaults)).all() and counts.max() > 1 and not (is_id or is_serial):
@@ -170,7 +172,8 @@ def _vet_total(rows: pd.DataFrame) -> list[Check]:
 def _vet_pd_unit(table: Table, ref: TableRef, rows: pd.DataFrame) -> list[Check]:
     """PDs in per cent that are all below 1 pass for fractions, and then every grade passes its test."""
     expected, observed = float((rows["pd"] * rows["obligors"]).sum()), int(rows["defaults"].sum())
-    if "pd" not in table.frame or "pd" in table.with_units or expected < 10 * (observed + 1):
+    excess = 10 if rows["pd"].max() >= 0.1 else 20  # Few books in per cent have no PD of 0.1 or more.
+    if "pd" not in table.frame or "pd" in table.with_units or expected < excess * (observed + 1):
         return []
     message = f"The PDs predict {expected:,.0f} defaults, and there are {observed:,}. They may be in per cent."
     in_per_cent, as_fraction = (ref.with_key("unit", {"pd": unit}) for unit in ("%", "fraction"))

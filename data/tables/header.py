@@ -116,10 +116,11 @@ def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
         upper, lower, third = grid.head[top : top + 3]
         if header.missing:
             is_level = not any(readings(text) and not text.isdigit() for text in lower)
-        else:  # Words above the numbers, and nothing above the dates and names.
+        else:  # Words above the numbers, and nothing above the names.
             above_numbers = [lower[at] for at in numeric if lower[at] not in MISSING]
             is_word = bool(above_numbers) and not _NUMBER.fullmatch(above_numbers[0])
-            is_level = is_word and bool(others) and not any(lower[at] for at in others if at)
+            dates = header.found.get("date")  # The level's own name may stand above them.
+            is_level = is_word and bool(others) and not any(lower[at] for at in others if at or dates != [0])
         if not is_level or re.search(r"\d", lower[0]):
             continue
         headings = join_levels([filled_right(upper, lower), lower])

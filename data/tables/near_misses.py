@@ -22,14 +22,14 @@ from firmrisk.data.tables.table import Remarks
 
 # "Rating date" and "share volume" speak of a column without being it.
 _ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "volume", "change", "previous", "prev"}
-_ABOUT_IT |= {"county", "country", "floor"}
+_ABOUT_IT |= {"county", "country", "floor", "floors", "storeys", "stories", "soil", "id"}
+_WORDS_FOR = {"count": {"n", "num", "nb", "freq"}, "class": {"type", "typology", "taxonomy", "material"}}
 # Headings that often mean the column, but too often something else to be read as it.
 _MAY_BE = {
-    "count": "n, num, number, number of buildings, n buildings, no of buildings, n bldg, n obs, total, qty, quantity, "
-    "freq, frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
+    "count": "number, number of buildings, no of buildings, total, qty, quantity, "
+    "frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
     "area": "town, city, village, comune, commune, gemeinde, municipio, municipality code, istat, ward, 市町村, 町丁目",
-    "class": "type, material, structure, structure type, structural type, construction, construction type, "
-    "vulnerability, 構造, 建物種別",
+    "class": "structure, construction, vulnerability, 構造, 建物種別",
     "split": "af, multiplier, faktor, ratio, corporate action",
     "period": "wave, quarter, snapshot, window, vintage, as of",
     "months": "period length, 月数",
@@ -135,6 +135,8 @@ def _resembles(heading: str, column: Column) -> bool:
     key, names = heading_key(heading[:200]), list(preferences(column))
     if words & _ABOUT_IT or key.endswith("日"):
         return False
+    if words & _WORDS_FOR.get(column.name, set()):
+        return True
     if key in map(heading_key, _MAY_BE.get(column.name, column.name).split(", ")):
         return True
     own = column.name.split("_")

@@ -206,3 +206,9 @@ def test_number_formats_do_not_apply_a_unit_twice():
     thousands = workbook(shown_as("#,##0,"), s=[["日付", "顧客", "金額(千円)"], ["2014-12", "A", 5000]])
     assert "format shows thousands" in refusal(thousands)
     assert amounts(thousands, unit="JPY") == [5000]
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
+def test_a_no_break_space_between_thousands_leaves_the_comma_as_the_decimal_mark(space):
+    table = read(ledger(amounts=[f"3{space}608,5", f"12{space}000,25"]), money="EUR")
+    assert list(table.frame["amount"]) == [3608.5, 12000.25]

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.exports import following, refused, remedies, warnings, write
+from support.tables import read, refusal
 
 import firmrisk
 from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.inputs.curve.table import read_history
+from firmrisk.data.inputs.master_scale import LAYOUT
 from firmrisk.data.tables import TableRef
 
 HAZARD = pd.DataFrame({"intensity": [0.1, 0.3, 0.9], "annual_rate": [0.02, 1 / 475, 1e-4]})
@@ -46,7 +48,9 @@ def test_a_survey_of_another_measure_is_refused():
     assert "PGV" in refused(seismic(fragility={"observations": SURVEY.assign(imt="PGV")}))
 
 
-@pytest.mark.parametrize(("heading", "column"), [("comune", "area"), ("Anzahl", "count"), ("material", "class")])
+@pytest.mark.parametrize(
+    ("heading", "column"), [("comune", "area"), ("Anzahl", "count"), ("N_bld", "count"), ("gem_taxonomy", "class")]
+)
 def test_a_surveys_unread_column_is_named(heading, column):
     found = firmrisk.check(seismic(fragility={"observations": SURVEY.assign(**{heading: [2, 3, 2, 5]})}))
     assert remedies(warnings(found)["tables.unread_column"])[0]["columns"] == {column: heading}
@@ -61,6 +65,11 @@ def test_a_master_scale_in_per_cent(tmp_path):
     ]
     ends = [(each["tables"]["master_scale"]["totals"]["upper_pd"], each["checks"]) for each in answers]
     assert ends == [(0.013, []), (1.3, [])]
+
+
+def test_a_first_row_with_an_odd_number_is_no_level_of_headings():
+    assert list(read("grade,upper_pd\nA,1e-3\nB,0.01\nC,1\n", LAYOUT).frame["upper_pd"]) == [0.001, 0.01, 1]
+    assert "row 2" in refusal("grade,upper_pd\nA,small\nB,0.01\nC,1\n", LAYOUT)
 
 
 FIRMS = pd.DataFrame({"equity": [3, 5, 8, 2], "debt": 10, "equity_volatility": 0.4, "defaulted": [0, 0, 0, 1]})
