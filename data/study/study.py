@@ -212,6 +212,7 @@ def _from_code(document: Document) -> Study:
     frames: dict[str, bytes] = {}
 
     def plain(key: str, value: Any) -> Any:
+        value = value.to_frame() if isinstance(value, pd.Series) else value
         if isinstance(value, pd.DataFrame) or (isinstance(value, Run) and CURVE in value.files):
             name = CURVE if isinstance(value, Run) else f"{key}.parquet"
             while name in frames:
@@ -229,6 +230,8 @@ def frame_bytes(frame: pd.DataFrame) -> bytes:
     """A DataFrame as Parquet, so that it is read, hashed and stored like any other table."""
     keeps_index = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     flat = frame.rename_axis(index="date") if keeps_index and not any(frame.index.names) else frame
+    if not keeps_index and pd.api.types.is_string_dtype(frame.index):  # The items of a statement, or customers.
+        flat, keeps_index = frame.rename_axis(index=""), True
     flat = flat.reset_index(drop=not keeps_index)
     flat.columns = [str(tuple(map(str, name)) if isinstance(name, tuple) else name) for name in flat.columns]
     if flat.columns.has_duplicates:

@@ -47,6 +47,13 @@ class Header:
     months: tuple[int, ...] = ()
 
     @property
+    def is_whole(self) -> bool:
+        """Whether it lacks no column, and is not a statement's row such as "Revenue, 120, 130"."""
+        rest = list(filter(None, self.headings[1:]))
+        is_item = self.position and rest and not self.months and all(map(_NUMBER.fullmatch, rest))
+        return not self.missing and not is_item
+
+    @property
     def vendors(self) -> tuple[Vendor, ...]:
         return vendors_of(tuple(self.headings))
 

@@ -146,7 +146,12 @@ def count_once(grid: Grid, header: Header, repeats: Repeats, remarks: Remarks, *
     if many and numbered and heading != "amount" and "amount" not in named:
         cause = "Every line of an invoice has the same amount, which may be the invoice's total"
         raise grid.error(cause, choices, later[0], heading)
-    if is_sure or many or (len(later) > 2 and (is_total or (differ and numbered and len(later) < _SURE_LINES))):
+    if (
+        is_sure
+        or many
+        or (is_total and differ and numbered)
+        or (len(later) > 2 and (is_total or (differ and numbered and len(later) < _SURE_LINES)))
+    ):
         remarks.warn(
             "invoice_totals",
             f"In {grid.file}, every line of an invoice has the same {heading!r}, which may be the invoice's total. "

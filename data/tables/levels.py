@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 from firmrisk.data.study.units import Unit, parse_unit
 from firmrisk.data.tables.aliases import is_usual
+from firmrisk.data.tables.month_headings import is_month
 
 
 def join_levels(levels: Sequence[Sequence[str]]) -> list[str]:
     """Each column's field, with the other levels in brackets where they tell columns apart: "Close (AAPL)"."""
-    fields = max(levels, key=lambda level: len({text for text in level if is_usual(text)}))
+    fields = max(levels, key=lambda level: len({text for text in level if is_usual(text) or is_month(text)}))
     others = [level for level in levels if level is not fields]
     headings = []
     for index, name in enumerate(fields):

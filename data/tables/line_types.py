@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -37,7 +38,7 @@ def sort_lines(
 
     A column is applied where its heading or all its words show what it means. Where it only might, it gets a warning.
     """
-    lines = _Lines(grid, header, positions, remarks, np.ones(len(positions), bool), np.zeros(len(positions), bool))
+    lines = _Lines(grid, header, positions, remarks, *(np.full(len(positions), x) for x in (True, False, False)))
     named = {locate_named(header.headings, name)[0]: texts for name, texts in grid.ref.credit_notes.items()}
     indices = sorted({*spare_columns(grid, header), *named})
     # Debits are weighed against credits once the payments and expenses are set aside.
@@ -48,6 +49,7 @@ def sort_lines(
         lines.consider(cells, settled=index in named)
     if document is not None and document not in named:
         lines.doubt_credit_numbers(cells_at(grid, header, Column("type", "text"), document, positions))
+    lines.keep_offset_cancellations()
     return lines.kept, lines.negated
 
 
@@ -99,6 +101,7 @@ class _Lines:
     remarks: Remarks
     kept: Mask
     negated: Mask
+    cancelled: Mask
 
     @cached_property
     def amounts(self) -> NDArray[np.float64]:
@@ -163,6 +166,26 @@ class _Lines:
                 self._negate(cells, text, rows)
             elif not settled and not (senses[text] == "cancelled" and has_minus):
                 self._set_aside(cells, text, rows)  # A cancellation with a minus sign offsets an earlier line.
+                self.cancelled |= rows & (senses[text] == "cancelled")
+
+    def keep_offset_cancellations(self) -> None:
+        """A sale marked as reversed stays where a line of its own reverses it, or it would be taken off twice."""
+        if not self.cancelled.any():
+            return
+        customers = self.grid.columns[self.header.found["customer"][0]]
+
+        def numbered(rows: Mask) -> pd.MultiIndex:
+            keys = pd.DataFrame(
+                {"name": customers.take(self.positions[rows]).to_pylist(), "size": abs(self.amounts[rows])}
+            )
+            return pd.MultiIndex.from_frame(keys.assign(count=keys.groupby(["name", "size"]).cumcount()))
+
+        reversing = self.kept & (self.negated | (self.amounts < 0))
+        offset = np.flatnonzero(self.cancelled & (self.amounts > 0))
+        offset = offset[numbered(self.cancelled & (self.amounts > 0)).isin(numbered(reversing))]
+        self.kept[offset] = True
+        for position in self.positions[offset].tolist():
+            del self.remarks.aside[position]
 
     def negate_named(self, cells: Cells, named: str | tuple[str, ...]) -> None:
         """The lines that the key ``credit_notes`` names."""

@@ -163,7 +163,7 @@ def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout], *, as_writte
     grids = _grids(content, ref, as_written=as_written)
     fits = [_best_fit(grid, layouts) for grid in grids]
     for layout in layouts if layouts[0].sales else [None]:  # A sheet of amounts outranks one of quantities.
-        if complete := [fit for fit in fits if not fit[1].missing and layout in (None, fit[2])]:
+        if complete := [fit for fit in fits if fit[1].is_whole and layout in (None, fit[2])]:
             _only([grid for grid, _, _ in complete], ref)
             return complete[0]
     if grids[0].delimiter:

@@ -68,6 +68,7 @@ def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[t
         if role is None and not as_written:
             sample = set(grid.columns[index].take(columns[0].positions[:_SAMPLE]).to_pylist()) - set(MISSING)
             role = _role_by_content(key, sample, bool(_owner(header.headings[index], columns)))
+            role = None if role == "currency" and usual["currency"] else role  # Such as the account's own.
         if role is not None:
             yield index, role
 

@@ -237,7 +237,7 @@ def test_bad_input_is_refused_by_name(message):
         ({"count": 400, "area": ["a", "a", "b", "b"]}, {"area_effects"}),
         ({"count": 400, "area": ["a", "b", "c", ""], "event": "x"}, {"event_effects"}),
         ({"count": 400, "area": ["a", "b", "c", "c"]}, set()),
-        ({"number_of_buildings": 400}, {"columns"}),
+        ({"number_of_buildings": 400}, {"unread_column"}),
     ],
 )
 def test_warnings_that_a_surveys_intervals_are_too_narrow_or_its_rows_misread(columns, warned):

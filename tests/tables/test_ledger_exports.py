@@ -147,6 +147,25 @@ def test_a_cancellation_with_a_minus_sign_offsets_its_sale(tmp_path):
     assert_sales(understood(tmp_path, mixed("区分", "売上", "取消", -40)), TOTAL - 320)
 
 
+@pytest.mark.parametrize("amount", [40, -40])
+def test_a_sale_marked_as_refunded_beside_its_refund_is_taken_off_once(tmp_path, amount):
+    refunds = EXTRA[:5].assign(Type="Refund", Status="Completed", amount=amount)
+    assert_sales(
+        understood(tmp_path, pd.concat([mixed("Status", "Completed", "Refunded").assign(Type="Payment"), refunds]))
+    )
+
+
+@pytest.mark.parametrize("frame", [WIDE.rename_axis(index=None), pd.concat({"amount": WIDE}, axis=1)])
+def test_a_pivot_table_as_a_data_frame(frame):
+    assert_sales(firmrisk.check(orders(frame)))
+
+
+def test_accounts_with_their_dates_across(tmp_path):
+    text = ",2021-12-31,2022-12-31,2023-12-31\nRevenue,12000,13000,12500\nOperating costs,11000,11700,11400\n"
+    study = orders(SALES, accounts=write(tmp_path, text), variable_cost=None, fixed_cost=None)
+    assert firmrisk.check(study)["in_use"]["orders.costs"] == pytest.approx(11400)
+
+
 def test_a_void_line_may_have_bad_cells(tmp_path):
     assert_sales(understood(tmp_path, mixed("Status", "Paid", "Void", "VOID")))
 

@@ -229,6 +229,15 @@ def test_the_remedy_finds_the_debt_in_a_statement(tmp_path, name):
     assert (found["in_use"]["market.debt"], found["checks"]) == (4100, [])
 
 
+def test_a_statement_and_a_series_from_pandas():
+    sheet = pd.DataFrame(
+        [[9000, 8000], [4100, 4000]], ["Total Assets", "Total Debt"], pd.to_datetime(["2021-03-31", "2020-12-31"])
+    )
+    study = market(PLAIN.set_index("Date")["Close"], debt={"file": sheet, "columns": {"debt": "Total Debt"}})
+    in_use = firmrisk.check(study)["in_use"]
+    assert (in_use["market.equity"], in_use["market.debt"]) == pytest.approx((5000, 4100))
+
+
 def test_a_bad_cell_in_a_statement_is_placed_as_the_file_has_it(tmp_path):
     debt = write(tmp_path, ",2020-12-31,2021-06-30\ndebt,3900,lots\n", "debt.csv")
     assert "column 3, row 'debt'" in refused(market(write(tmp_path, PLAIN), debt=debt))
