@@ -110,7 +110,6 @@ def forecasts(sales, firms, options):
         "last year again": pd.DataFrame({"lower": NAIVE_BAND[0], "median": 0.0, "upper": NAIVE_BAND[1]}, ours.index),
         "statsforecast ETS": growth(peer(monthly)),
     }
-    print("statsforecast is not installed, so the peer is left out.")
     print(
         "\n| firms | forecast | error (goal 0.39) | covered (85% to 95%) | interval score (2.6) |\n"
         + "| --- " * 5

@@ -24,15 +24,15 @@ MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "O
 DECLARATIONS = (
     Declaration("orders.memory", "Weight of a month in a usual order, against the next", beta(0.88, 0.017), FRACTION),
     Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.03, 0.1)),
-    Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.9), POSITIVE),
+    Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
     Declaration(
-        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.54, 0.35), POSITIVE
+        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.43, 0.5), POSITIVE
     ),
-    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.06, 0.7), POSITIVE),
-    Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.6), POSITIVE),
-    Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.6), POSITIVE),
-    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.15, 0.6)),
-    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.95, 0.3)),
+    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.065, 0.45), POSITIVE),
+    Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.45), POSITIVE),
+    Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.5), POSITIVE),
+    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.0, 0.45)),
+    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.85, 0.25)),
     Declaration("orders.scale_thin", "Effect on it of a record of one order", normal(0.5, 0.4)),
     Declaration("orders.scale_new", "Effect on it of being new customers", normal(0.4, 0.8)),
     Declaration("orders.skew", "Shape of the noise: below 1, small orders are common", lognormal(0.45, 0.5), POSITIVE),

@@ -28,7 +28,7 @@ DECLARATIONS = (
     Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.4, 1.2)),
     Declaration("orders.crowd_slope", "Effect on them of the log odds in the crowd's record", normal(1.45, 0.5)),
     Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(1.9, 2.2)),
-    Declaration("orders.leaving_hazard", "Yearly hazard of leaving, after four orders", lognormal(0.25, 1.1), POSITIVE),
+    Declaration("orders.leaving_hazard", "Yearly hazard of leaving, after four orders", lognormal(0.22, 1.0), POSITIVE),
     Declaration("orders.leaving_decline", "Power of the number of orders by which it falls", normal(1.0, 0.3)),
 )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
@@ -64,7 +65,7 @@ def _real_ledger_checks(
     statistics = real_checks.statistics(real_checks.replicate_years(values, years, replicas.COUNT, rng), years)
     fit = real_checks.one_step(values, years, interval)
     unstressed = take_draws(build(inputs, _sample(parameters), stressed=False))
-    year = float(expectation.surviving_orders(unstressed).sum(axis=(1, 2)).mean())
+    year = float(np.median(expectation.surviving_orders(unstressed).sum(axis=(1, 2))))
     charted = [*book.series[:-2][: overview.MOST_CHARTED_ACCOUNTS], *book.series[-2:]]
     shown = pd.concat([fit[fit["series"] == name] for name in charted]).drop(columns="z")
     return (

@@ -12,6 +12,8 @@ from firmrisk.simulate.orders.laws import AmountLaw
 
 FAST_ROOT, MOST_FAST = 1.05, 0.1
 HIGH, FAR_TOO_HIGH = 1.5, 3.0
+REAL_LEDGER_HIGH = 2.0
+"""That model expects growth from new customers, and real small firms often grow by half."""
 
 
 def explosive_check(law: AmountLaw, book: Book, hint: str = "") -> Check:
@@ -37,13 +39,14 @@ def forecast_check(year: float, book: Book, hint: str = "") -> Check:
     """
     best = max(sliding_window_view(book.totals[-36:], 12).sum(axis=1).max(), 2 * book.totals[-6:].sum())
     ratio = min(year / float(best or book.totals.sum()), 1e300)
+    high = REAL_LEDGER_HIGH if book.has_crowd else HIGH
     return Check(
         "orders.forecast_level",
-        grade(warn=ratio > HIGH, fail=ratio > FAR_TOO_HIGH),
+        grade(warn=ratio > high, fail=ratio > FAR_TOO_HIGH),
         f"The model's mean orders for the next 12 months are about {ratio:.3g} times the best 12 months of the "
         f"last three years, or twice the last six if that is more.",
         ratio,
-        HIGH,
+        high,
         "Unless the firm is growing that fast, the enterprise value is too high and the PD is unreliable." + hint,
         "fit",
     )

@@ -16,7 +16,8 @@ from firmrisk.data.tables import Column, Layout, Table
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
 LEAST_ORDERING_MONTHS = 6
-SHORT_MONTHS = 24
+SHORT_MONTHS, NEARLY_ENOUGH_MONTHS = 24, 21
+"""The real-ledger model was tested on ledgers a few months short of two years, so there that is only remarked."""
 MOST_IDLE_MONTHS = 12
 """An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
 COLUMNS = (
@@ -93,7 +94,7 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
             f"{len(unnamed):,} lines, which total {unnamed.sum():,.6g}, name no customer. They count among the "
             "small customers, as counter sales would."
         )
-    checks = [*_length(net), *_gaps(net.loc[:, :last]), *_idle_months(last, as_of)]
+    checks = [*_length(net, section), *_gaps(net.loc[:, :last]), *_idle_months(last, as_of)]
     if section.as_of is None:
         checks += _last_month(used, months, section.lead_time_days)
     names = tuple(lines[["customer", "product"]].drop_duplicates().itertuples(index=False, name=None))
@@ -120,13 +121,14 @@ def _vet_length(study: Study, section: OrdersSection, table: Table, net: pd.Data
         raise table.error(cause, "Add more orders, and check that orders are positive", column="amount")
 
 
-def _length(net: pd.DataFrame) -> list[Check]:
+def _length(net: pd.DataFrame, section: OrdersSection) -> list[Check]:
     count = len(net.columns)
     if count >= SHORT_MONTHS:
         return []
     message = f"The ledger has {count} months, too few to tell a season from a trend or to test a forecast."
     advice = f"Add history: {SHORT_MONTHS} months at least, and 36 or more if you can."
-    return [Check("orders.history", "warn", message, count, SHORT_MONTHS, advice)]
+    remark = count > NEARLY_ENOUGH_MONTHS and section.amounts != "paper" and section.parameters is None
+    return [Check("orders.history", "pass" if remark else "warn", message, count, SHORT_MONTHS, advice)]
 
 
 def _gaps(net: pd.DataFrame) -> list[Check]:
