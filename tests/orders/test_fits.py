@@ -1,5 +1,7 @@
 """The real sampler on the order models."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,15 +114,17 @@ def test_a_firm_with_one_customer_and_one_amount_is_forecast_to_go_on():
 
 @pytest.fixture(scope="module")
 def churning():
-    """Five years of a firm that loses customers at a yearly hazard of 0.3, and wins as many."""
+    """Five years of a firm that loses customers at a hazard of 0.3, however long they have stayed, and wins as many."""
     orders = churning_orders(60, 60, np.random.default_rng(0), leaving=0.3)
-    return orders, firmrisk.run(ledgers.study(ledger(orders), SHORT))
+    priors = {"orders.leaving_decline": {"dist": "normal", "mean": 0, "sd": 0.05}}
+    return orders, firmrisk.run(ledgers.study(ledger(orders), SHORT) | {"priors": priors})
 
 
 def test_the_rates_of_leaving_and_of_winning_are_recovered(churning):
     orders, run = churning
-    series, sources = run.exhibits["orders.series"], run.exhibits["orders.sources"].set_index("source")["mean"]
-    assert series["leaving"].mean() == pytest.approx(1 - np.exp(-0.3), abs=0.07)
+    sources = run.exhibits["orders.sources"].set_index("source")["mean"]
+    hazard = run.exhibits["parameters"].set_index("parameter").loc["orders.leaving_hazard"]
+    assert hazard["lower"] < 0.3 < hazard["upper"] < 2.5 * hazard["lower"]
     share = 1 - (1 - np.exp(-0.3)) / 0.3  # Of a year's orders in a steady state, from customers won within it.
     assert sources["new"] / sources["total"] == pytest.approx(share, abs=0.06)
     assert -sources["lost"] / sources["present"] == pytest.approx(share, abs=0.06)
@@ -202,6 +206,17 @@ def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng
     assert list(series.index[series["lost"]]) == ["C02"]
     assert "New" in series.index
     assert scored.figures["orders.pd"].mean > 3 * first.figures["orders.pd"].mean
+
+
+def test_a_run_of_release_0_1_with_large_orders_can_be_recalibrated():
+    old = Path(__file__).parents[1] / "promises" / "format_1" / "orders_auto"
+    run = firmrisk.recalibrate(old, old / "study.toml")
+    change = run.results["changes"]["orders.pd"]
+    assert change["old"] == firmrisk.load(old).figures["orders.pd"].mean
+    assert change["parameters"] == pytest.approx(
+        change["new"] - change["old"], abs=4 * firmrisk.load(old).figures["orders.pd"].mcse
+    )
+    assert {"calibration/draws.nc", "calibration/fixed.csv"} <= set(run.files)
 
 
 @pytest.mark.parametrize("amounts", ["auto", "paper"])
