@@ -28,7 +28,9 @@ DECLARATIONS = (
     Declaration(
         "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.43, 0.5), POSITIVE
     ),
-    Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.065, 0.45), POSITIVE),
+    Declaration(
+        "orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.065, 0.45), POSITIVE
+    ),
     Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.45), POSITIVE),
     Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.5), POSITIVE),
     Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.0, 0.45)),
