@@ -44,7 +44,8 @@ def forecast_check(year: float, book: Book, hint: str = "") -> Check:
         "orders.forecast_level",
         grade(warn=ratio > high, fail=ratio > FAR_TOO_HIGH),
         f"The model's mean orders for the next 12 months are about {ratio:.3g} times the best 12 months of the "
-        f"last three years, or twice the last six if that is more.",
+        f"last three years, or twice the last six if that is more."
+        + (" That is the median draw's." if book.has_crowd else ""),
         ratio,
         high,
         "Unless the firm is growing that fast, the enterprise value is too high and the PD is unreliable." + hint,

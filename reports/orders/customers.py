@@ -25,8 +25,8 @@ _SOURCES = {
 }
 
 
-def _whole(value: float | None) -> str:
-    return number(None) if pd.isna(value) else f"{value:.0%}"
+def _roughly(probability: float | None) -> str:
+    return number(probability, "probability", digits=2)
 
 
 def _in_a_million(probability: float) -> str:
@@ -89,11 +89,11 @@ def _series(run: Run) -> Item:
         "share": ("Share of 3 years' orders", percent),
         "last_year": f"Last 12 months ({run.results['firm']['money']})",
         "orders": "Months with an order",
-        "next_month": ("Orders next month", _whole),
+        "next_month": ("Orders next month", _roughly),
     }
     caption = "The customers that are modelled one by one, and any summed rest, which never defaults."
     if "active" in series:
-        columns |= {"active": ("Still a customer", _whole), "leaving": ("If so, leaves in a year", _whole)}
+        columns |= {"active": ("Still a customer", _roughly), "leaving": ("If so, leaves in a year", _roughly)}
         caption = (
             "The key accounts, the crowd of all other customers, and those yet to come. The last two lose the "
             "share of their orders that a large portfolio with this PD would."

@@ -40,7 +40,10 @@ def _fit_charts(run: Run) -> list[Chart]:
         inside = regular["amount"].between(regular["lower"], regular["upper"]).mean()
         caption += f" The intervals hold {inside:.0%} of the orders. That is a fit to the past, not a forecast."
     if model_of(run) == "real ledger":
-        caption += " The intervals leave out the moves of the firm's own level, which a month's orders share."
+        caption += (
+            " The intervals leave out the moves of the firm's own level, which a month's orders share. The crowd is "
+            "that of each past year, and may hold some of today's key accounts."
+        )
     if fit["large"].any():
         caption += " Orange dots are the rare large orders, which have a model of their own."
     pages = [groups[start : start + PANELS] for start in range(0, len(groups), PANELS)]
