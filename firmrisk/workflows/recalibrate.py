@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -102,8 +103,9 @@ def recalibrate(
                 judged = score_new_rows(incumbent, new) + judged
             findings += obstacles + judged + revised + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
-        if set(between.roles.values()) == {"settings"}:
-            steps[-1] = now  # With the same data, a fit can differ only because of the settings.
+        same_release = old.provenance["versions"]["firmrisk"] == metadata.version("firmrisk")
+        if same_release and set(between.roles.values()) == {"settings"}:
+            steps[-1] = now  # With the same data and models, a fit can differ only because of the settings.
         stages = [old.figures, *steps, now]
         moves = {name: split_move(*(s[name] for s in stages)) for name in now if all(name in s for s in stages)}
         changes = {name: move for name, move in moves.items() if move is not None}
