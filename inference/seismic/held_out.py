@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from firmrisk.data.inputs.seismic.survey import Survey
 from firmrisk.data.parameters import Array, spread_over
@@ -75,10 +75,11 @@ def damage_by_area(model: Probit, test: Survey, state: int, rng: np.random.Gener
     An area that the fit had no building of has effects from their prior, as a new one does.
     """
     area, count = np.unique(test.area, return_inverse=True)[1], test.count.astype(np.int64)
-    simulated = [
-        np.bincount(area, rng.binomial(count, probit.exceedance(test, model[draw])[:, state - 1]))
-        for draw in spread_over(len(model.beta), FORECAST_DRAWS)
-    ]
+    simulated = []
+    for draw in spread_over(len(model.beta), FORECAST_DRAWS):
+        shaking, spread = model[draw].at_rows(test)
+        chance = special.ndtr((shaking - model.log_medians[draw, test.group, state - 1]) / spread)
+        simulated.append(np.bincount(area, rng.binomial(count, chance)))
     sizes = np.bincount(area, count)
     return np.bincount(area, count * (test.state >= state)) / sizes, np.array(simulated) / sizes
 
