@@ -36,6 +36,8 @@ def draw(name: str) -> None:
         else:
             model = firmrisk.build(open_study(study).changed(keys))
         graph = pm.model_to_graphviz(model.blocks[block].pymc())
+    if name == "seismic.fragility":  # Too wide for a page otherwise.
+        graph.attr(rankdir="LR")
     target = Path(__file__).parent / "graphs" / f"{name}.svg"
     target.parent.mkdir(exist_ok=True)
     target.write_bytes(graph.pipe(format="svg"))
