@@ -20,34 +20,55 @@ from firmrisk.simulate.orders import real_ledger
 from firmrisk.simulate.orders.real_ledger import MOST_SCALE, NEW_HEAD_START, NEW_WEIGHT
 
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-# The priors were set on 60 real firms: see the manual's evidence.
-DECLARATIONS = (
-    Declaration("orders.memory", "Weight of a month in a usual order, against the next", beta(0.88, 0.017), FRACTION),
-    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.03, 0.1)),
-    Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
-    Declaration(
-        "orders.new_business", "New customers' orders in month 12, over the run rate", lognormal(0.43, 0.5), POSITIVE
-    ),
-    Declaration(
-        "orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.065, 0.45), POSITIVE
-    ),
-    Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.45), POSITIVE),
-    Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.5), POSITIVE),
-    Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.0, 0.45)),
-    Declaration("orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.85, 0.25)),
-    Declaration("orders.scale_thin", "Effect on it of a record of one order", normal(0.5, 0.4)),
-    Declaration("orders.scale_new", "Effect on it of being new customers", normal(0.4, 0.8)),
-    Declaration("orders.skew", "Shape of the noise: below 1, small orders are common", lognormal(0.45, 0.5), POSITIVE),
-    Declaration(
-        "orders.month_effects",
-        "A calendar month's effect on log amounts",
-        "normal(0, orders.season_sd), summing to zero",
-        dims=("calendar_month",),
-    ),
-)
+TUNED_MONTHS = 18
+"""The months that were followed in the two-year ledgers on which the priors were set."""
 USUAL_SD = 0.12
 """Of the season and of a month's move in the firm's level. It serves the sampler alone."""
 _CHUNK = 250
+
+
+def declarations(months: int) -> tuple[Declaration, ...]:
+    """The priors, which were set on 60 real firms: see the manual's evidence.
+
+    A longer ledger can say more of its own growth and noise, so their priors are up to twice as wide.
+    """
+    wider = float(np.clip(months / TUNED_MONTHS, 1, 2))
+    return (
+        Declaration(
+            "orders.memory", "Weight of a month in a usual order, against the next", beta(0.88, 0.017), FRACTION
+        ),
+        Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.03, 0.1 * wider)),
+        Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
+        Declaration(
+            "orders.new_business",
+            "New customers' orders in month 12, over the run rate",
+            lognormal(0.43, 0.5),
+            POSITIVE,
+        ),
+        Declaration(
+            "orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.065, 0.45), POSITIVE
+        ),
+        Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.45), POSITIVE),
+        Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.5), POSITIVE),
+        Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.0, 0.45 * wider)),
+        Declaration(
+            "orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.85, 0.25 * wider)
+        ),
+        Declaration("orders.scale_thin", "Effect on it of a record of one order", normal(0.5, 0.4)),
+        Declaration("orders.scale_new", "Effect on it of being new customers", normal(0.4, 0.8)),
+        Declaration(
+            "orders.skew",
+            "Shape of the noise: below 1, small orders are common",
+            lognormal(0.45, 0.5 * wider),
+            POSITIVE,
+        ),
+        Declaration(
+            "orders.month_effects",
+            "A calendar month's effect on log amounts",
+            "normal(0, orders.season_sd), summing to zero",
+            dims=("calendar_month",),
+        ),
+    )
 
 
 def log_dagum_density(value: Any, log_mean: Any, scale: Any, skew: Any, offset: Any) -> Any:
@@ -95,7 +116,7 @@ class Amounts(Block):
         }
 
     def declarations(self) -> Sequence[Declaration]:
-        return DECLARATIONS
+        return declarations(len(self.years.months))
 
     @property
     def _centring(self) -> Array:
