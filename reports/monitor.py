@@ -8,7 +8,7 @@ import pandas as pd
 
 from firmrisk.data.digits import number
 from firmrisk.data.runs.results import Meaning
-from firmrisk.data.runs.run import POSTERIOR, Run
+from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
@@ -20,6 +20,11 @@ def _series(run: Run) -> list[tuple[Meaning, pd.DataFrame]]:
     table, meanings = run.exhibits["monitor"], run.meanings
     names = sorted(dict.fromkeys(table["figure"]), key=lambda name: not name.startswith("firm."))
     return [(meanings[name], table[table["figure"] == name]) for name in names if name in meanings]
+
+
+def _rests_on_a_fit(run: Run) -> bool:
+    """Whether the last month has fitted parameters: its own, or a calibration's."""
+    return bool((run.exhibits["parameters"]["source"] == "fitted").any())
 
 
 def _text(value: Any, meaning: Meaning) -> str:
@@ -36,7 +41,7 @@ def conclusions(run: Run) -> list[str]:
         first, last = (
             f"{_text(row[meaning.lead], meaning)} in {row['month']}" for _, row in refitted.iloc[[0, -1]].iterrows()
         )
-        how = "refitted each month" if POSTERIOR in run.files else "with the parameters that the study states"
+        how = "refitted each month" if _rests_on_a_fit(run) else "with the parameters that the study states"
         sentences.append(f"{meaning.label}, {how}, went from {first} to {last}. The table is the last month's.")
     for _, row in run.exhibits.get("monitor_settings", pd.DataFrame()).iterrows():
         sentences.append(
@@ -49,12 +54,12 @@ def conclusions(run: Run) -> list[str]:
 def sections(run: Run) -> list[Section]:
     """A chart and a table for each headline figure."""
     items: list[Item] = [
-        "Each month uses the data up to its end alone. Fixed parameters are the first month's, or the study's "
-        "calibration. The months use shorter chains and fewer paths than the figures above, so the last one can "
-        "differ from them by its Monte Carlo error."
-        + " Nothing is fitted in the last month, so there the two series can be the same."
-        * (POSTERIOR not in run.files)
+        "Each month uses the dated data up to its end alone; undated inputs, such as ratings, are today's. "
+        "Fixed parameters are the first month's, or the study's calibration. The months use shorter chains and fewer "
+        "paths than the figures above, so the last one can differ from them by its Monte Carlo error."
     ]
+    if not _rests_on_a_fit(run):
+        items.append("Nothing is fitted in the last month, so there the two series can be the same.")
     series = _series(run)
     items += [
         chart(f"monitor.{rows['figure'].iloc[0]}", _chart, run, meaning, rows, wide=position == 0)
@@ -94,7 +99,8 @@ def _table(run: Run, meaning: Meaning, rows: pd.DataFrame) -> Grid:
     cells: dict[str, list[str]] = {}
     for _, row in rows.iterrows():
         span = f"{_text(row['lower'], meaning)} to {_text(row['upper'], meaning)}"
-        cells.setdefault(row["month"], []).extend([_text(row[meaning.lead], meaning), span, "moved" * row["flagged"]])
+        flag = "moved" if row["flagged"] else ""
+        cells.setdefault(row["month"], []).extend([_text(row[meaning.lead], meaning), span, flag])
     span = f"{level(run.results['interval'])} interval"
     columns = ["Month", "Fixed", span, "", "Refitted", span, ""]
     return Grid(columns, [[month, *row] for month, row in cells.items()], f"{meaning.label}, by month.", folded=True)

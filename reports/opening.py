@@ -106,13 +106,13 @@ def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
     figures, meanings, rows = run.figures, run.meanings, []
     for name in names:
         meaning, text = meanings[name], shown(figures[name], meanings[name])
-        label = labelled(meaning, run.results["firm"]["money"]) + " *" * meaning.outcome
+        label = labelled(meaning, run.results["firm"]["money"]) + (" *" if meaning.outcome else "")
         if keys:
             rows.append([label, name, text.mean, text.median, text.interval, text.plug_in, text.mcse])
         else:
             by_median = meaning.lead == "median" and text.median != text.mean
             error = "–" if by_median else text.mcse
-            rows.append([label + ", median" * by_median, text.lead, text.interval, text.plug_in, error])
+            rows.append([f"{label}, median" if by_median else label, text.lead, text.interval, text.plug_in, error])
     columns = ["Figure", *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
     columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
     caption = [] if keys else [_COLUMNS_EXPLAINED]

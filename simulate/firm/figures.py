@@ -40,7 +40,7 @@ class JointResults:
 def _pd_meaning(inputs: FirmInputs) -> Meaning | None:
     if inputs.orders and inputs.base == "orders":
         months = inputs.orders.section.horizon_months
-        horizon = f"{months} month{'s' * (months != 1)}"
+        horizon = "1 month" if months == 1 else f"{months} months"
     else:
         valuation = inputs.seismic.valuation if inputs.seismic else None
         if inputs.market and inputs.base == "market":
@@ -49,7 +49,7 @@ def _pd_meaning(inputs: FirmInputs) -> Meaning | None:
             years = valuation.years
         else:
             return None
-        horizon = f"{years:g} year{'s' * (years != 1)}"
+        horizon = "1 year" if years == 1 else f"{years:g} years"
     neutral = inputs.market and inputs.base == "market" and inputs.market.section.drift == "risk-free"
     label = f"Default probability from all risks, {horizon}"
     return Meaning(label, "probability", headline=inputs.new, measure=RISK_NEUTRAL if neutral else REAL_WORLD)

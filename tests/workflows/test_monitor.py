@@ -4,6 +4,7 @@ from support.commands import command
 from support.studies import fixed_orders, ledger, listed_firm, prices, written
 
 import firmrisk
+from firmrisk.reports.monitor import conclusions
 from firmrisk.workflows import monitor as workflow
 
 pytestmark = pytest.mark.xdist_group("market")
@@ -80,3 +81,9 @@ def test_lehmans_pd_pulls_away_from_jpmorgans_well_before_its_failure(reference_
     assert lehman["mean"]["2007-01"] < 0.001
     assert (lehman["lower"]["2008-03":] > 3 * jpmorgan["upper"]["2008-03":]).all()
     assert lehman["mean"]["2008-03"] > 0.05
+
+
+def test_with_a_calibration_the_refitted_series_is_called_so(tmp_path):
+    calibration = firmrisk.run(listed_firm(), tmp_path / "run").folder / "posterior.nc"
+    run = firmrisk.monitor(listed_firm(run={"calibration": str(calibration)}), "2022-11")
+    assert "refitted each month" in conclusions(run)[0]
