@@ -18,18 +18,19 @@ from firmrisk.workflows.cases import fit_case, read_case
 from firmrisk.workflows.replications import calibration_test
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import ledgers, market, seismic
+from support import blocks_side, ledgers, market, seismic
 
 OPEN_QUESTION = (1e-6, 0.5)
 """PDs are scored where the posterior median lies between these. Choosing by the posterior leaves coverage intact."""
+SIDE_BLOCKS = {"costs": blocks_side.costs, "rates": blocks_side.yearly_defaults, "loadings": blocks_side.loadings}
 
 
 def studies():
     """Each study with the word that its blocks' names must hold."""
     return {
-        "orders": (ledgers.every_block_study(), "orders"),
-        "orders, customers who come and go": (ledgers.churning_study(), "orders"),
+        "orders, a real ledger": (ledgers.churning_study(), "orders"),
         "orders, the paper's model": (ledgers.papers_study(), "orders"),
+        **{f"side blocks, {word}": (make(), word) for word, make in SIDE_BLOCKS.items()},
         "market": (market.history(), "market"),
         "market with noise": (market.history(noise=True), "market"),
         "market with a changing volatility": (market.history(volatility_model="changing"), "market"),

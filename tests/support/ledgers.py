@@ -148,18 +148,3 @@ def papers_study():
     """A study of the paper's model, with a summed rest."""
     orders = steady_orders(8, 36, np.random.default_rng(0), frequency=[1, 1, 1, 0.9, 0.7, 0.6, 0.5, 0.5])
     return study(ledger(orders), amounts="paper", min_customers=6)
-
-
-def every_block_study(seed=0):
-    """A study that fits arrivals, amounts, default rates, loadings and costs."""
-    rng = np.random.default_rng(seed)
-    orders = steady_orders(9, 48, rng, frequency=[1, 1, 1, 1, 1, 0.9, 0.7, 0.6, 0.5])
-    return study(
-        ledger(orders),
-        customers=pd.DataFrame({"customer": names(9), "rating": np.resize(["A", "BBB", "BB"], 9)}),
-        default_counts=default_counts({"A": 0.0006, "BBB": 0.002, "BB": 0.01, "B": 0.05}, 15, rng),
-        equity_returns=returns(np.linspace(0.85, 0.5, 9), 500, rng),
-        accounts=accounts(orders.sum() / 4 * np.array([0.75, 0.9, 0.8, 1.05, 0.95, 1.0]), rng),
-        variable_cost=None,
-        fixed_cost=None,
-    )
