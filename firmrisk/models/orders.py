@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.inputs.orders.inputs import OrdersInputs, read_inputs
+from firmrisk.data.inputs.orders.inputs import OrdersInputs, lost_by, read_inputs
 from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.runs.results import Findings
@@ -103,10 +103,12 @@ class Orders(Model[OrdersInputs]):
 
     def at_month(self, inputs: OrdersInputs, month: str, first: str) -> Document:
         """The anchor is the latest accounts known in the month, or else the first month monitored."""
-        dated = inputs.section.accounts_date
-        if inputs.section.balance_sheets is not None:
-            return {"orders": {"as_of": month}}
-        return {"orders": {"as_of": month, "accounts_date": dated if dated and dated <= month else first}}
+        dated, changes = inputs.section.accounts_date, dict[str, Any](as_of=month)
+        if inputs.section.balance_sheets is None:
+            changes["accounts_date"] = dated if dated and dated <= month else first
+        if inputs.section.lost_customers:
+            changes["lost_customers"] = lost_by(inputs, month)
+        return {"orders": changes}
 
     def exports(self, inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
         from firmrisk.inference.orders.classical import stated_form

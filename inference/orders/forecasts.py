@@ -76,4 +76,6 @@ def _out_of_time(inputs: OrdersInputs, sample: Sampler, interval: float, thresho
     notes: tuple[str, ...] = ()
     if inputs.fixed is not None:
         notes = ("The forecasts out of time use the stated parameters, which may have seen the later months.",)
+    elif inputs.study.sections.run.calibration is not None:
+        notes = ("The forecasts out of time are fresh fits of the study's model. They do not test run.calibration.",)
     return Findings((scoring.forecast_verdict(table, interval, thresholds),), notes, {"orders.out_of_time": table})

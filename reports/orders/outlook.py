@@ -119,7 +119,7 @@ def _ways_chart(run: Run) -> Drawing:
     axes.grid(visible=False, axis="y")
     charts.scale(axes, "x", "fraction")
     caption = (
-        "What had happened by the month of default. Customers count only if they held 5% of orders between them. "
+        "What had happened by the month of default. Named customers count only if they held 5% of orders. "
         "Whiskers are one Monte Carlo error."
     )
     return charts.finish(axes, caption)

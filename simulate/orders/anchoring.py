@@ -10,10 +10,11 @@ import pandas as pd
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
 from firmrisk.data.runs.results import Check
-from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.arrays import Customers, OrderModel, Stress
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import present_value
+from firmrisk.simulate.orders.real_ledger import orders_of
 
 # A scenario that changes one of these measures the same firm in another way. Nothing has happened to the firm,
 # so the base case's present value would turn the difference between the two methods into a gain or a loss.
@@ -61,6 +62,20 @@ def _regroups(inputs: OrdersInputs, base: OrdersInputs) -> bool:
     return inputs.chosen != base.chosen and inputs.sales.net.equals(base.sales.net)
 
 
+def _at_base_terms(inputs: OrdersInputs, model: OrderModel, then: OrdersInputs, base: OrderModel) -> OrderModel:
+    """The scenario's model with the base case's ratings and leaving. A new key account was in the base's crowd."""
+    names = then.book.customers
+    if model.real_ledger is None or base.real_ledger is None:
+        return replace(model, customers=base.customers) if inputs.book.customers == names else model
+    places = [names.index(name) if name in names else -1 for name in inputs.book.customers]
+    customers = Customers(*(getattr(base.customers, name)[:, places] for name in ("pd", "loading", "lgd")))
+    law = replace(base.real_ledger, values=model.real_ledger.values)
+    amounts, arrivals = orders_of(law, model.history, Stress())
+    gone = np.isin(inputs.book.series, then.book.labels(then.gone_before))
+    arrivals = replace(arrivals, intercept=np.where(gone, -np.inf, arrivals.intercept))
+    return replace(model, amounts=amounts, arrivals=arrivals, customers=customers, stress=Stress(), real_ledger=law)
+
+
 def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
     """Pair the draws of a refit with the base case's, by the rank of the present value that they give.
 
@@ -103,10 +118,10 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
         if same_method and age == held.base.firm.accounts_age:
             return Anchored(model, held.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
-        customers = (held.base if inputs.book.customers == base.inputs.book.customers else model).customers
+        own = _at_base_terms(inputs, model, base.inputs, held.base)
         lags = model.firm.sales_lag, model.firm.cost_lag
         firm = replace(held.base.firm, accounts_age=age, sales_lag=lags[0], cost_lag=lags[1])
-        return Anchored(model, replace(model, customers=customers, firm=firm))
+        return Anchored(model, replace(own, firm=firm))
 
     draws, point = paired(build(inputs, parameters), base.draws if base else None), None
     if plug_in and max(count_draws(draws.model), count_draws(draws.base)) > 1:

@@ -15,6 +15,7 @@ from firmrisk.simulate.orders import expectation, kernel
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.engine import Paths, Simulator, Tally, trace
+from firmrisk.simulate.orders.events import CROWD_BLOW
 from firmrisk.simulate.orders.lanes import LANES
 from firmrisk.simulate.orders.tables import Singles, money_unit
 
@@ -116,15 +117,15 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     way: NDArray[np.str_] = np.select(
         [
             defaulted @ (size * named) >= MATERIAL,
-            defaulted @ (size * ~named) >= MATERIAL,
             _surged(simulator, paths)[failed],
             left @ leaver_size >= usual + MATERIAL,
+            defaulted @ (size * ~named) >= MATERIAL,
         ],
         [
             np.array([labels[each] for each in most], str),
-            np.array("Many small customers default"),
             np.array("A very large order is not yet paid for"),
             np.array("More customers leave than expected"),
+            np.array(f"Over {CROWD_BLOW:.0%} of the crowd defaults"),
         ],
         "Orders fall short",
     )

@@ -16,6 +16,7 @@ from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.amounts_kernel import log_likelihood
 from firmrisk.inference.orders.blocks import blocks_of
+from firmrisk.models.orders import MODEL
 from firmrisk.simulate.orders import engine, expectation, kernel, outcomes, real_ledger
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import take_draws
@@ -62,6 +63,20 @@ def test_key_accounts_are_chosen_on_recent_orders_and_as_the_study_says():
     assert book.orders[book.named, -12:].sum() >= 0.95 * orders[:, -12:].sum()
     rated = pd.DataFrame({"customer": ["C40"], "rating": "B"})
     assert {"C40", "C41"} < set(read(lines, customers=rated, order_scale={"C41": 2}).book.customers)
+
+
+def test_a_large_customer_with_many_small_products_is_a_key_account_with_all_of_them():
+    lines = ledger(np.ones((100, 24)))
+    lines = lines.assign(product=lines["customer"], customer=lines["customer"].mask(lines["customer"] < "C51", "Big"))
+    book = read(lines, by_product=True).book
+    assert book.customers[0] == "Big"
+    assert (book.owner == 0).sum() == 5
+    assert book.orders[book.owner == 0].sum() == (lines["customer"] == "Big").sum()
+
+
+def test_customers_in_the_table_of_ratings_are_key_accounts_in_the_fit_too():
+    inputs = read(ledger(steady_orders(25, 30, np.random.default_rng(0))), customers=SAFE[:25], min_customers=1)
+    assert {len(each.book.customers) for each in inputs.cohorts} == {len(inputs.book.customers)} == {26}
 
 
 def test_a_year_is_fitted_with_the_key_accounts_of_its_start_so_that_leavers_and_newcomers_count():
@@ -208,8 +223,24 @@ def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
     before = base["orders"].estimates["orders.pd"].by_draw.mean()
     for keys in ({"order_scale": 0.9}, {"last_month_scale": 0.7}, {"downgrade": 9}, {"given_default": largest}):
         assert changed(**keys).estimates["orders.pd"].by_draw.mean() > 1.1 * before, keys
-    regrouped = changed(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})).carry.carried.draws
-    assert engine.prepare(regrouped.model, 1, regrouped.base, tilted=False).opening_value == pytest.approx(6500)
+
+    def opening_value(**keys):
+        pair = changed(**keys).carry.carried.draws
+        return engine.prepare(pair.model, 1, pair.base, tilted=False).opening_value.mean()
+
+    assert opening_value(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})) == pytest.approx(6500)
+    for keys in ({"downgrade": 9}, {"leaving_rate": 0.5}):
+        loss = 6500 - opening_value(**keys)
+        assert 6500 - opening_value(order_scale={small: 1.0}, **keys) == pytest.approx(loss, rel=0.1)
+        assert loss > 100
+
+
+def test_monitor_does_not_know_of_a_loss_before_the_last_order():
+    orders = steady_orders(3, 36, np.random.default_rng(0))
+    orders[0, 30:] = 0
+    inputs = read(ledger(orders), lost_customers=["c01"])
+    lost = [MODEL.at_month(inputs, month, "2017-01")["orders"]["lost_customers"] for month in ("2017-05", "2017-06")]
+    assert lost == [[], ["c01"]]
 
 
 def test_the_monitors_correlation_is_with_the_last_twelve_months_orders():

@@ -24,6 +24,8 @@ MOST_NAMED = 60
 RECENCY = 0.9
 """In choosing key accounts, each month's orders weigh this much of the next month's."""
 FIRST_ORIGIN, MOST_YEARS = 6, 10
+MOST_PRODUCTS, OTHER_PRODUCTS = 5, "(other products)"
+"""A customer's smaller products are summed, so that it has at most this many series."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Sales:
     min_customers: int
     min_share: float | None
     """Where it is stated, it takes the place of `KEY_SHARE`."""
+    listed: NDArray[np.bool_]
+    """``(row,)`` whose customer is in the table of ratings."""
 
     def _values(self, start: int, stop: int) -> Array:
         return np.nan_to_num(self.net.iloc[:, max(start, 0) : stop].to_numpy(float))
@@ -62,19 +66,24 @@ class Sales:
         return np.asarray(orders @ RECENCY ** np.arange(orders.shape[1])[::-1])
 
     def key_accounts(self, origin: int, named: NDArray[np.bool_] | None = None) -> NDArray[np.intp]:
-        """The rows to model one by one after ``origin`` months, largest first. ``named`` rows are added."""
-        recent, customers = self.recent(origin), self.net.index.get_level_values("customer")
-        order = np.argsort(-recent, kind="stable")
-        active = order[((recent > 0) & ~customers.isin([UNNAMED, CROWD, NEW]))[order]]
-        chosen = np.zeros(len(recent), dtype=bool) if named is None else named.copy()
-        first_of_customer = ~customers[active].duplicated()
-        chosen[active[np.cumsum(first_of_customer) - first_of_customer < self.min_customers]] = True
+        """The rows to model one by one after ``origin`` months, largest customer first. ``named`` rows are added.
+
+        Customers are ranked whole, and bring all their recent products.
+        """
+        recent, (owner, names) = self.recent(origin), pd.factorize(self.net.index.get_level_values("customer"))
+        sizes, nameless = np.bincount(owner, recent), names.isin([UNNAMED, CROWD, NEW])
+        ranked = np.argsort(-sizes, kind="stable")
+        active = ranked[((sizes > 0) & ~nameless)[ranked]]
+        rows = np.zeros(len(owner), dtype=bool) if named is None else named & ~nameless[owner]
+        chosen = [active[: self.min_customers], active[np.isin(active, owner[self.listed])][:MOST_NAMED]]
         if self.min_share is None:
             top = active[:MOST_KEY_ACCOUNTS]
-            chosen[top[recent[top] >= KEY_SHARE * recent.sum()]] = True
+            chosen.append(top[sizes[top] >= KEY_SHARE * sizes.sum()])
         else:
-            chosen |= self.net.index.isin(largest(self.net.iloc[:, :origin], 1, self.min_share))
-        return order[chosen[order]]
+            rows = rows | self.net.index.isin(largest(self.net.iloc[:, :origin], 1, self.min_share))
+        rows = rows | (np.isin(owner, np.concatenate([*chosen, owner[rows]])) & (recent > 0))
+        order = np.lexsort((-recent, np.argsort(ranked)[owner]))
+        return order[rows[order]]
 
     def book(self, keys: Sequence[int] | NDArray[np.intp], origin: int, stop: int) -> Book:
         """The first ``stop`` months of the rows ``keys``, of the others known at ``origin``, and of later ones."""
@@ -104,3 +113,13 @@ class Sales:
         stops = range(end, earliest, -12)[:MOST_YEARS]
         cohorts = (self.cohort(max(stop - 12, earliest), stop) for stop in reversed(stops))
         return tuple(each for each in cohorts if each.past[:, -REMEMBERED_MONTHS:].any())
+
+
+def with_few_products(net: pd.DataFrame) -> pd.DataFrame:
+    """Net orders, largest first, with the smaller products of any customer who has too many summed."""
+    customers, products = (net.index.get_level_values(name) for name in ("customer", "product"))
+    by_customer = pd.Series(customers).groupby(customers)
+    small = (by_customer.cumcount() >= MOST_PRODUCTS - 1) & (by_customer.transform("size") > MOST_PRODUCTS)
+    if not small.any():
+        return net
+    return net.groupby([customers, products.where(~small.to_numpy(), OTHER_PRODUCTS)], sort=False).sum()

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data import limits
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
-from firmrisk.data.inputs.orders.book import CROWD, NEW, REST, UNNAMED, Book, label_of, largest, make_book
+from firmrisk.data.inputs.orders.book import CROWD, REST, UNNAMED, Book, label_of, largest, make_book
 from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
-from firmrisk.data.inputs.orders.cohorts import MOST_NAMED, Cohort, Sales
+from firmrisk.data.inputs.orders.cohorts import Cohort, Sales, with_few_products
 from firmrisk.data.inputs.orders.customers import Credit, listed_customers, read_credit, with_calibration_defaults
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
 from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
@@ -70,9 +71,10 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         chosen = fixed.chosen
     elif section.amounts != "paper" and (not calibration or has_real_ledger(calibration)):
         stated_share = section.min_share if "min_share" in section.model_fields_set else None
-        sales = Sales(ledger.net, section.min_customers, stated_share)
-        keys = sales.key_accounts(len(ledger.net.columns), _named(study, section, sales))
-        chosen = tuple(ledger.net.index[keys])
+        net = with_few_products(ledger.net) if section.by_product else ledger.net
+        sales = Sales(net, section.min_customers, stated_share, _rows_of(net, listed_customers(study, section)))
+        keys = sales.key_accounts(len(net.columns), _rows_of(net, named_in_keys(section)))
+        chosen = tuple(net.index[keys])
     elif calibration:
         chosen = calibrated_series(study, calibration, ledger)
     else:
@@ -135,18 +137,18 @@ def named_in_keys(section: OrdersSection) -> list[str]:
     return [*section.lost_customers, *scaled, *filter(None, [section.given_default])]
 
 
-def _named(study: Study, section: OrdersSection, sales: Sales) -> NDArray[np.bool_] | None:
-    """The ledger's rows that become key accounts because the study names their customers."""
-    required, listed = named_in_keys(section), listed_customers(study, section)
-    if not required and not listed:
-        return None
-    customers = sales.net.index.get_level_values("customer")
-    keys, recent = customers.map(name_key), sales.recent(len(sales.net.columns))
-    sizes = np.where(keys.isin(list(map(name_key, listed))), recent, 0)
-    named = keys.isin(list(map(name_key, required)))
-    top = np.argsort(-sizes, kind="stable")[:MOST_NAMED]
-    named[top[sizes[top] > 0]] = True
-    return np.asarray(named & ~customers.isin([UNNAMED, CROWD, NEW]))
+def _rows_of(net: pd.DataFrame, customers: Sequence[str]) -> NDArray[np.bool_]:
+    if not customers:
+        return np.zeros(len(net), dtype=bool)
+    return np.asarray(net.index.get_level_values("customer").map(name_key).isin(list(map(name_key, customers))))
+
+
+def lost_by(inputs: OrdersInputs, month: str) -> list[str]:
+    """Those of `lost_customers` who have no order after ``month``. The others had not gone by then."""
+    book = inputs.book
+    owners = book.owner[book.named & book.orders[:, book.months > month].any(axis=1)]
+    ordering = {name_key(book.customers[owner]) for owner in owners}
+    return [name for name in inputs.section.lost_customers if name_key(name) not in ordering]
 
 
 def _split(book: Book, section: OrdersSection) -> tuple[str, ...]:
