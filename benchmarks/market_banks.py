@@ -2,6 +2,7 @@
 
 Each month's end is fitted on its latest 504 prices, with total liabilities as the debt. The PD is risk-neutral, over
 one year. Lehman's last day is 12 September. The data are those of credit/SOURCES.md under FIRMRISK_REFERENCE_DATA.
+Each balance sheet counts from its own date, some weeks before it was published.
 """
 
 import os

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.inputs.market.inputs import MarketInputs
+from firmrisk.data.inputs.market.inputs import VOLATILITY, MarketInputs
 from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.results import Check, Findings, grade
@@ -137,10 +137,11 @@ def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
         other, name = ConstantVolatility(block.series, block.when, block.volatility_prior), "market.volatility_choice"
         models = ["with a changing volatility", "with a constant volatility"]
         advice = "These prices show no change of volatility, so the wide interval comes from the priors. Compare both."
-    laws = [_law(trial(each)) for each in (block, other)]
+    fits = [trial(each) for each in (block, other)]
+    laws = [_law(fit) for fit in fits]
     (chosen, chosen_k), (rival, rival_k) = (leave_one_out(_densities(block.series, law).T) for law in laws)
     gain, error = float((rival - chosen).sum()), float(np.std(rival - chosen) * np.sqrt(len(chosen)))
-    volatilities = [(law.long_run if isinstance(law, Process) else law.volatility).mean() for law in laws]
+    volatilities = [_past_volatility(fit) for fit in fits]
     table = pd.DataFrame(
         {
             "model": models,
@@ -155,10 +156,17 @@ def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
     threshold = max(CLEAR_GAIN * error, 4.0)
     message = (
         f"By LOO, the model {models[1]} gains {gain:.1f} ± {error:.1f} in log density over the one in use. "
-        f"Its asset volatility is {volatilities[1]:.3g}, against {volatilities[0]:.3g}."
+        f"Its asset volatility over the history is {volatilities[1]:.3g}, against {volatilities[0]:.3g}."
     )
     check = Check(name, grade(warn=gain > threshold), message, gain, threshold, advice, "fit")
     return Findings((check,), exhibits={"market_loo": table})
+
+
+def _past_volatility(fit: Fit) -> float:
+    """The assets' volatility over the whole history: where it changes, the root of the months' mean variance."""
+    if isinstance(fit.block, ConstantVolatility):
+        return float(fit.draws[VOLATILITY].mean())
+    return float(np.sqrt(np.mean(fit.draws["monthly_volatility"] ** 2, axis=1)).mean())
 
 
 def _densities(series: Series, law: latent.Dynamics | Process) -> Array:

@@ -99,6 +99,6 @@ def _loo(run: Run) -> list[Item]:
         "gain": ("Gain", "{:.1f}".format),
         "gain_error": "Its standard error",
         "worst_pareto_k": ("Worst Pareto k", "{:.2f}".format),
-        "asset_volatility": ("Asset volatility", "{:.2%}".format),
+        "asset_volatility": ("Asset volatility over the history", "{:.2%}".format),
     }
     return [grid(run.exhibits["market_loo"], columns, "Leave-one-out on the one-day forecasts. Higher is better.")]

@@ -117,7 +117,9 @@ def test_the_unit_of_money_changes_no_pd():
 
 
 def test_validate_prefers_it_on_a_storm_and_shows_the_classical_answers():
-    checks = by_name(firmrisk.validate(changing(run=QUICK | {"replications": 10})).checks)
+    run = firmrisk.validate(changing(run=QUICK | {"replications": 10}))
+    checks, realised = by_name(run.checks), np.log(STORMY["truth"]).diff().std() * np.sqrt(252)
+    assert list(run.exhibits["market_loo"]["asset_volatility"]) == pytest.approx([realised] * 2, rel=0.1)
     for name in ("forecast_coverage", "forecast_skill", "volatility_choice", "assets.loo", "assets.prior_predictive"):
         assert checks[f"market.{name}"].verdict == "pass", name
     assert checks["market.volatility_choice"].value < -20
