@@ -65,7 +65,7 @@ def only_observations_drawn(model, caplog):
 
 
 def assert_same_posterior(given, sampled):
-    if "effects_z" in sampled.named_vars:  # Other coordinates: tests/seismic compares them with their Jacobian.
+    if {"effects_z", "volatility_z"} & set(sampled.named_vars):  # Other coordinates, which their own tests compare.
         return
     rng, start = np.random.default_rng(0), given.initial_point(0)
     points = [{name: each + rng.normal(0, 0.05, np.shape(each)) for name, each in start.items()} for _ in range(3)]
