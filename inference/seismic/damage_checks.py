@@ -66,6 +66,11 @@ def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
             f"A further scatter of {common:.2f} in {block.title} is put down to error in the shaking. It is not "
             "carried, since a hazard curve holds it already."
         )
+    if sds and block.has_classical_point:
+        notes.append(
+            f"The point values of {block.title}, which give the plug-in figures and any exported point.csv, are the "
+            "classical fit: every building is independent, and no scatter is carried."
+        )
     return tuple(notes)
 
 

@@ -234,11 +234,16 @@ class FragilityBlock(Block):
             found[f"{self.name}.{grouping}_scatter"] = replace(
                 scatter, label=f"{self.title}: scatter of a new {grouping}"
             )
-        if self.prior.catalogue or self.stated_priors or np.isnan(self.classical[1]).any():
+        if not self.has_classical_point:
             return found
         return found | {
             name: replace(found[name], point=np.asarray(x)) for name, x in self.maximum_likelihood().items()
         }
+
+    @property
+    def has_classical_point(self) -> bool:
+        """Whether the point estimate is that of maximum likelihood, and not the posterior's."""
+        return not (self.prior.catalogue or self.stated_priors or np.isnan(self.classical[1]).any())
 
     @cached_property
     def classical(self) -> tuple[Array, Array]:

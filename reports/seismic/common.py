@@ -15,6 +15,11 @@ POOLED = (
     "A value at a safety level allows for the uncertainty of the parameters as well as for chance. Its interval "
     "is where it would lie if the parameters were known, and need not contain it."
 )
+POOLED_FIGURES = (
+    "An estimate at a stated probability is the quantile of all parameter draws' outcomes together, and can lie "
+    "outside its interval. The others are means."
+)
+_QUANTILES = (".impairment", ".impairment_to_market_cap", ".roi", ".roe", ".loss_p90")
 
 
 def money(run: Run) -> str:
@@ -48,8 +53,7 @@ def figures(run: Run, names: Sequence[str], caption: str = "") -> list[Grid]:
     for name in (name for name in names if name in found):
         text = shown(found[name], meanings[name])
         rows.append([labelled(meanings[name], money(run)), text.mean, text.interval, text.plug_in])
-    return (
-        [Grid(["Figure", "Mean", f"{level(run.results['interval'])} interval", "Plug-in"], rows, caption)]
-        if rows
-        else []
-    )
+    if any(name in found and name.endswith(_QUANTILES) and found[name].sd for name in names):
+        caption = f"{caption} {POOLED_FIGURES}".strip()
+    columns = ["Figure", "Estimate", f"{level(run.results['interval'])} interval", "Plug-in"]
+    return [Grid(columns, rows, caption)] if rows else []

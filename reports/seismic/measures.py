@@ -20,7 +20,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "benefit_cost": ("Benefit over cost", lambda x: number(x, digits=2)),
     "economic_npv": ("NPV with users", amount),
     "economic_irr": ("IRR with users", lambda x: number(x, "fraction", digits=2)),
-    "peak_gap": ("Funding gap", amount),
+    "peak_gap": ("Funding gap at the mean loss", amount),
     "cash_runs_out": ("Cash runs out", lambda x: number(x, "probability", digits=2)),
 }
 
@@ -92,7 +92,7 @@ def _ranking(run: Run, table: pd.DataFrame, gain: str, uncertain: bool) -> Grid:
         "an outlay today. A commitment line or a reserve repays no loss: it only supplies cash."
     )
     if "peak_gap" in shown:
-        caption += " The funding gap is that of the worst month."
+        caption += " The funding gap is that of the worst month, at the scenario earthquake's mean loss."
     if uncertain and gain != "NPV":
         caption += " A gain allows for the uncertainty of the parameters; its interval and the probability of being "
         caption += "best say how it would come out if they were known."

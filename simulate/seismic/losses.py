@@ -112,6 +112,8 @@ def after_earthquake(
         if name == "closing":
             label = "Year of the scenario earthquake: closing cash"
         sample.add(f"{key}.{name}", label, "money", getattr(year, name))
-    sample.add(f"{key}.funding_gap", "Funding gap at that year's end", "money", np.maximum(-year.closing - ready, 0))
-    sample.add(f"{key}.peak_gap", "Funding gap in the worst month", "money", np.maximum(-year.lowest - ready, 0))
+    gaps = {"funding_gap": ("at the year's end", year.closing), "peak_gap": ("in the worst month", year.lowest)}
+    for name, (when, cash) in gaps.items():
+        label = f"Funding gap {when}, at the scenario earthquake's mean loss"
+        sample.add(f"{key}.{name}", label, "money", np.maximum(-cash - ready, 0))
     return table.net.mean(axis=1), statements
