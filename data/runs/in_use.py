@@ -43,7 +43,7 @@ LABELS = {
 
 def in_use_rows(in_use: InUse, money: str) -> list[tuple[str, str]]:
     """Each value's label and its text, with the unit ``money`` after amounts."""
-    rows = []
+    rows: list[tuple[str, str]] = []
     for name, value in in_use.items():
         label = LABELS.get(name, Label(name, "number"))
         if label.kind == "unit":  # It is that of the value before it.

@@ -74,7 +74,7 @@ def _mistyped_years(
     cells: Cells, dates: NDArray[np.datetime64], left_out: list[int], remarks: Remarks
 ) -> dict[int, tuple[str, str, str]]:
     """The faults of dates that lie too far from the rest. One that may be right gets a remark."""
-    days = np.where(np.isin(cells.positions, left_out), np.datetime64("NaT"), dates) if left_out else dates
+    days = np.where(np.isin(cells.positions, left_out), np.datetime64("NaT", "D"), dates) if left_out else dates
     stray = stray_date(days)
     if stray is None:
         return {}

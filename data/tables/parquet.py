@@ -38,7 +38,7 @@ def read_parquet(content: bytes, ref: TableRef) -> Grid:
             elif pa.types.is_timestamp(cells.type):
                 times, in_utc = _local_times(cells, (in_pandas.get("metadata") or {}).get("timezone"))
                 if in_utc:
-                    instants[index] = np.insert(times, 0, np.datetime64("NaT"))
+                    instants[index] = np.insert(times, 0, np.datetime64("NaT", "D"))
                 cells = pa.array(times.astype("datetime64[D]"))
             cells = _plain(cells)
             if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
