@@ -25,7 +25,7 @@ NAIVE_BAND = (-0.59, 1.0)
 def study(lines, as_of, run, **keys):
     """One assumed firm for all: a 6% margin, and equity of a quarter of its mean yearly sales."""
     known = lines[lines["date"] <= as_of]
-    months = (pd.Period(as_of) - pd.Period(known["date"].min())).n + 1
+    months = (pd.Period(as_of) - pd.Period(known["date"].min(), "M")).n + 1
     year = 12 * known["amount"].clip(lower=0).sum() / months
     firm = {"variable_cost": 0.8, "fixed_cost": 0.14 * year / 12, "tax_rate": 0.25, "wacc": 0.08}
     sheet = {"business_assets": 0.4 * year, "other_assets": 0.3 * year, "liabilities": 0.45 * year}

@@ -43,7 +43,7 @@ def run(folder):
     start = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 3):  # With 3, a check failed and the run is whole.
         sys.exit(f"The run of {folder.name} ended with status {os.waitstatus_to_exitcode(status)}.")
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
