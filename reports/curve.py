@@ -23,7 +23,8 @@ _LIMITS = [
     "crisis cannot foresee one.",
     "Effects add up in the log odds, and are flat beyond the values seen. They describe how firms differ, and are "
     "not causes: variables that move together share one effect between them.",
-    "Rows are taken to be independent within a period. Overlapping horizons make the intervals too narrow.",
+    "Rows are taken to be independent within a period. Overlapping horizons make the intervals too narrow, and "
+    "the out-of-time test too kind.",
 ]
 
 

@@ -57,7 +57,7 @@ def conclusions(run: Run) -> list[str]:
     tests = {check.name: check for check in run.checks if check.name in _TESTS}
     if run.results["recommendation"] == "replace":
         sentences = ["Recommendation: replace the calibration. The findings below say why."]
-    elif tests and all(check.value is None for check in tests.values()):
+    elif all(check.value is None for check in tests.values()):
         sentences = ["Recommendation: keep the calibration. It has not been tested."]
     else:
         sentences = ["Recommendation: keep the calibration. The new data do not contradict it."]

@@ -16,7 +16,12 @@ def grades_of(estimates: Mapping[str, Estimate], scale: MasterScale, quantile: f
     found = {}
     for name, estimate in estimates.items():
         meaning = estimate.meaning
-        if meaning.headline and meaning.kind == "probability" and np.isfinite(estimate.by_draw).all():
+        if (
+            meaning.headline
+            and meaning.kind == "probability"
+            and meaning.measure
+            and np.isfinite(estimate.by_draw).all()
+        ):
             pds = cleared(estimate)
             mean = pds[0] if np.ptp(pds) == 0 else estimate.by_draw.mean()
             shares = np.bincount(scale.positions(pds), minlength=len(scale.grades)) / len(pds)

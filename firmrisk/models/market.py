@@ -103,7 +103,8 @@ class Market(Model[MarketInputs]):
     def new_rows(
         self, old: MarketInputs, new: MarketInputs, parameters: Parameters, rng: np.random.Generator
     ) -> list[NewRows]:
-        if old.history is None or new.history is None or not (old.estimated and new.estimated):
+        """A volatility that both studies state has seen no return, and has no new posterior to be placed in."""
+        if old.history is None or new.history is None or old.estimated != new.estimated:
             return []
         from firmrisk.inference.market.evidence import new_returns
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ from firmrisk.workflows.record import Out, publish, record, reserve
 
 Figures = Mapping[str, Figure]
 _STEPS: tuple[Role, ...] = ("state", "settings")
+_NO_EXPORT = "State other values, or leave the parameters out of the study so that they are fitted."
 REWRITTEN_SHARE = 0.25
 """With a larger share of a table's old rows restated, the old calibration has not seen today's history."""
 
@@ -99,8 +101,11 @@ def recalibrate(
                 new.sections.checks.incumbent_p,
             )
             if rescored is not None:
-                judged += _place_figures(old.figures, steps[-1], analysis, tested=bool(tested) or not incumbent.fitted)
+                newly_fitted = bool(analysis.base.fitted) and not incumbent.fitted
+                judged += _place_figures(old.figures, steps[-1], analysis, tested=bool(tested) or newly_fitted)
                 judged = score_new_rows(incumbent, new) + judged
+            if not analysis.base.fits:
+                judged = replace(judged, checks=tuple(replace(each, advice=_NO_EXPORT) for each in judged.checks))
             findings += obstacles + judged + revised + _changed_keys(between)
         now = figures_of(analysis.base, analysis.outcomes)
         same_release = old.provenance["versions"]["firmrisk"] == metadata.version("firmrisk")

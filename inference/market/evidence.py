@@ -84,7 +84,8 @@ def new_returns(old: History, inputs: MarketInputs, parameters: Parameters, rng:
     history = inputs.history
     assert history is not None
     series = history.series
-    seen = int(np.searchsorted(history.when, old.when[-1], side="right")) if old.dated == history.dated else 0
+    has_seen = inputs.estimated and old.dated == history.dated
+    seen = int(np.searchsorted(history.when, old.when[-1], side="right")) if has_seen else 0
     count = int(np.sum(series.counted >= seen))
     if count < FEWEST_NEW_RETURNS:
         return NewRows("daily returns", count, FEWEST_NEW_RETURNS)

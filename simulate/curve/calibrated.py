@@ -64,9 +64,10 @@ def market_scores(inputs: CurveInputs, draws: Draws, seed: int) -> Scores:
     assert inputs.market is not None
     form, today = inputs.curve.form, risk_neutral(inputs.market, draws, seed)
     rate = np.zeros_like(today.rate) if form.score == "snapshot" and not form.uses_rate else today.rate
-    firm = from_snapshot(
-        today.equity, today.equity_volatility, today.debt, rate, np.full(len(rate), form.horizon_years)
-    )
+    horizon, volatility = np.full(len(rate), form.horizon_years), today.equity_volatility
+    if (outlook := today.outlook) is not None:  # A changing volatility is the one expected over the curve's horizon.
+        volatility = volatility * outlook.process.expected_volatility(outlook.state, horizon) / outlook.valuation
+    firm = from_snapshot(today.equity, volatility, today.debt, rate, horizon)
     if inputs.market.carbon is None:
         return Scores([variables_of_position(firm)], np.ones(1))
     paths = with_carbon(inputs.market, draws, firm, risk_neutral=True)

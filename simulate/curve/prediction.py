@@ -15,7 +15,8 @@ from firmrisk.data.runs.curve import Curve
 from firmrisk.simulate.curve.terms import Variables, design
 
 ROWS_AT_ONCE = 512
-_GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
+_STEP = np.sqrt(2)
+"""Not the golden ratio, by which the hazard's draws are spread: the two would then move together."""
 
 
 def unseen_period_effects(period_sd: Array, periods: int) -> Array:
@@ -23,7 +24,7 @@ def unseen_period_effects(period_sd: Array, periods: int) -> Array:
 
     The normal scores are spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
     """
-    levels = (0.5 + _GOLDEN_RATIO * np.arange(len(period_sd))) % 1
+    levels = (0.5 + _STEP * np.arange(len(period_sd))) % 1
     return np.asarray(period_sd * np.sqrt(1 + 1 / periods) * ndtri(levels))
 
 

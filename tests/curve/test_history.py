@@ -10,13 +10,15 @@ from support.curves import FEATURES, block_of, defaults
 import firmrisk
 from firmrisk.inference.curve.history import without_last_periods
 from firmrisk.inference.curve.subsample import FEWEST_SURVIVORS, _pilot, row_weights
+from firmrisk.simulate.curve.prediction import unseen_period_effects
 from firmrisk.simulate.curve.terms import NODE_WEIGHTS, falling_terms, rank
+from firmrisk.simulate.seismic.parameters import GOLDEN
 
 TABLE = defaults()
 
 
-def warnings_on(table, features=FEATURES):
-    checks = firmrisk.build_default_curve(table, features)._job.findings.checks
+def warnings_on(table, **options):
+    checks = firmrisk.build_default_curve(table, FEATURES, **options)._job.findings.checks
     return {check.name.removeprefix("default_curve.") for check in checks if check.verdict == "warn"}
 
 
@@ -26,6 +28,12 @@ def test_a_snapshot_s_score_is_merton_s_distance_at_the_horizon():
     assert block.variables["score"] == pytest.approx(solved["distance"].to_numpy())
     assert list(block.scales) == ["score", "market_leverage", "equity_volatility", *FEATURES]
     assert warnings_on(defaults(400)) == set()
+    assert warnings_on(defaults(400), horizon_years=3) == {"overlap"}
+
+
+def test_the_coming_period_is_unrelated_to_the_hazard_s_draws():
+    hazard = np.arange(1000) * GOLDEN % 1
+    assert abs(np.corrcoef(unseen_period_effects(np.ones(1000), 9), hazard)[0, 1]) < 0.03
 
 
 def test_a_pd_and_its_distance_give_the_same_terms():

@@ -1,4 +1,4 @@
-"""A default curve and a master scale in a study and in a book. The curves here are stated, so nothing is sampled."""
+"""A default curve and a master scale in a study and in a book. The curves here are stated, not fitted."""
 
 import shutil
 
@@ -8,7 +8,7 @@ import pytest
 import tomli_w
 from scipy import stats
 from support.curves import defaults, stated_curve
-from support.studies import fixed_orders, written
+from support.studies import fixed_orders, prices, written
 
 import firmrisk
 from firmrisk.data.runs.curve import read_curve
@@ -60,6 +60,18 @@ def test_the_calibrated_pd_is_the_curve_s_at_its_own_horizon_and_measure(curve, 
         list(expected[["mean", "lower", "upper"]]), rel=3e-3
     )
     assert (run.measures["calibrated.pd"], warnings_of(run)) == ("real-world", set())
+
+
+@pytest.mark.slow
+def test_a_changing_volatility_is_taken_over_the_curve_s_horizon(curve, tmp_path):
+    history = prices(520, np.repeat([0.2, 0.7], [480, 40]))
+    market = {"prices": history, "debt": 300, "rate": 0.01, "volatility_model": "changing"}
+    document = {**study(curve), "run": {"chains": 1, "draws": 200, "tune": 200, "paths": 4000}}
+    first = firmrisk.run({**document, "market": {**market, "horizon_years": 1}}, tmp_path / "first")
+    document["run"]["calibration"] = first.folder / "posterior.nc"
+    second = firmrisk.run({**document, "market": {**market, "horizon_years": 5}})
+    one, five = (run.exhibits["calibrated_variables"].set_index("variable")["median"] for run in (first, second))
+    assert five["equity_volatility"] == pytest.approx(one["equity_volatility"], rel=0.05)
 
 
 def test_it_carries_the_firm_s_uncertainty_and_the_curve_s(curve):

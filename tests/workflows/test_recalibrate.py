@@ -127,6 +127,14 @@ def test_an_incumbent_of_fixed_parameters_is_tested(old, tmp_path, volatility, r
     assert verdict(run, "recalibration.parameters") == verdict(run, "recalibration.figures")
 
 
+@pytest.mark.parametrize(("volatility", "recommendation"), [(0.064, "keep"), (0.03, "replace")])
+def test_a_volatility_that_stays_stated_is_tested_on_every_return(volatility, recommendation):
+    study = listed_firm(market={"asset_volatility": volatility})
+    run = firmrisk.recalibrate(firmrisk.run(study), study)
+    assert (run.results["recommendation"], run.exhibits["new_rows"]["rows"].tolist()) == (recommendation, [519])
+    assert "recalibration.figures" not in {check.name for check in run.checks}
+
+
 def test_a_changed_debt_alone_is_put_down_to_settings(old, tmp_path):
     run = recalibrated(old, written(listed_firm(market={"debt": 3300}), tmp_path))
     change = run.results["changes"]["market.pd"]
