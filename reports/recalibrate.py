@@ -77,7 +77,8 @@ def sections(run: Run) -> list[Section]:
     data = [grid(run.exhibits[k], *how, folded=k == "restated_rows") for k, how in _DATA.items() if k in run.exhibits]
     export = (
         "Set run.calibration to calibration/draws.nc to score new data with the whole posterior and no refit, or to "
-        "calibration/point.csv for the point estimates. study-draws.toml and study-point.toml in this folder do so."
+        "calibration/point.csv for the plug-in estimates, which for a survey ignore its areas. study-draws.toml and "
+        "study-point.toml in this folder do so."
     )
     return [
         Section("What moved, and why", "command", _split(run)),
