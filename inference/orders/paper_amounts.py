@@ -181,7 +181,8 @@ class PaperAmounts(Block):
         count, truth = len(self.customers), self.draw_priors(rng)
         v = {name.removeprefix("orders."): each[0] for name, each in truth.items()}
         beta_z, sigma_z, rho_z = rng.normal(size=(count, self.design.shape[1])), *rng.normal(size=(2, count))
-        beta = _bent(v["beta_mean"] + v["beta_spread"] * beta_z, *self._priors[3:], partial(np.logaddexp, 0))
+        floor, ceiling = self._priors[3:]
+        beta = _bent(v["beta_mean"] + v["beta_spread"] * beta_z, floor, ceiling, partial(np.logaddexp, 0))
         about = np.where(self.constant, CONSTANT_SIGMA_LOGIT, v["sigma_mean"])
         within = np.where(self.constant, 1, v["sigma_spread"])
         sigma = LEAST_SIGMA + MOST_SIGMA * expit(about + within * sigma_z)
@@ -216,10 +217,10 @@ def paper_amounts(book: Book, features: Sequence[str]) -> PaperAmounts:
     scale, constant = _spreads((columns[..., 0] ** 2).sum(axis=0), observed.sum(axis=0))
     columns[..., 1] = scale
     month, owner = np.nonzero(observed)
-    months, values = tuple(book.months.astype(str)[month]), columns[observed]
+    labels, values = tuple(book.months.astype(str)[month]), columns[observed]
     customers = book.labels(book.named)
     return PaperAmounts(
-        customers, tuple(features), owner, months, values[:, 0].copy(), values[:, 1:].copy(), scale, constant
+        customers, tuple(features), owner, labels, values[:, 0].copy(), values[:, 1:].copy(), scale, constant
     )
 
 

@@ -31,7 +31,7 @@ _FIRM = ("variable_cost", "fixed_cost", "non_operating", "tax_rate", "wacc", *BA
 def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True) -> OrderModel:
     """The firm with all its draws. Each array's first axis has one entry for each draw, or one for all."""
     book, section = inputs.book, inputs.section
-    scale = inputs.order_scale if stressed else (inputs.order_scale > 0) * 1.0
+    scale = inputs.order_scale if stressed else (inputs.order_scale > 0).astype(np.float64)
     stress = Stress(scale=None if np.all(scale == 1) else scale)
     if stressed:
         stress = replace(stress, last_month=section.last_month_scale, given_default=inputs.given_default)

@@ -167,7 +167,7 @@ def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Fl
     """The mean of each month's order given the ``amounts`` before it, and given the firm's ``shocks`` or none."""
     terms = sizes(values, record)
     factors = _month_factors(values, record, terms, np.zeros((1, 1, amounts.shape[-1])) if shocks is None else shocks)
-    weights = (amounts > 0) * terms.memory[..., None] ** -np.arange(1.0, amounts.shape[-1] + 1)
+    weights = np.where(amounts > 0, terms.memory[..., None] ** -np.arange(1.0, amounts.shape[-1] + 1), 0.0)
     sums = weights * amounts / factors
 
     def earlier(each: Floats) -> Floats:

@@ -58,7 +58,7 @@ class Sales:
     """``(row,)`` whose customer is in the table of ratings."""
 
     def _values(self, start: int, stop: int) -> Array:
-        return np.nan_to_num(self.net.iloc[:, max(start, 0) : stop].to_numpy(float))
+        return np.asarray(np.nan_to_num(self.net.iloc[:, max(start, 0) : stop].to_numpy(float)))
 
     def recent(self, origin: int) -> Array:
         """Each row's orders before ``origin``, with the latest weighing most."""
@@ -83,7 +83,7 @@ class Sales:
             rows = rows | self.net.index.isin(largest(self.net.iloc[:, :origin], 1, self.min_share))
         rows = rows | (np.isin(owner, np.concatenate([*chosen, owner[rows]])) & (recent > 0))
         order = np.lexsort((-recent, np.argsort(ranked)[owner]))
-        return order[rows[order]]
+        return np.asarray(order[rows[order]])
 
     def book(self, keys: Sequence[int] | NDArray[np.intp], origin: int, stop: int) -> Book:
         """The first ``stop`` months of the rows ``keys``, of the others known at ``origin``, and of later ones."""
