@@ -64,7 +64,8 @@ def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
         common = np.sqrt(draws[f"{block.name}.shared_error"] * variance).mean()
         notes.append(
             f"A further scatter of {common:.2f} in {block.title} is put down to error in the shaking. It is not "
-            "carried, since a hazard curve holds it already."
+            "carried, since a hazard curve holds it already. That share is hard to tell from one survey, so beta is "
+            "less sure than its interval says: compare the fit with the error ignored."
         )
     if sds and block.has_classical_point:
         notes.append(
