@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.curve import variable_label
-from firmrisk.reports.page import Bullets, Section, grid
+from firmrisk.reports.page import Bullets, Item, Section, grid
 
 
 def sections(run: Run) -> list[Section]:
@@ -16,13 +18,13 @@ def sections(run: Run) -> list[Section]:
         score = "Its score is the risk-neutral distance to default at the curve's horizon, after any cost of carbon."
     else:
         score = f"Its score is {source}, shown below as the distance to default that gives the same PD."
-    columns = {
+    columns: dict[str, Any] = {
         "variable": ("Variable", variable_label),
         "median": "This firm (median)",
         "least_seen": "Least seen",
         "most_seen": "Most seen",
     }
-    items = [
+    items: list[Item] = [
         f"The default curve maps a structural score onto the defaults observed in a history of firms. {score}",
         *charts.posterior_chart(run, "calibrated.pd"),
         grid(table, columns, "The firm beside the curve's history. A dash is a blank, or has no finite value."),
