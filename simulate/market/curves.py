@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.market.series import History
@@ -65,7 +67,7 @@ def _through_time(
     return tables | {"market_path": pd.DataFrame(columns | assets)}
 
 
-def _when(when: Array) -> Array:
+def _when(when: NDArray[Any]) -> NDArray[Any]:
     return np.datetime_as_string(when, "D") if when.dtype.kind == "M" else when
 
 

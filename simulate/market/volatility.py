@@ -135,9 +135,9 @@ class Months:
         """When each month ends, given the date or the time of each day."""
         ages = np.arange(self.count)[::-1]
         if when.dtype.kind != "M":
-            return np.interp(-ages, -self._age, when)
+            return np.asarray(np.interp(-ages, -self._age, when))
         days = when.astype("datetime64[D]").astype(np.int64)
-        return np.interp(-ages, -self._age, days).round().astype(np.int64).astype("datetime64[D]")
+        return np.asarray(np.interp(-ages, -self._age, days).round().astype(np.int64), "datetime64[D]")
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
