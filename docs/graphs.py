@@ -35,9 +35,12 @@ def draw(name: str) -> None:
             model = firmrisk.build_default_curve(study.with_name("defaults.csv"), ["income", "size"])
         else:
             model = firmrisk.build(open_study(study).changed(keys))
-        graph = pm.model_to_graphviz(model.blocks[block].pymc())
-    if name == "seismic.fragility":  # Too wide for a page otherwise.
-        graph.attr(rankdir="LR")
+        pymc_model = model.blocks[block].pymc()
+    graph = pm.model_to_graphviz(pymc_model)
+    # To fit a page, the graph runs from left to right, and leaves out the data that are not observed variables.
+    data = {variable.name for variable in pymc_model.data_vars}
+    graph.body = [line for line in graph.body if not data & {word.strip('"') for word in line.split()[:3]}]
+    graph.attr(rankdir="LR", nodesep="0.1", ranksep="0.3")
     target = Path(__file__).parent / "graphs" / f"{name}.svg"
     target.parent.mkdir(exist_ok=True)
     target.write_bytes(graph.pipe(format="svg"))

@@ -104,8 +104,11 @@ def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findin
                 verdict,
                 f"Grade {row.grade}: {row.defaults:,} defaults against {row.expected:,.1f} expected; Jeffreys "
                 f"p = {row.jeffreys_p:.2g} (limit {line:.2g}, allowing for the number of grades)."
-                + (verdict != "pass")
-                * f" An asset correlation of {correlation:g} {excuse} explain the excess.",
+                + (
+                    f" An asset correlation of {correlation:g} {excuse} explain the excess."
+                    if verdict != "pass"
+                    else ""
+                ),
                 row.jeffreys_p,
                 line,
                 "The PD looks too low. Look for single bad periods; if there are none, recalibrate the grade.",

@@ -67,7 +67,7 @@ def test_a_bad_month_is_refused(tmp_path, month, message):
     assert (finished.status, message in finished.errors) == (2, True), finished.errors
 
 
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_lehmans_pd_pulls_away_from_jpmorgans_well_before_its_failure(reference_data):
     def follow(ticker):
         files = {
