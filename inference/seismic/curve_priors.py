@@ -59,7 +59,7 @@ class CurvePriors:
     @property
     def defaults(self) -> dict[str, Prior]:
         """The prior of each part: of each class, or where they are pooled, of a typical class."""
-        centres = (self.first_median, self.gaps, self.beta)
+        centres: tuple[Array | float, ...] = (self.first_median, self.gaps, self.beta)
         priors = zip(PARTS, centres, self.log_sds, strict=True)
         return {part: lognormal(centre, sd) for part, centre, sd in priors if np.size(centre)}
 
@@ -67,7 +67,7 @@ class CurvePriors:
         """Those of the figures, and of the parts behind them."""
         defaults, found = self.defaults, []
         for part, prior in defaults.items():
-            dims = ("gap",) if part == "gaps" else ()
+            dims: tuple[str, ...] = ("gap",) if part == "gaps" else ()
             if self.pooled:
                 typical, between = (
                     f"{name}: {PARTS[part]} of a typical class",

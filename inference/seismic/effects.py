@@ -83,5 +83,5 @@ def _rough_effects(rows: Survey, curves: Probit, members: Mapping[str, Array]) -
         estimate, posterior = effects[name][kind] + score / information, 1 / (information + 1 / variances[name][kind])
         effects[name][kind][:] = posterior * information * estimate
         variances[name][kind] = float(np.mean(effects[name][kind] ** 2 + posterior))
-        found[name][kind] = estimate, information
+        found[name][kind] = estimate, np.asarray(information, dtype=np.float64)
     return found

@@ -117,7 +117,7 @@ def _risk_value(inputs: SeismicInputs, sample: Sample, found: RiskValue, interva
     def curve(case: str, values: Array) -> pd.DataFrame:
         spread = _cleared_band(sample, values[:, shown], interval)
         if sample.count > 1:
-            spread["mean"] = [pooled_quantile(values, levels, levels[at]) for at in shown]
+            spread["mean"] = [pooled_quantile(values, levels, float(levels[at])) for at in shown]
         return pd.DataFrame({"earthquakes": case, "safety": found.safety[shown], **spread})
 
     cases = {"with": found.with_earthquakes} if inputs.shaken else {}

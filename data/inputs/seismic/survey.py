@@ -100,7 +100,7 @@ class Survey:
     def mean_by(self, grouping: str, values: Array, size: int) -> Array:
         """The mean of the rows' ``values`` in each of ``size`` areas or events. One with no rows has that of all."""
         sums, counts = (np.bincount(self.member(grouping), each, size) for each in (self.count * values, self.count))
-        return np.divide(sums, counts, out=np.full(size, sums.sum() / counts.sum()), where=counts > 0)
+        return np.asarray(np.divide(sums, counts, out=np.full(size, sums.sum() / counts.sum()), where=counts > 0))
 
     def take(self, rows: Any) -> Survey:
         """The chosen rows."""
