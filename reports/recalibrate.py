@@ -95,7 +95,7 @@ def _split(run: Run) -> list[Item]:
         return []
     rows = [
         [
-            labelled(meaning, money) + ", median" * (steps is not change),
+            labelled(meaning, money) + ("" if steps is change else ", median"),
             *(_text(steps[key], meaning, change) for key in ("old", *PARTS, "new")),
             "yes" if change["exceeds_noise"] else "no",
         ]

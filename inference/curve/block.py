@@ -121,7 +121,7 @@ class CurveBlock(Block):
             "had_default": self.defaulted * 1.0,
             "weight": self.weights,
         }
-        likelihood = load("firmrisk.inference.curve.kernel").WeightedLogit()
+        likelihood = load("firmrisk.inference.curve.kernel").WEIGHTED_LOGIT
         with pm.Model(coords=self.coords) as model:
             rows = [pm.Data(name, values[kept]) for name, values in data.items()]
             pm.Potential("defaulted", likelihood(pt.concatenate(self._parameters()), *rows)[0])

@@ -6,18 +6,12 @@ PyTensor's own gradient of a matrix product copies the matrix at every step, whi
 from __future__ import annotations
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
 
 from firmrisk.data.parameters import Array
+from firmrisk.inference.kernel_op import LogDensity
 
 
 def _weighted_logit(
@@ -39,29 +33,4 @@ def _weighted_logit(
     return np.array(total), gradient
 
 
-class WeightedLogit(Op):  # type: ignore[misc]
-    """Its outputs are the log likelihood and its gradient. Only the first can be differentiated."""
-
-    __props__ = ()
-
-    def make_node(self, *inputs: Any) -> Any:
-        return Apply(self, [*map(pt.as_tensor, inputs)], [pt.dscalar(), pt.dvector()])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = _weighted_logit(*inputs)
-
-    def infer_shape(self, *arguments: Any) -> Any:
-        return [(), arguments[-1][0]]
-
-    def connection_pattern(self, node: Any) -> Any:
-        return [[True, False]] + [[False, False]] * (len(node.inputs) - 1)
-
-    def pullback(self, inputs: Any, outputs: Any, slopes: Any) -> Any:
-        return [slopes[0] * outputs[1], *(DisconnectedType()() for _ in inputs[1:])]
-
-    L_op = pullback  # Its name before PyTensor 3.
-
-
-@numba_funcify.register(WeightedLogit)  # type: ignore[untyped-decorator]
-def _in_numba(op: WeightedLogit, **options: Any) -> Any:
-    return numba.njit(_weighted_logit, error_model="numpy", fastmath={"contract", "reassoc"})
+WEIGHTED_LOGIT = LogDensity(_weighted_logit)

@@ -97,18 +97,14 @@ def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findin
     line, checks = alpha / len(grades), []
     for row in grades.itertuples():
         verdict = grade(warn=row.jeffreys_p < line, fail=row.jeffreys_p < line / FAIL_DIVISOR)
-        excuse = "could" if row.correlated_p >= line else "does not"
+        able = "could" if row.correlated_p >= line else "does not"
+        excuse = "" if verdict == "pass" else f" An asset correlation of {correlation:g} {able} explain the excess."
         checks.append(
             Check(
                 f"backtest.{row.grade}.jeffreys",
                 verdict,
                 f"Grade {row.grade}: {row.defaults:,} defaults against {row.expected:,.1f} expected; Jeffreys "
-                f"p = {row.jeffreys_p:.2g} (limit {line:.2g}, allowing for the number of grades)."
-                + (
-                    f" An asset correlation of {correlation:g} {excuse} explain the excess."
-                    if verdict != "pass"
-                    else ""
-                ),
+                f"p = {row.jeffreys_p:.2g} (limit {line:.2g}, allowing for the number of grades).{excuse}",
                 row.jeffreys_p,
                 line,
                 "The PD looks too low. Look for single bad periods; if there are none, recalibrate the grade.",

@@ -76,7 +76,7 @@ def predictive_check(statistics: dict[str, Array], interval: float, thresholds: 
     )
     message = (
         f"Ledgers simulated from the model {'differ from' if faults else 'resemble'} this one"
-        f"{': ' * bool(faults)}{faults} ({p_text(found.p)} allowing for {len(table)} statistics)."
+        f"{': ' if faults else ''}{faults} ({p_text(found.p)} allowing for {len(table)} statistics)."
     )
     advice = "The model lacks this trait of the ledger. Treat the PD as no more exact than its order of magnitude."
     check = Check("orders.predictive", found.verdict, message, found.p, thresholds.warn_p, advice + hint, "fit")

@@ -64,17 +64,19 @@ def forecast_verdict(table: pd.DataFrame, interval: float, thresholds: Threshold
     crps, naive = table["crps"].mean(), table["naive_crps"].mean()
     too_high = table["mean"] >= TOO_HIGH * np.maximum(table["actual"], table["naive"])
     worse = crps > max(MOST_CRPS_RATIO * naive, naive + LEAST_CRPS_GAP)
-    faults = [
-        *["an outcome lay far outside its forecast"] * bool(p < thresholds.warn_p),
-        *["the naive forecast did far better"] * bool(worse),
-        *[f"{too_high.sum()} had a mean {TOO_HIGH:g} times too high or more"] * bool(too_high.any()),
-    ]
+    faults = []
+    if p < thresholds.warn_p:
+        faults.append("an outcome lay far outside its forecast")
+    if worse:
+        faults.append("the naive forecast did far better")
+    if too_high.any():
+        faults.append(f"{too_high.sum()} had a mean {TOO_HIGH:g} times too high or more")
     return Check(
         "orders.out_of_time",
         grade(warn=bool(faults), fail=p < thresholds.fail_p or too_high.mean() > 0.5),
         f"Of {len(table)} forecasts of total orders from earlier months, {covered} had the outcome within their "
         f"{interval:.0%} interval. Their CRPS in logs is {crps:.3f}, against {naive:.3f} for the average of the "
-        f"last {NAIVE_MONTHS} months{': ' * bool(faults)}{'; '.join(faults)}.",
+        f"last {NAIVE_MONTHS} months{': ' if faults else ''}{'; '.join(faults)}.",
         p,
         thresholds.warn_p,
         'The PD rests on these forecasts. Use amounts = "auto" if you do not, and look for a change in the '

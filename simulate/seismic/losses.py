@@ -112,8 +112,8 @@ def after_earthquake(
         if name == "closing":
             label = "Year of the scenario earthquake: closing cash"
         sample.add(f"{key}.{name}", label, "money", getattr(year, name))
-    gaps = {"funding_gap": ("at the year's end", year.closing), "peak_gap": ("in the worst month", year.lowest)}
-    for name, (when, cash) in gaps.items():
-        label = f"Funding gap {when}, at the scenario earthquake's mean loss"
-        sample.add(f"{key}.{name}", label, "money", np.maximum(-cash - ready, 0))
+    at_end, at_worst = (np.maximum(-cash - ready, 0) for cash in (year.closing, year.lowest))
+    loss = "at the scenario earthquake's mean loss"
+    sample.add(f"{key}.funding_gap", f"Funding gap at the year's end, {loss}", "money", at_end)
+    sample.add(f"{key}.peak_gap", f"Funding gap in the worst month, {loss}", "money", at_worst)
     return table.net.mean(axis=1), statements

@@ -77,9 +77,8 @@ def simulate(
         )
         findings += Findings(notes=(f"The scenario earthquake is {quake[1]}.",) if quake else (), exhibits=tables)
     ordered = dict(sorted(simulated.items(), key=lambda item: not item[0].startswith("valuation.")))
-    return Simulation(
-        ordered | direct, findings, sample.count * sample.batches * sample.events * bool(inputs.sites), case
-    )
+    paths = sample.count * sample.batches * sample.events if inputs.sites else 0
+    return Simulation(ordered | direct, findings, paths, case)
 
 
 def _evaluate(inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: Detail) -> ranking.Evaluation:
