@@ -50,13 +50,14 @@ def main():
     parser.add_argument("--splits", type=int, default=20)
     parser.add_argument("--seed", type=int, default=2009)
     parser.add_argument("--building-class", default="A-L")
+    parser.add_argument("--only", choices=MODELS)
     options = parser.parse_args()
     table = pd.read_csv(Path(os.environ["FIRMRISK_REFERENCE_DATA"], "seismic/laquila/survey.csv"))
     table = table[table["building_class"] == options.building_class].drop(columns="building_class")
     print("| model | beta of all | halves agree: beta | each median | areas covered: state 3 and up | 4 and up | |")
     print("| --- " * 7 + "|")
-    for name, keys in MODELS.items():
-        fragility = {"f": {"observations": table, **keys}}
+    for name in [options.only] if options.only else MODELS:
+        fragility = {"f": {"observations": table, **MODELS[name]}}
         study = {"firm": {"name": "L'Aquila", "money": "EUR"}, "seismic": {"fragility": fragility}}
         curves, rng = read_case(open_study(study)).inputs["seismic"].curves["f"], np.random.default_rng(options.seed)
         splits = [one_split(curves, rng) for _ in range(options.splits)]

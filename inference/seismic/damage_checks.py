@@ -60,12 +60,12 @@ def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
             f"between events of {sds['event']:.2f} in the log medians is carried into its loss."
         )
     if block.shares_error:
-        variance = np.average(block.survey.intensity_sd**2, weights=block.survey.count)
+        variance = np.average(block.survey.shared_variance, weights=block.survey.count)
         common = np.sqrt(draws[f"{block.name}.shared_error"] * variance).mean()
         notes.append(
             f"A further scatter of {common:.2f} in {block.title} is put down to error in the shaking. It is not "
-            "carried, since a hazard curve holds it already. That share is hard to tell from one survey, so beta is "
-            "less sure than its interval says: compare the fit with the error ignored."
+            "carried, since a hazard curve holds it already. A survey says little of how much of the error is "
+            "shared, so the prior of shared_error matters to beta."
         )
     if sds and block.has_classical_point:
         notes.append(

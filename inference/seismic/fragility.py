@@ -34,7 +34,8 @@ class FragilityBlock(Block):
 
     Each area has a normal ``shift``, and a normal ``slope`` about the centre of its own intensities: the error in
     the shaking varies smoothly across an area, so one large area says little about beta. Events have the same. A
-    fitted share of the variance of the error is common to an area, and moves from the spread to its shift.
+    fitted share of the variance of the error is common to an area, and moves from the spread to its shift. The
+    rest is then that of a typical area for every building: see `Survey.with_error_shared`.
     """
 
     low_rank: ClassVar[bool] = True
@@ -172,7 +173,7 @@ class FragilityBlock(Block):
         size = len(self.groupings[grouping])
         if grouping != self.shares_error:
             return np.zeros(size)
-        return self.survey.mean_by(grouping, self.survey.intensity_sd**2, size)
+        return self.survey.mean_by(grouping, self.survey.shared_variance, size)
 
     @cached_property
     def rows(self) -> Survey:

@@ -67,8 +67,8 @@ def _damage(
 
     log_medians = np.log(of("medians")).reshape(REPLICATES, -1, curves.states)
     betas = of("betas")[:, None] if f"{curves.key}.betas" in draws else of("beta")[..., None]
-    error = survey.intensity_sd**2 * of("shared_error")
-    spread = np.sqrt(betas[:, survey.group] ** 2 + (survey.intensity_sd**2 - error)[..., None])
+    error, own = survey.shared_variance * of("shared_error"), survey.intensity_sd**2 * (1 - of("shared_error"))
+    spread = np.sqrt(betas[:, survey.group] ** 2 + own[..., None])
     margins = (survey.log_intensity[:, None] - log_medians[:, survey.group]) / spread
     typical = special.ndtr(margins[:100]).mean(axis=0)
     for each in (each for each in GROUPINGS if f"{curves.key}.{each}_sd" in draws):

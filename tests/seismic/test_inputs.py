@@ -246,6 +246,14 @@ def test_warnings_that_a_surveys_intervals_are_too_narrow_or_its_rows_misread(co
     assert {each["name"].split(".")[-1] for each in checks if each["verdict"] == "warn"} == warned
 
 
+def test_with_areas_each_keeps_its_mean_error_and_a_building_has_a_typical_areas():
+    table = pd.DataFrame({"intensity": [0.1, 0.2, 0.3, 0.4], "damage_state": [0, 1, 0, 1], "count": [9, 3, 2, 2]})
+    table = table.assign(area=["a", "a", "b", "c"], intensity_sd=[0.2, 0.6, 0.5, 0.1])
+    block = firmrisk.build(study(seismic={"fragility": {"f": {"observations": table}}})).blocks["seismic.fragility.f"]
+    assert block.survey.mean_by("area", block.survey.shared_variance, 3) == pytest.approx([0.12, 0.25, 0.01])
+    assert block.survey.intensity_sd**2 == pytest.approx([0.38 / 3] * 4)
+
+
 def test_wholly_empty_optional_columns_are_no_columns():
     table = pd.DataFrame({"intensity": [0.1, 0.2], "damage_state": [0, 1], "intensity_sd": None, "area": None})
     curves = read(study(seismic={"fragility": {"f": {"observations": table}}})).curves["f"]

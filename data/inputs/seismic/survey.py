@@ -88,6 +88,8 @@ class Survey:
     event_centre: Array
     month: Indices
     """Since 1970; 0 where none is given."""
+    shared_variance: Array
+    """The variance of the error of which its area or event can have a share in common."""
 
     def member(self, grouping: str) -> Indices:
         """Each row's ``area`` or ``event``."""
@@ -105,6 +107,15 @@ class Survey:
     def take(self, rows: Any) -> Survey:
         """The chosen rows."""
         return Survey(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def with_error_shared(self, grouping: str, size: int) -> Survey:
+        """The rows for a fit with effects: each area or event keeps its mean error, and a building has a typical one's.
+
+        Otherwise the way in which the error varies across one large town would decide how much of it is shared.
+        """
+        means, member = self.mean_by(grouping, self.intensity_sd**2, size), self.member(grouping)
+        typical = np.sqrt(means[np.unique(member)].mean())
+        return replace(self, intensity_sd=np.full(len(member), typical), shared_variance=means[member])
 
     def at_fixed_intensity(self) -> Survey:
         """The same rows, with the stated intensities taken as exact."""
@@ -232,7 +243,10 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
         return curves
     labels = {each: tuple(sorted(frame[each].unique())) for each in GROUPINGS}
     survey = _survey(table, frame, classes, labels, into_own, curves.intensity_error)
-    return replace(curves, survey=survey, labels=labels)
+    curves = replace(curves, survey=survey, labels=labels)
+    if groupings := curves.groupings:
+        return replace(curves, survey=survey.with_error_shared(groupings[0], len(labels[groupings[0]])))
+    return curves
 
 
 def _table(study: Study, name: str, ref: TableRef) -> Table:
@@ -304,4 +318,4 @@ def _survey(
     places = (np.unique(each, return_inverse=True)[1] for each in (area * len(labels["event"]) + event, event))
     centres = [(np.bincount(place, count * mean) / np.bincount(place, count))[place] for place in places]
     state, month = frame["state"].to_numpy(np.int64), frame["month"].to_numpy()
-    return Survey(mean, sd, stated, group, state, count, area, event, centres[0], centres[1], month)
+    return Survey(mean, sd, stated, group, state, count, area, event, centres[0], centres[1], month, sd**2)
