@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import expit
 
@@ -47,46 +49,66 @@ def _real_ledger(sales: Sales, origin: int, parameters: Parameters, rng: np.rand
     years = years_of(cohorts)
     amounts = real_checks.replicate_years(real_ledger.values_of(parameters), years, REPLICATES, rng)
     found = real_checks.statistics(amounts, years)
-    own = _own_scatter(amounts, years)
+    own = _own_scatter(years, rng)
     tested = (real_checks.TOTAL, real_checks.ORDERING, *([] if own else [real_checks.SCATTER]))
     return own | {name: found[name] for name in tested if name in found}
 
 
-def _own_scatter(amounts: Array, years: Years) -> dict[str, Array]:
+def _own_scatter(years: Years, rng: np.random.Generator) -> dict[str, Array]:
     """The key accounts' scatter apart from what a month brings to all, over that in the same accounts' earlier years.
 
-    A year has many such residuals and few shared shocks, so a change shows here first. The replicates give the
-    ratio's spread. They are centred on 1, since the model's own centre follows the noise of the last few shared shocks.
+    A year has many such residuals and few shared shocks, so a change shows here first. The ratio's spread comes from
+    how the earlier rows varied, and not from the model, whose scale follows the noise of the last few shared shocks.
+    Steady orders are best measured from their yearly mean, and wandering ones from the order before: the measure
+    that was steadier in the earlier rows is taken.
     """
-    new, earlier, count = np.zeros(len(amounts)), np.zeros(len(amounts)), 0
+    found = [ratio for measure in (_from_mean, _from_last) if (ratio := _scatter_ratio(years, measure))]
+    if not found:
+        return {}
+    error, ratio, months = min(found)
+    return {OWN_SCATTER: np.append(ratio, np.exp(error * rng.standard_t(months - 1, REPLICATES)))}
+
+
+def _scatter_ratio(years: Years, measure: Callable[[Array], Array]) -> tuple[float, float, int] | None:
+    """The ratio's relative standard error, the ratio, and the earlier months behind it; ``None`` with too few rows."""
+    new = expected = variance = 0.0
+    count, months = 0, []
     for start in np.unique(years.start):
         keys = years.record.is_key & (years.start == start)
         past = np.pad(years.record.past[keys], ((0, 0), (0, -years.record.past.shape[1] % 12)))
-        by_year = past.reshape(len(past), past.shape[1] // 12, 12).swapaxes(0, 1)
-        old_sizes, old_counts = (each.sum(axis=0) for each in _residual_sizes(by_year))
-        sizes, counts = (each * (old_counts > 0) for each in _residual_sizes(amounts[:, keys]))
-        new += sizes.sum(axis=1)
-        earlier += counts @ (old_sizes / np.maximum(old_counts, 1))
-        count += counts[0].sum()
-    if count < real_checks.LEAST_CHANGES or earlier[0] < count * LEAST_SCATTER:
-        return {}
-    ratios = np.divide(new, earlier, out=np.full(len(new), np.nan), where=earlier > 0)
-    return {OWN_SCATTER: np.append(ratios[0], ratios[1:] / np.nanmedian(ratios[1:]))}
+        old = _own_sizes(past.reshape(len(past), past.shape[1] // 12, 12).swapaxes(0, 1), measure)
+        sizes, seen = _own_sizes(years.amounts[None, keys], measure), np.isfinite(old).sum(axis=(0, 2))
+        usual = np.nansum(old, axis=(0, 2)) / np.maximum(seen, 1)
+        counts = np.isfinite(sizes).sum(axis=(0, 2)) * (seen > 0)
+        # Residuals of one month are not independent, nor are those of one account's year. The graver counts.
+        misses, weights = np.nan_to_num(old - usual[:, None]), np.isfinite(old) * usual[:, None] ** 2
+        left = weights * (1 - np.isfinite(old).sum(axis=2, keepdims=True) / np.maximum(seen, 1)[:, None])
+        by_month = np.sum(misses.sum(axis=1) ** 2) / (np.maximum(seen - 1, 0) @ usual**2 or 1)
+        by_year = np.sum(misses.sum(axis=2) ** 2) / (left.sum() or 1)
+        new += np.nansum(sizes[:, seen > 0])
+        expected += counts @ usual
+        variance += max(by_month, by_year) * (counts * (1 + counts / np.maximum(seen, 1))) @ usual**2
+        count += counts.sum()
+        months.append(int(np.isfinite(old).any(axis=1).sum()))
+    if min(count, *months) < real_checks.LEAST_CHANGES or expected < count * LEAST_SCATTER:
+        return None
+    return np.sqrt(variance) / expected, new / expected, min(months)
 
 
-def _residual_sizes(amounts: Array) -> tuple[Array, Array]:
-    """The sum and the count of each account's absolute log amounts, less its own mean and then each month's.
+def _own_sizes(amounts: Array, measure: Callable[[Array], Array]) -> Array:
+    """Each order's absolute residual, less its month's mean: ``(year, account, 12)``, and NaN where there is none."""
+    return np.asarray(np.abs(_from_mean(measure(np.log(np.where(amounts > 0, amounts, np.nan))), axis=1)))
 
-    ``amounts`` are ``(year or replicate, account, 12)``. Each mean costs a degree of freedom, which is allowed for.
-    """
-    given = amounts > 0
-    residuals = np.log(np.where(given, amounts, 1))
-    for axis in (2, 1):
-        count = given.sum(axis=axis, keepdims=True)
-        given = given & (count > 1)
-        centred = residuals - residuals.sum(axis=axis, keepdims=True) / np.maximum(count, 1)
-        residuals = given * centred * np.sqrt(count / np.maximum(count - 1, 1))
-    return np.abs(residuals).sum(axis=2), given.sum(axis=2)
+
+def _from_mean(values: Array, axis: int = 2) -> Array:
+    """Departures from the mean, enlarged for the degree of freedom that it costs."""
+    count = np.isfinite(values).sum(axis=axis, keepdims=True)
+    count = np.where(count > 1, count, np.nan)
+    return np.asarray((values - np.nansum(values, axis=axis, keepdims=True) / count) * np.sqrt(count / (count - 1)))
+
+
+def _from_last(logs: Array) -> Array:
+    return np.asarray(np.diff(logs, axis=2, prepend=np.nan))
 
 
 def _amounts(book: Book, origin: int, parameters: Parameters, rng: np.random.Generator) -> dict[str, Array]:
