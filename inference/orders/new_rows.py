@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import expit
 
 from firmrisk.data.inputs.orders.book import Book, make_book
-from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS, Sales
+from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS, Cohort, Sales
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.silence import seem_lost
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
 from firmrisk.inference.orders import real_checks
 from firmrisk.inference.orders.prediction import track
-from firmrisk.inference.orders.years import Years, years_of
+from firmrisk.inference.orders.years import years_of
 from firmrisk.simulate.orders import laws, real_ledger
 from firmrisk.simulate.orders.features import arrival_features
 from firmrisk.simulate.orders.records import LEAST_SCATTER
 
-LEAST_MONTHS = 3
+LEAST_MONTHS, COMPARED_YEARS = 3, 5
 OWN_SCATTER = "key accounts' own scatter, over their earlier one"
 
 
@@ -49,12 +49,12 @@ def _real_ledger(sales: Sales, origin: int, parameters: Parameters, rng: np.rand
     years = years_of(cohorts)
     amounts = real_checks.replicate_years(real_ledger.values_of(parameters), years, REPLICATES, rng)
     found = real_checks.statistics(amounts, years)
-    own = _own_scatter(years, rng)
+    own = _own_scatter(cohorts, rng)
     tested = (real_checks.TOTAL, real_checks.ORDERING, *([] if own else [real_checks.SCATTER]))
     return own | {name: found[name] for name in tested if name in found}
 
 
-def _own_scatter(years: Years, rng: np.random.Generator) -> dict[str, Array]:
+def _own_scatter(cohorts: Sequence[Cohort], rng: np.random.Generator) -> dict[str, Array]:
     """The key accounts' scatter apart from what a month brings to all, over that in the same accounts' earlier years.
 
     A year has many such residuals and few shared shocks, so a change shows here first. The ratio's spread comes from
@@ -62,22 +62,23 @@ def _own_scatter(years: Years, rng: np.random.Generator) -> dict[str, Array]:
     Steady orders are best measured from their yearly mean, and wandering ones from the order before: the measure
     that was steadier in the earlier rows is taken.
     """
-    found = [ratio for measure in (_from_mean, _from_last) if (ratio := _scatter_ratio(years, measure))]
+    found = [ratio for measure in (_from_mean, _from_last) if (ratio := _scatter_ratio(cohorts, measure))]
     if not found:
         return {}
     error, ratio, months = min(found)
     return {OWN_SCATTER: np.append(ratio, np.exp(error * rng.standard_t(months - 1, REPLICATES)))}
 
 
-def _scatter_ratio(years: Years, measure: Callable[[Array], Array]) -> tuple[float, float, int] | None:
+def _scatter_ratio(cohorts: Sequence[Cohort], measure: Callable[[Array], Array]) -> tuple[float, float, int] | None:
     """The ratio's relative standard error, the ratio, and the earlier months behind it; ``None`` with too few rows."""
     new = expected = variance = 0.0
     count, months = 0, []
-    for start in np.unique(years.start):
-        keys = years.record.is_key & (years.start == start)
-        past = np.pad(years.record.past[keys], ((0, 0), (0, -years.record.past.shape[1] % 12)))
+    for cohort in cohorts:
+        earlier = cohort.past[:-2, : cohorts[0].origin]  # The last two series are the crowd and the new customers.
+        past = earlier[:, ::-1][:, : 12 * COMPARED_YEARS]
+        past = np.pad(past, ((0, 0), (0, -past.shape[1] % 12)))
         old = _own_sizes(past.reshape(len(past), past.shape[1] // 12, 12).swapaxes(0, 1), measure)
-        sizes, seen = _own_sizes(years.amounts[None, keys], measure), np.isfinite(old).sum(axis=(0, 2))
+        sizes, seen = _own_sizes(cohort.outcome[None, :-2], measure), np.isfinite(old).sum(axis=(0, 2))
         usual = np.nansum(old, axis=(0, 2)) / np.maximum(seen, 1)
         counts = np.isfinite(sizes).sum(axis=(0, 2)) * (seen > 0)
         # Residuals of one month are not independent, nor are those of one account's year. The graver counts.
