@@ -62,7 +62,7 @@ def _own_scatter(cohorts: Sequence[Cohort], rng: np.random.Generator) -> dict[st
     Steady orders are best measured from their yearly mean, and wandering ones from the order before: the measure
     that was steadier in the earlier rows is taken.
     """
-    found = [ratio for measure in (_from_mean, _from_last) if (ratio := _scatter_ratio(cohorts, measure))]
+    found = [each for measure in (_from_mean, _from_last) if (each := _scatter_ratio(cohorts, measure))]
     if not found:
         return {}
     error, ratio, months = min(found)
