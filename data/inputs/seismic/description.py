@@ -177,8 +177,8 @@ def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:
 def _on_error(curves: Curves, heading: str) -> str:
     if curves.intensity_error == "ignore":
         return (
-            f"The column {heading!r} is not used, so {curves.name} has fixed-intensity curves, as surveys are usually "
-            "published. Their beta includes the error in the intensities, which a hazard curve counts a second time. "
+            f"The column {heading!r} is not used, so {curves.name} has fixed-intensity curves. Their scatter "
+            "includes the error in the intensities, which a hazard curve counts a second time. "
             f'To take it out, set {curves.key}.intensity_error = "estimate".'
         )
     meaning = {
