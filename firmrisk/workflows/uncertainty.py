@@ -25,7 +25,8 @@ CHARTED_DRAWS = 1000
 def uncertainty_budget(case: Case, outcomes: Outcomes, clock: Clock) -> Findings:
     """Each headline figure's variance by block of parameters."""
     blocks = {each.block for each in case.parameters.values() if each.uncertain}
-    simulated = sum(each.meaning.kind == "probability" and each.noise.any() for each in headlines(outcomes).values())
+    pds = [each for each in headlines(outcomes).values() if each.meaning.kind == "probability"]
+    simulated = sum(bool(each.noise.any()) for each in pds)
     wanted = max(BUDGET_WORK // ((len(blocks) + 1) * simulated), FEWEST_BUDGET_DRAWS) if simulated else BUDGET_DRAWS
     sample = take(case.parameters, spread_over(draw_count(case.parameters), min(wanted, BUDGET_DRAWS)))
     sources = {parameter.block: parameter.source for parameter in sample.values() if parameter.uncertain}

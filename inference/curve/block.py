@@ -9,8 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import newton
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.runs.curve import Curve, CurveForm, Origin, Scale
@@ -30,7 +29,7 @@ SHARE_SD, SHAPE_SD = 1.5, 0.5
 """The SDs of the log of a monotone curve's slope: from variable to variable, and from node to node."""
 WAVE_SCALES = WAVES[0] / WAVES
 """Shorter waves are expected to be smaller."""
-CURVE_DRAWS, CENTRING_ROWS = 1000, 5000
+CURVE_DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -151,24 +150,9 @@ class CurveBlock(Block):
     def curve(self, draws: Draws) -> Curve:
         """What is kept of a fit, to apply it to other firms."""
         kept = spread_over(len(draws[PERIOD_SD]), CURVE_DRAWS)
-        draws = {name: draws[name][kept] for name in (COEFFICIENTS, PERIOD_EFFECT, PERIOD_SD)}
-        spread = unseen_period_effects(draws[PERIOD_SD], len(self.periods))
+        effects = unseen_period_effects(draws[PERIOD_SD][kept], len(self.periods))
         origin = Origin(rows=len(self.defaulted), defaults=int(self.defaulted.sum()), periods=self.periods)
-        return Curve(self.form, self.scales, origin, draws[COEFFICIENTS], spread + self._long_run_centre(draws, spread))
-
-    def _long_run_centre(self, draws: Draws, spread: Array) -> float:
-        """The mean effect of a new period at which these rows get the default rate that was fitted to them.
-
-        It is not 0, because scores swing more between periods than defaults do: the periods with the worst scores
-        have the lowest effects. Centred on 0, the curve would predict more defaults for its own history than it had.
-        """
-        order = np.lexsort((self.terms @ draws[COEFFICIENTS].mean(axis=0), self.period))
-        step = -(-len(order) // CENTRING_ROWS)
-        rows = order[step // 2 :: step]
-        log_odds = draws[COEFFICIENTS] @ self.terms[rows].T
-        rate = logit(expit(log_odds + draws[PERIOD_EFFECT][:, self.period[rows]]).mean())
-        log_odds += spread[:, None]
-        return float(newton(lambda centre: logit(expit(log_odds + centre).mean()) - rate, 0.0, x1=-0.1, tol=1e-3))
+        return Curve(self.form, self.scales, origin, draws[COEFFICIENTS][kept], effects)
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         truth = self.draw_priors(rng)

@@ -20,7 +20,7 @@ _STEP = np.sqrt(2)
 
 
 def unseen_period_effects(period_sd: Array, periods: int) -> Array:
-    """For each draw, a new period's effect about its centre, which ``periods`` seen leave uncertain too.
+    """For each draw, a new period's effect, measured from the mean of the ``periods`` seen, which is uncertain too.
 
     The normal scores are spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
     """
@@ -53,8 +53,7 @@ def summarise_rows(draws: Iterable[NDArray[np.float32]], interval: float) -> pd.
 
 def plug_in(curve: Curve, variables: Variables) -> Array:
     """Each row's PD at the mean coefficients, in an average period."""
-    log_odds = design(curve.scales, variables) @ curve.coefficients.mean(axis=0)
-    return np.asarray(expit(log_odds + curve.period_effects.mean()))
+    return np.asarray(expit(design(curve.scales, variables) @ curve.coefficients.mean(axis=0)))
 
 
 def outside(curve: Curve, variables: Variables) -> dict[str, NDArray[np.bool_]]:
