@@ -19,7 +19,7 @@ def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
     kinds = ("convergence", "sbc", "prior_predictive", "prior_sensitivity", "loo", "challenger")
     assert {kind: verdicts[kind] for kind in kinds} == dict.fromkeys(kinds, "pass")
     assert "market.pd" in set(run.exhibits["sbc"]["quantity"])
-    assert "What the assumptions decide" in (tmp_path / "run/report.html").read_text("utf-8")
+    assert "Other conventions, methods and priors" in (tmp_path / "run/report.html").read_text("utf-8")
 
 
 def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
@@ -41,9 +41,10 @@ def test_a_scenario_that_refits_says_that_its_draws_are_not_paired(tmp_path):
 
 
 def test_the_papers_conventions_are_set_against_ours():
-    rivals = firmrisk.validate(fixed_orders()).exhibits["rivals"].set_index("figure")
+    rivals = firmrisk.validate(fixed_orders()).exhibits["rivals"].set_index(["rival", "figure"])["theirs"]
     paper = firmrisk.run(fixed_orders(orders={"conventions": "paper"})).figures
-    assert rivals["theirs"]["orders.enterprise_value"] == paper["orders.enterprise_value"].median
+    value = "orders.enterprise_value"
+    assert rivals["the conventions of the orders paper", value] == paper[value].median
 
 
 @pytest.mark.parametrize(("theirs", "verdict"), [(0.014, "pass"), (0.05, "warn")])

@@ -163,7 +163,8 @@ def connect(options: ClusterOptions, firms: int, clock: Clock) -> Iterator[Clust
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0",  # Dask serves HTTP in any case: on this machine alone, at a free port.
+            scheduler_kwargs={"dashboard": False},
             memory_limit=0,
             env={"NUMBA_NUM_THREADS": str(max(dask.system.CPU_COUNT // workers, 1))},
             silence_logs=logging.ERROR,
