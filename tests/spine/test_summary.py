@@ -57,6 +57,8 @@ def test_a_stored_run_is_wholly_in_japanese(name, caplog):
     japanese = Japanese()
     for meaning in run.meanings.values():
         japanese(meaning.label)
+    for block in run.exhibits["parameters"]["block"] if "parameters" in run.exhibits else ():
+        japanese(block)
     assert japanese.untranslated == []
 
 
