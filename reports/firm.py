@@ -9,7 +9,7 @@ from firmrisk.data.inputs.firm import WORDS
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.page import Chart, Drawing, Grid, Item, Section, chart
+from firmrisk.reports.page import Bullets, Chart, Drawing, Grid, Item, Section, chart
 
 _COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}
 _SPAN = {
@@ -27,7 +27,11 @@ def sections(run: Run) -> list[Section]:
     items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
     items += _npv_bridge(run, risks[0])
     leads = any(meaning.headline for name, meaning in run.meanings.items() if name.startswith("firm."))
-    return [Section("All risks together", "joint" if leads else "results", items)]
+    limits = ["The risks are taken as independent: an earthquake strikes no customer, and moves no price."]
+    return [
+        Section("All risks together", "joint" if leads else "results", items),
+        Section("Limits of the joint figures", "limits", [Bullets(limits)]),
+    ]
 
 
 def _summary(run: Run, risks: list[str]) -> list[str]:

@@ -55,6 +55,18 @@ def conclusions(run: Run) -> list[str]:
     return sentences
 
 
+def limits(run: Run) -> list[str]:
+    """What the model takes for granted."""
+    found = [
+        "The PD from orders has not been shown to recognise firms that default.",
+        "The firm defaults when its assets fall below its liabilities. A lack of cash is not modelled.",
+        "Fixed costs never adapt to lost orders, and the coming year's orders are taken to go on for ever.",
+    ]
+    if "orders.amount_model" in run.exhibits and model_of(run) == "real ledger":
+        found.append("A short ledger leans on priors that come from small Chinese firms.")
+    return found
+
+
 def account(run: Run) -> list[str]:
     """The model in a paragraph or two."""
     row, model = run.exhibits["orders.amount_model"].iloc[0], model_of(run)

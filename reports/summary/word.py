@@ -20,7 +20,7 @@ from firmrisk.reports import charts
 from firmrisk.reports.page import Bullets, Chart, Grid, Section, numeric_columns
 from firmrisk.reports.translation import Japanese
 
-TEXT_WIDTH_MM, CELL_MARGINS_MM, LETTER_MM = 174, 4.5, 1.7
+TEXT_WIDTH_MM, CELL_MARGINS_MM, LETTER_MM = 174, 4.5, 1.9
 CHART_SCALE = 0.85
 """Charts are drawn this much smaller than in the report, so that their text can be read on paper."""
 TABLE_STYLE = "Light List Accent 1"
@@ -138,7 +138,7 @@ class WordFile:
         drawings = [charts.render(item) for item in items]
         for item, drawing in zip(items, drawings, strict=True):
             figure = drawing.figure
-            width = TEXT_WIDTH_MM if charts.is_wide(figure) else TEXT_WIDTH_MM / 2 - 1
+            width = TEXT_WIDTH_MM if charts.is_wide(figure) else TEXT_WIDTH_MM / 2 - 7
             height = 2.4 if len(drawings) > 1 else min(figure.get_figheight() * CHART_SCALE, 4.5)
             figure.set_size_inches(figure.get_figwidth() * CHART_SCALE, height)
             if self._japanese and charts.japanese_font():
@@ -152,7 +152,8 @@ def _widths(texts: list[list[str]], numeric: list[bool]) -> list[float]:
     """Each column's width in millimetres: enough for its numbers and its words, and a share of what is left."""
     least, wanted = [], []
     for (heading, *cells), is_numeric in zip(zip(*texts, strict=True), numeric, strict=True):
-        words = [min(cell_len(word), 12) for text in (heading, *cells) for word in text.split()]
+        words = [min(cell_len(word), 12) for text in cells for word in text.split()]
+        words += [min(cell_len(word) + 1, 12) for word in heading.split()]  # Bold letters are wider.
         longest = max(map(cell_len, cells))
         least.append(max(*words, longest if is_numeric else 0, 2))
         wanted.append(1 if is_numeric else max(longest - least[-1], cell_len(heading) - least[-1], 1))

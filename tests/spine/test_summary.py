@@ -40,6 +40,7 @@ def test_it_holds_the_figures_the_concerns_and_room_to_sign():
     assert {text for row in first.headlines.rows for text in row} <= set(found)
     assert "real-world" in first.headlines.rows[0][0]
     assert first.concerns
+    assert any("Fixed costs never adapt" in text for text in found)
     for check in first.concerns:
         assert {f"{check.name}\n{check.message}", check.advice} <= set(found)
     assert [cell.text for cell in document.tables[-1].rows[-1].cells] == ["Signature", ""]
