@@ -1,6 +1,7 @@
 """Writes study.md, the reference of the study's keys, from the schema."""
 
 import json
+import re
 from datetime import date
 from itertools import groupby
 from pathlib import Path
@@ -37,7 +38,8 @@ A key that takes a *table* accepts a path, or a path with [options](#table-optio
 def takes(key: Key) -> str:
     kinds = [f"`{word}`" for word in dict.fromkeys(key.words)]
     if key.range:
-        kinds.insert(0, f"{'parameter' if key.range.believed else 'number'} {key.range}".strip())
+        span = re.sub(r"at least (\S+) and at most", r"\1 to", str(key.range))
+        kinds.insert(0, f"{'parameter' if key.range.believed else 'number'} {span}".strip())
     kinds += [name for kind, name in PLAIN.items() if kind in key.parts and not (key.range and kind in (float, str))]
     holders = {HOLDERS[origin] for part in key.parts if (origin := get_origin(part)) in HOLDERS}
     return ", ".join(kinds or ["see meaning"]) + "".join(f"; {holder}" for holder in sorted(holders))
