@@ -165,11 +165,6 @@ class Curves:
         """The axis of its damage states above none."""
         return {"state": [str(state) for state in range(1, self.states + 1)]}
 
-    @property
-    def class_labels(self) -> dict[str, list[str]]:
-        """The axis of its classes, where it has any."""
-        return {"class": list(self.classes)} if self.classes else {}
-
     def position(self, name: str | None) -> int | None:
         """Where a class stands among `classes`. An asset need not name the only one."""
         if not self.classes and self.table is not None and "class" in self.table.frame:
