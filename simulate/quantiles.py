@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from firmrisk.simulate.jit import jit
 
 Array = NDArray[np.float64]
-BISECTIONS = 36
+RESOLUTION = 1e-11
+"""Of a pooled quantile, as a share of the range in which it is sought."""
 
 
 @jit
@@ -37,11 +39,18 @@ def pooled_quantile(curves: Array, levels: Array, level: float) -> float:
     """
     curves, at = np.ascontiguousarray(curves), int(np.searchsorted(levels, level))
     low, high = curves[:, max(at - 1, 0)].min(), curves[:, min(at, len(levels) - 1)].max()
-    first = np.full(len(curves), at)
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if _shares_below(curves, levels, middle, first).mean() < level else (low, middle)
-    return float(high)
+    first, enough = np.full(len(curves), at), [high]
+
+    def excess(amount: float) -> float:
+        """It is never 0, so that where the distribution is flat or jumps, the least amount that is enough is found."""
+        share = float(_shares_below(curves, levels, amount, first).mean())
+        if share >= level:
+            enough.append(amount)
+        return share - level or RESOLUTION
+
+    if excess(low) < 0 < excess(high):
+        optimize.brentq(excess, low, high, xtol=RESOLUTION * (high - low), maxiter=1000)
+    return float(min(enough))
 
 
 def pseudo_values(curves: Array, levels: Array, level: float) -> Array:

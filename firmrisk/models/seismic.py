@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,12 +20,22 @@ from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic.parameters import all_parameters
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
+    from firmrisk.simulate.seismic.ranking import Case
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What later cases take from this one: what ranks it, and a base case's finished work."""
+
+    case: Case | None
+    memo: Memo
 
 
 class Seismic(Model[SeismicInputs]):
@@ -59,6 +69,8 @@ class Seismic(Model[SeismicInputs]):
 
         parameters = with_ledger_margin(inputs, parameters)
         own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
+        base = context.base[self.name].carry if self.name in context.base else Kept(None, Memo())
+        memo = base.memo.copy()
         found = simulate(
             inputs,
             own,
@@ -67,9 +79,11 @@ class Seismic(Model[SeismicInputs]):
             paths=context.paths,
             interval=context.interval,
             detail=context.detail,
-            base=context.base[self.name].carry if self.name in context.base else None,
+            base=base.case,
+            memo=memo,
         )
-        return Outcome(found.estimates, found.findings, found.paths, found.case)
+        kept = Kept(found.case, Memo() if self.name in context.base else memo)
+        return Outcome(found.estimates, found.findings, found.paths, kept)
 
     def assess(
         self, inputs: SeismicInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -83,7 +97,8 @@ class Seismic(Model[SeismicInputs]):
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
         from firmrisk.simulate.seismic.ranking import rank
 
-        return rank(base.carry, {name: each.carry for name, each in scenarios.items() if each.carry}, context.interval)
+        cases = {name: each.carry.case for name, each in scenarios.items() if each.carry.case}
+        return rank(base.carry.case, cases, context.interval)
 
     def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.has_fits:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Integers = NDArray[np.uint16]
 BITS = 16
 """Every uniform number is one of ``2**BITS`` integers."""
 DAYS_A_YEAR = 360

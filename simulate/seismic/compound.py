@@ -7,13 +7,14 @@ renewal source puts the generating function of its number of ruptures in place o
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.arrays import Indices
-from firmrisk.simulate.seismic.compound_kernel import reach_of_sums, read_distribution, spread_on_grid
+from firmrisk.simulate.seismic.compound_kernel import reach_of_sums, read_distribution, spread_on_grid, transform_of_sum
 from firmrisk.simulate.seismic.events import Earthquakes
 from firmrisk.simulate.seismic.occurrence import Occurrence
 
@@ -30,8 +31,8 @@ RESOLVED = 1e-9
 class Streams:
     """Earthquakes by how they arrive: stream 0 is Poisson, and each other is one renewal source."""
 
-    stream: Indices
-    """``(draw, event)``."""
+    stream: NDArray[Any]
+    """``(draw, event)``, in small integers."""
     count: Array
     """``(draw, event)``: how many such earthquakes are expected in the horizon."""
     timing: Array
@@ -44,7 +45,7 @@ def streams(table: Earthquakes, when: Occurrence) -> Streams:
     """Sort a table of earthquakes into streams."""
     total, years = when.total(), when.expected[0].shape[1]
     own = [origin for origin, tail in when.more_than.items() if tail[:, 0].max() > AS_POISSON]
-    stream = np.zeros(total.shape[1], dtype=np.int64)
+    stream = np.zeros(total.shape[1], dtype=np.uint16)
     stream[own] = np.arange(1, len(own) + 1)
     timing = np.full((len(total), len(own) + 1, years), 1 / years)
     more_than = np.zeros((len(total), len(own) + 1, max((when.more_than[o].shape[1] for o in own), default=1)))
@@ -52,8 +53,7 @@ def streams(table: Earthquakes, when: Occurrence) -> Streams:
         expected = when.expected[origin] + 1e-300
         timing[:, stream[origin]] = expected / expected.sum(axis=1, keepdims=True)
         more_than[:, stream[origin], : when.more_than[origin].shape[1]] = when.more_than[origin]
-    count = table.share * np.take_along_axis(total, table.origin, axis=1)
-    return Streams(stream[table.origin], count, timing, more_than)
+    return Streams(stream[table.origin], table.expected(total), timing, more_than)
 
 
 def total_loss(
@@ -88,26 +88,14 @@ def total_loss(
     for part in (slice(start, start + chunk) for start in range(0, draws, chunk)):
         scale = discount[part] / step[part]
         grid = spread_on_grid(amount[part], arrivals.count[part], arrivals.stream[part], timing[part], scale, points)
-        each = fft.rfft(grid)
-        if sample is None:  # A normal on a grid: the difference of two Poisson numbers of steps.
-            transform = np.exp(each[:, 0] + (sd[part, None] / step[part]) ** 2 * wave)
-        else:
+        variance = (sd[part] / step[part, 0]) ** 2 * (sample is None)
+        transform = transform_of_sum(fft.rfft(grid), arrivals.more_than[part], variance, wave)
+        if sample is not None:
             equal, ones = np.full(sample[part].shape, 1 / sample.shape[1]), np.ones((len(scale), 1, 1))
-            paths = spread_on_grid(sample[part], equal, np.zeros(equal.shape, np.int64), ones, 1 / step[part], points)
-            transform = np.exp(each[:, 0]) * (1 + fft.rfft(paths[:, 0]))
-        for stream in range(1, each.shape[1]):
-            transform *= _generating(arrivals.more_than[part, stream], each[:, stream])
+            paths = spread_on_grid(sample[part], equal, np.zeros(equal.shape, np.uint16), ones, 1 / step[part], points)
+            transform *= 1 + fft.rfft(paths[:, 0])
         read = read_distribution(fft.irfft(transform, points), zero[part], levels[order], marks[part] / step[part])
         quantiles[part, order], above[part] = read
     # With nothing added to them, no earthquake means no loss at all, and not one spread over the first step.
     quantiles[(np.abs(quantiles) <= 0.5) & (sd == 0)[:, None]] = 0
     return quantiles * step, np.where(above < RESOLVED, 0.0, np.minimum(above, 1.0))
-
-
-def _generating(more_than: Array, excess: Array) -> Array:
-    """``E[phi^N] = 1 + (phi - 1) * sum of P(N > m) phi^m``, from ``excess = E[N] (phi - 1)``."""
-    less_one = excess / np.maximum(more_than.sum(axis=1, keepdims=True), 1e-200)
-    series = np.zeros_like(excess)
-    for tail in more_than.T[::-1][more_than.max(axis=0)[::-1] > RESOLVED / 10]:
-        series = series * (1 + less_one) + tail[:, None]
-    return np.asarray(1 + less_one * series)

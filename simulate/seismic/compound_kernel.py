@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
+from numpy.typing import NDArray
 
 from firmrisk.simulate.jit import jit
-from firmrisk.simulate.seismic.arrays import Array, Indices
+from firmrisk.simulate.seismic.arrays import Array, Indices, Integers
+
+LOG_NEGLIGIBLE = -40.0
 
 
 @jit
-def spread_on_grid(amount: Array, count: Array, stream: Indices, timing: Array, scale: Array, points: int) -> Array:
+def spread_on_grid(amount: Array, count: Array, stream: Integers, timing: Array, scale: Array, points: int) -> Array:
     """Each stream's expected earthquakes on a circular grid, less their number at 0. Splitting keeps the mean."""
     grid = np.zeros((len(amount), timing.shape[1], points))
     for d in range(len(amount)):
@@ -24,6 +29,30 @@ def spread_on_grid(amount: Array, count: Array, stream: Indices, timing: Array, 
                     grid[d, s, left & (points - 1)] += mass * (left + 1 - place)
                     grid[d, s, (left + 1) & (points - 1)] += mass * (place - left)
     return grid
+
+
+@jit
+def transform_of_sum(
+    excess: NDArray[np.complex128], more_than: Array, variance: Array, wave: Array
+) -> NDArray[np.complex128]:
+    """``(draw, frequency)``: the transform of all streams' losses and a normal, from each stream's ``E[N] (phi - 1)``.
+
+    The normal is the difference of two Poisson numbers of steps, so its log transform is ``variance * wave``. A renewal
+    stream's is ``E[phi^N] = 1 + (phi - 1) * sum of P(N > m) phi^m``.
+    """
+    transform = np.zeros((len(excess), len(wave)), np.complex128)
+    for d in range(len(excess)):
+        passed = np.count_nonzero(variance[d] * wave > LOG_NEGLIGIBLE)  # The normal damps out the higher frequencies.
+        for w in range(passed):
+            transform[d, w] = cmath.exp(excess[d, 0, w] + variance[d] * wave[w])
+        for s in range(1, excess.shape[1]):
+            inverse = 1 / max(more_than[d, s].sum(), 1e-200)
+            for w in range(passed):
+                less_one, series = excess[d, s, w] * inverse, 0j
+                for m in range(more_than.shape[2] - 1, -1, -1):
+                    series = series * (1 + less_one) + more_than[d, s, m]
+                transform[d, w] *= 1 + less_one * series
+    return transform
 
 
 @jit

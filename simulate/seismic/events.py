@@ -15,8 +15,9 @@ from scipy.stats import qmc
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, stream
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import kernel, measures, quadrature, shaking
-from firmrisk.simulate.seismic.arrays import BITS, DAYS_A_YEAR, Cells, Indices, Plant, Visits
+from firmrisk.simulate.seismic.arrays import BITS, DAYS_A_YEAR, Cells, Integers, Plant, Visits
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in, occurrence
 from firmrisk.simulate.seismic.plant import plant
 
@@ -28,13 +29,11 @@ LEAST_IN_STRATUM = 8
 class Earthquakes:
     """Each array is ``(draw, event)``. Shaking that damages nothing is in the table too."""
 
-    origin: Indices
-    state: Indices
+    origin: Integers
+    state: Integers
     """The damage state of the dearest asset."""
     share: Array
     """Of its origin's earthquakes."""
-    rate: Array
-    """How often it comes in a year."""
     repair: Array
     days: Array
     """Days of the whole output lost."""
@@ -53,36 +52,48 @@ class Earthquakes:
     @property
     def net(self) -> Array:
         """The loss that the firm keeps."""
-        return self.loss - self.insured - self.payout
+        kept = self.loss
+        kept -= self.insured
+        kept -= self.payout
+        return kept
 
     def mean(self, amount: Array, origins: int = 1) -> Array:
         """``(draw, origin)``: the mean of an amount in one earthquake."""
-        place = self.origin + origins * np.arange(len(amount))[:, None]
-        sums = np.bincount(place.ravel(), (self.share * amount).ravel(), origins * len(amount))
-        return np.asarray(sums, dtype=np.float64).reshape(-1, origins)
+        return kernel.sums_by(self.origin, origins, self.share, amount)
+
+    def expected(self, totals: Array) -> Array:
+        """How many of each earthquake are expected, given the ``(draw, origin)`` number of all."""
+        return kernel.times_that_of(self.origin, totals, self.share)
 
 
 def earthquakes(
-    inputs: SeismicInputs, draws: Draws, events: int = 1024, *, seed: int, years: int = 1, stratified: bool = False
+    inputs: SeismicInputs,
+    draws: Draws,
+    events: int = 1024,
+    *,
+    seed: int,
+    years: int = 1,
+    stratified: bool = False,
+    memo: Memo | None = None,
 ) -> Earthquakes:
-    """All the earthquakes that may come, at their mean rates over ``years``. ``events`` is rounded to a power of 2.
+    """All the earthquakes that may come within ``years``. ``events`` is rounded to a power of 2.
 
     With ``stratified``, they are reweighted so that the dearest asset's damage states come at their exact rates.
+    Cases that share a ``memo``, and differ only in who pays, sample the damage once.
     """
-    rates, kinds = occurrence(inputs, draws, years).total() / years, shaking.cells(inputs)
+    memo = memo or Memo()
+    rates, kinds = occurrence(inputs, draws, years, memo).total() / years, shaking.cells(inputs)
     importance = rates.mean(axis=0)[kinds.origin] * shaking.harm(kinds, plant(inputs, draws, retrofitted=False))
-    relative = shaking.relative_shares(inputs, draws)
-    table = _sample(inputs, draws, kinds, shaking.visits(kinds, importance), events, seed, np.empty(0), relative)
-    share, origin_rate = table.share, np.take_along_axis(rates, table.origin, axis=1)
-    if stratified:
-        assets = plant(inputs, draws)
-        reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, draws, assets, _dearest(assets)))
-        exact = -np.diff(reached, prepend=rates.sum(axis=1, keepdims=True), append=0).ravel()
-        stratum = table.state + (reached.shape[1] + 1) * np.arange(len(rates))[:, None]
-        sampled, members = (np.bincount(stratum.ravel(), w, len(exact)) for w in ((share * origin_rate).ravel(), None))
-        usable = (members >= LEAST_IN_STRATUM) & (sampled > 0)
-        share = share * np.divide(exact, sampled, out=np.ones(len(exact)), where=usable)[stratum]
-    return replace(table, share=share, rate=share * origin_rate)
+    visits, relative = shaking.visits(kinds, importance), shaking.relative_shares(inputs, draws)
+    table = _sample(inputs, draws, kinds, visits, events, seed, np.empty(0), memo, relative)
+    if not stratified:
+        return table
+    assets = plant(inputs, draws)
+    reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, draws, assets, _dearest(assets)))
+    exact = -np.diff(reached, prepend=rates.sum(axis=1, keepdims=True), append=0)
+    return replace(
+        table, share=kernel.stratified(table.origin, table.state, table.share, rates, exact, LEAST_IN_STRATUM)
+    )
 
 
 def _dearest(assets: Plant) -> int:
@@ -90,10 +101,18 @@ def _dearest(assets: Plant) -> int:
 
 
 def one_earthquake(
-    inputs: SeismicInputs, draws: Draws, cell: Cells, events: int, *, seed: int, times: Array | None = None
+    inputs: SeismicInputs,
+    draws: Draws,
+    cell: Cells,
+    events: int,
+    *,
+    seed: int,
+    times: Array | None = None,
+    memo: Memo | None = None,
 ) -> Earthquakes:
     """Equally likely outcomes of one earthquake."""
-    return _sample(inputs, draws, cell, shaking.visits(cell), events, seed, np.empty(0) if times is None else times)
+    times = np.empty(0) if times is None else times
+    return _sample(inputs, draws, cell, shaking.visits(cell), events, seed, times, memo or Memo())
 
 
 def _sample(
@@ -104,32 +123,23 @@ def _sample(
     events: int,
     seed: int,
     times: Array,
+    memo: Memo,
     relative_shares: Array | None = None,
 ) -> Earthquakes:
-    assets, derivative = plant(inputs, draws), inputs.section.derivative
+    assets, derivative, count = plant(inputs, draws), inputs.section.derivative, draws_in(draws)
     points = _sobol(kernel.dimensions(assets, len(inputs.sites)), min(events, MOST_EVENTS).bit_length() - 1)
-    shifts = stream(seed, "earthquakes").integers(kernel.LEVELS, size=(draws_in(draws), points.shape[1]))
+    shifts = stream(seed, "earthquakes").integers(kernel.LEVELS, size=(count, points.shape[1])).astype(np.uint16)
     gauge = inputs.sites.index(derivative.site) if derivative and derivative.site else 0
+    shares = (visits.weight / len(points))[None] * (1.0 if relative_shares is None else relative_shares)
     between_sites = np.array(draws["seismic.shaking_correlation"])
-    cell, state, repair, days, gauged, stopped = kernel.strike(
-        assets,
-        kinds,
-        visits,
-        between_sites,
-        gauge,
-        _dearest(assets),
-        points,
-        shifts.astype(np.uint16),
-        _normal_scores(),
-        times,
+    given = (assets, kinds, visits.cell, shares, between_sites, gauge, _dearest(assets), points, shifts, times)
+    origin, state, share, repair, days, gauged, stopped = memo.get(
+        ("damage", given), lambda: kernel.strike(*given, _normal_scores())
     )
-    share = (visits.weight / len(points))[cell]
-    if relative_shares is not None:
-        share *= np.take_along_axis(relative_shares, cell, axis=1)
     business = days * (draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR)
     insured = measures.insured(inputs, draws, repair, business)
     payout = measures.payout(inputs, draws, gauged)
-    return Earthquakes(kinds.origin[cell], state, share, share, repair, days, business, insured, payout, stopped)
+    return Earthquakes(origin, state, share, repair, days, business, insured, payout, stopped)
 
 
 def normals(draws: int, events: int, columns: int, seed: int, purpose: str) -> Array:
@@ -139,9 +149,10 @@ def normals(draws: int, events: int, columns: int, seed: int, purpose: str) -> A
 
 
 @cache
-def _sobol(columns: int, power: int) -> kernel.Integers:
+def _sobol(columns: int, power: int) -> Integers:
+    """In the order of the first column. Like earthquakes then follow one another, which the processor takes faster."""
     points = qmc.Sobol(columns, seed=0).random_base2(power)
-    return np.asarray(points * kernel.LEVELS, dtype=np.uint16)
+    return np.asarray(points[points[:, 0].argsort()] * kernel.LEVELS, dtype=np.uint16)
 
 
 @cache

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.simulate.jit import jit
-from firmrisk.simulate.seismic.arrays import BITS, Array, Cells, Indices, Plant, Visits
+from firmrisk.simulate.seismic.arrays import BITS, Array, Cells, Indices, Integers, Plant
 
-Integers = NDArray[np.uint16]
 LEVELS = 2**BITS
 
 
@@ -39,19 +38,20 @@ def _output(
 def strike(
     assets: Plant,
     kinds: Cells,
-    visits: Visits,
+    picks: Indices,
+    cell_shares: Array,
     between_sites: Array,
     gauge: int,
     lead: int,
     points: Integers,
     shifts: Integers,
-    normal: Array,
     times: Array,
-) -> tuple[Indices, Indices, Array, Array, Array, Array]:
-    """For each draw and Sobol point: the cell, the state of asset ``lead``, the repair bill and the days lost.
+    normal: Array,
+) -> tuple[Integers, Integers, Array, Array, Array, Array, Array]:
+    """For each draw and Sobol point: the origin, the state of asset ``lead``, the share, the bill and the days lost.
 
     Then come the log intensity at site ``gauge``, and each draw's mean share of output lost at ``times``. ``points``
-    are digitally shifted for each draw, and ``normal`` is the normal score of each integer.
+    are digitally shifted for each draw. Each integer ``picks`` a cell, and has a ``normal`` score.
     """
     log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
     follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
@@ -62,19 +62,21 @@ def strike(
     at_site, at_shaking = 2 + count, 2 + count + sites
     at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
 
-    picked, led = np.empty((draws, events), np.int64), np.zeros((draws, events), np.int64)
-    bills = np.zeros((draws, events))
+    origin, led = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
+    share, bills = np.empty((draws, events)), np.zeros((draws, events))
     lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
     shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
     u, happened = np.empty(points.shape[1], np.uint16), np.empty(len(follow_after), np.bool_)
     for d in range(draws):
         common = between_sites[d] if sites > 1 else 1.0
         together, apart = math.sqrt(common), math.sqrt(1 - common)
+        weights = cell_shares[min(d, len(cell_shares) - 1)]  # One row may serve all the draws.
         shared, own = np.sqrt(correlation[d]), np.sqrt(1 - correlation[d])
         for k in range(events):
             for column in range(len(u)):
                 u[column] = points[k, column] ^ shifts[d, column]
-            cell = picked[d, k] = visits.cell[u[0]]
+            cell = picks[u[0]]
+            origin[d, k], share[d, k] = kinds.origin[cell], weights[cell]
             for s in range(sites):
                 z = together * normal[u[1]] + apart * normal[u[at_shaking + s]]
                 shaking[s] = log_intensity[cell, s] + width[cell] * ((u[1] + 0.5) / LEVELS - 0.5) + sd[cell] * z
@@ -126,4 +128,38 @@ def strike(
                     stopped[d, mark] += missing / events
                     mark += 1
                 day = until
-    return picked, led, bills, lost, gauged, stopped
+    return origin, led, share, bills, lost, gauged, stopped
+
+
+@jit
+def sums_by(group: Integers, groups: int, share: Array, amount: Array) -> Array:
+    """``(draw, group)``: the sum of ``share * amount`` over the events of each group."""
+    sums = np.zeros((len(group), groups))
+    for d in range(len(group)):
+        for k in range(group.shape[1]):
+            sums[d, group[d, k]] += share[d, k] * amount[d, k]
+    return sums
+
+
+@jit
+def times_that_of(group: Integers, factor: Array, amount: Array) -> Array:
+    """Each event's ``amount``, times the ``(draw, group)`` ``factor`` of its group."""
+    found = np.empty(group.shape)
+    for d in range(len(group)):
+        for k in range(group.shape[1]):
+            found[d, k] = amount[d, k] * factor[d, group[d, k]]
+    return found
+
+
+@jit
+def stratified(origin: Integers, state: Integers, share: Array, rates: Array, exact: Array, fewest: int) -> Array:
+    """The shares, scaled so that each damage state with the ``fewest`` events or more comes at its ``exact`` rate."""
+    sampled, members, scale = np.zeros(exact.shape), np.zeros(exact.shape), np.ones(exact.shape)
+    for d in range(len(share)):
+        for k in range(share.shape[1]):
+            sampled[d, state[d, k]] += share[d, k] * rates[d, origin[d, k]]
+            members[d, state[d, k]] += 1
+        for each in range(exact.shape[1]):
+            if members[d, each] >= fewest and sampled[d, each] > 0:
+                scale[d, each] = exact[d, each] / sampled[d, each]
+    return times_that_of(state, scale, share)

@@ -12,7 +12,7 @@ from firmrisk.simulate.seismic import measures
 from firmrisk.simulate.seismic.arrays import DAYS_A_MONTH, Terms
 from firmrisk.simulate.seismic.compound import Streams
 from firmrisk.simulate.seismic.events import Earthquakes
-from firmrisk.simulate.seismic.liquidity_kernel import book_earthquake, first_passage
+from firmrisk.simulate.seismic.liquidity_kernel import book_earthquakes, first_passage
 from firmrisk.simulate.seismic.occurrence import Draws, draws_in
 
 
@@ -23,8 +23,8 @@ def _terms(inputs: SeismicInputs) -> Terms:
     return Terms(np.array(section.repair_stages), section.stage_months, delay)
 
 
-def _amounts(table: Earthquakes) -> list[Array]:
-    return [table.repair, table.days, table.business, table.insured, table.payout]
+def _amounts(table: Earthquakes) -> tuple[Array, ...]:
+    return table.repair, table.days, table.business, table.insured, table.payout
 
 
 def cash_runs_out(
@@ -34,11 +34,12 @@ def cash_runs_out(
     section, count = inputs.valuation, draws_in(draws)
     assert section is not None
     calm = Streams(
-        np.zeros((count, 1), np.int64), np.zeros((count, 1)), np.ones((count, 1, 1)), np.zeros((count, 1, 1))
+        np.zeros((count, 1), np.uint16),
+        np.zeros((count, 1)),
+        np.ones((count, 1, section.years)),
+        np.zeros((count, 1, 1)),
     )
-    events, arrivals = (
-        (np.stack(_amounts(quakes[0]), axis=-1), quakes[1]) if quakes else (np.zeros((count, 1, 5)), calm)
-    )
+    events, arrivals = (_amounts(quakes[0]), quakes[1]) if quakes else ((np.zeros((count, 1)),) * 5, calm)
     paid = measures.outlays(inputs, draws, section.years)
     return first_passage(
         np.column_stack([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")]),
@@ -53,6 +54,7 @@ def cash_runs_out(
         _terms(inputs),
         paths,
         stream(seed, "cash").integers(2**32, size=count),
+        stream(seed, "cash flows"),
     )
 
 
@@ -78,7 +80,7 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
     ``event`` holds each draw's repair bill, days, lost business, insurance and payout. Measures paid for today lower
     the opening cash, a loan's instalments are financing, and their other costs are operating.
     """
-    given, terms, count = inputs.section.statement, _terms(inputs), draws_in(draws)
+    given, terms = inputs.section.statement, _terms(inputs)
     assert given is not None
     normal = np.array([draws[f"seismic.statement.{key}"] for key in ("operating", "investing", "financing")])
     paid, running = (measures.outlays(inputs, draws, 1, financed=financed) for financed in (True, False))
@@ -89,10 +91,7 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
         return Statement(normal[0], normal[1], normal[2], opening, np.minimum(opening, opening + normal.sum(axis=0)))
     last = max((len(terms.stages) - 1) * terms.stage_months + 1, terms.insurance_months + 1, 12)
     ends = np.maximum(last, np.ceil(event[:, 1] / DAYS_A_MONTH)).astype(np.int64)
-    repairs, others = np.zeros((2, count, ends.max()))
-    for draw, amounts in enumerate(event):
-        book_earthquake(repairs[draw], 0, amounts * [1, 0, 0, 0, 0], terms)
-        book_earthquake(others[draw], 0, amounts * [0, 1, 1, 1, 1], terms)
+    repairs, others = (book_earthquakes(event * part, ends.max(), terms) for part in ([1, 0, 0, 0, 0], [0, 1, 1, 1, 1]))
     spared = np.array([[given.suspended_tax], [given.suspended_investment], [given.suspended_dividends]])
     months = np.arange(ends.max())
     flow = repairs + others + (normal.sum(axis=0)[:, None] + spared.sum() * (months < 12)) / 12

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from firmrisk.simulate.jit import jit
-from firmrisk.simulate.seismic.arrays import DAYS_A_MONTH, Array, Indices, Terms
+from firmrisk.simulate.seismic.arrays import DAYS_A_MONTH, Array, Indices, Integers, Terms
 
 
 @jit(inline="always")
-def book_earthquake(flow: Array, month: int, event: Array, terms: Terms) -> None:
+def _book(flow: Array, month: int, event: Array | tuple[float, ...], terms: Terms) -> None:
     """Enter an earthquake's repair bill, days, business, insurance and payout into the monthly ``flow``."""
     repair, days, business, insured, payout = event[0], event[1], event[2], event[3], event[4]
     flow[month] += payout
@@ -25,47 +25,75 @@ def book_earthquake(flow: Array, month: int, event: Array, terms: Terms) -> None
 
 
 @jit
+def book_earthquakes(events: Array, months: int, terms: Terms) -> Array:
+    """``(draw, month)``: the flows that follow from each draw's one earthquake."""
+    flows = np.zeros((len(events), months))
+    for d in range(len(events)):
+        _book(flows[d], 0, events[d], terms)
+    return flows
+
+
+@jit
 def first_passage(
     walk: Array,
     geometric: bool,
     opening: Array,
     outgoings: Array,
-    events: Array,
-    stream: Indices,
+    events: tuple[Array, ...],
+    stream: Integers,
     count: Array,
     timing: Array,
     more_than: Array,
     terms: Terms,
     paths: int,
     seeds: Indices,
+    rng: np.random.Generator,
 ) -> Array:
-    """The share of each draw's paths on which cash is negative at the start or at some month's end."""
-    years = outgoings.shape[1]
+    """The share of each draw's paths on which cash is negative at the start or at some month's end.
+
+    Every path takes the same amount of ``rng``, so its cash flow and its luck with each stream are the same in every
+    scenario. The rest of its earthquakes comes from Numba's own generator.
+    """
+    (streams, years), (repair, days, business, insured, payout) = timing.shape[1:], events
     flow, failed = np.zeros(12 * years), np.zeros(len(walk))
+    ladders, seasons = np.zeros((streams, count.shape[1])), np.empty((streams, years))
     for d in range(len(walk)):
         np.random.seed(seeds[d])  # noqa: NPY002 (Numba's own generator, which is local to the thread)
-        ladders = [np.cumsum(count[d] * (stream[d] == s)) for s in range(timing.shape[1])]
-        seasons = [np.cumsum(timing[d, s]) for s in range(timing.shape[1])]
+        for s in range(streams):  # Running sums. A Poisson stream can do without its harmless earthquakes.
+            total, seasons[s] = 0.0, np.cumsum(timing[d, s])
+            for k in range(count.shape[1]):
+                matters = (s > 0) | (repair[d, k] != 0) | (business[d, k] != 0) | (payout[d, k] != 0)
+                total += count[d, k] * (matters & (stream[d, k] == s))
+                ladders[s, k] = total
         for _ in range(paths):
             struck = False
-            for s in range(len(ladders)):
-                total, chance, number = ladders[s][-1], np.random.random(), 0  # noqa: NPY002
-                while s > 0 and total > 0 and number < more_than.shape[2] and chance < more_than[d, s, number]:
-                    number += 1
-                for _ in range(number if s > 0 else np.random.poisson(total)):  # noqa: NPY002
-                    k = np.searchsorted(ladders[s], total * np.random.random())  # noqa: NPY002
+            for s in range(streams):
+                total, luck, number, place = ladders[s, -1], rng.random(), 0, 0.0
+                while total > 0:
+                    if s == 0:  # A Poisson process along the running sum itself.
+                        place -= math.log(1 - (np.random.random() if number else luck))  # noqa: NPY002
+                    elif number < more_than.shape[2] and luck < more_than[d, s, number]:
+                        place = total * np.random.random()  # noqa: NPY002
+                    else:
+                        break
+                    if place >= total:
+                        break
+                    k = int(np.searchsorted(ladders[s], place, side="right"))
                     year = min(int(np.searchsorted(seasons[s], np.random.random())), years - 1)  # noqa: NPY002
                     month = 12 * year + int(12 * np.random.random())  # noqa: NPY002
-                    if events[d, k, 0] or events[d, k, 2] or events[d, k, 4]:
-                        book_earthquake(flow, month, events[d, k], terms)
-                        struck = True
+                    _book(flow, month, (repair[d, k], days[d, k], business[d, k], insured[d, k], payout[d, k]), terms)
+                    number, struck = number + 1, True
             level, drift, volatility = walk[d, 0], walk[d, 1], walk[d, 2]
             cash = lowest = opening[d]
             for year in range(years):
-                change = drift + volatility * np.random.standard_normal()  # noqa: NPY002
+                change = drift + volatility * rng.standard_normal()
                 level = level * math.exp(change - volatility**2 / 2) if geometric else level + change
-                for month in range(12 * year, 12 * year + 12 if struck else 12 * year + 1):
-                    cash += (level - outgoings[d, year]) / (12 if struck else 1) + flow[month]
-                    lowest, flow[month] = min(lowest, cash), 0.0
+                if struck:
+                    for month in range(12 * year, 12 * year + 12):
+                        cash += (level - outgoings[d, year]) / 12 + flow[month]
+                        lowest, flow[month] = min(lowest, cash), 0.0
+                else:
+                    cash += level - outgoings[d, year]
+                    lowest = min(lowest, cash)
             failed[d] += lowest < 0
     return failed / paths

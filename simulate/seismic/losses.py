@@ -8,6 +8,7 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import events, liquidity, measures, quadrature, shaking
 from firmrisk.simulate.seismic.arrays import DAYS_A_YEAR, Cells
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence
@@ -19,25 +20,26 @@ SEVERE = 0.9
 
 @dataclass(frozen=True)
 class Losses:
-    """A sample's earthquakes. Means in one earthquake are ``(row, origin)``, and in a year ``(row, year)``."""
+    """A sample's mean losses. Those in one earthquake are ``(row, origin)``, and in a year ``(row, year)``."""
 
-    table: events.Earthquakes
     net: Array
     """The mean loss that the firm keeps in one earthquake. Its repair bill is exact, and the rest is sampled."""
     yearly: Array
     yearly_users: Array
 
 
-def losses(inputs: SeismicInputs, sample: Sample, *, headlines_only: bool) -> Losses:
+def losses(
+    inputs: SeismicInputs, sample: Sample, table: events.Earthquakes, memo: Memo, *, headlines_only: bool
+) -> Losses:
     """Record the expected losses."""
     draws, years = sample.draws, inputs.years
-    when = occurrence(inputs, draws, years)
-    table = events.earthquakes(inputs, draws, sample.events, seed=sample.seed, years=years, stratified=True)
+    when = occurrence(inputs, draws, years, memo)
     repair, ever = quadrature.damage(inputs, draws, plant(inputs, draws), None if headlines_only else when)
-    days, back = (table.mean(amount, repair.shape[1]) for amount in (table.days, table.insured + table.payout))
+    days, insured, payout = (table.mean(each, repair.shape[1]) for each in (table.days, table.insured, table.payout))
+    back = insured + payout
     loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR
     users = when.yearly(days) * draws.get("seismic.users_loss", np.zeros(1))[:, None]
-    found = Losses(table, loss - back, when.yearly(loss - back), users)
+    found = Losses(loss - back, when.yearly(loss - back), users)
     sample.add(
         "seismic.annual_loss", "Expected annual earthquake loss", "money", when.yearly(loss)[:, 0], headline=True
     )
@@ -86,11 +88,11 @@ def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[Cells, str
 
 
 def after_earthquake(
-    inputs: SeismicInputs, sample: Sample, cell: Cells, *, with_severe: bool
+    inputs: SeismicInputs, sample: Sample, cell: Cells, memo: Memo, *, with_severe: bool
 ) -> tuple[Array, dict[str, liquidity.Statement]]:
     """Record what the scenario earthquake costs. Returns the mean loss that the firm keeps, and the statements."""
     draws, key = sample.draws, "seismic.earthquake"
-    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed)
+    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed, memo=memo)
     mean, ranked = liquidity.mean_event(table), np.sort(table.loss, axis=1)
     sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"

@@ -26,7 +26,7 @@ def discount_rate(draws: Draws) -> Array:
 def insured(inputs: SeismicInputs, draws: Draws, repair: Array, business: Array) -> Array:
     """What the insurer pays for each earthquake."""
     if (policy := inputs.section.insurance) is None:
-        return np.broadcast_to(0.0, repair.shape)
+        return np.zeros(repair.shape)
     deductible, share, limit = (_of(draws, f"insurance.{key}")[:, None] for key in ("deductible", "share", "limit"))
     claim = share * np.maximum(repair + policy.covers_business * business - deductible, 0)
     return np.asarray(claim if policy.limit is None else np.minimum(claim, limit))
@@ -35,7 +35,7 @@ def insured(inputs: SeismicInputs, draws: Draws, repair: Array, business: Array)
 def payout(inputs: SeismicInputs, draws: Draws, log_intensity: Array) -> Array:
     """What the derivative pays for each earthquake."""
     if (terms := inputs.section.derivative) is None:
-        return np.broadcast_to(0.0, log_intensity.shape)
+        return np.zeros(log_intensity.shape)
     if terms.exhaustion is None:
         share = (log_intensity >= np.log(terms.trigger) - 1e-12).astype(float)
     else:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic.hazard import drawn_rates
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
@@ -68,12 +70,13 @@ def probability(source: Source, draws: Draws, years: float) -> Array:
     return np.asarray(-np.expm1(-years / draws[f"{source.key}.mean_interval"]))
 
 
-def occurrence(inputs: SeismicInputs, draws: Draws, years: int) -> Occurrence:
+def occurrence(inputs: SeismicInputs, draws: Draws, years: int, memo: Memo | None = None) -> Occurrence:
     """The earthquakes of the next ``years``. The hazard curve's are those that exceed its first point."""
-    expected, more_than = [], {}
+    expected, more_than, memo = [], {}, memo or Memo()
     for origin, source in enumerate(inputs.sources):
         if source.renewal:
-            reached = ruptures(years, *renewal_of(source, draws))
+            given = (years, *renewal_of(source, draws))
+            reached = memo.get(("ruptures", given), partial(ruptures, *given))
             expected.append(np.diff(reached.sum(axis=1)))
             more_than[origin] = reached[:, :, -1]
         else:

@@ -11,8 +11,10 @@ from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Parameters, arrays, at_point, spread_over
 from firmrisk.data.runs.results import Check, Findings, Meaning, grade
 from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import exhibits, hazard, quadrature, ranking
 from firmrisk.simulate.seismic.arrays import Cells
+from firmrisk.simulate.seismic.events import earthquakes
 from firmrisk.simulate.seismic.losses import after_earthquake, losses, scenario_earthquake
 from firmrisk.simulate.seismic.occurrence import Draws, probability
 from firmrisk.simulate.seismic.parameters import MOST_DRAWS
@@ -47,6 +49,7 @@ def simulate(
     interval: float,
     detail: Detail,
     base: ranking.Case | None,
+    memo: Memo,
 ) -> Simulation:
     """``parameters`` are this model's, ``count`` the draws of the whole study, and ``base`` a scenario's base case."""
     point = arrays(at_point(parameters))
@@ -61,10 +64,10 @@ def simulate(
     cell = quake[0] if quake else None
     like = base.main.sample if base and inputs.shaken and not quick else None
     sample = Sample.of(parameters, seed, paths, count if quick else MOST_DRAWS, like)
-    main = _evaluate(inputs, sample, cell, detail)
+    main = _evaluate(inputs, sample, cell, detail, memo)
     if quick:
         return Simulation(_for_every_draw(sample.figures | direct, count))
-    centre = main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, seed), cell, "figures")
+    centre = main if sample.count == 1 else _evaluate(inputs, Sample.at_point(parameters, seed), cell, "figures", memo)
     case = ranking.appraise(ranking.Case(inputs, main, centre), base)
     simulated = {
         name: replace(each, plug_in=float(centre.sample.figures[name].by_draw[0]))
@@ -81,12 +84,19 @@ def simulate(
     return Simulation(ordered | direct, findings, paths, case)
 
 
-def _evaluate(inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: Detail) -> ranking.Evaluation:
-    lost = losses(inputs, sample, headlines_only=detail == "draws") if inputs.shaken else None
-    value = risk_value(inputs, sample, lost, detail) if inputs.valuation else None
+def _evaluate(
+    inputs: SeismicInputs, sample: Sample, cell: Cells | None, detail: Detail, memo: Memo
+) -> ranking.Evaluation:
+    table = lost = None
+    if inputs.shaken:
+        table = earthquakes(
+            inputs, sample.draws, sample.events, seed=sample.seed, years=inputs.years, stratified=True, memo=memo
+        )
+        lost = losses(inputs, sample, table, memo, headlines_only=detail == "draws")
+    value = risk_value(inputs, sample, table, lost, memo, detail) if inputs.valuation else None
     if cell is None:
         return ranking.Evaluation(sample, lost, value, {})
-    kept, statements = after_earthquake(inputs, sample, cell, with_severe=detail == "all")
+    kept, statements = after_earthquake(inputs, sample, cell, memo, with_severe=detail == "all")
     if not inputs.shaken:
         figure = sample.figures["seismic.earthquake.loss"]
         sample.figures["seismic.earthquake.loss"] = replace(figure, meaning=replace(figure.meaning, headline=True))

@@ -10,7 +10,9 @@ from scipy import special
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.results import REAL_WORLD
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, liquidity, measures, value
+from firmrisk.simulate.seismic.events import Earthquakes
 from firmrisk.simulate.seismic.losses import Losses
 from firmrisk.simulate.seismic.occurrence import discount_factors, occurrence
 from firmrisk.simulate.seismic.sample import Detail, Sample
@@ -43,7 +45,9 @@ def _label(level: float) -> str:
     return f"Value exceeded with {100 * level:g}% probability"
 
 
-def risk_value(inputs: SeismicInputs, sample: Sample, losses: Losses | None, detail: Detail) -> RiskValue:
+def risk_value(
+    inputs: SeismicInputs, sample: Sample, table: Earthquakes | None, losses: Losses | None, memo: Memo, detail: Detail
+) -> RiskValue:
     """Record the value's figures. Both curves bear the cost of the measures."""
     section, draws = inputs.valuation, sample.draws
     assert section is not None
@@ -56,12 +60,12 @@ def risk_value(inputs: SeismicInputs, sample: Sample, losses: Losses | None, det
     debt = draws.get("valuation.debt", np.zeros(len(rate)))[:, None]
     calm, calm_below = value.value_without(firm, safety, debt)
     mean, values, below, quakes = firm.mean, calm, calm_below, None
-    if losses:
-        when = occurrence(inputs, draws, years)
+    if table and losses:
+        when = occurrence(inputs, draws, years, memo)
         discount = None if inputs.section.conventions == "paper" else discount_factors(rate, years)
         mean = firm.mean - np.sum(when.total(1.0 if discount is None else discount) * losses.net, axis=1)
-        quakes = losses.table, compound.streams(losses.table, when)
-        values, below = value.value_distribution(firm, losses.table.net, quakes[1], discount, safety, debt)
+        quakes = table, compound.streams(table, when)
+        values, below = value.value_distribution(firm, table.net, quakes[1], discount, safety, debt)
     found = RiskValue(safety, values, calm, invested)
 
     sample.add("valuation.value", "Enterprise value by discounted cash flow", "money", mean, headline=True)

@@ -10,7 +10,7 @@ from support import seismic as plain
 from support.seismic import PAPER, asset, certain, figures, one_plant, prepared, study
 
 import firmrisk
-from firmrisk.simulate.quantiles import pseudo_values
+from firmrisk.simulate.quantiles import pooled_quantile, pseudo_values
 from firmrisk.simulate.seismic.events import earthquakes
 from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
@@ -77,8 +77,9 @@ def test_sampled_earthquakes_agree_with_quadrature_with_scatter_and_an_event_tre
     ratios = 1 - (1 - np.array(plain.RATIOS)) * (1 - chance + chance * 0.9 * (0.5 + 0.5 * 0.2))
     repair, days = plain.state_rates() @ ratios * 25900, plain.state_rates() @ (plain.DAYS + chance * 50)
     table = earthquakes(*prepared(document), 2**16, seed=1)
+    rate = table.share * plain.RATES[0]
     assert means(document)["seismic.annual_repair"] == pytest.approx(repair, rel=1e-6)
-    assert [np.sum(table.rate * each) for each in (table.repair, table.days)] == pytest.approx([repair, days], rel=5e-3)
+    assert [np.sum(rate * each) for each in (table.repair, table.days)] == pytest.approx([repair, days], rel=5e-3)
 
 
 def test_scatter_has_the_stated_coefficient_of_variation():
@@ -184,6 +185,30 @@ def test_cash_runs_out_as_the_closed_forms_say():
         assert figure.mean == pytest.approx(expected, abs=4 * figure.mcse)
 
 
+def test_cash_runs_out_at_the_second_earthquake_of_either_kind():
+    sources = pd.DataFrame(
+        {"source": ["near", "zone"], "mean_interval": [6, 20], "aperiodicity": [0.4, None], "elapsed_years": [4, None]}
+    ).assign(intensity=5.0)
+    keys = {"hazard": None, "sources": sources, "assets": [asset(value=1000, downtime_days=None)]}
+    figure = figures(one_plant(seismic=keys, valuation={"volatility": 0, "cash": 1500, "payouts": 618}))
+    rng, paths = np.random.default_rng(5), 400_000
+    counts = np.isfinite(plain.renewal_times(rng, paths, 5, 6, 0.4, 4)).sum(axis=1) + rng.poisson(5 / 20, paths)
+    found = figure["valuation.cash_runs_out"]
+    assert found.mean == pytest.approx(np.mean(counts > 1), abs=4 * np.hypot(found.mcse, 0.5 / paths**0.5))
+
+
+def test_a_scenario_that_reuses_the_base_cases_work_has_the_figures_of_a_study_of_its_own():
+    changes = {
+        "insured": {"insurance": {"premium": 9, "deductible": 500}},
+        "stronger": {"retrofit": {"cost": 50, "strength": 1.5}},
+        "riskier": {"hazard_factor": 2},
+    }
+    run = firmrisk.run(one_plant() | {"scenarios": {name: {"seismic": keys} for name, keys in changes.items()}})
+    for name, keys in changes.items():
+        alone = means(one_plant(seismic=keys))
+        assert {each: run.scenarios[name].figures[each].mean for each in alone} == pytest.approx(alone, rel=1e-9)
+
+
 def test_returns_and_the_shareholders_loss():
     found = means(one_plant(valuation={"debt": 5000, "market_cap": 18000, "invested_capital": 24000}), "valuation.")
     assert 24000 * (1 + found["roi"]) ** 5 == pytest.approx(found["value_p99"] * 1.05**5, rel=1e-5)
@@ -270,6 +295,12 @@ def test_the_error_of_a_pooled_quantile_is_its_scatter_between_samples_of_draws(
     curves = (rng.normal(0, 1.2, (400, 1)) + stats.norm.ppf(levels) for _ in range(400))
     found = np.array([pseudo_values(each, levels, 0.05) for each in curves])
     assert found.mean(axis=1).std() == pytest.approx(found.std(axis=1).mean() / 20, rel=0.12)
+
+
+@pytest.mark.parametrize(("level", "expected"), [(0.1, 1), (0.25, 1), (0.3, 2), (0.5, 2), (0.6, 5), (0.9, 7)])
+def test_a_pooled_quantile_of_few_values_is_the_least_that_is_enough(level, expected):
+    certain_draws, levels = np.repeat([[1.0], [2], [5], [7]], 9, axis=1), np.linspace(0.1, 0.9, 9)
+    assert expected <= pooled_quantile(certain_draws, levels, level) < expected + 1e-9
 
 
 def test_pooled_values_and_losses_with_uncertain_fragility_agree_with_plain_paths():
