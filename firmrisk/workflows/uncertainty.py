@@ -62,8 +62,8 @@ def uncertainty_budget(case: Case, outcomes: Outcomes, clock: Clock) -> Findings
 def _simulate_again(case: Case, context: Context, sample: Parameters, moved: Parameters, unmoved: Outcomes) -> Outcomes:
     """The outcomes once some parameters are ``moved``. Only the models that read one of them run again."""
     outcomes: dict[str, Outcome] = {}
-    # The joint model reuses its base case's work. The others must see no base case, for it would anchor them.
-    context = replace(context, base={name: each for name, each in unmoved.items() if name == "firm"})
+    # These two reuse their base case's work. The others must see no base case, for it would anchor them.
+    context = replace(context, base={name: each for name, each in unmoved.items() if name in ("seismic", "firm")})
     for model, inputs in case.models():
         if any(name.startswith(model.reads) for name in moved):
             with context.clock.stage("simulate"):

@@ -67,7 +67,7 @@ class JointCase:
             return None
         own = {name: each for name, each in draws.items() if name.startswith(("seismic.", "valuation.discount_rate"))}
         key = ("earthquakes", seismic.section, seismic.valuation, own, years)
-        return self.memo.get(key, lambda: earthquake_losses(seismic, own, years, self.seed))
+        return self.memo.get(key, lambda: earthquake_losses(seismic, own, years, self.seed, self.memo))
 
     def _on_assets(self, draws: Draws) -> OnAssets:
         market, carbon = self.inputs.market, self.inputs.carbon

@@ -13,6 +13,7 @@ from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.market.carbon import upfront, yearly_cost
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, events, measures
 from firmrisk.simulate.seismic.arrays import Indices
 from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in, occurrence
@@ -90,15 +91,15 @@ class EarthquakeLosses:
         return cost[:, None] + self.present_loss(rate, years, for_ever=for_ever)
 
 
-def earthquake_losses(inputs: SeismicInputs, draws: Draws, years: float, seed: int) -> EarthquakeLosses:
+def earthquake_losses(inputs: SeismicInputs, draws: Draws, years: float, seed: int, memo: Memo) -> EarthquakeLosses:
     """The earthquakes of the whole years that cover a horizon."""
     count, whole_years = draws_in(draws), math.ceil(years - 1e-9)
     tables = LONE_DRAW_TABLES if count == 1 else 1
     rows = {name: np.repeat(each, tables, axis=0) for name, each in draws.items() if name.startswith("seismic.")}
     size = min(max(EVENTS_IN_ALL // (count * tables), FEWEST_EVENTS), MOST_EVENTS if count == 1 else 2 * FEWEST_EVENTS)
     table, when = (
-        events.earthquakes(inputs, rows, size, seed=seed, years=whole_years),
-        occurrence(inputs, rows, whole_years),
+        events.earthquakes(inputs, rows, size, seed=seed, years=whole_years, memo=memo),
+        occurrence(inputs, rows, whole_years, memo),
     )
     loss, outlays = table.net, measures.outlays(inputs, draws, whole_years)
     return EarthquakeLosses(
