@@ -72,36 +72,42 @@ def accuracy():
     show("boosted trees", peers.call(python, jobs, "boosted_trees", **given))
 
 
-def block_of(rows, **options):
-    return firmrisk.build_default_curve(rows, RATIOS, **options).blocks["default_curve"]
+def predicted(fitted, rows, **options):
+    block = firmrisk.build_default_curve(fitted, RATIOS, **options).blocks["default_curve"]
+    curve = block.curve(sample(block, chains=1, draws=500, tune=200, seed=1).draws)
+    return np.concatenate([each.mean(axis=1) for each in pd_draws(curve, shapes.variables_of(curve.form, rows))])
 
 
 def left_out_losses(**options):
-    """Each training row's log loss under a curve that was fitted to the other training years."""
+    """Each training year's log loss under a curve that was fitted to the other training years."""
     losses = []
     for year, rows in FIT.groupby("period"):
-        block = block_of(FIT[FIT["period"] != year], **options)
-        curve = block.curve(sample(block, chains=1, draws=300, tune=200, seed=1).draws)
-        pds = np.concatenate([each.mean(axis=1) for each in pd_draws(curve, shapes.variables_of(curve.form, rows))])
-        losses.append(-np.log(np.where(rows["defaulted"], pds, 1 - pds)))
-    return np.concatenate(losses)
+        pds = predicted(FIT[FIT["period"] != year], rows, **options)
+        losses.append(-np.log(np.where(rows["defaulted"], pds, 1 - pds)).mean())
+    return np.array(losses)
 
 
 def tuning():
-    def show_change(name, losses):
-        change = losses - base
-        print(f"{name:28} {change.mean():+.5f}, standard error {stats.sem(change):.5f}", flush=True)
+    def level(**options):
+        return (
+            f"own rows' mean PD {predicted(FIT, FIT, **options).mean() / FIT['defaulted'].mean():.2f} times their rate"
+        )
+
+    def show_change(name, **options):
+        change = left_out_losses(**options) - base
+        print(f"{name:28} {change.mean():+.5f}, standard error {stats.sem(change):.5f}; {level(**options)}", flush=True)
 
     base = left_out_losses()
-    print(f"{'as shipped':28} log loss {base.mean():.5f}")
+    print(f"{'as shipped':28} log loss {base.mean():.5f}; {level()}")
     for name, prior in {
+        "no term for the mean score": {model.MEAN_SCORE_EFFECT: {"dist": "normal", "mean": 0, "sd": 0.001}},
         "straighter features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.05, "sd": 0.01}},
         "more bent features": {model.BEND_SD: {"dist": "lognormal", "mean": 0.3, "sd": 0.05}},
         "larger slopes": {model.SLOPE: {"dist": "normal", "mean": 0, "sd": 0.6}},
     }.items():
-        show_change(name, left_out_losses(priors=prior))
+        show_change(name, priors=prior)
     with patch.object(shapes, "_HALF_WEIGHT_DEFAULTS", np.inf):
-        show_change("plain ranks", left_out_losses())
+        show_change("plain ranks")
 
 
 def speed():

@@ -19,8 +19,8 @@ _VARIABLES = {SCORE: "Distance to default", LEVERAGE: "Debt over debt and equity
 _FORECASTS = {"curve": "The curve", "raw": "The raw PD", "constant": "One constant"}
 _LIMITS = [
     "The curve holds for firms like those in this history, under its definition of default and at its horizon.",
-    "A new period varies about the history's average, whatever its scores and the last period were. A history with no "
-    "crisis cannot foresee one.",
+    "A new period varies as those of the history did, whatever the other firms' scores and the last period were. A "
+    "history with no crisis cannot foresee one.",
     "Effects add up in the log odds, and are flat beyond the values seen. They describe how firms differ, and are "
     "not causes: variables that move together share one effect between them.",
     "Rows are taken to be independent within a period. Overlapping horizons make the intervals too narrow, and "

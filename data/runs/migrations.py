@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from firmrisk.data.parameters import Parameter, known
+import numpy as np
+
+from firmrisk.data.parameters import Array, Parameter, known
 from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Meaning, Measure, measures_of
 
 CALIBRATION_FORMAT = 2
@@ -26,6 +28,13 @@ def with_first_defaults(calibration: dict[str, Parameter]) -> dict[str, Paramete
     if not any(name.startswith("orders.") for name in calibration):
         return calibration
     return {STORED_LOADING: known(0.5, "default loadings", note="the default of release 0.1"), **calibration}
+
+
+def with_later_variables(draws: dict[str, Array]) -> dict[str, Array]:
+    """A block's stored draws. A default curve that was fitted with no effect of the period's mean score had it at 0."""
+    if "default_curve.intercept" not in draws:
+        return draws
+    return {"default_curve.mean_score_effect": np.zeros_like(draws["default_curve.intercept"]), **draws}
 
 
 def with_measures(results: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.migrations import with_later_variables
 from firmrisk.data.runs.run import Run
 from firmrisk.data.study.study import build_study, parse_document
 from firmrisk.inference import exchange
@@ -30,7 +31,7 @@ def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
     stored = run.results["blocks"][name]
     draws = {variable: tree["posterior"][key].to_numpy() for variable, key in stored["variables"].items()}
     stats = {stat: tree["sample_stats"][key].to_numpy() for stat, key in stored["stats"].items()}
-    return exchange.to_idata(_block(run, name), draws, stats, groups, run.provenance["seed"])
+    return exchange.to_idata(_block(run, name), with_later_variables(draws), stats, groups, run.provenance["seed"])
 
 
 def _block(run: Run, name: str) -> Block:

@@ -91,11 +91,7 @@ def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
                 "parameters": parameter_table(fit.parameters, INTERVAL),
             }
         )
-        centre = (
-            f"A new period's effect has a mean of {curve.period_effects.mean():.2f} in the log odds. That gives the "
-            "history's own rows their long-run default rate."
-        )
-        findings += Findings(notes=(centre,)) + _test_out_of_time(job, clock, limits)
+        findings += _test_out_of_time(job, clock, limits)
         estimates = _estimates(block, fit, curve)
     figures = {name: summarise(each, INTERVAL) for name, each in estimates.items()}
     meanings = {name: each.meaning for name, each in estimates.items()}

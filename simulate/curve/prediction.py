@@ -15,17 +15,23 @@ from firmrisk.data.runs.curve import Curve
 from firmrisk.simulate.curve.terms import Variables, design
 
 ROWS_AT_ONCE = 512
-_STEP = np.sqrt(2)
-"""Not the golden ratio, by which the hazard's draws are spread: the two would then move together."""
+_EFFECT_STEP, _SCORE_STEP = np.sqrt(2), np.sqrt(3)
+"""They differ from each other and from the golden ratio, which spreads the hazard's draws, so none move together."""
+
+
+def _levels(step: float, count: int) -> Array:
+    """Probabilities spread evenly along the draws, which leaves far less Monte Carlo error than random ones."""
+    return np.asarray((0.5 + step * np.arange(count)) % 1)
 
 
 def unseen_period_effects(period_sd: Array, periods: int) -> Array:
-    """For each draw, a new period's effect, measured from the mean of the ``periods`` seen, which is uncertain too.
+    """For each draw, a new period's effect, measured from the mean of the ``periods`` seen, which is uncertain too."""
+    return np.asarray(period_sd * np.sqrt(1 + 1 / periods) * ndtri(_levels(_EFFECT_STEP, len(period_sd))))
 
-    The normal scores are spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
-    """
-    levels = (0.5 + _STEP * np.arange(len(period_sd))) % 1
-    return np.asarray(period_sd * np.sqrt(1 + 1 / periods) * ndtri(levels))
+
+def unseen_mean_scores(seen: Array, count: int) -> Array:
+    """For each of ``count`` draws, a new period's mean score. It is unknown, and is drawn from the history's rows."""
+    return np.asarray(np.sort(seen)[(_levels(_SCORE_STEP, count) * len(seen)).astype(int)])
 
 
 def pd_draws(curve: Curve, variables: Variables) -> Iterator[NDArray[np.float32]]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import expit
 from support.commands import command
 from support.curves import FEATURES, block_of, defaults
 from support.summaries import summary_text, untranslated
@@ -12,7 +13,10 @@ import firmrisk
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence import ranks
+from firmrisk.inference.priors import shared_numbers
+from firmrisk.inference.sampler import sample
 from firmrisk.reports.translation import LEFT_IN_ENGLISH
+from firmrisk.simulate.curve.prediction import pd_draws
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("curve")]
 UNSEEN = defaults(300, seed=1)
@@ -98,11 +102,30 @@ def test_one_period_and_a_separating_feature_give_finite_pds_with_warnings():
     assert "default_curve.few_periods" in doubt.message
 
 
+def test_the_level_holds_where_periods_of_bad_scores_have_fewer_defaults_than_they_imply():
+    rng, periods, firms = np.random.default_rng(0), 20, 1000
+    shift = np.repeat(0.8 * stats.norm.ppf((np.arange(periods) + 0.5) / periods), firms)
+    distance = rng.normal(3 + shift, 1.2)
+    true_pd = expit(-1 - distance + 0.8 * shift)
+    history = pd.DataFrame({"period": np.repeat(np.arange(periods), firms), "distance": distance})
+    history["defaulted"] = (rng.random(len(history)) < true_pd).astype(int)
+    block = block_of(history, ())
+    curve = block.curve(sample(block, chains=2, draws=500, tune=300, seed=1).draws)
+    pds = np.concatenate([each.mean(axis=1) for each in pd_draws(curve, block.variables)])
+
+    # With independent effects these are 1.28 times too high, and the risky rows' 1.5 times.
+    assert pds.mean() == pytest.approx(history["defaulted"].mean(), rel=0.05)
+    for rows in (distance < 1.5, distance > 3):
+        assert pds[rows].mean() == pytest.approx(true_pd[rows].mean(), rel=0.15)
+
+
 def test_the_sampler_s_density_is_the_model_s():
     block = block_of(defaults(30))
     with graphs.interpreted():
         model = block.pymc()
-        fast = densities.posterior(block.sampled())
+        with shared_numbers():  # As the sampler has it, so that its compiled graph serves.
+            sampled = block.sampled()
+        fast = densities.posterior(sampled)
         point = fast.centre + np.random.default_rng(0).normal(0, 0.3, len(fast.centre))
         parts = np.split(point, np.cumsum([each.size for each in fast.start.values()])[:-1])
         values = {

@@ -10,7 +10,7 @@ from support.curves import FEATURES, block_of, defaults
 import firmrisk
 from firmrisk.inference.curve.history import without_last_periods
 from firmrisk.inference.curve.subsample import FEWEST_SURVIVORS, _pilot, row_weights
-from firmrisk.simulate.curve.prediction import unseen_period_effects
+from firmrisk.simulate.curve.prediction import unseen_mean_scores, unseen_period_effects
 from firmrisk.simulate.curve.terms import NODE_WEIGHTS, falling_terms, rank
 from firmrisk.simulate.seismic.parameters import GOLDEN
 
@@ -33,7 +33,8 @@ def test_a_snapshot_s_score_is_merton_s_distance_at_the_horizon():
 
 def test_the_coming_period_is_unrelated_to_the_hazard_s_draws():
     hazard = np.arange(1000) * GOLDEN % 1
-    assert abs(np.corrcoef(unseen_period_effects(np.ones(1000), 9), hazard)[0, 1]) < 0.03
+    effects, scores = unseen_period_effects(np.ones(1000), 9), unseen_mean_scores(np.linspace(-1, 1, 9), 1000)
+    assert np.corrcoef([effects, scores, hazard]) == pytest.approx(np.eye(3), abs=0.03)
 
 
 def test_a_pd_and_its_distance_give_the_same_terms():

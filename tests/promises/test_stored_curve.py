@@ -12,6 +12,7 @@ import firmrisk
 STORED = Path(__file__).with_name("default_curve")
 FIRMS = pd.DataFrame({"equity": [3000, 9000, 500], "debt": [9000, 4000, 2000], "equity_volatility": [0.6, 0.35, 0.9]})
 INCOMES = [0.01, np.nan, -0.05]
+LOG_LIKELIHOOD = -126.7002
 PREDICTED = [[0.0231522, 0.007617, 0.0490302], [0.00538129, 0.000900997, 0.0156632], [0.107003, 0.0359728, 0.21026]]
 
 
@@ -32,5 +33,7 @@ def test_it_scores_a_study():
 @pytest.mark.slow
 def test_its_fit_opens_and_its_report_is_drawn_again(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "curve")
-    assert firmrisk.load(folder).idata("default_curve", groups=())["observed_data"]["defaulted"].size == 1800
+    idata = firmrisk.load(folder).idata("default_curve", groups=["log_likelihood"])
+    assert idata["observed_data"]["defaulted"].size == 1800
+    assert float(idata["log_likelihood"]["defaulted"].sum("row").mean()) == pytest.approx(LOG_LIKELIHOOD, rel=1e-6)
     assert "Default rate by distance to default" in firmrisk.report(folder).read_text("utf-8")

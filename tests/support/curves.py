@@ -5,7 +5,7 @@ import numpy as np
 import firmrisk
 from firmrisk.data.examples.default_curve import history
 from firmrisk.data.runs.curve import curve_file
-from firmrisk.inference.curve.block import COEFFICIENTS, PERIOD_SD
+from firmrisk.inference.curve.block import COEFFICIENTS, MEAN_SCORE_EFFECT, PERIOD_SD
 
 FEATURES = ("income", "size")
 
@@ -32,5 +32,5 @@ def stated_curve(path, table, features=FEATURES, **options):
     }
     centre = [next((mean for name, mean in means.items() if term.startswith(name)), 0) for term in block.coords["term"]]
     draws = {COEFFICIENTS: rng.normal(centre, 0.03, (1000, len(centre))), PERIOD_SD: np.full(1000, 0.3)}
-    path.write_bytes(curve_file(block.curve(draws)))
+    path.write_bytes(curve_file(block.curve(draws | {MEAN_SCORE_EFFECT: np.zeros(1000)})))
     return path
