@@ -112,7 +112,9 @@ class CurveBlock(Block):
                 SCORE_EFFECT, "Rise in log odds from the best score to the worst", priors.lognormal(3, 0.7), POSITIVE
             ),
             Declaration(MEAN_SCORE_EFFECT, "Log odds per unit of the period's mean rank", priors.normal(0, 4)),
-            Declaration(PERIOD_SD, "SD of the periods' log odds", priors.lognormal(0.35, 0.5), POSITIVE),
+            Declaration(
+                PERIOD_SD, "SD of the periods' own effects on the log odds", priors.lognormal(0.35, 0.5), POSITIVE
+            ),
             Declaration(PERIOD_EFFECT, "Period's own effect on the log odds", "normal, by period_sd", dims=("period",)),
             Declaration(COEFFICIENTS, "Coefficient", "follows from the others", dims=("term",), internal=True),
         ]
