@@ -14,6 +14,8 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from firmrisk.data.parameters import Array
 
+NUMBA_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+
 
 class LogDensity(Op):  # type: ignore[misc]
     """``function(point, *data)`` gives the log density and its gradient in ``point``, in Python that Numba compiles.
@@ -46,4 +48,4 @@ class LogDensity(Op):  # type: ignore[misc]
 
 @numba_funcify.register(LogDensity)  # type: ignore[untyped-decorator]
 def _in_numba(op: LogDensity, **options: Any) -> Any:
-    return numba.njit(op.function, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+    return numba.njit(op.function, **NUMBA_OPTIONS)

@@ -36,8 +36,6 @@ def long_run_prior(gearing: float) -> Prior:
 class ChangingVolatility(PriceBlock):
     """A latent AR(1) in the log volatility of each month, with fat-tailed returns."""
 
-    target_accept = 0.85
-
     @cached_property
     def months(self) -> Months:
         """The returns by month."""
@@ -108,13 +106,13 @@ class ChangingVolatility(PriceBlock):
     def kernel_data(self) -> dict[str, Any]:
         """The arguments of `kernel.log_density` that follow its point."""
         months = self.months
-        returns, log_elasticity = months.table
+        returns, root_step, jacobians = months.runs
         return {
-            "returns": returns / np.sqrt(months.step),
-            "jacobians": np.diff(np.pad(log_elasticity.cumsum(axis=1), ((0, 0), (1, 0)))[:, months.bounds]),
-            "root_step": np.sqrt(months.step),
-            "bounds": months.bounds,
-            "shares": volatility.month_shares(months.maturity).T,
+            "returns": returns,
+            "root_step": root_step,
+            "jacobians": jacobians,
+            "counts": np.diff(months.bounds).astype(np.float64),
+            "shares": volatility.month_shares(months.maturity),
         }
 
     def _level(self) -> float:

@@ -1,7 +1,7 @@
 """The changing model's log density and its gradient in one pass over the days, for the sampler.
 
 It is the density of `ChangingVolatility.pymc`, which the tests hold it to. Each price's inversion is read from
-`Months.table`, by a cubic through the four nearest volatilities.
+`Months.runs`, by a cubic through the four nearest volatilities.
 """
 
 from __future__ import annotations
@@ -12,22 +12,54 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numba.extending import register_jitable
 
 from firmrisk.data.parameters import Array
-from firmrisk.inference.kernel_op import LogDensity
+from firmrisk.inference.kernel_op import NUMBA_OPTIONS, LogDensity
 from firmrisk.simulate.market.volatility import DAYS_PER_LOG, LOWEST_NODE, NODE_SPACING, NODES
 
 LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, STATES = range(6)
 """The place of each parameter in the point. The months' states come last."""
 
 
+@register_jitable(**NUMBA_OPTIONS)  # type: ignore[untyped-decorator]
+def _exp(x: float) -> float:
+    """Unlike `math.exp` it vectorises. It is good to 10 digits up to 10, which is a variance times 22,000."""
+    value = 1.0
+    for power in range(8, 0, -1):  # The series of exp(x / 64).
+        value = 1 + value * x * (1 / (64 * power))
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@register_jitable(**NUMBA_OPTIONS)  # type: ignore[untyped-decorator]
+def _expected_variances(variability: float, persistence: float, states: Array, shares: Array) -> Array:
+    """Each month's variance until maturity, over the long-run one, and half its slopes: ``(4, month)``.
+
+    The slopes are in the state, the variability and the persistence.
+    """
+    found, kept = np.zeros((4, len(states))), 1.0
+    for ahead in range(len(shares)):
+        kept_slope, kept = (ahead + 1) * kept, kept * persistence
+        spread = variability * (1 - kept * kept)
+        for month in range(len(states)):
+            state = states[month]
+            term = shares[ahead, month] * _exp(2 * variability * (kept * state + spread))
+            found[0, month] += term
+            found[1, month] += term * variability * kept
+            found[2, month] += term * (kept * state + 2 * spread)
+            found[3, month] += term * variability * (state - 2 * variability * kept) * kept_slope
+    return found
+
+
 def log_density(
-    point: Array, returns: Array, jacobians: Array, root_step: Array, bounds: NDArray[np.int64], shares: Array
+    point: Array, returns: Array, root_step: Array, jacobians: Array, counts: Array, shares: Array
 ) -> tuple[Array, Array]:
     """Of the states and the returns, without the t's normalising constant."""
     long_run, variability, persistence, freedom, drift = point[0], point[1], point[2], point[3], point[4]
     total, gradient = 0.0, np.zeros(len(point))
+    coming = _expected_variances(variability, persistence, point[STATES:], shares)
     for month in range(len(point) - STATES):
         state = point[STATES + month]
 
@@ -41,16 +73,8 @@ def log_density(
             gradient[STATES + month - 1] += kept * pull
             gradient[PERSISTENCE] += pull * before - kept * pull * pull + kept / spread
 
-        # The volatility of valuation, and the slopes of its log.
-        expected = by_state = by_variability = by_persistence = 0.0
-        kept = 1.0
-        for ahead in range(shares.shape[1]):
-            kept_slope, kept = (ahead + 1) * kept, kept * persistence
-            term = shares[month, ahead] * math.exp(2 * variability * (kept * state + variability * (1 - kept * kept)))
-            expected += term
-            by_state += term * variability * kept
-            by_variability += term * (kept * state + 2 * variability * (1 - kept * kept))
-            by_persistence += term * variability * (state - 2 * variability * kept) * kept_slope
+        # The table's place at the volatility of valuation.
+        expected, by_state, by_variability, by_persistence = coming[:, month]
         place = math.log(long_run * math.sqrt(expected) / LOWEST_NODE) / NODE_SPACING
         inside = 1 < place < NODES - 2.000001
         place = place if inside else NODES - 2.000001 if place > 1 else 1.0
@@ -61,24 +85,20 @@ def log_density(
 
         # The month's returns, each over the root of its time step.
         log_volatility = math.log(long_run) + variability * state
-        variance, count = math.exp(2 * log_volatility), bounds[month + 1] - bounds[month]
+        variance, count = math.exp(2 * log_volatility), counts[month]
         growth, precision = drift - variance / 2, 1 / ((freedom - 2) * variance)
         logs = weighted_squares = by_growth = by_place = 0.0
-        for first in range(bounds[month], bounds[month + 1], DAYS_PER_LOG):
+        for run in range(root_step.shape[1]):
             product = 1.0
-            for day in range(np.uint64(first), np.uint64(min(first + DAYS_PER_LOG, bounds[month + 1]))):
-                r0, r1, r2, r3 = (
-                    returns[node - 1, day],
-                    returns[node, day],
-                    returns[node + 1, day],
-                    returns[node + 2, day],
-                )
-                error = (w0 * r0 + w1 * r1 + w2 * r2 + w3 * r3) * (1 / 6) - growth * root_step[day]
+            for day in range(DAYS_PER_LOG):
+                r0, r1 = returns[node - 1, month, run, day], returns[node, month, run, day]
+                r2, r3 = returns[node + 1, month, run, day], returns[node + 2, month, run, day]
+                error = (w0 * r0 + w1 * r1 + w2 * r2 + w3 * r3) * (1 / 6) - growth * root_step[month, run, day]
                 factor = 1 + precision * error * error
                 pull = (freedom + 1) * precision * error / factor
                 product *= factor
                 weighted_squares += pull * error
-                by_growth += pull * root_step[day]
+                by_growth += pull * root_step[month, run, day]
                 by_place -= pull * (s0 * r0 + s1 * r1 + s2 * r2 + s3 * r3)
             logs += math.log(product)
         total -= (freedom + 1) / 2 * logs + count * log_volatility + (w0 * j0 + w1 * j1 + w2 * j2 + w3 * j3) / 6

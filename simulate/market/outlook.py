@@ -18,7 +18,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import integrate, ndimage, optimize, special
+from scipy import integrate, optimize, special
 
 from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.inputs.market.series import Series
@@ -32,7 +32,10 @@ FEWEST_PATHS = 2**15
 _TILT, _WIDENING = 0.8, 1.7
 """The mean and the SD of the normal from which each of the two directions is sampled."""
 _BATCHES_AT_ONCE = 200
-_SCORES = np.linspace(-7, 11, 361)
+_SHIFTS = 4096
+"""The lattice has so many places between two of its points, so that their normal scores are worked out once."""
+_GUMBELS = np.linspace(-3.3, 50, 534)
+"""Values of ``-log(-log(probability))``. On this scale the largest of n values is one value plus ``log(n)``."""
 _TAIL_WEIGHTS = np.linspace(0, math.sqrt(0.5), 48)
 """Values of one over the root of the degrees of freedom."""
 
@@ -96,27 +99,26 @@ class Outlook:
         for start in range(0, len(owners), _BATCHES_AT_ONCE):
             rows, rng = owners[start : start + _BATCHES_AT_ONCE], stream(self.seed, "volatility paths", start)
             parts.append(self._batches(rows, shares[:, rows], horizon[rows], direction, rng))
-        return Paths(*np.concatenate(parts, axis=1).reshape(3, len(horizon), self.batches, BATCH))
+        return Paths(
+            *np.concatenate([each.swapaxes(1, 2) for each in parts], axis=1).reshape(
+                3, len(horizon), self.batches, BATCH
+            )
+        )
 
     def _batches(
         self, rows: NDArray[np.int64], shares: Array, horizon: Array, direction: Array, rng: np.random.Generator
     ) -> Array:
-        """The three arrays of `Paths`, as ``(3, batch, path)``, for batches of the draws in ``rows``."""
+        """The three arrays of `Paths`, as ``(3, path, batch)``, for batches of the draws in ``rows``."""
         process = self.process[rows]
-        (rise, jump), weight = _lattice(len(rows), rng)
-        when, normals = rng.random(rise.shape), rng.standard_normal((3, *rise.shape))
-        shocks = rng.standard_normal((len(shares), *rise.shape))
-        missing = rise - np.einsum("m,mpb->pb", direction, shocks)
-        jump_month = (when * 12 * horizon).astype(np.int64)
-
-        state = self.state[rows]
-        mean, mean_square, on_jump = np.zeros((3, *rise.shape))
-        for month, share in enumerate(shares):
-            state = process.persistence * state + process.innovation * (shocks[month] + direction[month] * missing)
-            variance = np.exp(2 * process.variability * state)
-            mean += share * variance
-            mean_square += share * variance**2
-            np.copyto(on_jump, variance, where=jump_month == month)
+        rise, jump, weight = _lattice(len(rows), rng)
+        jump_month = (rng.random(rise.shape) * 12 * horizon).astype(np.int64)
+        normals = _normals((3 + len(shares), *rise.shape), rng)
+        variance = self._variances(rows, normals[3:], direction, rise)
+        mean, mean_square = (
+            np.einsum("mb,mpb->pb", shares, variance),
+            np.einsum("mb,mpb,mpb->pb", shares, variance, variance),
+        )
+        on_jump = np.take_along_axis(variance, np.minimum(jump_month, len(shares) - 1)[np.newaxis], axis=0)[0]
 
         # The day with the largest multiplier stands alone. The sum over the others is lognormal, with its true moments.
         days = np.maximum(horizon / self.step, 1)
@@ -126,9 +128,20 @@ class Outlook:
         alone = on_jump * largest / days
         total = alone + _lognormal(rest, rest_squares * np.maximum(second - first**2, 0), normals[0])
         realised = alone * normals[1] ** 2 + _lognormal(rest, rest_squares * (3 * second - first**2), normals[2])
-        return np.array([process.long_run * np.sqrt(total), process.long_run * np.sqrt(realised), weight]).swapaxes(
-            1, 2
-        )
+        return np.array([process.long_run * np.sqrt(total), process.long_run * np.sqrt(realised), weight])
+
+    def _variances(self, rows: NDArray[np.int64], shocks: NDArray[np.float32], direction: Array, rise: Array) -> Array:
+        """Each month's variance over its long-run median, once the ``shocks`` are set to ``rise`` in ``direction``."""
+        process = self.process[rows]
+        missing = rise - np.einsum("m,mpb->pb", direction.astype(np.float32), shocks)
+        scale, log_variance = 2 * process.variability * process.innovation, 2 * process.variability * self.state[rows]
+        logs = np.multiply.outer(direction, missing)
+        logs += shocks
+        logs *= scale
+        for month in logs:
+            month += process.persistence * log_variance
+            log_variance = month
+        return np.asarray(np.exp(logs, out=logs))
 
 
 _RECENT: deque[tuple[str, Outlook]] = deque(maxlen=3)
@@ -155,12 +168,29 @@ def _main_direction(shares: Array, persistence: float) -> Array:
     return np.asarray(effect / np.linalg.norm(effect))
 
 
-def _lattice(batches: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Two standard normals for each path, ``(2, path, batch)``, and the weights that undo their tilt."""
-    points = np.outer([1, _LATTICE_STEP], np.arange(BATCH)) / BATCH
-    plain = special.ndtri(np.maximum((points[..., None] + rng.random((2, 1, batches))) % 1, 1e-15))
+def _lattice(batches: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Each path's rise as a normal score, its jump as a Gumbel one, and the weight that undoes their tilt."""
+    points = np.outer([1, _LATTICE_STEP], np.arange(BATCH))[..., None] + rng.integers(BATCH, size=(2, 1, batches))
+    rise, jump = points % BATCH + BATCH * rng.integers(_SHIFTS, size=(2, 1, batches))
+    normal, gumbel, ratio = _tilted_levels()
+    weight = ratio[rise] * ratio[jump]
+    return normal[rise], gumbel[jump], weight / weight.sum(axis=0)
+
+
+@functools.cache
+def _tilted_levels() -> tuple[Array, Array, Array]:
+    """For each shift's points in turn: the tilted normal score, its Gumbel score, and the ratio of the densities."""
+    plain = special.ndtri(np.add.outer((np.arange(_SHIFTS) + 0.5) / _SHIFTS, np.arange(BATCH)).ravel() / BATCH)
     tilted = _TILT + _WIDENING * plain
-    return tilted, special.softmax((plain**2 - tilted**2).sum(axis=0) / 2, axis=0)
+    return tilted, -np.log(-special.log_ndtr(tilted)), np.exp((plain**2 - tilted**2) / 2)
+
+
+def _normals(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
+    """Box and Muller's method in single precision, three times as fast as NumPy's. It reaches 5.8 SDs."""
+    size = math.prod(shape)
+    first, second = rng.random((2, -(-size // 2)), np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - first)), 2 * math.pi * second
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:size].reshape(shape)
 
 
 def _lognormal(mean: Array, variance: Array, normal: Array) -> Array:
@@ -168,29 +198,37 @@ def _lognormal(mean: Array, variance: Array, normal: Array) -> Array:
     return np.asarray(mean * np.exp(np.sqrt(log_variance) * normal - log_variance / 2))
 
 
-def _multipliers(freedom: Array, score: Array, days: Array) -> tuple[Array, Array, Array]:
-    """The largest of ``days`` multipliers at its normal ``score``, and the first two moments of those below it."""
-    own_score = special.ndtri_exp(special.log_ndtr(score) / days)
-    places = [
-        np.broadcast_to(freedom**-0.5 / _TAIL_WEIGHTS[1], score.shape),
-        (own_score - _SCORES[0]) / (_SCORES[1] - _SCORES[0]),
-    ]
-    largest, first, second = (
-        np.exp(ndimage.map_coordinates(table, places, order=1, mode="nearest")) for table in _multiplier_tables()
+def _multipliers(freedom: Array, gumbel: Array, days: Array) -> tuple[Array, Array, Array]:
+    """The largest of ``days`` multipliers at its ``gumbel`` score, and the first two moments of those below it."""
+    row, down = _cell(_TAIL_WEIGHTS, freedom**-0.5)
+    column, across = _cell(_GUMBELS, gumbel + np.log(days))
+    tables, corner = _multiplier_tables().reshape(3, -1), row * len(_GUMBELS) + column
+    upper, lower = (
+        (1 - across) * tables.take(left, axis=1) + across * tables.take(left + 1, axis=1)
+        for left in (corner, corner + len(_GUMBELS))
     )
+    largest, first, second = np.exp((1 - down) * upper + down * lower)
     unit = 1 - 2 / freedom  # It makes the multiplier's mean 1.
     return unit * largest, unit * first, unit**2 * second
 
 
+def _cell(nodes: Array, values: Array) -> tuple[NDArray[np.int64], Array]:
+    """The gap between evenly spaced ``nodes`` in which each value lies, and how far along it."""
+    place = np.clip((values - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.000001)
+    gap = place.astype(np.int64)
+    return gap, place - gap
+
+
 @functools.cache
 def _multiplier_tables() -> Array:
-    """The logs of ``freedom / chi_square`` at each normal score, and of its first two moments below that score."""
-    half = 0.5 / np.maximum(_TAIL_WEIGHTS[:, None], 1e-4) ** 2
-    lower, upper = special.gammaincinv(half, special.ndtr(-_SCORES)), special.gammainccinv(half, special.ndtr(_SCORES))
-    value = half / np.where(_SCORES > 0, lower, upper)
-    density = np.exp(-(_SCORES**2) / 2)
+    """The logs of ``freedom / chi_square`` at each Gumbel score, and of its first two moments below that score."""
+    half, exponent = 0.5 / np.maximum(_TAIL_WEIGHTS[:, None], 1e-4) ** 2, np.exp(-_GUMBELS)
+    below, low = np.exp(-exponent), _GUMBELS < 0  # Each tail keeps its own digits.
+    quantiles = [special.gammainccinv(half, below[low]), special.gammaincinv(half, -np.expm1(-exponent[~low]))]
+    value = half / np.hstack(quantiles)
     mass, first, second = (
-        integrate.cumulative_trapezoid(value**power * density, initial=0) + value[:, :1] ** power * density[0]
+        integrate.cumulative_trapezoid(value**power * below * exponent, _GUMBELS, initial=0)
+        + value[:, :1] ** power * below[0]
         for power in range(3)
     )
     return np.asarray(np.log([value, first / mass, second / mass]))

@@ -5,7 +5,7 @@ Equation numbers are those of Motoyama (2021). Each array has one entry for each
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import elementwise
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from firmrisk.data.inputs.market.inputs import (
     CHANGING,
@@ -94,9 +94,17 @@ class Position:
             return np.exp(log_pd)[:, None], log_survival[:, None]
         paths = self.paths
         along = replace(self.select(np.s_[:, None, None]), volatility=paths.volatility)
-        pd, survival = (np.minimum((paths.weight * np.exp(logs)).sum(axis=2), 1.0) for logs in along._closed_forms())
+        pd, survival = (np.minimum(np.vecdot(paths.weight, each), 1.0) for each in along._chances())
         with np.errstate(divide="ignore"):
             return pd, np.where(pd < 0.5, np.log1p(-pd), np.log(survival))
+
+    def _chances(self) -> Sequence[Array]:
+        """`_closed_forms` without the logs, which take most of the time."""
+        if self.first_passage:
+            return [np.exp(logs) for logs in self._closed_forms()]
+        distance = self.distance
+        tail = ndtr(-np.abs(distance))
+        return np.where(distance > 0, tail, 1 - tail), np.where(distance > 0, 1 - tail, tail)
 
     def _closed_forms(self) -> tuple[Array, Array]:
         """The logs of the PD and of the survival, each from its own tail so that neither rounds to 0."""

@@ -36,7 +36,7 @@ DAYS_PER_LOG = 24
 MEMORY = 126
 """Older returns say nothing more about today's volatility."""
 _WIDEST_STATE = 6.0
-_RETURNS_AT_ONCE = 16_000
+_RETURNS_AT_ONCE = 32_000
 """Over all the draws that are filtered together."""
 
 
@@ -147,15 +147,38 @@ class Months:
         before = latent.implied(self.at_next_rate, nodes)[0] if np.ptp(self.series.rate) else assets
         return np.ascontiguousarray((assets[days] - before[days - 1]).T), np.ascontiguousarray(elasticity[days].T)
 
+    @cached_property
+    def runs(self) -> tuple[Array, Array, Array]:
+        """`table` by month, in runs of `DAYS_PER_LOG` days that are filled up with zeros.
+
+        They are the returns over the root of their step, ``(node, month, run, day)``; those roots; and the sum of each
+        month's log elasticities, ``(node, month)``.
+        """
+        width = DAYS_PER_LOG * max(math.ceil(np.diff(self.bounds).max() / DAYS_PER_LOG), 1)
+        place, root_step = np.arange(len(self.step)) - self.bounds[self.of_return], np.sqrt(self.step)
+
+        def by_month(values: Array) -> Array:
+            padded = np.zeros((*values.shape[:-1], self.count, width))
+            padded[..., self.of_return, place] = values
+            return padded.reshape(*padded.shape[:-1], -1, DAYS_PER_LOG)
+
+        return by_month(self.table[0] / root_step), by_month(root_step), by_month(self.table[1]).sum(axis=(2, 3))
+
+
+def _cubic(valuation: Array) -> tuple[NDArray[np.int64], Array]:
+    """For each volatility, the first of the four nearest nodes, and their weights in a cubic: ``(4, volatility)``."""
+    place = np.clip(np.log(valuation.ravel() / LOWEST_NODE) / NODE_SPACING, 1, NODES - 2.000001)
+    node = place.astype(np.int64)
+    t = place - node
+    weights = [-t * (t - 1) * (t - 2), 3 * (t * t - 1) * (t - 2), -3 * t * (t + 1) * (t - 2), t * (t * t - 1)]
+    return node - 1, np.array(weights) / 6
+
 
 def _interpolation(valuation: Array) -> Any:
-    """The sparse matrix that takes a table's rows to these volatilities, by a cubic through the four nearest."""
-    place = np.clip(np.log(valuation.ravel() / LOWEST_NODE) / NODE_SPACING, 1, NODES - 2.000001)
-    t, node = np.modf(place)
-    weights = [-t * (t - 1) * (t - 2), 3 * (t * t - 1) * (t - 2), -3 * t * (t + 1) * (t - 2), t * (t * t - 1)]
-    columns = node.astype(np.int32)[:, None] + np.arange(-1, 3, dtype=np.int32)
-    rows = np.arange(0, 4 * len(t) + 1, 4, dtype=np.int32)
-    return sparse.csr_array((np.stack(weights, axis=1).ravel() / 6, columns.ravel(), rows), (len(t), NODES))
+    """The sparse matrix that takes a table's rows to these volatilities."""
+    first, weights = _cubic(valuation)
+    columns, rows = first[:, None] + np.arange(4), np.arange(0, weights.size + 1, 4)
+    return sparse.csr_array((weights.T.ravel(), columns.ravel(), rows), (len(first), NODES))
 
 
 @dataclass(frozen=True)
@@ -173,56 +196,35 @@ class Filter:
 
     def __init__(self, months: Months, process: Process) -> None:
         self.months, self.process = months, process
-        measured = 1 / (process.variability.max() * math.sqrt(2 * max(np.diff(months.bounds).max(), 1)))
-        spacing = np.clip(1.3 * min(process.innovation.min(), measured), 0.03, 1 / 3)
+        spacing = _spacing(months, process).min()
         self.states = np.linspace(-_WIDEST_STATE, _WIDEST_STATE, 2 * math.ceil(_WIDEST_STATE / spacing) + 1)
         states, freedom = self.states[:, None], process.degrees_of_freedom
         volatility = process.volatility(states)
         self.scale = volatility * np.sqrt(1 - 2 / freedom)
         self.log_scale = np.log(self.scale)
         self.growth = process.drift - volatility**2 / 2
-        moves = (states - process.persistence * states[:, None]) / process.innovation
-        self.transition = np.exp(np.maximum(-moves * moves / 2, -300))
-        self.transition /= self.transition.sum(axis=1, keepdims=True)
-        """``(this state, next state, draw)``."""
-        self.lookup = {
-            years: _interpolation(process.expected_volatility(states, years)) for years in set(months.maturity)
-        }
+        self.transition = _transition(self.states, process)
+        self.valuation = {years: process.expected_volatility(states, years) for years in set(months.maturity)}
 
-    def _returns(self, month: int) -> slice:
-        return slice(*self.months.bounds[month : month + 2])
-
-    def _at_states(self, table: Array, month: int) -> Array:
-        """A ``(node, return)`` table at each state's volatility of valuation: ``(return, state, draw)``."""
-        values = self.lookup[self.months.maturity[month]] @ table
-        return np.asarray(values.T.reshape(table.shape[1], *self.scale.shape))
-
-    def _errors(self, month: int) -> Array:
-        """The assets' returns less their drift, over the root of their time step: ``(return, state, draw)``."""
-        days = self._returns(month)
-        root_step = np.sqrt(self.months.step[days])
-        errors = np.ascontiguousarray(self._at_states(self.months.table[0][:, days] / root_step, month))
-        errors -= root_step[:, None, None] * self.growth
-        return errors
-
-    def _log_likelihood(self, month: int) -> Array:
-        """That of the month's returns in each state, less what the states have in common."""
-        freedom, factors = self.process.degrees_of_freedom, self._errors(month)
-        factors *= factors
-        factors *= 1 / (freedom * self.scale**2)
-        factors += 1
-        with np.errstate(over="ignore"):
-            products = [factors[day : day + DAYS_PER_LOG].prod(axis=0) for day in range(0, len(factors), DAYS_PER_LOG)]
-        jacobian = self._at_states(self.months.table[1][:, self._returns(month)].sum(axis=1, keepdims=True), month)[0]
-        logs = sum(np.log(np.minimum(each, 1e308)) for each in products)
-        return np.asarray(-(freedom + 1) / 2 * logs - len(factors) * self.log_scale - jacobian)
+    def _log_likelihoods(self) -> Array:
+        """That of each month's returns, less what the states have in common: ``(month, state, draw)``."""
+        freedom, (returns, root_step, jacobians) = self.process.degrees_of_freedom, self.months.runs
+        found = -np.diff(self.months.bounds)[:, None, None] * self.log_scale
+        for years, valuation in self.valuation.items():
+            months = self.months.maturity == years
+            logs = _log_factors(
+                returns[:, months], root_step[months], valuation, self.growth, np.sqrt(freedom) * self.scale
+            )
+            jacobian = (_interpolation(valuation) @ jacobians[:, months]).T.reshape(logs.shape)
+            found[months] -= (freedom + 1) / 2 * logs + jacobian
+        return np.asarray(found)
 
     def __iter__(self) -> Iterator[FilteredMonth]:
         predicted = special.softmax(-(self.states[:, None] ** 2) / 2 + np.zeros(len(self.process)), axis=0)
-        for month in range(self.months.count):
-            filtered = special.softmax(_log(predicted) + self._log_likelihood(month), axis=0)
+        for log_likelihood in self._log_likelihoods():
+            filtered = special.softmax(_log(predicted) + log_likelihood, axis=0)
             yield FilteredMonth(predicted, filtered)
-            predicted = np.einsum("id,ijd->jd", filtered, self.transition)
+            predicted = (filtered.T[:, np.newaxis] @ self.transition)[:, 0].T
 
     def smoothed(self) -> Array:
         """The probability of each state given all the months: ``(month, state, draw)``."""
@@ -230,7 +232,7 @@ class Filter:
         found = [steps[-1].filtered]
         for month in reversed(range(len(steps) - 1)):
             revision = found[-1] / np.maximum(steps[month + 1].predicted, 1e-300)
-            found.append(steps[month].filtered * np.einsum("ijd,jd->id", self.transition, revision))
+            found.append(steps[month].filtered * (self.transition @ revision.T[..., np.newaxis])[..., 0].T)
         return np.array(found[::-1])
 
     def days(self) -> tuple[Array, Array, Array]:
@@ -240,10 +242,15 @@ class Filter:
         """
         freedom, parts = self.process.degrees_of_freedom, []
         constant = -special.betaln(freedom / 2, 0.5) - np.log(freedom) / 2 - self.log_scale
+        lookup = {years: _interpolation(each) for years, each in self.valuation.items()}
         for month, found in enumerate(self):
-            days, shocks = self._returns(month), self._errors(month) / self.scale
-            density = constant - (freedom + 1) / 2 * np.log1p(shocks**2 / freedom)
-            density -= self._at_states(self.months.table[1][:, days] + np.log(self.months.step[days]) / 2, month)
+            days, at_states = slice(*self.months.bounds[month : month + 2]), lookup[self.months.maturity[month]]
+            step = self.months.step[days, None, None]
+            returns, log_elasticity = (
+                (at_states @ table[:, days]).T.reshape(len(step), *self.scale.shape) for table in self.months.table
+            )
+            shocks = (returns - self.growth * step) / (np.sqrt(step) * self.scale)
+            density = constant - (freedom + 1) / 2 * np.log1p(shocks**2 / freedom) - log_elasticity - np.log(step) / 2
             parts.append([_log(found.predicted) + np.cumsum(density, axis=0) - density, shocks, density])
         earlier, shocks, density = np.concatenate(parts, axis=1)
         return special.softmax(earlier, axis=1), shocks, density
@@ -260,14 +267,60 @@ class Filter:
         return np.asarray(self.states[cell] + (within - 0.5) * (self.states[1] - self.states[0]))
 
 
+def _log_factors(returns: Array, root_step: Array, valuation: Array, growth: Array, width: Array) -> Array:
+    """Each month's sum of ``log(1 + (error / width)**2)``, from `Months.runs`: ``(month, state, draw)``.
+
+    The states and draws that share their four nodes are taken together, as one product of small matrices.
+    """
+    first, weights = _cubic(valuation)
+    order = np.argsort(first.astype(np.int16), kind="stable")
+    loadings = (np.vstack([weights, -growth.ravel()]) / width.ravel()).take(order, axis=1)
+    products = []
+    for node, (start, end) in enumerate(pairwise([0, *np.cumsum(np.bincount(first))])):
+        if start < end:
+            days = np.vstack([returns[node : node + 4], root_step[np.newaxis]]).reshape(5, -1)
+            factors = (days.T @ loadings[:, start:end]).reshape(*root_step.shape, -1)
+            factors *= factors
+            factors += 1
+            with np.errstate(over="ignore"):
+                products.append(factors.prod(axis=2))
+    logs = np.empty((len(root_step), len(order)))
+    logs[:, order] = np.log(np.minimum(np.concatenate(products, axis=2), 1e308)).sum(axis=1)
+    return logs.reshape(-1, *valuation.shape)
+
+
+def _transition(states: Array, process: Process) -> Array:
+    """The probability of each move: ``(draw, this state, next state)``."""
+    this, following = np.meshgrid(states, states, indexing="ij")
+    squares = np.array(
+        [this**2, -2 * this * following, following**2]
+    )  # The terms of (following - persistence * this)**2.
+    logs = np.tensordot(
+        -(process.persistence[:, None] ** [2, 1, 0]) / (2 * process.innovation[:, None] ** 2), squares, 1
+    )
+    moves = np.exp(np.maximum(logs, -300, out=logs), out=logs)
+    moves /= (moves @ np.ones(len(states)))[..., np.newaxis]
+    return np.asarray(moves)
+
+
 def _log(probabilities: Array) -> Array:
     return np.asarray(np.log(np.maximum(probabilities, 1e-300)))
 
 
-def _filters(months: Months, process: Process) -> Iterator[tuple[slice, Filter]]:
-    size = max(_RETURNS_AT_ONCE // max(len(months.step), MEMORY), 4)
+def _spacing(months: Months, process: Process) -> Array:
+    """The widest spacing of the states that each draw allows."""
+    measured = 1 / (process.variability * math.sqrt(2 * max(np.diff(months.bounds).max(), 1)))
+    return np.asarray(np.clip(1.3 * np.minimum(process.innovation, measured), 0.03, 1 / 3))
+
+
+def _filters(months: Months, process: Process) -> Iterator[tuple[NDArray[np.int64], Filter]]:
+    """Some draws at a time. Those that need a fine grid go together, so that the others are spared it."""
+    size, order = (
+        max(_RETURNS_AT_ONCE // max(len(months.step), MEMORY), 4),
+        np.argsort(_spacing(months, process), kind="stable"),
+    )
     for start in range(0, len(process), size):
-        draws = slice(start, start + size)
+        draws = order[start : start + size]
         yield draws, Filter(months, process[draws])
 
 

@@ -81,9 +81,33 @@ def test_the_kernels_gradient_is_the_slope_of_its_density():
     assert log_density(point, **data)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-5)
 
 
-def test_the_filter_agrees_with_weighted_draws_of_the_states():
+def long_months(series):
+    """Prices on every day of the year, so that a month fills two runs, and a distant maturity that draws nearer."""
+    return replace(series, step=series.step * 252 / 365, maturity=np.linspace(5, 4.8, len(series)))
+
+
+def test_the_kernel_holds_for_long_months_and_a_distant_maturity():
+    found = block(history(prices(70, assets=105), volatility_model="changing"))
+    found, states = replace(found, series=long_months(found.series)), np.array([0.7, -1.1, 4.0])
+    of_states = stats.multivariate_normal(cov=PERSISTENCE ** np.abs(np.subtract.outer(range(3), range(3))))
+    constants = stats.t(FREEDOM, scale=np.sqrt((1 - 2 / FREEDOM) * found.months.step)).logpdf(0).sum()
+    point = np.array([LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, *states])
+    expected = volatility.log_likelihood(found.months, process(), states[:, None]).sum() + of_states.logpdf(states)
+    assert log_density(point, **found.kernel_data())[0] + constants == pytest.approx(expected, abs=1e-7)
+
+
+def test_each_draw_is_filtered_as_it_would_be_alone():
+    rng, series, count = np.random.default_rng(0), read(history(prices(130))).history.series, 300
+    draws = replace(process(count), variability=rng.uniform(0.2, 0.9, count), long_run=rng.uniform(0.1, 0.4, count))
+    scores, some = rng.normal(size=count), np.arange(0, count, 30)
+    alone = [volatility.state_today(series, draws[[each]], scores[[each]])[0] for each in some]
+    assert volatility.state_today(series, draws, scores)[some] == pytest.approx(alone, abs=0.02)
+
+
+@pytest.mark.parametrize("changed", [lambda series: series, long_months])
+def test_the_filter_agrees_with_weighted_draws_of_the_states(changed):
     shocks = np.random.default_rng(0).standard_t(5, 64) * np.repeat([0.5, 1.5], 32)
-    series, count = read(history(prices(shocks=shocks, assets=110))).history.series, 40_000
+    series, count = changed(read(history(prices(shocks=shocks, assets=110))).history.series), 40_000
     rng, months = np.random.default_rng(1), volatility.Months(series)
     states = volatility.draw_states(process(count), rng.standard_normal(count), months.count, rng)
     weights = volatility.log_likelihood(months, process(count), states).sum(axis=0)
