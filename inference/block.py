@@ -38,6 +38,9 @@ class Block(ABC):
     target_accept: ClassVar[float] = 0.8
     low_rank: ClassVar[bool] = False
     """Adapt the sampler to correlations between parameters."""
+    whitened: ClassVar[bool] = False
+    """Learn them once instead, from a short pilot chain, after which the chains need half the tuning. That is faster
+    with some hundreds of parameters."""
 
     @property
     @abstractmethod

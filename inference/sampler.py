@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from firmrisk.inference.priors import shared_numbers
 
 STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "n_steps": "n_steps"}
 """What is kept of nutpie's record, with ArviZ's name for each."""
+PILOT_TUNE, PILOT_DRAWS = 150, 50
 
 
 def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock: Clock | None = None) -> Fit:
@@ -28,34 +31,55 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
         model = block.sampled()
     with clock.stage("compile", f"Preparing {block.name}"):
         posterior = densities.posterior(model)
-        centre = posterior.centre
-
-        def start(chain_seed: int) -> Array:
-            return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
-
-        compiled = machine_code.nutpie_model(posterior.density, start)
     with clock.stage("sample", f"Sampling {block.name}"):
-        job = nutpie.sample(
-            compiled,
-            chains=chains,
-            draws=draws,
-            tune=tune,
-            seed=int(stream(seed, block.name).integers(2**31)),
-            target_accept=block.target_accept,
-            save_warmup=False,
-            progress_bar=False,
-            return_raw_trace=True,  # Making ArviZ's containers loads Dask, which takes longer than a small fit.
-            blocking=False,  # A blocking call would answer Ctrl-C with the draws so far.
-            **compat.adaptation(low_rank=block.low_rank),
-        )
-        try:
-            points, record = (_chain_after_chain(each, draws) for each in job.wait().get_arrow_trace())
-        except KeyboardInterrupt:
-            job.cancel()
-            raise
-        found = posterior.draws(points["point"].combine_chunks().flatten().to_numpy().reshape(chains * draws, -1))
+        run = partial(_nuts, block.target_accept, int(stream(seed, block.name).integers(2**31)))
+        if block.whitened:
+            pilot = run(posterior.density, posterior.centre, 1, PILOT_DRAWS, PILOT_TUNE, low_rank=True)[0]
+            white = load("firmrisk.inference.whitening").whiten(posterior.density, pilot)
+            points, record = run(white.density, 0 * white.centre, chains, draws, math.ceil(tune / 2), low_rank=False)
+            points = white.restore(points)
+        else:
+            points, record = run(posterior.density, posterior.centre, chains, draws, tune, low_rank=block.low_rank)
+        found = posterior.draws(points)
     stats = {name: record[own].to_numpy() for own, name in STATS.items() if own in record.column_names}
     return Fit(block, chains, found, stats, labels_of(model, found))
+
+
+def _nuts(
+    target_accept: float,
+    seed: int,
+    density: machine_code.Function,
+    centre: Array,
+    chains: int,
+    draws: int,
+    tune: int,
+    *,
+    low_rank: bool,
+) -> tuple[Array, pa.Table]:
+    """The points, chain after chain, and nutpie's record of them. Chains start within 1 of the ``centre``."""
+
+    def start(chain_seed: int) -> Array:
+        return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
+
+    job = nutpie.sample(
+        machine_code.nutpie_model(density, start),
+        chains=chains,
+        draws=draws,
+        tune=tune,
+        seed=seed,
+        target_accept=target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        return_raw_trace=True,  # Making ArviZ's containers loads Dask, which takes longer than a small fit.
+        blocking=False,  # A blocking call would answer Ctrl-C with the draws so far.
+        **compat.adaptation(low_rank=low_rank),
+    )
+    try:
+        points, record = (_chain_after_chain(each, draws) for each in job.wait().get_arrow_trace())
+    except KeyboardInterrupt:
+        job.cancel()
+        raise
+    return points["point"].combine_chunks().flatten().to_numpy().reshape(chains * draws, -1), record
 
 
 def _chain_after_chain(batches: Sequence[Any], draws: int) -> pa.Table:

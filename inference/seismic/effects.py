@@ -55,12 +55,16 @@ class Standardisation:
         return cls(np.concatenate(guides), np.r_[shares, error])
 
     def effects(self, log_medians: Any, beta: Any, shared: Any, sds: Any, scores: Any) -> Any:
-        """The effects that PyTensor's variables of the parameters and the ``scores`` stand for."""
+        """The effects that PyTensor's variables of the parameters and the ``scores`` stand for.
+
+        No sum has three terms, since PyTensor would interpret it one element at a time.
+        """
         shares, error, guide = self.typical[:-1], self.typical[-1], self.guides.T
         level, spread = (log_medians[:, 0] * shares).sum(), pt.sqrt((beta**2 * shares).sum() + (1 - shared) * error)
-        estimate = level * guide[LEVEL] + spread * guide[SPREAD] + spread**-1 * guide[INVERSE_SPREAD] + guide[CONSTANT]
+        estimate = (pt.stack([1.0, level, spread, 1 / spread])[:, None] * guide[CONSTANT:]).sum(axis=0)
         precision = spread**-2 * guide[PROBIT_PRECISION] + guide[PRECISION]
-        variance = 1 / (precision + 1 / (sds[guide[SD].astype(np.int64)] ** 2 + shared * guide[ERROR]))
+        prior_variance = sds[guide[SD].astype(np.int64)] ** 2 + shared * guide[ERROR]
+        variance = prior_variance / (1 + prior_variance * precision)
         return variance * precision * estimate + pt.sqrt(variance) * scores
 
 

@@ -23,6 +23,8 @@ from firmrisk.inference.seismic.probit import Probit
 
 SHIFT_SD, SLOPE_SD, SHARED_ERROR = gamma(0.35, 0.25), lognormal(0.5, 1.0), beta(0.5, 0.25)
 FOLDS, MANY_ROWS, MANY_MEMBERS = 1000, 2000, 20
+WHITENED_MEMBERS = range(40, 500)
+"""With fewer areas and events, adapting to correlations costs little. With more, a full matrix costs too much."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,12 @@ class FragilityBlock(Block):
     def target_accept(self) -> float:  # type: ignore[override]
         """A large survey's posterior is close to normal and dear to evaluate. A small one's effects need care."""
         if len(self.rows.count) > MANY_ROWS:
-            return 0.65
+            return 0.7
         return 0.9 if any(len(labels) < MANY_MEMBERS for labels in self.groupings.values()) else 0.8
+
+    @property
+    def whitened(self) -> bool:  # type: ignore[override]
+        return sum(map(len, self.groupings.values())) in WHITENED_MEMBERS
 
     @property
     def shares_error(self) -> str | None:
@@ -135,12 +141,13 @@ class FragilityBlock(Block):
                 for (each, kind), first, end in zip(names, ends, ends[1:], strict=False):
                     pm.Deterministic(f"{each}_{kind}", effects[first:end], dims=each)
             data = (
-                pm.Data("rows", np.column_stack(values)),
-                pt.cast(pm.Data("places", np.column_stack([rows.group, rows.state, *members])), "int64"),
+                pm.Data("rows", np.stack(values)),
+                pt.cast(pm.Data("places", np.stack([rows.group, rows.state, *members])), "uint32"),
                 pm.Data("guides", standard.guides),
                 pm.Data("typical", standard.typical),
             )
-            pm.Potential("damage", ops.SurveyDensity()(log_medians, beta, shared[None], sds, scores, *data)[0].sum())
+            point = pt.concatenate([log_medians.ravel(), beta, shared[None], sds, scores])
+            pm.Potential("damage", ops.SURVEY_DENSITY(point, *data)[0])
         return model
 
     def _variables(self) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:

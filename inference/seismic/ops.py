@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
-import pytensor.tensor as pt
 from numba.extending import register_jitable
 from numpy.typing import NDArray
-from pytensor.gradient import grad_undefined
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
 from scipy import special
 
+from firmrisk.inference.kernel_op import LogDensity
 from firmrisk.inference.seismic.effects import (
     CONSTANT,
     ERROR,
@@ -28,69 +22,120 @@ from firmrisk.inference.seismic.effects import (
 )
 
 Array = NDArray[np.float64]
+Places = NDArray[np.uint32]
+"""Unsigned, since Numba tests every signed index for a count from the end."""
 FAR_TAIL = -30.0
 """Past this, where the probability would underflow, an interval is slid back and the normal's exponent makes up."""
 OPEN = 1e3
 LOWEST, HIGHEST, STEPS = -37.0, 9.0, 64
 _GRID = np.arange(LOWEST * STEPS, HIGHEST * STEPS + 1) / STEPS
-_NORMAL = np.column_stack([special.ndtr(_GRID), np.exp(-(_GRID**2) / 2) / math.sqrt(2 * math.pi)])
-PARAMETERS = 5
+_BELOW, _DENSITY = special.ndtr(_GRID), np.exp(-(_GRID**2) / 2) / math.sqrt(2 * math.pi)
 
 
-@register_jitable(inline="always")  # type: ignore[untyped-decorator]
+@register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def _normal(z: float) -> tuple[float, float]:
     """The normal's distribution function and density, by Taylor's series about the nearest point of a table."""
-    if not z > LOWEST:
-        return 0.0, 0.0
-    z = min(z, HIGHEST)
-    at = int((z - LOWEST) * STEPS + 0.5)
+    z = min(z, HIGHEST) if z > LOWEST else LOWEST
+    at = np.uint32(np.int32((z - LOWEST) * STEPS + 0.5))
     step = z - (LOWEST + at / STEPS)
     first = (step - z) * step
     second = first * first - step * step
     third = first * (second - 2 * step * step)
-    density = _NORMAL[at, 1]
+    density = _DENSITY[at]
     return (
-        _NORMAL[at, 0] + density * step * (1 + first * (1 / 2) + second * (1 / 6) + third * (1 / 24)),
+        _BELOW[at] + density * step * (1 + first * (1 / 2) + second * (1 / 6) + third * (1 / 24)),
         density * (1 + first + second * (1 / 2) + third * (1 / 6)),
     )
 
 
-@register_jitable(inline="always")  # type: ignore[untyped-decorator]
-def _between(upper: float, lower: float) -> tuple[float, float, float]:
-    """``log(Phi(upper) - Phi(lower))``, and its derivatives by ``upper`` and by ``-lower``."""
-    reflected = upper > -lower
-    high, low = (-lower, -upper) if reflected else (upper, lower)
-    near = max(high, FAR_TAIL)
-    (below_high, at_high), (below_low, at_low) = _normal(near), _normal(low + near - high)
-    mass = below_high - below_low
-    if not mass > 0:
-        return -math.inf, 0.0, 0.0
-    inverse = 1 / mass
-    by_high, by_low = at_high * inverse if high == near else at_low * inverse - high, at_low * inverse
-    log_mass = math.log(mass) - (high * high - near * near) / 2
-    return (log_mass, by_low, by_high) if reflected else (log_mass, by_high, by_low)
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
+def _between(upper: Array, lower: Array, count: Array) -> tuple[float, Array, Array]:
+    """The sum of ``count * log(Phi(upper) - Phi(lower))``, and its derivatives by ``upper`` and by ``-lower``.
 
-
-def _log_density(
-    log_medians: Array,
-    beta: Array,
-    shared: Array,
-    sds: Array,
-    scores: Array,
-    rows: Array,
-    places: NDArray[np.int64],
-    guides: Array,
-    typical: Array,
-) -> tuple[Array, ...]:
-    """The log likelihood plus the log prior of the effects' ``scores``, and its derivative by each parameter.
-
-    A row of ``rows`` has the log intensity, its error's variance, the count, and the distance from each grouping's
-    centre. One of ``places`` has the class, the state, and the place among the effects of each grouping's shift and
-    slope. ``guides`` and ``typical`` are those of `effects.Standardisation`.
+    The first loop has no call and no jump, so that the processor takes several rows at once.
     """
-    total, states, groupings = 0.0, log_medians.shape[1], rows.shape[1] - 3
-    by_median, by_beta, by_shared = np.zeros(log_medians.shape), np.zeros(len(beta)), np.zeros(1)
-    by_sd, by_score = np.zeros(len(sds)), np.zeros(len(scores))
+    mass, slid, rise, fall = np.empty(len(count)), np.empty(len(count)), np.empty(len(count)), np.empty(len(count))
+    for row in range(len(count)):
+        high, low = min(upper[row], -lower[row]), min(lower[row], -upper[row])
+        near = max(high, FAR_TAIL)
+        (below_high, at_high), (below_low, at_low) = _normal(near), _normal(low + near - high)
+        mass[row], slid[row] = below_high - below_low, (high * high - near * near) / 2
+        inverse = 1 / mass[row]
+        by_high, by_low = at_high * inverse if high == near else at_low * inverse - high, at_low * inverse
+        reflected = high < upper[row]
+        rise[row] = count[row] * (by_low if reflected else by_high)
+        fall[row] = count[row] * (by_high if reflected else by_low)
+    total = 0.0
+    for row in range(len(count)):
+        total += count[row] * (np.log(mass[row]) - slid[row])
+    return total, rise, fall
+
+
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
+def _log_likelihood(given: tuple[Array, ...], rows: Array, places: Places, slopes: tuple[Array, ...]) -> float:
+    """It adds its derivatives by the ``given`` log medians, beta, shared error and effects to their ``slopes``."""
+    (log_medians, beta, shared, effect), (by_median, by_beta, by_shared, by_effect) = given, slopes
+    shaking, error, count, group, state = rows[0].copy(), rows[1], rows[2], places[0], places[1]
+    size, groupings, states, unshared = len(count), len(rows) - 3, log_medians.shape[1], 1 - shared[0]
+    upper, lower, steepness, tilt = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    for each in range(groupings):
+        shift, slope, from_centre = places[2 + 2 * each], places[3 + 2 * each], rows[3 + each]
+        for row in range(size):
+            shaking[row] -= effect[shift[row]]
+            tilt[row] += effect[slope[row]] * from_centre[row]
+    for row in range(size):
+        steepness[row] = 1 / math.sqrt(beta[group[row]] * beta[group[row]] + unshared * error[row])
+    for row in range(size):
+        start = log_medians[group[row], state[row] - 1] if state[row] > 0 else -OPEN
+        end = log_medians[group[row], state[row]] if state[row] < states else OPEN
+        upper[row] = (shaking[row] - start) * steepness[row] + tilt[row]
+        lower[row] = (shaking[row] - end) * steepness[row] + tilt[row]
+
+    total, rise, fall = _between(upper, lower, count)
+    by_error = 0.0
+    for row in range(size):
+        if state[row] > 0:
+            by_median[group[row], state[row] - 1] -= rise[row] * steepness[row]
+        if state[row] < states:
+            by_median[group[row], state[row]] += fall[row] * steepness[row]
+        by_log_steepness = rise[row] * (upper[row] - tilt[row]) - fall[row] * (lower[row] - tilt[row])
+        by_square = -by_log_steepness * steepness[row] * steepness[row] / 2
+        by_beta[group[row]] += 2 * beta[group[row]] * by_square
+        by_error += error[row] * by_square
+    by_shared[0] -= by_error
+    for each in range(groupings):
+        shift, slope, from_centre = places[2 + 2 * each], places[3 + 2 * each], rows[3 + each]
+        for row in range(size):
+            by_effect[shift[row]] -= (rise[row] - fall[row]) * steepness[row]
+            by_effect[slope[row]] += (rise[row] - fall[row]) * from_centre[row]
+    return float(total)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _parts(point: Array, classes: int, groupings: int, effects: int) -> tuple[Array, ...]:
+    """Views of the log medians, beta, the shared part of the error, the effects' SDs and their scores."""
+    scores = len(point) - effects
+    sds = scores - 2 * groupings
+    beta = sds - 1 - classes
+    return (
+        point[:beta].reshape(classes, -1),
+        point[beta : sds - 1],
+        point[sds - 1 : sds],
+        point[sds:scores],
+        point[scores:],
+    )
+
+
+def _log_density(point: Array, rows: Array, places: Places, guides: Array, typical: Array) -> tuple[Array, Array]:
+    """The log likelihood plus the log prior of the effects' scores, and its gradient. See `_parts` for the ``point``.
+
+    ``rows`` has the log intensities, their errors' variances, the counts, and the distances from each grouping's
+    centre. ``places`` has the classes, the states, and the places among the effects of each grouping's shifts and
+    slopes. ``guides`` and ``typical`` are those of `effects.Standardisation`.
+    """
+    total, gradient, groupings = 0.0, np.zeros(len(point)), len(rows) - 3
+    log_medians, beta, shared, sds, scores = _parts(point, len(typical) - 1, groupings, len(guides))
+    by_median, by_beta, by_shared, by_sd, by_score = _parts(gradient, len(beta), groupings, len(guides))
 
     level, square = 0.0, (1 - shared[0]) * typical[len(beta)]
     for group in range(len(beta)):
@@ -109,27 +154,9 @@ def _log_density(
         by_effect[at] = -effect[at] / prior_variance[at]
         total += (math.log(variance[at] / prior_variance[at]) + effect[at] * by_effect[at]) / 2
 
-    for row in range(len(rows)):
-        shaking, error, count = rows[row, 0], rows[row, 1], rows[row, 2]
-        group, state = places[row, 0], places[row, 1]
-        steepness, tilt = 1 / math.sqrt(beta[group] * beta[group] + (1 - shared[0]) * error), 0.0
-        for each in range(groupings):
-            shaking -= effect[places[row, 2 + 2 * each]]
-            tilt += effect[places[row, 3 + 2 * each]] * rows[row, 3 + each]
-        upper = (shaking - log_medians[group, state - 1]) * steepness if state > 0 else OPEN
-        lower = (shaking - log_medians[group, state]) * steepness if state < states else -OPEN
-        log_mass, rise, fall = _between(upper + tilt, lower + tilt)
-        total, rise, fall = total + count * log_mass, count * rise, count * fall
-        if state > 0:
-            by_median[group, state - 1] -= rise * steepness
-        if state < states:
-            by_median[group, state] += fall * steepness
-        by_square = (fall * lower - rise * upper) * steepness * steepness / 2
-        by_beta[group] += 2 * beta[group] * by_square
-        by_shared[0] -= error * by_square
-        for each in range(groupings):
-            by_effect[places[row, 2 + 2 * each]] -= (rise - fall) * steepness
-            by_effect[places[row, 3 + 2 * each]] += (rise - fall) * rows[row, 3 + each]
+    total += _log_likelihood(
+        (log_medians, beta, shared, effect), rows, places, (by_median, by_beta, by_shared, by_effect)
+    )
 
     by_level, by_square = 0.0, 0.0
     for at in range(len(scores)):
@@ -149,31 +176,7 @@ def _log_density(
     for group in range(len(beta)):
         by_median[group, 0] += typical[group] * by_level
         by_beta[group] += 2 * typical[group] * beta[group] * by_square
-    summed = np.zeros(1)
-    summed[0] = total
-    return summed, by_median, by_beta, by_shared, by_sd, by_score
+    return np.array(total), gradient
 
 
-class SurveyDensity(Op):  # type: ignore[misc]
-    """`_log_density`. Its first output holds the sum, and the others are its derivatives."""
-
-    __props__ = ()
-
-    def make_node(self, *arguments: Any) -> Any:
-        inputs = [pt.as_tensor(each) for each in arguments]
-        return Apply(self, inputs, [pt.dvector(), *(each.type() for each in inputs[:PARAMETERS])])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        for output, value in zip(outputs, _log_density(*inputs), strict=True):
-            output[0] = value
-
-    def pullback(self, inputs: Any, outputs: Any, slopes: Any) -> Any:
-        of_data = [grad_undefined(self, at, each) for at, each in enumerate(inputs)][PARAMETERS:]
-        return [*(slopes[0].sum() * each for each in outputs[1:]), *of_data]
-
-    L_op = pullback  # Its name before PyTensor 3.
-
-
-@numba_funcify.register(SurveyDensity)  # type: ignore[untyped-decorator]
-def _in_numba(op: SurveyDensity, **options: Any) -> Any:
-    return numba.njit(_log_density, error_model="numpy")
+SURVEY_DENSITY = LogDensity(_log_density)

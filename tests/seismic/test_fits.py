@@ -214,6 +214,22 @@ def test_area_effects_are_recovered_and_widen_the_medians_to_what_the_areas_can_
 
 
 @pytest.mark.slow
+def test_many_areas_are_sampled_in_whitened_coordinates_with_the_same_posterior(monkeypatch):
+    survey = plain.clustered_survey(np.random.default_rng(10), 40, 20)
+    block = firmrisk.build(survey_study(survey)).blocks["seismic.fragility.f"]
+    assert block.whitened
+    ours, again = (sample(block, chains=2, draws=1000, tune=400, seed=1) for _ in range(2))
+    assert np.array_equal(ours.draws[BETAS], again.draws[BETAS])
+    assert ours.stats["n_steps"].mean() < 16
+    monkeypatch.setattr(FragilityBlock, "whitened", False)
+    theirs = sample(block, chains=2, draws=1000, tune=400, seed=1)
+    for name in (MEDIANS, BETAS, "seismic.fragility.f.area_sd", "area_shift", "area_slope"):
+        found, expected = ours.draws[name], theirs.draws[name]
+        assert np.all(np.abs(found.mean(axis=0) - expected.mean(axis=0)) < 0.2 * expected.std(axis=0))
+        assert found.std(axis=0) == pytest.approx(expected.std(axis=0), rel=0.2)
+
+
+@pytest.mark.slow
 def test_events_are_fitted_too_and_error_that_an_area_shares_is_not_carried():
     survey = plain.clustered_survey(np.random.default_rng(7), 30, 30, 0.05, 0.6, events=8, event_sd=0.3)
     found = fit(survey_study(survey), 400)
@@ -276,7 +292,7 @@ def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_tr
 @pytest.mark.parametrize("lower", [-1e3, -45, -29.9, -7.123, -0.5, 0.3, 6.01, 44])
 @pytest.mark.parametrize("width", [0.01, 0.7, 1e3])
 def test_the_tabulated_normal_keeps_its_digits_in_both_tails(lower, width):
-    assert ops._between(lower + width, lower)[0] == pytest.approx(
+    assert ops._between(*np.array([[lower + width], [lower], [1.0]]))[0] == pytest.approx(
         log_between(np.array(lower + width), np.array(lower)), rel=1e-3 if abs(lower) > 30 else 1e-6, abs=1e-9
     )
 
