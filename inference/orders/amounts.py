@@ -35,14 +35,14 @@ def declarations(months: int) -> tuple[Declaration, ...]:
     wider = float(np.clip(months / TUNED_MONTHS, 1, 2))
     return (
         Declaration(
-            "orders.memory", "Weight of a month in a usual order, against the next", beta(0.88, 0.017), FRACTION
+            "orders.memory", "Weight of a month in a usual order, against the next", beta(0.86, 0.019), FRACTION
         ),
-        Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.03, 0.1 * wider)),
+        Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(-0.08, 0.1 * wider)),
         Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
         Declaration(
             "orders.new_business",
-            "New customers' orders in month 12, over the run rate",
-            lognormal(0.43, 0.5),
+            "New customers' orders in month 12, over a steady firm's run rate",
+            lognormal(0.28, 0.35),
             POSITIVE,
         ),
         Declaration(
@@ -50,7 +50,7 @@ def declarations(months: int) -> tuple[Declaration, ...]:
         ),
         Declaration("orders.month_sd", "SD of a month's passing move in it", lognormal(0.1, 0.45), POSITIVE),
         Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.14, 0.5), POSITIVE),
-        Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.0, 0.45 * wider)),
+        Declaration("orders.scale_intercept", "Scale of the noise in amounts, in log odds", normal(0.1, 0.45 * wider)),
         Declaration(
             "orders.scale_slope", "Effect on it of the log of a series' past scatter", normal(0.85, 0.25 * wider)
         ),
@@ -62,6 +62,8 @@ def declarations(months: int) -> tuple[Declaration, ...]:
             lognormal(0.45, 0.5 * wider),
             POSITIVE,
         ),
+        Declaration("orders.uplift", "Rise in a usual order, in standard errors of its log", normal(0.8, 0.15)),
+        Declaration("orders.uplift_new", "Effect of lumpy sales on the log of new business", normal(1.0, 0.3)),
         Declaration(
             "orders.month_effects",
             "A calendar month's effect on log amounts",
@@ -150,12 +152,13 @@ class Amounts(Block):
             v = self._variables()
             past = pm.Data("past", record.past / unit[:, None], dims=("account", "months_before"))
             calendar = pm.Data("calendar_of_past", record.calendar, dims=("account", "months_before"))
-            loading, log_scatter, thinness, is_crowd, is_new, log_unit = (
+            loading, log_scatter, thinness, lumpiness, is_crowd, is_new, log_unit = (
                 pm.Data(name, values * 1.0, dims="account")
                 for name, values in {
                     "loading": record.loading,
                     "log_scatter": np.log(record.scatter),
                     "thinness": record.thinness,
+                    "lumpiness": record.lumpiness,
                     "is_crowd": record.is_crowd,
                     "is_new": record.is_new,
                     "log_unit": np.log(unit),
@@ -188,6 +191,8 @@ class Amounts(Block):
             age = log_memory[:, None] * pt.arange(past.shape[1])
             total = (past * pt.exp((1 - is_new)[:, None] * age - loading[:, None] * season[calendar])).sum(axis=1)
             total *= 1 + is_new * (NEW_WEIGHT * v["new_business"] - 1)
+            uplift = (1 - is_new) * v["uplift"] * pt.sqrt(lumpiness * thinness) + is_new * v["uplift_new"] * lumpiness
+            total *= pt.exp(uplift)
             weight = is_new * NEW_WEIGHT + (1 - is_new) * (pt.gt(past, 0) * pt.exp(age)).sum(axis=1)
             own_weight = pt.exp(-log_memory[account] * months_in)
             own_total = own_weight * pt.exp(log_amount - log_unit[account] - log_factor)
@@ -214,10 +219,9 @@ class Amounts(Block):
         years, record = self.years, self.years.record
         traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new, record.pace)
         return {
-            "traits": np.column_stack(traits),
+            "traits": np.column_stack([*traits, np.where(record.is_new, record.lumpiness, record.uncertainty)]),
             "past": np.ascontiguousarray(record.past),
             "amounts": years.amounts,
-            "log_amounts": np.log(np.where(self._ordered, years.amounts, 1)),
             "months": np.column_stack([years.start, record.calendar[:, 0]]),
         }
 

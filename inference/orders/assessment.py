@@ -69,7 +69,11 @@ def _real_ledger_checks(
     charted = [*book.series[:-2][: overview.MOST_CHARTED_ACCOUNTS], *book.series[-2:]]
     shown = pd.concat([fit[fit["series"] == name] for name in charted]).drop(columns="z")
     return (
-        Findings((stability.forecast_check(year, book),), exhibits={"orders.fit": shown.reset_index(drop=True)})
+        Findings(
+            (stability.forecast_check(year, book),),
+            overview.freak_orders(book),
+            {"orders.fit": shown.reset_index(drop=True)},
+        )
         + predictive.predictive_check(statistics, interval, limits)
         + shifts.recent_shift(book, values["month_effects"].mean(axis=0), limits, rng)
         + residuals.residual_tests(real_checks.residuals(fit, book), book, limits, fitted=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.book import UNNAMED, Book
+from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.parameters import USES_PAPER
 from firmrisk.data.inputs.orders.silence import LOST_ABOVE
@@ -15,6 +16,7 @@ from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.expectation import arrival_chance, months_since, recent_arrivals, staying
 from firmrisk.simulate.orders.features import PAPER_SPANS
 from firmrisk.simulate.orders.laws import AmountLaw, uses_paper
+from firmrisk.simulate.orders.records import FREAK_MULTIPLE, counted_orders
 
 MOST_CHARTED, MOST_CHARTED_ACCOUNTS = 60, 7
 _SAMPLES = 1000
@@ -67,6 +69,18 @@ def series_table(inputs: OrdersInputs, parameters: Parameters, model: OrderModel
     for name in ("pd", "loading", "lgd"):
         table[name] = np.append(parameters[f"orders.customer_{name}"].draws.mean(axis=0), np.nan)[book.owner]
     return table
+
+
+def freak_orders(book: Book) -> tuple[str, ...]:
+    """A note on each order that counts for less than it was in its series' usual order."""
+    orders = book.orders[:, ::-1][:, :REMEMBERED_MONTHS]
+    counted = counted_orders(book.orders)[:, : orders.shape[1]]
+    return tuple(
+        f"The order of {book.series[series]} in {book.months[-1 - lag]}, {orders[series, lag]:,.6g}, is over "
+        f"{FREAK_MULTIPLE} times its next largest. Forecasts count it as {counted[series, lag]:,.6g}; "
+        "profits and receivables count it whole."
+        for series, lag in np.argwhere(counted < orders)
+    )
 
 
 def amount_model(inputs: OrdersInputs, parameters: Parameters) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
-Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER`. Results are
-``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `UPLIFTS`. Results
+are ``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.inputs.orders.parameters import REAL_LEDGER
+from firmrisk.data.inputs.orders.parameters import REAL_LEDGER, UPLIFTS
 from firmrisk.data.parameters import Parameters
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
 from firmrisk.simulate.orders.records import Record, record_of
@@ -31,6 +31,9 @@ NEW_HEAD_START = 3
 def values_of(parameters: Parameters) -> dict[str, Floats]:
     """The model's parameters, all with the same number of draws."""
     draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
+    draws |= {
+        name: parameters[f"orders.{name}"].draws if f"orders.{name}" in parameters else np.zeros(1) for name in UPLIFTS
+    }
     count = max(map(len, draws.values()))
     return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
 
@@ -77,7 +80,10 @@ def season(values: Values, record: Record) -> Floats:
 
 
 def sizes(values: Values, record: Record) -> Sizes:
-    """Each series' usual order, which is a weighted mean of its past ones, and how its amounts vary."""
+    """Each series' usual order, which is a weighted mean of its past ones, and how its amounts vary.
+
+    A few skewed amounts mostly fall short of their mean, so the usual order is raised where sales are lumpy.
+    """
     v = {name: each[:, None] for name, each in values.items()}
     memory = v["memory"] ** record.pace
     total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
@@ -88,6 +94,7 @@ def sizes(values: Values, record: Record) -> Sizes:
         recency *= np.where(record.is_new, 1, memory)
     weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
     own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
+    total *= np.exp(np.where(record.is_new, v["uplift_new"] * record.lumpiness, v["uplift"] * record.uncertainty))
     return Sizes(
         size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
         weight=weight,
@@ -179,15 +186,13 @@ def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Fl
 
 def orders_of(law: RealLedger, history: History, stress: Stress) -> tuple[Amounts, Arrivals]:
     """What the simulator takes, from the model's parameters and a history."""
-    orders = history.orders.copy()
-    orders[:, -1] *= stress.last_month
-    record = record_of(orders, history.calendar_month - 1)
+    record = record_of(history.orders, history.calendar_month - 1, stress.last_month)
     values = law.values
     present, terms = presence(values, record), sizes(values, record)
     leaving = present.leaving if law.stated_leaving is None else law.stated_leaving[:, None] * record.is_key
     with np.errstate(divide="ignore"):
         logit = np.log(present.chance) - np.log1p(-present.chance)
-    zero = np.zeros((1, len(orders)))
+    zero = np.zeros((1, len(history.orders)))
     log_sd = terms.scale * np.sqrt(polygamma(1, values["skew"]) + np.pi**2 / 6)[:, None]
     amounts = Amounts(
         np.log(terms.size), np.zeros((*zero.shape, LAGS)), log_sd, zero, season(values, record), sizes=terms

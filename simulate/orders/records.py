@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS
+from firmrisk.data.inputs.orders.cohorts import RECENCY, REMEMBERED_MONTHS
 from firmrisk.simulate.orders.arrays import Floats, Ints
 
 RECORD_MEMORY = 0.95
@@ -20,6 +20,8 @@ SCATTER_CHANGES, SCATTER_PRIOR_CHANGES = 18, 2
 LEAST_SCATTER = 0.02
 HALF_PACE = 20
 """A series whose number of orders times its scatter is this forgets half as fast as a young or steady one."""
+FREAK_MULTIPLE, FREAK_RECORD = 3, 8
+"""Among this many orders or more, the largest counts as at most this multiple of the next largest."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,17 @@ class Record:
     """The power of the memory in its usual order. A long and lumpy record is best averaged over many months."""
     loading: Floats
     """On the season and the firm's level. It is below 1 for a series too steady to share all their swings."""
+    lumpiness: Floats
+    """Of the firm's monthly total: see `lumpiness_of`."""
 
     @property
     def is_key(self) -> NDArray[np.bool_]:
         return ~self.is_crowd & ~self.is_new
+
+    @property
+    def uncertainty(self) -> Floats:
+        """Roughly the standard error of the log of a usual order, where orders are as lumpy as the firm's sales."""
+        return np.asarray(np.sqrt(self.lumpiness * self.thinness))
 
     @property
     def known(self) -> NDArray[np.bool_]:
@@ -68,11 +77,35 @@ def joined(records: Sequence[Record]) -> Record:
     return Record(**arrays | {name: arrays[name][:, :lags] for name in ("past", "calendar")})
 
 
-def record_of(orders: Floats, last_calendar_month: int) -> Record:
-    """From ``(series, month)`` orders whose last two series are the crowd and new customers. January is 0."""
+def counted_orders(orders: Floats) -> Floats:
+    """``(series, lag)``: the remembered months, latest first, with a lone freak order held to `FREAK_MULTIPLE`."""
     recent = orders[:, ::-1][:, :REMEMBERED_MONTHS]
-    past = np.zeros((len(orders), REMEMBERED_MONTHS))
-    past[:, : recent.shape[1]] = recent
+    past = np.pad(recent, ((0, 0), (0, REMEMBERED_MONTHS - recent.shape[1])))
+    most = np.where((past > 0).sum(axis=1) >= FREAK_RECORD, FREAK_MULTIPLE * np.sort(past, axis=1)[:, -2], np.inf)
+    return np.asarray(np.minimum(past, most[:, None]))
+
+
+def lumpiness_of(totals: Floats) -> float:
+    """``log(1 + CV^2)`` of monthly totals, latest first: the variance of their logs, were they lognormal.
+
+    The variance is taken from successive differences, so that a rise or a fall that lasts hardly counts.
+    """
+    totals = np.trim_zeros(totals, "b")
+    if len(totals) < 2:
+        return float(np.log(2))
+    weights = RECENCY ** np.arange(len(totals))
+    variance = np.average(np.diff(totals) ** 2 / 2, weights=weights[:-1])
+    return float(np.log1p(variance / np.average(totals, weights=weights) ** 2))
+
+
+def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:
+    """From ``(series, month)`` orders whose last two series are the crowd and new customers. January is 0.
+
+    A stress on the last month neither makes an order a freak nor the firm lumpy.
+    """
+    past = counted_orders(orders)
+    lumpiness = lumpiness_of(past.sum(axis=0))
+    past[:, 0] *= last_month_scale
     past[-1] = past.sum(axis=0)
     lag, ordered = np.arange(REMEMBERED_MONTHS), past > 0
     silence = ordered.argmax(axis=1)
@@ -102,4 +135,5 @@ def record_of(orders: Floats, last_calendar_month: int) -> Record:
         scatter=scatter,
         pace=np.where(position == 0, 1, 1 / (1 + (ordered.sum(axis=1) * scatter / HALF_PACE) ** 3)),
         loading=np.minimum(2 * scatter / typical, 1),
+        lumpiness=np.full(len(orders), lumpiness),
     )

@@ -16,14 +16,15 @@ from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.amounts_kernel import log_likelihood
 from firmrisk.inference.orders.blocks import blocks_of
+from firmrisk.inference.orders.overview import freak_orders
 from firmrisk.models.orders import MODEL
 from firmrisk.simulate.orders import engine, expectation, kernel, outcomes, real_ledger
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.simulate.orders.monitoring import pd_against_orders
-from firmrisk.simulate.orders.records import record_of
-from firmrisk.workflows.cases import simulate_case
+from firmrisk.simulate.orders.records import lumpiness_of, record_of
+from firmrisk.workflows.cases import read_case, simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -192,6 +193,55 @@ def test_a_silence_lowers_expected_orders_by_degrees_unless_the_study_says_that_
     assert np.all(np.diff(year) < 0)
     assert year[-1] < 0.01 * year[0] < 0.02 * year[1]
     assert expected(7, find_lost_customers=False) == pytest.approx(year[0], rel=0.1)
+
+
+def year_ahead(orders, values=None, **keys):
+    return expectation.surviving_orders(model_of(ledger(orders), values, **keys))[0].sum(axis=1)
+
+
+def test_lumpiness_is_the_variance_of_lognormal_totals_and_not_that_of_a_lasting_fall():
+    rng = np.random.default_rng(0)
+    assert np.mean([lumpiness_of(rng.lognormal(0, 0.3, 36)) for _ in range(500)]) == pytest.approx(0.09, rel=0.1)
+    stopped = np.repeat([0.0, 1.0], [6, 30])
+    assert lumpiness_of(stopped) < np.log1p(stopped.var() / stopped.mean() ** 2) < lumpiness_of(np.tile([0.0, 1.0], 18))
+    assert lumpiness_of(np.array([5.0] * 10 + [0.0] * 26)) == 0
+
+
+def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_uplifts_scores_without_them():
+    steady, lumpy = np.full((1, 24), 100.0), np.tile([[20.0, 180.0]], 12)
+    none = {"uplift": 0.0, "uplift_new": 0.0}
+    assert year_ahead(steady) == pytest.approx(year_ahead(steady, none))
+    mean, thinness = (180 + 0.9 * 20) / 1.9, 0.05 / (1 - 0.95**24)
+    lumpiness = np.log1p(160**2 / 2 / mean**2)
+    ratios = year_ahead(lumpy)[[0, -1]] / year_ahead(lumpy, none)[[0, -1]]
+    assert np.log(ratios) == pytest.approx([0.5 * np.sqrt(lumpiness * thinness), 0.8 * lumpiness])
+
+    case = real_ledger_case(ledger(lumpy))
+    earlier = {name: each for name, each in case.fitted.items() if "uplift" not in name}
+    case = read_case(case.study, earlier).with_fitted(earlier)
+    model = take_draws(build(case.inputs["orders"], at_point(case.parameters)))
+    assert expectation.surviving_orders(model)[0].sum(axis=1) == pytest.approx(year_ahead(lumpy, none))
+
+
+def test_a_lone_freak_order_counts_as_three_of_the_next_largest_and_is_named():
+    def with_orders(*amounts):
+        orders = np.full((1, 24), 100.0)
+        orders[0, 20 : 20 + len(amounts)] = amounts
+        return orders
+
+    assert year_ahead(with_orders(1e4)) == pytest.approx(year_ahead(with_orders(300)))
+    assert year_ahead(with_orders(1e4, 1e4))[0] > 10 * year_ahead(with_orders(300))[0]
+    (note,) = freak_orders(read(ledger(with_orders(1e4))).book)
+    assert "C01 in 2016-09, 10,000," in note
+    assert "count it as 300;" in note
+    assert not freak_orders(read(ledger(with_orders(300))).book)
+
+
+def test_a_lower_last_month_lowers_the_forecast_though_it_would_make_sales_lumpier():
+    orders = np.full((1, 14), 10.0)
+    orders[0, [3, 12]] = 1000
+    years = [year_ahead(orders, last_month_scale=scale) for scale in (0.5, 1.0, 1.5)]
+    assert np.all(np.diff(years, axis=0)[:, [0, -1]] > 0)
 
 
 def test_a_stated_rate_of_leaving_and_named_losses_override_the_fit():
