@@ -37,7 +37,7 @@ def declarations(months: int) -> tuple[Declaration, ...]:
         Declaration(
             "orders.memory", "Weight of a month in a usual order, against the next", beta(0.86, 0.019), FRACTION
         ),
-        Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(-0.08, 0.1 * wider)),
+        Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(-0.02, 0.1 * wider)),
         Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
         Declaration(
             "orders.new_business",
@@ -62,8 +62,7 @@ def declarations(months: int) -> tuple[Declaration, ...]:
             lognormal(0.45, 0.5 * wider),
             POSITIVE,
         ),
-        Declaration("orders.uplift", "Rise in a usual order, in standard errors of its log", normal(0.8, 0.15)),
-        Declaration("orders.uplift_new", "Effect of lumpy sales on the log of new business", normal(1.0, 0.3)),
+        Declaration("orders.uplift", "Effect of lumpy sales on the log of a usual order", normal(0.9, 0.2)),
         Declaration(
             "orders.month_effects",
             "A calendar month's effect on log amounts",
@@ -152,13 +151,13 @@ class Amounts(Block):
             v = self._variables()
             past = pm.Data("past", record.past / unit[:, None], dims=("account", "months_before"))
             calendar = pm.Data("calendar_of_past", record.calendar, dims=("account", "months_before"))
-            loading, log_scatter, thinness, lumpiness, is_crowd, is_new, log_unit = (
+            loading, log_scatter, thinness, shortfall, is_crowd, is_new, log_unit = (
                 pm.Data(name, values * 1.0, dims="account")
                 for name, values in {
                     "loading": record.loading,
                     "log_scatter": np.log(record.scatter),
                     "thinness": record.thinness,
-                    "lumpiness": record.lumpiness,
+                    "shortfall": record.shortfall,
                     "is_crowd": record.is_crowd,
                     "is_new": record.is_new,
                     "log_unit": np.log(unit),
@@ -191,8 +190,7 @@ class Amounts(Block):
             age = log_memory[:, None] * pt.arange(past.shape[1])
             total = (past * pt.exp((1 - is_new)[:, None] * age - loading[:, None] * season[calendar])).sum(axis=1)
             total *= 1 + is_new * (NEW_WEIGHT * v["new_business"] - 1)
-            uplift = (1 - is_new) * v["uplift"] * pt.sqrt(lumpiness * thinness) + is_new * v["uplift_new"] * lumpiness
-            total *= pt.exp(uplift)
+            total *= pt.exp(v["uplift"] * shortfall)
             weight = is_new * NEW_WEIGHT + (1 - is_new) * (pt.gt(past, 0) * pt.exp(age)).sum(axis=1)
             own_weight = pt.exp(-log_memory[account] * months_in)
             own_total = own_weight * pt.exp(log_amount - log_unit[account] - log_factor)
@@ -219,7 +217,7 @@ class Amounts(Block):
         years, record = self.years, self.years.record
         traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new, record.pace)
         return {
-            "traits": np.column_stack([*traits, np.where(record.is_new, record.lumpiness, record.uncertainty)]),
+            "traits": np.column_stack([*traits, record.shortfall]),
             "past": np.ascontiguousarray(record.past),
             "amounts": years.amounts,
             "months": np.column_stack([years.start, record.calendar[:, 0]]),

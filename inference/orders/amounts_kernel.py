@@ -15,11 +15,11 @@ from firmrisk.data.parameters import Array
 from firmrisk.simulate.orders.real_ledger import MOST_SCALE, NEW_HEAD_START, NEW_WEIGHT
 
 MEMORY, GROWTH, FADE, NEW_BUSINESS, LEVEL_SD, MONTH_SD, SEASON_SD = range(7)
-INTERCEPT, SLOPE, THIN, NEW, SKEW, UPLIFT, UPLIFT_NEW, SEASON = range(7, 15)
+INTERCEPT, SLOPE, THIN, NEW, SKEW, UPLIFT, SEASON = range(7, 14)
 SHOCKS = SEASON + 12
 """The place of each parameter in the point: those with priors in the order declared, then the standard scores."""
-LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW, PACE, UPLIFTED = range(7)
-"""The columns of an account's traits. The last is what its uplift multiplies."""
+LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW, PACE, SHORTFALL = range(7)
+"""The columns of an account's traits."""
 
 
 @register_jitable  # type: ignore[untyped-decorator]
@@ -79,8 +79,7 @@ def log_likelihood(
 
         # The usual order is `running` over `count`: first of the months before the year, and then of its own.
         running, count, count_slope = 0.0, is_new * NEW_WEIGHT, 0.0
-        uplift = UPLIFT_NEW if is_new else UPLIFT
-        lift = math.exp(point[uplift] * traits[account, UPLIFTED])
+        lift = math.exp(point[UPLIFT] * traits[account, SHORTFALL])
         weight = NEW_WEIGHT * point[NEW_BUSINESS] if is_new else 1.0
         for lag in range(past.shape[1]):
             past_terms[lag] = past[account, lag] * weight * lift * less_season[(calendar - lag) % 12]
@@ -135,7 +134,7 @@ def log_likelihood(
             by_log_memory += (1 - is_new) * lag * by_term
             by_lift += by_term
         gradient[NEW_BUSINESS] += is_new * by_lift / point[NEW_BUSINESS]
-        gradient[uplift] += by_lift * traits[account, UPLIFTED]
+        gradient[UPLIFT] += by_lift * traits[account, SHORTFALL]
         gradient[MEMORY] += (by_log_memory + by_count * count_slope) * traits[account, PACE] / point[MEMORY]
 
         both = _digamma(skew + scale)

@@ -1,6 +1,6 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
-Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `UPLIFTS`. Results
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `UPLIFT`. Results
 are ``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.inputs.orders.parameters import REAL_LEDGER, UPLIFTS
+from firmrisk.data.inputs.orders.parameters import REAL_LEDGER, UPLIFT
 from firmrisk.data.parameters import Parameters
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
 from firmrisk.simulate.orders.records import Record, record_of
@@ -31,9 +31,7 @@ NEW_HEAD_START = 3
 def values_of(parameters: Parameters) -> dict[str, Floats]:
     """The model's parameters, all with the same number of draws."""
     draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
-    draws |= {
-        name: parameters[f"orders.{name}"].draws if f"orders.{name}" in parameters else np.zeros(1) for name in UPLIFTS
-    }
+    draws["uplift"] = parameters[UPLIFT].draws if UPLIFT in parameters else np.zeros(1)
     count = max(map(len, draws.values()))
     return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
 
@@ -80,10 +78,7 @@ def season(values: Values, record: Record) -> Floats:
 
 
 def sizes(values: Values, record: Record) -> Sizes:
-    """Each series' usual order, which is a weighted mean of its past ones, and how its amounts vary.
-
-    A few skewed amounts mostly fall short of their mean, so the usual order is raised where sales are lumpy.
-    """
+    """Each series' usual order, a weighted mean of its past ones raised where they are lumpy, and how amounts vary."""
     v = {name: each[:, None] for name, each in values.items()}
     memory = v["memory"] ** record.pace
     total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
@@ -94,7 +89,7 @@ def sizes(values: Values, record: Record) -> Sizes:
         recency *= np.where(record.is_new, 1, memory)
     weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
     own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
-    total *= np.exp(np.where(record.is_new, v["uplift_new"] * record.lumpiness, v["uplift"] * record.uncertainty))
+    total *= np.exp(v["uplift"] * record.shortfall)
     return Sizes(
         size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
         weight=weight,

@@ -56,9 +56,9 @@ class Record:
         return ~self.is_crowd & ~self.is_new
 
     @property
-    def uncertainty(self) -> Floats:
-        """Roughly the standard error of the log of a usual order, where orders are as lumpy as the firm's sales."""
-        return np.asarray(np.sqrt(self.lumpiness * self.thinness))
+    def shortfall(self) -> Floats:
+        """What the uplift multiplies. A few skewed amounts mostly fall short of their mean; new customers have none."""
+        return np.asarray(self.lumpiness * np.where(self.is_new, 1, np.sqrt(self.thinness)))
 
     @property
     def known(self) -> NDArray[np.bool_]:

@@ -207,14 +207,14 @@ def test_lumpiness_is_the_variance_of_lognormal_totals_and_not_that_of_a_lasting
     assert lumpiness_of(np.array([5.0] * 10 + [0.0] * 26)) == 0
 
 
-def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_uplifts_scores_without_them():
+def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_the_uplift_scores_without_it():
     steady, lumpy = np.full((1, 24), 100.0), np.tile([[20.0, 180.0]], 12)
-    none = {"uplift": 0.0, "uplift_new": 0.0}
+    none = {"uplift": 0.0}
     assert year_ahead(steady) == pytest.approx(year_ahead(steady, none))
     mean, thinness = (180 + 0.9 * 20) / 1.9, 0.05 / (1 - 0.95**24)
     lumpiness = np.log1p(160**2 / 2 / mean**2)
     ratios = year_ahead(lumpy)[[0, -1]] / year_ahead(lumpy, none)[[0, -1]]
-    assert np.log(ratios) == pytest.approx([0.5 * np.sqrt(lumpiness * thinness), 0.8 * lumpiness])
+    assert np.log(ratios) == pytest.approx(0.5 * lumpiness * np.sqrt([thinness, 1]))
 
     case = real_ledger_case(ledger(lumpy))
     earlier = {name: each for name, each in case.fitted.items() if "uplift" not in name}

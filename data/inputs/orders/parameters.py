@@ -17,8 +17,8 @@ REAL_LEDGER = (
     *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew"),
 )
 """What the real-ledger model is simulated with, each under ``orders.``."""
-UPLIFTS = ("uplift", "uplift_new")
-"""Likewise, but a calibration that was fitted without them scores without them."""
+UPLIFT = "orders.uplift"
+"""One more, but a calibration that was fitted without it scores without it."""
 
 
 def slope_name(feature: str) -> str:
