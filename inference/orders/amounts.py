@@ -42,7 +42,7 @@ def declarations(months: int) -> tuple[Declaration, ...]:
         Declaration(
             "orders.new_business",
             "New customers' orders in month 12, over a steady firm's run rate",
-            lognormal(0.28, 0.35),
+            lognormal(0.25, 0.35),
             POSITIVE,
         ),
         Declaration(
@@ -62,7 +62,7 @@ def declarations(months: int) -> tuple[Declaration, ...]:
             lognormal(0.45, 0.5 * wider),
             POSITIVE,
         ),
-        Declaration("orders.uplift", "Effect of lumpy sales on the log of a usual order", normal(0.9, 0.2)),
+        Declaration("orders.uplift", "Effect of lumpy sales on the log of a usual order", normal(1.4, 0.25)),
         Declaration(
             "orders.month_effects",
             "A calendar month's effect on log amounts",

@@ -86,16 +86,15 @@ def counted_orders(orders: Floats) -> Floats:
 
 
 def lumpiness_of(totals: Floats) -> float:
-    """``log(1 + CV^2)`` of monthly totals, latest first: the variance of their logs, were they lognormal.
+    """From 0 for level monthly totals, latest first, to 1 for lone spikes: ``CV^2 / (1 + CV^2)`` for independent ones.
 
-    The variance is taken from successive differences, so that a rise or a fall that lasts hardly counts.
+    It is taken from successive differences, so that a rise or a fall that lasts hardly counts.
     """
     totals = np.trim_zeros(totals, "b")
     if len(totals) < 2:
-        return float(np.log(2))
-    weights = RECENCY ** np.arange(len(totals))
-    variance = np.average(np.diff(totals) ** 2 / 2, weights=weights[:-1])
-    return float(np.log1p(variance / np.average(totals, weights=weights) ** 2))
+        return 1.0
+    weights = RECENCY ** np.arange(len(totals) - 1)
+    return float(weights @ np.diff(totals) ** 2 / (weights @ (totals[1:] ** 2 + totals[:-1] ** 2)))
 
 
 def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:

@@ -199,20 +199,20 @@ def year_ahead(orders, values=None, **keys):
     return expectation.surviving_orders(model_of(ledger(orders), values, **keys))[0].sum(axis=1)
 
 
-def test_lumpiness_is_the_variance_of_lognormal_totals_and_not_that_of_a_lasting_fall():
+def test_lumpiness_follows_the_variation_of_independent_months_and_not_a_lasting_fall():
     rng = np.random.default_rng(0)
-    assert np.mean([lumpiness_of(rng.lognormal(0, 0.3, 36)) for _ in range(500)]) == pytest.approx(0.09, rel=0.1)
-    stopped = np.repeat([0.0, 1.0], [6, 30])
-    assert lumpiness_of(stopped) < np.log1p(stopped.var() / stopped.mean() ** 2) < lumpiness_of(np.tile([0.0, 1.0], 18))
-    assert lumpiness_of(np.array([5.0] * 10 + [0.0] * 26)) == 0
+    found = np.mean([lumpiness_of(rng.gamma(16, size=36)) for _ in range(500)])
+    assert found == pytest.approx(1 / 17, rel=0.05)
+    assert lumpiness_of(np.repeat([5.0, 0.0], [10, 26])) == 0
+    assert lumpiness_of(np.tile([0.0, 5.0], 18)) == 1
+    assert all(lumpiness_of(np.repeat([0.0, 5.0], [silence, 36 - silence])) < 0.07 for silence in (1, 6, 18))
 
 
 def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_the_uplift_scores_without_it():
     steady, lumpy = np.full((1, 24), 100.0), np.tile([[20.0, 180.0]], 12)
     none = {"uplift": 0.0}
     assert year_ahead(steady) == pytest.approx(year_ahead(steady, none))
-    mean, thinness = (180 + 0.9 * 20) / 1.9, 0.05 / (1 - 0.95**24)
-    lumpiness = np.log1p(160**2 / 2 / mean**2)
+    lumpiness, thinness = 160**2 / (20**2 + 180**2), 0.05 / (1 - 0.95**24)
     ratios = year_ahead(lumpy)[[0, -1]] / year_ahead(lumpy, none)[[0, -1]]
     assert np.log(ratios) == pytest.approx(0.5 * lumpiness * np.sqrt([thinness, 1]))
 
