@@ -17,7 +17,7 @@ from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.orders import checks, engine, expectation
 from firmrisk.simulate.orders.arrays import OrderModel
-from firmrisk.simulate.orders.resolve import layout
+from firmrisk.simulate.orders.resolve import layout, plain_paths
 from firmrisk.simulate.seismic.measures import present_investment
 from firmrisk.simulate.tax import after_tax
 
@@ -91,7 +91,7 @@ class OnLedger:
         if effort.checked:  # On the price path that gives most of the PD.
             main = int(np.argmax([part.mean() for part in parts]))
             simulator, tally = simulators[main], tallies[main]
-            size = layout(simulator, min(tally.paths, CHECK_PATHS))
+            size = layout(simulator, plain_paths(tally, min(tally.paths, CHECK_PATHS)))
             plain = engine.run(simulator, *size, purpose="outcomes", tilted=False)
             found = checks.sampling_checks("firm.pd", tally, plain) + checks.opening_checks("firm", simulator)
         return JointPd(np.sum(parts, axis=0), sum(tally.paths for tally in tallies), tuple(found))

@@ -21,6 +21,7 @@ from firmrisk.data.parameters import stream
 from firmrisk.simulate.orders import expectation, kernel
 from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws
+from firmrisk.simulate.orders.expectation import Anchor, Forecast
 from firmrisk.simulate.orders.lanes import LANES, aligned
 from firmrisk.simulate.orders.tables import EVENT, FIRM, SERIES, Singles, Tables, build_tables, money_unit
 from firmrisk.simulate.orders.tilts import Tilts, no_tilts, plan_tilts
@@ -37,6 +38,8 @@ GROUP_BLOCKS = 2**32
 LONGEST_TILTED = 60
 """Months. Over longer horizons defaults are seldom rare, and planning the tilts would cost more than it saves."""
 PILOT_BLOCKS = 2
+COMMON_PD = 0.12
+"""A draw with this share of defaults in its pilot needs no importance sampling."""
 
 
 class Blows(Protocol):
@@ -85,7 +88,7 @@ class Simulator:
     parts: tuple[_Part, ...]
     present_value: Floats
     """PV_0."""
-    anchor: expectation.Anchor
+    anchor: Anchor
     opening_value: Floats
     """V_0."""
     held: Floats
@@ -178,24 +181,32 @@ def _run_task(
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), blows, traced=traced)
 
 
-def _pilots(tables: Tables, first_draw: int, seed: int) -> tuple[Singles, Singles]:
-    """Pilot paths as they are, and with nobody leaving: the plan counts each leaving as a loss from those."""
-    pilot, customers = _pilot(tables, first_draw, seed), tables.firm["customers"][0]
-    if tables.events.shape[1] == customers:
-        return pilot, pilot
-    events = tables.events.copy()
-    events["chance"][:, customers:] = events["past"][:, customers:] = 0
-    return pilot, _pilot(tables._replace(events=events), first_draw, seed)
+def _plan(model: OrderModel, held: Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
+    """The tilts of the ``draws`` whose defaults are rare in a pilot. The others are simulated plainly."""
+    tilts = no_tilts(tables)
+    rare = np.flatnonzero((_pilot(tables, draws, 1, seed).min(axis=1) < 0).mean(axis=1) < COMMON_PD)
+    if not len(rare):
+        return tilts
+    tables = Tables(*(each[rare] for each in tables))
+    calm, customers = tables.events.copy(), tables.firm["customers"][0]
+    calm["chance"][:, customers:] = calm["past"][:, customers:] = 0  # The plan counts each leaving as a loss.
+    pilot = _pilot(tables._replace(events=calm), draws[rare], PILOT_BLOCKS, seed)
+    kappa = expectation.kappa(model, held)[rare]
+    future = Forecast(*(each[rare] for each in vars(future).values()))
+    for whole, part in zip(tilts, plan_tilts(take_draws(model, rare), kappa, future, tables, pilot), strict=True):
+        whole[rare] = part
+    return tilts
 
 
-def _pilot(tables: Tables, first_draw: int, seed: int) -> Singles:
+def _pilot(tables: Tables, draws: Ints, blocks: int, seed: int) -> Singles:
     """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
-    draws, horizon = len(tables.firm), int(tables.firm["horizon"][0])
-    cells, tables = _cells(first_draw, draws, 1, 0, PILOT_BLOCKS), tables._replace(firm=tables.firm.copy())
+    horizon = int(tables.firm["horizon"][0])
+    cells, tables = _cells(0, len(draws), 1, 0, blocks), tables._replace(firm=tables.firm.copy())
+    cells[:, 1] = draws
     tables.firm["given"] = -1  # The plan reckons with a given default as with any other.
     traces = _launch(tables, no_tilts(tables), cells, _key(seed, "pilot"), traced=True)[2]
-    headroom = traces[:, 2 + horizon : 2 + 2 * horizon].reshape(draws, PILOT_BLOCKS, horizon, LANES)
-    return headroom.swapaxes(1, 2).reshape(draws, horizon, -1)
+    headroom = traces[:, 2 + horizon : 2 + 2 * horizon].reshape(len(draws), blocks, horizon, LANES)
+    return headroom.swapaxes(1, 2).reshape(len(draws), horizon, -1)
 
 
 def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator[tuple[_Part, Ints]]:
@@ -217,17 +228,18 @@ def prepare(
     size = max(PART_SIZE // (len(model.history.customer) * model.horizon), 1)
 
     def build(first: int) -> tuple[_Part, Floats]:
-        some, some_base = (take_draws(each, slice(first, first + size), draws) for each in (model, base))
+        some = take_draws(model, chosen := slice(first, first + size), draws)
+        some_base = some if base is model else take_draws(base, chosen, draws)
         future = expectation.forecast(some, model.horizon + expectation.AHEAD)
         value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
         tables = build_tables(some, held, future)
-        tilts = plan_tilts(some, held, future, tables, *_pilots(tables, first, seed)) if tilted else no_tilts(tables)
+        tilts = _plan(some, held, future, tables, first + np.arange(len(value)), seed) if tilted else no_tilts(tables)
         opening = expectation.asset_value(some, held, value[:, None])[:, 0]
         return _Part(first, tables, tilts), np.stack([value, held.value, held.retained, opening, future.held])
 
     parts, columns = zip(*in_order(build, range(0, draws, size)), strict=True)
     value, anchor, retained, opening, held = np.hstack(columns)
-    return Simulator(model, seed, parts, value, expectation.Anchor(anchor, retained), opening, held, blows)
+    return Simulator(model, seed, parts, value, Anchor(anchor, retained), opening, held, blows)
 
 
 def run(

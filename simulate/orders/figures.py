@@ -17,7 +17,7 @@ from firmrisk.simulate.orders import checks, engine, outcomes
 from firmrisk.simulate.orders.anchoring import Anchored, Carried, anchored, lag_check
 from firmrisk.simulate.orders.draws import alike, take_draws
 from firmrisk.simulate.orders.kernel import DEFAULTED
-from firmrisk.simulate.orders.resolve import affordable, layout, resolve
+from firmrisk.simulate.orders.resolve import affordable, layout, plain_paths, resolve
 from firmrisk.simulate.tax import after_tax
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")
@@ -48,6 +48,8 @@ class Simulated:
     findings: Findings
     paths: int
     carried: Carried
+    plain_paths: int = OUTCOME_PATHS
+    """Those behind the outcomes. A scenario takes the base case's, so that their difference is sharp."""
 
 
 def pd_meaning(months: int) -> Meaning:
@@ -65,8 +67,8 @@ def default_paths(simulator: engine.Simulator, settings: Settings, at_least: int
     return engine.run(simulator, blocks, groups, progress=settings.progress)
 
 
-def _outcome_paths(simulator: engine.Simulator, settings: Settings) -> engine.Tally:
-    paths = min(settings.paths or OUTCOME_PATHS, OUTCOME_PATHS, affordable(simulator, OUTCOME_WORK))
+def _outcome_paths(simulator: engine.Simulator, settings: Settings, most: int) -> engine.Tally:
+    paths = min(settings.paths or most, most, affordable(simulator, OUTCOME_WORK))
     return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
 
 
@@ -80,11 +82,10 @@ def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
 
 def _plug_ins(point: Anchored, settings: Settings) -> list[float]:
     simulator = engine.prepare(point.model, settings.seed, point.base)
-    fewer = replace(settings, paths=min(settings.paths or OUTCOME_PATHS, OUTCOME_PATHS // 8))
     values = (
         default_paths(simulator, settings).batches(DEFAULTED),
         *_values(simulator),
-        *outcomes.outcome_batches(simulator, _outcome_paths(simulator, fewer)),
+        *outcomes.outcome_batches(simulator, _outcome_paths(simulator, settings, OUTCOME_PATHS // 8)),
     )
     return [float(each.mean()) for each in values]
 
@@ -113,7 +114,8 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, b
     if settings.detail == "draws":
         return Simulated(estimates, Findings(), tally.paths, carried)
 
-    plain = _outcome_paths(simulator, settings)
+    wanted = base.plain_paths if base else plain_paths(tally, OUTCOME_PATHS)
+    plain = _outcome_paths(simulator, settings, wanted)
     paths, liabilities = outcomes.sample(simulator, tilted=False)
     orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
     spread = partial(outcomes.predictive, weight=paths.weight, interval=settings.interval)
@@ -135,7 +137,7 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, b
             "orders.value_fan": outcomes.fan(values, paths.weight, settings.interval),
         }
         findings += _exhibits(inputs, simulator, curves, settings.interval)
-    return Simulated(estimates, findings, tally.paths, carried)
+    return Simulated(estimates, findings, tally.paths, carried, wanted)
 
 
 def _exhibits(

@@ -54,10 +54,12 @@ _ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.uint32))
 
 @inline
 def _polynomial(x: Lanes, coefficients: tuple[np.float32, ...]) -> Lanes:
-    total = spread(coefficients[0])
-    for index in range(1, len(coefficients)):
-        total = total * x + coefficients[index]
-    return total
+    """Horner's rule on the odd and the even powers side by side, which halves the wait for each step."""
+    square, count = x * x, len(coefficients)
+    first, second = spread(coefficients[0]), spread(coefficients[1])
+    for index in range(2, count - 1, 2):
+        first, second = first * square + coefficients[index], second * square + coefficients[index + 1]
+    return first * square + (second * x + coefficients[-1]) if count % 2 else first * x + second
 
 
 @inline
@@ -84,15 +86,24 @@ def normal_cdf(x: Lanes) -> Lanes:
     return where(x < 0.0, tail, 1.0 - tail)
 
 
-@inline
-def log2_dagum(x: Lanes, skew: float) -> Lanes:
-    """-log2(Phi(x)^(-1 / skew) - 1): a standard normal as the log of a Dagum variable, accurate in both tails."""
-    tail = at_least(normal_cdf(0.0 - magnitude(x)), 1e-35)
-    small = tail * (1.0 + tail * (0.5 + tail * (1 / 3)))
-    minus_log = where((x >= 0.0) & (tail < 0.01), small, log2(where(x < 0.0, tail, 1.0 - tail)) * (-1 / LOG2_E))
-    t = minus_log / skew
-    rest = where(t < 0.05, t * (1.0 - t * (0.5 - t * (1 / 6))), 1.0 - exp2(t * -LOG2_E))
-    return t * -LOG2_E - log2(rest)
+@step
+def fill_log2_dagum(normals: Rows, out: Rows, count: int, skew: float) -> None:
+    """-log2(Phi(x)^(-1 / skew) - 1): standard normals as the logs of Dagum variables, accurate in both tails.
+
+    It overwrites `normals`. Short loops let the processor work on several rows at once, and not wait on one.
+    """
+    for row in range(count):
+        out[row] = at_least(normal_cdf(0.0 - magnitude(normals[row])), 1e-35)
+    for row in range(count):
+        x, tail = normals[row], out[row]
+        small = tail * (1.0 + tail * (0.5 + tail * (1 / 3)))
+        minus_log = where((x >= 0.0) & (tail < 0.01), small, log2(where(x < 0.0, tail, 1.0 - tail)) * (-1 / LOG2_E))
+        normals[row] = minus_log * (1 / skew)
+    for row in range(count):
+        t = normals[row]
+        out[row] = where(t < 0.05, t * (1.0 - t * (0.5 - t * (1 / 6))), 1.0 - exp2(t * -LOG2_E))
+    for row in range(count):
+        out[row] = normals[row] * -LOG2_E - log2(out[row])
 
 
 @inline

@@ -24,6 +24,9 @@ DRAW_ERROR = 0.35
 """The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""
 FEWEST_BATCHES = 512
 """Over all draws, so that the error of the estimated Monte Carlo error is about 3%."""
+PLAIN_DEFAULTS = 2000
+"""So many defaults on plain paths test a weighted PD to about 2%."""
+FEWEST_PLAIN_PATHS = 128_000
 
 
 def relative_error(batches: Floats) -> float:
@@ -52,6 +55,14 @@ def affordable(simulator: Simulator, work: float = MOST_WORK) -> int:
     """
     months = simulator.model.horizon
     return int(work / ((len(simulator.model.history.customer) + 3) * months * max(1, (months + 48) / 60)))
+
+
+def plain_paths(tally: Tally, most: int) -> int:
+    """The plain paths that the check of a PD needs, up to `most`. With one draw they alone set the outcomes' error."""
+    pd = tally.batches(DEFAULTED).mean()
+    if len(tally.totals) == 1 or pd * most < PLAIN_DEFAULTS:
+        return most
+    return min(max(math.ceil(PLAIN_DEFAULTS / pd), FEWEST_PLAIN_PATHS), most)
 
 
 def _allowed(batches: Floats, precision: float) -> float:

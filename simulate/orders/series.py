@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from firmrisk.simulate.orders.expectation import AHEAD
-from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_normal, log2_dagum, normal_cdf, uniform
+from firmrisk.simulate.orders.lanemath import LOG2_E, exp2, fill_log2_dagum, fill_normal, normal_cdf, uniform
 from firmrisk.simulate.orders.lanes import Lanes, at_least, inline, pascal, spread, step, where
 from firmrisk.simulate.orders.steering import steer
 from firmrisk.simulate.orders.surges import Surge, prospect
-from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, ORDER, PAST, RECEIVABLE, SEASON
+from firmrisk.simulate.orders.tables import CENTRE, IMPULSE, ORDER, PAST, RECEIVABLE, SEASON, WORTH_AHEAD
 from firmrisk.simulate.orders.tilts import AMOUNT, ARRIVAL, DEFAULTS, LIVES
 from firmrisk.simulate.orders.workspace import Work
 
@@ -123,24 +123,27 @@ def _book(
 @step
 def _run_sized(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
     """A series of the real-ledger model: see `Sizes`."""
-    zero = spread(0.0)
-    chance = spread(1.0) if series.steady else _arrival_chance(series, zero, zero, zero, zero, zero)
-    size, weight, level = exp2(spread(curves[CENTRE, 0])), spread(series.weight), zero
-    for month in range(firm.horizon):
-        phase = month % len(discounts)
-        placed = spread(1.0)
-        if not series.steady:
-            placed = where((normal_cdf(0.0 - work.latent[month]) <= chance) & (chance > 0.0), 1.0, 0.0)
-        order = size * exp2(series.scale * log2_dagum(work.shocks[month] / series.own, series.skew) - series.offset)
+    horizon, level = firm.horizon, spread(0.0)
+    noise, lasting, passing = work.jumps, work.forecast, work.expected  # Rows that such a series has no other use for.
+    for month in range(horizon):
+        work.shocks[month] *= 1 / series.own
+    fill_log2_dagum(work.shocks, noise, horizon, series.skew)
+    for month in range(horizon):
+        noise[month] = exp2(series.scale * noise[month] - series.offset)
+    for month in range(horizon):
         level += series.level_sd * work.common[month]
-        amount = placed * order * exp2(level + series.month_sd * work.common[month]) * curves[SEASON, month]
+        lasting[month], passing[month] = exp2(level), exp2(series.month_sd * work.common[month])
+
+    size, weight, phase = exp2(spread(curves[CENTRE, 0])), spread(series.weight), 0
+    for month in range(horizon):
+        placed = spread(1.0) if series.steady else where(work.latent[month] >= series.threshold, 1.0, 0.0)
+        order = size * noise[month]
+        amount = placed * order * lasting[month] * passing[month] * curves[SEASON, month]
         weight = series.memory * weight + placed
-        size += placed * (order - size) / at_least(weight, 1.0)
-        ahead_worth = np.float32(0)
-        for ahead in range(AHEAD):
-            ahead_worth += worths[phase, ORDER, ahead] * curves[SEASON, month + 1 + ahead] * series.lift[ahead]
-        worth = chance * size * exp2(level) * ahead_worth
+        size += (order - size) * (placed / at_least(weight, 1.0))
+        worth = size * lasting[month] * curves[WORTH_AHEAD, month]
         _book(work, firm, series, discounts[phase], worths[phase, RECEIVABLE], month, amount, worth)
+        phase = phase + 1 if phase + 1 < len(discounts) else 0
 
 
 @step

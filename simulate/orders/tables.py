@@ -7,15 +7,17 @@ of the size of the balance sheet, however large an explosive draw's PV is.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from firmrisk.simulate.orders import expectation, real_ledger
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
-from firmrisk.simulate.orders.expectation import AHEAD, Anchor, latest
+from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast, Valuation, latest
 from firmrisk.simulate.orders.lanemath import LOG2_E
 
 Records = NDArray[Any]
@@ -35,7 +37,8 @@ FIRM = record(
 )
 SERIES = record(
     "customer leaving steady remembers sized",
-    "own common jump_chance jump_mean jump_sd logit since recovery weight memory scale skew offset level_sd month_sd",
+    "own common jump_chance jump_mean jump_sd logit since recovery "
+    "threshold weight memory scale skew offset level_sd month_sd",
     slopes=5,
     placed=12,
     lift=AHEAD,
@@ -46,6 +49,9 @@ EVENT = record("", "threshold loading chance past")
 
 FIXED_COST, HEADROOM, PAST_TOTAL = range(3)
 CENTRE, IMPULSE, SEASON, PAST = range(4)
+WORTH_AHEAD = IMPULSE
+"""A series with `Sizes` has no use for that row. It holds kappa times the value of the orders after each month,
+for a usual order of 1."""
 ORDER, RECEIVABLE = range(2)
 
 
@@ -100,7 +106,18 @@ def _events(model: OrderModel) -> Records:
     return events
 
 
-def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) -> Tables:
+def _worth_ahead(model: OrderModel, future: Forecast, seasons: Floats, worths: Sequence[Valuation]) -> Floats:
+    """(draws, series, horizon): the value in each month of the next 12 months' orders, for a usual order of 1."""
+    expected = expit(model.arrivals.intercept)[..., None] * np.exp(future.spread[..., :AHEAD])
+    ahead = sliding_window_view(seasons[..., 1:], AHEAD, axis=-1)
+    values = np.empty(ahead.shape[:-1])
+    for phase, worth in enumerate(worths):
+        months = slice(phase, None, len(worths))
+        values[..., months] = np.einsum("dsmk,dsk->dsm", ahead[:, :, months], expected * worth.order)
+    return values
+
+
+def build_tables(model: OrderModel, held: Anchor, future: Forecast) -> Tables:
     unit, horizon, accounts = money_unit(model), model.horizon, model.firm
     phases = AHEAD if "one_month_perpetuity" in model.conventions else 1
     worths, kappa = [expectation.valuation(model, 1 + each) for each in range(phases)], expectation.kappa(model, held)
@@ -144,6 +161,7 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
         series["jump_mean"], series["jump_sd"] = amounts.jumps.mean * LOG2_E, amounts.jumps.sd * LOG2_E
     if (sizes := amounts.sizes) is not None:
         series["sized"], series["weight"], series["memory"] = 1, sizes.weight, sizes.memory
+        series["threshold"] = -ndtri(expit(model.arrivals.intercept))  # An order comes where a normal reaches it.
         series["scale"], series["skew"] = sizes.scale, sizes.skew
         series["offset"] = real_ledger.log_mean_noise(sizes.scale, sizes.skew) * LOG2_E
         series["level_sd"], series["month_sd"] = sizes.level_sd * LOG2_E, sizes.month_sd * LOG2_E
@@ -154,14 +172,13 @@ def build_tables(model: OrderModel, held: Anchor, future: expectation.Forecast) 
     series["recovery"] = 1 - expectation.by_series(model, model.customers.lgd)
     log_kappa = np.log2(np.maximum(np.abs(kappa), 1e-300))[:, None, None]
     series["lift"] = future.spread[..., :AHEAD] * LOG2_E + log_kappa
-    if sizes is not None:  # It multiplies one number for all paths, so the kernel takes no logs.
-        series["lift"] = single(np.exp(future.spread[..., :AHEAD]) * np.abs(kappa)[:, None, None])
     factor = kappa[:, None, None]
     worth = [np.stack([np.sign(factor) * each.order, factor * each.receivable], axis=2) for each in worths]
+    seasons = expectation.seasons(model, horizon + AHEAD)
     series_curves = stack_curves(
         (future.centre - np.log(unit)) * LOG2_E,
-        future.impulse,
-        expectation.seasons(model, horizon + AHEAD),
+        future.impulse if sizes is None else factor * _worth_ahead(model, future, seasons, worths),
+        seasons,
         latest(orders, accounts.sales_lag) / unit,
     )
     return Tables(firm, firm_curves, series, series_curves, _events(model), discounts, single(np.stack(worth, axis=2)))

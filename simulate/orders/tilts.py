@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from firmrisk.simulate.orders import expectation, real_ledger
 from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
-from firmrisk.simulate.orders.expectation import AHEAD, Anchor, Forecast
+from firmrisk.simulate.orders.expectation import AHEAD, Forecast
 from firmrisk.simulate.orders.lanemath import LOG2_E
 from firmrisk.simulate.orders.tables import (
     ORDER,
@@ -30,8 +30,6 @@ from firmrisk.simulate.orders.tables import (
 
 FURTHEST = 7.0
 """The largest push, in standard deviations."""
-COMMON_PD = 0.12
-"""A draw with this share of defaults in its pilot needs no importance sampling."""
 ARRIVAL_PUSH = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
@@ -262,12 +260,10 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
-def plan_tilts(
-    model: OrderModel, held: Anchor, future: Forecast, tables: Tables, pilot: Singles, calm: Singles
-) -> Tilts:
-    """`pilot` is V_t - liabilities on some plain paths, as (draws, months, paths), and `calm` if nobody leaves."""
+def plan_tilts(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
+    """`pilot` is V_t - liabilities on some plain paths on which nobody leaves, as (draws, months, paths)."""
     horizon, tilts = model.horizon, no_tilts(tables)
-    sketch = _sketch(model, expectation.kappa(model, held), future, tables, np.median(calm, axis=-1).astype(float))
+    sketch = _sketch(model, kappa, future, tables, np.median(pilot, axis=-1).astype(float))
     own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
     swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
@@ -298,7 +294,7 @@ def plan_tilts(
     firm["surges"] = surges["root"].any(axis=(1, 2))
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
     firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
-    firm["active"] &= np.isfinite(firm["distance"]) & ((pilot.min(axis=1) < 0).mean(axis=1) < COMMON_PD)
+    firm["active"] &= np.isfinite(firm["distance"])
     return tilts._replace(
         firm_curves=stack_curves(sketch.gap, swing, np.maximum(length, 1e-10), common),
         series=surges,
