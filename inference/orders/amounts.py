@@ -97,6 +97,7 @@ class Amounts(Block):
 
     group: ClassVar[str] = AMOUNTS
     target_accept: ClassVar[float] = 0.85
+    whitened: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
