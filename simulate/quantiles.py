@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
@@ -41,6 +43,7 @@ def pooled_quantile(curves: Array, levels: Array, level: float) -> float:
     low, high = curves[:, max(at - 1, 0)].min(), curves[:, min(at, len(levels) - 1)].max()
     first, enough = np.full(len(curves), at), [high]
 
+    @cache
     def excess(amount: float) -> float:
         """It is never 0, so that where the distribution is flat or jumps, the least amount that is enough is found."""
         share = float(_shares_below(curves, levels, amount, first).mean())

@@ -84,12 +84,13 @@ def total_loss(
     zero, order = np.ceil(reach[:, 0] / step[:, 0]).astype(np.int64) + 16, np.argsort(levels)
     quantiles, above = np.empty((draws, len(levels))), np.empty(marks.shape)
     wave = np.cos(2 * np.pi * np.arange(points // 2 + 1) / points) - 1
+    inverse = 1 / np.maximum(arrivals.more_than.sum(axis=2), 1e-200)
     chunk = max(POINTS_AT_ONCE // (points * timing.shape[1]), 1)
     for part in (slice(start, start + chunk) for start in range(0, draws, chunk)):
         scale = discount[part] / step[part]
         grid = spread_on_grid(amount[part], arrivals.count[part], arrivals.stream[part], timing[part], scale, points)
         variance = (sd[part] / step[part, 0]) ** 2 * (sample is None)
-        transform = transform_of_sum(fft.rfft(grid), arrivals.more_than[part], variance, wave)
+        transform = transform_of_sum(fft.rfft(grid), arrivals.more_than[part], inverse[part], variance, wave)
         if sample is not None:
             equal, ones = np.full(sample[part].shape, 1 / sample.shape[1]), np.ones((len(scale), 1, 1))
             paths = spread_on_grid(sample[part], equal, np.zeros(equal.shape, np.uint16), ones, 1 / step[part], points)

@@ -33,22 +33,21 @@ def spread_on_grid(amount: Array, count: Array, stream: Integers, timing: Array,
 
 @jit
 def transform_of_sum(
-    excess: NDArray[np.complex128], more_than: Array, variance: Array, wave: Array
+    excess: NDArray[np.complex128], more_than: Array, inverse: Array, variance: Array, wave: Array
 ) -> NDArray[np.complex128]:
     """``(draw, frequency)``: the transform of all streams' losses and a normal, from each stream's ``E[N] (phi - 1)``.
 
     The normal is the difference of two Poisson numbers of steps, so its log transform is ``variance * wave``. A renewal
-    stream's is ``E[phi^N] = 1 + (phi - 1) * sum of P(N > m) phi^m``.
+    stream's is ``E[phi^N] = 1 + (phi - 1) * sum of P(N > m) phi^m``. ``inverse`` is ``1 / E[N]``.
     """
     transform = np.zeros((len(excess), len(wave)), np.complex128)
     for d in range(len(excess)):
-        passed = np.count_nonzero(variance[d] * wave > LOG_NEGLIGIBLE)  # The normal damps out the higher frequencies.
-        for w in range(passed):
+        for w in range(len(wave)):
+            if variance[d] * wave[w] < LOG_NEGLIGIBLE:  # The normal damps out the higher frequencies.
+                break
             transform[d, w] = cmath.exp(excess[d, 0, w] + variance[d] * wave[w])
-        for s in range(1, excess.shape[1]):
-            inverse = 1 / max(more_than[d, s].sum(), 1e-200)
-            for w in range(passed):
-                less_one, series = excess[d, s, w] * inverse, 0j
+            for s in range(1, excess.shape[1]):
+                less_one, series = excess[d, s, w] * inverse[d, s], 0j
                 for m in range(more_than.shape[2] - 1, -1, -1):
                     series = series * (1 + less_one) + more_than[d, s, m]
                 transform[d, w] *= 1 + less_one * series

@@ -6,16 +6,27 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from firmrisk.simulate.jit import jit
 from firmrisk.simulate.seismic.arrays import BITS, Array, Cells, Indices, Integers, Plant
 
 LEVELS = 2**BITS
+REACH, STEPS = 8, 256
+_BELOW = special.ndtr(np.arange(-REACH * STEPS, REACH * STEPS + 2) / STEPS)
 
 
 def dimensions(assets: Plant, sites: int) -> int:
     """How many uniform numbers an earthquake takes."""
     return 2 + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
+
+
+@jit(inline="always")
+def _below(z: float) -> float:
+    """The normal's distribution function from a table, to within 5e-7, which is finer than the uniform numbers."""
+    place = (min(max(z, -REACH), REACH) + REACH) * STEPS
+    at = int(place)
+    return float(_BELOW[at] + (place - at) * (_BELOW[at + 1] - _BELOW[at]))
 
 
 @jit(inline="always")
@@ -88,7 +99,7 @@ def strike(
                 state, down[a] = -1, 0.0
                 if table_of[a] >= 0:
                     place = (shaking[site[a]] - log_medians[d, a, 0] - grid[0]) / (grid[1] - grid[0]) + 0.5
-                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), math.erfc(-strength / math.sqrt(2)) / 2
+                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), _below(strength)
                     while state + 1 < states and rank < tables[table_of[a], state + 1, at]:
                         state += 1
                 else:
@@ -103,7 +114,7 @@ def strike(
                 ratio, down[a] = ratios[d, a, state], days[d, a, state]
                 if scatter[d, a, state] > 0:
                     z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
-                    ratio = math.erfc(-z / math.sqrt(2)) / 2
+                    ratio = _below(z)
                 if days_scatter[a] > 0:
                     down[a] *= math.exp(days_scatter[a] * (normal[u[at_days + a]] - days_scatter[a] / 2))
                 for f in range(follow_start[a], follow_start[a + 1]):

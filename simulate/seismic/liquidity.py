@@ -49,7 +49,7 @@ def cash_runs_out(
         events,
         arrivals.stream,
         arrivals.count,
-        arrivals.timing,
+        np.cumsum(arrivals.timing, axis=2),
         arrivals.more_than,
         _terms(inputs),
         paths,

@@ -42,7 +42,7 @@ def first_passage(
     events: tuple[Array, ...],
     stream: Integers,
     count: Array,
-    timing: Array,
+    seasons: Array,
     more_than: Array,
     terms: Terms,
     paths: int,
@@ -52,15 +52,16 @@ def first_passage(
     """The share of each draw's paths on which cash is negative at the start or at some month's end.
 
     Every path takes the same amount of ``rng``, so its cash flow and its luck with each stream are the same in every
-    scenario. The rest of its earthquakes comes from Numba's own generator.
+    scenario. The rest of its earthquakes comes from Numba's own generator. ``seasons`` is the share of each
+    stream's earthquakes by the end of each year.
     """
-    (streams, years), (repair, days, business, insured, payout) = timing.shape[1:], events
+    (streams, years), (repair, days, business, insured, payout) = seasons.shape[1:], events
     flow, failed = np.zeros(12 * years), np.zeros(len(walk))
-    ladders, seasons = np.zeros((streams, count.shape[1])), np.empty((streams, years))
+    ladders = np.zeros((streams, count.shape[1]))
     for d in range(len(walk)):
         np.random.seed(seeds[d])  # noqa: NPY002 (Numba's own generator, which is local to the thread)
         for s in range(streams):  # Running sums. A Poisson stream can do without its harmless earthquakes.
-            total, seasons[s] = 0.0, np.cumsum(timing[d, s])
+            total = 0.0
             for k in range(count.shape[1]):
                 matters = (s > 0) | (repair[d, k] != 0) | (business[d, k] != 0) | (payout[d, k] != 0)
                 total += count[d, k] * (matters & (stream[d, k] == s))
@@ -69,7 +70,7 @@ def first_passage(
             struck = False
             for s in range(streams):
                 total, luck, number, place = ladders[s, -1], rng.random(), 0, 0.0
-                while total > 0:
+                while total > 0 and (s > 0 or luck < total):  # Most paths need no logarithm.
                     if s == 0:  # A Poisson process along the running sum itself.
                         place -= math.log(1 - (np.random.random() if number else luck))  # noqa: NPY002
                     elif number < more_than.shape[2] and luck < more_than[d, s, number]:
@@ -78,8 +79,8 @@ def first_passage(
                         break
                     if place >= total:
                         break
-                    k = int(np.searchsorted(ladders[s], place, side="right"))
-                    year = min(int(np.searchsorted(seasons[s], np.random.random())), years - 1)  # noqa: NPY002
+                    k = int(np.searchsorted(ladders[s], place))
+                    year = min(int(np.searchsorted(seasons[d, s], np.random.random())), years - 1)  # noqa: NPY002
                     month = 12 * year + int(12 * np.random.random())  # noqa: NPY002
                     _book(flow, month, (repair[d, k], days[d, k], business[d, k], insured[d, k], payout[d, k]), terms)
                     number, struck = number + 1, True

@@ -32,11 +32,15 @@ def _reached_between(points: Array, log_rates: Array, assets: Plant, asset: int)
     """
     log_rates = log_rates[..., None, :]  # One curve, or one for each draw.
     slope = -np.diff(log_rates) / np.diff(points)
-    median, beta = assets.log_medians[:, asset, :, None], assets.betas[:, asset, :, None]
+    curves = np.stack([assets.log_medians[:, asset], assets.betas[:, asset]])
+    new = np.r_[
+        True, np.diff(curves, axis=1).any(axis=(0, 2)) | (slope.size > slope.shape[-1])
+    ]  # Not as the row before.
+    median, beta = curves[:, new, :, None]
     lower, upper = ((ends - median) / beta + slope * beta for ends in (points[:-1], points[1:]))
     high, low = special.log_ndtr(np.minimum(upper, -lower)), special.log_ndtr(np.minimum(lower, -upper))
     scale = log_rates[..., :-1] - slope * (median - points[:-1]) + (slope * beta) ** 2 / 2
-    return np.asarray(np.sum(np.exp(scale + high) * -np.expm1(low - high), axis=-1))
+    return np.asarray(np.sum(np.exp(scale + high) * -np.expm1(low - high), axis=-1)[np.cumsum(new) - 1])
 
 
 def _fragility_at(log_intensity: float, assets: Plant, asset: int) -> Array:
