@@ -23,7 +23,10 @@ from firmrisk.data.tables.table import Remarks
 # "Rating date" and "share volume" speak of a column without being it.
 _ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "volume", "change", "previous", "prev"}
 _ABOUT_IT |= {"county", "country", "floor", "floors", "storeys", "stories", "soil", "id"}
-_WORDS_FOR = {"count": {"n", "num", "nb", "freq"}, "class": {"type", "typology", "taxonomy", "material"}}
+_WORDS_FOR = {
+    "count": {"n", "num", "nb", "freq", "cnt", "bldgs", "nbld", "nbldg"},
+    "class": {"type", "typology", "taxonomy", "material"},
+}
 # Headings that often mean the column, but too often something else to be read as it.
 _MAY_BE = {
     "count": "number, number of buildings, no of buildings, total, qty, quantity, "

@@ -21,7 +21,6 @@ from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.seismic.parameters import all_parameters
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
@@ -62,6 +61,8 @@ class Seismic(Model[SeismicInputs]):
         return blocks(inputs)
 
     def parameters(self, inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+        from firmrisk.simulate.seismic.parameters import all_parameters
+
         return all_parameters(inputs, fitted, drawer)
 
     def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:

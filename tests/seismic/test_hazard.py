@@ -127,6 +127,12 @@ def test_openquakes_realisations_quantiles_and_measures_from_files_and_from_its_
         )
 
 
+def test_an_export_reads_the_same_once_other_programs_have_reordered_and_renamed_its_columns(tmp_path):
+    comment, *rows = openquake("mean", RATES).replace("poe-", "poe_").splitlines()
+    text = "\n".join([comment, *(",".join(row.split(",")[::-1]) for row in rows)])
+    assert loss(hazard=saved(tmp_path / "joined.csv", text)).mean == pytest.approx(LOSS, rel=1e-3)
+
+
 def test_older_and_joined_exports_of_openquake_and_its_maps(tmp_path):
     chances = ",".join(f"{p:.6E}" for p in -np.expm1(-5 * RATES))
     bare, by_measure = (",".join(f"{imt}{x}" for imt in imts for x in LEVELS) for imts in ([""], ["PGV-", "PGA-"]))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.seismic import LEVELS, MEDIANS, PAPER, RATES, asset, figures, one_plant, study
+from support.seismic import LEVELS, MEDIANS, PAPER, RATES, asset, figures, one_plant, study, survey_study
 
 import firmrisk
 from firmrisk.data.errors import InputError
@@ -258,3 +258,20 @@ def test_wholly_empty_optional_columns_are_no_columns():
     table = pd.DataFrame({"intensity": [0.1, 0.2], "damage_state": [0, 1], "intensity_sd": None, "area": None})
     curves = read(study(seismic={"fragility": {"f": {"observations": table}}})).curves["f"]
     assert (curves.intensity_error, curves.groupings) == ("ignore", ())
+
+
+@pytest.mark.parametrize(
+    ("intensities", "values", "noticed"),
+    [
+        ([0.1, 0.1, 0.2, 0.2, 0.3, 0.3], [20, 3, 12, 0, 4, 9], True),
+        ([0.1, 0.1, 0.2, 0.2, 0.3, 0.3], [1, 2, 3, 4, 5, 6], False),
+        ([0.1, 0.1, 0.2, 0.2, 0.3, 0.3], [7, 7, 3, 3, 9, 9], False),
+        ([0.1, 0.2, 0.3, 0.4, 0.5, 0.6], [20, 3, 12, 0, 4, 9], False),
+        ([0.1, 0.1, 0.1, 0.1, 0.3, 0.3], [20, 3, 12, 0, 4, 9], False),
+    ],
+    ids=["counts", "row numbers", "a code of the place", "single buildings", "buildings that repeat"],
+)
+def test_counts_of_buildings_are_noticed_under_any_heading(intensities, values, noticed):
+    table = pd.DataFrame({"intensity": intensities, "damage_state": [0, 1] * 3, "viviendas": values})
+    checks = firmrisk.check(survey_study(table))["checks"]
+    assert any("'viviendas' is not read, and the table has no count" in each["message"] for each in checks) == noticed

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import NrmlCurves
 from firmrisk.data.inputs.seismic.survey import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, Survey
 from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.schema import expected
+from firmrisk.data.tables import Table
 
 STRONGEST_USUAL_G = 2.0
 CROSSING = 0.01
@@ -137,7 +139,27 @@ def _curves(curves: Curves, calibrated: bool) -> Findings:
         f"{curves.name} has an effect for each of {len(curves.labels[g]):,} values of {g}." for g in curves.groupings
     ]
     checks = (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey))
-    return Findings(checks, tuple(notes))
+    return Findings(checks + _unread_count(curves.table), tuple(notes))
+
+
+def _unread_count(table: Table) -> tuple[Check, ...]:
+    """Whole numbers, under any heading, beside a survey that lists each damage state once for each place."""
+    frame, warned = table.frame, " ".join(each.message for each in table.checks)
+    if table.ref is None or "damage_state" not in frame or "count" in frame or frame.duplicated().any():
+        return ()
+    if frame.drop(columns="damage_state").duplicated(keep=False).mean() < 0.5:
+        return ()
+    for heading, texts in table.spare.items():
+        numbers = pd.to_numeric(texts, errors="coerce")
+        numbering = numbers.diff().iloc[1:].eq(1).all()
+        whole = ((numbers >= 0) & (numbers % 1 == 0)).all() and numbers.max() > 1
+        by_state = numbers.groupby(frame["intensity"]).nunique().max() > 1
+        if whole and by_state and not numbering and repr(heading) not in warned:
+            message = f"In {table.file}, column {heading!r} is not read, and the table has no count."
+            using, ignoring = table.ref.with_key("columns", {"count": heading}), table.ref.with_key("ignore", [heading])
+            advice = f"If that is it, write {using}. If not, write {ignoring}."
+            return (Check("tables.unread_column", "warn", message, advice=advice),)
+    return ()
 
 
 def _independence(curves: Curves, survey: Survey) -> list[Check]:

@@ -27,7 +27,7 @@ LEAST_LEVELS = 6
 _EARTH_KM = 6371.0
 _PLACE = {"lon": "lon", "longitude": "lon", "lat": "lat", "latitude": "lat"}
 _PLACE |= dict.fromkeys(("name", "custom_site_id", "site_id"), "name")
-_LEVEL = re.compile(r"(?i)(?:(poe|pga|pgv|sa\([\d.]+\))-)?([\d.,]+(?:e[-+]?\d+)?)")
+_LEVEL = re.compile(r"(?i)(?:(poe|pga|pgv|sa\([\d.]+\))[-_. ])?([\d.,]+(?:e[-+]?\d+)?)")
 _KIND = re.compile(r"(?i)(?<![a-z])(?:(quantile)(?:_curve)?-(\d*\.\d+)|(rlz)-(\d+)|(mean|max|std)(?![a-z]))")
 
 
@@ -90,7 +90,7 @@ def exports_in(content: bytes, ref: TableRef) -> list[Export]:
 
 def _exports(rows: list[list[str]], file: str) -> list[Export]:
     """Files joined end to end give several, and so do the columns ``PGA-0.1, ..., SA(1.0)-0.1`` of OpenQuake 2."""
-    tops = [at for at, row in enumerate(rows) if {"lon", "lat"} <= {_PLACE.get(cell.lower()) for cell in row[:8]}]
+    tops = [at for at, row in enumerate(rows) if {"lon", "lat"} <= {_PLACE.get(cell.lower()) for cell in row}]
     found: dict[tuple[Any, ...], Export] = {}
     comment = ""
     for before, top, end in zip([-1, *tops], tops, [*tops[1:], len(rows)], strict=False):
@@ -217,7 +217,7 @@ def jshis_points(content: bytes, ref: TableRef) -> Points:
         answer = json.loads(decode_text(content, ref.file))
     except (ValueError, RecursionError) as error:
         raise InputError(f"This is not valid JSON: {error}", ref.file, remedy=again) from None
-    if answer.get("status", "Success") != "Success":
+    if name_key(str(answer.get("status", "success"))) != "success":
         raise InputError(f"J-SHIS answered with an error: {answer.get('error')}", ref.file, "key status", again)
     levels, chances = (_jshis_values(answer, key, ref.file, again) for key in ("sim", "prob"))
     if len(levels) != len(chances) or (chances > 1).any():
