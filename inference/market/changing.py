@@ -36,6 +36,8 @@ def long_run_prior(gearing: float) -> Prior:
 class ChangingVolatility(PriceBlock):
     """A latent AR(1) in the log volatility of each month, with fat-tailed returns."""
 
+    whitened = True
+
     @cached_property
     def months(self) -> Months:
         """The returns by month."""
