@@ -1,6 +1,6 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
-Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `UPLIFT`. Results
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and ``uplift``. Results
 are ``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.inputs.orders.parameters import REAL_LEDGER, UPLIFT
+from firmrisk.data.inputs.orders.parameters import REAL_LEDGER
 from firmrisk.data.parameters import Parameters
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
 from firmrisk.simulate.orders.records import Record, record_of
@@ -29,9 +29,9 @@ NEW_HEAD_START = 3
 
 
 def values_of(parameters: Parameters) -> dict[str, Floats]:
-    """The model's parameters, all with the same number of draws."""
+    """The model's parameters, all with the same number of draws. A calibration fitted with no uplift gets none."""
     draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
-    draws["uplift"] = parameters[UPLIFT].draws if UPLIFT in parameters else np.zeros(1)
+    draws["uplift"] = parameters["orders.uplift"].draws if "orders.uplift" in parameters else np.zeros(1)
     count = max(map(len, draws.values()))
     return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
 

@@ -16,9 +16,7 @@ REAL_LEDGER = (
     *("memory", "growth", "crowd_fade", "new_business", "level_sd", "month_sd", "month_effects"),
     *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew"),
 )
-"""What the real-ledger model is simulated with, each under ``orders.``."""
-UPLIFT = "orders.uplift"
-"""One more, but a calibration that was fitted without it scores without it."""
+"""What a calibration of the real-ledger model must hold, each under ``orders.``."""
 
 
 def slope_name(feature: str) -> str:
