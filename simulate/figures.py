@@ -53,6 +53,8 @@ class Estimate:
     Their mean is that quantile, and they vary as much as each draw and batch moves it. So they give its Monte Carlo
     error and its differences as `values` do for a mean.
     """
+    least: float = -math.inf
+    """What no draw's true value is below, though its noisy estimate may be."""
 
     @property
     def central(self) -> Estimate:
@@ -88,7 +90,7 @@ def cleared(estimate: Estimate) -> Array:
         return values
     if estimate.meaning.kind == "probability" and len(values) >= FEWEST_RANKED:
         return _shrink_ranks(estimate.batches)
-    return _shrink(values, noise)
+    return np.asarray(np.maximum(_shrink(values, noise), estimate.least))
 
 
 def _shrink_ranks(batches: Array) -> Array:

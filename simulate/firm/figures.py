@@ -24,6 +24,8 @@ from firmrisk.simulate.seismic.sample import Detail
 SHARE_DRAWS, SHARE_PATHS = 500, 128_000
 """The shares need a simulation for every set of risks, so they use fewer draws and paths than the PD."""
 POINT_PATHS = 2**15
+CLEARLY = 5
+"""A draw's share that is this many standard errors below 0 shows a risk that helps. Nearer to 0, it is path noise."""
 PD, VALUE = "firm.pd", "firm.enterprise_value"
 
 
@@ -122,7 +124,8 @@ def _shares(
     for risk in inputs.risks:
         meaning = Meaning(f"Share of the joint PD due to {WORDS[risk]}", "fraction")
         estimate = replace(_estimate(meaning, split[risk]), plug_in=float(at_point[risk].mean()), draws=draws)
-        estimates[f"firm.pd_share.{risk}"] = estimate
+        helps = np.any(estimate.by_draw < -CLEARLY * np.sqrt(estimate.noise)) or estimate.by_draw.mean() < 0
+        estimates[f"firm.pd_share.{risk}"] = estimate if helps else replace(estimate, least=0.0)
     return estimates
 
 

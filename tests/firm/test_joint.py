@@ -1,6 +1,7 @@
 """The joint model on each base: against the base model, against closed forms, and against plain simulation."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from scipy import stats
 
 import firmrisk
 from firmrisk.data.errors import InputError
+from firmrisk.simulate.figures import summarise
+from firmrisk.simulate.firm.figures import _shares
 from firmrisk.simulate.firm.shapley import coalitions, shares
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
@@ -263,6 +266,17 @@ def test_shares_are_the_mean_gains_over_every_order_of_switching_on():
             gains[risk] += (pds[frozenset(order[: place + 1])] - pds.get(frozenset(order[:place]), 0)).mean(axis=1) / 6
     for risk, share in shares(risks, pds).items():
         np.testing.assert_allclose(share.mean(axis=1), gains[risk] / pds[frozenset(risks)].mean(axis=1))
+
+
+@pytest.mark.parametrize("helping", [0, 40])
+def test_a_shares_interval_is_below_zero_where_the_risk_helps_and_not_from_path_noise(helping):
+    rng, risks = np.random.default_rng(0), ("orders", "carbon")
+    added = np.append(rng.lognormal(-3, 1.5, 400 - helping).clip(max=1), [-0.4] * helping)[:, None]
+    base, zero = np.full((400, 32), 0.01), np.zeros((400, 32))
+    both = base * (1 + added + rng.normal(0, 0.25, base.shape))
+    pds = dict(zip(coalitions(risks), (zero, base, zero, both), strict=True))
+    found = summarise(_shares(SimpleNamespace(risks=risks), pds, pds, None)["firm.pd_share.carbon"], 0.9)
+    assert found.lower == pytest.approx(np.quantile(added / 2 / (1 + added), 0.05), rel=0.1, abs=0.005)
 
 
 @pytest.mark.parametrize(
