@@ -35,14 +35,14 @@ def declarations(months: int) -> tuple[Declaration, ...]:
     wider = float(np.clip(months / TUNED_MONTHS, 1, 2))
     return (
         Declaration(
-            "orders.memory", "Weight of a month in a usual order, against the next", beta(0.86, 0.019), FRACTION
+            "orders.memory", "Weight of a month in a usual order, against the next", beta(0.83, 0.023), FRACTION
         ),
         Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(-0.02, 0.1 * wider)),
-        Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.42, 0.8), POSITIVE),
+        Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.6, 1.0), POSITIVE),
         Declaration(
             "orders.new_business",
             "New customers' orders in month 12, over a steady firm's run rate",
-            lognormal(0.25, 0.35),
+            lognormal(0.24, 0.35),
             POSITIVE,
         ),
         Declaration(
@@ -62,7 +62,8 @@ def declarations(months: int) -> tuple[Declaration, ...]:
             lognormal(0.45, 0.5 * wider),
             POSITIVE,
         ),
-        Declaration("orders.uplift", "Effect of lumpy sales on the log of a usual order", normal(1.4, 0.25)),
+        Declaration("orders.uplift", "Effect of lumpy sales on the log of a usual order", normal(1.35, 0.25)),
+        Declaration("orders.turnover_slope", "Power of first orders' share of sales in new business", normal(0.4, 0.1)),
         Declaration(
             "orders.month_effects",
             "A calendar month's effect on log amounts",
@@ -152,13 +153,14 @@ class Amounts(Block):
             v = self._variables()
             past = pm.Data("past", record.past / unit[:, None], dims=("account", "months_before"))
             calendar = pm.Data("calendar_of_past", record.calendar, dims=("account", "months_before"))
-            loading, log_scatter, thinness, shortfall, is_crowd, is_new, log_unit = (
+            loading, log_scatter, thinness, shortfall, turnover, is_crowd, is_new, log_unit = (
                 pm.Data(name, values * 1.0, dims="account")
                 for name, values in {
                     "loading": record.loading,
                     "log_scatter": np.log(record.scatter),
                     "thinness": record.thinness,
                     "shortfall": record.shortfall,
+                    "turnover": record.turnover,
                     "is_crowd": record.is_crowd,
                     "is_new": record.is_new,
                     "log_unit": np.log(unit),
@@ -191,7 +193,7 @@ class Amounts(Block):
             age = log_memory[:, None] * pt.arange(past.shape[1])
             total = (past * pt.exp((1 - is_new)[:, None] * age - loading[:, None] * season[calendar])).sum(axis=1)
             total *= 1 + is_new * (NEW_WEIGHT * v["new_business"] - 1)
-            total *= pt.exp(v["uplift"] * shortfall)
+            total *= pt.exp(v["uplift"] * shortfall + v["turnover_slope"] * turnover)
             weight = is_new * NEW_WEIGHT + (1 - is_new) * (pt.gt(past, 0) * pt.exp(age)).sum(axis=1)
             own_weight = pt.exp(-log_memory[account] * months_in)
             own_total = own_weight * pt.exp(log_amount - log_unit[account] - log_factor)
@@ -218,7 +220,7 @@ class Amounts(Block):
         years, record = self.years, self.years.record
         traits = (record.loading, np.log(record.scatter), record.thinness, record.is_crowd, record.is_new, record.pace)
         return {
-            "traits": np.column_stack([*traits, record.shortfall]),
+            "traits": np.column_stack([*traits, record.shortfall, record.turnover]),
             "past": np.ascontiguousarray(record.past),
             "amounts": years.amounts,
             "months": np.column_stack([years.start, record.calendar[:, 0]]),

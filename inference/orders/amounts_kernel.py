@@ -15,10 +15,10 @@ from firmrisk.data.parameters import Array
 from firmrisk.simulate.orders.real_ledger import MOST_SCALE, NEW_HEAD_START, NEW_WEIGHT
 
 MEMORY, GROWTH, FADE, NEW_BUSINESS, LEVEL_SD, MONTH_SD, SEASON_SD = range(7)
-INTERCEPT, SLOPE, THIN, NEW, SKEW, UPLIFT, SEASON = range(7, 14)
+INTERCEPT, SLOPE, THIN, NEW, SKEW, UPLIFT, TURNOVER_SLOPE, SEASON = range(7, 15)
 SHOCKS = SEASON + 12
 """The place of each parameter in the point: those with priors in the order declared, then the standard scores."""
-LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW, PACE, SHORTFALL = range(7)
+LOADING, LOG_SCATTER, THINNESS, IS_CROWD, IS_NEW, PACE, SHORTFALL, TURNOVER = range(8)
 """The columns of an account's traits."""
 
 
@@ -79,7 +79,7 @@ def log_likelihood(
 
         # The usual order is `running` over `count`: first of the months before the year, and then of its own.
         running, count, count_slope = 0.0, is_new * NEW_WEIGHT, 0.0
-        lift = math.exp(point[UPLIFT] * traits[account, SHORTFALL])
+        lift = math.exp(point[UPLIFT] * traits[account, SHORTFALL] + point[TURNOVER_SLOPE] * traits[account, TURNOVER])
         weight = NEW_WEIGHT * point[NEW_BUSINESS] if is_new else 1.0
         for lag in range(past.shape[1]):
             past_terms[lag] = past[account, lag] * weight * lift * less_season[(calendar - lag) % 12]
@@ -135,6 +135,7 @@ def log_likelihood(
             by_lift += by_term
         gradient[NEW_BUSINESS] += is_new * by_lift / point[NEW_BUSINESS]
         gradient[UPLIFT] += by_lift * traits[account, SHORTFALL]
+        gradient[TURNOVER_SLOPE] += by_lift * traits[account, TURNOVER]
         gradient[MEMORY] += (by_log_memory + by_count * count_slope) * traits[account, PACE] / point[MEMORY]
 
         both = _digamma(skew + scale)

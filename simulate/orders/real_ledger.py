@@ -1,6 +1,6 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
-Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and ``uplift``. Results
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `OPTIONAL`. Results
 are ``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
 """
 
@@ -26,12 +26,15 @@ NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
 NEW_HEAD_START = 3
 """New business grows as if it had begun this many months before the origin, for some of it is one-off orders."""
+OPTIONAL = ("uplift", "turnover_slope")
+"""A calibration that was fitted without one of these scores without it."""
 
 
 def values_of(parameters: Parameters) -> dict[str, Floats]:
-    """The model's parameters, all with the same number of draws. A calibration fitted with no uplift gets none."""
+    """The model's parameters, all with the same number of draws."""
     draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
-    draws["uplift"] = parameters["orders.uplift"].draws if "orders.uplift" in parameters else np.zeros(1)
+    for name in OPTIONAL:
+        draws[name] = parameters[f"orders.{name}"].draws if f"orders.{name}" in parameters else np.zeros(1)
     count = max(map(len, draws.values()))
     return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
 
@@ -89,7 +92,7 @@ def sizes(values: Values, record: Record) -> Sizes:
         recency *= np.where(record.is_new, 1, memory)
     weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
     own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
-    total *= np.exp(v["uplift"] * record.shortfall)
+    total *= np.exp(v["uplift"] * record.shortfall + v["turnover_slope"] * record.turnover)
     return Sizes(
         size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
         weight=weight,

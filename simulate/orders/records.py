@@ -50,6 +50,9 @@ class Record:
     """On the season and the firm's level. It is below 1 for a series too steady to share all their swings."""
     lumpiness: Floats
     """Of the firm's monthly total: see `lumpiness_of`."""
+    turnover: Floats
+    """For new customers, the log of the share of recent sales that were first orders, over that of records of
+    `USUAL_ORDERS`; else 0. By Good and Turing's argument, that share foretells the sales to strangers."""
 
     @property
     def is_key(self) -> NDArray[np.bool_]:
@@ -121,7 +124,9 @@ def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float 
 
     run_rate = RUN_RATE_MEMORY**lag * since_first[-1]
     past[-1] *= run_rate / (run_rate.sum() or 1)
-    position = np.arange(len(orders))[::-1]
+    position, thinness = np.arange(len(orders))[::-1], 1 / np.maximum(hits, 1)
+    sales = past[:-1] @ RECENCY**lag
+    turnover = np.average(np.append(USUAL_ORDERS * thinness[:-2], 1), weights=sales) if sales.any() else 1.0
     return Record(
         past=past,
         calendar=np.tile((last_calendar_month - lag) % 12, (len(orders), 1)),
@@ -130,9 +135,10 @@ def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float 
         silence=silence.astype(float),
         log_odds=np.log((hits + 0.5) / (misses + 0.5)),
         experience=np.log(np.maximum(ordered.sum(axis=1), 1) / USUAL_ORDERS),
-        thinness=1 / np.maximum(hits, 1),
+        thinness=thinness,
         scatter=scatter,
         pace=np.where(position == 0, 1, 1 / (1 + (ordered.sum(axis=1) * scatter / HALF_PACE) ** 3)),
         loading=np.minimum(2 * scatter / typical, 1),
         lumpiness=np.full(len(orders), lumpiness),
+        turnover=(position == 0) * np.log(turnover),
     )

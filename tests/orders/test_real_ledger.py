@@ -223,6 +223,14 @@ def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_the_upli
     assert expectation.surviving_orders(model)[0].sum(axis=1) == pytest.approx(year_ahead(lumpy, none))
 
 
+def test_a_firm_that_sells_to_each_customer_once_wins_more_new_business_than_one_with_lasting_customers():
+    def gain(orders, **keys):
+        return year_ahead(orders, **keys)[-1] / year_ahead(orders, {"turnover_slope": 0.0}, **keys)[-1]
+
+    assert gain(100 * np.eye(24), min_customers=24) == pytest.approx(4**0.3)
+    assert gain(np.full((3, 24), 100.0)) == pytest.approx((4 * 0.05 / (1 - 0.95**24)) ** 0.3)
+
+
 def test_a_lone_freak_order_counts_as_three_of_the_next_largest_and_is_named():
     def with_orders(*amounts):
         orders = np.full((1, 24), 100.0)
