@@ -42,7 +42,9 @@ class RunSection(Section):
     seed: StrictInt = Field(1, ge=0, description="Seeds every random number.")
     chains: StrictInt = Field(4, ge=1, le=limits.MAX_CHAINS, description="Chains of the sampler.")
     draws: StrictInt = Field(1000, ge=4, le=limits.MAX_DRAWS, description="Draws kept from each chain.")
-    tune: StrictInt = Field(1000, ge=10, le=limits.MAX_DRAWS, description="Warm-up draws of each chain.")
+    tune: StrictInt = Field(
+        1000, ge=10, le=limits.MAX_DRAWS, description="Warm-up draws of each chain, halved after a pilot chain."
+    )
     paths: int | None = Field(
         None,
         ge=1,
