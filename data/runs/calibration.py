@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameter, Parameters, known
-from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, with_first_defaults
+from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, with_first_defaults, with_later_parameters
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, write_csv
 
@@ -133,7 +133,7 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
             file,
             remedy="Use a run's posterior.nc, or export the calibration again",
         ) from None
-    return parameters if "firmrisk_format" in tree.attrs else with_first_defaults(parameters)
+    return with_later_parameters(parameters) if "firmrisk_format" in tree.attrs else with_first_defaults(parameters)
 
 
 def points_file(fitted: Parameters) -> bytes:
@@ -159,7 +159,7 @@ def _read_points(table: Table) -> dict[str, Parameter]:
         shape = [len(each) for each in labels.values()]
         point = np.reshape([values[key] for key in wanted], shape)
         parameters[str(name)] = known(point, "calibration", labels, note=f"from {table.file}")
-    return parameters if "format" in table.frame else with_first_defaults(parameters)
+    return with_later_parameters(parameters) if "format" in table.frame else with_first_defaults(parameters)
 
 
 def _element(table: Table, row: int, text: Any) -> Mapping[str, str]:

@@ -13,6 +13,12 @@ CALIBRATION_FORMAT = 2
 """What a calibration file is marked with. Those of release 0.1 have no mark."""
 STORED_LOADING = "orders.default_customer_loading"
 
+_ADDED_BESIDE = {
+    "default_curve.mean_score_effect": "default_curve.intercept",
+    "orders.uplift": "orders.new_business",
+    "orders.turnover_slope": "orders.new_business",
+}
+"""Effects that a model has gained, each with a scalar that it always had. A fit without one had it at 0."""
 _ALWAYS_REAL_WORLD = (
     "orders.pd",
     "market.pd_earnings_yield",
@@ -31,10 +37,15 @@ def with_first_defaults(calibration: dict[str, Parameter]) -> dict[str, Paramete
 
 
 def with_later_variables(draws: dict[str, Array]) -> dict[str, Array]:
-    """A block's stored draws. A default curve that was fitted with no effect of the period's mean score had it at 0."""
-    if "default_curve.intercept" not in draws:
-        return draws
-    return {"default_curve.mean_score_effect": np.zeros_like(draws["default_curve.intercept"]), **draws}
+    """A block's stored draws, with the effects that it has gained."""
+    return {name: np.zeros_like(draws[old]) for name, old in _ADDED_BESIDE.items() if old in draws} | draws
+
+
+def with_later_parameters(calibration: dict[str, Parameter]) -> dict[str, Parameter]:
+    """A calibration, with the effects that its model has gained."""
+    lacking = {name: old for name, old in _ADDED_BESIDE.items() if old in calibration and name not in calibration}
+    note = "the calibration was fitted without it"
+    return calibration | {name: known(0.0, calibration[old].block, note=note) for name, old in lacking.items()}
 
 
 def with_measures(results: dict[str, Any]) -> dict[str, Any]:

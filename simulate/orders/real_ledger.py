@@ -1,7 +1,7 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
-Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER` and `OPTIONAL`. Results
-are ``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER`. Results are
+``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
 """
 
 from __future__ import annotations
@@ -26,15 +26,11 @@ NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
 NEW_HEAD_START = 3
 """New business grows as if it had begun this many months before the origin, for some of it is one-off orders."""
-OPTIONAL = ("uplift", "turnover_slope")
-"""A calibration that was fitted without one of these scores without it."""
 
 
 def values_of(parameters: Parameters) -> dict[str, Floats]:
     """The model's parameters, all with the same number of draws."""
     draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
-    for name in OPTIONAL:
-        draws[name] = parameters[f"orders.{name}"].draws if f"orders.{name}" in parameters else np.zeros(1)
     count = max(map(len, draws.values()))
     return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
 

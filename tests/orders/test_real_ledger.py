@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders
+from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders, study
 from support.orders_models import with_firm
 
 from firmrisk.data.inputs.orders.book import CROWD, NEW
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
+from firmrisk.data.runs.calibration import points_file
+from firmrisk.data.study.study import open_study
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.amounts_kernel import log_likelihood
@@ -208,7 +210,7 @@ def test_lumpiness_follows_the_variation_of_independent_months_and_not_a_lasting
     assert all(lumpiness_of(np.repeat([0.0, 5.0], [silence, 36 - silence])) < 0.07 for silence in (1, 6, 18))
 
 
-def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_the_uplift_scores_without_it():
+def test_only_lumpy_sales_raise_a_usual_order():
     steady, lumpy = np.full((1, 24), 100.0), np.tile([[20.0, 180.0]], 12)
     none = {"uplift": 0.0}
     assert year_ahead(steady) == pytest.approx(year_ahead(steady, none))
@@ -216,11 +218,15 @@ def test_only_lumpy_sales_raise_a_usual_order_and_a_calibration_without_the_upli
     ratios = year_ahead(lumpy)[[0, -1]] / year_ahead(lumpy, none)[[0, -1]]
     assert np.log(ratios) == pytest.approx(0.5 * lumpiness * np.sqrt([thinness, 1]))
 
-    case = real_ledger_case(ledger(lumpy))
-    earlier = {name: each for name, each in case.fitted.items() if "uplift" not in name}
-    case = read_case(case.study, earlier).with_fitted(earlier)
-    model = take_draws(build(case.inputs["orders"], at_point(case.parameters)))
-    assert expectation.surviving_orders(model)[0].sum(axis=1) == pytest.approx(year_ahead(lumpy, none))
+
+def test_a_calibration_that_was_fitted_without_the_uplift_and_the_turnover_scores_without_them(tmp_path):
+    fitted = real_ledger_case(LINES).fitted
+    absent = {"uplift": 0.0, "turnover_slope": 0.0}
+    earlier = {name: each for name, each in fitted.items() if name.removeprefix("orders.") not in absent}
+    (tmp_path / "point.csv").write_bytes(points_file(earlier))
+    case = read_case(open_study(study(LINES, {"calibration": str(tmp_path / "point.csv")})))
+    model = take_draws(build(case.inputs["orders"], at_point(case.with_fitted(case.calibration).parameters)))
+    assert expectation.surviving_orders(model)[0].sum(axis=1) == pytest.approx(year_ahead(ORDERS, absent))
 
 
 def test_a_firm_that_sells_to_each_customer_once_wins_more_new_business_than_one_with_lasting_customers():

@@ -14,9 +14,9 @@ REAL_LEDGER = (
     *("ordering_intercept", "ordering_slope", "ordering_experience", "crowd_intercept", "crowd_slope"),
     *("new_intercept", "leaving_hazard", "leaving_decline"),
     *("memory", "growth", "crowd_fade", "new_business", "level_sd", "month_sd", "month_effects"),
-    *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew"),
+    *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew", "uplift", "turnover_slope"),
 )
-"""What a calibration of the real-ledger model must hold, each under ``orders.``."""
+"""What the real-ledger model is simulated with, each under ``orders.``."""
 
 
 def slope_name(feature: str) -> str:
