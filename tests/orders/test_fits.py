@@ -1,5 +1,6 @@
 """The real sampler on the order models."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -193,15 +194,16 @@ def test_later_rows_change_no_draw(rng):
 
 def test_a_calibration_scores_the_same_ledger_and_a_changed_one_without_pymc(rng, tmp_path):
     orders = steady_orders(4, 42, rng, frequency=[1, 1, 0.8, 0.7])
-    first = firmrisk.run(ledgers.study(ledger(orders[:, :36]), SHORT), tmp_path / "fitted")
+    sound = partial(ledgers.study, liabilities=3000)
+    first = firmrisk.run(sound(ledger(orders[:, :36]), SHORT), tmp_path / "fitted")
     using = SHORT | {"calibration": str(tmp_path / "fitted" / "posterior.nc")}
     code = "import sys, firmrisk; print(firmrisk.run(sys.argv[1]).figures['orders.pd'].mean, 'pymc' in sys.modules)"
-    again = python(code, written(ledgers.study(ledger(orders[:, :36]), using), tmp_path / "again"))
+    again = python(code, written(sound(ledger(orders[:, :36]), using), tmp_path / "again"))
     assert again.output.split() == [str(first.figures["orders.pd"].mean), "False"]
 
     orders[1, 36:] = 0
     later = pd.concat([ledger(orders), pd.DataFrame({"date": ["2018-06-15"], "customer": "New", "amount": 5.0})])
-    scored = firmrisk.run(ledgers.study(later, using, accounts_date="2017-12"))
+    scored = firmrisk.run(sound(later, using, accounts_date="2017-12"))
     series = scored.exhibits["orders.series"].set_index("series")
     assert list(series.index[series["lost"]]) == ["C02"]
     assert "New" in series.index

@@ -27,7 +27,7 @@ def test_monitor_shows_the_pd_rising_as_the_orders_fall():
 
 
 def test_validate_calibrates_both_blocks_and_shows_each_of_the_papers_conventions_alone():
-    run = firmrisk.validate(study(run=SHORT | {"replications": 20}, sales_lag=2))
+    run = firmrisk.validate(study(sales_lag=2))
     verdicts = {check.name: check.verdict for check in run.checks}
     assert [verdicts[f"orders.{name}.sbc"] for name in ("arrivals", "amounts")] == ["pass", "pass"]
     assert {"orders.out_of_time", "orders.challenger", "orders.conventions"} <= verdicts.keys()
