@@ -7,13 +7,16 @@ that FIRMRISK_REFERENCE_DATA names.
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import firmrisk
+from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import open_study
+from firmrisk.inference.convergence import convergence
 from firmrisk.inference.sampler import sample
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.held_out import damage_by_area
@@ -63,7 +66,9 @@ def main():
         splits = [one_split(curves, rng) for _ in range(options.splits)]
         agree, covered = (np.mean(each, axis=0) for each in zip(*splits, strict=True))
         block = firmrisk.build(study).blocks[curves.key]
-        beta = sample(block, chains=1, draws=1000, tune=500, seed=options.seed).draws[f"{curves.key}.beta"]
+        whole = sample(block, chains=4, draws=8000, tune=1000, seed=options.seed)  # A shared error mixes slowly.
+        print(convergence([whole], Thresholds()).checks[0].message, file=sys.stderr)
+        beta = whole.draws[f"{curves.key}.beta"]
         cells = (
             name,
             "{:.2f} ({:.2f} to {:.2f})".format(beta.mean(), *np.quantile(beta, [0.05, 0.95])),

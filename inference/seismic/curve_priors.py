@@ -100,6 +100,33 @@ class CurvePriors:
             pt,
         )
 
+    def in_pymc_with_error(self, priors: Mapping[str, Prior], replaced: Collection[str], error: Any) -> tuple[Any, Any]:
+        """The same, with the gaps sampled in units of the spread ``sqrt(beta^2 + error)``.
+
+        The data fix the gaps closely in those units. In their own, they lie on a bent ridge where beta and the
+        variance of the error trade off.
+        """
+        made, beta = {}, "class_beta" if self.classes else f"{self.key}.beta"
+
+        def about(name: str, typical: Any, sd: Any, dims: tuple[str, ...]) -> Any:
+            if name in ("class_gaps", f"{self.key}.gaps"):
+                log_spread = pt.log(made[beta] ** 2 + error)[..., None] / 2
+                relative = pm.Normal(f"{name}_z", pt.log(typical) - log_spread, sd, dims=dims)
+                return pm.Deterministic(name, pt.exp(relative + log_spread), dims=dims)
+            made[name] = pm.LogNormal(name, pt.log(typical), sd, dims=dims)
+            return made[name]
+
+        def variable(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
+            if name == f"{self.key}.gaps" and name not in replaced:
+                return about(name, pm.Data("usual_gaps", self.gaps), pm.Data("gap_sd", self.log_sds[1]), dims)
+            if name not in made:
+                made[name] = prior.variable(name, dims=dims or None)
+            return made[name]
+
+        if not self.classes:
+            variable(beta, priors[beta], ())
+        return self._curves(priors, replaced, variable, about, pt)
+
     def draw(
         self, priors: Mapping[str, Prior], replaced: Collection[str], rng: np.random.Generator
     ) -> tuple[Array, Array, dict[str, Array]]:

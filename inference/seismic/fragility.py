@@ -132,7 +132,9 @@ class FragilityBlock(Block):
         members = [rows.member(each) + first for (each, _), first in zip(names, ends, strict=False)]
         values = [rows.log_intensity, rows.intensity_sd**2, rows.count, *map(rows.from_centre, self.groupings)]
         with pm.Model(coords={**self.coords, "effect": range(ends[-1])}) as model:
-            log_medians, beta, shared, by_grouping = self._variables()
+            log_medians, beta, shared, by_grouping = self._variables(
+                standard.typical[-1] if self.shares_error else None
+            )
             sds = scores = pt.as_tensor(np.zeros(0))
             if names:
                 sds = pt.stack([sd for pair in by_grouping.values() for sd in pair])
@@ -150,12 +152,18 @@ class FragilityBlock(Block):
             pm.Potential("damage", ops.SURVEY_DENSITY(point, *data)[0])
         return model
 
-    def _variables(self) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
+    def _variables(self, error: float | None = None) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
         """Add the parameters to the current model.
 
         Returns the log medians, beta, the shared part of the error, and each grouping's SDs of shift and slope.
+        ``error``, the mean variance of the intensity's error, asks for the sampler's own coordinates of the gaps.
         """
-        log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors)
+        shared = self.variable(f"{self.name}.shared_error") if self.shares_error else pt.as_tensor(np.float64(0))
+        if error is None:
+            log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors)
+        else:
+            own = (1 - shared) * pm.Data("mean_error", error)
+            log_medians, beta = self.prior.in_pymc_with_error(self.priors, self.stated_priors, own)
         if self.prior.classes:
             pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians), dims=("class", "state"))
             pm.Deterministic(f"{self.name}.beta", beta, dims="class")
@@ -165,7 +173,6 @@ class FragilityBlock(Block):
             each: (self.variable(f"{self.name}.{each}_sd"), self.variable(f"{self.name}.{each}_slope_sd"))
             for each in self.groupings
         }
-        shared = self.variable(f"{self.name}.shared_error") if self.shares_error else pt.as_tensor(np.float64(0))
         return log_medians, beta, shared, sds
 
     @cached_property

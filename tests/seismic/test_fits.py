@@ -12,6 +12,7 @@ from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.inputs.seismic.nrml import read_nrml
 from firmrisk.data.study.study import open_study
 from firmrisk.inference import graphs
+from firmrisk.inference.libraries import pm
 from firmrisk.inference.sampler import sample
 from firmrisk.inference.seismic import ops
 from firmrisk.inference.seismic.condense import condense, grouping_error
@@ -261,9 +262,13 @@ def test_the_scatter_between_areas_is_carried_into_the_loss_and_the_curves_go_ba
 
 
 @pytest.mark.slow
-def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_true_gradient():
+@pytest.mark.parametrize("classes", [True, False])
+def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_true_gradient(classes):
     rng = np.random.default_rng(9)
-    table = plain.clustered_survey(rng, 4, 10, intensity_sd=0.1, events=3).assign(taxonomy=["A", "B"] * 20)
+    table = plain.clustered_survey(rng, 4, 10, intensity_sd=0.1, events=3)
+    table, between = (
+        (table.assign(taxonomy=["A", "B"] * 20), "class_gaps") if classes else (table, "seismic.fragility.f.gaps")
+    )
     table.loc[0, ["intensity", "damage_state"]] = 2e-3, 2  # Far in the tail.
     block = firmrisk.build(survey_study(table, states=4)).blocks["seismic.fragility.f"]
     names, gaps = [f"{each}_{kind}" for each in ("area", "event") for kind in ("shift", "slope")], []
@@ -275,13 +280,16 @@ def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_tr
             inputs=sampled.value_vars,
             on_unused_input="ignore",
         )
+        (logs,) = sampled.replace_rvs_by_values([pm.math.log(sampled[between])])
+        log_gaps = sampled.compile_fn(logs, inputs=sampled.value_vars, on_unused_input="ignore")
         start = sampled.initial_point(0)
     for _ in range(3):
         point, way = ({name: rng.normal(0, 0.1, each.shape) for name, each in start.items()} for _ in range(2))
         point = {name: start[name] + each for name, each in point.items()}
         found = effects(point)
         sizes = np.concatenate(effects(point | {"effects_z": point["effects_z"] + 1})) - np.concatenate(found)
-        same = {name: x for name, x in point.items() if name != "effects_z"} | dict(zip(names, found, strict=True))
+        same = {name: x for name, x in point.items() if name not in ("effects_z", f"{between}_z")}
+        same |= dict(zip(names, found, strict=True)) | {f"{between}_log__": log_gaps(point)}
         gaps.append(ours(point) - theirs(same) - np.log(sizes).sum())
         above, below = (ours({name: point[name] + step * way[name] for name in point}) for step in (1e-4, -1e-4))
         slope = gradient(point) @ np.concatenate([way[each.name].ravel() for each in sampled.value_vars])
