@@ -66,7 +66,7 @@ def main():
         splits = [one_split(curves, rng) for _ in range(options.splits)]
         agree, covered = (np.mean(each, axis=0) for each in zip(*splits, strict=True))
         block = firmrisk.build(study).blocks[curves.key]
-        whole = sample(block, chains=4, draws=8000, tune=1000, seed=options.seed)  # A shared error mixes slowly.
+        whole = sample(block, chains=4, draws=8000, tune=1000, seed=options.seed)
         print(convergence([whole], Thresholds()).checks[0].message, file=sys.stderr)
         beta = whole.draws[f"{curves.key}.beta"]
         cells = (
