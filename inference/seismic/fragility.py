@@ -60,7 +60,7 @@ class FragilityBlock(Block):
 
     @property
     def target_accept(self) -> float:  # type: ignore[override]
-        """A large survey's posterior is close to normal and dear to evaluate. Few areas, or a shared error, need care."""
+        """A large survey's posterior is close to normal and dear to evaluate. Few areas or a shared error need care."""
         if self.shares_error:
             return 0.9
         if len(self.rows.count) > MANY_ROWS:
