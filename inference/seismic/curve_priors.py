@@ -106,7 +106,8 @@ class CurvePriors:
         The data fix the gaps closely in those units. In their own, they lie on a bent ridge where beta and the
         variance of the error trade off.
         """
-        made, beta = {}, "class_beta" if self.classes else f"{self.key}.beta"
+        made: dict[str, Any] = {}
+        beta = "class_beta" if self.classes else f"{self.key}.beta"
 
         def about(name: str, typical: Any, sd: Any, dims: tuple[str, ...]) -> Any:
             if name in ("class_gaps", f"{self.key}.gaps"):
