@@ -14,8 +14,8 @@ import numpy as np
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case, read_case
-from firmrisk.workflows.replications import calibration_test
+from firmrisk.steps.cases import fit_case, read_case
+from firmrisk.steps.replications import calibration_test
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import blocks_side, ledgers, market, seismic

@@ -19,7 +19,8 @@ import peers
 from scipy import stats
 
 import firmrisk
-from firmrisk.data.runs.curve import CURVE, read_curve
+from firmrisk.data.run_files import CURVE
+from firmrisk.data.runs.curve import read_curve
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.curve import block as model
 from firmrisk.inference.evidence import ranks

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 import firmrisk
 from firmrisk.data.progress import Clock
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case
+from firmrisk.steps.cases import fit_case
 
 JOBS = Path(__file__).with_name("market_peers.py")
 VERSIONS = {"merton": "1.0.2", "financepy": "1.1.2"}

@@ -13,7 +13,7 @@ import pandas as pd
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import figures_of, fit_case, read_case, simulate_case
+from firmrisk.steps.cases import figures_of, fit_case, read_case, simulate_case
 
 LAST_DAYS = {"LEH": pd.Timestamp("2008-09-12"), "JPM": pd.Timestamp("2008-12-31")}
 MODELS = ("constant", "changing")

@@ -11,10 +11,10 @@ from market_histories import case_of, history
 from scipy.stats import binomtest
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import worst
+from firmrisk.data.results import worst
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.market import MODEL
-from firmrisk.workflows.cases import figures_of, fit_case, simulate_case
+from firmrisk.steps.cases import figures_of, fit_case, simulate_case
 
 FIRMS = {  # days, asset volatility, trading noise, first assets against a debt of 100
     "industrial, 1 year": (252, 0.2, 0.0, 140),

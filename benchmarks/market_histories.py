@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from firmrisk.data.study.study import open_study
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 DEBT, RATE, DRIFT = 100.0, 0.02, 0.05
 

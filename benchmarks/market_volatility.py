@@ -14,12 +14,12 @@ import pandas as pd
 import peers
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import worst
+from firmrisk.data.results import worst
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.market import MODEL
-from firmrisk.workflows.analysis import computation
-from firmrisk.workflows.cases import figures_of, fit_case, read_case, simulate_case
+from firmrisk.steps.analysis import computation
+from firmrisk.steps.cases import figures_of, fit_case, read_case, simulate_case
 
 ARCH = "arch==9.0.0"
 SAMPLES = {

@@ -15,9 +15,9 @@ import pandas as pd
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
-from firmrisk.inference.orders.assessment import fit_checks
+from firmrisk.inference.orders.checks.assessment import fit_checks
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case, read_case
+from firmrisk.steps.cases import fit_case, read_case
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import ledgers

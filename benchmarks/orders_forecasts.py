@@ -18,8 +18,8 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.settings import RunSection
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.convergence import convergence
-from firmrisk.inference.orders import scoring
-from firmrisk.inference.orders.forecasts import forecast_from
+from firmrisk.inference.orders.checks import scoring
+from firmrisk.inference.orders.checks.forecasts import forecast_from
 from firmrisk.models.fitter import Fitter
 
 HORIZON, INTERVAL = 12, 0.9

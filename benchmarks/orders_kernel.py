@@ -16,8 +16,8 @@ import numpy as np
 from support import orders_numpy
 from support.orders_models import paper_firm, with_firm, with_uncertainty
 
-from firmrisk.simulate.orders import engine, resolve
-from firmrisk.simulate.orders.kernel import DEFAULTED
+from firmrisk.simulate.orders.paths import engine, resolve
+from firmrisk.simulate.orders.paths.kernel import DEFAULTED
 
 ROUNDS = 5
 NUMPY_BATCHES = (1000, 4000, 16_000)

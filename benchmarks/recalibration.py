@@ -18,8 +18,8 @@ import firmrisk
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case, read_case
-from firmrisk.workflows.incumbent import score_new_rows
+from firmrisk.steps.cases import fit_case, read_case
+from firmrisk.steps.incumbent import score_new_rows
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import ledgers, studies

@@ -20,7 +20,7 @@ import peers
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
-from firmrisk.workflows.cases import estimates, read_case, simulate_case
+from firmrisk.steps.cases import estimates, read_case, simulate_case
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import seismic as plain

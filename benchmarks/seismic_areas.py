@@ -20,7 +20,7 @@ from firmrisk.inference.convergence import convergence
 from firmrisk.inference.sampler import sample
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.held_out import damage_by_area
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 MODELS = {
     "independent buildings": {"effects": False},

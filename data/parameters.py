@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from firmrisk.data.study.beliefs import Belief
 
 Array = NDArray[np.float64]
+Draws = Mapping[str, Array]
+"""Each parameter's values by its name, with the draw on the first axis."""
 Labels = Mapping[str, Sequence[str]]
 Source = Literal["known", "believed", "fitted"]
 

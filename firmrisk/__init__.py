@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from firmrisk.data.errors import InputError as InputError
-    from firmrisk.data.runs.results import Check as Check
-    from firmrisk.data.runs.results import Figure as Figure
+    from firmrisk.data.results import Check as Check
+    from firmrisk.data.results import Figure as Figure
     from firmrisk.data.runs.run import Scenario as Scenario
     from firmrisk.toolkit.curve import build_default_curve as build_default_curve
     from firmrisk.toolkit.model import build as build

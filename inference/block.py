@@ -11,11 +11,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.parameters import Array, Parameter, fitted
+from firmrisk.data.parameters import Array, Draws, Parameter, fitted
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.inference.priors import Declaration, Prior, from_study
 
-Draws = Mapping[str, Array]
 """Draws of a PyMC model's variables, by name, each with the draw on its first axis."""
 
 

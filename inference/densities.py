@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.inference import graphs, machine_code
 from firmrisk.inference.libraries import load, pm, pt, pytensor
-
-Draws = Mapping[str, Array]
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 from numba.core.errors import NumbaPerformanceWarning
 from numpy.typing import NDArray
 
-from firmrisk.data import cache
 from firmrisk.inference.libraries import pt, pytensor
+from firmrisk.simulate.compiled import cache
 
 _LOCK = threading.RLock()  # PyTensor's settings are shared between threads.
 _LIBRARIES = ("pytensor", "pymc", "builtins", "numpy")

@@ -27,9 +27,9 @@ from numba.core.runtime import rtsys
 from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 
-from firmrisk.data import cache
 from firmrisk.inference import graphs
 from firmrisk.inference.libraries import load, pm, pytensor
+from firmrisk.simulate.compiled import cache
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _DENSITY = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr)

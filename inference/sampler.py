@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from firmrisk.data.parameters import Array, stream
+from firmrisk.data.parameters import Array, Draws, stream
 from firmrisk.data.progress import Clock
 from firmrisk.inference import compat, densities, graphs, machine_code
-from firmrisk.inference.block import Block, Draws, Fit
+from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.libraries import load, nutpie
 from firmrisk.inference.priors import shared_numbers
 

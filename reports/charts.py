@@ -23,7 +23,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.text import Text
 from rich.cells import cell_len
 
-from firmrisk.data.runs.results import Kind
+from firmrisk.data.results import Kind
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Chart, Drawing, chart

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from firmrisk.data.digits import number
 from firmrisk.data.inputs.firm import WORDS
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Bullets, Chart, Drawing, Grid, Item, Section, chart
 

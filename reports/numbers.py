@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from firmrisk.data.digits import ABSENT, number
-from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.results import Figure, Meaning
+from firmrisk.reports.digits import ABSENT, number
 
 UNRESOLVED = "too small to resolve"
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from firmrisk.data.runs.in_use import in_use_rows
-from firmrisk.data.runs.results import Check, Verdict
+from firmrisk.data.results import Check, Verdict
 from firmrisk.data.runs.run import Run
+from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 from firmrisk.reports.parts import conclusions

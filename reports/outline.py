@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import get_args
 
-from firmrisk.data.runs.results import Check, Question, Verdict, worst
+from firmrisk.data.results import Check, Question, Verdict, worst
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import appendix, overview, parts
 from firmrisk.reports.page import Grid, Place, Section

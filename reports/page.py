@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import pandas as pd
 
-from firmrisk.data.digits import ABSENT, number
+from firmrisk.reports.digits import ABSENT, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,20 +8,11 @@ from __future__ import annotations
 from types import ModuleType
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import (
-    backtest,
-    calibrated,
-    curve,
-    firm,
-    grades,
-    market,
-    monitor,
-    orders,
-    portfolio,
-    recalibrate,
-    seismic,
-    validate,
-)
+from firmrisk.reports import firm, grades, market, orders, seismic
+from firmrisk.reports.book import portfolio
+from firmrisk.reports.commands import backtest, monitor, recalibrate, validate
+from firmrisk.reports.curve import calibrated
+from firmrisk.reports.curve import fit as curve
 from firmrisk.reports.page import Section
 
 MODELS = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "calibrated": calibrated}

@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from firmrisk.data.runs.in_use import in_use_rows
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
+from firmrisk.reports.in_use import in_use_rows
 
 WIDTH = 110
 LISTED_ROWS = 50

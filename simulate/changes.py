@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.runs.results import Figure
+from firmrisk.data.results import Figure
 
 NOISE_MULTIPLE = 3.0
 """A move counts once it exceeds this many Monte Carlo standard errors."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.results import Figure, Meaning
 
 STRETCHES = 40
 """Neighbouring draws are correlated, so the error of a mean comes from this many consecutive stretches."""

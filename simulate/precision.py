@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from firmrisk.data.runs.results import Check, grade
+from firmrisk.data.results import Check, grade
 from firmrisk.simulate.figures import Estimate, error_of_mean
 
 UNUSABLE = 0.5

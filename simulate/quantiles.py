@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from firmrisk.simulate.jit import jit
+from firmrisk.simulate.compiled.jit import jit
 
 Array = NDArray[np.float64]
 RESOLUTION = 1e-11

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.schema import Range
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key, parse_money_unit, read_table
 

@@ -10,7 +10,7 @@ from firmrisk.data.inputs.market.carbon import CarbonInputs, read_carbon
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 

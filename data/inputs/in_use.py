@@ -11,12 +11,12 @@ from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.runs.in_use import LABELS, InUse
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
 
+InUse = Mapping[str, float | str]
 Values = Iterator[tuple[str, Any]]
 
 
@@ -55,7 +55,7 @@ def values_in_use(inputs: Mapping[str, Any]) -> InUse:
             values |= _seismic(each)
         if isinstance(carbon := getattr(each, "carbon", None), CarbonInputs):
             values |= _carbon(carbon)
-    known = {name: values[name] for name in LABELS if values.get(name) is not None}
+    known = {name: value for name, value in values.items() if value is not None}
     return {name: expected(value) if isinstance(value, Belief) else value for name, value in known.items()}
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from firmrisk.data.runs.results import Check, Findings, grade, stack
+from firmrisk.data.results import Check, Findings, grade, stack
 from firmrisk.data.tables import Table, name_key
 
 SILENT_MONTHS = 6

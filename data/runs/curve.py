@@ -13,9 +13,8 @@ from pydantic import BaseModel, ConfigDict
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Verdict
+from firmrisk.data.results import Verdict
 
-CURVE = "curve.npz"
 ScoreKind = Literal["snapshot", "distance", "pd"]
 Direction = Literal[-1, 0, 1]
 

@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.run_files import RESULTS
 
-RESULTS = "results.json"
 _SCRATCH = ".firmrisk."
 """How the names begin of what a command keeps inside a folder that cannot be renamed, such as a mount point."""
 _INCOMING = f"{_SCRATCH}incoming"

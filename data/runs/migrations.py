@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmrisk.data.parameters import Array, Parameter, known
-from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Meaning, Measure, measures_of
+from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Meaning, Measure, measures_of
 
 CALIBRATION_FORMAT = 2
 """What a calibration file is marked with. Those of release 0.1 have no mark."""

@@ -9,7 +9,8 @@ from importlib import metadata
 from pathlib import Path
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.runs.folders import RESULTS, check_writable, is_empty, write_file
+from firmrisk.data.run_files import RESULTS
+from firmrisk.data.runs.folders import check_writable, is_empty, write_file
 from firmrisk.data.runs.run import REPORT, Run, load
 from firmrisk.data.study.study import Study
 

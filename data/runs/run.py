@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.runs.folders import RESULTS, restore_interrupted, write_folder
+from firmrisk.data.results import Check, Figure, Meaning, Measure, Verdict, measures_of, worst
+from firmrisk.data.run_files import RESULTS
+from firmrisk.data.runs.folders import restore_interrupted, write_folder
 from firmrisk.data.runs.migrations import with_measures
-from firmrisk.data.runs.results import Check, Figure, Meaning, Measure, Verdict, measures_of, worst
 
 if TYPE_CHECKING:
     import xarray as xr

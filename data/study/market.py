@@ -16,7 +16,7 @@ from firmrisk.data import limits
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.data.study.schema import Given, KeyProblem, Level, NonNegativeMoney, Positive, Range, Section
 from firmrisk.data.tables import TableRef, parse_day
-from firmrisk.data.tables.dates import readings
+from firmrisk.data.tables.values.dates import readings
 
 FEWEST_RETURNS = 10
 RANGES = {

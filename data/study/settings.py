@@ -8,8 +8,8 @@ from pydantic import Field, PlainValidator, StrictInt
 
 from firmrisk.data import limits
 from firmrisk.data.study.schema import Level, Range, Section
-from firmrisk.data.study.units import MoneyUnit, parse_money_unit
 from firmrisk.data.tables import TableRef
+from firmrisk.data.units import MoneyUnit, parse_money_unit
 
 
 def _money_unit(given: Any) -> MoneyUnit:

@@ -18,9 +18,7 @@ import tomli_w
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.runs.curve import CURVE
-from firmrisk.data.runs.folders import RESULTS
-from firmrisk.data.runs.run import Run
+from firmrisk.data.run_files import CURVE, RESULTS, HoldsFiles
 from firmrisk.data.study.documents import Document, map_values, overlay
 from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
 from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
@@ -213,11 +211,11 @@ def _from_code(document: Document) -> Study:
 
     def plain(key: str, value: Any) -> Any:
         value = value.to_frame() if isinstance(value, pd.Series) else value
-        if isinstance(value, pd.DataFrame) or (isinstance(value, Run) and CURVE in value.files):
-            name = CURVE if isinstance(value, Run) else f"{key}.parquet"
+        if isinstance(value, pd.DataFrame) or (isinstance(value, HoldsFiles) and CURVE in value.files):
+            name = f"{key}.parquet" if isinstance(value, pd.DataFrame) else CURVE
             while name in frames:
                 name = f"_{name}"
-            frames[name] = value.files[CURVE] if isinstance(value, Run) else frame_bytes(value)
+            frames[name] = frame_bytes(value) if isinstance(value, pd.DataFrame) else value.files[CURVE]
             return name
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmrisk.data.tables.dates import readings
-from firmrisk.data.tables.grid import Grid, decoded, holds, rough_numbers
-from firmrisk.data.tables.header import Header
+from firmrisk.data.tables.formats.grid import Grid, decoded, holds, rough_numbers
+from firmrisk.data.tables.layout.header import Header
+from firmrisk.data.tables.layout.rows import NOTE_MARK
+from firmrisk.data.tables.layout.totals import is_total_label
 from firmrisk.data.tables.line_words import sense_of
-from firmrisk.data.tables.rows import NOTE_MARK
 from firmrisk.data.tables.table import Remarks
-from firmrisk.data.tables.totals import is_total_label
+from firmrisk.data.tables.values.dates import readings
 
 _LABEL = re.compile(r"(?i)^(?:customer|client|kunde|得意先|顧客|取引先)(?:名| name)?\s*(?:[:：]\s*|\s+(?=\d)|$)")
 _MOST_HEADINGS = 100_000

@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmrisk.data.tables.aliases import heading_key
-from firmrisk.data.tables.grid import Grid, decoded, holds, matches
-from firmrisk.data.tables.header import AMOUNTS, Header, spare_columns
+from firmrisk.data.tables.formats.grid import Grid, decoded, holds, matches
+from firmrisk.data.tables.layout.aliases import heading_key
+from firmrisk.data.tables.layout.header import AMOUNTS, Header, spare_columns
+from firmrisk.data.tables.layout.totals import is_total_label
 from firmrisk.data.tables.table import Remarks
-from firmrisk.data.tables.totals import is_total_label
 
 Positions = NDArray[np.intp]
 

@@ -13,14 +13,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.tables import line_words as words
-from firmrisk.data.tables.aliases import heading_key
-from firmrisk.data.tables.cells import Cells, listing
-from firmrisk.data.tables.grid import Grid, holds, rough_numbers
-from firmrisk.data.tables.header import Header, cells_at, locate_named, spare_columns
+from firmrisk.data.tables.formats.grid import Grid, holds, rough_numbers
+from firmrisk.data.tables.layout.aliases import heading_key
+from firmrisk.data.tables.layout.header import Header, cells_at, locate_named, spare_columns
+from firmrisk.data.tables.layout.vendors import TYPE_CODES
 from firmrisk.data.tables.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.table import Remarks
-from firmrisk.data.tables.vendors import TYPE_CODES
+from firmrisk.data.tables.values.cells import Cells, listing
 
 Mask = NDArray[np.bool_]
 Senses = dict[str, Sense | None]

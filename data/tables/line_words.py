@@ -6,7 +6,7 @@ import re
 import unicodedata
 from typing import Literal
 
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.layout.aliases import heading_key
 
 Sense = Literal["sale", "order", "payment", "reversal", "cancelled", "other", "standing", "debit", "credit"]
 

@@ -10,25 +10,32 @@ import pandas as pd
 import pyarrow as pa
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.study.units import MoneyUnit
-from firmrisk.data.tables.aligned import read_aligned
-from firmrisk.data.tables.cells import Cells, Parsed, listing
-from firmrisk.data.tables.columns import parse_columns, select_columns
-from firmrisk.data.tables.dates_across import turned
-from firmrisk.data.tables.delimited import read_delimited
-from firmrisk.data.tables.encoding import check_size
-from firmrisk.data.tables.faults import sort_faults
-from firmrisk.data.tables.grid import Grid, decoded
-from firmrisk.data.tables.header import Header, check_header, find_header, likely_header, missing_error, spare_columns
-from firmrisk.data.tables.months_across import melt
-from firmrisk.data.tables.near_misses import warn_of_near_misses, warn_of_units
-from firmrisk.data.tables.parquet import read_parquet
-from firmrisk.data.tables.rows import rows_of_data
+from firmrisk.data.tables.formats.aligned import read_aligned
+from firmrisk.data.tables.formats.delimited import read_delimited
+from firmrisk.data.tables.formats.encoding import check_size
+from firmrisk.data.tables.formats.grid import Grid, decoded
+from firmrisk.data.tables.formats.parquet import read_parquet
+from firmrisk.data.tables.layout.dates_across import turned
+from firmrisk.data.tables.layout.header import (
+    Header,
+    check_header,
+    find_header,
+    likely_header,
+    missing_error,
+    spare_columns,
+)
+from firmrisk.data.tables.layout.months_across import melt
+from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_units
+from firmrisk.data.tables.layout.rows import rows_of_data
+from firmrisk.data.tables.layout.totals import total_rows
 from firmrisk.data.tables.sales import Sales, sales_layouts
 from firmrisk.data.tables.spec import Layout, TableRef
 from firmrisk.data.tables.table import Remarks, SetAside, Table
-from firmrisk.data.tables.time_zones import in_local_days
-from firmrisk.data.tables.totals import total_rows
+from firmrisk.data.tables.values.cells import Cells, Parsed, listing
+from firmrisk.data.tables.values.columns import parse_columns, select_columns
+from firmrisk.data.tables.values.faults import sort_faults
+from firmrisk.data.tables.values.time_zones import in_local_days
+from firmrisk.data.units import MoneyUnit
 
 Fit = tuple[Grid, Header, Layout]
 
@@ -132,7 +139,7 @@ def _grids(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[G
     """The format is told from the content, because exports are often misnamed."""
     check_size(content, ref.file)
     if content.startswith(b"PK\x03\x04"):
-        from firmrisk.data.tables.workbook import read_sheets  # openpyxl is slow to import.
+        from firmrisk.data.tables.formats.workbook import read_sheets  # openpyxl is slow to import.
 
         return read_sheets(content, ref, as_written=as_written)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.tables import invoices
-from firmrisk.data.tables.aliases import BEFORE_TAX, heading_key
-from firmrisk.data.tables.cells import listing
-from firmrisk.data.tables.grid import Grid, holds, matches, rough_numbers
+from firmrisk.data.tables.formats.grid import Grid, holds, matches, rough_numbers
 from firmrisk.data.tables.groups import with_first_row_dates, with_first_row_names, with_group_names
-from firmrisk.data.tables.header import AMOUNTS, Header, locate_column, matched, spare_columns
+from firmrisk.data.tables.layout.aliases import BEFORE_TAX, heading_key
+from firmrisk.data.tables.layout.header import AMOUNTS, Header, locate_column, matched, spare_columns
 from firmrisk.data.tables.line_types import MOST_REVERSED, sort_lines
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.values.cells import listing
 
 _DOCUMENT = Column("document", "text", required=False)
 _LINE_AMOUNT = Column("line_amount", "money", required=False)

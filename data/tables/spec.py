@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from firmrisk.data.study.units import Unit, parse_unit
+from firmrisk.data.units import Unit, parse_unit
 
 Kind = Literal["date", "year", "money", "price", "number", "fraction", "integer", "tonnes", "text", "name"]
 AS_WRITTEN = ("1", "fraction")

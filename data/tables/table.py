@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.runs.results import Check
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.results import Check
+from firmrisk.data.tables.layout.aliases import heading_key
+from firmrisk.data.tables.layout.vendors import Vendor
 from firmrisk.data.tables.spec import Kind, TableRef
-from firmrisk.data.tables.vendors import Vendor
 
 
 class SetAside(NamedTuple):

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import Study
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from firmrisk.simulate.figures import Estimate
 
 Inputs = TypeVar("Inputs")
+State = TypeVar("State")
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,13 @@ class Outcome:
     estimates: Mapping[str, Estimate]
     findings: Findings = field(default_factory=Findings)
     paths: int = 0
-    carry: Any = None
-    """What a scenario or a later model needs from this case, such as the anchor."""
+    state: object = None
+    """What a scenario or a later model needs from this case, in a dataclass of the model's own."""
+
+    def state_as(self, kind: type[State]) -> State:
+        """`state`, which the caller knows to be a ``kind``."""
+        assert isinstance(self.state, kind)
+        return self.state
 
 
 @dataclass(frozen=True)

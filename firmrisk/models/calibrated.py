@@ -7,7 +7,7 @@ from typing import Any
 
 from firmrisk.data.inputs.curve.study import CurveInputs, curve_parameters, read_inputs
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.firm import FirmInputs, read_inputs, risks_of
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from firmrisk.simulate.firm.joint import Effort
     from firmrisk.simulate.firm.ledger import OrderCase
     from firmrisk.simulate.firm.measures import EarthquakeAccount
-    from firmrisk.simulate.orders.engine import Simulator, Tally
+    from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,13 @@ class Firm(Model[FirmInputs]):
 
     def simulate(self, inputs: FirmInputs, parameters: Parameters, context: Context) -> Outcome:
         if context.detail == "draws" and not inputs.new:
-            return Outcome({}, carry=Kept(Memo(), None))
+            return Outcome({}, state=Kept(Memo(), None))
         from firmrisk.simulate.firm.build import JointCase
         from firmrisk.simulate.firm.figures import joint_figures
         from firmrisk.simulate.firm.joint import Effort
 
         base = context.base.get(self.name)
-        memo = base.carry.memo.copy() if base else Memo()
+        memo = base.state_as(Kept).memo.copy() if base else Memo()
         case = JointCase(
             inputs, parameters, _order_case(context) if inputs.base == "orders" else None, context.seed, memo
         )
@@ -73,20 +73,21 @@ class Firm(Model[FirmInputs]):
         """The bridge from each earthquake measure's NPV to its change in the value."""
         from firmrisk.simulate.firm.measures import npv_bridge
 
-        accounts = {name: each.carry.account for name, each in scenarios.items() if each.carry.account}
-        bridge = npv_bridge(base.carry.account, accounts) if base.carry.account else None
+        accounts = {name: account for name, each in scenarios.items() if (account := each.state_as(Kept).account)}
+        base_account = base.state_as(Kept).account
+        bridge = npv_bridge(base_account, accounts) if base_account else None
         return Findings(exhibits={} if bridge is None or bridge.empty else {"firm.npv_bridge": bridge})
 
 
 def _order_case(context: Context) -> OrderCase:
     from firmrisk.simulate.firm.ledger import OrderCase
-    from firmrisk.simulate.orders.figures import default_paths, probabilities
+    from firmrisk.simulate.orders.figures import Simulated, default_paths, probabilities
 
     def simulate(simulator: Simulator, effort: Effort) -> tuple[Tally, Array]:
         tally = default_paths(simulator, settings_of(replace(context, paths=effort.paths)), effort.at_least)
         return tally, probabilities(tally)
 
-    carried = context.earlier["orders"].carry.carried
+    carried = context.earlier["orders"].state_as(Simulated).carried
     draws, point = ((each.model, each.base) for each in (carried.draws, carried.point or carried.draws))
     return OrderCase(draws, point, simulate)
 

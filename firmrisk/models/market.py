@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.market.inputs import MarketInputs, fitted_parameters, read_inputs, stated_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_point, stream
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
@@ -74,7 +74,7 @@ class Market(Model[MarketInputs]):
         if context.detail == "all":
             tables = curves.curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
             found += Findings(exhibits=tables | {"market_basis": findings.basis(inputs, draws, firm)})
-        return Outcome(estimates, found, firm.outlook.count if firm.outlook else 0, carry=firm)
+        return Outcome(estimates, found, firm.outlook.count if firm.outlook else 0, state=firm)
 
     def assess(
         self, inputs: MarketInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context

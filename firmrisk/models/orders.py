@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, lost_by, read_inputs
 from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.data.study.sections import Sections
@@ -52,33 +52,36 @@ class Orders(Model[OrdersInputs]):
         return all_parameters(inputs, fitted, drawer)
 
     def simulate(self, inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
-        from firmrisk.simulate.orders import engine, figures
+        from firmrisk.simulate.orders import figures
+        from firmrisk.simulate.orders.paths import engine
 
         with context.clock.stage("compile"):
             engine.load_kernel()
         base = context.base.get(self.name)
-        found = figures.simulate(inputs, parameters, settings_of(context), base.carry if base else None)
-        return Outcome(found.estimates, found.findings, found.paths, carry=found)
+        found = figures.simulate(
+            inputs, parameters, settings_of(context), base.state_as(figures.Simulated) if base else None
+        )
+        return Outcome(found.estimates, found.findings, found.paths, state=found)
 
     def assess(
         self, inputs: OrdersInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
     ) -> Findings:
-        from firmrisk.inference.orders.assessment import assess
+        from firmrisk.inference.orders.checks.assessment import assess
 
         return assess(inputs, parameters, context.seed, context.interval, context.thresholds)
 
     def validate(self, inputs: OrdersInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
-        from firmrisk.inference.orders.forecasts import slow_evidence
+        from firmrisk.inference.orders.checks.forecasts import slow_evidence
 
         return slow_evidence(inputs, fitter.trial, context.interval, context.thresholds)
 
     def new_rows(self, old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng: Generator) -> list[NewRows]:
-        from firmrisk.inference.orders.new_rows import new_months
+        from firmrisk.inference.orders.checks.new_rows import new_months
 
         return new_months(old, new, parameters, rng)
 
     def classical(self, inputs: OrdersInputs, fitted: Parameters) -> dict[str, Parameter]:
-        from firmrisk.inference.orders.classical import classical_parameters
+        from firmrisk.inference.orders.paper.classical import classical_parameters
 
         return classical_parameters(inputs)
 
@@ -111,7 +114,7 @@ class Orders(Model[OrdersInputs]):
         return {"orders": changes}
 
     def exports(self, inputs: OrdersInputs, parameters: Parameters) -> dict[str, bytes]:
-        from firmrisk.inference.orders.classical import stated_form
+        from firmrisk.inference.orders.paper.classical import stated_form
 
         return stated_form(inputs, parameters)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 from firmrisk.data.parameters import Parameter, Parameters
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.models.base import Context, Outcome

@@ -14,7 +14,7 @@ from firmrisk.data.inputs.seismic.export import fitted_as_nrml
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
 from firmrisk.data.inputs.seismic.stated import with_ledger_margin
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count, known
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
@@ -70,7 +70,7 @@ class Seismic(Model[SeismicInputs]):
 
         parameters = with_ledger_margin(inputs, parameters)
         own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
-        base = context.base[self.name].carry if self.name in context.base else Kept(None, Memo())
+        base = context.base[self.name].state_as(Kept) if self.name in context.base else Kept(None, Memo())
         memo = base.memo.copy()
         found = simulate(
             inputs,
@@ -98,8 +98,10 @@ class Seismic(Model[SeismicInputs]):
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
         from firmrisk.simulate.seismic.ranking import rank
 
-        cases = {name: each.carry.case for name, each in scenarios.items() if each.carry.case}
-        return rank(base.carry.case, cases, context.interval)
+        cases = {name: case for name, each in scenarios.items() if (case := each.state_as(Kept).case)}
+        base_case = base.state_as(Kept).case
+        assert base_case is not None
+        return rank(base_case, cases, context.interval)
 
     def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.has_fits:

@@ -11,11 +11,11 @@ from firmrisk.data.inputs.curve.options import curve_options
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.curve import ScoreKind
 from firmrisk.inference import exchange
+from firmrisk.steps.progress import shown
+from firmrisk.toolkit.curve_fit import CurveJob, fit_curve, read_job
 from firmrisk.toolkit.model import OpenModel
+from firmrisk.toolkit.record import Out, publish, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.curve_fit import CurveJob, fit_curve, read_job
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, publish, reserve
 
 
 class CurveModel(OpenModel):

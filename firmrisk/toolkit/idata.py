@@ -11,8 +11,8 @@ from firmrisk.data.runs.run import Run
 from firmrisk.data.study.study import build_study, parse_document
 from firmrisk.inference import exchange
 from firmrisk.inference.block import Block
-from firmrisk.workflows.cases import read_case
-from firmrisk.workflows.curve_fit import stored_block
+from firmrisk.steps.cases import read_case
+from firmrisk.toolkit.curve_fit import stored_block
 
 
 def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:

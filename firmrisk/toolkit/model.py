@@ -9,17 +9,17 @@ import pandas as pd
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.inference import exchange
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.priors import Prior
+from firmrisk.steps.analysis import analyse
+from firmrisk.steps.cases import read_cases
+from firmrisk.steps.progress import shown
 from firmrisk.toolkit.notebook import html_table
+from firmrisk.toolkit.record import Out, prior_table, publish, record, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.analysis import analyse
-from firmrisk.workflows.cases import read_cases
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, prior_table, publish, record, reserve
 
 
 class OpenModel:

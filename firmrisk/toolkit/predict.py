@@ -9,7 +9,8 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.curve.table import read_firms
-from firmrisk.data.runs.curve import CURVE, read_curve
+from firmrisk.data.run_files import CURVE
+from firmrisk.data.runs.curve import read_curve
 from firmrisk.data.runs.run import Run
 from firmrisk.simulate.curve.prediction import pd_draws, summarise_rows, unfamiliar
 from firmrisk.simulate.curve.terms import variables_of

@@ -1,1 +1,1 @@
-"""One module for each command, and the steps that they share."""
+"""One module for each command. Start with `run`. The steps that they share are in `firmrisk.steps`."""

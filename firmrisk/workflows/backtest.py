@@ -10,11 +10,11 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.backtest import read_outcomes
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import Figure, Meaning
+from firmrisk.data.results import Figure, Meaning
 from firmrisk.data.study.schema import Range
 from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
+from firmrisk.toolkit.record import Out, new_run, publish, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.record import Out, new_run, publish, reserve
 
 _BY_GRADE = {
     "jeffreys_p": Meaning("Jeffreys p-value", "number"),

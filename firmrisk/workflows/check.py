@@ -8,7 +8,7 @@ from firmrisk.data.inputs.in_use import values_in_use
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.data.study.study import StudyLike, open_study
-from firmrisk.workflows.cases import read_cases
+from firmrisk.steps.cases import read_cases
 
 
 def check(study: StudyLike) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from typing import Any
 from firmrisk.data.inputs.arguments import TableLike
 from firmrisk.data.runs.curve import ScoreKind
 from firmrisk.toolkit.curve import build_default_curve
+from firmrisk.toolkit.record import Out, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.record import Out, reserve
 
 
 def default_curve(

@@ -10,9 +10,9 @@ import pandas as pd
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.market.snapshots import Snapshots, gather, read_snapshots
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL
+from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL
 from firmrisk.data.study.market import Default, Method
-from firmrisk.data.study.units import MoneyUnit, parse_money_unit
+from firmrisk.data.units import MoneyUnit, parse_money_unit
 from firmrisk.simulate.market.snapshots import solve_firms
 
 _NEEDS = {

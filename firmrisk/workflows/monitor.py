@@ -12,8 +12,8 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.checkpoints import Checkpoints
-from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.data.tables import parse_month, write_csv
@@ -21,11 +21,11 @@ from firmrisk.models.fitter import Fitter
 from firmrisk.models.protocols import Monitored
 from firmrisk.simulate.changes import flag_moves
 from firmrisk.simulate.orders.monitoring import pd_against_orders
+from firmrisk.steps.analysis import analyse, computation
+from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
+from firmrisk.steps.progress import shown
+from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.analysis import analyse, computation
-from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, publish, record, reserve
 
 MONTHLY_CHAINS, MONTHLY_DRAWS, MONTHLY_TUNE, MONTHLY_PRECISION = 2, 500, 400, 0.05
 _COLUMNS = ["month", "figure", "calibration", "mean", "lower", "upper", "median", "mcse"]

@@ -17,20 +17,20 @@ import tomli_w
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
+from firmrisk.data.results import Check, Figure, Findings, worst
 from firmrisk.data.runs.calibration import draws_file, points_file
-from firmrisk.data.runs.results import Check, Figure, Findings, worst
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference.evidence.incumbent import place_figures, place_parameters
 from firmrisk.models.protocols import Exports, Role
 from firmrisk.simulate.changes import split_move
 from firmrisk.simulate.figures import cleared
+from firmrisk.steps.analysis import Analysis, analyse
+from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
+from firmrisk.steps.incumbent import Bridge, bridge, incumbent_case, score_new_rows
+from firmrisk.steps.progress import shown
+from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run, load
-from firmrisk.workflows.analysis import Analysis, analyse
-from firmrisk.workflows.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
-from firmrisk.workflows.incumbent import Bridge, bridge, incumbent_case, score_new_rows
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, publish, record, reserve
 
 Figures = Mapping[str, Figure]
 _STEPS: tuple[Role, ...] = ("state", "settings")

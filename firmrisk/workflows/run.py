@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import StudyLike, open_study
+from firmrisk.steps.analysis import analyse
+from firmrisk.steps.progress import shown
+from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.analysis import analyse
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, publish, record, reserve
 
 
 def run(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:

@@ -13,7 +13,7 @@ from firmrisk.data.inputs.market.snapshots import gather, read_snapshots
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.market import RANGES
 from firmrisk.data.study.schema import Range
-from firmrisk.data.study.units import MoneyUnit
+from firmrisk.data.units import MoneyUnit
 from firmrisk.workflows.merton import money_unit, solve
 
 PRICES = 11

@@ -8,21 +8,21 @@ import numpy as np
 
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.results import Findings, stack
+from firmrisk.data.results import Findings, stack
 from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference import graphs
 from firmrisk.inference.block import Fit
 from firmrisk.inference.densities import log_priors
 from firmrisk.inference.evidence import influence, priors
-from firmrisk.inference.evidence.comparison import compare
 from firmrisk.models.protocols import HasChallengers, HasSlowEvidence, NamesConventions
 from firmrisk.simulate.figures import summarise
+from firmrisk.steps.analysis import Analysis, analyse
+from firmrisk.steps.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
+from firmrisk.steps.comparison import compare
+from firmrisk.steps.progress import shown
+from firmrisk.steps.replications import calibration_test
+from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.analysis import Analysis, analyse
-from firmrisk.workflows.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import Out, publish, record, reserve
-from firmrisk.workflows.replications import calibration_test
 
 
 def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from firmrisk.data.inputs.curve.table import SCORE
-from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.runs.curve import Curve, CurveForm, Origin, Scale
 from firmrisk.inference import priors
-from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.curve.subsample import row_weights
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration

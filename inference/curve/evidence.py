@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from scipy.special import expit, log_ndtr, ndtr
 
 from firmrisk.data.inputs.curve.table import SCORE
-from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.parameters import Array, Draws, spread_over
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.curve import Curve
-from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.block import Draws
 from firmrisk.inference.curve.block import COEFFICIENTS, CurveBlock
 from firmrisk.inference.evidence.defaults import pooled, scores
 from firmrisk.inference.evidence.significance import p_text, two_sided_p, upper_p

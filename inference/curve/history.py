@@ -11,7 +11,7 @@ from scipy import stats
 
 from firmrisk.data.inputs.curve.table import SCORE, DefaultHistory
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.inference.curve.block import CurveBlock
 from firmrisk.simulate.curve.terms import scales_of, variables_of
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal, special, stats
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 
 _FACTOR = np.linspace(-8, 8, 1601)
 _WEIGHTS = stats.norm.pdf(_FACTOR) / stats.norm.pdf(_FACTOR).sum()

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 
 _TAIL = 0.025
 

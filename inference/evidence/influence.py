@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.inference import compat
 from firmrisk.inference.block import Fit
 

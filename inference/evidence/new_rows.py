@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.inference.evidence.significance import p_text, two_sided_p
 
 REPLICATES = 2000

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from firmrisk.data.parameters import Array, stream
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block
 

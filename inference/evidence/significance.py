@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Verdict, grade
+from firmrisk.data.results import Verdict, grade
 from firmrisk.data.study.settings import Thresholds
 
 MATERIAL_SHARE = 0.25

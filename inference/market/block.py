@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.market.inputs import DRIFT
 from firmrisk.data.inputs.market.series import Series
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.data.study.schema import Range
-from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import Declaration, Prior, from_study, normal
 from firmrisk.simulate.market.latent import Dynamics

@@ -12,9 +12,8 @@ import numpy as np
 
 from firmrisk.data.inputs.market.inputs import FREEDOM, LONG_RUN, PERSISTENCE, VARIABILITY
 from firmrisk.data.inputs.market.series import label
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.schema import Range
-from firmrisk.inference.block import Draws
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.market.block import VOLATILITY_RANGE, PriceBlock
 from firmrisk.inference.priors import FRACTION, Declaration, Prior, beta, gamma, lognormal

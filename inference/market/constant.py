@@ -10,8 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from firmrisk.data.inputs.market.inputs import NOISE, VOLATILITY
-from firmrisk.data.parameters import Array
-from firmrisk.inference.block import Draws
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.inference.libraries import load, pm, pt, pytensor
 from firmrisk.inference.market import likelihood
 from firmrisk.inference.market.block import VOLATILITY_RANGE, PriceBlock

@@ -25,7 +25,7 @@ from firmrisk.data.parameters import (
     known,
     spread_over,
 )
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Fit
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic

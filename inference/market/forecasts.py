@@ -13,7 +13,7 @@ from scipy import stats
 from firmrisk.data.inputs.market.inputs import VOLATILITY, MarketInputs
 from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.compat import leave_one_out

@@ -17,7 +17,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.simulate.market import latent, volatility
 from firmrisk.simulate.market.latent import Dynamics

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.inference.block import Block
-from firmrisk.inference.orders import selection
-from firmrisk.inference.orders.amounts import Amounts
-from firmrisk.inference.orders.arrivals import Arrivals
 from firmrisk.inference.orders.costs import cost_block
 from firmrisk.inference.orders.default_rates import default_rate_block
 from firmrisk.inference.orders.loadings import loading_block
-from firmrisk.inference.orders.paper_amounts import paper_amounts
-from firmrisk.inference.orders.paper_arrivals import paper_arrivals
-from firmrisk.inference.orders.paper_rest import paper_rest
-from firmrisk.inference.orders.years import years_of
+from firmrisk.inference.orders.paper import selection
+from firmrisk.inference.orders.paper.amounts import paper_amounts
+from firmrisk.inference.orders.paper.arrivals import paper_arrivals
+from firmrisk.inference.orders.paper.rest import paper_rest
+from firmrisk.inference.orders.real_ledger.amounts import Amounts
+from firmrisk.inference.orders.real_ledger.arrivals import Arrivals
+from firmrisk.inference.orders.real_ledger.years import years_of
 
 
 def blocks_of(inputs: OrdersInputs) -> list[Block]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.stated import COSTS
-from firmrisk.data.parameters import Array
-from firmrisk.inference.block import Block, Draws
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, logit_normal, lognormal
 

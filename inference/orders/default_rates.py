@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from firmrisk.data.inputs.orders.ratings import BLOCK, RatingScale
-from firmrisk.data.parameters import Array
-from firmrisk.inference.block import Block, Draws
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.stated import LOADINGS
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.schema import Range
-from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, truncated_normal
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 from firmrisk.data.inputs.seismic.history import CashFlowHistory
-from firmrisk.data.parameters import Array
-from firmrisk.inference.block import Block, Draws
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 

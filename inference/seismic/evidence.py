@@ -11,7 +11,7 @@ from firmrisk.data.inputs.seismic.history import LEAST_HISTORY
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.parameters import stream
-from firmrisk.data.runs.results import Findings, stack
+from firmrisk.data.results import Findings, stack
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.seismic import damage_checks, held_out, series_checks

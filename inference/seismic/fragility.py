@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.seismic.survey import Curves, Survey
-from firmrisk.data.parameters import Array, Parameter, fitted
-from firmrisk.inference.block import Block, Draws
+from firmrisk.data.parameters import Array, Draws, Parameter, fitted
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, gamma, lognormal
 from firmrisk.inference.seismic import probit

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import stats
 
 from firmrisk.data.inputs.seismic.sources import Source
-from firmrisk.data.parameters import Array, Parameter
+from firmrisk.data.parameters import Array, Draws, Parameter
 from firmrisk.data.study.schema import expected
-from firmrisk.inference.block import Block, Draws
+from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal
 

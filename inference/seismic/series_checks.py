@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import compat
-from firmrisk.inference.block import Draws, Fit
+from firmrisk.inference.block import Fit
 from firmrisk.inference.evidence.significance import ljung_box, p_text, two_sided_p, upper_p
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock, interval_law

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.digits import ABSENT
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import ABSENT
 from firmrisk.reports.market.results import when
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Drawing, Item, chart, grid

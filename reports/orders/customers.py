@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.digits import number
 from firmrisk.data.inputs.orders.book import CROWD
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level
 from firmrisk.reports.orders.model import account, model_of
 from firmrisk.reports.page import Chart, Drawing, Item, Section, chart, grid

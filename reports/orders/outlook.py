@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.charts import BLUE, GREY, ORANGE, RED
+from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.runs.run import Run
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.digits import number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import number
 from firmrisk.reports.page import Drawing, Grid, Item, chart, grid
 from firmrisk.reports.seismic.common import band_words, money
 

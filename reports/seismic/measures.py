@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.page import Drawing, Grid, Item, chart
 from firmrisk.reports.seismic.common import amount, band_words, money, with_band
 

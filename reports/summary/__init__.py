@@ -9,8 +9,8 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.opening import subtitle
 from firmrisk.reports.summary import content
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH, Japanese
 from firmrisk.reports.summary.word import WordFile
-from firmrisk.reports.translation import LEFT_IN_ENGLISH, Japanese
 
 LANGUAGES = ("en", "ja")
 _LOG = logging.getLogger("firmrisk")

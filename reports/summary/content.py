@@ -7,10 +7,10 @@ from itertools import zip_longest
 
 import pandas as pd
 
-from firmrisk.data.digits import ABSENT, number
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts, outline, overview, parts
 from firmrisk.reports.appendix import MODEL_RISK, replaced_priors
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import level
 from firmrisk.reports.opening import Opening, drivers, headline_names, opening
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart

@@ -18,7 +18,7 @@ from rich.cells import cell_len
 from firmrisk.data.text import printable
 from firmrisk.reports import charts
 from firmrisk.reports.page import Bullets, Chart, Grid, Section, numeric_columns
-from firmrisk.reports.translation import Japanese
+from firmrisk.reports.summary.translation import Japanese
 
 TEXT_WIDTH_MM, CELL_MARGINS_MM, LETTER_MM = 174, 4.5, 1.9
 CHART_SCALE = 0.85

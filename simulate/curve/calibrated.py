@@ -11,9 +11,9 @@ from scipy.special import expit, ndtri
 
 from firmrisk.data.inputs.curve.study import COEFFICIENTS, FEATURES, PERIOD_EFFECT, CurveInputs
 from firmrisk.data.inputs.curve.table import LEVERAGE, SCORE, VOLATILITY
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point, take
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, take
+from firmrisk.data.results import REAL_WORLD, Check, Findings, Meaning
 from firmrisk.data.runs.curve import Curve
-from firmrisk.data.runs.results import REAL_WORLD, Check, Findings, Meaning
 from firmrisk.simulate.curve.prediction import outside, unseen_blanks
 from firmrisk.simulate.curve.terms import Variables, design
 from firmrisk.simulate.figures import Estimate, cleared
@@ -24,7 +24,6 @@ from firmrisk.simulate.market.position import Position, from_snapshot, risk_neut
 FIGURE = "calibrated.pd"
 HEADLINE_PDS = ("firm.pd", "orders.pd", "carbon.pd", "market.pd")
 """A curve that was fitted to PDs takes the first of these that the study gives."""
-Draws = Mapping[str, Array]
 
 
 @dataclass(frozen=True)

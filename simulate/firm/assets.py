@@ -18,9 +18,9 @@ from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.market.position import Position
-from firmrisk.simulate.orders.engine import GROUP_BLOCKS, in_order
-from firmrisk.simulate.orders.lanes import LANES
-from firmrisk.simulate.orders.resolve import FEWEST_PER_DRAW, relative_error
+from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS, in_order
+from firmrisk.simulate.orders.paths.lanes import LANES
+from firmrisk.simulate.orders.paths.resolve import FEWEST_PER_DRAW, relative_error
 
 FEWEST_PATHS, MOST_PATHS = 2**18, 2**23
 NO_VOLATILITY = 1e-9

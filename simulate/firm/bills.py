@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from firmrisk.data.parameters import Array, stream
+from firmrisk.simulate.compiled.jit import jit
 from firmrisk.simulate.firm.costs import EarthquakeLosses
-from firmrisk.simulate.jit import jit
 from firmrisk.simulate.orders.arrays import Ints
-from firmrisk.simulate.orders.engine import GROUP_BLOCKS
-from firmrisk.simulate.orders.lanemath import GOLDEN, mix
-from firmrisk.simulate.orders.lanes import inline
-from firmrisk.simulate.orders.tables import Singles
+from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS
+from firmrisk.simulate.orders.paths.lanemath import GOLDEN, mix
+from firmrisk.simulate.orders.paths.lanes import inline
+from firmrisk.simulate.orders.paths.tables import Singles
 
 EXTRA = 0.5
 

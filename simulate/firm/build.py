@@ -8,14 +8,14 @@ import numpy as np
 
 from firmrisk.data.inputs.firm import FirmInputs
 from firmrisk.data.inputs.seismic.stated import with_ledger_margin
-from firmrisk.data.parameters import Parameters, arrays, at_point, draw_count
+from firmrisk.data.parameters import Draws, Parameters, arrays, at_point, draw_count
 from firmrisk.simulate.firm.assets import OnAssets
 from firmrisk.simulate.firm.cash_flow import OnCashFlow
 from firmrisk.simulate.firm.costs import EarthquakeLosses, carbon_cost, earthquake_losses
 from firmrisk.simulate.firm.joint import JointFirm
 from firmrisk.simulate.firm.ledger import OnLedger, OrderCase
 from firmrisk.simulate.market.carbon import with_carbon
-from firmrisk.simulate.market.position import Draws, position
+from firmrisk.simulate.market.position import position
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 

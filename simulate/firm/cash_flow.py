@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses, extended
 from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.seismic import measures, value
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, draws_in
 
 _ANY_LEVEL = np.array([0.5])
 

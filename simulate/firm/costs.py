@@ -11,12 +11,12 @@ import numpy as np
 from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.simulate.market.carbon import upfront, yearly_cost
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, events, measures
-from firmrisk.simulate.seismic.arrays import Indices
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in, occurrence
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, draws_in, occurrence
+from firmrisk.simulate.seismic.kernels.arrays import Indices
 
 EVENTS_IN_ALL, FEWEST_EVENTS, MOST_EVENTS = 2**21, 512, 2**14
 LONE_DRAW_TABLES = 16

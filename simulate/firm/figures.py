@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.firm import WORDS, FirmInputs, listed
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Findings, Meaning
+from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Findings, Meaning
 from firmrisk.data.study.schema import expected
 from firmrisk.simulate.figures import Estimate, error_of_mean
 from firmrisk.simulate.firm.build import JointCase

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.firm.shapley import Risks
 

@@ -9,15 +9,16 @@ from functools import partial
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.simulate.firm.bills import earthquake_bills
 from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses
 from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.orders import checks, engine, expectation
+from firmrisk.simulate.orders import checks, expectation
 from firmrisk.simulate.orders.arrays import OrderModel
-from firmrisk.simulate.orders.resolve import layout, plain_paths
+from firmrisk.simulate.orders.paths import engine
+from firmrisk.simulate.orders.paths.resolve import layout, plain_paths
 from firmrisk.simulate.seismic.measures import present_investment
 from firmrisk.simulate.tax import after_tax
 

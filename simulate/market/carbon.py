@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 
 from firmrisk.data.inputs.market.carbon import CarbonInputs
 from firmrisk.data.inputs.market.inputs import MarketInputs
-from firmrisk.data.parameters import Array
-from firmrisk.simulate.market.position import Draws, Position, at_earnings_yield
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.simulate.market.position import Position, at_earnings_yield
 
 
 def _column(draws: Draws, key: str, default: float = 0.0) -> Array:

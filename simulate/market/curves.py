@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.market.series import History
-from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.simulate.figures import band
 from firmrisk.simulate.market import latent, merton, volatility
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.outlook import Outlook
-from firmrisk.simulate.market.position import Draws, Position, law
+from firmrisk.simulate.market.position import Position, law
 
 PATH_DRAWS = 250
 SIMULATED_DRAWS, SIMULATED_HORIZONS = 400, 10

@@ -7,20 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from firmrisk.data.inputs.market.inputs import DRIFT, LONG_RUN, MarketInputs
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point
-from firmrisk.data.runs.results import REAL_WORLD, RISK_NEUTRAL, Meaning
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point
+from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Meaning
 from firmrisk.data.study.schema import expected
 from firmrisk.simulate.figures import Estimate, Predictive
 from firmrisk.simulate.market.carbon import Mixture, mix, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.outlook import realised_along, realised_at_constant
-from firmrisk.simulate.market.position import (
-    Draws,
-    Position,
-    at_chosen_drift,
-    at_earnings_yield,
-    return_step,
-    risk_neutral,
-)
+from firmrisk.simulate.market.position import Position, at_chosen_drift, at_earnings_yield, return_step, risk_neutral
 
 MEANINGS = {
     "market.pd": Meaning("PD from the share price", "probability", headline=True),

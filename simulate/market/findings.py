@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
-from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.results import Check, Findings
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.market.carbon import total_cost
-from firmrisk.simulate.market.position import Draws, Position
+from firmrisk.simulate.market.position import Position
 
 
 def remarks(inputs: MarketInputs, estimates: Mapping[str, Estimate], firm: Position) -> Findings:

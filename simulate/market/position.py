@@ -5,7 +5,7 @@ Equation numbers are those of Motoyama (2021). Each array has one entry for each
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -25,13 +25,11 @@ from firmrisk.data.inputs.market.inputs import (
     VOLATILITY_TODAY,
     MarketInputs,
 )
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.schema import expected
 from firmrisk.simulate.market import latent, merton
 from firmrisk.simulate.market.outlook import Outlook, Paths, outlook_after
 from firmrisk.simulate.market.volatility import Process
-
-Draws = Mapping[str, Array]
 
 
 @dataclass(frozen=True)

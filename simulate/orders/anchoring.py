@@ -9,12 +9,12 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.simulate.orders.arrays import Customers, OrderModel, Stress
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import present_value
-from firmrisk.simulate.orders.real_ledger import orders_of
+from firmrisk.simulate.orders.real_ledger.law import orders_of
 
 # A scenario that changes one of these measures the same firm in another way. Nothing has happened to the firm,
 # so the base case's present value would turn the difference between the two methods into a gain or a loss.

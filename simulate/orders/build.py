@@ -10,7 +10,6 @@ from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.parameters import has_real_ledger
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import BALANCE_SHEET
-from firmrisk.simulate.orders import real_ledger
 from firmrisk.simulate.orders.arrays import (
     Amounts,
     Arrivals,
@@ -23,7 +22,8 @@ from firmrisk.simulate.orders.arrays import (
     Stress,
 )
 from firmrisk.simulate.orders.expectation import monthly
-from firmrisk.simulate.orders.laws import AmountLaw, amount_law, arrival_law
+from firmrisk.simulate.orders.paper.laws import AmountLaw, amount_law, arrival_law
+from firmrisk.simulate.orders.real_ledger import law as real_ledger
 
 _FIRM = ("variable_cost", "fixed_cost", "non_operating", "tax_rate", "wacc", *BALANCE_SHEET)
 

@@ -7,12 +7,11 @@ import math
 import numpy as np
 from scipy.special import ndtr, pdtr, pdtrc
 
-from firmrisk.data.digits import number
-from firmrisk.data.runs.results import Check, grade
+from firmrisk.data.results import Check, grade
 from firmrisk.simulate.orders.arrays import Floats
-from firmrisk.simulate.orders.engine import Simulator, Tally
-from firmrisk.simulate.orders.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
-from firmrisk.simulate.orders.resolve import draw_error, relative_error
+from firmrisk.simulate.orders.paths.engine import Simulator, Tally
+from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
+from firmrisk.simulate.orders.paths.resolve import draw_error, relative_error
 from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 FEW_WEIGHTS, TOO_FEW_WEIGHTS = 500.0, 5.0
@@ -148,11 +147,11 @@ def opening_checks(name: str, simulator: Simulator) -> list[Check]:
 
 
 def _share(share: float) -> str:
-    return number(share, "fraction", digits=2)
+    return f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
 
 
 def _rounded(draws: Floats) -> str:
-    return number(float(np.median(draws)), "money", digits=3)
+    return f"{float(f'{np.median(draws):.3g}'):,.10g}"
 
 
 def _in_draws(share: float) -> str:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.simulate.orders import real_ledger
 from firmrisk.simulate.orders.arrays import (
     LAGS,
     Amounts,
@@ -18,6 +17,7 @@ from firmrisk.simulate.orders.arrays import (
     OrderModel,
     Stress,
 )
+from firmrisk.simulate.orders.real_ledger import law as real_ledger
 
 AHEAD = 12
 """Months that are forecast one by one before the perpetuity: M of (11)."""

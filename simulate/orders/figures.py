@@ -11,13 +11,14 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.runs.results import REAL_WORLD, Findings, Meaning
+from firmrisk.data.results import REAL_WORLD, Findings, Meaning
 from firmrisk.simulate.figures import Estimate, cleared
-from firmrisk.simulate.orders import checks, engine, outcomes
+from firmrisk.simulate.orders import checks, outcomes
 from firmrisk.simulate.orders.anchoring import Anchored, Carried, anchored, lag_check
 from firmrisk.simulate.orders.draws import alike, take_draws
-from firmrisk.simulate.orders.kernel import DEFAULTED
-from firmrisk.simulate.orders.resolve import affordable, layout, plain_paths, resolve
+from firmrisk.simulate.orders.paths import engine
+from firmrisk.simulate.orders.paths.kernel import DEFAULTED
+from firmrisk.simulate.orders.paths.resolve import affordable, layout, plain_paths, resolve
 from firmrisk.simulate.tax import after_tax
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")

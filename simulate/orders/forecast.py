@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
-from firmrisk.simulate.orders.engine import prepare, trace
-from firmrisk.simulate.orders.lanes import LANES
+from firmrisk.simulate.orders.paths.engine import prepare, trace
+from firmrisk.simulate.orders.paths.lanes import LANES
 
 
 def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:

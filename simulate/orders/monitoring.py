@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from firmrisk.data.runs.results import Findings
+from firmrisk.data.results import Findings
 
 LEAST_MONTHS = 3
 

@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.simulate.figures import Predictive
-from firmrisk.simulate.orders import expectation, kernel
+from firmrisk.simulate.orders import expectation
 from firmrisk.simulate.orders.arrays import Floats, OrderModel
 from firmrisk.simulate.orders.draws import take_draws
-from firmrisk.simulate.orders.engine import Paths, Simulator, Tally, trace
-from firmrisk.simulate.orders.events import CROWD_BLOW
-from firmrisk.simulate.orders.lanes import LANES
-from firmrisk.simulate.orders.tables import Singles, money_unit
+from firmrisk.simulate.orders.paths import kernel
+from firmrisk.simulate.orders.paths.engine import Paths, Simulator, Tally, trace
+from firmrisk.simulate.orders.paths.events import CROWD_BLOW
+from firmrisk.simulate.orders.paths.lanes import LANES
+from firmrisk.simulate.orders.paths.tables import Singles, money_unit
 
 SAMPLE_PATHS = 2**17
 SAMPLE_NUMBERS = 2**23

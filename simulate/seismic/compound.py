@@ -14,9 +14,14 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.compound_kernel import reach_of_sums, read_distribution, spread_on_grid, transform_of_sum
+from firmrisk.simulate.seismic.earthquakes.occurrence import Occurrence
 from firmrisk.simulate.seismic.events import Earthquakes
-from firmrisk.simulate.seismic.occurrence import Occurrence
+from firmrisk.simulate.seismic.kernels.compound import (
+    reach_of_sums,
+    read_distribution,
+    spread_on_grid,
+    transform_of_sum,
+)
 
 AS_POISSON = 0.002
 """A renewal source less likely than this to rupture is taken as Poisson, with the same expected number."""

@@ -14,11 +14,13 @@ from scipy import special
 from scipy.stats import qmc
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array, stream
+from firmrisk.data.parameters import Array, Draws, stream
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.seismic import kernel, measures, quadrature, shaking
-from firmrisk.simulate.seismic.arrays import BITS, DAYS_A_YEAR, Cells, Integers, Plant, Visits
-from firmrisk.simulate.seismic.occurrence import Draws, draws_in, occurrence
+from firmrisk.simulate.seismic import measures, quadrature
+from firmrisk.simulate.seismic.earthquakes import shaking
+from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in, occurrence
+from firmrisk.simulate.seismic.kernels import damage as kernel
+from firmrisk.simulate.seismic.kernels.arrays import BITS, DAYS_A_YEAR, Cells, Integers, Plant, Visits
 from firmrisk.simulate.seismic.plant import plant
 
 MOST_EVENTS = 2**BITS

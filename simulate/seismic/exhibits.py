@@ -11,14 +11,15 @@ from scipy import special
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.parameters import Array, Parameters, arrays, draw_count, spread_over, take
-from firmrisk.data.runs.results import Meaning
+from firmrisk.data.results import Meaning
 from firmrisk.simulate.figures import band, cleared
 from firmrisk.simulate.quantiles import pooled_quantile
-from firmrisk.simulate.seismic import compound, events, measures, shaking
-from firmrisk.simulate.seismic.arrays import Cells
-from firmrisk.simulate.seismic.hazard import drawn_rates
+from firmrisk.simulate.seismic import compound, events, measures
+from firmrisk.simulate.seismic.earthquakes import shaking
+from firmrisk.simulate.seismic.earthquakes.hazard import drawn_rates
+from firmrisk.simulate.seismic.earthquakes.occurrence import occurrence, probability
+from firmrisk.simulate.seismic.kernels.arrays import Cells
 from firmrisk.simulate.seismic.losses import SEVERE
-from firmrisk.simulate.seismic.occurrence import occurrence, probability
 from firmrisk.simulate.seismic.plant import NEVER, curve_draws, plant
 from firmrisk.simulate.seismic.ranking import Evaluation
 from firmrisk.simulate.seismic.sample import Sample

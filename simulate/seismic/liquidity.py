@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array, stream
+from firmrisk.data.parameters import Array, Draws, stream
 from firmrisk.simulate.seismic import measures
-from firmrisk.simulate.seismic.arrays import DAYS_A_MONTH, Terms
 from firmrisk.simulate.seismic.compound import Streams
+from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in
 from firmrisk.simulate.seismic.events import Earthquakes
-from firmrisk.simulate.seismic.liquidity_kernel import book_earthquakes, first_passage
-from firmrisk.simulate.seismic.occurrence import Draws, draws_in
+from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_MONTH, Terms
+from firmrisk.simulate.seismic.kernels.liquidity import book_earthquakes, first_passage
 
 
 def _terms(inputs: SeismicInputs) -> Terms:

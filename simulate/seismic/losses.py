@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.seismic import events, liquidity, measures, quadrature, shaking
-from firmrisk.simulate.seismic.arrays import DAYS_A_YEAR, Cells
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence
+from firmrisk.simulate.seismic import events, liquidity, measures, quadrature
+from firmrisk.simulate.seismic.earthquakes import shaking
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence
+from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_YEAR, Cells
 from firmrisk.simulate.seismic.plant import plant
 from firmrisk.simulate.seismic.sample import Sample
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, draws_in
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, draws_in
 
 IRR_RANGE = (-0.99, 1000.0)
 _TODAY = ("spare_capacity.cost", "continuity_plan.cost")

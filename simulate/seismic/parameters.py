@@ -8,7 +8,7 @@ from scipy import special
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.stated import stated_and_fitted
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, spread_over, stream
-from firmrisk.simulate.seismic import hazard
+from firmrisk.simulate.seismic.earthquakes import hazard
 
 MOST_DRAWS = 1000
 """How many of the draws are simulated."""

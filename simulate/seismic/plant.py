@@ -8,9 +8,9 @@ from scipy import special
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.inputs.seismic.survey import Curves
-from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.arrays import Plant
-from firmrisk.simulate.seismic.occurrence import Draws, draws_in
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in
+from firmrisk.simulate.seismic.kernels.arrays import Plant
 
 NEVER = 1e3
 """The log median of a damage state that an asset does not have."""

@@ -8,11 +8,11 @@ from scipy import ndimage, special
 from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import GRID
-from firmrisk.data.parameters import Array
-from firmrisk.simulate.seismic.arrays import Cells, Plant
-from firmrisk.simulate.seismic.hazard import relative_log_rates
-from firmrisk.simulate.seismic.occurrence import Draws, Occurrence
-from firmrisk.simulate.seismic.shaking import CELL_WIDTH, cells, relative_shares, source_cells
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.simulate.seismic.earthquakes.hazard import relative_log_rates
+from firmrisk.simulate.seismic.earthquakes.occurrence import Occurrence
+from firmrisk.simulate.seismic.earthquakes.shaking import CELL_WIDTH, cells, relative_shares, source_cells
+from firmrisk.simulate.seismic.kernels.arrays import Cells, Plant
 
 EXTRAPOLATED = 3.0
 """How far below the hazard curve's first point, in log intensity, the loss that it leaves out is sought."""

@@ -11,13 +11,13 @@ import pandas as pd
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.runs.results import Findings, Meaning, stack
+from firmrisk.data.results import Findings, Meaning, stack
 from firmrisk.data.study.measures import MEASURES
 from firmrisk.simulate.figures import Estimate, band, difference, summarise
 from firmrisk.simulate.seismic import measures, timing
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors
 from firmrisk.simulate.seismic.liquidity import Statement
 from firmrisk.simulate.seismic.losses import Losses
-from firmrisk.simulate.seismic.occurrence import discount_factors
 from firmrisk.simulate.seismic.sample import Sample
 from firmrisk.simulate.seismic.valuation import RiskValue, level_name
 

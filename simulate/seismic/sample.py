@@ -7,12 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point, draw_count, spread_over, take
-from firmrisk.data.runs.results import Kind, Meaning, Measure
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, draw_count, spread_over, take
+from firmrisk.data.results import Kind, Meaning, Measure
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.quantiles import pseudo_values
-from firmrisk.simulate.seismic.arrays import Indices
-from firmrisk.simulate.seismic.occurrence import Draws
+from firmrisk.simulate.seismic.kernels.arrays import Indices
 from firmrisk.simulate.seismic.parameters import MOST_DRAWS
 
 EVENTS, LEAST_EVENTS, MOST_EVENTS, MOST_EVENTS_IN_ALL = 1024, 512, 2**16, 2**23

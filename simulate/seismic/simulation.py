@@ -8,15 +8,16 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array, Parameters, arrays, at_point, spread_over
-from firmrisk.data.runs.results import Check, Findings, Meaning, grade
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, spread_over
+from firmrisk.data.results import Check, Findings, Meaning, grade
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.seismic import exhibits, hazard, quadrature, ranking
-from firmrisk.simulate.seismic.arrays import Cells
+from firmrisk.simulate.seismic import exhibits, quadrature, ranking
+from firmrisk.simulate.seismic.earthquakes import hazard
+from firmrisk.simulate.seismic.earthquakes.occurrence import probability
 from firmrisk.simulate.seismic.events import earthquakes
+from firmrisk.simulate.seismic.kernels.arrays import Cells
 from firmrisk.simulate.seismic.losses import after_earthquake, losses, scenario_earthquake
-from firmrisk.simulate.seismic.occurrence import Draws, probability
 from firmrisk.simulate.seismic.parameters import MOST_DRAWS
 from firmrisk.simulate.seismic.plant import curve_draws, plant
 from firmrisk.simulate.seismic.sample import Detail, Sample

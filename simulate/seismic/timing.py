@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.simulate.seismic import measures
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors, occurrence, renewal_of
-from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence, renewal_of
+from firmrisk.simulate.seismic.earthquakes.renewal import rupture_probability, ruptures
 
 
 def npv_by_year(inputs: SeismicInputs, draws: Draws, saving: Array) -> tuple[Array, Array]:

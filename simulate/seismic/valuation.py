@@ -9,12 +9,12 @@ from scipy import special
 
 from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import REAL_WORLD
+from firmrisk.data.results import REAL_WORLD
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, liquidity, measures, value
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence
 from firmrisk.simulate.seismic.events import Earthquakes
 from firmrisk.simulate.seismic.losses import Losses
-from firmrisk.simulate.seismic.occurrence import discount_factors, occurrence
 from firmrisk.simulate.seismic.sample import Detail, Sample
 
 NAMED_LEVELS = (0.99, 0.95, 0.9, 0.5)

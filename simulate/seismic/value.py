@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.valuation import ValuationSection
 from firmrisk.simulate.seismic import compound
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors
 from firmrisk.simulate.seismic.events import normals
-from firmrisk.simulate.seismic.occurrence import Draws, discount_factors
 
 SAMPLED_AT_ONCE = 2**22
 MOST_PATHS = 2**14

@@ -15,7 +15,7 @@ from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence import ranks
 from firmrisk.inference.priors import shared_numbers
 from firmrisk.inference.sampler import sample
-from firmrisk.reports.translation import LEFT_IN_ENGLISH
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.simulate.curve.prediction import pd_draws
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("curve")]

@@ -10,8 +10,8 @@ from firmrisk.data.parameters import known
 from firmrisk.data.runs.calibration import draws_file, points_file, read_calibration
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
-from firmrisk.inference.orders.joint_defaults import implied_correlation, yearly_correlation
-from firmrisk.workflows.cases import read_case
+from firmrisk.inference.orders.checks.joint_defaults import implied_correlation, yearly_correlation
+from firmrisk.steps.cases import read_case
 
 UNLOADED = studies.fixed_orders(orders={"customers": pd.DataFrame({"customer": ["Alpha"], "pd": 0.01})})
 

@@ -9,7 +9,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.orders.loadings import LOADING, SCALE, loading_block
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case, read_case
+from firmrisk.steps.cases import fit_case, read_case
 
 PDS = list(blocks_side.RATING_PDS.values())
 TRUTHS = {

@@ -14,7 +14,7 @@ import firmrisk
 from firmrisk.data.parameters import arrays
 from firmrisk.data.progress import Clock
 from firmrisk.simulate.market.position import position
-from firmrisk.workflows.replications import calibration_test
+from firmrisk.steps.replications import calibration_test
 
 pytestmark = [pytest.mark.xdist_group("market"), pytest.mark.slow]
 

@@ -16,8 +16,8 @@ from firmrisk.data.progress import Clock
 from firmrisk.inference.sampler import sample
 from firmrisk.models.market import MODEL
 from firmrisk.simulate.market import latent
-from firmrisk.workflows.cases import owned_by
-from firmrisk.workflows.replications import calibration_test
+from firmrisk.steps.cases import owned_by
+from firmrisk.steps.replications import calibration_test
 
 pytestmark = pytest.mark.xdist_group("market")
 

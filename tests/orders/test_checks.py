@@ -9,9 +9,10 @@ from firmrisk.data.examples.ledgers import paper_orders
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.significance import judge
-from firmrisk.inference.orders import scoring, selection
-from firmrisk.inference.orders.assessment import assess, fit_checks
-from firmrisk.workflows.cases import read_case
+from firmrisk.inference.orders.checks import scoring
+from firmrisk.inference.orders.checks.assessment import assess, fit_checks
+from firmrisk.inference.orders.paper import selection
+from firmrisk.steps.cases import read_case
 
 TRUTH = ledgers.truth([[0, 0.2, -5, 0.12, 0.5]] * 6)
 

@@ -22,8 +22,8 @@ from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.forecast import total_orders
-from firmrisk.workflows.cases import fit_case, read_case
-from firmrisk.workflows.incumbent import score_new_rows
+from firmrisk.steps.cases import fit_case, read_case
+from firmrisk.steps.incumbent import score_new_rows
 
 pytestmark = [pytest.mark.xdist_group("order-fits"), pytest.mark.slow]
 SHORT = {"chains": 2, "draws": 300, "tune": 300, "paths": 40_000}

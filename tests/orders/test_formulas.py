@@ -12,12 +12,13 @@ from support.ledgers import ledger, read, steady_orders
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence.significance import upper_p
 from firmrisk.inference.libraries import pm
-from firmrisk.inference.orders import classical, residuals, scoring
-from firmrisk.inference.orders.joint_defaults import all_default, joint_defaults
-from firmrisk.inference.orders.paper_amounts import paper_amounts
-from firmrisk.inference.orders.prediction import ahead, largest_roots, track
-from firmrisk.simulate.orders.features import PAPER_SPANS, arrival_features, paper_weights, windows
-from firmrisk.simulate.orders.laws import paper_law
+from firmrisk.inference.orders.checks import residuals, scoring
+from firmrisk.inference.orders.checks.joint_defaults import all_default, joint_defaults
+from firmrisk.inference.orders.paper import classical
+from firmrisk.inference.orders.paper.amounts import paper_amounts
+from firmrisk.inference.orders.paper.prediction import ahead, largest_roots, track
+from firmrisk.simulate.orders.paper.features import PAPER_SPANS, arrival_features, paper_weights, windows
+from firmrisk.simulate.orders.paper.laws import paper_law
 
 
 @pytest.fixture

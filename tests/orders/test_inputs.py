@@ -19,7 +19,7 @@ from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer
 from firmrisk.data.study.study import open_study
 from firmrisk.simulate.orders.build import build
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 ORDERS = steady_orders(4, 36, np.random.default_rng(0))
 LINES = ledger(ORDERS)

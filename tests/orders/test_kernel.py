@@ -10,9 +10,10 @@ from support import orders_numpy
 from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_customers, with_firm, with_uncertainty
 
 from firmrisk.data.study.orders import DEPARTURES
-from firmrisk.simulate.orders import engine, kernel, outcomes
+from firmrisk.simulate.orders import outcomes
 from firmrisk.simulate.orders.arrays import Arrivals, Stress
 from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.paths import engine, kernel
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 

@@ -7,10 +7,11 @@ import pytest
 from scipy import integrate, stats
 from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_customers, with_firm, with_uncertainty
 
-from firmrisk.data.runs.results import Meaning
+from firmrisk.data.results import Meaning
 from firmrisk.simulate.figures import Estimate, summarise
-from firmrisk.simulate.orders import checks, engine, kernel, outcomes, resolve
+from firmrisk.simulate.orders import checks, outcomes
 from firmrisk.simulate.orders.arrays import Amounts, Arrivals, Customers, History
+from firmrisk.simulate.orders.paths import engine, kernel, resolve
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 

@@ -16,17 +16,19 @@ from firmrisk.data.runs.calibration import points_file
 from firmrisk.data.study.study import open_study
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
-from firmrisk.inference.orders.amounts_kernel import log_likelihood
 from firmrisk.inference.orders.blocks import blocks_of
-from firmrisk.inference.orders.overview import freak_orders
+from firmrisk.inference.orders.checks.overview import freak_orders
+from firmrisk.inference.orders.real_ledger.amounts_kernel import log_likelihood
 from firmrisk.models.orders import MODEL
-from firmrisk.simulate.orders import engine, expectation, kernel, outcomes, real_ledger
+from firmrisk.simulate.orders import expectation, outcomes
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.simulate.orders.monitoring import pd_against_orders
-from firmrisk.simulate.orders.records import lumpiness_of, record_of
-from firmrisk.workflows.cases import read_case, simulate_case
+from firmrisk.simulate.orders.paths import engine, kernel
+from firmrisk.simulate.orders.real_ledger import law as real_ledger
+from firmrisk.simulate.orders.real_ledger.records import lumpiness_of, record_of
+from firmrisk.steps.cases import read_case, simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -289,7 +291,7 @@ def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
         assert changed(**keys).estimates["orders.pd"].by_draw.mean() > 1.1 * before, keys
 
     def opening_value(**keys):
-        pair = changed(**keys).carry.carried.draws
+        pair = changed(**keys).state.carried.draws
         return engine.prepare(pair.model, 1, pair.base, tilted=False).opening_value.mean()
 
     assert opening_value(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})) == pytest.approx(6500)

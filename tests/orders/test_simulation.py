@@ -8,8 +8,8 @@ from firmrisk.data.parameters import fitted
 from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.data.study.study import open_study
 from firmrisk.simulate.orders.anchoring import anchored
-from firmrisk.simulate.orders.engine import prepare
-from firmrisk.workflows.cases import read_case
+from firmrisk.simulate.orders.paths.engine import prepare
+from firmrisk.steps.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 

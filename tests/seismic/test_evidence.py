@@ -14,7 +14,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.sampler import sample
 from firmrisk.inference.seismic import condense, damage_checks, series_checks
-from firmrisk.workflows.replications import calibration_test
+from firmrisk.steps.replications import calibration_test
 
 pytestmark = pytest.mark.xdist_group("seismic")
 RECORD = "seismic.recurrence.a"

@@ -19,7 +19,7 @@ from firmrisk.inference.seismic.condense import condense, grouping_error
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.held_out import damage_by_area
 from firmrisk.inference.seismic.probit import Probit, log_between
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
 MEDIANS, BETAS = "seismic.fragility.f.medians", "seismic.fragility.f.beta"

@@ -14,7 +14,7 @@ from support.seismic import LEVELS, RATES, figures, one_plant, study
 
 import firmrisk
 from firmrisk.data.errors import InputError
-from firmrisk.simulate.seismic.hazard import quantile_family
+from firmrisk.simulate.seismic.earthquakes.hazard import quantile_family
 
 pytestmark = pytest.mark.xdist_group("seismic")
 LOSS = plain.state_rates() @ plain.STATE_LOSSES

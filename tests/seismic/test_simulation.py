@@ -11,8 +11,8 @@ from support.seismic import PAPER, asset, certain, figures, one_plant, prepared,
 
 import firmrisk
 from firmrisk.simulate.quantiles import pooled_quantile, pseudo_values
+from firmrisk.simulate.seismic.earthquakes.renewal import rupture_probability, ruptures
 from firmrisk.simulate.seismic.events import earthquakes
-from firmrisk.simulate.seismic.renewal import rupture_probability, ruptures
 
 pytestmark = pytest.mark.xdist_group("seismic")
 DISCOUNT = 1.05 ** -np.arange(1, 6)

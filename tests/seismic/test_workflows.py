@@ -14,7 +14,7 @@ from firmrisk.data.parameters import known
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.new_rows import judge_new_rows
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
 SHORT = {"chains": 2, "draws": 60, "tune": 200}

@@ -7,7 +7,7 @@ from firmrisk.data.examples.ledgers import ledger_of, paper_orders
 from firmrisk.data.parameters import known
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
-from firmrisk.workflows.cases import read_case
+from firmrisk.steps.cases import read_case
 
 AMOUNT_COLUMNS = ["alpha", "beta_lag12", "beta_mean12", "sigma", "rho"]
 # Yamanaka and Kinoshita (2018), table B-1: a maker of car parts with nine steady customers.

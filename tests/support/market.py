@@ -8,7 +8,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.simulate.figures import summarise
-from firmrisk.workflows.cases import estimates, fit_case, read_case, simulate_case
+from firmrisk.steps.cases import estimates, fit_case, read_case, simulate_case
 
 PAPER = {"equity": 10_000, "debt": 15_000, "equity_volatility": 0.3, "horizon_years": 5, "rate": 0.0001}
 """Table 3 of Motoyama (2021), in units of 100 million yen."""

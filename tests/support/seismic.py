@@ -10,7 +10,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import figures_of, fit_case, read_case, simulate_case
+from firmrisk.steps.cases import figures_of, fit_case, read_case, simulate_case
 
 FIRM = {"name": "Test Works", "money": "JPY million"}
 LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.0])

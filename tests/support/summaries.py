@@ -6,7 +6,7 @@ import docx
 
 from firmrisk.reports.parts import conclusions
 from firmrisk.reports.summary import summary
-from firmrisk.reports.translation import Japanese
+from firmrisk.reports.summary.translation import Japanese
 
 
 def summary_text(run, language="en"):

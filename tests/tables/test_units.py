@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from firmrisk.data.study.units import MoneyUnit, parse_money, parse_money_unit, parse_number, parse_tonnes
+from firmrisk.data.units import MoneyUnit, parse_money, parse_money_unit, parse_number, parse_tonnes
 
 MILLIONS = MoneyUnit("JPY", 1e6)
 

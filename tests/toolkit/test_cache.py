@@ -14,11 +14,11 @@ from support.commands import ENVIRONMENT
 from support.hierarchy import groups
 from support.toy_block import NormalMean
 
-from firmrisk.data import cache
 from firmrisk.inference import densities, graphs, machine_code
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import shared_numbers
 from firmrisk.inference.sampler import sample
+from firmrisk.simulate.compiled import cache
 
 TESTS = str(Path(__file__).parents[1])
 FIT = """

@@ -4,7 +4,7 @@ from support.commands import command
 from support.studies import fixed_orders, ledger, listed_firm, prices, written
 
 import firmrisk
-from firmrisk.reports.monitor import conclusions
+from firmrisk.reports.commands.monitor import conclusions
 from firmrisk.workflows import monitor as workflow
 
 pytestmark = pytest.mark.xdist_group("market")

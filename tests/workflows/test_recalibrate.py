@@ -14,10 +14,10 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.incumbent import percentile
-from firmrisk.inference.orders.new_rows import OWN_SCATTER
+from firmrisk.inference.orders.checks.new_rows import OWN_SCATTER
 from firmrisk.models.fitter import Fitter
-from firmrisk.workflows.cases import fit_case, read_case
-from firmrisk.workflows.incumbent import score_new_rows
+from firmrisk.steps.cases import fit_case, read_case
+from firmrisk.steps.incumbent import score_new_rows
 
 pytestmark = pytest.mark.xdist_group("market")
 PARTS = ("parameters", "state", "settings")

@@ -6,8 +6,8 @@ from support.commands import command
 from support.studies import fixed_orders, listed_firm, written
 
 import firmrisk
-from firmrisk.data.runs.results import Figure, Meaning
-from firmrisk.inference.evidence.comparison import compare
+from firmrisk.data.results import Figure, Meaning
+from firmrisk.steps.comparison import compare
 
 pytestmark = pytest.mark.xdist_group("market")
 

@@ -9,8 +9,8 @@ import numpy as np
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array, Drawer, Parameter, fitted
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.curve import Curve, read_curve
-from firmrisk.data.runs.results import Check, Findings, grade
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 

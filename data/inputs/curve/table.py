@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.curve.options import CurveOptions
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import CurveForm, ScoreKind
-from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.market import RANGES
 from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_day, read_table
 

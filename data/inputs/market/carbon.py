@@ -11,12 +11,12 @@ import pandas as pd
 
 from firmrisk.data.errors import suggest
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.market import CarbonSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
-from firmrisk.data.study.units import parse_unit
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
+from firmrisk.data.units import parse_unit
 
 _YEAR = Column("year", "year")
 _PRICES = Layout(

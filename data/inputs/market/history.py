@@ -16,7 +16,7 @@ from firmrisk.data.inputs.market.series import History, label
 from firmrisk.data.inputs.market.splits import Basis
 from firmrisk.data.inputs.market.vetting import vet_blanks, vet_price_unit, vet_rate_unit
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.market import FEWEST_RETURNS, RANGES, MarketSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study

@@ -11,7 +11,7 @@ from firmrisk.data.inputs.market.history import Reader
 from firmrisk.data.inputs.market.series import History
 from firmrisk.data.inputs.market.vetting import vet_history, vet_leverage
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.market import FEWEST_RETURNS, MarketSection
 from firmrisk.data.study.schema import Given, expected

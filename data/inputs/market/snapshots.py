@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.market import RANGES
-from firmrisk.data.study.units import MoneyUnit, parse_money, parse_number, parse_tonnes
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.layout.aliases import heading_key
+from firmrisk.data.units import MoneyUnit, parse_money, parse_number, parse_tonnes
 
 REQUIRED = ("equity", "debt", "equity_volatility", "rate")
 _SYNONYMS = dict.fromkeys(("maturity", "maturityyears", "horizon", "years", "tenor", "term", "t"), "horizon_years")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from firmrisk.data.inputs.market.series import label
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.tables import Table, TableRef
 
 LEAST_SPLIT = 1.045

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.market.series import History, label
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Table, TableRef
 

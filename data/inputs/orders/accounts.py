@@ -9,7 +9,7 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.names import refuse_repeats
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import BALANCE_SHEET, MAX_LAG_MONTHS, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study

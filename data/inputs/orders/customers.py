@@ -13,8 +13,8 @@ from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
 from firmrisk.data.inputs.orders.ratings import RatingScale
 from firmrisk.data.parameters import Parameters
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.migrations import STORED_LOADING
-from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.orders import DEFAULT_LOADING, LOADING_SOURCE, OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key

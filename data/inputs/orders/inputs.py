@@ -22,7 +22,7 @@ from firmrisk.data.inputs.orders.names import nearest, some
 from firmrisk.data.inputs.orders.parameters import has_real_ledger
 from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
 from firmrisk.data.parameters import Array, Parameters
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import name_key

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.book import REST, UNNAMED, net_by_month
-from firmrisk.data.runs.results import Check, Findings
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table

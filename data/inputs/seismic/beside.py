@@ -6,7 +6,7 @@ import re
 
 from firmrisk.data.study.intensity import Scale, parse_measure, parse_unit
 from firmrisk.data.tables import Table
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.layout.aliases import heading_key
 
 
 def scale_of(table: Table, default: Scale) -> Scale:

@@ -8,7 +8,7 @@ import pandas as pd
 from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import NrmlCurves
 from firmrisk.data.inputs.seismic.survey import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, Survey
-from firmrisk.data.runs.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.schema import expected
 from firmrisk.data.tables import Table
 

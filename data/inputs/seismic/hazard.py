@@ -11,7 +11,7 @@ import numpy as np
 
 from firmrisk.data.inputs.seismic.hazard_curves import Curve, read_curves
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.data.study.intensity import Scale
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study

@@ -10,7 +10,7 @@ import numpy as np
 from firmrisk.data.inputs.seismic.beside import kind_of, scale_of, years_of
 from firmrisk.data.inputs.seismic.hazard_exports import Points, exports_in, is_json, jshis_points, site_points
 from firmrisk.data.parameters import Array
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.data.study.intensity import HEADINGS, Scale
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study

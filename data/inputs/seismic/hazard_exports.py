@@ -15,7 +15,7 @@ import pandas as pd
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.runs.results import Check
+from firmrisk.data.results import Check
 from firmrisk.data.study.intensity import Scale, parse_measure, parse_unit
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study

@@ -19,7 +19,7 @@ from firmrisk.data.study.schema import expected
 from firmrisk.data.study.seismic import MAX_STATES, Fragility, SeismicSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, name_key
-from firmrisk.data.tables.aliases import heading_key
+from firmrisk.data.tables.layout.aliases import heading_key
 
 MAX_CLASSES = 200
 GROUPINGS = ("area", "event")

@@ -13,17 +13,17 @@ import pandas as pd
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike, has_options, open_table
-from firmrisk.data.inputs.portfolio import FirmTable, read_firms
+from firmrisk.data.inputs.book.table import FirmTable, read_firms
 from firmrisk.data.progress import Clock
 from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
 from firmrisk.data.study.study import open_study, parse_document, read_file
+from firmrisk.steps.progress import shown
+from firmrisk.toolkit.record import drawn
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
 from firmrisk.workflows.portfolio.firms import Entry, run_firms
 from firmrisk.workflows.portfolio.snapshots import solve_snapshots
 from firmrisk.workflows.portfolio.summary import summarise_book
-from firmrisk.workflows.progress import shown
-from firmrisk.workflows.record import drawn
 
 PathLike = str | os.PathLike[str]
 

@@ -12,8 +12,8 @@ import pandas as pd
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.curve.study import FEATURES, horizon_concern, origin_of
 from firmrisk.data.parameters import Array
+from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import Curve
-from firmrisk.data.runs.results import Check, Findings
 from firmrisk.data.study.curve import BLANK
 from firmrisk.data.tables import parse_number
 from firmrisk.simulate.curve.calibrated import pd_scores, variables_of_position

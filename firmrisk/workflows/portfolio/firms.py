@@ -17,11 +17,11 @@ from firmrisk.data.runs.portfolio import finished, firm_folder, open_book_folder
 from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.study import Study, build_study
-from firmrisk.simulate.book import FIELDS, LEADING_PDS
-from firmrisk.workflows.analysis import analyse
+from firmrisk.simulate.book.totals import FIELDS, LEADING_PDS
+from firmrisk.steps.analysis import analyse
+from firmrisk.toolkit.record import drawn, record
 from firmrisk.workflows.portfolio.cluster import Cluster, ClusterFault, ClusterOptions, connect
 from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book
-from firmrisk.workflows.record import drawn, record
 
 _PARTS = ("figures", "differences")
 TASKS_PER_THREAD = 2

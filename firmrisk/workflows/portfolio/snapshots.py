@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.book.table import NAME, FirmTable
 from firmrisk.data.inputs.curve.study import FEATURES
 from firmrisk.data.inputs.master_scale import LAYOUT, master_scale_of
-from firmrisk.data.inputs.portfolio import NAME, FirmTable
-from firmrisk.data.runs.results import REAL_WORLD, Findings
+from firmrisk.data.results import REAL_WORLD, Findings
 from firmrisk.data.study.curve import BLANK
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.schema import Range
 from firmrisk.data.study.sections import FORMAT
 from firmrisk.data.tables import TableRef, parse_money_unit, parse_number, read_table
-from firmrisk.simulate.book import FIELDS, leading_pds
+from firmrisk.simulate.book.totals import FIELDS, leading_pds
 from firmrisk.simulate.curve.calibrated import FIGURE, meaning
 from firmrisk.workflows.merton import merton
 from firmrisk.workflows.portfolio.calibrated import CurveBook, firm_variables

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.portfolio import FirmTable
-from firmrisk.data.runs.results import RISK_NEUTRAL, Check, Findings, grade
+from firmrisk.data.inputs.book.table import FirmTable
+from firmrisk.data.results import RISK_NEUTRAL, Check, Findings, grade
 from firmrisk.data.tables import write_csv
-from firmrisk.simulate.book import FIELDS, leading_pds, scenario_moves, totals
+from firmrisk.simulate.book.totals import FIELDS, leading_pds, scenario_moves, totals
+from firmrisk.toolkit.record import new_run
 from firmrisk.toolkit.run import Run
-from firmrisk.workflows.record import new_run
 
 CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3
 FIGURE_COLUMNS = ["number", "scenario", "part", "figure", "label", "measure", *FIELDS]

@@ -1,0 +1,1 @@
+"""A loan book's table of firms."""

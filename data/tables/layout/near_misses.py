@@ -1,0 +1,150 @@
+"""Columns whose heading or cells suggest that a table is not what it is read as."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.formats.grid import Grid, holds, matches
+from firmrisk.data.tables.layout.aliases import heading_key, preferences
+from firmrisk.data.tables.layout.header import Header, locate_named, spare_columns
+from firmrisk.data.tables.line_words import FORECASTS, sense_of
+from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.values.cells import MISSING, Cells, Parsed
+from firmrisk.data.units import MoneyUnit
+
+# "Rating date" and "share volume" speak of a column without being it.
+_ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "volume", "change", "previous", "prev"}
+_ABOUT_IT |= {"county", "country", "floor", "floors", "storeys", "stories", "soil", "id"}
+_WORDS_FOR = {
+    "count": {"n", "num", "nb", "freq", "cnt", "bldgs", "nbld", "nbldg"},
+    "class": {"type", "typology", "taxonomy", "material"},
+}
+# Headings that often mean the column, but too often something else to be read as it.
+_MAY_BE = {
+    "count": "number, number of buildings, no of buildings, total, qty, quantity, "
+    "frequency, weight, anzahl, nombre, numero, edifici, gebäude, 建物数, 戸数, 度数",
+    "area": "town, city, village, comune, commune, gemeinde, municipio, municipality code, istat, ward, 市町村, 町丁目",
+    "class": "structure, construction, vulnerability, 構造, 建物種別",
+    "split": "af, multiplier, faktor, ratio, corporate action",
+    "period": "wave, quarter, snapshot, window, vintage, as of",
+    "months": "period length, 月数",
+    "rating": "rank, class, risk class, credit grade, moody's, s&p, fitch, ランク, 評点",
+    "pd": "edf, default rate, default prob, ausfallwahrscheinlichkeit, 倒産率",
+    "lgd": "recovery, recovery rate, 回収率",
+    "loading": "rho, correlation, asset correlation, 相関",
+    "scenario": "case, pathway, ケース",
+    "intensity_sd": "sd, std, sigma, stddev, uncertainty, 標準偏差",
+}
+_RATING = r"^(?:(?:A{1,3}|B{1,3}|C{1,3}|D)[-+]?|(?:Aaa|Aa|A|Baa|Ba|B|Caa)[123]?|NR)$"
+_PERIOD = r"^\D{0,4}(?:\d\d?\D{1,2}){0,2}(?:19[5-9]|20[0-4])\d(?:\.0|\D.{0,16})?$"
+_OTHER_MEASURE = re.compile(
+    r"(?i)[(\[](?:each|per unit|unit|ytd|cumulative|(?:short|long).?term|budget|forecast|prior year"
+    r"|累計|予算|予想|前年)[)\]]"
+)
+_TICKERS = ("ticker", "symbol", "code", "isin", "permno", "銘柄コード", "コード")
+
+
+def warn_of_near_misses(
+    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
+) -> None:
+    """Warn of a column that is not read and may be an absent one, or that mixes real figures with others."""
+    absent = [column for column in layout.columns if column.name not in header.found and not column.required]
+    absent = [column for column in absent if not column.auxiliary and column.kind not in ("date", "year")]
+    if "date" in header.found:
+        absent = [column for column in absent if column.name != "period"]
+    for name, (index, *_) in header.found.items():
+        if name not in grid.ref.columns and _OTHER_MEASURE.search(
+            unicodedata.normalize("NFKC", header.headings[index])
+        ):
+            heading = header.headings[index]
+            message = f"In {grid.file}, column {heading!r} is read as the {name}, but may measure something else."
+            remarks.warn(
+                "other_measure", message, f"If it is right, write {grid.with_key('columns', {name: heading})}."
+            )
+    for index in () if layout.other_columns or (layout.sales and not absent) else spare_columns(grid, header):
+        heading, cells = header.headings[index], grid.columns[index].take(positions)
+        if holds(cells, *MISSING, "0", "0.0", "0.00").all():
+            continue
+        ignoring = f"If not, write {grid.with_key('ignore', [heading])}."
+        if column := next((each for each in absent if _resembles(heading, each) or _holds_like(cells, each)), None):
+            remarks.warn(
+                "unread_column",
+                f"In {grid.file}, column {heading!r} is not read, and the table has no {column.name}.",
+                f"If that is it, write {grid.with_key('columns', {column.name: heading})}. {ignoring}",
+            )
+        elif layout.sales or any(locate_named(header.headings, name) == [index] for name in grid.ref.where):
+            continue
+        elif real := _real_among_others(cells):
+            remarks.warn(
+                "mixed_rows",
+                f"In {grid.file}, column {heading!r} marks some rows as forecasts or as void. They are used too.",
+                f"If they should not be, write {grid.with_key('where', {heading: real})}. {ignoring}",
+            )
+        elif layout.defers_faults and heading_key(heading) in _TICKERS and len(cells.unique()) > 1:
+            remarks.warn(
+                "mixed_rows",
+                f"In {grid.file}, column {heading!r} names several shares. All are read as one.",
+                f"If they are several firms, write {grid.with_key('where', {heading: cells[-1].as_py()})}. {ignoring}",
+            )
+
+
+def warn_of_units(parsed: list[tuple[Cells, Parsed]], money: MoneyUnit, remarks: Remarks) -> None:
+    """Warn of columns that state no unit, where another reading than the documented one is as likely."""
+    for cells, column in parsed:
+        name, most, grid = cells.column.name, cells.column.usually_below, cells.grid
+        if column.has_unit:
+            continue
+        if name == "unit_price" and money.scale != 1:
+            message = f"In {grid.file}, column {cells.heading!r} states no unit, so it is read in {money}."
+            units = [money.currency, str(money)]
+        elif most and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
+            message = (
+                f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+            )
+            units = ["%", "fraction"]
+        else:
+            continue
+        one, other = (grid.with_key("unit", {name: unit}) for unit in units)
+        remarks.warn("unit", message, f"Name the unit, as in {one} or {other}.")
+
+
+def _holds_like(cells: pa.Array, column: Column) -> bool:
+    """Whether the cells could hardly be anything else, whatever their heading."""
+    filled = cells.filter(pa.array(~holds(cells, "")))
+    if column.name == "period":
+        return bool(matches(filled, _PERIOD).all()) and 1 < len(filled.unique()) <= len(filled) / 2
+    if column.name == "rating":
+        return bool(matches(filled, _RATING).all() and matches(filled, r"^.{2}").any())
+    return False
+
+
+def _real_among_others(cells: pa.Array) -> list[str]:
+    texts = cells.unique()[:10].to_pylist()
+    unreal = [text for text in texts if sense_of(text) == "cancelled" or heading_key(text) in FORECASTS]
+    return [text for text in texts if text not in unreal] if unreal and len(texts) < 10 else []
+
+
+def _resembles(heading: str, column: Column) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading[:200])).lower()
+    words = set(re.findall(r"[a-z]+", spaced))
+    key, names = heading_key(heading[:200]), list(preferences(column))
+    if words & _ABOUT_IT or key.endswith("日"):
+        return False
+    if words & _WORDS_FOR.get(column.name, set()):
+        return True
+    if key in map(heading_key, _MAY_BE.get(column.name, column.name).split(", ")):
+        return True
+    own = column.name.split("_")
+    if words >= set(own) or words >= {*own[:-1], f"{own[-1]}s"}:
+        return True
+    if any(len(name) > 1 and not name.isascii() and name in key for name in names):
+        return True
+    return len(key) > 3 and bool(get_close_matches(key, names, 1, 0.85))

@@ -1,0 +1,148 @@
+"""Which rows are data: not empty rows, notes, repeated headers, totals or rows that `where` leaves out."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.formats.grid import Grid, holds, matches
+from firmrisk.data.tables.layout.header import Header, locate_named
+from firmrisk.data.tables.layout.totals import is_total_label
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.values.cells import listing, shorten
+from firmrisk.data.tables.values.dates import readings
+from firmrisk.data.tables.values.names import name_key
+from firmrisk.data.tables.write import unguard
+
+NOTE_MARK = re.compile(
+    r"#|//|```|※|\*|[(（]?(注|出典|出所|単位)|以上$|(notes?|sources?|units?)\s*:"
+    r"|[-=+| ]{5,}$|\(\d+ rows?( affected)?\)$|\d+ rows? in set",  # As databases print a table.
+    re.IGNORECASE,
+)
+
+
+def rows_of_data(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.intp]:
+    """The positions of the rows that hold data and pass the study's `where`."""
+    body = _body_rows(grid, header, remarks)
+    if not body.any():
+        raise grid.error("There are no rows below the header", "Add the data", header.position)
+    overlong = _with_extra_cells(grid, header, body)
+    kept = _matching_rows(grid, header, body, overlong)
+    if not kept.any():
+        raise grid.error("No row has all the values that the key `where` asks for", "Ask for fewer", header.position)
+    if grid.ref.where:
+        remarks.notes.append(f"The key `where` keeps {kept.sum():,} of {body.sum():,} rows.")
+    for position in np.flatnonzero(kept & overlong).tolist():
+        assert grid.widths is not None
+        remarks.faults[position] = (
+            "",
+            f"The row has {grid.widths[position]} cells, and the header has {grid.widths[header.position]}",
+            f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
+        )
+    return np.flatnonzero(kept)
+
+
+def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_]:
+    """Which positions may hold data. The remarks get the reasons for the others, and the lines of text."""
+    keep = grid.filled > 0
+    keep[: header.body] = False
+    end = len(keep) - int(keep[::-1].argmax()) if keep.any() else header.body
+    edges = np.flatnonzero(np.diff(keep[header.body : end], prepend=True)) + header.body
+    aside = {
+        start: "empty row" if stop == start + 1 else f"empty rows, to row {stop - 1 + grid.first_row}"
+        for start, stop in edges.reshape(-1, 2).tolist()
+    }
+    keep[list(grid.set_aside)] = False
+    aside |= grid.set_aside
+    lines = [*grid.lines, *(" ".join(filter(None, row)) for row in grid.head[: header.position] if any(row))]
+    heading_row = grid.head[header.position]
+    first = next((index for index, text in enumerate(heading_row) if text), 0)
+    for position in np.flatnonzero(keep & holds(grid.columns[first], heading_row[first])).tolist():
+        if grid.row(position) == heading_row:
+            keep[position], aside[position] = False, "repeat of the header"
+    # A line of text with nothing beside it: marked as a note, or at the foot, or a title once more.
+    lone = np.flatnonzero(keep & (grid.filled == 1)).tolist()
+    full = keep & (grid.filled > 1)
+    last_full = len(full) - int(full[::-1].argmax()) - 1
+    name_first = header.found.get("customer", header.found.get("firm")) == [first]
+    for position in lone[-1000:]:
+        text = "".join(grid.row(position))
+        at_foot = position > last_full
+        prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
+        apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
+        marked = NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
+        if marked or text in lines or (at_foot and prose and apart) or _heads_a_month(grid, header, position, text):
+            keep[position], aside[position] = False, f"line of text: {shorten(text)}"
+            lines.append(text)
+    # Lines such as "Printed:,2015-01-05" at the foot.
+    for position in range(end - 1, max(header.body, end - 20), -1):
+        cells = list(filter(None, grid.row(position))) if keep[position] else None
+        if cells and (len(cells) > 2 or not cells[0].endswith((":", "：")) or is_total_label(cells[0])):
+            break
+        if cells:
+            lines.append(" ".join(cells))
+            keep[position], aside[position] = False, f"line of text: {shorten(lines[-1])}"
+    remarks.aside |= aside
+    remarks.lines += lines
+    return keep
+
+
+def _heads_a_month(grid: Grid, header: Header, position: int, text: str) -> bool:
+    """Whether a lone cell such as "March 2022" stands above a row that is dated with a day of that month."""
+    month = readings(text).get("")
+    if month is None or month.precision != "month" or "date" not in header.found or position + 1 == len(grid):
+        return False
+    below = readings(grid.row(position + 1)[header.found["date"][0]]).values()
+    return any(day.precision == "day" and day.date.replace(day=1) == month.date for day in below)
+
+
+def _with_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The rows with too many cells. In `2014-12-01,A,1,200` the amount is not 1."""
+    if grid.widths is None:
+        return np.zeros(len(grid), bool)
+    named = max((index + 1 for index, text in enumerate(header.headings) if text), default=0)
+    width = int(grid.widths[header.position])
+    # A header padded with delimiters has room for remarks, but not in a row that is wider still.
+    wider = keep & (grid.widths > width)
+    if not wider.any():
+        return wider
+    extra = np.zeros(len(grid), bool)
+    for cells in grid.columns[named:]:
+        extra |= ~holds(cells, "")
+    # If the last cell was empty, only the halves of the split number give it away.
+    odd = grid.widths > max(width, grid.widths[keep].min())
+    for left, right in pairwise(grid.columns[:named]) if grid.delimiter == "," and odd.any() else ():
+        starts = matches(left, r"^\D{0,2}\d{1,3}$")
+        extra |= odd & starts & matches(right, r"^\d{3}(\.\d+)?\D?$")
+    return wider & extra
+
+
+def _matching_rows(
+    grid: Grid, header: Header, keep: NDArray[np.bool_], overlong: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Those of the rows `keep` that pass the study's `where`. In an `overlong` row the value may have moved."""
+    for name, wanted in grid.ref.where.items():
+        indices = locate_named(header.headings, name) or header.found.get(name)
+        if not indices:
+            remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
+            raise grid.error(f"The key `where` names {name!r}, which is no column", remedy, header.position)
+        cells = grid.columns[indices[0]]
+        present = pc.unique(cells.filter(pa.array(keep))).to_pylist()
+        chosen = []
+        for value in [wanted] if isinstance(wanted, str) else wanted:
+            spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]
+            if not spellings:
+                cause = f"No row has {value!r}, which the key `where` asks for"
+                raise grid.error(cause, f"Use one of: {listing(present, 20)}", heading=header.headings[indices[0]])
+            chosen += spellings
+        passes = holds(cells, *chosen)
+        for other in grid.columns[indices[0] + 1 :] if overlong.any() else ():
+            passes = passes | (overlong & holds(other, *chosen))
+        keep = keep & passes
+    return keep

@@ -1,0 +1,140 @@
+"""What is known about particular vendors' exports. To add a vendor, add an entry to `VENDORS`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from firmrisk.data.tables.layout.aliases import heading_key
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """The habits of one kind of export. Patterns match whole headings in lower case, without spaces or punctuation.
+
+    signs: patterns that must each match a heading for a file to be taken for this vendor's.
+    columns: its headings for our columns, the preferred one first.
+    units: the unit of the columns whose heading matches a pattern.
+    decimals: the most decimals that it gives to a rate. Small rates with more have been converted already.
+    adjusted: its closing prices are already adjusted for splits.
+    signed_prices: a minus sign before a price only marks it as the mean of bid and ask.
+    continued_lines: a row with no date is a further line of the transaction above it.
+    """
+
+    name: str
+    signs: Sequence[str]
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    decimals: int = 0
+    adjusted: bool = False
+    signed_prices: bool = False
+    continued_lines: bool = False
+
+    def unit_of(self, heading: str) -> str | None:
+        key = heading_key(heading)
+        return next((unit for pattern, unit in self.units.items() if re.fullmatch(pattern, key)), None)
+
+
+_FRED_RATES = r"(?:d?gs|d?tb|wgs|wtb|dfii)\d+(?:mo|ms|yr)?|dff|fedfunds|effr|sofr|ir(?:ltlt|3tib|stci)01[a-z]{3}156n"
+_TERM = r"\d\d?(?:mo|month|yr)"
+_JGB_TERM = r"\d\d?[年y]"
+_BOE_RATES = r"iu[dmqa][a-z0-9]{4,5}"
+
+VENDORS = (
+    # Share prices and accounts.
+    Vendor(
+        "CRSP",
+        ["permno|shrout|cfacpr|dlyprc|mthprc|dlycap|mthcap"],
+        {
+            "date": ["DlyCalDt", "MthCalDt"],
+            "price": ["PRC", "DlyPrc", "MthPrc"],
+            "shares": ["SHROUT"],
+            "equity": ["DlyCap", "MthCap"],
+            "split": ["CFACSHR", "DlyCumFacShr", "CFACPR", "DlyCumFacPr"],
+        },
+        {"shrout|dlycap|mthcap|tcap": "thousand"},
+        signed_prices=True,
+    ),
+    Vendor(
+        "Compustat",
+        ["gvkey|datadate|csho[cq]?"],
+        {
+            "date": ["datadate"],
+            "price": ["prccd", "prccm", "prccq"],
+            "shares": ["cshoc", "cshom", "cshoq", "csho"],
+            "split": ["ajexdi", "ajexm", "ajexq"],
+        },
+        {"(?:csho|mkvalt|lt|lct|dltt|dlc)q?": "million"},
+    ),
+    Vendor("Bloomberg", ["eqyshout"], {"shares": ["EQY_SH_OUT"]}, {"eqyshout": "million"}),
+    Vendor("Tushare", ["tscode"], {"equity": ["total_mv"], "shares": ["total_share"]}, {"total(?:share|mv)": "万"}),
+    Vendor("Datastream", ["nosh"], {"price": ["P", "UP"], "shares": ["NOSH"]}, {"nosh": "thousand", "mv": "million"}),
+    Vendor("J-Quants", ["adjc", "adjfactor"], {"price": ["AdjC"], "traded_price": ["C"]}),
+    Vendor("Alpha Vantage", ["4close"], {"price": ["5. adjusted close", "4. close"], "traded_price": ["4. close"],
+                                         "split": ["8. split coefficient"]}),
+    Vendor("Yahoo Finance", ["stocksplits"], adjusted=True),
+    Vendor("Nasdaq", ["closelast"], adjusted=True),
+    Vendor("Stooq", ["ticker", "per", "close"], adjusted=True),
+    # Interest rates.
+    Vendor("FRED", [_FRED_RATES], units={_FRED_RATES: "%"}, decimals=3),
+    Vendor("FRED", ["observationdate"], units={r"(?!rate$)[a-z0-9]+": "%"}, decimals=3),
+    Vendor("the Federal Reserve", ["rif[ls][a-z0-9]+"], units={"rif[ls][a-z0-9]+": "%"}, decimals=2),
+    Vendor("the US Treasury", ["1yr", "10yr"], units={_TERM: "%"}, decimals=2),
+    Vendor("Japan's Ministry of Finance", ["1[年y]", "9[年y]", "40[年y]"], units={_JGB_TERM: "%"}, decimals=3),
+    Vendor("the Bank of England", [_BOE_RATES], units={"iu[dm]a?bedr": "%"}, decimals=2),
+    Vendor("the Bank of England", [_BOE_RATES], units={r"(?!.*bedr)" + _BOE_RATES: "%"}, decimals=4),
+    Vendor("SDMX", ["timeperiod", "obsvalue"], {"date": ["TIME_PERIOD"], "rate": ["OBS_VALUE"]}),
+    # Ledgers.
+    Vendor(
+        "Xero",
+        ["contactname", "invoicenumber", "lineamount"],
+        {"date": ["InvoiceDate"], "customer": ["ContactName"], "amount": ["LineAmount"]},
+    ),
+    Vendor(
+        "Shopify",
+        ["lineitemquantity", "lineitemprice"],
+        {
+            "date": ["Created at"],
+            "customer": ["Billing Name", "Email"],
+            "document": ["Name"],
+            "quantity": ["Lineitem quantity"],
+            "unit_price": ["Lineitem price"],
+        },
+    ),
+    Vendor("PayPal", ["gross", "fee", "net"], {"amount": ["Gross"]}),
+    Vendor("Amazon", ["amazonorderid"], {"date": ["purchase-date"], "customer": ["buyer-name"],
+                                         "amount": ["item-price"]}),
+    Vendor("WooCommerce", ["ordertotalamount", "itemcost"], {"unit_price": ["Item Cost"]}),
+    Vendor("Odoo", ["invoicepartnerdisplayname"], {"date": ["Invoice/Bill Date"], "amount": ["Untaxed Amount Signed"],
+                                                   "customer": ["Invoice Partner Display Name"]}),
+    Vendor("SAP", ["kunnr"], {"date": ["FKDAT", "BUDAT"], "customer": ["KUNNR"], "amount": ["NETWR", "DMBTR"]}),
+    Vendor("Money Forward", ["貸方取引先"], {"customer": ["貸方取引先"], "amount": ["貸方金額"]}),
+    Vendor("Stripe's API", ["livemode", "created", "amount"], units={"amount": "cents"}),
+    Vendor("freee", ["収支区分", "発生日"], continued_lines=True),
+)  # fmt: skip
+
+TYPE_CODES = {
+    "Sage": {"SI": "invoice", "SC": "credit note", "SD": "credit note", "SR": "payment", "SA": "payment",
+             "SP": "payment", "PI": "expense", "PC": "expense", "PP": "expense", "PA": "expense", "BP": "expense",
+             "BR": "payment", "JD": "transfer", "JC": "transfer"},
+    "SAP": {"RV": "invoice", "DR": "invoice", "F2": "invoice", "DG": "credit note", "G2": "credit note",
+            "DZ": "payment", "KR": "expense", "KZ": "expense", "F5": "quote", "F8": "quote"},
+    "Xero": {"ACCREC": "invoice", "ACCRECCREDIT": "credit note", "ACCPAY": "expense", "ACCPAYCREDIT": "expense"},
+    "Odoo": {"out_invoice": "invoice", "out_receipt": "invoice", "out_refund": "credit note", "in_invoice": "expense",
+             "in_receipt": "expense", "in_refund": "expense", "entry": "transfer"},
+    "UN/CEFACT": {"380": "invoice", "381": "credit note", "383": "debit note", "325": "quote"},
+    "NetSuite": {"CustInvc": "invoice", "CashSale": "invoice", "CustCred": "credit note", "CashRfnd": "credit note",
+                 "CustPymt": "payment", "SalesOrd": "order", "Estimate": "quote", "VendBill": "expense"},
+}  # fmt: skip
+"""Codes for the type of a ledger's line, in words of `line_words`. A column must hold one vendor's codes alone."""
+
+
+@lru_cache(maxsize=256)
+def vendors_of(headings: tuple[str, ...]) -> tuple[Vendor, ...]:
+    """The vendors whose signs are all among these headings."""
+    keys = "\n".join(heading_key(heading) for heading in headings if len(heading) < 40)
+    return tuple(
+        vendor for vendor in VENDORS if all(re.search(f"^(?:{sign})$", keys, re.MULTILINE) for sign in vendor.signs)
+    )

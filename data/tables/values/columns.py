@@ -1,0 +1,138 @@
+"""Choosing the columns of a grid that a layout reads, and parsing each by its kind."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmrisk.data.errors import InputError
+from firmrisk.data.tables.formats.grid import Grid, decoded, holds, in_parallel
+from firmrisk.data.tables.layout.aliases import heading_key, preferences
+from firmrisk.data.tables.layout.header import Header, cells_at, locate, melted_columns, spare_columns
+from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, Fault, Parsed, listing, shorten
+from firmrisk.data.tables.values.date_column import read_dates, read_years
+from firmrisk.data.tables.values.decimal_mark import decimal_marks
+from firmrisk.data.tables.values.names import name_key, read_text
+from firmrisk.data.tables.values.number_column import out_of_bounds, read_numbers
+from firmrisk.data.tables.values.stated_units import Stated, UnitSources, covers, stated_unit
+from firmrisk.data.tables.values.unit_columns import units_in_columns
+from firmrisk.data.units import MoneyUnit, parse_unit
+
+
+def select_columns(
+    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
+) -> list[Cells]:
+    """The cells to read. The remarks say which heading became which column."""
+    chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
+    notes, spare = remarks.notes, spare_columns(grid, header)
+    for column, index in list(chosen):
+        if not column.required and holds(grid.columns[index].take(positions), *MISSING[: -len(DASHES)]).all():
+            chosen.remove((column, index))
+            notes.append(f"Column {header.headings[index]!r} is empty, which is the same as no column.")
+    notes += [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]
+    if header.months:
+        amount = replace(melted_columns(layout)[1], blank=True, skip_blank=False)
+        chosen += [(amount, index) for index in header.months]
+    if layout.other_columns:
+        seen = {name_key(column.name) for column, _ in chosen}
+        for index in spare:
+            heading = header.headings[index]
+            name = re.sub(r"\s*[(（]([^()（）]+)[)）]$", _without_unit, heading)
+            if name_key(name) in seen:
+                raise grid.error(f"Two columns are named {heading!r}", "Rename or delete one", header.position)
+            seen.add(name_key(name))
+            chosen.append((Column(name, layout.other_columns, blank=True), index))
+    columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
+    return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns]
+
+
+def _without_unit(bracket: re.Match[str]) -> str:
+    """ "Acme (%)" is Acme's column, and "Acme (B)" is not."""
+    unit = parse_unit(bracket[1])
+    return "" if unit and unit.measure and bracket.start() else bracket[0]
+
+
+def _choice(header: Header, column: Column, index: int) -> str:
+    ranks = preferences(column)
+    rivals = [text for at, text in enumerate(header.headings) if at != index and heading_key(text) in ranks]
+    rather = f", rather than {listing(rivals)}" if rivals else ""
+    source = f"column {header.headings[index]!r}" if header.headings[index] else "the first column"
+    return f"{column.name} is read from {source}{rather}."
+
+
+def _with_year(cells: Cells, header: Header) -> Cells:
+    """Join a date that is spread over columns for the year, the month and perhaps the day."""
+    parts = [locate(header.headings, dict.fromkeys(names, 0)) for names in (("year", "年"), ("month", "月"))]
+    if not all(parts) or cells.index != parts[1][0] or re.search(r"\d{3}", cells.text[0].as_py()):
+        return cells
+    parts += filter(None, [locate(header.headings, {"day": 0, "日": 0})])
+    texts = [decoded(cells.grid.columns[indices[0]].take(cells.positions)) for indices in parts]
+    joined = pc.binary_join_element_wise(*(pc.utf8_rtrim(text, "年月日") for text in texts), pa.scalar("-"))
+    return replace(cells, text=pc.utf8_trim(joined, "-"))
+
+
+def parse_columns(
+    columns: list[Cells], header: Header, layout: Layout, money: MoneyUnit, remarks: Remarks, *, as_written: bool
+) -> list[Parsed]:
+    """Each column's values and faults."""
+    grid, ref = columns[0].grid, columns[0].grid.ref
+    numeric = [cells for cells in columns if cells.column.numeric]
+    marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
+    sources = UnitSources(
+        [*remarks.lines, *_remarks_in_header(grid, header)],
+        units_in_columns(columns, header, money, remarks, as_written=as_written),
+        () if as_written else header.vendors,
+        any(cells.column.kind == "price" for cells in columns),
+    )
+    unit = parse_unit(ref.unit) if isinstance(ref.unit, str) else None
+    if unit and not any(covers(unit, cells.column.kind) for cells in columns):
+        name = numeric[0].column.name if numeric else "price"
+        remedy = f"Remove the key, or name the column, as in {grid.with_key('unit', {name: ref.unit})}"
+        raise grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
+
+    def unit_of(cells: Cells) -> Stated | None:
+        try:
+            return stated_unit(cells, sources, money)
+        except InputError:
+            if as_written:  # The release that stored this study did not know these words for a unit.
+                return None
+            raise
+
+    def parse(cells: Cells) -> Parsed:
+        if cells.column.numeric:
+            return read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money)
+        if cells.column.kind == "date":
+            return read_dates(cells, ref.date_order, layout.historical)
+        if cells.column.kind == "year":
+            years = read_years(cells)
+            return replace(years, faults=pd.concat([years.faults, out_of_bounds(cells, years.values)]))
+        return read_text(cells)
+
+    return in_parallel(lambda cells: _with_formula_faults(cells, parse(cells)), columns, len(columns[0]))
+
+
+def _with_formula_faults(cells: Cells, parsed: Parsed) -> Parsed:
+    if cells.index not in cells.grid.uncomputed:
+        return parsed
+
+    def refuse(text: str) -> None:
+        cause = f"{shorten(text)} is a formula with no value: the workbook was never calculated"
+        raise Fault(cause, "Open it in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it")
+
+    faults = cells.only(cells.matching("^=")).parse(refuse, None)[1]
+    return replace(parsed, faults=pd.concat([faults, parsed.faults]))
+
+
+def _remarks_in_header(grid: Grid, header: Header) -> list[str]:
+    """Where else a unit may be: the sheet's name, a cell beside the headings, or the corner by the months."""
+    corner = header.headings[: header.months[0]] if header.months else []
+    beside = [text for text in header.headings if re.match(r"(?i)[(（]?(単位|units?)\s*[:：]|[(（].*[)）]$", text)]
+    return [grid.sheet, *corner, *beside]

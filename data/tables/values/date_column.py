@@ -1,0 +1,124 @@
+"""Columns of dates and years: the order of day and month, and years that were mistyped."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.values.cells import MISSING, Cells, Fault, Parsed, check_blank, shorten
+from firmrisk.data.tables.values.dates import Day, not_a_date, read_year, readings
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
+    texts, codes = cells.distinct
+    options = {text: readings(text) for text in texts}
+    if shift := dt.timedelta(cells.grid.serial_offset):
+        serials = [text for text in texts if re.fullmatch(r"\d{5}(\.\d+)?", text) and options[text]]
+        options |= {text: {"": Day(options[text][""].date + shift)} for text in serials}
+    unsettled = {text: days for text, days in options.items() if days and "" not in days}
+    notes = []
+    if unsettled:
+        order = order or _settle_order(cells, unsettled)
+        example = next((text for text, days in unsettled.items() if order in days), None)
+        if example:
+            notes.append(f"dates are read {_ORDERS[order]}, so {example!r} is {options[example][order].date}")
+    has_october = any(re.fullmatch(r"\d{4}\.10", text) for text in texts)
+
+    def read(text: str) -> Day | None:
+        if text in MISSING:
+            check_blank(cells.column, text)
+            return None
+        if not options[text]:
+            raise not_a_date(text)
+        day = options[text].get("") or options[text].get(order or "")
+        if day is None:
+            cause = f"{text!r} is not a date when read {_ORDERS[order or '']}, as the column is"
+            raise Fault(cause, "Correct it, or write the dates like 2014-12-01")
+        if day.precision == "year" and not historical:
+            raise Fault(f"{text!r} has no month", "Write it like 2014-12-01 or 2014-12")
+        if re.fullmatch(r"\d{4}\.1", text) and not has_october:
+            raise Fault(f"{text!r} could be January, or October with its zero lost", "Write it like 2014-10")
+        if not historical and not 1900 <= day.date.year < 2200:
+            raise Fault(f"{shorten(text)} is in the year {day.date.year}", "Correct the year")
+        return day
+
+    days, faults = cells.parse(read, None)
+    for precision in ("month", "year"):
+        if (coarse := np.array([bool(day and day.precision == precision) for day in days])).any():
+            count = coarse[codes].sum()
+            end = "last" if cells.column.month_end and precision == "month" else "first"
+            notes.append(f"a {precision} alone stands for its {end} day ({count:,} of {len(codes):,} rows)")
+    if serial := next((text for text in texts if re.fullmatch(r"\d{5}([.,]\d+)?", text) and options[text]), ""):
+        notes.append(f"numbers are Excel's serial dates, so {serial} is {options[serial][''].date}")
+    values = np.array([day.date if day else None for day in days], "datetime64[s]")
+    if cells.column.month_end:
+        months = np.array([bool(day and day.precision == "month") for day in days], bool)
+        following = values[months].astype("datetime64[M]") + np.timedelta64(1, "M")
+        values[months] = following - np.timedelta64(1, "D")
+    return Parsed(values[codes], faults, tuple(notes))
+
+
+def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:
+    """The one order in which every date of the column is valid."""
+    valid = {order: [days[order].date for days in unsettled.values() if order in days] for order in _ORDERS}
+    most = max(map(len, valid.values()))
+    orders = [order for order in _ORDERS if len(valid[order]) == most]
+    if most < len(unsettled):
+        return orders[0]  # No order fits them all, and the misfits will be named.
+    # Days taken for two-digit years run from 2001 to 2031, which no column of such dates does.
+    orders = [order for order in orders if not _days_as_years(valid[order])] or orders
+    for text, days in unsettled.items():
+        if len({days[order] for order in orders}) > 1:
+            meanings = " or ".join(str(days[order].date) for order in orders)
+            keys = " or ".join(f'"{order}" ({_ORDERS[order]})' for order in orders)
+            raise cells.error(
+                f"{text!r} could be {meanings}, and no date in the column settles it",
+                f"Name the order, {keys}, as in {cells.grid.with_key('date_order', orders[0])}",
+                text,
+            )
+    return orders[0]
+
+
+def _days_as_years(dates: list[dt.date]) -> bool:
+    return 2001 <= min(dates).year <= 2009 and max(dates).year in (2030, 2031)
+
+
+def read_years(cells: Cells) -> Parsed:
+    def read(text: str) -> float:
+        if text in MISSING:
+            check_blank(cells.column, text)
+            return np.nan
+        return read_year(text)
+
+    years, faults = cells.parse(read, np.nan)
+    return Parsed(np.array(years, float)[cells.distinct[1]], faults)
+
+
+def stray_date(days: NDArray[np.datetime64]) -> tuple[int, str, bool] | None:
+    """A date cut off from the rest by a long gap: its index, a description, and whether it must be a slip.
+
+    The gap must be twenty times the usual step, so that a sparse table is never at fault.
+    """
+    ticks = days.view(np.int64)  # Ledgers repeat a date for many rows, and those need no hashing.
+    distinct = np.sort(pd.unique(np.concatenate([days[:1], days[1:][ticks[1:] != ticks[:-1]]])))
+    distinct = distinct[~np.isnat(distinct)].astype("datetime64[s]")
+    if len(distinct) < 2:
+        return None
+    gaps = np.diff(distinct) / np.timedelta64(1, "D") / 365.25
+    at = int(gaps.argmax())
+    usual = float(np.median(np.delete(gaps, at))) if len(gaps) > 1 else 2.5
+    if gaps[at] < max(2.0, 20 * usual):
+        return None
+    before, after = int((days <= distinct[at]).sum()), int((days > distinct[at]).sum())
+    late = after <= before
+    few = min(before, after) <= max(1, 0.01 * (before + after))
+    index = int(np.argmax(days == distinct[at + late]))
+    side = "after the date before it" if late else "before the next date"
+    words = f"{np.datetime_as_string(days[index], 'D')} lies {gaps[at]:.0f} years {side}"
+    return index, words, bool(gaps[at] > 25 or (few and gaps[at] > 5))

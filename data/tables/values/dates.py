@@ -1,0 +1,135 @@
+"""One date, in any of the spellings that ledgers and brokers use."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import unicodedata
+from contextlib import suppress
+from typing import NamedTuple
+
+from firmrisk.data.tables.values.cells import Fault, shorten
+
+# Each era's first year and its length. Forms went on using Heisei for years after it ended.
+_ERAS = {"明治": (1868, 45), "大正": (1912, 15), "昭和": (1926, 64), "平成": (1989, 40), "令和": (2019, 99)}
+_ERAS |= dict(zip("mtshr", list(_ERAS.values()), strict=True)) | {name[0]: era for name, era in _ERAS.items()}
+_MONTH_NAMES = (
+    "january januar janvier enero jän", "february februar février febrero", "march märz mrz mars marzo",
+    "april avril abril", "may mai mayo", "june juni juin junio", "july juli juillet julio",
+    "august août agosto", "september septembre septiembre", "october oktober octobre octubre",
+    "november novembre noviembre", "december dezember décembre diciembre",
+)  # fmt: skip
+_WEEKDAY = re.compile(r"\([月火水木金土日]\)|[月火水木金土日]曜日?|\(?\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,)]*")
+_TIME = re.compile(
+    r"(?:t|,?\s+(?:at\s+)?|(?<=日))(?:午[前後]\s*)?\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?|時(?:\d+分)?(?:\d+秒)?)"
+    r"(?:\s*[ap]\.?m\.?)?(?:\s*[a-z]{1,4})?(?:\s*[-+]\d{1,2}(?::?\d\d)?)?$"
+    r"|(?<=\d{8})t?\d{6}(?:z|[-+]\d{4})?$|(?<=\d{4}-\d\d-\d\d)(?:z|\s?[-+]\d\d:\d\d)$"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+_REMEDY = "Write it like 2014-12-01 or 2014-12"
+
+
+class Day(NamedTuple):
+    """A date, and which of its parts were written. The others are 1."""
+
+    date: dt.date
+    precision: str = "day"
+
+
+def readings(text: str) -> dict[str, Day]:
+    """What `text` may mean: {"": day} if its form settles that, or else a day for each valid order."""
+    if _ISO.fullmatch(text):  # Most dates; it spares them the patterns below.
+        with suppress(ValueError):
+            return {"": Day(dt.date.fromisoformat(text))}
+    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("‐", "-")
+    plain = _TIME.sub("", _WEEKDAY.sub(" ", plain).strip()).strip() if len(plain) < 80 else ""
+    found = {}
+    for order, parts in _candidates(plain).items():
+        with suppress(ValueError):
+            year, month, day = (*parts, 1, 1)[:3]
+            found[order] = Day(dt.date(year, month, day), ("year", "month", "day")[len(parts) - 1])
+    return found
+
+
+def _candidates(text: str) -> dict[str, tuple[int, ...]]:
+    if match := re.fullmatch(rf"({'|'.join(_ERAS)})\.?\s*(元|\d\d?)(?!\d)(.*)", text):
+        first, length = _ERAS[match[1]]
+        year = 1 if match[2] == "元" else int(match[2])
+        text = f"{first + year - 1}{match[3]}" if 1 <= year <= length else ""
+    if match := (
+        re.fullmatch(r"(\d{3,4})\s*年\s*(?:(\d\d?)\s*月\s*(?:(\d\d?)\s*日|[期度分末]|末日)?)?", text)
+        or re.fullmatch(r"(\d{4})(?:\s*[-/.m ]\s*(\d\d?)(?:\s*[-/. ]\s*(\d\d?)\.?|期)?)?", text)
+        or re.fullmatch(r"(\d{3})(?:[-/](\d\d?)[-/](\d\d?))?", text)
+        or re.fullmatch(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)?(?:\.0)?", text)
+    ):
+        return {"": tuple(int(part) for part in match.groups() if part)}
+    if re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", text):  # Excel's serial numbers, from 1927 to 2119.
+        return {"": (_EXCEL_EPOCH + dt.timedelta(int(text[:5]))).timetuple()[:3]}
+    if match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):
+        return {"": (int(match[2]), int(match[1]))}
+    if match := re.fullmatch(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d?)", text):
+        a, b, c = match.groups()
+        orders = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+        return {o: (_year(y), int(m), int(d)) for o, (y, m, d) in orders.items() if len(y) > 1 and len(d) < 3}
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> dict[str, tuple[int, ...]]:
+    words = re.findall(r"\d+|[^\W\d]+|[^-/.,'\s]", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", " ", text))
+    shape = "".join({1: "d", 2: "d", 4: "y"}.get(len(w), "?") if w.isdecimal() else "m" for w in words)
+    if shape not in ("dmy", "mdy", "ymd", "my", "ym", "dmd", "mdd", "md"):
+        return {}
+    name = words[shape.index("m")]
+    months = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(w.startswith(name) for w in names.split())]
+    year = words[shape.index("y") if "y" in shape else -1]
+    if len(months) != 1 or len(name) < 3 or len(year) < 2:
+        return {}
+    day = (int(words[shape.index("d")]),) if len(shape) == 3 else ()
+    return {"": (_year(year), months[0], *day)}
+
+
+def _year(digits: str) -> int:
+    """Two digits stand for 1969 to 2068, as in POSIX."""
+    year = int(digits)
+    return year if len(digits) > 2 else year + (1900 if year >= 69 else 2000)
+
+
+def not_a_date(text: str) -> Fault:
+    """The fault of text with no reading. A range of dates is understood, but has no one date."""
+    plain = unicodedata.normalize("NFKC", text)[:80]
+    for mark in re.finditer(r"[-–—~〜]|\bto\b|から", plain):
+        ends = [readings(plain[: mark.start()]), readings(plain[mark.end() :].removesuffix("まで"))]
+        if all(any(day.precision != "year" for day in end.values()) for end in ends):
+            return Fault(f"{shorten(text)} is a range of dates, not one date", _REMEDY, aside=True)
+    return Fault(f"{shorten(text)} is not a date", _REMEDY)
+
+
+def read_year(text: str) -> int:
+    """A calendar or fiscal year: 2014, FY2014, 2014年度 or 平成26年, or the year of a date."""
+    plain = re.sub(r"^[fc]y\s*|(?<=年)度$|(?<=^\d{4})\.0$", "", unicodedata.normalize("NFKC", text).lower())
+    years = {day.date.year for day in readings(plain).values()}
+    if len(years) != 1 or re.fullmatch(r"\d{5}|\d{4}\.\d+", plain):
+        raise Fault(f"{shorten(text)} is not a year", "Write it like 2014")
+    return years.pop()
+
+
+def parse_day(value: object) -> dt.date:
+    """A date in a study. A month alone stands for its first day."""
+    return _only(value)
+
+
+def parse_month(value: object) -> str:
+    """A month in a study, as "YYYY-MM". A full date stands for its month."""
+    return _only(value).isoformat()[:7]
+
+
+def _only(value: object) -> dt.date:
+    if isinstance(value, float) and value % 1 and value < 10_000:
+        raise ValueError(f"{value} is a number, not a date. {_REMEDY}, in quotation marks")
+    days = {day.date for day in readings(str(value)).values() if day.precision != "year"}
+    if len(days) > 1:
+        raise ValueError(f"{value!r} could be {' or '.join(map(str, sorted(days)))}. {_REMEDY}")
+    if not days:
+        raise ValueError(str(not_a_date(str(value))))
+    return days.pop()

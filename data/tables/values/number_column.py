@@ -1,0 +1,219 @@
+"""Columns of amounts and other numbers. Arrow converts the plain cells, and Python the rest."""
+
+from __future__ import annotations
+
+import operator
+import re
+import unicodedata
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from firmrisk.data.tables.formats.grid import BATCH, flags, holds, in_parallel, matches
+from firmrisk.data.tables.spec import Column
+from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, Fault, Parsed, check_blank, shorten
+from firmrisk.data.tables.values.stated_units import MEASURES, Stated, ask_for_unit
+from firmrisk.data.tables.write import unguard
+from firmrisk.data.units import MoneyUnit, Unit, parse_unit, rescale, split_number
+
+_DIGITS = {
+    ".": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?",
+    ",": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]+)?",
+}
+_BOUNDS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
+_RANKED = {"inf": np.inf, "-inf": -np.inf, "true": 1.0, "false": 0.0}
+_LARGEST = 1e100  # Far above any amount, and low enough that sums and squares stay finite.
+
+
+def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: MoneyUnit) -> Parsed:
+    column = cells.column
+    scale = money.scale if column.kind == "money" else 1.0
+    values, units, faults = _as_written(cells, decimal, money)
+    examples = {unit: cells.text[int(rows.argmax())].as_py() for unit, rows in units.items()}
+    if not stated and scale != 1:
+        _refuse_unclear_scale(cells, examples, money)
+    if any(re.fullmatch(r"[¥￥\\].*[-－―]", text) for text in examples.values()) and not (values > 0).any():
+        cause = "Every amount ends in a dash, which could be a minus sign or only close the figure"
+        raise cells.error(cause, "Remove the dashes, or put minus signs in front")
+    notes = ["the decimal mark is a comma"] if decimal == "," else []
+    if column.name == "amount" and holds(cells.only(values == 0).text, *DASHES).any():
+        notes.append("a dash is zero")
+    target = {"money": str(money), "price": money.currency, "tonnes": "tonnes"}.get(column.kind, "plain numbers")
+    for unit, rows in units.items():
+        if unit.fixes_scale:
+            power, said = unit.power, f"cells such as {examples[unit]!r} are converted to {target}"
+        elif stated:
+            power, said = stated.unit.power, f"converted from {stated.text} to {target}, by {stated.source}"
+            if stated.unit.measure == "share" and cells.index in cells.grid.percent:
+                rows = rows & np.isnan(cells.stored)  # A cell that a workbook shows as 30% holds 0.3.
+        else:
+            continue
+        by_row = None if unit.fixes_scale or not stated else stated.powers
+        for each in [power] if by_row is None else np.unique(by_row).tolist():
+            alike = rows if by_row is None else rows & (by_row == each)
+            if (factor := rescale(1.0, each, scale)) != 1 and alike.any():
+                values[alike] = _fifteen_digits(values[alike] * factor)
+                notes.append(said)
+    faults = pd.concat([faults, out_of_bounds(cells, values)])
+    has_unit = stated is not None or cells.index in cells.grid.percent or any(unit != Unit() for unit in units)
+    return Parsed(values, faults, tuple(notes), has_unit)
+
+
+def _no_faults() -> pd.Series:
+    return pd.Series(index=np.zeros(0, np.intp), dtype=object)
+
+
+def _fifteen_digits(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Round off the error of a conversion, so that 1234.567 thousand is exactly 1234567."""
+    places = 14 - np.floor(np.log10(np.abs(values)))
+    shift = 10.0 ** np.clip(places, 0, 22)
+    return np.where((places >= 0) & (places <= 22), np.round(values * shift) / shift, values)
+
+
+def _as_written(
+    cells: Cells, decimal: str, money: MoneyUnit
+) -> tuple[NDArray[np.float64], dict[Unit, NDArray[np.bool_]], pd.Series]:
+    """The numbers before any unit is applied, where each unit stands beside one (not 0), and the faults."""
+    column = cells.column
+    values = _plain_values(cells, decimal)
+    if len(values) and values.min() > -_LARGEST and values.max() < _LARGEST:  # Every cell is plain: none is NaN.
+        return values, {Unit(): values != 0} if values.any() else {}, _no_faults()
+    values[(values >= _LARGEST) | (values <= -_LARGEST)] = np.nan
+    kinds = {Unit(): 0}
+    codes = np.zeros(len(cells), np.int16)
+
+    def read(text: str) -> tuple[float, int]:
+        if column.name == "amount" and _is_accounting_zero(text):
+            return 0.0, 0
+        if column.ranked and text.lower() in _RANKED:
+            return _RANKED[text.lower()], 0
+        if text in MISSING:
+            check_blank(column, text)
+            return np.nan, 0
+        value, unit = _split(text, decimal, column, money)
+        return value, kinds.setdefault(unit, len(kinds))
+
+    def read_each(some: Cells) -> tuple[NDArray[np.float64], pd.Series]:
+        distinct, faults = some.parse(read, (np.nan, 0))
+        return np.array(distinct, float).reshape(-1, 2)[some.distinct[1]].T, faults
+
+    # "△¥1,200" is 1,200 times "△¥1", and a long column has only a few such forms to understand.
+    rest = np.isnan(values)
+    others = cells.only(rest)
+    parts = pc.extract_regex(others.text, rf"^(?P<a>[^0-9.,]*)(?P<n>{_DIGITS[decimal]})(?P<z>[^0-9.,]*)$")
+    rest[rest] = matched = flags(parts.is_valid())
+    before, digits, after = parts.filter(pa.array(matched)).flatten()
+    forms = replace(others.only(matched), text=pc.binary_join_element_wise(before, after, "1"))
+    (signs, codes[rest]), _ = read_each(forms)
+    sizes = _cast(digits, decimal)
+    values[rest] = np.where((np.abs(signs) == 1) & (sizes < _LARGEST), signs * sizes + 0.0, np.nan)
+
+    rest = np.isnan(values)
+    (values[rest], codes[rest]), faults = read_each(cells.only(rest))
+    sized = (values > 0) | (values < 0)
+    return values, {unit: rows for unit, code in kinds.items() if (rows := sized & (codes == code)).any()}, faults
+
+
+def _plain_values(cells: Cells, decimal: str) -> NDArray[np.float64]:
+    """The values of cells with only digits, marks and a minus; NaN for the rest."""
+    if cells.index in cells.grid.numbers:
+        typed = ~np.isnan(cells.stored)
+        values = cells.stored.copy()
+        values[~typed] = _cast_plain(cells.only(~typed).text, decimal)
+        return values
+    return _cast_plain(cells.text, decimal)
+
+
+def _cast_plain(text: pa.Array, decimal: str) -> NDArray[np.float64]:
+    def convert(part: pa.Array) -> NDArray[np.float64]:
+        if decimal == ".":
+            with suppress(pa.ArrowInvalid):
+                part[:100].cast(pa.float64())  # A cast that fails is slow, so try a little first.
+                return np.asarray(part.cast(pa.float64()).to_numpy())
+        simple, values = matches(part, f"^-?{_DIGITS[decimal]}$"), np.full(len(part), np.nan)
+        values[simple] = _cast(part.filter(pa.array(simple)), decimal)
+        return values
+
+    def fill(at: int) -> None:
+        values[at : at + BATCH] = convert(text[at : at + BATCH])
+
+    values = np.empty(len(text))
+    in_parallel(fill, range(0, len(text), BATCH), len(text))
+    return values
+
+
+def _cast(digits: pa.Array, decimal: str) -> NDArray[np.float64]:
+    digits = pc.replace_substring(digits, "," if decimal == "." else ".", "")
+    digits = digits if decimal == "." else pc.replace_substring(digits, ",", ".")
+    return np.asarray(digits.cast(pa.float64()).to_numpy())
+
+
+def _is_accounting_zero(text: str) -> bool:
+    """Excel's accounting format writes zero as a dash, beside the currency sign if there is one."""
+    plain = unicodedata.normalize("NFKC", text)
+    return text in DASHES or (plain.count("-") == 1 and parse_unit(plain.replace("-", "")) is not None)
+
+
+def _split(text: str, decimal: str, column: Column, money: MoneyUnit) -> tuple[float, Unit]:
+    try:
+        value, unit = split_number(unguard(text) if len(text) < 400 else "", decimal)
+    except ValueError:
+        what = "an amount" if column.kind == "money" else "a number"
+        if column.kind == "price" and re.search(r"(?i)\d (?:dividend|stock splits?)$", text):
+            raise Fault(f"{shorten(text)} is an event, and no price", "Delete the row", aside=True) from None
+        if text.startswith("="):
+            remedy = "Open the file in a spreadsheet and save it again, so that it holds the values"
+            raise Fault(f"{shorten(text)} is a formula with no value", remedy) from None
+        if re.fullmatch(r"[-0-9]*[.,][0-9.,]+", text):
+            cause = f"{shorten(text)} is not {what} with {decimal!r} as the decimal mark, as in the rest"
+            raise Fault(cause, "Correct it, and use one decimal mark throughout the column") from None
+        raise Fault(f"{shorten(text)} is not {what}", f"Write it like 1200{decimal}5, or delete the row") from None
+    if abs(value) >= _LARGEST:
+        raise Fault(f"{shorten(text)} is too large", "Correct it")
+    if unit != Unit() and unit.measure not in MEASURES[column.kind]:
+        raise Fault(f"The unit of {shorten(text)} does not suit {column.name}", "Correct the cell")
+    if not unit.allows(money.currency):
+        cause = f"{shorten(text)} is not in {money.currency}, the study's currency"
+        raise Fault(cause, "Convert the amounts, or change firm.money: no exchange rate is applied")
+    return value, unit
+
+
+def _refuse_unclear_scale(cells: Cells, units: dict[Unit, str], money: MoneyUnit) -> None:
+    """In a study in millions, "$1,200" may be dollars or millions, and so may 8000 beside "1.2万"."""
+    whole = [text for unit, text in units.items() if unit.fixes_scale]
+    signed = [text for unit, text in units.items() if unit.currency_word and text not in whole]
+    if signed:
+        raise ask_for_unit(cells, f"{signed[0]!r} could be in {money.currency} or in {money}", money, signed[0])
+    if whole and Unit() in units:
+        cause = f"{whole[0]!r} states its unit, but other cells do not, and they may not be in {money}"
+        raise ask_for_unit(cells, cause, money, whole[0])
+
+
+def out_of_bounds(cells: Cells, values: NDArray[np.float64]) -> pd.Series:
+    """The faults of values that the column does not allow, by grid position."""
+    column = cells.column
+    limits = {name: limit for name in _BOUNDS if (limit := getattr(column, name)) is not None}
+    allowed, rules = np.ones(len(values), bool), []
+    if column.kind == "integer":
+        allowed, rules = (values % 1 == 0) & (np.abs(values) <= 2**53), ["a whole number"]
+    for name, limit in limits.items():
+        allowed &= _BOUNDS[name](values, limit)
+        rules.append(f"{name.replace('_', ' ')} {limit:g}")
+
+    if allowed.all():
+        return _no_faults()
+
+    in_per_cent = cells.grid.with_key("unit", {column.name: "%"})
+
+    def refuse(text: str) -> None:
+        remedy = "Correct it, or delete the row"
+        if column.kind == "fraction" and "%" not in text and not text.startswith("-"):
+            remedy = f"If it is in per cent, write {text}%, or for the whole column {in_per_cent}"
+        raise Fault(f"{column.name} must be {' and '.join(rules)}, and it is {shorten(text)}", remedy)
+
+    return cells.only(~allowed & ~np.isnan(values)).parse(refuse, None)[1]

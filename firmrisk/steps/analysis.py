@@ -1,0 +1,106 @@
+"""The main job on one study: its base case and scenarios, with the checks of every run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import Check, Findings
+from firmrisk.data.study.study import Study
+from firmrisk.inference.block import Fit
+from firmrisk.models.fitter import Fitter
+from firmrisk.models.protocols import ComparesScenarios
+from firmrisk.simulate.precision import precision_check
+from firmrisk.steps.cases import Case, Outcomes, fit_case, headlines, owned_by, read_cases, simulate_case
+from firmrisk.steps.uncertainty import headline_spread, parameter_table, uncertainty_budget
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A study, fitted, simulated and checked."""
+
+    base: Case
+    outcomes: Outcomes
+    scenarios: Mapping[str, Outcomes]
+    findings: Findings
+    fitter: Fitter
+
+
+def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysis:
+    """Read every case first, so that bad input costs no time. Then fit what is not ``supplied``, simulate and check."""
+    with clock.stage("read", "Reading the study"):
+        base, variants = read_cases(study)
+        findings = base.describe()
+    fitter = Fitter(study.sections.run, clock, study.sections.priors)
+    for fit in supplied:
+        fitter.adopt(fit)
+    base = fit_case(base, fitter)
+    context = base.context(clock)
+    outcomes = simulate_case(base, context)
+    with clock.stage("assess", "Checking the fit"):
+        findings += computation(base, base.fits, outcomes)
+        for model, inputs in base.models():
+            findings += model.assess(inputs, base.parameters, owned_by(model, base.fits), context)
+        findings += headline_spread(outcomes, context.thresholds.conservative_quantile)
+        findings += uncertainty_budget(base, outcomes, clock)
+        findings += Findings(exhibits={"parameters": parameter_table(base.parameters, context.interval)})
+
+    scenarios = {}
+    for name in clock.each("Scenarios", list(variants)):
+        case = fit_case(variants[name], fitter)
+        scenarios[name] = simulate_case(case, replace(context, detail="figures", base=outcomes))
+        with clock.stage("assess"):
+            again = refits(case, base)
+            found = case.describe() + computation(case, again, scenarios[name]) + unpaired(again.keys() & base.fits)
+        findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
+    for model, _ in base.models():
+        if isinstance(model, ComparesScenarios):
+            alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
+            findings += model.compare(outcomes[model.name], alike, context)
+    return Analysis(base, outcomes, scenarios, findings, fitter)
+
+
+def refits(case: Case, base: Case) -> dict[str, Fit]:
+    """The fits of ``case`` that are not the base case's."""
+    shared = {id(fit.draws) for fit in base.fits.values()}
+    return {name: fit for name, fit in case.fits.items() if id(fit.draws) not in shared}
+
+
+def unpaired(blocks: Set[str]) -> Findings:
+    """Two fits of a block have unrelated draws, so the spread of their difference is not that of the change."""
+    if not blocks:
+        return Findings()
+    message = (
+        f"{', '.join(sorted(blocks))} was fitted again to changed data, so its draws are not the base case's. "
+        "The mean of each change holds, but its interval is too wide: it has the spread of both fits."
+    )
+    advice = "To hold the parameters as they are, set run.calibration to this run's posterior.nc."
+    return Findings((Check("paired_draws", "warn", message, advice=advice, question="uncertainty"),))
+
+
+def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Findings:
+    """Did the computation work? The sampler's diagnostics, the simulators' findings and Monte Carlo error."""
+    sections = case.study.sections
+    findings = Findings()
+    if fits:
+        from firmrisk.inference.convergence import convergence
+
+        findings += convergence(list(fits.values()), sections.checks)
+    checks = [
+        precision_check(name, estimate, sections.run.precision)
+        for name, estimate in headlines(outcomes).items()
+        if estimate.meaning.kind == "probability"
+    ]
+    findings += Findings(tuple(check for check in checks if check is not None))
+    return sum((outcome.findings for outcome in outcomes.values()), findings)
+
+
+def new_concerns(found: Findings, known: Findings, prefix: str, where: str) -> tuple[Check, ...]:
+    """The checks of a further case that do not pass, unless the base case has the same verdict already."""
+    raised = {(check.name, check.verdict) for check in known.checks}
+    return tuple(
+        replace(check, name=f"{prefix}.{check.name}", message=f"{where}: {check.message}")
+        for check in found.checks
+        if check.verdict != "pass" and (check.name, check.verdict) not in raised
+    )

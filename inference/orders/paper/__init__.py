@@ -1,0 +1,4 @@
+"""The PyMC blocks of Yamanaka and Kinoshita (2018): `arrivals` (1), `amounts` (2) and the summed `rest`.
+
+`classical` is the paper's own estimator, and `selection` chooses its features.
+"""

@@ -1,0 +1,1 @@
+"""The sections that a command adds to the report of its models."""

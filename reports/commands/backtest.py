@@ -1,0 +1,91 @@
+"""The report's sections on PDs against observed defaults."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.runs.run import Run
+from firmrisk.reports import charts
+from firmrisk.reports.digits import number
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
+
+CHARTED_GRADES = 24
+_COUNTS: Any = {
+    "pd": ("PD", percent),
+    "obligors": "Obligors",
+    "defaults": "Defaults",
+    "expected": "Expected",
+    "default_rate": ("Default rate", percent),
+    "jeffreys_p": "Jeffreys p",
+    "binomial_p": "Binomial p",
+}
+
+
+def conclusions(run: Run) -> list[str]:
+    """The totals."""
+    totals = run.exhibits["backtest_grades"][["defaults", "obligors", "expected"]].sum()
+    return [
+        f"{totals['defaults']:,.0f} defaults were seen among {totals['obligors']:,.0f} obligor-periods, and the PDs "
+        f"expected {totals['expected']:,.1f}."
+    ]
+
+
+def sections(run: Run) -> list[Section]:
+    """The tests by grade and by period, and what they assume."""
+    grades, settings, figures = run.exhibits["backtest_grades"], run.results["backtest"], run.figures
+    columns = {"grade": "Grade", **_COUNTS, "correlated_p": "With correlation p", "verdict": "Verdict"}
+    overall = [[run.meanings[name].label, number(figures[name].mean)] for name in list(figures)[:3]]
+    items: list[Item] = [
+        grid(grades, columns, "A small p-value says that the PD is too low. One near 1 says that it is too high."),
+        chart("backtest.by_grade", _by_grade, grades.head(CHARTED_GRADES)),
+        Grid(["Score", "Value"], overall, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect."),
+    ]
+    periods = run.exhibits.get("backtest_periods")
+    by_period: list[Item] = []
+    if periods is not None:
+        table = grid(periods, {"period": "Period", "grade": "Grade", **_COUNTS}, "Each period's test.", folded=True)
+        by_period = [
+            chart("backtest.by_period", _by_period, periods, list(grades["grade"].head(CHARTED_GRADES))),
+            table,
+        ]
+    limits = [
+        "A grade's PD is the mean over its obligors, and its periods are pooled.",
+        "The Jeffreys and binomial tests take defaults to be independent, so they are strict in bad years.",
+        f"The correlated test has one factor, new in each period, and an asset correlation of "
+        f"{settings['correlation']:g}. It resolves p-values down to 1e-12.",
+    ]
+    return [
+        Section("PDs against defaults", "command", items),
+        Section("By period", "command", by_period),
+        Section("What the tests assume", "limits", [Bullets(limits)]),
+    ]
+
+
+def _by_grade(grades: pd.DataFrame) -> Drawing:
+    axes = charts.canvas("PD and observed default rate", wide=True)
+    places = range(len(grades))
+    axes.vlines(places, grades["rate_lower"], grades["rate_upper"], color=charts.BLUE, label="90% Jeffreys interval")
+    axes.plot(places, grades["default_rate"].where(grades["defaults"] > 0), "o", label="observed rate")
+    axes.plot(places, grades["pd"], "_", color=charts.ORANGE, markersize=24, markeredgewidth=2, label="PD")
+    axes.set_xticks(places, grades["grade"])
+    axes.set_xlim(-0.5, len(grades) - 0.5)
+    charts.scale(axes, "y", "probability", log=True)
+    charts.legend(axes)
+    return charts.finish(axes, "A PD below its grade's interval is too low for the defaults seen.")
+
+
+def _by_period(periods: pd.DataFrame, grades: list[str]) -> Drawing:
+    names = list(dict.fromkeys(periods["period"]))
+    panels = charts.panels(len(grades))
+    for axes, name in zip(panels, grades, strict=True):
+        rows = periods[periods["grade"] == name]
+        places = [names.index(period) for period in rows["period"]]
+        axes.bar(places, rows["default_rate"], color=charts.BLUE, alpha=0.6)
+        axes.plot(places, rows["pd"], color=charts.ORANGE)
+        step = -(-len(names) // 4)
+        axes.set_xticks(range(0, len(names), step), names[::step])
+        axes.set_title(name)
+        charts.scale(axes, "y", "probability")
+    return charts.finish(panels[0], "Each period's default rate (bars) against the PD (line).")

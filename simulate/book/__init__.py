@@ -1,0 +1,1 @@
+"""A loan book's figures from its firms' figures."""

@@ -1,0 +1,4 @@
+"""The compiled simulation of paths, which serves both order models.
+
+Start with `kernel`, the steps of one path. `engine` runs it over draws and cores, and `resolve` chooses how many paths.
+"""

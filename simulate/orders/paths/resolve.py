@@ -1,0 +1,98 @@
+"""How many paths a PD needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.paths.engine import Simulator, Tally, run
+from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS
+from firmrisk.simulate.orders.paths.lanes import LANES
+
+MOST_WORK = 1.5e9
+"""The most paths, times series, times months, that `precision` may ask for: some seconds on one core."""
+FEWEST_PATHS = 2**17
+ROUGHEST = 0.03
+"""A run that stops at a larger error may not yet have met its heavy weights, and then understates that error."""
+HOPELESS = 2**20
+"""Where so many steered paths see no default, more would not help."""
+FEWEST_PER_DRAW = 256
+DRAW_ERROR = 0.35
+"""The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""
+FEWEST_BATCHES = 512
+"""Over all draws, so that the error of the estimated Monte Carlo error is about 3%."""
+PLAIN_DEFAULTS = 2000
+"""So many defaults on plain paths test a weighted PD to about 2%."""
+FEWEST_PLAIN_PATHS = 128_000
+
+
+def relative_error(batches: Floats) -> float:
+    """The standard error that the paths leave in the mean of (draws, batches), over that mean."""
+    mean = batches.mean()
+    return math.sqrt((batches / mean).var(axis=1, ddof=1).mean() / batches.size) if mean else math.inf
+
+
+def draw_error(batches: Floats) -> float:
+    """The median draw's relative standard error. A draw with no default counts as 1."""
+    means = batches.mean(axis=1)
+    errors = batches.std(axis=1, ddof=1) / math.sqrt(batches.shape[1])
+    return float(np.median(np.divide(errors, means, out=np.ones_like(means), where=means > 0)))
+
+
+def layout(simulator: Simulator, paths: int) -> tuple[int, int]:
+    """The blocks and groups of each draw that give at least `paths` in all."""
+    blocks = math.ceil(paths / (simulator.draws * LANES))
+    groups = min(math.ceil(FEWEST_BATCHES / (simulator.draws * LANES)), blocks)
+    return math.ceil(blocks / groups), groups
+
+
+def affordable(simulator: Simulator, work: float = MOST_WORK) -> int:
+    """The paths that `work` pays for. The firm itself costs as much as three series, and a long horizon
+    makes each month dearer, for it moves more forecasts.
+    """
+    months = simulator.model.horizon
+    return int(work / ((len(simulator.model.history.customer) + 3) * months * max(1, (months + 48) / 60)))
+
+
+def plain_paths(tally: Tally, most: int) -> int:
+    """The plain paths that the check of a PD needs, up to `most`. With one draw they alone set the outcomes' error."""
+    pd = tally.batches(DEFAULTED).mean()
+    if len(tally.totals) == 1 or pd * most < PLAIN_DEFAULTS:
+        return most
+    return min(max(math.ceil(PLAIN_DEFAULTS / pd), FEWEST_PLAIN_PATHS), most)
+
+
+def _allowed(batches: Floats, precision: float) -> float:
+    """The squared relative error that the paths may leave: what the finite number of draws does not use up.
+
+    That is taken generously, for draws are correlated. The paths never get less than half of the precision.
+    """
+    means = batches.mean(axis=1)
+    spread = max(means.var() / means.mean() ** 2 / len(means) - relative_error(batches) ** 2, 0) if means.any() else 0
+    return float(max(((0.9 if len(means) == 1 else 0.75) * precision) ** 2 - 2 * spread, (precision / 2) ** 2))
+
+
+def resolve(
+    simulator: Simulator,
+    precision: float,
+    at_least: int = 0,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Tally:
+    """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent."""
+    precision = min(precision, ROUGHEST)
+    most = max(affordable(simulator), at_least, FEWEST_BATCHES)
+    blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, FEWEST_PER_DRAW * simulator.draws), most), at_least))
+    last, tally = layout(simulator, most)[0], None
+    while True:
+        tally = run(simulator, blocks, groups, after=tally, progress=progress)
+        shortfall = relative_error(tally.batches(DEFAULTED)) ** 2 / _allowed(tally.batches(DEFAULTED), precision)
+        if 4 * blocks < last:
+            shortfall = max(shortfall, (draw_error(tally.batches(DEFAULTED)) / DRAW_ERROR) ** 4)
+        unseen = tally.paths >= HOPELESS and not tally.totals[:, HITS].any()
+        if shortfall <= 1 or blocks >= last or unseen:
+            return tally
+        # Overshooting a little keeps the run from stopping just when its error happens to look small.
+        blocks = min(math.ceil(blocks * min(1.3 * shortfall, 8)), last)

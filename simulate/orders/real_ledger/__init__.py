@@ -1,0 +1,1 @@
+"""The real-ledger model in NumPy: `records` sums up each series' past, and `law` gives its future."""

@@ -1,0 +1,194 @@
+"""The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
+
+Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER`. Results are
+``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, gammaln, ndtri_exp, polygamma
+
+from firmrisk.data.inputs.orders.parameters import REAL_LEDGER
+from firmrisk.data.parameters import Parameters
+from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
+from firmrisk.simulate.orders.real_ledger.records import Record, record_of
+
+Values = Mapping[str, Floats]
+
+MOST_SCALE = 0.65
+"""An amount has a finite mean below a scale of 1, and a finite variance below 0.5. Lumpy ledgers need more."""
+NEW_WEIGHT = 2.0
+"""The expected size of new business counts as this many orders when its first orders revise it."""
+NEW_HEAD_START = 3
+"""New business grows as if it had begun this many months before the origin, for some of it is one-off orders."""
+
+
+def values_of(parameters: Parameters) -> dict[str, Floats]:
+    """The model's parameters, all with the same number of draws."""
+    draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
+    count = max(map(len, draws.values()))
+    return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
+
+
+@dataclass(frozen=True)
+class Presence:
+    """Whether each series orders."""
+
+    chance: Floats
+    """Of an order in a month, while it is a customer."""
+    leaving: Floats
+    """The monthly probability of leaving for good. Only key accounts do; the crowd fades instead."""
+    active: Floats
+    """The probability that it is still a customer at the origin, given its silence."""
+
+
+def still_active(silence: Floats, chance: Floats, leaving: Floats) -> Floats:
+    """The probability that a customer has not left, after so many months with no order: Bayes' rule."""
+    quiet = (1 - leaving) * (1 - chance)
+    stayed = np.maximum(quiet**silence, 1e-300)
+    return np.asarray(stayed / (stayed + leaving * (1 - stayed) / (1 - quiet)))
+
+
+def presence(values: Values, record: Record) -> Presence:
+    """A key account's silence counts against it, as in the BG/NBD model."""
+    v = {name: each[:, None] for name, each in values.items()}
+    key = v["ordering_intercept"] + v["ordering_slope"] * record.log_odds + v["ordering_experience"] * record.experience
+    chance = expit(np.where(record.is_key, key, v["crowd_intercept"] + v["crowd_slope"] * record.log_odds))
+    chance = np.where(record.is_new, expit(v["new_intercept"]), chance)
+    leaving = -np.expm1(-v["leaving_hazard"] / 12 * np.exp(-v["leaving_decline"] * record.experience)) * record.is_key
+    return Presence(chance * record.known, leaving, still_active(record.silence, chance, leaving))
+
+
+def draw_orders(present: Presence, months: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """``(draw, series, month)``: who orders when."""
+    shape = (*present.chance.shape, months)
+    staying = present.active[..., None] * (1 - present.leaving[..., None]) ** np.arange(1, months + 1)
+    return np.asarray((rng.random(shape[:2])[..., None] < staying) & (rng.random(shape) < present.chance[..., None]))
+
+
+def season(values: Values, record: Record) -> Floats:
+    """``(draw, series, 12)`` each calendar month's effect on log amounts."""
+    return np.asarray(record.loading[:, None] * values["month_effects"][:, None])
+
+
+def sizes(values: Values, record: Record) -> Sizes:
+    """Each series' usual order, a weighted mean of its past ones raised where they are lumpy, and how amounts vary."""
+    v = {name: each[:, None] for name, each in values.items()}
+    memory = v["memory"] ** record.pace
+    total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
+    for orders, calendar in zip(record.past.T, record.calendar.T, strict=True):
+        if orders.any():
+            total += orders * recency * np.exp(-record.loading * values["month_effects"][:, calendar])
+            weight += (orders > 0) * recency
+        recency *= np.where(record.is_new, 1, memory)
+    weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
+    own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
+    total *= np.exp(v["uplift"] * record.shortfall + v["turnover_slope"] * record.turnover)
+    return Sizes(
+        size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
+        weight=weight,
+        memory=memory,
+        scale=MOST_SCALE * expit(v["scale_intercept"] + v["scale_slope"] * np.log(record.scatter) + own),
+        skew=v["skew"] * np.ones_like(total),
+        level_sd=v["level_sd"] * record.loading,
+        month_sd=v["month_sd"] * record.loading,
+        growth=(v["growth"] - v["crowd_fade"] * record.is_crowd) / 12,
+        build_up=v["crowd_fade"] / 12 * record.is_new,
+    )
+
+
+def trend(terms: Sizes, months: int) -> Floats:
+    """Factors on the amounts of month 1 and later: growth, the crowd's fading, and the build-up of new business."""
+    ahead, rate = np.arange(1, months + 1), terms.build_up[..., None]
+    with np.errstate(invalid="ignore"):
+        built = np.expm1(-rate * (ahead + NEW_HEAD_START)) / np.expm1(-rate * (12 + NEW_HEAD_START))
+    return np.asarray(np.exp(terms.growth[..., None] * ahead) * np.where(rate > 0, built, 1))
+
+
+def level_lift(terms: Sizes, months: int) -> Floats:
+    """The log of the mean of the firm's level, with its monthly shock, one and more months ahead."""
+    lasting, passing = terms.level_sd[..., None], terms.month_sd[..., None]
+    return np.asarray((lasting**2 * np.arange(months) + (lasting + passing) ** 2) / 2)
+
+
+def log_mean_noise(scale: Floats, skew: Floats) -> Floats:
+    """The log of the mean of Dagum's distribution with shapes ``1 / scale`` and ``skew``, and unit scale."""
+    return np.asarray(gammaln(skew + scale) + gammaln(1 - scale) - gammaln(skew))
+
+
+def log_noise(uniform: Floats, scale: Floats, skew: Floats) -> Floats:
+    """The quantile function of an amount's log over its mean."""
+    power = -np.log(uniform) / skew
+    return np.asarray(-scale * (power + np.log(-np.expm1(-power))) - log_mean_noise(scale, skew))
+
+
+def normal_score(log_ratio: Floats, scale: Floats, skew: Floats) -> Floats:
+    """The standard normal that has the same rank as this log of an amount over its mean."""
+    logistic = (log_ratio + log_mean_noise(scale, skew)) / scale
+    return np.asarray(ndtri_exp(np.minimum(-skew * np.logaddexp(0, -logistic), -1e-300)))
+
+
+def _month_factors(values: Values, record: Record, terms: Sizes, shocks: Floats) -> Floats:
+    """Season, trend and the firm's level. ``shocks`` are ``(draw, series or 1, month)`` standard normals."""
+    months = shocks.shape[-1]
+    calendar = (record.calendar[:, :1] + np.arange(1, months + 1)) % 12
+    effects = record.loading[:, None] * values["month_effects"][:, calendar]
+    level = terms.level_sd[..., None] * shocks.cumsum(axis=-1) + terms.month_sd[..., None] * shocks
+    return np.asarray(trend(terms, months) * np.exp(effects + level))
+
+
+def draw_amounts(
+    values: Values, record: Record, ordered: NDArray[np.bool_], shocks: Floats, rng: np.random.Generator
+) -> Floats:
+    """``(draw, series, month)`` amounts of the months that are ``ordered``. Each revises its series' usual order."""
+    terms = sizes(values, record)
+    factors = _month_factors(values, record, terms, shocks)
+    amounts, size, weight = np.zeros(factors.shape), terms.size, terms.weight
+    for month in range(factors.shape[-1]):
+        placed = ordered[..., month]
+        order = size * np.exp(log_noise(1 - rng.random(size.shape) * (1 - 1e-16), terms.scale, terms.skew))
+        amounts[..., month] = placed * order * factors[..., month]
+        weight = terms.memory * weight + placed
+        size = size + placed * (order - size) / weight
+    return amounts
+
+
+def draw_future(values: Values, record: Record, months: int, rng: np.random.Generator) -> Floats:
+    """``(draw, series, month)``: one path of orders for each draw, before any customer's default."""
+    ordered = draw_orders(presence(values, record), months, rng)
+    return draw_amounts(values, record, ordered, rng.normal(size=(len(ordered), 1, months)), rng)
+
+
+def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Floats | None = None) -> Floats:
+    """The mean of each month's order given the ``amounts`` before it, and given the firm's ``shocks`` or none."""
+    terms = sizes(values, record)
+    factors = _month_factors(values, record, terms, np.zeros((1, 1, amounts.shape[-1])) if shocks is None else shocks)
+    weights = np.where(amounts > 0, terms.memory[..., None] ** -np.arange(1.0, amounts.shape[-1] + 1), 0.0)
+    sums = weights * amounts / factors
+
+    def earlier(each: Floats) -> Floats:
+        return np.concatenate([np.zeros_like(each[..., :1]), each[..., :-1].cumsum(axis=-1)], axis=-1)
+
+    total = (terms.size * terms.weight)[..., None] + earlier(sums)
+    return np.asarray(factors * total / (terms.weight[..., None] + earlier(weights)))
+
+
+def orders_of(law: RealLedger, history: History, stress: Stress) -> tuple[Amounts, Arrivals]:
+    """What the simulator takes, from the model's parameters and a history."""
+    record = record_of(history.orders, history.calendar_month - 1, stress.last_month)
+    values = law.values
+    present, terms = presence(values, record), sizes(values, record)
+    leaving = present.leaving if law.stated_leaving is None else law.stated_leaving[:, None] * record.is_key
+    with np.errstate(divide="ignore"):
+        logit = np.log(present.chance) - np.log1p(-present.chance)
+    zero = np.zeros((1, len(history.orders)))
+    log_sd = terms.scale * np.sqrt(polygamma(1, values["skew"]) + np.pi**2 / 6)[:, None]
+    amounts = Amounts(
+        np.log(terms.size), np.zeros((*zero.shape, LAGS)), log_sd, zero, season(values, record), sizes=terms
+    )
+    return amounts, Arrivals(logit, leaving=leaving, active=present.active if law.silence_counts else zero + 1)

@@ -1,0 +1,1 @@
+"""Which earthquakes come: the `hazard` curve, a source's `renewal`, their `occurrence`, and the `shaking`."""

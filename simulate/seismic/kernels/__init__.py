@@ -1,0 +1,1 @@
+"""The compiled loops of the earthquake simulator, and the `arrays` that they take."""

@@ -1,0 +1,176 @@
+"""The compiled loop over earthquakes: shaking, damage, the event tree, and the days that output is lost."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from firmrisk.simulate.compiled.jit import jit
+from firmrisk.simulate.seismic.kernels.arrays import BITS, Array, Cells, Indices, Integers, Plant
+
+LEVELS = 2**BITS
+REACH, STEPS = 8, 256
+_BELOW = special.ndtr(np.arange(-REACH * STEPS, REACH * STEPS + 2) / STEPS)
+
+
+def dimensions(assets: Plant, sites: int) -> int:
+    """How many uniform numbers an earthquake takes."""
+    return 2 + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
+
+
+@jit(inline="always")
+def _below(z: float) -> float:
+    """The normal's distribution function from a table, to within 5e-7, which is finer than the uniform numbers."""
+    place = (min(max(z, -REACH), REACH) + REACH) * STEPS
+    at = int(place)
+    return float(_BELOW[at] + (place - at) * (_BELOW[at + 1] - _BELOW[at]))
+
+
+@jit(inline="always")
+def _output(
+    day: float, down: Array, parents: Indices, shares: Array, parallel: NDArray[np.bool_], level: Array
+) -> float:
+    """The share of normal output just after ``day``. A series has its weakest member's; a parallel group, their sum."""
+    for node in range(len(parents)):
+        level[node] = down[node] <= day if node < len(down) else not parallel[node]
+    for node in range(len(parents) - 1):
+        parent = parents[node]
+        if parallel[parent]:
+            level[parent] = min(level[parent] + shares[node] * level[node], 1.0)
+        else:
+            level[parent] = min(level[parent], level[node])
+    return float(level[-1])
+
+
+@jit
+def strike(
+    assets: Plant,
+    kinds: Cells,
+    picks: Indices,
+    cell_shares: Array,
+    between_sites: Array,
+    gauge: int,
+    lead: int,
+    points: Integers,
+    shifts: Integers,
+    times: Array,
+    normal: Array,
+) -> tuple[Integers, Integers, Array, Array, Array, Array, Array]:
+    """For each draw and Sobol point: the origin, the state of asset ``lead``, the share, the bill and the days lost.
+
+    Then come the log intensity at site ``gauge``, and each draw's mean share of output lost at ``times``. ``points``
+    are digitally shifted for each draw. Each integer ``picks`` a cell, and has a ``normal`` score.
+    """
+    log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
+    follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
+    parents, shares, parallel, spare_share, spare_start, tables, grid, table_of = assets[15:]
+    log_intensity, width, sd = kinds.log_intensity, kinds.width, kinds.sd
+    (draws, count, states), sites, events = log_medians.shape, log_intensity.shape[1], len(points)
+    # The columns of a point: the cell, the shaking of all sites, each asset's strength, and then these.
+    at_site, at_shaking = 2 + count, 2 + count + sites
+    at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
+
+    origin, led = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
+    share, bills = np.empty((draws, events)), np.zeros((draws, events))
+    lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
+    shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
+    u, happened = np.empty(points.shape[1], np.uint16), np.empty(len(follow_after), np.bool_)
+    for d in range(draws):
+        common = between_sites[d] if sites > 1 else 1.0
+        together, apart = math.sqrt(common), math.sqrt(1 - common)
+        weights = cell_shares[min(d, len(cell_shares) - 1)]  # One row may serve all the draws.
+        shared, own = np.sqrt(correlation[d]), np.sqrt(1 - correlation[d])
+        for k in range(events):
+            for column in range(len(u)):
+                u[column] = points[k, column] ^ shifts[d, column]
+            cell = picks[u[0]]
+            origin[d, k], share[d, k] = kinds.origin[cell], weights[cell]
+            for s in range(sites):
+                z = together * normal[u[1]] + apart * normal[u[at_shaking + s]]
+                shaking[s] = log_intensity[cell, s] + width[cell] * ((u[1] + 0.5) / LEVELS - 0.5) + sd[cell] * z
+            gauged[d, k] = shaking[gauge]
+
+            longest = 0.0
+            for a in range(count):
+                strength = own[a] * normal[u[2 + a]] + shared[a] * normal[u[at_site + site[a]]]
+                state, down[a] = -1, 0.0
+                if table_of[a] >= 0:
+                    place = (shaking[site[a]] - log_medians[d, a, 0] - grid[0]) / (grid[1] - grid[0]) + 0.5
+                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), _below(strength)
+                    while state + 1 < states and rank < tables[table_of[a], state + 1, at]:
+                        state += 1
+                else:
+                    while state + 1 < states and (
+                        shaking[site[a]] > log_medians[d, a, state + 1] + betas[d, a, state + 1] * strength
+                    ):
+                        state += 1
+                if state < 0:
+                    continue
+                if a == lead:
+                    led[d, k] = state + 1
+                ratio, down[a] = ratios[d, a, state], days[d, a, state]
+                if scatter[d, a, state] > 0:
+                    z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
+                    ratio = _below(z)
+                if days_scatter[a] > 0:
+                    down[a] *= math.exp(days_scatter[a] * (normal[u[at_days + a]] - days_scatter[a] / 2))
+                for f in range(follow_start[a], follow_start[a + 1]):
+                    possible = follow_after[f] < 0 or happened[follow_after[f]]
+                    happened[f] = possible and (u[at_follow + f] + 0.5) / LEVELS < follow_chance[d, f, state]
+                    if happened[f]:
+                        ratio += (1 - ratio) * follow_ratio[d, f]
+                        down[a] += follow_days[d, f]
+                bills[d, k] += value[d, a] * ratio
+                longest = max(longest, down[a])
+
+            day, mark = 0.0, 0
+            while day < longest:  # Output is constant until the next asset, or the spare capacity, is back.
+                until = spare_start[d] if day < spare_start[d] < longest else longest
+                for a in range(count):
+                    if day < down[a] < until:
+                        until = down[a]
+                spare = spare_share[d] if day >= spare_start[d] else 0.0
+                missing = max(1 - spare - _output(day, down, parents, shares, parallel, level), 0.0)
+                lost[d, k] += missing * (until - day)
+                while mark < len(times) and times[mark] < until:
+                    stopped[d, mark] += missing / events
+                    mark += 1
+                day = until
+    return origin, led, share, bills, lost, gauged, stopped
+
+
+@jit
+def sums_by(group: Integers, groups: int, share: Array, amount: Array) -> Array:
+    """``(draw, group)``: the sum of ``share * amount`` over the events of each group."""
+    sums = np.zeros((len(group), groups))
+    for d in range(len(group)):
+        for k in range(group.shape[1]):
+            sums[d, group[d, k]] += share[d, k] * amount[d, k]
+    return sums
+
+
+@jit
+def times_that_of(group: Integers, factor: Array, amount: Array) -> Array:
+    """Each event's ``amount``, times the ``(draw, group)`` ``factor`` of its group."""
+    found = np.empty(group.shape)
+    for d in range(len(group)):
+        for k in range(group.shape[1]):
+            found[d, k] = amount[d, k] * factor[d, group[d, k]]
+    return found
+
+
+@jit
+def stratified(origin: Integers, state: Integers, share: Array, rates: Array, exact: Array, fewest: int) -> Array:
+    """The shares, scaled so that each damage state with the ``fewest`` events or more comes at its ``exact`` rate."""
+    sampled, members, scale = np.zeros(exact.shape), np.zeros(exact.shape), np.ones(exact.shape)
+    for d in range(len(share)):
+        for k in range(share.shape[1]):
+            sampled[d, state[d, k]] += share[d, k] * rates[d, origin[d, k]]
+            members[d, state[d, k]] += 1
+        for each in range(exact.shape[1]):
+            if members[d, each] >= fewest and sampled[d, each] > 0:
+                scale[d, each] = exact[d, each] / sampled[d, each]
+    return times_that_of(state, scale, share)
