@@ -10,17 +10,8 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
-from firmrisk.reports.parts import conclusions
+from firmrisk.reports.parts import command, conclusions
 
-_TITLES = {
-    "run": "Risk report",
-    "validate": "Validation report",
-    "recalibrate": "Recalibration report",
-    "monitor": "Monitoring report",
-    "backtest": "Backtest report",
-    "default-curve": "Default curve report",
-    "portfolio": "Loan book report",
-}
 _COLUMNS_EXPLAINED = (
     "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study would. "
     "Monte Carlo error is the numerical error of the mean."
@@ -61,7 +52,7 @@ def opening(run: Run) -> Opening:
 
 def subtitle(run: Run) -> str:
     """The kind of report, and its date."""
-    return f"{_TITLES[run.results['command']]}, {run.provenance['created'][:10]}"
+    return f"{command(run).title}, {run.provenance['created'][:10]}"
 
 
 def precedence(name: str) -> int:

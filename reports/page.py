@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
@@ -63,6 +63,13 @@ class Grid:
     rows: Sequence[Sequence[str]]
     caption: str = ""
     folded: bool = False
+
+    def shortened(self, most: int) -> Grid:
+        """At most so many of its rows, for the summary."""
+        if len(self.rows) <= most:
+            return self
+        caption = f"{self.caption} The first {most} rows. The report has the rest."
+        return replace(self, rows=self.rows[:most], caption=caption.strip())
 
 
 @dataclass(frozen=True)

@@ -21,23 +21,16 @@ MOST_LIMITS = 9
 _NAME_COLUMNS = ("firm", "grade", "customer", "series", "feature")
 _FIRST_CHOICES = ("market.pd_by_horizon", "orders.order_fan", "valuation.risk_value")
 """The charts to show where no figure is uncertain."""
-_COMMAND_TITLES = {
-    "backtest": "PDs against defaults",
-    "default-curve": "The default curve",
-    "monitor": "Month by month",
-    "portfolio": "Firms by PD",
-    "recalibrate": "What moved, and why",
-    "validate": "Further evidence",
-}
 
 
 def sections(run: Run) -> list[Section]:
     """The summary's sections in order, without those that have nothing to show."""
-    first, command = opening(run), run.results["command"]
+    first = opening(run)
     found = [
         Section("Conclusion", "results", [first.verdict_text, *parts.conclusions(run)]),
         Section("Figures", "results", _figures(run, first)),
-        Section(_COMMAND_TITLES.get(command, "Findings"), "command", _command(run)),
+        *_excerpt(run),
+        *parts.summary_sections(run),
         Section("Checks that failed or warned", "fit", _concerns(first)),
         Section("What drives the uncertainty", "uncertainty", _uncertainty(run)),
         Section("Main assumptions and limits", "limits", _limits(run, first)),
@@ -49,7 +42,7 @@ def sections(run: Run) -> list[Section]:
 def users_names(run: Run) -> set[str]:
     """The words of the user's own that a summary can show."""
     names = {run.results["firm"]["name"], *run.results["scenarios"], *run.provenance["inputs"]}
-    names |= {check.name for check in run.checks} | set(_records(run).values())
+    names |= {check.name for check in run.checks} | set(_records(run).values()) | set(parts.users_names(run))
     for grades in run.results.get("grades", {}).values():
         names |= set(grades["probabilities"])
     for table in run.exhibits.values():
@@ -60,27 +53,24 @@ def users_names(run: Run) -> set[str]:
 
 def _figures(run: Run, first: Opening) -> list[Item]:
     tables = [first.headlines, first.grades]
-    if not first.headlines.rows:
+    if not first.headlines.rows and not parts.summary_sections(run):
         rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
         tables = [Grid(["Figure", "Value"], rows)]
     if run.results["command"] == "run":
-        tables += [_shortened(table) for table in overview.scenario_tables(run)[:1]]
+        tables += [table.shortened(MOST_ROWS) for table in overview.scenario_tables(run)[:1]]
     return [table for table in tables if table.rows]
 
 
-def _shortened(table: Grid) -> Grid:
-    if len(table.rows) <= MOST_ROWS:
-        return table
-    caption = f"The first {MOST_ROWS} rows. The report has the rest."
-    return replace(table, rows=table.rows[:MOST_ROWS], caption=caption)
-
-
-def _command(run: Run) -> list[Item]:
-    """The first open table and the first chart of the command's own sections."""
-    module = parts.COMMANDS.get(run.results["command"])
-    items = [item for section in module.sections(run) for item in section.items] if module else []
-    tables = [_shortened(item) for item in items if isinstance(item, Grid) and not item.folded]
-    return [*tables[:1], *[item for item in items if isinstance(item, Chart)][:1]]
+def _excerpt(run: Run) -> list[Section]:
+    """The first open table and the first chart of a command that writes no sections for the summary."""
+    module = parts.command(run).module
+    if module is None or hasattr(module, "summary_sections"):
+        return []
+    own = [section for section in module.sections(run) if section.items]
+    items = [item for section in own for item in section.items]
+    tables = [item.shortened(MOST_ROWS) for item in items if isinstance(item, Grid) and not item.folded]
+    drawn = [item for item in items if isinstance(item, Chart)]
+    return [replace(section, items=[*tables[:1], *drawn[:1]]) for section in own[:1]]
 
 
 def _concerns(first: Opening) -> list[Item]:
