@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from firmrisk.workflows.validate import validate as validate
 
 _HOMES = {
-    "Check": "data.runs.results",
-    "Figure": "data.runs.results",
+    "Check": "data.results",
+    "Figure": "data.results",
     "InputError": "data.errors",
     "Run": "toolkit.run",
     "Scenario": "data.runs.run",
