@@ -6,6 +6,7 @@ from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.table import SetAside, Table
 from firmrisk.data.tables.values.dates import parse_day, parse_month
 from firmrisk.data.tables.values.names import name_key
+from firmrisk.data.tables.values.periods import Periods, read_periods
 from firmrisk.data.tables.write import write_csv
 from firmrisk.data.units import MoneyUnit, parse_money, parse_money_unit, parse_number, parse_tonnes
 
@@ -13,6 +14,7 @@ __all__ = [
     "Column",
     "Layout",
     "MoneyUnit",
+    "Periods",
     "SetAside",
     "Table",
     "TableRef",
@@ -27,6 +29,7 @@ __all__ = [
     "parse_number",
     "parse_tonnes",
     "read_grid",
+    "read_periods",
     "read_table",
     "write_csv",
 ]

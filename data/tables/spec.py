@@ -138,6 +138,7 @@ class Column:
     A "price" is money in whole units of the currency, whatever the study's scale.
     A column that is not `required` may be absent, or wholly empty. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
+    With `only_empty`, a mark such as #N/A, NaN or a dash is a fault and no blank, as where a blank takes a default.
     With `blank_as`, an empty cell of text takes that name.
     With `month_end`, a month alone stands for its last day and not its first.
     With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
@@ -154,6 +155,7 @@ class Column:
     aliases: Sequence[str] = ()
     _: KW_ONLY
     skip_blank: bool = False
+    only_empty: bool = False
     blank_as: str = ""
     month_end: bool = False
     repeats: bool = False

@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmrisk.data.text import printable
+
 _FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]")
 
 
@@ -27,11 +29,11 @@ def unguard(text: str) -> str:
 def write_csv(frame: pd.DataFrame) -> bytes:
     """The frame's columns, without its index, as UTF-8.
 
-    Text beyond ASCII gets a byte-order mark, without which Excel garbles it.
+    Control characters are spelt out. Text beyond ASCII gets a byte-order mark, without which Excel garbles it.
     """
 
     def safe(value: object) -> object:
-        return guard(value) if isinstance(value, str) else value
+        return guard(printable(value)) if isinstance(value, str) else value
 
     def written(cells: pd.Series) -> pd.Series:
         if cells.dtype == "float64":  # Arrow finds the shortest exact digits several times faster than Python.

@@ -119,6 +119,8 @@ class Parsed:
 
 def check_blank(column: Column, text: str) -> None:
     """Raise the fault of a cell with no value, unless the column may have such cells."""
+    if text and column.only_empty:
+        raise Fault(f"The cell holds {text!r} and no value", "Fill it in, or empty the cell to take the default")
     if column.skip_blank or not column.blank:
         cause = f"The cell holds {text!r} and no value" if text else "The cell is empty"
         raise Fault(cause, "Fill it in, or delete the row", aside=column.skip_blank)

@@ -34,7 +34,8 @@ def select_columns(
     chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
     notes, spare = remarks.notes, spare_columns(grid, header)
     for column, index in list(chosen):
-        if not column.required and holds(grid.columns[index].take(positions), *MISSING[: -len(DASHES)]).all():
+        blanks = ("",) if column.only_empty else MISSING[: -len(DASHES)]
+        if not column.required and holds(grid.columns[index].take(positions), *blanks).all():
             chosen.remove((column, index))
             notes.append(f"Column {header.headings[index]!r} is empty, which is the same as no column.")
     notes += [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]

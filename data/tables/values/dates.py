@@ -37,12 +37,53 @@ class Day(NamedTuple):
     precision: str = "day"
 
 
+class Period(NamedTuple):
+    """A year, or its half or quarter number `part`, which is `months` long. A fiscal year goes by its own name."""
+
+    year: int
+    part: int = 1
+    months: int = 12
+
+
+def folded(text: str) -> str:
+    """`text` in lower case, with ordinary digits, letters and hyphens."""
+    return re.sub("[−‐–]", "-", unicodedata.normalize("NFKC", text).lower())
+
+
+def named_period(text: str) -> Period | None:
+    """The period of text such as 2016, FY16, 2016/17, 平成28年度, H28, Q4 16, 4Q16, 2016H1 or 2016年度下期."""
+    plain = folded(text).replace("上半期", "上期").replace("下半期", "下期").replace("上期", "h1").replace("下期", "h2")
+    plain = re.sub(r"第?([1-4])四半期", r"q\1", plain).removesuffix(".0")
+    if year := _named_year(plain):
+        return Period(year)
+    part, gap = r"(?P<part>q[1-4]|[1-4]q|[hs][12]|[12]h)", r"[-\s/_.:'’]*"
+    for pattern in (rf"{part}{gap}(?P<year>.+)", rf"(?P<year>.+?){gap}{part}"):
+        match = re.fullmatch(pattern, plain)
+        if match and (year := _named_year(match["year"]) or _named_year(f"fy{match['year']}")):
+            return Period(year, int(match["part"].strip("qhs")), 3 if "q" in match["part"] else 6)
+    return None
+
+
+def _named_year(text: str) -> int:
+    """The year of folded text, or else 0. Years such as 2016/17 go by the first. Two digits are 1950 to 2049."""
+    if match := re.fullmatch(rf"({'|'.join(_ERAS)})\.?\s*(元|\d\d?)\s*(?:年度?)?", text):
+        first, length = _ERAS[match[1]]
+        year = 1 if match[2] == "元" else int(match[2])
+        return first + year - 1 if 1 <= year <= length else 0
+    match = re.fullmatch(r"([fc]y[-\s]?['’]?|['’])?((?:1[6-9]|2[01])?\d\d)(?:[-/](\d\d|\d{4}))?\s*(年度?|[fc]y)?", text)
+    if not match or (match[3] and (int(match[3]) - int(match[2])) % 100 != 1):
+        return 0
+    if len(match[2]) == 4:
+        return int(match[2])
+    return 1950 + (int(match[2]) - 50) % 100 if match[1] or match[3] or match[4] in ("fy", "cy") else 0
+
+
 def readings(text: str) -> dict[str, Day]:
     """What `text` may mean: {"": day} if its form settles that, or else a day for each valid order."""
     if _ISO.fullmatch(text):  # Most dates; it spares them the patterns below.
         with suppress(ValueError):
             return {"": Day(dt.date.fromisoformat(text))}
-    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("‐", "-")
+    plain = folded(text)
     plain = _TIME.sub("", _WEEKDAY.sub(" ", plain).strip()).strip() if len(plain) < 80 else ""
     found = {}
     for order, parts in _candidates(plain).items():

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from firmrisk.data.tables.values.cells import Cells, Fault, Parsed, check_blank, listing, shorten
+from firmrisk.data.tables.values.cells import MISSING, Cells, Fault, Parsed, check_blank, listing, shorten
 from firmrisk.data.tables.write import unguard
 
 _DITTO_MARKS = ("〃", "同上", "々", '"', "''", "ditto")
@@ -28,7 +28,7 @@ def read_text(cells: Cells) -> Parsed:
     def read(text: str) -> str:
         if not text and cells.column.blank_as:
             return cells.column.blank_as
-        if not text:
+        if not text or (cells.column.only_empty and text in (*MISSING, *_SPREADSHEET_ERRORS)):
             check_blank(cells.column, text)
         if text in _SPREADSHEET_ERRORS and is_name:
             raise Fault(f"The cell holds the spreadsheet error {text}", "Mend the formula, or type the name")
