@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameter, Parameters, known
-from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, with_first_defaults, with_later_parameters
+from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, migrated
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, write_csv
 
@@ -133,7 +133,7 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
             file,
             remedy="Use a run's posterior.nc, or export the calibration again",
         ) from None
-    return with_later_parameters(parameters) if "firmrisk_format" in tree.attrs else with_first_defaults(parameters)
+    return _up_to_date(parameters, int(tree.attrs.get("firmrisk_format", 1)), file)
 
 
 def points_file(fitted: Parameters) -> bytes:
@@ -159,7 +159,25 @@ def _read_points(table: Table) -> dict[str, Parameter]:
         shape = [len(each) for each in labels.values()]
         point = np.reshape([values[key] for key in wanted], shape)
         parameters[str(name)] = known(point, "calibration", labels, note=f"from {table.file}")
-    return with_later_parameters(parameters) if "format" in table.frame else with_first_defaults(parameters)
+    return _up_to_date(parameters, _format_of(table), table.file)
+
+
+def _format_of(table: Table) -> int:
+    """Rows that were added by hand may leave the format blank."""
+    if "format" not in table.frame:
+        return 1
+    marks = table.frame["format"].dropna()
+    if marks.nunique() != 1:
+        remedy = f"Give every row the format that it was exported with; this release writes {CALIBRATION_FORMAT}"
+        raise table.error("the rows do not name one format", remedy, column="format")
+    return int(marks.iloc[0])
+
+
+def _up_to_date(parameters: dict[str, Parameter], stored_format: int, file: str) -> dict[str, Parameter]:
+    if not 1 <= stored_format <= CALIBRATION_FORMAT:
+        cause = f"this calibration has format {stored_format}, and this release reads 1 to {CALIBRATION_FORMAT}"
+        raise InputError(cause, file, remedy="Upgrade firmrisk")
+    return migrated(parameters, stored_format)
 
 
 def _element(table: Table, row: int, text: Any) -> Mapping[str, str]:

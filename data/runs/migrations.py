@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from firmrisk.data.parameters import Array, Parameter, known
 from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Meaning, Measure, measures_of
 
-CALIBRATION_FORMAT = 2
-"""What a calibration file is marked with. Those of release 0.1 have no mark."""
+CALIBRATION_FORMAT = 3
+"""What a calibration file is marked with. Release 0.2 wrote 2, and release 0.1 no mark."""
 STORED_LOADING = "orders.default_customer_loading"
+STORED_FORMAT = "orders.calibration_format"
+"""Added to a real-ledger calibration of format 2. As a parameter, it stays with the calibration in any later file."""
 
 _ADDED_BESIDE = {
     "default_curve.mean_score_effect": "default_curve.intercept",
@@ -29,23 +32,23 @@ _ALWAYS_REAL_WORLD = (
 _AT_THE_STUDY_S_DRIFT = ("market.pd", "market.survival", "carbon.pd", "carbon.survival")
 
 
-def with_first_defaults(calibration: dict[str, Parameter]) -> dict[str, Parameter]:
-    """An unmarked calibration, with the defaults of release 0.1 that have changed since."""
-    if not any(name.startswith("orders.") for name in calibration):
-        return calibration
-    return {STORED_LOADING: known(0.5, "default loadings", note="the default of release 0.1"), **calibration}
+def migrated(calibration: dict[str, Parameter], stored_format: int) -> dict[str, Parameter]:
+    """A calibration of any format, with what it needs to score as it did."""
+    if stored_format == 1 and any(name.startswith("orders.") for name in calibration):
+        return {STORED_LOADING: known(0.5, "default loadings", note="the default of release 0.1"), **calibration}
+    note = "the calibration was fitted without it"
+    added = {
+        name: known(0.0, calibration[old].block, note=note) for name, old in _ADDED_BESIDE.items() if old in calibration
+    }
+    if stored_format == 2 and "orders.new_business" in calibration:
+        mark = known(2, calibration["orders.new_business"].block, note="written by release 0.2")
+        added[STORED_FORMAT] = replace(mark, internal=True)
+    return calibration | {name: each for name, each in added.items() if name not in calibration}
 
 
 def with_later_variables(draws: dict[str, Array]) -> dict[str, Array]:
     """A block's stored draws, with the effects that it has gained."""
     return {name: np.zeros_like(draws[old]) for name, old in _ADDED_BESIDE.items() if old in draws} | draws
-
-
-def with_later_parameters(calibration: dict[str, Parameter]) -> dict[str, Parameter]:
-    """A calibration, with the effects that its model has gained."""
-    lacking = {name: old for name, old in _ADDED_BESIDE.items() if old in calibration and name not in calibration}
-    note = "the calibration was fitted without it"
-    return calibration | {name: known(0.0, calibration[old].block, note=note) for name, old in lacking.items()}
 
 
 def with_measures(results: dict[str, Any]) -> dict[str, Any]:

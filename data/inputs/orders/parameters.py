@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from firmrisk.data.parameters import Parameters
+from firmrisk.data.runs.migrations import STORED_FORMAT
 
 AMOUNTS, ARRIVALS = "order amounts", "order arrivals"
 """The two groups of parameters in the uncertainty budget."""
@@ -27,6 +28,11 @@ def slope_name(feature: str) -> str:
 def has_real_ledger(parameters: Parameters) -> bool:
     """Whether orders follow the real-ledger model. The classical challenger sets it aside by `USES_PAPER`."""
     return any(f"orders.{name}" in parameters for name in REAL_LEDGER) and USES_PAPER not in parameters
+
+
+def is_format_2(parameters: Parameters) -> bool:
+    """Whether they are a real-ledger calibration of release 0.2, which keeps that release's orders and barrier."""
+    return STORED_FORMAT in parameters
 
 
 def has_paper(parameters: Parameters) -> bool:
