@@ -15,8 +15,6 @@ from firmrisk.data.parameters import Array, Draws, Parameter, fitted
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.inference.priors import Declaration, Prior, from_study
 
-"""Draws of a PyMC model's variables, by name, each with the draw on its first axis."""
-
 
 @dataclass(frozen=True)
 class Block(ABC):
@@ -24,6 +22,8 @@ class Block(ABC):
 
     A graph is compiled once on a machine, for data of any size. So whatever differs between data sets enters
     through ``pm.Data`` or the length of a dimension. A NumPy constant in the graph is safe, but compiles anew.
+
+    Make the model with ``pm.Model(coords=..., model=None)``, so that it never joins one that the user has open.
 
     A free variable whose name ends in ``_z`` is a standardised effect. It is no prior of its own, so
     power-scaling leaves it alone.
@@ -127,6 +127,10 @@ class Block(ABC):
     def log_likelihood(self, draws: Draws) -> Array:
         """The log likelihood of each observation, as ``(draw, observation)``, from the model itself."""
         return np.asarray(self._pointwise(draws))
+
+    def total_log_likelihood(self, draws: Draws) -> Array:
+        """``(draw,)`` the log likelihood of all the data. Override it if `log_likelihood` does not sum to that."""
+        return np.asarray(self.log_likelihood(draws).sum(axis=1))
 
     @cached_property
     def _pointwise(self) -> Any:

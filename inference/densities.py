@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+import functools
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmrisk.data.parameters import Array, Draws
-from firmrisk.inference import graphs, machine_code
+from firmrisk.inference import graphs
 from firmrisk.inference.libraries import load, pm, pt, pytensor
+
+if TYPE_CHECKING:
+    from firmrisk.inference.machine_code import Function
+
+
+@functools.cache
+def warn_of_fallback(cause: str) -> None:
+    """Say, once for each cause, that `machine_code` failed."""
+    logging.getLogger("firmrisk").warning(
+        f"The stored compiled code cannot be used ({cause}), so each model is compiled afresh. That is slower, and "
+        "the figures are the same within their Monte Carlo error. Installing firmrisk in a new environment gives the "
+        "versions of nutpie and Numba that it was tested with."
+    )
 
 
 @dataclass(frozen=True)
@@ -19,7 +34,7 @@ class Posterior:
 
     model: Any
     start: Mapping[str, Array]
-    density: machine_code.Function
+    density: Function
 
     @property
     def centre(self) -> Array:
@@ -39,6 +54,8 @@ class Posterior:
 
 def posterior(model: Any) -> Posterior:
     """Compile a model's posterior, or load it."""
+    from firmrisk.inference import machine_code
+
     with graphs.interpreted():
         point = model.initial_point(0)
         start = {each.name: np.asarray(point[each.name], dtype=np.float64) for each in model.value_vars}
@@ -80,10 +97,16 @@ def pointwise_likelihood(build: Callable[[], Any]) -> Callable[[Draws], Array]:
 
     def evaluate(draws: Draws) -> Array:
         columns = [draws[variable.name] for variable in inputs]
-        example = [np.asarray(each[0]) for each in columns]
-        function = machine_code.function(
-            "likelihood", [*inputs.values()], [pointwise], lambda: (pointwise.sum(), pointwise), example, length
-        )
+        try:
+            from firmrisk.inference import machine_code
+
+            example = [np.asarray(each[0]) for each in columns]
+            function = machine_code.function(
+                "likelihood", [*inputs.values()], [pointwise], lambda: (pointwise.sum(), pointwise), example, length
+            )
+        except Exception as error:
+            warn_of_fallback(repr(error))
+            return graphs.at_draws([pointwise], dict(zip(inputs.values(), columns, strict=True)))[0]
         points = np.concatenate([each.reshape(len(each), -1) for each in columns], axis=1)
         return np.array([function(point)[1] for point in points])
 

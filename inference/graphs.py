@@ -22,8 +22,9 @@ _LIBRARIES = ("pytensor", "pymc", "builtins", "numpy")
 
 @contextmanager
 def interpreted() -> Iterator[None]:
-    """Evaluate one-off graphs, such as shapes and starting points, in Python: compiling them takes longer."""
-    with _LOCK, pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
+    """Build graphs in float64, and evaluate one-off ones, such as shapes, in Python: compiling them takes longer."""
+    flags = {"cxx": "", "mode": "FAST_COMPILE", "floatX": "float64"}
+    with _LOCK, pytensor.config.change_flags(**flags), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Loop fusion failed")  # Two loops in place of one: no concern of a user's.
         warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)
         yield
@@ -36,7 +37,9 @@ def at_draws(outputs: Sequence[Any], draws: Mapping[Any, NDArray[np.float64]]) -
         single = {variable: variable.type() for variable in draws}
         stacked = {each: pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in single.values()}
         graph = pytensor.graph.vectorize_graph(pytensor.graph.clone_replace(list(outputs), single), stacked)
-        function = pytensor.function(list(stacked.values()), graph, on_unused_input="ignore")
+        # A sum or product of three terms would be interpreted element by element.
+        mode = pytensor.compile.get_mode("FAST_COMPILE").excluding("local_add_canonizer", "local_mul_canonizer")
+        function = pytensor.function(list(stacked.values()), graph, mode=mode, on_unused_input="ignore")
         values = function(*(np.asarray(each, dtype=variable.dtype) for variable, each in draws.items()))
     return [
         np.array(np.broadcast_to(value, (count, *value.shape[value.ndim - output.ndim :])), dtype=np.float64)

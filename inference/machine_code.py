@@ -1,7 +1,7 @@
 """PyTensor graphs as machine code that serves data of any size, and that is kept between processes.
 
-All use of the private parts of Numba, PyTensor and nutpie is here. Keeping is optional: code that does not give the
-same values once loaded is used as it was compiled, and is not kept.
+This rests on private parts of Numba, PyTensor and nutpie, so it is optional. Its callers import it late, and on any
+failure use the libraries' public functions instead. Code that does not give the same values once loaded is not kept.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from __future__ import annotations
 import ctypes
 import dataclasses
 import functools
-import gc
 import itertools
 import json
 import threading
@@ -17,7 +16,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
-from unittest import mock
 
 import llvmlite.binding as llvm
 import numba
@@ -90,6 +88,8 @@ def function(
     ``inputs`` and ``outputs`` identify the graph, and ``example`` holds a value for each input. ``finish`` is called
     only to compile: it makes the scalar and the vector from the outputs, in a way that ``purpose`` identifies.
     """
+    if any(each.dtype != "float64" for each in inputs):
+        raise TypeError("machine code takes its point in float64")
     with graphs.interpreted():
         identity, shared = graphs.identity(inputs, outputs)
         data = [np.array(each.get_value(), dtype=each.dtype, order="C") for each in shared]
@@ -241,23 +241,18 @@ def _unpacker(variables: Sequence[Any], in_point: int) -> Any:
 
 @contextmanager
 def _compiler() -> Iterator[None]:
-    """Call special functions by name, and pause the garbage collector, which would take an eighth of the time.
+    """PyTensor's settings for compiling, with special functions called by name.
 
-    PyTensor's own cache is left out: code linked from its entries can round otherwise than code compiled afresh.
+    Its own cache is left out: code linked from its entries can round otherwise than code compiled afresh. It fuses a
+    loop of over 32 operands only if ``cxx`` is set, though Numba does the compiling.
     """
     _call_special_functions_by_name()
-    collecting, _THREAD.by_name = gc.isenabled(), True
-    # With no C++ compiler, PyTensor fuses no loop of over 32 operands. Numba has no such limit, and compiles one
-    # large loop in half the time of many small ones.
-    fusing = mock.patch("pytensor.tensor.rewriting.elemwise.elemwise_max_operands_fct", return_value=1024)
-    gc.disable()
+    _THREAD.by_name = True
     try:
-        with pytensor.config.change_flags(numba__cache=False), fusing:
+        with pytensor.config.change_flags(numba__cache=False, cxx="unused", blas__ldflags=""):
             yield
     finally:
         _THREAD.by_name = False
-        if collecting:
-            gc.enable()
 
 
 @functools.cache

@@ -132,15 +132,25 @@ def truncated_normal(centre: float, sd: float, lower: float, upper: float) -> Pr
     return replace(whole, text=text, quantile=lambda u: whole.quantile(low + u * (high - low)), bounds=(lower, upper))
 
 
+_FAMILIES: Mapping[str, Callable[..., Prior]] = {
+    "normal": normal,
+    "gamma": gamma,
+    "beta": beta,
+    "uniform": uniform,
+    "exponential": exponential,
+    "half-normal": half_normal,
+    "logit-normal": logit_normal,
+}
+
+
 def from_study(stated: Distribution, allowed: Range) -> Prior:
     """The prior that a study states. A `ValueError` says why it does not suit a parameter of this range."""
     belief: Belief = allowed.hold(stated)
-    first, second = belief.pair
     if belief.dist == "lognormal":
         log_median, log_sd = belief.log_moments
         prior = lognormal(math.exp(log_median), log_sd)
     else:
-        prior = {"normal": normal, "beta": beta, "uniform": uniform}[belief.dist](first, second)
+        prior = _FAMILIES[belief.dist](*belief.numbers)
     least, most = belief.quantile(np.array([0.0, 1.0]))
     bounds = (belief.floor if least < belief.floor else None, belief.ceiling if most > belief.ceiling else None)
     return replace(prior, text=str(belief), quantile=belief.within_range, bounds=bounds, replaced=True)

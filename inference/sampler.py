@@ -4,82 +4,123 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from firmrisk.data.parameters import Array, Draws, stream
 from firmrisk.data.progress import Clock
-from firmrisk.inference import compat, densities, graphs, machine_code
+from firmrisk.inference import compat, densities, graphs
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.libraries import load, nutpie
 from firmrisk.inference.priors import shared_numbers
+
+if TYPE_CHECKING:
+    from firmrisk.inference.machine_code import Function
 
 STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "n_steps": "n_steps"}
 """What is kept of nutpie's record, with ArviZ's name for each."""
 PILOT_TUNE, PILOT_DRAWS = 150, 50
 
 
+@dataclass(frozen=True)
+class _Settings:
+    chains: int
+    draws: int
+    tune: int
+    seed: int
+    target_accept: float
+    low_rank: bool
+
+
 def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock: Clock | None = None) -> Fit:
-    """Fit a block. The draws depend on the block and the seed, not on the cores, the cache or earlier fits."""
+    """Fit a block. The draws depend on the block and the seed, not on the cores, the cache's state or earlier fits."""
     clock = clock or Clock()
     with clock.stage("import"):
         load("nutpie"), load("pymc")
     with clock.stage("sample"), graphs.interpreted(), shared_numbers():
         model = block.sampled()
-    with clock.stage("compile", f"Preparing {block.name}"):
-        posterior = densities.posterior(model)
-    with clock.stage("sample", f"Sampling {block.name}"):
-        run = partial(_nuts, block.target_accept, int(stream(seed, block.name).integers(2**31)))
-        if block.whitened:
-            pilot = run(posterior.density, posterior.centre, 1, PILOT_DRAWS, PILOT_TUNE, low_rank=True)[0]
-            white = load("firmrisk.inference.whitening").whiten(posterior.density, pilot)
-            points, record = run(white.density, 0 * white.centre, chains, draws, math.ceil(tune / 2), low_rank=False)
-            points = white.restore(points)
-        else:
-            points, record = run(posterior.density, posterior.centre, chains, draws, tune, low_rank=block.low_rank)
-        found = posterior.draws(points)
+    own_seed = int(stream(seed, block.name).integers(2**31))
+    settings = _Settings(chains, draws, tune, own_seed, block.target_accept, block.low_rank or block.whitened)
+    try:
+        found, record = _on_stored_code(block, model, settings, clock)
+    except Exception as error:
+        found, record = _on_nutpies_own_code(block, settings, clock)
+        densities.warn_of_fallback(repr(error))  # Had the model been at fault, that would have failed too.
     stats = {name: record[own].to_numpy() for own, name in STATS.items() if own in record.column_names}
     return Fit(block, chains, found, stats, labels_of(model, found))
 
 
-def _nuts(
-    target_accept: float,
-    seed: int,
-    density: machine_code.Function,
-    centre: Array,
-    chains: int,
-    draws: int,
-    tune: int,
-    *,
-    low_rank: bool,
-) -> tuple[Array, pa.Table]:
-    """The points, chain after chain, and nutpie's record of them. Chains start within 1 of the ``centre``."""
+def _on_stored_code(block: Block, model: Any, settings: _Settings, clock: Clock) -> tuple[Draws, pa.Table]:
+    """The quick way, through `machine_code`."""
+    with clock.stage("compile", f"Preparing {block.name}"):
+        posterior = densities.posterior(model)
+    with clock.stage("sample", f"Sampling {block.name}"):
+        if block.whitened:
+            short = replace(settings, chains=1, draws=PILOT_DRAWS, tune=PILOT_TUNE)
+            pilot = _points(posterior.density, posterior.centre, short)[0]
+            white = load("firmrisk.inference.whitening").whiten(posterior.density, pilot)
+            plain = replace(settings, tune=math.ceil(settings.tune / 2), low_rank=False)
+            points, record = _points(white.density, 0 * white.centre, plain)
+            points = white.restore(points)
+        else:
+            points, record = _points(posterior.density, posterior.centre, settings)
+        return posterior.draws(points), record
+
+
+def _points(density: Function, centre: Array, settings: _Settings) -> tuple[Array, pa.Table]:
+    """Draws of the unconstrained point, and nutpie's record of them. Chains start within 1 of the ``centre``."""
+    from firmrisk.inference import machine_code
 
     def start(chain_seed: int) -> Array:
         return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
 
+    values, record = _nuts(machine_code.nutpie_model(density, start), settings)
+    return _column(values, "point"), record
+
+
+def _on_nutpies_own_code(block: Block, settings: _Settings, clock: Clock) -> tuple[Draws, pa.Table]:
+    """The way that nutpie documents, which compiles the model in every process."""
+    with clock.stage("compile", f"Preparing {block.name}"), graphs.interpreted():
+        model = block.sampled()
+        names = [variable.name for variable in model.free_RVs]
+        compiled = nutpie.compile_pymc_model(model, var_names=names)
+    with clock.stage("sample", f"Sampling {block.name}"):
+        values, record = _nuts(compiled, settings)
+        free = {name: _column(values, name).reshape(len(values), *compiled.shapes[name]) for name in names}
+        return densities.completed(model, free), record
+
+
+def _nuts(compiled: Any, settings: _Settings) -> tuple[pa.Table, pa.Table]:
+    """The draws, chain after chain, and nutpie's record of them."""
     job = nutpie.sample(
-        machine_code.nutpie_model(density, start),
-        chains=chains,
-        draws=draws,
-        tune=tune,
-        seed=seed,
-        target_accept=target_accept,
+        compiled,
+        chains=settings.chains,
+        draws=settings.draws,
+        tune=settings.tune,
+        seed=settings.seed,
+        target_accept=settings.target_accept,
         save_warmup=False,
         progress_bar=False,
         return_raw_trace=True,  # Making ArviZ's containers loads Dask, which takes longer than a small fit.
         blocking=False,  # A blocking call would answer Ctrl-C with the draws so far.
-        **compat.adaptation(low_rank=low_rank),
+        **compat.adaptation(low_rank=settings.low_rank),
     )
     try:
-        points, record = (_chain_after_chain(each, draws) for each in job.wait().get_arrow_trace())
+        values, record = (_chain_after_chain(each, settings.draws) for each in job.wait().get_arrow_trace())
     except KeyboardInterrupt:
         job.cancel()
         raise
-    return points["point"].combine_chunks().flatten().to_numpy().reshape(chains * draws, -1), record
+    return values, record
+
+
+def _column(values: pa.Table, name: str) -> Array:
+    """``(draw, element)`` of one variable."""
+    column = values[name].combine_chunks()
+    flat = column.flatten() if pa.types.is_nested(column.type) else column
+    return np.asarray(flat.to_numpy().reshape(len(values), -1))
 
 
 def _chain_after_chain(batches: Sequence[Any], draws: int) -> pa.Table:

@@ -32,8 +32,9 @@ def likelihood_of(fit: Fit) -> Likelihood:
     """Evaluate the likelihood a few draws at a time, so that a large survey needs little memory."""
     totals, samples = [], []
     for start in range(0, fit.count, DRAWS_AT_ONCE):
-        part = fit.block.log_likelihood({name: each[start : start + DRAWS_AT_ONCE] for name, each in fit.draws.items()})
-        totals.append(part.sum(axis=1))
+        draws = {name: each[start : start + DRAWS_AT_ONCE] for name, each in fit.draws.items()}
+        part = fit.block.log_likelihood(draws)
+        totals.append(fit.block.total_log_likelihood(draws))
         samples.append(part[:, spread_over(part.shape[1], MOST_OBSERVATIONS)])
     return Likelihood(np.concatenate(totals), np.concatenate(samples), part.shape[1])
 

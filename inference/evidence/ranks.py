@@ -48,7 +48,7 @@ def replicate(block: Block, seed: int, number: int) -> Replication:
         for name, p in synthetic.parameters(draws).items()
     }
     both = {name: np.concatenate([each, draws[name]]) for name, each in truth.items()}
-    return Replication(parameters, synthetic.log_likelihood(both).sum(axis=1))
+    return Replication(parameters, synthetic.total_log_likelihood(both))
 
 
 def quantities(replication: Replication) -> dict[str, Array]:

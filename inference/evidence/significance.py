@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from statsmodels.stats import diagnostic
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Verdict, grade
@@ -56,12 +57,36 @@ def p_text(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 
-def ljung_box(residuals: Array) -> Array:
-    """Ljung and Box's statistic along the last axis, on up to 12 lags and at most a quarter of the length."""
-    count = residuals.shape[-1]
+def autocorrelations(residuals: Array, lags: int) -> Array:
+    """``(..., lags)`` from ``(..., time)``, for lag 1 onwards."""
     centred = residuals - residuals.mean(axis=-1, keepdims=True)
-    squares = sum(
-        (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) ** 2 / (count - lag)
-        for lag in range(1, min(12, count // 4) + 1)
+    products = [(centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) for lag in range(1, lags + 1)]
+    return np.asarray(np.stack(products, axis=-1) / (centred**2).sum(axis=-1, keepdims=True))
+
+
+def ljung_box(residuals: Array, lags: int | None = None) -> Array:
+    """Ljung and Box's ``n (n + 2) sum of r_k^2 / (n - k)`` along the last axis.
+
+    By default it takes up to 12 lags, and at most a quarter of the length. statsmodels' takes one series at a time,
+    which is too slow for a null simulated from thousands.
+    """
+    count = residuals.shape[-1]
+    lags = lags or max(min(12, count // 4), 1)
+    return np.asarray(
+        count * (count + 2) * autocorrelations(residuals, lags) ** 2 @ (1 / (count - np.arange(1, lags + 1)))
     )
-    return np.asarray(count * (count + 2) * squares / (centred**2).sum(axis=-1) ** 2)
+
+
+def kolmogorov_distance(cdf_values: Array) -> Array:
+    """The largest gap between a sample's distribution and a law, from the law's CDF at each ``(..., observation)``."""
+    count = cdf_values.shape[-1]
+    return np.asarray(np.abs(np.sort(cdf_values) - (np.arange(count) + 0.5) / count).max(axis=-1) + 0.5 / count)
+
+
+def lilliefors(values: Array) -> tuple[float, float]:
+    """The Kolmogorov distance from the normal with the values' own mean and SD, and its p-value.
+
+    The p-value is Dallal and Wilkinson's (1986) formula below 0.1, and tabulated above. It needs four values.
+    """
+    distance, p = diagnostic.lilliefors(values, pvalmethod="approx")
+    return float(distance), float(p)

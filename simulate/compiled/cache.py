@@ -8,12 +8,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import re
 import stat
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 from importlib import metadata, util
 from pathlib import Path
@@ -89,10 +89,9 @@ def folder() -> Path | None:
 
 @functools.cache
 def _warn_once(path: Path, cause: str) -> None:
-    warnings.warn(
+    logging.getLogger("firmrisk").warning(
         f"Compiled code is not kept in {path}, because {cause}. The figures are the same, but every run compiles "
-        f"again. Set {VARIABLE} to a folder that you alone can write.",
-        stacklevel=1,
+        f"again. Set {VARIABLE} to a folder that you alone can write."
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
@@ -41,7 +42,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for Numba's cache, which stays in use after a function that a kernel calls has changed.
 
     An entry is keyed by every source that the kernel's module imports. They are hashed as the kernel is defined,
-    so that an upgrade under a running process cannot file old code under the new sources.
+    so that an upgrade under a running process cannot file old code under the new sources. Storing and loading use
+    private parts of Numba, so any failure of theirs is a miss.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -53,14 +55,17 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or ``None`` to have Numba compile it."""
-        context.refresh()
-        stored = cache.read(self._key(signature, context.codegen()))
-        return None if stored is None else compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        with contextlib.suppress(Exception):
+            context.refresh()
+            if stored := cache.read(self._key(signature, context.codegen())):
+                return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep a kernel, unless it holds addresses that belong to this process."""
-        if not compiled.lifted and not compiled.library.has_dynamic_globals:
-            cache.write(self._key(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
+        with contextlib.suppress(Exception):
+            if not compiled.lifted and not compiled.library.has_dynamic_globals:
+                cache.write(self._key(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
 
 
 class _CompilerTimer(event.Listener):  # type: ignore[misc]

@@ -28,7 +28,7 @@ class GroupMeans(Block):
         ]
 
     def pymc(self):
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             owner, values = pm.Data("owner", self.owner, dims="row"), pm.Data("values", self.values, dims="row")
             effect = self.variable("toy.spread") * pm.Normal("mean_z", dims="group")
             mean = pm.Deterministic("toy.mean", effect, dims="group")

@@ -27,7 +27,7 @@ class NormalMean(Block):
         return [Declaration("toy.mean", "The mean", normal(self.prior_mean, self.prior_sd))]
 
     def pymc(self):
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             sd, values = pm.Data("sd", self.assumed_sd), pm.Data("values", self.values, dims="row")
             pm.Normal("seen", self.variable("toy.mean"), sd, observed=values, dims="row")
         return model

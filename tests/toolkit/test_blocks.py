@@ -54,6 +54,14 @@ def test_it_has_named_dimensions_observed_data_and_a_graph(label):
         assert model.observed_RVs[0].name in pm.model_to_graphviz(model).source
 
 
+def test_it_adds_nothing_to_a_model_that_the_user_has_open(label):
+    with pm.Model() as users:
+        for block in blocks_of(label):
+            block.pymc(), block.sampled()
+    assert not users.named_vars
+    assert not users.coords
+
+
 @contextlib.contextmanager
 def only_observations_drawn(model, caplog):
     """Where PyMC thinks that data have changed, it draws parameters from their priors, and only its log says so."""
@@ -95,6 +103,8 @@ def test_pymcs_and_arvizs_tools_work_on_it(label, caplog):
             assert az.loo(trace, var_name=name, pointwise=True).pareto_k.size == likelihood[name][0, 0].size
         fit = exchange.from_idata(block, trace, 1, DRAWS)
         assert fit.parameters
+        whole = sum(each.to_numpy().reshape(DRAWS, -1).sum(axis=1) for each in likelihood.values())
+        assert np.diff(block.total_log_likelihood(fit.draws)) == pytest.approx(np.diff(whole), rel=1e-3, abs=1e-3)
         with only_observations_drawn(model, caplog):
             draws = {name: each[None, :2] for name, each in fit.draws.items()}
             exchange.to_idata(block, draws, {}, ["posterior_predictive"], 1)

@@ -117,14 +117,36 @@ def test_an_entry_is_not_read_under_another_name(folder):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
-def test_nothing_is_loaded_from_where_others_can_write(folder):
+def test_nothing_is_loaded_from_where_others_can_write(folder, caplog, recwarn):
     cache.write("entry", b"code")
     (folder / "entry").chmod(0o666)
     assert cache.read("entry") is None
     (folder / "entry").chmod(0o600)
     folder.chmod(0o777)
-    with pytest.warns(UserWarning, match="other users can write to it.*FIRMRISK_CACHE"):
-        assert cache.read("entry") is None
+    assert cache.read("entry") is None
+    assert "other users can write to it" in caplog.text
+    assert not recwarn.list  # A Python warning would print a source path.
+
+
+def test_where_the_stored_code_fails_nutpie_compiles_the_model(monkeypatch, caplog):
+    block = groups(4, 40)
+    usual = sample(block, chains=2, draws=500, tune=300, seed=1)
+    likelihood = block.log_likelihood(usual.draws)
+    monkeypatch.delattr("firmrisk.inference.machine_code")
+    monkeypatch.setitem(sys.modules, "firmrisk.inference.machine_code", None)  # As if a private name had gone.
+    fit = sample(block, chains=2, draws=500, tune=300, seed=1)
+    assert "each model is compiled afresh" in caplog.text
+    assert (fit.labels, fit.stats.keys()) == (usual.labels, usual.stats.keys())
+    for name, draws in usual.draws.items():
+        assert (np.abs(fit.draws[name].mean(axis=0) - draws.mean(axis=0)) < 0.35 * draws.std(axis=0)).all(), name
+    assert block.log_likelihood(usual.draws) == pytest.approx(likelihood)
+
+
+@pytest.mark.slow
+def test_a_users_float32_changes_no_draw(folder):
+    theirs = answer(start(FIT, 4, 40, FIRMRISK_CACHE=folder, PYTENSOR_FLAGS="floatX=float32"))
+    ours = sample(groups(4, 40), chains=2, draws=50, tune=100, seed=1)
+    assert (theirs["compiled"], theirs["draws"]) == (1, ours.draws["toy.mean"].tolist())
 
 
 def test_a_new_version_of_a_library_has_other_keys(monkeypatch):
@@ -142,7 +164,7 @@ print([outer(1.0), sum(outer.stats.cache_hits.values())])
 
 
 def test_a_kernel_is_compiled_again_when_a_function_that_it_calls_has_changed(folder, tmp_path):
-    header = "from firmrisk.simulate.jit import jit\n"
+    header = "from firmrisk.simulate.compiled.jit import jit\n"
     caller = "from firmrisk.simulate.callee import inner\n@jit\ndef outer(x):\n    return inner(x)\n"
     (tmp_path / "caller.py").write_text(header + caller)
     found = []

@@ -25,6 +25,10 @@ PRIORS = [
     priors.from_study(Distribution(dist="normal", mean=0.32, sd=0.1), priors.POSITIVE),
     priors.from_study(Distribution(dist="lognormal", mean=0.5, sd=0.115), priors.FRACTION),
     priors.from_study(Distribution(dist="beta", mean=0.5, sd=0.2), Range()),
+    priors.from_study(Distribution(dist="gamma", mean=0.4, sd=0.1), priors.FRACTION),
+    priors.from_study(Distribution(dist="exponential", mean=0.14), priors.FRACTION),
+    priors.from_study(Distribution(dist="half-normal", scale=0.3), priors.FRACTION),
+    priors.from_study(Distribution(dist="logit-normal", median=0.2, logit_sd=0.5), Range(above=0, below=0.6)),
 ]
 
 
