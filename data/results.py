@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -14,6 +15,8 @@ Kind = Literal["probability", "fraction", "money", "number"]
 Measure = Literal["risk-neutral", "real-world"]
 RISK_NEUTRAL: Measure = "risk-neutral"
 REAL_WORLD: Measure = "real-world"
+TRADING = "orders.trading"
+"""The check that fails where a firm has stopped selling."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,32 @@ class Meaning:
         if self.measure is not None:
             bare = self.label.replace(f", {RISK_NEUTRAL}", "").replace(f", {REAL_WORLD}", "")
             object.__setattr__(self, "label", f"{bare}, {self.measure}")
+
+    @property
+    def horizon_years(self) -> float | None:
+        """The horizon that a PD's label states, such as ``12 months`` or ``5 years``."""
+        found = re.search(r"\b(\d[\d.]*) (month|year)s?\b", self.label)
+        if found is None or self.measure is None:
+            return None
+        return float(found[1]) / (12 if found[2] == "month" else 1)
+
+    @property
+    def takes_a_grade(self) -> bool:
+        """Whether it is a headline PD over one year, which is what a master scale is made for."""
+        return self.headline and self.kind == "probability" and self.horizon_years == 1
+
+
+def leading_first(meanings: Mapping[str, Meaning]) -> list[str]:
+    """The headline figures' names: the calibrated PD, then the figures of all risks together, then the rest.
+
+    A ledger that is studied over another horizon than the curve's leads with its own PD.
+    """
+    order = ["calibrated", "firm"]
+    if len({meanings[name].horizon_years for name in ("calibrated.pd", "orders.pd") if name in meanings}) > 1:
+        order = ["firm", "orders", "calibrated"]
+    rank = {model: place for place, model in enumerate(order)}
+    names = [name for name, meaning in meanings.items() if meaning.headline]
+    return sorted(names, key=lambda name: rank.get(name.partition(".")[0], len(order)))
 
 
 def measures_of(meanings: Mapping[str, Meaning]) -> dict[str, Measure]:
@@ -109,6 +138,11 @@ def worst(checks: Iterable[Check]) -> Verdict:
     """The gravest verdict among ``checks``."""
     verdicts = {check.verdict for check in checks}
     return "fail" if "fail" in verdicts else "warn" if "warn" in verdicts else "pass"
+
+
+def has_stopped(checks: Iterable[Check]) -> bool:
+    """Whether the firm has stopped trading, so that no PD of a going concern describes it."""
+    return any(check.name == TRADING and check.verdict == "fail" for check in checks)
 
 
 def grade(*, warn: bool, fail: bool = False) -> Verdict:

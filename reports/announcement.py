@@ -15,10 +15,11 @@ def announcement(run: Run) -> str:
     """The report's first screen, and where the report is."""
     first = opening(run)
     lines = [f"{first.title}: {first.subtitle}", ""]
+    lines += [line for paragraph in first.conclusion for line in (wrap(paragraph), "")]
     for table in (first.headlines, first.grades):
         if table.rows:
             lines += [*_aligned([table.columns, *table.rows]), ""]
-    lines += [*map(wrap, first.sentences), first.verdict_text, *map(concern, first.concerns)]
+    lines += [*map(wrap, [*first.basis, *first.drivers]), first.tally, *map(concern, first.concerns)]
     if run.folder is not None:
         lines += ["", f"Report: {run.folder / REPORT}", f"Summary: {run.folder / SUMMARY}"]
     return "\n".join(lines)

@@ -32,6 +32,15 @@ def replaced_priors(run: Run) -> list[str]:
     return [name for name, prior in run.results.get("priors", {}).items() if prior["replaced"]]
 
 
+def outside_draws(run: Run) -> list[str]:
+    """A sentence for each block whose draws the user supplied."""
+    return [
+        f"The draws of {block} were supplied from outside, and were not made by this run. Their priors are not known "
+        "here: whoever made them must state and defend them."
+        for block in run.results.get("supplied", ())
+    ]
+
+
 def _diagnostics(run: Run) -> list[Item]:
     if "convergence" not in run.exhibits:
         return []
@@ -48,10 +57,12 @@ def _diagnostics(run: Run) -> list[Item]:
 
 
 def _priors(run: Run) -> list[Item]:
-    rows = [
-        [name, prior["label"], prior["prior"], "replaced by the study" if prior["replaced"] else "default"]
-        for name, prior in run.results.get("priors", {}).items()
-    ]
+    rows = []
+    for name, prior in run.results.get("priors", {}).items():
+        set_by = "replaced by the study" if prior["replaced"] else "default"
+        if prior["block"] in run.results.get("supplied", ()):
+            set_by = "whoever made the draws"
+        rows.append([name, prior["label"], prior["prior"], set_by])
     rows.sort(key=lambda row: row[-1] == "default")
     caption = "A study can replace any of these under [priors], by its name."
     return [Grid(["Name", "Parameter", "Prior", "Set by"], rows, caption)] if rows else []

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import matplotlib as mpl
@@ -78,10 +79,23 @@ class StyledFigure(Figure):
             for axes in self.axes:
                 _break_title(axes)
             TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
+            if [axes for axes in self.axes if _slant_crowded_labels(axes, renderer)]:
+                TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return png(self)
+
+
+def _slant_crowded_labels(axes: Any, renderer: Any) -> bool:
+    """Turn the labels of the x axis if neighbours would touch, and say whether they were turned."""
+    labels = [label for label in axes.get_xticklabels() if label.get_text() and label.get_rotation() == 0]
+    boxes = [label.get_window_extent(renderer).padded(1) for label in labels]
+    if not any(left.overlaps(right) for left, right in pairwise(boxes)):
+        return False
+    for label in labels:
+        label.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
+    return True
 
 
 def _break_title(axes: Any) -> None:
@@ -211,6 +225,9 @@ def scale(axes: Any, which: str, kind: Kind = "number", *, log: bool = False) ->
 def date_axis(axes: Any, most: int = 7) -> None:
     """Label the x axis with concise dates."""
     locator = dates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
+    # Longer steps than Matplotlib's own, which finds none for a few ticks over two years or two months.
+    locator.intervald[dates.MONTHLY] += [12]
+    locator.intervald[dates.DAILY] += [31]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
 

@@ -34,3 +34,13 @@ def number(value: float | None, kind: Kind = "number", error: float | None = Non
     if kind == "probability" and value < 1 and round(scaled, decimals) >= 100:
         return f">{100 - 10.0 ** -max(decimals, 0):.{max(decimals, 0)}f}%"
     return f"{round(scaled, decimals):,.{max(decimals, 0)}f}{'%' if percent else ''}"
+
+
+def change(value: float | None, kind: Kind = "number", error: float | None = None, digits: int = 0) -> str:
+    """A difference between two figures, with its sign. That of probabilities or fractions is in percentage points."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    sign = "+" if value > 0 else ""
+    if kind in ("probability", "fraction"):
+        return f"{sign}{number(100 * value, 'number', error and 100 * error, digits)} pp"
+    return sign + number(value, kind, error, digits)

@@ -5,36 +5,60 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from firmrisk.data.results import leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Drawing, Grid, Section, chart
+from firmrisk.reports.scenarios import likeness
+
+
+def of_base_case(run: Run) -> dict[str, Any]:
+    """The grades of the base case's PDs, the leading one first. Earlier releases also graded other horizons."""
+    grades, meanings = run.results.get("grades", {}), run.meanings
+    return {name: grades[name] for name in leading_first(meanings) if name in grades and meanings[name].takes_a_grade}
+
+
+def _of_scenario(run: Run, scenario: str) -> dict[str, Any]:
+    case = run.results["scenarios"][scenario]
+    grades: dict[str, Any] = case.get("grades", {})
+    if "meanings" in case:
+        return grades
+    return {
+        name: grades[name] for name in of_base_case(run) if name in grades and likeness(run, scenario, name).comparable
+    }
 
 
 def sections(run: Run) -> list[Section]:
-    """Each headline PD's grade, in the base case and in each scenario."""
-    grades = run.results.get("grades")
-    if not grades:
+    """Each one-year headline PD's grade, in the base case and in each scenario."""
+    base, graded = of_base_case(run), []
+    for name in leading_first(run.meanings):
+        graded += [(name, "Base case", base[name])] if name in base else []
+        for scenario in run.results["scenarios"]:
+            if found := _of_scenario(run, scenario).get(name):
+                graded.append((name, likeness(run, scenario, name).title, found))
+    if not graded:
         return []
-    cases = [("Base case", grades), *((name, case["grades"]) for name, case in run.results["scenarios"].items())]
     rows = [
         [
             run.meanings[name].label,
             case,
-            found[name]["grade"],
-            f"{found[name]['probabilities'][found[name]['grade']]:.0%}",
-            found[name]["conservative"],
+            found["grade"],
+            f"{found['probabilities'][found['grade']]:.0%}",
+            found["conservative"],
         ]
-        for name in grades
-        for case, found in cases
-        if name in found
+        for name, case, found in graded
     ]
-    quantile = level(next(iter(grades.values()))["quantile"])
+    quantile = level(graded[0][2]["quantile"])
     columns = ["Figure", "Case", "Grade of the mean", "Its probability", f"Grade at the {quantile} quantile"]
-    caption = "A grade's probability is the share of the parameter draws whose PD falls within it."
-    if any(run.meanings[name].measure == "risk-neutral" for name in grades):
+    caption = (
+        "Only one-year PDs get a grade. A grade's probability is the share of the parameter draws whose PD falls "
+        "within it."
+    )
+    if any(run.meanings[name].measure == "risk-neutral" for name, _, _ in graded):
         caption += " A master scale is meant for real-world PDs, and a risk-neutral PD is not one."
-    return [Section("Grades", "results", [Grid(columns, rows, caption), chart("grades", _probabilities, run, grades)])]
+    drawn = [chart("grades", _probabilities, run, base)] if base else []
+    return [Section("Grades", "results", [Grid(columns, rows, caption), *drawn])]
 
 
 def _probabilities(run: Run, grades: Mapping[str, Any]) -> Drawing:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from firmrisk.data.results import Figure, Meaning
-from firmrisk.reports.digits import ABSENT, number
+from firmrisk.reports.digits import ABSENT, change, number
 
 UNRESOLVED = "too small to resolve"
 
@@ -26,8 +26,7 @@ def shown(figure: Figure, meaning: Meaning) -> Shown:
     """Every field of a figure, each to the digits that it deserves."""
     kind = meaning.kind
     width = (figure.upper or 0) - (figure.lower or 0)
-    # An outer quantile has about twice the error of the mean, unless a heavy tail swells that of the mean.
-    quantile_error = min(2 * (figure.mcse or 0), width / 50) if width else figure.mcse
+    quantile_error = _quantile_error(figure)
 
     def text(value: float | None, error: float | None) -> str:
         if kind == "probability" and value == 0:
@@ -46,6 +45,29 @@ def shown(figure: Figure, meaning: Meaning) -> Shown:
         plug_in=text(figure.plug_in, quantile_error),
         mcse=number(figure.mcse, kind, digits=1) if figure.mcse else ABSENT,
     )
+
+
+def shown_change(figure: Figure, meaning: Meaning) -> Shown:
+    """Every field of the difference between two figures of this meaning."""
+    mean = change(figure.mean, meaning.kind, figure.mcse)
+    median, lower, upper, plug_in = (
+        change(value, meaning.kind, _quantile_error(figure))
+        for value in (figure.median, figure.lower, figure.upper, figure.plug_in)
+    )
+    return Shown(
+        lead=median if meaning.lead == "median" else mean,
+        mean=mean,
+        median=median,
+        interval=ABSENT if figure.lower == figure.upper else f"{lower.removesuffix(' pp')} to {upper}",
+        plug_in=plug_in,
+        mcse=change(figure.mcse, meaning.kind, digits=1).removeprefix("+") if figure.mcse else ABSENT,
+    )
+
+
+def _quantile_error(figure: Figure) -> float | None:
+    """An outer quantile has about twice the error of the mean, unless a heavy tail swells that of the mean."""
+    width = (figure.upper or 0) - (figure.lower or 0)
+    return min(2 * (figure.mcse or 0), width / 50) if width else figure.mcse
 
 
 def labelled(meaning: Meaning, money: str) -> str:

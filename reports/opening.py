@@ -1,4 +1,4 @@
-"""The first screen: the verdict, the headline figures, and what drives their uncertainty."""
+"""The first screen: the conclusion, the headline figures, and what drives their uncertainty."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 from firmrisk.data.results import Check, Verdict
 from firmrisk.data.runs.run import Run
+from firmrisk.reports import grades
+from firmrisk.reports.appendix import outside_draws
+from firmrisk.reports.conclusion import concerns, conclusion, headline_names
 from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid
-from firmrisk.reports.parts import command, conclusions
+from firmrisk.reports.parts import command, model_conclusions
 
 _COLUMNS_EXPLAINED = (
     "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study would. "
@@ -25,28 +28,32 @@ class Opening:
     title: str
     subtitle: str
     verdict: Verdict
-    verdict_text: str
+    conclusion: list[str]
+    tally: str
     headlines: Grid
     grades: Grid
     in_use: Grid
-    sentences: list[str]
+    basis: list[str]
+    """What the figures rest on, in the words of their models."""
+    drivers: list[str]
     concerns: list[Check]
 
 
 def opening(run: Run) -> Opening:
     """The opening of a run's report, which the terminal and the summary show too."""
     names = headline_names(run)
-    concerns = [check for check in run.checks if check.verdict != "pass"]
     return Opening(
         title=run.results["firm"]["name"],
         subtitle=subtitle(run),
         verdict=run.verdict,
-        verdict_text=_verdict_text(run),
+        conclusion=conclusion(run),
+        tally=_tally(run),
         headlines=figure_grid(run, names),
-        grades=_grades(run, names),
+        grades=_grades(run),
         in_use=_in_use(run),
-        sentences=[*conclusions(run), *drivers(run, names)],
-        concerns=sorted(concerns, key=lambda check: check.verdict != "fail"),
+        basis=[*outside_draws(run), *model_conclusions(run)],
+        drivers=drivers(run, names),
+        concerns=concerns(run),
     )
 
 
@@ -55,23 +62,11 @@ def subtitle(run: Run) -> str:
     return f"{command(run).title}, {run.provenance['created'][:10]}"
 
 
-def precedence(name: str) -> int:
-    """A key that sorts the calibrated PD first, and then the figures of all risks together."""
-    return {"calibrated": 0, "firm": 1}.get(name.partition(".")[0], 2)
-
-
-def headline_names(run: Run) -> list[str]:
-    """The figures of the first screen, the most important first."""
-    names = [name for name, meaning in run.meanings.items() if meaning.headline and name in run.results["figures"]]
-    return sorted(names, key=precedence)
-
-
-def _grades(run: Run, names: list[str]) -> Grid:
-    grades, rows, quantile = run.results.get("grades", {}), [], 0.0
-    for name in (name for name in names if name in grades):
-        grade, quantile = grades[name]["grade"], grades[name]["quantile"]
-        chance = grades[name]["probabilities"][grade]
-        rows.append([run.meanings[name].label, grade, f"{chance:.0%}", grades[name]["conservative"]])
+def _grades(run: Run) -> Grid:
+    rows, quantile = [], 0.0
+    for name, found in grades.of_base_case(run).items():
+        grade, quantile = found["grade"], found["quantile"]
+        rows.append([run.meanings[name].label, grade, f"{found['probabilities'][grade]:.0%}", found["conservative"]])
     return Grid(["Figure", "Grade of the mean", "Its probability", f"Grade at the {level(quantile)} quantile"], rows)
 
 
@@ -79,17 +74,9 @@ def _in_use(run: Run) -> Grid:
     return Grid(["Value in use", "Value"], in_use_rows(run.results.get("in_use", {}), run.results["firm"]["money"]))
 
 
-def _verdict_text(run: Run) -> str:
+def _tally(run: Run) -> str:
     count = Counter(check.verdict for check in run.checks)
-    if not count:
-        return "No check applies to this run."
-    tally = f"Checks: {count['pass']} passed, {count['warn']} warned, {count['fail']} failed."
-    advice = {
-        "pass": "",
-        "warn": " Read the warnings before you quote these figures.",
-        "fail": " Do not rely on these figures until the failures are understood.",
-    }
-    return tally + advice[run.verdict]
+    return f"Checks: {count['pass']} passed, {count['warn']} warned, {count['fail']} failed."
 
 
 def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:

@@ -1,88 +1,26 @@
-"""The sections on results that every model shares: scenarios, the uncertainty budget and all the figures."""
+"""The sections on results that every model shares: the uncertainty budget and all the figures."""
 
 from __future__ import annotations
-
-from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import labelled, level, shown
-from firmrisk.reports.opening import figure_grid, precedence
+from firmrisk.reports.numbers import level, shown
+from firmrisk.reports.opening import figure_grid
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_BLOCKS = 5
 
 
 def sections(run: Run) -> list[Section]:
-    """Scenarios, uncertainty and the full table of figures."""
+    """The uncertainty, and the full table of figures."""
     everything = [figure_grid(run, list(run.figures), keys=True)] if run.results["models"] else []
     return [
-        Section("Scenarios", "scenarios", _scenarios(run)),
         Section("What drives the uncertainty", "uncertainty", _budget(run) + _conservative(run)),
         Section("All figures", "parameters", everything),
     ]
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_setting(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_setting, value)) + "]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def _scenarios(run: Run) -> list[Item]:
-    if not run.scenarios:
-        return []
-    changes = [
-        [name, "; ".join(f"{key} = {_setting(value)}" for key, value in case["overrides"].items())]
-        for name, case in run.results["scenarios"].items()
-    ]
-    items: list[Item] = [
-        "A scenario reuses the base case's draws and random numbers, so its change is sharper than either figure. "
-        "One that changes the data of a fit has draws of its own, and the interval of its change is then too wide.",
-        Grid(["Scenario", "What it overrides"], changes),
-    ]
-    return [*items, *scenario_tables(run)]
-
-
-def scenario_tables(run: Run) -> list[Grid]:
-    """For each headline figure that a scenario moves, its value and its change in each scenario."""
-    scenarios, money, tables = run.scenarios, run.results["firm"]["money"], []
-    span = f"{level(run.results['interval'])} interval"
-    for name, meaning in sorted(run.meanings.items(), key=lambda item: precedence(item[0])):
-        rows = []
-        for scenario, case in scenarios.items() if meaning.headline else ():
-            change = case.differences.get(name)
-            if name in case.figures and (change is None or change.mean != 0):
-                value = shown(case.figures[name], meaning)
-                kind = "fraction" if meaning.kind == "probability" else meaning.kind
-                move = shown(change, replace(meaning, kind=kind)) if change else None
-                moved = [move.lead, move.interval, move.mcse] if move else ["–"] * 3
-                measure = run.results["scenarios"][scenario].get("measures", {}).get(name, meaning.measure)
-                title = scenario if measure == meaning.measure else f"{scenario} ({measure}, unlike the base case)"
-                rows.append([title, value.lead, value.interval, *moved])
-        if rows:
-            if name in run.figures:
-                base = shown(run.figures[name], meaning)
-                rows.insert(0, ["Base case", base.lead, base.interval, "–", "–", "–"])
-            columns = [
-                labelled(meaning, money),
-                meaning.lead.capitalize(),
-                span,
-                "Change",
-                span,
-                "Monte Carlo error",
-            ]
-            unmoved = len(rows) <= len(scenarios) and name in run.figures
-            tables.append(
-                Grid(columns, rows, "Scenarios that leave a figure as it is are not listed." if unmoved else "")
-            )
-    return tables
 
 
 def _budget(run: Run) -> list[Item]:

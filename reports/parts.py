@@ -2,8 +2,8 @@
 
 Each has ``sections(run)``, its sections of the report. It may also have:
 
-- ``conclusions(run)``: sentences for the Conclusion of the report, the terminal and the summary. A sentence on
-  whether the figures can be relied on is added to them, from the run's checks.
+- ``conclusions(run)``: sentences for the Conclusion of the report, the terminal and the summary. A command's are
+  followed by a sentence on whether the figures can be relied on, from the run's checks, and then by the models'.
 - ``summary_sections(run)``: its sections of ``summary.docx``, which follow the table of headline figures. A command
   without it gets the first open table and the first chart of its report.
 - ``users_names(run)``: the user's own words among these, which the Japanese summary leaves as they are.
@@ -11,10 +11,12 @@ Each has ``sections(run)``, its sections of the report. It may also have:
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
+from firmrisk.data.results import Question, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import firm, grades, market, orders, seismic
 from firmrisk.reports.book import portfolio
@@ -30,16 +32,20 @@ class Command:
 
     title: str
     module: ModuleType | None = None
+    judged: str = "these figures"
+    """What its checks allow a reader to rely on, or not."""
+    other_questions: tuple[Question, ...] = ()
+    """Its checks on these questions judge something else, such as an old calibration. Its module words them."""
 
 
 MODELS = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "calibrated": calibrated}
 COMMANDS = {
     "run": Command("Risk report"),
     "validate": Command("Validation report", validate),
-    "monitor": Command("Monitoring report", monitor),
-    "recalibrate": Command("Recalibration report", recalibrate),
-    "backtest": Command("Backtest report", backtest),
-    "default-curve": Command("Default curve report", curve),
+    "monitor": Command("Monitoring report", monitor, other_questions=("calibration",)),
+    "recalibrate": Command("Recalibration report", recalibrate, "the new figures", ("calibration",)),
+    "backtest": Command("Backtest report", backtest, "the PDs that were tested"),
+    "default-curve": Command("Default curve report", curve, "this curve"),
     "portfolio": Command("Loan book report", portfolio),
 }
 """By ``results["command"]``, followed by ``results["subject"]`` if there is one: ``"recalibrate default-curve"``."""
@@ -52,24 +58,39 @@ def command(run: Run) -> Command:
 
 def sections(run: Run) -> list[Section]:
     """The sections of the run's command and of its models. No chart is drawn yet."""
-    return _gather(run, "sections")
+    return _gather(run, "sections", [command(run).module, *_models(run), grades])
+
+
+def command_conclusions(run: Run) -> list[str]:
+    """What the run's command found."""
+    return _gather(run, "conclusions", [command(run).module])
+
+
+def model_conclusions(run: Run) -> list[str]:
+    """What the run's models found, in a sentence or two each."""
+    return _gather(run, "conclusions", _models(run))
 
 
 def conclusions(run: Run) -> list[str]:
-    """What the run's command and its models found, in a sentence or two each."""
-    return _gather(run, "conclusions")
+    """The sentences of both."""
+    return [*command_conclusions(run), *model_conclusions(run)]
 
 
 def summary_sections(run: Run) -> list[Section]:
     """The sections that the run's command and its models write for the summary."""
-    return _gather(run, "summary_sections")
+    return _gather(run, "summary_sections", [command(run).module, *_models(run)])
 
 
 def users_names(run: Run) -> list[str]:
     """The user's own words that the run's command and its models show."""
-    return _gather(run, "users_names")
+    return _gather(run, "users_names", [command(run).module, *_models(run)])
 
 
-def _gather(run: Run, function: str) -> list[Any]:
-    modules = [command(run).module, *(MODELS[name] for name in run.results["models"]), grades]
+def _models(run: Run) -> list[ModuleType]:
+    """The modules of the run's models, with that of the leading figure first."""
+    leading = [name.partition(".")[0] for name in leading_first(run.meanings)[:1]]
+    return [MODELS[name] for name in sorted(run.results["models"], key=lambda name: name not in leading)]
+
+
+def _gather(run: Run, function: str, modules: Sequence[ModuleType | None]) -> list[Any]:
     return [each for module in modules if hasattr(module, function) for each in getattr(module, function)(run)]

@@ -12,16 +12,10 @@ from firmrisk.simulate.figures import Estimate, cleared
 
 
 def grades_of(estimates: Mapping[str, Estimate], scale: MasterScale, quantile: float) -> dict[str, dict[str, Any]]:
-    """For each headline PD: the grade of its mean, that of a conservative quantile, and each grade's probability."""
+    """For each one-year headline PD: the grades of its mean and of a high quantile, and each grade's probability."""
     found = {}
     for name, estimate in estimates.items():
-        meaning = estimate.meaning
-        if (
-            meaning.headline
-            and meaning.kind == "probability"
-            and meaning.measure
-            and np.isfinite(estimate.by_draw).all()
-        ):
+        if estimate.meaning.takes_a_grade and np.isfinite(estimate.by_draw).all():
             pds = cleared(estimate)
             mean = pds[0] if np.ptp(pds) == 0 else estimate.by_draw.mean()
             shares = np.bincount(scale.positions(pds), minlength=len(scale.grades)) / len(pds)

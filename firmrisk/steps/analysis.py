@@ -15,6 +15,8 @@ from firmrisk.simulate.precision import precision_check
 from firmrisk.steps.cases import Case, Outcomes, fit_case, headlines, owned_by, read_cases, simulate_case
 from firmrisk.steps.uncertainty import headline_spread, parameter_table, uncertainty_budget
 
+UNKNOWN_PRIOR = "not known: the draws were supplied from outside"
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -25,6 +27,8 @@ class Analysis:
     scenarios: Mapping[str, Outcomes]
     findings: Findings
     fitter: Fitter
+    supplied: tuple[str, ...] = ()
+    """The blocks whose draws the user made elsewhere, under priors that cannot be told from the draws."""
 
 
 def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysis:
@@ -36,6 +40,10 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
     for fit in supplied:
         fitter.adopt(fit)
     base = fit_case(base, fitter)
+    if outside := {
+        name: replace(each, prior=UNKNOWN_PRIOR) for fit in supplied for name, each in fit.parameters.items()
+    }:
+        base = base.with_fitted({**base.fitted, **outside})
     context = base.context(clock)
     outcomes = simulate_case(base, context)
     with clock.stage("assess", "Checking the fit"):
@@ -58,7 +66,7 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
         if isinstance(model, ComparesScenarios):
             alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
             findings += model.compare(outcomes[model.name], alike, context)
-    return Analysis(base, outcomes, scenarios, findings, fitter)
+    return Analysis(base, outcomes, scenarios, findings, fitter, tuple(fit.block.name for fit in supplied))
 
 
 def refits(case: Case, base: Case) -> dict[str, Fit]:
@@ -82,13 +90,13 @@ def unpaired(blocks: Set[str]) -> Findings:
 def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Findings:
     """Did the computation work? The sampler's diagnostics, the simulators' findings and Monte Carlo error."""
     sections = case.study.sections
-    findings = Findings()
+    findings, paths = Findings(), max(outcome.paths for outcome in outcomes.values())
     if fits:
         from firmrisk.inference.convergence import convergence
 
         findings += convergence(list(fits.values()), sections.checks)
     checks = [
-        precision_check(name, estimate, sections.run.precision)
+        precision_check(name, estimate, sections.run.precision, paths, sections.run.draws)
         for name, estimate in headlines(outcomes).items()
         if estimate.meaning.kind == "probability"
     ]

@@ -68,6 +68,7 @@ class StudyModel(OpenModel):
         ----------
         draws : mapping of str to InferenceData or DataTree, optional
             A posterior for some of the `blocks`. The others are fitted as usual, with as many chains and draws.
+            The documents say that these draws came from outside, and state no prior for them.
         out : path, optional
             The run folder to write.
         force : bool

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from firmrisk.data.inputs.in_use import values_in_use
-from firmrisk.data.inputs.master_scale import read_master_scale
+from firmrisk.data.inputs.master_scale import MasterScale, read_master_scale
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings, measures_of
+from firmrisk.data.results import Findings, has_stopped, measures_of
 from firmrisk.data.runs.calibration import draws_file, netcdf_name
 from firmrisk.data.runs.draws import DRAWS, FigureDraws, figure_draws_file
 from firmrisk.data.runs.folders import check_target, kept_on_failure
@@ -30,8 +30,8 @@ from firmrisk.inference.block import Block, Fit
 from firmrisk.models.protocols import AddsFiles
 from firmrisk.simulate.figures import Estimate, difference, summarise
 from firmrisk.simulate.grades import grades_of
-from firmrisk.steps.analysis import Analysis
-from firmrisk.steps.cases import Case, Outcomes, estimates, figures_of
+from firmrisk.steps.analysis import UNKNOWN_PRIOR, Analysis
+from firmrisk.steps.cases import Case, estimates, figures_of
 from firmrisk.toolkit.run import Run
 
 Out = str | os.PathLike[str] | None
@@ -91,8 +91,10 @@ def record(
     base = estimates(analysis.outcomes)
     draws = figure_draws({None: base, **{name: estimates(found) for name, found in analysis.scenarios.items()}})
     stored = {**posterior_file(case.fitted, case.fits.values()), DRAWS: draws}
-    everywhere = [estimates(outcomes) for outcomes in analysis.scenarios.values()] + [base]
-    meanings = {name: each.meaning for found in everywhere for name, each in found.items()}
+    meanings = {name: each.meaning for name, each in base.items()}
+    for outcomes in analysis.scenarios.values():
+        meanings |= {name: each.meaning for name, each in estimates(outcomes).items() if name not in meanings}
+    scale = None if has_stopped(analysis.findings.checks) else read_master_scale(study)
     return new_run(
         command,
         {"name": firm.name, "money": str(firm.money), "exposure": firm.exposure, "lgd": firm.lgd},
@@ -110,40 +112,45 @@ def record(
         interval=run.interval,
         language=run.language,
         figures=figures_of(case, analysis.outcomes),
-        scenarios={name: _scenario(analysis, name, found) for name, found in analysis.scenarios.items()},
+        scenarios={name: _scenario(analysis, name, scale) for name in analysis.scenarios},
         meanings=meanings,
         in_use=values_in_use(case.inputs),
-        **fit_fields(case.fits.values()),
-        **_grades(study, base),
+        **fit_fields(case.fits.values(), analysis.supplied),
+        **_grades(study, base, scale),
         defaults=defaults_used(study.sections),
         tables={name: table.summary() for name, table in study.tables.items()},
         **fields,
     )
 
 
-def _scenario(analysis: Analysis, name: str, outcomes: Outcomes) -> dict[str, Any]:
+def _scenario(analysis: Analysis, name: str, scale: MasterScale | None) -> dict[str, Any]:
+    outcomes = analysis.scenarios[name]
     sections, base, found = analysis.base.study.sections, estimates(analysis.outcomes), estimates(outcomes)
-    interval = sections.run.interval
+    interval, meanings = sections.run.interval, {key: each.meaning for key, each in found.items()}
     return {
         "figures": figures_of(analysis.base, outcomes),
         "differences": {
             key: summarise(difference(each, base[key]), interval) for key, each in found.items() if key in base
         },
-        "measures": measures_of({key: each.meaning for key, each in found.items()}),
+        "meanings": meanings,
+        "measures": measures_of(meanings),
         "overrides": {".".join(path): value for path, value in flatten(sections.scenarios[name]).items()},
-        **_grades(analysis.base.study, found),
+        **_grades(analysis.base.study, found, scale),
     }
 
 
-def _grades(study: Study, found: Mapping[str, Estimate]) -> dict[str, Any]:
-    scale = read_master_scale(study)
+def _grades(study: Study, found: Mapping[str, Estimate], scale: MasterScale | None) -> dict[str, Any]:
     return {} if scale is None else {"grades": grades_of(found, scale, study.sections.checks.conservative_quantile)}
 
 
-def fit_fields(fits: Collection[Fit]) -> dict[str, Any]:
-    """The fields of ``results.json`` that describe the fitted blocks."""
+def fit_fields(fits: Collection[Fit], supplied: Collection[str] = ()) -> dict[str, Any]:
+    """The fields of ``results.json`` that describe the fitted blocks. The ``supplied`` ones were fitted elsewhere."""
+    priors = {
+        name: prior | {"prior": UNKNOWN_PRIOR, "replaced": False} if prior["block"] in supplied else prior
+        for name, prior in prior_table(fit.block for fit in fits).items()
+    }
     blocks = {fit.block.name: _stored_names(fit) for fit in fits}
-    return {"blocks": blocks, "priors": prior_table(fit.block for fit in fits)}
+    return {"blocks": blocks, "priors": priors, "supplied": list(supplied)}
 
 
 def prior_table(blocks: Iterable[Block]) -> dict[str, dict[str, Any]]:

@@ -8,11 +8,12 @@ from itertools import zip_longest
 import pandas as pd
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import charts, outline, overview, parts
+from firmrisk.reports import charts, outline, overview, parts, scenarios
 from firmrisk.reports.appendix import MODEL_RISK, replaced_priors
+from firmrisk.reports.conclusion import headline_names
 from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import level
-from firmrisk.reports.opening import Opening, drivers, headline_names, opening
+from firmrisk.reports.opening import Opening, opening
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
 
 MOST_ROWS = 12
@@ -27,12 +28,12 @@ def sections(run: Run) -> list[Section]:
     """The summary's sections in order, without those that have nothing to show."""
     first = opening(run)
     found = [
-        Section("Conclusion", "results", [first.verdict_text, *parts.conclusions(run)]),
+        Section("Conclusion", "results", [*first.conclusion, *first.basis]),
         Section("Figures", "results", _figures(run, first)),
         *_excerpt(run),
         *parts.summary_sections(run),
         Section("Checks that failed or warned", "fit", _concerns(first)),
-        Section("What drives the uncertainty", "uncertainty", _uncertainty(run)),
+        Section("What drives the uncertainty", "uncertainty", _uncertainty(run, first)),
         Section("Main assumptions and limits", "limits", _limits(run, first)),
         Section("Provenance", "provenance", [_provenance(run)]),
     ]
@@ -41,10 +42,11 @@ def sections(run: Run) -> list[Section]:
 
 def users_names(run: Run) -> set[str]:
     """The words of the user's own that a summary can show."""
-    names = {run.results["firm"]["name"], *run.results["scenarios"], *run.provenance["inputs"]}
+    names = {run.results["firm"]["name"], *scenarios.users_names(run), *run.provenance["inputs"]}
     names |= {check.name for check in run.checks} | set(_records(run).values()) | set(parts.users_names(run))
     for grades in run.results.get("grades", {}).values():
         names |= set(grades["probabilities"])
+    names |= set(run.results.get("blocks", ()))
     for table in run.exhibits.values():
         for column in table.columns.intersection(_NAME_COLUMNS):
             names |= set(table[column].dropna().astype(str))
@@ -57,7 +59,7 @@ def _figures(run: Run, first: Opening) -> list[Item]:
         rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
         tables = [Grid(["Figure", "Value"], rows)]
     if run.results["command"] == "run":
-        tables += [table.shortened(MOST_ROWS) for table in overview.scenario_tables(run)[:1]]
+        tables += [table.shortened(MOST_ROWS) for table in scenarios.tables(run)[:1]]
     return [table for table in tables if table.rows]
 
 
@@ -75,12 +77,12 @@ def _excerpt(run: Run) -> list[Section]:
 
 def _concerns(first: Opening) -> list[Item]:
     rows = [[check.verdict, f"{check.name}\n{check.message}", check.advice or ABSENT] for check in first.concerns]
-    return [Grid(["Verdict", "Finding", "What to do"], rows)] if rows else []
+    return [first.tally, Grid(["Verdict", "Finding", "What to do"], rows)] if rows else []
 
 
-def _uncertainty(run: Run) -> list[Item]:
+def _uncertainty(run: Run, first: Opening) -> list[Item]:
     names = headline_names(run)
-    items: list[Item] = [*drivers(run, names)]
+    items: list[Item] = [*first.drivers]
     conservative = {row.figure: row for row in run.exhibits.get("conservative", pd.DataFrame()).itertuples()}
     for name in [name for name in names if name in conservative][:1]:
         value, quantile = number(conservative[name].value, "probability", digits=2), level(conservative[name].quantile)

@@ -68,13 +68,13 @@ def test_the_budget_matches_a_known_decomposition_whatever_the_noise(noise):
 
 def test_the_precision_check_grades_the_relative_error():
     def verdict(batches):
-        return precision_check("pd", Estimate(PD, np.array([batches])), 0.02).verdict
+        return precision_check("pd", Estimate(PD, np.array([batches])), 0.02, 1000, 100).verdict
 
     assert verdict([0.0100, 0.0101] * 8) == "pass"
     assert verdict([0.005, 0.015] * 8) == "warn"
     assert verdict([0.0] * 15 + [0.1]) == "fail"
     assert verdict([0.0] * 16) == "warn"
-    assert precision_check("pd", Estimate(PD, np.array([0.01])), 0.02) is None
+    assert precision_check("pd", Estimate(PD, np.array([0.01])), 0.02, 0, 100) is None
 
 
 @pytest.mark.parametrize(

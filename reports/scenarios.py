@@ -1,0 +1,112 @@
+"""A run's scenarios beside its base case. A row says where a scenario changes what its figure means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from firmrisk.data.results import Meaning, leading_first
+from firmrisk.data.runs.run import Run
+from firmrisk.data.study.meaning import HORIZON_KEYS, MODEL_KEYS
+from firmrisk.reports.digits import ABSENT
+from firmrisk.reports.numbers import labelled, level, shown, shown_change
+from firmrisk.reports.page import Grid, Section
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """How a figure in a scenario stands to the same figure in the base case."""
+
+    title: str
+    """The scenario's name, with each horizon, measure or model of its own."""
+    comparable: bool
+    """Whether the two have the same horizon and measure, so that their difference is a change in risk."""
+
+
+def likeness(run: Run, scenario: str, name: str) -> Likeness:
+    """Compare the meaning of the figure ``name`` in a scenario with the meaning that heads its table."""
+    case, base = run.results["scenarios"][scenario], run.meanings[name]
+    horizons, models = (
+        [f"{key} = {setting(value)}" for key, value in case["overrides"].items() if key in keys]
+        for keys in (HORIZON_KEYS, MODEL_KEYS)
+    )
+    if "meanings" in case:
+        own = Meaning(**case["meanings"][name])
+    else:  # Releases 0.1 and 0.2 stored only a scenario's overrides and measures.
+        own = replace(base, measure=case.get("measures", {}).get(name, base.measure))
+    if name.startswith("calibrated.") or ("meanings" in case and own.horizon_years is not None):
+        horizons = []  # The curve has a horizon of its own, and a PD's is in its label.
+    relabelled = [part for part in own.label.split(", ") if part not in base.label.split(", ")]
+    terms = [*relabelled, *horizons, *models]
+    comparable = not horizons and (own.horizon_years, own.measure) == (base.horizon_years, base.measure)
+    return Likeness(f"{scenario} ({', '.join(terms)})" if terms else scenario, comparable)
+
+
+def setting(value: Any) -> str:
+    """A key's value, much as a study writes it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {setting(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(setting, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def sections(run: Run) -> list[Section]:
+    """What each scenario overrides, and what it does to the headline figures."""
+    if not run.scenarios:
+        return []
+    changes = [
+        [name, "; ".join(f"{key} = {setting(value)}" for key, value in case["overrides"].items())]
+        for name, case in run.results["scenarios"].items()
+    ]
+    pairing = (
+        "A scenario reuses the base case's draws and random numbers, so its change is sharper than either figure. "
+        "One that changes the data of a fit has draws of its own, and the interval of its change is then too wide."
+    )
+    overrides = Grid(["Scenario", "What it overrides"], changes)
+    return [Section("Scenarios", "scenarios", [pairing, overrides, *tables(run)])]
+
+
+def tables(run: Run) -> list[Grid]:
+    """For each headline figure that a scenario moves, its value and its change in each scenario."""
+    return [table for name in leading_first(run.meanings) if (table := _table(run, name))]
+
+
+def _table(run: Run, name: str) -> Grid | None:
+    meaning, scenarios, rows, unlike = run.meanings[name], run.scenarios, [], False
+    for scenario, case in scenarios.items():
+        change = case.differences.get(name)
+        if name not in case.figures or (change is not None and change.mean == 0):
+            continue
+        value, how = shown(case.figures[name], meaning), likeness(run, scenario, name)
+        move = shown_change(change, meaning) if change and how.comparable else None
+        moved = [move.lead, move.interval, move.mcse] if move else [ABSENT] * 3
+        rows.append([how.title, value.lead, value.interval, *moved])
+        unlike |= how.title != scenario
+    if not rows:
+        return None
+    remarks = []
+    if unlike:
+        remarks.append(
+            "Brackets give a scenario's own horizon, measure or model, in place of the heading's. No change is shown "
+            "between figures of different horizons or measures."
+        )
+    if name in run.figures:
+        if len(rows) < len(scenarios):
+            remarks.append("Scenarios that leave a figure as it is are not listed.")
+        base = shown(run.figures[name], meaning)
+        rows.insert(0, ["Base case", base.lead, base.interval, ABSENT, ABSENT, ABSENT])
+    if any(row[3].endswith(" pp") for row in rows):
+        remarks.append("Changes are in percentage points (pp).")
+    span, heading = f"{level(run.results['interval'])} interval", labelled(meaning, run.results["firm"]["money"])
+    columns = [heading, meaning.lead.capitalize(), span, "Change", f"Its {span}", "Monte Carlo error"]
+    return Grid(columns, rows, " ".join(remarks))
+
+
+def users_names(run: Run) -> list[str]:
+    """The scenarios' names, and the overrides that their rows can show."""
+    cases = run.results["scenarios"]
+    return [
+        *cases,
+        *(f"{key} = {setting(value)}" for case in cases.values() for key, value in case["overrides"].items()),
+    ]

@@ -1,0 +1,161 @@
+"""What a validator would sign: the Conclusion, and figures that are shown as what they are."""
+
+import io
+import re
+import warnings
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from support.studies import fixed_orders
+from support.summaries import summary_text
+
+import firmrisk
+from firmrisk.data.results import REAL_WORLD, Check, Meaning, leading_first
+from firmrisk.data.study.documents import overlay
+from firmrisk.reports import charts, grades, scenarios
+from firmrisk.reports.announcement import announcement
+from firmrisk.reports.conclusion import conclusion
+from firmrisk.reports.digits import change
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
+from firmrisk.reports.webpage import html
+from firmrisk.reports.workbook import workbook
+
+STORED = Path(__file__).parents[1] / "promises" / "format_1"
+SCALE = pd.DataFrame({"grade": ["A", "B", "C", "D"], "upper_pd": [0.001, 0.01, 0.1, 1.0]})
+SNAPSHOT = {
+    "firm": {"name": "Test Listed", "money": "JPY million", "master_scale": SCALE},
+    "run": {"chains": 1, "draws": 400, "precision": 0.2},
+    "market": {"equity": 1000, "debt": 3000, "rate": 0.01},
+}
+SNAPSHOT["market"]["equity_volatility"] = {"dist": "lognormal", "mean": 0.45, "sd": 0.04}
+
+
+@pytest.fixture(scope="module")
+def stressed():
+    cases = {
+        "debt": {"debt": 4000},
+        "long": {"horizon_years": 5},
+        "restated": {"horizon_years": 1, "debt": 4000},
+        "growth": {"drift": 0.08},
+        "touch": {"default": "first-passage"},
+    }
+    return firmrisk.run(SNAPSHOT | {"scenarios": {name: {"market": keys} for name, keys in cases.items()}})
+
+
+def with_checks(run, *checks):
+    return replace(run, results={**run.results, "checks": [asdict(check) for check in checks]})
+
+
+def test_a_scenario_is_labelled_with_what_it_changes_and_unlike_figures_are_not_subtracted(stressed):
+    rows = {row[0]: row[3] for row in scenarios.tables(stressed)[0].rows[1:]}
+    unlike = ["long (5 years)", "growth (given drift, real-world)"]
+    assert set(rows) == {"debt", "restated", "touch (market.default = first-passage)", *unlike}
+    assert [title for title, move in rows.items() if move == "–"] == unlike
+    points = 100 * stressed.scenarios["debt"].differences["market.pd"].mean
+    assert float(rows["debt"].removesuffix(" pp")) == pytest.approx(points, rel=0.01)
+    assert "long (5 years)" in summary_text(stressed)
+    assert LEFT_IN_ENGLISH not in summary_text(stressed, "ja")
+    sheet = pd.read_excel(io.BytesIO(workbook(stressed)), "scenarios").query("figure == 'market.pd'")
+    assert sheet.loc[sheet["scenario"] == "long", ["case", "shows"]].to_numpy().tolist() == [[unlike[0], "figures"]]
+
+
+def test_only_one_year_pds_get_a_grade(stressed):
+    assert [name for name, case in stressed.results["scenarios"].items() if not case["grades"]] == ["long"]
+    changes = {"market": {"horizon_years": 5}, "scenarios": {"short": {"market": {"horizon_years": 1}}}}
+    run = firmrisk.run(overlay(SNAPSHOT, changes))
+    assert run.results["grades"] == {}
+    assert "It has no grade" in conclusion(run)[0]
+    assert [row[1] for row in grades.sections(run)[0].items[0].rows] == ["short (1 year)"]
+
+
+def test_a_scenario_that_an_earlier_release_stored_is_labelled_and_loses_its_grade(stressed):
+    cases = {name: dict(case) for name, case in stressed.results["scenarios"].items()}
+    for case in cases.values():
+        del case["meanings"]
+        case["grades"] = stressed.results["grades"]
+    old = replace(stressed, results={**stressed.results, "scenarios": cases})
+    assert {row[0]: row[3] for row in scenarios.tables(old)[0].rows}["long (market.horizon_years = 5)"] == "–"
+    assert not any(row[1].startswith("long") for row in grades.sections(old)[0].items[0].rows)
+
+
+@pytest.mark.parametrize(
+    ("value", "kind", "text"),
+    [(0.0123, "probability", "+1.2 pp"), (-0.05, "fraction", "-5.0 pp"), (3e-8, "probability", "+3.0e-06 pp")],
+)
+def test_changes_in_probabilities_are_in_percentage_points(value, kind, text):
+    assert change(value, kind, digits=2) == text
+
+
+def test_the_conclusion_gives_the_figure_its_interval_and_its_grade(stressed):
+    figure, grade = stressed.figures["market.pd"], stressed.results["grades"]["market.pd"]
+    first, reliance = conclusion(stressed)
+    found = re.search(r"estimate is (\S+)%, with a 90% interval of (\S+)% to (\S+)%", first).groups()
+    assert np.array(found, float) / 100 == pytest.approx([figure.mean, figure.lower, figure.upper], rel=0.1)
+    assert f"Its grade is {grade['grade']}, and {grade['conservative']} at" in first
+    assert reliance.startswith("No check speaks against")
+    assert first in summary_text(stressed)
+    assert "the estimate is" in html(stressed)
+
+
+def test_the_conclusion_names_the_two_gravest_reasons(stressed):
+    slight = Check("a", "warn", "Slight.", question="computation")
+    misfit = Check("b", "warn", "A.B. Sons does not fit. More detail.", question="fit")
+    elsewhere = Check("scenarios.x.c", "warn", "Elsewhere.", question="inputs")
+    assert conclusion(with_checks(stressed, elsewhere, slight, misfit))[-1] == (
+        "Rely on these figures only with reservations: 3 of 3 checks warned. "
+        "The main reason: A.B. Sons does not fit. The next reason: Slight."
+    )
+    assert conclusion(with_checks(stressed, misfit, replace(slight, verdict="fail")))[-1] == (
+        "Do not rely on these figures yet: 1 of 2 checks failed. The reason: Slight."
+    )
+
+
+def test_every_document_of_a_firm_that_has_stopped_leads_with_that():
+    stored = firmrisk.load(STORED / "orders_fixed")
+    run = with_checks(stored, Check("other", "fail", "Other."), Check("orders.trading", "fail", "No sales."))
+    lead = "Do not rely on these figures: the firm appears to have stopped trading. No sales."
+    first_cell = openpyxl.load_workbook(io.BytesIO(workbook(run))).worksheets[0]["A2"].value
+    for text in (announcement(run), summary_text(run), html(run).partition("<body>")[2], first_cell):
+        assert "%" not in text[: text.index(lead)]
+        assert "the estimate is" not in text
+
+
+@pytest.mark.parametrize(("months", "leading"), [(12, "calibrated.pd"), (24, "orders.pd")])
+def test_a_ledger_leads_with_the_calibrated_pd_at_its_horizon(months, leading):
+    labels = {"orders.pd": f"PD, {months} months", "calibrated.pd": "PD, 1 year"}
+    meanings = {name: Meaning(label, "probability", True, measure=REAL_WORLD) for name, label in labels.items()}
+    assert leading_first(meanings)[0] == leading
+
+
+@pytest.mark.xdist_group("orders")
+@pytest.mark.parametrize("study", [overlay(SNAPSHOT, {"run": {"precision": 0.02}}), fixed_orders(run={"paths": 2000})])
+def test_the_remedy_for_an_imprecise_pd_works_when_followed(study):
+    def precision(run):
+        return next(check for check in run.checks if check.name.endswith("pd.precision"))
+
+    before = precision(firmrisk.run(study))
+    settings = {key: int(value) for key, value in re.findall(r"run\.(\w+) = (\d+)", before.advice)}
+    after = precision(firmrisk.run(overlay(study, {"run": settings})))
+    assert before.value > before.threshold >= after.value
+
+
+@pytest.mark.parametrize("most", [4, 7])
+def test_any_span_of_dates_finds_its_ticks_without_a_warning(most):
+    axes = charts.canvas()
+    charts.date_axis(axes, most)
+    with warnings.catch_warnings(action="error"):
+        for days in range(1, 1200, 7):
+            ends = pd.Timestamp("2021-03-01"), pd.Timestamp("2021-03-01") + pd.Timedelta(days=days)
+            axes.xaxis.get_major_locator().get_locator(*ends)
+
+
+def test_crowded_labels_are_slanted_and_others_are_not():
+    for count, rotation in ((3, 0), (12, 45)):
+        axes = charts.canvas()
+        axes.bar([f"a long name {place}" for place in range(count)], 1)
+        charts.png(axes.figure)
+        assert {label.get_rotation() for label in axes.get_xticklabels()} == {rotation}
