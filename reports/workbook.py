@@ -7,10 +7,7 @@ import re
 from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
+import xlsxwriter
 
 from firmrisk.data.runs.run import Run, plain
 from firmrisk.data.text import printable
@@ -41,36 +38,30 @@ def workbook(run: Run) -> bytes:
         ("about", pd.DataFrame(notes, columns=["item", "value"])),
         *run.exhibits.items(),
     ]
-    book = Workbook(write_only=True)
-    for name, table in tables:
-        if not table.empty:
-            _add_sheet(book, name, table)
     buffer = io.BytesIO()
-    book.save(buffer)
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:  # A full disk must not stop a finished run here.
+        for name, table in tables:
+            if not table.empty:
+                _add_sheet(book, name, table)
     return buffer.getvalue()
 
 
 def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     title = re.sub(r"[\[\]:*?/\\']", "_", printable(name))[:_LONGEST_TITLE]
-    if title.casefold() in map(str.casefold, book.sheetnames):
-        title = f"{title[: _LONGEST_TITLE - 4]}~{len(book.sheetnames)}"
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
-    for position, column in enumerate(table, 1):
-        longest = max((len(value) for value in table[column].head(200) if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(position)].width = min(max(longest, len(column), 10) + 2, 80)
-    sheet.append([_cell(sheet, column, bold=True) for column in table])
-    for row in table.head(MOST_ROWS).itertuples(index=False):
-        sheet.append([_cell(sheet, plain(value)) for value in row])
+    if title.casefold() in (sheet.name.casefold() for sheet in book.worksheets()):
+        title = f"{title[: _LONGEST_TITLE - 4]}~{len(book.worksheets())}"
+    sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
+    sheet.freeze_panes(1, 0)
+    for column, heading in enumerate(table):
+        values = [plain(value) for value in table[heading].head(MOST_ROWS)]
+        longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+        sheet.set_column(column, column, min(max(longest, len(heading), 10) + 2, 80))
+        sheet.write_string(0, column, printable(heading), bold)
+        for row, value in enumerate(values, 1):
+            if value is None or isinstance(value, int | float):
+                sheet.write(row, column, value)
+            else:
+                sheet.write_string(row, column, printable(str(value)))
     if len(table) > MOST_ROWS:
-        sheet.append([f"The first {MOST_ROWS:,} of {len(table):,} rows. exhibits.json has them all."])
-
-
-def _cell(sheet: Any, value: Any, *, bold: bool = False) -> Any:
-    if value is None or isinstance(value, int | float):
-        return value
-    cell = WriteOnlyCell(sheet, printable(str(value)))
-    cell.data_type = "s"
-    if bold:
-        cell.font = Font(bold=True)
-    return cell
+        remark = f"The first {MOST_ROWS:,} of {len(table):,} rows. exhibits.json has them all."
+        sheet.write_string(MOST_ROWS + 1, 0, remark)

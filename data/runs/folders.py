@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import errno
 import glob
+import itertools
 import json
 import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import filelock
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.run_files import RESULTS
@@ -34,9 +38,38 @@ def _set_aside(folder: Path) -> Path:
     return folder.with_name(f".{folder.name}.replaced")
 
 
-def restore_interrupted(folder: Path) -> None:
-    """Make a folder whole again after a process died while it was replacing the run there."""
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep every other process and thread from changing ``folder``. It can be nested.
+
+    The lock's file stands beside the folder, or inside one that cannot be renamed. A run that a dead process left half
+    replaced is first made whole. Where nothing can be written, nothing is locked.
+    """
     folder = folder.resolve()
+    if not os.path.ismount(folder) and _can_write_in(folder.parent):
+        path = folder.with_name(f".{folder.name}.lock")
+    elif _can_write_in(folder):
+        path = folder / f"{_SCRATCH}lock"
+    else:
+        yield
+        return
+    lock = filelock.FileLock(path, is_singleton=True)
+    with writing(folder):
+        lock.acquire()
+    try:
+        if lock.lock_counter == 1:
+            with writing(folder):
+                _restore_interrupted(folder)
+        yield
+    finally:
+        if lock.lock_counter == 1:
+            with suppress(OSError):  # Those who wait notice, and make the file again. Windows removes it on release.
+                path.unlink()
+        lock.release()
+
+
+def _restore_interrupted(folder: Path) -> None:
+    """Make a folder whole again after a process died while it was replacing the run there."""
     if not folder.exists() and _set_aside(folder).is_dir():
         _set_aside(folder).rename(folder)
     if os.path.isfile(folder / _INCOMING / RESULTS):  # noqa: PTH113 (it is false where the folder cannot be read)
@@ -72,19 +105,16 @@ def scratch_folder(folder: Path, purpose: str) -> Path:
 
 def check_target(folder: Path, *, force: bool) -> None:
     """Refuse, before any work is done, a place where a run may not or cannot be written."""
-    restore_interrupted(folder)
     if Path.cwd().is_relative_to(folder.resolve()):
         remedy = "Name a new folder, such as run, or give the command from outside it"
         raise InputError("a run cannot replace the working folder", str(folder), remedy=remedy)
-    if folder.exists() and not (folder.is_dir() and is_empty(folder)):
-        if _own_files(folder) is None:
-            raise InputError(
-                "this exists and is no run folder, so it will not be replaced",
-                str(folder),
-                remedy="Choose another --out",
-            )
-        if not force:
-            raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
+    with locked(folder):
+        if folder.exists() and not (folder.is_dir() and is_empty(folder)):
+            if _own_files(folder) is None:
+                cause = "this exists and is no run folder, so it will not be replaced"
+                raise InputError(cause, str(folder), remedy="Choose another --out")
+            if not force:
+                raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
     check_writable(folder)
 
 
@@ -94,25 +124,34 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        too_large = error.errno == errno.EFBIG
         raise InputError(
             f"it could not be written ({error.strerror or error}); what was there is unharmed",
             str(path),
-            remedy="Free some space, close programs that hold its files open, or write elsewhere",
+            remedy="Raise the limit on a file's size (ulimit -f), or write elsewhere"
+            if too_large
+            else "Free some space, close programs that hold its files open, or write elsewhere",
         ) from None
 
 
 @contextmanager
 def kept_on_failure(files: Callable[[], Mapping[str, bytes]]) -> Iterator[None]:
-    """Where a finished run cannot be written as asked, write it in the working or the temporary folder, and say so."""
+    """Where a finished run cannot be written as asked, write it in the working or the temporary folder, and say so.
+
+    Where the whole of it fits nowhere, its figures alone may.
+    """
     try:
         yield
     except InputError as error:
-        for parent in (Path.cwd(), Path(tempfile.gettempdir())):
-            spare = parent / f"firmrisk-run-{uuid.uuid4().hex[:8]}"
+        name, whole = f"firmrisk-run-{uuid.uuid4().hex[:8]}", files()
+        attempts = (
+            (whole, "The finished run was saved in {} instead. Move it where you want it"),
+            ({RESULTS: whole[RESULTS]}, f"{error.remedy}. The run's {RESULTS} alone was saved in {{}}"),
+        )
+        for (kept, remedy), parent in itertools.product(attempts, (Path.cwd(), Path(tempfile.gettempdir()))):
             with suppress(OSError):
-                _swap_in(spare, files())
-                remedy = f"The finished run was saved in {spare} instead. Move it where you want it"
-                raise InputError(error.cause, error.file, error.place, remedy) from None
+                _swap_in(parent / name, kept)
+                raise InputError(error.cause, error.file, error.place, remedy.format(parent / name)) from None
         raise
 
 
@@ -130,25 +169,60 @@ def _draft_of(path: Path) -> Path:
 
 def write_file(path: Path, content: bytes) -> None:
     """Replace one file in a single step."""
-    draft = _draft_of(path)
-    with writing(path):
+    write_files(path.parent, {path.name: content})
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Add or replace files in a folder, in their order. Unless all of them can be written, nothing changes."""
+    drafts = {folder / name: _draft_of(folder / name) for name in files}
+    with _new_folders_removed_on_failure(drafts):
         try:
-            _write(draft, content)
-            draft.replace(path)
+            for (path, draft), content in zip(drafts.items(), files.values(), strict=True):
+                with writing(path):
+                    _write(draft, content)
+            for path, draft in drafts.items():
+                with writing(path):
+                    draft.replace(path)
         finally:
-            draft.unlink(missing_ok=True)
+            for draft in drafts.values():
+                with suppress(OSError):
+                    draft.unlink()
+
+
+@contextmanager
+def _new_folders_removed_on_failure(paths: Iterable[Path]) -> Iterator[None]:
+    new = {parent for path in paths for parent in path.parents if not os.path.lexists(parent)}
+    try:
+        yield
+    except BaseException:
+        for folder in sorted(new, reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+@contextmanager
+def _locked_for_writing(folder: Path) -> Iterator[None]:
+    """`locked`, in a parent that may not exist yet."""
+    target = folder.resolve()
+    with _new_folders_removed_on_failure([target]):
+        with writing(folder):
+            target.parent.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            yield
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool) -> None:
     """Write a run folder where one may be written."""
-    check_target(folder, force=force)
-    replace_folder(folder, files)
+    with _locked_for_writing(folder):
+        check_target(folder, force=force)
+        replace_folder(folder, files)
 
 
 def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put ``files`` in place as one folder. Files that a user added to the run that it replaces are carried over."""
     target = folder.resolve()
-    with writing(folder):
+    with _locked_for_writing(folder), writing(folder):
         if os.path.ismount(target):
             _fill(target, files)
             return
@@ -161,7 +235,7 @@ def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _swap_in(target: Path, files: Mapping[str, bytes]) -> None:
-    """Write the folder beside its place, and rename it."""
+    """Write the folder beside its place, and rename it. Under the lock, any other draft is a dead process's."""
     draft, old = _draft_of(target), _set_aside(target)
     try:
         for name, content in files.items():
@@ -172,7 +246,7 @@ def _swap_in(target: Path, files: Mapping[str, bytes]) -> None:
             target.rename(old)
         draft.rename(target)
     finally:
-        restore_interrupted(target)
+        _restore_interrupted(target)
         shutil.rmtree(draft, ignore_errors=True)
     for leftover in (old, *target.parent.glob(f".{glob.escape(target.name)}.partial-*")):
         shutil.rmtree(leftover, ignore_errors=True)

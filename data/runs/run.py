@@ -17,7 +17,7 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.results import Check, Figure, Meaning, Measure, Verdict, measures_of, worst
 from firmrisk.data.run_files import RESULTS
-from firmrisk.data.runs.folders import restore_interrupted, write_folder
+from firmrisk.data.runs.folders import locked, write_folder
 from firmrisk.data.runs.migrations import with_measures
 
 if TYPE_CHECKING:
@@ -107,8 +107,12 @@ class Run:
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all. ``force`` replaces an earlier run."""
-        write_folder(Path(folder), self.contents(), force=force)
-        return load(folder)
+        contents = self.contents()
+        write_folder(Path(folder), contents, force=force)
+        # It is not read back, since another process may already have replaced it.
+        results = json.loads(contents.pop(RESULTS))
+        del results["files"]
+        return Run(results, _frames(json.loads(contents.pop(EXHIBITS))), contents, Path(folder))
 
     def contents(self) -> dict[str, bytes]:
         """Every file of the folder. ``results.json`` lists the hashes of those that cannot be drawn again."""
@@ -167,11 +171,17 @@ class _StoredFiles(Mapping[str, bytes]):
         self._hashes = hashes
         drawn = [name for name in DOCUMENTS if (folder / name).is_file()]
         self._names = [name for name in hashes if name != EXHIBITS] + drawn
+        for name in hashes:
+            self._path(name)
 
-    def read(self, name: str) -> bytes:
+    def _path(self, name: str) -> Path:
         path = self._folder / name
         if not path.resolve().is_relative_to(self._folder.resolve()) or not path.is_file():
             raise _damaged(path, "this file is missing")
+        return path
+
+    def read(self, name: str) -> bytes:
+        path = self._path(name)
         content = path.read_bytes()
         if name in self._hashes and _digest(content) != self._hashes[name]:
             raise _damaged(path, "this file has changed since the run")
@@ -202,8 +212,14 @@ def _damaged(path: Path, cause: str) -> InputError:
 
 def load(folder: str | os.PathLike[str]) -> Run:
     """Open a stored run."""
-    folder = Path(folder)
-    restore_interrupted(folder)
+    try:
+        return _load(Path(folder))
+    except (InputError, FileNotFoundError):  # Another process may be replacing it, or may have died doing so.
+        with locked(Path(folder)):
+            return _load(Path(folder))
+
+
+def _load(folder: Path) -> Run:
     path = folder / RESULTS
     if not path.is_file():
         cause = f"this is no run folder: it has no {RESULTS}" if folder.exists() else "there is no such folder"

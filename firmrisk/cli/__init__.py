@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import io
 import sys
@@ -64,4 +65,9 @@ def main() -> None:
         app(prog_name="firmrisk")
     except InputError as error:
         say(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise
+        say(f"Error: a working file could not be written ({error}). Free some space, or raise the limit.", err=True)
         sys.exit(BAD_INPUT)

@@ -18,6 +18,7 @@ def init(
         str, typer.Option(metavar="NAME", help="orders, market, seismic, firm or default-curve.")
     ] = "orders",
     force: Annotated[bool, typer.Option("--force", help="Replace files of the same names.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Write a commented example study with its synthetic tables."""
     study = firmrisk.init(folder, example, force=force)
@@ -28,7 +29,9 @@ def init(
     say(f"Next: firmrisk run {study} --out {folder / 'run'}")
 
 
-def check(study: Study, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+def check(
+    study: Study, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, quiet: Quiet = False
+) -> None:
     """Read every input and say what was understood. Nothing is sampled."""
     from firmrisk.reports.terminal import understanding
 
@@ -46,6 +49,7 @@ def report(
     language: Annotated[
         str | None, typer.Option(metavar="en|ja", help="The summary's language; else the study's.")
     ] = None,
+    quiet: Quiet = False,
 ) -> None:
     """Draw the report and the summary again from the run folder alone."""
     say(f"Report: {firmrisk.report(folder, language=language)}\nSummary: {folder / 'summary.docx'}")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.examples import default_curve, firm, market, orders, seismic
-from firmrisk.data.runs.folders import write_file
+from firmrisk.data.runs.folders import write_files
 
 EXAMPLES = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "default-curve": default_curve}
 
@@ -42,6 +42,5 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     for name in files:
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")
-    for name, content in files.items():
-        write_file(folder / name, content)
+    write_files(folder, files)
     return folder / "study.toml"

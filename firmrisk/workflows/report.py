@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from firmrisk.data.runs.folders import write_file
+from firmrisk.data.runs.folders import locked, write_files
 from firmrisk.data.runs.run import REPORT, load
 from firmrisk.reports.documents import documents
 
@@ -29,6 +29,6 @@ def report(folder: str | os.PathLike[str], language: str | None = None) -> Path:
     --------
     >>> firmrisk.report("runs/acme", language="ja")
     """
-    for name, content in documents(load(folder), language).items():
-        write_file(Path(folder) / name, content)
+    with locked(Path(folder)):
+        write_files(Path(folder), documents(load(folder), language))
     return Path(folder) / REPORT
