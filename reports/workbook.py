@@ -11,27 +11,32 @@ import xlsxwriter
 
 from firmrisk.data.runs.run import Run, plain
 from firmrisk.data.text import printable
+from firmrisk.reports.conclusion import conclusion
+from firmrisk.reports.scenarios import likeness
 
 MOST_ROWS = 20_000
 _LONGEST_TITLE = 31
 
 
 def workbook(run: Run) -> bytes:
-    """Checks, figures and scenarios, then a sheet for each exhibit."""
+    """The conclusion, checks, figures and scenarios, then a sheet for each exhibit."""
     results = run.results
     figures = [
         {"figure": name, "label": results["meanings"][name]["label"], **figure}
         for name, figure in results["figures"].items()
     ]
     scenarios = [
-        {"scenario": scenario, "figure": name, "shows": shows, **figure}
+        {"scenario": scenario, "figure": name, "label": results["meanings"][name]["label"]}
+        | {"case": likeness(run, scenario, name).title, "shows": shows, **figure}
         for scenario, case in results["scenarios"].items()
         for shows in ("figures", "differences")
         for name, figure in case[shows].items()
+        if shows == "figures" or likeness(run, scenario, name).comparable
     ]
     about = {**results["firm"], "command": results["command"], "interval": results["interval"]}
     notes = [*about.items(), *(("note", note) for note in results["notes"])]
     tables = [
+        ("conclusion", pd.DataFrame({"conclusion": conclusion(run)})),
         ("checks", pd.DataFrame(results["checks"])),
         ("figures", pd.DataFrame(figures)),
         ("scenarios", pd.DataFrame(scenarios)),
@@ -51,6 +56,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     if title.casefold() in (sheet.name.casefold() for sheet in book.worksheets()):
         title = f"{title[: _LONGEST_TITLE - 4]}~{len(book.worksheets())}"
     sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
+    wrapped = book.add_format({"text_wrap": name == "conclusion"})
     sheet.freeze_panes(1, 0)
     for column, heading in enumerate(table):
         values = [plain(value) for value in table[heading].head(MOST_ROWS)]
@@ -61,7 +67,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
             if value is None or isinstance(value, int | float):
                 sheet.write(row, column, value)
             else:
-                sheet.write_string(row, column, printable(str(value)))
+                sheet.write_string(row, column, printable(str(value)), wrapped)
     if len(table) > MOST_ROWS:
         remark = f"The first {MOST_ROWS:,} of {len(table):,} rows. exhibits.json has them all."
         sheet.write_string(MOST_ROWS + 1, 0, remark)
