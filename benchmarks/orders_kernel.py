@@ -60,11 +60,11 @@ def rows():
         model = paper_firm(customers)
         ours = [runner(model, paths, tilted=tilted) for tilted in (False, True)]
         times = seconds(*ours, *(partial(orders_numpy.simulate, model, size) for size in NUMPY_BATCHES))
-        plain, steered, *numpy = np.divide(times, (paths, paths, *NUMPY_BATCHES))
+        plain, tilted, *numpy = np.divide(times, (paths, paths, *NUMPY_BATCHES))
         baseline[customers] = slow = min(numpy)
         found = f"{slow / plain:.0f} times ({plain * 1e6:.2f} against {slow * 1e6:.0f} µs a path)"
         yield f"paths a second on one core, {customers} customers", found, "50 times", slow / plain >= 50
-        yield "the same, with importance sampling", f"{slow / steered:.0f} times ({steered * 1e6:.2f} µs)", "", None
+        yield "the same, with importance sampling", f"{slow / tilted:.0f} times ({tilted * 1e6:.2f} µs)", "", None
 
     rare = with_firm(paper_firm(), liabilities=2600)
     batches = resolve.resolve(engine.prepare(rare, 1), 0.02).batches(DEFAULTED)

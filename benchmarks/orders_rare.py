@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.orders_models import churning_firm, level_firm, paper_firm, with_customers, with_firm
 
-from firmrisk.simulate.orders import checks
+from firmrisk.models.orders import checks
 from firmrisk.simulate.orders.paths import engine, resolve
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED
 

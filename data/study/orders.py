@@ -48,6 +48,14 @@ DEPARTURES: dict[Departure, str] = {
 
 MAX_LAG_MONTHS = 12
 BALANCE_SHEET = ("business_assets", "other_assets", "liabilities")
+CURVE_SHEET = ("total_liabilities", "cash")
+"""The optional parts of the balance sheet, which only a default curve of accounts reads."""
+DEFAULT_CLOSURE_VALUE = Belief(dist="beta", mean=0.55, sd=0.15)
+"""Berger, Ofek and Swary (1996): a dollar of book value fetches about 0.72 in receivables, 0.55 in inventory and 0.54
+in fixed assets."""
+DEFAULT_CASH_SHARE = Belief(dist="beta", mean=0.46, sd=0.27)
+"""Of other assets. In the reference curve's firms, cash is 12%, 44% and 86% of current assets at the 10%, 50% and 90%
+points."""
 DEFAULT_LOADING = Belief(dist="beta", mean=0.79, sd=0.16)
 LOADING_SOURCE = "the mean and SD of the 68 loadings in tables B-2, B-5 and B-7 of Yamanaka and Kinoshita (2018)"
 
@@ -160,14 +168,29 @@ class OrdersSection(Section):
 
     business_assets: PositiveMoney | None = Field(None, description="Book value of the operating business.")
     other_assets: NonNegativeMoney | None = Field(None, description="Book value of all other assets.")
-    liabilities: NonNegativeMoney | None = Field(
-        None, description="The default barrier. The paper uses current liabilities."
+    liabilities: NonNegativeMoney | None = Field(None, description="Current liabilities, which are the barrier.")
+    total_liabilities: NonNegativeMoney | None = Field(
+        None, description="Current and long-term liabilities together, for `calibrated.pd`. Left out, `liabilities`."
     )
-    accounts_date: Month | None = Field(None, description="The month of these three. Left out, `as_of`.")
+    cash: NonNegativeMoney | None = Field(
+        None,
+        description="The part of `other_assets` that is cash, for `calibrated.pd`. Left out, a wide belief about its "
+        "share.",
+    )
+    accounts_date: Month | None = Field(
+        None,
+        description="The month of the balance sheet. Left out, `as_of`, so that an earlier fall in orders is taken to "
+        "be in the balance sheet already.",
+    )
     balance_sheets: TableRef | None = Field(
         None,
-        description="In place of these four keys: `date, business_assets, other_assets, liabilities`. The "
-        "latest row up to `as_of` is used.",
+        description="In place of these keys: `date, business_assets, other_assets, liabilities` and optionally "
+        "`total_liabilities, cash`. The latest row up to `as_of` is used.",
+    )
+    closure_value: Fraction | None = Field(
+        None,
+        description="The share of `business_assets` that closing the business would fetch, below which its value "
+        "never falls. Left out, the real-ledger model takes a belief of 0.55 ± 0.15, and the paper's has no floor.",
     )
 
     conventions: Literal["default", "paper"] | tuple[Departure, ...] = Field(

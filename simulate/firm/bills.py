@@ -19,7 +19,7 @@ from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS
 from firmrisk.simulate.orders.paths.lanemath import GOLDEN, mix
 from firmrisk.simulate.orders.paths.lanes import inline
-from firmrisk.simulate.orders.paths.tables import Singles
+from firmrisk.simulate.orders.paths.layout import Singles
 
 EXTRA = 0.5
 

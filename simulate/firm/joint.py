@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check
 from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.firm.shapley import Risks
+from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,22 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """What the checks of a simulation on a ledger need: its weighted paths, and independent plain ones."""
+
+    simulator: Simulator
+    tilted: Tally
+    plain: Tally
+
+
+@dataclass(frozen=True)
 class JointPd:
     """The PD of one set of risks."""
 
     batches: Array
     """``(draw, batch)``, with one batch where it is exact."""
     paths: int = 0
-    checks: tuple[Check, ...] = ()
+    sampling: Sampling | None = None
 
 
 class JointFirm(Protocol):

@@ -9,18 +9,17 @@ from functools import partial
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check
 from firmrisk.simulate.firm.bills import earthquake_bills
 from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses
-from firmrisk.simulate.firm.joint import Effort, JointPd
+from firmrisk.simulate.firm.joint import Effort, JointPd, Sampling
 from firmrisk.simulate.firm.shapley import Risks
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.orders import checks, expectation
+from firmrisk.simulate.orders import balance, expectation, outcomes
 from firmrisk.simulate.orders.arrays import OrderModel
+from firmrisk.simulate.orders.coming_year import Income, mixture
 from firmrisk.simulate.orders.paths import engine
 from firmrisk.simulate.orders.paths.resolve import layout, plain_paths
 from firmrisk.simulate.seismic.measures import present_investment
-from firmrisk.simulate.tax import after_tax
 
 VALUED_YEARS = 50
 """Earthquakes are valued year by year for this long, and then at the last year's rate."""
@@ -88,14 +87,14 @@ class OnLedger:
             *(self.simulate(each, effort.rough(1) if certain else effort) for each in simulators), strict=True
         )
         parts = [weight * (pd[:, :1] if certain else pd) for (weight, _), pd in zip(models, pds, strict=True)]
-        found: list[Check] = []
+        sampling = None
         if effort.checked:  # On the price path that gives most of the PD.
             main = int(np.argmax([part.mean() for part in parts]))
             simulator, tally = simulators[main], tallies[main]
             size = layout(simulator, plain_paths(tally, min(tally.paths, CHECK_PATHS)))
             plain = engine.run(simulator, *size, purpose="outcomes", tilted=False)
-            found = checks.sampling_checks("firm.pd", tally, plain) + checks.opening_checks("firm", simulator)
-        return JointPd(np.sum(parts, axis=0), sum(tally.paths for tally in tallies), tuple(found))
+            sampling = Sampling(simulator, tally, plain)
+        return JointPd(np.sum(parts, axis=0), sum(tally.paths for tally in tallies), sampling)
 
     def _simulator(self, model: OrderModel, earthquakes: EarthquakeLosses | None, *, tilted: bool) -> engine.Simulator:
         prepare = partial(engine.prepare, model, self.seed, self.base, tilted=tilted)
@@ -104,7 +103,17 @@ class OnLedger:
             return simulator
         running = np.repeat(earthquakes.outlays[:, 1:] / 12, 12, axis=1)[:, : model.horizon]
         gap = simulator.opening_value - model.firm.liabilities
-        return replace(simulator, blows=earthquake_bills(earthquakes, gap, running, self.seed))
+        return replace(simulator, external=earthquake_bills(earthquakes, gap, running, self.seed))
+
+    def income(self, draws: int, paths: int) -> Income:
+        """The coming year under all the risks, on the same paths for each price of carbon."""
+        parts = []
+        for chance, model in self._with_costs(frozenset({"orders", "carbon", "seismic"})):
+            simulator = self._simulator(replace(model, horizon=12), self.earthquakes, tilted=model.horizon == 12)
+            income = outcomes.income(simulator, draws, paths)
+            invested = self.model.firm.other_assets - model.firm.other_assets
+            parts.append((chance, replace(income, cash_change=income.cash_change - invested)))
+        return mixture(parts)
 
     def earthquake_cost(self) -> Array:
         """``(draw, batch)``: earthquakes and measures for ever, at the WACC and before tax."""
@@ -115,20 +124,21 @@ class OnLedger:
         """``(draw, batch)``: the enterprise value from orders, and what each other risk takes from it, after tax.
 
         Running costs, repairs and lost business lower the profit that is taxed. An investment earns no relief.
+        No running cost takes the business below its closure value.
         """
         model, firm = self.model, self.model.firm
-        profit = expectation.present_value(model)[:, None] * (1 if model.stress.given_default is None else np.nan)
-        taxed = partial(after_tax, tax_rate=firm.tax_rate[:, None])
-        parts, paths = {"orders": taxed(profit) + firm.other_assets[:, None]}, [(1.0, profit)]
+        profit = expectation.cash_value(model)[:, None] * (1 if model.stress.given_default is None else np.nan)
+        worth = partial(balance.business_worth, firm)
+        parts, paths = {"orders": worth(profit) + firm.other_assets[:, None]}, [(1.0, profit)]
         if self.carbon:
             paths = [
                 (weight, profit - expectation.running_costs(each)[1][:, :1])
                 for weight, each in self._with_costs(frozenset({"orders", "carbon"}))
             ]
-            change = sum(weight * (taxed(left) - taxed(profit)) for weight, left in paths)
+            change = sum(weight * (worth(left) - worth(profit)) for weight, left in paths)
             parts["carbon"] = change - self.carbon.upfront[:, None]
         if self.earthquakes:
             invested = present_investment(self.earthquakes.inputs, self.earthquakes.draws, firm.wacc)[:, None]
             expenses = self.earthquake_cost() - invested
-            parts["seismic"] = sum(weight * (taxed(left - expenses) - taxed(left)) for weight, left in paths) - invested
+            parts["seismic"] = sum(weight * (worth(left - expenses) - worth(left)) for weight, left in paths) - invested
         return parts

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+AHEAD = 12
+"""Months that are forecast one by one before the perpetuity: M of (11)."""
 LAGS = 15
 """How many past log amounts the next one may depend on."""
 
@@ -112,6 +114,10 @@ class Arrivals:
     """(draws, series) the monthly probability that the series ends. It takes the place of `Customers.leaving`."""
     active: Floats | None = None
     """(draws, series) the probability that it has not ended already. It goes with `leaving`."""
+    stopping: Floats | None = None
+    """(draws,) the monthly probability that the whole firm stops selling for good. Orders placed are still paid."""
+    trading: Floats | None = None
+    """(draws,) the probability that it has not stopped by month 0. `active` is conditional on it."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +148,18 @@ class Firm:
     cost_lag: int = 0
     accounts_age: int = 0
     """Months from the balance sheet's date to month 0."""
+    closure_value: Floats | None = None
+    """The share of `business_assets` that closing the business would fetch. None for the paper's asset value."""
+
+    @property
+    def accrues(self) -> bool:
+        """Whether the asset value counts an order's margin in its own month, and not as it is paid for."""
+        return self.closure_value is not None
+
+    @property
+    def booking_lags(self) -> tuple[int, int]:
+        """Months from an order until its sale, and until its cost, enter retained earnings."""
+        return (0, 0) if self.accrues else (self.sales_lag, self.cost_lag)
 
 
 @dataclass(frozen=True)
@@ -182,3 +200,6 @@ class OrderModel:
     running_cost: Floats | None = None
     """(draws, months) a further operating cost, such as carbon, from month 1. The last month's goes on."""
     real_ledger: RealLedger | None = None
+    accounts_history: History | None = None
+    """The ledger in the month of earlier accounts, with that month's key accounts. Those that are key accounts no
+    longer have the crowd as their `customer`. None: today's series serve."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.parameters import has_real_ledger
+from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import BALANCE_SHEET
 from firmrisk.simulate.orders.arrays import (
@@ -50,7 +50,8 @@ def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True
         arrivals = Arrivals(logit.intercept, logit.slopes if logit.slopes.any() else None)
         if leaving is not None and leaving.any():
             customers = replace(customers, leaving=np.outer(leaving, np.arange(len(book.customers)) != history.crowd))
-    return OrderModel(
+    closure_value = None if inputs.closure_value is None else parameters["orders.closure_value"].draws
+    model = OrderModel(
         history=history,
         amounts=amounts,
         arrivals=replace(arrivals, intercept=np.where(inputs.gone_before, -np.inf, arrivals.intercept)),
@@ -60,12 +61,25 @@ def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True
             sales_lag=inputs.accounts.sales_lag,
             cost_lag=section.cost_lag,
             accounts_age=inputs.accounts.age,
+            closure_value=closure_value,
         ),
         horizon=section.horizon_months,
         conventions=frozenset(section.departures),
         stress=stress,
         real_ledger=law,
     )
+    return with_accounts(model, inputs, parameters, inputs.accounts.age)
+
+
+def with_accounts(model: OrderModel, inputs: OrdersInputs, parameters: Parameters, age: int) -> OrderModel:
+    """The model with a balance sheet that is ``age`` months old, and the ledger as it was known then."""
+    keeps_todays_series = model.real_ledger is None or (is_format_2(parameters) and inputs.closure_value is None)
+    history = None
+    if age and not keeps_todays_series and (then := inputs.book_at(age)) is not None:
+        places, crowd = {name: place for place, name in enumerate(inputs.book.customers)}, model.history.crowd
+        customer = np.array([places.get(name, crowd) for name in then.customers])[then.owner]
+        history = History(then.orders, customer, int(then.calendar[-1]) + 1, crowd)
+    return replace(model, firm=replace(model.firm, accounts_age=age), accounts_history=history)
 
 
 def _amounts(law: AmountLaw) -> Amounts:

@@ -49,7 +49,8 @@ def take_draws(model: OrderModel, chosen: slice | Ints = slice(None), draws: int
             if not isinstance(value, np.ndarray):
                 changes[name] = take(value, name)
                 continue
-            shape = (*second_axis.get(owner, value.shape[1:]), *last_axis.get(name, ()))
+            by_firm = value.ndim == 1
+            shape = () if by_firm else (*second_axis.get(owner, value.shape[1:]), *last_axis.get(name, ()))
             changes[name] = np.broadcast_to(value, (total, *shape))[chosen].astype(float)
             if name != "start" and np.isnan(changes[name]).any():
                 raise ValueError(f"A draw of {owner}.{name} is not a number.")

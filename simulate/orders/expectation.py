@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmrisk.simulate.orders.arrays import (
+    AHEAD,
     LAGS,
     Amounts,
     Arrivals,
@@ -18,9 +19,6 @@ from firmrisk.simulate.orders.arrays import (
     Stress,
 )
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
-
-AHEAD = 12
-"""Months that are forecast one by one before the perpetuity: M of (11)."""
 
 LOG_LIMIT = 150.0
 """Where an explosive draw's logs are held. `Forecast.held` marks such draws, and a check reports them."""
@@ -79,21 +77,55 @@ def monthly(annual_probability: Floats) -> Floats:
         return -np.expm1(np.log1p(-annual_probability) / 12)
 
 
-def leaving_events(model: OrderModel) -> tuple[Floats, Floats, Ints]:
-    """(draws, events) the monthly chance of each leaving and the chance that it is past, and each series' event."""
-    arrivals, by_customer = model.arrivals, model.customers.leaving
+@dataclass(frozen=True)
+class Leavings:
+    """The events that end orders without a default: a series or a customer leaves, or the whole firm stops."""
+
+    chance: Floats
+    """(draws, events) in a month."""
+    past: Floats
+    """(draws, events) the probability that it has happened by month 0."""
+    own: Ints
+    """(series,) the event by which each series leaves, or -1."""
+    stop: int = -1
+    """The event by which the firm stops, or -1."""
+
+    @property
+    def ends(self) -> Floats:
+        """(events, series): 1 where the event ends the series."""
+        events = np.arange(self.chance.shape[1])[:, None]
+        return np.asarray((self.own == events) | (self.stop == events), float)
+
+
+def leavings(model: OrderModel) -> Leavings:
+    arrivals, by_customer, series = model.arrivals, model.customers.leaving, len(model.history.customer)
     if arrivals.leaving is not None and arrivals.active is not None:
-        return arrivals.leaving, 1 - arrivals.active, np.arange(len(model.history.customer))
-    if by_customer is not None:
-        return by_customer, 0 * by_customer, model.history.customer
-    return model.customers.pd[:, :0], model.customers.pd[:, :0], np.full(len(model.history.customer), -1)
+        chance, past, own = arrivals.leaving, 1 - arrivals.active, np.arange(series)
+    elif by_customer is not None:
+        chance, past, own = by_customer, 0 * by_customer, model.history.customer
+    else:
+        chance, past, own = model.customers.pd[:, :0], model.customers.pd[:, :0], np.full(series, -1)
+    if arrivals.stopping is None or arrivals.trading is None:
+        return Leavings(chance, past, own)
+    return Leavings(
+        np.column_stack([chance, arrivals.stopping]), np.column_stack([past, 1 - arrivals.trading]), own, past.shape[1]
+    )
+
+
+def present(model: OrderModel) -> Floats:
+    """(draws, series) the probability that a series has not left by month 0, nor the firm stopped."""
+    active, trading = model.arrivals.active, model.arrivals.trading
+    active = np.ones_like(model.amounts.sigma) if active is None else active
+    return active if trading is None else active * trading[:, None]
 
 
 def staying(model: OrderModel) -> Floats:
-    """(draws, series, 12) the chance that a series has not left 1 to 12 months ahead."""
-    leaving = model.arrivals.leaving
-    leaving = by_series(model, model.customers.leaving) if leaving is None else leaving
-    return np.asarray((1 - leaving[..., None]) ** np.arange(1, AHEAD + 1))
+    """(draws, series, 12) the same 1 to 12 months ahead, for a series that is `present`."""
+    leaving, stopping = model.arrivals.leaving, model.arrivals.stopping
+    stays = 1 - (by_series(model, model.customers.leaving) if leaving is None else leaving)
+    if stopping is not None:
+        stays = stays * (1 - stopping[:, None])
+    return np.asarray(stays[..., None] ** np.arange(1, AHEAD + 1))
 
 
 def log_mean_jump(model: OrderModel, power: Floats | float = 1.0) -> Floats | float:
@@ -183,7 +215,13 @@ def monthly_rate(model: OrderModel) -> Floats:
 
 
 def valuation(model: OrderModel, month: int = 0) -> Valuation:
-    """(11) as of `month`, which matters only to the paper's perpetuity."""
+    """The weights of (11) as of `month`, which matters only to the paper's perpetuity. With r the monthly rate,
+
+        PV = sum over k = 1..12 of E[profit in k months] / (1 + r)^k  +  Pbar / (r (1 + r)^12)
+
+    where Pbar is the mean monthly profit on the orders of those 12 months. Where the firm accrues, an order's
+    profit falls in its own month, less its expected credit loss, and unpaid orders are in retained earnings.
+    """
     firm, rate = model.firm, monthly_rate(model)[:, None]
     discount = (1 + rate) ** -np.arange(AHEAD + 1.0)
     counted_twice = "month_counted_twice" in model.conventions
@@ -199,8 +237,9 @@ def valuation(model: OrderModel, month: int = 0) -> Valuation:
     survival = 1 - by_series(model, monthly(model.customers.pd))[..., None]
     lgd = by_series(model, model.customers.lgd)[..., None]
     each_month = perpetuity[..., None] / AHEAD
-    payment = later[..., ahead + firm.sales_lag] * (1 - lgd * (1 - survival**firm.sales_lag)) + each_month
-    cost = (later[..., ahead + firm.cost_lag] + each_month) * firm.variable_cost[:, None, None]
+    sales_lag, cost_lag = firm.booking_lags
+    payment = later[..., ahead + sales_lag] * (1 - lgd * (1 - survival**firm.sales_lag)) + each_month
+    cost = (later[..., ahead + cost_lag] + each_month) * firm.variable_cost[:, None, None]
     costed = 1.0 if "costs_after_default" in model.conventions else survival**ahead
     return Valuation(
         discount=discount,
@@ -229,8 +268,8 @@ def expected_orders(model: OrderModel, future: Forecast) -> Floats:
     known = ledger(model)[:, : -1 if "this_months_arrivals" in model.conventions else None]
     chance = arrival_chance(model, recent_arrivals(known), months_since(known))[..., None]
     amounts = np.exp(future.centre + future.spread)[..., :AHEAD]
-    if model.amounts.sizes is not None and model.arrivals.active is not None:
-        return np.asarray(model.arrivals.active[..., None] * chance * amounts * seasons(model, AHEAD))
+    if model.amounts.sizes is not None:
+        return np.asarray(present(model)[..., None] * chance * amounts * seasons(model, AHEAD))
     expected = np.empty_like(amounts)
     for month in range(AHEAD):  # Each pass takes one more month of the binomial count of orders.
         expected[..., month] = amounts[..., 0]
@@ -257,13 +296,14 @@ def without_order_risk(model: OrderModel) -> OrderModel:
         customers=Customers(zero, zero, zero),
         stress=Stress(model.stress.last_month),
         real_ledger=None,
+        accounts_history=None,
     )
 
 
-def past_profit(model: OrderModel, months: int) -> Floats:
-    """(draws, months) operating profit of the ledger's last months."""
+def past_profit(model: OrderModel, months: int, lags: tuple[int, int]) -> Floats:
+    """(draws, months) operating profit of the ledger's last months, with these `lags` of sales and of costs."""
     firm, total = model.firm, ledger(model).sum(axis=0)
-    sales, costed = (latest(total, months + lag)[:months] for lag in (firm.sales_lag, firm.cost_lag))
+    sales, costed = (latest(total, months + lag)[:months] for lag in lags)
     return sales - firm.variable_cost[:, None] * costed - firm.fixed_cost[:, None]
 
 
@@ -274,59 +314,22 @@ def after_tax(model: OrderModel, profit: Floats) -> Floats:
 
 
 def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
-    """(draws,) PV_0."""
+    """(draws,) PV_0, on the basis on which the firm counts its earnings: see `valuation`."""
     firm, worth, orders = model.firm, valuation(model), ledger(model)
-    owed = latest(orders, firm.sales_lag)[:, :AHEAD]
-    owing = latest(orders.sum(axis=0), firm.cost_lag)[:AHEAD]
+    sales_lag, cost_lag = firm.booking_lags
+    owed = latest(orders, sales_lag)[:, :AHEAD]
+    owing = latest(orders.sum(axis=0), cost_lag)[:AHEAD]
     value: Floats = (
         (worth.order * expected_orders(model, future or forecast(model, AHEAD))).sum(axis=(1, 2))
         + (worth.receivable[..., : owed.shape[1]] * owed).sum(axis=(1, 2))
         - firm.variable_cost * (worth.discount[:, 1 : 1 + len(owing)] * owing).sum(axis=1)
-        + worth.discount[:, 0] * (past_profit(model, 1)[:, 0] + firm.fixed_cost)
+        + worth.discount[:, 0] * (past_profit(model, 1, firm.booking_lags)[:, 0] + firm.fixed_cost)
         - worth.annuity * firm.fixed_cost
         - running_costs(model)[1][:, 0]
     )
     return value
 
 
-@dataclass(frozen=True)
-class Anchor:
-    """What ties the present value to the balance sheet. Arrays are (draws,)."""
-
-    value: Floats
-    """The base case's PV in the month of the accounts."""
-    retained: Floats
-    """Net earnings from then to month 0."""
-
-
-def anchor(model: OrderModel, base: OrderModel) -> Anchor:
-    """The anchor of `model`, which is `base` itself or a scenario on it."""
-    then = replace(base, stress=Stress())  # The accounts know nothing of a stress, even one in the base case.
-    if age := base.firm.accounts_age:
-        orders, month = base.history.orders[:, :-age], (base.history.calendar_month - 1 - age) % 12 + 1
-        then = replace(then, history=replace(base.history, orders=orders, calendar_month=month))
-    # Nothing was expected then of a customer who was already lost, or whose first order came later.
-    absent = np.isneginf(base.arrivals.intercept)
-    if base.real_ledger is None:
-        absent = absent | (bool(age) & ~then.history.orders.any(axis=1))
-    elif age or base.stress.last_month != 1:
-        amounts, arrivals = real_ledger.orders_of(base.real_ledger, then.history, then.stress)
-        then = replace(then, amounts=amounts, arrivals=arrivals)
-    then = replace(then, arrivals=replace(then.arrivals, intercept=np.where(absent, -np.inf, then.arrivals.intercept)))
-    # A scenario's costs hold from now on: they do not restate the past. The paper's sum starts at month 0.
-    past = replace(model, firm=base.firm)
-    months = model.firm.accounts_age + ("month_counted_twice" in model.conventions)
-    return Anchor(present_value(then), after_tax(past, past_profit(past, months)).sum(axis=1))
-
-
-def kappa(model: OrderModel, held: Anchor) -> Floats:
-    """(draws,) book value for each unit of present value: BV / max(PV_0, BV), or the paper's (12)."""
-    book = model.firm.business_assets
-    divisor = held.value if "book_ratio" in model.conventions else np.maximum(held.value, book)
-    return np.divide(book, divisor, out=np.ones_like(divisor), where=divisor != 0)
-
-
-def asset_value(model: OrderModel, held: Anchor, value: Floats) -> Floats:
-    """(draws, any) V where the present value is `value`, before the earnings of month 1 and later."""
-    books = model.firm.other_assets + model.firm.business_assets + held.retained
-    return books[:, None] + kappa(model, held)[:, None] * (value - held.value[:, None])
+def cash_value(model: OrderModel, future: Forecast | None = None) -> Floats:
+    """(draws,) PV_0 of all the cash to come, unpaid orders included: what the enterprise value starts from."""
+    return present_value(replace(model, firm=replace(model.firm, closure_value=None)), future)

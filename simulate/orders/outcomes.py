@@ -12,14 +12,19 @@ from numpy.typing import NDArray
 
 from firmrisk.simulate.figures import Predictive
 from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import Floats, OrderModel
+from firmrisk.simulate.orders.arrays import AHEAD, Floats, OrderModel
+from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.paths import kernel
-from firmrisk.simulate.orders.paths.engine import Paths, Simulator, Tally, trace
-from firmrisk.simulate.orders.paths.events import CROWD_BLOW
+from firmrisk.simulate.orders.paths.engine import Paths, Simulator, Tally, incomes, trace
+from firmrisk.simulate.orders.paths.events import CROWD_DEFAULTED
 from firmrisk.simulate.orders.paths.lanes import LANES
-from firmrisk.simulate.orders.paths.tables import Singles, money_unit
+from firmrisk.simulate.orders.paths.layout import Singles
+from firmrisk.simulate.orders.paths.tables import money_unit
+from firmrisk.simulate.tax import after_tax
 
+BATCHES, LONE_BATCHES = 8, 32
+"""Of each draw's coming year. A lone draw's batches alone give the Monte Carlo error, so it has more."""
 SAMPLE_PATHS = 2**17
 SAMPLE_NUMBERS = 2**23
 MATERIAL = 0.05
@@ -47,6 +52,22 @@ def outcome_batches(simulator: Simulator, tally: Tally) -> tuple[Floats, Floats]
         for values in (tally.batches(kernel.ORDERS), tally.batches(kernel.VALUE))
     )
     return orders, headroom + simulator.model.firm.liabilities[:, None]
+
+
+def income(simulator: Simulator, draws: int, paths: int) -> Income:
+    """The coming year on at least `paths` plain paths, from a simulator whose horizon is 12 months.
+
+    Where the simulator has one draw and the study has more `draws`, each of those gets paths of its own.
+    """
+    assert simulator.model.horizon == 12
+    each, groups = LANES * math.ceil(paths / (draws * LANES)), LONE_BATCHES if simulator.draws == 1 else 1
+    found = incomes(simulator, math.ceil(each * draws / (simulator.draws * groups * LANES)), groups)
+    before_tax, weight = (
+        values.ravel()[: draws * each].reshape(draws, BATCHES, -1) if draws > 1 else values.reshape(1, groups, -1)
+        for values in found
+    )
+    net = after_tax(before_tax, simulator.model.firm.tax_rate[:, None, None])
+    return Income(net, weight, simulator.profit_since_accounts)
 
 
 def asset_values(paths: Paths, liabilities: Floats) -> Floats:
@@ -106,9 +127,11 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     recent = expectation.latest(model.history.orders, 12).sum(axis=1)
     size = np.bincount(model.history.customer + 1, recent / (recent.sum() or 1), count + 1)[1:]
 
-    leaving, gone, leaves = expectation.leaving_events(take_draws(model))
-    leaver_size = np.bincount(leaves + 1, recent / (recent.sum() or 1), leaving.shape[1] + 1)[1:]
-    usual = (1 - (1 - gone.mean(axis=0)) * (1 - leaving.mean(axis=0)) ** (month[:, None] + 1)) @ leaver_size
+    leaving = expectation.leavings(take_draws(model))
+    stop = np.arange(left.shape[1]) == leaving.stop
+    leaver_size = ~stop * (leaving.ends @ recent) / (recent.sum() or 1)
+    stays = (1 - leaving.past.mean(axis=0)) * (1 - leaving.chance.mean(axis=0)) ** (month[:, None] + 1)
+    usual = (1 - stays) @ leaver_size
     named = np.arange(count) != model.history.crowd
 
     number = defaulted[:, named].sum(axis=1)
@@ -117,16 +140,18 @@ def ways_to_default(simulator: Simulator, customers: Sequence[str]) -> tuple[pd.
     labels = {each: _defaults_label(int(each)) for each in np.unique(most)}
     way: NDArray[np.str_] = np.select(
         [
+            left[:, stop].any(axis=1),
             defaulted @ (size * named) >= MATERIAL,
             _surged(simulator, paths)[failed],
             left @ leaver_size >= usual + MATERIAL,
             defaulted @ (size * ~named) >= MATERIAL,
         ],
         [
+            np.array("The firm stops selling"),
             np.array([labels[each] for each in most], str),
             np.array("A very large order is not yet paid for"),
             np.array("More customers leave than expected"),
-            np.array(f"Over {CROWD_BLOW:.0%} of the crowd defaults"),
+            np.array(f"Over {CROWD_DEFAULTED:.0%} of the crowd defaults"),
         ],
         "Orders fall short",
     )
@@ -164,9 +189,7 @@ def sources_of_orders(model: OrderModel, interval: float) -> pd.DataFrame:
     expected = expectation.surviving_orders(model).sum(axis=2)
     unfaded = replace(sizes, growth=np.broadcast_to(sizes.growth[:, -1:], sizes.growth.shape))
     whole = replace(model, amounts=replace(model.amounts, sizes=unfaded))
-    present = expectation.expected_orders(whole, expectation.forecast(whole, expectation.AHEAD))[:, :-1].sum(
-        axis=(1, 2)
-    )
+    present = expectation.expected_orders(whole, expectation.forecast(whole, AHEAD))[:, :-1].sum(axis=(1, 2))
     parts = {
         "present": present,
         "lost": expected[:, :-1].sum(axis=1) - present,

@@ -10,8 +10,8 @@ from scipy import stats
 
 import firmrisk
 from firmrisk.data.errors import InputError
+from firmrisk.models.firm.figures import _shares
 from firmrisk.simulate.figures import summarise
-from firmrisk.simulate.firm.figures import _shares
 from firmrisk.simulate.firm.shapley import coalitions, shares
 
 pytestmark = pytest.mark.xdist_group("order-kernel")

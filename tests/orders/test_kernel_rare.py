@@ -8,8 +8,9 @@ from scipy import integrate, stats
 from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_customers, with_firm, with_uncertainty
 
 from firmrisk.data.results import Meaning
+from firmrisk.models.orders import checks
 from firmrisk.simulate.figures import Estimate, summarise
-from firmrisk.simulate.orders import checks, outcomes
+from firmrisk.simulate.orders import outcomes
 from firmrisk.simulate.orders.arrays import Amounts, Arrivals, Customers, History
 from firmrisk.simulate.orders.paths import engine, kernel, resolve
 

@@ -7,7 +7,7 @@ import firmrisk
 from firmrisk.data.parameters import fitted
 from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.data.study.study import open_study
-from firmrisk.simulate.orders.anchoring import anchored
+from firmrisk.models.orders.anchoring import anchored
 from firmrisk.simulate.orders.paths.engine import prepare
 from firmrisk.steps.cases import read_case
 

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data import limits
+from firmrisk.data.inputs.orders import standing
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
 from firmrisk.data.inputs.orders.book import CROWD, REST, UNNAMED, Book, label_of, largest, make_book
 from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
@@ -24,6 +25,7 @@ from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.schema import Given
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import name_key
 
@@ -51,12 +53,21 @@ class OrdersInputs:
     order_scale: Array
     """``(series,)`` what multiplies future orders: the stress, and zero for a series that is lost."""
     given_default: int | None
+    closure_value: Given | None
+    """As stated or by default; ``None`` where the asset value is the paper's, with no floor."""
     findings: Findings
 
     @cached_property
     def cohorts(self) -> tuple[Cohort, ...]:
         """The earlier years to which the real-ledger model is fitted."""
         return () if self.sales is None else self.sales.cohorts()
+
+    def book_at(self, age: int) -> Book | None:
+        """The real-ledger model's book as it stood ``age`` months before ``as_of``, with that month's key accounts."""
+        if self.sales is None:
+            return None
+        months, named = len(self.book.months) - age, _rows_of(self.sales.net, named_in_keys(self.section))
+        return self.sales.book(self.sales.key_accounts(months, named), months, months)
 
 
 def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
@@ -114,6 +125,11 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         findings += _hidden_in_rest(ledger, chosen)
     if section.find_lost_customers and sales is None:
         findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
+    closure_value = standing.closure_value(section, calibration)
+    dated = None if study.prefix else standing.accounts_date_check(section, book)  # A scenario keeps the base's date.
+    checks = (standing.trading_check(book), standing.thin_ledger_check(book), dated)
+    findings += Findings(tuple(filter(None, checks)), standing.closure_notes(section, closure_value))
+    findings += standing.sheet_findings(study, section, accounts.balance_sheet)
     return OrdersInputs(
         study=study,
         section=section,
@@ -127,6 +143,7 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         gone_before=(silent | named_lost) & _lost_then(book, accounts.age),
         order_scale=np.where(silent | named_lost, 0.0, order_scale),
         given_default=given_default,
+        closure_value=closure_value,
         findings=findings + credit.findings + accounts.findings,
     )
 

@@ -16,17 +16,20 @@ from typing import Protocol, TypeVar
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from firmrisk.data.parameters import stream
-from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
+from firmrisk.simulate.orders import balance, expectation
+from firmrisk.simulate.orders.arrays import AHEAD, Floats, Ints, OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws
-from firmrisk.simulate.orders.expectation import Anchor, Forecast
+from firmrisk.simulate.orders.expectation import Forecast
 from firmrisk.simulate.orders.paths import kernel
+from firmrisk.simulate.orders.paths.kernel import BLOCKS, DRAW, FIRST_BLOCK
 from firmrisk.simulate.orders.paths.lanes import LANES, aligned
-from firmrisk.simulate.orders.paths.tables import EVENT, FIRM, SERIES, Singles, Tables, build_tables, money_unit
+from firmrisk.simulate.orders.paths.layout import EVENT, FIRM, HEADROOM, SERIES, Singles, Tables, Tilts
+from firmrisk.simulate.orders.paths.tables import build_tables, money_unit
 from firmrisk.simulate.orders.paths.workspace import allocate
-from firmrisk.simulate.orders.rare_events.tilts import Tilts, no_tilts, plan_tilts
+from firmrisk.simulate.orders.rare_events.tilts import no_tilts, plan_tilts
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -43,11 +46,11 @@ COMMON_PD = 0.12
 """A draw with this share of defaults in its pilot needs no importance sampling."""
 
 
-class Blows(Protocol):
+class ExternalLosses(Protocol):
     """Losses from outside the order book, such as earthquakes, drawn for each path."""
 
     def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
-        """For cells of (draw, first block, blocks), put each path's weight and then its bill in each month into
+        """For cells of (draw, first block, blocks), put each path's weight and then its loss in each month into
         `out`, which is (blocks, 1 + horizon, LANES)."""
 
 
@@ -88,13 +91,16 @@ class Simulator:
     seed: int
     parts: tuple[_Part, ...]
     present_value: Floats
-    """PV_0."""
-    anchor: Anchor
+    """PV_0 of all the cash to come."""
+    anchor: balance.Anchor
     opening_value: Floats
     """V_0."""
     held: Floats
     """1 for a draw so explosive that its expected orders were held at `expectation.LOG_LIMIT`."""
-    blows: Blows | None = None
+    beyond_barrier: Floats
+    """1 for a draw that no path of orders can take below the barrier."""
+    profit_since_accounts: Floats
+    external: ExternalLosses | None = None
 
     @property
     def draws(self) -> int:
@@ -136,7 +142,7 @@ class Paths:
     headroom: Singles
     """V_t - liabilities by month, in units of `unit`."""
     event_month: Singles
-    """Of each customer's default, and then, if customers can leave, of each leaving."""
+    """Of each customer's default, and then, of each of `Leavings`."""
     unit: float
 
 
@@ -150,14 +156,14 @@ def load_kernel() -> None:
 
 
 def _launch(
-    tables: Tables, tilts: Tilts, cells: Ints, key: np.uint64, blows: Singles | None = None, *, traced: bool = False
+    tables: Tables, tilts: Tilts, cells: Ints, key: np.uint64, external: Singles | None = None, *, traced: bool = False
 ) -> tuple[Floats, Floats, Singles]:
     horizon = int(tables.firm["horizon"].max(initial=0))
-    traces = aligned(int(cells[:, 3].sum()) * traced, 2 + 2 * horizon + tables.events.shape[1])
+    traces = aligned(int(cells[:, BLOCKS].sum()) * traced, kernel.MONTHS + 2 * horizon + tables.events.shape[1])
     by_lane, totals = np.zeros((len(cells), 4, LANES)), np.zeros((len(cells), kernel.BY_MONTH + horizon))
     pool, starts = allocate(tables)
-    state, blows = pool.reshape(-1).view(np.uint64), aligned(0, 1) if blows is None else blows
-    kernel.run_cells(tables, tilts, cells, key, pool, starts, state, blows, traces, by_lane, totals)
+    state, external = pool.reshape(-1).view(np.uint64), aligned(0, 1) if external is None else external
+    kernel.run_cells(tables, tilts, cells, key, pool, starts, state, external, traces, by_lane, totals)
     return by_lane, totals, traces
 
 
@@ -173,40 +179,63 @@ def _cells(first_draw: int, draws: int, groups: int, first_block: int, blocks: i
 def _run_task(
     simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
 ) -> tuple[Floats, Floats, Singles]:
-    blows, horizon = None, simulator.model.horizon
-    if simulator.blows is not None:
-        blows = aligned(int(cells[:, 3].sum()), 1 + horizon)
-        simulator.blows(cells[:, 1:], purpose, tilted, blows)
-        blows[:, 1:] /= money_unit(simulator.model)
+    external, horizon = None, simulator.model.horizon
+    if simulator.external is not None:
+        external = aligned(int(cells[:, BLOCKS].sum()), kernel.LOSSES + horizon)
+        simulator.external(cells[:, DRAW:], purpose, tilted, external)
+        external[:, kernel.LOSSES :] /= money_unit(simulator.model)
     tilts = part.tilts if tilted else no_tilts(part.tables)
-    return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), blows, traced=traced)
+    return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), external, traced=traced)
 
 
-def _plan(model: OrderModel, held: Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
+def _plan(model: OrderModel, held: balance.Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
     """The tilts of the ``draws`` whose defaults are rare in a pilot. The others are simulated plainly."""
-    tilts = no_tilts(tables)
-    rare = np.flatnonzero((_pilot(tables, draws, 1, seed).min(axis=1) < 0).mean(axis=1) < COMMON_PD)
+    tilts, customers = no_tilts(tables), tables.firm["customers"][0]
+    anyone_leaves = tables.events.shape[1] > customers
+    pilot = _pilot(tables, draws, 1 if anyone_leaves else PILOT_BLOCKS, seed)
+    defaulted = (pilot[..., :LANES].min(axis=1) < 0).mean(axis=1)
+    rare = np.flatnonzero((defaulted < COMMON_PD) & (balance.beyond_barrier(model, held) == 0))
     if not len(rare):
         return tilts
-    tables = Tables(*(each[rare] for each in tables))
-    calm, customers = tables.events.copy(), tables.firm["customers"][0]
-    calm["chance"][:, customers:] = calm["past"][:, customers:] = 0  # The plan counts each leaving as a loss.
-    pilot = _pilot(tables._replace(events=calm), draws[rare], PILOT_BLOCKS, seed)
-    kappa = expectation.kappa(model, held)[rare]
+    tables, pilot, kappa = Tables(*(each[rare] for each in tables)), pilot[rare], balance.kappa(model, held)[rare]
+    # The plan counts each leaving as a loss, so it starts from paths on which nobody leaves.
+    calm = tables._replace(events=tables.events.copy())
+    calm.events["chance"][:, customers:] = calm.events["past"][:, customers:] = 0
+    if model.firm.closure_value is not None:
+        closed, pilot = _binding_pilot(calm, draws[rare], seed)
+        kappa[closed] = tables.discounts[closed] = 0  # No present value moves a closure value.
+    elif anyone_leaves:
+        pilot = _pilot(calm, draws[rare], PILOT_BLOCKS, seed)
     future = Forecast(*(each[rare] for each in vars(future).values()))
     for whole, part in zip(tilts, plan_tilts(take_draws(model, rare), kappa, future, tables, pilot), strict=True):
         whole[rare] = part
     return tilts
 
 
+def _binding_pilot(tables: Tables, draws: Ints, seed: int) -> tuple[NDArray[np.bool_], Singles]:
+    """A default needs the firm below the barrier both as a going concern and closed, so plan for the less likely.
+
+    Returns the draws for which that is the closed firm, and each draw's pilot of the value to plan for.
+    """
+    trading, closed = tables._replace(firm=tables.firm.copy()), tables._replace(firm_curves=tables.firm_curves.copy())
+    trading.firm["closed_headroom"] = closed.firm_curves[:, HEADROOM] = -1e30
+    pilots = np.stack([_pilot(each, draws, PILOT_BLOCKS, seed) for each in (trading, closed)])
+    low, median = np.quantile(pilots, [0.1, 0.5], axis=-1)
+    distance = (median / np.maximum(median - low, 1e-9)).min(axis=-1)
+    binds = distance[1] > distance[0]
+    return binds, np.where(binds[:, None, None], pilots[1], pilots[0])
+
+
 def _pilot(tables: Tables, draws: Ints, blocks: int, seed: int) -> Singles:
     """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
     horizon = int(tables.firm["horizon"][0])
     cells, tables = _cells(0, len(draws), 1, 0, blocks), tables._replace(firm=tables.firm.copy())
-    cells[:, 1] = draws
+    cells[:, DRAW] = draws
     tables.firm["given"] = -1  # The plan reckons with a given default as with any other.
     traces = _launch(tables, no_tilts(tables), cells, _key(seed, "pilot"), traced=True)[2]
-    headroom = traces[:, 2 + horizon : 2 + 2 * horizon].reshape(len(draws), blocks, horizon, LANES)
+    headroom = traces[:, kernel.MONTHS + horizon : kernel.MONTHS + 2 * horizon].reshape(
+        len(draws), blocks, horizon, LANES
+    )
     return headroom.swapaxes(1, 2).reshape(len(draws), horizon, -1)
 
 
@@ -220,9 +249,7 @@ def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator
                 yield part, cells[at : at + TASK_BLOCKS // count]
 
 
-def prepare(
-    model: OrderModel, seed: int, base: OrderModel | None = None, *, tilted: bool = True, blows: Blows | None = None
-) -> Simulator:
+def prepare(model: OrderModel, seed: int, base: OrderModel | None = None, *, tilted: bool = True) -> Simulator:
     """Build every draw's tables and tilts. A scenario names its `base`, whose anchor it keeps."""
     base, tilted = base or model, tilted and model.horizon <= LONGEST_TILTED
     draws = max(count_draws(model), count_draws(base))
@@ -231,16 +258,27 @@ def prepare(
     def build(first: int) -> tuple[_Part, Floats]:
         some = take_draws(model, chosen := slice(first, first + size), draws)
         some_base = some if base is model else take_draws(base, chosen, draws)
-        future = expectation.forecast(some, model.horizon + expectation.AHEAD)
-        value, held = expectation.present_value(some, future), expectation.anchor(some, some_base)
+        future = expectation.forecast(some, model.horizon + AHEAD)
+        held = balance.anchor(some, some_base)
         tables = build_tables(some, held, future)
-        tilts = _plan(some, held, future, tables, first + np.arange(len(value)), seed) if tilted else no_tilts(tables)
-        opening = expectation.asset_value(some, held, value[:, None])[:, 0]
-        return _Part(first, tables, tilts), np.stack([value, held.value, held.retained, opening, future.held])
+        numbers = first + np.arange(len(held.value))
+        tilts = _plan(some, held, future, tables, numbers, seed) if tilted else no_tilts(tables)
+        value = expectation.present_value(some, future)
+        lagged = some.firm.booking_lags != (some.firm.sales_lag, some.firm.cost_lag)
+        columns = (
+            expectation.cash_value(some, future) if lagged else value,
+            held.value,
+            held.retained,
+            balance.opening_value(some, held, value),
+            future.held,
+            balance.beyond_barrier(some, held),
+            balance.profit_since_accounts(some, some_base),
+        )
+        return _Part(first, tables, tilts), np.stack(columns)
 
     parts, columns = zip(*in_order(build, range(0, draws, size)), strict=True)
-    value, anchor, retained, opening, held = np.hstack(columns)
-    return Simulator(model, seed, parts, value, Anchor(anchor, retained), opening, held, blows)
+    value, anchor, retained, opening, held, beyond, profit = np.hstack(columns)
+    return Simulator(model, seed, parts, value, balance.Anchor(anchor, retained), opening, held, beyond, profit)
 
 
 def run(
@@ -264,9 +302,9 @@ def run(
 
     done, each = start * simulator.draws * groups, simulator.draws * groups
     for cells, lanes, sums in in_order(work, _tasks(simulator, groups, start, blocks)):
-        by_lane[cells[:, 1], cells[:, 2] // GROUP_BLOCKS] += lanes
-        np.add.at(totals, cells[:, 1], sums)
-        done += int(cells[:, 3].sum())
+        by_lane[cells[:, DRAW], cells[:, FIRST_BLOCK] // GROUP_BLOCKS] += lanes
+        np.add.at(totals, cells[:, DRAW], sums)
+        done += int(cells[:, BLOCKS].sum())
         progress(done * LANES, blocks * each * LANES)
     return Tally(blocks, by_lane, totals)
 
@@ -276,13 +314,28 @@ def trace(
 ) -> Paths:
     """The first `blocks` blocks of every so many draws, path by path."""
     horizon = simulator.model.horizon
-    rows = 2 + 2 * horizon + simulator.parts[0].tables.events.shape[1]
+    rows = kernel.MONTHS + 2 * horizon + simulator.parts[0].tables.events.shape[1]
     paths = np.empty((-(-simulator.draws // every), blocks, LANES, rows), np.float32)
     for part, cells in _tasks(simulator, 1, 0, blocks):
-        if len(cells := cells[cells[:, 1] % every == 0]):
-            first, count = cells[0, 2:]
+        if len(cells := cells[cells[:, DRAW] % every == 0]):
+            first, count = cells[0, FIRST_BLOCK:]
             traces = _run_task(simulator, part, cells, purpose, tilted, traced=True)[2]
-            paths[cells[:, 1] // every, first : first + count] = traces.reshape(-1, count, rows, LANES).mT
-    columns = np.split(paths.reshape(len(paths), -1, rows), np.cumsum([1, 1, horizon, horizon]), axis=2)
-    weight, month, orders, headroom, events = columns
+            paths[cells[:, DRAW] // every, first : first + count] = traces.reshape(-1, count, rows, LANES).mT
+    columns = np.split(paths.reshape(len(paths), -1, rows), np.cumsum([1, 1, 1, horizon, horizon]), axis=2)
+    weight, month, _, orders, headroom, events = columns
     return Paths(weight[..., 0], month[..., 0], orders, headroom, events, money_unit(simulator.model))
+
+
+def incomes(simulator: Simulator, blocks: int, groups: int) -> tuple[Floats, Floats]:
+    """(draws, paths) the accrued income before tax over the horizon on plain paths, and their weights."""
+    found = np.empty((2, simulator.draws, groups, blocks, LANES))
+
+    def work(task: tuple[_Part, Ints]) -> tuple[Ints, Singles]:
+        traces = _run_task(simulator, *task, "income", tilted=False, traced=True)[2]
+        return task[1], np.stack([traces[:, kernel.INCOME], traces[:, kernel.PATH_WEIGHT]])
+
+    for cells, rows in in_order(work, _tasks(simulator, groups, 0, blocks)):
+        (group, first), count = np.divmod(cells[:, FIRST_BLOCK], GROUP_BLOCKS), cells[0, BLOCKS]
+        found[:, cells[:, DRAW], group, first[0] : first[0] + count] = rows.reshape(2, len(cells), count, LANES)
+    income, weight = found.reshape(2, simulator.draws, -1)
+    return income * money_unit(simulator.model), weight

@@ -1,9 +1,9 @@
 """The first step of a path: in which month each customer defaults (4, 5) or leaves.
 
 Importance sampling follows Glasserman and Li's two steps. The factor of one month is shifted down, and then,
-given the factors, the customers' chances are twisted until the expected loss closes the gap to the barrier.
-Each step leaves a share of the paths alone, which bounds the weights. Some paths may be singled instead of
-twisted: they get about one default, for which `surges` then supplies a large unpaid order.
+given the factors, the customers' chances get an exponential tilt, under which the expected loss closes the gap to
+the barrier. Each step leaves a share of the paths alone, which bounds the weights. Some paths may instead be tilted
+to about one default, for which `surges` then supplies a large unpaid order.
 """
 
 from __future__ import annotations
@@ -29,27 +29,27 @@ from firmrisk.simulate.orders.paths.workspace import Work
 SHIFTS = 8
 """The factor is shifted by 0, -1, ... -7."""
 UNSHIFTED = 0.2
-UNTWISTED = 0.25
-CROWD_BLOW = 0.05
+UNTILTED = 0.25
+CROWD_DEFAULTED = 0.05
 """The crowd's month of default, which only the report uses, is the one by which this share of it has defaulted."""
 
 
 @inline
-def _odds(twist: Lanes, size: Any) -> Lanes:
-    """What the twist multiplies an event's odds by."""
-    return exp2(at_most(twist * size, 36.0))
+def _odds(tilt: Lanes, size: Any) -> Lanes:
+    """What the tilt multiplies an event's odds by: 2^(tilt * size), with its loss as a share of the gap."""
+    return exp2(at_most(tilt * size, 36.0))
 
 
 @step
-def _solve_twist(work: Work, horizon: int, plan: Any, sizes: Any, firm: Any, need: Lanes) -> Lanes:
-    """The twist, in bits for each gap of loss, at which events and weak orders are expected to cost `need`."""
+def _solve_tilt(work: Work, horizon: int, plan: Any, sizes: Any, firm: Any, need: Lanes) -> Lanes:
+    """The exponential tilt, to base 2, under which events and weak orders are expected to take `need` of the gap."""
     exponent, stride = spread(4.0), 3.0
     for _ in range(7):  # Bisection on a log scale.
-        twist = exp2(exponent)
-        expected = twist * (1.0 / (LOG2_E * plan.distance**2))
+        tilt = exp2(exponent)
+        expected = tilt * (1.0 / (LOG2_E * plan.distance**2))
         for event in range(len(sizes)):
             chance, size = work.cumulative[event * horizon + horizon - 1], sizes[event].size
-            raised = chance if event == firm.crowd else chance * _odds(twist, size)
+            raised = chance if event == firm.crowd else chance * _odds(tilt, size)
             expected += spread(size) if event == firm.given else size * raised / (1.0 - chance + raised)
         exponent += where(expected < need, stride, -stride)
         stride *= 0.5
@@ -71,12 +71,12 @@ def shift_shares(work: Work, firm: Any, events: Any, plan: Any, sizes: Any) -> L
         if event == firm.given:
             danger = chance
     if plan.active:
-        twist = _solve_twist(work, horizon, plan, sizes, firm, spread(1.0))
-        bound = twist * (twist * (0.5 / (LOG2_E * plan.distance**2)) - 1.0)
+        tilt = _solve_tilt(work, horizon, plan, sizes, firm, spread(1.0))
+        bound = tilt * (tilt * (0.5 / (LOG2_E * plan.distance**2)) - 1.0)
         for event in range(len(events)):
-            chance, odds = work.cumulative[event * horizon + horizon - 1], _odds(twist, sizes[event].size)
+            chance, odds = work.cumulative[event * horizon + horizon - 1], _odds(tilt, sizes[event].size)
             if event == firm.crowd:
-                bound += twist * sizes[event].size * chance
+                bound += tilt * sizes[event].size * chance
             else:
                 bound += log2(odds if event == firm.given else 1.0 - chance + chance * odds)
         danger *= exp2(at_most(bound, 0.0))
@@ -126,25 +126,26 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
             so_far += (1.0 - so_far) * chance
             work.cumulative[event * horizon + month] = so_far
 
-    pick, log_ratio, log_singled, twist = uniform(work.random), spread(0.0), spread(0.0), spread(0.0)
-    twisted, singled = pick > UNTWISTED + plan.singled, (pick > UNTWISTED) & (pick <= UNTWISTED + plan.singled)
+    pick, log_ratio, log_one_default, tilt = uniform(work.random), spread(0.0), spread(0.0), spread(0.0)
+    tilted = pick > UNTILTED + plan.one_default
+    one_default = (pick > UNTILTED) & (pick <= UNTILTED + plan.one_default)
     if plan.active:
-        twist = _solve_twist(work, horizon, plan, sizes, firm, need)
+        tilt = _solve_tilt(work, horizon, plan, sizes, firm, need)
     for event in range(len(events)):
         chance, target = work.cumulative[event * horizon + horizon - 1], uniform(work.random)
         if event == firm.crowd:
-            target = spread(CROWD_BLOW)
+            target = spread(CROWD_DEFAULTED)
         elif event == firm.given:
             target *= chance
             weight *= chance / firm.given_chance
         elif plan.active:
-            odds = _odds(twist, sizes[event].size)
+            odds = _odds(tilt, sizes[event].size)
             scale = 1.0 - chance + chance * odds
-            target = where(twisted, target * scale / odds, target)
-            if plan.singled > 0:
+            target = where(tilted, target * scale / odds, target)
+            if plan.one_default > 0:
                 raised = 1.0 - chance + chance * sizes[event].odds
-                target = where(singled, target * raised / sizes[event].odds, target)
-                log_singled += log2(where(target <= chance, sizes[event].odds, 1.0) / raised)
+                target = where(one_default, target * raised / sizes[event].odds, target)
+                log_one_default += log2(where(target <= chance, sizes[event].odds, 1.0) / raised)
             log_ratio += log2(where(target <= chance, odds, 1.0) / scale)
         happens = spread(horizon)
         if anywhere(target <= chance):
@@ -153,5 +154,5 @@ def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, share
         work.happens[event] = happens
     if not plan.active:
         return weight
-    twisting = 1.0 - UNTWISTED - plan.singled
-    return weight / (UNTWISTED + plan.singled * exp2(log_singled) + twisting * exp2(log_ratio))
+    tilted_share = 1.0 - UNTILTED - plan.one_default
+    return weight / (UNTILTED + plan.one_default * exp2(log_one_default) + tilted_share * exp2(log_ratio))

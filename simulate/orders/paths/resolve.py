@@ -18,7 +18,7 @@ FEWEST_PATHS = 2**17
 ROUGHEST = 0.03
 """A run that stops at a larger error may not yet have met its heavy weights, and then understates that error."""
 HOPELESS = 2**20
-"""Where so many steered paths see no default, more would not help."""
+"""Where so many tilted paths see no default, more would not help."""
 FEWEST_PER_DRAW = 256
 DRAW_ERROR = 0.35
 """The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""

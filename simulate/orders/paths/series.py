@@ -6,14 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from firmrisk.simulate.orders.expectation import AHEAD
+from firmrisk.simulate.orders.arrays import AHEAD
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E, exp2, fill_log2_dagum, fill_normal, normal_cdf, uniform
 from firmrisk.simulate.orders.paths.lanes import Lanes, at_least, inline, pascal, spread, step, where
-from firmrisk.simulate.orders.paths.tables import CENTRE, IMPULSE, ORDER, PAST, RECEIVABLE, SEASON, WORTH_AHEAD
+from firmrisk.simulate.orders.paths.layout import (
+    AMOUNT,
+    ARRIVAL,
+    CENTRE,
+    DEFAULTS,
+    IMPULSE,
+    LIVES,
+    ORDER,
+    PAST,
+    RECEIVABLE,
+    SEASON,
+    WORTH_AHEAD,
+)
 from firmrisk.simulate.orders.paths.workspace import Work
-from firmrisk.simulate.orders.rare_events.steering import steer
+from firmrisk.simulate.orders.rare_events.shifts import shift_shocks
 from firmrisk.simulate.orders.rare_events.surges import Surge, prospect
-from firmrisk.simulate.orders.rare_events.tilts import AMOUNT, ARRIVAL, DEFAULTS, LIVES
 
 
 @step
@@ -29,11 +40,11 @@ def draw_shocks(
         for month in range(horizon):
             work.shocks[month] += where(surge_month == month, power * series.own, 0.0)
     if tilted:
-        steer(work, work.shocks, horizon, directions[AMOUNT])
+        shift_shocks(work, work.shocks, horizon, directions[AMOUNT])
     if not series.steady:
         fill_normal(work.random, work.latent, horizon)
         if tilted:
-            steer(work, work.latent, horizon, directions[ARRIVAL])
+            shift_shocks(work, work.latent, horizon, directions[ARRIVAL])
     if series.jump_chance > 0:
         fill_normal(work.random, work.jumps, horizon)
 
@@ -82,9 +93,9 @@ def _binomial_worth(
 
 @inline
 def _arrival_chance(series: Any, year: Lanes, half: Lanes, quarter: Lanes, last: Lanes, since: Lanes) -> Lanes:
-    slopes = series.slopes
-    logit = series.logit + slopes[0] * year + slopes[1] * half + slopes[2] * quarter
-    logit += slopes[3] * last + slopes[4] * since
+    """The logit (1), from the orders in the last 12, 6, 3 and 1 months, and the months since the last."""
+    logit = series.logit + series.on_year * year + series.on_half * half + series.on_quarter * quarter
+    logit += series.on_last * last + series.on_since * since
     return where(logit < -59.0, 0.0, 1.0 / (1.0 + exp2(0.0 - logit)))
 
 
@@ -108,15 +119,23 @@ def _book(
     if series.leaving >= 0:
         stays = work.happens[series.leaving] > month
         amount, worth = where(stays, amount, 0.0), where(stays, worth, 0.0)
+    if firm.stop >= 0:
+        sells = work.happens[firm.stop] > month
+        amount, worth = where(sells, amount, 0.0), where(sells, worth, 0.0)
     work.face[lag + month], work.amounts[lag + month] = amount, amount * trading
     work.orders[firm.cost_lag + month] += amount * trading
     work.collected[month] += (
         series.recovery * work.amounts[month] + (1.0 - series.recovery) * trading * work.face[month]
     )
     worth = where(living > 0.0, worth * living, 0.0)
-    for wait in range(min(lag, AHEAD)):
+    unpaid, unpaid_by_living = spread(0.0), spread(0.0)
+    for wait in range(lag):
         salvage, due = series.recovery * discount[wait + 1], month + 1 + wait
-        worth += salvage * work.amounts[due] + (receivable[wait] - salvage) * living * work.face[due]
+        unpaid += work.amounts[due]
+        unpaid_by_living += living * work.face[due]
+        if not firm.accrues:
+            worth += salvage * work.amounts[due] + (receivable[wait] - salvage) * living * work.face[due]
+    work.receivables[month] += series.recovery * unpaid + (1.0 - series.recovery) * unpaid_by_living
     work.value[month] += worth
 
 
@@ -197,7 +216,7 @@ def _run_autoregression(work: Work, firm: Any, series: Any, curves: Any, discoun
 
 @step
 def run_series(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
-    """Add the series to `work.orders`, `work.collected` and `work.value`."""
+    """Add the series to `work.orders`, `work.collected`, `work.receivables` and `work.value`."""
     for month in range(firm.sales_lag):
         work.amounts[month] = work.face[month] = spread(curves[PAST, month])
     if series.sized:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from firmrisk.simulate.orders.expectation import AHEAD
+from firmrisk.simulate.orders.arrays import AHEAD
 from firmrisk.simulate.orders.paths.lanes import Rows, aligned, inline, rows
-from firmrisk.simulate.orders.paths.tables import Singles, Tables
+from firmrisk.simulate.orders.paths.layout import Singles, Tables
 
 
 class Work(NamedTuple):
@@ -36,6 +34,8 @@ class Work(NamedTuple):
     orders: Rows
     """All orders, after `cost_lag` rows of the past."""
     collected: Rows
+    receivables: Rows
+    """Unpaid orders at the month's end, less what defaults have written off."""
     value: Rows
     """kappa times the present value of orders, and in the end V_t - liabilities."""
     cumulative: Rows
@@ -44,34 +44,51 @@ class Work(NamedTuple):
     """By event, the row of its month, or the horizon if it does not come."""
     loss: Rows
     """Roughly what the events have cost."""
-    dried: Rows
+    lost_share: Rows
+    """The share of the orders' variation that this month's events end."""
     push: Rows
     """How far the shocks would be pushed for a default in this month."""
     share: Rows
-    """The chance that this month is the one aimed at."""
-    aim: Rows
+    """The chance that the shocks are shifted towards a default in this month."""
+    shift: Rows
     """The push that was chosen, over the direction's length; 0 in the other months."""
     along: Rows
     """The shocks' projection on this month's direction."""
 
 
-def allocate(tables: Tables) -> tuple[Singles, NDArray[np.int64]]:
-    """A pool of rows, and where each field of `Work` starts in it."""
+def allocate(tables: Tables) -> tuple[Singles, Work]:
+    """A pool of rows, and for each field of `Work` the number of its first row."""
     firm, events = tables.firm[0], tables.events.shape[1]
     months = int(firm["horizon"]) + max(AHEAD, int(firm["sales_lag"]), int(firm["cost_lag"])) + 1
     special = {"random": 4, "cumulative": events * int(firm["horizon"]), "happens": events}
-    starts = np.cumsum([0] + [special.get(name, months) for name in Work._fields], dtype=np.int64)
-    return aligned(int(starts[-1])), starts
+    *starts, size = accumulate((special.get(name, months) for name in Work._fields), initial=0)
+    return aligned(size), Work(*starts)
 
 
 @inline
-def carve(pool: Singles, at: Any) -> Work:
-    # fmt: off
+def carve(pool: Singles, first: Work) -> Work:
+    """Each field's rows in the pool."""
     return Work(
-        rows(pool, at[0]), rows(pool, at[1]), rows(pool, at[2]), rows(pool, at[3]), rows(pool, at[4]),
-        rows(pool, at[5]), rows(pool, at[6]), rows(pool, at[7]), rows(pool, at[8]), rows(pool, at[9]),
-        rows(pool, at[10]), rows(pool, at[11]), rows(pool, at[12]), rows(pool, at[13]), rows(pool, at[14]),
-        rows(pool, at[15]), rows(pool, at[16]), rows(pool, at[17]), rows(pool, at[18]), rows(pool, at[19]),
-        rows(pool, at[20]),
+        rows(pool, first.random),
+        rows(pool, first.shocks),
+        rows(pool, first.latent),
+        rows(pool, first.jumps),
+        rows(pool, first.common),
+        rows(pool, first.forecast),
+        rows(pool, first.expected),
+        rows(pool, first.placed),
+        rows(pool, first.amounts),
+        rows(pool, first.face),
+        rows(pool, first.orders),
+        rows(pool, first.collected),
+        rows(pool, first.receivables),
+        rows(pool, first.value),
+        rows(pool, first.cumulative),
+        rows(pool, first.happens),
+        rows(pool, first.loss),
+        rows(pool, first.lost_share),
+        rows(pool, first.push),
+        rows(pool, first.share),
+        rows(pool, first.shift),
+        rows(pool, first.along),
     )
-    # fmt: on

@@ -1,4 +1,4 @@
-"""Steering a path towards one very large order, whose cost sinks the firm if it is paid for late or never.
+"""Importance sampling of a surge: one very large order, whose cost sinks the firm if it is paid for late or never.
 
 The events are drawn first, so each path knows which customers default. A series has one plan for the paths on
 which its customer lives, and one for those on which it does not.
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E
 from firmrisk.simulate.orders.paths.lanes import Lanes, anywhere, at_least, at_most, inline, spread, step, where
+from firmrisk.simulate.orders.paths.layout import DEFAULTS, LIVES
 from firmrisk.simulate.orders.paths.workspace import Work
-from firmrisk.simulate.orders.rare_events.tilts import DEFAULTS, LIVES
 
 
 class Surge(NamedTuple):

@@ -1,4 +1,4 @@
-"""How each draw's paths are pushed towards default: the plan of the importance sampling.
+"""The plan of each draw's importance sampling: the directions and sizes of its tilts.
 
 The plan comes from a cheap approximation of the firm around its expected orders. It covers three ways to fail:
 orders that dry up, customers who stop, and one order so large that its cost sinks the firm if it is paid for
@@ -8,54 +8,39 @@ late or never. The kernel weighs every path by its exact likelihood ratio, so a 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import Floats, Ints, OrderModel
-from firmrisk.simulate.orders.expectation import AHEAD, Forecast
+from firmrisk.simulate.orders.arrays import AHEAD, Floats, Ints, OrderModel
+from firmrisk.simulate.orders.expectation import Forecast
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E
-from firmrisk.simulate.orders.paths.tables import ORDER, Records, Singles, Tables, money_unit, record, stack_curves
+from firmrisk.simulate.orders.paths.layout import (
+    AMOUNT,
+    ARRIVAL,
+    DEFAULTS,
+    EVENT_TILT,
+    FIRM_TILT,
+    FURTHEST,
+    LIVES,
+    ORDER,
+    SERIES_TILT,
+    Records,
+    Singles,
+    Tables,
+    Tilts,
+)
+from firmrisk.simulate.orders.paths.tables import money_unit, stack_curves
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 
-FURTHEST = 7.0
-"""The largest push, in standard deviations."""
 ARRIVAL_PUSH = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
 NEGLIGIBLE = 1e-15
-SINGLED = 0.2
-"""The share of paths steered to about one default, where that and an unpaid large order could be ruinous."""
-
-FIRM_TILT = record("active surges", "reach distance singled")
-SERIES_TILT = record("", "", root=2, power=2, scale=2, jump_chance=2)
-EVENT_TILT = record("", "size dries odds")
-GAP, SWING, LENGTH, COMMON = range(4)
-AMOUNT, ARRIVAL = range(2)
-LIVES, DEFAULTS = range(2)
-
-
-class Tilts(NamedTuple):
-    """Curves by month are for a default in that month; curves by lag count back from it."""
-
-    firm: Records
-    """`distance` to default in standard deviations, the `reach` at which orders have no more to lose, and the
-    share of paths that are `singled`."""
-    firm_curves: Singles
-    """By month: the usual GAP to the barrier, its SWING for a push of 1, and the LENGTH of the direction.
-    By lag: the direction's COMMON part."""
-    series: Records
-    """The plans for one very large order, if the customer LIVES and if it DEFAULTS: see `surges`."""
-    series_curves: Singles
-    """By lag: the direction's parts for a series' own AMOUNT shock and its ARRIVAL."""
-    events: Records
-    """An event's `size` as a share of the gap (above 1 for the crowd alone), the share of the swing that it
-    `dries` up, and what its `odds` are multiplied by on a singled path."""
-    event_losses: Singles
-    """By lag: what an event takes from the asset value."""
+ONE_DEFAULT = 0.2
+"""The share of paths tilted to about one default, where that and an unpaid large order could be ruinous."""
 
 
 def no_tilts(tables: Tables) -> Tilts:
@@ -109,7 +94,8 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
         wait = np.clip(lag - age, 0, AHEAD)
         return np.asarray(kept[:, None] * (age >= lag) + discount[:, wait] * (wait == lag - age))
 
-    behind = worth(firm.sales_lag) - firm.variable_cost[:, None] * worth(firm.cost_lag)
+    sales_lag, cost_lag = firm.booking_lags
+    behind = worth(sales_lag) - firm.variable_cost[:, None] * worth(cost_lag)
     ahead = np.abs(kappa)[:, None, None] * tables.worth[:, :, phase, ORDER]
     effect = np.concatenate([np.broadcast_to(behind[:, None], (*ahead.shape[:2], horizon)), ahead], axis=-1)
     return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
@@ -144,7 +130,7 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     return matrices
 
 
-def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats, Floats, Floats]:
+def _design_point(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats, Floats, Floats]:
     """The likeliest shocks that lower the asset value, by a damped Hasofer-Lind iteration.
 
     Returns their own and common parts by lag, each series' swing for a push of 1, and the reach.
@@ -152,9 +138,9 @@ def _drying_up(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Fl
     responses = _responses(model, future, sketch.chance)
     terms = sketch.effect * sketch.orders
     lasting = passing = np.zeros((1, 1, 1))
-    if (sizes := model.amounts.sizes) is not None and model.arrivals.active is not None:
+    if (sizes := model.amounts.sizes) is not None:
         lasting, passing = sizes.level_sd[..., None], sizes.month_sd[..., None]
-        terms = terms * model.arrivals.active[..., None]
+        terms = terms * expectation.present(model)[..., None]
     size = np.abs(terms).max(axis=(1, 2), keepdims=True)
     rho = model.amounts.rho[..., None]
     share = np.stack([np.sqrt(1 - rho**2), np.ones_like(rho)])
@@ -190,7 +176,7 @@ def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Flo
     horizon, lag = model.horizon, model.firm.sales_lag
     level = sketch.orders[..., :horizon].mean(axis=-1, keepdims=True)
     stopped = np.cumsum((sketch.effect * sketch.orders)[..., ::-1], axis=-1)[..., AHEAD:]
-    due = np.minimum(np.arange(horizon) + 1, lag)
+    due = lag if model.firm.accrues else np.minimum(np.arange(horizon) + 1, lag)
     unpaid = due + (lag - due) * tables.discounts[:, 0, 1, None, None]
     default = stopped + level * (1 - tables.series["recovery"][..., None]) * unpaid
     return np.hstack([owner @ default, leaver @ stopped])
@@ -201,11 +187,11 @@ def _log_mean_shock(model: OrderModel, power: Floats) -> Floats:
 
 
 def _surges(
-    model: OrderModel, future: Forecast, sketch: _Sketch, burden: Floats, gap: Floats, worth: Floats
+    model: OrderModel, future: Forecast, sketch: _Sketch, unpaid: Floats, gap: Floats, worth: Floats
 ) -> tuple[Floats, Floats]:
     """Each series' monthly chance of a ruinous order, and the exponential tilt of its shock that makes it usual.
 
-    The order takes `burden` times its amount from the `gap`, and raises the `worth` of the orders after it.
+    The order takes `unpaid` times its amount from the `gap`, and raises the `worth` of the orders after it.
     """
     horizon, amounts = model.horizon, model.amounts
     usual = sketch.orders[..., :horizon].mean(axis=-1) / sketch.chance / np.exp(future.spread[..., 0])
@@ -213,8 +199,8 @@ def _surges(
     lasting = np.inf if amounts.jumps is None else np.where(amounts.jumps.probability > 0, amounts.sigma, np.inf)
     for _ in range(3):  # A large order also raises the orders expected after it, unless it is a jump.
         lift = future.impulse[..., 1 : AHEAD + 1] * np.minimum(shock, lasting)[..., None]
-        cheer = (worth * np.expm1(lift)).sum(axis=-1)
-        shock = np.clip(np.nan_to_num(np.log1p((gap + np.maximum(cheer, 0)) / (burden * usual)), nan=40), 0, 40)
+        later_gain = (worth * np.expm1(lift)).sum(axis=-1)
+        shock = np.clip(np.nan_to_num(np.log1p((gap + np.maximum(later_gain, 0)) / (unpaid * usual)), nan=40), 0, 40)
     if amounts.sizes is not None:  # The shock of the same rank that a lognormal would need.
         score = real_ledger.normal_score(shock, amounts.sizes.scale, amounts.sizes.skew)
         shock = np.where(shock < 40, amounts.sigma * score, shock)
@@ -257,22 +243,21 @@ def plan_tilts(model: OrderModel, kappa: Floats, future: Forecast, tables: Table
     """`pilot` is V_t - liabilities on some plain paths on which nobody leaves, as (draws, months, paths)."""
     horizon, tilts = model.horizon, no_tilts(tables)
     sketch = _sketch(model, kappa, future, tables, np.median(pilot, axis=-1).astype(float))
-    own, common, swings, reach = (np.nan_to_num(part) for part in _drying_up(model, future, sketch))
+    own, common, swings, reach = (np.nan_to_num(part) for part in _design_point(model, future, sketch))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
     swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
     reach = np.maximum(reach, 0.5)[:, None]
     distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30))
 
     owner = (model.history.customer == np.arange(model.customers.pd.shape[1])[:, None]).astype(float)
-    leaving, _, leaves = expectation.leaving_events(model)
-    leaver = (leaves == np.arange(leaving.shape[1])[:, None]).astype(float)
+    leaver = expectation.leavings(model).ends
     losses, early = _event_losses(model, sketch, tables, owner, leaver), horizon // 4
     size = losses[..., : horizon - early] / np.maximum(sketch.gap[:, None, early:], 1e-9)
     tilts.events["size"] = np.clip(
         size.max(axis=-1), 0, np.where(np.arange(size.shape[1]) == model.history.crowd, 20, 1)
     )
-    dries = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ np.vstack([owner, leaver]).T
-    tilts.events["dries"] = np.clip(dries, 0, 1)
+    lost_share = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ np.vstack([owner, leaver]).T
+    tilts.events["lost_share"] = np.clip(lost_share, 0, 1)
 
     surges = _plan_surges(model, future, sketch, tables, tilts.events["size"][:, : len(owner)] @ owner)
     surge_chance = (surges["root"][..., LIVES].astype(float) ** 2).sum(axis=1)
@@ -282,7 +267,7 @@ def plan_tilts(model: OrderModel, kappa: Floats, future: Forecast, tables: Table
     tilts.events["odds"][:, : len(owner)] += np.nan_to_num(danger / danger.sum(axis=1, keepdims=True)) / pd
 
     firm = tilts.firm
-    firm["singled"] = SINGLED * (danger.sum(axis=1) ** 2 > np.maximum(0.01 * surge_chance, 1e-12))
+    firm["one_default"] = ONE_DEFAULT * (danger.sum(axis=1) ** 2 > np.maximum(0.01 * surge_chance, 1e-12))
     firm["reach"] = reach[:, 0]
     firm["surges"] = surges["root"].any(axis=(1, 2))
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)

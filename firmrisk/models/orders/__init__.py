@@ -1,4 +1,8 @@
-"""PD and enterprise value from an order ledger, after Yamanaka and Kinoshita (2018)."""
+"""PD and enterprise value from an order ledger, after Yamanaka and Kinoshita (2018).
+
+This module is the adapter. `figures` runs the simulator for one case, `anchoring` ties a scenario to its base case,
+and `checks` judges the simulation. They load Numba, so they are imported only when a case is simulated.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +10,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from firmrisk.data.inputs.firm import risks_of
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, lost_by, read_inputs
 from firmrisk.data.inputs.orders.stated import all_parameters
-from firmrisk.data.parameters import Drawer, Parameter, Parameters
+from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_point
 from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.orders import DEPARTURES
@@ -23,9 +28,10 @@ if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
-    from firmrisk.simulate.orders.figures import Settings
+    from firmrisk.models.orders.figures import Settings
+    from firmrisk.simulate.orders.coming_year import ComingYear
 
-_SHEET = ("business_assets", "other_assets", "accounts_date", "balance_sheets")
+_SHEET = ("business_assets", "other_assets", "cash", "total_liabilities", "accounts_date", "balance_sheets")
 _STATE = ("ledger", "as_of", "customers", "lost_customers", "receivables", *_SHEET)
 _SOURCES_OF_PARAMETERS = ("parameters", "accounts", "default_counts", "equity_returns")
 
@@ -52,14 +58,16 @@ class Orders(Model[OrdersInputs]):
         return all_parameters(inputs, fitted, drawer)
 
     def simulate(self, inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
-        from firmrisk.simulate.orders import figures
+        from firmrisk.models.orders import figures
         from firmrisk.simulate.orders.paths import engine
 
         with context.clock.stage("compile"):
             engine.load_kernel()
         base = context.base.get(self.name)
+        held = base.state_as(figures.Simulated) if base else None
+        alone = len(risks_of(inputs.study.sections)) == 1  # Otherwise the joint model simulates the year.
         found = figures.simulate(
-            inputs, parameters, settings_of(context), base.state_as(figures.Simulated) if base else None
+            inputs, parameters, settings_of(context), held, with_income=alone and needs_income(inputs)
         )
         return Outcome(found.estimates, found.findings, found.paths, state=found)
 
@@ -119,9 +127,23 @@ class Orders(Model[OrdersInputs]):
         return stated_form(inputs, parameters)
 
 
+def needs_income(inputs: OrdersInputs) -> bool:
+    """Whether a default curve may ask for the coming year's accounts."""
+    return inputs.sales is not None or inputs.study.sections.default_curve is not None
+
+
+def coming_year(parameters: Parameters, context: Context) -> tuple[ComingYear, ComingYear | None]:
+    """The coming year's accounts under all the study's risks: for each draw, and at the point estimates if wanted."""
+    from firmrisk.simulate.orders.coming_year import accounts_of
+
+    found: Any = context.earlier.get("firm", context.earlier["orders"]).state
+    year = accounts_of(found.income, arrays(parameters))
+    return year, accounts_of(found.point_income, arrays(at_point(parameters))) if found.point_income else None
+
+
 def settings_of(context: Context) -> Settings:
     """The context as the simulator takes it."""
-    from firmrisk.simulate.orders.figures import Settings
+    from firmrisk.models.orders.figures import Settings
 
     progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
     return Settings(context.seed, context.paths, context.precision, context.interval, context.detail, progress)

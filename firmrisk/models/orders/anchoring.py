@@ -11,7 +11,7 @@ from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
 from firmrisk.data.results import Check
 from firmrisk.simulate.orders.arrays import Customers, OrderModel, Stress
-from firmrisk.simulate.orders.build import build
+from firmrisk.simulate.orders.build import build, with_accounts
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import present_value
 from firmrisk.simulate.orders.real_ledger.law import orders_of
@@ -52,7 +52,8 @@ def _lags(inputs: OrdersInputs) -> dict[str, int]:
 
 
 def _method(inputs: OrdersInputs) -> tuple[object, ...]:
-    return inputs.book.months[-1], _lags(inputs), *(getattr(inputs.section, key) for key in METHOD_KEYS)
+    keys = (getattr(inputs.section, key) for key in METHOD_KEYS)
+    return inputs.book.months[-1], _lags(inputs), inputs.closure_value is None, *keys
 
 
 def _regroups(inputs: OrdersInputs, base: OrdersInputs) -> bool:
@@ -111,7 +112,8 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
     age = (month - accounts_month).n
 
     def paired(model: OrderModel, held: Anchored | None) -> Anchored:
-        model = replace(model, firm=replace(model.firm, accounts_age=age))
+        if age != model.firm.accounts_age:
+            model = with_accounts(model, inputs, parameters, age)
         if base is None or held is None:
             return Anchored(model, model)
         same_method = _method(inputs) == _method(base.inputs) and not _regroups(inputs, base.inputs)
@@ -119,9 +121,8 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
             return Anchored(model, held.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
         own = _at_base_terms(inputs, model, base.inputs, held.base)
-        lags = model.firm.sales_lag, model.firm.cost_lag
-        firm = replace(held.base.firm, accounts_age=age, sales_lag=lags[0], cost_lag=lags[1])
-        return Anchored(model, replace(own, firm=firm))
+        method = {key: getattr(model.firm, key) for key in ("accounts_age", "sales_lag", "cost_lag", "closure_value")}
+        return Anchored(model, replace(own, firm=replace(held.base.firm, **method)))
 
     draws, point = paired(build(inputs, parameters), base.draws if base else None), None
     if plug_in and max(count_draws(draws.model), count_draws(draws.base)) > 1:

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.parameters import Array, Parameters, draw_count
 from firmrisk.data.results import REAL_WORLD, Findings, Meaning
+from firmrisk.models.orders import checks
+from firmrisk.models.orders.anchoring import Anchored, Carried, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
-from firmrisk.simulate.orders import checks, outcomes
-from firmrisk.simulate.orders.anchoring import Anchored, Carried, anchored, lag_check
+from firmrisk.simulate.orders import balance, outcomes
+from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import alike, take_draws
 from firmrisk.simulate.orders.paths import engine
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED
 from firmrisk.simulate.orders.paths.resolve import affordable, layout, plain_paths, resolve
-from firmrisk.simulate.tax import after_tax
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")
 PRETAX_VALUE = Meaning("Value from orders before tax", "money", lead="median")
@@ -27,6 +28,8 @@ TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="m
 ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
 
 OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
+YEAR_PATHS_PER_DRAW, YEAR_PATHS, MOST_YEAR_PATHS = 64, 2**16, 2**22
+"""The coming year's ratios are bounded, so few plain paths do: `YEAR_PATHS` in all, for a precision of 2%."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,16 @@ class Simulated:
     findings: Findings
     paths: int
     carried: Carried
+    income: Income | None
+    """The coming year, where it was asked for."""
+    point_income: Income | None = None
+    """The same at the point estimates."""
     plain_paths: int = OUTCOME_PATHS
-    """Those behind the outcomes. A scenario takes the base case's, so that their difference is sharp."""
+    """Those behind the outcomes. A scenario takes at least the base case's, so that their difference is sharp."""
 
 
 def pd_meaning(months: int) -> Meaning:
-    label = f"Default probability from orders, {months} {'month' if months == 1 else 'months'}"
+    label = f"Chance of crossing the barrier, from orders, {months} {'month' if months == 1 else 'months'}"
     return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
 
 
@@ -68,21 +75,37 @@ def default_paths(simulator: engine.Simulator, settings: Settings, at_least: int
     return engine.run(simulator, blocks, groups, progress=settings.progress)
 
 
+def year_paths(settings: Settings, draws: int) -> int:
+    """How many paths the coming year takes in all."""
+    least = YEAR_PATHS_PER_DRAW * draws
+    if settings.detail == "draws":
+        return min(settings.paths or least, least)
+    return min(settings.paths or max(least, int(YEAR_PATHS * (0.02 / settings.precision) ** 2)), MOST_YEAR_PATHS)
+
+
+def _income(case: Anchored, simulator: engine.Simulator, settings: Settings, draws: int) -> Income:
+    if case.model.horizon != 12:
+        simulator = engine.prepare(replace(case.model, horizon=12), settings.seed, case.base, tilted=False)
+    return outcomes.income(simulator, draws, year_paths(settings, draws))
+
+
 def _outcome_paths(simulator: engine.Simulator, settings: Settings, most: int) -> engine.Tally:
     paths = min(settings.paths or most, most, affordable(simulator, OUTCOME_WORK))
     return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
 
 
 def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
-    """The value after tax and before it. NaN given a customer's default, which the present value does not know of."""
+    """The enterprise value, which is never below that of closing, and the going concern's value before tax.
+
+    They are NaN given a customer's default, which the present value does not know of.
+    """
     firm, profits = simulator.model.firm, simulator.present_value
     if simulator.model.stress.given_default is not None:
         profits = np.full(simulator.draws, np.nan)
-    return after_tax(profits, firm.tax_rate) + firm.other_assets, profits + firm.other_assets
+    return balance.business_worth(firm, profits[:, None])[:, 0] + firm.other_assets, profits + firm.other_assets
 
 
-def _plug_ins(point: Anchored, settings: Settings) -> list[float]:
-    simulator = engine.prepare(point.model, settings.seed, point.base)
+def _plug_ins(simulator: engine.Simulator, settings: Settings) -> list[float]:
     values = (
         default_paths(simulator, settings).batches(DEFAULTED),
         *_values(simulator),
@@ -97,11 +120,14 @@ def probabilities(tally: engine.Tally) -> Array:
     return np.asarray(batches / np.maximum(batches.mean(axis=1, keepdims=True), 1))
 
 
-def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, base: Simulated | None) -> Simulated:
+def simulate(
+    inputs: OrdersInputs, parameters: Parameters, settings: Settings, base: Simulated | None, *, with_income: bool
+) -> Simulated:
     """The figures of one case. A scenario names its ``base``, whose anchor and random numbers it keeps."""
-    held = base.carried if base else None
+    held, draws = base.carried if base else None, draw_count(parameters)
     carried = anchored(inputs, parameters, held, plug_in=settings.detail != "draws")
-    if base and settings.detail == "figures" and alike(carried.draws, base.carried.draws):
+    has_income = not with_income or (base and base.income and len(base.income.net) == draws)
+    if base and has_income and settings.detail == "figures" and alike(carried.draws, base.carried.draws):
         return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
     simulator = engine.prepare(carried.draws.model, settings.seed, carried.draws.base)
     # A scenario runs at least the base case's paths, so that their difference is sharp.
@@ -112,10 +138,11 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, b
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
         "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
+    income = _income(carried.draws, simulator, settings, draws) if with_income else None
     if settings.detail == "draws":
-        return Simulated(estimates, Findings(), tally.paths, carried)
+        return Simulated(estimates, Findings(), tally.paths, carried, income)
 
-    wanted = base.plain_paths if base else plain_paths(tally, OUTCOME_PATHS)
+    wanted = max(plain_paths(tally, OUTCOME_PATHS), base.plain_paths if base else 0)
     plain = _outcome_paths(simulator, settings, wanted)
     paths, liabilities = outcomes.sample(simulator, tilted=False)
     orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
@@ -124,7 +151,9 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, b
     estimates["orders.total_orders"] = Estimate(TOTAL_ORDERS, order_batches, predictive=spread(orders.sum(axis=2)))
     estimates["orders.asset_value"] = Estimate(ASSET_VALUE, value_batches, predictive=spread(values[..., -1]))
     own = [float(each.by_draw.mean()) for each in estimates.values()]
-    plug_ins = _plug_ins(carried.point, settings) if carried.point else own
+    point = engine.prepare(carried.point.model, settings.seed, carried.point.base) if carried.point else simulator
+    plug_ins = _plug_ins(point, settings) if carried.point else own
+    point_income = _income(carried.point or carried.draws, point, settings, 1) if with_income else None
     estimates = {
         name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
     }
@@ -138,7 +167,7 @@ def simulate(inputs: OrdersInputs, parameters: Parameters, settings: Settings, b
             "orders.value_fan": outcomes.fan(values, paths.weight, settings.interval),
         }
         findings += _exhibits(inputs, simulator, curves, settings.interval)
-    return Simulated(estimates, findings, tally.paths, carried, wanted)
+    return Simulated(estimates, findings, tally.paths, carried, income, point_income, wanted)
 
 
 def _exhibits(
@@ -159,6 +188,8 @@ def _exhibits(
         "retained": simulator.anchor.retained,
         "business_assets": firm.business_assets,
     }
+    if firm.closure_value is not None:
+        opening["closing_proceeds"] = balance.closing_proceeds(firm)
     exhibits["orders.opening"] = pd.DataFrame({name: [np.median(values)] for name, values in opening.items()}).assign(
         month=str(book.months[-1]),
         accounts_month=str(book.months[-1] - firm.accounts_age),

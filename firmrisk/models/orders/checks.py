@@ -9,6 +9,7 @@ from scipy.special import ndtr, pdtr, pdtrc
 
 from firmrisk.data.results import Check, grade
 from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.balance import closing_proceeds
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
 from firmrisk.simulate.orders.paths.resolve import draw_error, relative_error
@@ -29,7 +30,7 @@ def weights_check(name: str, tally: Tally) -> Check:
     return Check(
         f"{name}.weights",
         grade(warn=effective < FEW_WEIGHTS, fail=unusable),
-        f"{hits:,} of {tally.paths:,} paths, most of them steered towards default, ended in it. With their "
+        f"{hits:,} of {tally.paths:,} paths, drawn by importance sampling, ended in default. With their "
         f"weights they count as {effective:,.0f} plain defaults.",
         effective,
         FEW_WEIGHTS,
@@ -71,12 +72,12 @@ def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
     return Check(
         f"{name}.plain_paths",
         grade(warn=chance < DISAGREE, fail=chance < CONTRADICT),
-        f"Of {plain.paths:,} further paths with no steering, {found} ended in default, where the PD leads one to "
+        f"Of {plain.paths:,} further plain paths, {found} ended in default, where the PD leads one to "
         f"expect {expected:,.{0 if expected > 100 else 1}f}."
         + ("" if seen else f" That alone puts the PD below {3 / plain.paths:.0e}, with 95% confidence."),
         float(chance),
         DISAGREE,
-        "The steering may miss a way of defaulting. Raise run.paths until the two agree.",
+        "Importance sampling may miss a way of defaulting. Raise run.paths until the two agree.",
         "computation",
     )
 
@@ -111,11 +112,17 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
 
     if below > SOME_DRAWS:
         losing = f" It is negative{_in_draws(negative)}: the firm loses money." if negative > SOME_DRAWS else ""
-        effect = (
-            "The paper's ratio of book to present value then magnifies every change, and reverses it below zero."
-            if "book_ratio" in simulator.model.conventions
-            else "The asset value still starts from book value, and changes in present value count one for one."
-        )
+        remedy = "If they are right, the book value may be impaired and the PD too low."
+        if "book_ratio" in simulator.model.conventions:
+            effect = (
+                "The paper's ratio of book to present value then magnifies every change, and reverses it below zero."
+            )
+        elif firm.closure_value is None:
+            effect = "The asset value still starts from book value, and changes in present value count one for one."
+        else:
+            floor = _rounded(closing_proceeds(firm))
+            effect = f"The business is written down to that value, but not below its closure value of {floor}."
+            remedy = "If they are right, look for an impairment that the accounts do not yet show."
         checks.append(
             Check(
                 "orders.anchor",
@@ -124,7 +131,7 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
                 f"{_rounded(value)}, against {_rounded(firm.business_assets)}.{losing} {effect}",
                 below,
                 MOST_DRAWS,
-                "Check the costs. If they are right, the book value may be impaired and the PD too low.",
+                f"Check the costs. {remedy}",
                 "assumptions",
             )
         )

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from firmrisk.data.inputs.firm import WORDS, FirmInputs, listed
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Findings, Meaning
+from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Check, Findings, Meaning
 from firmrisk.data.study.schema import expected
+from firmrisk.models.firm.build import JointCase
+from firmrisk.models.orders.checks import opening_checks, sampling_checks
 from firmrisk.simulate.figures import Estimate, error_of_mean
-from firmrisk.simulate.firm.build import JointCase
 from firmrisk.simulate.firm.joint import Effort, JointFirm, JointPd
 from firmrisk.simulate.firm.measures import EarthquakeAccount, earthquake_account
 from firmrisk.simulate.firm.shapley import Risks, coalitions, shares
@@ -53,7 +54,8 @@ def _pd_meaning(inputs: FirmInputs) -> Meaning | None:
             return None
         horizon = "1 year" if years == 1 else f"{years:g} years"
     neutral = inputs.market and inputs.base == "market" and inputs.market.section.drift == "risk-free"
-    label = f"Default probability from all risks, {horizon}"
+    event = "Chance of crossing the barrier," if inputs.base == "orders" else "Default probability"
+    label = f"{event} from all risks, {horizon}"
     return Meaning(label, "probability", headline=inputs.new, measure=RISK_NEUTRAL if neutral else REAL_WORLD)
 
 
@@ -113,8 +115,14 @@ def joint_figures(case: JointCase, earlier: Mapping[str, Estimate], effort: Effo
     npv = earlier.get("seismic.measure.npv")
     account = earthquake_account(firm, parts, float(npv.by_draw.mean()) if npv else None) if inputs.new else None
     return JointResults(
-        estimates, Findings(found.checks, exhibits=exhibits if detail == "all" else {}), found.paths, account
+        estimates, Findings(_checks(found), exhibits=exhibits if detail == "all" else {}), found.paths, account
     )
+
+
+def _checks(found: JointPd) -> tuple[Check, ...]:
+    if (run := found.sampling) is None:
+        return ()
+    return (*sampling_checks(PD, run.tilted, run.plain), *opening_checks("firm", run.simulator))
 
 
 def _shares(

@@ -1,4 +1,7 @@
-"""One firm under all the risks in its study."""
+"""One firm under all the risks in its study.
+
+This module is the adapter. `build` lays carbon and earthquakes on the base model, and `figures` reports the result.
+"""
 
 from __future__ import annotations
 
@@ -7,27 +10,34 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.firm import FirmInputs, read_inputs, risks_of
-from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters
+from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
-from firmrisk.models.orders import settings_of
+from firmrisk.models.orders import needs_income, settings_of
 from firmrisk.simulate.memo import Memo
 
 if TYPE_CHECKING:
+    from firmrisk.models.firm.build import JointCase
     from firmrisk.simulate.firm.joint import Effort
     from firmrisk.simulate.firm.ledger import OrderCase
     from firmrisk.simulate.firm.measures import EarthquakeAccount
+    from firmrisk.simulate.orders.coming_year import Income
     from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 
 
 @dataclass(frozen=True)
 class Kept:
-    """What later cases take from this one: a base case's finished work, and the cost of its earthquakes."""
+    """What later cases take from this one: its finished work, and the cost of its earthquakes.
+
+    On a ledger, a default curve takes the coming year's income, for each draw and at the point estimates.
+    """
 
     memo: Memo
     account: EarthquakeAccount | None
+    income: Income | None = None
+    point_income: Income | None = None
 
 
 class Firm(Model[FirmInputs]):
@@ -52,8 +62,8 @@ class Firm(Model[FirmInputs]):
     def simulate(self, inputs: FirmInputs, parameters: Parameters, context: Context) -> Outcome:
         if context.detail == "draws" and not inputs.new:
             return Outcome({}, state=Kept(Memo(), None))
-        from firmrisk.simulate.firm.build import JointCase
-        from firmrisk.simulate.firm.figures import joint_figures
+        from firmrisk.models.firm.build import JointCase
+        from firmrisk.models.firm.figures import joint_figures
         from firmrisk.simulate.firm.joint import Effort
 
         base = context.base.get(self.name)
@@ -67,7 +77,12 @@ class Firm(Model[FirmInputs]):
             effort = replace(effort, at_least=max((each.paths for each in compared), default=0), checked=True)
         earlier = {name: each for outcome in context.earlier.values() for name, each in outcome.estimates.items()}
         found = joint_figures(case, earlier, effort, context.detail)
-        return Outcome(found.estimates, found.findings, found.paths, Kept(Memo() if base else memo, found.account))
+        kept = Kept(Memo() if base else memo, found.account)
+        if inputs.orders and needs_income(inputs.orders):
+            kept = replace(kept, income=_income(case, context, plug_in=False))
+            if context.detail != "draws":
+                kept = replace(kept, point_income=_income(case, context, plug_in=True))
+        return Outcome(found.estimates, found.findings, found.paths, kept)
 
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
         """The bridge from each earthquake measure's NPV to its change in the value."""
@@ -79,9 +94,18 @@ class Firm(Model[FirmInputs]):
         return Findings(exhibits={} if bridge is None or bridge.empty else {"firm.npv_bridge": bridge})
 
 
+def _income(case: JointCase, context: Context, *, plug_in: bool) -> Income:
+    from firmrisk.models.orders.figures import year_paths
+    from firmrisk.simulate.firm.ledger import OnLedger
+
+    firm, draws = (case.firm(None), 1) if plug_in else (case.firm(), draw_count(case.parameters))
+    assert isinstance(firm, OnLedger)
+    return firm.income(draws, year_paths(settings_of(context), draws))
+
+
 def _order_case(context: Context) -> OrderCase:
+    from firmrisk.models.orders.figures import Simulated, default_paths, probabilities
     from firmrisk.simulate.firm.ledger import OrderCase
-    from firmrisk.simulate.orders.figures import Simulated, default_paths, probabilities
 
     def simulate(simulator: Simulator, effort: Effort) -> tuple[Tally, Array]:
         tally = default_paths(simulator, settings_of(replace(context, paths=effort.paths)), effort.at_least)

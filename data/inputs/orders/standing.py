@@ -1,0 +1,113 @@
+"""Where the firm stands at ``as_of``: whether it still trades, and whether its balance sheet can speak for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from firmrisk.data.inputs.orders.book import Book
+from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
+from firmrisk.data.inputs.orders.silence import probability_stopped
+from firmrisk.data.parameters import Parameters
+from firmrisk.data.results import TRADING, Check, Findings, grade
+from firmrisk.data.study.orders import DEFAULT_CLOSURE_VALUE, OrdersSection
+from firmrisk.data.study.schema import Given, expected
+from firmrisk.data.study.study import Study
+
+MAY_HAVE_STOPPED, HAS_STOPPED = 0.2, 0.75
+FEW_ORDERING_MONTHS = 6
+FALLEN = {12: 0.8, 6: 0.7, 3: 0.5}
+"""Orders have fallen where those of the last so many months are below this share of what they were."""
+
+
+def closure_value(section: OrdersSection, calibration: Parameters) -> Given | None:
+    """The closure value in force. The paper's model and older calibrations have one only where the study states it."""
+    if "book_ratio" in section.departures:
+        return None
+    if section.closure_value is not None:
+        return section.closure_value
+    older = bool(calibration) and (is_format_2(calibration) or not has_real_ledger(calibration))
+    return None if older or section.amounts == "paper" or section.parameters is not None else DEFAULT_CLOSURE_VALUE
+
+
+def closure_notes(section: OrdersSection, in_force: Given | None) -> tuple[str, ...]:
+    """What is assumed about closing the business."""
+    if in_force is None and section.closure_value is not None:
+        return ("closure_value is not used: the paper's ratio of book to present value has no floor.",)
+    if in_force is not None and section.closure_value is None:
+        return ("Closing the business is believed to fetch 55% ± 15% of its book value. closure_value states it.",)
+    return ()
+
+
+def sheet_findings(study: Study, section: OrdersSection, sheet: Mapping[str, Given]) -> Findings:
+    """Refuse a part of the balance sheet that exceeds its whole. In a scenario, one may take the other along."""
+    notes = []
+    for key, part, whole, remedy in (
+        ("cash", "cash", "other_assets", "Count the cash within other_assets"),
+        ("total_liabilities", "liabilities", "total_liabilities", "Count the current liabilities within the total"),
+    ):
+        if key not in sheet or expected(sheet[part]) <= expected(sheet[whole]):
+            continue
+        cause = f"{part} ({expected(sheet[part]):,.6g}) is part of {whole} ({expected(sheet[whole]):,.6g})"
+        if study.prefix and key not in study.overrides.get("orders", {}):
+            notes.append(f"In this scenario {key} is taken to equal {whole if key == part else part}, for {cause}.")
+        else:
+            place = key if getattr(section, key) is not None else "balance_sheets"
+            raise study.error(f"orders.{place}", f"{cause}, and cannot exceed it", f"{remedy}, and check their unit")
+    return Findings(notes=tuple(notes))
+
+
+def trading_check(book: Book) -> Check:
+    """Has the firm stopped selling? No default curve has seen such firms."""
+    stopped, silent = probability_stopped(book.totals), int(np.argmax(book.totals[::-1] > 0))
+    message = f"The firm had orders in {book.months[-1]}, its last month."
+    if silent:
+        message = (
+            f"The firm has had no orders since {book.months[-1] - silent}. Given its record, the probability that it "
+            f"has stopped trading is {min(stopped, 0.99):.0%}."
+        )
+    advice = (
+        "If the ledger ends early, add the later sales or set as_of to its last whole month. If not, find out whether "
+        "the firm still trades, and rely on no PD meanwhile: none was calibrated on firms that have stopped."
+    )
+    verdict = grade(warn=stopped > MAY_HAVE_STOPPED, fail=stopped > HAS_STOPPED)
+    return Check(TRADING, verdict, message, stopped, HAS_STOPPED, advice, "assumptions")
+
+
+def thin_ledger_check(book: Book) -> Check | None:
+    """Are there too few months with orders for the ledger to outweigh the priors?"""
+    count = int(np.count_nonzero(book.totals))
+    if count >= FEW_ORDERING_MONTHS:
+        return None
+    message = (
+        f"The ledger has orders in only {count} of its months, so the figures rest on the priors, which come from "
+        "other firms, and hardly on this firm's own record."
+    )
+    advice = "Add any earlier or missing sales. Otherwise read the figures as those of a typical firm of this size."
+    return Check("orders.thin_ledger", "warn", message, count, FEW_ORDERING_MONTHS, advice)
+
+
+def accounts_date_check(section: OrdersSection, book: Book) -> Check | None:
+    """Have orders fallen, with no date to say whether the balance sheet knows of it?
+
+    The last months are set against the 12 before them, and against the same months a year earlier. Both must show it.
+    """
+    if section.accounts_date or section.balance_sheets:
+        return None
+    totals = book.totals
+    for months, share in FALLEN.items():
+        earlier = totals[-months - 12 : -months]
+        if len(earlier) < FEW_ORDERING_MONTHS:
+            continue
+        usual = min(earlier.mean(), earlier[:months].mean()) if len(earlier) == 12 else earlier.mean()
+        if totals[-months:].mean() < share * usual:
+            ratio = totals[-months:].mean() / usual
+            message = (
+                f"Orders in the last {months} months were {1 - ratio:.0%} lower than before, and the study gives no "
+                f"accounts_date. The balance sheet is then taken to be of {book.months[-1]}, with that fall already "
+                "in it. If it is older, the PD is too low."
+            )
+            advice = "Set orders.accounts_date to the month of the balance sheet, even if that is as_of."
+            return Check("orders.accounts_date", "warn", message, ratio, share, advice, "assumptions")
+    return None
