@@ -59,7 +59,7 @@ def posterior(model: Any) -> Posterior:
     with graphs.interpreted():
         point = model.initial_point(0)
         start = {each.name: np.asarray(point[each.name], dtype=np.float64) for each in model.value_vars}
-        logp = model.logp()
+        logp = _with_factorials_computed(model.logp(), model.value_vars)
 
         def with_gradient() -> tuple[Any, Any]:
             stable = pytensor.graph.rewrite_graph(
@@ -71,6 +71,18 @@ def posterior(model: Any) -> Posterior:
         length = sum(each.size for each in start.values())
         density = machine_code.function("gradient", model.value_vars, [logp], with_gradient, [*start.values()], length)
     return Posterior(model, start, density)
+
+
+def _with_factorials_computed(logp: Any, parameters: list[Any]) -> Any:
+    """The density with each log-gamma of the data alone computed once, and not at every step of the sampler."""
+    ancestors = pytensor.graph.traversal.ancestors
+    fixed = [
+        each
+        for each in ancestors([logp])
+        if each.owner and each.owner.op == pt.gammaln and each.ndim and set(parameters).isdisjoint(ancestors([each]))
+    ]
+    values = {each: pytensor.shared(each.eval(), shape=each.type.shape) for each in fixed}
+    return pytensor.graph.graph_replace(logp, values, strict=False) if values else logp
 
 
 def completed(model: Any, draws: Draws) -> dict[str, Array]:

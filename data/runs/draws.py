@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -46,12 +45,7 @@ def figure_draws_file(cases: Mapping[str | None, Mapping[str, FigureDraws]]) -> 
         for part, value in vars(draws).items()
     }
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for key, array in arrays.items():
-            np.save(content := io.BytesIO(), array)
-            # Draws hardly compress, and trying would take a twentieth of a short run.
-            method = zipfile.ZIP_STORED if array.dtype.kind == "f" else zipfile.ZIP_DEFLATED
-            archive.writestr(zipfile.ZipInfo(f"{key}.npy"), content.getvalue(), method, compresslevel=1)
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]  # Draws hardly compress.
     return buffer.getvalue()
 
 
