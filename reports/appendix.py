@@ -41,6 +41,15 @@ def outside_draws(run: Run) -> list[str]:
     ]
 
 
+def reconciliation(run: Run) -> list[str]:
+    """Whether the ledger, if there is one, was held to a total from outside it."""
+    if "ledger" not in run.results["tables"]:
+        return []
+    if (total := run.results["tables"]["ledger"].get("control_total")) is None:
+        return ["The ledger was not reconciled to a control total."]
+    return [f"The ledger was reconciled to a control total of {total:,.12g} {run.results['firm']['money']}."]
+
+
 def _diagnostics(run: Run) -> list[Item]:
     if "convergence" not in run.exhibits:
         return []

@@ -8,6 +8,7 @@ from firmrisk.data.results import Figure, Meaning
 from firmrisk.reports.digits import ABSENT, change, number
 
 UNRESOLVED = "too small to resolve"
+EXPLODED = 100
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,12 @@ def _quantile_error(figure: Figure) -> float | None:
     """An outer quantile has about twice the error of the mean, unless a heavy tail swells that of the mean."""
     width = (figure.upper or 0) - (figure.lower or 0)
     return min(2 * (figure.mcse or 0), width / 50) if width else figure.mcse
+
+
+def has_exploded(value: float | None, ours: Figure, meaning: Meaning) -> bool:
+    """Whether another method's sum of money is so many times any in our interval that it is no estimate at all."""
+    size = max(abs(ours.lower or 0), abs(ours.upper or 0))
+    return meaning.kind == "money" and value is not None and abs(value) > EXPLODED * size > 0
 
 
 def labelled(meaning: Meaning, money: str) -> str:

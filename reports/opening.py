@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from firmrisk.data.results import Check, Verdict
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import grades
-from firmrisk.reports.appendix import outside_draws
+from firmrisk.reports.appendix import outside_draws, reconciliation
 from firmrisk.reports.conclusion import concerns, conclusion, headline_names
 from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import labelled, level, shown
@@ -51,7 +51,7 @@ def opening(run: Run) -> Opening:
         headlines=figure_grid(run, names),
         grades=_grades(run),
         in_use=_in_use(run),
-        basis=[*outside_draws(run), *model_conclusions(run)],
+        basis=[*outside_draws(run), *model_conclusions(run), *reconciliation(run)],
         drivers=drivers(run, names),
         concerns=concerns(run),
     )

@@ -61,6 +61,14 @@ class NamesConventions(Protocol):
 
 
 @runtime_checkable
+class HasAlternatives(Protocol):
+    """For `validate`, which moves each stated number alone, and here several together."""
+
+    def alternatives(self, inputs: Any) -> dict[str, tuple[str, Document]]:
+        """Other ways of stating the same firm, by the name of their check: a description, and the overrides."""
+
+
+@runtime_checkable
 class AttributesChanges(Protocol):
     """For `recalibrate`. Without it, every changed key counts as a setting."""
 

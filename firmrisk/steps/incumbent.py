@@ -19,7 +19,7 @@ from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
 from firmrisk.data.study.study import Study, build_study, parse_document
 from firmrisk.data.tables import name_key
-from firmrisk.inference.evidence.new_rows import NewRows, judge_new_rows
+from firmrisk.inference.evidence.new_rows import REPLACE, NewRows, judge_new_rows
 from firmrisk.models import models_of
 from firmrisk.models.protocols import AttributesChanges, Role
 from firmrisk.steps.cases import Case, owned_by, read_case
@@ -69,8 +69,7 @@ def score_new_rows(old: Case, new: Study) -> Findings:
         scored = read_case(new, old.fitted)
     except InputError as error:
         message = f"The old calibration cannot score the new rows ({error})"
-        advice = "Replace the calibration with the exported one."
-        return Findings((Check("recalibration.new_rows", "warn", message, advice=advice, question="calibration"),))
+        return Findings((Check("recalibration.new_rows", "warn", message, advice=REPLACE, question="calibration"),))
     run = new.sections.run
     drawer = Drawer(run.seed, draw_count(old.parameters))
     tables: list[NewRows] = []

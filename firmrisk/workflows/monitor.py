@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.results import TRADING, Check, Findings, Meaning, grade
 from firmrisk.data.runs.checkpoints import Checkpoints
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.study import Study, StudyLike, open_study
@@ -86,11 +87,13 @@ def monitor(
         table = table.astype(dict.fromkeys(_COLUMNS[3:], float))
         table["flagged"] = flag_moves(table)
         analysis = analyse(last, clock)
-        table["measure"] = table["figure"].map({n: e.meaning.measure for n, e in headlines(analysis.outcomes).items()})
-        concerns = pd.DataFrame([row for step in steps for row in step["concerns"]])
-        findings = _findings(
-            table, concerns, {name: e.meaning.kind for name, e in headlines(analysis.outcomes).items()}
+        meanings = {name: estimate.meaning for name, estimate in headlines(analysis.outcomes).items()}
+        table["measure"] = table["figure"].map({name: meaning.measure for name, meaning in meanings.items()})
+        failures = pd.DataFrame(
+            [row for step in steps for row in step["concerns"]], columns=["month", "name", "message"]
         )
+        table["stopped"] = table["month"].isin(failures.loc[failures["name"] == TRADING, "month"])
+        findings = _findings(table, failures, meanings)
         findings += Findings(exhibits=history.settings(months))
         if (totals := analysis.findings.exhibits.get("orders.past_totals")) is not None:
             findings += pd_against_orders(table, totals)
@@ -170,7 +173,7 @@ class _History:
         return self.fit(self.first, self.whole.calibration)
 
     def score(self, month: str) -> dict[str, Any]:
-        """The month's rows of ``monitor.csv``, and its checks that did not pass."""
+        """The month's rows of ``monitor.csv``, and its checks that failed."""
         refitted = self.opening if month == self.first and not self.whole.calibration else self.fit(month)
         rows, concerns = self._figures(refitted)
         both = {"fixed": rows, "refitted": rows}
@@ -185,25 +188,33 @@ class _History:
         outcomes = simulate_case(case, case.context(self.clock, detail="figures"))
         figures = figures_of(case, outcomes)
         with self.clock.stage("assess"):
-            checks = computation(case, case.fits, outcomes).checks
+            trading = [check for check in case.describe().checks if check.name == TRADING]
+            checks = [*trading, *computation(case, case.fits, outcomes).checks]
         rows = [{"figure": name, **asdict(figures[name])} for name in headlines(outcomes)]
         return rows, [check for check in checks if check.verdict == "fail"]
 
 
-def _findings(table: pd.DataFrame, concerns: pd.DataFrame, kinds: dict[str, Any]) -> Findings:
-    moved = table[table["flagged"] & (table["figure"].map(kinds) == "probability")]
+def _findings(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str, Meaning]) -> Findings:
+    pds = [name for name, meaning in meanings.items() if meaning.kind == "probability"]
+    moved = table[table["flagged"] & table["figure"].isin(pds)]
     months, count = sorted(set(moved["month"])), table["month"].nunique()
-    told = f"in {len(months)} of {count} months, most recently in {months[-1]}" if months else "in no month"
-    failed = list(dict.fromkeys(concerns["month"])) if not concerns.empty else []
-    checks = (
+    told = "No PD jumped from one month to the next: none left the interval of the month before."
+    if months:
+        latest = moved.loc[moved["month"] == months[-1], "figure"].iloc[0]
+        told = (
+            f"In {len(months)} of {count} months a PD jumped out of the interval of the month before. The latest jump "
+            f"was that of “{meanings[latest].label}”, in {months[-1]}."
+        )
+    failed = list(dict.fromkeys(failures.loc[failures["name"] != TRADING, "month"]))
+    checks = [
         Check(
             "monitor.moves",
             grade(warn=bool(months)),
-            f"A PD moved by more than its noise {told}.",
+            told,
             len(months),
             0,
-            "Find what changed in those months. A move with fixed parameters comes from the firm's state; one "
-            "with refitted parameters alone calls for recalibrate.",
+            "Find what changed in those months. A jump with fixed parameters comes from the firm's own data. One "
+            "with refitted parameters alone calls for firmrisk recalibrate.",
             "calibration",
         ),
         Check(
@@ -215,6 +226,13 @@ def _findings(table: pd.DataFrame, concerns: pd.DataFrame, kinds: dict[str, Any]
             "Do not rely on those months. Run the study with that as_of for the full settings and evidence.",
             "computation",
         ),
+    ]
+    if stopped := sorted(set(table.loc[table["stopped"], "month"])):
+        message = (
+            f"In {len(stopped)} of {count} months the firm appeared to have stopped trading, first in {stopped[0]}."
+        )
+        advice = "Do not quote the PDs of those months, which monitor.csv marks as stopped."
+        checks.append(Check("monitor.trading", "warn", message, len(stopped), 0, advice, "calibration"))
+    return Findings(
+        tuple(checks), exhibits={"monitor": table} | ({} if failures.empty else {"monitor_failures": failures})
     )
-    failures = {} if concerns.empty else {"monitor_failures": concerns[["month", "name", "message"]]}
-    return Findings(checks, exhibits={"monitor": table, **failures})

@@ -17,7 +17,7 @@ import tomli_w
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Figure, Findings, worst
+from firmrisk.data.results import Check, Figure, Findings, has_stopped, worst
 from firmrisk.data.runs.calibration import draws_file, points_file
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import StudyLike, open_study
@@ -34,6 +34,7 @@ from firmrisk.toolkit.run import Run, load
 
 Figures = Mapping[str, Figure]
 _STEPS: tuple[Role, ...] = ("state", "settings")
+_WORDS = {"state": "data", "settings": "settings"}
 _NO_EXPORT = "State other values, or leave the parameters out of the study so that they are fitted."
 REWRITTEN_SHARE = 0.25
 """With a larger share of a table's old rows restated, the old calibration has not seen today's history."""
@@ -114,17 +115,27 @@ def recalibrate(
         stages = [old.figures, *steps, now]
         moves = {name: split_move(*(s[name] for s in stages)) for name in now if all(name in s for s in stages)}
         changes = {name: move for name, move in moves.items() if move is not None}
-        recommendation = "replace" if rescored is None or worst(judged.checks) != "pass" else "keep"
+        holds = rescored is not None and worst(judged.checks) == "pass" and not has_stopped(analysis.findings.checks)
         run = record(
             "recalibrate",
             analysis,
             findings,
             _exports(analysis.base),
-            recommendation=recommendation,
+            recommendation="keep" if holds else "replace",
             changes=changes,
-            old_run={"created": old.provenance["created"], "inputs": old.provenance["inputs"]},
+            old_run=_about(old),
         )
         return publish(run, clock, out, force)
+
+
+def _about(old: Run) -> dict[str, Any]:
+    """What the memo says of the old run."""
+    return {
+        "created": old.provenance["created"],
+        "inputs": old.provenance["inputs"],
+        "labels": {name: meaning.label for name, meaning in old.meanings.items() if meaning.headline},
+        "grades": {name: found["grade"] for name, found in old.results.get("grades", {}).items()},
+    }
 
 
 def _steps(
@@ -155,8 +166,8 @@ def _steps(
                 Check(
                     f"recalibration.{role}",
                     "warn",
-                    f"The old parameters cannot be run with the new {role} ({error}) So that part of each move is "
-                    "counted with the next.",
+                    f"The old parameters cannot be run with the new {_WORDS[role]} ({error}) So that part of each "
+                    "move is counted with the next.",
                     advice="Change the data and the form of the study in separate recalibrations.",
                     question="calibration",
                 )

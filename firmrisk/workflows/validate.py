@@ -3,30 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings, stack
+from firmrisk.data.study.documents import Document
 from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.inference import graphs
 from firmrisk.inference.block import Fit
 from firmrisk.inference.densities import log_priors
 from firmrisk.inference.evidence import influence, priors
-from firmrisk.models.protocols import HasChallengers, HasSlowEvidence, NamesConventions
+from firmrisk.models.base import Model
+from firmrisk.models.protocols import HasAlternatives, HasChallengers, HasSlowEvidence, NamesConventions
 from firmrisk.simulate.figures import summarise
 from firmrisk.steps.analysis import Analysis, analyse
 from firmrisk.steps.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
 from firmrisk.steps.comparison import compare
 from firmrisk.steps.progress import shown
 from firmrisk.steps.replications import calibration_test
+from firmrisk.steps.stated import rank_stated_numbers
 from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
 
+_ON_CONVENTIONS = (
+    "The choice of conventions decides part of the answer. State which you use and why; the manual gives the reason "
+    "for each departure."
+)
+_ON_CHALLENGERS = (
+    "Least squares or maximum likelihood gives another answer. With few data that is the classical estimate's own "
+    "noise; read the forecast and sensitivity checks to see which to trust."
+)
+_ON_ALTERNATIVES = "The answer rests on how the study states this, and the data do not test it. Document its source."
+
 
 def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress: bool = False) -> Run:
-    """Run, and add the slow evidence: calibration tests, sensitivity to priors, forecasts and challengers.
+    """Run, and add the slow evidence: forecasts, challengers, and sensitivity to priors and stated numbers.
 
     Parameters
     ----------
@@ -68,35 +82,37 @@ def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
         clock.tell(f"Testing the {model.name} model against other forecasts and methods")
         if isinstance(model, HasSlowEvidence):
             yield model.validate(inputs, case.parameters, analysis.fitter.for_another_case(), case.context(clock))
-        if not isinstance(model, HasChallengers):
-            continue
-        context = case.context(clock, detail="figures")
-        if overrides := model.paper_conventions(inputs):
-            paper = fit_case(read_case(case.study.changed(overrides), case.calibration), analysis.fitter)
-            yield _against(
-                analysis,
-                simulate_case(paper, context),
-                f"{model.name}.conventions",
-                f"the conventions of the {model.name} paper",
-                "The choice of conventions decides part of the answer. State which you use and why; the manual "
-                "gives the reason for each departure.",
-            )
-        for name, overrides in (
-            model.single_conventions(inputs) if isinstance(model, NamesConventions) else {}
-        ).items():
+        yield from _rivals(analysis, model, inputs, clock)
+    yield rank_stated_numbers(analysis, clock)
+
+
+def _rivals(analysis: Analysis, model: Model[Any], inputs: Any, clock: Clock) -> Iterator[Findings]:
+    """The headline figures by the paper's conventions, by classical estimates, and with the firm stated otherwise."""
+    case, context = analysis.base, analysis.base.context(clock, detail="figures")
+
+    def outcomes(overrides: Document) -> Outcomes:
+        changed = read_case(case.study.changed(overrides), case.calibration)
+        return simulate_case(fit_case(changed, analysis.fitter), context)
+
+    if isinstance(model, HasChallengers) and (overrides := model.paper_conventions(inputs)):
+        rival = f"the conventions of the {model.name} paper"
+        yield _against(analysis, outcomes(overrides), f"{model.name}.conventions", rival, _ON_CONVENTIONS)
+    if isinstance(model, NamesConventions):
+        for name, overrides in model.single_conventions(inputs).items():
             alone = read_case(case.study.changed(overrides), case.calibration).inputs[model.name]
             outcome = {model.name: model.simulate(alone, case.parameters, context)}
             yield Findings(exhibits=_against(analysis, outcome, name, f"only {name}", "").exhibits)
-        if owned_by(model, case.fits) and (classical := model.classical(inputs, owned_by(model, case.fitted))):
-            parameters = at_point(case.with_fitted({**at_point(case.fitted), **classical}).parameters)
-            yield _against(
-                analysis,
-                simulate_case(case, context, parameters),
-                f"{model.name}.challenger",
-                f"classical estimates of the {model.name} model",
-                "Least squares or maximum likelihood gives another answer. With few data that is the classical "
-                "estimate's own noise; read the forecast and sensitivity checks to see which to trust.",
-            )
+    if (
+        isinstance(model, HasChallengers)
+        and owned_by(model, case.fits)
+        and (classical := model.classical(inputs, owned_by(model, case.fitted)))
+    ):
+        parameters = at_point(case.with_fitted({**at_point(case.fitted), **classical}).parameters)
+        rival, found = f"classical estimates of the {model.name} model", simulate_case(case, context, parameters)
+        yield _against(analysis, found, f"{model.name}.challenger", rival, _ON_CHALLENGERS)
+    if isinstance(model, HasAlternatives):
+        for name, (rival, overrides) in model.alternatives(inputs).items():
+            yield _against(analysis, outcomes(overrides), name, rival, _ON_ALTERNATIVES)
 
 
 def _on_a_fit(analysis: Analysis, fit: Fit, clock: Clock) -> Iterator[Findings]:

@@ -11,6 +11,7 @@ from scipy import special
 
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.results import Check, Findings, grade
+from firmrisk.inference.evidence.new_rows import REPLACE
 
 _TAIL = 0.025
 
@@ -62,11 +63,12 @@ def place_parameters(
     check = Check(
         "recalibration.parameters",
         grade(warn=rejected > 0),
-        f"The whole of the data rejects {rejected:,} of the {tests:,} old parameter values tested. The furthest out is "
-        f"{named}: {top['old']:.3g}, against a new interval of {top['lower']:.3g} to {top['upper']:.3g}.",
+        f"The whole of the data rejects {rejected:,} of the {tests:,} old parameter values tested. The old value "
+        f"that fits least well is that of {named}: it was {top['old']:.3g}, and the new fit gives {top['lower']:.3g} "
+        f"to {top['upper']:.3g}.",
         min(1.0, top["p_value"] * tests),
         level,
-        "Replace the calibration with the exported one.",
+        REPLACE,
         "calibration",
     )
     return Findings((check,), exhibits={"incumbent_parameters": table})
@@ -95,7 +97,7 @@ def place_figures(
         else "On the new data, the old parameters give headline figures that agree with the new posterior.",
         int(table["rejected"].sum()),
         0,
-        "Replace the calibration with the exported one.",
+        REPLACE,
         "calibration",
     )
     return Findings((check,), exhibits={"incumbent_figures": table})

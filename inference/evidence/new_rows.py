@@ -14,6 +14,7 @@ from firmrisk.inference.evidence.significance import p_text, two_sided_p
 
 REPLICATES = 2000
 """How many sets of new rows a model should simulate, each from one of the old draws."""
+REPLACE = "Use the new calibration: set run.calibration to calibration/draws.nc in this run's folder."
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,18 @@ def judge_new_rows(tables: Sequence[NewRows], interval: float, level: float) -> 
     worst = tests.iloc[0]
     adjusted = min(1.0, worst["p_value"] * len(tests))
     if worst["rejected"]:
-        verdict = f"The new rows contradict the old calibration ({p_text(adjusted)})."
+        verdict = f"The new data contradict the old calibration ({p_text(adjusted)})."
     else:
-        verdict = f"The new rows agree with the old calibration ({p_text(adjusted)})."
+        verdict = f"The new data agree with the old calibration ({p_text(adjusted)})."
     check = Check(
         "recalibration.new_rows",
         grade(warn=bool(worst["rejected"])),
-        f"{verdict} Furthest out, in {worst['rows']:,} new {worst['subject']}, is the {worst['statistic']}: "
-        f"{worst['observed']:.3g}, against a predicted {worst['lower']:.3g} to {worst['upper']:.3g}.",
+        f"{verdict} The test covers {worst['rows']:,} new {worst['subject']}. What it predicted least well was the "
+        f"{worst['statistic']}: it expected {worst['lower']:.3g} to {worst['upper']:.3g}, and the data gave "
+        f"{worst['observed']:.3g}.",
         adjusted,
         level,
-        "Replace the calibration with the exported one.",
+        REPLACE,
         "calibration",
     )
     return Findings((check,), tuple(notes), {"new_rows": tests})

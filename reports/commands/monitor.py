@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from firmrisk.data.results import Meaning
+from firmrisk.data.results import Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
-DECADES_SHOWN = 8
+DECADES_SHOWN, SUMMARY_MONTHS = 8, 6
 
 
 def _series(run: Run) -> list[tuple[Meaning, pd.DataFrame]]:
     table, meanings = run.exhibits["monitor"], run.meanings
-    names = sorted(dict.fromkeys(table["figure"]), key=lambda name: not name.startswith("firm."))
-    return [(meanings[name], table[table["figure"] == name]) for name in names if name in meanings]
+    followed = [name for name in leading_first(meanings) if name in set(table["figure"])]
+    return [(meanings[name], table[table["figure"] == name]) for name in followed]
 
 
 def _rests_on_a_fit(run: Run) -> bool:
@@ -34,15 +36,33 @@ def _text(value: Any, meaning: Meaning) -> str:
 
 
 def conclusions(run: Run) -> list[str]:
-    """The first headline figure's path in one sentence."""
+    """The leading figure's path, and the months that call for attention."""
     sentences = []
     for meaning, rows in _series(run)[:1]:
-        refitted = rows[rows["calibration"] == "refitted"]
-        first, last = (
-            f"{_text(row[meaning.lead], meaning)} in {row['month']}" for _, row in refitted.iloc[[0, -1]].iterrows()
+        refitted = rows[rows["calibration"] == "refitted"].reset_index(drop=True)
+        peak = int(refitted[meaning.lead].astype(float).fillna(-np.inf).argmax())
+        first, highest, last = (
+            f"{_text(row[meaning.lead], meaning)} in {row['month']}"
+            for _, row in refitted.iloc[[0, peak, -1]].iterrows()
         )
         how = "refitted each month" if _rests_on_a_fit(run) else "with the parameters that the study states"
-        sentences.append(f"{meaning.label}, {how}, went from {first} to {last}. The table is the last month's.")
+        if not has_stopped(run.checks):
+            sentences.append(f"{meaning.label}, {how}, went from {first} to {last}.")
+            if 0 < peak < len(refitted) - 1:
+                sentences.append(f"It was highest at {highest}.")
+    sentences += [check.message for check in run.checks if check.name in ("monitor.moves", "monitor.trading")]
+    return [" ".join(sentences)]
+
+
+def _caveats(run: Run) -> list[str]:
+    """Why the months can differ from the last month's full run, and from a plain run."""
+    sentences = [
+        "Each month uses the dated data up to its end alone; undated inputs, such as ratings, are today's. "
+        "Fixed parameters are the first month's, or the study's calibration. The months use shorter chains and fewer "
+        "paths than the figures above, which are the last month's, so the two can differ by Monte Carlo error."
+    ]
+    if not _rests_on_a_fit(run):
+        sentences.append("Nothing is fitted in the last month, so there the two series can be the same.")
     for _, row in run.exhibits.get("monitor_settings", pd.DataFrame()).iterrows():
         sentences.append(
             f"From {row['from']} on, {row['key']} is taken as {row['value']}. That moves the figures by itself, so "
@@ -51,15 +71,21 @@ def conclusions(run: Run) -> list[str]:
     return sentences
 
 
+def summary_sections(run: Run) -> list[Section]:
+    """The leading figure's chart and its latest months, and the chart of the next headline PD."""
+    (meaning, rows), *others = _series(run)
+    shown = [(meaning, rows), *[each for each in others if each[0].measure][:1]]
+    drawn = [
+        chart(f"monitor.{own['figure'].iloc[0]}", _chart, run, each, own, wide=len(shown) == 1) for each, own in shown
+    ]
+    table = _table(run, meaning, rows)
+    latest = replace(table, rows=table.rows[-SUMMARY_MONTHS:], caption=f"{meaning.label}, in the latest months.")
+    return [Section("Month by month", "command", [*drawn, latest, *_caveats(run)])]
+
+
 def sections(run: Run) -> list[Section]:
     """A chart and a table for each headline figure."""
-    items: list[Item] = [
-        "Each month uses the dated data up to its end alone; undated inputs, such as ratings, are today's. "
-        "Fixed parameters are the first month's, or the study's calibration. The months use shorter chains and fewer "
-        "paths than the figures above, so the last one can differ from them by its Monte Carlo error."
-    ]
-    if not _rests_on_a_fit(run):
-        items.append("Nothing is fitted in the last month, so there the two series can be the same.")
+    items: list[Item] = [*_caveats(run)]
     series = _series(run)
     items += [
         chart(f"monitor.{rows['figure'].iloc[0]}", _chart, run, meaning, rows, wide=position == 0)
@@ -80,6 +106,10 @@ def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Dra
         charts.fan(axes, dates, own, f"{kind} parameters", colour, meaning.lead)
         flagged = own["flagged"].to_numpy(bool)
         axes.plot(dates[flagged], own[meaning.lead].to_numpy(float)[flagged], "o", color=colour, markersize=4)
+    if "stopped" in rows and rows["stopped"].any():
+        stopped = rows[rows["stopped"]]
+        months, values = pd.to_datetime(stopped["month"]).to_numpy(), stopped[meaning.lead].to_numpy(float)
+        axes.plot(months, values, "x", color=charts.RED, label="stopped trading")
     centres = rows[meaning.lead].astype(float)
     log = bool(meaning.kind == "probability" and centres.max() > 20 * centres.min() and centres.max() > 0)
     charts.scale(axes, "y", meaning.kind, log=log)
@@ -99,8 +129,8 @@ def _table(run: Run, meaning: Meaning, rows: pd.DataFrame) -> Grid:
     cells: dict[str, list[str]] = {}
     for _, row in rows.iterrows():
         span = f"{_text(row['lower'], meaning)} to {_text(row['upper'], meaning)}"
-        flag = "moved" if row["flagged"] else ""
+        flag = "stopped" if row.get("stopped") else "moved" if row["flagged"] else ""
         cells.setdefault(row["month"], []).extend([_text(row[meaning.lead], meaning), span, flag])
     span = f"{level(run.results['interval'])} interval"
-    columns = ["Month", "Fixed", span, "", "Refitted", span, ""]
+    columns = ["Month", "Fixed parameters", span, "Flag", "Refitted", span, "Flag"]
     return Grid(columns, [[month, *row] for month, row in cells.items()], f"{meaning.label}, by month.", folded=True)

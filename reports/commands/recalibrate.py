@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.results import Meaning
+from firmrisk.data.results import Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
+from firmrisk.reports.digits import change, number
 from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
+from firmrisk.reports.page import Drawing, Grid, Item, Section, cell, chart, grid
 
 PARTS = ("state", "settings", "parameters")
-CHARTED_PARAMETERS = 12
-_TESTS = ("recalibration.new_rows", "recalibration.parameters", "recalibration.figures")
-_CAUSES = {"state": "the new state", "settings": "changed settings", "parameters": "the new parameters"}
+CHARTED_PARAMETERS, CHARTED_FIGURES = 12, 3
+MOST_KEYS = 8
+_NEW_ROWS = "Did the old calibration predict the new data?"
+_TESTS = tuple(f"recalibration.{test}" for test in ("new_rows", "parameters", "figures", "state", "settings"))
+_CAUSES = {"state": "Latest data", "settings": "Settings", "parameters": "Refit"}
 _DATA: dict[str, tuple[Any, str]] = {
-    "changed_keys": ({"key": "Key", "role": "Counted as", "old": "Old", "new": "New"}, "Keys that differ."),
+    "changed_keys": (
+        {"key": "Key", "role": ("Counted as", _CAUSES.get), "old": "Old", "new": "New"},
+        "Keys that differ.",
+    ),
     "table_changes": (
         {
             "table": "Table",
@@ -38,38 +43,80 @@ _DATA: dict[str, tuple[Any, str]] = {
 }
 
 
-def _moves(run: Run) -> Iterator[tuple[Meaning, Mapping[str, Any], Mapping[str, float]]]:
-    """Each headline figure's change, and its steps in the summary that leads."""
+def _moves(run: Run) -> Iterator[tuple[str, Meaning, Mapping[str, Any], Mapping[str, float]]]:
+    """Each headline figure's change, the leading one first, and its steps in the mean or the median that it quotes."""
     changes, meanings = run.results["changes"], run.meanings
-    for name in sorted(changes, key=lambda name: not name.startswith("firm.")):
-        if meanings[name].headline:
+    for name in leading_first(meanings):
+        if name in changes:
             by_median = meanings[name].lead == "median" and changes[name]["median"]
-            yield meanings[name], changes[name], by_median or changes[name]
+            yield name, meanings[name], changes[name], by_median or changes[name]
 
 
-def _text(value: float, meaning: Meaning, change: Mapping[str, Any]) -> str:
-    kind = "fraction" if meaning.kind == "probability" else meaning.kind
-    return number(value, kind, change["mcse"]) if meaning.lead == "mean" else number(value, kind, digits=3)
+def _precision(meaning: Meaning, move: Mapping[str, Any]) -> dict[str, Any]:
+    return {"error": move["mcse"]} if meaning.lead == "mean" and move["mcse"] else {"digits": 3}
 
 
 def conclusions(run: Run) -> list[str]:
-    """The recommendation, and the cause of the first headline figure's move."""
-    tests = {check.name: check for check in run.checks if check.name in _TESTS}
+    """The recommendation with its grounds, and the move of the leading figure with its causes."""
+    tests = [check for check in run.checks if check.name in _TESTS]
+    if has_stopped(run.checks):
+        return ["Recommendation: replace the calibration. It was made for a firm that was still trading."]
     if run.results["recommendation"] == "replace":
-        sentences = ["Recommendation: replace the calibration. The findings below say why."]
-    elif all(check.value is None for check in tests.values()):
-        sentences = ["Recommendation: keep the calibration. It has not been tested."]
+        grounds = [check.message for check in tests if check.verdict != "pass"][:1]
+        advice = ["Recommendation: replace the calibration.", *grounds]
+    elif all(check.value is None for check in tests):
+        advice = ["Recommendation: keep the calibration. It has not been tested.", *(each.message for each in tests)]
     else:
-        sentences = ["Recommendation: keep the calibration. The new data do not contradict it."]
-    if run.results["recommendation"] == "keep":
-        sentences += [check.message for check in tests.values()]
-    for meaning, change, steps in list(_moves(run))[:1]:
-        old, new = (_text(steps[end], meaning, change) for end in ("old", "new"))
-        cause = _CAUSES[max(PARTS, key=lambda part: abs(steps[part]))]
-        why = f"mostly through {cause}" if change["exceeds_noise"] else "which is within Monte Carlo error"
-        moved = f"it moved from {old} to {new}, {why}" if steps["old"] != steps["new"] else "it has not moved"
-        sentences.append(f"{meaning.label}: {moved}.")
-    return sentences
+        advice = ["Recommendation: keep the calibration.", *(each.message for each in tests)]
+    return [" ".join(advice), *_narrate(run)]
+
+
+def _narrate(run: Run) -> list[str]:
+    """How the leading figure moved and why, or else the first headline figure that the old run had."""
+    found = next(_moves(run), None)
+    if found is None:
+        return []
+    name, meaning, move, steps = found
+    before, digits, sentences = run.results["old_run"], _precision(meaning, move), []
+    if name != (leading := leading_first(run.meanings)[0]):
+        sentences.append(f"{run.meanings[leading].label}: the old run has no such figure to compare.")
+    old, new = (number(steps[end], meaning.kind, **digits) for end in ("old", "new"))
+    label, since = labelled(meaning, run.results["firm"]["money"]), before["created"][:10]
+    if steps["old"] == steps["new"]:
+        return [" ".join([*sentences, f"{label}: it has not moved."])]
+    sentences.append(f"{label}: it was {old} in the old run of {since}, and is {new} now.")
+    if (was := before.get("labels", {}).get(name, meaning.label)) != meaning.label:
+        sentences.append(f"The old figure was defined otherwise, as “{was}”.")
+    if move["exceeds_noise"]:
+        data, settings, refit = (change(steps[part], meaning.kind, **digits) for part in PARTS)
+        sentences.append(
+            f"Of this change, {data} comes from the firm's latest data, {settings} from changed settings and {refit} "
+            "from fitting the parameters again."
+        )
+    else:
+        sentences.append("That change is within Monte Carlo error.")
+    if (grade := before.get("grades", {}).get(name)) and meaning.takes_a_grade:
+        sentences.append(f"Its old grade was {grade}.")
+    if run.results["recommendation"] == "keep" and steps["parameters"]:
+        kept = number(steps["new"] - steps["parameters"], meaning.kind, **digits)
+        sentences.append(f"The old calibration, if kept, gives {kept} on the latest data.")
+    return [" ".join(sentences)]
+
+
+def summary_sections(run: Run) -> list[Section]:
+    """The memo: what moved, the test behind the recommendation, and what changed in the study."""
+    keys = [grid(run.exhibits["changed_keys"], *_DATA["changed_keys"])] if "changed_keys" in run.exhibits else []
+    return [
+        Section("What moved, and why", "command", _split(run)),
+        Section(_NEW_ROWS, "calibration", _new_rows(run)),
+        Section("What changed in the study", "command", [table.shortened(MOST_KEYS) for table in keys]),
+    ]
+
+
+def users_names(run: Run) -> list[str]:
+    """The keys that changed, with their values."""
+    keys = run.exhibits.get("changed_keys", pd.DataFrame(columns=["key", "old", "new"]))
+    return [text for text in keys[["key", "old", "new"]].to_numpy().ravel() if text != "not given"]
 
 
 def sections(run: Run) -> list[Section]:
@@ -82,7 +129,7 @@ def sections(run: Run) -> list[Section]:
     )
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section("The old calibration on the new rows", "calibration", _new_rows(run)),
+        Section(_NEW_ROWS, "calibration", _new_rows(run)),
         Section("The old calibration in the new posterior", "calibration", _positions(run)),
         Section("What changed in the study", "command", data),
         Section("The new calibration", "calibration", [export] if "calibration/draws.nc" in run.files else []),
@@ -95,28 +142,32 @@ def _split(run: Run) -> list[Item]:
         return []
     rows = [
         [
-            labelled(meaning, money) + ("" if steps is change else ", median"),
-            *(_text(steps[key], meaning, change) for key in ("old", *PARTS, "new")),
-            "yes" if change["exceeds_noise"] else "no",
+            labelled(meaning, money) + ("" if steps is move else ", median"),
+            number(steps["old"], meaning.kind, **_precision(meaning, move)),
+            *(change(steps[part], meaning.kind, **_precision(meaning, move)) for part in PARTS),
+            number(steps["new"], meaning.kind, **_precision(meaning, move)),
+            "yes" if move["exceeds_noise"] else "no",
         ]
-        for meaning, change, steps in moves
+        for _, meaning, move, steps in moves
     ]
     caption = (
-        "The old figure takes the new state (latest orders, prices, balance sheet), then the new settings, then the "
-        "new parameters. The parts sum to the whole; another order would share it a little differently."
+        "The old figure is first given the firm's latest data (orders, prices, balance sheet), then any changed "
+        "settings, then the refitted parameters. The parts sum to the whole; another order would share it a little "
+        "differently. Changes in probabilities are in percentage points (pp)."
     )
-    columns = ["Figure", "Old", "State", "Settings", "Parameters", "New", "Beyond Monte Carlo error"]
+    columns = ["Figure", "Old", *_CAUSES.values(), "New", "Beyond Monte Carlo error"]
     return [Grid(columns, rows, caption), chart("recalibrate.changes", _steps_chart, run)]
 
 
 def _steps_chart(run: Run) -> Drawing:
-    moves = list(_moves(run))
+    moves = list(_moves(run))[:CHARTED_FIGURES]
     panels = charts.panels(len(moves), height=2.3)
-    for axes, (meaning, _, steps) in zip(panels, moves, strict=True):
+    for axes, (_, meaning, _, steps) in zip(panels, moves, strict=True):
         parts = np.array([steps[part] for part in PARTS])
         starts = steps["old"] + parts.cumsum() - parts
         colours = [charts.GREY, *[charts.ORANGE] * 3, charts.BLUE]
-        axes.bar(["old", *PARTS, "new"], [steps["old"], *parts, steps["new"]], bottom=[0, *starts, 0], color=colours)
+        labels = ["Old", *_CAUSES.values(), "New"]
+        axes.bar(labels, [steps["old"], *parts, steps["new"]], bottom=[0, *starts, 0], color=colours)
         axes.set_title(meaning.label, fontsize=8)
         axes.tick_params("x", labelsize=7)
         charts.scale(axes, "y", meaning.kind)
@@ -128,20 +179,21 @@ def _new_rows(run: Run) -> list[Item]:
     if table is None:
         return []
     columns = {
-        "subject": "New rows",
+        "subject": "New data",
         "rows": "Count",
-        "statistic": "Statistic",
+        "statistic": "What is compared",
         "observed": "Observed",
-        "lower": f"Predicted, {level(run.results['interval'])} from",
-        "upper": "To",
+        "predicted": f"Predicted {level(run.results['interval'])} range",
         "p_value": "p-value",
         "rejected": "Rejected",
     }
     caption = (
-        "The old calibration has not seen these rows, and the recommendation rests on them. Each p-value is "
-        "two-sided, and a rejection allows for the number of statistics."
+        "The old calibration has not seen these data, and the recommendation rests on them. A small p-value means a "
+        "poor prediction. A rejection allows for the number of comparisons, so one value a little outside its range "
+        "is not rejected."
     )
-    return [grid(table, columns, caption)]
+    ranges = [f"{cell(row.lower)} to {cell(row.upper)}" for row in table.itertuples()]
+    return [grid(table.assign(predicted=ranges), columns, caption)]
 
 
 def _positions(run: Run) -> list[Item]:
@@ -169,7 +221,7 @@ def _positions(run: Run) -> list[Item]:
         shown: Any = {"parameter": "Parameter", "element": "For", "old": "Old", "new": "New"}
         shown |= {"lower": f"{span} from", "upper": "To", "percentile": ("Old at", "{:.1%}".format)}
         shown |= {key: key.capitalize() for key in ("tested", "rejected") if key in table}
-        listing = grid(table, shown, "Every old parameter, furthest out first.", folded=True)
+        listing = grid(table, shown, "Every old parameter, those furthest from the new fit first.", folded=True)
         items += [chart("recalibrate.parameters", _parameter_chart, table.head(CHARTED_PARAMETERS), span), listing]
     return items
 

@@ -4,38 +4,95 @@ from __future__ import annotations
 
 from typing import Any
 
+from firmrisk.data.results import Check, leading_first, worst
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import labelled, level
+from firmrisk.reports.commands import stated
+from firmrisk.reports.digits import ABSENT, number
+from firmrisk.reports.numbers import EXPLODED, has_exploded, labelled, level
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 _SIGNED = "{:+.2f}".format
+_OUT_OF_TIME = (".out_of_time", ".forecast_coverage", ".forecast_skill")
+_OUTCOMES = {"pass": "passed", "warn": "gave a warning", "fail": "failed"}
+
+
+def conclusions(run: Run) -> list[str]:
+    """The two tests that a validator looks for first, and the stated number that matters most."""
+    sentences = []
+    for checks, test, missing in (
+        (_out_of_time(run), "The out-of-time test", "No forecast was tested out of time."),
+        (_prior_sensitivity(run), "The test of sensitivity to the priors", "No prior was tested."),
+    ):
+        sentences.append(f"{test} {_OUTCOMES[worst(checks)]}." if checks else missing)
+    return [" ".join([*sentences, *stated.conclusions(run)])]
 
 
 def sections(run: Run) -> list[Section]:
-    """What the assumptions decide, and whether the sampler is calibrated."""
+    """The out-of-time test, what the assumptions decide, and whether the sampler is calibrated."""
     return [
+        Section(stated.TITLE, "command", stated.items(run)),
+        Section("Out-of-time test", "fit", _findings(_out_of_time(run))),
         Section("Other conventions, methods and priors", "assumptions", _rivals(run) + _priors(run)),
         Section("Does the sampler recover known values?", "computation", _calibration(run)),
     ]
 
 
-def _rivals(run: Run) -> list[Item]:
+def summary_sections(run: Run) -> list[Section]:
+    """The evidence that `run` does not give, whether it passed or not."""
+    forecasts = _findings(_out_of_time(run)) or ["None was made: nothing was fitted, or the data are too short."]
+    priors = _findings(_prior_sensitivity(run)) or ["None was made: no headline figure rests on a fit of this run."]
+    return [
+        Section("Out-of-time test", "fit", forecasts),
+        Section("Sensitivity to the priors", "assumptions", priors),
+        Section(stated.TITLE, "assumptions", stated.summary_items(run)),
+        Section("Other conventions and methods", "assumptions", _rivals(run, brief=True)),
+    ]
+
+
+def users_names(run: Run) -> list[str]:
+    """The study's keys."""
+    return stated.users_names(run)
+
+
+def _out_of_time(run: Run) -> list[Check]:
+    return [check for check in run.checks if check.name.endswith(_OUT_OF_TIME)]
+
+
+def _prior_sensitivity(run: Run) -> list[Check]:
+    return [check for check in run.checks if check.name.endswith(".prior_sensitivity")]
+
+
+def _findings(checks: list[Check]) -> list[Item]:
+    return [Grid(["Verdict", "Finding"], [[check.verdict, check.message] for check in checks])] if checks else []
+
+
+def _rivals(run: Run, *, brief: bool = False) -> list[Item]:
+    """Each rival's headline figures. In ``brief``, only the leading figure, and no convention by itself."""
     table = run.exhibits.get("rivals")
     if table is None or table.empty:
         return []
-    rows = []
+    figures, meanings, rows = run.figures, run.meanings, []
+    burst = {
+        row.rival for row in table.itertuples() if has_exploded(row.theirs, figures[row.figure], meanings[row.figure])
+    }
+    if brief:
+        table = table[(table["figure"] == leading_first(meanings)[0]) & ~table["rival"].str.startswith("only ")]
     for row in table.itertuples():
-        meaning = run.meanings[row.figure]
+        meaning = meanings[row.figure]
         ours, lower, upper, theirs = (
             number(value, meaning.kind, digits=2 if meaning.kind == "probability" else 3)
             for value in (row.ours, row.lower, row.upper, row.theirs)
         )
-        label = labelled(meaning, run.results["firm"]["money"])
-        rows.append([row.rival, label, theirs, ours, f"{lower} to {upper}", "pass" if row.agrees else "warn"])
+        label, verdict = labelled(meaning, run.results["firm"]["money"]), "pass" if row.agrees else "warn"
+        if row.rival in burst:
+            theirs, verdict = "exploded", "warn"
+        rows.append([row.rival, label, theirs, ours, ABSENT if lower == upper else f"{lower} to {upper}", verdict])
     columns = ["With", "Figure", "It would be", "Ours", f"Our {level(run.results['interval'])} interval", "Verdict"]
-    return [Grid(columns, rows, "The same figures by the papers' conventions, and from classical point estimates.")]
+    caption = "The same figures by other conventions, estimates and assumptions."
+    if burst:
+        caption += f" A method has exploded where a value comes out at over {EXPLODED} times ours."
+    return [Grid(columns, rows, caption)] if rows else []
 
 
 def _priors(run: Run) -> list[Item]:

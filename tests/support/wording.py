@@ -124,7 +124,7 @@ class Module:
                 inner = [each for each in ast.walk(call) if isinstance(each, ast.Call) and called(each) == "Bullets"]
                 yield from (each.args[0] for each in inner)
         for function in self.functions:
-            if function.name in ("conclusions", "drivers", "outside_draws"):
+            if function.name in ("conclusions", "drivers", "outside_draws", "reconciliation", "_caveats"):
                 yield from (each.value for each in ast.walk(function) if isinstance(each, ast.Return))
 
 

@@ -7,7 +7,7 @@ import pytest
 from support import ledgers
 from support.commands import command, python
 from support.studies import contents, fixed_orders, ledger, listed_firm, prices, written
-from support.summaries import summary_text, untranslated
+from support.summaries import summary_text
 
 import firmrisk
 from firmrisk.data.progress import Clock
@@ -16,6 +16,7 @@ from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.incumbent import percentile
 from firmrisk.inference.orders.checks.new_rows import OWN_SCATTER
 from firmrisk.models.fitter import Fitter
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.steps.cases import fit_case, read_case
 from firmrisk.steps.incumbent import score_new_rows
 
@@ -74,8 +75,8 @@ def continued(days, factor):
 @pytest.mark.parametrize(
     ("days", "factor", "recommendation", "finding"),
     [
-        (21, 2, "replace", "The new rows contradict the old calibration"),
-        (21, 1, "keep", "The new rows agree with the old calibration"),
+        (21, 2, "replace", "The new data contradict the old calibration"),
+        (21, 1, "keep", "The new data agree with the old calibration"),
         (2, 2, "keep", "There are too few new daily returns"),
     ],
 )
@@ -85,7 +86,8 @@ def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation,
     memo = summary_text(run)
     assert f"Recommendation: {recommendation}" in memo
     assert finding in memo
-    assert untranslated(run, "recalibration") == []
+    assert "from the firm's latest data" in memo
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
 
 
 @pytest.mark.slow
@@ -139,6 +141,11 @@ def test_a_changed_debt_alone_is_put_down_to_settings(old, tmp_path):
     run = recalibrated(old, written(listed_firm(market={"debt": 3300}), tmp_path))
     change = run.results["changes"]["market.pd"]
     assert change["state"] == change["parameters"] == 0 != change["settings"]
+
+
+def test_the_memo_says_where_the_old_figure_had_another_horizon(old):
+    memo = summary_text(recalibrated(old, listed_firm(market={"horizon_years": 1})))
+    assert "The old figure was defined otherwise, as “PD from the share price, 3 years, risk-neutral”" in memo
 
 
 def test_a_study_that_names_a_calibration_is_fitted_afresh(old):

@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from support.commands import command
 from support.studies import fixed_orders, listed_firm, written
+from support.summaries import summary_text
 
 import firmrisk
 from firmrisk.data.results import Figure, Meaning
+from firmrisk.reports.commands import validate as documents
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.steps.comparison import compare
+from firmrisk.toolkit.record import new_run
 
 pytestmark = pytest.mark.xdist_group("market")
 
@@ -20,6 +24,16 @@ def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
     assert {kind: verdicts[kind] for kind in kinds} == dict.fromkeys(kinds, "pass")
     assert "market.pd" in set(run.exhibits["sbc"]["quantity"])
     assert "Other conventions, methods and priors" in (tmp_path / "run/report.html").read_text("utf-8")
+    text = summary_text(run)
+    for check in run.checks:
+        if check.name.endswith(("forecast_coverage", "prior_sensitivity")):
+            assert check.message in text
+    assert "The out-of-time test passed. The test of sensitivity to the priors passed." in text
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+    # A debt is part of the fit's data, so the moved study is fitted again, as a run of it would be.
+    moved = run.exhibits["stated_numbers"].set_index(["key", "side", "figure"])["value"]
+    again = firmrisk.run(listed_firm(market={"debt": 3300})).figures["market.pd"]
+    assert moved["market.debt", "up", "market.pd"] == pytest.approx(again.mean, abs=3 * again.mcse)
 
 
 def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
@@ -52,6 +66,19 @@ def test_a_rival_outside_the_interval_is_flagged(theirs, verdict):
     ours = Figure(0.01, 0.01, 0.003, 0.005, 0.015, 0.0001, 0.01)
     found = compare("x", "a rival", "", {"pd": (Meaning("PD", "probability"), ours, Figure.exact(theirs))})
     assert found.checks[0].verdict == verdict
+
+
+def test_a_challenger_that_explodes_is_not_shown_as_a_result():
+    value, pd = Meaning("Value", "money", True), Meaning("PD", "probability", True)
+    ours = {"value": Figure(900, 900, 50, 800, 1000, 1, 900), "pd": Figure(0.01, 0.01, 0.003, 0.005, 0.015, 0, 0.01)}
+    figures = {"pd": (pd, ours["pd"], Figure.exact(0.012)), "value": (value, ours["value"], Figure.exact(1.5e15))}
+    found = compare("x", "a rival", "", figures)
+    assert (found.checks[0].verdict, "explodes" in found.checks[0].message) == ("warn", True)
+    fields = {"figures": ours, "meanings": {"pd": pd, "value": value}}
+    run = new_run("validate", {"name": "-", "money": "JPY"}, found, {}, {}, **fields)
+    (table,) = [item for section in documents.sections(run) for item in section.items]
+    assert [(row[2], row[-1]) for row in table.rows] == [("exploded", "warn")] * 2
+    assert "e+15" not in found.checks[0].message
 
 
 def test_the_budget_of_a_study_matches_its_known_decomposition():
