@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support.studies import fixed_orders
+from support.studies import fixed_orders, listed_firm
 from support.summaries import summary_text
 
 import firmrisk
@@ -122,6 +122,17 @@ def test_every_document_of_a_firm_that_has_stopped_leads_with_that():
     for text in (announcement(run), summary_text(run), html(run).partition("<body>")[2], first_cell):
         assert "%" not in text[: text.index(lead)]
         assert "the estimate is" not in text
+
+
+@pytest.mark.xdist_group("market")
+def test_supplied_draws_are_said_to_be_so_and_get_no_prior():
+    own = firmrisk.run(listed_firm())
+    run = firmrisk.build(listed_firm()).simulate({"market.assets": own.idata("market.assets", groups=())})
+    assert "The draws of market.assets were supplied from outside" in summary_text(run)
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+    default = own.results["priors"]["market.asset_volatility"]["prior"]
+    assert default in html(own)
+    assert default not in html(run) + str(run.results) + run.exhibits["parameters"].to_string()
 
 
 @pytest.mark.parametrize(("months", "leading"), [(12, "calibrated.pd"), (24, "orders.pd")])
