@@ -22,6 +22,8 @@ class Effort:
     """The paths of the cases that this PD will be set against: with as many, the differences are sharp."""
     checked: bool = False
     """Whether to check the simulation too."""
+    plug_in: bool = False
+    """Whether it is the PD at the point estimates."""
 
     def rough(self, paths: int) -> Effort:
         """At most so many paths, and no checks."""

@@ -86,7 +86,8 @@ class OnLedger:
         tallies, pds = zip(
             *(self.simulate(each, effort.rough(1) if certain else effort) for each in simulators), strict=True
         )
-        parts = [weight * (pd[:, :1] if certain else pd) for (weight, _), pd in zip(models, pds, strict=True)]
+        exact = certain or all(each.cannot_cross for each in simulators)
+        parts = [weight * (pd[:, :1] if exact else pd) for (weight, _), pd in zip(models, pds, strict=True)]
         sampling = None
         if effort.checked:  # On the price path that gives most of the PD.
             main = int(np.argmax([part.mean() for part in parts]))

@@ -274,7 +274,7 @@ def expected_orders(model: OrderModel, future: Forecast) -> Floats:
     for month in range(AHEAD):  # Each pass takes one more month of the binomial count of orders.
         expected[..., month] = amounts[..., 0]
         amounts = (1 - chance) * amounts[..., :-1] + chance * amounts[..., 1:]
-    return chance * expected * seasons(model, AHEAD)
+    return present(model)[..., None] * chance * expected * seasons(model, AHEAD)
 
 
 def surviving_orders(model: OrderModel) -> Floats:

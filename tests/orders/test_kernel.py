@@ -12,6 +12,8 @@ from support.orders_models import lumpy_firm, paper_firm, steady_firm, with_cust
 from firmrisk.data.study.orders import DEPARTURES
 from firmrisk.simulate.orders import outcomes
 from firmrisk.simulate.orders.arrays import Arrivals, Stress
+from firmrisk.simulate.orders.draws import take_draws
+from firmrisk.simulate.orders.expectation import present_value
 from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 
@@ -28,6 +30,8 @@ FIRMS = {
     "no lags, 30 months": replace(with_firm(RISKY, sales_lag=0, cost_lag=0), horizon=30),
     "the longest lags, 2 months": replace(with_firm(RISKY, sales_lag=12, cost_lag=12), horizon=2),
     "a loss-maker": with_firm(RISKY, fixed_cost=150, liabilities=-3000),
+    "a closure value": with_firm(RISKY, closure_value=0.5, accounts_age=3, liabilities=2000),
+    "a write-down": with_firm(RISKY, closure_value=0.3, business_assets=6000, liabilities=2500),
     "a rising running cost": replace(RISKY, running_cost=np.linspace(1, 6, 40)[None]),
 }
 
@@ -47,18 +51,20 @@ def test_paths_have_the_distribution_of_the_numpy_reading(name):
     base = replace(model, running_cost=None)
     expected = orders_numpy.simulate(model, 8000, base=base)
     paths, orders, values = traced(model, 1500, base)
-    assert engine.prepare(model, 1).present_value[0] == pytest.approx(expected.present_value, rel=1e-10)
+    assert present_value(take_draws(model))[0] == pytest.approx(expected.present_value, rel=1e-10)
     pairs = [(orders.sum(axis=1), expected.orders.sum(axis=1)), (values.min(axis=1), expected.asset_value.min(axis=1))]
     pairs += [(values[:, month], expected.asset_value[:, month]) for month in (0, -1)]
+    pairs += [(engine.incomes(engine.prepare(model, 1, tilted=False), 1500, 1)[0][0], expected.income)]
     assert min(stats.ks_2samp(*pair).pvalue for pair in pairs) > 1e-4
     defaulted = paths.default_month[0] < model.horizon
     assert stats.ttest_ind(defaulted * 1.0, expected.defaulted * 1.0).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("conventions", [frozenset(), PAPERS], ids=["default", "paper"])
+@pytest.mark.parametrize("form", ["default", "paper", "closure value"])
 @pytest.mark.parametrize("fate", ["lives", "defaults", "leaves"])
-def test_a_path_with_no_chance_in_it_is_the_numpy_reading_to_float32(conventions, fate):
-    model = lumpy_firm()
+def test_a_path_with_no_chance_in_it_is_the_numpy_reading_to_float32(form, fate):
+    model, conventions = lumpy_firm(), PAPERS if form == "paper" else frozenset()
+    model = with_firm(model, closure_value=0.4) if form == "closure value" else model
     jumps = replace(model.amounts.jumps, probability=np.array([[0, 1, 0, 0, 0, 0, 1.0]]), sd=np.zeros((1, 7)))
     amounts = replace(model.amounts, sigma=np.zeros((1, 7)), jumps=jumps)
     # Series 1 and 3 order in every other month, and series 4 never again.
@@ -73,6 +79,8 @@ def test_a_path_with_no_chance_in_it_is_the_numpy_reading_to_float32(conventions
     _, orders, values = traced(model, 1, base)
     np.testing.assert_allclose(orders[0], expected.orders[0], rtol=3e-6)
     np.testing.assert_allclose(values[0], expected.asset_value[0], atol=2e-5 * model.firm.business_assets[0])
+    income = engine.incomes(engine.prepare(model, 1, base, tilted=False), 1, 1)[0]
+    assert income[0, 0] == pytest.approx(expected.income[0], abs=1e-5 * expected.orders.sum())
 
 
 def test_a_steady_firm_is_worth_its_perpetuity():
@@ -85,6 +93,15 @@ def test_a_firm_that_falls_with_its_only_customer_has_that_customer_s_pd(pd):
     mean, error = mean_and_error(engine.run(engine.prepare(steady_firm(pd), 1), 64, 16).batches(kernel.DEFAULTED))
     assert mean == pytest.approx(pd, abs=4 * error)
     assert error < 0.02 * pd
+
+
+def test_a_firm_that_may_stop_sells_and_is_worth_what_its_chance_of_trading_allows():
+    model = with_firm(steady_firm(0), sales_lag=0, fixed_cost=0)
+    model = replace(model, arrivals=replace(model.arrivals, stopping=np.array([0.05]), trading=np.array([0.8])))
+    selling, rate = 0.8 * 0.95 ** np.arange(1, 13), 1.06 ** (1 / 12) - 1
+    np.testing.assert_allclose(traced(model, 2000)[1].mean(axis=0), 100 * selling, atol=0.8)
+    value = 30 * (selling @ (1 + rate) ** -np.arange(1.0, 13) + selling.mean() / rate / 1.06)
+    assert engine.prepare(model, 1).present_value[0] == pytest.approx(value)
 
 
 def test_accounts_early_in_a_short_ledger_invent_no_gain():

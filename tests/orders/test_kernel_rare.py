@@ -131,11 +131,11 @@ def test_precision_sets_the_paths():
 def test_few_effective_weights_and_a_missed_way_of_failing_are_caught():
     simulator = engine.prepare(with_firm(LUMPY, liabilities=1000), 1)
     weighted, plain = engine.run(simulator, 600, 16), engine.run(simulator, 200, 16, purpose="plain", tilted=False)
-    assert [check.verdict for check in checks.sampling_checks("pd", weighted, plain)] == ["pass", "pass"]
+    assert [check.verdict for check in checks.sampling_checks("pd", simulator, weighted, plain)] == ["pass", "pass"]
     assert checks.weights_check("pd", engine.run(simulator, 1)).verdict != "pass"
     dominated = weighted.totals.copy()  # As if one path held all the weight.
     dominated[:, kernel.SQUARE] = weighted.by_lane[:, :, kernel.DEFAULTED].sum() ** 2
     assert checks.weights_check("pd", replace(weighted, totals=dominated)).verdict == "fail"
     assert checks.plain_check("pd", replace(weighted, by_lane=weighted.by_lane / 3), plain).verdict == "fail"
-    noisy = engine.run(engine.prepare(with_uncertainty(with_firm(LUMPY, liabilities=-500), 50), 1), 1)
-    assert checks.interval_check("pd", noisy).verdict == "warn"
+    noisy = engine.prepare(with_uncertainty(with_firm(LUMPY, liabilities=-500), 50), 1)
+    assert checks.interval_check("pd", noisy, engine.run(noisy, 1)).verdict == "warn"

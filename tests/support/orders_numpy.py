@@ -18,13 +18,14 @@ class Result:
     asset_value: np.ndarray  # (paths, months)
     defaulted: np.ndarray  # (paths,)
     customer_defaulted: np.ndarray  # (paths, customers)
+    income: np.ndarray  # (paths,) accrued, before tax
 
 
 class Reading:
     """The first draw of an `OrderModel`. Arrays by path are (series, paths), or a list of them by lag."""
 
     def __init__(self, model):
-        self.model, self.paper = model, bool(model.conventions)
+        self.model, self.paper, self.accrues = model, bool(model.conventions), model.firm.closure_value is not None
         amounts, customers, self.owner = model.amounts, model.customers, model.history.customer
         count = len(self.owner)
         self.firm = type(model.firm)(**{k: v[0] if np.ndim(v) else v for k, v in vars(model.firm).items()})
@@ -112,6 +113,9 @@ class Reading:
             return orders[-k] if k <= 0 else expected[k - 1] * self.survive ** (k * surviving)
 
         def expected_profit(k):
+            if self.accrues:
+                collected = 1 - self.lgd * (1 - self.survive**firm.sales_lag)
+                return (ordered(k) * (collected - a)).sum(axis=0) - firm.fixed_cost
             placed = k - firm.sales_lag
             paying = self.survive**firm.sales_lag if placed > 0 else alive * self.survive**k
             sales = (ordered(placed) * (1 - self.lgd * (1 - paying))).sum(axis=0)
@@ -132,6 +136,8 @@ class Reading:
     def ledger_profit(self, months_ago):
         total = np.pad(self.ledger.sum(axis=0)[::-1], (0, 24))
         sales, costed = total[months_ago + self.firm.sales_lag], total[months_ago + self.firm.cost_lag]
+        if self.accrues:
+            sales = costed = total[months_ago]
         return sales - self.firm.variable_cost * costed - self.firm.fixed_cost
 
     def earnings(self, profit):
@@ -173,7 +179,7 @@ def simulate(model, paths, seed=0, base=None):
     living = np.ones((len(self.q) + 1, paths), bool)  # The last row, which never changes, is the summed rest's.
     present = living.copy()
     chance = self.chance(orders, since)
-    totals, values = [], []
+    totals, values, income = [], [], 0
     for t in range(1, model.horizon + 1):
         was_alive = living[self.owner]
         own = rng.standard_normal((len(self.q), paths))
@@ -199,10 +205,17 @@ def simulate(model, paths, seed=0, base=None):
 
         sales = (orders[firm.sales_lag] * np.where(trading, 1, 1 - self.lgd)).sum(axis=0)
         profit = sales - firm.variable_cost * orders[firm.cost_lag].sum(axis=0) - firm.fixed_cost - self.running(t)
-        retained = retained + self.earnings(profit)
+        owed = sum(orders[0 if self.paper else 1 : firm.sales_lag + (not self.paper)], 0 * amount)
+        written_off = (self.lgd * (was_alive & ~alive) * owed).sum(axis=0)
+        accrued = (1 - firm.variable_cost) * amount.sum(axis=0) - written_off - firm.fixed_cost - self.running(t)
+        income = income + accrued + firm.non_operating
+        retained = retained + self.earnings(accrued if self.accrues else profit)
         value = self.present_value(t, logs, orders, this_month if self.paper else chance, alive, alive & here, profit)
-        values.append(firm.other_assets + retained + firm.business_assets + kappa * (value - anchor))
+        business = firm.business_assets + kappa * (value - anchor)
+        if self.accrues:
+            business = np.maximum(kappa * value, firm.closure_value * firm.business_assets)
+        values.append(firm.other_assets + retained + business)
         totals.append(amount.sum(axis=0))
     values = np.array(values).T
     defaulted = (values < firm.liabilities).any(axis=1)
-    return Result(self.opening_value(), np.array(totals).T, values, defaulted, ~living[:-1].T)
+    return Result(self.opening_value(), np.array(totals).T, values, defaulted, ~living[:-1].T, income)

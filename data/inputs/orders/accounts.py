@@ -10,7 +10,7 @@ import pandas as pd
 from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.names import refuse_repeats
 from firmrisk.data.results import Check, Findings
-from firmrisk.data.study.orders import BALANCE_SHEET, MAX_LAG_MONTHS, OrdersSection
+from firmrisk.data.study.orders import BALANCE_SHEET, CURVE_SHEET, MAX_LAG_MONTHS, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, TableRef
@@ -33,6 +33,8 @@ _SHEETS = Layout(
         Column("business_assets", "money", above=0),
         Column("other_assets", "money", at_least=0),
         Column("liabilities", "money", at_least=0, aliases=("current liabilities", "流動負債")),
+        Column("total_liabilities", "money", required=False, blank=True, at_least=0, aliases=("負債合計",)),
+        Column("cash", "money", required=False, blank=True, at_least=0, aliases=("現金及び預金", "現金預金")),
     )
 )
 _ALTERNATIVES = {
@@ -74,7 +76,7 @@ def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
     periods = None if section.accounts is None else _read_periods(study, section.accounts, book.months[-1])
     sales_lag, notes = _sales_lag(study, section, book)
     sheet, month = _balance_sheet(study, section, book)
-    earliest = book.months[0] + max(sales_lag, section.cost_lag)
+    earliest = min(book.months[0] + max(sales_lag, section.cost_lag), book.months[-1])
     if not earliest <= month <= book.months[-1]:
         raise study.error(
             "orders.accounts_date" if section.accounts_date else "orders.balance_sheets",
@@ -82,7 +84,7 @@ def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
             f"{book.months[-1]}",
             "Use a balance sheet of those months",
         )
-    notes += (f"The balance sheet is of {month}. The firm defaults when its assets fall below its liabilities.",)
+    notes += (f"The balance sheet is of {month}. The barrier is crossed when assets fall below its liabilities.",)
     checks = (*_solvency(sheet), *([] if periods is None else _sales_match(periods, book)))
     return Accounts(periods, sheet, (book.months[-1] - month).n, sales_lag, Findings(checks, notes))
 
@@ -133,8 +135,9 @@ def _balance_sheet(study: Study, section: OrdersSection, book: Book) -> tuple[di
         if known.empty:
             raise table.error(f"no balance sheet is as early as {month}", "Add an earlier one", column="date")
         latest = known.loc[known["date"].idxmax()]
-        month, sheet = pd.Period(latest["date"], "M"), {key: float(latest[key]) for key in BALANCE_SHEET}
-    stated = {key: value for key in BALANCE_SHEET if (value := getattr(section, key)) is not None}
+        month = pd.Period(latest["date"], "M")
+        sheet = {key: float(latest[key]) for key in (*BALANCE_SHEET, *CURVE_SHEET) if pd.notna(latest.get(key))}
+    stated = {key: value for key in (*BALANCE_SHEET, *CURVE_SHEET) if (value := getattr(section, key)) is not None}
     return sheet | stated, pd.Period(section.accounts_date, "M") if section.accounts_date else month
 
 

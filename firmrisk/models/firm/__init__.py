@@ -108,7 +108,8 @@ def _order_case(context: Context) -> OrderCase:
     from firmrisk.simulate.firm.ledger import OrderCase
 
     def simulate(simulator: Simulator, effort: Effort) -> tuple[Tally, Array]:
-        tally = default_paths(simulator, settings_of(replace(context, paths=effort.paths)), effort.at_least)
+        settings = settings_of(replace(context, paths=effort.paths))
+        tally = default_paths(simulator, settings, effort.at_least, plug_in=effort.plug_in)
         return tally, probabilities(tally)
 
     carried = context.earlier["orders"].state_as(Simulated).carried

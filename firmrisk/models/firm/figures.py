@@ -100,7 +100,7 @@ def joint_figures(case: JointCase, earlier: Mapping[str, Estimate], effort: Effo
         if count == 1:
             values = each.values
         elif name == PD:
-            values = point.pd(everything, replace(effort, at_least=0, checked=False)).batches
+            values = point.pd(everything, replace(effort, at_least=0, checked=False, plug_in=True)).batches
         else:
             values = _total(point.values())
         estimates[name] = replace(each, plug_in=float(values.mean()))
@@ -122,7 +122,7 @@ def joint_figures(case: JointCase, earlier: Mapping[str, Estimate], effort: Effo
 def _checks(found: JointPd) -> tuple[Check, ...]:
     if (run := found.sampling) is None:
         return ()
-    return (*sampling_checks(PD, run.tilted, run.plain), *opening_checks("firm", run.simulator))
+    return (*sampling_checks(PD, run.simulator, run.tilted, run.plain), *opening_checks("firm", run.simulator))
 
 
 def _shares(

@@ -17,6 +17,7 @@ from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_p
 from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.orders import DEPARTURES
+from firmrisk.data.study.schema import expected
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
@@ -100,6 +101,17 @@ class Orders(Model[OrdersInputs]):
         """Each of the paper's conventions alone. The real-ledger model holds no probability of an order."""
         names = [name for name in DEPARTURES if inputs.sales is None or name != "this_months_arrivals"]
         return {DEPARTURES[name]: {"orders": {"conventions": [name]}} for name in names}
+
+    def alternatives(self, inputs: OrdersInputs) -> dict[str, tuple[str, Document]]:
+        """The same profit on the last year's orders, with no cost fixed. No ledger shows how the costs divide."""
+        section, monthly = inputs.section, float(inputs.book.totals[-12:].mean())
+        if section.variable_cost is None or section.fixed_cost is None or monthly <= 0:
+            return {}
+        share = expected(section.variable_cost) + expected(section.fixed_cost) / monthly
+        if not expected(section.variable_cost) < share < 1:
+            return {}
+        overrides = {"orders": {"variable_cost": share, "fixed_cost": 0}}
+        return {"orders.fixed_costs": ("all costs variable at the same profit", overrides)}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
         """A new balance sheet is news about the firm. A barrier that moves while the rest stays is a choice."""

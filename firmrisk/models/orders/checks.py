@@ -12,7 +12,7 @@ from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.balance import closing_proceeds
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
-from firmrisk.simulate.orders.paths.resolve import draw_error, relative_error
+from firmrisk.simulate.orders.paths.resolve import draw_error, relative_error, weighty_draws
 from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 FEW_WEIGHTS, TOO_FEW_WEIGHTS = 500.0, 5.0
@@ -39,16 +39,20 @@ def weights_check(name: str, tally: Tally) -> Check:
     )
 
 
-def interval_check(name: str, tally: Tally) -> Check | None:
+def interval_check(name: str, simulator: Simulator, tally: Tally) -> Check | None:
     """Is each draw's own PD resolved well enough for the noise to be cleared from the interval?"""
     if len(tally.totals) == 1 or not tally.totals[:, HITS].any():
         return None
-    error, unseen = draw_error(tally.batches(DEFAULTED)), np.mean(tally.totals[:, HITS] == 0)
+    batches = tally.batches(DEFAULTED)
+    weighty = weighty_draws(simulator, batches)
+    error, unseen = draw_error(batches[weighty]), np.mean(tally.totals[weighty, HITS] == 0)
+    left_out = f" That leaves out the {np.mean(~weighty):.0%} of draws whose PD is under a tenth of the mean."
     return Check(
         f"{name}.interval",
         grade(warn=error > NOISY_DRAW),
         f"With {tally.paths_per_draw:,} paths for each draw, a draw's own PD has a Monte Carlo error of {error:.0%} "
-        f"at the median, and {unseen:.0%} of draws saw no default. The interval is cleared of this noise.",
+        f"at the median, and {unseen:.0%} of draws saw no default. The interval is cleared of this noise."
+        + ("" if weighty.all() else left_out),
         error,
         NOISY_DRAW,
         "The mean stands, but the median and the lower end may be too low. Raise run.paths.",
@@ -82,8 +86,14 @@ def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
     )
 
 
-def sampling_checks(name: str, tilted: Tally, plain: Tally) -> list[Check]:
-    found = (weights_check(name, tilted), interval_check(name, tilted), plain_check(name, tilted, plain))
+def sampling_checks(name: str, simulator: Simulator, tilted: Tally, plain: Tally) -> list[Check]:
+    if simulator.cannot_cross:
+        message = (
+            "The barrier cannot be crossed within the horizon: even with no orders at all, the closure value and the "
+            "other assets cover the liabilities and the fixed costs. That does not make a default impossible."
+        )
+        return [Check(f"{name}.out_of_reach", "pass", message, question="computation")]
+    found = (weights_check(name, tilted), interval_check(name, simulator, tilted), plain_check(name, tilted, plain))
     return [check for check in found if check is not None]
 
 

@@ -20,7 +20,7 @@ from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import alike, take_draws
 from firmrisk.simulate.orders.paths import engine
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED
-from firmrisk.simulate.orders.paths.resolve import affordable, layout, plain_paths, resolve
+from firmrisk.simulate.orders.paths.resolve import MOST_WORK, affordable, layout, plain_paths, resolve
 
 ENTERPRISE_VALUE = Meaning("Enterprise value from orders, after tax", "money", headline=True, lead="median")
 PRETAX_VALUE = Meaning("Value from orders before tax", "money", lead="median")
@@ -28,6 +28,8 @@ TOTAL_ORDERS = Meaning("Orders over the horizon", "money", outcome=True, lead="m
 ASSET_VALUE = Meaning("Asset value at the horizon", "money", outcome=True, lead="median")
 
 OUTCOME_PATHS, OUTCOME_WORK = 2**20, 1.2e8
+PLUG_IN_WORK = 4e7
+"""At the mean closure value the PD can be many powers of ten below its mean, and is not worth resolving as closely."""
 YEAR_PATHS_PER_DRAW, YEAR_PATHS, MOST_YEAR_PATHS = 64, 2**16, 2**22
 """The coming year's ratios are bounded, so few plain paths do: `YEAR_PATHS` in all, for a precision of 2%."""
 
@@ -65,10 +67,13 @@ def pd_meaning(months: int) -> Meaning:
     return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
 
 
-def default_paths(simulator: engine.Simulator, settings: Settings, at_least: int = 0) -> engine.Tally:
+def default_paths(
+    simulator: engine.Simulator, settings: Settings, at_least: int = 0, *, plug_in: bool = False
+) -> engine.Tally:
     """As many paths as the study states, or else as its precision needs."""
     if settings.paths is None:
-        return resolve(simulator, settings.precision, at_least, settings.progress)
+        work = PLUG_IN_WORK if plug_in and simulator.model.firm.closure_value is not None else MOST_WORK
+        return resolve(simulator, settings.precision, at_least, settings.progress, work)
     blocks, groups = layout(simulator, settings.paths)
     if settings.detail == "draws":  # The groups would depend on the number of draws.
         blocks, groups = blocks * groups, 1
@@ -107,7 +112,7 @@ def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
 
 def _plug_ins(simulator: engine.Simulator, settings: Settings) -> list[float]:
     values = (
-        default_paths(simulator, settings).batches(DEFAULTED),
+        default_paths(simulator, settings, plug_in=True).batches(DEFAULTED),
         *_values(simulator),
         *outcomes.outcome_batches(simulator, _outcome_paths(simulator, settings, OUTCOME_PATHS // 8)),
     )
@@ -133,8 +138,9 @@ def simulate(
     # A scenario runs at least the base case's paths, so that their difference is sharp.
     tally = default_paths(simulator, settings, base.paths if base else 0)
     taxed, pretax = _values(simulator)
+    pds = np.zeros(simulator.draws) if simulator.cannot_cross else probabilities(tally)
     estimates = {
-        "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), probabilities(tally)),
+        "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), pds),
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
         "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
@@ -158,7 +164,7 @@ def simulate(
         name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
     }
 
-    found = [*checks.sampling_checks("orders.pd", tally, plain), *checks.anchor_checks(simulator)]
+    found = [*checks.sampling_checks("orders.pd", simulator, tally, plain), *checks.anchor_checks(simulator)]
     findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, held)])))
     if settings.detail == "all":
         curves = {

@@ -106,6 +106,11 @@ class Simulator:
     def draws(self) -> int:
         return len(self.present_value)
 
+    @property
+    def cannot_cross(self) -> bool:
+        """Whether the PD is exactly 0."""
+        return self.external is None and bool(self.beyond_barrier.all())
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -219,7 +224,7 @@ def _binding_pilot(tables: Tables, draws: Ints, seed: int) -> tuple[NDArray[np.b
     """
     trading, closed = tables._replace(firm=tables.firm.copy()), tables._replace(firm_curves=tables.firm_curves.copy())
     trading.firm["closed_headroom"] = closed.firm_curves[:, HEADROOM] = -1e30
-    pilots = np.stack([_pilot(each, draws, PILOT_BLOCKS, seed) for each in (trading, closed)])
+    pilots = np.stack([_pilot(each, draws, 1, seed) for each in (trading, closed)])
     low, median = np.quantile(pilots, [0.1, 0.5], axis=-1)
     distance = (median / np.maximum(median - low, 1e-9)).min(axis=-1)
     binds = distance[1] > distance[0]

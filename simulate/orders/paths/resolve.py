@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally, run
@@ -22,6 +23,8 @@ HOPELESS = 2**20
 FEWEST_PER_DRAW = 256
 DRAW_ERROR = 0.35
 """The interval needs each draw's own PD to about this relative error, for which a quarter of the work may go."""
+SLIGHT = 0.1
+"""A closure value puts many draws at or near a PD of 0. One below this share of the mean PD need not be resolved."""
 FEWEST_BATCHES = 512
 """Over all draws, so that the error of the estimated Monte Carlo error is about 3%."""
 PLAIN_DEFAULTS = 2000
@@ -40,6 +43,12 @@ def draw_error(batches: Floats) -> float:
     means = batches.mean(axis=1)
     errors = batches.std(axis=1, ddof=1) / math.sqrt(batches.shape[1])
     return float(np.median(np.divide(errors, means, out=np.ones_like(means), where=means > 0)))
+
+
+def weighty_draws(simulator: Simulator, batches: Floats) -> NDArray[np.bool_]:
+    """The draws whose own PD the interval needs."""
+    means = batches.mean(axis=1)
+    return np.asarray(means >= (0 if simulator.model.firm.closure_value is None else SLIGHT * means.mean()))
 
 
 def layout(simulator: Simulator, paths: int) -> tuple[int, int]:
@@ -80,18 +89,21 @@ def resolve(
     precision: float,
     at_least: int = 0,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    work: float = MOST_WORK,
 ) -> Tally:
-    """Add paths until the mean PD has the relative `precision`, or MOST_WORK is spent."""
+    """Add paths until the mean PD has the relative `precision`, or the `work` is spent."""
     precision = min(precision, ROUGHEST)
-    most = max(affordable(simulator), at_least, FEWEST_BATCHES)
-    blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, FEWEST_PER_DRAW * simulator.draws), most), at_least))
+    most = max(affordable(simulator, work), at_least, FEWEST_BATCHES)
+    per_draw = FEWEST_PER_DRAW if simulator.model.firm.closure_value is None else FEWEST_PER_DRAW // 2
+    blocks, groups = layout(simulator, max(min(max(FEWEST_PATHS, per_draw * simulator.draws), most), at_least))
     last, tally = layout(simulator, most)[0], None
     while True:
         tally = run(simulator, blocks, groups, after=tally, progress=progress)
-        shortfall = relative_error(tally.batches(DEFAULTED)) ** 2 / _allowed(tally.batches(DEFAULTED), precision)
+        batches = tally.batches(DEFAULTED)
+        shortfall = relative_error(batches) ** 2 / _allowed(batches, precision)
         if 4 * blocks < last:
-            shortfall = max(shortfall, (draw_error(tally.batches(DEFAULTED)) / DRAW_ERROR) ** 4)
-        unseen = tally.paths >= HOPELESS and not tally.totals[:, HITS].any()
+            shortfall = max(shortfall, (draw_error(batches[weighty_draws(simulator, batches)]) / DRAW_ERROR) ** 4)
+        unseen = (tally.paths >= HOPELESS and not tally.totals[:, HITS].any()) or simulator.cannot_cross
         if shortfall <= 1 or blocks >= last or unseen:
             return tally
         # Overshooting a little keeps the run from stopping just when its error happens to look small.
