@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 
-from firmrisk.data.results import RISK_NEUTRAL, TRADING, Check, Question, has_stopped, leading_first, worst
+from firmrisk.data.results import RISK_NEUTRAL, TRADING, Check, Question, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import grades, parts
 from firmrisk.reports.digits import ABSENT
@@ -32,8 +31,8 @@ def concerns(run: Run) -> list[Check]:
     """The checks that did not pass, the gravest first: failures, then the base case's, then by their question."""
 
     def rank(check: Check) -> tuple[bool, bool, bool, int]:
-        in_scenario = check.name.startswith("scenarios.")
-        return check.verdict != "fail", check.name != TRADING, in_scenario, _GRAVEST_FIRST.index(check.question)
+        question = _GRAVEST_FIRST.index(check.question)
+        return check.verdict != "fail", check.name != TRADING, _in_a_scenario(check), question
 
     return sorted((check for check in run.checks if check.verdict != "pass"), key=rank)
 
@@ -68,24 +67,33 @@ def _headline(run: Run) -> str:
         sentences.append("A risk-neutral PD is what prices imply, and no forecast of default.")
     in_use = run.results.get("in_use", {})
     if dates := [in_use[key] for key in ("orders.as_of", "market.as_of") if key in in_use]:
-        sentences.append(f"It is as of {dates[0]}.")
+        sentences.append(f"The data run to {dates[0]}.")
     return " ".join(sentences)
 
 
 def _reliance(run: Run) -> str:
-    """Whether the checks allow reliance, with the first sentence of the one or two that speak most against it."""
+    """Whether the checks allow reliance on the base case, and then on the scenarios if any has a concern of its own."""
     command = parts.command(run)
-    bearing = [check for check in run.checks if check.question not in command.other_questions]
-    count, total = Counter(check.verdict for check in bearing), len(bearing)
-    if not bearing:
+    if all(check.question in command.other_questions for check in run.checks):
         return f"No check has tested {command.judged}."
-    if worst(bearing) == "pass":
-        return f"No check speaks against relying on {command.judged} ({total} passed), within the limits stated below."
-    if count["fail"]:
-        verdict = f"Do not rely on {command.judged} yet: {count['fail']} of {total} checks failed."
-    else:
-        verdict = f"Rely on {command.judged} only with reservations: {count['warn']} of {total} checks warned."
-    gravest = [check for check in concerns(run) if check in bearing and check.verdict == worst(bearing)]
-    reasons = list(dict.fromkeys(_FIRST_SENTENCE_END.split(check.message)[0] for check in gravest))
+    bearing = [check for check in concerns(run) if check.question not in command.other_questions]
+    stressed = [check for check in bearing if _in_a_scenario(check)]
+    own = [check for check in bearing if not _in_a_scenario(check)]
+    if not stressed:
+        return _verdict(command.judged, own)
+    return f"{_verdict('the base case', own)} {_verdict('the scenarios', stressed[:1])}"
+
+
+def _verdict(judged: str, against: list[Check]) -> str:
+    """The verdict, with the first sentence of the one or two checks that speak most ``against`` reliance."""
+    if not against:
+        return f"No check speaks against relying on {judged}, within the limits stated below."
+    failed = [check for check in against if check.verdict == "fail"]
+    verdict = f"Do not rely on {judged} yet." if failed else f"Rely on {judged} only with reservations."
+    reasons = list(dict.fromkeys(_FIRST_SENTENCE_END.split(check.message)[0] for check in failed or against))
     leads = ("The main reason", "The next reason") if len(reasons) > 1 else ("The reason",)
     return " ".join([verdict, *(f"{lead}: {reason}" for lead, reason in zip(leads, reasons, strict=False))])
+
+
+def _in_a_scenario(check: Check) -> bool:
+    return check.name.startswith("scenarios.")

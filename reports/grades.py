@@ -19,24 +19,14 @@ def of_base_case(run: Run) -> dict[str, Any]:
     return {name: grades[name] for name in leading_first(meanings) if name in grades and meanings[name].takes_a_grade}
 
 
-def _of_scenario(run: Run, scenario: str) -> dict[str, Any]:
-    case = run.results["scenarios"][scenario]
-    grades: dict[str, Any] = case.get("grades", {})
-    if "meanings" in case:
-        return grades
-    return {
-        name: grades[name] for name in of_base_case(run) if name in grades and likeness(run, scenario, name).comparable
-    }
-
-
 def sections(run: Run) -> list[Section]:
     """Each one-year headline PD's grade, in the base case and in each scenario."""
     base, graded = of_base_case(run), []
     for name in leading_first(run.meanings):
         graded += [(name, "Base case", base[name])] if name in base else []
-        for scenario in run.results["scenarios"]:
-            if found := _of_scenario(run, scenario).get(name):
-                graded.append((name, likeness(run, scenario, name).title, found))
+        for scenario, case in run.results["scenarios"].items():
+            if name in case["figures"] and (how := likeness(run, scenario, name)).grade:
+                graded.append((name, how.title, dict(how.grade)))
     if not graded:
         return []
     rows = [

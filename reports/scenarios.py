@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,8 @@ class Likeness:
     """The scenario's name, with each horizon, measure or model of its own."""
     comparable: bool
     """Whether the two have the same horizon and measure, so that their difference is a change in risk."""
+    grade: Mapping[str, Any] | None
+    """Its place on the master scale, if it is a one-year PD. Earlier releases stored one for any horizon."""
 
 
 def likeness(run: Run, scenario: str, name: str) -> Likeness:
@@ -39,7 +42,8 @@ def likeness(run: Run, scenario: str, name: str) -> Likeness:
     relabelled = [part for part in own.label.split(", ") if part not in base.label.split(", ")]
     terms = [*relabelled, *horizons, *models]
     comparable = not horizons and (own.horizon_years, own.measure) == (base.horizon_years, base.measure)
-    return Likeness(f"{scenario} ({', '.join(terms)})" if terms else scenario, comparable)
+    grade = case.get("grades", {}).get(name) if own.takes_a_grade and not horizons else None
+    return Likeness(f"{scenario} ({', '.join(terms)})" if terms else scenario, comparable, grade)
 
 
 def setting(value: Any) -> str:
@@ -81,7 +85,7 @@ def _table(run: Run, name: str) -> Grid | None:
         value, how = shown(case.figures[name], meaning), likeness(run, scenario, name)
         move = shown_change(change, meaning) if change and how.comparable else None
         moved = [move.lead, move.interval, move.mcse] if move else [ABSENT] * 3
-        rows.append([how.title, value.lead, value.interval, *moved])
+        rows.append([how.title, value.lead, value.interval, *moved, how.grade["grade"] if how.grade else ABSENT])
         unlike |= how.title != scenario
     if not rows:
         return None
@@ -95,12 +99,14 @@ def _table(run: Run, name: str) -> Grid | None:
         if len(rows) < len(scenarios):
             remarks.append("Scenarios that leave a figure as it is are not listed.")
         base = shown(run.figures[name], meaning)
-        rows.insert(0, ["Base case", base.lead, base.interval, ABSENT, ABSENT, ABSENT])
+        grade = run.results.get("grades", {}).get(name) if meaning.takes_a_grade else None
+        rows.insert(0, ["Base case", base.lead, base.interval, *[ABSENT] * 3, grade["grade"] if grade else ABSENT])
     if any(row[3].endswith(" pp") for row in rows):
         remarks.append("Changes are in percentage points (pp).")
     span, heading = f"{level(run.results['interval'])} interval", labelled(meaning, run.results["firm"]["money"])
     columns = [heading, meaning.lead.capitalize(), span, "Change", f"Its {span}", "Monte Carlo error"]
-    return Grid(columns, rows, " ".join(remarks))
+    columns += ["Grade"] if any(row[-1] != ABSENT for row in rows) else []
+    return Grid(columns, [row[: len(columns)] for row in rows], " ".join(remarks))
 
 
 def users_names(run: Run) -> list[str]:

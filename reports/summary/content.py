@@ -44,8 +44,8 @@ def users_names(run: Run) -> set[str]:
     """The words of the user's own that a summary can show."""
     names = {run.results["firm"]["name"], *scenarios.users_names(run), *run.provenance["inputs"]}
     names |= {check.name for check in run.checks} | set(_records(run).values()) | set(parts.users_names(run))
-    for grades in run.results.get("grades", {}).values():
-        names |= set(grades["probabilities"])
+    for case in (run.results, *run.results["scenarios"].values()):
+        names |= {grade for found in case.get("grades", {}).values() for grade in found["probabilities"]}
     names |= set(run.results.get("blocks", ()))
     for table in run.exhibits.values():
         for column in table.columns.intersection(_NAME_COLUMNS):
@@ -58,7 +58,7 @@ def _figures(run: Run, first: Opening) -> list[Item]:
     if not first.headlines.rows and not parts.summary_sections(run):
         rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
         tables = [Grid(["Figure", "Value"], rows)]
-    if run.results["command"] == "run":
+    if run.results["models"]:
         tables += [table.shortened(MOST_ROWS) for table in scenarios.tables(run)[:1]]
     return [table for table in tables if table.rows]
 

@@ -145,7 +145,7 @@ class WordFile:
                 charts.relabel(figure, self._japanese)
             picture = paragraph.add_run().add_picture(io.BytesIO(charts.png(figure, dpi=160)), width=Mm(width))
             picture._inline.docPr.set("descr", self._say(drawing.caption) or item.name)
-        self._paragraph(" ".join(drawing.caption for drawing in drawings).strip(), "Caption")
+        self._paragraph(" ".join(dict.fromkeys(drawing.caption for drawing in drawings)).strip(), "Caption")
 
 
 def _widths(texts: list[list[str]], numeric: list[bool]) -> list[float]:

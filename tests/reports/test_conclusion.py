@@ -69,6 +69,7 @@ def test_only_one_year_pds_get_a_grade(stressed):
     run = firmrisk.run(overlay(SNAPSHOT, changes))
     assert run.results["grades"] == {}
     assert "It has no grade" in conclusion(run)[0]
+    assert scenarios.tables(run)[0].rows[1][-1] == run.results["scenarios"]["short"]["grades"]["market.pd"]["grade"]
     assert [row[1] for row in grades.sections(run)[0].items[0].rows] == ["short (1 year)"]
 
 
@@ -106,11 +107,11 @@ def test_the_conclusion_names_the_two_gravest_reasons(stressed):
     misfit = Check("b", "warn", "A.B. Sons does not fit. More detail.", question="fit")
     elsewhere = Check("scenarios.x.c", "warn", "Elsewhere.", question="inputs")
     assert conclusion(with_checks(stressed, elsewhere, slight, misfit))[-1] == (
-        "Rely on these figures only with reservations: 3 of 3 checks warned. "
-        "The main reason: A.B. Sons does not fit. The next reason: Slight."
+        "Rely on the base case only with reservations. The main reason: A.B. Sons does not fit. The next reason: "
+        "Slight. Rely on the scenarios only with reservations. The reason: Elsewhere."
     )
     assert conclusion(with_checks(stressed, misfit, replace(slight, verdict="fail")))[-1] == (
-        "Do not rely on these figures yet: 1 of 2 checks failed. The reason: Slight."
+        "Do not rely on these figures yet. The reason: Slight."
     )
 
 
