@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from rich.cells import cell_len
 
 from firmrisk.data.runs.run import REPORT, SUMMARY, Run
-from firmrisk.reports.opening import opening
+from firmrisk.reports.common.opening import opening
 from firmrisk.reports.terminal import concern, wrap
 
 

@@ -8,7 +8,8 @@ from typing import get_args
 
 from firmrisk.data.results import Check, Question, Verdict, worst
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import appendix, overview, parts, scenarios
+from firmrisk.reports import parts
+from firmrisk.reports.common import appendix, overview, scenarios
 from firmrisk.reports.page import Grid, Place, Section
 
 OPEN_RESULTS = 2

@@ -18,9 +18,10 @@ from typing import Any
 
 from firmrisk.data.results import Question, leading_first
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import firm, grades, market, orders, seismic
+from firmrisk.reports import firm, market, orders, seismic
 from firmrisk.reports.book import portfolio
 from firmrisk.reports.commands import backtest, monitor, recalibrate, validate
+from firmrisk.reports.common import grades
 from firmrisk.reports.curve import calibrated
 from firmrisk.reports.curve import fit as curve
 from firmrisk.reports.page import Section
@@ -69,11 +70,6 @@ def command_conclusions(run: Run) -> list[str]:
 def model_conclusions(run: Run) -> list[str]:
     """What the run's models found, in a sentence or two each."""
     return _gather(run, "conclusions", _models(run))
-
-
-def conclusions(run: Run) -> list[str]:
-    """The sentences of both."""
-    return [*command_conclusions(run), *model_conclusions(run)]
 
 
 def summary_sections(run: Run) -> list[Section]:

@@ -11,8 +11,8 @@ import xlsxwriter
 
 from firmrisk.data.runs.run import Run, plain
 from firmrisk.data.text import printable
-from firmrisk.reports.conclusion import conclusion
-from firmrisk.reports.scenarios import likeness
+from firmrisk.reports.common.conclusion import conclusion
+from firmrisk.reports.common.scenarios import likeness
 
 MOST_ROWS = 20_000
 _LONGEST_TITLE = 31

@@ -126,6 +126,7 @@ def _shrink_ranks(batches: Array) -> Array:
 
 
 def _shrink(values: Array, noise: Array) -> Array:
+    """``mean + sqrt(1 - mean(noise) / var(values)) * (values - mean)``, for values and their noise as ``(draw,)``."""
     total = values.var(ddof=1)
     kept = math.sqrt(max(1 - noise.mean() / total, 0.0)) if total > 0 else 0.0
     # A draw whose batches agree is exact, as where a quantile falls on the loss of one damage state.
@@ -133,7 +134,11 @@ def _shrink(values: Array, noise: Array) -> Array:
 
 
 def error_of_mean(estimate: Estimate) -> float:
-    """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths."""
+    """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths.
+
+    By batch means: ``sd(means of STRETCHES runs of draws) / sqrt(STRETCHES)``, which is at least the paths' own
+    ``sqrt(mean(noise) / draws)``. Any ``shared_error`` is added in quadrature.
+    """
     estimate = estimate.central
     values = estimate.by_draw
     if len(values) == 1:

@@ -1,1 +1,1 @@
-"""The sections that a command adds to the report of its models."""
+"""What a command adds to the documents of its models: one module for each, with `stated` as a part of `validate`."""

@@ -1,4 +1,7 @@
-"""``summary.docx``: two or three pages that a validator can edit and sign, in English or Japanese."""
+"""``summary.docx``: a few pages that a validator can edit and sign, in English or Japanese.
+
+`content` chooses what it says, `translation` puts that into Japanese, and `word` writes the file.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import logging
 from firmrisk.data.errors import InputError
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.opening import subtitle
+from firmrisk.reports.common.opening import subtitle
 from firmrisk.reports.summary import content
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH, Japanese
 from firmrisk.reports.summary.word import WordFile

@@ -8,12 +8,13 @@ from itertools import zip_longest
 import pandas as pd
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import charts, outline, overview, parts, scenarios
-from firmrisk.reports.appendix import MODEL_RISK, replaced_priors
-from firmrisk.reports.conclusion import headline_names
+from firmrisk.reports import charts, outline, parts
+from firmrisk.reports.common import overview, scenarios
+from firmrisk.reports.common.appendix import MODEL_RISK, replaced_priors
+from firmrisk.reports.common.conclusion import headline_names
+from firmrisk.reports.common.opening import Opening, opening
 from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import level
-from firmrisk.reports.opening import Opening, opening
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
 
 MOST_ROWS = 12

@@ -16,9 +16,10 @@ from support.summaries import summary_text
 import firmrisk
 from firmrisk.data.results import REAL_WORLD, Check, Meaning, leading_first
 from firmrisk.data.study.documents import overlay
-from firmrisk.reports import charts, grades, scenarios
+from firmrisk.reports import charts
 from firmrisk.reports.announcement import announcement
-from firmrisk.reports.conclusion import conclusion
+from firmrisk.reports.common import grades, scenarios
+from firmrisk.reports.common.conclusion import conclusion
 from firmrisk.reports.digits import change
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.reports.webpage import html

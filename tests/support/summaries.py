@@ -4,7 +4,7 @@ import io
 
 import docx
 
-from firmrisk.reports.parts import conclusions
+from firmrisk.reports.parts import command_conclusions, model_conclusions
 from firmrisk.reports.summary import summary
 from firmrisk.reports.summary.translation import Japanese
 
@@ -19,6 +19,7 @@ def untranslated(run, prefix):
     """What has no Japanese in the run's conclusions, and in its warnings whose names begin with ``prefix``."""
     warnings = [check for check in run.checks if check.name.startswith(prefix) and check.verdict != "pass"]
     japanese = Japanese()
-    for text in (*conclusions(run), *(check.message for check in warnings), *(check.advice for check in warnings)):
+    conclusions = [*command_conclusions(run), *model_conclusions(run)]
+    for text in (*conclusions, *(check.message for check in warnings), *(check.advice for check in warnings)):
         japanese(text)
     return japanese.untranslated

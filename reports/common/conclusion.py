@@ -6,7 +6,8 @@ import re
 
 from firmrisk.data.results import RISK_NEUTRAL, TRADING, Check, Question, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import grades, parts
+from firmrisk.reports import parts
+from firmrisk.reports.common import grades
 from firmrisk.reports.digits import ABSENT
 from firmrisk.reports.numbers import labelled, level, shown
 

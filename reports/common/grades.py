@@ -8,9 +8,9 @@ from typing import Any
 from firmrisk.data.results import leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.common.scenarios import likeness
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Drawing, Grid, Section, chart
-from firmrisk.reports.scenarios import likeness
 
 
 def of_base_case(run: Run) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from firmrisk.data.results import Check, Verdict
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import grades
-from firmrisk.reports.appendix import outside_draws, reconciliation
-from firmrisk.reports.conclusion import concerns, conclusion, headline_names
+from firmrisk.reports.common import grades
+from firmrisk.reports.common.appendix import outside_draws, reconciliation
+from firmrisk.reports.common.conclusion import concerns, conclusion, headline_names
 from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import labelled, level, shown
 from firmrisk.reports.page import Grid

@@ -6,9 +6,9 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.common.opening import figure_grid
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.opening import figure_grid
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
 CHARTED_BLOCKS = 5
