@@ -19,10 +19,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from firmrisk.data.inputs.orders.ledger import COLUMNS
-from firmrisk.data.tables import Layout, MoneyUnit, TableRef, read_table
+from firmrisk.data.inputs.orders.lines.sales import ledger_layout
+from firmrisk.data.tables import MoneyUnit, TableRef, read_table
 
 SMALL, LARGE = 500_000, 5_000_000
-LEDGER = Layout(COLUMNS, months_across=True, sales=True, defers_faults=True)
+LEDGER = ledger_layout(*COLUMNS)
 
 
 def write_ledger(path: Path, lines: int, japanese: bool) -> float:

@@ -10,11 +10,14 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Literal
 
+from iso4217 import Currency
+
 Measure = Literal["", "money", "tonnes", "share"]
 
 _CODES = (
     "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR ISK JOD JPY KES KRW "
-    "KWD KZT LKR MXN MYR NGN NOK NZD OMR PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD UYU VND ZAR"
+    "KWD KZT LKR MXN MYR NGN NOK NZD OMR PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD UYU VND ZAR "
+    "IQD LYD TND"
 )
 _DOLLARS = "USD AUD CAD HKD NZD SGD TWD MXN CLP ARS COP"
 # Each way of naming a currency, with the currencies that it may stand for, the usual one first.
@@ -41,8 +44,12 @@ _POWERS = {
     "millones": 6, "migliaia": 3, "milioni": 6, "milhares": 3, "milhões": 6, "lakhs": 5, "crores": 7, "亿": 8, "천": 3,
     "백만": 6, "억": 8, "십억": 9, "": 0,
 }  # fmt: skip
-_HUNDREDTHS = {"gbx": "gbp", "pence": "gbp", "p": "gbp", "usx": "usd", "zac": "zar", "ila": "ils"}
-_HUNDREDTHS |= {"penny": "gbp", "pencesterling": "gbp", "agorot": "ils", "eurocents": "eur", "uscents": "usd"}
+# Names of minor units, each with its currency if it has only one. ISO 4217 says how many make a whole.
+_MINOR = dict.fromkeys(("minorunits", "minorunit", "fils", "paise", "paisa", "centavos", "centimes", "øre", "öre"), "")
+_MINOR |= {"gbx": "gbp", "pence": "gbp", "p": "gbp", "penny": "gbp", "usx": "usd", "zac": "zar", "ila": "ils"}
+_MINOR |= {"agorot": "ils", "kwf": "kwd", "baisa": "omr", "baiza": "omr", "millimes": "tnd", "cents": ""}
+_MINOR_CODE = re.compile("|".join(code[:2] + code[2].lower() for code in _CODES.split()))
+"""Exchanges write a minor unit as its currency's code with a small last letter: GBp, ZAr, KWd."""
 _SHARES = {
     "%": -2,
     "percent": -2,
@@ -79,11 +86,19 @@ class MoneyUnit:
 
 @dataclass(frozen=True)
 class Unit:
-    """What the words beside a number say: "百万円" is money, in yen, times 10**6."""
+    """What the words beside a number say: "百万円" is money, in yen, times 10**6.
+
+    A `minor` unit is as small as its currency makes it, so its `power` is only the usual one: see `power_in`.
+    """
 
     measure: Measure = ""
     power: int = 0
     currency_word: str = ""
+    minor: bool = False
+
+    def power_in(self, currency: str) -> int:
+        """The power of ten by which it is a multiple of the whole ``currency``."""
+        return -minor_digits(currency) if self.minor else self.power
 
     @property
     def currencies(self) -> list[str]:
@@ -99,6 +114,11 @@ class Unit:
         return not self.currency_word or not currency or currency in self.currencies
 
 
+def minor_digits(currency: str) -> int:
+    """The exponent of a currency in ISO 4217: 3 for KWD, 2 for USD and 0 for JPY. An unknown one has 2."""
+    return next((each.exponent or 0 for each in Currency if each.code == currency), 2)
+
+
 def rescale(value: float, power: int, scale: float = 1.0) -> float:
     """value * 10**power / scale, in decimal arithmetic so that "0.7%" is exactly 0.007."""
     if power == 0 and scale == 1:
@@ -109,7 +129,7 @@ def rescale(value: float, power: int, scale: float = 1.0) -> float:
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` names, or None."""
-    words = unicodedata.normalize("NFKC", text).replace("GBp", "GBX").lower().translate(_SIGNS)
+    words = _MINOR_CODE.sub(r"\g<0> minor units", unicodedata.normalize("NFKC", text)).lower().translate(_SIGNS)
     word = re.sub(r"\b(?:in|of|en|de|di)\b|\bd'|[\s_']|\.(?!\d)", "", words)
     word = re.sub(r"(?<=.)(?:/|per)(?:share|株|(?:トン|tonne|ton|t)(?:-?co2e?)?)$", "", word)  # A price.
     word = re.sub(r"(?:shares|株|股)$", "", word)
@@ -117,10 +137,11 @@ def parse_unit(text: str) -> Unit | None:
         return Unit("share", _SHARES[word])
     if word in _POWERS:
         return Unit("", _POWERS[word])
-    if word == "cents":  # Of whatever currency.
-        return Unit("money", -2)
-    if word in _HUNDREDTHS:
-        return Unit("money", -2, _HUNDREDTHS[word])
+    for name, currency in _MINOR.items():
+        for rest in (word.removeprefix(name), word.removesuffix(name)):
+            rest = "usd" if rest == "us" else rest
+            if word == name or (len(name) > 3 and rest != word and rest in _CURRENCIES):
+                return Unit("money", -2, rest or currency, minor=name != "cents")
     if word in ("teur", "tusd", "tchf"):
         return Unit("money", 3, word[1:])
     for name in _CURRENCIES:
@@ -139,7 +160,7 @@ def parse_money_unit(text: str) -> MoneyUnit:
     plain = unicodedata.normalize("NFKC", text).strip()
     unit = parse_unit(plain)
     if unit and unit.currencies:
-        return MoneyUnit(unit.currencies[0], 10.0**unit.power)
+        return MoneyUnit(unit.currencies[0], 10.0 ** unit.power_in(unit.currencies[0]))
     if match := re.fullmatch(r"([A-Z]{3})(?:\s+(.+))?", plain):
         scale = parse_unit(match[2] or "")
         if scale and not scale.measure:
@@ -217,7 +238,7 @@ def parse_money(text: str, unit: MoneyUnit) -> float:
         raise ValueError(f"{text!r} is not an amount of money")
     if not stated.allows(unit.currency):
         raise ValueError(f"{text!r} is not in {unit.currency}, the study's currency. Convert it first")
-    return value if stated == Unit() else rescale(value, stated.power, unit.scale)
+    return value if stated == Unit() else rescale(value, stated.power_in(unit.currency), unit.scale)
 
 
 def parse_tonnes(text: str) -> float:

@@ -23,10 +23,11 @@ Amounts are in the unit `firm.money`. Rates and volatilities are annual fraction
 A key that takes a *parameter* accepts a number, a number as text (`"30%"`, `"150億円"`), or a belief:
 
 ```toml
-wacc = { dist = "normal", mean = 0.06, sd = 0.005 }        # also "lognormal" and "beta", by mean and sd
+wacc = { dist = "normal", mean = 0.06, sd = 0.005 }        # also "lognormal", "beta" and "gamma", by mean and sd
 tax_rate = { dist = "uniform", lower = 0.25, upper = 0.35 }
 ```
 
+There are also `"exponential"` by `mean`, `"half-normal"` by `scale`, and `"logit-normal"` by `median` and `logit_sd`.
 Beliefs are independent of each other. One with more than 0.1% of its weight outside the key's range is refused.
 A smaller part is cut off, and the report says how much.
 

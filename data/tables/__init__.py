@@ -1,4 +1,9 @@
-"""The one reader of users' tables: CSV, TSV, xlsx and Parquet, as people save them."""
+"""The one reader of users' tables: CSV, TSV, xlsx and Parquet, as people save them. It knows files and no model.
+
+Start at `read.py`. `spec.py` has a study's options and a model's layout, and `table.py` the result. `formats/` turns
+bytes into cells, `layout/` finds the header and the rows of data, and `values/` parses the cells. `advice.py` tries the
+options that a message offers. A model whose rows bear on each other extends `conventions.py`.
+"""
 
 from firmrisk.data.tables.formats.encoding import decode_text
 from firmrisk.data.tables.read import choose_layout, header_names, read_grid, read_table

@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.tables.advice import Trials
+from firmrisk.data.tables.conventions import Conventions
 from firmrisk.data.tables.formats.aligned import read_aligned
 from firmrisk.data.tables.formats.delimited import read_delimited
 from firmrisk.data.tables.formats.encoding import check_size
 from firmrisk.data.tables.formats.grid import Grid, decoded
 from firmrisk.data.tables.formats.parquet import read_parquet
 from firmrisk.data.tables.layout.dates_across import turned
-from firmrisk.data.tables.layout.header import (
-    Header,
-    check_header,
-    find_header,
-    likely_header,
-    missing_error,
-    spare_columns,
-)
+from firmrisk.data.tables.layout.header import Header, find_header, likely_header, spare_columns
 from firmrisk.data.tables.layout.months_across import melt
-from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_units
-from firmrisk.data.tables.layout.rows import rows_of_data
+from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_per_cent
+from firmrisk.data.tables.layout.rows import body_rows, filled_down, rows_wanted
+from firmrisk.data.tables.layout.suggestions import check_header, missing_error
 from firmrisk.data.tables.layout.totals import total_rows
-from firmrisk.data.tables.sales import Sales, sales_layouts
 from firmrisk.data.tables.spec import Layout, TableRef
 from firmrisk.data.tables.table import Remarks, SetAside, Table
 from firmrisk.data.tables.values.cells import Cells, Parsed, listing
@@ -45,19 +40,76 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
 
     With `as_written`, each column is taken at face value, whatever the other columns and its vendor's habits say.
     """
-    remarks = Remarks()
+    file = _File(content, as_written)
     layout = _at_face_value(layout) if as_written else layout
-    forms = sales_layouts(layout, ref.columns) if layout.sales else [layout]
-    grid, header, form = _find(content, ref, forms, as_written=as_written)
-    sales = Sales(grid, header, form, remarks)
-    if layout.sales:
-        sales.name_groups()
-    check_header(sales.grid, sales.header, ref, form)
-    positions = rows_of_data(sales.grid, sales.header, remarks)
-    negated = positions[:0]
-    if layout.sales:
-        positions, negated = sales.choose(positions)
-    grid, header, form = sales.grid, sales.header, sales.layout
+    trials = Trials(lambda other: _read(file, other, layout, money))
+    try:
+        return trials.of_table(trials.read(ref))
+    except InputError as error:
+        raise trials.of_error(error) from None
+
+
+def choose_layout(content: bytes, ref: TableRef, *layouts: Layout, money: MoneyUnit | None = None) -> Layout:
+    """The first of `layouts` whose required columns the file has. Options to offer are tried with `money`."""
+    file = _File(content)
+
+    def choose(ref: TableRef) -> Layout:
+        grid, header, layout = _find(file, ref, layouts)
+        if header.missing:
+            error = missing_error(grid, header, layouts)
+            needs = " or ".join(f"({', '.join(c.name for c in one.columns if c.required)})" for one in layouts)
+            cause = error.cause if grid.across else f"{error.cause}, and the table needs {needs}"
+            raise InputError(cause, error.file, error.place, error.remedy)
+        return layout
+
+    try:
+        return choose(ref)
+    except InputError as error:
+        raise Trials(lambda other: _read(file, other, choose(other), money or MoneyUnit(""))).of_error(error) from None
+
+
+def header_names(content: bytes, ref: TableRef) -> list[str]:
+    """The headings as the file spells them, from the row that looks most like a header."""
+    return likely_header(_only(_File(content).grids(ref), ref)).headings
+
+
+def read_grid(content: bytes, ref: TableRef) -> list[list[str]]:
+    """Every row as trimmed text, padded to one width, for layouts that are no plain table."""
+    return _only(_File(content).grids(ref), ref).rows()
+
+
+@dataclass
+class _File:
+    """A file's bytes, which are split into cells once however many options are tried."""
+
+    content: bytes
+    as_written: bool = False
+    _split: dict[tuple[str | None, str | None], list[Grid]] = field(default_factory=dict)
+
+    def grids(self, ref: TableRef) -> list[Grid]:
+        if (key := (ref.sheet, ref.encoding)) not in self._split:
+            self._split[key] = _grids(self.content, ref, as_written=self.as_written)
+        return _under(ref, self._split[key])
+
+
+def _under(ref: TableRef, grids: list[Grid]) -> list[Grid]:
+    return [replace(grid if ref.header else grid.with_numbered_columns(), ref=ref) for grid in grids]
+
+
+def _read(file: _File, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table:
+    remarks, as_written = Remarks(), file.as_written
+    for key in ("credit_notes", "total") if not (layout.conventions or as_written) else ():
+        if key in ref.model_dump(exclude_defaults=True):
+            raise InputError(f"The key `{key}` suits only a ledger", ref.file, remedy="Remove it")
+    conventions = layout.conventions or Conventions
+    forms = conventions.forms(layout, ref)
+    grid, header, form = _find(file, ref, forms)
+    rows = conventions(filled_down(grid, header), header, form, remarks)
+    rows.complete_header()
+    check_header(rows.grid, rows.header, forms, form, rows.further_columns)
+    positions = rows.complete_rows(body_rows(rows.grid, rows.header, remarks))
+    positions = rows.choose_rows(rows_wanted(rows.grid, rows.header, positions, remarks))
+    grid, header, form = rows.grid, rows.header, rows.layout
 
     columns = select_columns(grid, header, form, positions, remarks)
     if not columns:
@@ -67,7 +119,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
     values = parse_columns(columns, header, form, money, remarks, as_written=as_written)
     parsed = list(zip(columns, values, strict=True))
-    warn_of_units(parsed, money, remarks)
+    warn_of_per_cent(parsed, remarks)
     totals, about_totals = total_rows(grid, parsed)
     rejected, bad_cells = sort_faults(grid, parsed, totals, layout, remarks)
     left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}
@@ -79,8 +131,8 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
         position = min(rejected, default=header.position)
         cause = "No row of data is left" + (f": {rejected[position]}" if rejected else "")
         raise grid.error(cause, "Correct the rows, or add the data", position)
-    if layout.sales:
-        frame = sales.with_amounts(frame, negated + grid.first_row)
+    with_units = frozenset(cells.column.name for cells, column in parsed if column.has_unit)
+    frame = rows.finish(frame, with_units, money)
     known = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in columns))}
     kinds = {name: known[name] for name in frame}
     counts = [name for name, kind in kinds.items() if kind in ("integer", "year") and frame[name].notna().all()]
@@ -100,11 +152,13 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
         kinds=kinds,
         sheet=grid.sheet,
         rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
-        spare=_texts(grid, header, [] if header.months or layout.sales or as_written else spare, frame.index),
-        with_units=frozenset(cells.column.name for cells, column in parsed if column.has_unit),
+        spare=_texts(grid, header, [] if header.months or layout.conventions or as_written else spare, frame.index),
+        with_units=with_units,
         vendors=() if as_written else header.vendors,
         bad_cells=tuple(bad_cells),
         across=grid.across,
+        places={position + grid.first_row: place for position, place in grid.places.items()},
+        control_total=remarks.control_total,
         ref=ref,
     )
 
@@ -112,27 +166,7 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
 def _at_face_value(layout: Layout) -> Layout:
     """The layout with no column that depends on another."""
     columns = [replace(column, kind="number") if column.kind == "price" else column for column in layout.columns]
-    return replace(layout, columns=columns, sales=False)
-
-
-def choose_layout(content: bytes, ref: TableRef, *layouts: Layout) -> Layout:
-    """The first of `layouts` whose required columns the file has."""
-    grid, header, layout = _find(content, ref, layouts)
-    if header.missing:
-        error = missing_error(grid, header, ref)
-        needs = " or ".join(f"({', '.join(c.name for c in one.columns if c.required)})" for one in layouts)
-        raise InputError(f"{error.cause}, and the table needs {needs}", error.file, error.place, error.remedy)
-    return layout
-
-
-def header_names(content: bytes, ref: TableRef) -> list[str]:
-    """The headings as the file spells them, from the row that looks most like a header."""
-    return likely_header(_only(_grids(content, ref), ref)).headings
-
-
-def read_grid(content: bytes, ref: TableRef) -> list[list[str]]:
-    """Every row as trimmed text, padded to one width, for layouts that are no plain table."""
-    return _only(_grids(content, ref), ref).rows()
+    return replace(layout, columns=columns, conventions=None)
 
 
 def _grids(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[Grid]:
@@ -160,21 +194,21 @@ def _only(grids: Sequence[Grid], ref: TableRef) -> Grid:
         raise InputError(
             f"More than one sheet could hold the table: {listing(grid.sheet for grid in grids)}",
             ref.file,
-            remedy=f"Choose one, as in {grids[0].with_key('sheet', grids[0].sheet)}",
+            remedy=f"Choose one, as in {ref.either('sheet', [grid.sheet for grid in grids])}",
         )
     return grids[0]
 
 
-def _find(content: bytes, ref: TableRef, layouts: Sequence[Layout], *, as_written: bool = False) -> Fit:
+def _find(file: _File, ref: TableRef, layouts: Sequence[Layout]) -> Fit:
     """The one sheet that fits a layout, or else the nearest miss. Other shapes are tried only where none fits."""
-    grids = _grids(content, ref, as_written=as_written)
+    grids = file.grids(ref)
     fits = [_best_fit(grid, layouts) for grid in grids]
-    for layout in layouts if layouts[0].sales else [None]:  # A sheet of amounts outranks one of quantities.
+    for layout in layouts if layouts[0].conventions else [None]:  # A sheet in a preferred form outranks the others.
         if complete := [fit for fit in fits if fit[1].is_whole and layout in (None, fit[2])]:
             _only([grid for grid, _, _ in complete], ref)
             return complete[0]
     if grids[0].delimiter:
-        aligned = read_aligned(content, ref)
+        aligned = _under(ref, read_aligned(file.content, ref))
         others = [_best_fit(grid, layouts) for grid in aligned]
         fits = others + fits if len(grids[0].columns) == 1 else fits + others
         grids += aligned
@@ -215,7 +249,7 @@ def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) ->
     first, last = header.position + grid.first_row, header.body + grid.first_row - 1
     if last > first:
         yield f"The header is in rows {first} to {last}."
-    elif header.position:
+    elif header.position and grid.ref.header:
         yield f"The header is in row {first}."
     if header.months:
         span = " to ".join(repr(header.headings[header.months[end]]) for end in (0, -1))

@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 import json
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike, fspath
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from firmrisk.data.units import Unit, parse_unit
+from firmrisk.data.units import Unit, parse_unit, split_number
+
+if TYPE_CHECKING:
+    from firmrisk.data.tables.conventions import Conventions
+    from firmrisk.data.tables.layout.vendors import Vendor
 
 Kind = Literal["date", "year", "money", "price", "number", "fraction", "integer", "tonnes", "text", "name"]
 AS_WRITTEN = ("1", "fraction")
 """The units that confirm a column's numbers as they stand."""
+ALL_COLUMNS = "*"
+"""In the keys `unit` and `scale`, it stands for the amounts that have no entry of their own."""
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+def _factor(value: float) -> float:
+    if not value or not math.isfinite(value):
+        raise ValueError("a scale must be a finite number other than 0")
+    return value
+
+
+Factor = Annotated[float, AfterValidator(_factor)]
 
 
 class TableRef(BaseModel):
@@ -30,10 +46,14 @@ class TableRef(BaseModel):
         default=None,
         description="Name of the workbook's sheet. Default: the only one with the right columns.",
     )
+    header: bool = Field(
+        default=True, description="With `false`, the file has no header, and columns go by their positions, from 1."
+    )
     columns: dict[str, str] = Field(
         default_factory=dict,
         description='The file\'s own names for columns, as in `{ amount = "Net value" }`.',
     )
+    fill_down: tuple[str, ...] = Field(default=(), description="Columns in which a blank repeats the cell above.")
     where: dict[str, str | tuple[str, ...]] = Field(
         default_factory=dict,
         description='Keep only the rows with this value, or one of a list, as in `{ supplier = "S01" }`.',
@@ -45,12 +65,22 @@ class TableRef(BaseModel):
         default_factory=dict,
         description='In a ledger, lines to subtract although they have no minus sign, as in `{ Type = "C" }`.',
     )
+    total: float | str | None = Field(
+        default=None,
+        description="A control total of a ledger's amounts, in the study's money. Another sum is refused.",
+    )
     encoding: str | None = Field(
         default=None, description='Text encoding, such as "cp932" or "cp1252". Default: detected.'
     )
     date_order: DateOrder | None = Field(
         default=None,
         description="Order of day, month and year in dates such as 01/02/2014. Default: detected.",
+    )
+    year_end: int | None = Field(
+        default=None,
+        ge=1,
+        le=12,
+        description="The month in which a fiscal year ends. Default: 12, or 3 for a 年度 and for a year like 2023/24.",
     )
     timezone: str | None = Field(
         default=None, description='The zone in which timestamps in UTC become days, such as "Asia/Tokyo".'
@@ -60,6 +90,12 @@ class TableRef(BaseModel):
         default=None,
         description='Unit of the file\'s amounts, such as "JPY thousand", or of single columns, as in '
         '`{ rate = "%" }`. Default: what the file states, or else the study\'s unit.',
+    )
+    scale: Factor | dict[str, Factor] | None = Field(
+        default=None, description="Multiplies the amounts, or single columns, as in `{ price = 0.001 }`."
+    )
+    per: Literal["day", "month", "quarter", "year"] | None = Field(
+        default=None, description="The period for which an interest rate is quoted. Default: a year."
     )
 
     @model_validator(mode="before")
@@ -84,10 +120,17 @@ class TableRef(BaseModel):
                 raise ValueError(f'{text!r} is not a unit. Write it like "JPY thousand", "千円", "kt" or "%"')
         return unit
 
-    @field_validator("ignore", mode="before")
+    @field_validator("total")
+    @classmethod
+    def _is_amount(cls, total: float | str | None) -> float | str | None:
+        if total is not None:
+            split_number(str(total))
+        return total
+
+    @field_validator("ignore", "fill_down", mode="before")
     @classmethod
     def _one_or_several(cls, headings: Any) -> Any:
-        return (headings,) if isinstance(headings, str) else headings
+        return (headings,) if isinstance(headings, str | int) else headings
 
     @field_validator("timezone")
     @classmethod
@@ -100,8 +143,8 @@ class TableRef(BaseModel):
     def changed(self, key: str, value: Any) -> TableRef:
         """This table with one more option. Entries and headings join those that the option has already."""
         old = getattr(self, key)
-        if isinstance(value, Mapping) and isinstance(old, Mapping):
-            value = {**old, **value}
+        if isinstance(value, Mapping) and old is not None:
+            value = {**(old if isinstance(old, Mapping) else {ALL_COLUMNS: old}), **value}
         elif isinstance(old, tuple):
             value = (*old, *value)
         return self.model_copy(update={key: value})
@@ -112,7 +155,14 @@ class TableRef(BaseModel):
 
     def with_key(self, key: str, value: Any) -> str:
         """How a study names this table with one more option, for a remedy to show."""
-        return _inline({name: option for name, option in self.changed(key, value) if option})
+        options = self.changed(key, value).model_dump(exclude_defaults=True, warnings=False)
+        if "columns" in options and "header" in options:
+            options["columns"] = {name: int(at) if at.isdecimal() else at for name, at in options["columns"].items()}
+        return _inline(options)
+
+    def either(self, key: str, values: Iterable[Any]) -> str:
+        """The same for several values, from which the user must choose."""
+        return " or ".join(dict.fromkeys(self.with_key(key, value) for value in values))
 
     def __hash__(self) -> int:
         return hash((self.file, self.sheet))
@@ -141,6 +191,8 @@ class Column:
     With `only_empty`, a mark such as #N/A, NaN or a dash is a fault and no blank, as where a blank takes a default.
     With `blank_as`, an empty cell of text takes that name.
     With `month_end`, a month alone stands for its last day and not its first.
+    With `fiscal`, a year, half or quarter is a date too, and stands for its last day.
+    `named_as` are other names that the key `columns` may give it.
     With `repeats`, text comes as a pandas categorical, which is far smaller and quicker in a long table.
     An `auxiliary` column only refines another, so that its absence is never remarked on.
     With `ask_across`, a statement with its dates across must name the row, since several would suit.
@@ -158,6 +210,8 @@ class Column:
     only_empty: bool = False
     blank_as: str = ""
     month_end: bool = False
+    fiscal: bool = False
+    named_as: Sequence[str] = ()
     repeats: bool = False
     auxiliary: bool = False
     ask_across: bool = False
@@ -172,6 +226,11 @@ class Column:
     def numeric(self) -> bool:
         return self.kind in ("money", "price", "number", "fraction", "integer", "tonnes")
 
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is a yearly rate of interest, to which the key `per` applies."""
+        return self.kind == "fraction" and self.name.split(".")[-1] == "rate"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -182,7 +241,8 @@ class Layout:
     historical: dates may lie centuries apart and may be bare years, so none is taken for a slip.
     lenient: a bad cell sets its row aside, with the cause, and does not refuse the table.
     defers_faults: likewise, but the caller must call `Table.refuse_faults` with the dates that it uses.
-    sales: the rows are a ledger's lines of `date`, `customer` and `amount`, on which its other columns may bear.
+    conventions: how a model works its values out of the other columns, as a ledger's sales out of its lines.
+    vendors: exports whose habits are known, beside those that the reader knows itself.
     """
 
     columns: Sequence[Column]
@@ -192,4 +252,5 @@ class Layout:
     historical: bool = False
     lenient: bool = False
     defers_faults: bool = False
-    sales: bool = False
+    conventions: type[Conventions] | None = None
+    vendors: tuple[Vendor, ...] = ()

@@ -17,6 +17,10 @@ from firmrisk.data.tables.layout.vendors import Vendor
 from firmrisk.data.tables.spec import Kind, TableRef
 
 
+class FewBadCells(InputError):
+    """A table is refused for some of its cells, and would be read without them."""
+
+
 class SetAside(NamedTuple):
     row: int
     reason: str
@@ -40,12 +44,14 @@ class Remarks:
     lines: the titles and footnotes, which may state a unit.
     aside: the grid positions that hold no data, with their reasons.
     faults: by grid position, the heading, cause and remedy of a fault that lies in no cell that is parsed.
+    control_total: the key `total` in the study's money, once the amounts are found to sum to it.
     consulted: the indices of the columns that are not read, but were applied to those that are.
     """
 
     lines: list[str] = field(default_factory=list)
     aside: dict[int, str] = field(default_factory=dict)
     faults: dict[int, tuple[str, str, str]] = field(default_factory=dict)
+    control_total: float | None = None
     consulted: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
@@ -65,12 +71,12 @@ def place(row: int | None = None, heading: str | None = None, sheet: str = "", *
     return ", ".join(part for part in parts if part)
 
 
-def refusal(file: str, bad_cells: Sequence[BadCell]) -> InputError:
+def refusal(file: str, bad_cells: Sequence[BadCell], kind: type[InputError] = InputError) -> InputError:
     """The error of the first bad cell, which counts the other rows that have one."""
     first = min(bad_cells, key=lambda cell: cell.row)
     others = len({cell.row for cell in bad_cells}) - 1
     more = f" ({others:,} more {'row has' if others == 1 else 'rows have'} a bad cell)" if others else ""
-    return InputError(first.cause + more, file, first.place, first.remedy)
+    return kind(first.cause + more, file, first.place, first.remedy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +88,7 @@ class Table:
     with_units: the columns whose unit the study, the file or its vendor states.
     rejected: what could be read of the rows with a bad cell, so that a caller can name their firms.
     across: the file has its dates across, so that a row of `frame` is a column there.
+    places: where each row of `frame` is one cell of the file, that cell's place.
     """
 
     file: str
@@ -98,12 +105,15 @@ class Table:
     vendors: tuple[Vendor, ...] = ()
     bad_cells: tuple[BadCell, ...] = ()
     across: bool = False
+    places: Mapping[int, str] = field(default_factory=dict)
+    control_total: float | None = None
     ref: TableRef | None = None
 
     def error(self, cause: str, remedy: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error at a row (a label of `frame.index`) and a column (a name in `frame`)."""
         heading = self.headings.get(column, column) if column else None
-        return InputError(cause, self.file, place(row, heading, self.sheet, across=self.across), remedy)
+        where = self.places.get(row or 0) or place(row, heading, self.sheet, across=self.across)
+        return InputError(cause, self.file, where, remedy)
 
     def stated_beside(self, headings: str, parse: Callable[[str], object]) -> str:
         """The one text of a spare column that ``parse`` understands, under a heading of this pattern; or nothing."""
@@ -153,4 +163,5 @@ class Table:
             summary["customers"] = int(frame["customer"].nunique())
         if "amount" in totals:
             summary["total"] = totals["amount"]
+            summary["control_total"] = self.control_total
         return summary

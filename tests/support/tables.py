@@ -6,11 +6,10 @@ import openpyxl
 import pytest
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.orders.lines.sales import ledger_layout
 from firmrisk.data.tables import Column, Layout, TableRef, parse_money_unit, read_table
 
-LEDGER = Layout(
-    [Column("date", "date"), Column("customer", "name"), Column("amount", "money")], months_across=True, sales=True
-)
+LEDGER = ledger_layout(Column("date", "date"), Column("customer", "name"), defers_faults=False)
 PRICES = Layout([Column("date", "date"), Column("price", "number", above=0)])
 
 

@@ -39,6 +39,8 @@ def case(cases, monkeypatch):
         ("price-options", {"equity": 5000, "debt": 4000}),
         ("stooq-bulk", {"equity": 5000}),
         ("two-level-columns", {"equity": 5000}),
+        ("fils", {"equity": 900}),
+        ("debt-by-year", {"debt": 4100}),
     ],
 )
 def test_prices(case, name, values):
@@ -57,12 +59,49 @@ def test_prices(case, name, values):
         ("quantity-times-price", 42_080),
         ("customers-as-headings", 46_588),
         ("aligned-with-spaces", 44_159),
+        ("discount-per-unit", 1_005_229),
+        ("status-on-first-line", 35_843),
     ],
 )
 def test_ledgers(case, name, total):
     understood = firmrisk.check(case(name))
     assert (understood["tables"]["ledger"]["total"], understood["tables"]["ledger"]["customers"]) == (total, 3)
     assert not understood["checks"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause", "totals"),
+    [
+        ("many-voucher-types", "column 'Vch Type'", [4_059_045, 4_077_419, 6_179_361]),
+        ("double-entry-journal", "column '貸方勘定科目'", [4_223_783, 8_846_113]),
+        ("wrong-column-suggested", "no column 'amount'", [48_254]),
+        ("data-row-as-header", "row 1: There is no column", [49_074]),
+        ("no-header", "header = false", [46_715]),
+    ],
+)
+def test_ledgers_that_are_asked_about(case, name, cause, totals):
+    study = case(name)
+    message = refused(study)
+    assert cause in message
+    for table, total in zip(remedies(message), totals, strict=True):
+        assert firmrisk.check(following(study, table))["tables"]["ledger"]["total"] == total
+        assert f"(total {total:,.2f})" in message
+
+
+@pytest.mark.parametrize(("name", "rate"), [("rate-per-period", 0.048), ("negative-rate-dropped", -0.0045)])
+def test_rates_that_are_asked_about(case, name, rate):
+    study = case(name)
+    message = refused(study)
+    understood = firmrisk.check(following(study, remedies(message)[0]))
+    assert (understood["in_use"]["market.rate"], understood["checks"]) == (pytest.approx(rate), [])
+    assert "delete" not in message
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"), [("iamc-wide", "carbon.price", 127.26), ("blank-oldest-year", "valuation.cash_flow", 663)]
+)
+def test_years_across(case, name, key, value):
+    assert firmrisk.check(case(name))["in_use"][key] == pytest.approx(value)
 
 
 def test_blank_customers_count_with_a_remark(case):

@@ -88,7 +88,7 @@ def test_a_mistyped_year_is_named(slip):
 
 def test_a_gap_that_may_be_real_is_only_remarked_on():
     texts = [f"{year}-{month:02}-01" for year in (2005, 2014) for month in range(1, 13)]
-    assert "Is the year right?" in read(ledger(dates=texts)).notes[-1]
+    assert "Is the year right?" in " ".join(read(ledger(dates=texts)).notes)
 
 
 def test_catalogues_and_price_paths_may_span_centuries():

@@ -26,7 +26,7 @@ ROWS = [HEADER, [dt.datetime(2014, 12, 1), "A", 1.234]]
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [(name, "cp932") for name in ("トヨタ", "A社", "㈱髙島屋", "ｿﾆｰ", "ｶ)ﾌﾞﾘﾁﾞｽﾄﾝ", "東芝", "表")]
+    [(name, "cp932") for name in ("トヨタ", "A社", "㈱髙島屋", "ｿﾆｰ商事", "ｶ)ﾌﾞﾘﾁﾞｽﾄﾝ", "東芝", "表")]
     + [
         (name, "cp1252")
         for name in ("Müller", "O’Brien", "Société Générale", "Åsa", "£ Shop", "Große", "ÉCOLE", "A – B")
@@ -45,11 +45,18 @@ def test_encodings_are_told_apart(name, encoding):
 def test_another_encoding_is_named_by_the_key(name, encoding):
     content = f"date,customer,amount\n2014-12-01,{name},5\n".encode(encoding)
     assert lines(read(content, encoding=encoding))[0][1] == name
-    assert "encoding" in refusal(content)
+
+
+def test_check_shows_the_encoding_and_some_names():
+    content = "date,customer,amount\n2014-12-01,ｿﾆｰ,5\n2014-12-01,東芝,5\n".encode("cp932")
+    notes = " ".join(read(content).notes)
+    assert "cp932 text" in notes
+    assert "the names include 'ｿﾆｰ', '東芝'" in notes
 
 
 def test_a_stray_byte_is_named_by_its_line():
-    assert "line 3" in refusal("date,customer,amount\n2014-12,Zoë,5\n".encode() + b"2014-12,Zo\xeb,5\n")
+    content = "date,customer,amount\n2014-12,Zoë,5\n".encode() + b"2014-12,Zo\xeb,5\n"
+    assert "line 3" in refusal(content, encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -340,11 +340,14 @@ QUESTIONS = {
     ),
     "a discount of 50": (
         pick(two_lines(), count="Qty", each="Price").assign(Discount=50),
-        [TOTAL - 144 * 50, TOTAL / 2],
+        [TOTAL - 144 * 50, TOTAL / 2, TOTAL - 288 * 50],
     ),
     "unknown headings": (SALES.set_axis(["Booked", "Who", "Worth"], axis=1), [TOTAL]),
-    "two dates": (SALES.rename(columns={"date": "Invoice date"}).assign(**{"Payment date": "2024-01-31"}), [TOTAL]),
-    "day or month first": (SALES.assign(date=pd.to_datetime(SALES["date"]).dt.strftime("01/%m/%Y")), [TOTAL]),
+    "two dates": (
+        SALES.rename(columns={"date": "Invoice date"}).assign(**{"Payment date": SALES["date"].str[:8] + "28"}),
+        [TOTAL, TOTAL],
+    ),
+    "day or month first": (SALES.assign(date=pd.to_datetime(SALES["date"]).dt.strftime("01/%m/%Y")), [TOTAL, TOTAL]),
     "a scale that is no power of ten": (SALES.assign(Scale=250), [TOTAL]),
     "amounts beside their conversion": (
         SALES.assign(amount=1, Currency="EUR", **{"Base amount": SALES["amount"]}),

@@ -199,7 +199,7 @@ def test_a_forecast_among_the_debts(tmp_path):
     assert [(each["in_use"]["market.debt"], each["checks"]) for each in found] == [(4100, []), (9999, [])]
 
 
-@pytest.mark.parametrize("heading", ["debt (Md€)", "debtEUR", "debt (minor units)"])
+@pytest.mark.parametrize("heading", ["debt (Md€)", "debtEUR", "debt (lots of millions)"])
 def test_a_unit_that_is_now_in_doubt_does_not_refuse_a_stored_study(tmp_path, heading):
     debt = {"file": write(tmp_path, f"date,{heading}\n2020-12-31,4100\n", "debt.csv"), "columns": {"debt": heading}}
     study = market(write(tmp_path, PLAIN), debt=debt)

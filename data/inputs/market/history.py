@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -112,7 +112,7 @@ class Reader:
         layouts = [Layout([clock, *value, *extras], defers_faults=True) for value in values for clock in (_DATE, _TIME)]
         if {"price", "shares"} & set(ref.columns) and "equity" not in ref.columns:
             layouts = layouts[-2:]
-        layout = choose_layout(self.study.files[ref.file], ref, *layouts)
+        layout = choose_layout(self.study.files[ref.file], ref, *layouts, money=self.study.sections.firm.money)
         in_years = Layout([_TIME, *layout.columns[1:]])
         try:
             table = self.study.table("prices", ref, layout)
@@ -188,7 +188,8 @@ class Reader:
 
     def _stepped_table(self, name: str, ref: TableRef, first_day: Any) -> tuple[Table, pd.DataFrame]:
         """The figures up to ``as_of``. Those before the one that holds on ``first_day`` may be faulty."""
-        table = self.study.table(name, ref, Layout([_DATE, _stepped(name, required=True)], defers_faults=True))
+        columns = [replace(_DATE, fiscal=True), _stepped(name, required=True)]
+        table = self.study.table(name, ref, Layout(columns, defers_faults=True))
         rows = self._until_as_of(table)
         known = rows["when"][rows[name].notna()].to_numpy()
         since = known[known <= first_day][-1] if first_day is not None and (known <= first_day).any() else None
@@ -256,7 +257,7 @@ class Reader:
                 continue
             first, last = bad[0], bad[-1]
             cause = f"the {name} on {label(when[first])} is {rows[name].iloc[first]:g}, and it must be above 0"
-            remedy = "Correct it, or delete the row"
+            remedy = "Correct it, or delete the row" if 4 * len(bad) <= len(rows) else "Correct the figures"
             if first and when.dtype.kind == "M":
                 remedy += f', or end the data with as_of = "{label(when[first - 1])}"'
                 if len(bad) == len(rows) - first:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders.book import REST, UNNAMED, net_by_month
+from firmrisk.data.inputs.orders.lines.sales import ledger_layout
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
-from firmrisk.data.tables import Column, Layout, Table
+from firmrisk.data.tables import Column, Table
 
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
@@ -20,11 +21,7 @@ SHORT_MONTHS, NEARLY_ENOUGH_MONTHS = 24, 21
 """The real-ledger model was tested on ledgers a few months short of two years, so there that is only remarked."""
 MOST_IDLE_MONTHS = 12
 """An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
-COLUMNS = (
-    Column("date", "date"),
-    Column("customer", "name", repeats=True, blank_as=UNNAMED),
-    Column("amount", "money"),
-)
+COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True, blank_as=UNNAMED))
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,7 @@ class Ledger:
 def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     """The ledger's lines, dated by order and netted. Identical lines are all kept."""
     product = [Column("product", "name", blank=True, repeats=True)] if section.by_product else []
-    layout = Layout((*COLUMNS, *product), months_across=True, sales=True, defers_faults=True)
-    table = study.table("ledger", section.ledger, layout)
+    table = study.table("ledger", section.ledger, ledger_layout(*COLUMNS, *product))
     table.refuse_faults(last=_last_day_used(section))
     frame = table.frame
     for row in frame.index[frame["customer"] == REST][:1]:
@@ -116,7 +112,7 @@ def _vet_length(study: Study, section: OrdersSection, table: Table, net: pd.Data
         if section.as_of is not None:
             raise study.error("orders.as_of", f"up to this month {cause}", "Choose a later month, or add history")
         raise table.error(cause, "Add earlier months; two years or more are better", column="date")
-    if active < LEAST_ORDERING_MONTHS:
+    if active < (LEAST_ORDERING_MONTHS if section.amounts == "paper" or section.parameters is not None else 1):
         cause = f"the history is too short: only {active} of its {len(months)} months have an order above zero"
         raise table.error(cause, "Add more orders, and check that orders are positive", column="amount")
 

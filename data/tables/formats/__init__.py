@@ -1,1 +1,1 @@
-"""From a file's bytes to a `grid` of cells as text: CSV, aligned text, xlsx and Parquet."""
+"""From the bytes of a text file, a workbook or Parquet to a `Grid` of text. Start at `grid.py`."""

@@ -44,6 +44,9 @@ class Grid:
     serial_offset: the days that a workbook on the 1904 system leaves out of its serial dates.
     lines, set_aside: the titles and the rows that are no data, where the file's cells were rearranged.
     across: the file's columns are the rows here.
+    labels: in such a grid, the labels of each of the file's rows, if it takes several to tell them apart.
+    places: by position, the file's cell that a row was made from, where each cell became a row.
+    filtered: the entries of `where` that were applied before the file's cells were rearranged.
     """
 
     ref: TableRef
@@ -62,6 +65,9 @@ class Grid:
     lines: Sequence[str] = ()
     set_aside: Mapping[int, str] = field(default_factory=dict)
     across: bool = False
+    labels: Sequence[dict[str, str]] = ()
+    places: Mapping[int, str] = field(default_factory=dict)
+    filtered: frozenset[str] = frozenset()
 
     @property
     def file(self) -> str:
@@ -100,13 +106,28 @@ class Grid:
             columns[index] = pc.if_else(pa.array(holds(cells, "")), cells.take(source), cells)
         return replace(self, columns=columns)
 
+    def with_numbered_columns(self) -> Grid:
+        """A file with no header, below a row of its columns' positions. Parquet's own names give way to that."""
+        added = self.first_row
+        usual_width = None if self.widths is None else np.bincount(self.widths).argmax()
+        return replace(
+            self,
+            columns=[
+                pa.concat_arrays([pa.array([str(index)]), decoded(cells)[1 - added :]])
+                for index, cells in enumerate(self.columns, 1)
+            ],
+            first_row=0,
+            numbers={index: np.append([np.nan] * added, values) for index, values in self.numbers.items()},
+            widths=None if self.widths is None else np.insert(self.widths, 0, usual_width or 0),
+        )
+
     def with_key(self, key: str, value: Any) -> str:
         """How a study names this file with one more option, for a remedy to show."""
         return self.ref.with_key(key, value)
 
     def place(self, position: int | None = None, heading: str = "") -> str:
         row = None if position is None or (self.across and not position) else position + self.first_row
-        return place(row, heading, self.sheet, across=self.across)
+        return self.places.get(position or 0) or place(row, heading, self.sheet, across=self.across)
 
     def error(self, cause: str, remedy: str, position: int | None = None, heading: str = "") -> InputError:
         return InputError(cause, self.file, self.place(None if position is None else int(position), heading), remedy)

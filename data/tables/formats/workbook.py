@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import openpyxl
 import pyarrow as pa
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.datetime import MAC_EPOCH, from_excel
 
 from firmrisk.data import limits
@@ -38,7 +39,9 @@ def read_sheets(content: bytes, ref: TableRef, *, as_written: bool = False) -> l
     """The sheet that `ref` names, or else every visible sheet with something on it."""
     with _faults_named(ref.file):
         _check_unpacked_size(content, ref.file)
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        reader.read()
+        book, parts = reader.wb, {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         if ref.sheet is not None:
             sheets = [sheet for sheet in book.worksheets if sheet.title == ref.sheet] or [
@@ -47,7 +50,7 @@ def read_sheets(content: bytes, ref: TableRef, *, as_written: bool = False) -> l
             if not sheets:
                 remedy = f"Use one of: {', '.join(map(repr, book.sheetnames))}"
                 raise InputError(f"There is no sheet {ref.sheet!r}", ref.file, remedy=remedy)
-        grids = [grid for sheet in sheets if len(grid := _grid(sheet, content, ref, as_written))]
+        grids = [grid for sheet in sheets if len(grid := _grid(sheet, parts[sheet.title], content, ref, as_written))]
     if not grids:
         raise InputError("The sheet is empty", ref.file, remedy='Name the sheet with the table: sheet = "..."')
     return grids
@@ -77,14 +80,14 @@ def _check_unpacked_size(content: bytes, file: str) -> None:
         raise InputError(cause, file, remedy=_AS_CSV)
 
 
-def _survey(sheet: Any, content: bytes) -> tuple[list[str], bool, set[int]]:
+def _survey(part: str, content: bytes) -> tuple[list[str], bool, set[int]]:
     """What openpyxl's streaming does not tell: merged ranges, whether a formula lacks its value, and stale columns.
 
     A program that cannot calculate, such as XlsxWriter, stores 0 for each formula and asks for a calculation on
     opening. A column is stale if the workbook asks for that and all its formulas are 0.
     """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        xml = archive.read(sheet._worksheet_path)
+        xml = archive.read(part)
         book = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
     merged = re.findall(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', xml)
     stored: dict[int, set[bytes]] = {}
@@ -121,8 +124,8 @@ def _value(cell: Any, epoch: dt.datetime) -> Any:
     )
 
 
-def _grid(sheet: Any, content: bytes, ref: TableRef, as_written: bool) -> Grid:
-    merged, lacking, stale = _survey(sheet, content)
+def _grid(sheet: Any, part: str, content: bytes, ref: TableRef, as_written: bool) -> Grid:
+    merged, lacking, stale = _survey(part, content)
     rows = _rows(sheet, content, False, set()) if as_written else _rows(sheet, content, lacking, stale)
     file, epoch = ref.file, sheet.parent.epoch
     uncomputed: set[int] = set()

@@ -1,1 +1,1 @@
-"""Where a table's data lie in its grid: the `header`, the `rows` of data, totals, and dates laid across."""
+"""Where a grid has its header and its rows of data. Start at `header.py`, and then `rows.py`."""

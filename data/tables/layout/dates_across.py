@@ -1,67 +1,156 @@
-"""Statements that list their items down and their dates across, turned into a table with a row for each date."""
+"""Tables with their dates across, turned into tables with a row for each date."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from firmrisk.data.tables.formats.grid import Grid
-from firmrisk.data.tables.spec import Layout
-from firmrisk.data.tables.values.dates import readings
+from firmrisk.data.tables.formats.grid import Grid, holds
+from firmrisk.data.tables.layout.aliases import preferences
+from firmrisk.data.tables.layout.header import Header, locate, locate_named, matched
+from firmrisk.data.tables.layout.rows import filled_down, rows_wanted
+from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.values.cells import MISSING, listing
+from firmrisk.data.tables.values.dates import named_period, readings
 from firmrisk.data.tables.values.stated_units import split_heading
 from firmrisk.data.units import parse_unit
 
 _MOST_ITEMS = 2000
-_YEAR = re.compile(r"(?i)(?:fy ?)?(?:19|20)\d\d(?:年度?)?")
-_QUARTER = re.compile(r"(?i)(?:q[1-4]|[1-4]q)\W?(?:fy)?\d{2,4}|\d{4}\W?(?:q[1-4]|[1-4]q)")
-"""It marks a row of dates, though it is refused as one: a firm's quarters may end in any month."""
 
 
 def turned(grid: Grid, layout: Layout) -> Grid | None:
-    """The grid with its columns as rows, if some row is one of dates. Position 0 is then the file's first column."""
+    """The table with its dates down, if some row is one of dates. `fill_down` and `where` apply first.
+
+    Rows that are one quantity are stacked. Any others are the items of a statement, and each becomes a column.
+    """
     clocks = [column.name for column in layout.columns if column.kind in ("date", "year")]
-    found = _row_of_dates(grid) if clocks and len(grid) <= _MOST_ITEMS else None
+    found = _row_of_dates(grid) if clocks and grid.ref.header else None
     if found is None:
         return None
     top, dated = found
-    rows = grid.rows()
-    items = [at for at in range(top + 1, len(rows)) if any(rows[at][index] for index in dated)]
-    if not items:
+    header = matched(Header(top, top + 1, grid.head[top][: dated[0]]), grid.ref, layout)
+    grid = filled_down(grid, header)
+    is_item = ~np.all([holds(grid.columns[index], "") for index in dated], axis=0) & (np.arange(len(grid)) > top)
+    if not is_item.any():
         return None
-    label = max(range(dated[0]), key=lambda index: len({rows[at][index] for at in items}))
-    units = [index for index in range(dated[0]) if index != label]
-    dates = [_bare(text) for text in rows[top]]
-    years_only = all(_YEAR.fullmatch(dates[index]) for index in dated)
+    own = frozenset(name for name in grid.ref.where if locate_named(header.headings, name))
+    unfiltered = replace(grid, filtered=frozenset(grid.ref.where) - own, widths=None)
+    items = rows_wanted(unfiltered, header, np.flatnonzero(is_item), Remarks()).tolist()
+    dates = [_bare(text) for text in grid.head[top]]
+    years_only = all(named_period(dates[index]) for index in dated)
     clock = "year" if "year" in clocks and (years_only or len(clocks) == 1) else clocks[0]
-
-    def as_column(heading: str, row: list[str]) -> pa.Array:
-        return pa.array([heading, *(text if index in dated else "" for index, text in enumerate(row) if index)])
-
-    def heading_of(row: list[str]) -> str:
-        unit = next((row[index] for index in units if row[index] and parse_unit(row[index])), "")
-        return f"{row[label]} ({unit})" if unit else row[label]
-
-    notes = [row for at, row in enumerate(rows) if at != top and at not in items] + [rows[top][: dated[0]]]
-    notes += [split_heading(rows[top][index])[1] for index in dated]
-    stored = np.full((len(grid.columns), len(grid)), np.nan)
-    for index in set(dated) & set(grid.numbers):
-        stored[index] = grid.numbers[index]
-    places = range(1, len(items) + 1)
-    return Grid(
+    notes = [grid.row(at) for at in np.flatnonzero(~is_item & (grid.filled > 0))[:_MOST_ITEMS].tolist() if at != top]
+    notes += [header.headings, *(split_heading(grid.head[top][index])[1] for index in dated)]
+    blank = Grid(
         grid.ref,
-        [as_column(clock, dates), *(as_column(heading_of(rows[at]), rows[at]) for at in items)],
+        [],
         f"{grid.description}, with the dates across",
         sheet=grid.sheet,
         delimiter=grid.delimiter,
-        numbers={place: stored[:, at] for place, at in zip(places, items, strict=True)} if grid.numbers else {},
-        scaled=frozenset(places if grid.scaled & set(dated) else ()),
-        uncomputed=frozenset(places if grid.uncomputed else ()),
         lines=[line for row in notes if (line := " ".join(filter(None, row)))],
-        set_aside={index: "no date" for index in range(1, len(grid.columns)) if index not in dated},
-        across=True,
+        filtered=own,
     )
+    if len(items) > _MOST_ITEMS:
+        cause = f"The dates run across {len(items):,} rows, and at most {_MOST_ITEMS:,} can be turned"
+        remedy = f"Keep the rows to use with the key `where`, by the columns {listing(header.headings)}"
+        raise grid.error(cause, remedy, top)
+    wide = _Wide(grid, header, {at: grid.row(at) for at in items}, dated, [clock, *dates[1:]], blank)
+    return wide.stacked(layout) or wide.as_statement()
+
+
+@dataclass(frozen=True)
+class _Wide:
+    """The `rows` of a grid by position, with the indices of their `dated` cells after those of their labels.
+
+    dates: the row of dates, which begins with our name for them.
+    blank: what either form of the turned grid has in common.
+    """
+
+    grid: Grid
+    header: Header
+    rows: dict[int, list[str]]
+    dated: list[int]
+    dates: list[str]
+    blank: Grid
+
+    def _kinds(self, index: int) -> int:
+        return len({row[index] for row in self.rows.values()})
+
+    def _with_values(self, columns: list[list[str]], cells: dict[int, list[tuple[int, int] | None]]) -> Grid:
+        """A grid of these columns. `cells` gives the position and index in the file of each value in some of them."""
+        grid, stored = self.grid, self.grid.numbers
+        return replace(
+            self.blank,
+            columns=[pa.array(texts, pa.string()) for texts in columns],
+            numbers={
+                index: np.array([stored[at[1]][at[0]] if at and at[1] in stored else np.nan for at in origins])
+                for index, origins in cells.items()
+                if stored
+            },
+            scaled=frozenset(cells if grid.scaled & set(self.dated) else ()),
+            uncomputed=frozenset(cells if grid.uncomputed else ()),
+        )
+
+    def stacked(self, layout: Layout) -> Grid | None:
+        """A row for each cell, if `where` has left one quantity, or rows that only the layout's text tells apart."""
+        found = {at[0]: column for column in layout.columns if (at := self.header.found.get(column.name))}
+        read = {index for index, column in found.items() if column.kind in ("text", "name")}
+        labels = range(self.dated[0])
+        headings = [
+            text if index in read or index not in found else "" for index, text in enumerate(self.header.headings)
+        ]
+        values = [column for column in self.header.missing if column.numeric]
+        if len(values) != 1 or values[0].name in self.grid.ref.columns or not (self.blank.filtered or read):
+            return None
+        if any(self._kinds(index) > 1 for index in labels if index not in read):
+            return None
+        first = next(iter(self.rows.values()))
+        bracketed = [text for index in labels for text in re.findall(r"[(（]([^()（）]+)[)）]", first[index])]
+        units = [text for text in bracketed if parse_unit(text)]
+        cells = [(at, index) for at, row in self.rows.items() for index in self.dated if row[index] not in MISSING]
+        columns = [
+            [self.dates[0], *(self.dates[index] for _, index in cells)],
+            [values[0].name + "".join(f" ({unit})" for unit in units), *(self.rows[at][index] for at, index in cells)],
+            *([headings[label], *(self.rows[at][label] for at, _ in cells)] for label in labels),
+        ]
+        used = listing(first[index] for index in labels if index not in read)
+        return replace(
+            self._with_values(columns, {1: [None, *cells]}),
+            description=self.blank.description + (f", from the rows of {used}" if used else ""),
+            places={row: self.grid.place(at, self.dates[index]) for row, (at, index) in enumerate(cells, 1)},
+        )
+
+    def as_statement(self) -> Grid:
+        """A column for each row. Position 0 is then the file's first column."""
+        headings, width = self.header.headings, len(self.grid.columns)
+        label = max(range(self.dated[0]), key=self._kinds)
+        others = [index for index in range(self.dated[0]) if index != label]
+
+        def as_column(heading: str, row: list[str]) -> list[str]:
+            return [heading, *(row[index] if index in self.dated else "" for index in range(1, width))]
+
+        def heading_of(row: list[str]) -> str:
+            unit = next((row[index] for index in others if row[index] and parse_unit(row[index])), "")
+            return f"{row[label]} ({unit})" if unit else row[label]
+
+        columns = [as_column(self.dates[0], self.dates), *(as_column(heading_of(r), r) for r in self.rows.values())]
+        cells: dict[int, list[tuple[int, int] | None]] = {
+            column: [(at, index) if index in self.dated else None for index in range(width)]
+            for column, at in enumerate(self.rows, 1)
+        }
+        units = locate(headings, preferences(Column("unit", "text")))
+        keys = [index for index, text in enumerate(headings) if text and index not in units and self._kinds(index) > 1]
+        is_keyed = bool(keys) and (self._kinds(label) < len(self.rows) or bool(units))
+        return replace(
+            self._with_values(columns, cells),
+            set_aside={index: "no date" for index in range(1, width) if index not in self.dated},
+            across=True,
+            labels=[{headings[index]: row[index] for index in keys} for row in self.rows.values() if is_keyed],
+        )
 
 
 def _row_of_dates(grid: Grid) -> tuple[int, list[int]] | None:
@@ -85,8 +174,6 @@ def _bare(text: str) -> str:
 
 def _is_date(text: str) -> bool:
     name = _bare(text) if len(text) < 60 else ""
-    return bool(
-        _YEAR.fullmatch(name)
-        or _QUARTER.fullmatch(name)
-        or (readings(name) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", name))
-    )
+    if name.isdecimal() and len(name) <= 5:
+        return "1900" <= name <= "2199" and len(name) == 4
+    return bool(named_period(name) or (readings(name) and not re.fullmatch(r"\d{1,5}[.,]\d+", name)))

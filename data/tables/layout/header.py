@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.tables.formats.grid import Grid, decoded
-from firmrisk.data.tables.layout.aliases import BEFORE_TAX, heading_key, is_usual, meant_by, preferences
+from firmrisk.data.tables.layout.aliases import heading_key, meant_by, preferences
 from firmrisk.data.tables.layout.levels import filled_right, join_levels
-from firmrisk.data.tables.layout.month_headings import bare_month, is_month, with_years
+from firmrisk.data.tables.layout.month_headings import is_month, with_years
 from firmrisk.data.tables.layout.vendors import Vendor, vendors_of
 from firmrisk.data.tables.spec import Column, Layout, TableRef
-from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, listing
+from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells
 from firmrisk.data.tables.values.dates import readings
 from firmrisk.data.tables.values.stated_units import split_heading
 from firmrisk.data.tables.write import unguard
@@ -25,9 +23,6 @@ from firmrisk.data.units import parse_unit
 
 _OTHER_UNITS = re.compile(r"(?i)g|gal|kine|c?m/s(?:ec)?\^?[2²]?|days?|years?|1/y(?:ea)?r|日|年|件|棟")
 _NUMBER = re.compile(r"[-+(△▲$£€¥]*\d[-\d.,/: ]*[)%]?")
-AMOUNTS = ("invoice_total", "line_amount")
-"""Names for a ledger's amounts that also say whether a repeated one counts once, or on each line."""
-_OF_INVOICES = ("document", *AMOUNTS)
 _TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")
 
 
@@ -37,6 +32,7 @@ class Header:
 
     found: for each column of the layout, the indices of the headings that suit it best.
     months: indices of the headings that are months, in a table with a column for each.
+    further_vendors: those that the layout knows.
     """
 
     position: int
@@ -45,6 +41,7 @@ class Header:
     found: dict[str, list[int]] = field(default_factory=dict)
     missing: tuple[Column, ...] = ()
     months: tuple[int, ...] = ()
+    further_vendors: tuple[Vendor, ...] = ()
 
     @property
     def is_whole(self) -> bool:
@@ -55,11 +52,20 @@ class Header:
 
     @property
     def vendors(self) -> tuple[Vendor, ...]:
-        return vendors_of(tuple(self.headings))
+        return vendors_of(tuple(self.headings), self.further_vendors)
+
+
+def sort_of(text: str) -> str:
+    """Whether a cell looks like a "date", a "number" or "text"."""
+    if readings(text) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text):
+        return "date"
+    return "number" if _NUMBER.fullmatch(text) or re.fullmatch(r"[-+.\d]+[eE][-+]?\d+", text) else "text"
 
 
 def likely_header(grid: Grid) -> Header:
     """With no layout to go by, the first row that is nearly as full as any."""
+    if not grid.ref.header:
+        return _header_at(grid, 0)
     counts = grid.filled[: len(grid.head)]
     return _header_at(grid, int((counts > 0.6 * counts.max()).argmax()))
 
@@ -73,10 +79,12 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
         return matched(header, ref, layout)
 
     best = tried(likely_header(grid))
+    if not ref.header:
+        return best
     for position in range(len(grid.head)):
         header = tried(_header_at(grid, position))
-        is_data = header.missing and len({header.headings[at] for at in header.months}) == 1  # A row with two dates.
-        if not is_data and (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found)):
+        is_better = (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found))
+        if is_better and not (header.missing and _is_data(header)):
             best = header
         if not best.missing and position >= best.position:
             break
@@ -84,6 +92,14 @@ def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
         best = _with_measures(grid, best, layout)
     with_units = _with_units(grid, best, layout)
     return with_units if with_units.body > best.body else _with_levels(grid, best, layout)
+
+
+def _is_data(header: Header) -> bool:
+    """Whether a row has figures, or one date in several columns, and so only happens to hold a word that is known."""
+    if header.months:
+        return len({header.headings[at] for at in header.months}) == 1
+    sorts = [sort_of(text) for text in header.headings if text]
+    return "date" in sorts or 3 * sorts.count("number") >= len(sorts)
 
 
 def _with_measures(grid: Grid, header: Header, layout: Layout) -> Header:
@@ -201,6 +217,8 @@ def locate_column(grid: Grid, header: Header, column: Column) -> list[int]:
 def _ranks(header: Header, column: Column) -> dict[str, int]:
     own = [name for vendor in header.vendors for name in vendor.columns.get(column.name, ())]
     ranks = preferences(column, own)
+    if column.fiscal:
+        ranks = {key: len(ranks) + rank for key, rank in preferences(Column("year", "year")).items()} | ranks
     if column.name == "rate" and column.required:  # A series goes by its code or its term.
         series = [text for text in header.headings if any(vendor.unit_of(text) == "%" for vendor in header.vendors)]
         ranks = dict.fromkeys(map(heading_key, series), len(ranks)) | ranks
@@ -229,9 +247,11 @@ def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: 
 
 def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
     """The header with the columns of ``layout`` that it has, and those that it lacks."""
+    header = replace(header, further_vendors=layout.vendors)
     ignored = _ignored(header, ref)
     headings = ["" if index in ignored else heading for index, heading in enumerate(header.headings)]
-    named = {"amount" if name in AMOUNTS else name: heading for name, heading in ref.columns.items()}
+    own_names = {other: column.name for column in layout.columns for other in column.named_as}
+    named = {own_names.get(name, name): heading for name, heading in ref.columns.items()}
     found: dict[str, list[int]] = {}
 
     def claim(column: Column, indices: list[int]) -> None:
@@ -269,104 +289,10 @@ def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
         index_kind = "name" if months else "date"
         if missing[0].kind == index_kind and missing[0].name not in ref.columns and any(header.headings):
             found[missing.pop().name] = [0]
-    return Header(header.position, header.body, header.headings, found, tuple(missing), months)
+    return replace(header, found=found, missing=tuple(missing), months=months)
 
 
 def melted_columns(layout: Layout) -> tuple[Column, Column]:
     """The date and the amount, which a table with a column for each month holds in another shape."""
     date, amount = (next(c for c in layout.columns if c.kind == kind) for kind in ("date", "money"))
     return date, amount
-
-
-def check_header(grid: Grid, header: Header, ref: TableRef, layout: Layout) -> None:
-    """Refuse unknown names in the study's keys, and columns that are missing or ambiguous."""
-    names = [column.name for column in layout.columns]
-    names += _OF_INVOICES if layout.sales else ()
-    for key, given in (("columns", ref.columns), ("unit", ref.unit if isinstance(ref.unit, dict) else {})):
-        for name in given:
-            if name not in names and not (key == "unit" and layout.other_columns):
-                cause = f"The key `{key}` names {name!r}, which is not one of this table's columns"
-                remedy = suggest(name, names) + " Our name goes on the left of the equals sign"
-                raise InputError(cause, grid.file, remedy=remedy)
-    if ref.credit_notes and not layout.sales:
-        raise InputError("The key `credit_notes` suits only a ledger", grid.file, remedy="Remove it")
-    if header.missing:
-        raise missing_error(grid, header, ref)
-    for name in (*ref.ignore, *ref.credit_notes, *(ref.columns[key] for key in _OF_INVOICES if key in ref.columns)):
-        if not locate_named(header.headings, name):
-            remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
-            raise grid.error(f"The table's options name {name!r}, which is no column", remedy, header.position)
-    for column in layout.columns if grid.across else ():
-        heading = header.headings[header.found[column.name][0]] if column.name in header.found else column.name
-        if (
-            column.ask_across
-            and column.name not in ref.columns
-            and split_heading(heading)[0].strip().lower() != column.name
-        ):
-            raise _ask_for_row(grid, header, column)
-    for name, indices in header.found.items():
-        rivals = [header.headings[index] for index in indices]
-        if len(indices) > 1 and not all(grid.columns[i].equals(grid.columns[indices[0]]) for i in indices):
-            rivals.sort(key=lambda heading: not BEFORE_TAX.search(heading_key(heading)))
-            remedy = f"Choose one, as in {grid.with_key('columns', {name: rivals[0]})}"
-            raise grid.error(
-                f"More than one column could be {name}: {listing(rivals)}",
-                remedy if len(set(rivals)) > 1 else "Rename or delete one of them",
-                header.position,
-            )
-
-
-def missing_error(grid: Grid, header: Header, ref: TableRef) -> InputError:
-    """The error of a header that lacks a column, with the likeliest remedy."""
-    column = header.missing[0]
-    if grid.across:
-        return _ask_for_row(grid, header, column)
-    spare = [header.headings[index] for index in spare_columns(grid, header)]
-    wanted = " or ".join(repr(ref.columns.get(each.name, each.name)) for each in header.missing)
-    cause = f"There is no column {wanted}. The headings are {listing(filter(None, header.headings), 20)}"
-    guesses: dict[str, str] = {}
-    for each in header.missing:
-        if each.kind == "date" and not header.headings[0] and len(header.missing) > 1:
-            continue  # An index with no heading is taken for the dates once the rest is found.
-        guesses[each.name] = _likeliest(grid, header, each, [text for text in spare if text not in guesses.values()])
-    remedy = f"Add it, or name the one to use, as in {grid.with_key('columns', guesses)}"
-    if set(guesses) == {"amount"} and locate(header.headings, preferences(Column("quantity", "number"))):
-        as_price = grid.with_key("columns", {"unit_price": guesses["amount"]})
-        remedy = f"Name the price of one unit, as in {as_price}, or the amount of a line"
-        remedy += f", as in {grid.with_key('columns', guesses)}"
-    if sum(bool(bare_month(text)) for text in spare) > 1:
-        remedy = "Give each month's heading its year, as in 2014-04 or 2014年4月"
-    elif not header.found and any(readings(text) or re.fullmatch(r"[-0-9.,]+", text) for text in spare):
-        remedy = "Add a first row that names the columns"
-    return grid.error(cause, remedy, header.position)
-
-
-def _likeliest(grid: Grid, header: Header, column: Column, spare: list[str]) -> str:
-    """The spare heading most like one of the column's, or else the only one above cells of the right sort."""
-
-    def suits(heading: str) -> bool:
-        index = header.headings.index(heading)
-        text = next((row[index] for row in grid.head[header.body :] if index < len(row) and row[index]), "")
-        is_date = bool(readings(text)) and not re.fullmatch(r"\d{1,5}(?:[.,]\d+)?", text)
-        sort = "date" if is_date else "number" if _NUMBER.fullmatch(text) else "text"
-        if column.numeric or column.kind == "date":
-            return sort == ("number" if column.numeric else "date")
-        return sort == "text" or (sort == "number" and column.kind == "text")
-
-    suited = [heading for heading in spare[:50] if suits(heading)]
-    nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), suited, n=1)
-    alike = [text for key in preferences(column) if len(key) > 3 for text in suited if key in heading_key(text)]
-    if column.name == "amount":
-        suited = [heading for heading in suited if not is_usual(heading)]
-    return next((found[0] for found in (nearest, list(set(alike)), suited) if len(found) == 1), "its heading")
-
-
-def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:
-    """A statement has many rows, so those whose names are like the column's come first."""
-    ranks, rows = preferences(column), header.headings[1:]
-    keys = {row: heading_key(split_heading(row)[0]) for row in rows if row}
-    likely = sorted(keys, key=lambda row: (keys[row] not in ranks, not any(name in keys[row] for name in ranks)))
-    return grid.error(
-        f"The dates run across. Which row is the {column.name}? The rows are {listing(likely, 30)}",
-        f"Name it, as in {grid.with_key('columns', {column.name: likely[0] if likely else 'its name'})}",
-    )

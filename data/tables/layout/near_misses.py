@@ -14,11 +14,9 @@ from numpy.typing import NDArray
 from firmrisk.data.tables.formats.grid import Grid, holds, matches
 from firmrisk.data.tables.layout.aliases import heading_key, preferences
 from firmrisk.data.tables.layout.header import Header, locate_named, spare_columns
-from firmrisk.data.tables.line_words import FORECASTS, sense_of
 from firmrisk.data.tables.spec import Column, Layout
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import MISSING, Cells, Parsed
-from firmrisk.data.units import MoneyUnit
 
 # "Rating date" and "share volume" speak of a column without being it.
 _ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "volume", "change", "previous", "prev"}
@@ -49,6 +47,17 @@ _OTHER_MEASURE = re.compile(
     r"(?i)[(\[](?:each|per unit|unit|ytd|cumulative|(?:short|long).?term|budget|forecast|prior year"
     r"|累計|予算|予想|前年)[)\]]"
 )
+VOID = (
+    "void, voided, cancelled, canceled, cancel, cancellation, deleted, delete, draft, rejected, declined, "
+    "denied, failed, invalid, expired, lost, closed lost, refunded, reversed, returned, storno, storniert, entwurf, "
+    "gelöscht, abgelehnt, annulé, annulée, brouillon, anulada, anulado, cancelada, cancelado, borrador, rascunho, "
+    "annullata, annullato, bozza, geannuleerd, makulerad, anulowana, iptal, 已取消, 作废, 已作废, 草稿, 취소, 取消, "
+    "取消し, 取り消し, 取消済, 取消済み, 削除, 削除済, 削除済み, 無効, キャンセル, キャンセル済, キャンセル済み, "
+    "下書き, 失注, 却下, 破棄, 返金済, 返金済み, 返品済"
+)  # fmt: skip
+"""The words that mark a row as void."""
+_FORECASTS = "forecast, budget, estimate, plan, projected, projection, 予想, 予算, 計画, 見込"
+_UNREAL = frozenset(map(heading_key, f"{VOID}, {_FORECASTS}".split(", ")))
 _TICKERS = ("ticker", "symbol", "code", "isin", "permno", "銘柄コード", "コード")
 
 
@@ -69,7 +78,7 @@ def warn_of_near_misses(
             remarks.warn(
                 "other_measure", message, f"If it is right, write {grid.with_key('columns', {name: heading})}."
             )
-    for index in () if layout.other_columns or (layout.sales and not absent) else spare_columns(grid, header):
+    for index in () if layout.other_columns or (layout.conventions and not absent) else spare_columns(grid, header):
         heading, cells = header.headings[index], grid.columns[index].take(positions)
         if holds(cells, *MISSING, "0", "0.0", "0.00").all():
             continue
@@ -80,7 +89,7 @@ def warn_of_near_misses(
                 f"In {grid.file}, column {heading!r} is not read, and the table has no {column.name}.",
                 f"If that is it, write {grid.with_key('columns', {column.name: heading})}. {ignoring}",
             )
-        elif layout.sales or any(locate_named(header.headings, name) == [index] for name in grid.ref.where):
+        elif layout.conventions or any(locate_named(header.headings, name) == [index] for name in grid.ref.where):
             continue
         elif real := _real_among_others(cells):
             remarks.warn(
@@ -96,24 +105,16 @@ def warn_of_near_misses(
             )
 
 
-def warn_of_units(parsed: list[tuple[Cells, Parsed]], money: MoneyUnit, remarks: Remarks) -> None:
-    """Warn of columns that state no unit, where another reading than the documented one is as likely."""
+def warn_of_per_cent(parsed: list[tuple[Cells, Parsed]], remarks: Remarks) -> None:
+    """Warn of fractions that state no unit, and are as likely to be per cent."""
     for cells, column in parsed:
         name, most, grid = cells.column.name, cells.column.usually_below, cells.grid
-        if column.has_unit:
-            continue
-        if name == "unit_price" and money.scale != 1:
-            message = f"In {grid.file}, column {cells.heading!r} states no unit, so it is read in {money}."
-            units = [money.currency, str(money)]
-        elif most and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
-            message = (
-                f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+        if most and not column.has_unit and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
+            remarks.warn(
+                "unit",
+                f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%.",
+                f"Name the unit, as in {grid.ref.either('unit', [{name: '%'}, {name: 'fraction'}])}.",
             )
-            units = ["%", "fraction"]
-        else:
-            continue
-        one, other = (grid.with_key("unit", {name: unit}) for unit in units)
-        remarks.warn("unit", message, f"Name the unit, as in {one} or {other}.")
 
 
 def _holds_like(cells: pa.Array, column: Column) -> bool:
@@ -127,9 +128,12 @@ def _holds_like(cells: pa.Array, column: Column) -> bool:
 
 
 def _real_among_others(cells: pa.Array) -> list[str]:
-    texts = cells.unique()[:10].to_pylist()
-    unreal = [text for text in texts if sense_of(text) == "cancelled" or heading_key(text) in FORECASTS]
-    return [text for text in texts if text not in unreal] if unreal and len(texts) < 10 else []
+    """The texts that mark real rows, in a column of kinds where some other text does not."""
+    texts = cells.unique()
+    if len(texts) > max(10, len(cells) / 2):  # Names or figures, which tell no kind.
+        return []
+    real = [text for text in texts.to_pylist() if heading_key(text).lstrip("0123456789") not in _UNREAL]
+    return real if len(real) < len(texts) else []
 
 
 def _resembles(heading: str, column: Column) -> bool:

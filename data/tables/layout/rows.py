@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.tables.formats.grid import Grid, holds, matches
 from firmrisk.data.tables.layout.header import Header, locate_named
-from firmrisk.data.tables.layout.totals import is_total_label
+from firmrisk.data.tables.layout.totals import is_total_label, labelled_totals
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import listing, shorten
 from firmrisk.data.tables.values.dates import readings
@@ -27,16 +28,45 @@ NOTE_MARK = re.compile(
 )
 
 
-def rows_of_data(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.intp]:
-    """The positions of the rows that hold data and pass the study's `where`."""
+def filled_down(grid: Grid, header: Header) -> Grid:
+    """The grid after the key `fill_down`. A row that holds nothing else only heads those below, and goes aside."""
+    if not grid.ref.fill_down or grid.across or grid.places:
+        return grid
+    positions = np.flatnonzero(_body_rows(grid, header, Remarks()))
+    positions = positions[~labelled_totals(grid, positions)]
+    others = grid.filled[positions]
+    for index in {_named(grid, header, name, "fill_down") for name in grid.ref.fill_down}:
+        blank = holds(grid.columns[index], "")[positions]
+        others = others - ~blank
+        blank[:1] = False
+        grid = grid.filled_down([index], positions, blank)
+    headings = dict.fromkeys(positions[others == 0].tolist(), "heading of the rows below")
+    return replace(grid, set_aside={**grid.set_aside, **headings})
+
+
+def body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.intp]:
+    """The positions of the rows that may hold data."""
     body = _body_rows(grid, header, remarks)
     if not body.any():
         raise grid.error("There are no rows below the header", "Add the data", header.position)
-    overlong = _with_extra_cells(grid, header, body)
-    kept = _matching_rows(grid, header, body, overlong)
-    if not kept.any():
-        raise grid.error("No row has all the values that the key `where` asks for", "Ask for fewer", header.position)
-    if grid.ref.where:
+    return np.flatnonzero(body)
+
+
+def rows_wanted(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> NDArray[np.intp]:
+    """Those of the `positions` that pass the key `where`."""
+    body = np.zeros(len(grid), bool)
+    body[positions] = True
+    overlong, kept = _with_extra_cells(grid, header, body), body
+    names = [name for name in grid.ref.where if name not in grid.filtered]
+    for name in names:
+        kept = _matching_rows(grid, header, name, kept, overlong)
+        blank = body & holds(grid.columns[_named(grid, header, name, "where")], "")
+        if blank.any() and not (blank & kept).any():
+            remarks.notes.append(
+                f"Column {name!r} is blank in {blank.sum():,} rows, which `where` leaves out. If a blank repeats "
+                f"the cell above, write {grid.with_key('fill_down', [name])}."
+            )
+    if names:
         remarks.notes.append(f"The key `where` keeps {kept.sum():,} of {body.sum():,} rows.")
     for position in np.flatnonzero(kept & overlong).tolist():
         assert grid.widths is not None
@@ -123,26 +153,29 @@ def _with_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> ND
     return wider & extra
 
 
+def _named(grid: Grid, header: Header, name: str, key: str) -> int:
+    """The index of a column that an option names by its heading, or by our name for it."""
+    indices = locate_named(header.headings, name) or header.found.get(name)
+    if not indices:
+        remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
+        raise grid.error(f"The key `{key}` names {name!r}, which is no column", remedy, header.position)
+    return indices[0]
+
+
 def _matching_rows(
-    grid: Grid, header: Header, keep: NDArray[np.bool_], overlong: NDArray[np.bool_]
+    grid: Grid, header: Header, name: str, keep: NDArray[np.bool_], overlong: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Those of the rows `keep` that pass the study's `where`. In an `overlong` row the value may have moved."""
-    for name, wanted in grid.ref.where.items():
-        indices = locate_named(header.headings, name) or header.found.get(name)
-        if not indices:
-            remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
-            raise grid.error(f"The key `where` names {name!r}, which is no column", remedy, header.position)
-        cells = grid.columns[indices[0]]
-        present = pc.unique(cells.filter(pa.array(keep))).to_pylist()
-        chosen = []
-        for value in [wanted] if isinstance(wanted, str) else wanted:
-            spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]
-            if not spellings:
-                cause = f"No row has {value!r}, which the key `where` asks for"
-                raise grid.error(cause, f"Use one of: {listing(present, 20)}", heading=header.headings[indices[0]])
-            chosen += spellings
-        passes = holds(cells, *chosen)
-        for other in grid.columns[indices[0] + 1 :] if overlong.any() else ():
-            passes = passes | (overlong & holds(other, *chosen))
-        keep = keep & passes
-    return keep
+    """Those of the rows `keep` that pass one entry of `where`. In an `overlong` row the value may have moved."""
+    index, wanted = _named(grid, header, name, "where"), grid.ref.where[name]
+    present = pc.unique(grid.columns[index].filter(pa.array(keep))).to_pylist()
+    chosen = []
+    for value in [wanted] if isinstance(wanted, str) else wanted or [""]:
+        spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]
+        if not spellings:
+            cause = f"No row has {value!r}, which the key `where` asks for"
+            raise grid.error(cause, f"Use one of: {listing(present, 20)}", heading=header.headings[index])
+        chosen += spellings
+    passes = holds(grid.columns[index], *chosen)
+    for other in grid.columns[index + 1 :] if overlong.any() else ():
+        passes = passes | (overlong & holds(other, *chosen))
+    return keep & passes

@@ -42,6 +42,16 @@ def is_total_label(text: str) -> bool:
     return word in _PLAIN or bool(_CERTAIN.fullmatch(word) or _POSSIBLE.fullmatch(word))
 
 
+def labelled_totals(grid: Grid, positions: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Which of these rows have a cell that can only announce a total."""
+    found = np.zeros(len(positions), bool)
+    for column in grid.columns:
+        cells = column.take(positions)
+        texts = cells.filter(pa.array(matches(cells, _HINT))).unique().to_pylist()
+        found |= holds(cells, *(text for text in texts if _CERTAIN.fullmatch(_bare(text))))
+    return found
+
+
 @dataclass
 class _Sum:
     """The running sums of some rows, one for each numeric column."""

@@ -1,4 +1,4 @@
-"""What is known about particular vendors' exports. To add a vendor, add an entry to `VENDORS`."""
+"""What is known about vendors' exports of prices and rates. To add a vendor, add an entry to `VENDORS`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from functools import lru_cache
 from firmrisk.data.tables.layout.aliases import heading_key
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Vendor:
     """The habits of one kind of export. Patterns match whole headings in lower case, without spaces or punctuation.
 
@@ -20,7 +20,6 @@ class Vendor:
     decimals: the most decimals that it gives to a rate. Small rates with more have been converted already.
     adjusted: its closing prices are already adjusted for splits.
     signed_prices: a minus sign before a price only marks it as the mean of bid and ask.
-    continued_lines: a row with no date is a further line of the transaction above it.
     """
 
     name: str
@@ -30,7 +29,6 @@ class Vendor:
     decimals: int = 0
     adjusted: bool = False
     signed_prices: bool = False
-    continued_lines: bool = False
 
     def unit_of(self, heading: str) -> str | None:
         key = heading_key(heading)
@@ -86,55 +84,15 @@ VENDORS = (
     Vendor("the Bank of England", [_BOE_RATES], units={"iu[dm]a?bedr": "%"}, decimals=2),
     Vendor("the Bank of England", [_BOE_RATES], units={r"(?!.*bedr)" + _BOE_RATES: "%"}, decimals=4),
     Vendor("SDMX", ["timeperiod", "obsvalue"], {"date": ["TIME_PERIOD"], "rate": ["OBS_VALUE"]}),
-    # Ledgers.
-    Vendor(
-        "Xero",
-        ["contactname", "invoicenumber", "lineamount"],
-        {"date": ["InvoiceDate"], "customer": ["ContactName"], "amount": ["LineAmount"]},
-    ),
-    Vendor(
-        "Shopify",
-        ["lineitemquantity", "lineitemprice"],
-        {
-            "date": ["Created at"],
-            "customer": ["Billing Name", "Email"],
-            "document": ["Name"],
-            "quantity": ["Lineitem quantity"],
-            "unit_price": ["Lineitem price"],
-        },
-    ),
-    Vendor("PayPal", ["gross", "fee", "net"], {"amount": ["Gross"]}),
-    Vendor("Amazon", ["amazonorderid"], {"date": ["purchase-date"], "customer": ["buyer-name"],
-                                         "amount": ["item-price"]}),
-    Vendor("WooCommerce", ["ordertotalamount", "itemcost"], {"unit_price": ["Item Cost"]}),
-    Vendor("Odoo", ["invoicepartnerdisplayname"], {"date": ["Invoice/Bill Date"], "amount": ["Untaxed Amount Signed"],
-                                                   "customer": ["Invoice Partner Display Name"]}),
-    Vendor("SAP", ["kunnr"], {"date": ["FKDAT", "BUDAT"], "customer": ["KUNNR"], "amount": ["NETWR", "DMBTR"]}),
-    Vendor("Money Forward", ["貸方取引先"], {"customer": ["貸方取引先"], "amount": ["貸方金額"]}),
-    Vendor("Stripe's API", ["livemode", "created", "amount"], units={"amount": "cents"}),
-    Vendor("freee", ["収支区分", "発生日"], continued_lines=True),
 )  # fmt: skip
-
-TYPE_CODES = {
-    "Sage": {"SI": "invoice", "SC": "credit note", "SD": "credit note", "SR": "payment", "SA": "payment",
-             "SP": "payment", "PI": "expense", "PC": "expense", "PP": "expense", "PA": "expense", "BP": "expense",
-             "BR": "payment", "JD": "transfer", "JC": "transfer"},
-    "SAP": {"RV": "invoice", "DR": "invoice", "F2": "invoice", "DG": "credit note", "G2": "credit note",
-            "DZ": "payment", "KR": "expense", "KZ": "expense", "F5": "quote", "F8": "quote"},
-    "Xero": {"ACCREC": "invoice", "ACCRECCREDIT": "credit note", "ACCPAY": "expense", "ACCPAYCREDIT": "expense"},
-    "Odoo": {"out_invoice": "invoice", "out_receipt": "invoice", "out_refund": "credit note", "in_invoice": "expense",
-             "in_receipt": "expense", "in_refund": "expense", "entry": "transfer"},
-    "UN/CEFACT": {"380": "invoice", "381": "credit note", "383": "debit note", "325": "quote"},
-    "NetSuite": {"CustInvc": "invoice", "CashSale": "invoice", "CustCred": "credit note", "CashRfnd": "credit note",
-                 "CustPymt": "payment", "SalesOrd": "order", "Estimate": "quote", "VendBill": "expense"},
-}  # fmt: skip
-"""Codes for the type of a ledger's line, in words of `line_words`. A column must hold one vendor's codes alone."""
 
 
 @lru_cache(maxsize=256)
-def vendors_of(headings: tuple[str, ...]) -> tuple[Vendor, ...]:
+def vendors_of(headings: tuple[str, ...], further: tuple[Vendor, ...]) -> tuple[Vendor, ...]:
     """The vendors whose signs are all among these headings."""
     keys = "\n".join(heading_key(heading) for heading in headings if len(heading) < 40)
     return tuple(
-        vendor for vendor in VENDORS if all(re.search(f"^(?:{sign})$", keys, re.MULTILINE) for sign in vendor.signs)
+        vendor
+        for vendor in (*VENDORS, *further)
+        if all(re.search(f"^(?:{sign})$", keys, re.MULTILINE) for sign in vendor.signs)
     )

@@ -1,1 +1,1 @@
-"""From cells to values: dates, numbers, names and their units. Start with `columns`."""
+"""From cells of text to dates, numbers, names and their units. Start at `columns.py`."""

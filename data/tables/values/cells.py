@@ -19,24 +19,10 @@ from firmrisk.data.tables.spec import Column
 T = TypeVar("T")
 
 DASHES = ("-", "--", "–", "—", "―", "－", "ー", "‐", "−")
-MISSING = (
-    "",
-    ".",
-    "NA",
-    "N/A",
-    "n/a",
-    "na",
-    "n.a.",
-    "ND",
-    "#N/A",
-    "null",
-    "NULL",
-    "None",
-    "NaN",
-    "nan",
-    "NaT",
-    *DASHES,
-)
+_NO_VALUE = ("", ".", "NA", "N/A", "n/a", "na", "n.a.", "ND", "#N/A", "null", "NULL", "None", "NaN", "nan", "NaT")
+MISSING = _NO_VALUE + DASHES
+OR_DELETE = ", or delete the row"
+"""The end of a remedy that suits only a few rows of a table."""
 
 
 class Fault(ValueError):
@@ -47,6 +33,10 @@ class Fault(ValueError):
         self.cause = cause
         self.remedy = remedy
         self.aside = aside
+
+
+class Blank(Fault):
+    """A cell has no value, and must have one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +113,7 @@ def check_blank(column: Column, text: str) -> None:
         raise Fault(f"The cell holds {text!r} and no value", "Fill it in, or empty the cell to take the default")
     if column.skip_blank or not column.blank:
         cause = f"The cell holds {text!r} and no value" if text else "The cell is empty"
-        raise Fault(cause, "Fill it in, or delete the row", aside=column.skip_blank)
+        raise Blank(cause, f"Fill it in{OR_DELETE}", aside=column.skip_blank)
 
 
 def shorten(text: str) -> str:

@@ -15,13 +15,14 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.tables.formats.grid import Grid, decoded, holds, in_parallel
 from firmrisk.data.tables.layout.aliases import heading_key, preferences
 from firmrisk.data.tables.layout.header import Header, cells_at, locate, melted_columns, spare_columns
-from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.spec import ALL_COLUMNS, Column, Layout
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, Fault, Parsed, listing, shorten
 from firmrisk.data.tables.values.date_column import read_dates, read_years
 from firmrisk.data.tables.values.decimal_mark import decimal_marks
 from firmrisk.data.tables.values.names import name_key, read_text
 from firmrisk.data.tables.values.number_column import out_of_bounds, read_numbers
+from firmrisk.data.tables.values.rates import ask_for_period, times_a_year
 from firmrisk.data.tables.values.stated_units import Stated, UnitSources, covers, stated_unit
 from firmrisk.data.tables.values.unit_columns import units_in_columns
 from firmrisk.data.units import MoneyUnit, parse_unit
@@ -96,8 +97,22 @@ def parse_columns(
     unit = parse_unit(ref.unit) if isinstance(ref.unit, str) else None
     if unit and not any(covers(unit, cells.column.kind) for cells in columns):
         name = numeric[0].column.name if numeric else "price"
-        remedy = f"Remove the key, or name the column, as in {grid.with_key('unit', {name: ref.unit})}"
+        remedy = (
+            f"Remove the key, or name the column, as in {ref.changed('unit', None).with_key('unit', {name: ref.unit})}"
+        )
         raise grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
+
+    factors = _scales(grid, numeric)
+    scaled = set(factors)
+    rates = [cells for cells in numeric if cells.column.is_rate]
+    if ref.per and not rates:
+        raise grid.error("The key `per` suits only a rate of interest, and none is read here", "Remove it")
+    for rate in rates:
+        dated = [cells for cells in columns if cells.column.kind == "date"]
+        days = pd.Series(read_dates(dated[0], ref.date_order, layout.historical).values) if dated else None
+        if not as_written:
+            ask_for_period(rate, header, days, remarks, alone=len(numeric) == 1)
+        factors[rate.index] = factors.get(rate.index, 1) * times_a_year(rate, days)
 
     def unit_of(cells: Cells) -> Stated | None:
         try:
@@ -109,7 +124,8 @@ def parse_columns(
 
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            return read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money)
+            read = read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money, factors.get(cells.index, 1))
+            return replace(read, has_unit=True) if cells.index in scaled else read
         if cells.column.kind == "date":
             return read_dates(cells, ref.date_order, layout.historical)
         if cells.column.kind == "year":
@@ -118,6 +134,22 @@ def parse_columns(
         return read_text(cells)
 
     return in_parallel(lambda cells: _with_formula_faults(cells, parse(cells)), columns, len(columns[0]))
+
+
+def _scales(grid: Grid, numeric: list[Cells]) -> dict[int, float]:
+    """The key `scale` by index of column. One number is for the amounts or, with none, for the only quantity."""
+    given = grid.ref.scale
+    scales = given if isinstance(given, dict) else {} if given is None else {ALL_COLUMNS: given}
+    names = {cells.index: "price" if cells.column.kind == "price" else cells.column.name for cells in numeric}
+    amounts = [cells for cells in numeric if cells.column.kind in ("money", "price", "tonnes")] or numeric
+    if ALL_COLUMNS in scales:
+        others = [cells for cells in amounts if names[cells.index] not in scales]
+        if len({cells.column.kind for cells in others}) > 1 or (amounts is numeric and len(others) != 1):
+            choices = [{names[cells.index]: scales[ALL_COLUMNS]} for cells in others]
+            offers = f". Name it, as in {grid.ref.changed('scale', None).either('scale', choices)}" if choices else ""
+            raise grid.error("The key `scale` does not say which column it multiplies", f"Remove it{offers}")
+        scales = {names[cells.index]: scales[ALL_COLUMNS] for cells in others} | scales
+    return {index: scales[name] for index, name in names.items() if name in scales}
 
 
 def _with_formula_faults(cells: Cells, parsed: Parsed) -> Parsed:

@@ -10,19 +10,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.tables.values.cells import MISSING, Cells, Fault, Parsed, check_blank, shorten
-from firmrisk.data.tables.values.dates import Day, not_a_date, read_year, readings
+from firmrisk.data.tables.values.dates import Day, named_period, not_a_date, read_year, readings
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     texts, codes = cells.distinct
-    options = {text: readings(text) for text in texts}
+    ends = _period_ends(cells) if cells.column.fiscal else {}
+    options = {text: {"": Day(ends[text])} if text in ends else readings(text) for text in texts}
     if shift := dt.timedelta(cells.grid.serial_offset):
         serials = [text for text in texts if re.fullmatch(r"\d{5}(\.\d+)?", text) and options[text]]
         options |= {text: {"": Day(options[text][""].date + shift)} for text in serials}
     unsettled = {text: days for text, days in options.items() if days and "" not in days}
     notes = []
+    if ends:
+        last = max(ends, key=ends.__getitem__)
+        notes.append(f"{last!r} is taken to end on {ends[last]}. The key `year_end` gives the last month of a year")
     if unsettled:
         order = order or _settle_order(cells, unsettled)
         example = next((text for text, days in unsettled.items() if order in days), None)
@@ -64,6 +68,24 @@ def read_dates(cells: Cells, order: str | None, historical: bool) -> Parsed:
     return Parsed(values[codes], faults, tuple(notes))
 
 
+def _period_ends(cells: Cells) -> dict[str, dt.date]:
+    """The last day of each year, half or quarter.
+
+    FY2021 ends in 2021, by default in December. 2021年度 and 2021/22 begin in 2021, and by default end in March.
+    """
+    periods = {text: period for text in cells.distinct[0] if (period := named_period(text))}
+    dates = [text for text in cells.distinct[0] if any(day.precision != "year" for day in readings(text).values())]
+    if len(periods) == 1 or not set(dates) <= set(periods):  # Among other months, 2011-12 is a month.
+        periods = {text: period for text, period in periods.items() if text not in dates}
+    ends = {}
+    for text, (year, part, months) in periods.items():
+        names_start = bool(re.search(r"年度|\d\d[-/–]\d\d", text)) or "年度" in cells.heading
+        month = cells.grid.ref.year_end or (3 if names_start else 12)
+        end = pd.Period(year=year + (names_start and month < 12), month=month, freq="M") - (12 - part * months)
+        ends[text] = end.end_time.date()
+    return ends
+
+
 def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:
     """The one order in which every date of the column is valid."""
     valid = {order: [days[order].date for days in unsettled.values() if order in days] for order in _ORDERS}
@@ -79,7 +101,7 @@ def _settle_order(cells: Cells, unsettled: dict[str, dict[str, Day]]) -> str:
             keys = " or ".join(f'"{order}" ({_ORDERS[order]})' for order in orders)
             raise cells.error(
                 f"{text!r} could be {meanings}, and no date in the column settles it",
-                f"Name the order, {keys}, as in {cells.grid.with_key('date_order', orders[0])}",
+                f"Name the order, {keys}, as in {cells.grid.ref.either('date_order', orders)}",
                 text,
             )
     return orders[0]

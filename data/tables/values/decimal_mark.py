@@ -18,21 +18,7 @@ _ONLY = {
 }
 _SAMPLE = 10_000
 # Currencies of the countries that write a decimal point.
-_POINT_CURRENCIES = (
-    "JPY",
-    "USD",
-    "GBP",
-    "CNY",
-    "KRW",
-    "AUD",
-    "NZD",
-    "HKD",
-    "SGD",
-    "TWD",
-    "INR",
-    "THB",
-    "MXN",
-)
+_POINT_CURRENCIES = ("JPY", "USD", "GBP", "CNY", "KRW", "AUD", "NZD", "HKD", "SGD", "TWD", "INR", "THB", "MXN")
 
 
 def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
@@ -48,7 +34,7 @@ def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
             text = open_cells.text[0].as_py()
             raise cells.error(
                 f"The mark in {text!r} could be a decimal mark or a thousands separator",
-                f'Name the decimal mark, "." or ",", as in {cells.grid.with_key("decimal", ".")}',
+                f"Name the decimal mark, as in {cells.grid.ref.either('decimal', '.,')}",
                 text,
             )
         marks.append(mark)

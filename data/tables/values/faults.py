@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firmrisk.data.errors import InputError
 from firmrisk.data.tables.formats.grid import Grid
 from firmrisk.data.tables.spec import Layout
-from firmrisk.data.tables.table import BadCell, Remarks, refusal
-from firmrisk.data.tables.values.cells import Cells, Parsed
+from firmrisk.data.tables.table import BadCell, FewBadCells, Remarks, refusal
+from firmrisk.data.tables.values.cells import OR_DELETE, Blank, Cells, Parsed, listing
 from firmrisk.data.tables.values.date_column import stray_date
 
 
@@ -34,16 +35,39 @@ def sort_faults(
     dates = None if clock is None else _as_dates(*clock)
     if clock is not None and dates is not None and not layout.historical and not layout.lenient:
         faults |= _mistyped_years(clock[0], dates, [*faults, *reasons, *totals], remarks)
+    if dates is not None and not layout.conventions:
+        reasons |= _blank_at_start(grid, parsed, dates, faults, remarks)
+        faults = {at: fault for at, fault in faults.items() if at not in reasons}
     if not faults:
         return reasons, []
+    are_few = len(faults) <= max(1, len(positions) / 4)
     bad_cells = [
-        BadCell(at + grid.first_row, grid.place(at, heading), cause, remedy)
+        BadCell(at + grid.first_row, grid.place(at, heading), cause, remedy.removesuffix("" if are_few else OR_DELETE))
         for at, (heading, cause, remedy) in faults.items()
     ]
     if not layout.defers_faults or dates is None or len(faults) + len(totals) + len(reasons) >= len(positions):
-        raise refusal(grid.file, bad_cells)
+        raise refusal(grid.file, bad_cells, FewBadCells if are_few and len(positions) > 1 else InputError)
     trusted = ~np.isin(positions, [at for at, fault in faults.items() if clock and fault[0] == clock[0].heading])
     return reasons, _dated(bad_cells, pd.Series(dates, index=positions + grid.first_row).where(trusted))
+
+
+def _blank_at_start(
+    grid: Grid,
+    parsed: list[tuple[Cells, Parsed]],
+    dates: NDArray[np.datetime64],
+    faults: dict[int, tuple[str, str, str]],
+    remarks: Remarks,
+) -> dict[int, str]:
+    """The oldest periods of a statement whose amounts are blank. Vendors pad their history so."""
+    blanks = [at for c, p in parsed if c.column.kind == "money" for at, f in p.faults.items() if isinstance(f, Blank)]
+    if not blanks:
+        return {}
+    when = pd.Series(dates, index=parsed[0][0].positions)
+    oldest = when[when.index.isin(blanks) & when.index.isin(faults) & (when < when.drop(list(faults)).min())]
+    if len(oldest):
+        periods = listing(oldest.dt.strftime("%Y"))
+        remarks.notes.append(f"The oldest figures are blank, so the history begins after them: {periods}.")
+    return {at: f"{'row' if grid.across else 'column'} {faults[at][0]!r}: {faults[at][1]}" for at in oldest.index}
 
 
 def _as_dates(cells: Cells, values: NDArray[Any]) -> NDArray[np.datetime64]:

@@ -46,6 +46,8 @@ def read_text(cells: Cells) -> Parsed:
     notes: list[str] = []
     if is_name:
         texts, notes = _merge(texts, codes)
+    if not "".join(texts).isascii():  # So that the user sees whether the encoding is right.
+        notes.append(f"the names include {listing([text for text in dict.fromkeys(texts) if not text.isascii()][:3])}")
     if cells.column.repeats:
         merged, categories = pd.factorize(np.array(texts, object), sort=True)
         smallest = merged.astype(np.min_scalar_type(-len(categories) - 1))

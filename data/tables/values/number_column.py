@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.tables.formats.grid import BATCH, flags, holds, in_parallel, matches
 from firmrisk.data.tables.spec import Column
-from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, Fault, Parsed, check_blank, shorten
+from firmrisk.data.tables.values.cells import DASHES, MISSING, OR_DELETE, Cells, Fault, Parsed, check_blank, shorten
 from firmrisk.data.tables.values.stated_units import MEASURES, Stated, ask_for_unit
 from firmrisk.data.tables.write import unguard
 from firmrisk.data.units import MoneyUnit, Unit, parse_unit, rescale, split_number
@@ -30,7 +30,8 @@ _RANKED = {"inf": np.inf, "-inf": -np.inf, "true": 1.0, "false": 0.0}
 _LARGEST = 1e100  # Far above any amount, and low enough that sums and squares stay finite.
 
 
-def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: MoneyUnit) -> Parsed:
+def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: MoneyUnit, times: float) -> Parsed:
+    """The values in the study's units, multiplied by `times` for the key `scale` or `per`."""
     column = cells.column
     scale = money.scale if column.kind == "money" else 1.0
     values, units, faults = _as_written(cells, decimal, money)
@@ -44,11 +45,13 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
     if column.name == "amount" and holds(cells.only(values == 0).text, *DASHES).any():
         notes.append("a dash is zero")
     target = {"money": str(money), "price": money.currency, "tonnes": "tonnes"}.get(column.kind, "plain numbers")
+    repeats_unit = False
     for unit, rows in units.items():
         if unit.fixes_scale:
-            power, said = unit.power, f"cells such as {examples[unit]!r} are converted to {target}"
+            power, said = unit.power_in(money.currency), f"cells such as {examples[unit]!r} are converted to {target}"
         elif stated:
-            power, said = stated.unit.power, f"converted from {stated.text} to {target}, by {stated.source}"
+            power = stated.unit.power_in(money.currency)
+            said = f"converted from {stated.text} to {target}, by {stated.source}"
             if stated.unit.measure == "share" and cells.index in cells.grid.percent:
                 rows = rows & np.isnan(cells.stored)  # A cell that a workbook shows as 30% holds 0.3.
         else:
@@ -59,8 +62,14 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
             if (factor := rescale(1.0, each, scale)) != 1 and alike.any():
                 values[alike] = _fifteen_digits(values[alike] * factor)
                 notes.append(said)
-    faults = pd.concat([faults, out_of_bounds(cells, values)])
+                repeats_unit |= factor == times
+    if repeats_unit:
+        notes.append("the key `scale` repeats that conversion, which is made once")
+    elif times != 1:
+        values[values != 0] = _fifteen_digits(values[values != 0] * times)
+        notes.append(f"multiplied by {times:g}")
     has_unit = stated is not None or cells.index in cells.grid.percent or any(unit != Unit() for unit in units)
+    faults = pd.concat([faults, out_of_bounds(cells, values, has_unit=has_unit)])
     return Parsed(values, faults, tuple(notes), has_unit)
 
 
@@ -172,7 +181,7 @@ def _split(text: str, decimal: str, column: Column, money: MoneyUnit) -> tuple[f
         if re.fullmatch(r"[-0-9]*[.,][0-9.,]+", text):
             cause = f"{shorten(text)} is not {what} with {decimal!r} as the decimal mark, as in the rest"
             raise Fault(cause, "Correct it, and use one decimal mark throughout the column") from None
-        raise Fault(f"{shorten(text)} is not {what}", f"Write it like 1200{decimal}5, or delete the row") from None
+        raise Fault(f"{shorten(text)} is not {what}", f"Write it like 1200{decimal}5{OR_DELETE}") from None
     if abs(value) >= _LARGEST:
         raise Fault(f"{shorten(text)} is too large", "Correct it")
     if unit != Unit() and unit.measure not in MEASURES[column.kind]:
@@ -194,7 +203,7 @@ def _refuse_unclear_scale(cells: Cells, units: dict[Unit, str], money: MoneyUnit
         raise ask_for_unit(cells, cause, money, whole[0])
 
 
-def out_of_bounds(cells: Cells, values: NDArray[np.float64]) -> pd.Series:
+def out_of_bounds(cells: Cells, values: NDArray[np.float64], *, has_unit: bool = False) -> pd.Series:
     """The faults of values that the column does not allow, by grid position."""
     column = cells.column
     limits = {name: limit for name in _BOUNDS if (limit := getattr(column, name)) is not None}
@@ -208,12 +217,15 @@ def out_of_bounds(cells: Cells, values: NDArray[np.float64]) -> pd.Series:
     if allowed.all():
         return _no_faults()
 
+    hundredths = values[~allowed & ~np.isnan(values)] / 100
+    may_be_per_cent = column.kind == "fraction" and not has_unit
+    may_be_per_cent &= all(_BOUNDS[name](hundredths, limit).all() for name, limit in limits.items())
     in_per_cent = cells.grid.with_key("unit", {column.name: "%"})
 
     def refuse(text: str) -> None:
-        remedy = "Correct it, or delete the row"
-        if column.kind == "fraction" and "%" not in text and not text.startswith("-"):
-            remedy = f"If it is in per cent, write {text}%, or for the whole column {in_per_cent}"
+        remedy = f"Correct it{OR_DELETE}"
+        if may_be_per_cent:
+            remedy = f"If the column is in per cent, write {in_per_cent}. If only this cell is, write {text}%"
         raise Fault(f"{column.name} must be {' and '.join(rules)}, and it is {shorten(text)}", remedy)
 
     return cells.only(~allowed & ~np.isnan(values)).parse(refuse, None)[1]

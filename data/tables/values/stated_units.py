@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.layout.vendors import Vendor
-from firmrisk.data.tables.spec import AS_WRITTEN
+from firmrisk.data.tables.spec import ALL_COLUMNS, AS_WRITTEN
 from firmrisk.data.tables.values.cells import Cells, listing
 from firmrisk.data.units import MoneyUnit, Unit, parse_unit
 
@@ -133,10 +133,11 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     for by_row in sources.columns:
         if by_row.powers is not None and applies(by_row):
             return by_row
-    text = given.get("price" if kind == "price" else cells.column.name) if isinstance(given, dict) else given
-    if text is not None:
+    units = given if isinstance(given, dict) else {ALL_COLUMNS: given}
+    own_text = units.get("price" if kind == "price" else cells.column.name)
+    if text := own_text or units.get(ALL_COLUMNS):
         by_key = Stated(Unit() if text in AS_WRITTEN else parse_unit(text) or Unit(), text, _BY_KEY)
-        if isinstance(given, dict) or applies(by_key):
+        if own_text or applies(by_key):
             return by_key if text in AS_WRITTEN else _checked(cells, by_key, money)
     if cells.index in cells.grid.scaled:
         raise ask_for_unit(cells, "The cells' format shows thousands or millions of the values stored", money)
@@ -152,7 +153,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     for line in lines if kind == "money" and not scaled and not own else ():
         if re.search(r"(?i)(単位|\bunits?\b).*([円千万億]|thousand|million|billion)|[千万億]円未満", line):
             raise ask_for_unit(cells, f"The line {line!r} speaks of a unit, which is not understood", money)
-    if not scaled and (customary := _by_vendor(cells, sources.vendors, money)):
+    if not scaled and (customary := _by_vendor(cells, sources.vendors)):
         return customary
     if kind == "price":
         return next(iter(scaled + own + titles), None)
@@ -166,14 +167,12 @@ def _counts_shares(cells: Cells) -> bool:
     return cells.column.name == "shares"
 
 
-def _by_vendor(cells: Cells, vendors: Sequence[Vendor], money: MoneyUnit) -> Stated | None:
+def _by_vendor(cells: Cells, vendors: Sequence[Vendor]) -> Stated | None:
     for vendor in vendors:
         text = vendor.unit_of(cells.heading)
         unit = parse_unit(text) if text else None
         if unit is None or (unit.measure == "share") != (cells.column.kind == "fraction"):
             continue
-        if text == "cents" and money.currency in ("JPY", "KRW", "VND", "CLP"):  # These have no minor unit.
-            unit, text = Unit("money", 0, money.currency.lower()), money.currency
         is_small = not cells.matching(r"^-?(?:[1-9]|0?[.,][5-9])").any()
         if unit.measure == "share" and is_small and cells.matching(rf"[.,]\d{{{vendor.decimals}}}0{{0,5}}[1-9]").any():
             continue
@@ -189,9 +188,7 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
         return [Stated(Unit("share", -2), "%", "its heading")]
     found = []
     is_amount = kind in ("money", "tonnes")
-    if is_amount and "minor unit" in heading.lower():
-        raise ask_for_unit(cells, "The heading speaks of minor units, such as cents", money)
-    for text in split_heading(heading)[1]:
+    for text in ["minor units"] if "minor unit" in heading.lower() else split_heading(heading)[1]:
         unit = parse_unit(text)
         if unit is None and is_amount and _SCALE_WORDS.search(text):
             raise ask_for_unit(cells, f"The heading's unit, {text!r}, is not understood", money)

@@ -66,7 +66,8 @@ def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[t
         key = heading_key(header.headings[index])
         role = next((name for name, indices in usual.items() if index in indices), None)
         if role is None and not as_written:
-            sample = set(grid.columns[index].take(columns[0].positions[:_SAMPLE]).to_pylist()) - set(MISSING)
+            filled = columns[0].positions[~holds(grid.columns[index], "")[columns[0].positions]]
+            sample = set(grid.columns[index].take(filled[:_SAMPLE]).to_pylist()) - set(MISSING)
             role = _role_by_content(key, sample, bool(_owner(header.headings[index], columns)))
             role = None if role == "currency" and usual["currency"] else role  # Such as the account's own.
         if role is not None:
@@ -173,5 +174,5 @@ def _stated(cells: Cells, units: dict[str, Unit | None], money: MoneyUnit) -> St
     for unknown in (each for each, unit in units.items() if unit is None):
         raise cells.error("The rows differ in their unit, and this one's is not known", "Fill it in", unknown)
     texts, codes = cells.distinct
-    powers = np.array([(units[each] or Unit()).power for each in texts])
+    powers = np.array([(units[each] or Unit()).power_in(money.currency) for each in texts])
     return Stated(known[text], "each row's unit", source, powers[codes])

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmrisk.data.tables import line_words as words
-from firmrisk.data.tables.formats.grid import Grid, holds, rough_numbers
+from firmrisk.data.inputs.orders.lines import line_words as words
+from firmrisk.data.inputs.orders.lines.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
+from firmrisk.data.inputs.orders.lines.vendors import TYPE_CODES
+from firmrisk.data.tables.formats.grid import Grid, holds, matches, rough_numbers
 from firmrisk.data.tables.layout.aliases import heading_key
 from firmrisk.data.tables.layout.header import Header, cells_at, locate_named, spare_columns
-from firmrisk.data.tables.layout.vendors import TYPE_CODES
-from firmrisk.data.tables.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import Cells, listing
@@ -26,7 +27,8 @@ Mask = NDArray[np.bool_]
 Senses = dict[str, Sense | None]
 
 _SAMPLE = 2000
-_MOST_TYPES = 40
+_MANY_TYPES = 40
+"""Unknown kinds of line beyond this many are too many to judge from a warning, so they are asked about."""
 MOST_REVERSED = 1 / 3
 """The smaller side of an account may be credit notes up to this share of the larger. More looks like payments."""
 
@@ -38,7 +40,8 @@ def sort_lines(
 
     A column is applied where its heading or all its words show what it means. Where it only might, it gets a warning.
     """
-    lines = _Lines(grid, header, positions, remarks, *(np.full(len(positions), x) for x in (True, False, False)))
+    kept, negated, cancelled = (np.full(len(positions), start) for start in (True, False, False))
+    lines = _Lines(grid, header, positions, remarks, kept, negated, cancelled)
     named = {locate_named(header.headings, name)[0]: texts for name, texts in grid.ref.credit_notes.items()}
     indices = sorted({*spare_columns(grid, header), *named})
     # Debits are weighed against credits once the payments and expenses are set aside.
@@ -49,6 +52,8 @@ def sort_lines(
         lines.consider(cells, settled=index in named)
     if document is not None and document not in named:
         lines.doubt_credit_numbers(cells_at(grid, header, Column("type", "text"), document, positions))
+    for cells, texts, sales in lines.unsettled:
+        lines.ask_or_doubt(cells, texts, sales)
     lines.keep_offset_cancellations()
     return lines.kept, lines.negated
 
@@ -79,6 +84,20 @@ def _are_codes(texts: list[str], codes: dict[str, str]) -> bool:
     return all(text in codes for text in texts) and any(codes[text] == "invoice" for text in texts)
 
 
+def _holds_kinds(cells: Cells) -> bool:
+    """Whether a column's texts recur, as kinds of line do. Numbers, times and remarks mostly stand once."""
+    filled = cells.text.filter(pa.array(~holds(cells.text, "")))[:_SAMPLE]
+    counts = pc.value_counts(filled).field("counts").to_numpy()
+    has_words = matches(filled, r"^[^0-9]*\pL{2}|^\w{1,4}$").any()
+    return len(counts) <= _MANY_TYPES or bool(has_words and (counts == 1).sum() < len(filled) / 2)
+
+
+def _marks_groups(cells: Cells, senses: Senses) -> bool:
+    """Whether a column that is often blank names both sales and other lines, as if each word headed a group."""
+    blank, found = holds(cells.text, ""), set(senses.values())
+    return bool(not blank[0] and blank.mean() > 0.2 and found & {"sale", "standing"} and found & set(NOT_SALES))
+
+
 def _suspects(texts: list[str]) -> list[str]:
     """In a column of unknown meaning, the texts that would mark no sale."""
     keys = {heading_key(text) for text in texts}
@@ -102,6 +121,8 @@ class _Lines:
     kept: Mask
     negated: Mask
     cancelled: Mask
+    unsettled: list[tuple[Cells, list[str], list[str]]] = field(default_factory=list)
+    """Each column that casts doubt, with its texts in doubt and its others. It waits until all others are applied."""
 
     @cached_property
     def amounts(self) -> NDArray[np.float64]:
@@ -111,15 +132,16 @@ class _Lines:
         if not indices:  # Debit and credit columns carry their own signs.
             return -np.ones(len(self.positions))
         columns = np.array([rough_numbers(self.grid.columns[index].take(self.positions)) for index in indices])
-        return np.asarray(columns.sum(axis=0) if months else columns.prod(axis=0))
+        scale = self.grid.ref.scale
+        sign = np.sign(np.prod(list(scale.values())) if isinstance(scale, dict) else scale or 1)
+        return np.asarray(sign * (columns.sum(axis=0) if months else columns.prod(axis=0)))
 
     def consider(self, cells: Cells, *, settled: bool) -> None:
         """Apply one column, doubt it or pass over it. The study's own keys settle all but its credit notes."""
         key = heading_key(cells.heading)
         settled |= any(locate_named(self.header.headings, name) == [cells.index] for name in self.grid.ref.where)
-        sample = pc.unique(cells.text[:_SAMPLE]).to_pylist()
-        is_flag = words.flag_senses(key, sample) is not None
-        if words.WAYS_AND_PLACES.search(key) or (len(sample) > _MOST_TYPES and not is_flag):
+        is_flag = words.flag_senses(key, pc.unique(cells.text[:_SAMPLE]).to_pylist()) is not None
+        if words.WAYS_AND_PLACES.search(key) or not (is_flag or _holds_kinds(cells)):
             return
         every = list(dict.fromkeys(cells.only(self.kept).distinct[0]))
         texts = [text for text in every if text]
@@ -132,7 +154,7 @@ class _Lines:
             unknown = [text for text in every if senses[text] is None]
         elif words.SIGN.search(key) and texts and set(texts) <= set(words.SIGNS):
             senses, unknown = {text: words.SIGNS[text] for text in texts}, []
-        elif len(texts) <= _MOST_TYPES and not aside and (sure or plain or words.ANY_TYPE.search(key)):
+        elif not aside and (sure or plain or words.ANY_TYPE.search(key)):
             senses = _senses(texts, key)
             unknown = [text for text in texts if senses[text] is None]
             coded = key != "state" and all(re.fullmatch(r"[A-Z]{1,4}|\d{1,3}", text) for text in texts)
@@ -143,10 +165,45 @@ class _Lines:
                 unknown = _suspects(texts)
             unknown = unknown if len(texts) > 1 else []
         else:
-            senses, unknown = {}, _suspects(texts) if len(texts) <= _MOST_TYPES else []
+            senses, unknown = {}, _suspects(texts)
+            if "sale" in found and not aside:
+                unknown += [text for text in texts if sense_of(text) is None and words.SELDOM_A_SALE.search(text)]
         self._apply(cells, senses, settled)
         if unknown and not settled and not {"debit", "credit"} <= set(senses.values()):
-            self._doubt(cells, unknown, [text for text in every if text not in unknown])
+            doubtful = set(unknown)
+            self.unsettled.append((cells, unknown, [text for text in every if text not in doubtful]))
+        elif sure and not settled and "" in every and _marks_groups(cells, senses):
+            self.remarks.warn(
+                "line_types",
+                f"In {self.grid.file}, the lines with '' in column {cells.heading!r} count as sales. They may not be.",
+                f"If a blank repeats the cell above, write {self.grid.with_key('fill_down', [cells.heading])}. "
+                f"If not, write {self.grid.with_key('where', {cells.heading: self._left(cells, every)})}.",
+            )
+
+    def _left(self, cells: Cells, texts: list[str]) -> list[str]:
+        """Those of the texts that some line which is still kept has."""
+        present = set(cells.only(self.kept).distinct[0])
+        return [text for text in texts if text in present]
+
+    def ask_or_doubt(self, cells: Cells, texts: list[str], others: list[str]) -> None:
+        """Ask where the column names the sales, and its other lines are of many kinds or are plainly other business."""
+        texts, others = self._left(cells, texts), self._left(cells, others)
+        sales = [text for text in others if sense_in_phrase(text) in ("sale", "standing")]
+
+        def size(kinds: list[str]) -> float:
+            return float(np.abs(self.amounts[holds(cells.text, *kinds) & self.kept]).sum())
+
+        seldom = [text for text in texts if words.SELDOM_A_SALE.search(text)]
+        if sales and (len(texts) + len(others) > _MANY_TYPES or size(seldom) > size(sales) / 10):
+            credits = [text for text in others if sense_in_phrase(text) == "reversal"]
+            keeping = self.grid.ref.either("where", [{cells.heading: kinds} for kinds in (sales + credits, sales)])
+            raise cells.error(
+                f"Beside {listing(sales, 3)}, there are kinds of line that may be no sales: {listing(texts)}",
+                f"To keep only the sales, write {keeping}. "
+                f"To count every line, write {self.grid.with_key('ignore', [cells.heading])}",
+            )
+        if texts:
+            self._doubt(cells, texts, others)
 
     def _apply(self, cells: Cells, senses: Senses, settled: bool) -> None:
         if {"debit", "credit"} <= set(senses.values()):
@@ -256,7 +313,7 @@ class _Lines:
             others = [max(texts, key=lambda text: holds(cells.text, text).sum())]
             texts = [text for text in texts if text not in others]
         elif others:
-            others = [text for text in others if (holds(cells.text, text) & self.kept).any()]
+            others = self._left(cells, others)
         self.remarks.warn("line_types", f"{message} They may not be.", self._choices(cells, texts, others) + ".")
 
     def _choices(self, cells: Cells, texts: list[str], sales: list[str] | None) -> str:

@@ -11,14 +11,18 @@ import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.orders.lines.discounts import DISCOUNT
+from firmrisk.data.inputs.orders.lines.vendors import FREEE
 from firmrisk.data.tables.formats.grid import Grid, decoded, holds, matches
 from firmrisk.data.tables.layout.aliases import heading_key
-from firmrisk.data.tables.layout.header import AMOUNTS, Header, spare_columns
+from firmrisk.data.tables.layout.header import Header, spare_columns
 from firmrisk.data.tables.layout.totals import is_total_label
 from firmrisk.data.tables.table import Remarks
 
 Positions = NDArray[np.intp]
 
+AMOUNTS = ("invoice_total", "line_amount")
+"""Names for a ledger's amounts that also say whether a repeated one counts once, or on each line."""
 _TOTAL = re.compile(
     r"total|totaal|^invoice(?:amount|value)|gesamt|rechnungsbetrag|ttc|合计|합계|合計|総額|請求金?額|伝票計|伝票金額"
 )
@@ -36,25 +40,47 @@ def with_continued_lines(
 
     If it has no amount either, the first line has the whole invoice's, and it is set aside.
     """
-    undated = any(vendor.continued_lines for vendor in header.vendors)
-    if document is None and not undated:
+    indices = [*(at[0] for at in header.found.values()), *spare_columns(grid, header)]
+    blank = {index: holds(grid.columns[index], "")[positions] for index in indices}
+    if not any(mask.any() and not mask.all() for mask in blank.values()):
         return grid, positions
-    blank = {name: holds(grid.columns[at[0]], "")[positions] for name, at in header.found.items()}
-    if not any(mask.any() for mask in blank.values()):
-        return grid, positions
-    further = blank["date"].copy() if undated else np.zeros(len(positions), bool)
+    date, customer = (header.found[name][0] for name in ("date", "customer"))
+    further = blank[date].copy() if FREEE in header.vendors else np.zeros(len(positions), bool)
     if document is not None:
-        numbers = _codes(grid, document, positions)
-        further[1:] |= (numbers[1:] == numbers[:-1]) & ~holds(grid.columns[document], "")[positions[1:]]
+        further |= _as_above(grid, document, positions) & ~blank[document]
     further[0] = False
-    for at in np.flatnonzero(further & blank["date"]).tolist():
+    for at in np.flatnonzero(further & blank[date]).tolist():
         further[at] = not any(map(is_total_label, grid.row(positions[at])))
-    texts = [header.found[name][0] for name in ("date", "customer")] + spare_columns(grid, header)
-    no_amount = further & blank.get("amount", False)
+    no_amount = further & (blank[header.found["amount"][0]] if "amount" in header.found else False)
     remarks.aside |= dict.fromkeys(positions[no_amount].tolist(), "further line of an invoice, with no amount")
-    if (further & ~no_amount & (blank["date"] | blank["customer"])).any():
+    if (further & ~no_amount & (blank[date] | blank[customer])).any():
         remarks.notes.append("The further lines of a transaction take the date and the customer of its first.")
-    return grid.filled_down(texts, positions, further), positions[~no_amount]
+    grid = grid.filled_down([date, customer], positions, further)
+
+    # With no number to go by, a blank must stand below a line of the same day and customer.
+    same_visit = _as_above(grid, date, positions) & _as_above(grid, customer, positions)
+    for index in spare_columns(grid, header):
+        if further.any():
+            follows, is_proved = further, blank[index][further].mean() >= 0.9
+        else:
+            follows, is_proved = blank[index], blank[index].sum() > 2 and same_visit[blank[index]].all()
+        if is_proved and not blank[index].all() and _is_label(grid, header, index):
+            grid = grid.filled_down([index], positions, follows)
+            remarks.notes.append(
+                f"Column {header.headings[index]!r} stands on an invoice's first line, for all of them."
+            )
+    return grid, positions[~no_amount]
+
+
+def _as_above(grid: Grid, index: int, positions: Positions) -> NDArray[np.bool_]:
+    return np.append(False, _same(grid, index, positions[1:], positions[:-1]))
+
+
+def _is_label(grid: Grid, header: Header, index: int) -> bool:
+    """Whether a column holds words or a few codes. An amount on the first line must not count on each."""
+    cells = grid.columns[index][header.body :][:_SAMPLE]
+    is_figures = not matches(cells, r"\pL").any() and not matches(cells, r"\d[-/:]\d").any()
+    return not DISCOUNT.search(heading_key(header.headings[index])) and not (is_figures and len(cells.unique()) > 10)
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.orders.lines.line_words import sense_of
 from firmrisk.data.tables.formats.grid import Grid, decoded, holds, rough_numbers
 from firmrisk.data.tables.layout.header import Header
 from firmrisk.data.tables.layout.rows import NOTE_MARK
 from firmrisk.data.tables.layout.totals import is_total_label
-from firmrisk.data.tables.line_words import sense_of
 from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.dates import readings
 
@@ -156,7 +156,7 @@ def with_first_row_names(grid: Grid, header: Header, positions: NDArray[np.intp]
             remarks.warn(
                 "blank_customers",
                 f"In {grid.file}, {blank.mean():.0%} of the lines name no customer. They count as counter sales.",
-                "If a blank cell means the customer above it, fill the names down.",
+                f"If a blank repeats the cell above, write {grid.with_key('fill_down', [header.headings[index]])}.",
             )
         return grid
     remarks.notes.append("Each customer is named once, so a blank name is that of the row above.")

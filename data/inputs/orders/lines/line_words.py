@@ -7,6 +7,7 @@ import unicodedata
 from typing import Literal
 
 from firmrisk.data.tables.layout.aliases import heading_key
+from firmrisk.data.tables.layout.near_misses import VOID
 
 Sense = Literal["sale", "order", "payment", "reversal", "cancelled", "other", "standing", "debit", "credit"]
 
@@ -28,12 +29,7 @@ _WORDS: dict[Sense, str] = {
     "nota di credito, nota credito, reso, creditnota, creditfactuur, kreditnota, kreditfaktura, 退货, 退款, 반품, "
     "환불, 返品, 売上返品, 値引, 値引き, 売上値引, 売上値引高, 売上戻り, 売上戻り高, 割戻, 割戻し, 売上割戻, 返金, "
     "赤, 赤伝, 赤伝票",
-    "cancelled": "void, voided, cancelled, canceled, cancel, cancellation, deleted, delete, draft, rejected, declined, "
-    "denied, failed, invalid, expired, lost, closed lost, refunded, reversed, returned, storno, storniert, entwurf, "
-    "gelöscht, abgelehnt, annulé, annulée, brouillon, anulada, anulado, cancelada, cancelado, borrador, rascunho, "
-    "annullata, annullato, bozza, geannuleerd, makulerad, anulowana, iptal, 已取消, 作废, 已作废, 草稿, 취소, 取消, "
-    "取消し, 取り消し, 取消済, 取消済み, 削除, 削除済, 削除済み, 無効, キャンセル, キャンセル済, キャンセル済み, "
-    "下書き, 失注, 却下, 破棄, 返金済, 返金済み, 返品済",
+    "cancelled": VOID,
     "other": "quote, quo, quotation, quoted, estimate, pro forma, pro forma invoice, expense, expenses, expenditure, "
     "cost of goods sold, cost of sales, outflow, outgoing, money out, bill, vendor bill, bill payment, purchase, "
     "purchases, purchase invoice, supplier invoice, vendor credit, supplier credit, purchase credit note, transfer, "
@@ -75,7 +71,6 @@ EVERYDAY_WORDS = (
     "振込",
 )
 """These are also names, goods or ways to pay, so alone they cast no doubt on a column."""
-FORECASTS = ("forecast", "budget", "estimate", "plan", "projected", "projection", "予想", "予算", "計画", "見込")
 TWO_WAYS = ({"in", "out"}, {"ar", "ap"}, {"receivable", "payable"}, {"入", "出"})
 CREDIT_NOTE_NUMBER = r"^(?P<prefix>CN|CM|CRN?|GS|AV|NC)[-_ /#]?\d"
 
@@ -84,22 +79,28 @@ _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
     (r"\b(?:not|non|no|part|partly|partial|partially)\b|一部|未|不可|待|依頼|申請|request|pending", None),
     (r"\b(?:cancell?ed|void|voided|deleted)\b|取消|キャンセル|削除|作废", "cancelled"),
     (r"\b(?:quote|quotation|estimate|expense|withdrawal|vendor|supplier)\b|見積|仕入|支出|経費|消費税", "other"),
+    (r"\bpurchase (?:invoice|return)\b", "other"),
     (r"\b(?:credit note|credit memo|refund|return)\b|返品|値引|返金", "reversal"),
     (r"\bpayment\b|入金", "payment"),
-    (r"\b(?:invoice|sale)\b|売上", "sale"),
+    (r"\b(?:invoice|sale)\b|^sales\b(?!\W*(?:order|tax|comm|disc|allow|journal|ledger))|売上", "sale"),
 )
+SELDOM_A_SALE = re.compile(
+    r"(?i)\b(?:receipts?|purchases?|journal|contra|bank|cash|receivables?|payables?|debtors|creditors|vat|rent|wages"
+    r"|salar\w+|forderungen|kasse)\b|売掛|買掛|預金|未[収払]|仮[受払]|借入|家賃|給[与料]|費$"
+)
+"""Kinds of voucher and accounts that a whole day book or journal has beside its sales."""
 
 # Patterns for headings, in the form of `heading_key`.
 STATUS = re.compile(
     r"status|statut|^(?:stage|estado|stato|etat|situacao|durum|lifecycle|result)$|outcome$|ステータス|状態|状況|状态|상태"
 )
 DOCUMENT_TYPE = re.compile(
-    r"(?:transaction|trans|txn|trx|document|doc|voucher|entry|record|invoice|billing|move)(?:type|kind|class)"
+    r"(?:transaction|trans|txn|trx|document|doc|voucher|vch|entry|record|invoice|billing|move)(?:type|kind|class)"
     r"|(?:tipo|type)(?:de|di)?(?:doc|piece|comprobante)|beleg(?:art|typ)|blart|fkart|postingkey|^(?:measure|metric)$"
     r"|(?:伝票|取引|収支|売上|赤黒|明細|書類)(?:区分|種別|種類|タイプ)|^入出金"
 )
 ANY_TYPE = re.compile(r"type$|^(?:typ|tipo|kind|art|soort|nature|state|内訳)$|区分|種別|種類|タイプ|类型|구분|유형")
-ACCOUNT = re.compile(r"^(?:account|accountname|glaccount|勘定科目|科目|貸方勘定科目|貸方科目)$")
+ACCOUNT = re.compile(r"^(?:(?:gl|credit|cr)?account(?:name)?|habenkonto|勘定科目|科目|貸方勘定科目|貸方科目)$")
 SIDE = re.compile(
     r"debitcredit|creditdebit|drcr|crdr|cdtdbt|sollhaben|貸借|借贷|^(?:dc|cd|sh|side|shkzg|sens|direction)?"
     r"(?:flag|ind|indicator)$|^(?:dc|cd|sh|side|shkzg|sens|direction|entry)$"
@@ -114,35 +115,8 @@ ABOUT_SOMETHING_ELSE = re.compile(r"tax|vat|customer|client|product|item|marital
 
 _FLAG = re.compile(r"(?:is)?(.+?)(?:flag|flg|フラグ|マーク|区分|(at|on|date|reason|日時?|理由))?")
 _REVERSAL_FLAGS = ("return", "refund", "creditnote", "creditmemo", "gutschrift", "avoir", "返品", "返金", "赤伝")
-_NOT_SET = frozenset(
-    [
-        "0",
-        "00",
-        "false",
-        "f",
-        "no",
-        "n",
-        "na",
-        "null",
-        "none",
-        "nan",
-        "nat",
-        "nein",
-        "non",
-        "nao",
-        "falsch",
-        "faux",
-        "なし",
-        "無",
-        "いいえ",
-        "否",
-        "通常",
-        "有効",
-    ]
-)
-_SET = frozenset(
-    ["1", "10", "true", "t", "yes", "y", "x", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "あり", "有", "はい", "是"]
-)
+_NOT_SET = "0 00 false f no n na null none nan nat nein non nao falsch faux なし 無 いいえ 否 通常 有効"
+_SET = "1 10 true t yes y x ja j oui si sim wahr vrai あり 有 はい 是"
 _VALID = ("posted", "valid", "active", "approved", "confirmed", "invoiced", "livemode", "計算対象", "有効", "確定")
 _NOT_REAL = ("test", "duplicate", "intercompany", "quote", "estimate", "expense", "proforma", "debit", "credit", "振替")
 
@@ -170,8 +144,8 @@ def flag_senses(key: str, texts: list[str]) -> dict[str, Sense | None] | None:
     if match is None:
         return None
     word, is_detail = match[1], bool(match[2])
-    marked = {text: bool(text.strip("-–—")) and heading_key(text) not in _NOT_SET for text in texts}
-    if not is_detail and any(marked[text] and heading_key(text) not in (*_SET, "", word) for text in texts):
+    marked = {text: bool(text.strip("-–—")) and heading_key(text) not in _NOT_SET.split() for text in texts}
+    if not is_detail and any(marked[text] and heading_key(text) not in (*_SET.split(), "", word) for text in texts):
         return None
     sense: Sense | None = None
     if sense_of(word) == "cancelled" and not (is_detail and word in ("cancel", "draft", "expired", "returned")):

@@ -3,35 +3,33 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.tables import invoices
-from firmrisk.data.tables.formats.grid import Grid, holds, matches, rough_numbers
-from firmrisk.data.tables.groups import with_first_row_dates, with_first_row_names, with_group_names
+from firmrisk.data.inputs.orders.lines import discounts, invoices
+from firmrisk.data.inputs.orders.lines.control_total import reconcile
+from firmrisk.data.inputs.orders.lines.groups import with_first_row_dates, with_first_row_names, with_group_names
+from firmrisk.data.inputs.orders.lines.invoices import AMOUNTS
+from firmrisk.data.inputs.orders.lines.line_types import MOST_REVERSED, sort_lines
+from firmrisk.data.inputs.orders.lines.vendors import VENDORS
+from firmrisk.data.tables.conventions import Conventions
+from firmrisk.data.tables.formats.grid import holds, matches, rough_numbers
 from firmrisk.data.tables.layout.aliases import BEFORE_TAX, heading_key
-from firmrisk.data.tables.layout.header import AMOUNTS, Header, locate_column, matched, spare_columns
-from firmrisk.data.tables.line_types import MOST_REVERSED, sort_lines
-from firmrisk.data.tables.spec import Column, Layout
-from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.layout.header import locate_column, matched, spare_columns
+from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.values.cells import listing
+from firmrisk.data.units import MoneyUnit
 
 _DOCUMENT = Column("document", "text", required=False)
 _LINE_AMOUNT = Column("line_amount", "money", required=False)
-_QUANTITY_AND_PRICE = (
-    Column("quantity", "number"),
-    Column("unit_price", "money"),
-    Column("discount_rate", "fraction", required=False, blank=True, at_least=0, at_most=1),
-    Column("discount_amount", "money", required=False, blank=True),
-)
+_QUANTITY_AND_PRICE = (Column("quantity", "number"), Column("unit_price", "money"), *discounts.COLUMNS)
 _SIDES = (Column("debit", "money", blank=True), Column("credit", "money", blank=True))
 _PAYMENTS = re.compile(
     r"(?:amount)?(?:paid|payments?|receipts?|received)(?:amount)?|zahlung|(?:入金|回収)(?:金?額|高)?"
 )
-_DISCOUNT = re.compile(r"disc(?:ount|$|%)|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인")
 # Patterns for a heading whose numbers may bear on the amounts, and for its cells that change nothing.
 _ONE = r"^1([.,]0*)?$"
 _ADJUSTMENTS = {
@@ -42,37 +40,54 @@ _ADJUSTMENTS = {
 _OF_PRICES = {r"priceunit|pricingunit|priceper|per|peinh|preiseinheit|pe|掛率|入数|packsize": _ONE}
 
 
-def sales_layouts(layout: Layout, named: dict[str, str]) -> list[Layout]:
-    """The forms in which a ledger may give its amounts, the preferred one first, or the one that ``named`` asks for."""
-    others = [column for column in layout.columns if column.name != "amount"]
-    forms = [layout] + [
-        replace(layout, columns=(*others, *parts), months_across=False) for parts in (_QUANTITY_AND_PRICE, _SIDES)
-    ]
-    own = {"amount" if name in AMOUNTS else name for name in named} - {column.name for column in others}
-    return [form for form in forms if own & {column.name for column in form.columns}] or forms
+def ledger_layout(*columns: Column, defers_faults: bool = True) -> Layout:
+    """A ledger with these columns, which include ``date`` and ``customer``, and with the ``amount`` of each sale."""
+    amount = Column("amount", "money", named_as=AMOUNTS)
+    return Layout(
+        (*columns[:2], amount, *columns[2:]),
+        months_across=True,
+        defers_faults=defers_faults,
+        conventions=Sales,
+        vendors=VENDORS,
+    )
 
 
 @dataclass
-class Sales:
+class Sales(Conventions):
     """A ledger's grid, header and layout, which change as its conventions are understood."""
 
-    grid: Grid
-    header: Header
-    layout: Layout
-    remarks: Remarks
+    credit_notes: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))
+    """The positions of the lines whose sign must be reversed."""
 
-    def name_groups(self) -> None:
+    further_columns = ("document", *AMOUNTS)
+
+    @staticmethod
+    def forms(layout: Layout, ref: TableRef) -> list[Layout]:
+        """Amounts, quantities with prices, or debits with credits; or the one that the key ``columns`` asks for."""
+        others = [column for column in layout.columns if column.name != "amount"]
+        forms = [layout] + [
+            replace(layout, columns=(*others, *parts), months_across=False) for parts in (_QUANTITY_AND_PRICE, _SIDES)
+        ]
+        own = {"amount" if name in AMOUNTS else name for name in ref.columns} - {column.name for column in others}
+        return [form for form in forms if own & {column.name for column in form.columns}] or forms
+
+    def complete_header(self) -> None:
         """Take the customers from headings of groups, if the ledger has them."""
         if not self.header.months:
             self.grid, self.header = with_group_names(self.grid, self.header, self.remarks)
 
-    def choose(self, positions: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Those of ``positions`` that are lines of sales, and those among them that need their sign reversed."""
-        document = None if self.header.months else self._spare(_DOCUMENT)
+    def complete_rows(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Give the further lines of an invoice the cells that only its first line fills."""
         if not self.header.months:
             self.grid, positions = invoices.with_continued_lines(
-                self.grid, self.header, positions, document, self.remarks
+                self.grid, self.header, positions, self._spare(_DOCUMENT), self.remarks
             )
+        return positions
+
+    def choose_rows(self, positions: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Those of ``positions`` that are lines of sales."""
+        document = None if self.header.months else self._spare(_DOCUMENT)
+        if not self.header.months:
             self.grid = with_first_row_dates(self.grid, self.header, positions, self.remarks)
         self.grid = with_first_row_names(self.grid, self.header, positions, self.remarks)
         if (
@@ -81,7 +96,7 @@ class Sales:
         ):
             self._use_factors()
         kept, negated = sort_lines(self.grid, self.header, positions, document, self.remarks)
-        positions, credits = positions if kept.all() else positions[kept], positions[negated]
+        positions, self.credit_notes = positions if kept.all() else positions[kept], positions[negated]
         if "amount" in self.header.found:
             positions = self._without_other_side(positions)
             if "line_amount" not in self.grid.ref.columns:
@@ -89,9 +104,9 @@ class Sales:
         if "amount" in self.header.found:
             self._look_for_net_amounts(positions)
         if "quantity" in self.header.found:
-            self._settle_discount(positions)
+            self.header = discounts.with_discount(self.grid, self.header, positions, self.remarks)
         self._warn_of_adjustments(positions)
-        return positions, credits
+        return positions
 
     def _spare(self, column: Column) -> int | None:
         spare = spare_columns(self.grid, self.header)
@@ -99,7 +114,7 @@ class Sales:
 
     def _use_factors(self) -> None:
         """Read the quantities and unit prices in place of the amounts, if the ledger has them."""
-        layout = sales_layouts(self.layout, {})[1]
+        layout = self.forms(self.layout, TableRef(file=self.grid.file))[1]
         header = matched(self.header, self.grid.ref, layout)
         if not header.missing and not {"amount", *AMOUNTS} & set(self.grid.ref.columns):
             self.layout, self.header = layout, header
@@ -210,38 +225,27 @@ class Sales:
                             f"If they allow for it already, write {self.grid.with_key('ignore', [heading])}.",
                         )
 
-    def _settle_discount(self, positions: NDArray[np.intp]) -> None:
-        """A column headed only "Discount" holds shares in some packages, per cent in others, and money in a third."""
-        for index in spare_columns(self.grid, self.header):
-            heading, cells = self.header.headings[index], self.grid.columns[index].take(positions)
-            has_numbers = matches(cells, "[1-9]").any() and not matches(cells, "[A-Za-z]{2}").any()
-            is_first = not {"discount_rate", "discount_amount"} & set(self.header.found)
-            if _DISCOUNT.search(heading_key(heading)) and has_numbers and is_first:
-                if "%" in heading or (matches(cells, r"^0?([.,]\d+)?$|%$") | holds(cells, "")).all():
-                    self.header = replace(self.header, found={**self.header.found, "discount_rate": [index]})
-                    continue
-                in_money = self.grid.with_key("columns", {"discount_amount": heading})
-                as_rate = self.grid.ref.changed("unit", {"discount_rate": "%"})
-                raise self.grid.error(
-                    "The discount could be money or per cent",
-                    f"Write {in_money}, or {as_rate.with_key('columns', {'discount_rate': heading})}",
-                    self.header.position,
-                    heading,
-                )
-
-    def with_amounts(self, frame: pd.DataFrame, negated_rows: NDArray[np.intp]) -> pd.DataFrame:
-        """The frame with the column ``amount`` in place of its parts, and the sign of ``negated_rows`` reversed."""
+    def finish(self, frame: pd.DataFrame, with_units: frozenset[str], money: MoneyUnit) -> pd.DataFrame:
+        """The frame with the column ``amount`` in place of its parts, and reconciled to any control total."""
         parts = [column.name for column in (*_QUANTITY_AND_PRICE, *_SIDES) if column.name in frame]
         if "quantity" in frame:
-            discounts = frame.reindex(columns=["discount_rate", "discount_amount"]).fillna(0.0)
-            gross = frame["quantity"] * frame["unit_price"] * (1 - discounts["discount_rate"])
-            frame = frame.assign(amount=gross - np.sign(gross) * discounts["discount_amount"].abs())
+            frame = frame.assign(amount=discounts.net_amounts(frame))
             self.remarks.notes.append("Each amount is the quantity times the unit price, less any discount.")
+            if "unit_price" not in with_units and money.scale != 1:
+                self._warn_of_price_unit(money)
         elif "debit" in frame:
             frame = frame.assign(amount=self._net_of_sides(frame[["debit", "credit"]].fillna(0.0).abs()))
-        if len(negated_rows):
-            frame = frame.assign(amount=frame["amount"].mask(frame.index.isin(negated_rows), -frame["amount"]))
+        if len(self.credit_notes):
+            negated = frame.index.isin(self.credit_notes + self.grid.first_row)
+            frame = frame.assign(amount=frame["amount"].mask(negated, -frame["amount"]))
+        reconcile(self.grid, self.header, frame["amount"], money, self.remarks)
         return frame.drop(columns=parts) if parts else frame
+
+    def _warn_of_price_unit(self, money: MoneyUnit) -> None:
+        heading = self.header.headings[self.header.found["unit_price"][0]]
+        choices = self.grid.ref.either("unit", [{"unit_price": unit} for unit in (money.currency, str(money))])
+        message = f"In {self.grid.file}, column {heading!r} states no unit, so it is read in {money}."
+        self.remarks.warn("unit", message, f"Name the unit, as in {choices}.")
 
     def _net_of_sides(self, sides: pd.DataFrame) -> pd.Series:
         smaller, larger = sides.sum().sort_values().index
