@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
     from firmrisk.workflows.default_curve import default_curve as default_curve
+    from firmrisk.workflows.default_rates import build_default_rates as build_default_rates
+    from firmrisk.workflows.default_rates import default_rates as default_rates
     from firmrisk.workflows.init import init as init
     from firmrisk.workflows.merton import merton as merton
     from firmrisk.workflows.monitor import monitor as monitor
@@ -39,9 +41,11 @@ _HOMES = {
     "backtest": "workflows.backtest",
     "build": "toolkit.model",
     "build_default_curve": "toolkit.curve",
+    "build_default_rates": "workflows.default_rates",
     "carbon_trade": "workflows.trade",
     "check": "workflows.check",
     "default_curve": "workflows.default_curve",
+    "default_rates": "workflows.default_rates",
     "init": "workflows.init",
     "load": "toolkit.run",
     "merton": "workflows.merton",

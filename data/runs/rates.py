@@ -6,6 +6,7 @@ import io
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
@@ -66,7 +67,8 @@ def read_rates(content: bytes, file: str) -> Rates:
     try:
         archive = np.lib.npyio.NpzFile(io.BytesIO(content))
         header = _Header.model_validate_json(archive["header"].tobytes())
-        return Rates(**dict(header), **{name: archive[name] for name in _ARRAYS})
+        arrays: dict[str, Any] = {name: archive[name] for name in _ARRAYS}
+        return Rates(**dict(header), **arrays)
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         cause = "this holds no default rates, or it is damaged"
         raise InputError(cause, file, remedy="Name a folder that default-rates wrote") from None

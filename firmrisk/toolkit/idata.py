@@ -13,6 +13,7 @@ from firmrisk.inference import exchange
 from firmrisk.inference.block import Block
 from firmrisk.steps.cases import read_case
 from firmrisk.toolkit.curve_fit import stored_block
+from firmrisk.toolkit.rates_fit import stored_job
 
 
 def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
@@ -35,7 +36,9 @@ def idata_of(run: Run, name: str, groups: Sequence[str]) -> Any:
 
 
 def _block(run: Run, name: str) -> Block:
-    if run.results["command"] == "default-curve":
+    if "default_curve" in run.results:
         return stored_block(run)
+    if "default_rates" in run.results:
+        return stored_job(run).block
     study = build_study(parse_document(run.files["study.toml"], "study.toml"), "study.toml", run.files.__getitem__)
     return read_case(study).blocks()[name]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.results import Figure, Meaning
 from firmrisk.data.study.schema import Range
 from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
+from firmrisk.inference.evidence.review import FIGURES, review
 from firmrisk.toolkit.record import Out, new_run, publish, reserve
 from firmrisk.toolkit.run import Run
 
@@ -25,6 +27,7 @@ _BY_GRADE = {
 _RANGES = {
     "--correlation": Range(at_least=0, below=1, unit="fraction"),
     "--alpha": Range(above=0, below=0.5, unit="fraction"),
+    "--initial-auc": Range(at_least=0.5, at_most=1, unit="fraction"),
 }
 
 
@@ -35,6 +38,7 @@ def backtest(
     pds: Mapping[str, float] | None = None,
     correlation: float = 0.12,
     alpha: float = 0.05,
+    initial_auc: float | None = None,
     sheet: str | None = None,
     force: bool = False,
 ) -> Run:
@@ -43,8 +47,8 @@ def backtest(
     Parameters
     ----------
     table : path, DataFrame or dict
-        ``grade, pd, obligors, defaults [, period]``, or a row for each obligor with ``pd, default``. A dict gives
-        the ``file`` with a table's options, such as ``columns``.
+        ``grade, pd, obligors, defaults [, period]``, or a row for each obligor with ``pd, default`` and
+        optionally ``grade, period, firm``. A dict gives the ``file`` with a table's options, such as ``columns``.
     out : path, optional
         The run folder to write.
     pds : dict, optional
@@ -53,6 +57,8 @@ def backtest(
         The asset correlation of the correlated binomial test.
     alpha : float
         The level of the tests, over all grades together.
+    initial_auc : float, optional
+        The AUC at the model's development, against which the AUC of the grades is tested.
     sheet : str, optional
         The sheet of a workbook.
     force : bool
@@ -71,8 +77,8 @@ def backtest(
     0.0632
     """
     reserve(out, force)
-    for (flag, allowed), value in zip(_RANGES.items(), (correlation, alpha), strict=True):
-        if not allowed.holds(value):
+    for (flag, allowed), value in zip(_RANGES.items(), (correlation, alpha, initial_auc), strict=True):
+        if value is not None and not allowed.holds(value):
             raise InputError(allowed.fault(value), place=flag)
     clock = Clock()
     with clock.stage("read"):
@@ -80,26 +86,29 @@ def backtest(
         outcomes = read_outcomes(content, ref, pds or {})
     with clock.stage("assess"):
         found = scores(outcomes.rows)
-        findings = outcomes.findings + judge_grades(outcomes.rows, correlation, alpha)
+        findings = outcomes.findings + judge_grades(outcomes.in_order(), correlation, alpha)
         findings += judge_ranking(found, alpha)
+        grades = findings.exhibits["backtest_grades"]
+        reviewed, of_review = review(outcomes, list(grades["grade"]), initial_auc, alpha)
     values = {
         "backtest.brier": (Meaning("Brier score", "number"), found.brier),
         "backtest.brier_of_one_rate": (Meaning("Brier score of the overall rate", "number"), found.brier_of_one_rate),
         "backtest.auc": (Meaning("AUC", "number"), found.auc),
     }
-    grades = findings.exhibits["backtest_grades"]
+    for key, value in reviewed.items():
+        values[f"backtest.{key}"] = (Meaning(FIGURES[key], "number"), None if math.isnan(value) else value)
     for row in grades.to_dict("records"):
         values |= {f"backtest.{row['grade']}.{key}": (meaning, row[key]) for key, meaning in _BY_GRADE.items()}
     name = Path(ref.file).name
     run = new_run(
         "backtest",
         {"name": name, "money": ""},
-        findings,
+        findings + of_review,
         {f"inputs/{name}": content},
         {"inputs": {name: hashlib.sha256(content).hexdigest()}},
         figures={key: Figure.exact(value) for key, (_, value) in values.items()},
         meanings={key: meaning for key, (meaning, _) in values.items()},
         tables={"backtest": outcomes.table.summary()},
-        backtest={"correlation": correlation, "alpha": alpha, "pds": pds or {}},
+        backtest={"correlation": correlation, "alpha": alpha, "initial_auc": initial_auc, "pds": pds or {}},
     )
     return publish(run, clock, out, force)

@@ -11,6 +11,7 @@ from scipy import signal, special, stats
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, grade
+from firmrisk.inference.evidence.scores import auc
 
 _FACTOR = np.linspace(-8, 8, 1601)
 _WEIGHTS = stats.norm.pdf(_FACTOR) / stats.norm.pdf(_FACTOR).sum()
@@ -68,25 +69,16 @@ class Scores:
 
 def scores(rows: pd.DataFrame) -> Scores:
     """The Brier score, and the AUC with DeLong's standard error, from counts."""
-    by_pd = rows.groupby("pd")[["obligors", "defaults"]].sum()
-    pds, bad = by_pd.index.to_numpy(float), by_pd["defaults"].to_numpy(float)
-    good = by_pd["obligors"].to_numpy(float) - bad
-    rate = bad.sum() / (bad.sum() + good.sum())
-    brier = float((bad @ (1 - pds) ** 2 + good @ pds**2) / (bad.sum() + good.sum()))
-    if len(pds) < 2 or not 0 < rate < 1:
+    pds, bad, obligors = (rows[name].to_numpy(float) for name in ("pd", "defaults", "obligors"))
+    rate = float(bad.sum() / obligors.sum())
+    brier = float((bad @ (1 - pds) ** 2 + (obligors - bad) @ pds**2) / obligors.sum())
+    if np.ptp(pds) == 0 or not 0 < rate < 1:
         return Scores(brier, rate * (1 - rate))
-    outranks = (good.cumsum() - good / 2) / good.sum()
-    outranked = 1 - (bad.cumsum() - bad / 2) / bad.sum()
-    auc = float(bad @ outranks / bad.sum())
-    variance = sum(
-        (count @ (placement - auc) ** 2) / count.sum() / max(count.sum() - 1, 1)
-        for count, placement in ((bad, outranks), (good, outranked))
-    )
-    return Scores(brier, rate * (1 - rate), auc, math.sqrt(variance))
+    return Scores(brier, rate * (1 - rate), *auc(pds, bad, obligors))
 
 
 def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findings:
-    """A table and a check for each grade, pooled over periods, and a table by period."""
+    """A table and a check for each grade, pooled over periods, and a table by period in the order of the rows."""
     periods = pooled(rows, ["grade", "period"])
     grades = pooled(rows, ["grade"]).sort_values("pd", kind="stable")
     grades["correlated_p"] = [
@@ -113,7 +105,7 @@ def judge_grades(rows: pd.DataFrame, correlation: float, alpha: float) -> Findin
         )
     exhibits = {"backtest_grades": grades.assign(verdict=[check.verdict for check in checks])}
     if periods["period"].nunique() > 1:
-        exhibits["backtest_periods"] = periods.sort_values("period", kind="stable")
+        exhibits["backtest_periods"] = periods
     return Findings(tuple(checks), exhibits=exhibits)
 
 

@@ -10,6 +10,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.digits import number
 from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
+from firmrisk.reports.rates import review
 
 CHARTED_GRADES = 24
 _COUNTS: Any = {
@@ -24,24 +25,62 @@ _COUNTS: Any = {
 
 
 def conclusions(run: Run) -> list[str]:
-    """The totals."""
-    totals = run.exhibits["backtest_grades"][["defaults", "obligors", "expected"]].sum()
-    return [
+    """The totals, the grades whose PDs are off, the ranking, and the ECB's tests."""
+    grades = run.exhibits["backtest_grades"]
+    totals = grades[["defaults", "obligors", "expected"]].sum()
+    sentences = [
         f"{totals['defaults']:,.0f} defaults were seen among {totals['obligors']:,.0f} obligor-periods, and the PDs "
         f"expected {totals['expected']:,.1f}."
     ]
+    line = run.results["backtest"]["alpha"] / len(grades)
+    low, high = grades[grades["verdict"] != "pass"], grades[grades["jeffreys_p"] > 1 - line]
+    if low.empty:
+        sentences.append("No grade has significantly more defaults than its PD allows.")
+    else:
+        sentences.append(
+            f"These grades have significantly more defaults than their PDs allow: {', '.join(low['grade'])}."
+        )
+    if len(excused := low["grade"][low["correlated_p"] >= line]):
+        sentences.append(f"Bad periods could explain that, as defaults are correlated, for: {', '.join(excused)}.")
+    if len(high):
+        sentences.append(
+            f"These have significantly fewer, which no check counts against them: {', '.join(high['grade'])}."
+        )
+    sentences += [check.message for check in run.checks if check.name == "backtest.ranking"]
+    return list(filter(None, [" ".join(sentences), " ".join(review.conclusions(run))]))
+
+
+def users_names(run: Run) -> list[str]:
+    """The periods."""
+    return list(run.exhibits["backtest_periods"]["period"]) if "backtest_periods" in run.exhibits else []
+
+
+def summary_sections(run: Run) -> list[Section]:
+    """Every grade's test, and the tests of the whole system."""
+    return [
+        Section("PDs against defaults", "command", _grades(run)),
+        Section("The ECB's tests", "command", [*review.tests(run), _scores(run)]),
+    ]
+
+
+def _grades(run: Run) -> list[Item]:
+    grades = run.exhibits["backtest_grades"]
+    columns = {"grade": "Grade", **_COUNTS, "correlated_p": "With correlation p", "verdict": "Verdict"}
+    return [
+        grid(grades, columns, "A small p-value says that the PD is too low. One near 1 says that it is too high."),
+        chart("backtest.by_grade", _by_grade, grades.head(CHARTED_GRADES)),
+    ]
+
+
+def _scores(run: Run) -> Grid:
+    whole = {name: each.mean for name, each in run.figures.items() if name.count(".") == 1 and each.mean is not None}
+    rows = [[run.meanings[name].label, number(value, digits=3)] for name, value in whole.items()]
+    return Grid(["Figure", "Value"], rows, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect.")
 
 
 def sections(run: Run) -> list[Section]:
-    """The tests by grade and by period, and what they assume."""
-    grades, settings, figures = run.exhibits["backtest_grades"], run.results["backtest"], run.figures
-    columns = {"grade": "Grade", **_COUNTS, "correlated_p": "With correlation p", "verdict": "Verdict"}
-    overall = [[run.meanings[name].label, number(figures[name].mean)] for name in list(figures)[:3]]
-    items: list[Item] = [
-        grid(grades, columns, "A small p-value says that the PD is too low. One near 1 says that it is too high."),
-        chart("backtest.by_grade", _by_grade, grades.head(CHARTED_GRADES)),
-        Grid(["Score", "Value"], overall, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect."),
-    ]
+    """The tests by grade, of the whole system and by period, and what they assume."""
+    grades, settings = run.exhibits["backtest_grades"], run.results["backtest"]
     periods = run.exhibits.get("backtest_periods")
     by_period: list[Item] = []
     if periods is not None:
@@ -57,7 +96,8 @@ def sections(run: Run) -> list[Section]:
         f"{settings['correlation']:g}. It resolves p-values down to 1e-12.",
     ]
     return [
-        Section("PDs against defaults", "command", items),
+        *summary_sections(run),
+        Section("Migration between grades", "command", review.migration(run)),
         Section("By period", "command", by_period),
         Section("What the tests assume", "limits", [Bullets(limits)]),
     ]

@@ -52,7 +52,12 @@ def test_pds_that_are_too_low_or_reversed_fail_with_results_written(tmp_path):
     assert command("backtest", tmp_path / "grades.csv", "--out", tmp_path / "run").status == 3
     checks = json.loads((tmp_path / "run/results.json").read_text())["checks"]
     verdicts = {check["name"]: check["verdict"] for check in checks}
-    assert verdicts == {"backtest.A.jeffreys": "fail", "backtest.B.jeffreys": "pass", "backtest.ranking": "fail"}
+    assert verdicts == {
+        "backtest.A.jeffreys": "fail",
+        "backtest.B.jeffreys": "pass",
+        "backtest.ranking": "fail",
+        "backtest.jeffreys": "warn",
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The reports on a rating system: `fit` for ``default-rates``, and `review` for the ECB's tests in ``backtest``."""
