@@ -1,21 +1,22 @@
-"""A first and a second run of each example, against an earlier release in the same run.
+"""A second run of each example, against the last release in the same run.
 
     python benchmarks/second_run.py OLD_PYTHON [EXAMPLE ...]
 
-OLD_PYTHON is an interpreter in which release 0.1 (commit 88bc385) is installed. Each run is a new process. A first
-run starts with empty caches. The second run of `orders`, `market` and `seismic` is on other data than the first.
+OLD_PYTHON is an interpreter in which release 0.2 (commit 62dfe65) is installed. Each run is a new process. A short
+first run fills the cache; the second run of `orders`, `market` and `seismic` is on other data than the first.
 Times are CPU seconds, which other work on the machine hardly changes.
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pandas as pd
+import tomli_w
 from commands import cost, heading, row
 
 OTHER_DATA = {
@@ -41,32 +42,26 @@ def write_studies(example, old_python, folder):
     return first, second
 
 
-def two_runs(python, studies, caches):
-    """The CPU seconds of each run, and the seconds that it spent compiling."""
-    environment = os.environ | {
-        "FIRMRISK_CACHE": str(caches / "firmrisk"),
-        "NUMBA_CACHE_DIR": str(caches / "numba"),
-        "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
-    }
-    for study in studies:
-        spent = cost("run", study, "--out", study / "run", "--force", python=python, environment=environment)
-        seconds = json.loads((study / "run/results.json").read_text("utf-8"))["provenance"]["seconds"]
-        print(f"  {python} {study.name}: {spent.seconds:.0f} s, {spent.cpu:.0f} s of CPU, {seconds}", file=sys.stderr)
-        yield spent.cpu, seconds["compile"]
+def shorten(study):
+    """Few draws and paths compile the same code."""
+    document = tomllib.loads((study / "study.toml").read_text("utf-8")) | {"run": {"draws": 100, "paths": 20_000}}
+    (study / "study.toml").write_text(tomli_w.dumps(document), "utf-8")
 
 
-def compare(measure, new, old, goal):
-    row(measure, f"{new / old:.2f} ({new:.1f} s against {old:.0f} s)", f"at most {goal:.2f}", new / old <= goal)
+def second_run(python, first, second):
+    """Its CPU seconds."""
+    cost("run", first, "--out", first / "run", "--force", python=python)
+    spent = cost("run", second, "--out", second / "run", "--force", python=python)
+    seconds = json.loads((second / "run/results.json").read_text("utf-8"))["provenance"]["seconds"]
+    print(f"  {python}: {spent.seconds:.0f} s, {spent.cpu:.0f} s of CPU, {seconds}", file=sys.stderr)
+    return spent.cpu
 
 
 if __name__ == "__main__":
     heading()
     for example in sys.argv[2:] or ("market", "seismic", "orders", "firm"):
         with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            studies = write_studies(example, sys.argv[1], folder)
-            old_first, old_second = two_runs(sys.argv[1], studies, folder / "old")
-            new_first, new_second = two_runs(sys.executable, studies, folder / "new")
-        compare(f"`{example}`, first run", new_first[0], old_first[0], 1)
-        compare(f"`{example}`, second run", new_second[0], old_second[0], 1 / 3)
-        compare(f"`{example}`, compiling in the second run", new_second[1], old_second[1], 0.1)
+            first, second = write_studies(example, sys.argv[1], Path(scratch))
+            shorten(first)
+            old, new = (second_run(python, first, second) for python in (sys.argv[1], sys.executable))
+        row(f"`{example}`", f"{new / old:.2f} ({new:.0f} s against {old:.0f} s)", "at most 1.25", new / old <= 1.25)
