@@ -33,6 +33,7 @@ for command in (
     studies.recalibrate,
     studies.monitor,
     curve.default_curve,
+    grades.default_rates,
     grades.backtest,
     book.portfolio,
 ):

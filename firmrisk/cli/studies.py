@@ -15,13 +15,16 @@ from firmrisk.cli.common import Force, Out, Quiet, Study, finish, say
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the example.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="orders, market, seismic, firm or default-curve.")
+        str, typer.Option(metavar="NAME", help="orders, market, seismic, firm, default-curve or default-rates.")
     ] = "orders",
     force: Annotated[bool, typer.Option("--force", help="Replace files of the same names.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Write a commented example study with its synthetic tables."""
     study = firmrisk.init(folder, example, force=force)
+    if example == "default-rates":
+        say(f"Wrote {study}.\nNext: firmrisk default-rates {study} --out {folder / 'rates'}")
+        return
     say(f"Wrote {study} and its tables.")
     if example == "default-curve":
         features = "--feature income --feature size"

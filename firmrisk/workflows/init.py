@@ -6,10 +6,17 @@ import os
 from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.examples import default_curve, firm, market, orders, seismic
+from firmrisk.data.examples import default_curve, default_rates, firm, market, orders, seismic
 from firmrisk.data.runs.folders import write_files
 
-EXAMPLES = {"orders": orders, "market": market, "seismic": seismic, "firm": firm, "default-curve": default_curve}
+EXAMPLES = {
+    "orders": orders,
+    "market": market,
+    "seismic": seismic,
+    "firm": firm,
+    "default-curve": default_curve,
+    "default-rates": default_rates,
+}
 
 
 def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool = False) -> Path:
@@ -20,14 +27,14 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     folder : path
         Where to write. It is made if need be.
     example : str
-        ``orders``, ``market``, ``seismic``, ``firm`` or ``default-curve``.
+        ``orders``, ``market``, ``seismic``, ``firm``, ``default-curve`` or ``default-rates``.
     force : bool
         Replace files of the same names.
 
     Returns
     -------
     pathlib.Path
-        The study file.
+        The study file, or the table of an example that has no study.
 
     Examples
     --------
@@ -43,4 +50,4 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")
     write_files(folder, files)
-    return folder / "study.toml"
+    return folder / ("study.toml" if "study.toml" in files else next(iter(files)))
