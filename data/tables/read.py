@@ -20,7 +20,7 @@ from firmrisk.data.tables.formats.parquet import read_parquet
 from firmrisk.data.tables.layout.dates_across import turned
 from firmrisk.data.tables.layout.header import Header, find_header, likely_header, spare_columns
 from firmrisk.data.tables.layout.months_across import melt
-from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_per_cent
+from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_values
 from firmrisk.data.tables.layout.rows import body_rows, filled_down, rows_wanted
 from firmrisk.data.tables.layout.suggestions import check_header, missing_error
 from firmrisk.data.tables.layout.totals import total_rows
@@ -119,7 +119,7 @@ def _read(file: _File, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table
     columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
     values = parse_columns(columns, header, form, money, remarks, as_written=as_written)
     parsed = list(zip(columns, values, strict=True))
-    warn_of_per_cent(parsed, remarks)
+    warn_of_values(parsed, remarks)
     totals, about_totals = total_rows(grid, parsed)
     rejected, bad_cells = sort_faults(grid, parsed, totals, layout, remarks)
     left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}

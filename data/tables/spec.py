@@ -188,7 +188,8 @@ class Column:
     A "price" is money in whole units of the currency, whatever the study's scale.
     A column that is not `required` may be absent, or wholly empty. With `blank`, an empty cell is NaN, NaT or "";
     with `skip_blank`, its row is set aside. `aliases` are further headings, the preferred one first.
-    With `only_empty`, a mark such as #N/A, NaN or a dash is a fault and no blank, as where a blank takes a default.
+    Where a blank takes a default, a mark such as #N/A, NaN or a dash must not pass for one in silence: with
+    `only_empty` it is a fault, and with `has_default` it gets a warning.
     With `blank_as`, an empty cell of text takes that name.
     With `month_end`, a month alone stands for its last day and not its first.
     With `fiscal`, a year, half or quarter is a date too, and stands for its last day.
@@ -208,6 +209,7 @@ class Column:
     _: KW_ONLY
     skip_blank: bool = False
     only_empty: bool = False
+    has_default: bool = False
     blank_as: str = ""
     month_end: bool = False
     fiscal: bool = False

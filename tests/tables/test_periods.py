@@ -77,5 +77,11 @@ def test_only_an_empty_cell_takes_a_default(kind, mark):
     assert mark in table.set_aside[0].reason
 
 
+def test_a_mark_that_takes_a_default_is_warned_of():
+    layout = Layout([Column("firm", "text"), Column("lgd", "fraction", required=False, blank=True, has_default=True)])
+    assert "'#N/A' and no value, first in row 3" in read("firm,lgd\nA,\nB,#N/A\n", layout).checks[0].message
+    assert not read("firm,lgd\nA,\nB,0.4\n", layout).checks
+
+
 def test_control_characters_are_spelt_out_in_csv():
     assert write_csv(pd.DataFrame({"firm\x07": ["A\x1b[2J\x00"]})) == b"firm\\x07\nA\\x1b[2J\\x00\n"

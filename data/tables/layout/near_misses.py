@@ -105,10 +105,17 @@ def warn_of_near_misses(
             )
 
 
-def warn_of_per_cent(parsed: list[tuple[Cells, Parsed]], remarks: Remarks) -> None:
-    """Warn of fractions that state no unit, and are as likely to be per cent."""
+def warn_of_values(parsed: list[tuple[Cells, Parsed]], remarks: Remarks) -> None:
+    """Warn of marks that take a default, and of fractions that state no unit and are as likely to be per cent."""
     for cells, column in parsed:
         name, most, grid = cells.column.name, cells.column.usually_below, cells.grid
+        if cells.column.has_default and (marked := cells.only(holds(cells.text, *MISSING[1:]))):
+            remarks.warn(
+                "no_value",
+                f"In {grid.file}, column {cells.heading!r} has {marked.text[0].as_py()!r} and no value, first in row "
+                f"{marked.positions[0] + grid.first_row}. Such cells take the default.",
+                "Fill them in, or empty them to confirm the default.",
+            )
         if most and not column.has_unit and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
             remarks.warn(
                 "unit",

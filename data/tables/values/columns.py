@@ -35,7 +35,7 @@ def select_columns(
     chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
     notes, spare = remarks.notes, spare_columns(grid, header)
     for column, index in list(chosen):
-        blanks = ("",) if column.only_empty else MISSING[: -len(DASHES)]
+        blanks = ("",) if column.only_empty or column.has_default else MISSING[: -len(DASHES)]
         if not column.required and holds(grid.columns[index].take(positions), *blanks).all():
             chosen.remove((column, index))
             notes.append(f"Column {header.headings[index]!r} is empty, which is the same as no column.")
