@@ -27,21 +27,32 @@ def sections(run: Run) -> list[Section]:
     items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
     items += _npv_bridge(run, risks[0])
     leads = any(meaning.headline for name, meaning in run.meanings.items() if name.startswith("firm."))
-    limits = ["The risks are taken as independent: an earthquake strikes no customer, and moves no price."]
     return [
         Section("All risks together", "joint" if leads else "results", items),
-        Section("Limits of the joint figures", "limits", [Bullets(limits)]),
+        Section("Limits of the joint figures", "limits", [Bullets(_limits(risks))]),
     ]
+
+
+def _limits(risks: list[str]) -> list[str]:
+    found = ["The risks are taken as independent."]
+    if "seismic" in risks and risks[0] == "orders":
+        found.append("An earthquake strikes no customer or supplier.")
+    if "carbon" in risks and risks[0] != "market":
+        found.append("None of the cost of carbon is passed on to customers.")
+    return found
 
 
 def _summary(run: Run, risks: list[str]) -> list[str]:
     doubt = []
     if risks[0] == "market":
         doubt.append("The share price may already reflect these risks, and then they count twice.")
+    if risks[0] == "orders" and "calibrated.pd" in run.figures:
+        doubt.append("The calibrated PD bears all these risks too. The shares below are those of the barrier.")
     if "firm.pd" not in run.figures:
         return doubt
     meaning = run.meanings["firm.pd"]
-    text = f"With all its risks the firm's {meaning.measure} PD is {shown(run.figures['firm.pd'], meaning).mean}"
+    what = "chance of crossing the barrier" if risks[0] == "orders" else f"{meaning.measure} PD"
+    text = f"With all its risks the firm's {what} is {shown(run.figures['firm.pd'], meaning).mean}"
     alone = run.exhibits["firm.coalitions"].iloc[0]
     if alone["pd"] > 0:
         text += f", against {number(alone['pd'], 'probability', alone['mcse'])} from {WORDS[risks[0]]} alone"

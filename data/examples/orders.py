@@ -40,7 +40,7 @@ name = "Example Parts (synthetic)"
 money = "JPY million"         # the unit of every amount
 
 [orders]
-ledger = "ledger.csv"         # date, customer, amount
+ledger = "ledger.csv"         # date, customer, amount; to reconcile it: { file = "ledger.csv", total = ... }
 customers = "customers.csv"   # customer, rating or pd, loading; a blank rating counts as BBB
 sales_lag = 2                 # months from an order to its payment
 cost_lag = 0                  # months from an order to its cost
@@ -52,9 +52,12 @@ non_operating = 2             # a month
 tax_rate = 0.4
 wacc = { dist = "normal", mean = 0.06, sd = 0.005 }
 
+# The balance sheet. If it is older than the ledger's last month, say so: accounts_date = "2024-09"
 business_assets = 7000        # book value of the operating business
 other_assets = 2400
-liabilities = 3500            # the default barrier: CURRENT liabilities, as in the paper
+cash = 1100                   # the part of other_assets that is cash
+liabilities = 3500            # CURRENT liabilities, which are the barrier, as in the paper
+total_liabilities = 5200      # with long-term debt
 benchmark_pd = 0.005          # your own PD for the firm, shown beside this one
 
 # The paper's stresses (its figures 8 and 9).

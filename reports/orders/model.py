@@ -13,6 +13,10 @@ _HEADLINES = {
     "level": f"The figures from orders rest on the level model of release 0.1. {_GET_THE_PAPERS}",
     "mixed": "The figures from orders rest on a mixture of the paper's model and the level model of release 0.1.",
 }
+_EARLY_WARNING = (
+    "The chance of crossing the barrier is an early warning, and no default rate: most firms whose asset value falls "
+    "below their current liabilities do not default that year."
+)
 _PERPETUITY = (
     "The paper's conventions value the firm as a perpetuity on one month's profit. Where sales and costs have "
     "unequal lags, or orders a season, that profit swings far more than a year's, and can raise the PD a hundredfold. "
@@ -44,6 +48,8 @@ def conclusions(run: Run) -> list[str]:
     if "orders.amount_model" not in run.exhibits:
         return []
     sentences = [_HEADLINES[model_of(run)]]
+    if "calibrated.pd" in run.figures:
+        sentences.append(_EARLY_WARNING)
     if "one_month_perpetuity" in str(run.exhibits["orders.amount_model"].iloc[0].get("conventions")):
         sentences.append(_PERPETUITY)
     if (moves := run.exhibits.get("orders.pd_and_orders")) is not None:
@@ -55,13 +61,26 @@ def conclusions(run: Run) -> list[str]:
     return sentences
 
 
+def can_close(run: Run) -> bool:
+    """Whether the business has a closure value."""
+    return "closing_proceeds" in run.exhibits.get("orders.opening", ())
+
+
 def limits(run: Run) -> list[str]:
     """What the model takes for granted."""
-    found = [
-        "The PD from orders has not been shown to recognise firms that default.",
-        "The firm defaults when its assets fall below its liabilities. A lack of cash is not modelled.",
-        "Fixed costs never adapt to lost orders, and the coming year's orders are taken to go on for ever.",
-    ]
+    found = ["The PD from orders has not been shown to recognise firms that default."]
+    if "calibrated.pd" in run.figures:
+        found = ["No PD from a ledger has been tested against dated defaults."]
+    else:
+        found.append("The firm defaults when its assets fall below its liabilities. A lack of cash is not modelled.")
+    if can_close(run):
+        found.append(
+            "The costs and the balance sheet are taken as stated, and fixed costs do not adapt to lost orders."
+        )
+    else:
+        found.append(
+            "Fixed costs never adapt to lost orders, and the coming year's orders are taken to go on for ever."
+        )
     if "orders.amount_model" in run.exhibits and model_of(run) == "real ledger":
         found.append("A short ledger leans on priors that come from small Chinese firms.")
     return found

@@ -1,4 +1,4 @@
-"""The report's account of the simulated months: the PD, the fans, and the ways in which the firm defaults."""
+"""The report's account of the simulated months: the barrier, the fans, and the ways of crossing it."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from firmrisk.reports import charts
 from firmrisk.reports.charts import BLUE, GREY, ORANGE, RED
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level, shown
+from firmrisk.reports.orders.model import can_close
 from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
 
 PAST_MONTHS = 48
@@ -40,20 +41,26 @@ def _summary(run: Run, opening: Any) -> list[Item]:
 
     months, unit = len(run.exhibits["orders.pd_by_month"]), run.results["firm"]["money"]
     text = (
-        f"The firm defaults if its asset value falls below its liabilities, {money('liabilities')} ({unit}), at any "
-        f"of the {months} month ends after {opening['month']}. The asset value starts at {money('asset_value')}. It "
-        f"moves with retained earnings and with the present value of profits, now {money('present_value')}, scaled "
-        f"to the business's book value of {money('business_assets')}."
+        f"The firm crosses the barrier if its asset value falls below its current liabilities, {money('liabilities')} "
+        f"({unit}), at any of the {months} month ends after {opening['month']}. The asset value starts at "
+        f"{money('asset_value')}. It moves with retained earnings and with the present value of profits, now "
+        f"{money('present_value')}, scaled to the business's book value of {money('business_assets')}."
     )
+    if can_close(run):
+        text += (
+            " A business worth less than its book value is written down, but never below what closing it would "
+            f"fetch: {money('closing_proceeds')} at the median. The enterprise value has the same floor."
+        )
     if opening["accounts_month"] != opening["month"]:
         text += (
-            f" At the accounts of {opening['accounts_month']} that present value was {money('anchor')}, and the "
+            f" At the accounts of {opening['accounts_month']} the present value was {money('anchor')}, and the "
             f"ledger implies earnings of {money('retained')} since."
         )
     if pd.isna(opening["benchmark_pd"]):
         return [text]
-    ours = shown(run.figures["orders.pd"], run.meanings["orders.pd"]).mean
-    return [text, f"The study's benchmark PD is {percent(float(opening['benchmark_pd']))}, against {ours} here."]
+    name = "calibrated.pd" if "calibrated.pd" in run.figures and months == 12 else "orders.pd"
+    ours = shown(run.figures[name], run.meanings[name]).mean
+    return [text, f"The study's benchmark PD is {percent(float(opening['benchmark_pd']))}, against {ours} for {name}."]
 
 
 def _draw_fan(axes: Any, run: Run, curve: pd.DataFrame) -> None:
@@ -89,16 +96,19 @@ def _value_fan(run: Run, opening: Any) -> Drawing:
     _draw_fan(axes, run, curve)
     axes.plot(_dates(curve["month"]), curve["p01"], color=BLUE, linestyle=":", label="1% of paths are lower")
     axes.axhline(opening["liabilities"], color=RED, label="liabilities")
-    return _finish_money(axes, run, "Paths go on after a default, so each month's fan holds them all.")
+    return _finish_money(axes, run, "Paths go on after crossing, so each month's fan holds them all.")
 
 
 def _pd_by_month(run: Run, opening: Any) -> Drawing:
     curve = run.exhibits["orders.pd_by_month"]
-    axes, uncertain = charts.canvas("Probability of default by each month"), (curve["upper"] > curve["lower"]).any()
+    axes, uncertain = (
+        charts.canvas("Chance of crossing the barrier by each month"),
+        (curve["upper"] > curve["lower"]).any(),
+    )
     start = pd.DataFrame([dict.fromkeys(curve, 0.0) | {"month": opening["month"]}])
     curve = pd.concat([start, curve], ignore_index=True)
     charts.fan(axes, _dates(curve["month"]), curve, "mean")
-    if not pd.isna(opening["benchmark_pd"]):
+    if not pd.isna(opening["benchmark_pd"]) and "calibrated.pd" not in run.figures:
         axes.plot(_dates(curve["month"])[-1:], [opening["benchmark_pd"]], "o", color=ORANGE, label="benchmark")
         charts.legend(axes)
     axes.set_ylim(bottom=0)
@@ -107,19 +117,19 @@ def _pd_by_month(run: Run, opening: Any) -> Drawing:
     band = (
         f" The band is the {level(run.results['interval'])} interval from parameter uncertainty." if uncertain else ""
     )
-    return charts.finish(axes, f"The chance that the firm has defaulted by the end of the month.{band}")
+    return charts.finish(axes, f"The chance that the firm has crossed it by the end of the month.{band}")
 
 
 def _ways_chart(run: Run) -> Drawing:
     ways = run.exhibits["orders.ways"]
-    axes = charts.canvas("Ways in which the firm defaults")
+    axes = charts.canvas("Ways in which the firm crosses the barrier")
     axes.barh(ways["way"], ways["share"], xerr=ways["error"].astype(float), color=BLUE, alpha=0.7, ecolor=GREY)
-    axes.set(xlabel="Share of the PD", ylim=(max(len(ways), 4) - 0.5, -0.5))
+    axes.set(xlabel="Share of the crossings", ylim=(max(len(ways), 4) - 0.5, -0.5))
     axes.set_xlim(left=0)
     axes.grid(visible=False, axis="y")
     charts.scale(axes, "x", "fraction")
     caption = (
-        "What had happened by the month of default. Named customers count only if they held 5% of orders. "
+        "What had happened by the month of crossing. Named customers count only if they held 5% of orders. "
         "Whiskers are one Monte Carlo error."
     )
     return charts.finish(axes, caption)
@@ -130,7 +140,7 @@ def _ways_tables(run: Run) -> list[Item]:
     if ways.empty:
         return []
     items: list[Item] = []
-    if ways.loc[ways["way"].str.contains("large order"), "share"].sum() > 0.2:
+    if not can_close(run) and ways.loc[ways["way"].str.contains("large order"), "share"].sum() > 0.2:
         items.append(
             "Much of the PD comes from very large orders. Their cost is paid in full before the customer pays, "
             "while the asset value counts what is owed only at the ratio of book to present value. If the firm "
@@ -141,7 +151,7 @@ def _ways_tables(run: Run) -> list[Item]:
         "customer": "Customer",
         "orders": ("Share of the last year's orders", whole),
         "pd": ("Its own PD, a year", percent),
-        "involved": ("Share of the firm's defaults that follow its own", whole),
+        "involved": ("Share of the crossings that follow its default", whole),
     }
-    caption = "The customers behind the firm's defaults. Several often fail together, so the shares can exceed 100%."
+    caption = "The customers behind the crossings. Several often fail together, so the shares can exceed 100%."
     return [*items, grid(customers.head(MOST_CUSTOMERS), columns, caption)]  # type: ignore[arg-type]

@@ -73,6 +73,7 @@ def by_series(model: OrderModel, values: Floats | None) -> Floats:
 
 
 def monthly(annual_probability: Floats) -> Floats:
+    """1 - (1 - p)^(1/12)."""
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-annual_probability) / 12)
 
@@ -98,6 +99,7 @@ class Leavings:
 
 
 def leavings(model: OrderModel) -> Leavings:
+    """By series in the real-ledger model, by customer in the paper's, and none where nobody can leave."""
     arrivals, by_customer, series = model.arrivals, model.customers.leaving, len(model.history.customer)
     if arrivals.leaving is not None and arrivals.active is not None:
         chance, past, own = arrivals.leaving, 1 - arrivals.active, np.arange(series)
@@ -160,6 +162,7 @@ def _last_logs(model: OrderModel) -> Floats:
 
 
 def forecast(model: OrderModel, orders: int) -> Forecast:
+    """The next so many `orders` of each series, by the recursion of `Amounts` with no shock, or from `Sizes`."""
     amounts = model.amounts
     if (sizes := amounts.sizes) is not None:
         gain = 1 / (sizes.memory * sizes.weight + 1)
@@ -198,6 +201,7 @@ def recent_arrivals(orders: Floats) -> Floats:
 
 
 def months_since(orders: Floats) -> Floats:
+    """(series,) since the last order."""
     return np.asarray(np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1), float)
 
 
@@ -211,6 +215,7 @@ def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:
 
 
 def monthly_rate(model: OrderModel) -> Floats:
+    """(draws,) r = (1 + wacc)^(1/12) - 1."""
     return np.expm1(np.log1p(model.firm.wacc) / 12)
 
 

@@ -135,7 +135,7 @@ def test_an_incomplete_last_month_suggests_as_of(last_month):
 
 
 def test_doubtful_inputs_draw_warnings():
-    assert "already in default" in checks(read(LINES, liabilities=7000))["orders.solvency"].message
+    assert "below the barrier already" in checks(read(LINES, liabilities=7000))["orders.solvency"].message
     assert "orders.history" in checks(read(LINES, as_of="2016-06"))
     busy = ledger(steady_orders(8, 36, np.random.default_rng(0)))
     assert "2016-05" in checks(read(busy[busy["date"] != "2016-05-15"]))["orders.gaps"].message

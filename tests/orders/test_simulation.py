@@ -102,7 +102,11 @@ def test_the_paper_s_stresses_move_the_pd_as_they_should(run):
     assert result.scenarios["given"].figures["orders.enterprise_value"].mean is None
     assert result.exhibits["orders.pd_by_month"]["mean"].iloc[-1] == pytest.approx(result.figures["orders.pd"].mean)
     page = result.files["report.html"].decode()
-    for text in ("Asset value against the barrier", "Ways in which the firm defaults", "benchmark PD is 0.200%"):
+    for text in (
+        "Asset value against the barrier",
+        "Ways in which the firm crosses the barrier",
+        "benchmark PD is 0.200%",
+    ):
         assert text in page
 
 

@@ -109,11 +109,12 @@ REAL_LEDGER_VALUES = {
 }
 
 
-def real_ledger_case(lines, values=None, **keys):
+def real_ledger_case(lines, values=None, sections=None, **keys):
     """A case of the real-ledger model at known parameters, as if they were a calibration."""
     stated = {f"orders.{name}": known(value, "orders") for name, value in (REAL_LEDGER_VALUES | (values or {})).items()}
     stated["orders.month_effects"] = known(0.2 * np.sin(np.arange(12)), "orders", {"calendar_month": names(12)})
-    return read_case(open_study(study(lines, {"chains": 1, "draws": 100}, **keys)), stated).with_fitted(stated)
+    document = study(lines, {"chains": 1, "draws": 100}, **keys) | (sections or {})
+    return read_case(open_study(document), stated).with_fitted(stated)
 
 
 def returns(loadings, dates, rng):

@@ -146,8 +146,8 @@ def _solvency(sheet: Mapping[str, Given]) -> list[Check]:
     if liabilities <= business + other:
         return []
     message = (
-        f"Liabilities ({liabilities:,.6g}) exceed assets ({business + other:,.6g}) at the start: by this "
-        "model's definition the firm is already in default, and its PD is near 1."
+        f"Liabilities ({liabilities:,.6g}) exceed assets ({business + other:,.6g}) at the start: the firm is "
+        "below the barrier already, so the chance of crossing it is near 1."
     )
     advice = "Check the three amounts and their unit. The paper's barrier is current liabilities only."
     return [Check("orders.solvency", "warn", message, liabilities, business + other, advice)]

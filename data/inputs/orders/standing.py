@@ -58,15 +58,15 @@ def sheet_findings(study: Study, section: OrdersSection, sheet: Mapping[str, Giv
     return Findings(notes=tuple(notes))
 
 
-def trading_check(book: Book) -> Check:
-    """Has the firm stopped selling? No default curve has seen such firms."""
+def trading_check(book: Book) -> Check | None:
+    """Where the last month has no orders, has the firm stopped selling? No default curve has seen such firms."""
     stopped, silent = probability_stopped(book.totals), int(np.argmax(book.totals[::-1] > 0))
-    message = f"The firm had orders in {book.months[-1]}, its last month."
-    if silent:
-        message = (
-            f"The firm has had no orders since {book.months[-1] - silent}. Given its record, the probability that it "
-            f"has stopped trading is {min(stopped, 0.99):.0%}."
-        )
+    if not silent:
+        return None
+    message = (
+        f"The firm has had no orders since {book.months[-1] - silent}. Given its record, the probability that it has "
+        f"stopped trading is {'over 99%' if stopped > 0.99 else f'{stopped:.0%}'}."
+    )
     advice = (
         "If the ledger ends early, add the later sales or set as_of to its last whole month. If not, find out whether "
         "the firm still trades, and rely on no PD meanwhile: none was calibrated on firms that have stopped."

@@ -45,6 +45,7 @@ class Firm(Model[FirmInputs]):
 
     name = "firm"
     sections = ()
+    reads = ("orders", "market", "valuation", "carbon", "seismic")
 
     def applies(self, sections: Sections) -> bool:
         """Carbon with no ``[market]`` is this model's to pay for, or to refuse."""

@@ -153,10 +153,11 @@ def opening_checks(name: str, simulator: Simulator) -> list[Check]:
     firm = simulator.model.firm
     sound = firm.business_assets + firm.other_assets >= firm.liabilities
     insolvent = float(np.mean(sound & (simulator.opening_value < firm.liabilities)))
+    cause = "what has changed since the accounts" if firm.closure_value is None else "any write-down of the business"
     message = (
-        f"After what has changed since the accounts, liabilities are above the assets{_in_draws(insolvent)}: "
+        f"After {cause}, liabilities are above the assets{_in_draws(insolvent)}: "
         f"{_rounded(firm.liabilities)} against {_rounded(simulator.opening_value)} at the median. "
-        "The firm defaults in month 1 unless that month makes up the difference."
+        "The firm crosses the barrier in month 1 unless that month makes up the difference."
     )
     advice = "If this is no stress, check the costs and that the ledger is complete, and ask for newer accounts."
     check = Check(f"{name}.opening_value", "warn", message, insolvent, SOME_DRAWS, advice, "assumptions")

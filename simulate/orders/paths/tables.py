@@ -22,6 +22,7 @@ from firmrisk.simulate.orders.real_ledger import law as real_ledger
 
 
 def money_unit(model: OrderModel) -> float:
+    """The ledger's mean orders a month."""
     return float(model.history.orders.sum(axis=0).mean()) or 1.0
 
 
