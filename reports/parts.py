@@ -25,6 +25,7 @@ from firmrisk.reports.common import grades
 from firmrisk.reports.curve import calibrated
 from firmrisk.reports.curve import fit as curve
 from firmrisk.reports.page import Section
+from firmrisk.reports.rates import fit as rates
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ COMMANDS = {
     "recalibrate": Command("Recalibration report", recalibrate, "the new figures", ("calibration",)),
     "backtest": Command("Backtest report", backtest, "the PDs that were tested"),
     "default-curve": Command("Default curve report", curve, "this curve"),
+    "default-rates": Command("Default rates report", rates, "these PDs"),
     "portfolio": Command("Loan book report", portfolio),
 }
 """By ``results["command"]``, followed by ``results["subject"]`` if there is one: ``"recalibrate default-curve"``."""
