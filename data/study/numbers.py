@@ -12,6 +12,7 @@ from firmrisk.data.study.meaning import HORIZON_KEYS, MODEL_KEYS
 from firmrisk.data.study.schema import Section, expected
 from firmrisk.data.study.study import SHARED_BY_SCENARIOS, Study
 from firmrisk.data.tables import Table, TableRef
+from firmrisk.data.tables.spec import ALL_COLUMNS
 
 STEP = 0.1
 """A number moves by this share of itself. A lag moves by a month."""
@@ -105,14 +106,17 @@ def _columns(study: Study, path: Path, ref: TableRef) -> Iterator[StatedNumber]:
     keys = type(getattr(study.sections, path[0])).model_fields
     for table in [table for table in study.tables.values() if table.ref == ref][:1]:
         for column in table.frame.select_dtypes(float).columns.intersection(list(keys)):
-            down, up = (nest({path: _rescaled(table, column, by)}) for by in (1 - STEP, 1 + STEP))
+            down, up = (nest({path: _rescaled(table, ref, column, by)}) for by in (1 - STEP, 1 + STEP))
             key = ".".join(path if path[-1] == column else (*path, column))
             yield StatedNumber(key, "in a table", f"{STEP:.0%}", down, up)
 
 
-def _rescaled(table: Table, column: str, factor: float) -> Document:
+def _rescaled(table: Table, ref: TableRef, column: str, factor: float) -> Document:
     """The option ``scale`` that multiplies one column by ``factor``, on top of the scale that the table has."""
-    scale = table.ref.model_dump().get("scale") if table.ref else None
-    if not isinstance(scale, Mapping):
-        scale = {name: scale for name, kind in table.kinds.items() if kind == "money" and scale is not None}
-    return {"scale": {**scale, column: scale.get(column, 1) * factor}}
+    scales = dict(ref.scale) if isinstance(ref.scale, Mapping) else {ALL_COLUMNS: ref.scale or 1.0}
+    amounts = [
+        name for name, kind in table.kinds.items() if kind in ("money", "price", "tonnes") and name in table.frame
+    ]
+    if (common := scales.pop(ALL_COLUMNS, 1.0)) != 1:
+        scales = dict.fromkeys(amounts or [column], common) | scales
+    return {"scale": scales | {column: scales.get(column, 1.0) * factor}}

@@ -3,6 +3,7 @@
 import math
 from statistics import NormalDist
 
+import pandas as pd
 import pytest
 from support.studies import fixed_orders
 from support.summaries import summary_text
@@ -55,9 +56,15 @@ def test_each_move_gives_mertons_pd_and_the_largest_effect_comes_first():
 
 def test_no_warning_where_the_interval_holds_every_move():
     wide = {"dist": "lognormal", "mean": 0.15, "sd": 0.05}
-    run = firmrisk.validate({"firm": FIRM, "market": {"equity": 1000, "debt": 3000, "rate": 0, "asset_volatility": wide}})
+    run = firmrisk.validate(
+        {"firm": FIRM, "market": {"equity": 1000, "debt": 3000, "rate": 0, "asset_volatility": wide}}
+    )
     assert check(run).verdict == "pass"
-    assert set(moves(run, "market.pd").index.unique("key")) == {"market.equity", "market.debt", "market.asset_volatility"}
+    assert set(moves(run, "market.pd").index.unique("key")) == {
+        "market.equity",
+        "market.debt",
+        "market.asset_volatility",
+    }
 
 
 @pytest.mark.xdist_group("orders")
@@ -88,3 +95,15 @@ def test_the_numbers_of_an_earthquake_study_move_by_key_and_every_move_is_a_stud
     moved = {key: read_case(case.study.changed(each.up)).study.sections.seismic for key, each in numbers.items()}
     assert [each.value for each in moved["assets.value"].assets] == pytest.approx([110, 330])
     assert moved["fragility.frame.beta"].fragility["frame"].beta.upper == pytest.approx(0.55)
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_a_column_that_stands_in_for_a_key_moves_alone(scale):
+    sheet = {"business_assets": 2000, "other_assets": 500, "liabilities": 2000}
+    table = pd.DataFrame({"date": "2022-12-31"} | {key: [value / scale] for key, value in sheet.items()})
+    keys = {**dict.fromkeys(sheet), "balance_sheets": {"file": table, "scale": scale}}
+    case = read_case(open_study(fixed_orders(orders=keys)))
+    numbers = {each.key: each for each in stated_numbers(case.study)}
+    moved = read_case(case.study.changed(numbers["orders.balance_sheets.liabilities"].up))
+    found = moved.inputs["orders"].accounts.balance_sheet
+    assert {key: found[key] for key in sheet} == pytest.approx(sheet | {"liabilities": 2200})
