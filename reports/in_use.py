@@ -26,7 +26,6 @@ LABELS = {
     "market.equity": Label("Equity", "money"),
     "market.debt": Label("Debt", "money"),
     "market.rate": Label("Risk-free rate", "fraction"),
-    "market.equity_volatility": Label("Volatility of the share", "fraction"),
     "carbon.emissions": Label("Emissions, tonnes a year", "count"),
     "carbon.price": Label("Carbon price a tonne", "price"),
     "carbon.yearly_cost": Label("Emissions times price, a year", "money"),
@@ -43,7 +42,11 @@ def in_use_rows(in_use: Mapping[str, float | str], money: str) -> list[tuple[str
     """Each value's label and its text, with the unit ``money`` after amounts."""
     rows: list[tuple[str, str]] = []
     for name, value in in_use.items():
-        label = LABELS.get(name, Label(name, "number"))
+        if name in ("market.prices", "market.first_day"):  # They are part of the volatility's label.
+            continue
+        label = (
+            _volatility_label(in_use) if name == "market.equity_volatility" else LABELS.get(name, Label(name, "number"))
+        )
         if label.kind == "unit":  # It is that of the value before it.
             rows[-1] = (rows[-1][0], f"{rows[-1][1]} {value}")
             continue
@@ -61,6 +64,16 @@ def in_use_rows(in_use: Mapping[str, float | str], money: str) -> list[tuple[str
             text = _without_zeros(number(value))
         rows.append((label.text, text))
     return rows
+
+
+def _volatility_label(in_use: Mapping[str, float | str]) -> Label:
+    """A history's volatility says over which days it is taken, since the model's own is that of the last day."""
+    text = "Volatility of the share"
+    if "market.first_day" in in_use:
+        text += f" from {in_use['market.first_day']} to {in_use['market.as_of']}"
+    elif "market.prices" in in_use or "market.as_of" in in_use:
+        text += " over all the prices in use"
+    return Label(text, "fraction")
 
 
 def _without_zeros(text: str) -> str:

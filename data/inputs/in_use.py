@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmrisk.data.inputs.market.carbon import CarbonInputs
-from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.market import CarbonInputs, MarketInputs
+from firmrisk.data.vetted.seismic import SeismicInputs
 
 InUse = Mapping[str, float | str]
 Values = Iterator[tuple[str, Any]]
@@ -80,6 +79,8 @@ def _market(inputs: MarketInputs) -> Values:
         yield "market.as_of", history.label(-1)
     if history is not None and len(history.when) > 2:
         yield "market.equity_volatility", history.equity_volatility
+        yield "market.prices", len(history.when)
+        yield "market.first_day", history.label(0) if history.dated else None
     elif inputs.today:
         yield "market.equity_volatility", inputs.section.equity_volatility
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from firmrisk.data.tables import TableRef
+from firmrisk.data.units import parse_number
 
 Document = Mapping[str, Any]
 
@@ -15,17 +17,18 @@ def is_value(item: Any) -> bool:
     return not isinstance(item, Mapping) or "dist" in item or "file" in item
 
 
-def overlay(base: Document, changes: Document) -> dict[str, Any]:
+def overlay(base: Document, changes: Document, section: str = "") -> dict[str, Any]:
     """``base`` with ``changes`` laid over it. ``None`` removes a key.
 
-    An array of named tables, such as ``seismic.assets``, is changed by name.
+    An array of named tables, such as ``seismic.assets``, is changed by name. A set whose members only have a meaning
+    together is replaced whole. ``section`` is the key under which ``base`` stands.
     """
     merged = dict(base)
     for key, change in changes.items():
         old = merged.get(key)
         if change is None:
             merged.pop(key, None)
-        elif is_value(change):
+        elif is_value(change) or _replaces_whole(f"{section}.{key}", old, change):
             merged[key] = change
         elif isinstance(old, list) and all(isinstance(item, Mapping) and "name" in item for item in old):
             by_name = overlay({item["name"]: item for item in old}, change)
@@ -33,8 +36,24 @@ def overlay(base: Document, changes: Document) -> dict[str, Any]:
         elif isinstance(old, str) and set(change) <= set(TableRef.model_fields):
             merged[key] = {"file": old, **change}
         else:
-            merged[key] = overlay(old if isinstance(old, Mapping) and "dist" not in old else {}, change)
+            merged[key] = overlay(old if isinstance(old, Mapping) and "dist" not in old else {}, change, key)
     return merged
+
+
+def _replaces_whole(key: str, old: Any, change: Document) -> bool:
+    """Weights, and the quantiles of one hazard. A change that needs the old members to make a set keeps them."""
+    if not isinstance(old, Mapping) or any(each is None for each in change.values()):
+        return False
+    if key == "carbon.weights":
+        return _sum_to_one(change) or not _sum_to_one({**old, **change})
+    return key == "seismic.hazard_quantiles" and len(change) > 1
+
+
+def _sum_to_one(weights: Document) -> bool:
+    try:
+        return math.isclose(sum(parse_number(str(each)) for each in weights.values()), 1, abs_tol=1e-3)
+    except ValueError:  # The schema names the fault.
+        return False
 
 
 def flatten(document: Document) -> dict[tuple[str, ...], Any]:

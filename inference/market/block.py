@@ -11,16 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.market.inputs import DRIFT
-from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.data.study.schema import Range
+from firmrisk.data.vetted.market import DRIFT, Series
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import Declaration, Prior, from_study, normal
+from firmrisk.simulate.market.changing.process import Process
 from firmrisk.simulate.market.latent import Dynamics
-from firmrisk.simulate.market.volatility import Process
 
 SHARPE_SD = 1.5
 """The drift is the rate plus the volatility times a Sharpe ratio, which the shares and the assets have in common."""
@@ -64,6 +63,17 @@ class PriceBlock(Block):
     @abstractmethod
     def law(self, draws: Draws) -> Dynamics | Process:
         """The draws as the filter takes them."""
+
+    @abstractmethod
+    def table_error(self, draws: Draws) -> float:
+        """The most by which the table behind `sampled` misses the log likelihood, at draws that span the posterior."""
+
+    @staticmethod
+    def _spanning(draws: Draws, name: str) -> Draws:
+        """Ten draws, from that with the lowest value of one parameter to that with the highest."""
+        order = np.argsort(draws[name])
+        chosen = order[np.linspace(0, len(order) - 1, 10).astype(int)]
+        return {each: values[chosen] for each, values in draws.items()}
 
     def statistics(self) -> Mapping[str, float]:
         counted = self.series.counted

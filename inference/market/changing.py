@@ -1,4 +1,7 @@
-"""The PyMC model of a price history whose asset volatility changes. `simulate.market.volatility` states its law."""
+"""The PyMC model of a price history whose asset volatility changes.
+
+`simulate.market.changing.process` states its law.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +13,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from firmrisk.data.inputs.market.inputs import FREEDOM, LONG_RUN, PERSISTENCE, VARIABILITY
-from firmrisk.data.inputs.market.series import label
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.schema import Range
+from firmrisk.data.vetted.market import FREEDOM, LONG_RUN, PERSISTENCE, VARIABILITY, label
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.market.block import VOLATILITY_RANGE, PriceBlock
 from firmrisk.inference.priors import FRACTION, Declaration, Prior, beta, gamma, lognormal
-from firmrisk.simulate.market import volatility
-from firmrisk.simulate.market.volatility import Months, Process
+from firmrisk.simulate.market.changing.months import (
+    LOWEST_NODE,
+    NODE_SPACING,
+    NODES,
+    Months,
+    log_likelihood,
+    simulate_history,
+)
+from firmrisk.simulate.market.changing.process import Process, month_shares
 
 # Two calm years say little about a crisis, so these two priors are firm. They were tuned on the Dow's shares.
 VARIABILITY_PRIOR = gamma(0.48, 0.09)
@@ -34,8 +43,6 @@ def long_run_prior(gearing: float) -> Prior:
 @dataclass(frozen=True)
 class ChangingVolatility(PriceBlock):
     """A latent AR(1) in the log volatility of each month, with fat-tailed returns."""
-
-    whitened = True
 
     @cached_property
     def months(self) -> Months:
@@ -58,8 +65,8 @@ class ChangingVolatility(PriceBlock):
         ]
 
     def pymc(self) -> Any:
-        ops, shares = load("firmrisk.inference.market.ops"), volatility.month_shares(self.months.maturity).T
-        with pm.Model(coords={**self.coords, "months_ahead": np.arange(shares.shape[1]) + 1}) as model:
+        ops, shares = load("firmrisk.inference.market.ops"), month_shares(self.months.maturity).T
+        with pm.Model(coords={**self.coords, "months_ahead": np.arange(shares.shape[1]) + 1}, model=None) as model:
             days = self._returns(self.months.at_next_rate)
             month = pm.Data("month_of", self.months.of_return, dims="day")
             long_run, variability, persistence, freedom, drift = self._variables()
@@ -92,7 +99,7 @@ class ChangingVolatility(PriceBlock):
     def sampled(self) -> Any:
         """The same posterior from `kernel`, which reads each inversion from a table."""
         months, kernel = self.months, load("firmrisk.inference.market.kernel")
-        with pm.Model(coords={"month": self.coords["month"]}) as model:
+        with pm.Model(coords={"month": self.coords["month"]}, model=None) as model:
             long_run, variability, persistence, freedom, drift = self._variables()
             state = kernel.states("volatility_z", pt.log(long_run) - pm.Data("level", self._level()), variability)
             pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
@@ -113,14 +120,14 @@ class ChangingVolatility(PriceBlock):
             "root_step": root_step,
             "jacobians": jacobians,
             "counts": np.diff(months.bounds).astype(np.float64),
-            "shares": volatility.month_shares(months.maturity),
+            "shares": month_shares(months.maturity),
         }
 
     def _level(self) -> float:
         """Roughly the months' mean log volatility: that of the node at which the implied returns have its size."""
         sizes = np.abs(self.months.table[0]) / np.sqrt(self.months.step)
         implied = np.log(1.25 * sizes.mean(axis=1) + 1e-300)  # A normal's SD is 1.25 times its mean size.
-        nodes = np.log(volatility.LOWEST_NODE) + volatility.NODE_SPACING * np.arange(volatility.NODES)
+        nodes = np.log(LOWEST_NODE) + NODE_SPACING * np.arange(NODES)
         return float(nodes[np.abs(implied - nodes).argmin()])
 
     def _variables(self) -> tuple[Any, ...]:
@@ -132,10 +139,15 @@ class ChangingVolatility(PriceBlock):
         return Process(draws[LONG_RUN], draws[VARIABILITY], draws[PERSISTENCE], draws[FREEDOM], drift)
 
     def log_likelihood(self, draws: Draws) -> Array:
-        return volatility.log_likelihood(self.months, self.law(draws), draws["volatility_z"].T).T
+        return log_likelihood(self.months, self.law(draws), draws["volatility_z"].T).T
+
+    def table_error(self, draws: Draws) -> float:
+        some = self._spanning(draws, LONG_RUN)
+        given = (self.months, self.law(some), some["volatility_z"].T)
+        return float(np.abs((log_likelihood(*given) - log_likelihood(*given, exact=True)).sum(axis=0)).max())
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         truth = self._draw_priors(rng)
-        log_equity, states = volatility.simulate(self.series, self.law(truth), rng)
+        log_equity, states = simulate_history(self.series, self.law(truth), rng)
         replica = replace(self, series=replace(self.series, log_equity=log_equity))
         return replica, truth | {"volatility_z": states[np.newaxis]}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from firmrisk.data.inputs.market.inputs import MarketInputs
+from firmrisk.data.vetted.market import MarketInputs
 from firmrisk.inference.market.block import PriceBlock
 from firmrisk.inference.market.changing import ChangingVolatility
 from firmrisk.inference.market.constant import ConstantVolatility

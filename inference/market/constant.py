@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from firmrisk.data.inputs.market.inputs import NOISE, VOLATILITY
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.market import NOISE, VOLATILITY
 from firmrisk.inference.libraries import load, pm, pt, pytensor
 from firmrisk.inference.market import likelihood
 from firmrisk.inference.market.block import VOLATILITY_RANGE, PriceBlock
@@ -45,7 +45,7 @@ class ConstantVolatility(PriceBlock):
 
     def pymc(self) -> Any:
         ops = load(_OPS)
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             days = self._returns(self.series)
             volatility, drift, noise = self._variables()
             assets, log_elasticity = ops.implied_assets(
@@ -71,7 +71,7 @@ class ConstantVolatility(PriceBlock):
 
     def sampled(self) -> Any:
         """The same posterior from `likelihood.tabulate`, at a cost that does not grow with the days."""
-        with pm.Model() as model:
+        with pm.Model(model=None) as model:
             volatility, drift, noise = self._variables()
             sums = likelihood.look_up(pm.Data("table", self.table), volatility, noise if self.noise else None, pt)
             pm.Potential("prices", likelihood.log_likelihood(sums, drift - volatility**2 / 2, pt))
@@ -100,10 +100,8 @@ class ConstantVolatility(PriceBlock):
         parts = (law[start : start + size] for start in range(0, len(law), size))
         return np.vstack([latent.forecasts(self.series, part).log_density.T for part in parts])
 
-    def table_error(self, draws: Draws, count: int = 10) -> float:
-        """The most by which the table misses the log likelihood, at draws that span the posterior."""
-        order = np.argsort(draws[VOLATILITY])
-        law = self.law(draws)[order[np.linspace(0, len(order) - 1, count).astype(int)]]
+    def table_error(self, draws: Draws) -> float:
+        law = self.law(self._spanning(draws, VOLATILITY))
         tabled = [
             likelihood.log_likelihood(likelihood.look_up(self.table, volatility, noise if self.noise else None), growth)
             for volatility, noise, growth in zip(law.volatility, law.noise, law.growth, strict=True)

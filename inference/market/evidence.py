@@ -6,16 +6,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmrisk.data.inputs.market.inputs import (
-    DRIFT,
-    FREEDOM,
-    LONG_RUN,
-    NOISE,
-    VARIABILITY,
-    VOLATILITY,
-    MarketInputs,
-)
-from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import (
     Array,
     Parameter,
@@ -27,14 +17,27 @@ from firmrisk.data.parameters import (
 )
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.market import (
+    DRIFT,
+    FREEDOM,
+    LONG_RUN,
+    NOISE,
+    VARIABILITY,
+    VOLATILITY,
+    History,
+    MarketInputs,
+    Series,
+)
 from firmrisk.inference.block import Fit
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
-from firmrisk.inference.market.constant import ConstantVolatility
+from firmrisk.inference.market.block import PriceBlock
 from firmrisk.inference.market.likelihood import maximum_likelihood
 from firmrisk.inference.market.residuals import examine
-from firmrisk.simulate.market import latent, volatility
+from firmrisk.simulate.market import latent
+from firmrisk.simulate.market.changing import filtering
+from firmrisk.simulate.market.changing.months import Months, implied_returns, valuations
+from firmrisk.simulate.market.changing.process import Process, draw_returns, draw_states
 from firmrisk.simulate.market.position import law
-from firmrisk.simulate.market.volatility import Process
 
 PREDICTIVE_DRAWS, FILTERED_DRAWS = 400, 20
 """The draws behind a predictive check: of the constant model, and of the changing one, whose residuals cost more."""
@@ -50,11 +53,11 @@ def assess(
     assert inputs.history is not None
     draws, point = (law(inputs, arrays(each)) for each in (parameters, at_point(parameters)))
     some = draws[spread_over(len(draws), FILTERED_DRAWS if isinstance(draws, Process) else PREDICTIVE_DRAWS)]
-    tables = tuple(_table_check(fit.block, fit) for fit in fits.values() if isinstance(fit.block, ConstantVolatility))
+    tables = tuple(_table_check(fit.block, fit) for fit in fits.values() if isinstance(fit.block, PriceBlock))
     return Findings(tables) + examine(inputs.history, some, point, thresholds, interval)
 
 
-def _table_check(block: ConstantVolatility, fit: Fit) -> Check:
+def _table_check(block: PriceBlock, fit: Fit) -> Check:
     error = block.table_error(fit.draws)
     return Check(
         "market.likelihood",
@@ -114,14 +117,14 @@ def _changing_sizes(
     series: Series, seen: int, draws: Process, point: Process, rng: np.random.Generator
 ) -> tuple[float, Array]:
     """Returns are simulated onwards from the volatility of the last day seen."""
-    months, new = volatility.Months(series), series.counted >= seen
-    valuation = volatility.valuations(months, point, volatility.past_states(months, point, np.zeros(1)))
+    months, new = Months(series), series.counted >= seen
+    valuation = valuations(months, point, filtering.past_states(months, point, np.zeros(1)))
     step = months.step[new, None]
-    observed = _rms(volatility.implied_returns(months, valuation)[0][new] / np.sqrt(step))
-    state = volatility.state_today(series[: max(seen, 1)], draws, rng.standard_normal(len(draws)))
+    observed = _rms(implied_returns(months, valuation)[0][new] / np.sqrt(step))
+    state = filtering.state_today(series[: max(seen, 1)], draws, rng.standard_normal(len(draws)))
     month = (12 * np.cumsum(step) - 1e-6).astype(np.int64)
-    states = volatility.draw_states(draws, state, month[-1] + 1, rng)
-    return float(observed[0]), _rms(volatility.draw_returns(draws, states[month], step, rng) / np.sqrt(step))
+    states = draw_states(draws, state, month[-1] + 1, rng)
+    return float(observed[0]), _rms(draw_returns(draws, states[month], step, rng) / np.sqrt(step))
 
 
 def _rms(values: Array) -> Array:

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from firmrisk.data.inputs.market.inputs import VOLATILITY, MarketInputs
-from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.market import VOLATILITY, History, MarketInputs, Series
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.compat import leave_one_out
+from firmrisk.inference.evidence.scores import crps
 from firmrisk.inference.market.block import PriceBlock
 from firmrisk.inference.market.choice import block_of
 from firmrisk.inference.market.constant import ConstantVolatility
-from firmrisk.simulate.market import latent, volatility
-from firmrisk.simulate.market.volatility import Process
+from firmrisk.simulate.market import latent
+from firmrisk.simulate.market.changing import filtering
+from firmrisk.simulate.market.changing.process import Process
 
 FOLDS = 4
 FEWEST_DAYS = 80
@@ -74,24 +75,17 @@ def _scores(
     """CRPS and coverage for the last ``count`` counted days of ``series``."""
     earlier, days = series.counted[:-count], series.counted[-count:]
     if isinstance(law, Process):
-        model = volatility.draw_next_prices(series, law, rng)[-count:]
+        model = filtering.draw_next_prices(series, law, rng)[-count:]
     else:
         model = latent.draw_next_prices(series, law, rng)[-count:]
     variance = np.mean(np.diff(series.log_equity)[earlier - 1] ** 2 / series.step[earlier])
     naive = rng.normal(series.log_equity[days - 1, None], np.sqrt(variance * series.step[days, None]), model.shape)
     columns: dict[str, object] = {}
     for name, sample in (("model", model), ("naive", naive)):
-        misses = np.sort(sample - series.log_equity[days, None], axis=1)
+        misses = sample - series.log_equity[days, None]
         lower, upper = np.quantile(misses, [(1 - interval) / 2, (1 + interval) / 2], axis=1, method="weibull")
         columns |= {f"{name}_crps": crps(misses), f"{name}_coverage": (lower <= 0) & (upper >= 0)}
     return pd.DataFrame(columns)
-
-
-def crps(misses: Array) -> Array:
-    """The unbiased CRPS of each row of samples, given as sorted differences from the outcome."""
-    count = misses.shape[1]
-    half_spread = misses @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
-    return np.asarray(np.abs(misses).mean(axis=1) - half_spread)
 
 
 def _judge(scores: pd.DataFrame, thresholds: Thresholds, interval: float) -> tuple[Check, ...]:
@@ -171,5 +165,5 @@ def _past_volatility(fit: Fit) -> float:
 
 def _densities(series: Series, law: latent.Dynamics | Process) -> Array:
     if isinstance(law, Process):
-        return volatility.forecast_densities(series, law)
+        return filtering.forecast_densities(series, law)
     return latent.forecasts(series, law).log_density

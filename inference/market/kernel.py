@@ -16,21 +16,10 @@ from numba.extending import register_jitable
 
 from firmrisk.data.parameters import Array
 from firmrisk.inference.kernel_op import NUMBA_OPTIONS, LogDensity
-from firmrisk.simulate.market.volatility import DAYS_PER_LOG, LOWEST_NODE, NODE_SPACING, NODES
+from firmrisk.simulate.market.changing.months import DAYS_PER_LOG, LOWEST_NODE, NODE_SPACING, NODES
 
 LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, STATES = range(6)
 """The place of each parameter in the point. The months' states come last."""
-
-
-@register_jitable(**NUMBA_OPTIONS)  # type: ignore[untyped-decorator]
-def _exp(x: float) -> float:
-    """Unlike `math.exp` it vectorises. It is good to 10 digits up to 10, which is a variance times 22,000."""
-    value = 1.0
-    for power in range(8, 0, -1):  # The series of exp(x / 64).
-        value = 1 + value * x * (1 / (64 * power))
-    for _ in range(6):
-        value *= value
-    return value
 
 
 @register_jitable(**NUMBA_OPTIONS)  # type: ignore[untyped-decorator]
@@ -45,7 +34,7 @@ def _expected_variances(variability: float, persistence: float, states: Array, s
         spread = variability * (1 - kept * kept)
         for month in range(len(states)):
             state = states[month]
-            term = shares[ahead, month] * _exp(2 * variability * (kept * state + spread))
+            term = shares[ahead, month] * math.exp(2 * variability * (kept * state + spread))
             found[0, month] += term
             found[1, month] += term * variability * kept
             found[2, month] += term * (kept * state + 2 * spread)
@@ -56,8 +45,17 @@ def _expected_variances(variability: float, persistence: float, states: Array, s
 def log_density(
     point: Array, returns: Array, root_step: Array, jacobians: Array, counts: Array, shares: Array
 ) -> tuple[Array, Array]:
-    """Of the states and the returns, without the t's normalising constant."""
-    long_run, variability, persistence, freedom, drift = point[0], point[1], point[2], point[3], point[4]
+    """The log density of the states and the returns, without the t's normalising constant, and its gradient.
+
+    With ``error = return / sqrt(step) - (drift - sigma**2 / 2) sqrt(step)``, each return adds
+
+        -(freedom + 1) / 2 * log(1 + error**2 / ((freedom - 2) sigma**2)) - log(sigma) - log(elasticity)
+
+    ``returns``, ``root_step`` and ``jacobians`` are `Months.runs`, ``counts`` the returns in each month, and ``shares``
+    is ``(month ahead, month)``. A name ``by_x`` is a derivative with respect to ``x``.
+    """
+    long_run, variability, persistence = point[LONG_RUN], point[VARIABILITY], point[PERSISTENCE]
+    freedom, drift = point[FREEDOM], point[DRIFT]
     total, gradient = 0.0, np.zeros(len(point))
     coming = _expected_variances(variability, persistence, point[STATES:], shares)
     for month in range(len(point) - STATES):
@@ -66,14 +64,14 @@ def log_density(
         # The AR(1) of the states, whose first is a standard normal.
         kept, before = (persistence, point[STATES + month - 1]) if month else (0.0, 0.0)
         spread = 1 - kept * kept
-        pull = (state - kept * before) / spread
-        total -= (pull * pull * spread + math.log(2 * math.pi * spread)) / 2
-        gradient[STATES + month] -= pull
+        scaled_shock = (state - kept * before) / spread
+        total -= (scaled_shock * scaled_shock * spread + math.log(2 * math.pi * spread)) / 2
+        gradient[STATES + month] -= scaled_shock
         if month:
-            gradient[STATES + month - 1] += kept * pull
-            gradient[PERSISTENCE] += pull * before - kept * pull * pull + kept / spread
+            gradient[STATES + month - 1] += kept * scaled_shock
+            gradient[PERSISTENCE] += scaled_shock * before - kept * scaled_shock * scaled_shock + kept / spread
 
-        # The table's place at the volatility of valuation.
+        # The table's place at the volatility of valuation; six times the cubic's weights w, and their slopes s.
         expected, by_state, by_variability, by_persistence = coming[:, month]
         place = math.log(long_run * math.sqrt(expected) / LOWEST_NODE) / NODE_SPACING
         inside = 1 < place < NODES - 2.000001
@@ -95,11 +93,11 @@ def log_density(
                 r2, r3 = returns[node + 1, month, run, day], returns[node + 2, month, run, day]
                 error = (w0 * r0 + w1 * r1 + w2 * r2 + w3 * r3) * (1 / 6) - growth * root_step[month, run, day]
                 factor = 1 + precision * error * error
-                pull = (freedom + 1) * precision * error / factor
+                weighted_error = (freedom + 1) * precision * error / factor
                 product *= factor
-                weighted_squares += pull * error
-                by_growth += pull * root_step[month, run, day]
-                by_place -= pull * (s0 * r0 + s1 * r1 + s2 * r2 + s3 * r3)
+                weighted_squares += weighted_error * error
+                by_growth += weighted_error * root_step[month, run, day]
+                by_place -= weighted_error * (s0 * r0 + s1 * r1 + s2 * r2 + s3 * r3)
             logs += math.log(product)
         total -= (freedom + 1) / 2 * logs + count * log_volatility + (w0 * j0 + w1 * j1 + w2 * j2 + w3 * j3) / 6
         by_place = (by_place - (s0 * j0 + s1 * j1 + s2 * j2 + s3 * j3)) / 6
@@ -118,7 +116,7 @@ def log_density(
 DENSITY = LogDensity(log_density)
 
 
-class _AboutTheData(pm.distributions.transforms.Transform):  # type: ignore[misc]
+class _ShiftedStates(pm.distributions.transforms.Transform):  # type: ignore[misc]
     """Prices fix the months' mean volatility, so a higher long-run level means lower states. This undoes that."""
 
     name = "shifted"
@@ -141,6 +139,6 @@ def states(name: str, excess: Any, variability: Any) -> Any:
         shift,
         logp=lambda value, shift: pt.zeros_like(value),
         support_point=lambda variable, size, shift: pt.full(size, -shift),
-        default_transform=_AboutTheData(),
+        default_transform=_ShiftedStates(),
         dims="month",
     )

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.market import Series
 from firmrisk.simulate.market.latent import Dynamics, implied, kalman
 
 _STENCIL = 8

@@ -15,13 +15,15 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnonp
 
-from firmrisk.data.inputs.market.series import History, Series
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.simulate.market import latent, volatility
+from firmrisk.data.vetted.market import History, Series
+from firmrisk.inference.evidence.significance import autocorrelations, lilliefors, ljung_box
+from firmrisk.simulate.market import latent
+from firmrisk.simulate.market.changing import filtering
+from firmrisk.simulate.market.changing.process import Process
 from firmrisk.simulate.market.latent import Dynamics
-from firmrisk.simulate.market.volatility import Process
 
 RECENT_DAYS = 60
 FEWEST_FOR_TESTS = 50
@@ -47,7 +49,7 @@ class Test:
 
 
 def _residuals(series: Series, law: Dynamics | Process) -> Array:
-    return volatility.residuals(series, law) if isinstance(law, Process) else latent.forecasts(series, law).residual
+    return filtering.residuals(series, law) if isinstance(law, Process) else latent.forecasts(series, law).residual
 
 
 def examine(
@@ -139,7 +141,7 @@ def _residual_tests(z: Array, law: Dynamics | Process) -> Iterator[Test]:
         f"The residuals' distribution is at most {distance:.3f} from the nearest normal one, by Lilliefors' test.",
         "Look for stale prices and for jumps.",
     )
-    statistic, p, lag, strongest = _ljung_box(z)
+    statistic, p, lag, strongest = _dependence(z)
     advice = "Returns that depend on one another do not scale to the horizon as the model has them. Use weekly prices."
     if isinstance(law, Dynamics) and not law.noise.any():
         advice += " If the correlation is negative, market.noise = true allows for it."
@@ -152,7 +154,7 @@ def _residual_tests(z: Array, law: Dynamics | Process) -> Iterator[Test]:
         f"the strongest correlation is {strongest:.2f}, at lag {lag}.",
         advice,
     )
-    statistic, p, lag, strongest = _ljung_box(np.abs(z - z.mean()))  # Sizes keep to its null law better than squares.
+    statistic, p, lag, strongest = _dependence(np.abs(z - z.mean()))  # Sizes keep to its null law better than squares.
     yield Test(
         "volatility_clusters",
         f"Ljung-Box on sizes, {LAGS} lags",
@@ -164,25 +166,9 @@ def _residual_tests(z: Array, law: Dynamics | Process) -> Iterator[Test]:
     )
 
 
-def lilliefors(values: Array) -> tuple[float, float]:
-    """The Kolmogorov-Smirnov distance from the normal with the values' own mean and SD, and its p-value.
-
-    This is Dallal and Wilkinson's (1986) formula, which is accurate below 0.1. Tables stop at 0.001, too soon to fail.
-    """
-    count = len(values)
-    below = stats.norm.cdf(np.sort(stats.zscore(values, ddof=1)))
-    distance = float(np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
-    size = min(count, 100)
-    scaled = max(distance * (count / size) ** 0.49 * np.sqrt(size + 2.78019), 0.22)  # The formula peaks there.
-    log_p = -7.01256 * scaled**2 + 2.99587 * scaled - 0.122119 + 0.974598 / np.sqrt(size) + 1.67997 / size
-    return distance, float(min(np.exp(log_p), 1.0))
-
-
-def _ljung_box(values: Array) -> tuple[float, float, int, float]:
+def _dependence(values: Array) -> tuple[float, float, int, float]:
     """The statistic and its p-value, and the lag with the strongest correlation and that correlation."""
-    centred, lags, count = values - values.mean(), np.arange(1, LAGS + 1), len(values)
-    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
-    statistic = float(count * (count + 2) * np.sum(correlations**2 / (count - lags)))
+    statistic, correlations = float(ljung_box(values, LAGS)), autocorrelations(values, LAGS)
     strongest = int(np.abs(correlations).argmax())
     return statistic, float(stats.chi2.sf(statistic, LAGS)), strongest + 1, float(correlations[strongest])
 

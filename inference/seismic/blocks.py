@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import stats
 
-from firmrisk.data.inputs.seismic.history import CashFlowHistory
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import CashFlowHistory
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
@@ -61,7 +61,7 @@ class CashFlowBlock(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             years, geometric = (
                 pm.Data("years", self.years, dims="year_ending"),
                 pm.Data("geometric", 1.0 * self.geometric),

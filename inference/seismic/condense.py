@@ -16,8 +16,8 @@ import pandas as pd
 from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize, special
 
-from firmrisk.data.inputs.seismic.survey import Indices, Survey
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.fragility import Indices, Survey
 from firmrisk.inference.seismic.probit import Probit, log_probability
 
 MOST_NODES, MOST_DEGREE, ERROR_DEGREE = 6, 7, 4
@@ -29,7 +29,7 @@ PANEL_BETAS = 3.0
 LEAST_BETA = 0.25
 STEEPEST_GROUP = 6.0
 """The probit's slope that is allowed for within an area or an event."""
-KEPT_WHOLE = 400
+KEPT_WHOLE = 1000
 """A survey of so few rows is quick as it is."""
 
 

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.schema import expected
+from firmrisk.data.vetted.fragility import Curves, Survey
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration, Prior, lognormal
 
@@ -90,42 +90,27 @@ class CurvePriors:
             found.append(Declaration(f"{key}.beta", f"{title}: beta", beta, POSITIVE, (), key != self.key))
         return found
 
-    def in_pymc(self, priors: Mapping[str, Prior], replaced: Collection[str]) -> tuple[Any, Any]:
-        """Add the curves to the current model. Returns the log medians, ``(class, state)``, and each class's beta."""
-        return self._curves(
-            priors,
-            replaced,
-            lambda name, prior, dims: prior.variable(name, dims=dims or None),
-            lambda name, typical, sd, dims: pm.LogNormal(name, pt.log(typical), sd, dims=dims),
-            pt,
-        )
+    def in_pymc(self, priors: Mapping[str, Prior], replaced: Collection[str], error: Any = None) -> tuple[Any, Any]:
+        """Add the curves to the current model. Returns the log medians, ``(class, state)``, and each class's beta.
 
-    def in_pymc_with_error(self, priors: Mapping[str, Prior], replaced: Collection[str], error: Any) -> tuple[Any, Any]:
-        """The same, with the gaps sampled in units of the spread ``sqrt(beta^2 + error)``.
-
-        The data fix the gaps closely in those units. In their own, they lie on a bent ridge where beta and the
-        variance of the error trade off.
+        Given the variance of an ``error`` in the intensity, the gaps have the same prior, but are sampled in units of
+        the spread ``sqrt(beta^2 + error)``. The data fix them closely in those units. In their own, they lie on a
+        curved ridge where beta and the error trade off.
         """
-        made: dict[str, Any] = {}
-        beta = "class_beta" if self.classes else f"{self.key}.beta"
 
         def about(name: str, typical: Any, sd: Any, dims: tuple[str, ...]) -> Any:
-            if name in ("class_gaps", f"{self.key}.gaps"):
-                log_spread = pt.log(made[beta] ** 2 + error)[..., None] / 2
-                relative = pm.Normal(f"{name}_z", pt.log(typical) - log_spread, sd, dims=dims)
-                return pm.Deterministic(name, pt.exp(relative + log_spread), dims=dims)
-            made[name] = pm.LogNormal(name, pt.log(typical), sd, dims=dims)
-            return made[name]
+            if error is None or not name.endswith("gaps"):
+                return pm.LogNormal(name, pt.log(typical), sd, dims=dims)
+            beta = pm.modelcontext(None)["class_beta" if self.classes else f"{self.key}.beta"]
+            log_spread = pt.log(beta**2 + error)[..., None] / 2
+            relative = pm.Normal(f"{name}_z", pt.log(typical) - log_spread, sd, dims=dims)
+            return pm.Deterministic(name, pt.exp(relative + log_spread), dims=dims)
 
         def variable(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
-            if name == f"{self.key}.gaps" and name not in replaced:
+            if error is not None and name == f"{self.key}.gaps" and name not in replaced:
                 return about(name, pm.Data("usual_gaps", self.gaps), pm.Data("gap_sd", self.log_sds[1]), dims)
-            if name not in made:
-                made[name] = prior.variable(name, dims=dims or None)
-            return made[name]
+            return prior.variable(name, dims=dims or None)
 
-        if not self.classes:
-            variable(beta, priors[beta], ())
         return self._curves(priors, replaced, variable, about, pt)
 
     def draw(
@@ -166,9 +151,10 @@ class CurvePriors:
 
         states = range(1, self.states + 1)
         if not self.classes:
+            beta = declared("beta")
             gaps = declared("gaps", "gap") if len(self.gaps) else xp.zeros(0)
             anchors = {k: declared(f"median_{k}") for k in [k for k in states if stated(f"median_{k}")] or [1]}
-            return _through(anchors, gaps, xp)[None], declared("beta")[None]
+            return _through(anchors, gaps, xp)[None], beta[None]
         first, beta = by_class("median_1"), by_class("beta")
         gaps = by_class("gaps", "gap") if len(self.gaps) else xp.zeros((beta.shape[0], 0))
         log_medians = xp.cumsum(xp.concatenate([xp.log(first)[:, None], gaps], axis=1), axis=1)

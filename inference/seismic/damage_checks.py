@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
-from firmrisk.data.inputs.seismic.survey import Indices, Survey
 from firmrisk.data.parameters import Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.fragility import Indices, Survey
 from firmrisk.inference.evidence.significance import p_text, upper_p
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense, grouping_error

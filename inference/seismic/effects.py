@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.survey import Survey
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.fragility import Survey
 from firmrisk.inference.libraries import pt
 from firmrisk.inference.seismic.probit import Probit, log_between, margins
 
@@ -31,8 +31,10 @@ class Standardisation:
 
     guides: Array
     """``(effect, column)``."""
-    typical: Array
-    """Each class's share of the buildings, and last the mean variance of the error in the intensity."""
+    class_shares: Array
+    """Each class's share of the buildings."""
+    error: float
+    """The mean variance of the error in the log intensity."""
 
     @classmethod
     def of(cls, rows: Survey, curves: Probit, errors: Mapping[str, Array]) -> Self:
@@ -52,16 +54,19 @@ class Standardisation:
                 shift[:, PROBIT_PRECISION], shift[:, PRECISION] = shift[:, PRECISION] * spread**2, 0
                 slope[:, CONSTANT], slope[:, INVERSE_SPREAD] = slope[:, CONSTANT] + 1 / spread, -1
             guides += [shift, slope]
-        return cls(np.concatenate(guides), np.r_[shares, error])
+        return cls(np.concatenate(guides), shares, float(error))
 
     def effects(self, log_medians: Any, beta: Any, shared: Any, sds: Any, scores: Any) -> Any:
         """The effects that PyTensor's variables of the parameters and the ``scores`` stand for.
 
-        No sum has three terms, since PyTensor would interpret it one element at a time.
+        ``effect = variance * precision * estimate + sqrt(variance) * score``, where ``1 / variance`` is the precision
+        of the rough estimate plus that of the prior.
         """
-        shares, error, guide = self.typical[:-1], self.typical[-1], self.guides.T
+        shares, error, guide = self.class_shares, self.error, self.guides.T
         level, spread = (log_medians[:, 0] * shares).sum(), pt.sqrt((beta**2 * shares).sum() + (1 - shared) * error)
-        estimate = (pt.stack([1.0, level, spread, 1 / spread])[:, None] * guide[CONSTANT:]).sum(axis=0)
+        estimate = (
+            guide[CONSTANT] + level * guide[LEVEL] + spread * guide[SPREAD] + (1 / spread) * guide[INVERSE_SPREAD]
+        )
         precision = spread**-2 * guide[PROBIT_PRECISION] + guide[PRECISION]
         prior_variance = sds[guide[SD].astype(np.int64)] ** 2 + shared * guide[ERROR]
         variance = prior_variance / (1 + prior_variance * precision)

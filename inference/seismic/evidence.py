@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.history import LEAST_HISTORY
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.survey import Curves, Survey
 from firmrisk.data.parameters import stream
 from firmrisk.data.results import Findings, stack
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.fragility import Curves, Survey
+from firmrisk.data.vetted.seismic import LEAST_HISTORY, SeismicInputs
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.seismic import damage_checks, held_out, series_checks
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock

@@ -10,21 +10,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.seismic.survey import Curves, Survey
-from firmrisk.data.parameters import Array, Draws, Parameter, fitted
+from firmrisk.data.parameters import Array, Draws, Parameter, fitted, stream
+from firmrisk.data.vetted.fragility import Curves, Indices, Survey
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, gamma, lognormal
 from firmrisk.inference.seismic import probit
-from firmrisk.inference.seismic.condense import condense
+from firmrisk.inference.seismic.condense import KEPT_WHOLE, condense
 from firmrisk.inference.seismic.curve_priors import CurvePriors
 from firmrisk.inference.seismic.effects import Standardisation
 from firmrisk.inference.seismic.probit import Probit
 
 SHIFT_SD, SLOPE_SD, SHARED_ERROR = gamma(0.35, 0.25), lognormal(0.5, 1.0), beta(0.5, 0.25)
 FOLDS, MANY_ROWS, MANY_MEMBERS = 1000, 2000, 20
-WHITENED_MEMBERS = range(40, 500)
-"""With fewer areas and events, adapting to correlations costs little. With more, a full matrix costs too much."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,13 @@ class FragilityBlock(Block):
     Where the true log intensity is normal about ``x``, integrating it out makes the spread
     ``sqrt(beta^2 + intensity_sd^2)``. So errors in variables need no latent variable.
 
-    Each area has a normal ``shift``, and a normal ``slope`` about the centre of its own intensities: the error in
-    the shaking varies smoothly across an area, so one large area says little about beta. Events have the same. A
-    fitted share of the variance of the error is common to an area, and moves from the spread to its shift. The
-    rest is then that of a typical area for every building: see `Survey.with_error_shared`.
+    Each area has a normal ``shift`` and a normal ``slope``, and events have the same. The ``centre`` is the area's mean
+    log intensity in that earthquake. So a slope compares places within an area, whose ground and error in shaking vary
+    smoothly, and does not change how one place's damage grows from a weak earthquake to a strong one. Without
+    slopes, a few large areas would decide beta.
+
+    A fitted share of the variance of the error is common to an area, and moves from the spread to its shift. The rest
+    is then that of a typical area for every building: see `Survey.with_error_shared`.
     """
 
     low_rank: ClassVar[bool] = True
@@ -66,10 +67,6 @@ class FragilityBlock(Block):
         if len(self.rows.count) > MANY_ROWS:
             return 0.7
         return 0.9 if any(len(labels) < MANY_MEMBERS for labels in self.groupings.values()) else 0.8
-
-    @property
-    def whitened(self) -> bool:  # type: ignore[override]
-        return sum(map(len, self.groupings.values())) in WHITENED_MEMBERS
 
     @property
     def shares_error(self) -> str | None:
@@ -101,7 +98,7 @@ class FragilityBlock(Block):
         if by_building := counts.sum() <= counts.size:
             rows = self.survey.take(np.repeat(np.arange(len(self.survey.count)), self.survey.count.astype(np.int64)))
         dim = "building" if by_building else "row"
-        with pm.Model(coords={**self.coords, dim: range(len(rows.count))}) as model:
+        with pm.Model(coords={**self.coords, dim: range(len(rows.count))}, model=None) as model:
             log_medians, beta, shared, sds = self._variables()
             group = pm.Data("class_of", rows.group, dims=dim)
             shaking = pm.Data("log_intensity", rows.log_intensity, dims=dim)
@@ -127,16 +124,17 @@ class FragilityBlock(Block):
         return model
 
     def sampled(self) -> Any:
-        """The same on the condensed survey, in one compiled function, and with the effects as standard scores."""
-        rows, standard, ops = self.rows, self._standardisation, load("firmrisk.inference.seismic.ops")
+        """`pymc` for a small survey with no effects. Otherwise the same posterior from `kernel`.
+
+        That takes the condensed `rows`, and the effects as the scores of `effects.Standardisation`.
+        """
+        if not self.groupings and len(self.survey.count) <= KEPT_WHOLE:
+            return self.pymc()
+        standard, kernel = self._standardisation, load("firmrisk.inference.seismic.kernel")
         names = [(each, kind) for each in self.groupings for kind in ("shift", "slope")]
         ends = np.cumsum([0, *(len(self.groupings[each]) for each, _ in names)])
-        members = [rows.member(each) + first for (each, _), first in zip(names, ends, strict=False)]
-        values = [rows.log_intensity, rows.intensity_sd**2, rows.count, *map(rows.from_centre, self.groupings)]
-        with pm.Model(coords={**self.coords, "effect": range(ends[-1])}) as model:
-            log_medians, beta, shared, by_grouping = self._variables(
-                standard.typical[-1] if self.shares_error else None
-            )
+        with pm.Model(coords={**self.coords, "effect": range(ends[-1])}, model=None) as model:
+            log_medians, beta, shared, by_grouping = self._variables(standard.error if self.shares_error else None)
             sds = scores = pt.as_tensor(np.zeros(0))
             if names:
                 sds = pt.stack([sd for pair in by_grouping.values() for sd in pair])
@@ -144,15 +142,29 @@ class FragilityBlock(Block):
                 effects = standard.effects(log_medians, beta, shared, sds, scores)
                 for (each, kind), first, end in zip(names, ends, ends[1:], strict=False):
                     pm.Deterministic(f"{each}_{kind}", effects[first:end], dims=each)
-            data = (
-                pm.Data("rows", np.stack(values)),
-                pt.cast(pm.Data("places", np.stack([rows.group, rows.state, *members])), "uint32"),
-                pm.Data("guides", standard.guides),
-                pm.Data("typical", standard.typical),
-            )
             point = pt.concatenate([log_medians.ravel(), beta, shared[None], sds, scores])
-            pm.Potential("damage", ops.SURVEY_DENSITY(point, *data)[0])
+            data = [pm.Data(name, values) for name, values in self._kernel_data(ends).items()]
+            data = [each if each.dtype == "float64" else pt.cast(each, "uint32") for each in data]
+            pm.Potential("damage", kernel.DENSITY(point, *data)[0])
         return model
+
+    def _kernel_data(self, starts: Indices) -> dict[str, Any]:
+        """The arguments of `kernel.log_density` after its point. Each run of shifts or slopes has one of ``starts``."""
+        rows, standard, shape = self.rows, self._standardisation, (len(self.groupings), len(self.rows.count))
+        members = np.array([rows.member(each) for each in self.groupings], dtype=np.int64).reshape(shape)
+        return {
+            "log_intensity": rows.log_intensity,
+            "error_variance": rows.intensity_sd**2,
+            "count": rows.count,
+            "class_of": rows.group,
+            "state_of": rows.state,
+            "from_centre": np.array([rows.from_centre(each) for each in self.groupings]).reshape(shape),
+            "shift_of": members + starts[:-1:2, None],
+            "slope_of": members + starts[1::2, None],
+            "guides": standard.guides,
+            "class_shares": standard.class_shares,
+            "typical_error": np.array([standard.error]),
+        }
 
     def _variables(self, error: float | None = None) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
         """Add the parameters to the current model.
@@ -161,11 +173,8 @@ class FragilityBlock(Block):
         ``error``, the mean variance of the intensity's error, asks for the sampler's own coordinates of the gaps.
         """
         shared = self.variable(f"{self.name}.shared_error") if self.shares_error else pt.as_tensor(np.float64(0))
-        if error is None:
-            log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors)
-        else:
-            own = (1 - shared) * pm.Data("mean_error", error)
-            log_medians, beta = self.prior.in_pymc_with_error(self.priors, self.stated_priors, own)
+        own_error = None if error is None else (1 - shared) * pm.Data("mean_error", error)
+        log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors, own_error)
         if self.prior.classes:
             pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians), dims=("class", "state"))
             pm.Deterministic(f"{self.name}.beta", beta, dims="class")
@@ -219,14 +228,14 @@ class FragilityBlock(Block):
         )
 
     def scatter(self, draws: Draws, grouping: str) -> Array:
-        """The SD of the log medians at a place in a new area or event: its shift, and its slope away from the centre.
+        """The SD of the log medians over all places in new areas or events, which sums up the shifts and the slopes.
 
-        The error in the shaking that its buildings share is left out.
+        It is ``sqrt(shift_sd^2 + slope_sd^2 * mean(beta^2 (x - centre)^2))``, without the shared error in the shaking.
         """
         survey, beta = self.survey, self.probit(draws).beta
         squares = np.bincount(survey.group, survey.count * survey.from_centre(grouping) ** 2, beta.shape[1])
-        tilt = draws[f"{self.name}.{grouping}_slope_sd"] * np.sqrt(beta**2 @ squares / survey.count.sum())
-        return np.asarray(np.hypot(draws[f"{self.name}.{grouping}_sd"], tilt))
+        of_slopes = draws[f"{self.name}.{grouping}_slope_sd"] * np.sqrt(beta**2 @ squares / survey.count.sum())
+        return np.asarray(np.hypot(draws[f"{self.name}.{grouping}_sd"], of_slopes))
 
     def parameters(self, draws: Draws) -> dict[str, Parameter]:
         """With no catalogue or stated prior, the point estimate is the classical one, with buildings independent."""
@@ -251,11 +260,26 @@ class FragilityBlock(Block):
             found[f"{self.name}.{grouping}_scatter"] = replace(
                 scatter, label=f"{self.title}: scatter of a new {grouping}"
             )
+            found[f"{self.name}.{grouping}_offset"] = self._offsets(grouping, len(scatter.draws), block)
         if not self.has_classical_point:
             return found
         return found | {
             name: replace(found[name], point=np.asarray(x)) for name, x in self.maximum_likelihood().items()
         }
+
+    def _offsets(self, grouping: str, count: int, block: str) -> Parameter:
+        """How far the buildings' log intensities lie from their area's or event's mean, as ``count`` even quantiles.
+
+        The slopes act on these, so a calibration keeps them for the simulator. The point is their root mean square.
+        """
+        sizes, buildings = np.abs(self.survey.from_centre(grouping)), self.survey.count
+        levels = (stream(0, "offsets").permutation(count) + 0.5) / count
+        offsets = np.quantile(sizes, levels, weights=buildings, method="inverted_cdf")
+        return replace(
+            fitted(offsets, block, "as among the survey's buildings"),
+            point=np.asarray(np.sqrt(np.average(sizes**2, weights=buildings))),
+            label=f"{self.title}: distance of a site's log intensity from the mean of its {grouping}",
+        )
 
     @property
     def has_classical_point(self) -> bool:
@@ -273,11 +297,12 @@ class FragilityBlock(Block):
         if np.isnan(self.classical[1]).any():
             return {}
         medians, beta = (each if self.prior.classes else each[0] for each in self.classical)
-        independent = {f"{self.name}.{each}_{part}": 0.0 for each in self.groupings for part in ("sd", "scatter")}
+        spreads = ("sd", "slope_sd", "scatter")
+        independent = {f"{self.name}.{each}_{part}": 0.0 for each in self.groupings for part in spreads}
         return {f"{self.name}.medians": medians, f"{self.name}.beta": beta, **independent}
 
     def log_likelihood(self, draws: Draws) -> Array:
-        """By building. Beyond `FOLDS` buildings, they are dealt round like cards into that many folds."""
+        """By building. Beyond `FOLDS` buildings, building ``i`` is in fold ``i % FOLDS``."""
         return np.asarray(probit.log_probability(self.rows, self.probit(draws)) @ self._folds)
 
     @cached_property

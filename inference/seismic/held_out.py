@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from firmrisk.data.inputs.seismic.survey import Survey
 from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.fragility import Survey
 from firmrisk.inference.evidence.significance import p_text
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.fragility import FragilityBlock

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from firmrisk.data.inputs.seismic.history import CashFlowHistory
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.sources import Source, month_end
-from firmrisk.data.inputs.seismic.survey import GROUPINGS, Curves, Survey
 from firmrisk.data.parameters import Array, Parameters, arrays, draw_count, take
 from firmrisk.data.study.schema import expected
+from firmrisk.data.vetted.fragility import GROUPINGS, Curves, Survey
+from firmrisk.data.vetted.seismic import CashFlowHistory, SeismicInputs, Source, month_end
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
 from firmrisk.inference.seismic.recurrence import interval_law
 

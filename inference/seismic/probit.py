@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from firmrisk.data.inputs.seismic.survey import Survey
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.fragility import Survey
 
 OPEN = 1e3
 """A log intensity that stands for infinity, below the lightest state and above the gravest."""

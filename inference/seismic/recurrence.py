@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import stats
 
-from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array, Draws, Parameter
 from firmrisk.data.study.schema import expected
+from firmrisk.data.vetted.seismic import Source
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal
@@ -101,7 +101,7 @@ class RecurrenceBlock(Block):
         return found
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             years = pm.Data("observed_years", np.r_[self.intervals, self.open_interval], dims="interval")
             limit = pm.Data(
                 "censored_at", np.r_[np.full(len(self.intervals), np.inf), self.open_interval], dims="interval"

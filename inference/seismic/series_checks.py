@@ -15,7 +15,8 @@ from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import compat
 from firmrisk.inference.block import Fit
-from firmrisk.inference.evidence.significance import ljung_box, p_text, two_sided_p, upper_p
+from firmrisk.inference.evidence.scores import crps
+from firmrisk.inference.evidence.significance import kolmogorov_distance, ljung_box, p_text, two_sided_p, upper_p
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock, interval_law
 
@@ -33,14 +34,8 @@ def _judged(name: str, subject: str, tests: Mapping[str, float], advice: str, li
     return Check(name, grade(warn=p < limits.warn_p, fail=p < limits.fail_p), message, p, limits.warn_p, advice, "fit")
 
 
-def _distance(uniform: Array) -> Array:
-    """Kolmogorov-Smirnov's, along the last axis."""
-    count = uniform.shape[-1]
-    return np.asarray(np.abs(np.sort(uniform) - (np.arange(count) + 0.5) / count).max(axis=-1) + 0.5 / count)
-
-
-def _lilliefors(block: RecurrenceBlock, rng: np.random.Generator) -> float:
-    """The p-value of the distance between the intervals and their fitted law. Each simulated record is refitted."""
+def _shape_p(block: RecurrenceBlock, rng: np.random.Generator) -> float:
+    """The p-value of the distance from the intervals to their fitted law, with each simulated record refitted."""
 
     def fitted_law(intervals: Array) -> Any:
         mean = intervals.mean(axis=-1, keepdims=True)
@@ -50,7 +45,7 @@ def _lilliefors(block: RecurrenceBlock, rng: np.random.Generator) -> float:
     intervals = np.maximum(block.intervals, A_DAY)
     law = fitted_law(intervals)
     again = law.rvs(size=(REPLICATES, len(intervals)), random_state=rng)
-    return upper_p(float(_distance(law.cdf(intervals))), _distance(fitted_law(again).cdf(again)))
+    return upper_p(float(kolmogorov_distance(law.cdf(intervals))), kolmogorov_distance(fitted_law(again).cdf(again)))
 
 
 def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
@@ -66,7 +61,7 @@ def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, 
         "their scatter": two_sided_p(intervals.std() / intervals.mean(), scatter),
         "the quiet since the last": upper_p(block.open_interval, again[:, 0]),
     }
-    shape = _lilliefors(block, rng)
+    shape = _shape_p(block, rng)
     advice = "Check the record for missing or doubled earthquakes, and try the other process or a free aperiodicity."
     return Findings(
         (
@@ -102,7 +97,7 @@ def assess_cash_flow(block: CashFlowBlock, draws: Draws, limits: Thresholds, rng
     predictive = {"the largest change": p(np.abs(z).max(axis=1)), "skewness": p(np.abs(stats.skew(z, axis=1)))}
     residuals = {
         "Dickey-Fuller (a pull back to a trend)": p(-_dickey_fuller(z)),
-        "Lilliefors": p(_distance(special.ndtr(z))),
+        "Lilliefors": p(kolmogorov_distance(special.ndtr(z))),
         "Ljung-Box": p(ljung_box(z)),
     }
     one_off = "A year is out of the ordinary. If it was a one-off, take it out of the history, or state volatility."
@@ -137,12 +132,6 @@ def next_step(block: CashFlowBlock, draws: Draws, actual: float, years: float, r
     return Forecast(actual, sample, rng.normal(0, block.scale * np.sqrt(years), len(sample)))
 
 
-def _crps(sample: Array, actual: float) -> float:
-    """Twice the mean pinball loss over the sample's quantiles."""
-    levels, miss = (np.arange(len(sample)) + 0.5) / len(sample), actual - np.sort(sample)
-    return float(2 * np.mean(miss * (levels - (miss < 0))))
-
-
 def out_of_time(
     name: str, subject: str, forecasts: Sequence[Forecast], interval: float, limits: Thresholds
 ) -> Findings:
@@ -151,8 +140,8 @@ def out_of_time(
         return Findings(notes=(f"The record is too short to forecast {subject} out of time.",))
     chances = [two_sided_p(each.actual, each.sample) for each in forecasts]
     p, covered = min(1.0, min(chances) * len(chances)), sum(each > 1 - interval for each in chances)
-    score = float(np.mean([_crps(each.sample, each.actual) for each in forecasts]))
-    naive = float(np.mean([_crps(each.naive, each.actual) for each in forecasts]))
+    score = float(np.mean([crps(each.sample, each.actual) for each in forecasts]))
+    naive = float(np.mean([crps(each.naive, each.actual) for each in forecasts]))
     check = Check(
         f"{name}.out_of_time",
         grade(warn=p < limits.warn_p, fail=p < limits.fail_p),

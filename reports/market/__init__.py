@@ -29,16 +29,12 @@ def _limits(run: Run) -> list[str]:
             "How far the volatility can move rests mostly on priors that were tuned on large US shares, and it moves "
             "independently of the price. Valuing the shares at the expected volatility is an approximation."
         )
-    limits = [
-        volatility,
-        "All the debt falls due at once, and the firm pays no dividends or coupons before then.",
-        "The funding cost is the yield of a bond with no recovery, so it is the highest that this PD implies.",
-    ]
-    if "market_path" in run.exhibits:
-        limits.append("Each debt figure counts from its date, which may be earlier than the market could know it.")
+    limits = [volatility, "All the debt falls due at once, and the firm pays no dividends or coupons before then."]
     if "carbon.pd" in run.figures:
         limits.append(
             "The share price is taken to hold none of the cost of carbon, and the firm to pass none of it on. "
             "If either is untrue, the PD under the carbon price overstates its effect."
         )
+    if "market_path" in run.exhibits and run.exhibits["market_path"]["debt"].nunique() > 1:
+        limits.append("Each debt figure counts from its date, which may be earlier than the market could know it.")
     return limits

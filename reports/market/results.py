@@ -232,7 +232,8 @@ def _comparison(run: Run) -> Grid:
                 else labelled(run.meanings[pair[0]], run.results["firm"]["money"])
             )
             rows.append([label, *(cell for text in texts for cell in (text.mean, text.interval))])
-    return Grid(["Figure", "No carbon price", _span(run), "Under the carbon price", _span(run)], rows)
+    caption = "The funding cost is the yield of a bond with no recovery, so it is the highest that this PD implies."
+    return Grid(["Figure", "No carbon price", _span(run), "Under the carbon price", _span(run)], rows, caption)
 
 
 def _paths(run: Run) -> list[Item]:

@@ -8,21 +8,24 @@ from firmrisk.reports.seismic import fit, losses, measures, value
 from firmrisk.reports.seismic.measures import conclusions
 
 __all__ = ["conclusions", "sections"]
-_LIMITS = [
-    "Aftershocks, tsunami, casualties and damage to suppliers are not modelled.",
-    "The fragility curves hold for buildings like those that they were made for.",
-]
 
 
 def sections(run: Run) -> list[Section]:
     """The risk-value curve first, then the measures, the losses behind them, and the fit."""
-    losses_simulated = "seismic.annual_loss" in run.figures
+    limits = []
+    if "seismic.earthquake.loss" in run.figures:
+        limits.append("Aftershocks, tsunami, casualties and damage to suppliers are not modelled.")
+    if "seismic.fragility" in run.exhibits:
+        limits.append("The fragility curves hold for buildings like those that they were made for.")
+    inputs = "Earthquakes and cash flow" if "valuation.history" in run.exhibits else "Earthquakes"
+    if "seismic.hazard" not in run.exhibits and "seismic.rupture" not in run.exhibits:
+        inputs = "Cash flow" if "valuation.history" in run.exhibits else inputs
     return [
         Section("Enterprise value", "results", value.items(run)),
         Section("Earthquake measures", "results", measures.items(run)),
         Section("Earthquake losses", "results", losses.expected(run)),
         Section("After the scenario earthquake", "results", losses.scenario(run)),
         Section("Fragility curves", "fit", fit.fragility(run)),
-        Section("Earthquakes and cash flow: the inputs", "fit", fit.inputs(run)),
-        Section("Limits of the earthquake model", "limits", [Bullets(_LIMITS)] if losses_simulated else []),
+        Section(f"{inputs}: the inputs", "fit", fit.inputs(run)),
+        Section("Limits of the earthquake model", "limits", [Bullets(limits)] if limits else []),
     ]

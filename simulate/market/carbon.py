@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from scipy.optimize import elementwise
 from scipy.special import ndtr, ndtri
 
-from firmrisk.data.inputs.market.carbon import CarbonInputs
-from firmrisk.data.inputs.market.inputs import MarketInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.market import CarbonInputs, MarketInputs
 from firmrisk.simulate.market.position import Position, at_earnings_yield
 
 
@@ -73,7 +72,7 @@ def cut(firm: Position, haircut: Array) -> Position:
 def pay(firm: Position, cost: Array, rule: str, earnings: Array | None = None) -> Position:
     """The position once ``cost`` is paid over the horizon. ``earnings`` is the EBITDA or the net income.
 
-    allowance: the haircut of (3). ebitda: a year's cost over EBITDA, after Bouchet and Le Guenedal.
+    allowance: the haircut ``cost / A`` of (3). ebitda: a year's cost over EBITDA, after Bouchet and Le Guenedal.
     exact: footnote 5, in which the assets at the horizon must cover the debt and the cost.
     earnings-yield: section 3, in which a year's cost comes out of the net income.
     """

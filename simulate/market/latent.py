@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from firmrisk.data.inputs.market.series import Series
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.market import Series
 from firmrisk.simulate.market import merton
 
 _CELLS_AT_ONCE = 20_000

@@ -1,6 +1,10 @@
 """Equity as a call on the assets (Merton 1974). Equation numbers are those of Motoyama (2021).
 
-All is in logs and in units of the discounted debt, so the money unit cannot matter and tiny values stay apart from 0:
+    E = A N(d1) - D exp(-rT) N(d2)    (1)        d2 = log(A / (D exp(-rT))) / (sigma sqrt(T)) - sigma sqrt(T) / 2
+    sigma_E = sigma A N(d1) / E       (2)        d1 = d2 + sigma sqrt(T)
+
+Arguments broadcast together. All is in logs and in units of the discounted debt, so the money unit cannot matter
+and tiny values stay apart from 0:
 
     log_equity = log(E / (D exp(-rT)))      log_assets = log(A / (D exp(-rT)))      spread = sigma sqrt(T)
 """

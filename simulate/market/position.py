@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from scipy.optimize import elementwise
 from scipy.special import log_ndtr, logsumexp, ndtr
 
-from firmrisk.data.inputs.market.inputs import (
+from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.study.schema import expected
+from firmrisk.data.vetted.market import (
     CHANGING,
     DRIFT,
     LONG_RUN,
@@ -25,16 +27,14 @@ from firmrisk.data.inputs.market.inputs import (
     VOLATILITY_TODAY,
     MarketInputs,
 )
-from firmrisk.data.parameters import Array, Draws
-from firmrisk.data.study.schema import expected
 from firmrisk.simulate.market import latent, merton
-from firmrisk.simulate.market.outlook import Outlook, Paths, outlook_after
-from firmrisk.simulate.market.volatility import Process
+from firmrisk.simulate.market.changing.outlook import Outlook, Paths, outlook_after
+from firmrisk.simulate.market.changing.process import Process
 
 
 @dataclass(frozen=True)
 class Position:
-    """A firm's assets against its debt."""
+    """A firm's assets against its debt. Amounts are in the study's money, the horizon in years, and rates annual."""
 
     asset_value: Array
     volatility: Array
@@ -80,7 +80,7 @@ class Position:
 
     @property
     def distance(self) -> Array:
-        """d2 at `volatility`. It is minus infinity where no assets are left."""
+        """``d2 = (log(A / D) + (drift - sigma**2 / 2) T) / (sigma sqrt(T))``; minus infinity with no assets left."""
         cover, growth = self._standardised()
         return cover + growth
 
@@ -105,7 +105,10 @@ class Position:
         return np.where(distance > 0, tail, 1 - tail), np.where(distance > 0, 1 - tail, tail)
 
     def _closed_forms(self) -> tuple[Array, Array]:
-        """The logs of the PD and of the survival, each from its own tail so that neither rounds to 0."""
+        """The logs of the PD and of the survival, each from its own tail so that neither rounds to 0.
+
+        With `_standardised` ``c`` and ``g``, the PD is ``N(-c - g)``. First passage adds ``exp(-2 g c) N(g - c)``.
+        """
         cover, growth = self._standardised()
         log_pd, log_survival = log_ndtr(-cover - growth), log_ndtr(cover + growth)
         if not self.first_passage:
@@ -138,12 +141,12 @@ class Position:
 
     @property
     def funding_cost(self) -> Array:
-        """The yield of a discount bond that pays only if the firm survives (section 4 of the paper)."""
+        """``rate - log(survival) / T``: the yield of a bond that pays only if the firm survives (section 4)."""
         return self.rate - self._log_survival / self.horizon
 
 
 def from_snapshot(equity: Array, equity_volatility: Array, debt: Array, rate: Array, horizon: Array) -> Position:
-    """Solve (1) and (2). The drift is the rate."""
+    """Solve (1) and (2), as `merton` states them, for the assets and their volatility. The drift is the rate."""
     log_assets, spread = merton.solve(np.log(equity / debt) + rate * horizon, equity_volatility * np.sqrt(horizon))
     assets = debt * np.exp(log_assets - rate * horizon)
     return Position(assets, spread / np.sqrt(horizon), rate, debt, horizon, rate, equity, equity_volatility)
@@ -152,8 +155,8 @@ def from_snapshot(equity: Array, equity_volatility: Array, debt: Array, rate: Ar
 def at_earnings_yield(firm: Position, income: Array) -> Position:
     """Solve (4) to (6), with ``income / equity`` as the share's expected return. NaN unless it and the rate are > 0.
 
-    (4) and (5) are (1) and (2) at the assets' drift. (6) puts its log between the logs of the rate and of the
-    yield, at the share ``sigma_A / sigma_E`` of the way: that share is the one unknown, and lies between 0 and 1.
+    (4) and (5) are (1) and (2) at the assets' drift, and (6) is ``drift = rate * (yield / rate)**share``. The share,
+    ``sigma_A / sigma_E``, is the one unknown, and lies between 0 and 1.
     """
 
     def solved(share: Array, equity: Array, volatility: Array, debt: Array, rate: Array, *rest: Array) -> Position:

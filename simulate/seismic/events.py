@@ -13,14 +13,14 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws, stream
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import measures, quadrature
 from firmrisk.simulate.seismic.earthquakes import shaking
 from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in, occurrence
 from firmrisk.simulate.seismic.kernels import damage as kernel
-from firmrisk.simulate.seismic.kernels.arrays import BITS, DAYS_A_YEAR, Cells, Integers, Plant, Visits
+from firmrisk.simulate.seismic.kernels.arrays import BITS, DAYS_A_YEAR, Amounts, Cells, Integers, Plant, Proposal
 from firmrisk.simulate.seismic.plant import plant
 
 MOST_EVENTS = 2**BITS
@@ -52,6 +52,11 @@ class Earthquakes:
         return self.repair + self.business
 
     @property
+    def amounts(self) -> Amounts:
+        """What moves cash."""
+        return Amounts(self.repair, self.days, self.business, self.insured, self.payout)
+
+    @property
     def net(self) -> Array:
         """The loss that the firm keeps."""
         kept = self.loss
@@ -65,7 +70,7 @@ class Earthquakes:
 
     def expected(self, totals: Array) -> Array:
         """How many of each earthquake are expected, given the ``(draw, origin)`` number of all."""
-        return kernel.times_that_of(self.origin, totals, self.share)
+        return kernel.scaled_by_group(self.origin, totals, self.share)
 
 
 def earthquakes(
@@ -85,9 +90,11 @@ def earthquakes(
     """
     memo = memo or Memo()
     rates, kinds = occurrence(inputs, draws, years, memo).total() / years, shaking.cells(inputs)
-    importance = rates.mean(axis=0)[kinds.origin] * shaking.harm(kinds, plant(inputs, draws, retrofitted=False))
-    visits, relative = shaking.visits(kinds, importance), shaking.relative_shares(inputs, draws)
-    table = _sample(inputs, draws, kinds, visits, events, seed, np.empty(0), memo, relative)
+    importance = rates.mean(axis=0)[kinds.origin] * shaking.rough_loss_ratio(
+        kinds, plant(inputs, draws, retrofitted=False)
+    )
+    proposal, relative = shaking.importance_sampling(kinds, importance), shaking.relative_shares(inputs, draws)
+    table = _sample(inputs, draws, kinds, proposal, events, seed, np.empty(0), memo, relative)
     if not stratified:
         return table
     assets = plant(inputs, draws)
@@ -114,14 +121,14 @@ def one_earthquake(
 ) -> Earthquakes:
     """Equally likely outcomes of one earthquake."""
     times = np.empty(0) if times is None else times
-    return _sample(inputs, draws, cell, shaking.visits(cell), events, seed, times, memo or Memo())
+    return _sample(inputs, draws, cell, shaking.importance_sampling(cell), events, seed, times, memo or Memo())
 
 
 def _sample(
     inputs: SeismicInputs,
     draws: Draws,
     kinds: Cells,
-    visits: Visits,
+    proposal: Proposal,
     events: int,
     seed: int,
     times: Array,
@@ -132,11 +139,11 @@ def _sample(
     points = _sobol(kernel.dimensions(assets, len(inputs.sites)), min(events, MOST_EVENTS).bit_length() - 1)
     shifts = stream(seed, "earthquakes").integers(kernel.LEVELS, size=(count, points.shape[1])).astype(np.uint16)
     gauge = inputs.sites.index(derivative.site) if derivative and derivative.site else 0
-    shares = (visits.weight / len(points))[None] * (1.0 if relative_shares is None else relative_shares)
+    shares = (proposal.weight / len(points))[None] * (1.0 if relative_shares is None else relative_shares)
     between_sites = np.array(draws["seismic.shaking_correlation"])
-    given = (assets, kinds, visits.cell, shares, between_sites, gauge, _dearest(assets), points, shifts, times)
+    given = (assets, kinds, proposal.cell, shares, between_sites, gauge, _dearest(assets), points, shifts, times)
     origin, state, share, repair, days, gauged, stopped = memo.get(
-        ("damage", given), lambda: kernel.strike(*given, _normal_scores())
+        ("damage", given), lambda: kernel.sample_damage(*given, _normal_scores())
     )
     business = days * (draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR)
     insured = measures.insured(inputs, draws, repair, business)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.parameters import Array, Parameters, arrays, draw_count, spread_over, take
 from firmrisk.data.results import Meaning
+from firmrisk.data.vetted.fragility import GRID
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.figures import band, cleared
 from firmrisk.simulate.quantiles import pooled_quantile
 from firmrisk.simulate.seismic import compound, events, measures

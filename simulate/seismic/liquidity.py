@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws, stream
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.seismic import measures
 from firmrisk.simulate.seismic.compound import Streams
 from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in
 from firmrisk.simulate.seismic.events import Earthquakes
-from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_MONTH, Terms
+from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_MONTH, Amounts, Terms, Walk
 from firmrisk.simulate.seismic.kernels.liquidity import book_earthquakes, first_passage
 
 
@@ -21,10 +21,6 @@ def _terms(inputs: SeismicInputs) -> Terms:
         return Terms(np.ones(1), 1, 0)
     delay = section.insurance.delay_months if section.insurance else 0
     return Terms(np.array(section.repair_stages), section.stage_months, delay)
-
-
-def _amounts(table: Earthquakes) -> tuple[Array, ...]:
-    return table.repair, table.days, table.business, table.insured, table.payout
 
 
 def cash_runs_out(
@@ -39,11 +35,11 @@ def cash_runs_out(
         np.ones((count, 1, section.years)),
         np.zeros((count, 1, 1)),
     )
-    events, arrivals = (_amounts(quakes[0]), quakes[1]) if quakes else ((np.zeros((count, 1)),) * 5, calm)
+    events, arrivals = (quakes[0].amounts, quakes[1]) if quakes else (Amounts(*np.zeros((5, count, 1))), calm)
     paid = measures.outlays(inputs, draws, section.years)
+    start, drift, volatility = np.array([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")])
     return first_passage(
-        np.column_stack([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")]),
-        section.process == "geometric",
+        Walk(start, drift, volatility, section.process == "geometric"),
         draws["valuation.cash"] + measures.facilities(draws) - paid[:, 0],
         paid[:, 1:] + draws["valuation.payouts"][:, None],
         events,
@@ -74,11 +70,11 @@ class Statement:
         return self.opening + self.operating + self.investing + self.financing
 
 
-def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -> Statement:
+def statement(inputs: SeismicInputs, draws: Draws, event: Amounts | None = None) -> Statement:
     """A normal year, or one that opens with an earthquake (the paper's second part, table 1).
 
-    ``event`` holds each draw's repair bill, days, lost business, insurance and payout. Measures paid for today lower
-    the opening cash, a loan's instalments are financing, and their other costs are operating.
+    ``event`` is ``(draw, 1)``. Measures paid for today lower the opening cash, a loan's instalments are financing,
+    and their other costs are operating.
     """
     given, terms = inputs.section.statement, _terms(inputs)
     assert given is not None
@@ -90,8 +86,10 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
     if event is None:
         return Statement(normal[0], normal[1], normal[2], opening, np.minimum(opening, opening + normal.sum(axis=0)))
     last = max((len(terms.stages) - 1) * terms.stage_months + 1, terms.insurance_months + 1, 12)
-    ends = np.maximum(last, np.ceil(event[:, 1] / DAYS_A_MONTH)).astype(np.int64)
-    repairs, others = (book_earthquakes(event * part, ends.max(), terms) for part in ([1, 0, 0, 0, 0], [0, 1, 1, 1, 1]))
+    ends = np.maximum(last, np.ceil(event.days[:, 0] / DAYS_A_MONTH)).astype(np.int64)
+    none = np.zeros_like(event.repair)
+    repairs = book_earthquakes(Amounts(event.repair, none, none, none, none), ends.max(), terms)
+    others = book_earthquakes(event._replace(repair=none), ends.max(), terms)
     spared = np.array([[given.suspended_tax], [given.suspended_investment], [given.suspended_dividends]])
     months = np.arange(ends.max())
     flow = repairs + others + (normal.sum(axis=0)[:, None] + spared.sum() * (months < 12)) / 12
@@ -102,14 +100,14 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Array | None = None) -
     )
 
 
-def mean_event(table: Earthquakes) -> Array:
+def mean_event(table: Earthquakes) -> Amounts:
     """The mean outcome of one earthquake, in the form that `statement` takes."""
-    return np.column_stack([each.mean(axis=1) for each in _amounts(table)])
+    return Amounts(*(each.mean(axis=1, keepdims=True) for each in table.amounts))
 
 
-def severe_event(table: Earthquakes, level: float) -> Array:
+def severe_event(table: Earthquakes, level: float) -> Amounts:
     """The mean of the few outcomes, of all the draws together, that lie nearest to that quantile of the loss."""
     events = table.loss.size
     middle, half = round(level * events), max(events // 256, 1)
     near = np.argpartition(table.loss.ravel(), [middle - half, middle + half - 1])[middle - half : middle + half]
-    return np.array([each.ravel()[near].mean() for each in _amounts(table)])
+    return Amounts(*(np.full((len(each), 1), each.ravel()[near].mean()) for each in table.amounts))

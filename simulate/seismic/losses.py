@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import DEFAULT_RETURN_PERIOD, SeismicInputs
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import events, liquidity, measures, quadrature
 from firmrisk.simulate.seismic.earthquakes import shaking
 from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence
-from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_YEAR, Cells
+from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_YEAR, Amounts, Cells
 from firmrisk.simulate.seismic.plant import plant
 from firmrisk.simulate.seismic.sample import Sample
 
@@ -95,19 +95,19 @@ def after_earthquake(
     draws, key = sample.draws, "seismic.earthquake"
     table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed, memo=memo)
     mean, ranked = liquidity.mean_event(table), np.sort(table.loss, axis=1)
-    sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", mean[:, 0] + mean[:, 2])
+    sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", (mean.repair + mean.business)[:, 0])
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"
     levels = (np.arange(ranked.shape[1]) + 0.5) / ranked.shape[1]
     by_draw, pooled = np.quantile(ranked, SEVERE, axis=1, method="hazen"), sample.pooled(ranked, levels, SEVERE)
     sample.add(f"{key}.loss_p90", label, "money", by_draw, pooled=pooled)
     if inputs.stops:
-        sample.add(f"{key}.repair", "Scenario earthquake: mean repair bill", "money", mean[:, 0])
-        sample.add(f"{key}.days", "Scenario earthquake: mean days stopped", "number", mean[:, 1])
+        sample.add(f"{key}.repair", "Scenario earthquake: mean repair bill", "money", mean.repair[:, 0])
+        sample.add(f"{key}.days", "Scenario earthquake: mean days stopped", "number", mean.days[:, 0])
     if inputs.section.statement is None:
         return table.net.mean(axis=1), {}
-    cases: dict[str, Array | None] = {"normal": None, "mean": mean}
+    cases: dict[str, Amounts | None] = {"normal": None, "mean": mean}
     if with_severe:
-        cases["severe"] = np.broadcast_to(liquidity.severe_event(table, SEVERE), mean.shape)
+        cases["severe"] = liquidity.severe_event(table, SEVERE)
     statements = {name: liquidity.statement(inputs, draws, event) for name, event in cases.items()}
     year, ready = statements["mean"], measures.facilities(draws)
     for name in ("operating", "investing", "financing", "closing"):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, draws_in
 
 IRR_RANGE = (-0.99, 1000.0)

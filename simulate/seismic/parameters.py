@@ -1,13 +1,13 @@
-"""Every parameter of the model: the stated, the fitted, and what is drawn for the hazard curve and for each site."""
+"""The parameters that are neither stated nor fitted: what is drawn for the hazard curve and for each site."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import special
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.stated import stated_and_fitted
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, spread_over, stream
+from firmrisk.data.vetted.fragility import GROUPINGS
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.seismic.earthquakes import hazard
 
 MOST_DRAWS = 1000
@@ -15,23 +15,32 @@ MOST_DRAWS = 1000
 GOLDEN = (5**0.5 - 1) / 2
 
 
-def all_parameters(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-    """The parameters that the simulator takes."""
-    found = stated_and_fitted(inputs, fitted, drawer)
+def hazard_and_sites(inputs: SeismicInputs, given: Parameters, drawer: Drawer) -> dict[str, Parameter]:
+    """Each draw's hazard curve, and where the ``given`` curves have effects, what it takes to put each site in them."""
+    found = {}
     if inputs.hazard and (choices := hazard.alternatives(inputs.hazard)):
         curves, weights = choices
         chosen = np.searchsorted(np.cumsum(weights)[:-1], even_uniforms(drawer.count))
         labels = {"intensity": [f"{level:g}" for level in inputs.hazard.intensities]}
         found[hazard.RATES] = Parameter(curves[chosen], inputs.hazard.rates, "believed", "hazard", "", labels, True)
-    used = {asset.fragility for asset in inputs.section.assets} if inputs.sites else set()
-    for each in inputs.curves.values():
-        if each.name in used and f"{each.key}.area_scatter" in found:
-            # A site has the same score under all curves, so that a retrofit does not move it to other ground.
-            scores = special.ndtri(
-                np.column_stack([even_uniforms(drawer.count, stream(drawer.seed, "site", s)) for s in inputs.sites])
-            )
-            point, labels = np.zeros(len(inputs.sites)), {"site": list(inputs.sites)}
-            found["seismic.site_score"] = Parameter(scores, point, "believed", "the site's area", "", labels, True)
+    if not inputs.sites:
+        return found
+
+    def ranks(purpose: str) -> Array:
+        """``(draw, site)``. A site has the same under all curves, so that a retrofit does not move it."""
+        return np.column_stack([even_uniforms(drawer.count, stream(drawer.seed, purpose, s)) for s in inputs.sites])
+
+    def by_site(draws: Array, point: Array | float) -> Parameter:
+        points, labels = np.full(len(inputs.sites), point), {"site": list(inputs.sites)}
+        return Parameter(draws, points, "believed", "the site's area", "", labels, True)
+
+    for key in dict.fromkeys(inputs.curves[asset.fragility].key for asset in inputs.section.assets):
+        if f"{key}.area_scatter" in given:
+            found["seismic.site_score"] = by_site(special.ndtri(ranks("site")), 0.0)
+        for grouping in GROUPINGS:
+            if (offsets := given.get(f"{key}.{grouping}_offset")) is not None:
+                drawn = np.quantile(offsets.draws, ranks(f"site in its {grouping}"), method="inverted_cdf")
+                found[f"{key}.{grouping}_site_offset"] = by_site(drawn, offsets.point)
     return found
 
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.nrml import GRID
-from firmrisk.data.inputs.seismic.survey import Curves
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.fragility import GRID, GROUPINGS, Curves
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in
 from firmrisk.simulate.seismic.kernels.arrays import Plant
 
@@ -46,9 +45,10 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
         if retrofitted and section.retrofit and asset.name in (section.retrofit.assets or (asset.name,)):
             gain = gain * draws["seismic.retrofit.strength"]
         log_medians[own] = np.log(medians * gain[:, None])
-        if (area_sd := draws.get(f"{curves.key}.area_scatter")) is not None:  # The site is a new area...
+        area_sd, event_sd = (_effect_sd(f"{curves.key}.{each}", draws, site[at], betas[:, at, 0]) for each in GROUPINGS)
+        if area_sd is not None:  # The site lies in a new area.
             log_medians[own] += (area_sd * draws["seismic.site_score"][:, site[at]])[:, None]
-        if (event_sd := draws.get(f"{curves.key}.event_scatter")) is not None:  # ...and each earthquake a new event.
+        if event_sd is not None:  # Each earthquake is a new event.
             within, between = betas[:, at, 0] ** 2, event_sd**2
             correlation[:, at] = (correlation[:, at] * within + between) / (within + between)
             betas[own] = np.hypot(betas[own], event_sd[:, None])
@@ -94,6 +94,18 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
             [list(tabulated).index(a.fragility) if a.fragility in tabulated else -1 for a in assets], dtype=np.int64
         ),
     )
+
+
+def _effect_sd(key: str, draws: Draws, site: int, beta: Array) -> Array | None:
+    """``(draw,)``: the SD of what a new area or event adds to a site's log medians, if the curves have such effects.
+
+    The fitted model adds ``shift - beta * slope * offset``, with a normal shift and a normal slope. The offset is the
+    site's log intensity less the mean of its area or event, and is drawn from those of the survey's buildings.
+    A calibration of release 0.2 holds no offsets, but only the ``scatter`` at their root mean square.
+    """
+    if (offset := draws.get(f"{key}_site_offset")) is None:
+        return draws.get(f"{key}_scatter")
+    return np.asarray(np.hypot(draws[f"{key}_sd"], beta * draws[f"{key}_slope_sd"] * offset[:, site]))
 
 
 def _probit_scatter(ratios: Array, cv: float) -> Array:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage, special
 
-from firmrisk.data.inputs.seismic.hazard import Hazard
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.nrml import GRID
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.fragility import GRID
+from firmrisk.data.vetted.seismic import Hazard, SeismicInputs
 from firmrisk.simulate.seismic.earthquakes.hazard import relative_log_rates
 from firmrisk.simulate.seismic.earthquakes.occurrence import Occurrence
 from firmrisk.simulate.seismic.earthquakes.shaking import CELL_WIDTH, cells, relative_shares, source_cells
@@ -28,14 +27,15 @@ def reached_in_cells(kinds: Cells, assets: Plant, asset: int) -> Array:
 def _reached_between(points: Array, log_rates: Array, assets: Plant, asset: int) -> Array:
     """``(draw, state)``: the integral of rate times fragility density over log intensity, between the points.
 
-    On each stretch the rate is a power law, and a power law times a lognormal density has a closed form.
+    On each stretch from ``x0`` to ``x1`` the log rate falls from ``l`` with the slope ``k``. With the log median ``m``,
+    the integral is ``exp(l - k (m - x0) + (k beta)^2 / 2) * (Phi(z1) - Phi(z0))``, where
+    ``z = (x - m) / beta + k beta``.
     """
     log_rates = log_rates[..., None, :]  # One curve, or one for each draw.
     slope = -np.diff(log_rates) / np.diff(points)
     curves = np.stack([assets.log_medians[:, asset], assets.betas[:, asset]])
-    new = np.r_[
-        True, np.diff(curves, axis=1).any(axis=(0, 2)) | (slope.size > slope.shape[-1])
-    ]  # Not as the row before.
+    hazard_varies = slope.size > slope.shape[-1]
+    new = np.r_[True, np.diff(curves, axis=1).any(axis=(0, 2)) | hazard_varies]  # A repeated row is worked out once.
     median, beta = curves[:, new, :, None]
     lower, upper = ((ends - median) / beta + slope * beta for ends in (points[:-1], points[1:]))
     high, low = special.log_ndtr(np.minimum(upper, -lower)), special.log_ndtr(np.minimum(lower, -upper))

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, spread_over
-from firmrisk.data.results import Findings, Meaning, stack
+from firmrisk.data.results import Meaning
 from firmrisk.data.study.measures import MEASURES
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.figures import Estimate, band, difference, summarise
 from firmrisk.simulate.seismic import measures, timing
 from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors
@@ -134,19 +134,11 @@ def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> p
     )
 
 
-def rank(base: Case, scenarios: Mapping[str, Case], interval: float) -> Findings:
+def rank(base: Case, scenarios: Mapping[str, Case], interval: float) -> dict[str, pd.DataFrame]:
     """The measures, and doing nothing, by value at the safety level, or by NPV where there is no valuation."""
     cases = {name: each for name, each in scenarios.items() if each.comparable}
-    notes = tuple(
-        f"The scenario {name} changes more than measures, so it is not ranked."
-        if each.inputs.shaken
-        else f"With no hazard or sources, {name} has no NPV, and its value bears its cost alone. Read the scenario "
-        "earthquake's figures for what it saves."
-        for name, each in scenarios.items()
-        if each.measures and name not in cases
-    )
     if not cases:
-        return Findings(notes=notes)
+        return {}
     valuation = base.inputs.valuation
     npv = {name: each.figures["seismic.measure.npv"] for name, each in cases.items()}
     gains = npv
@@ -163,20 +155,13 @@ def rank(base: Case, scenarios: Mapping[str, Case], interval: float) -> Findings
         values = np.array(np.broadcast_arrays(np.zeros(1), *(each.by_draw for each in found.values())))
         winners = values == values.max(axis=0)
         table[column] = np.mean(winners / winners.sum(axis=0), axis=1)
-    ranked = Findings(
-        notes=notes, exhibits={"seismic.measures": table.sort_values("gain", ascending=False, kind="stable")}
-    )
-    timed = {name: each.by_year for name, each in cases.items() if each.by_year is not None}
-    return ranked + stack(
-        Findings(
-            exhibits={
-                "seismic.retrofit_year": t.drop(columns="npv").assign(
-                    scenario=name, **band(np.array(list(t["npv"])).T, interval)
-                )
-            }
-        )
-        for name, t in timed.items()
-    )
+    tables = {"seismic.measures": table.sort_values("gain", ascending=False, kind="stable")}
+    timed = [
+        each.by_year.drop(columns="npv").assign(scenario=name, **band(np.column_stack(each.by_year["npv"]), interval))
+        for name, each in cases.items()
+        if each.by_year is not None
+    ]
+    return tables | ({"seismic.retrofit_year": pd.concat(timed, ignore_index=True)} if timed else {})
 
 
 def _beside(case: Case) -> dict[str, float]:

@@ -6,28 +6,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.hazard import Hazard
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, spread_over
-from firmrisk.data.results import Check, Findings, Meaning, grade
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point
+from firmrisk.data.results import Meaning
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.memo import Memo
-from firmrisk.simulate.seismic import exhibits, quadrature, ranking
-from firmrisk.simulate.seismic.earthquakes import hazard
+from firmrisk.simulate.seismic import exhibits, ranking
 from firmrisk.simulate.seismic.earthquakes.occurrence import probability
 from firmrisk.simulate.seismic.events import earthquakes
 from firmrisk.simulate.seismic.kernels.arrays import Cells
 from firmrisk.simulate.seismic.losses import after_earthquake, losses, scenario_earthquake
 from firmrisk.simulate.seismic.parameters import MOST_DRAWS
-from firmrisk.simulate.seismic.plant import curve_draws, plant
+from firmrisk.simulate.seismic.plant import curve_draws
 from firmrisk.simulate.seismic.sample import Detail, Sample
 from firmrisk.simulate.seismic.valuation import risk_value
 
 MOST_HEADLINES = 6
 RETURN_PERIODS = (475, 2475)
-END_SHARE = 0.05
-OUT_OF_ORDER = 0.01
-MEAN_GAP, RAREST_CHECKED = 0.05, 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,9 +30,10 @@ class Simulation:
     """What was found for one case."""
 
     estimates: dict[str, Estimate]
-    findings: Findings = field(default_factory=Findings)
+    tables: exhibits.Tables = field(default_factory=dict)
     paths: int = 0
     case: ranking.Case | None = None
+    """None where only curves and recurrences were wanted, or only the headline figures."""
 
 
 def simulate(
@@ -57,9 +53,9 @@ def simulate(
     plug_in = {name: float(values[0]) for name, (_, values) in _direct(inputs, point).items()}
     direct = {name: Estimate(*found, plug_in[name]) for name, found in _direct(inputs, arrays(parameters)).items()}
     quick, whole = detail == "draws", detail == "all"
+    tables = exhibits.of_inputs(inputs, parameters, interval) if whole else {}
     if not (inputs.sites or inputs.valuation):
-        tables = exhibits.of_inputs(inputs, parameters, interval) if whole else {}
-        return Simulation(_for_every_draw(direct, count) if quick else direct, Findings(exhibits=tables))
+        return Simulation(_for_every_draw(direct, count) if quick else direct, tables)
 
     quake = scenario_earthquake(inputs, point) if inputs.sites and not (quick and inputs.shaken) else None
     cell = quake[0] if quake else None
@@ -74,15 +70,11 @@ def simulate(
         name: replace(each, plug_in=float(centre.sample.figures[name].by_draw[0]))
         for name, each in sample.figures.items()
     }
-    findings = Findings(_checks(inputs, parameters, point))
     if whole:
-        tables = exhibits.of_inputs(inputs, parameters, interval) | exhibits.of_results(
-            inputs, parameters, main, quake, interval
-        )
-        findings += Findings(notes=(f"The scenario earthquake is {quake[1]}.",) if quake else (), exhibits=tables)
+        tables |= exhibits.of_results(inputs, parameters, main, quake, interval)
     ordered = dict(sorted(simulated.items(), key=lambda item: not item[0].startswith("valuation.")))
     paths = sample.count * sample.batches * sample.events if inputs.sites else 0
-    return Simulation(ordered | direct, findings, paths, case)
+    return Simulation(ordered | direct, tables, paths, case)
 
 
 def _evaluate(
@@ -158,63 +150,3 @@ def _direct(inputs: SeismicInputs, draws: Draws) -> dict[str, tuple[Meaning, Arr
                 if (name := f"{curves.key}.{grouping}_{part}") in draws:
                     add(name, Meaning(f"{curves.name}: {label}", "number"), draws[name])
     return found
-
-
-def _family_check(curve: Hazard, unit: str) -> Check:
-    """Does the family through the quantile curves have the mean curve as its mean?"""
-    gaps = np.abs(hazard.quantile_family(curve.rates, curve.quantiles or {}).mean(axis=0) / curve.rates - 1)
-    return Check(
-        "seismic.hazard_quantiles",
-        grade(warn=gaps.max() > MEAN_GAP),
-        f"The mean of the curves drawn through the quantiles differs from the mean hazard curve by at most "
-        f"{gaps.max():.1%}, at {curve.intensities[gaps.argmax()]:.3g} {unit}.",
-        float(gaps.max()),
-        MEAN_GAP,
-        "Check that the mean and the quantiles come from one calculation, or give seismic.hazard_branches.",
-    )
-
-
-def _branch_check(curve: Hazard, drawn: Array, unit: str) -> list[Check]:
-    """A branch with less weight than one draw can matter to the mean and still get no draw."""
-    simulated = drawn[spread_over(len(drawn), MOST_DRAWS)].mean(axis=0)
-    gaps = np.abs(simulated / curve.rates - 1) * (curve.rates >= RAREST_CHECKED)
-    message = (
-        f"The mean of the branches that were drawn differs from the weighted mean of all by {gaps.max():.1%}, "
-        f"at {curve.intensities[gaps.argmax()]:.3g} {unit}."
-    )
-    advice = "Each branch needs a draw, and at most 1,000 are simulated. Raise run.draws, or merge the light branches."
-    check = Check("seismic.hazard_branches", "warn", message, float(gaps.max()), MEAN_GAP, advice)
-    return [check] if gaps.max() > MEAN_GAP else []
-
-
-def _checks(inputs: SeismicInputs, parameters: Parameters, point: Draws) -> tuple[Check, ...]:
-    checks = []
-    if inputs.hazard and inputs.sites:
-        below, above = quadrature.end_shares(inputs.hazard, plant(inputs, point))
-        first, last = (f"{level:.3g} {inputs.scale.unit}" for level in inputs.hazard.intensities[[0, -1]])
-        checks.append(
-            Check(
-                "seismic.hazard_range",
-                grade(warn=max(below, above) > END_SHARE),
-                f"Shaking above the hazard curve's last point, {last}, counts as that point and carries {above:.1%} "
-                f"of the repair bills. Shaking below its first, {first}, is left out, and would carry about "
-                f"{below:.1%} if the curve ran on.",
-                max(below, above),
-                END_SHARE,
-                "The loss is understated. Extend the hazard curve at that end.",
-            )
-        )
-    if inputs.hazard and inputs.hazard.quantiles:
-        checks.append(_family_check(inputs.hazard, inputs.scale.unit))
-    if inputs.hazard and inputs.hazard.branches is not None:
-        checks += _branch_check(inputs.hazard, parameters[hazard.RATES].draws, inputs.scale.unit)
-    for curves in inputs.curves.values():
-        medians = parameters[f"{curves.key}.medians"]
-        if medians.source == "believed":
-            share = float(np.mean(np.any(np.diff(medians.draws) <= 0, axis=-1)))
-            message = f"In {share:.1%} of the draws, {curves.name} has medians out of order; the later is raised."
-            advice = "The medians are drawn independently. Narrow them, or give the assets an uncertain amplification."
-            checks.append(
-                Check(f"{curves.key}.order", grade(warn=share > OUT_OF_ORDER), message, share, OUT_OF_ORDER, advice)
-            )
-    return tuple(checks)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import REAL_WORLD
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, liquidity, measures, value
 from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence

@@ -29,7 +29,11 @@ class Business:
 
 
 def business(section: ValuationSection, draws: Draws, *, paths: int = 1024, seed: int = 1) -> Business:
-    """The paper's (3) and (4), with the sums of (4) running to n."""
+    """The paper's (3), ``X_i = X_(i-1) + Normal(drift, volatility)``, in money a year, and its (4) with sums to n.
+
+    The discounted sum then has the mean ``sum of d_i (X_0 + i drift)``, and the variance
+    ``volatility^2 * sum over j of (d_j + ... + d_n)^2``.
+    """
     start, drift, volatility, rate = (
         draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility", "discount_rate")
     )
@@ -49,12 +53,14 @@ def business(section: ValuationSection, draws: Draws, *, paths: int = 1024, seed
 
 
 def _geometric(worth: Array, volatility: Array, paths: int, seed: int) -> Array:
-    """Sums of lognormal years. The shocks are reflected so that the first, best-stratified one carries most of it."""
+    """Sums of lognormal years. A Householder reflection puts most of the variance on the best-stratified shock."""
     count, years = worth.shape
-    mirror = np.cumsum(worth[:, ::-1], axis=1)[:, ::-1]
-    mirror = mirror / np.linalg.norm(mirror, axis=1, keepdims=True) + np.eye(years)[0]
-    mirror /= np.linalg.norm(mirror, axis=1, keepdims=True)
-    walk = np.cumsum(np.eye(years) - 2 * mirror[:, :, None] * mirror[:, None, :], axis=2) * volatility[:, None, None]
+    reflector = np.cumsum(worth[:, ::-1], axis=1)[:, ::-1]
+    reflector = reflector / np.linalg.norm(reflector, axis=1, keepdims=True) + np.eye(years)[0]
+    reflector /= np.linalg.norm(reflector, axis=1, keepdims=True)
+    walk = (
+        np.cumsum(np.eye(years) - 2 * reflector[:, :, None] * reflector[:, None, :], axis=2) * volatility[:, None, None]
+    )
     median = worth * np.exp(-(volatility[:, None] ** 2) * np.arange(1, years + 1) / 2)
     sums, chunk = [], max(SAMPLED_AT_ONCE // (paths * years), 1)
     for start in range(0, count, chunk):

@@ -12,15 +12,19 @@ from support.market import black_scholes, block, history, prices, read
 from firmrisk.inference import graphs
 from firmrisk.inference.libraries import pt, pytensor
 from firmrisk.inference.market.kernel import log_density
-from firmrisk.simulate.market import latent, volatility
-from firmrisk.simulate.market.outlook import Outlook, realised_along, realised_at_constant
+from firmrisk.simulate.market import latent
+from firmrisk.simulate.market.changing import filtering
+from firmrisk.simulate.market.changing.months import Months, log_likelihood, simulate_history
+from firmrisk.simulate.market.changing.outlook import Outlook
+from firmrisk.simulate.market.changing.process import Process, draw_states
 from firmrisk.simulate.market.position import Position
+from firmrisk.simulate.market.realised import realised_along, realised_at_constant
 
 LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT = 0.2, 0.5, 0.85, 5.0, 0.04
 
 
 def process(count=1, variability=VARIABILITY, freedom=FREEDOM):
-    return volatility.Process(*(np.full(count, each) for each in (LONG_RUN, variability, PERSISTENCE, freedom, DRIFT)))
+    return Process(*(np.full(count, each) for each in (LONG_RUN, variability, PERSISTENCE, freedom, DRIFT)))
 
 
 def plain_density(table, states):
@@ -45,9 +49,7 @@ def plain_density(table, states):
 def test_the_three_forms_of_the_density_are_the_plain_one():
     table, states = prices(50, assets=105).assign(rate=np.linspace(0.01, 0.03, 50)), np.array([0.7, -1.1, 1.4])
     found, expected = block(history(table, rate=None, volatility_model="changing")), plain_density(table, states)
-    assert volatility.log_likelihood(found.months, process(), states[:, None])[:, 0] == pytest.approx(
-        expected, abs=1e-4
-    )
+    assert log_likelihood(found.months, process(), states[:, None])[:, 0] == pytest.approx(expected, abs=1e-4)
     values = dict(zip(found.priors, (LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM), strict=False))
     values |= {"volatility_z": states, "sharpe_ratio": (DRIFT - 0.02) / LONG_RUN}
     of_states = stats.multivariate_normal(cov=PERSISTENCE ** np.abs(np.subtract.outer(range(3), range(3))))
@@ -92,41 +94,54 @@ def test_the_kernel_holds_for_long_months_and_a_distant_maturity():
     of_states = stats.multivariate_normal(cov=PERSISTENCE ** np.abs(np.subtract.outer(range(3), range(3))))
     constants = stats.t(FREEDOM, scale=np.sqrt((1 - 2 / FREEDOM) * found.months.step)).logpdf(0).sum()
     point = np.array([LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, *states])
-    expected = volatility.log_likelihood(found.months, process(), states[:, None]).sum() + of_states.logpdf(states)
+    expected = log_likelihood(found.months, process(), states[:, None]).sum() + of_states.logpdf(states)
     assert log_density(point, **found.kernel_data())[0] + constants == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_error_of_the_table_is_tiny_and_a_wrong_table_is_found_out():
+    table, states = prices(50, assets=105).assign(rate=np.linspace(0.01, 0.03, 50)), np.array([0.7, -1.1, 1.4])
+    found = block(history(table, rate=None, volatility_model="changing"))
+    exact = log_likelihood(found.months, process(), states[:, None], exact=True)[:, 0]
+    assert exact == pytest.approx(plain_density(table, states), abs=1e-7)
+
+    draws = dict(zip(found.priors, np.array([[LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM]]).T, strict=False))
+    draws |= {"volatility_z": states[None], "sharpe_ratio": np.zeros(1)}
+    assert 0 < found.table_error(draws) < 1e-3
+    found.months.table[0][:] *= 1.05
+    assert found.table_error(draws) > 0.1
 
 
 def test_each_draw_is_filtered_as_it_would_be_alone():
     rng, series, count = np.random.default_rng(0), read(history(prices(130))).history.series, 300
     draws = replace(process(count), variability=rng.uniform(0.2, 0.9, count), long_run=rng.uniform(0.1, 0.4, count))
     scores, some = rng.normal(size=count), np.arange(0, count, 30)
-    alone = [volatility.state_today(series, draws[[each]], scores[[each]])[0] for each in some]
-    assert volatility.state_today(series, draws, scores)[some] == pytest.approx(alone, abs=0.02)
+    alone = [filtering.state_today(series, draws[[each]], scores[[each]])[0] for each in some]
+    assert filtering.state_today(series, draws, scores)[some] == pytest.approx(alone, abs=0.02)
 
 
 @pytest.mark.parametrize("changed", [lambda series: series, long_months])
 def test_the_filter_agrees_with_weighted_draws_of_the_states(changed):
     shocks = np.random.default_rng(0).standard_t(5, 64) * np.repeat([0.5, 1.5], 32)
     series, count = changed(read(history(prices(shocks=shocks, assets=110))).history.series), 40_000
-    rng, months = np.random.default_rng(1), volatility.Months(series)
-    states = volatility.draw_states(process(count), rng.standard_normal(count), months.count, rng)
-    weights = volatility.log_likelihood(months, process(count), states).sum(axis=0)
-    assert volatility.forecast_densities(series, process()).sum() == pytest.approx(
+    rng, months = np.random.default_rng(1), Months(series)
+    states = draw_states(process(count), rng.standard_normal(count), months.count, rng)
+    weights = log_likelihood(months, process(count), states).sum(axis=0)
+    assert filtering.forecast_densities(series, process()).sum() == pytest.approx(
         logsumexp(weights) - np.log(count), abs=0.1
     )
     scores = np.array([-1.5, 0, 1.5])
     expected = np.quantile(
         states, stats.norm.cdf(scores), axis=1, weights=np.exp(weights - weights.max()), method="inverted_cdf"
     )
-    assert volatility.past_states(months, process(3), scores) == pytest.approx(expected.T, abs=0.05)
-    assert volatility.state_today(series, process(3), scores) == pytest.approx(expected[:, -1], abs=0.05)
+    assert filtering.past_states(months, process(3), scores) == pytest.approx(expected.T, abs=0.05)
+    assert filtering.state_today(series, process(3), scores) == pytest.approx(expected[:, -1], abs=0.05)
 
 
 def test_a_replicated_history_has_standard_normal_residuals():
     debt = pd.DataFrame({"date": ["2020-01-01", "2023-06-30"], "debt": [100, 80]})
     series = read(history(prices(2000, assets=200), debt=debt)).history.series
-    log_equity, _ = volatility.simulate(series, process(), np.random.default_rng(0))
-    residuals = volatility.residuals(replace(series, log_equity=log_equity), process())[:, 0]
+    log_equity, _ = simulate_history(series, process(), np.random.default_rng(0))
+    residuals = filtering.residuals(replace(series, log_equity=log_equity), process())[:, 0]
     assert stats.kstest(residuals, "norm").pvalue > 0.01
     assert abs(np.corrcoef(np.abs(residuals[1:]), np.abs(residuals[:-1]))[0, 1]) < 3 / np.sqrt(2000)
 
@@ -135,8 +150,8 @@ def test_with_no_variability_and_normal_tails_the_forecasts_are_the_constant_mod
     series = read(history(prices(100, assets=105))).history.series
     constant = latent.forecasts(series, latent.Dynamics(np.array([LONG_RUN]), np.array([DRIFT]), np.zeros(1)))
     limit = process(variability=1e-9, freedom=1e9)
-    assert volatility.forecast_densities(series, limit) == pytest.approx(constant.log_density, abs=1e-4)
-    assert volatility.residuals(series, limit) == pytest.approx(constant.residual, abs=1e-4)
+    assert filtering.forecast_densities(series, limit) == pytest.approx(constant.log_density, abs=1e-4)
+    assert filtering.residuals(series, limit) == pytest.approx(constant.residual, abs=1e-4)
 
 
 def firm(law, assets, state=0.5, batches=2000, **keys):

@@ -4,14 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.signal import lfilter
-from statsmodels.stats import diagnostic
 from support.market import by_name, history, prices, read
 
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.market.forecasts import crps
-from firmrisk.inference.market.residuals import examine, lilliefors
+from firmrisk.inference.market.residuals import examine
 from firmrisk.simulate.market.latent import Dynamics
 
 DAYS = 750
@@ -51,21 +48,3 @@ def test_sound_histories_seldom_raise_an_alarm():
     rng = np.random.default_rng(0)
     alarms = sum(set(verdicts(rng.standard_normal(DAYS)).values()) != {"pass"} for _ in range(100))
     assert alarms <= 4  # At the stated 1%, five or more would happen 3 times in 1,000.
-
-
-def test_crps_matches_the_closed_form_for_a_normal_forecast():
-    samples = np.sort(np.random.default_rng(0).standard_normal((4000, 50)), axis=1)
-    assert crps(samples).mean() == pytest.approx((np.sqrt(2) - 1) / np.sqrt(np.pi), rel=0.01)
-
-
-def test_lilliefors_agrees_with_statsmodels():
-    values = np.random.default_rng(0).standard_t(5, 400)
-    assert lilliefors(values) == pytest.approx(diagnostic.lilliefors(values, pvalmethod="approx"), rel=1e-6)
-
-
-@pytest.mark.parametrize("count", [50, 500, 2500])
-def test_lilliefors_rejects_a_normal_sample_as_often_as_it_says(count):
-    """Kolmogorov-Smirnov's own table, with a fitted mean and SD, would reject about 1 in 10,000."""
-    samples = np.random.default_rng(0).normal(3, 2, (1500, count))
-    rejected = sum(lilliefors(each)[1] < 0.05 for each in samples)
-    assert stats.binomtest(rejected, len(samples), 0.05).pvalue > 0.001

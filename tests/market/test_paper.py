@@ -166,3 +166,21 @@ def test_a_trade_pays_both_sides_between_the_cost_of_capture_and_the_carbon_pric
     assert firmrisk.carbon_trade(PAPER | {"emissions": 2e6}, PAPER, capture_cost=12_000, **terms).empty
     with pytest.raises(firmrisk.InputError, match=r"emitter.*less than the tonnes"):
         firmrisk.carbon_trade(PAPER | {"emissions": 1e6}, PAPER, capture_cost=0, **terms)
+
+
+def test_a_scenarios_weights_replace_those_of_the_base_case():
+    paths = pd.DataFrame({"scenario": ["low", "middle", "high"], "year": 2025, "price": [3000, 10_000, 20_000]})
+    carbon = {"emissions": 2e6, "price": paths, "start_year": 2025, "weights": {"low": 0.5, "middle": 0.3, "high": 0.2}}
+    base = {"firm": {"name": "A", "money": "JPY 100000000"}, "market": PAPER, "carbon": carbon}
+
+    def survival(weights):
+        run = firmrisk.run(base | {"scenarios": {"other": {"carbon": {"weights": weights}}}})
+        return run.scenarios["other"].figures["carbon.survival"].mean
+
+    low, middle, high = 0.951750, 0.940319, 0.919629  # Recomputed from Motoyama (2021).
+    assert survival({"high": 1}) == pytest.approx(high, abs=1e-6)
+    assert survival({"low": "50%", "high": "50%"}) == pytest.approx((low + high) / 2, abs=1e-6)
+    # Two weights that are swapped keep the third, as stored studies expect.
+    assert survival({"low": 0.3, "middle": 0.5}) == pytest.approx(0.3 * low + 0.5 * middle + 0.2 * high, abs=1e-6)
+    with pytest.raises(firmrisk.InputError, match=r"they sum to 0\.6"):
+        survival({"high": 0.6})

@@ -1,5 +1,7 @@
 """The real sampler on published data, on known truths and on data that break classical fits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,15 +12,17 @@ from support.seismic import history_study, record_study, study, survey_study
 import firmrisk
 from firmrisk.data.examples.seismic import synthetic_survey
 from firmrisk.data.inputs.seismic.nrml import read_nrml
+from firmrisk.data.parameters import Drawer, arrays
 from firmrisk.data.study.study import open_study
 from firmrisk.inference import graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.sampler import sample
-from firmrisk.inference.seismic import ops
+from firmrisk.inference.seismic import kernel
 from firmrisk.inference.seismic.condense import condense, grouping_error
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.held_out import damage_by_area
-from firmrisk.inference.seismic.probit import Probit, log_between
+from firmrisk.inference.seismic.probit import Probit, exceedance, log_between
+from firmrisk.simulate.seismic.plant import plant
 from firmrisk.steps.cases import read_case
 
 pytestmark = pytest.mark.xdist_group("seismic")
@@ -215,22 +219,6 @@ def test_area_effects_are_recovered_and_widen_the_medians_to_what_the_areas_can_
 
 
 @pytest.mark.slow
-def test_many_areas_are_sampled_in_whitened_coordinates_with_the_same_posterior(monkeypatch):
-    survey = plain.clustered_survey(np.random.default_rng(10), 40, 20)
-    block = firmrisk.build(survey_study(survey)).blocks["seismic.fragility.f"]
-    assert block.whitened
-    ours, again = (sample(block, chains=2, draws=1000, tune=400, seed=1) for _ in range(2))
-    assert np.array_equal(ours.draws[BETAS], again.draws[BETAS])
-    assert ours.stats["n_steps"].mean() < 16
-    monkeypatch.setattr(FragilityBlock, "whitened", False)
-    theirs = sample(block, chains=2, draws=1000, tune=400, seed=1)
-    for name in (MEDIANS, BETAS, "seismic.fragility.f.area_sd", "area_shift", "area_slope"):
-        found, expected = ours.draws[name], theirs.draws[name]
-        assert np.all(np.abs(found.mean(axis=0) - expected.mean(axis=0)) < 0.2 * expected.std(axis=0))
-        assert found.std(axis=0) == pytest.approx(expected.std(axis=0), rel=0.2)
-
-
-@pytest.mark.slow
 def test_events_are_fitted_too_and_error_that_an_area_shares_is_not_carried():
     survey = plain.clustered_survey(np.random.default_rng(7), 30, 30, 0.05, 0.6, events=8, event_sd=0.3)
     found = fit(survey_study(survey), 400)
@@ -297,10 +285,64 @@ def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_tr
     assert np.ptp(gaps) < 1e-5
 
 
+def test_a_small_survey_with_no_effects_is_sampled_as_it_is_shown_and_a_large_one_has_the_same_density():
+    rng = np.random.default_rng(10)
+    small, large = (synthetic_survey(rng, count, np.array(plain.MEDIANS), 0.4, 0.2) for count in (150, 5000))
+    small, large = (firmrisk.build(survey_study(each)).blocks["seismic.fragility.f"] for each in (small, large))
+    assert len(large.rows.count) < len(large.survey.count) / 5
+    with graphs.interpreted():
+        assert [each.name for each in small.sampled().observed_RVs] == ["damage"]
+        given, sampled = large.pymc(), large.sampled()
+        start = given.initial_point(0)
+        points = [{name: each + rng.normal(0, 0.05, each.shape) for name, each in start.items()} for _ in range(3)]
+        ours, theirs = (np.diff([*map(model.compile_logp(), points)]) for model in (sampled, given))
+    assert ours == pytest.approx(theirs, abs=0.01)
+
+
+def test_a_site_is_simulated_as_the_fitted_model_predicts_a_building_of_a_new_area_and_event():
+    """A few buildings lie far from their area's mean shaking, so what the slopes add is far from normal."""
+    rng, count, key = np.random.default_rng(11), 20_000, "seismic.fragility.frame"
+    offsets = rng.normal(0, np.where(rng.random(600) < 0.1, 0.8, 0.02))
+    table = pd.DataFrame({"intensity": 0.4 * np.exp(offsets), "damage_state": rng.integers(5, size=600)})
+    table = table.assign(area=[f"a{n % 3}" for n in range(600)], event=[f"e{n // 200}" for n in range(600)])
+    curves = {"observations": table, "medians": None, "beta": None}
+    case = read_case(open_study(plain.one_plant(seismic={"fragility": {"frame": curves}}, valuation=None)))
+    model, inputs = next(case.models())
+    (block,) = model.blocks(inputs)
+
+    for grouping, other in (("area", "event"), ("event", "area")):
+        values = {"medians": plain.MEDIANS, "beta": 0.4, f"{grouping}_sd": 0.1, f"{grouping}_slope_sd": 8.0}
+        values |= {f"{other}_sd": 0.0, f"{other}_slope_sd": 0.0}
+        draws = {f"{key}.{name}": np.full((count, *np.shape(value)), value) for name, value in values.items()}
+        draws |= {f"{each}_{kind}": np.zeros((count, 3)) for each in (grouping, other) for kind in ("shift", "slope")}
+        fitted = block.parameters(draws)
+
+        def simulated(fitted):
+            assets = plant(inputs, arrays(model.parameters(inputs, fitted, Drawer(1, count))))
+            return special.ndtr((np.log(0.1) - assets.log_medians[:, 0, 1]) / assets.betas[:, 0, 1]).mean()
+
+        # The survey's own buildings, each moved with its area and event to a shaking of 0.1.
+        rows, moved = block.survey, np.log(0.1) - block.survey.log_intensity
+        centres = {f"{each}_centre": getattr(rows, f"{each}_centre") + moved for each in (grouping, other)}
+        rows = replace(rows, log_intensity=rows.log_intensity + moved, **centres)
+        effects = {grouping: (rng.normal(0, 0.1, (2000, 3)), rng.normal(0, 8, (2000, 3)))}
+        chances = exceedance(rows, replace(block.probit(draws)[:2000], effects=effects))[..., 1]
+        expected = np.average(chances.mean(axis=0), weights=rows.count)
+        assert simulated(fitted) == pytest.approx(expected, rel=0.1)
+
+        # A calibration with no offsets scores as it did, with one normal scatter.
+        scatter = fitted[f"{key}.{grouping}_scatter"].draws[0]
+        as_normal = special.ndtr(np.log(0.1 / plain.MEDIANS[1]) / np.hypot(0.4, scatter))
+        assert simulated({name: each for name, each in fitted.items() if "offset" not in name}) == pytest.approx(
+            as_normal, rel=0.01
+        )
+        assert as_normal > 1.5 * expected
+
+
 @pytest.mark.parametrize("lower", [-1e3, -45, -29.9, -7.123, -0.5, 0.3, 6.01, 44])
 @pytest.mark.parametrize("width", [0.01, 0.7, 1e3])
 def test_the_tabulated_normal_keeps_its_digits_in_both_tails(lower, width):
-    assert ops._between(*np.array([[lower + width], [lower], [1.0]]))[0] == pytest.approx(
+    assert kernel._between(*np.array([[lower + width], [lower], [1.0]]))[0] == pytest.approx(
         log_between(np.array(lower + width), np.array(lower)), rel=1e-3 if abs(lower) > 30 else 1e-6, abs=1e-9
     )
 

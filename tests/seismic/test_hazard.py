@@ -33,9 +33,9 @@ def quantiles(**curves):
     return one_plant(seismic={"hazard_quantiles": {f"0.{key[1:]}": each for key, each in curves.items()}})
 
 
-def openquake(kind, rates, imt="PGA", site="139.7,35.7"):
-    comment = f"generated_by='OpenQuake engine 3.19.0', kind='{kind}', investigation_time=5.0, imt='{imt}'"
-    heads, values = ",".join(f"poe-{x:.7f}" for x in LEVELS), ",".join(f"{p:.6E}" for p in -np.expm1(-5 * rates))
+def openquake(kind, rates, imt="PGA", site="139.7,35.7", years=5):
+    comment = f"generated_by='OpenQuake engine 3.19.0', kind='{kind}', investigation_time={years}.0, imt='{imt}'"
+    heads, values = ",".join(f"poe-{x:.7f}" for x in LEVELS), ",".join(f"{p:.6E}" for p in -np.expm1(-years * rates))
     return f'#,,,,"{comment}"\nlon,lat,depth,{heads}\n{site},0.0,{values}\n'
 
 
@@ -125,6 +125,33 @@ def test_openquakes_realisations_quantiles_and_measures_from_files_and_from_its_
         loss(
             hazard_branches=[files[0], saved(tmp_path / "b.csv", openquake("rlz-0", RATES, site="135,34"))], **weighted
         )
+
+
+@pytest.mark.parametrize("log_sd", [0.4, 0.8])
+def test_openquakes_mean_of_probabilities_in_fifty_years_gives_the_loss_of_its_realisations(tmp_path, log_sd):
+    factors = 4 * stats.lognorm(log_sd).ppf((np.arange(2000) + 0.5) / 2000)
+    mean = -np.log(np.exp(-50 * np.outer(factors, RATES)).mean(axis=0)) / 50  # It averages the probabilities.
+    stated = {level: RATES * np.quantile(factors, level) for level in (0.15, 0.5, 0.85)}
+    assert mean[0] < np.diff([*stated, 1]) @ [each[0] for each in stated.values()]  # No mean of rates is so low.
+    files = {
+        str(level): saved(tmp_path / f"{level}.csv", openquake(f"quantile-{level}", rates, years=50))
+        for level, rates in stated.items()
+    }
+    keys = {"hazard": saved(tmp_path / "mean.csv", openquake("mean", mean, years=50)), "hazard_quantiles": files}
+    run = firmrisk.run(one_plant(seismic=keys, valuation=None))
+    assert run.figures["seismic.annual_loss"].mean == pytest.approx(factors.mean() * LOSS, rel=0.01)
+    assert {check.name: check.verdict for check in run.checks}["seismic.hazard_quantiles"] == "pass"
+    saved(keys["hazard"], openquake("mean", mean / 3, years=50))
+    with pytest.raises(InputError, match="so low a mean"):
+        firmrisk.check(one_plant(seismic=keys))
+
+
+def test_a_scenarios_quantiles_replace_those_of_the_base_case():
+    base = quantiles(q15=curve(RATES / 2), q85=curve(1.5 * RATES)) | {"valuation": None}
+    other = {"hazard": curve(3 * RATES), "hazard_quantiles": {"0.05": curve(2 * RATES), "0.95": curve(4.2 * RATES)}}
+    found = firmrisk.run(base | {"scenarios": {"other": {"seismic": other}}}).scenarios["other"].figures
+    loss = found["seismic.annual_loss"]
+    assert [loss.lower, loss.mean, loss.upper] == pytest.approx([2 * LOSS, 3 * LOSS, 4.2 * LOSS], rel=0.01)
 
 
 def test_an_export_reads_the_same_once_other_programs_have_reordered_and_renamed_its_columns(tmp_path):

@@ -65,16 +65,24 @@ def limited_chances(x):
     return np.array([law.cdf(np.minimum(x, 0.9)) * (x > 0.12) for law in LAWS])
 
 
+def raised_chances(x):
+    return np.array([law.cdf(np.maximum(x, 0.15)) for law in LAWS])
+
+
+RAISED = model(continuous('minIML="0.15" maxIML="99" noDamageLimit="0.1"'))
+
+
 @pytest.mark.parametrize(
     ("text", "taxonomy", "chances"),
     [
         (model(continuous() + DISCRETE), "S/LFM", lambda x: np.array([law.cdf(x) for law in LAWS])),
         (OLD, None, lambda x: np.array([law.cdf(x) for law in LAWS])),
         (model(continuous('minIML="0" maxIML="0.9" noDamageLimit="0.12"')), None, limited_chances),
+        (RAISED, None, raised_chances),
         (model(continuous() + DISCRETE), "W", discrete_chances),
         (model(DISCRETE.replace(' noDamageLimit="0.06"', "")), None, lambda x: discrete_chances(x, 0)),
     ],
-    ids=["continuous", "version 0.4", "limits", "discrete", "discrete from 0"],
+    ids=["continuous", "version 0.4", "limits", "minIML above the limit", "discrete", "discrete from 0"],
 )
 def test_losses_are_those_of_the_curves_as_openquake_takes_them(tmp_path, text, taxonomy, chances):
     edges = np.linspace(np.log(LEVELS[0]), np.log(LEVELS[-1]), 20001)
@@ -86,6 +94,14 @@ def test_losses_are_those_of_the_curves_as_openquake_takes_them(tmp_path, text, 
     repair, days = (reached @ np.diff(each, prepend=0) for each in (plain.RATIOS, plain.DAYS))
     assert found["seismic.annual_repair"].mean == pytest.approx(25900 * repair, rel=1e-3)
     assert found["seismic.annual_days"].mean == pytest.approx(days, rel=2e-3)
+
+
+def test_damage_at_any_shaking_draws_a_warning_whose_advice_works(tmp_path):
+    def floors(text):
+        return [each for each in firmrisk.check(document(tmp_path, text))["checks"] if each["name"].endswith(".floor")]
+
+    assert f"{LAWS[0].cdf(0.15):.1%} however weak" in floors(RAISED)[0]["message"]
+    assert not floors(RAISED.replace('minIML="0.15"', 'minIML="0.1"'))
 
 
 def test_written_curves_read_back_in_openquakes_unit():

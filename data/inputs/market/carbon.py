@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,9 @@ from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
 from firmrisk.data.units import parse_unit
+from firmrisk.data.vetted.market import CarbonInputs, Path
+
+__all__ = ["CarbonInputs"]
 
 _YEAR = Column("year", "year")
 _PRICES = Layout(
@@ -29,35 +31,6 @@ _PRICES = Layout(
     historical=True,
 )
 _EMISSIONS = Layout([_YEAR, Column("emissions", "tonnes")], historical=True)
-
-
-@dataclass(frozen=True)
-class Path:
-    """A value for each listed year. Years between them are interpolated, and the ends hold beyond them."""
-
-    years: Array
-    values: Array
-
-    def at(self, years: Array) -> Array:
-        """The value in each of these calendar years."""
-        return np.asarray(np.interp(years, self.years, self.values))
-
-
-@dataclass(frozen=True)
-class CarbonInputs:
-    """``[carbon]`` with its tables read."""
-
-    section: CarbonSection
-    money_scale: float
-    """Whole currency units in one unit of the study's money."""
-    start: float
-    """When the horizon begins, in calendar years: 2025.5 is the start of July."""
-    prices: dict[str, Path]
-    """The price paths by name; none where the price is one number."""
-    weights: Array
-    """The probability of each path; a lone 1 where there is one path or one number."""
-    emissions: Path | None
-    findings: Findings
 
 
 def read_carbon(study: Study, month: str | None, years: float) -> CarbonInputs:

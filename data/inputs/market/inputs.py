@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from firmrisk.data.inputs.market.carbon import CarbonInputs, read_carbon
+from firmrisk.data.inputs.market.carbon import read_carbon
 from firmrisk.data.inputs.market.history import Reader
-from firmrisk.data.inputs.market.series import History
 from firmrisk.data.inputs.market.vetting import vet_history, vet_leverage
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.results import Check, Findings
@@ -17,16 +14,22 @@ from firmrisk.data.study.market import FEWEST_RETURNS, MarketSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import TableRef
+from firmrisk.data.vetted.market import (
+    CHANGING,
+    DRIFT,
+    FREEDOM,
+    LONG_RUN,
+    NOISE,
+    NOISE_TODAY,
+    PERSISTENCE,
+    VARIABILITY,
+    VOLATILITY,
+    VOLATILITY_TODAY,
+    History,
+    MarketInputs,
+)
 
-VOLATILITY, DRIFT, NOISE = "market.asset_volatility", "market.asset_drift", "market.trading_noise"
-NOISE_TODAY = "market.noise_today"
-"""Where today's true asset value lies within what the noisy prices leave open, as a standard normal."""
-LONG_RUN, VARIABILITY = "market.long_run_volatility", "market.volatility_of_volatility"
-PERSISTENCE, FREEDOM = "market.volatility_persistence", "market.degrees_of_freedom"
-CHANGING = (LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT)
-"""The parameters of the changing model."""
-VOLATILITY_TODAY = "market.volatility_today_z"
-"""Where this month's volatility lies within what the prices leave open, as a standard normal."""
+__all__ = ["MarketInputs"]
 
 _CALIBRATED = {
     VOLATILITY: (1e-9, 30),
@@ -45,29 +48,6 @@ _MONTH, _MOST_STALE = 21, 17
 _MARKET_KEYS = ("equity_volatility", "asset_volatility", "horizon_years", "drift", "net_income", "book_equity")
 _CARBON_KEYS = ("emissions", "price", "abatement", "abatement_cost", "abatement_investment")
 _BLOCKS = {"market.horizon_years": "horizon", "carbon.price": "carbon price", "carbon.price_factor": "carbon price"}
-
-
-@dataclass(frozen=True)
-class MarketInputs:
-    """``[market]`` and ``[carbon]``, either of which may be absent."""
-
-    study: Study
-    history: History | None
-    today: dict[str, Given]
-    """The ``equity``, ``debt`` and ``rate`` on the day of the PD."""
-    carbon: CarbonInputs | None
-    findings: Findings
-
-    @property
-    def section(self) -> MarketSection:
-        """``[market]``, where the caller knows that there is one."""
-        assert self.study.sections.market is not None
-        return self.study.sections.market
-
-    @property
-    def estimated(self) -> bool:
-        """Whether the asset volatility comes from a fit, or from a calibration that stands in for one."""
-        return self.history is not None and self.section.asset_volatility is None
 
 
 def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.market.series import History, label
 from firmrisk.data.results import Check
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Table, TableRef
+from firmrisk.data.vetted.market import History, label
 
 LEAST_JUMP, JUMP_SDS = 1.4, 8
 """A split changes the price by at least this factor, and by this many SDs of the days around it."""

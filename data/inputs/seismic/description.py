@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.seismic.inputs import DEFAULT_RETURN_PERIOD, SeismicInputs
-from firmrisk.data.inputs.seismic.nrml import NrmlCurves
-from firmrisk.data.inputs.seismic.survey import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, Survey
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.schema import expected
 from firmrisk.data.tables import Table
+from firmrisk.data.vetted.fragility import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, NrmlCurves, Survey
+from firmrisk.data.vetted.seismic import DEFAULT_RETURN_PERIOD, SeismicInputs
 
 STRONGEST_USUAL_G = 2.0
-CROSSING = 0.01
+CROSSING = FLOOR = 0.01
 LARGE_SURVEY = 1000
 
 
@@ -191,9 +190,18 @@ def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:
         notes.append(f"{curves.name} is used as tabulated. Its medians and betas are those of the nearest lognormals.")
     elif nrml.tabulated is not None:
         notes.append(f"{curves.name} keeps the no-damage limit and the range of intensities that its file states.")
-    message = f"The curves of {curves.name} cross, by up to {nrml.crossing:.1%}. Each state is held to the one before."
-    crossed = Check(f"{curves.key}.order", "warn", message, nrml.crossing, CROSSING, "Check the fragility model.")
-    return Findings((crossed,) if nrml.crossing > CROSSING else (), tuple(notes))
+    checks = []
+    if (gap := nrml.crossing) > CROSSING:
+        message = f"The curves of {curves.name} cross, by up to {gap:.1%}. Each state is held to the one before."
+        checks.append(Check(f"{curves.key}.order", "warn", message, gap, CROSSING, "Check the fragility model."))
+    if nrml.tabulated is not None and not nrml.discrete and (floor := float(nrml.tabulated[0, 0])) > FLOOR:
+        message = (
+            f"As in OpenQuake, weaker shaking counts as minIML, so {curves.name} gives damage with a probability of "
+            f"{floor:.1%} however weak the earthquake. The loss then depends on where the hazard begins."
+        )
+        advice = "If weak shaking should do no damage, lower minIML to noDamageLimit or below."
+        checks.append(Check(f"{curves.key}.floor", "warn", message, floor, FLOOR, advice))
+    return Findings(tuple(checks), tuple(notes))
 
 
 def _on_error(curves: Curves, heading: str) -> str:

@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.inputs.seismic.nrml import write_nrml
-from firmrisk.data.inputs.seismic.survey import GROUPINGS
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.intensity import Scale
+from firmrisk.data.vetted.fragility import GROUPINGS
+from firmrisk.data.vetted.seismic import SeismicInputs
 
 
 def fitted_as_nrml(inputs: SeismicInputs, parameters: Parameters) -> dict[str, bytes]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +15,7 @@ from firmrisk.data.study.intensity import Scale
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, TableRef
+from firmrisk.data.vetted.seismic import Hazard
 
 WEIGHT_TOLERANCE = 1e-3
 ROUNDING = 1e-3
@@ -30,32 +30,6 @@ _WEIGHTS = Layout(
 )
 
 
-@dataclass(frozen=True)
-class Hazard:
-    """The mean annual rate at which each intensity, in the study's unit, is exceeded. All are positive."""
-
-    intensities: Array
-    rates: Array
-    scale: Scale
-    """As the file has it."""
-    notes: tuple[str, ...] = ()
-    checks: tuple[Check, ...] = ()
-    branches: Array | None = None
-    """``(branch, intensity)``: the rates of a logic tree's curves."""
-    weights: Array | None = None
-    quantiles: Mapping[float, Array] = field(default_factory=dict)
-    """The rates of each quantile curve."""
-
-    @property
-    def uncertain(self) -> bool:
-        """Whether the draws take different curves."""
-        return bool(self.quantiles) or self.branches is not None
-
-    def intensity_at(self, rate: float) -> float:
-        """The intensity exceeded at this rate, by log-log interpolation."""
-        return float(np.exp(np.interp(-math.log(rate), -np.log(self.rates), np.log(self.intensities))))
-
-
 def read_hazard(study: Study, section: SeismicSection) -> Hazard | None:
     """The hazard in annual rates."""
     if section.hazard_branches:
@@ -63,7 +37,9 @@ def read_hazard(study: Study, section: SeismicSection) -> Hazard | None:
     if section.hazard is None:
         return None
     mean = _one_curve(study, section, "hazard", section.hazard, "mean")
-    hazard = Hazard(mean.intensities, mean.rates, mean.scale, mean.notes, mean.checks + _kind_warning(mean))
+    hazard = Hazard(
+        mean.intensities, mean.rates, mean.scale, mean.notes, mean.checks + _kind_warning(mean), years=mean.years
+    )
     return _with_quantiles(study, section, hazard, mean) if section.hazard_quantiles else hazard
 
 
@@ -117,13 +93,16 @@ def _with_quantiles(study: Study, section: SeismicSection, hazard: Hazard, mean:
         if curve.kind not in ("", kind):
             raise study.error(f"{key}.{text}", f"{curve.file} says that it is {curve.kind}", f"Give the {kind} curve")
     scale = _vet_alike(study, key, [mean, *curves.values()])
-    quantiles, stated = {}, np.ones(len(mean.rates), dtype=bool)
+    quantiles, stated = dict[float, Array](), np.ones(len(mean.rates), dtype=bool)
     for level, curve in curves.items():
         within = (mean.intensities >= curve.intensities[0]) & (mean.intensities <= curve.intensities[-1])
         if not within.any():
             raise study.error(key, f"{curve.file} shares no intensities with the mean curve", "Check its unit")
         ratios = _log_log(mean.intensities[within], curve.intensities, curve.rates) / mean.rates[within]
         rates = mean.rates * _log_log(mean.intensities, mean.intensities[within], ratios)  # Beyond it, in proportion.
+        if mean.years and quantiles:  # Where its probability rounds to 1, the quantile below is the better guide.
+            below, first = quantiles[max(quantiles)], within.argmax()
+            rates[:first] = below[:first] * rates[first] / below[first]
         vanished = curve.ends_at_zero & (mean.intensities > curve.intensities[-1])
         quantiles[level], stated = np.where(vanished, VANISHED * mean.rates, rates), stated & (within | vanished)
     for (low, lower), (high, higher) in pairwise(quantiles.items()):
@@ -134,17 +113,18 @@ def _with_quantiles(study: Study, section: SeismicSection, hazard: Hazard, mean:
             )
             raise study.error(key, cause, "Check which file is which quantile")
     ordered = np.maximum.accumulate(list(quantiles.values()))
-    least_mean = np.diff([*quantiles, 1.0]) @ ordered
-    for at in np.flatnonzero(stated & (mean.rates < least_mean * (1 - ROUNDING))):
+    least_mean = np.diff([*quantiles, 1.0]) @ hazard.as_stated(ordered)
+    for at in np.flatnonzero(stated & (hazard.as_stated(mean.rates) < least_mean * (1 - ROUNDING))):
         cause = f"at intensity {mean.intensities[at]:g} no distribution with these quantiles has so low a mean"
         raise study.error(key, cause, "Check that seismic.hazard is the mean curve of the same calculation")
     note = (
         f"Each draw takes one curve from a family through the quantiles {', '.join(f'{x:g}' for x in quantiles)}, "
         "whose mean is the mean curve."
     )
-    return replace(
-        hazard, scale=scale, notes=(*hazard.notes, note), quantiles=dict(zip(quantiles, ordered, strict=True))
-    )
+    notes = (*hazard.notes, note)
+    if mean.years:
+        notes += ("That mean is taken to be one of probabilities, as OpenQuake's is, so the mean rate lies above it.",)
+    return replace(hazard, scale=scale, notes=notes, quantiles=dict(zip(quantiles, ordered, strict=True)))
 
 
 def _logic_tree(study: Study, section: SeismicSection) -> Hazard:

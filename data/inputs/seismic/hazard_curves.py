@@ -34,6 +34,8 @@ class Curve:
     place: str
     notes: tuple[str, ...]
     checks: tuple[Check, ...]
+    years: float | None
+    """What its file's probabilities span. None where the file has rates."""
 
 
 def read_curves(study: Study, section: SeismicSection, name: str, ref: TableRef, kind: str) -> list[Curve]:
@@ -78,6 +80,7 @@ def _annual(study: Study, section: SeismicSection, points: Points) -> Curve:
         else f"The hazard curve is {points.scale}.",
         *points.notes,
     ]
+    years = None
     with np.errstate(divide="ignore"):
         if column == "probability":
             years = _years(study, section, points.years)
@@ -113,6 +116,7 @@ def _annual(study: Study, section: SeismicSection, points: Points) -> Curve:
         place,
         tuple(notes),
         points.checks,
+        years,
     )
 
 

@@ -2,39 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from firmrisk.data.parameters import Array
 from firmrisk.data.study.study import Study
 from firmrisk.data.study.valuation import ValuationSection
 from firmrisk.data.tables import Column, Layout, choose_layout
-
-LEAST_HISTORY = 4
-
-
-@dataclass(frozen=True)
-class CashFlowHistory:
-    """Free cash flow, year by year, up to ``as_of``."""
-
-    months: tuple[str, ...]
-    """Where each year ends."""
-    flows: Array
-    geometric: bool
-    derived: bool
-    """Whether it comes from cash-flow statements."""
-
-    @property
-    def times(self) -> Array:
-        """The ends of the years, as decimal years."""
-        return 1970 + (np.array(self.months, dtype="datetime64[M]").astype(np.float64) + 1) / 12
-
-    @property
-    def levels(self) -> Array:
-        """What follows a random walk: the cash flow, or its logarithm."""
-        return np.log(self.flows) if self.geometric else self.flows
-
+from firmrisk.data.vetted.seismic import LEAST_HISTORY, CashFlowHistory
 
 _FLOW = (Column("cash_flow", "money"),)
 _STATEMENT = (

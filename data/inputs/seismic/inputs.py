@@ -2,84 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from firmrisk.data.errors import suggest
-from firmrisk.data.inputs.seismic.hazard import Hazard, read_hazard
-from firmrisk.data.inputs.seismic.history import CashFlowHistory, read_history
-from firmrisk.data.inputs.seismic.production import Production, read_production
-from firmrisk.data.inputs.seismic.sources import Source, read_sources
-from firmrisk.data.inputs.seismic.survey import Curves, read_curves
+from firmrisk.data.inputs.seismic.hazard import read_hazard
+from firmrisk.data.inputs.seismic.history import read_history
+from firmrisk.data.inputs.seismic.production import read_production
+from firmrisk.data.inputs.seismic.sources import read_sources
+from firmrisk.data.inputs.seismic.survey import read_curves
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.intensity import Scale
-from firmrisk.data.study.schema import expected
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study
-from firmrisk.data.study.valuation import ValuationSection
-from firmrisk.data.tables import name_key
+from firmrisk.data.vetted.seismic import (
+    SeismicInputs,
+)
 
-DEFAULT_YEARS = 50
-DEFAULT_RETURN_PERIOD = 475.0
-
-
-@dataclass(frozen=True)
-class SeismicInputs:
-    """``[seismic]`` and ``[valuation]``, either of which may be absent, with their tables."""
-
-    seismic: SeismicSection | None
-    valuation: ValuationSection | None
-    history: CashFlowHistory | None = None
-    hazard: Hazard | None = None
-    sources: tuple[Source, ...] = ()
-    curves: Mapping[str, Curves] = field(default_factory=dict)
-    sites: tuple[str, ...] = ()
-    production: Production | None = None
-    scale: Scale = field(default_factory=lambda: Scale("g"))
-    calibrated: bool = False
-    yearly_orders: float | None = None
-    """A year of the ledger's orders, at the rate of its last 12 months, where the study has a ledger."""
-
-    @property
-    def section(self) -> SeismicSection:
-        """``[seismic]``, for code that runs only where there is one."""
-        assert self.seismic is not None
-        return self.seismic
-
-    @property
-    def shaken(self) -> bool:
-        """Whether there are assets, and earthquakes that strike them at some rate."""
-        return bool(self.sites and (self.hazard or self.sources))
-
-    @property
-    def fits_cash_flow(self) -> bool:
-        """Whether the history must supply the drift or the volatility."""
-        return bool(self.history and self.valuation and None in (self.valuation.drift, self.valuation.volatility))
-
-    @property
-    def has_fits(self) -> bool:
-        """Whether there is anything to fit. With a calibration there is not."""
-        recorded = any(source.events is not None for source in self.sources)
-        surveyed = any(curves.survey for curves in self.curves.values())
-        return not self.calibrated and (surveyed or recorded or self.fits_cash_flow)
-
-    @property
-    def years(self) -> int:
-        """The horizon of the risk curve, of life-cycle cost and of NPV."""
-        return self.section.years or (self.valuation.years if self.valuation else DEFAULT_YEARS)
-
-    @property
-    def stops(self) -> bool:
-        """Whether damage can stop production."""
-        return any(
-            any(map(expected, asset.downtime_days or ()))
-            or any(expected(event.downtime_days) for event in asset.follow_on.values())
-            for asset in self.section.assets
-        )
-
-    def source_position(self, name: str) -> int | None:
-        """Where a source stands among `sources`."""
-        return next((at for at, each in enumerate(self.sources) if name_key(each.name) == name_key(name)), None)
+__all__ = ["SeismicInputs"]
 
 
 def read_inputs(study: Study, calibration: Parameters) -> SeismicInputs:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 import numpy as np
@@ -18,28 +17,11 @@ from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.intensity import Scale, parse_measure, parse_unit
 from firmrisk.data.study.seismic import MAX_STATES
+from firmrisk.data.vetted.fragility import GRID, NrmlCurves
 
 NAMESPACE = "http://openquake.org/xmlns/nrml/0.5"
-GRID = np.linspace(-8, 8, 8001)
-"""Where a curve that is no lognormal is tabulated: the log of the intensity over the first state's median."""
 NEGLIGIBLE = 1e-6
 _AGAIN = "Check the file in OpenQuake"
-
-
-@dataclass(frozen=True)
-class NrmlCurves:
-    """One taxonomy's curves."""
-
-    taxonomy: str
-    scale: Scale
-    medians: Array
-    betas: Array
-    """With the medians, the lognormal curves that the file states, or those nearest to its table."""
-    tabulated: Array | None
-    """``(state, GRID)``: the probabilities as OpenQuake takes them, where they are not those lognormal curves."""
-    discrete: bool
-    crossing: float
-    """The most by which a state was likelier than the one before, to which it is held."""
 
 
 def read_nrml(content: bytes, file: str, taxonomy: str | None, name: str, measure: str | None) -> NrmlCurves:
@@ -136,8 +118,8 @@ def _curves(function: Element, taxonomy: str, states: Sequence[str], form: str) 
             raise ValueError("Its means and standard deviations must be above 0")
         medians, betas = means / np.hypot(1, sds / means), np.sqrt(np.log1p((sds / means) ** 2))
         low, high = _number(levels.get("minIML"), "minIML", 0.0), _number(levels.get("maxIML"), "maxIML", 0.0)
-        shaking = medians[0] * np.exp(GRID)
-        chances = _lognormal(np.clip(shaking, low, high or math.inf), medians, betas) * (shaking > no_damage)
+        shaking = np.clip(medians[0] * np.exp(GRID), low, high or math.inf)  # OpenQuake does this before the limit.
+        chances = _lognormal(shaking, medians, betas) * (shaking > no_damage)
     else:
         raise ValueError("It is neither discrete nor a continuous lognormal")
     if np.any(np.diff(medians) < 0):

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
+from firmrisk.data.vetted.seismic import SeismicInputs
 
 _STATE = (
     *("as_of", "elapsed_at", "elapsed_years", "events", "assets", "gross_profit", "statement"),

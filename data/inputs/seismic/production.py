@@ -2,21 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from firmrisk.data.errors import suggest
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.study import Study
-
-
-@dataclass(frozen=True)
-class Production:
-    """The assets in their order, then the groups with each after its members, and last the firm."""
-
-    parents: tuple[int, ...]
-    shares: tuple[float, ...]
-    """What each supplies of its parent's normal output, where the parent is parallel."""
-    parallel: tuple[bool, ...]
+from firmrisk.data.vetted.seismic import Production
 
 
 def read_production(study: Study, section: SeismicSection) -> Production:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from firmrisk.data.errors import suggest
-from firmrisk.data.parameters import Array
 from firmrisk.data.study.intensity import HEADINGS, Scale
-from firmrisk.data.study.schema import Given, expected
+from firmrisk.data.study.schema import expected
 from firmrisk.data.study.seismic import Recurrence, SeismicSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
+from firmrisk.data.vetted.seismic import Source, decimal_years, month_end
 
 MAX_SOURCES = 2000
-DAYS_A_YEAR = 365.2425
 
 _COLUMNS = (
     Column("source", "name", aliases=("code", "name", "fault", "event", "震源", "断層")),
@@ -28,47 +27,6 @@ _COLUMNS = (
     Column("intensity_sd", "number", False, False, ("ln pga sd", "ln pgv sd", "sigma"), at_least=0, at_most=3),
 )
 _EVENTS = Layout((Column("date", "date", aliases=("year", "西暦", "年")),), historical=True)
-
-
-@dataclass(frozen=True)
-class Source:
-    """A fault or a zone. Its recurrence is stated, or is fitted to `events`."""
-
-    name: str
-    renewal: bool
-    mean_interval: Given | None
-    aperiodicity: Given | None = None
-    elapsed: Given = 0.0
-    """Years since the last earthquake, as stated or as `events` give them."""
-    shift: float = 0.0
-    """Years from when `elapsed` was counted until today."""
-    events: Array | None = None
-    """Past earthquakes as decimal years, in order."""
-    since: float | None = None
-    intensities: tuple[float, ...] = ()
-    """The median shaking at each site, in the study's unit."""
-    intensity_sd: float = 0.0
-
-    @property
-    def key(self) -> str:
-        """What its parameters' and figures' names begin with."""
-        return f"seismic.recurrence.{self.name}"
-
-    def begins(self, today: str) -> float:
-        """The decimal year from which its state is known."""
-        if self.events is None:
-            return max(month_end(today) - expected(self.elapsed) - self.shift, 1.0)
-        return float(self.events[1] if self.since is None else self.since)
-
-
-def decimal_years(days: Any) -> Array:
-    """Dates as years. They never pass through nanoseconds, which begin in 1677."""
-    return np.asarray(1970 + np.asarray(days, dtype="datetime64[D]").astype(np.float64) / DAYS_A_YEAR)
-
-
-def month_end(month: str) -> float:
-    """The end of a month, in decimal years."""
-    return float(decimal_years(np.datetime64(month, "M") + np.timedelta64(1, "M")))
 
 
 def read_sources(study: Study, section: SeismicSection, sites: tuple[str, ...], ours: Scale) -> tuple[Source, ...]:

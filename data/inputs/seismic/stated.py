@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.survey import GROUPINGS
 from firmrisk.data.parameters import Drawer, Labels, Parameter, Parameters
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.measures import MEASURES
 from firmrisk.data.study.schema import Section
+from firmrisk.data.vetted.fragility import GROUPINGS
+from firmrisk.data.vetted.seismic import SeismicInputs
 
 _Stated = tuple[str, Any, str, Labels | None]
 _WALK = ("cash_flow", "drift", "volatility")
 _OF_SURVEY = (
     *("medians", "beta", "betas", "shared_error"),
-    *(f"{grouping}_{part}" for grouping in GROUPINGS for part in ("sd", "slope_sd", "scatter")),
+    *(f"{grouping}_{part}" for grouping in GROUPINGS for part in ("sd", "slope_sd", "offset", "scatter")),
 )
 _NO_PARAMETERS = ("safety_level", "hazard_years", "loss_cv", "downtime_cv", "trigger", "exhaustion")
 

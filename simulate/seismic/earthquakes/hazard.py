@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import optimize, special
 
-from firmrisk.data.inputs.seismic.hazard import Hazard
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.seismic import Hazard
 
 RATES = "seismic.hazard_rates"
 """The parameter that holds each draw's curve, as annual rates at the hazard's intensities."""
@@ -34,29 +34,54 @@ def alternatives(hazard: Hazard) -> tuple[Array, Array] | None:
         order = np.argsort(np.log(hazard.branches).sum(axis=1), kind="stable")
         return hazard.branches[order], hazard.weights[order]
     if hazard.quantiles:
-        return quantile_family(hazard.rates, hazard.quantiles), np.full(MEMBERS, 1 / MEMBERS)
+        return family_of(hazard), np.full(MEMBERS, 1 / MEMBERS)
     return None
 
 
-def quantile_family(mean: Array, quantiles: Mapping[float, Array]) -> Array:
+def family_of(hazard: Hazard) -> Array:
+    """The `quantile_family` of a hazard, whose mean curve may be a mean of probabilities.
+
+    A mean probability ``p`` in ``t`` years gives the rate ``-log(1 - p) / t``, which is less than the mean rate, by
+    Jensen's inequality. So the mean rate is that of the family whose mean probability is ``p``. Near 1, though, ``p``
+    puts no bound on the highest curves. The ratio of the two rates is therefore held to that of a family with no skew.
+    """
+    if hazard.years is None:
+        return quantile_family(hazard.rates, hazard.quantiles)
+    matched = quantile_family(hazard.rates, hazard.quantiles, hazard.as_stated)
+    unskewed = quantile_family(hazard.rates, hazard.quantiles, most_skew=0.0)
+    chance = np.minimum(hazard.as_stated(unskewed).mean(axis=0), 1 - 1e-16)
+    most = hazard.rates * unskewed.mean(axis=0) * hazard.years / -np.log1p(-chance)
+    return quantile_family(np.minimum(matched.mean(axis=0), most), hazard.quantiles)
+
+
+def quantile_family(
+    mean: Array,
+    quantiles: Mapping[float, Array],
+    averaged: Callable[[Array], Array] = np.asarray,
+    most_skew: float = MOST_SKEW,
+) -> Array:
     """Equally likely curves, ``(member, point)``, with these quantiles and, as nearly as they allow, this mean.
 
     At each intensity the log rate is linear in the normal score between neighbouring quantiles and beyond the outer
     ones, as for a lognormal. One skew then bends it, leaving the quantiles where they are, until the mean is right.
-    No curve may rise with intensity.
+    No curve may rise with intensity. All are annual rates, and ``averaged`` turns them into what the mean is taken of.
     """
     levels = sorted(quantiles)
     knots, log_rates = special.ndtri(levels), np.log([quantiles[level] for level in levels]).T
     scores = special.ndtri((np.arange(MEMBERS) + 0.5) / MEMBERS)
+
+    def excess(skew: float, target: float, *given: Array) -> float:
+        return math.log(averaged(np.exp(_members(skew, *given))).mean() / target)
+
     family = np.full((len(mean) + 1, MEMBERS), np.inf)
-    for point, (target, at_knots) in enumerate(zip(np.log(mean), log_rates, strict=True), 1):
+    for point, (target, at_knots) in enumerate(zip(averaged(mean), log_rates, strict=True), 1):
         given = (scores, knots, at_knots, family[point - 1])
-        if _excess(-MOST_SKEW, target, *given) >= 0:
-            skew = -MOST_SKEW
-        elif _excess(MOST_SKEW, target, *given) <= 0:
-            skew = MOST_SKEW
+        if excess(-most_skew, target, *given) >= 0:
+            skew = -most_skew
+        elif excess(most_skew, target, *given) <= 0:
+            skew = most_skew
         else:
-            skew = optimize.brentq(_excess, -MOST_SKEW, MOST_SKEW, args=(target, *given), xtol=1e-6)
+            skew = optimize.brentq(excess, -most_skew, most_skew, args=(target, *given), xtol=1e-6)
         family[point] = _members(skew, *given)
     return np.asarray(np.exp(family[1:].T))
 
@@ -69,7 +94,3 @@ def _members(skew: float, scores: Array, knots: Array, at_knots: Array, ceiling:
     above = slopes[-1] * bend * np.maximum(scores - knots[-1], 0)
     below = np.minimum(slopes[0] / bend * np.maximum(knots[0] - scores, 0), 20)
     return np.asarray(np.minimum(between + np.minimum(above, 50) - below, ceiling))
-
-
-def _excess(skew: float, log_mean: float, scores: Array, knots: Array, at_knots: Array, ceiling: Array) -> float:
-    return math.log(np.exp(_members(skew, scores, knots, at_knots, ceiling)).mean()) - log_mean

@@ -8,14 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
-from firmrisk.data.inputs.seismic.sources import Source
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import SeismicInputs, Source
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic.earthquakes.hazard import drawn_rates
 from firmrisk.simulate.seismic.earthquakes.renewal import rupture_probability, ruptures
-
-"""Each parameter's draws by its name, all of one length."""
 
 
 def draws_in(draws: Draws) -> int:

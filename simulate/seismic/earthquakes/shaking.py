@@ -1,4 +1,4 @@
-"""The kinds of earthquake as cells, and how often the sampler visits each."""
+"""The kinds of earthquake as cells, and the importance sampling that picks among them."""
 
 from __future__ import annotations
 
@@ -7,16 +7,15 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from firmrisk.data.inputs.seismic.hazard import Hazard
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import Hazard, SeismicInputs
 from firmrisk.simulate.seismic.earthquakes.hazard import RATES, relative_log_rates
-from firmrisk.simulate.seismic.kernels.arrays import BITS, Cells, Plant, Visits
+from firmrisk.simulate.seismic.kernels.arrays import BITS, Cells, Plant, Proposal
 
 CELL_WIDTH = 0.01
 NO_SHAKING = 1e-30
 EVEN_SHARE = 0.05
-"""This share of the events is spread evenly, so that no cell is starved."""
+"""This share of the events is spread evenly, so that no likelihood ratio is huge."""
 
 
 def bands(hazard: Hazard, width: float) -> tuple[Array, Array]:
@@ -68,7 +67,7 @@ def one_cell(intensities: Array, sd: float = 0.0) -> Cells:
     return Cells(log_intensity, np.zeros(1), np.array([sd]), np.zeros(1, dtype=np.int64), np.ones(1))
 
 
-def harm(kinds: Cells, assets: Plant) -> Array:
+def rough_loss_ratio(kinds: Cells, assets: Plant) -> Array:
     """Roughly how much of the assets' value each cell damages, for typical parameters."""
     margin = kinds.log_intensity[:, assets.site, None] - np.median(assets.log_medians, axis=0)
     spread = np.sqrt(np.median(assets.betas, axis=0) ** 2 + kinds.sd[:, None, None] ** 2 + 0.1)
@@ -77,10 +76,10 @@ def harm(kinds: Cells, assets: Plant) -> Array:
     return np.asarray(np.sum(special.ndtr(margin / spread) * steps, axis=2) @ (value / value.sum()))
 
 
-def visits(kinds: Cells, importance: Array | float = 1.0) -> Visits:
-    """Visit cells by the square root of their share of the loss, which favours the rare and ruinous."""
+def importance_sampling(kinds: Cells, importance: Array | float = 1.0) -> Proposal:
+    """Pick cells in proportion to the square root of their share of the loss, which favours rare and large losses."""
     extent = np.where(kinds.width > 0, kinds.width, 0.5)
     wanted = np.sqrt(importance * kinds.share * extent) + 1e-300
     chance = (1 - EVEN_SHARE) * wanted / wanted.sum() + EVEN_SHARE * extent / extent.sum()
     counts = 1 + np.diff(np.round(np.cumsum(chance) * (2**BITS - len(chance))), prepend=0).astype(np.int64)
-    return Visits(np.repeat(np.arange(len(counts)), counts), kinds.share * 2**BITS / counts)
+    return Proposal(np.repeat(np.arange(len(counts)), counts), kinds.share * 2**BITS / counts)

@@ -59,21 +59,41 @@ class Cells(NamedTuple):
     log_intensity: Array
     """``(cell, site)``."""
     width: Array
-    """The log intensity is uniform over this width, or..."""
+    """The log intensity of a band is uniform over this width."""
     sd: Array
-    """...normal with this SD."""
+    """That of a source is normal with this SD."""
     origin: Indices
     share: Array
     """Of its origin's earthquakes, on the mean hazard curve."""
 
 
-class Visits(NamedTuple):
-    """An importance distribution over cells."""
+class Proposal(NamedTuple):
+    """The distribution from which importance sampling picks cells."""
 
     cell: Indices
     """The cell that each uniform integer picks."""
     weight: Array
-    """Each cell's share over its probability of being picked."""
+    """Each cell's likelihood ratio: its share over its probability of being picked."""
+
+
+class Amounts(NamedTuple):
+    """What earthquakes cost and bring back, in the study's money."""
+
+    repair: Array
+    days: Array
+    """The days over which the business is lost."""
+    business: Array
+    insured: Array
+    payout: Array
+
+
+class Walk(NamedTuple):
+    """The yearly cash flow at each draw."""
+
+    start: Array
+    drift: Array
+    volatility: Array
+    geometric: bool
 
 
 class Terms(NamedTuple):

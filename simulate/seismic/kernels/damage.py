@@ -6,14 +6,11 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from firmrisk.simulate.compiled.jit import jit
 from firmrisk.simulate.seismic.kernels.arrays import BITS, Array, Cells, Indices, Integers, Plant
 
 LEVELS = 2**BITS
-REACH, STEPS = 8, 256
-_BELOW = special.ndtr(np.arange(-REACH * STEPS, REACH * STEPS + 2) / STEPS)
 
 
 def dimensions(assets: Plant, sites: int) -> int:
@@ -22,11 +19,8 @@ def dimensions(assets: Plant, sites: int) -> int:
 
 
 @jit(inline="always")
-def _below(z: float) -> float:
-    """The normal's distribution function from a table, to within 5e-7, which is finer than the uniform numbers."""
-    place = (min(max(z, -REACH), REACH) + REACH) * STEPS
-    at = int(place)
-    return float(_BELOW[at] + (place - at) * (_BELOW[at + 1] - _BELOW[at]))
+def _normal_cdf(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2
 
 
 @jit(inline="always")
@@ -46,7 +40,7 @@ def _output(
 
 
 @jit
-def strike(
+def sample_damage(
     assets: Plant,
     kinds: Cells,
     picks: Indices,
@@ -63,17 +57,26 @@ def strike(
 
     Then come the log intensity at site ``gauge``, and each draw's mean share of output lost at ``times``. ``points``
     are digitally shifted for each draw. Each integer ``picks`` a cell, and has a ``normal`` score.
+
+    An asset reaches a state if ``log intensity > log median + beta * strength``, where its strength is a standard
+    normal that is correlated within its site.
     """
-    log_medians, betas, value, ratios, scatter, centre, days, days_scatter, site, correlation = assets[:10]
-    follow_start, follow_after, follow_chance, follow_ratio, follow_days = assets[10:15]
-    parents, shares, parallel, spare_share, spare_start, tables, grid, table_of = assets[15:]
+    # Numba counts a reference whenever a field is read, so the arrays are taken out of the tuples before the loops.
+    log_medians, betas, site, correlation = assets.log_medians, assets.betas, assets.site, assets.correlation
+    tables, grid, table_of = assets.tables, assets.grid, assets.table_of
+    value, ratios, scatter, centre = assets.value, assets.ratios, assets.ratio_scatter, assets.ratio_centre
+    days, days_scatter = assets.days, assets.days_scatter
+    follow_start, follow_after, follow_chance = assets.follow_start, assets.follow_after, assets.follow_chance
+    follow_ratio, follow_days = assets.follow_ratio, assets.follow_days
+    parents, shares, parallel = assets.parents, assets.shares, assets.parallel
+    spare_share, spare_start = assets.spare_share, assets.spare_start
     log_intensity, width, sd = kinds.log_intensity, kinds.width, kinds.sd
     (draws, count, states), sites, events = log_medians.shape, log_intensity.shape[1], len(points)
     # The columns of a point: the cell, the shaking of all sites, each asset's strength, and then these.
     at_site, at_shaking = 2 + count, 2 + count + sites
     at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
 
-    origin, led = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
+    origin, lead_state = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
     share, bills = np.empty((draws, events)), np.zeros((draws, events))
     lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
     shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
@@ -99,7 +102,7 @@ def strike(
                 state, down[a] = -1, 0.0
                 if table_of[a] >= 0:
                     place = (shaking[site[a]] - log_medians[d, a, 0] - grid[0]) / (grid[1] - grid[0]) + 0.5
-                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), _below(strength)
+                    at, rank = int(min(max(place, 0), tables.shape[2] - 1)), _normal_cdf(strength)
                     while state + 1 < states and rank < tables[table_of[a], state + 1, at]:
                         state += 1
                 else:
@@ -110,11 +113,11 @@ def strike(
                 if state < 0:
                     continue
                 if a == lead:
-                    led[d, k] = state + 1
+                    lead_state[d, k] = state + 1
                 ratio, down[a] = ratios[d, a, state], days[d, a, state]
                 if scatter[d, a, state] > 0:
                     z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
-                    ratio = _below(z)
+                    ratio = _normal_cdf(z)
                 if days_scatter[a] > 0:
                     down[a] *= math.exp(days_scatter[a] * (normal[u[at_days + a]] - days_scatter[a] / 2))
                 for f in range(follow_start[a], follow_start[a + 1]):
@@ -139,7 +142,7 @@ def strike(
                     stopped[d, mark] += missing / events
                     mark += 1
                 day = until
-    return origin, led, share, bills, lost, gauged, stopped
+    return origin, lead_state, share, bills, lost, gauged, stopped
 
 
 @jit
@@ -153,7 +156,7 @@ def sums_by(group: Integers, groups: int, share: Array, amount: Array) -> Array:
 
 
 @jit
-def times_that_of(group: Integers, factor: Array, amount: Array) -> Array:
+def scaled_by_group(group: Integers, factor: Array, amount: Array) -> Array:
     """Each event's ``amount``, times the ``(draw, group)`` ``factor`` of its group."""
     found = np.empty(group.shape)
     for d in range(len(group)):
@@ -173,4 +176,4 @@ def stratified(origin: Integers, state: Integers, share: Array, rates: Array, ex
         for each in range(exact.shape[1]):
             if members[d, each] >= fewest and sampled[d, each] > 0:
                 scale[d, each] = exact[d, each] / sampled[d, each]
-    return times_that_of(state, scale, share)
+    return scaled_by_group(state, scale, share)

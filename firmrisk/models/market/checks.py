@@ -1,15 +1,14 @@
-"""What goes with the market figures: refusals, warnings about what they mean, notes, and the choices behind them."""
+"""What goes with the market figures: refusals, warnings about what they mean, and notes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
-from firmrisk.data.inputs.market.inputs import DRIFT, MarketInputs
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.results import Check, Findings
+from firmrisk.data.vetted.market import MarketInputs
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.market.carbon import total_cost
 from firmrisk.simulate.market.position import Position
@@ -39,25 +38,6 @@ def refuse_no_yield(inputs: MarketInputs, draws: Draws) -> None:
             where = f" in {count:,} of {len(values):,} draws" if count < len(values) else ""
             cause = f"{words} is 0 or less{where}, and the earnings yield needs it above 0"
             raise inputs.study.error(key, cause, 'Use drift = "risk-free", or give the drift as a number')
-
-
-def basis(inputs: MarketInputs, draws: Draws, firm: Position) -> pd.DataFrame:
-    """The choices that a reader needs beside the figures."""
-    section, carbon = inputs.section, inputs.carbon
-    choices = {
-        "day": inputs.history.label(-1) if inputs.history else section.as_of and section.as_of.isoformat(),
-        "drift": section.drift if isinstance(section.drift, str) else "given",
-        "fitted_drift": DRIFT in draws,
-        "default": section.default,
-        "method": carbon and ("exact" if carbon.section.exact else carbon.section.method),
-    }
-    means = {
-        "horizon_years": firm.horizon.mean(),
-        "equity": inputs.history.equity[-1] if inputs.history else firm.equity.mean(),
-        "debt": firm.debt.mean(),
-        "rate": firm.rate.mean(),
-    }
-    return pd.DataFrame([choices | means])
 
 
 def _concerns(inputs: MarketInputs, found: Mapping[str, Array], firm: Position) -> Iterator[Check]:
@@ -95,6 +75,13 @@ def _notes(inputs: MarketInputs, found: Mapping[str, Array]) -> Iterator[str]:
     if np.any(found.get("carbon.threshold_price", np.nan) == 0):
         share = float(np.mean(found["carbon.threshold_price"] == 0))
         yield f"The PD is above its threshold with no carbon price{_in_draws(share)}, so the threshold price is 0."
+    if inputs.history is not None and len(inputs.history.when) > 2 and "market.equity_volatility" in found:
+        history, implied = inputs.history, float(found["market.equity_volatility"].mean())
+        yield (
+            f"The share's returns from {history.label(0)} to {history.label(-1)} had a volatility of "
+            f"{history.equity_volatility:.1%}. The model's share volatility, {implied:.1%}, looks ahead from the last "
+            "of those days: it is the asset volatility, geared by that day's share price and debt."
+        )
     if inputs.history is not None and inputs.section.drift == "earnings-yield":
         yield (
             "At the earnings yield, today's asset value and volatility are solved again from the share's volatility "

@@ -1,4 +1,7 @@
-"""Enterprise value under earthquake risk, after Hoshiya, Nakamura and others (2006)."""
+"""Enterprise value under earthquake risk, after Hoshiya, Nakamura and others (2006).
+
+`Seismic` is the adapter, and `checks` has the checks and notes that go with its figures.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +14,14 @@ import numpy as np
 from firmrisk.data.inputs.seismic import over_time
 from firmrisk.data.inputs.seismic.description import describe
 from firmrisk.data.inputs.seismic.export import fitted_as_nrml
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs, read_inputs
-from firmrisk.data.inputs.seismic.stated import with_ledger_margin
+from firmrisk.data.inputs.seismic.inputs import read_inputs
+from firmrisk.data.inputs.seismic.stated import stated_and_fitted, with_ledger_margin
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count, known
 from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
 from firmrisk.simulate.memo import Memo
@@ -61,11 +65,13 @@ class Seismic(Model[SeismicInputs]):
         return blocks(inputs)
 
     def parameters(self, inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-        from firmrisk.simulate.seismic.parameters import all_parameters
+        from firmrisk.simulate.seismic.parameters import hazard_and_sites
 
-        return all_parameters(inputs, fitted, drawer)
+        found = stated_and_fitted(inputs, fitted, drawer)
+        return found | hazard_and_sites(inputs, found, drawer)
 
     def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:
+        from firmrisk.models.seismic import checks
         from firmrisk.simulate.seismic.simulation import simulate
 
         parameters = with_ledger_margin(inputs, parameters)
@@ -84,7 +90,10 @@ class Seismic(Model[SeismicInputs]):
             memo=memo,
         )
         kept = Kept(found.case, Memo() if self.name in context.base else memo)
-        return Outcome(found.estimates, found.findings, found.paths, kept)
+        findings = Findings(checks.on_parameters(inputs, own) if found.case else (), exhibits=found.tables)
+        if (earthquake := found.tables.get("seismic.earthquake")) is not None:
+            findings += Findings(notes=(f"The scenario earthquake is {earthquake['name'].iloc[0]}.",))
+        return Outcome(found.estimates, findings, found.paths, kept)
 
     def assess(
         self, inputs: SeismicInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -96,12 +105,14 @@ class Seismic(Model[SeismicInputs]):
         return assess(fits, context.thresholds, context.seed)
 
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
+        from firmrisk.models.seismic.checks import unranked
         from firmrisk.simulate.seismic.ranking import rank
 
         cases = {name: case for name, each in scenarios.items() if (case := each.state_as(Kept).case)}
         base_case = base.state_as(Kept).case
-        assert base_case is not None
-        return rank(base_case, cases, context.interval)
+        if base_case is None:
+            return Findings()
+        return Findings(notes=tuple(unranked(cases)), exhibits=rank(base_case, cases, context.interval))
 
     def validate(self, inputs: SeismicInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         if not inputs.has_fits:

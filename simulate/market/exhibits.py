@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.market.inputs import MarketInputs
-from firmrisk.data.inputs.market.series import History
 from firmrisk.data.parameters import Array, Draws, spread_over
+from firmrisk.data.vetted.market import History, MarketInputs
 from firmrisk.simulate.figures import band
-from firmrisk.simulate.market import latent, merton, volatility
+from firmrisk.simulate.market import latent, merton
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon
-from firmrisk.simulate.market.outlook import Outlook
+from firmrisk.simulate.market.changing import filtering
+from firmrisk.simulate.market.changing.months import Months, implied_returns, valuations
+from firmrisk.simulate.market.changing.outlook import Outlook
+from firmrisk.simulate.market.changing.process import draw_states, month_shares
 from firmrisk.simulate.market.position import Position, law
 
 PATH_DRAWS = 250
@@ -25,7 +27,7 @@ SIMULATED_DRAWS, SIMULATED_HORIZONS = 400, 10
 POINTS = 21
 
 
-def curves(
+def tables_of(
     inputs: MarketInputs, draws: Draws, firm: Position, interval: float, rng: np.random.Generator
 ) -> dict[str, pd.DataFrame]:
     """Every table that the study's inputs allow."""
@@ -54,9 +56,9 @@ def _through_time(
         log_assets = latent.paths(series, some, rng)
     else:
         assert firm.outlook is not None
-        months = volatility.Months(series)
-        states = volatility.past_states(months, some, rng.standard_normal(len(some)))
-        valuation = volatility.valuations(months, some, states)
+        months = Months(series)
+        states = filtering.past_states(months, some, rng.standard_normal(len(some)))
+        valuation = valuations(months, some, states)
         spread, strike = valuation[months.of_day] * np.sqrt(series.maturity[:, None]), series.log_strike[:, None]
         log_assets = merton.invert(series.log_equity[:, None] - strike, spread)[0] + strike
         past = _past_volatility(history, months, some.volatility(states), valuation, interval)
@@ -72,10 +74,10 @@ def _when(when: NDArray[Any]) -> NDArray[Any]:
 
 
 def _past_volatility(
-    history: History, months: volatility.Months, monthly: Array, valuation: Array, interval: float
+    history: History, months: Months, monthly: Array, valuation: Array, interval: float
 ) -> pd.DataFrame:
     """Each month's volatility, beside the root mean square of its own returns."""
-    returns = volatility.implied_returns(months, np.median(valuation, axis=1, keepdims=True))[0][:, 0]
+    returns = implied_returns(months, np.median(valuation, axis=1, keepdims=True))[0][:, 0]
     squares, years = (np.bincount(months.of_return, each, months.count) for each in (returns**2, months.step))
     realised = np.sqrt(squares / np.where(years > 0, years, np.nan))
     when = _when(months.ends(history.when))
@@ -86,8 +88,8 @@ def _coming_volatility(
     history: History, outlook: Outlook, horizon: float, interval: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Each coming month's volatility, over the parameters and the paths together."""
-    ahead = np.arange(len(volatility.month_shares(horizon))) + 1
-    monthly = outlook.process.volatility(volatility.draw_states(outlook.process, outlook.state, len(ahead), rng))
+    ahead = np.arange(len(month_shares(horizon))) + 1
+    monthly = outlook.process.volatility(draw_states(outlook.process, outlook.state, len(ahead), rng))
     later = np.round(ahead * 365.25 / 12).astype("timedelta64[D]") if history.dated else ahead / 12
     return pd.DataFrame({"when": _when(history.when[-1] + later), "forecast": True, **band(monthly.T, interval)})
 

@@ -5,8 +5,9 @@ multiplier, the log assets at the horizon are normal, and the PD has its closed 
 mean variance. The closed form takes half of that from the drift, multipliers included, so that the assets earn their
 drift on every path: the exponential of a plain t has no mean.
 
-A small PD comes from rare paths: a lasting rise of the volatility, or one day's huge multiplier. Those two
-directions are laid out on a randomly shifted lattice that reaches far into both tails, and each path has its weight.
+A small PD comes from rare paths: a lasting rise of the volatility, or one day's huge multiplier. Those two directions
+get importance sampling, from a shifted and widened normal on a randomly shifted lattice. A path's weight is its
+likelihood ratio, normalised within its batch.
 """
 
 from __future__ import annotations
@@ -18,13 +19,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import integrate, optimize, special
+from scipy import integrate, special
 
 from firmrisk.data.fingerprint import fingerprint
-from firmrisk.data.inputs.market.series import Series
-from firmrisk.data.parameters import Array, spread_over, stream
-from firmrisk.simulate.figures import Predictive
-from firmrisk.simulate.market.volatility import Process, month_shares, state_today
+from firmrisk.data.parameters import Array, stream
+from firmrisk.data.vetted.market import Series
+from firmrisk.simulate.market.changing.filtering import state_today
+from firmrisk.simulate.market.changing.process import Process, month_shares
 
 BATCH, _LATTICE_STEP = 55, 34
 """The paths of one batch: a Fibonacci lattice."""
@@ -169,7 +170,7 @@ def _main_direction(shares: Array, persistence: float) -> Array:
 
 
 def _lattice(batches: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Each path's rise as a normal score, its jump as a Gumbel one, and the weight that undoes their tilt."""
+    """Each path's rise as a normal score, its jump as a Gumbel one, and its normalised likelihood ratio."""
     points = np.outer([1, _LATTICE_STEP], np.arange(BATCH))[..., None] + rng.integers(BATCH, size=(2, 1, batches))
     rise, jump = points % BATCH + BATCH * rng.integers(_SHIFTS, size=(2, 1, batches))
     normal, gumbel, ratio = _tilted_levels()
@@ -232,31 +233,3 @@ def _multiplier_tables() -> Array:
         for power in range(3)
     )
     return np.asarray(np.log([value, first / mass, second / mass]))
-
-
-def realised_along(paths: Paths, interval: float) -> tuple[Array, Predictive]:
-    """The mean realised volatility of each draw and batch, and its distribution over all draws and paths."""
-    means = (paths.weight * paths.realised).sum(axis=2)
-    values, weights = paths.realised.ravel(), paths.weight.ravel()
-    lower, median, upper = np.quantile(values, _levels(interval), weights=weights, method="inverted_cdf")
-    sd = math.sqrt(np.average((values - means.mean()) ** 2, weights=weights))
-    return means, Predictive(median, sd, lower, upper)
-
-
-def realised_at_constant(volatility: Array, returns: Array, interval: float) -> tuple[Array, Predictive]:
-    """`realised_along` for the constant model, in which so many normal ``returns`` give a scaled chi distribution."""
-    half = np.maximum(returns, 1) / 2
-    means = volatility * np.exp(special.gammaln(half + 0.5) - special.gammaln(half)) / np.sqrt(half)
-    order = np.argsort(volatility)
-    some = order[spread_over(len(order), 500) + len(order) // 1000]
-
-    def excess(value: float, level: float) -> float:
-        return float(special.gammainc(half[some], half[some] * (value / volatility[some]) ** 2).mean() - level)
-
-    top = 10 * volatility.max()
-    lower, median, upper = (optimize.brentq(excess, 0, top, (level,), xtol=1e-12 * top) for level in _levels(interval))
-    return means, Predictive(median, math.sqrt(np.mean(volatility**2) - means.mean() ** 2), lower, upper)
-
-
-def _levels(interval: float) -> list[float]:
-    return [(1 - interval) / 2, 0.5, (1 + interval) / 2]

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from firmrisk.data.inputs.market.inputs import DRIFT, LONG_RUN, MarketInputs
 from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point
 from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Meaning
 from firmrisk.data.study.schema import expected
+from firmrisk.data.vetted.market import DRIFT, LONG_RUN, MarketInputs
 from firmrisk.simulate.figures import Estimate, Predictive
 from firmrisk.simulate.market.carbon import Mixture, mix, threshold_price, total_cost, with_carbon
-from firmrisk.simulate.market.outlook import realised_along, realised_at_constant
 from firmrisk.simulate.market.position import Position, at_chosen_drift, at_earnings_yield, return_step, risk_neutral
+from firmrisk.simulate.market.realised import realised_along, realised_at_constant
 
 MEANINGS = {
     "market.pd": Meaning("PD from the share price", "probability", headline=True),
@@ -25,7 +26,7 @@ MEANINGS = {
     "market.distance": Meaning("Distance to default, d2", "number"),
     "market.asset_value": Meaning("Asset value today", "money"),
     "market.asset_drift": Meaning("Asset drift in use", "fraction"),
-    "market.equity_volatility": Meaning("Share volatility that the model implies", "fraction"),
+    "market.equity_volatility": Meaning("Share volatility that the model implies on the last day", "fraction"),
     "market.pd_risk_neutral": Meaning("PD at the risk-free drift", "probability", measure=RISK_NEUTRAL),
     "market.pd_earnings_yield": Meaning("PD at the earnings-yield drift", "probability", measure=REAL_WORLD),
     "market.pd_fitted": Meaning("PD at the fitted drift", "probability", measure=REAL_WORLD),
@@ -62,6 +63,7 @@ def meanings(inputs: MarketInputs, draws: Draws) -> dict[str, Meaning]:
         found["market.asset_volatility"] = Meaning(
             "Asset volatility expected until maturity", "fraction", headline=True
         )
+        found["market.equity_volatility"] = Meaning("Share volatility expected from the last day on", "fraction")
         found["market.distance"] = Meaning("Distance to default, d2 at the expected volatility", "number")
     return found
 
@@ -89,6 +91,25 @@ def estimates(
         for each, meaning in meanings(inputs, draws).items()
         if each in found
     }, firm
+
+
+def basis(inputs: MarketInputs, draws: Draws, firm: Position) -> pd.DataFrame:
+    """The choices that a reader needs beside the figures."""
+    section, carbon = inputs.section, inputs.carbon
+    choices = {
+        "day": inputs.history.label(-1) if inputs.history else section.as_of and section.as_of.isoformat(),
+        "drift": section.drift if isinstance(section.drift, str) else "given",
+        "fitted_drift": DRIFT in draws,
+        "default": section.default,
+        "method": carbon and ("exact" if carbon.section.exact else carbon.section.method),
+    }
+    means = {
+        "horizon_years": firm.horizon.mean(),
+        "equity": inputs.history.equity[-1] if inputs.history else firm.equity.mean(),
+        "debt": firm.debt.mean(),
+        "rate": firm.rate.mean(),
+    }
+    return pd.DataFrame([choices | means])
 
 
 def _figures(

@@ -1,8 +1,13 @@
-"""What makes a survey quick to compile and to sample: its likelihood and its effects in one compiled function."""
+"""A survey's log density and its gradient in one pass over the rows, for the sampler.
+
+It is the density of `FragilityBlock.pymc`, to which the tests hold it. A name ``by_x`` is a derivative with respect
+to ``x``.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -30,6 +35,20 @@ OPEN = 1e3
 LOWEST, HIGHEST, STEPS = -37.0, 9.0, 64
 _GRID = np.arange(LOWEST * STEPS, HIGHEST * STEPS + 1) / STEPS
 _BELOW, _DENSITY = special.ndtr(_GRID), np.exp(-(_GRID**2) / 2) / math.sqrt(2 * math.pi)
+
+
+class Rows(NamedTuple):
+    """The survey: ``(row,)``, and from `from_centre` on ``(grouping, row)``."""
+
+    log_intensity: Array
+    error_variance: Array
+    buildings: Array
+    group: Places
+    state: Places
+    from_centre: Array
+    shift_of: Places
+    """The place of the row's shift among the effects."""
+    slope_of: Places
 
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
@@ -72,24 +91,25 @@ def _between(upper: Array, lower: Array, count: Array) -> tuple[float, Array, Ar
 
 
 @register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
-def _log_likelihood(given: tuple[Array, ...], rows: Array, places: Places, slopes: tuple[Array, ...]) -> float:
+def _log_likelihood(given: tuple[Array, ...], rows: Rows, slopes: tuple[Array, ...]) -> float:
     """It adds its derivatives by the ``given`` log medians, beta, shared error and effects to their ``slopes``."""
     (log_medians, beta, shared, effect), (by_median, by_beta, by_shared, by_effect) = given, slopes
-    shaking, error, count, group, state = rows[0].copy(), rows[1], rows[2], places[0], places[1]
-    size, groupings, states, unshared = len(count), len(rows) - 3, log_medians.shape[1], 1 - shared[0]
-    upper, lower, steepness, tilt = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    shaking, error, count = rows.log_intensity.copy(), rows.error_variance, rows.buildings
+    group, state = rows.group, rows.state
+    size, groupings, states, unshared = len(count), len(rows.from_centre), log_medians.shape[1], 1 - shared[0]
+    upper, lower, steepness, slope_term = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     for each in range(groupings):
-        shift, slope, from_centre = places[2 + 2 * each], places[3 + 2 * each], rows[3 + each]
+        shift, slope, from_centre = rows.shift_of[each], rows.slope_of[each], rows.from_centre[each]
         for row in range(size):
             shaking[row] -= effect[shift[row]]
-            tilt[row] += effect[slope[row]] * from_centre[row]
+            slope_term[row] += effect[slope[row]] * from_centre[row]
     for row in range(size):
         steepness[row] = 1 / math.sqrt(beta[group[row]] * beta[group[row]] + unshared * error[row])
     for row in range(size):
         start = log_medians[group[row], state[row] - 1] if state[row] > 0 else -OPEN
         end = log_medians[group[row], state[row]] if state[row] < states else OPEN
-        upper[row] = (shaking[row] - start) * steepness[row] + tilt[row]
-        lower[row] = (shaking[row] - end) * steepness[row] + tilt[row]
+        upper[row] = (shaking[row] - start) * steepness[row] + slope_term[row]
+        lower[row] = (shaking[row] - end) * steepness[row] + slope_term[row]
 
     total, rise, fall = _between(upper, lower, count)
     by_error = 0.0
@@ -98,13 +118,13 @@ def _log_likelihood(given: tuple[Array, ...], rows: Array, places: Places, slope
             by_median[group[row], state[row] - 1] -= rise[row] * steepness[row]
         if state[row] < states:
             by_median[group[row], state[row]] += fall[row] * steepness[row]
-        by_log_steepness = rise[row] * (upper[row] - tilt[row]) - fall[row] * (lower[row] - tilt[row])
+        by_log_steepness = rise[row] * (upper[row] - slope_term[row]) - fall[row] * (lower[row] - slope_term[row])
         by_square = -by_log_steepness * steepness[row] * steepness[row] / 2
         by_beta[group[row]] += 2 * beta[group[row]] * by_square
         by_error += error[row] * by_square
     by_shared[0] -= by_error
     for each in range(groupings):
-        shift, slope, from_centre = places[2 + 2 * each], places[3 + 2 * each], rows[3 + each]
+        shift, slope, from_centre = rows.shift_of[each], rows.slope_of[each], rows.from_centre[each]
         for row in range(size):
             by_effect[shift[row]] -= (rise[row] - fall[row]) * steepness[row]
             by_effect[slope[row]] += (rise[row] - fall[row]) * from_centre[row]
@@ -126,21 +146,33 @@ def _parts(point: Array, classes: int, groupings: int, effects: int) -> tuple[Ar
     )
 
 
-def _log_density(point: Array, rows: Array, places: Places, guides: Array, typical: Array) -> tuple[Array, Array]:
+def log_density(
+    point: Array,
+    log_intensity: Array,
+    error_variance: Array,
+    count: Array,
+    class_of: Places,
+    state_of: Places,
+    from_centre: Array,
+    shift_of: Places,
+    slope_of: Places,
+    guides: Array,
+    class_shares: Array,
+    typical_error: Array,
+) -> tuple[Array, Array]:
     """The log likelihood plus the log prior of the effects' scores, and its gradient. See `_parts` for the ``point``.
 
-    ``rows`` has the log intensities, their errors' variances, the counts, and the distances from each grouping's
-    centre. ``places`` has the classes, the states, and the places among the effects of each grouping's shifts and
-    slopes. ``guides`` and ``typical`` are those of `effects.Standardisation`.
+    The last three arguments are the fields of `effects.Standardisation`, and those before them of `Rows`.
     """
-    total, gradient, groupings = 0.0, np.zeros(len(point)), len(rows) - 3
-    log_medians, beta, shared, sds, scores = _parts(point, len(typical) - 1, groupings, len(guides))
+    rows = Rows(log_intensity, error_variance, count, class_of, state_of, from_centre, shift_of, slope_of)
+    total, gradient, groupings = 0.0, np.zeros(len(point)), len(from_centre)
+    log_medians, beta, shared, sds, scores = _parts(point, len(class_shares), groupings, len(guides))
     by_median, by_beta, by_shared, by_sd, by_score = _parts(gradient, len(beta), groupings, len(guides))
 
-    level, square = 0.0, (1 - shared[0]) * typical[len(beta)]
+    level, square = 0.0, (1 - shared[0]) * typical_error[0]
     for group in range(len(beta)):
-        level += typical[group] * log_medians[group, 0]
-        square += typical[group] * beta[group] * beta[group]
+        level += class_shares[group] * log_medians[group, 0]
+        square += class_shares[group] * beta[group] * beta[group]
     spread = math.sqrt(square)
     effect, by_effect, estimate = np.zeros(len(scores)), np.zeros(len(scores)), np.zeros(len(scores))
     prior_variance, precision, variance = np.zeros(len(scores)), np.zeros(len(scores)), np.zeros(len(scores))
@@ -154,9 +186,7 @@ def _log_density(point: Array, rows: Array, places: Places, guides: Array, typic
         by_effect[at] = -effect[at] / prior_variance[at]
         total += (math.log(variance[at] / prior_variance[at]) + effect[at] * by_effect[at]) / 2
 
-    total += _log_likelihood(
-        (log_medians, beta, shared, effect), rows, places, (by_median, by_beta, by_shared, by_effect)
-    )
+    total += _log_likelihood((log_medians, beta, shared, effect), rows, (by_median, by_beta, by_shared, by_effect))
 
     by_level, by_square = 0.0, 0.0
     for at in range(len(scores)):
@@ -172,11 +202,11 @@ def _log_density(point: Array, rows: Array, places: Places, guides: Array, typic
         by_estimate = by_effect[at] * variance[at] * precision[at]
         by_level += by_estimate * guide[LEVEL]
         by_square += by_estimate * (guide[SPREAD] - guide[INVERSE_SPREAD] / square) / (2 * spread)
-    by_shared[0] -= typical[len(beta)] * by_square
+    by_shared[0] -= typical_error[0] * by_square
     for group in range(len(beta)):
-        by_median[group, 0] += typical[group] * by_level
-        by_beta[group] += 2 * typical[group] * beta[group] * by_square
+        by_median[group, 0] += class_shares[group] * by_level
+        by_beta[group] += 2 * class_shares[group] * beta[group] * by_square
     return np.array(total), gradient
 
 
-SURVEY_DENSITY = LogDensity(_log_density)
+DENSITY = LogDensity(log_density)

@@ -1,17 +1,22 @@
-"""The PD from the share price, under a carbon price."""
+"""The PD from the share price, under a carbon price.
+
+`Market` is the adapter. `figures` names and labels what the simulator finds, and `checks` has the refusals, warnings
+and notes that go with it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from firmrisk.data.inputs.market.inputs import MarketInputs, fitted_parameters, read_inputs, stated_parameters
+from firmrisk.data.inputs.market.inputs import fitted_parameters, read_inputs, stated_parameters
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_point, stream
 from firmrisk.data.results import Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.market import MarketInputs
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
 
@@ -37,7 +42,7 @@ class Market(Model[MarketInputs]):
     def read(self, study: Study, calibration: Parameters, earlier: Mapping[str, Any]) -> MarketInputs:
         inputs = read_inputs(study, calibration)
         if inputs.carbon is not None and inputs.section.drift == "earnings-yield":
-            from firmrisk.simulate.market.findings import refuse_no_yield
+            from firmrisk.models.market.checks import refuse_no_yield
 
             refuse_no_yield(inputs, arrays(at_point(stated_parameters(inputs, Drawer(0, 1)))))
         return inputs
@@ -59,21 +64,22 @@ class Market(Model[MarketInputs]):
         """The outcome carries today's `Position` for each draw."""
         if inputs.study.sections.market is None:
             return Outcome({})
-        from firmrisk.simulate.market import curves, figures, findings
+        from firmrisk.models.market import checks, figures
+        from firmrisk.simulate.market import exhibits
 
         parameters = self._own(parameters)
         draws = arrays(parameters)
         if inputs.section.drift == "earnings-yield":
-            findings.refuse_no_yield(inputs, draws)
+            checks.refuse_no_yield(inputs, draws)
         if context.detail == "draws":
             estimates, firm = figures.headlines(inputs, parameters, context.seed)
         else:
             estimates, firm = figures.estimates(inputs, parameters, context.seed, context.interval)
-        findings.refuse_unsolved(inputs, firm)
-        found = findings.remarks(inputs, estimates, firm)
+        checks.refuse_unsolved(inputs, firm)
+        found = checks.remarks(inputs, estimates, firm)
         if context.detail == "all":
-            tables = curves.curves(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
-            found += Findings(exhibits=tables | {"market_basis": findings.basis(inputs, draws, firm)})
+            tables = exhibits.tables_of(inputs, draws, firm, context.interval, stream(context.seed, "market path"))
+            found += Findings(exhibits=tables | {"market_basis": figures.basis(inputs, draws, firm)})
         return Outcome(estimates, found, firm.outlook.count if firm.outlook else 0, state=firm)
 
     def assess(
