@@ -65,7 +65,7 @@ def test_the_residual_test_of_a_record_has_its_stated_size(keys, monkeypatch):
     monkeypatch.setattr(series_checks, "REPLICATES", 200)
     rng, block = np.random.default_rng(12), firmrisk.build(record_study(np.full(9, 50.0), **keys)).blocks[RECORD]
     records = rng.exponential(50, (200, 9)) if keys else rng.wald(50, 50 / 0.3**2, (200, 9))
-    found = [series_checks._lilliefors(replace(block, intervals=each), rng) for each in records]
+    found = [series_checks._shape_p(replace(block, intervals=each), rng) for each in records]
     assert np.mean(np.array(found) < 0.2) == pytest.approx(0.2, abs=0.085)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from firmrisk.data.results import Check
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Table, TableRef
+from firmrisk.data.units import minor_digits
 from firmrisk.data.vetted.market import History, label
 
 LEAST_JUMP, JUMP_SDS = 1.4, 8
@@ -26,7 +27,7 @@ ODD_LEVERAGE, ODD_THROUGHOUT = 1000, 200
 """Equity and debt seldom differ by the first factor on the last day, or by the second on every day."""
 DAILY_MOVE = 0.0015
 """No risk-free rate moves this much in an average day."""
-_QUOTED_IN = {"GBP": ("pence", "GBp"), "ZAR": ("cents", "ZAc"), "ILS": ("agorot", "ILA")}
+_QUOTED_IN = {"GBP": ("pence", "GBp"), "ZAR": ("cents", "ZAc"), "ILS": ("agorot", "ILA"), "KWD": ("fils", "KWF")}
 _HIGHEST_RATES = {"JPY": 0.03, "CHF": 0.04} | dict.fromkeys(("USD", "EUR", "GBP", "CAD", "SEK", "DKK"), 0.06)
 """Risk-free rates in these currencies have hardly been above this since `_LOW_RATES_SINCE`."""
 _LOW_RATES_SINCE = np.datetime64("2009")
@@ -51,15 +52,15 @@ def vet_leverage(equity: float, debt: float, history: History | None = None) -> 
 
 
 def vet_price_unit(ref: TableRef, table: Table, currency: str) -> Iterator[Check]:
-    """Some exchanges quote in hundredths of the currency, and their files seldom say so."""
+    """Some exchanges quote in the minor unit of the currency, and their files seldom say so."""
     if currency in _QUOTED_IN and "price" not in table.with_units:
         word, code = _QUOTED_IN[currency]
         message = (
             f"{table.file} does not state the unit of its prices, so they are read as whole {currency}. Shares are "
-            f"usually quoted in {word}, and then the equity is 100 times too large."
+            f"usually quoted in {word}, and then the equity is {10 ** minor_digits(currency):,} times too large."
         )
-        hundredths, whole = (ref.with_key("unit", {"price": unit}) for unit in (code, currency))
-        yield Check("market.price_unit", "warn", message, advice=f"Name the unit, as in {hundredths} or {whole}.")
+        minor, whole = (ref.with_key("unit", {"price": unit}) for unit in (code, currency))
+        yield Check("market.price_unit", "warn", message, advice=f"Name the unit, as in {minor} or {whole}.")
 
 
 def vet_rate_unit(study: Study, ref: TableRef, table: Table, figures: pd.DataFrame) -> Iterator[Check]:
