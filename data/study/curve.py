@@ -20,8 +20,17 @@ def _nan_is_blank(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
 class DefaultCurveSection(Section):
     """``[default_curve]``: a real-world PD, by a curve that was fitted to observed defaults."""
 
-    run: TableRef = Field(description="The folder that `firmrisk default-curve` wrote.")
+    run: TableRef | None = Field(
+        None,
+        description="The folder that `firmrisk default-curve` wrote. Left out, a study with a ledger takes the "
+        "reference curve of accounts.",
+    )
     features: dict[str, Annotated[Given | str, Range(words=(BLANK,)), WrapValidator(_nan_is_blank)]] = Field(
         default_factory=dict,
         description="The firm's value of each of the curve's features, or \"blank\" where it is not known.",
+    )
+    default_rate: Annotated[Given, Range(above=0, below=1, unit="fraction")] | None = Field(
+        None,
+        description="The long-run default rate of firms like this one, over the curve's horizon. The curve's log odds "
+        "shift by the gap between it and the rate of the curve's own history.",
     )

@@ -5,56 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.arguments import TableLike, open_table
-from firmrisk.data.inputs.curve.options import curve_options
-from firmrisk.data.progress import Clock
+from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.runs.curve import ScoreKind
-from firmrisk.inference import exchange
-from firmrisk.steps.progress import shown
-from firmrisk.toolkit.curve_fit import CurveJob, fit_curve, read_job
-from firmrisk.toolkit.model import OpenModel
-from firmrisk.toolkit.record import Out, publish, reserve
-from firmrisk.toolkit.run import Run
+from firmrisk.toolkit.curve_fit import fit_curve, read_job
+from firmrisk.toolkit.table_fit import TableModel
 
 
-class CurveModel(OpenModel):
+class CurveModel(TableModel):
     """A history of defaults that has been read and vetted, and not yet sampled. `build_default_curve` makes one."""
-
-    def __init__(self, job: CurveJob) -> None:
-        super().__init__(job.options.table.file, {job.block.name: job.block})
-        self._job = job
-
-    def simulate(
-        self, draws: Mapping[str, Any] | None = None, out: Out = None, *, force: bool = False, progress: bool = False
-    ) -> Run:
-        """Finish the run, on draws from any sampler.
-
-        Parameters
-        ----------
-        draws : mapping of str to InferenceData or DataTree, optional
-            A posterior for the block. Left out, it is fitted as usual. The out-of-time test makes its own fit.
-        out, force, progress
-            As for `default_curve`.
-
-        Returns
-        -------
-        Run
-
-        Examples
-        --------
-        >>> idata = pm.sample(model=model.blocks["default_curve"].pymc())
-        >>> run = model.simulate({"default_curve": idata})
-        """
-        reserve(out, force)
-        block, supplied = self._job.block, None
-        for name, trace in (draws or {}).items():
-            if name not in self.blocks:
-                raise InputError(f"a default curve has no block {name!r}", remedy=suggest(name, self.blocks))
-            supplied = exchange.from_idata(block, trace, *exchange.shape_of(block, trace))
-        with shown(progress) as listener:
-            clock = Clock(listener)
-            return publish(fit_curve(self._job, clock, supplied), clock, out, force)
 
 
 def build_default_curve(
@@ -62,6 +21,7 @@ def build_default_curve(
     features: Sequence[str] = (),
     horizon_years: float = 1,
     *,
+    years: int = 1,
     score: ScoreKind | None = None,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 1,
@@ -72,7 +32,7 @@ def build_default_curve(
 
     Parameters
     ----------
-    table, features, horizon_years, score, priors, seed, draws, all_rows
+    table, features, horizon_years, years, score, priors, seed, draws, all_rows
         As for `default_curve`.
 
     Returns
@@ -86,14 +46,15 @@ def build_default_curve(
     >>> pm.model_to_graphviz(model.blocks["default_curve"].pymc())
     """
     content, ref = open_table(table)
-    options = curve_options(
+    options = CurveOptions.vetted(
         table=ref,
         features=[features] if isinstance(features, str) else list(features),
         horizon_years=horizon_years,
+        years=years,
         score=score,
         priors=priors or {},
         seed=seed,
         draws=draws,
         all_rows=all_rows,
     )
-    return CurveModel(read_job(content, options))
+    return CurveModel(read_job(content, options), fit_curve)

@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from firmrisk.data.errors import InputError
-from firmrisk.data.inputs.curve.options import CurveOptions, curve_options
+from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.inputs.curve.table import read_history
 from firmrisk.data.parameters import spread_over, stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import REAL_WORLD, Check, Figure, Findings, Meaning
 from firmrisk.data.run_files import CURVE
 from firmrisk.data.runs import run as stored
-from firmrisk.data.runs.curve import Curve, curve_file
-from firmrisk.data.runs.draws import DRAWS
+from firmrisk.data.runs.curve import Curve, curve_file, read_curve
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.data.tables import Table
 from firmrisk.inference.block import Fit
 from firmrisk.inference.convergence import convergence
-from firmrisk.inference.curve import evidence
+from firmrisk.inference.curve import evidence, forecasts
 from firmrisk.inference.curve.block import PERIOD_SD, CurveBlock
 from firmrisk.inference.curve.history import curve_block, without_last_periods
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.curve.prediction import pd_draws, plug_in
-from firmrisk.simulate.figures import Estimate, summarise
-from firmrisk.steps.priors import vet_priors
-from firmrisk.steps.uncertainty import parameter_table
-from firmrisk.toolkit.record import figure_draws, fit_fields, new_run, posterior_file
+from firmrisk.simulate.figures import Estimate
 from firmrisk.toolkit.run import Run
+from firmrisk.toolkit.table_fit import CHAINS, INTERVAL, TableJob, table_run, with_stated_priors
 
-CHAINS, TUNE, INTERVAL = 4, 300, 0.9
+TUNE = 300
 TEST_CHAINS, TEST_DRAWS = 2, 500
 _TESTED = {
     "default_curve.auc": ("AUC out of time", "curve", "auc"),
@@ -44,33 +39,21 @@ _TESTED = {
 }
 
 
-@dataclass(frozen=True)
-class CurveJob:
-    """A history that has been read and vetted."""
-
-    content: bytes
-    options: CurveOptions
-    table: Table
-    block: CurveBlock
-    findings: Findings
+CurveJob = TableJob[CurveOptions, CurveBlock]
 
 
-def read_job(content: bytes, options: CurveOptions) -> CurveJob:
-    """Read the table, and build its block under the stated priors."""
-    history = read_history(content, options)
-    block, findings = curve_block(history, all_rows=options.all_rows)
-
-    def error(key: str, cause: str, remedy: str) -> InputError:
-        return InputError(cause, place=key, remedy=remedy)
-
-    vet_priors(options.priors, {block.name: block}, error)
-    return CurveJob(content, options, history.table, block.with_priors(options.priors), findings)
+def read_job(content: bytes, options: CurveOptions, order: Sequence[str] = ()) -> CurveJob:
+    """Read the table, and build its block under the stated priors. ``order`` is as for `read_history`."""
+    history = read_history(content, options, order)
+    block, findings = curve_block(history, years=options.years, all_rows=options.all_rows)
+    return TableJob({"table": content}, options, history.table, with_stated_priors(block, options), findings)
 
 
 def stored_block(run: stored.Run) -> CurveBlock:
     """The block that a run of ``default-curve`` fitted."""
-    options = curve_options(**run.results["default_curve"])
-    return read_job(run.files[options.table.file], options).block
+    options = CurveOptions.vetted(**run.results["default_curve"])
+    curve = read_curve(run.files[CURVE], CURVE)
+    return read_job(run.files[options.table.file], options, curve.origin.periods if curve.format == 1 else ()).block
 
 
 def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
@@ -86,43 +69,17 @@ def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
             findings += evidence.sample_of_survivors(block, fit.draws)
         else:
             findings += Findings(notes=("The curve's draws come from the user's own sampler.",))
-        findings += Findings(
-            exhibits={
-                "curve_effects": evidence.effects(block, fit.draws, INTERVAL),
-                "parameters": parameter_table(fit.parameters, INTERVAL),
-            }
-        )
+        findings += Findings(exhibits={"curve_effects": evidence.effects(block, fit.draws, INTERVAL)})
+        if block.years > 1:
+            findings += evidence.firms_resampled(block, fit.draws, curve)
+            findings += Findings(exhibits={"curve_years": evidence.term_structure(block, curve, INTERVAL)})
         findings += _test_out_of_time(job, clock, limits)
         estimates = _estimates(block, fit, curve)
-    figures = {name: summarise(each, INTERVAL) for name, each in estimates.items()}
-    meanings = {name: each.meaning for name, each in estimates.items()}
-    if "curve_test" in findings.exhibits:
-        scores = findings.exhibits["curve_test"].set_index("forecast")
-        for name, (label, forecast, score) in _TESTED.items():
-            figures[name], meanings[name] = Figure.exact(scores.loc[forecast, score]), Meaning(label, "number")
-
+    scores = {name: (Meaning(label, "number"), Figure.exact(value)) for name, label, value in _test_scores(findings)}
     concerns = {check.name: check.verdict for check in findings.checks if check.verdict != "pass"}
-    curve = replace(curve, origin=curve.origin.model_copy(update={"concerns": concerns}))
-    name = Path(options.table.file).name
-    kept = options.model_dump(exclude_unset=True, exclude={"priors"})
-    kept["priors"] = {
-        key: prior.model_dump(exclude_none=True, exclude={"floor", "ceiling"}) for key, prior in options.priors.items()
-    }
-    kept["table"]["file"] = f"inputs/{name}"
-    files = {f"inputs/{name}": job.content, CURVE: curve_file(curve), DRAWS: figure_draws({None: estimates})}
-    inputs = {name: hashlib.sha256(job.content).hexdigest()}
-    return new_run(
-        "default-curve",
-        {"name": name, "money": ""},
-        findings,
-        files | posterior_file(fit.parameters, [fit]),
-        {"inputs": inputs, "seed": options.seed, "chains": fit.chains, "draws": fit.count // fit.chains},
-        figures=figures,
-        meanings=meanings,
-        tables={"defaults": job.table.summary()},
-        default_curve=kept,
-        **fit_fields([fit]),
-    )
+    origin = curve.origin.model_copy(update={"concerns": concerns, "source": Path(options.table.file).name})
+    files = {CURVE: curve_file(replace(curve, origin=origin))}
+    return table_run(job, fit, findings, estimates, scores, files, supplied=supplied is not None)
 
 
 def _test_out_of_time(job: CurveJob, clock: Clock, limits: Thresholds) -> Findings:
@@ -134,7 +91,20 @@ def _test_out_of_time(job: CurveJob, clock: Clock, limits: Thresholds) -> Findin
     draws = min(TEST_DRAWS, job.options.draws)
     fit = sample(earlier, chains=TEST_CHAINS, draws=draws, tune=TUNE, seed=seed, clock=clock)
     rng = stream(seed, earlier.name, "out of time")
-    return evidence.out_of_time(job.block, earlier, earlier.curve(fit.draws), INTERVAL, limits, rng)
+    return forecasts.out_of_time(job.block, len(earlier.periods), earlier.curve(fit.draws), INTERVAL, limits, rng)
+
+
+def _test_scores(findings: Findings) -> Iterator[tuple[str, str, float]]:
+    """The name, label and value of each figure of the out-of-time test."""
+    if (table := findings.exhibits.get("curve_test")) is not None:
+        scores = table.set_index("forecast")
+        for name, (label, forecast, score) in _TESTED.items():
+            if forecast in scores.index:
+                yield name, label, scores.loc[forecast, score]
+    if (table := findings.exhibits.get("curve_test_years")) is not None:
+        for row in table[table["tested"]].itertuples():
+            yield f"default_curve.auc_year_{row.year}", f"AUC out of time, year {row.year}", row.auc
+            yield f"default_curve.log_loss_year_{row.year}", f"Log loss out of time, year {row.year}", row.log_loss
 
 
 def _estimates(block: CurveBlock, fit: Fit, curve: Curve) -> dict[str, Estimate]:

@@ -11,27 +11,43 @@ from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.curve.table import read_firms
 from firmrisk.data.run_files import CURVE
 from firmrisk.data.runs.curve import read_curve
+from firmrisk.data.runs.rates import RATES
 from firmrisk.data.runs.run import Run
-from firmrisk.simulate.curve.prediction import pd_draws, summarise_rows, unfamiliar
+from firmrisk.models.calibrated.checks import unfamiliar
+from firmrisk.simulate.curve.prediction import pd_draws, summarise_rows
 from firmrisk.simulate.curve.terms import variables_of
+from firmrisk.toolkit.rates_predict import predict_rates
 
 
-def predict(run: Run, table: TableLike, interval: float) -> pd.DataFrame:
+def predict(run: Run, table: TableLike, interval: float, year: int) -> pd.DataFrame:
     """See `firmrisk.Run.predict`."""
-    if CURVE not in run.files:
+    if CURVE not in run.files and RATES not in run.files:
         cause = f"this is a {run.results['command']} run, which has no default curve"
-        raise InputError(cause, str(run.folder or ""), remedy="Use the run that default_curve returns")
+        raise InputError(cause, str(run.folder or ""), remedy="Use the run that default_curve or default_rates returns")
     if not 0 < interval < 1:
         raise InputError(f"{interval!r} is out of range", place="interval", remedy="Give a fraction, such as 0.9")
+    if RATES in run.files:
+        if year != 1:
+            raise InputError(
+                "default rates are forecast for the next period alone", place="year", remedy="Leave it out"
+            )
+        return _lined_up(predict_rates(run, table, interval), table)
     curve = read_curve(run.files[CURVE], CURVE)
+    if isinstance(year, bool) or year not in range(1, curve.years + 1):
+        remedy = f"Give a whole number from 1 to {curve.years}" if curve.years > 1 else "Give 1"
+        raise InputError(f"the curve has no year {year!r}", place="year", remedy=f"{remedy}, or fit it with more years")
     firms = read_firms(*open_table(table), curve.form)
     variables = variables_of(curve.form, firms.frame)
-    found = summarise_rows(pd_draws(curve, variables), interval)[["mean", "lower", "upper"]].set_axis(firms.frame.index)
-    if isinstance(table, pd.DataFrame):  # The reader sets blank rows aside, and the user's rows must still line up.
-        found = found.reindex(range(1, len(table) + 1)).set_axis(table.index)
+    found = summarise_rows(pd_draws(curve, variables, int(year)), interval)
+    found = _lined_up(found[["mean", "lower", "upper"]].set_axis(firms.frame.index), table)
     sentences = [*(check.message for check in firms.checks), *unfamiliar(curve, variables)]
     if len(unscored := found.index[found["mean"].isna()]):
         sentences.append(f"{len(unscored):,} rows get NaN, since they have no score. The first is {unscored[0]!r}.")
     if sentences:
         warnings.warn(" ".join(sentences), stacklevel=3)
     return found
+
+
+def _lined_up(found: pd.DataFrame, table: TableLike) -> pd.DataFrame:
+    """The reader sets blank rows aside, and a DataFrame's rows must still line up with the result."""
+    return found.reindex(range(1, len(table) + 1)).set_axis(table.index) if isinstance(table, pd.DataFrame) else found

@@ -104,8 +104,13 @@ class Run(stored.Run):
 
         return plots.plot(self, name)
 
-    def predict(self, table: str | os.PathLike[str] | pd.DataFrame, interval: float = 0.9) -> pd.DataFrame:
+    def predict(
+        self, table: str | os.PathLike[str] | pd.DataFrame, interval: float = 0.9, year: int = 1
+    ) -> pd.DataFrame:
         """Each firm's real-world PD in a period not yet seen, by the curve that `default_curve` fitted.
+
+        For a run of `default_rates`, the table has ``grade, obligors``. The result is then the next period's default
+        rate, whose interval holds the chance of single defaults too.
 
         Parameters
         ----------
@@ -113,6 +118,8 @@ class Run(stored.Run):
             The curve's score and each of its features. A feature may have blanks.
         interval : float
             The probability between ``lower`` and ``upper``. It covers the curve's fit and the period's effect.
+        year : int
+            The PD is cumulative, up to the end of this year ahead. The curve's ``years`` is the last.
 
         Returns
         -------
@@ -130,7 +137,7 @@ class Run(stored.Run):
         """
         from firmrisk.toolkit.predict import predict
 
-        return predict(self, table, interval)
+        return predict(self, table, interval, year)
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
         """Write the run folder, whole or not at all.

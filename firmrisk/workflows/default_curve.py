@@ -18,6 +18,7 @@ def default_curve(
     features: Sequence[str] = (),
     horizon_years: float = 1,
     *,
+    years: int = 1,
     score: ScoreKind | None = None,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 1,
@@ -26,20 +27,23 @@ def default_curve(
     force: bool = False,
     progress: bool = False,
 ) -> Run:
-    """Fit the map from a structural PD to observed defaults, and test it on the last periods.
+    """Fit the map from a structural PD, or from accounts, to observed defaults, and test it on the last periods.
 
     Parameters
     ----------
     table : path or DataFrame
         ``defaulted``, a score, and optionally ``period`` and ``firm``. The score is a snapshot (``equity, debt,
-        equity_volatility [, rate]``), a ``distance`` or a ``pd``.
+        equity_volatility [, rate]``), a ``distance``, a ``pd``, or accounts (``assets, cash, current_liabilities,
+        total_liabilities, net_income, sales, variable_costs [, sales_volatility]``).
     out : path, optional
         The run folder to write.
     features : sequence of str
         Further columns that the curve takes. Outliers and blanks are allowed.
     horizon_years : float
         The time within which ``defaulted`` was observed. Snapshots are solved at it.
-    score : {"snapshot", "distance", "pd"}, optional
+    years : int
+        How many years ahead to fit. More than one needs ``firm`` and ``period``, and a horizon of one year.
+    score : {"snapshot", "distance", "pd", "accounts"}, optional
         Which score to take. The default is the first of these that the table has.
     priors : mapping, optional
         Distributions in place of the default priors, as under a study's ``[priors]``.
@@ -66,6 +70,14 @@ def default_curve(
     """
     reserve(out, force)
     model = build_default_curve(
-        table, features, horizon_years, score=score, priors=priors, seed=seed, draws=draws, all_rows=all_rows
+        table,
+        features,
+        horizon_years,
+        years=years,
+        score=score,
+        priors=priors,
+        seed=seed,
+        draws=draws,
+        all_rows=all_rows,
     )
     return model.simulate(out=out, force=force, progress=progress)

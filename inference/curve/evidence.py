@@ -1,30 +1,34 @@
-"""Evidence on a default curve: its fit to the history, its effects, and its forecast of unseen periods."""
+"""Evidence on a default curve: its fit to the history, its effects, and the width of its intervals."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit, log_ndtr, ndtr
+from scipy.special import expit, logit, ndtr
 
-from firmrisk.data.inputs.curve.table import SCORE
 from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.curve import Curve
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.curve.block import COEFFICIENTS, CurveBlock
-from firmrisk.inference.evidence.defaults import pooled, scores
-from firmrisk.inference.evidence.significance import p_text, two_sided_p, upper_p
-from firmrisk.simulate.curve.prediction import pd_draws
+from firmrisk.data.vetted.curve import SCORE
+from firmrisk.inference.curve.block import COEFFICIENTS, PERIOD_EFFECT, CurveBlock
+from firmrisk.inference.evidence.defaults import pooled
+from firmrisk.inference.evidence.significance import p_text, upper_p
+from firmrisk.simulate.curve.prediction import cumulative
 from firmrisk.simulate.curve.terms import rank, term_labels, terms_of
 from firmrisk.simulate.figures import band
 
 CHECKED_DRAWS = 300
-SCORE_BANDS, PD_BANDS, EFFECT_POINTS = 12, 8, 41
+SCORE_BANDS, EFFECT_POINTS = 12, 41
 LEAST_EFFICIENCY = 0.3
 """Below this efficiency of importance weights, the sample of survivors stands too poorly for them all."""
+RESAMPLED_RANKS = (0.1, 0.5, 0.9, 0.99)
+"""The rows that stand for the rest, by the share of rows that are safer."""
+MOST_WIDENING = 1.25
+"""A 90% interval that should be this much wider covers 81%."""
 
 
 def assess_fit(
@@ -32,16 +36,17 @@ def assess_fit(
 ) -> Findings:
     """Defaults against the fit by band of the score and by period."""
     score = block.variables[SCORE]
-    position = np.minimum(rank(block.scales[SCORE], score) * SCORE_BANDS, SCORE_BANDS - 1).astype(int)
+    raw = np.full(len(score), np.nan) if block.form.score == "accounts" else ndtr(-score)
+    position = np.minimum(block.score_ranks * SCORE_BANDS, SCORE_BANDS - 1).astype(int)
     bands = np.unique(position, return_inverse=True)[1]
     by_band, by_period = [], []
     for pds in map(expit, _log_odds(block, draws)):
         by_band.append(np.bincount(bands, pds))
         by_period.append(np.bincount(block.period, pds))
-    table = _rates(bands, block.defaulted, ndtr(-score)).rename(columns={"pd": "raw_pd"})
+    table = rates_by(bands, block.defaulted, raw).rename(columns={"pd": "raw_pd"})
     table["distance"] = pd.Series(score).groupby(bands).median()
     rows, expected = table["obligors"].to_numpy(), np.array(by_band)
-    periods = _rates(block.period, block.defaulted, ndtr(-score)).rename(columns={"pd": "raw_pd"})
+    periods = rates_by(block.period, block.defaulted, raw).rename(columns={"pd": "raw_pd"})
     periods = periods.assign(
         period=block.periods, **band(np.array(by_period) / periods["obligors"].to_numpy(), interval)
     )
@@ -65,14 +70,14 @@ def assess_fit(
     return Findings((check,), exhibits=exhibits)
 
 
-def _log_odds(block: CurveBlock, draws: Draws) -> Iterator[Array]:
-    """Every row's log odds at one draw after another. All at once, they could take gigabytes."""
+def _log_odds(block: CurveBlock, draws: Draws, year: int = 1) -> Iterator[Array]:
+    """The log odds of a year's outcomes at one draw after another. All at once, they could take gigabytes."""
     chosen = spread_over(len(draws[COEFFICIENTS]), CHECKED_DRAWS)
     for some in np.array_split(chosen, CHECKED_DRAWS // 20):
-        yield from block.fitted_log_odds({name: each[some] for name, each in draws.items()})
+        yield from block.fitted_log_odds({name: each[some] for name, each in draws.items()}, year)
 
 
-def _rates(group: NDArray[np.int64], defaulted: NDArray[np.bool_], pds: Array) -> pd.DataFrame:
+def rates_by(group: NDArray[np.int64], defaulted: NDArray[np.bool_], pds: Array) -> pd.DataFrame:
     """Each group's rows, defaults, mean PD, and default rate with its Jeffreys interval, in the groups' order."""
     rows = pd.DataFrame({"group": group, "obligors": 1, "defaults": defaulted.astype(int), "pd": pds})
     table = pooled(rows, ["group"]).sort_values("group", ignore_index=True)
@@ -81,10 +86,17 @@ def _rates(group: NDArray[np.int64], defaulted: NDArray[np.bool_], pds: Array) -
 
 def sample_of_survivors(block: CurveBlock, draws: Draws) -> Findings:
     """How well the weighted sample stands for all the rows, by the importance weights from one to the other."""
-    survivors, sampled = int(np.sum(~block.defaulted)), int(np.sum(block.weights[~block.defaulted] > 0))
+    survived = np.concatenate([weight[~block.outcomes(index + 1)[2]] for index, weight in enumerate(block.weights)])
+    survivors, sampled = len(survived), int(np.sum(survived > 0))
     if sampled == survivors:
         return Findings()
-    log_weights = np.array([np.logaddexp(0, each) @ (block.weights - 1) for each in _log_odds(block, draws)])
+    log_weights = np.sum(
+        [
+            [np.log1p(np.exp(each)) @ (weight - 1) for each in _log_odds(block, draws, index + 1)]
+            for index, weight in enumerate(block.weights)
+        ],
+        axis=0,
+    )
     weights = np.exp(log_weights - log_weights.max())
     efficiency = float(weights.mean() ** 2 / np.mean(weights**2))
     message = (
@@ -114,75 +126,66 @@ def effects(block: CurveBlock, draws: Draws, interval: float) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def out_of_time(
-    block: CurveBlock, earlier: CurveBlock, curve: Curve, interval: float, limits: Thresholds, rng: np.random.Generator
-) -> Findings:
-    """Test the ``curve`` that was fitted to ``earlier`` on the rest of ``block``."""
-    later = block.period >= len(earlier.periods)
-    defaulted, distance = block.defaulted[later], block.variables[SCORE][later]
-    pds, counts = np.empty(len(defaulted)), []
-    for period in range(len(earlier.periods), len(block.periods)):
-        rows = block.period == period
-        means, count = [], np.zeros(len(curve.period_effects))
-        for some in pd_draws(curve, {name: each[rows] for name, each in block.variables.items()}):
-            means.append(some.mean(axis=1))
-            count += np.sum(rng.random(some.shape, dtype=np.float32) < some, axis=0)
-        pds[rows[later]] = np.concatenate(means)
-        counts.append(count)
+def firms_resampled(block: CurveBlock, draws: Draws, curve: Curve) -> Findings:
+    """Are the intervals wide enough, although a firm gives many rows and each default counts in every year ahead?
 
-    constant = np.full(len(pds), earlier.defaulted.mean())
-    with np.errstate(divide="ignore"):
-        rivals = {
-            "curve": (pds, np.log(pds), np.log1p(-pds)),
-            "raw": (ndtr(-distance), log_ndtr(-distance), log_ndtr(distance)),
-            "constant": (constant, np.log(constant), np.log1p(-constant)),
+    Resampling whole firms moves the estimate of a quantity g by the sum of the influences of the firms drawn. A firm's
+    influence is the posterior covariance of g with its log likelihood, here to first order in the coefficients. The
+    sum of their squares is the variance over all resamples (the infinitesimal jackknife; Giordano and Broderick 2023).
+    The quantities are the log odds of the cumulative PDs of a few rows, from safe to risky.
+    """
+    coefficients, of_mean_score = block.effects_by_year(draws)
+    by_risk = np.argsort(block.terms @ coefficients[:, 0].mean(axis=0))
+    terms = block.terms[by_risk[(np.array(RESAMPLED_RANKS) * len(by_risk)).astype(int)]]
+
+    def quantities(log_odds: Array) -> Array:
+        """``(draw, row and year)``, from the hazards' log odds as ``(draw, year, row)``."""
+        return np.asarray(logit(cumulative(expit(log_odds.swapaxes(1, 2)))).reshape(len(log_odds), -1))
+
+    fitted = quantities(coefficients @ terms.T)
+    centred = (fitted - fitted.mean(axis=0)) / len(fitted)
+    centre = {name: each.mean(axis=0, keepdims=True) for name, each in draws.items()}
+    influence = np.zeros((block.firm.max() + 1, fitted.shape[1]))
+    for year in range(1, block.years + 1):
+        row, period, defaulted = block.outcomes(year)
+        by_row = block.terms @ (coefficients[:, year - 1].T @ centred)
+        by_row += np.outer(block.mean_score, of_mean_score[:, year - 1] @ centred)
+        covariance = by_row[row] + (draws[PERIOD_EFFECT].T @ centred)[period]
+        residual = defaulted - expit(block.fitted_log_odds(centre, year)[0])
+        np.add.at(influence, block.firm[row], residual[:, None] * covariance)
+    influence = influence[np.unique(block.firm)]
+    resampled, posterior = len(influence) * influence.var(axis=0), fitted.var(axis=0)
+    whole = quantities(curve.coefficients @ terms.T + curve.period_effects[..., None]).var(axis=0)
+    table = pd.DataFrame(
+        {
+            "rank": np.repeat(RESAMPLED_RANKS, block.years),
+            "year": np.tile(np.arange(1, block.years + 1), len(terms)),
+            "posterior_sd": np.sqrt(posterior),
+            "resampled_sd": np.sqrt(resampled),
+            "interval_ratio": np.sqrt((np.maximum(whole - posterior, 0) + resampled) / whole),
         }
-    table = pd.DataFrame([{"forecast": name, **_scored(defaulted, *each)} for name, each in rivals.items()])
-    periods = _rates(block.period[later], defaulted, pds)
-    lower, upper = np.quantile(counts, [(1 - interval) / 2, (1 + interval) / 2], axis=1, method="nearest")
-    periods = periods.assign(
-        period=block.periods[len(earlier.periods) :],
-        expected=periods["pd"] * periods["obligors"],
-        lower=lower,
-        upper=upper,
-        p_value=[two_sided_p(seen, count) for seen, count in zip(periods["defaults"], counts, strict=True)],
     )
-    order = np.argsort(pds, kind="stable")  # Bands of equal expected defaults, since nearly all rows are safe.
-    bands = np.empty(len(pds), dtype=np.int64)
-    bands[order] = np.minimum(np.cumsum(pds[order]) / pds.sum() * PD_BANDS, PD_BANDS - 1)
-    exhibits = {"curve_test": table, "curve_test_periods": periods, "curve_test_bands": _rates(bands, defaulted, pds)}
-    return Findings(_judge_forecast(table, periods, limits), exhibits=exhibits)
-
-
-def _scored(defaulted: NDArray[np.bool_], pds: Array, log_pd: Array, log_survival: Array) -> Mapping[str, float | None]:
-    found = scores(pd.DataFrame({"pd": pds, "obligors": 1, "defaults": defaulted.astype(int)}))
-    log_loss = -float(np.mean(np.where(defaulted, log_pd, log_survival)))
-    return {"auc": found.auc, "auc_error": found.auc_error, "log_loss": log_loss, "mean_pd": float(pds.mean())}
-
-
-def _judge_forecast(table: pd.DataFrame, periods: pd.DataFrame, limits: Thresholds) -> tuple[Check, Check]:
-    loss = table.set_index("forecast")["log_loss"]
-    rival = float(loss[["raw", "constant"]].min())
-    skill = Check(
-        "default_curve.out_of_time",
-        grade(warn=loss["curve"] > rival),
-        f"On periods that it has not seen, the curve's log loss is {loss['curve']:.4g}, against {loss['raw']:.4g} for "
-        f"the raw PD and {loss['constant']:.4g} for one constant.",
-        float(loss["curve"]),
-        rival,
-        "The curve predicts no better than a simpler PD. Use fewer features, or gather more defaults.",
-        "fit",
+    worst = table.loc[table["interval_ratio"].idxmax()]
+    ratio = float(worst["interval_ratio"])
+    message = (
+        f"Resampling whole firms gives intervals up to {ratio:.2f} times as wide as those reported, in year "
+        f"{worst['year']:.0f}. A firm gives several rows, and the fit takes them to be independent."
     )
-    inside = int(periods["defaults"].between(periods["lower"], periods["upper"]).sum())
-    p_value = min(1.0, float(periods["p_value"].min()) * len(periods))
-    level = Check(
-        "default_curve.test_counts",
-        grade(warn=p_value < limits.warn_p),
-        f"The count of defaults lies inside its predictive interval in {inside} of {len(periods)} test periods "
-        f"({p_text(p_value)} for the furthest, allowing for their number).",
-        p_value,
-        limits.warn_p,
-        "The level of defaults has moved more than the earlier periods suggested. Treat the intervals as too narrow.",
-        "fit",
-    )
-    return skill, level
+    advice = "Widen the intervals of the later years by this factor, in log odds, or fit fewer years."
+    verdict = grade(warn=ratio > MOST_WIDENING)
+    check = Check("default_curve.resampled_firms", verdict, message, ratio, MOST_WIDENING, advice, "uncertainty")
+    return Findings((check,), exhibits={"curve_resampled": table})
+
+
+def term_structure(block: CurveBlock, curve: Curve, interval: float) -> pd.DataFrame:
+    """The cumulative PD by year of a few rows, from safe to risky, with the defaults that each year was fitted to."""
+    by_risk = np.argsort(block.terms @ curve.coefficients[:, 0].mean(axis=0))
+    years, parts = range(1, block.years + 1), []
+    outcomes = [block.outcomes(year)[2] for year in years]
+    counts = {"obligors": [len(each) for each in outcomes], "defaults": [each.sum() for each in outcomes]}
+    for level in RESAMPLED_RANKS:
+        log_odds = curve.coefficients @ block.terms[by_risk[int(level * len(by_risk))]] + curve.period_effects
+        parts.append(
+            pd.DataFrame({"rank": level, "year": years, **counts, **band(cumulative(expit(log_odds)), interval)})
+        )
+    return pd.concat(parts, ignore_index=True)

@@ -15,22 +15,33 @@ from firmrisk.inference.kernel_op import LogDensity
 
 
 def _weighted_logit(
-    point: Array, terms: Array, period: NDArray[np.int64], defaulted: Array, weight: Array
+    point: Array,
+    periods: NDArray[np.int64],
+    terms: Array,
+    year: NDArray[np.int64],
+    period: NDArray[np.int64],
+    defaulted: Array,
+    weight: Array,
 ) -> tuple[Array, Array]:
-    """``point`` holds the coefficients of the terms, and then the periods' effects."""
-    count, values = terms.shape[1], point.copy()
-    total, gradient = 0.0, np.zeros(len(point))
+    """sum(weight * log Bernoulli(defaulted | expit(terms . coefficients[year] + effects[period]))).
+
+    ``point`` holds the effects of the ``periods``, and then the coefficients of each year, which counts from 0.
+    """
+    count, first = terms.shape[1], periods.item()
+    effects, coefficients = point[:first].copy(), point[first:].copy().reshape(-1, count)
+    by_effect, by_coefficient = np.zeros_like(effects), np.zeros_like(coefficients)
+    total = 0.0
     for row in range(len(terms)):
-        log_odds = values[count + period[row]]
+        log_odds, ahead = effects[period[row]], year[row]
         for term in range(count):
-            log_odds += terms[row, term] * values[term]
+            log_odds += terms[row, term] * coefficients[ahead, term]
         small = math.exp(-abs(log_odds))
         total += weight[row] * (defaulted[row] * log_odds - max(log_odds, 0.0) - math.log(1 + small))
         residual = weight[row] * (defaulted[row] - (small if log_odds < 0 else 1.0) / (1 + small))
-        gradient[count + period[row]] += residual
+        by_effect[period[row]] += residual
         for term in range(count):
-            gradient[term] += residual * terms[row, term]
-    return np.array(total), gradient
+            by_coefficient[ahead, term] += residual * terms[row, term]
+    return np.array(total), np.concatenate((by_effect, by_coefficient.ravel()))
 
 
 WEIGHTED_LOGIT = LogDensity(_weighted_logit)

@@ -20,9 +20,9 @@ _RAKING_PENALTY = 0.01
 """Keeps the weights finite where the sample has no row for some term."""
 
 
-def row_weights(terms: Array, defaulted: NDArray[np.bool_]) -> Array:
+def row_weights(terms: Array, defaulted: NDArray[np.bool_], fewest: int = FEWEST_SURVIVORS) -> Array:
     """Each row's weight, 0 for those left out. All are 1 where a sample would save little."""
-    wanted = max(FEWEST_SURVIVORS, SURVIVORS_PER_DEFAULT * int(defaulted.sum()))
+    wanted = max(fewest, SURVIVORS_PER_DEFAULT * int(defaulted.sum()))
     survivors = np.flatnonzero(~defaulted)
     if len(survivors) <= 1.25 * wanted:
         return np.ones(len(terms))

@@ -2,40 +2,108 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
+
+import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.curve.fit import variable_label
-from firmrisk.reports.page import Bullets, Item, Section, grid
+from firmrisk.reports.curve.fit import RATIOS_EXPLAINED, variable_label
+from firmrisk.reports.curve.years import LEAVERS
+from firmrisk.reports.numbers import level, shown
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid
+
+CHARTED_SCENARIOS = 5
+
+
+def conclusions(run: Run) -> list[str]:
+    """Whose defaults the curve has seen, and how its level is set."""
+    origin = run.exhibits.get("calibrated_origin")
+    return [] if origin is None else [" ".join(origin["sentence"])]
 
 
 def sections(run: Run) -> list[Section]:
-    """The calibrated PD, what went into the curve, and the limits."""
-    table = run.exhibits["calibrated_variables"]
+    """The calibrated PD, what went into the curve, the later years, and the limits."""
+    if (table := run.exhibits.get("calibrated_variables")) is None:
+        return []
     source = table["source"].iloc[0]
-    if source == "distance":
-        score = "Its score is the risk-neutral distance to default at the curve's horizon, after any cost of carbon."
-    else:
-        score = f"Its score is {source}, shown below as the distance to default that gives the same PD."
-    columns: dict[str, Any] = {
-        "variable": ("Variable", variable_label),
-        "median": "This firm (median)",
-        "least_seen": "Least seen",
-        "most_seen": "Most seen",
-    }
-    items: list[Item] = [
-        f"The default curve maps a structural score onto the defaults observed in a history of firms. {score}",
-        *charts.posterior_chart(run, "calibrated.pd"),
-        grid(table, columns, "The firm beside the curve's history. A dash is a blank, or has no finite value."),
-    ]
     limits = [
         "The calibrated PD holds for firms like those in the curve's history, under its definition of default.",
         "Its interval holds the firm's fit, the curve's fit, and whether the coming period is a good or a bad one.",
         "The curve describes how firms differ, and is no model of causes. A scenario moves the score, but leaves the "
         "firm's features as stated.",
     ]
+    if source == "accounts":
+        score = f"The ledger gives the coming year's net income, under all the study's risks. {RATIOS_EXPLAINED}"
+        limits.insert(1, "The curve was fitted and tested on accounts, and never on ledgers with dated defaults.")
+    elif source == "distance":
+        score = "Its score is the risk-neutral distance to default at the curve's horizon, after any cost of carbon."
+    else:
+        score = f"Its score is {source}, shown below as the distance to default that gives the same PD."
+    columns: dict[str, Any] = {
+        "variable": ("Variable", lambda name: variable_label(name, accounts=source == "accounts")),
+        "median": "This firm (median)",
+        "least_seen": "Least seen",
+        "most_seen": "Most seen",
+    }
+    items: list[Item] = [
+        f"The default curve maps a firm's score onto the defaults observed in a history of firms. {score}",
+        *charts.posterior_chart(run, "calibrated.pd"),
+        grid(table, columns, "The firm beside the curve's history. A dash is a blank, or has no finite value."),
+    ]
+    if len(_by_year(run)) > 1:
+        items += [chart("calibrated.term_structure", _term_structure, run), _years_table(run)]
+        limits += [
+            LEAVERS,
+            "Later years follow from the coming year's score. What is known of later years is not used.",
+        ]
     return [
-        Section("PD by the default curve", "results", items),
+        Section("PD by the default curve", "joint", items),
         Section("Limits of the calibrated PD", "limits", [Bullets(limits)]),
     ]
+
+
+def summary_sections(run: Run) -> list[Section]:
+    """The PD by year, where the curve has several."""
+    wanted = run.results["command"] == "run" and len(_by_year(run)) > 1
+    return [Section("PD over the years", "results", [_years_table(run)])] if wanted else []
+
+
+def users_names(run: Run) -> list[str]:
+    """The curve's features."""
+    table = run.exhibits.get("calibrated_variables")
+    return [] if table is None else list(table["variable"])
+
+
+def _by_year(run: Run, scenario: str | None = None) -> list[str]:
+    """The names of a case's cumulative PDs, from the first year to the last."""
+    figures = run.figures if scenario is None else run.scenarios[scenario].figures
+    return sorted((name for name in figures if name.startswith("calibrated.pd")), key=lambda name: (len(name), name))
+
+
+def _years_table(run: Run) -> Grid:
+    texts = [shown(run.figures[name], run.meanings[name]) for name in _by_year(run)]
+    rows = [[str(year), text.mean, text.interval, text.plug_in] for year, text in enumerate(texts, 1)]
+    columns = ["Years ahead", "Cumulative PD", f"{level(run.results['interval'])} interval", "Plug-in"]
+    return Grid(columns, rows, "The chance of default up to the end of each year, by the default curve.")
+
+
+def _term_structure(run: Run) -> Drawing:
+    axes = charts.canvas("Cumulative PD by year")
+    base = pd.DataFrame(
+        [dict.fromkeys(("mean", "lower", "upper"), 0.0), *(asdict(run.figures[name]) for name in _by_year(run))]
+    )
+    charts.fan(axes, base.index, base, "base case" if run.scenarios else "mean")
+    cases = [name for name in run.scenarios if _by_year(run, name)][:CHARTED_SCENARIOS]
+    for name, colour in zip(cases, charts.COLOURS[1:], strict=False):
+        means = [run.scenarios[name].figures[each].mean for each in _by_year(run, name)]
+        axes.plot([0.0, *means], color=colour, linewidth=1.2, label=name)
+    axes.set(xlabel="Years ahead", xticks=list(base.index))
+    charts.scale(axes, "y", "probability")
+    charts.legend(axes)
+    caption = (
+        f"The band is the {level(run.results['interval'])} interval. Each year has its own fit: a weak firm that "
+        "survives gets safer, and a strong one drifts."
+    )
+    return charts.finish(axes, caption)

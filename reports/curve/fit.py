@@ -7,15 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.curve.table import LEVERAGE, SCORE, VOLATILITY
 from firmrisk.data.runs.run import Run
+from firmrisk.data.vetted.curve import CASH_HOLDING, LEVERAGE, LIQUIDITY, PROFIT, SCORE, SOLVENCY, VOLATILITY
 from firmrisk.reports import charts
+from firmrisk.reports.curve import years
+from firmrisk.reports.curve.years import score
 from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import level
-from firmrisk.reports.page import Bullets, Drawing, Item, Section, chart, grid, percent
+from firmrisk.reports.numbers import level, shown
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
 
 CHARTED_EFFECTS = 18
 _VARIABLES = {SCORE: "Distance to default", LEVERAGE: "Debt over debt and equity", VOLATILITY: "Share volatility"}
+_RATIOS = {SOLVENCY: "Solvency", LIQUIDITY: "Liquidity", PROFIT: "Profit", CASH_HOLDING: "Cash holding"}
+RATIOS_EXPLAINED = (
+    "The variables are four ratios, each scaled to lie between -1 and 1 and averaged over the coming year's outcomes. "
+    "Solvency is assets and net income over total liabilities. Liquidity is cash and net income less current "
+    "liabilities, over assets. Profit is net income over assets, and cash holding is cash over assets."
+)
 _FORECASTS = {"curve": "The curve", "raw": "The raw PD", "constant": "One constant"}
 _LIMITS = [
     "The curve holds for firms like those in this history, under its definition of default and at its horizon.",
@@ -28,67 +36,93 @@ _LIMITS = [
 ]
 
 
-def variable_label(name: str) -> str:
+def variable_label(name: str, *, accounts: bool) -> str:
     """A variable as a reader knows it. A feature goes by its column's name."""
-    return _VARIABLES.get(name, name)
+    return (_RATIOS if accounts else _VARIABLES).get(name, name)
+
+
+def _of_accounts(run: Run) -> bool:
+    """Accounts give no raw PD."""
+    return bool(run.exhibits["curve_periods"]["raw_pd"].isna().all())
 
 
 def conclusions(run: Run) -> list[str]:
-    """The history, and the out-of-time test."""
-    periods = run.exhibits["curve_periods"]
+    """The curve's level beside the history's, and the out-of-time tests."""
+    periods, name = run.exhibits["curve_periods"], "default_curve.mean_pd"
     rows, defaults = periods["obligors"].sum(), periods["defaults"].sum()
-    raw = periods["raw_pd"] @ periods["obligors"] / rows
-    sentences = [
-        f"The history has {defaults:,} defaults in {rows:,} rows, a rate of {percent(defaults / rows)}. "
-        f"The raw PD averages {percent(raw)}."
-    ]
+    mean = shown(run.figures[name], run.meanings[name])
+    history = (
+        f"In a new period, the curve gives firms like those of the history a mean PD of {mean.mean} ({mean.interval}). "
+        f"The history has {defaults:,} defaults in {rows:,} rows, a rate of {percent(defaults / rows)}."
+    )
+    if not _of_accounts(run):
+        history += f" The raw PD averages {percent(periods['raw_pd'] @ periods['obligors'] / rows)}."
     if "curve_test" not in run.exhibits:
-        return [*sentences, "The curve has not been tested out of time."]
+        return [history, "The curve has not been tested out of time."]
     test, tested = run.exhibits["curve_test"].set_index("forecast"), run.exhibits["curve_test_periods"]["period"]
-    loss = test["log_loss"].map(_score)
+    loss = test["log_loss"].map(score)
+    rivals = f"One constant's log loss is {loss['constant']}."
+    if "raw" in loss:
+        rivals = f"The raw PD's log loss is {loss['raw']}, and one constant's is {loss['constant']}."
     return [
-        *sentences,
+        history,
         f"Fitted on the periods before {tested.iloc[0]} and tested on the rest, the curve has an AUC of "
-        f"{_score(test['auc']['curve'])} and a log loss of {loss['curve']}. The raw PD's log loss is {loss['raw']}, "
-        f"and one constant's is {loss['constant']}.",
+        f"{score(test['auc']['curve'])} and a log loss of {loss['curve']}. {rivals}",
+        *years.conclusions(run),
     ]
 
 
 def sections(run: Run) -> list[Section]:
     """The curve, its effects, its test and its limits."""
-    span = level(run.results["interval"])
+    span, accounts = level(run.results["interval"]), _of_accounts(run)
     counts: Any = {"obligors": "Rows", "defaults": "Defaults", "default_rate": ("Default rate", percent)}
     fitted: Any = {"mean": ("Fitted", percent), "lower": (f"{span} from", percent), "upper": ("To", percent)}
-    raw: Any = {"raw_pd": ("Raw PD", percent)}
-    bands = {"distance": "Median distance", **counts, **fitted, **raw}
+    raw: Any = {} if accounts else {"raw_pd": ("Raw PD", percent)}
+    bands = {"distance": "Median score" if accounts else "Median distance", **counts, **fitted, **raw}
     curve: list[Item] = [
-        chart("default_curve.curve", _curve, run.exhibits["curve_bands"]),
-        chart("default_curve.periods", _periods, run.exhibits["curve_periods"]),
+        chart("default_curve.curve", _curve, run),
+        chart("default_curve.periods", _periods, run),
         grid(run.exhibits["curve_bands"], bands, "The history in bands of the score, riskiest first."),
         grid(run.exhibits["curve_periods"], {"period": "Period", **counts, **fitted, **raw}, "By period.", folded=True),
     ]
+    effects: list[Item] = [*([RATIOS_EXPLAINED] if accounts else []), chart("default_curve.effects", _effects, run)]
+    limits = [_LIMITS[0], years.LEAVERS, *_LIMITS[1:]] if "curve_years" in run.exhibits else _LIMITS
     return [
         Section("The curve", "command", curve),
-        Section("What each variable does", "results", [chart("default_curve.effects", _effects, run)]),
+        Section("What each variable does", "results", effects),
         Section("Out-of-time test", "fit", _test(run)),
-        Section("Limits of the curve", "limits", [Bullets(_LIMITS)]),
+        *years.sections(run),
+        Section("Limits of the curve", "limits", [Bullets(limits)]),
     ]
 
 
-def _score(value: float | None) -> str:
-    return number(None if pd.isna(value) else value, digits=3)
+def summary_sections(run: Run) -> list[Section]:
+    """The curve over the observed rates, and its test in each year ahead."""
+    tests: list[Item] = [_test_table(run)] if "curve_test" in run.exhibits else []
+    if "curve_years" in run.exhibits:
+        tests.append(years.test_table(run))
+    return [
+        Section("The default curve", "command", [chart("default_curve.curve", _curve, run)]),
+        Section("Out-of-time test", "fit", tests),
+    ]
+
+
+def _test_table(run: Run) -> Grid:
+    scores: Any = {
+        "forecast": ("PD", _FORECASTS.get),
+        "auc": ("AUC", score),
+        "auc_error": ("Its standard error", lambda value: number(None if pd.isna(value) else value, digits=2)),
+        "log_loss": ("Log loss", score),
+        "mean_pd": ("Mean PD", percent),
+    }
+    return grid(
+        run.exhibits["curve_test"], scores, "An AUC of 0.5 is chance and 1 is perfect. A lower log loss is better."
+    )
 
 
 def _test(run: Run) -> list[Item]:
     if "curve_test" not in run.exhibits:
         return []
-    scores: Any = {
-        "forecast": ("PD", _FORECASTS.get),
-        "auc": ("AUC", _score),
-        "auc_error": ("Its standard error", lambda value: number(None if pd.isna(value) else value, digits=2)),
-        "log_loss": ("Log loss", _score),
-        "mean_pd": ("Mean PD", percent),
-    }
     counts: Any = {
         "period": "Test period",
         "obligors": "Rows",
@@ -100,9 +134,7 @@ def _test(run: Run) -> list[Item]:
     return [
         "A second curve was fitted without the last third of the periods, and predicts them here. The curve that this "
         "run keeps was fitted to every period.",
-        grid(
-            run.exhibits["curve_test"], scores, "An AUC of 0.5 is chance and 1 is perfect. A lower log loss is better."
-        ),
+        _test_table(run),
         grid(run.exhibits["curve_test_periods"], counts, "The interval holds the curve, the period and chance."),
         chart("default_curve.calibration", _calibration, run.exhibits["curve_test_bands"]),
     ]
@@ -115,26 +147,32 @@ def _observed(axes: Any, x: Any, table: pd.DataFrame) -> None:
     axes.plot(x, table["default_rate"].where(seen), "o", color=charts.GREY, markersize=4, label="observed rate")
 
 
-def _curve(table: pd.DataFrame) -> Drawing:
-    table = table.dropna(subset="distance")
-    axes = charts.canvas("Default rate by distance to default")
+def _curve(run: Run) -> Drawing:
+    table, accounts = run.exhibits["curve_bands"].dropna(subset="distance"), _of_accounts(run)
+    axes = charts.canvas(
+        "Default rate by the score of the accounts" if accounts else "Default rate by distance to default"
+    )
     _observed(axes, table["distance"], table)
     charts.fan(axes, table["distance"], table, "fitted")
-    raw = table["raw_pd"].where(table["raw_pd"] > table["lower"].min() / 30)
-    axes.plot(table["distance"], raw, "--", color=charts.ORANGE, label="raw PD")
-    axes.set(xlabel="Distance to default (for a PD, its normal quantile)")
+    if accounts:
+        axes.set(xlabel="Mean of the four ratios")
+    else:
+        raw = table["raw_pd"].where(table["raw_pd"] > table["lower"].min() / 30)
+        axes.plot(table["distance"], raw, "--", color=charts.ORANGE, label="raw PD")
+        axes.set(xlabel="Distance to default (for a PD, its normal quantile)")
     charts.scale(axes, "y", "probability", log=True)
     charts.legend(axes)
     caption = "The mean fitted PD of the rows in each band, in their own periods. Bars are 90% Jeffreys intervals."
     return charts.finish(axes, caption)
 
 
-def _periods(table: pd.DataFrame) -> Drawing:
-    axes = charts.canvas("Default rate by period")
+def _periods(run: Run) -> Drawing:
+    axes, table = charts.canvas("Default rate by period"), run.exhibits["curve_periods"]
     places = np.arange(len(table))
     _observed(axes, places, table)
     charts.fan(axes, places, table, "fitted")
-    axes.plot(places, table["raw_pd"], "--", color=charts.ORANGE, label="raw PD")
+    if not _of_accounts(run):
+        axes.plot(places, table["raw_pd"], "--", color=charts.ORANGE, label="raw PD")
     step = -(-len(table) // 6)
     axes.set_xticks(places[::step], table["period"][::step])
     charts.scale(axes, "y", "probability", log=True)
@@ -156,7 +194,7 @@ def _effects(run: Run) -> Drawing:
             axes.plot(1.15, blank.mean, "o", color=charts.BLUE, markersize=4)
             places, labels = [*places, 1.15], [*labels, "blank"]
         axes.set_xticks(places, labels, fontsize=8)
-        axes.set_title(variable_label(name))
+        axes.set_title(variable_label(name, accounts=_of_accounts(run)))
         axes.set_ylim(table["lower"].min() - 0.1, table["upper"].max() + 0.1)
     caption = (
         "The change in the log odds of default from a variable's median, with the others held. A change of 0.7 about "

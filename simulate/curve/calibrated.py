@@ -1,44 +1,98 @@
-"""A study's ``calibrated.pd``: each draw of its score, through one draw of the default curve."""
+"""One firm's PDs: each draw of its variables, through one draw of the default curve."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtri, softmax
 
-from firmrisk.data.inputs.curve.study import COEFFICIENTS, FEATURES, PERIOD_EFFECT, CurveInputs
-from firmrisk.data.inputs.curve.table import LEVERAGE, SCORE, VOLATILITY
-from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, take
-from firmrisk.data.results import REAL_WORLD, Check, Findings, Meaning
-from firmrisk.data.runs.curve import Curve
-from firmrisk.simulate.curve.prediction import outside, unseen_blanks
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import REAL_WORLD, Meaning
+from firmrisk.data.runs.curve import Curve, Scale
+from firmrisk.data.vetted.curve import LEVERAGE, SCORE, VOLATILITY
+from firmrisk.simulate.curve.prediction import cumulative
 from firmrisk.simulate.curve.terms import Variables, design
-from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.market import merton
-from firmrisk.simulate.market.carbon import with_carbon
-from firmrisk.simulate.market.position import Position, from_snapshot, risk_neutral
+from firmrisk.simulate.market.position import Position
 
 FIGURE = "calibrated.pd"
-HEADLINE_PDS = ("firm.pd", "orders.pd", "carbon.pd", "market.pd")
-"""A curve that was fitted to PDs takes the first of these that the study gives."""
 
 
 @dataclass(frozen=True)
 class Scores:
-    """A firm's variables under each carbon price path, with the paths' weights. With no paths there is one."""
+    """A firm's variables by draw, under each carbon price path, with the paths' weights. With no paths there is one."""
 
     paths: Sequence[Variables]
     weights: Array
 
+    @classmethod
+    def over_batches(cls, means: Variables) -> Scores:
+        """From variables that were simulated in batches, as ``(draw, batch)``."""
+        return cls([{name: each.mean(axis=1) for name, each in means.items()}], np.ones(1))
 
-def meaning(curve: Curve) -> Meaning:
-    """The label of ``calibrated.pd``."""
-    years = curve.form.horizon_years
+
+@dataclass(frozen=True)
+class CurveDraws:
+    """The curve and the firm's features, with the draw on each array's first axis. Effects are in log odds."""
+
+    scales: Mapping[str, Scale]
+    coefficients: Array
+    """``(draw, year, term)``."""
+    period_effects: Array
+    """``(draw, year)``."""
+    level: Array
+    """``(draw,)``: the shift from the history's level of defaults to that of firms like this one."""
+    features: Variables
+
+    def with_features(self, scores: Scores) -> list[Variables]:
+        """All the variables under each price path, with a value for each draw."""
+        paths = [{**each, **self.features} for each in scores.paths]
+        return [{name: np.broadcast_to(values, len(self.level)) for name, values in each.items()} for each in paths]
+
+    def log_odds(self, variables: Variables) -> Array:
+        """``(draw, year)``: terms . coefficients + period effect + level."""
+        fitted = np.einsum("dt,dyt->dy", design(self.scales, variables), self.coefficients)
+        return np.asarray(fitted + self.period_effects + self.level[:, None])
+
+
+def figure_name(year: int) -> str:
+    """The name of the PD up to the end of a year."""
+    return FIGURE if year == 1 else f"{FIGURE}_year_{year}"
+
+
+def meaning(curve: Curve, year: int = 1) -> Meaning:
+    """The label of the PD up to the end of a year. The first year's is a headline."""
+    years = curve.form.horizon_years * year
     label = "PD by the default curve, 1 year" if years == 1 else f"PD by the default curve, {years:g} years"
-    return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
+    return Meaning(label, "probability", headline=year == 1, measure=REAL_WORLD)
+
+
+def pds(draws: CurveDraws, scores: Scores) -> Array:
+    """``(draw, year)``: the PD up to the end of each year, averaged over the price paths."""
+    by_path = [cumulative(expit(draws.log_odds(each))) for each in draws.with_features(scores)]
+    return np.asarray(np.tensordot(scores.weights, by_path, axes=1))
+
+
+def batch_pds(draws: CurveDraws, means: Variables) -> Array:
+    """``(draw, batch, year)``: the cumulative PD, from the variables' means over each ``(draw, batch)`` of paths.
+
+    The curve bends, so noise in the means would bias the PD. The jackknife removes that bias from each hazard h, and
+    gives the batches the spread of the noise: with h_b the hazard without batch b of B, the bias is
+    (B - 1) (mean(h_b) - h), and batch b deviates by (B - 1) (mean(h_b) - h_b). Both act in logs, to keep PDs positive.
+    """
+
+    def hazards(variables: Variables) -> Array:
+        return np.asarray(expit(draws.log_odds(*draws.with_features(Scores([variables], np.ones(1))))))
+
+    count = means[SCORE].shape[1]
+    whole = hazards({name: each.mean(axis=1) for name, each in means.items()})
+    others = {name: (each.sum(axis=1, keepdims=True) - each) / (count - 1) for name, each in means.items()}
+    without = np.stack([hazards({name: each[:, batch] for name, each in others.items()}) for batch in range(count)], 1)
+    unbiased = np.minimum(whole * np.exp((count - 1) * (1 - without.mean(axis=1) / whole)), 1)
+    spread = count * softmax(-(count - 1) * np.log(cumulative(without)), axis=1)
+    return np.asarray(cumulative(unbiased)[:, None] * spread)
 
 
 def variables_of_position(firm: Position) -> dict[str, Array]:
@@ -58,100 +112,6 @@ def variables_of_position(firm: Position) -> dict[str, Array]:
     }
 
 
-def market_scores(inputs: CurveInputs, draws: Draws, seed: int) -> Scores:
-    """Today's snapshot, solved as the curve's own rows were: risk-neutral, and at its horizon. Then carbon is paid."""
-    assert inputs.market is not None
-    form, today = inputs.curve.form, risk_neutral(inputs.market, draws, seed)
-    rate = np.zeros_like(today.rate) if form.score == "snapshot" and not form.uses_rate else today.rate
-    horizon, volatility = np.full(len(rate), form.horizon_years), today.equity_volatility
-    if (outlook := today.outlook) is not None:  # A changing volatility is the one expected over the curve's horizon.
-        volatility = volatility * outlook.process.expected_volatility(outlook.state, horizon) / outlook.valuation
-    firm = from_snapshot(today.equity, volatility, today.debt, rate, horizon)
-    if inputs.market.carbon is None:
-        return Scores([variables_of_position(firm)], np.ones(1))
-    paths = with_carbon(inputs.market, draws, firm, risk_neutral=True)
-    return Scores([variables_of_position(each) for each in paths], inputs.market.carbon.weights)
-
-
-def pd_scores(pds: Array) -> Scores:
+def pd_scores(model_pds: Array) -> Scores:
     """The distances that go with a model's PDs."""
-    return Scores([{SCORE: -ndtri(pds)}], np.ones(1))
-
-
-def _with_features(curve: Curve, variables: Variables, draws: Draws) -> Variables:
-    count = len(draws[PERIOD_EFFECT])
-    features = {name: draws.get(f"{FEATURES}.{name}", np.nan) for name in curve.form.features}
-    return {name: np.broadcast_to(values, count) for name, values in {**variables, **features}.items()}
-
-
-def calibrated_pd(curve: Curve, scores: Scores, draws: Draws) -> Array:
-    """The PD at each draw, averaged over the price paths."""
-    terms = [design(curve.scales, _with_features(curve, each, draws)) for each in scores.paths]
-    log_odds = np.sum(np.array(terms) * draws[COEFFICIENTS], axis=-1) + draws[PERIOD_EFFECT]
-    return np.asarray(scores.weights @ expit(log_odds))
-
-
-def from_market(inputs: CurveInputs, parameters: Parameters, seed: int) -> tuple[Estimate, Findings]:
-    """The figure where the score is the share price's distance to default."""
-    draws, point = arrays(parameters), arrays(at_point(parameters))
-    scores = market_scores(inputs, draws, seed)
-    plug_in = calibrated_pd(inputs.curve, market_scores(inputs, point, seed), point)
-    estimate = Estimate(meaning(inputs.curve), calibrated_pd(inputs.curve, scores, draws), float(plug_in[0]))
-    return estimate, _findings(inputs.curve, scores, draws, "distance")
-
-
-def from_headline(
-    inputs: CurveInputs, parameters: Parameters, earlier: Mapping[str, Estimate]
-) -> tuple[Estimate, Findings]:
-    """The figure where the score is the study's headline PD, cleared of simulation noise."""
-    curve, name = inputs.curve, next(name for name in HEADLINE_PDS if name in earlier)
-    raw, values = earlier[name], cleared(earlier[name])
-    used = raw.draws if len(values) > 1 else None
-    draws = arrays(parameters if used is None else take(parameters, used))
-    scores = pd_scores(values)
-    pds = calibrated_pd(curve, scores, draws)
-    shared_error = 0.0
-    if raw.noise.any() and values.any():  # The paths' error in the raw PD moves every draw together.
-        relative = np.sqrt(raw.noise.mean() / len(values)) / values.mean()
-        higher = calibrated_pd(curve, pd_scores(np.minimum(values * (1 + relative), 1)), draws)
-        shared_error = float(higher.mean() - pds.mean())
-    plug_in = None
-    if raw.plug_in is not None:
-        plug_in = float(calibrated_pd(curve, pd_scores(np.array([raw.plug_in])), arrays(at_point(parameters)))[0])
-    estimate = Estimate(meaning(curve), pds, plug_in, draws=used, shared_error=shared_error)
-    return estimate, _findings(curve, scores, draws, name)
-
-
-def _findings(curve: Curve, scores: Scores, draws: Draws, source: str) -> Findings:
-    """The warnings, and a table of the firm's variables beside the curve's."""
-    paths = [_with_features(curve, each, draws) for each in scores.paths]
-    variables = {name: np.concatenate([each[name] for each in paths]) for name in curve.scales}
-    table = pd.DataFrame(
-        {
-            "variable": name,
-            "source": source if name == SCORE else "",
-            "median": np.quantile(variables[name], 0.5, method="nearest"),
-            "least_seen": scale.values[0],
-            "most_seen": scale.values[-1],
-        }
-        for name, scale in curve.scales.items()
-    )
-    return Findings(tuple(_concerns(curve, variables)), exhibits={"calibrated_variables": table})
-
-
-def _concerns(curve: Curve, variables: Variables) -> Iterator[Check]:
-    """Warnings where the firm is unlike any that the curve has seen."""
-    for name, rows in outside(curve, variables).items():
-        if rows.mean() >= 0.05:
-            seen = curve.scales[name].values
-            message = (
-                f"In {rows.mean():.0%} of the draws the firm's {name} lies outside the range that the default curve "
-                f"has seen, {seen[0]:.3g} to {seen[-1]:.3g}. The curve is flat beyond that range."
-            )
-            advice = (
-                "See that the units are the curve's. If they are, the calibrated PD is that of the nearest firms seen."
-            )
-            yield Check(f"calibrated.range.{name}", "warn", message, rows.mean(), 0.05, advice, "assumptions")
-    for name in unseen_blanks(curve, variables):
-        message = f"The feature {name} is blank, which it never was in the curve's history. Its prior sets the effect."
-        yield Check(f"calibrated.blank.{name}", "warn", message, advice="Give its value.", question="assumptions")
+    return Scores([{SCORE: -ndtri(model_pds)}], np.ones(1))

@@ -1,22 +1,26 @@
-"""The PDs that a fitted default curve gives in a period not yet seen."""
+"""The PDs that a fitted default curve gives in periods not yet seen."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit, ndtri
+from scipy.special import expit, logit, ndtri
 
-from firmrisk.data.inputs.curve.table import SCORE
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.curve import Curve
+from firmrisk.data.vetted.curve import RATIOS, SCORE
 from firmrisk.simulate.curve.terms import Variables, design
 
 ROWS_AT_ONCE = 512
 _EFFECT_STEP, _SCORE_STEP = np.sqrt(2), np.sqrt(3)
 """They differ from each other and from the golden ratio, which spreads the hazard's draws, so none move together."""
+_LOG_ODDS_GRID = np.linspace(-20, 10, 61)
+_RATIO_SLACK = 0.05
+"""The ratios of accounts are bounded, and a value this near to those seen is no stranger to the curve."""
 
 
 def _levels(step: float, count: int) -> Array:
@@ -24,9 +28,15 @@ def _levels(step: float, count: int) -> Array:
     return np.asarray((0.5 + step * np.arange(count)) % 1)
 
 
-def unseen_period_effects(period_sd: Array, periods: int) -> Array:
-    """For each draw, a new period's effect, measured from the mean of the ``periods`` seen, which is uncertain too."""
-    return np.asarray(period_sd * np.sqrt(1 + 1 / periods) * ndtri(_levels(_EFFECT_STEP, len(period_sd))))
+def unseen_period_effects(period_sd: Array, periods: int, years: int = 1) -> Array:
+    """``(draw, year)``: the effects of the coming periods, measured from the mean of the ``periods`` seen.
+
+    That mean is uncertain too, and the years share its error: the covariance is period_sd^2 (identity + 1 / periods).
+    """
+    count, shuffler = len(period_sd), np.random.default_rng(0)
+    first = ndtri(_levels(_EFFECT_STEP, count))
+    normals = np.column_stack([first, *(shuffler.permutation(first) for _ in range(1, years))])
+    return np.asarray(period_sd[:, None] * (normals @ np.linalg.cholesky(np.eye(years) + 1 / periods).T))
 
 
 def unseen_mean_scores(seen: Array, count: int) -> Array:
@@ -34,15 +44,73 @@ def unseen_mean_scores(seen: Array, count: int) -> Array:
     return np.asarray(np.sort(seen)[(_levels(_SCORE_STEP, count) * len(seen)).astype(int)])
 
 
-def pd_draws(curve: Curve, variables: Variables) -> Iterator[NDArray[np.float32]]:
-    """The PD of each row at each draw, a few rows at a time: ``(row, draw)``. Single precision halves the time."""
+def level_at(curve: Curve, default_rate: Array | float) -> Array:
+    """The shift in the log odds for firms with this long-run default rate: logit(rate) - logit(the history's rate)."""
+    return np.asarray(logit(default_rate) - logit(curve.origin.default_rate))
+
+
+def at_default_rate(curve: Curve, default_rate: Array | float) -> Curve:
+    """The curve for firms with this long-run default rate, which is a number or has a value for each draw."""
+    coefficients = curve.coefficients.copy()
+    coefficients[:, :, 0] += level_at(curve, default_rate)[..., None]
+    return replace(curve, coefficients=coefficients)
+
+
+def cumulative(hazards: Array) -> Array:
+    """The PD up to the end of each year, 1 - prod(1 - hazard), with the years on the last axis."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.expm1(np.cumsum(np.log1p(-hazards), axis=-1)))
+
+
+def _log_odds(curve: Curve, variables: Variables, years: int) -> Iterator[NDArray[np.float32]]:
+    """``(year, row, draw)``, a few rows at a time. Single precision halves the time."""
     terms = design(curve.scales, variables).astype(np.float32)
-    coefficients = curve.coefficients.T.astype(np.float32)
-    coefficients[0] += curve.period_effects.astype(np.float32)
+    coefficients = curve.coefficients[:, :years].transpose(1, 2, 0).astype(np.float32, order="C")
+    coefficients[:, 0] += curve.period_effects[:, :years].T.astype(np.float32)
     for start in range(0, len(terms), ROWS_AT_ONCE):
-        with np.errstate(over="ignore"):
-            pds = 1 / (1 + np.exp(-terms[start : start + ROWS_AT_ONCE] @ coefficients))
+        yield terms[start : start + ROWS_AT_ONCE] @ coefficients
+
+
+def _hazards(log_odds: NDArray[np.float32]) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        return np.asarray(1 / (1 + np.exp(-log_odds)))
+
+
+def pd_draws(curve: Curve, variables: Variables, year: int = 1) -> Iterator[NDArray[np.float32]]:
+    """The PD up to the end of ``year`` for each row at each draw, a few rows at a time: ``(row, draw)``."""
+    for log_odds in _log_odds(curve, variables, year):
+        pds, *later = _hazards(log_odds)
+        for hazard in later:
+            pds = pds + (1 - pds) * hazard
         yield pds
+
+
+def mean_hazards(curve: Curve, variables: Variables, year: int) -> Array:
+    """``(row,)``: the chance of default in ``year`` for a firm that is still there, averaged over the draws."""
+    alone = replace(
+        curve, coefficients=curve.coefficients[:, [year - 1]], period_effects=curve.period_effects[:, [year - 1]]
+    )
+    return np.concatenate([pds.mean(axis=1, dtype=np.float64) for pds in pd_draws(alone, variables)])
+
+
+def cycle_shifts(curve: Curve) -> Array:
+    """``(year, grid point)``: what averaging over the period effect e adds: logit(mean(expit(x + e))) - x."""
+    averaged = expit(_LOG_ODDS_GRID[:, None] + curve.period_effects.T[:, None]).mean(axis=-1)
+    return np.asarray(logit(averaged) - _LOG_ODDS_GRID)
+
+
+def over_the_cycle(log_odds: NDArray[np.floating], shifts: Array) -> Array:
+    """The hazards, averaged over the period effect. The log odds hold none, and have the years on their first axis."""
+    pairs = zip(log_odds, shifts, strict=True)
+    return np.asarray(expit([each + np.interp(each, _LOG_ODDS_GRID, shift) for each, shift in pairs]))
+
+
+def cycle_hazards(curve: Curve, variables: Variables, draws: int | None = None) -> Iterator[NDArray[np.float32]]:
+    """``(row, draw, year)``, a few rows at a time: the hazards at the first ``draws``, over the whole cycle."""
+    shifts, coefficients = cycle_shifts(curve), curve.coefficients[:draws]
+    average = replace(curve, coefficients=coefficients, period_effects=np.zeros(coefficients.shape[:2]))
+    for log_odds in _log_odds(average, variables, curve.years):
+        yield np.moveaxis(over_the_cycle(log_odds, shifts), 0, -1).astype(np.float32)
 
 
 def summarise_rows(draws: Iterable[NDArray[np.float32]], interval: float) -> pd.DataFrame:
@@ -57,18 +125,18 @@ def summarise_rows(draws: Iterable[NDArray[np.float32]], interval: float) -> pd.
     return pd.DataFrame(np.concatenate(parts), columns=["mean", "sd", "median", "lower", "upper"])
 
 
-def plug_in(curve: Curve, variables: Variables) -> Array:
-    """Each row's PD at the mean coefficients, in an average period."""
-    return np.asarray(expit(design(curve.scales, variables) @ curve.coefficients.mean(axis=0)))
+def plug_in(curve: Curve, variables: Variables, year: int = 1) -> Array:
+    """Each row's PD up to the end of ``year``, at the mean coefficients and in average periods."""
+    return cumulative(expit(design(curve.scales, variables) @ curve.coefficients.mean(axis=0).T))[:, year - 1]
 
 
 def outside(curve: Curve, variables: Variables) -> dict[str, NDArray[np.bool_]]:
     """For each variable that has any, the rows beyond the values that the curve has seen."""
-    scored = ~np.isnan(variables[SCORE])
-    rows = {
-        name: scored & ((variables[name] < scale.values[0]) | (variables[name] > scale.values[-1]))
-        for name, scale in curve.scales.items()
-    }
+    scored, rows = ~np.isnan(variables[SCORE]), {}
+    for name, scale in curve.scales.items():
+        slack = _RATIO_SLACK if curve.form.score == "accounts" and name in RATIOS else 0.0
+        least, most = scale.values[0] - slack, scale.values[-1] + slack
+        rows[name] = scored & ((variables[name] < least) | (variables[name] > most))
     return {name: each for name, each in rows.items() if each.any()}
 
 
@@ -77,15 +145,3 @@ def unseen_blanks(curve: Curve, variables: Variables) -> dict[str, NDArray[np.bo
     scored = ~np.isnan(variables[SCORE])
     rows = {name: scored & np.isnan(variables[name]) for name, scale in curve.scales.items() if not scale.has_blanks}
     return {name: each for name, each in rows.items() if each.any()}
-
-
-def unfamiliar(curve: Curve, variables: Variables) -> Iterator[str]:
-    """A sentence for each way in which some rows are unlike any that the curve has seen."""
-    for name, rows in outside(curve, variables).items():
-        least, *_, most = curve.scales[name].values
-        yield (
-            f"In {rows.sum():,} rows the {name} is outside the range that the curve has seen, {least:.3g} to "
-            f"{most:.3g}, where it is flat."
-        )
-    for name, rows in unseen_blanks(curve, variables).items():
-        yield f"In {rows.sum():,} rows the {name} is blank, which it never was before. Its prior sets the effect."

@@ -1,9 +1,9 @@
 """From a firm's inputs to the terms of the default curve's log odds.
 
 Each variable enters through its rank, so an outlier counts as no more than the highest or lowest value seen. The
-terms of the score, and of a snapshot's leverage and volatility, are integrated hat functions. With positive
-coefficients they make a smooth, monotone curve, so that a stress cannot lower a PD through them. Each feature has a
-slope, a few cosines that bend it, and a term for a blank.
+terms of the score, of a snapshot's leverage and volatility, and of the ratios of accounts are integrated hat
+functions. With positive coefficients they make a smooth, monotone curve, so that a stress cannot lower a PD through
+them. Each feature has a slope, a few cosines that bend it, and a term for a blank.
 """
 
 from __future__ import annotations
@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from firmrisk.data.inputs.curve.table import LEVERAGE, SCORE, VOLATILITY
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.curve import CurveForm, Direction, Scale
+from firmrisk.data.vetted.curve import LEVERAGE, SCORE, VOLATILITY
+from firmrisk.simulate.curve import accounts
 from firmrisk.simulate.market.position import from_snapshot
 
 Variables = Mapping[str, Array]
-"""The score, as a distance to default, and then each further variable. NaN is a blank."""
+"""The score, and then each further variable. NaN is a blank."""
 
 NODES = np.linspace(0, 1, 6)
 """The ranks at which a monotone curve has a slope of its own."""
@@ -43,6 +44,8 @@ def variables_of(form: CurveForm, frame: pd.DataFrame) -> dict[str, Array]:
     if form.score == "snapshot":
         rate = column("rate") if form.uses_rate else np.zeros(len(frame))
         found = _from_snapshots(column("equity"), column("debt"), column(VOLATILITY), rate, form.horizon_years)
+    elif form.score == "accounts":
+        found = accounts.from_table(frame)
     else:
         found = {SCORE: column("distance") if form.score == "distance" else -ndtri(column("pd"))}
     return found | {name: column(name) for name in form.features}
@@ -60,14 +63,13 @@ def _from_snapshots(equity: Array, debt: Array, volatility: Array, rate: Array, 
 
 def scales_of(form: CurveForm, variables: Variables, defaulted: NDArray[np.bool_]) -> dict[str, Scale]:
     """The scale of ranks of each variable that has two or more finite values that differ."""
-    scales = {
-        name: _scale_of(values, defaulted, -1 if name == SCORE else 0 if name in form.features else 1)
-        for name, values in variables.items()
-    }
+    directions: dict[str, Direction] = {LEVERAGE: 1, VOLATILITY: 1, **dict.fromkeys(form.features, 0)}
+    names = [name for name in variables if name != SCORE or form.score != "accounts"]
+    scales = {name: scale_of(variables[name], defaulted, directions.get(name, -1)) for name in names}
     return {name: scale for name, scale in scales.items() if scale is not None}
 
 
-def _scale_of(values: Array, defaulted: NDArray[np.bool_], direction: Direction) -> Scale | None:
+def scale_of(values: Array, defaulted: NDArray[np.bool_], direction: Direction) -> Scale | None:
     """The defaulters carry up to half the weight, so that the curve can bend most where the defaults are."""
     given = ~np.isnan(values)
     distinct, position = np.unique(values[given], return_inverse=True)
@@ -116,7 +118,7 @@ def terms_of(scale: Scale, values: Array) -> Array:
 def design(scales: Mapping[str, Scale], variables: Variables) -> Array:
     """The intercept's column, then every variable's terms: ``(row, term)``."""
     parts = [terms_of(scale, variables[name]) for name, scale in scales.items()]
-    return np.column_stack([np.ones(len(variables[SCORE])), *parts])
+    return np.column_stack([np.ones(len(parts[0])), *parts])
 
 
 def term_labels(scales: Mapping[str, Scale]) -> list[tuple[str, str]]:

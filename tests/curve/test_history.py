@@ -8,6 +8,7 @@ from support.commands import command
 from support.curves import FEATURES, block_of, defaults
 
 import firmrisk
+from firmrisk.data.inputs.curve.study import even_normals
 from firmrisk.inference.curve.history import without_last_periods
 from firmrisk.inference.curve.subsample import FEWEST_SURVIVORS, _pilot, row_weights
 from firmrisk.simulate.curve.prediction import unseen_mean_scores, unseen_period_effects
@@ -34,7 +35,8 @@ def test_a_snapshot_s_score_is_merton_s_distance_at_the_horizon():
 def test_the_coming_period_is_unrelated_to_the_hazard_s_draws():
     hazard = np.arange(1000) * GOLDEN % 1
     effects, scores = unseen_period_effects(np.ones(1000), 9), unseen_mean_scores(np.linspace(-1, 1, 9), 1000)
-    assert np.corrcoef([effects, scores, hazard]) == pytest.approx(np.eye(3), abs=0.03)
+    levels = even_normals(1000)
+    assert np.corrcoef([effects[:, 0], scores, levels, hazard]) == pytest.approx(np.eye(4), abs=0.03)
 
 
 def test_a_pd_and_its_distance_give_the_same_terms():

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.inputs.market.inputs import MarketInputs
+from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.orders.stated import cash_findings, cash_parameters
 from firmrisk.data.parameters import Array, Drawer, Parameter, fitted
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.curve import Curve, read_curve
+from firmrisk.data.study.curve import DefaultCurveSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.market import MarketInputs
 
 COEFFICIENTS, PERIOD_EFFECT = "default_curve.coefficients", "default_curve.next_period"
+LATER_EFFECTS, LEVEL, DEFAULT_RATE = "default_curve.later_periods", "default_curve.level", "default_curve.default_rate"
 FEATURES = "default_curve.features"
+KEPT_REFERENCE = "inputs/reference_curve.npz"
+"""Where a run folder keeps the reference curve, so that a later release repeats the run with the same one."""
+_LEVEL_BLOCK = "the level of defaults"
 
 
 @dataclass(frozen=True)
@@ -23,27 +33,46 @@ class CurveInputs:
     """``[default_curve]``, with the inputs of the model that gives its score."""
 
     curve: Curve
+    reference: bytes
+    """The reference curve's file, where the study names no curve. Otherwise it is empty."""
     features: dict[str, Given]
     """Those that are not blank."""
+    default_rate: Given | None
     market: MarketInputs | None
-    """Set where the score is a distance to default. Otherwise the score is the study's headline PD."""
+    orders: OrdersInputs | None
+    origin: tuple[str, ...]
+    """Sentences on whose defaults the curve has seen, and on its level."""
     findings: Findings
 
 
-def read_inputs(study: Study, market: MarketInputs | None) -> CurveInputs:
+def reference_file(study: Study) -> bytes:
+    """The reference curve of accounts: the run's own copy for a stored study, and otherwise the package's."""
+    kept = Path(study.file).parent / KEPT_REFERENCE
+    if study.in_run and kept.is_file():
+        return kept.read_bytes()
+    return resources.files("firmrisk.data").joinpath("reference", "accounts_curve.npz").read_bytes()
+
+
+def read_inputs(study: Study, market: MarketInputs | None, orders: OrdersInputs | None) -> CurveInputs:
     """Refuse a study that lacks the curve's kind of score, or one of its features."""
-    sections = study.sections
-    section = sections.default_curve
-    assert section is not None
+    section = study.sections.default_curve or DefaultCurveSection()
+    reference = b"" if section.run else reference_file(study)
+    content, file = (study.files[section.run.file], section.run.file) if section.run else (reference, KEPT_REFERENCE)
     try:
-        curve = read_curve(study.files[section.run.file], section.run.file)
+        curve = read_curve(content, file)
     except InputError as error:
         raise study.error("default_curve.run", f"{error.file}: {error.cause}", error.remedy) from None
     form = curve.form
-    if form.score != "pd" and sections.market is None:
+    if reference and orders is None:
+        cause = "this key is missing, and the reference curve serves only a study with [orders]"
+        raise study.error("default_curve.run", cause, "Name a folder that default-curve wrote")
+    if form.score == "accounts" and orders is None:
+        cause = "this curve was fitted to accounts, and the study has no [orders] to give the coming year's"
+        raise study.error("default_curve.run", cause, "Add [orders], or name a curve of this study's own score")
+    if form.score in ("snapshot", "distance") and market is None:
         cause = "this curve was fitted to distances to default, and the study has no [market] to give one"
-        raise study.error("default_curve.run", cause, "Fit a curve to a column pd from this study's model")
-    if sections.market is None and sections.orders is None:
+        raise study.error("default_curve.run", cause, "Fit a curve to accounts, or to a column pd from this model")
+    if market is None and orders is None:
         cause = "this curve was fitted to PDs, and the study gives no headline PD"
         raise study.error("default_curve.run", cause, "Add [orders] or [market], or remove [default_curve]")
     for name in section.features:
@@ -55,25 +84,54 @@ def read_inputs(study: Study, market: MarketInputs | None) -> CurveInputs:
             remedy = 'Give its value, or "blank" if it is not known'
             raise study.error(f"{FEATURES}.{name}", "this key is missing, and the curve needs it", remedy)
     features = {name: value for name, value in section.features.items() if not isinstance(value, str)}
-    findings = origin_of(curve) + _describe(study, curve)
-    return CurveInputs(curve, features, None if form.score == "pd" else market, findings)
+    origin = (*_seen(curve), *_level(curve, section.default_rate))
+    findings = Findings(origin_of(curve).checks, origin) + _describe(study, curve, orders)
+    return CurveInputs(curve, reference, features, section.default_rate, market, orders, origin, findings)
+
+
+def _seen(curve: Curve) -> tuple[str, ...]:
+    origin = curve.origin
+    span = f", from {origin.periods[0]} to {origin.periods[-1]}" if len(origin.periods) > 1 else ""
+    if curve.is_reference:
+        return (
+            f"The default curve is the reference curve. It has seen {origin.defaults:,} bankruptcies of "
+            f"{origin.source}{span}, and no order ledger.",
+        )
+    fitted_to = f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
+    return (fitted_to, f"They are those of the table {origin.source}.") if origin.source else (fitted_to,)
+
+
+def _level(curve: Curve, default_rate: Given | None) -> tuple[str, ...]:
+    if default_rate is not None:
+        own, stated = (f"{100 * each:.3g}%" for each in (curve.origin.default_rate, expected(default_rate)))
+        return (f"Its level is moved from its own default rate of {own} to the stated {stated}.",)
+    if curve.is_reference:
+        return (
+            f"Another market has another level, so the interval allows a further SD of {curve.level_sd:g} in the log "
+            "odds. Stating default_curve.default_rate replaces that.",
+        )
+    return ()
 
 
 def origin_of(curve: Curve) -> Findings:
     """What the curve was fitted to. A doubt about the curve is a doubt about every PD that it gives."""
-    origin = curve.origin
-    span = f", from {origin.periods[0]} to {origin.periods[-1]}" if len(origin.periods) > 1 else ""
-    note = f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
+    origin, notes = curve.origin, _seen(curve)
     if not origin.concerns:
-        return Findings(notes=(note,))
+        return Findings(notes=notes)
     message = f"The default curve's own run did not pass these checks: {', '.join(origin.concerns)}."
     verdict = grade(warn=True, fail="fail" in origin.concerns.values())
     advice = "Read the curve's report."
-    return Findings((Check("calibrated.curve", verdict, message, advice=advice, question="assumptions"),), (note,))
+    return Findings((Check("calibrated.curve", verdict, message, advice=advice, question="assumptions"),), notes)
 
 
-def _describe(study: Study, curve: Curve) -> Findings:
+def _describe(study: Study, curve: Curve, orders: OrdersInputs | None) -> Findings:
     sections, years = study.sections, curve.form.horizon_years
+    if curve.form.score == "accounts":
+        assert orders is not None
+        notes = ["The default curve takes the last balance sheet and the net income of the next 12 months."]
+        if sections.market is not None:
+            notes.append("The calibrated PD rests on the ledger and the accounts, not on the share price.")
+        return Findings(notes=tuple(notes)) + cash_findings(orders)
     if curve.form.score != "pd":
         notes = [
             f"The default curve takes the risk-neutral distance to default at its own horizon, in years: {years:g}."
@@ -87,6 +145,13 @@ def _describe(study: Study, curve: Curve) -> Findings:
         assert sections.market is not None
         own = expected(sections.market.horizon_years)
     found = Findings(notes=("The default curve was fitted to a column of PDs, which must be of this study's model.",))
+    if curve.format == 1 and orders is not None and orders.closure_value is not None:
+        message = (
+            "The default curve was fitted to a column of PDs by release 0.2, whose orders.pd had no closure value and "
+            "was mostly far higher. If the column holds that PD, the calibrated PD is wrong."
+        )
+        advice = "Fit the curve again to this release's PDs or to accounts, or remove default_curve.run."
+        found += Findings((Check("calibrated.old_pds", "warn", message, advice=advice, question="assumptions"),))
     return found + horizon_concern(curve, np.array([own]))
 
 
@@ -101,16 +166,36 @@ def horizon_concern(curve: Curve, horizons: Array) -> Findings:
     return Findings((Check("calibrated.horizon", "warn", message, own, years, advice, "assumptions"),))
 
 
+def even_normals(count: int) -> Array:
+    """Standard normals spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
+
+    They do not depend on the seed, so all the firms of a book share them. The step is unlike the period effects'.
+    """
+    return np.array([NormalDist().inv_cdf(each) for each in (0.5 + np.sqrt(19) * np.arange(count)) % 1])
+
+
 def curve_parameters(inputs: CurveInputs, drawer: Drawer) -> dict[str, Parameter]:
-    """The curve's draws, repeated or thinned to the study's count, and the firm's features."""
+    """The curve's draws, repeated or thinned to the study's count, its level, and the firm's features and cash."""
     curve = inputs.curve
     draws = np.arange(drawer.count) * len(curve.period_effects) // drawer.count
     about = "normal, with the SD between periods that the default curve found"
-    effects, centre = curve.period_effects[draws], np.array(curve.period_effects.mean())
+    effects, centre = curve.period_effects[draws], curve.period_effects.mean(axis=0)
     found = {
         COEFFICIENTS: fitted(curve.coefficients[draws], "default curve", "see the curve's own report", internal=True),
-        PERIOD_EFFECT: Parameter(effects, centre, "believed", "the coming period", about),
+        PERIOD_EFFECT: Parameter(effects[:, 0], np.array(centre[0]), "believed", "the coming period", about),
     }
+    if curve.years > 1:
+        found[LATER_EFFECTS] = replace(found[PERIOD_EFFECT], draws=effects[:, 1:], point=centre[1:], internal=True)
+    if inputs.default_rate is not None:
+        found |= drawer.given(DEFAULT_RATE, inputs.default_rate, _LEVEL_BLOCK)
+    elif curve.is_reference:
+        prior = f"normal(mean 0, sd {curve.level_sd:g})"
+        found[LEVEL] = Parameter(
+            curve.level_sd * even_normals(drawer.count), np.array(0.0), "believed", _LEVEL_BLOCK, prior
+        )
+    if curve.form.score == "accounts":
+        assert inputs.orders is not None
+        found |= cash_parameters(inputs.orders, drawer)
     for name, value in inputs.features.items():
         found |= drawer.given(f"{FEATURES}.{name}", value, "features of the default curve")
     return found

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.curve import accounts
 from firmrisk.data.inputs.curve.options import CurveOptions
+from firmrisk.data.inputs.curve.panel import LaterYears, later_years, periods_of, periods_to_fit
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import CurveForm, ScoreKind
 from firmrisk.data.study.market import RANGES
-from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_day, read_table
+from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, read_table
+from firmrisk.data.vetted.curve import LEVERAGE, RATIOS, SCORE, VOLATILITY
 
-SCORE, LEVERAGE, VOLATILITY = "score", "market_leverage", "equity_volatility"
-"""The names of the variables that follow from a firm's score columns."""
 SCORE_COLUMNS: dict[ScoreKind, tuple[str, ...]] = {
     "snapshot": ("equity", "debt", "equity_volatility"),
     "distance": ("distance",),
     "pd": ("pd",),
+    "accounts": accounts.NEEDED,
 }
-MOST_PERIODS = 400
 _SCORES = (
     Column("equity", "number", required=False, blank=True),
     Column("debt", "number", required=False, blank=True),
@@ -41,8 +41,10 @@ _SCORES = (
     ),
     Column("pd", "fraction", required=False, blank=True, at_least=0, at_most=1, auxiliary=True, usually_below=0.3),
 )
-_HISTORY = (
-    Column("defaulted", "text", repeats=True, aliases=("default", "default_flag", "bankrupt", "デフォルト", "倒産")),
+_DEFAULTED = Column(
+    "defaulted", "text", repeats=True, aliases=("default", "default_flag", "bankrupt", "デフォルト", "倒産")
+)
+_PANEL = (
     Column("period", "text", required=False, repeats=True, aliases=("year", "fiscal year", "cohort", "年度", "年")),
     Column("firm", "text", required=False, blank=True, repeats=True, aliases=("obligor", "company", "企業", "会社")),
 )
@@ -60,18 +62,18 @@ class DefaultHistory:
     """Each row's position in `periods`."""
     periods: tuple[str, ...]
     """From the earliest to the latest."""
+    later: LaterYears
     findings: Findings
 
 
-def read_history(content: bytes, options: CurveOptions) -> DefaultHistory:
-    """Read a history. Unless the options name the score, it is the first kind whose columns the table has."""
+def read_history(content: bytes, options: CurveOptions, order: Sequence[str] = ()) -> DefaultHistory:
+    """Read a history. Unless the options name the score, it is the first kind whose columns the table has.
+
+    ``order`` gives the periods of a curve that release 0.2 stored, which took any labels.
+    """
     ref, features = options.table, options.features
-    for name in {"defaulted", "period", "firm", SCORE, LEVERAGE} & set(features):
-        raise InputError(f"{name!r} cannot be a feature", ref.file, "--feature", "Leave it out, or rename the column")
-    table = _read(content, ref, _HISTORY, features)
-    kinds = [kind for kind, names in SCORE_COLUMNS.items() if all(name in table.frame for name in names)]
-    if not kinds:
-        raise table.error("there is no score", "Add equity, debt and equity_volatility; or distance; or pd")
+    _refuse_features(ref, features, ("defaulted", "period", "firm", SCORE, LEVERAGE))
+    table, kinds = _with_score(content, options)
     score = options.score or kinds[0]
     own = {VOLATILITY} if score == "snapshot" else set()
     form = CurveForm(
@@ -81,29 +83,57 @@ def read_history(content: bytes, options: CurveOptions) -> DefaultHistory:
         features=tuple(name for name in dict.fromkeys(features) if name not in own),
     )
     _check_columns(table, form)
-    notes = []
+    defaulted, periods = _flags(table), periods_of(table, order)
+    notes = list(periods.notes)
     if len(kinds) > 1:
         notes.append(f"The table has several kinds of score, and the curve takes the {score}. --score chooses another.")
     if score == "snapshot" and not form.uses_rate:
         notes.append("The table has no rate, so this curve solves every snapshot at a rate of 0.")
-    defaulted = _flags(table)
-    period, periods = _periods(table)
+    if score == "accounts":
+        _refuse_features(ref, features, RATIOS)
+        usual = accounts.usual_volatility(table, periods, periods.of_row < periods_to_fit(len(periods.labels)))
+        form = form.model_copy(update={"usual_volatility": usual})
+        notes += accounts.volatility_notes(table, usual)
+        table = accounts.with_volatility(table, usual)
+    later = later_years(table, defaulted, periods, options)
     checks = (*table.checks, *_repeats(table, defaulted), *_doubts(table, form))
-    return DefaultHistory(table, form, defaulted, period, periods, Findings(checks, tuple(notes)))
+    return DefaultHistory(table, form, defaulted, periods.of_row, periods.labels, later, Findings(checks, tuple(notes)))
 
 
 def read_firms(content: bytes, ref: TableRef, form: CurveForm) -> Table:
     """Read firms that have all that a curve of this form takes."""
-    table = _read(content, ref, (), form.features)
+    table = _read(content, ref, (*_PANEL, *accounts.COLUMNS) if form.score == "accounts" else _SCORES, form.features)
     _check_columns(table, form)
-    return table
+    if form.usual_volatility is None:
+        return table
+    table = accounts.with_volatility(table, form.usual_volatility)
+    return replace(table, checks=(*table.checks, *accounts.doubts(table)))
 
 
-def _read(content: bytes, ref: TableRef, more: Sequence[Column], features: Sequence[str]) -> Table:
-    known = {column.name for column in _SCORES}
+def _refuse_features(ref: TableRef, features: Sequence[str], taken: Sequence[str]) -> None:
+    for name in set(taken) & set(features):
+        raise InputError(f"{name!r} cannot be a feature", ref.file, "--feature", "Leave it out, or rename the column")
+
+
+def _with_score(content: bytes, options: CurveOptions) -> tuple[Table, list[ScoreKind]]:
+    """The table, and the kinds of score that it has. The columns of accounts are read only where it has no other."""
+    for columns in [accounts.COLUMNS] if options.score == "accounts" else [_SCORES, accounts.COLUMNS]:
+        table = _read(content, options.table, (_DEFAULTED, *_PANEL, *columns), options.features)
+        read = {column.name for column in columns} & set(table.frame)
+        kinds = [kind for kind, names in SCORE_COLUMNS.items() if read.issuperset(names)]
+        if kinds or options.score:
+            return table, kinds
+    lacking = [name for name in accounts.NEEDED if name not in read]
+    cause = f"there is no score: as accounts, the table lacks {', '.join(lacking)}" if read else "there is no score"
+    remedy = f"Add equity, debt and equity_volatility; or distance; or pd; or {', '.join(accounts.NEEDED)}"
+    raise table.error(cause, remedy)
+
+
+def _read(content: bytes, ref: TableRef, columns: Sequence[Column], features: Sequence[str]) -> Table:
+    known = {column.name for column in columns}
     named = [Column(name, "number", blank=True, ranked=True) for name in dict.fromkeys(features) if name not in known]
-    # Only the ratio of equity to debt is used, so they are read as plain numbers and the money is never consulted.
-    return read_table(content, ref, Layout((*more, *named, *_SCORES), historical=True), MoneyUnit(""))
+    # Only ratios of amounts are used, so they are read as plain numbers and the money is never consulted.
+    return read_table(content, ref, Layout((*named, *columns), historical=True), MoneyUnit(""))
 
 
 def _check_columns(table: Table, form: CurveForm) -> None:
@@ -117,13 +147,15 @@ def _check_columns(table: Table, form: CurveForm) -> None:
 
 
 def _doubts(table: Table, form: CurveForm) -> Iterator[Check]:
-    """Signs that the rows are not single firms, or that a snapshot's columns are in other units than they must be."""
+    """Signs that the rows are not single firms, or that the score's columns are in other units than they must be."""
     assert table.ref is not None
     for heading, texts in table.spare.items():
         if re.fullmatch(r"(?i)n|count|obligors|weights?|freq(uency)?|件数", heading) and (texts != "1").any():
             message = f"Column {heading!r} is not read, so each row counts as one firm."
             advice = f"Give a row for each firm, or confirm it with {table.ref.with_key('ignore', [heading])}."
             yield Check("default_curve.weights", "warn", message, advice=advice)
+    if form.score == "accounts":
+        yield from accounts.doubts(table)
     if form.score != "snapshot":
         return
     ratio, volatility = (table.frame["equity"] / table.frame["debt"]).median(), table.frame[VOLATILITY].median()
@@ -142,27 +174,6 @@ def _flags(table: Table) -> NDArray[np.bool_]:
         cause = f"{column[row]!r} does not say whether the firm defaulted"
         raise table.error(cause, "Write 1 or 0, with a row for each firm and period", row=row, column="defaulted")
     return np.asarray(flags, dtype=bool)
-
-
-def _periods(table: Table) -> tuple[NDArray[np.int64], tuple[str, ...]]:
-    if "period" not in table.frame:
-        return np.zeros(len(table.frame), dtype=np.int64), ("all",)
-    column = table.frame["period"].astype(str).str.removesuffix(".0").str.removesuffix(" 00:00:00")
-    labels = list(column.unique())
-    if len(labels) > MOST_PERIODS:
-        cause = f"there are {len(labels):,} periods, and the limit is {MOST_PERIODS}"
-        raise table.error(cause, "Give each row's year or quarter, not its day", column="period")
-    try:
-        labels.sort(key=parse_day)
-    except ValueError:
-        labels.sort(key=_year_first)
-    return pd.Categorical(column, labels).codes.astype(np.int64), tuple(labels)
-
-
-def _year_first(label: str) -> tuple[list[int], str]:
-    """Sorts labels such as 7, FY2003, 2003Q1 and "Q1 2003" by time."""
-    numbers = re.findall(r"\d+", label)
-    return [int(each) for each in sorted(numbers, key=lambda each: len(each) != 4)], label
 
 
 def _repeats(table: Table, defaulted: NDArray[np.bool_]) -> Iterator[Check]:

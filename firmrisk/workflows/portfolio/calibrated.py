@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.curve.study import FEATURES, horizon_concern, origin_of
@@ -16,8 +17,9 @@ from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import Curve
 from firmrisk.data.study.curve import BLANK
 from firmrisk.data.tables import parse_number
+from firmrisk.models.calibrated.checks import unfamiliar
 from firmrisk.simulate.curve.calibrated import pd_scores, variables_of_position
-from firmrisk.simulate.curve.prediction import pd_draws, plug_in, summarise_rows, unfamiliar
+from firmrisk.simulate.curve.prediction import cycle_hazards, pd_draws, plug_in, summarise_rows
 from firmrisk.simulate.curve.terms import Variables
 from firmrisk.simulate.market.carbon import cut
 from firmrisk.simulate.market.position import from_snapshot
@@ -31,17 +33,22 @@ class CurveBook:
     variables: Mapping[str, Variables]
     index: pd.Index
 
-    def figures(self, case: str, interval: float) -> pd.DataFrame:
-        """Every field of each firm's calibrated PD."""
-        found = summarise_rows(pd_draws(self.curve, self.variables[case]), interval)
-        return self._completed(found, plug_in(self.curve, self.variables[case]))
+    def figures(self, case: str, interval: float, year: int = 1) -> pd.DataFrame:
+        """Every field of each firm's calibrated PD, up to the end of ``year``."""
+        found = summarise_rows(pd_draws(self.curve, self.variables[case], year), interval)
+        return self._completed(found, plug_in(self.curve, self.variables[case], year))
 
-    def differences(self, case: str, interval: float) -> pd.DataFrame:
+    def differences(self, case: str, interval: float, year: int = 1) -> pd.DataFrame:
         """Every field of each firm's change from the base case, draw by draw."""
         after, before = self.variables[case], self.variables[""]
-        pairs = zip(pd_draws(self.curve, after), pd_draws(self.curve, before), strict=True)
+        pairs = zip(pd_draws(self.curve, after, year), pd_draws(self.curve, before, year), strict=True)
         found = summarise_rows((left - right for left, right in pairs), interval)
-        return self._completed(found, plug_in(self.curve, after) - plug_in(self.curve, before))
+        return self._completed(found, plug_in(self.curve, after, year) - plug_in(self.curve, before, year))
+
+    def hazards(self, case: str, draws: int) -> NDArray[np.float32]:
+        """``(draw, row, year)``: each year's hazard at the curve's first ``draws``, averaged over the period effect."""
+        chunks = cycle_hazards(self.curve, self.variables[case], draws)
+        return np.concatenate([each.swapaxes(0, 1) for each in chunks], axis=1)
 
     def _completed(self, found: pd.DataFrame, plug_ins: Array) -> pd.DataFrame:
         error = found["sd"] / np.sqrt(len(self.curve.period_effects))
