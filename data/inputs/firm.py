@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from firmrisk.data.inputs.market.carbon import CarbonInputs, read_carbon
-from firmrisk.data.inputs.market.inputs import MarketInputs
+from firmrisk.data.inputs.market.carbon import read_carbon
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.market import CarbonInputs, MarketInputs
+from firmrisk.data.vetted.seismic import SeismicInputs
 
 BASES = ("orders", "market", "valuation")
 WORDS = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses, extended
 from firmrisk.simulate.firm.joint import Effort, JointPd
 from firmrisk.simulate.firm.shapley import Risks

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from firmrisk.data.fingerprint import fingerprint
-from firmrisk.data.inputs.market.carbon import CarbonInputs
-from firmrisk.data.inputs.seismic.inputs import SeismicInputs
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.market import CarbonInputs
+from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.market.carbon import upfront, yearly_cost
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.seismic import compound, events, measures

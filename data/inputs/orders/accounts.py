@@ -17,10 +17,12 @@ from firmrisk.data.tables import Column, Layout, TableRef
 
 LEAST_PERIODS = 3
 MOST_SALES_GAP = 1.5
+MOST_YEARLY_GAP = 0.05
+"""Most taxes on sales are larger than this, so a ledger that includes one shows."""
 _ACCOUNTS = Layout(
     (
-        Column("date", "date", required=False),
-        Column("year", "year", required=False),
+        Column("date", "date", required=False, fiscal=True),
+        Column("year", "date", required=False, fiscal=True),
         Column("sales", "money", above=0, aliases=("orders", "revenue", "turnover", "売上高")),
         Column("costs", "money", required=False, above=0, aliases=("cost", "operating costs", "営業費用")),
         Column("operating_profit", "money", required=False, aliases=("ebit", "営業利益")),
@@ -29,12 +31,28 @@ _ACCOUNTS = Layout(
 )
 _SHEETS = Layout(
     (
-        Column("date", "date"),
+        Column("date", "date", fiscal=True),
         Column("business_assets", "money", above=0),
         Column("other_assets", "money", at_least=0),
         Column("liabilities", "money", at_least=0, aliases=("current liabilities", "流動負債")),
-        Column("total_liabilities", "money", required=False, blank=True, at_least=0, aliases=("負債合計",)),
-        Column("cash", "money", required=False, blank=True, at_least=0, aliases=("現金及び預金", "現金預金")),
+        Column(
+            "total_liabilities",
+            "money",
+            required=False,
+            blank=True,
+            has_default=True,
+            at_least=0,
+            aliases=("負債合計",),
+        ),
+        Column(
+            "cash",
+            "money",
+            required=False,
+            blank=True,
+            has_default=True,
+            at_least=0,
+            aliases=("現金及び預金", "現金預金"),
+        ),
     )
 )
 _ALTERNATIVES = {
@@ -50,7 +68,7 @@ class Accounts:
     """What the study says of the firm itself."""
 
     periods: pd.DataFrame | None
-    """Where costs are to be fitted: ``end``, and ``sales`` and ``costs`` a month, for each period."""
+    """Where costs are to be fitted: ``end``, ``months``, and ``sales`` and ``costs`` a month, for each period."""
     balance_sheet: Mapping[str, Given]
     age: int
     """Months from the balance sheet's date to ``as_of``."""
@@ -85,7 +103,8 @@ def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
             "Use a balance sheet of those months",
         )
     notes += (f"The balance sheet is of {month}. The barrier is crossed when assets fall below its liabilities.",)
-    checks = (*_solvency(sheet), *([] if periods is None else _sales_match(periods, book)))
+    gaps = [] if periods is None else _sales_match(periods, book) or _yearly_gaps(periods, book, sales_lag)
+    checks = (*_solvency(sheet), *gaps)
     return Accounts(periods, sheet, (book.months[-1] - month).n, sales_lag, Findings(checks, notes))
 
 
@@ -96,13 +115,13 @@ def _read_periods(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame
         if not set(pair) & set(frame):
             raise table.error(f"it has no column {pair[0]!r}", f"Add {pair[0]!r} or {pair[1]!r}", column=pair[0])
     refuse_repeats(table, "date" if "date" in frame else "year")
-    ends = frame["date"] if "date" in frame else pd.to_datetime(frame["year"].astype(str) + "-12-01")
+    ends = frame["date" if "date" in frame else "year"]
     costs = frame["costs"] if "costs" in frame else frame["sales"] - frame["operating_profit"]
     for row in frame.index[costs <= 0][:1]:
         raise table.error("the profit is not below the sales", "Correct the row", row, "operating_profit")
     months = frame.get("months", 12)
     periods = pd.DataFrame({"end": ends.dt.to_period("M"), "sales": frame["sales"] / months, "costs": costs / months})
-    periods = periods[periods["end"] <= as_of].sort_values("end")
+    periods = periods.assign(months=months)[periods["end"] <= as_of].sort_values("end")
     if len(periods) < LEAST_PERIODS:
         cause = f"the history is too short: {len(periods)} periods end by {as_of}, and costs need {LEAST_PERIODS}"
         raise table.error(cause, "Give five to seven years, or state variable_cost and fixed_cost")
@@ -163,3 +182,19 @@ def _sales_match(periods: pd.DataFrame, book: Book) -> list[Check]:
     message = f"The ledger's orders are {ratio:.3g} times the sales in the accounts for {latest['end']}."
     advice = "Check the units of both tables. A ledger of part of the firm cannot carry all its fixed costs."
     return [Check("orders.accounts_match", "warn", message, ratio, MOST_SALES_GAP, advice)]
+
+
+def _yearly_gaps(periods: pd.DataFrame, book: Book, sales_lag: int) -> list[Check]:
+    """Each period that the ledger covers, against its sales. The ledger may be dated by order or by sale."""
+    gaps = {}
+    for end, months, sales in periods[["end", "months", "sales"]].itertuples(index=False):
+        spans = [book.totals[(book.months <= end - lag) & (book.months > end - lag - months)] for lag in (0, sales_lag)]
+        if ratios := [span.mean() / sales - 1 for span in spans if len(span) == months]:
+            gaps[end] = min(ratios, key=abs)
+    wide = {end: gap for end, gap in gaps.items() if abs(gap) > MOST_YEARLY_GAP}
+    if not wide:
+        return []
+    listed = ", ".join(f"{end} ({gap:+.0%})" for end, gap in wide.items())
+    message = f"The ledger's total differs from the sales in the accounts, in the periods that end in {listed}."
+    advice = "Look for tax, lines that are no sales or missing months in the ledger, and check the accounts' year end."
+    return [Check("orders.accounts_match", "warn", message, max(wide.values(), key=abs), MOST_YEARLY_GAP, advice)]

@@ -24,9 +24,9 @@ _CUSTOMERS = Layout(
     (
         Column("customer", "name"),
         Column("rating", "text", required=False, blank=True),
-        Column("pd", "fraction", required=False, blank=True, at_least=0, below=1, usually_below=0.12),
-        Column("loading", "number", required=False, blank=True, above=-1, below=1),
-        Column("lgd", "fraction", required=False, blank=True, at_least=0, at_most=1),
+        Column("pd", "fraction", required=False, blank=True, has_default=True, at_least=0, below=1, usually_below=0.12),
+        Column("loading", "number", required=False, blank=True, has_default=True, above=-1, below=1),
+        Column("lgd", "fraction", required=False, blank=True, has_default=True, at_least=0, at_most=1),
         Column("equity", "text", required=False, blank=True, aliases=("ticker", "index", "sector")),
     )
 )
