@@ -18,7 +18,7 @@ from firmrisk.reports.page import Drawing, Grid, Item, Section, cell, chart, gri
 PARTS = ("state", "settings", "parameters")
 CHARTED_PARAMETERS, CHARTED_FIGURES = 12, 3
 MOST_KEYS = 8
-_NEW_ROWS = "Did the old calibration predict the new data?"
+NEW_ROWS = "Did the old calibration predict the new data?"
 _TESTS = tuple(f"recalibration.{test}" for test in ("new_rows", "parameters", "figures", "state", "settings"))
 _CAUSES = {"state": "Latest data", "settings": "Settings", "parameters": "Refit"}
 _DATA: dict[str, tuple[Any, str]] = {
@@ -108,7 +108,7 @@ def summary_sections(run: Run) -> list[Section]:
     keys = [grid(run.exhibits["changed_keys"], *_DATA["changed_keys"])] if "changed_keys" in run.exhibits else []
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section(_NEW_ROWS, "calibration", _new_rows(run)),
+        Section(NEW_ROWS, "calibration", new_rows(run)),
         Section("What changed in the study", "command", [table.shortened(MOST_KEYS) for table in keys]),
     ]
 
@@ -129,7 +129,7 @@ def sections(run: Run) -> list[Section]:
     )
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section(_NEW_ROWS, "calibration", _new_rows(run)),
+        Section(NEW_ROWS, "calibration", new_rows(run)),
         Section("The old calibration in the new posterior", "calibration", _positions(run)),
         Section("What changed in the study", "command", data),
         Section("The new calibration", "calibration", [export] if "calibration/draws.nc" in run.files else []),
@@ -174,7 +174,8 @@ def _steps_chart(run: Run) -> Drawing:
     return charts.finish(panels[0], "From the old figure to the new, step by step.")
 
 
-def _new_rows(run: Run) -> list[Item]:
+def new_rows(run: Run) -> list[Item]:
+    """The tests on the data that the old calibration has not seen."""
     table = run.exhibits.get("new_rows")
     if table is None:
         return []
