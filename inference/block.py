@@ -37,9 +37,6 @@ class Block(ABC):
     target_accept: ClassVar[float] = 0.8
     low_rank: ClassVar[bool] = False
     """Adapt the sampler to correlations between parameters."""
-    whitened: ClassVar[bool] = False
-    """Learn them once instead, from a short pilot chain, after which the chains need half the tuning. That is faster
-    with some hundreds of parameters."""
 
     @property
     @abstractmethod
@@ -71,7 +68,7 @@ class Block(ABC):
         """
 
     def sampled(self) -> Any:
-        """The model that the sampler takes: `pymc`, or a faster one with the same variables and posterior."""
+        """The model that the sampler takes. Override it only to halve a whole run, and list it in the manual."""
         return self.pymc()
 
     @abstractmethod

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +16,8 @@ from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.libraries import load, nutpie
 from firmrisk.inference.priors import shared_numbers
 
-if TYPE_CHECKING:
-    from firmrisk.inference.machine_code import Function
-
 STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "step_size": "step_size", "n_steps": "n_steps"}
 """What is kept of nutpie's record, with ArviZ's name for each."""
-PILOT_TUNE, PILOT_DRAWS = 150, 50
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,7 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
     with clock.stage("sample"), graphs.interpreted(), shared_numbers():
         model = block.sampled()
     own_seed = int(stream(seed, block.name).integers(2**31))
-    settings = _Settings(chains, draws, tune, own_seed, block.target_accept, block.low_rank or block.whitened)
+    settings = _Settings(chains, draws, tune, own_seed, block.target_accept, block.low_rank)
     try:
         found, record = _on_stored_code(block, model, settings, clock)
     except Exception as error:
@@ -54,31 +49,18 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
 
 
 def _on_stored_code(block: Block, model: Any, settings: _Settings, clock: Clock) -> tuple[Draws, pa.Table]:
-    """The quick way, through `machine_code`."""
-    with clock.stage("compile", f"Preparing {block.name}"):
-        posterior = densities.posterior(model)
-    with clock.stage("sample", f"Sampling {block.name}"):
-        if block.whitened:
-            short = replace(settings, chains=1, draws=PILOT_DRAWS, tune=PILOT_TUNE)
-            pilot = _points(posterior.density, posterior.centre, short)[0]
-            white = load("firmrisk.inference.whitening").whiten(posterior.density, pilot)
-            plain = replace(settings, tune=math.ceil(settings.tune / 2), low_rank=False)
-            points, record = _points(white.density, 0 * white.centre, plain)
-            points = white.restore(points)
-        else:
-            points, record = _points(posterior.density, posterior.centre, settings)
-        return posterior.draws(points), record
-
-
-def _points(density: Function, centre: Array, settings: _Settings) -> tuple[Array, pa.Table]:
-    """Draws of the unconstrained point, and nutpie's record of them. Chains start within 1 of the ``centre``."""
+    """The quick way. Chains start within 1 of the model's own starting point, in unconstrained coordinates."""
     from firmrisk.inference import machine_code
 
     def start(chain_seed: int) -> Array:
+        centre = posterior.centre
         return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
 
-    values, record = _nuts(machine_code.nutpie_model(density, start), settings)
-    return _column(values, "point"), record
+    with clock.stage("compile", f"Preparing {block.name}"):
+        posterior = densities.posterior(model)
+    with clock.stage("sample", f"Sampling {block.name}"):
+        values, record = _nuts(machine_code.nutpie_model(posterior.density, start), settings)
+        return posterior.draws(_column(values, "point")), record
 
 
 def _on_nutpies_own_code(block: Block, settings: _Settings, clock: Clock) -> tuple[Draws, pa.Table]:
