@@ -17,10 +17,13 @@ SLIGHT_ERROR, SLIGHT_BESIDE_SD = 0.1, 0.05
 """An error from the draws alone is only remarked within these shares of the mean and of the posterior SD."""
 
 
-def precision_check(name: str, estimate: Estimate, target: float, paths: int, draws: int) -> Check | None:
+def precision_check(
+    name: str, estimate: Estimate, target: float, paths: int, draws: int, leading: float = 0.0
+) -> Check | None:
     """Compare a probability's relative Monte Carlo error with the target. An exact figure needs no check.
 
-    ``paths`` and ``draws`` are the values of ``run.paths`` and ``run.draws`` that gave the estimate.
+    ``paths`` and ``draws`` are the values of ``run.paths`` and ``run.draws`` that gave the estimate. ``leading`` is the
+    study's leading PD, if that is another. Less is then asked of this one.
     """
     values, simulated = estimate.by_draw, estimate.batches.shape[1] > 1
     mean, error = float(values.mean()), error_of_mean(estimate)
@@ -30,7 +33,7 @@ def precision_check(name: str, estimate: Estimate, target: float, paths: int, dr
     if mean == 0:
         return Check(
             f"{name}.precision",
-            "warn",
+            grade(warn=leading == 0),
             f"{label}: no simulated path ended in default, so it is too small to resolve, which is not to say 0.",
             None,
             target,
@@ -40,17 +43,20 @@ def precision_check(name: str, estimate: Estimate, target: float, paths: int, dr
     relative = error / mean
     from_paths = math.sqrt(estimate.noise.mean() / len(values)) / mean
     source = "paths" if from_paths**2 > relative**2 / 2 else "draws"
-    slight = from_paths <= target < relative < SLIGHT_ERROR and error < SLIGHT_BESIDE_SD * values.std()
-    verdict = grade(
-        warn=relative > target and not slight, fail=relative > UNUSABLE and mean + 2 * error > NEGLIGIBLE_PD
-    )
+    most = UNUSABLE if leading else SLIGHT_ERROR
+    slight = from_paths <= target < relative < most and error < SLIGHT_BESIDE_SD * values.std()
+    verdict = grade(warn=relative > target, fail=relative > UNUSABLE and mean + 2 * error > NEGLIGIBLE_PD)
+    excuse = ""
+    if slight:
+        verdict, excuse = "pass", " That is slight beside the parameter uncertainty."
+    elif relative > target and error <= target * leading:
+        verdict, excuse = "pass", " That is slight beside the leading PD."
     return Check(
         f"{name}.precision",
         verdict,
         f"{label}: the Monte Carlo error is {relative:.2%} of the mean, which "
         f"{'meets' if relative <= target else 'misses'} the precision of {target:.1%}. "
-        f"Most of it comes from the finite number of {source}."
-        + (" That is slight beside the parameter uncertainty." if slight else ""),
+        f"Most of it comes from the finite number of {source}.{excuse}",
         relative,
         target,
         _remedy(from_paths / target, relative / target, paths, draws),

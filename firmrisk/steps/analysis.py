@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, leading_first
 from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Fit
 from firmrisk.models.fitter import Fitter
@@ -95,11 +95,12 @@ def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Find
         from firmrisk.inference.convergence import convergence
 
         findings += convergence(list(fits.values()), sections.checks)
-    checks = [
-        precision_check(name, estimate, sections.run.precision, paths, sections.run.draws)
-        for name, estimate in headlines(outcomes).items()
-        if estimate.meaning.kind == "probability"
-    ]
+    found = headlines(outcomes)
+    names = leading_first({name: each.meaning for name, each in found.items()})
+    pds, checks = [name for name in names if found[name].meaning.kind == "probability"], []
+    for name in pds:
+        leading = 0.0 if name == pds[0] else float(found[pds[0]].by_draw.mean())
+        checks.append(precision_check(name, found[name], sections.run.precision, paths, sections.run.draws, leading))
     findings += Findings(tuple(check for check in checks if check is not None))
     return sum((outcome.findings for outcome in outcomes.values()), findings)
 

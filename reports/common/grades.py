@@ -47,6 +47,10 @@ def sections(run: Run) -> list[Section]:
     )
     if any(run.meanings[name].measure == "risk-neutral" for name, _, _ in graded):
         caption += " A master scale is meant for real-world PDs, and a risk-neutral PD is not one."
+    if "calibrated.pd" in base:
+        caption += (
+            " The firm's grade is that of the PD by the default curve: the others are not calibrated to defaults."
+        )
     drawn = [chart("grades", _probabilities, run, base)] if base else []
     return [Section("Grades", "results", [Grid(columns, rows, caption), *drawn])]
 

@@ -63,8 +63,10 @@ def subtitle(run: Run) -> str:
 
 
 def _grades(run: Run) -> Grid:
-    rows, quantile = [], 0.0
-    for name, found in grades.of_base_case(run).items():
+    """The grades of the headline PDs. Where one is calibrated to defaults, only its grade is the firm's."""
+    graded, rows, quantile = grades.of_base_case(run), [], 0.0
+    for name in ["calibrated.pd"] if "calibrated.pd" in graded else graded:
+        found = graded[name]
         grade, quantile = found["grade"], found["quantile"]
         rows.append([run.meanings[name].label, grade, f"{found['probabilities'][grade]:.0%}", found["conservative"]])
     return Grid(["Figure", "Grade of the mean", "Its probability", f"Grade at the {level(quantile)} quantile"], rows)

@@ -67,13 +67,14 @@ def test_the_budget_matches_a_known_decomposition_whatever_the_noise(noise):
 
 
 def test_the_precision_check_grades_the_relative_error():
-    def verdict(batches):
-        return precision_check("pd", Estimate(PD, np.array([batches])), 0.02, 1000, 100).verdict
+    def verdict(batches, leading=0):
+        return precision_check("pd", Estimate(PD, np.array([batches])), 0.02, 1000, 100, leading).verdict
 
     assert verdict([0.0100, 0.0101] * 8) == "pass"
     assert verdict([0.005, 0.015] * 8) == "warn"
     assert verdict([0.0] * 15 + [0.1]) == "fail"
     assert verdict([0.0] * 16) == "warn"
+    assert [verdict([5e-6, 15e-6] * 8, leading) for leading in (1e-5, 0.01)] == ["warn", "pass"]
     assert precision_check("pd", Estimate(PD, np.array([0.01])), 0.02, 0, 100) is None
 
 
