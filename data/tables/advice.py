@@ -79,7 +79,7 @@ class Trials:
             return []
         further = [each for each in OFFER.findall(outcome.remedy) if each != offer][:_MOST_SHOWN]
         found = [last for each in further for last in self._follow(each, [*places, outcome.place])]
-        if found:
+        if found and "header = false" not in offer:  # The positions belong to that answer.
             self._questions[outcome.cause.removesuffix(".")] = None
         return found
 

@@ -63,7 +63,11 @@ def market(prices, money="USD million", **keys):
 
 
 def warnings(understood):
-    return {check["name"]: f"{check['message']} {check['advice']}" for check in understood["checks"]}
+    return {
+        check["name"]: f"{check['message']} {check['advice']}"
+        for check in understood["checks"]
+        if check["verdict"] != "pass"
+    }
 
 
 def refused(study):

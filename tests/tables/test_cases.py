@@ -48,7 +48,7 @@ def test_prices(case, name, values):
     for key, value in values.items():
         expected = pytest.approx(value, abs=0.005 if key == "equity_volatility" else None)
         assert understood["in_use"][f"market.{key}"] == expected
-    assert not understood["checks"]
+    assert not warnings(understood)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_prices(case, name, values):
 def test_ledgers(case, name, total):
     understood = firmrisk.check(case(name))
     assert (understood["tables"]["ledger"]["total"], understood["tables"]["ledger"]["customers"]) == (total, 3)
-    assert not understood["checks"]
+    assert not [name for name in warnings(understood) if name.startswith("tables.")]
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,10 @@ def test_check_shows_the_encoding_and_some_names():
     assert "the names include 'ｿﾆｰ', '東芝'" in notes
 
 
+def test_control_characters_do_not_hide_the_encoding():
+    assert lines(read("date,customer,amount\n2014-12-01,\x1b[32mA\x1b[0m,55\n")) == [("2014-12-01", "A", 55)]
+
+
 def test_a_stray_byte_is_named_by_its_line():
     content = "date,customer,amount\n2014-12,Zoë,5\n".encode() + b"2014-12,Zo\xeb,5\n"
     assert "line 3" in refusal(content, encoding="utf-8")

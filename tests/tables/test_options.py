@@ -156,6 +156,11 @@ def test_a_discount_on_the_first_line_counts_once():
     assert total(csv(frame.assign(Qty=1, Invoice=frame.index))) == TOTAL - 3 * 72
 
 
+def test_many_blank_dates_are_offered_fill_down():
+    frame = invoices().assign(date=lambda frame: frame["date"].str[:8].add("15").mask(frame.index.duplicated(), ""))
+    assert totals(csv(frame)) == [TOTAL]
+
+
 def test_a_type_that_may_head_its_group_is_warned_of():
     table = read(csv(SALES.assign(Status=["Paid", *[""] * 59, "Void", *[""] * 11])))
     filled, kept = ({key: each[key] for key in each if key != "file"} for each in remedies(table.checks[0].advice))
@@ -186,12 +191,21 @@ def test_the_rows_prove_what_a_discount_means(witness, amounts, named):
     assert total(csv(PRICED.assign(Other=witness)), columns=named) == pytest.approx(amounts.sum())
 
 
+def test_a_net_price_that_passes_for_the_amount_is_warned_of():
+    content = csv(PRICED.assign(Net=_P - _D))
+    as_price = remedies(read(content).checks[0].advice)[1]["columns"]
+    assert (total(content, columns=as_price), read(content, columns=as_price).checks) == ((_Q * (_P - _D)).sum(), ())
+
+
 @pytest.mark.parametrize(
     ("heading", "sale", "others"),
     [
         ("Type", "Invoice", [f"Kind {a}{b}" for a in "abcdefg" for b in "abcdefg"]),
         ("Voucher Type", "Sales", ["Receipt North", "Contra North", "Purchase South"]),
         ("Credit Account", "Sales", ["Bank", "Accounts Receivable"]),
+        ("Account", "Service Income", ["Accounts Receivable"]),
+        ("Voucher Type", "B1 Sales", [f"B{n} Receipt" for n in range(144)]),
+        ("Doc Type", "A1", [f"Z{n}" for n in range(60)]),
         ("Nominal", "Revenue", ["Trade debtors", "Bank current"]),
         ("貸方科目", "売上高", ["当座預金", "売掛金"]),
     ],
@@ -199,6 +213,20 @@ def test_the_rows_prove_what_a_discount_means(witness, amounts, named):
 def test_a_whole_day_book_is_asked_about(heading, sale, others):
     rest = pd.concat([SALES, SALES]).assign(**{heading: np.resize(others, 144)})
     assert totals(csv(pd.concat([SALES.assign(**{heading: sale}), rest]))) == [TOTAL, 3 * TOTAL]
+
+
+def test_a_journal_is_known_by_its_accounts_on_both_sides():
+    frame = pd.concat([SALES.assign(Konto=10001, Gegenkonto=8400), SALES[:9].assign(Konto=1200, Gegenkonto=10001)])
+    assert totals(csv(frame))[0] == TOTAL
+
+
+def test_sales_written_as_credits(tmp_path):
+    study = orders(write(tmp_path, SALES.assign(amount=-SALES["amount"])))
+    assert firmrisk.check(following(study, remedies(refused(study))[0]))["tables"]["ledger"]["total"] == TOTAL
+
+
+def test_a_row_of_data_below_a_title_is_not_offered_as_headings():
+    assert totals("Sales report,,\n" + csv(SALES, header=False)) == [TOTAL]
 
 
 def test_many_kinds_of_goods_are_all_sales_and_hide_no_quote():

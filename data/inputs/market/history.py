@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.inputs.market.series import History, label
 from firmrisk.data.inputs.market.splits import Basis
 from firmrisk.data.inputs.market.vetting import vet_blanks, vet_price_unit, vet_rate_unit
 from firmrisk.data.parameters import Array
@@ -21,6 +20,7 @@ from firmrisk.data.study.market import FEWEST_RETURNS, RANGES, MarketSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout
+from firmrisk.data.vetted.market import History, label
 
 _DATE = Column("date", "date", month_end=True)  # A month's figure is not known before the month is over.
 _TIME = Column("time", "number", aliases=("years", "t"))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.market.series import label
+from firmrisk.data.vetted.market import label
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.tables import Table, TableRef

@@ -42,6 +42,9 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     table = study.table("ledger", section.ledger, ledger_layout(*COLUMNS, *product))
     table.refuse_faults(last=_last_day_used(section))
     frame = table.frame
+    if (frame["amount"] < 0).mean() > 0.5 and frame["amount"].sum() < 0:
+        remedy = f"If sales are written as credits, reverse their sign with {section.ledger.with_key('scale', -1)}"
+        raise table.error("most of the amounts are negative", remedy, column="amount")
     for row in frame.index[frame["customer"] == REST][:1]:
         raise table.error("this name is kept for the summed small customers", "Rename it", row, "customer")
     dated, dates = pd.factorize(frame["date"].to_numpy())  # The calendar is slow, so ask it once for each date.

@@ -38,10 +38,11 @@ def to_utf8(content: bytes, file: str, encoding: str | None = None) -> tuple[byt
 
 
 def _likeliest(content: bytes, file: str) -> str:
-    """The library's own ranking goes by the language of prose, which a table of figures lacks."""
-    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False)
+    """UTF-8 where it is valid, and else the least garbled reading. The library's own ranking suits prose."""
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False)
     if not readings:
         raise InputError("The file is not text, or its encoding is not one of the usual", file, remedy=_REMEDY)
+    usual = "utf_16" if 0 in content[:8] else "utf_8"
     return min(
-        readings, key=lambda r: (r.encoding != "utf_8", r.chaos, -r.multi_byte_usage, _ENCODINGS.index(r.encoding))
+        readings, key=lambda r: (r.encoding != usual, r.chaos, -r.multi_byte_usage, _ENCODINGS.index(r.encoding))
     ).encoding

@@ -65,7 +65,7 @@ def sort_of(text: str) -> str:
 def likely_header(grid: Grid) -> Header:
     """With no layout to go by, the first row that is nearly as full as any."""
     if not grid.ref.header:
-        return _header_at(grid, 0)
+        return Header(0, 1, grid.head[0])
     counts = grid.filled[: len(grid.head)]
     return _header_at(grid, int((counts > 0.6 * counts.max()).argmax()))
 

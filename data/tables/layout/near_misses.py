@@ -80,7 +80,7 @@ def warn_of_near_misses(
             )
     for index in () if layout.other_columns or (layout.conventions and not absent) else spare_columns(grid, header):
         heading, cells = header.headings[index], grid.columns[index].take(positions)
-        if holds(cells, *MISSING, "0", "0.0", "0.00").all():
+        if (layout.conventions and index in remarks.consulted) or holds(cells, *MISSING, "0", "0.0", "0.00").all():
             continue
         ignoring = f"If not, write {grid.with_key('ignore', [heading])}."
         if column := next((each for each in absent if _resembles(heading, each) or _holds_like(cells, each)), None):

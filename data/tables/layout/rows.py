@@ -107,7 +107,14 @@ def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_
         prose = not re.match(r"[-+(△▲$£€¥\\]*\d", unicodedata.normalize("NFKC", text)) and not readings(text)
         apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
         marked = NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
-        if marked or text in lines or (at_foot and prose and apart) or _heads_a_month(grid, header, position, text):
+        is_title = not grid.ref.header and prose and position < full[1:].argmax() + 1
+        if (
+            marked
+            or is_title
+            or text in lines
+            or (at_foot and prose and apart)
+            or _heads_a_month(grid, header, position, text)
+        ):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)
     # Lines such as "Printed:,2015-01-05" at the foot.

@@ -63,12 +63,14 @@ def missing_error(grid: Grid, header: Header, forms: Sequence[Layout]) -> InputE
     wanted = " or ".join(repr(ref.columns.get(each.name, each.name)) for each in header.missing)
     cause = f"There is no column {wanted}. The headings are {listing(headings, 20)}"
     if not ref.header:
-        cause = f"No position is given for {wanted}. The first row is {listing(grid.row(1), 20)}"
+        cause = f"The key `columns` gives no position for {wanted}"
     elif sum(map(bool, map(bare_month, headings))) > 1:
         return grid.error(cause, "Give each month's heading its year, as in 2014-04 or 2014年4月", header.position)
-    elif not header.months and any(sort_of(text) != "text" for text in headings) and not header.position:
+    elif not header.months and _is_like_next_row(grid, header):
         offer = ref.without(*ref.columns).with_key("header", False)
-        return grid.error(cause, f"Add a first row that names the columns. If there is none, write {offer}", 0)
+        return grid.error(
+            cause, f"Add a first row that names the columns. If there is none, write {offer}", header.position
+        )
 
     def lacks(fit: Header) -> list[str]:
         return ["amounts" if column.kind in ("money", "price") else column.name for column in fit.missing]
@@ -77,6 +79,17 @@ def missing_error(grid: Grid, header: Header, forms: Sequence[Layout]) -> InputE
     choices = [named for fit in sorted(fits, key=lambda fit: -len(fit.found)) for named in _namings(grid, fit)]
     naming = f". If the table has it, name it, as in {ref.either('columns', choices)}" if choices else ""
     return grid.error(cause, f"Add the column{naming}", header.position if ref.header else None)
+
+
+def _is_like_next_row(grid: Grid, header: Header) -> bool:
+    """Whether the supposed header has dates or numbers, and has them above others of their sort."""
+    below = grid.head[min(header.body, len(grid.head) - 1)]
+    pairs = [
+        (sort_of(upper), sort_of(lower))
+        for upper, lower in zip(header.headings, below, strict=False)
+        if upper and lower
+    ]
+    return any(upper != "text" for upper, _ in pairs) and all(upper == lower for upper, lower in pairs)
 
 
 def _namings(grid: Grid, header: Header) -> Iterator[dict[str, str]]:
@@ -104,14 +117,19 @@ def _candidates(grid: Grid, header: Header, column: Column) -> list[str]:
     wanted = ["number"] if column.numeric else ["date" if column.kind in ("date", "year") else "text", "number"]
     suited = next((found for sort in wanted if (found := [at for at in sorts if sorts[at] == sort])), [])
     suited = [at for at in suited if len(set(cells[at])) > 1] or suited
+    small = []
     if column.kind == "money":
         suited = [at for at in suited if not is_usual(header.headings[at])] or suited
         numbers = {at: np.abs(rough_numbers(grid.columns[at][header.body :][:_SAMPLE])) for at in suited[:50]}
         suited = [at for at in numbers if not any(_is_small_part(numbers[at], other) for other in numbers.values())]
+        largest = max((each.sum() for each in numbers.values() if (np.diff(each) < 0).any()), default=0)  # No serials.
+        small = [header.headings[at] for at in suited if numbers[at].sum() < _MOST_TAX * largest]
     headings = [header.headings[at] for at in suited]
     nearest = get_close_matches(grid.ref.columns.get(column.name, column.name), headings)
     names = [name for name in preferences(column) if len(name) > 3]
-    headings.sort(key=lambda text: (text not in nearest, not any(name in heading_key(text) for name in names)))
+    headings.sort(
+        key=lambda text: (text in small, text not in nearest, not any(name in heading_key(text) for name in names))
+    )
     return headings[:_MOST_CANDIDATES]
 
 
@@ -132,11 +150,11 @@ def _ask_for_row(grid: Grid, header: Header, column: Column) -> InputError:
 
     keys = {row: heading_key(split_heading(row)[0]) for row in header.headings[1:] if row}
     likely = sorted(keys, key=lambda row: (keys[row] not in ranks, not is_alike(row)))
-    remedy = f"Name it, as in {grid.with_key('columns', {column.name: likely[0]})}" if likely else "Label the rows"
+    cause = f"The dates run across. Which row is the {column.name}?"
     if grid.labels:
         rows = [labels for labels in grid.labels if any(map(is_alike, labels.values()))] or grid.labels
         choices = grid.ref.without(column.name).either("where", rows[:_MOST_CANDIDATES])
-        remedy = f"Keep one row, as in {choices}"
-    return grid.error(
-        f"The dates run across. Which row is the {column.name}? The rows are {listing(likely, 30)}", remedy
-    )
+        kinds = [f"{name!r}: {listing(dict.fromkeys(row[name] for row in grid.labels))}" for name in rows[0]]
+        return grid.error(f"{cause} The rows differ in {'; '.join(kinds)}", f"Keep one, as in {choices}")
+    remedy = f"Name it, as in {grid.with_key('columns', {column.name: likely[0]})}" if likely else "Label the rows"
+    return grid.error(f"{cause} The rows are {listing(likely, 30)}", remedy)

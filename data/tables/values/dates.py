@@ -70,7 +70,9 @@ def _named_year(text: str) -> int:
         first, length = _ERAS[match[1]]
         year = 1 if match[2] == "元" else int(match[2])
         return first + year - 1 if 1 <= year <= length else 0
-    match = re.fullmatch(r"([fc]y[-\s]?['’]?|['’])?((?:1[6-9]|2[01])?\d\d)(?:[-/](\d\d|\d{4}))?\s*(年度?|[fc]y)?", text)
+    match = re.fullmatch(
+        r"([fc]y[-\s]?['’]?|['’])?((?:1[6-9]|2[01])?\d\d)(?:[-/](\d\d|\d{4}))?\s*(年度?|[fc]y|a)?", text
+    )
     if not match or (match[3] and (int(match[3]) - int(match[2])) % 100 != 1):
         return 0
     if len(match[2]) == 4:

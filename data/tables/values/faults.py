@@ -26,10 +26,18 @@ def sort_faults(
     for position in list(faults) if layout.lenient else ():
         raise grid.error(*faults[position][1:], position, faults[position][0])
     for cells, column in parsed:
+        filling = ""
+        if not cells.column.numeric and 3 < len(column.faults) < len(cells):
+            filling = (
+                f"Fill it in. If a blank repeats the cell above, write {grid.with_key('fill_down', [cells.heading])}"
+            )
         for position, fault in column.faults.items():
             if (fault.aside or layout.lenient) and position not in totals and position not in remarks.faults:
                 reasons.setdefault(position, f"column {cells.heading!r}: {fault.cause}")
-            faults.setdefault(position, (cells.heading, fault.cause, fault.remedy))
+            faults.setdefault(
+                position,
+                (cells.heading, fault.cause, filling if isinstance(fault, Blank) and filling else fault.remedy),
+            )
     faults = {at: fault for at, fault in faults.items() if at not in reasons and at not in totals}
     clock = next(((cells, column.values) for cells, column in parsed if cells.column.kind in ("date", "year")), None)
     dates = None if clock is None else _as_dates(*clock)

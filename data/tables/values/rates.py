@@ -14,7 +14,9 @@ from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import Cells
 
 _PER_YEAR = {"day": 252, "month": 12, "quarter": 4, "year": 1}
-_SHORT_PERIOD = re.compile(r"(?i)(?:\bper|% ?a|/)[ _]?(?:day|month|quarter)\b|% ?p\.? ?[dmq]\b|[月日]利|日歩")
+_SHORT_PERIOD = re.compile(
+    r"(?i)(?:\bper|% ?a|/)[ _]?(?:day|month|quarter)\b|% ?p\.? ?[dmq]\b|% ?a\.[dm]\b|[月日]利|日歩"
+)
 _FREQUENCY = re.compile(r"(?i)daily|monthly|quarterly")
 _YEARLY = re.compile(r"(?i)annuali[sz]ed|per (?:annum|year)|\bp\.? ?a\b|年[率利]")
 _RETURNS = re.compile(r"(?i)\breturns?\b|収益率|リターン")
@@ -43,9 +45,10 @@ def ask_for_period(rate: Cells, header: Header, days: pd.Series | None, remarks:
     likeliest = "day" if step < 20 else "quarter" if step > 70 else "month"
     advice = f"Name the period for which it is quoted, as in {grid.ref.either('per', [likeliest, 'year'])}"
     said = _RETURNS.search(words)
-    if _SHORT_PERIOD.search(words) or (among_returns and alone and (said or key.startswith("rf"))):
+    is_return = (among_returns and (said or key.startswith("rf"))) or (said and _FREQUENCY.search(words))
+    if _SHORT_PERIOD.search(words) or (alone and is_return):
         raise rate.error("The rate seems to be for a period shorter than a year", advice)
-    if among_returns or said or _FREQUENCY.search(rate.heading):
+    if among_returns or said or _FREQUENCY.search(rate.heading) or (alone and rate.heading == "RF"):
         message = f"In {grid.file}, column {rate.heading!r} is read as a yearly rate. It may be for a shorter period."
         remarks.warn("rate_period", message, f"{advice}.")
 

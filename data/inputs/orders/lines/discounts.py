@@ -18,7 +18,9 @@ from firmrisk.data.tables.layout.header import Header, spare_columns
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.table import Remarks
 
-DISCOUNT = re.compile(r"disc(?:ount|$|%)|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인")
+DISCOUNT = re.compile(
+    r"disc(?:ount|$|%)|rebate|markdown|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인"
+)
 COLUMNS = (
     Column("discount_rate", "fraction", required=False, blank=True, at_least=0, at_most=1),
     Column("discount_amount", "money", required=False, blank=True),
@@ -46,6 +48,7 @@ def with_discount(grid: Grid, header: Header, positions: NDArray[np.intp], remar
     is_share = "%" in heading or (matches(cells, r"^0?([.,]\d+)?$|%$") | holds(cells, "")).all()
     name, witness = _proved(grid, header, positions[matches(cells, "[1-9]")][:_SAMPLE], index)
     if name == _IN_THE_PRICE:
+        remarks.consulted.add(index)
         remarks.notes.append(f"Column {witness!r} shows that the price allows for {heading!r} already.")
     elif (
         name == "discount_in_per_cent"

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from firmrisk.data.inputs.orders.lines import line_words as words
 from firmrisk.data.inputs.orders.lines.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
 from firmrisk.data.inputs.orders.lines.vendors import TYPE_CODES
-from firmrisk.data.tables.formats.grid import Grid, holds, matches, rough_numbers
+from firmrisk.data.tables.formats.grid import Grid, decoded, holds, matches, rough_numbers
 from firmrisk.data.tables.layout.aliases import heading_key
 from firmrisk.data.tables.layout.header import Header, cells_at, locate_named, spare_columns
 from firmrisk.data.tables.spec import Column
@@ -54,6 +55,8 @@ def sort_lines(
         lines.doubt_credit_numbers(cells_at(grid, header, Column("type", "text"), document, positions))
     for cells, texts, sales in lines.unsettled:
         lines.ask_or_doubt(cells, texts, sales)
+    accounts = [at for at in indices if words.ANY_ACCOUNT.search(heading_key(header.headings[at]))]
+    lines.refuse_journal([cells_at(grid, header, Column("type", "text"), at, positions) for at in accounts])
     lines.keep_offset_cancellations()
     return lines.kept, lines.negated
 
@@ -84,12 +87,21 @@ def _are_codes(texts: list[str], codes: dict[str, str]) -> bool:
     return all(text in codes for text in texts) and any(codes[text] == "invoice" for text in texts)
 
 
+def _names_kinds(key: str) -> bool:
+    return bool(words.ACCOUNT.search(key) or words.ANY_TYPE.search(key))
+
+
 def _holds_kinds(cells: Cells) -> bool:
     """Whether a column's texts recur, as kinds of line do. Numbers, times and remarks mostly stand once."""
     filled = cells.text.filter(pa.array(~holds(cells.text, "")))[:_SAMPLE]
     counts = pc.value_counts(filled).field("counts").to_numpy()
-    has_words = matches(filled, r"^[^0-9]*\pL{2}|^\w{1,4}$").any()
+    has_words = matches(filled, r"\pL{2}|^\w{1,4}$").any()
     return len(counts) <= _MANY_TYPES or bool(has_words and (counts == 1).sum() < len(filled) / 2)
+
+
+def _commonest(cells: Cells) -> list[str]:
+    texts, codes = cells.distinct
+    return [texts[code] for code in pd.Series(codes).value_counts().index]
 
 
 def _marks_groups(cells: Cells, senses: Senses) -> bool:
@@ -141,14 +153,15 @@ class _Lines:
         key = heading_key(cells.heading)
         settled |= any(locate_named(self.header.headings, name) == [cells.index] for name in self.grid.ref.where)
         is_flag = words.flag_senses(key, pc.unique(cells.text[:_SAMPLE]).to_pylist()) is not None
-        if words.WAYS_AND_PLACES.search(key) or not (is_flag or _holds_kinds(cells)):
+        if words.WAYS_AND_PLACES.search(key) or not (is_flag or words.ANY_TYPE.search(key) or _holds_kinds(cells)):
             return
         every = list(dict.fromkeys(cells.only(self.kept).distinct[0]))
         texts = [text for text in every if text]
         found = {sense_of(text) for text in texts}
         aside = bool(words.ABOUT_SOMETHING_ELSE.search(key))
         sure = any(each.search(key) for each in (words.STATUS, words.DOCUMENT_TYPE, words.SIDE))
-        sure |= bool(words.ACCOUNT.search(key) and "sale" in found)
+        is_day_book = all(any(map(kind.search, texts)) for kind in (words.LIKE_A_SALE, words.SELDOM_A_SALE))
+        sure |= bool((words.ACCOUNT.search(key) and "sale" in found) or (is_day_book and _names_kinds(key)))
         plain = None not in found and found & set(NOT_SALES) and ("sale" in found or "cancelled" in found)
         if is_flag and (senses := words.flag_senses(key, every)):
             unknown = [text for text in every if senses[text] is None]
@@ -188,22 +201,47 @@ class _Lines:
     def ask_or_doubt(self, cells: Cells, texts: list[str], others: list[str]) -> None:
         """Ask where the column names the sales, and its other lines are of many kinds or are plainly other business."""
         texts, others = self._left(cells, texts), self._left(cells, others)
+        seldom = [text for text in texts if words.SELDOM_A_SALE.search(text)]
         sales = [text for text in others if sense_in_phrase(text) in ("sale", "standing")]
+        sales += [
+            text for text in texts if words.LIKE_A_SALE.search(text) and not (text in seldom or sense_in_phrase(text))
+        ]
+        is_many = len(texts) + len(others) > _MANY_TYPES
+        if is_many and not sales and words.DOCUMENT_TYPE.search(heading_key(cells.heading)):
+            sales = _commonest(cells.only(self.kept))[:1]
 
         def size(kinds: list[str]) -> float:
             return float(np.abs(self.amounts[holds(cells.text, *kinds) & self.kept]).sum())
 
-        seldom = [text for text in texts if words.SELDOM_A_SALE.search(text)]
-        if sales and (len(texts) + len(others) > _MANY_TYPES or size(seldom) > size(sales) / 10):
+        unclear = [text for text in texts if text not in sales]
+        if sales and unclear and (is_many or size(seldom) > size(sales) / 10):
             credits = [text for text in others if sense_in_phrase(text) == "reversal"]
             keeping = self.grid.ref.either("where", [{cells.heading: kinds} for kinds in (sales + credits, sales)])
             raise cells.error(
-                f"Beside {listing(sales, 3)}, there are kinds of line that may be no sales: {listing(texts)}",
+                f"Beside {listing(sales, 3)}, there are kinds of line that may be no sales: {listing(unclear)}",
                 f"To keep only the sales, write {keeping}. "
                 f"To count every line, write {self.grid.with_key('ignore', [cells.heading])}",
             )
         if texts:
             self._doubt(cells, texts, others)
+
+    def refuse_journal(self, accounts: list[Cells]) -> None:
+        """In a journal, what one entry debits another credits, whatever the accounts are called."""
+        for one, other in combinations([cells.only(self.kept) for cells in accounts], 2):
+            shared = sorted(set(one.distinct[0]) & set(other.distinct[0]) - {""})
+            is_settled = {one.heading, other.heading} & set(self.grid.ref.where)
+            if shared and not is_settled and not pc.any(pc.equal(decoded(one.text), decoded(other.text))).as_py():
+                kinds = [
+                    {cells.heading: text}
+                    for cells in (other, one)
+                    for text in _commonest(cells)[:3]
+                    if text not in shared
+                ]
+                keeping = f"To keep only the sales, write {self.grid.ref.either('where', kinds)}. " if kinds else ""
+                raise other.error(
+                    f"The rows are entries of a journal, since {shared[0]!r} also stands in column {one.heading!r}",
+                    f"{keeping}To count every line, write {self.grid.with_key('ignore', [one.heading])}",
+                )
 
     def _apply(self, cells: Cells, senses: Senses, settled: bool) -> None:
         if {"debit", "credit"} <= set(senses.values()):
@@ -310,7 +348,7 @@ class _Lines:
         """Warn of lines that may be no sales. If all are in doubt, the advice takes the commonest for the sales."""
         message = f"In {self.grid.file}, the lines with {listing(texts)} in column {cells.heading!r} count as sales."
         if others is not None and not others and len(texts) > 1:
-            others = [max(texts, key=lambda text: holds(cells.text, text).sum())]
+            others = [next(text for text in _commonest(cells) if text in texts)]
             texts = [text for text in texts if text not in others]
         elif others:
             others = self._left(cells, others)

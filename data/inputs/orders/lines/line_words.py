@@ -84,6 +84,7 @@ _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
     (r"\bpayment\b|入金", "payment"),
     (r"\b(?:invoice|sale)\b|^sales\b(?!\W*(?:order|tax|comm|disc|allow|journal|ledger))|売上", "sale"),
 )
+LIKE_A_SALE = re.compile(r"(?i)\b(?:sales|revenues?|income|turnover|ventes|ventas)\b|erlös|売上|収益")
 SELDOM_A_SALE = re.compile(
     r"(?i)\b(?:receipts?|purchases?|journal|contra|bank|cash|receivables?|payables?|debtors|creditors|vat|rent|wages"
     r"|salar\w+|forderungen|kasse)\b|売掛|買掛|預金|未[収払]|仮[受払]|借入|家賃|給[与料]|費$"
@@ -101,6 +102,9 @@ DOCUMENT_TYPE = re.compile(
 )
 ANY_TYPE = re.compile(r"type$|^(?:typ|tipo|kind|art|soort|nature|state|内訳)$|区分|種別|種類|タイプ|类型|구분|유형")
 ACCOUNT = re.compile(r"^(?:(?:gl|credit|cr)?account(?:name)?|habenkonto|勘定科目|科目|貸方勘定科目|貸方科目)$")
+ANY_ACCOUNT = re.compile(
+    r"account|acct|konto|compte|cuenta|科目|^(?:debit|credit|dr|cr|soll|haben|借方|貸方)(?:code|gl)?$"
+)
 SIDE = re.compile(
     r"debitcredit|creditdebit|drcr|crdr|cdtdbt|sollhaben|貸借|借贷|^(?:dc|cd|sh|side|shkzg|sens|direction)?"
     r"(?:flag|ind|indicator)$|^(?:dc|cd|sh|side|shkzg|sens|direction|entry)$"

@@ -103,6 +103,7 @@ class Sales(Conventions):
                 positions = self._without_repeated_totals(positions, document)
         if "amount" in self.header.found:
             self._look_for_net_amounts(positions)
+            self._doubt_price_as_amount(positions)
         if "quantity" in self.header.found:
             self.header = discounts.with_discount(self.grid, self.header, positions, self.remarks)
         self._warn_of_adjustments(positions)
@@ -170,6 +171,23 @@ class Sales(Conventions):
             return
         if total := before[positions].sum():
             self._warn_of_tax(named, self._numbers(amount)[positions].sum() / total, "amount")
+
+    def _doubt_price_as_amount(self, positions: NDArray[np.intp]) -> None:
+        """An amount that stays near the price of one unit, however many were sold, is a price too."""
+        quantity, price = map(self._spare, _QUANTITY_AND_PRICE[:2])
+        if quantity is None or price is None or "amount" in self.grid.ref.columns:
+            return
+        index = self.header.found["amount"][0]
+        several = positions[self._numbers(quantity)[positions] >= 2]
+        amounts, prices = self._numbers(index)[several], self._numbers(price)[several]
+        if len(several) > 2 and ((amounts > 0.5 * prices) & (amounts <= prices)).mean() > 0.9:
+            heading, grid = self.header.headings[index], self.grid
+            self.remarks.warn(
+                "other_measure",
+                f"In {grid.file}, column {heading!r} is read as the amount, but may measure something else.",
+                f"If it is right, write {grid.with_key('columns', {'amount': heading})}. "
+                f"If not, write {grid.with_key('columns', {'unit_price': heading})}.",
+            )
 
     def _warn_of_tax(self, net: dict[str, str], ratio: float, name: str) -> None:
         """The amounts are ``ratio`` times those that the column ``net`` gives, which may be a rate of tax."""
