@@ -27,6 +27,10 @@ MAX_WORKBOOK_CELLS = 20_000_000
 MAX_CUSTOMERS = 2_000
 """Those that a study asks to have modelled one by one. Only the rows limit how many a ledger holds."""
 
+MAX_LOANS = 1_000_000
+MAX_SECTORS = 1_000
+"""Of one book."""
+
 MAX_HORIZON_MONTHS = 600
 MAX_HORIZON_YEARS = 100
 MAX_CHAINS = 64

@@ -7,6 +7,9 @@ from typing import Protocol, runtime_checkable
 
 RESULTS = "results.json"
 CURVE = "curve.npz"
+RATES = "rates.npz"
+FITS = (CURVE, RATES)
+"""A run that a study names stands for the one of these that it has."""
 
 
 @runtime_checkable

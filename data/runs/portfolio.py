@@ -10,11 +10,18 @@ from pathlib import Path
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.run_files import RESULTS
-from firmrisk.data.runs.folders import check_writable, is_empty, write_file
+from firmrisk.data.runs.folders import check_writable, is_empty, locked, write_file, write_files
 from firmrisk.data.runs.run import REPORT, Run, load
 from firmrisk.data.study.study import Study
 
 MARKER = ".firmrisk-portfolio"
+LISTING, CONTRIBUTIONS = "portfolio.csv", "contributions.csv"
+STOPPED_PD, STATED_PD, GRADE_PD, CALIBRATED_PD = "stopped.pd", "stated.pd", "grade.pd", "calibrated.pd"
+LEADING_PDS = (
+    *(STOPPED_PD, CALIBRATED_PD, "firm.pd", "orders.pd", "carbon.pd", "market.pd", "valuation.below_debt"),
+    *(STATED_PD, GRADE_PD),
+)
+"""A firm counts with the first of these that it has."""
 
 
 def check_book_folder(folder: Path) -> None:
@@ -32,10 +39,9 @@ def open_book_folder(folder: Path) -> None:
 
 
 def write_book(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write the book's own files. It is no run until the last of them, ``results.json``, is in place."""
-    (folder / RESULTS).unlink(missing_ok=True)
-    for name in sorted(files, key=lambda name: name == RESULTS):
-        write_file(folder / name, files[name])
+    """Write the book's own files, all or none, with ``results.json`` last."""
+    with locked(folder):
+        write_files(folder, {name: files[name] for name in sorted(files, key=lambda name: name == RESULTS)})
 
 
 def firm_folder(name: str) -> str:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from firmrisk.data.errors import InputError
@@ -14,6 +14,7 @@ from firmrisk.data.study.curve import DefaultCurveSection
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.market import CarbonSection, MarketSection
 from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.portfolio import PortfolioSection
 from firmrisk.data.study.schema import KeyProblem, Real, Section
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.settings import FirmSection, RunSection, Thresholds
@@ -52,6 +53,7 @@ class Sections(Section):
     seismic: SeismicSection | None = None
     valuation: ValuationSection | None = None
     default_curve: DefaultCurveSection | None = None
+    portfolio: PortfolioSection | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @field_validator("priors", mode="before")
@@ -67,16 +69,20 @@ class Sections(Section):
             raise ValueError(f"this release reads format {FORMAT}, not {version}. Upgrade firmrisk to read it")
         return version
 
-    @model_validator(mode="after")
-    def _has_a_model(self) -> Self:
-        if all(getattr(self, name) is None for name in MODEL_SECTIONS):
-            choices = ", ".join(f"[{name}]" for name in MODEL_SECTIONS)
-            raise ValueError(f"the study has no model. Add one of {choices}")
-        return self
-
 
 def validate_sections(document: Mapping[str, Any], file: str, prefix: str = "") -> Sections:
     """Validate a study's keys. ``prefix`` places them within the file, as a scenario's are."""
+    sections = validate_keys(document, file, prefix)
+    if all(getattr(sections, name) is None for name in MODEL_SECTIONS):
+        remedy = f"Add one of {', '.join(f'[{name}]' for name in MODEL_SECTIONS)}"
+        if sections.portfolio or sections.firm.stated_pd is not None or sections.firm.grade:
+            remedy += ", or give the file to firmrisk portfolio, as a firm or with --template"
+        raise InputError("the study has no model", file, f"key {prefix}" if prefix else "", remedy)
+    return sections
+
+
+def validate_keys(document: Mapping[str, Any], file: str, prefix: str = "") -> Sections:
+    """Validate the keys of a study, or of a book's template, which needs no model."""
     try:
         money = FirmSection.model_validate({"name": "-", "money": document["firm"]["money"]}).money
     except (KeyError, TypeError, ValidationError):

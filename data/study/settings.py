@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, StrictInt
+from pydantic import BeforeValidator, Field, PlainValidator, StrictInt
 
 from firmrisk.data import limits
-from firmrisk.data.study.schema import Level, Range, Section
+from firmrisk.data.study.schema import Fraction, Level, Range, Section
 from firmrisk.data.tables import TableRef
 from firmrisk.data.units import MoneyUnit, parse_money_unit
 
@@ -16,6 +16,13 @@ def _money_unit(given: Any) -> MoneyUnit:
     if not isinstance(given, str):
         raise ValueError(f'{given!r} is not a unit of money. Write it like "JPY million"')
     return parse_money_unit(given)
+
+
+def _number_as_text(given: Any) -> Any:
+    return f"{given:.15g}" if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+_Label = Annotated[str, BeforeValidator(_number_as_text)]
 
 
 class FirmSection(Section):
@@ -29,10 +36,17 @@ class FirmSection(Section):
         None, description="A table of `grade, upper_pd`, by which each headline PD gets a grade."
     )
     exposure: Annotated[float, Range(at_least=0, unit="money", believed=False)] | None = Field(
-        None, description="What a lender has at stake. `portfolio` turns it into an expected loss."
+        None, description="What a lender has at stake. `portfolio` turns it into losses."
     )
-    lgd: Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)] | None = Field(
-        None, description="The share of `exposure` lost in a default. Left out, all of it is."
+    lgd: Fraction | None = Field(None, description="The share of `exposure` lost in a default. Left out, all of it is.")
+    maturity_years: Annotated[float, Range(at_least=0, at_most=limits.MAX_HORIZON_YEARS, believed=False)] | None = (
+        Field(None, description="The loan's remaining life, for a book's capital and lifetime loss. Left out, 2.5.")
+    )
+    sector: _Label | None = Field(None, description="Any name or number. In a book, a sector's firms share a factor.")
+    stated_pd: Fraction | None = Field(None, description="In a book, the one-year PD of a firm with no model.")
+    grade: _Label | None = Field(
+        None,
+        description="In a book, a firm with no model and no `stated_pd` has this grade's PD in `portfolio.history`.",
     )
 
 

@@ -18,8 +18,9 @@ import tomli_w
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.run_files import CURVE, RESULTS, HoldsFiles
+from firmrisk.data.run_files import FITS, RESULTS, HoldsFiles
 from firmrisk.data.study.documents import Document, map_values, overlay
+from firmrisk.data.study.portfolio import LOAN_KEYS
 from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
 from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
 
@@ -80,12 +81,7 @@ class Study:
         """Each scenario as a study of its own."""
         cases = {}
         for name, changes in self.sections.scenarios.items():
-            for key in set(changes) & set(SHARED_BY_SCENARIOS):
-                raise self.error(
-                    f"scenarios.{name}.{key}",
-                    f"a scenario shares [{key}] with the base case",
-                    "Remove it, or run a separate study",
-                )
+            vet_scenario(name, changes, self.file)
             cases[name] = replace(self.changed({**changes, "scenarios": None}, f"scenarios.{name}"), overrides=changes)
         return cases
 
@@ -117,6 +113,16 @@ class Study:
         """The files that repeat this study from any folder: ``study.toml`` and its tables."""
         copy = self.relocated("inputs")
         return {"study.toml": tomli_w.dumps({"format": FORMAT, **copy.document}).encode(), **copy.files}
+
+
+def vet_scenario(name: str, changes: Document, file: str) -> None:
+    """Refuse a scenario that changes what it must share with the base case. It may change the terms of a loan."""
+    for key in set(changes) & set(SHARED_BY_SCENARIOS):
+        if not (
+            key == "firm" and isinstance(changes[key], Mapping) and set(changes[key]) <= set(LOAN_KEYS) - {"sector"}
+        ):
+            cause = f"a scenario shares [{key}] with the base case"
+            raise InputError(cause, file, f"key scenarios.{name}.{key}", "Remove it, or run a separate study")
 
 
 StudyLike = str | os.PathLike[str] | Document | Study
@@ -158,15 +164,15 @@ def parse_document(content: bytes, file: str) -> dict[str, Any]:
 
 
 def beside(folder: Path) -> Callable[[str], bytes]:
-    """Reads a table by its path from ``folder``, written with either kind of slash. A run stands for its curve."""
+    """Reads a table by its path from ``folder``, written with either kind of slash. A run stands for its fit."""
 
     def read(name: str) -> bytes:
         path = folder / name.replace("\\", "/")
-        if (path / RESULTS).is_file() and not (path / CURVE).is_file():
-            raise InputError(
-                "this run has no default curve", str(path), remedy="Name a folder that default-curve wrote"
-            )
-        return read_file(path / CURVE if (path / CURVE).is_file() else path)
+        fit = next((path / each for each in FITS if (path / each).is_file()), None)
+        if fit is None and (path / RESULTS).is_file():
+            remedy = "Name a folder that default-curve or default-rates wrote"
+            raise InputError("this run has no default curve and no default rates", str(path), remedy=remedy)
+        return read_file(fit or path)
 
     return read
 
@@ -211,11 +217,12 @@ def _from_code(document: Document) -> Study:
 
     def plain(key: str, value: Any) -> Any:
         value = value.to_frame() if isinstance(value, pd.Series) else value
-        if isinstance(value, pd.DataFrame) or (isinstance(value, HoldsFiles) and CURVE in value.files):
-            name = f"{key}.parquet" if isinstance(value, pd.DataFrame) else CURVE
+        fit = next((each for each in FITS if isinstance(value, HoldsFiles) and each in value.files), None)
+        if fit or isinstance(value, pd.DataFrame):
+            name = fit or f"{key}.parquet"
             while name in frames:
                 name = f"_{name}"
-            frames[name] = frame_bytes(value) if isinstance(value, pd.DataFrame) else value.files[CURVE]
+            frames[name] = value.files[fit] if fit else frame_bytes(value)
             return name
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()

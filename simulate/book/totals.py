@@ -1,88 +1,73 @@
-"""A loan book's figures from its firms' figures.
-
-A sum of means needs no assumption about dependence. For spreads and errors, the firms are taken to move together,
-which gives the largest SD: they share models, priors and seeds.
-"""
+"""The book's figures that are sums over its loans. Their means need no assumption about dependence."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
+import numpy as np
 import pandas as pd
 
+from firmrisk.data.parameters import Array
 from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Figure, Kind, Meaning
-from firmrisk.data.tables import parse_money_unit
+from firmrisk.data.runs.portfolio import CALIBRATED_PD, LEADING_PDS
 
 FIELDS = [each.name for each in fields(Figure)]
-LEADING_PDS = ("calibrated.pd", "firm.pd", "orders.pd", "carbon.pd", "market.pd", "valuation.below_debt")
-"""A firm is ranked by the first of these that it has."""
 
 
 @dataclass(frozen=True)
 class Total:
-    """A weighted sum of the firms' PDs."""
+    """A weighted sum of the loans' PDs."""
 
     meaning: Meaning
-    weights: pd.Series
+    weights: Array
+    """``(loan,)``."""
+    with_lgd: bool = False
 
-    def of(self, pds: pd.DataFrame) -> Figure:
-        """The sum over ``pds``, which has a row for each firm. A firm that it lacks adds nothing."""
-        rows = pds.loc[pds.index.intersection(self.weights.index), FIELDS].astype(float)
-        return Figure(*rows.mul(self.weights[rows.index], axis=0).sum(skipna=False))
+    def of(self, pds: Array, lgds: Array) -> float:
+        """The sum, from each loan's PD and LGD."""
+        return float((self.weights * pds * (lgds if self.with_lgd else 1)).sum())
 
 
 def leading_pds(figures: pd.DataFrame) -> pd.DataFrame:
-    """Each firm's leading PD, indexed by the column ``number``, from a row for each firm and figure."""
+    """Each firm's leading PD, indexed by the column ``number``, from a row for each firm and figure.
+
+    A ledger that is studied over another horizon than the curve's does not lead with the curve's PD.
+    """
     order = figures["figure"].map({name: position for position, name in enumerate(LEADING_PDS)}).astype(float)
+    of_ledger = figures["number"].map(figures[figures["figure"] == "orders.pd"].set_index("number")["years"])
+    order = order.mask((figures["figure"] == CALIBRATED_PD) & of_ledger.notna() & (of_ledger != figures["years"]))
     found = figures.assign(order=order).dropna(subset=["order", "mean"]).sort_values("order", kind="stable")
     return found.drop_duplicates("number").set_index("number").sort_index().drop(columns="order")
 
 
-def scenario_moves(base: pd.DataFrame, stressed: pd.DataFrame, differences: pd.DataFrame) -> pd.DataFrame:
-    """Each firm's change in its leading PD.
-
-    A scenario that adds a risk leads with another figure. Then no draws are paired, and only the means and the
-    plug-in values can be compared.
-    """
-    both = stressed.index.intersection(base.index)
-    before, after = base.loc[both], stressed.loc[both]
-    same = before["figure"] == after["figure"]
-    paired = differences.merge(before.loc[same, "figure"].rename_axis("number").reset_index()).set_index("number")
-    unpaired = (after[["mean", "plug_in"]] - before[["mean", "plug_in"]]).assign(mcse=after["mcse"] + before["mcse"])
-    return pd.concat([paired, unpaired[~same]])
-
-
-def totals(firms: pd.DataFrame) -> dict[str, Total]:
-    """What is summed over ``firms``. Where their PDs differ in ``measure``, each measure has its own sums too."""
-    found = _sums(firms, "portfolio") if len(firms) else {}
-    if firms["measure"].nunique() > 1:
-        for measure, rows in firms.groupby("measure"):
-            found |= _sums(rows, "portfolio." + str(measure).replace("-", "_"))
+def totals(loans: pd.DataFrame) -> dict[str, Total]:
+    """What is summed over ``loans``. Where their PDs differ in ``measure``, each measure has its own sums too."""
+    found = dict(_sums(loans, loans, "portfolio")) if len(loans) else {}
+    if loans["measure"].nunique() > 1:
+        for measure, own in loans.groupby("measure"):
+            found |= _sums(loans, own, "portfolio." + str(measure).replace("-", "_"))
     return found
 
 
-def _meaning(label: str, kind: Kind, firms: pd.DataFrame) -> Meaning:
+def _sums(loans: pd.DataFrame, own: pd.DataFrame, prefix: str) -> Iterator[tuple[str, Total]]:
+    """For the loans ``own``: the expected loss in each currency, the mean PD, and the number of defaults."""
+    exposed = own.dropna(subset="exposure")
+    for money, rows in exposed.groupby("money"):
+        name = f"{prefix}.expected_loss" + (f".{str(money).split()[0]}" if exposed["money"].nunique() > 1 else "")
+        weights = rows["exposure"].reindex(loans.index, fill_value=0.0).to_numpy()
+        yield name, Total(_meaning(f"Expected loss ({money})", "number", rows), weights, with_lgd=True)
+    firms = loans.index.isin(own["number"]).astype(np.float64)
+    yield f"{prefix}.mean_pd", Total(_meaning("Mean PD of the firms", "probability", own), firms / firms.sum())
+    yield f"{prefix}.expected_defaults", Total(_meaning("Expected number of defaults", "number", own), firms)
+
+
+def _meaning(label: str, kind: Kind, loans: pd.DataFrame) -> Meaning:
+    """The label states any horizon but one year, and the measure."""
+    years = loans["years"].unique()
+    if len(years) > 1 or years[0] != 1:
+        label += f", {years[0]:g} years" if len(years) == 1 and years[0] > 0 else ", mixing horizons"
     for measure in (REAL_WORLD, RISK_NEUTRAL):
-        if (firms["measure"] == measure).all():
+        if (loans["measure"] == measure).all():
             return Meaning(label, kind, headline=True, measure=measure)
     return Meaning(f"{label}, mixing {REAL_WORLD} and {RISK_NEUTRAL} PDs", kind, headline=True)
-
-
-def _sums(firms: pd.DataFrame, prefix: str) -> dict[str, Total]:
-    """The mean PD, the number of defaults, and the expected loss in each currency."""
-    ones = pd.Series(1.0, index=firms.index)
-    found = {
-        f"{prefix}.mean_pd": Total(_meaning("Mean PD of the firms", "probability", firms), ones / len(firms)),
-        f"{prefix}.expected_defaults": Total(_meaning("Expected number of defaults", "number", firms), ones),
-    }
-    exposed = firms.dropna(subset="exposure")
-    units = {text: parse_money_unit(text) for text in exposed["money"].unique() if text}
-    currencies = exposed["money"].map(lambda text: units[text].currency if text else "")
-    for currency, rows in exposed.groupby(currencies):
-        first = rows["money"].iloc[0]
-        scales = {text: unit.scale / units[first].scale for text, unit in units.items()} if first else {"": 1.0}
-        name = f"{prefix}.expected_loss" + (f".{currency}" if currencies.nunique() > 1 else "")
-        label = f"Expected loss ({first})" if first else "Expected loss"
-        losses = rows["exposure"] * rows["lgd"].fillna(1.0) * rows["money"].map(scales)
-        found[name] = Total(_meaning(label, "number", rows), losses.astype(float))
-    return found

@@ -5,77 +5,85 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 
+from firmrisk.data import limits
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.book.headings import STATED, all_keys, is_tape, keys_of, loan_key
 from firmrisk.data.inputs.curve.study import FEATURES
 from firmrisk.data.results import Check
 from firmrisk.data.runs.curve import Curve, read_curve
 from firmrisk.data.study.curve import BLANK
-from firmrisk.data.study.documents import Document, map_values, nest, overlay
-from firmrisk.data.study.keys import Key, study_keys
-from firmrisk.data.study.sections import explain
-from firmrisk.data.study.settings import RunSection
+from firmrisk.data.study.documents import Document, flatten, map_values, nest, overlay
+from firmrisk.data.study.keys import Key
+from firmrisk.data.study.sections import MODEL_SECTIONS, validate_sections
 from firmrisk.data.study.study import Study, beside, build_study
 from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_money_unit, read_table
-from firmrisk.data.tables.layout.aliases import heading_key
 
 NAME = ("firm", "name")
 _FIRM = Column(
     "firm", "text", blank=True, aliases=("firm.name", "name", "borrower", "company", "id", "ticker", "企業名", "会社名")
 )
-_SHORT_NAMES = {
-    "carbon_price": "carbon.price",
-    "equity_vol": "market.equity_volatility",
-    "liability": "market.debt",
-    "market_cap": "market.equity",
-    "maturity": "market.horizon_years",
-    "ead": "firm.exposure",
-}
 _NUMBER = r"[^A-Za-z{\[]*(?:[eE][+-]?\d+)?"
+_SETTINGS = ("market.rate", "market.horizon_years", "market.drift", "orders.horizon_months")
+"""Keys that a table may fill in every row, and that give no firm a model."""
 
 
 @dataclass(frozen=True)
 class FirmTable:
-    """``cells`` has a row for each firm and a column for each dotted key; ``faults`` names the unreadable rows."""
+    """``cells`` has a row for each loan and a column for each dotted key, with NaN for an empty cell."""
 
     table: Table
     cells: pd.DataFrame
     faults: Mapping[int, str]
+    """The rows that cannot be read."""
+    modelled: pd.Series
+    """Whether each row's PD comes from a model. Otherwise it is stated, or its grade's."""
     template: Document
-    unused: tuple[str, ...]
     fetch: Callable[[str], bytes]
     curve: Curve | None = None
     """The template's default curve."""
-
-    @property
-    def interval(self) -> float:
-        """The template's ``run.interval``."""
-        try:
-            return RunSection.model_validate(self.template.get("run", {})).interval
-        except ValidationError as error:
-            raise InputError(explain(error.errors()[0])[0], "the template", "section [run]") from None
 
     def source(self, row: int) -> str:
         """Where a firm stands."""
         return f"{self.table.file}, row {row}"
 
+    def for_models(self, rows: pd.Index) -> FirmTable:
+        """These rows without the keys that only the book reads, so that a change in those refits no firm."""
+
+        def is_kept(path: tuple[str, ...]) -> bool:
+            return not loan_key(".".join(path)) and (path[2:3] if path[0] == "scenarios" else path[:1]) != (
+                "portfolio",
+            )
+
+        template = nest({path: value for path, value in flatten(self.template).items() if is_kept(path)})
+        empty = {name: section for name, section in self.template.items() if section == {} and name != "portfolio"}
+        columns = [key for key in self.cells if not loan_key(key)]
+        return replace(self, cells=self.cells.loc[rows, columns], template=empty | template)
+
+    def document(self, row: int) -> Document:
+        """One firm's keys. An empty cell keeps the template's value."""
+        given = {tuple(key.split(".")): cell for key, cell in self.cells.loc[row].dropna().items()}
+        return overlay(self.template, nest({path: cell_value(path, cell) for path, cell in given.items()}))
+
     def study(self, row: int) -> Study:
-        """One firm's study. A blank cell keeps the template's value."""
-        if row in self.faults:
-            raise InputError(self.faults[row], self.source(row))
-        given = {tuple(key.split(".")): cell for key, cell in self.cells.loc[row].dropna().items() if cell != ""}
-        changes = nest({path: _value(path, cell) for path, cell in given.items()})
-        return build_study(overlay(self.template, changes), self.source(row), self.fetch)
+        """One firm's study."""
+        return build_study(self.document(row), self.source(row), self.fetch)
+
+    def shared_beliefs(self, row: int) -> list[str]:
+        """The keys that a firm takes from a distribution in the template, or in one of its scenarios."""
+        own = self.cells.loc[row].dropna()
+        paths = [
+            path for path, value in flatten(self.template).items() if isinstance(value, Mapping) and "dist" in value
+        ]
+        return [".".join(path) for path in paths if ".".join(path) not in own and path[0] != "priors"]
 
 
-def _value(path: tuple[str, ...], cell: Any) -> Any:
+def cell_value(path: tuple[str, ...], cell: Any) -> Any:
     """A cell as a study would hold it: text that is TOML, such as a distribution or a list, is read as that."""
     if not isinstance(cell, str):
         return float(cell)
@@ -89,59 +97,103 @@ def _value(path: tuple[str, ...], cell: Any) -> Any:
 
 def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple[Path, Path]) -> FirmTable:
     """Read the table. ``folders`` are the template's and the table's: each one's paths are relative to itself."""
-    file, keys = ref.file, {".".join(key.path): key for key in study_keys()}
-    money = _money(template, file)
-    anything = money or parse_money_unit("USD")  # Without a unit, no column is read as money.
-    of_firm = {name: heading for name, heading in ref.columns.items() if name == "firm"}
-    text = read_table(
-        content,
-        ref.model_copy(update={"columns": of_firm, "unit": None}),
-        Layout([_FIRM], other_columns="text"),
-        anything,
-    )
+    money, curve = _money(template, ref.file), _curve(template, folders[0])
+    of_firm = ref.model_copy(update={"columns": {k: v for k, v in ref.columns.items() if k == "firm"}, "unit": None})
+    text = read_table(content, of_firm, Layout([_FIRM], other_columns="text"), money or parse_money_unit("USD")).frame
+    if len(text) > limits.MAX_LOANS:
+        cause = f"the book has {len(text):,} loans, and the limit is {limits.MAX_LOANS:,}"
+        raise InputError(cause, ref.file, remedy="Sum each firm's loans into one row, or split the book")
     renamed = {heading: name for name, heading in ref.columns.items()}
-    curve = _curve(template, folders[0])
-    features = {
-        heading_key(name): f"{FEATURES}.{name}"
-        for name in (curve.form.features if curve else ())
-        if not any(f"{section}.{name}" in keys for section in ("firm", "market", "carbon"))
-    }
-    names = {each: renamed.get(each, each) for each in text.frame if each != "firm"}
-    found = {
-        each: features.get(heading_key(name)) or _key_of(name, keys, template, file) for each, name in names.items()
-    }
-    blanks = {tuple(key.split(".", 2)): BLANK for key in features.values() if key in found.values()}
-    template = overlay(nest(blanks), template)  # So that a blank cell is a blank feature, and not a missing key.
-    keys |= dict.fromkeys(features.values(), keys[FEATURES])
-    chosen = {heading: key for heading, key in found.items() if key}
-    for key in {key for key in chosen.values() if list(chosen.values()).count(key) > 1}:
-        raise text.error(f"two columns set {key}", "Remove one of them")
+    names = {heading: renamed.get(heading, heading) for heading in text if heading != "firm"}
+    keys = keys_of(names.values(), template, curve.form.features if curve else (), ref.file)
+    if tape := is_tape(names.values(), template):
+        keys |= _currency_column(text, names, keys, money)
+    chosen = {heading: keys[name] for heading, name in names.items() if name in keys}
+    given = {".".join(path) for path in flatten(template)}
+    unknown_features = [key for key in chosen.values() if key.startswith(FEATURES) and key not in given]
     converts = money is not None and "firm.money" not in chosen.values()
-    columns = [
-        Column(key, _kind(keys.get(key), text.frame[heading], converts), blank=True) for heading, key in chosen.items()
-    ]
-    named = ref.model_copy(update={"columns": of_firm | {key: heading for heading, key in chosen.items()}})
-    if isinstance(ref.unit, dict):
-        units = {_key_of(name, keys, template, file) or name: unit for name, unit in ref.unit.items()}
-        named = named.model_copy(update={"unit": units})
-    table = read_table(content, named, Layout([_FIRM, *columns], lenient=True), anything)
-    table = replace(table, checks=(*table.checks, *_vet_per_cent(table, ref, keys)))
-    faults = {row: reason for row, reason in table.set_aside if row in table.rejected.index}
-    rejected = table.rejected[["firm"]] if faults else None
-    cells = pd.concat([table.frame, rejected]).sort_index().rename(columns={"firm": "firm.name"})
-    for row in cells.index[cells["firm.name"].fillna("") == ""]:
-        faults.setdefault(row, "the firm has no name. Give it one")
-        cells.loc[row, "firm.name"] = f"row {row}"
+    units = ref.unit
+    if isinstance(units, dict):
+        by_name = keys_of(units, template, (), ref.file) | chosen | keys
+        units = {by_name.get(name, name): unit for name, unit in units.items()}
 
+    def read(headings: Mapping[str, str]) -> tuple[Table, pd.DataFrame, dict[int, str]]:
+        columns = [
+            Column(key, _kind(_key(key), text[heading], converts), blank=True, only_empty=key not in unknown_features)
+            for heading, key in headings.items()
+        ]
+        apart = set(chosen.values()) - set(headings.values())
+        options = {
+            "columns": of_firm.columns | {key: heading for heading, key in headings.items()},
+            "unit": {k: unit for k, unit in units.items() if k not in apart} if isinstance(units, dict) else units,
+        }
+        layout = Layout([_FIRM, *columns], lenient=True)
+        table = read_table(content, ref.model_copy(update=options), layout, money or parse_money_unit("USD"))
+        faults = {row: reason for row, reason in table.set_aside if row in table.rejected.index}
+        cells = pd.concat([table.frame, table.rejected if faults else None]).sort_index()
+        return table, cells.mask(cells.eq("")).rename(columns={"firm": "firm.name"}), faults
+
+    # Beside a model, stated PDs are read apart, so that a bad one stops only a firm that needs it.
+    stated = {heading: key for heading, key in chosen.items() if loan_key(key) in STATED and not tape}
+    table, cells, faults = read({heading: key for heading, key in chosen.items() if heading not in stated})
+    template = overlay(nest({tuple(key.split(".", 2)): BLANK for key in unknown_features}), template)
+    firms = FirmTable(
+        table, cells, faults, pd.Series(not tape, cells.index), template, _fetcher(template, folders), curve
+    )
+    checks = [*table.checks, *_vet_per_cent(table, ref)]
+    unused = [heading for heading in names if heading not in chosen]
+    if stated:
+        of_stated, more, bad = read(stated)
+        has_pd = more[list(stated.values())].notna().any(axis=1) | more.index.isin(list(bad))
+        modelled = _modelled(firms, has_pd.reindex(cells.index, fill_value=False))
+        faults = {row: reason for row, reason in bad.items() if not modelled.get(row, True)} | faults
+        firms = replace(firms, cells=cells.join(more[list(stated.values())]), modelled=modelled)
+        checks += [] if modelled.all() else _vet_per_cent(of_stated, ref)
+        unused += [heading for heading, key in stated.items() if modelled.all() and key != "firm.grade"]
+    if unused:
+        message = f"These columns of {table.file} set no key, and were not used: {', '.join(unused)}."
+        checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))
+    for row in cells.index[cells["firm.name"].isna()]:
+        faults.setdefault(row, "the firm has no name. Give it one")
+    cells = firms.cells.assign(**{"firm.name": cells["firm.name"].fillna("row " + cells.index.to_series().astype(str))})
+    return replace(firms, table=replace(table, checks=tuple(checks)), cells=cells, faults=faults)
+
+
+def _key(column: str) -> Key | None:
+    return all_keys().get(FEATURES if column.startswith(FEATURES) else loan_key(column) or column)
+
+
+def _currency_column(
+    text: pd.DataFrame, names: Mapping[str, str], keys: Mapping[str, str], money: MoneyUnit | None
+) -> dict[str, str]:
+    """A tape's currencies give each row's money, unless the template's amounts are in thousands or millions."""
+    if "firm.money" in keys.values() or (money and money.scale != 1):
+        return {}
+    headings = [heading for heading, name in names.items() if name.lower() in ("currency", "ccy")]
+    return {names[each]: "firm.money" for each in headings if not money or (text[each] != money.currency).any()}
+
+
+def _modelled(firms: FirmTable, has_pd: pd.Series) -> pd.Series:
+    """A firm has no model if it has a PD or a grade, no cell of a model, and the template is no whole model alone."""
+    of_models = [key for key in firms.cells if key.split(".")[0] in MODEL_SECTIONS and key not in _SETTINGS]
+    name = firms.cells["firm.name"]
+    has_cells = firms.cells[of_models].notna().any(axis=1) | name.index.isin(list(firms.faults))
+    stated = name.isin(name[has_pd]) & ~name.isin(name[has_cells])
+    if stated.any() and "equity" not in firms.template.get("market", {}):
+        document = overlay(firms.for_models(name.index).document(stated.idxmax()), {"firm": {"money": "USD"}})
+        try:
+            validate_sections(document, "")
+        except InputError as error:
+            return ~(stated & ("missing" in error.cause or "no model" in error.cause))
+    return firms.modelled
+
+
+def _fetcher(template: Document, folders: tuple[Path, Path]) -> Callable[[str], bytes]:
+    """Reads a file by its name. The template's are kept, since every firm needs them."""
     of_template: set[Any] = set()
     map_values(template, lambda _, value: of_template.add(value))
-    fetch = cache(lambda name: beside(folders[name not in of_template])(name))
-
-    def shared_or_own(name: str) -> bytes:
-        return fetch(name) if name in of_template else fetch.__wrapped__(name)
-
-    unused = tuple(heading for heading, key in found.items() if not key)
-    return FirmTable(table, cells, faults, template, unused, shared_or_own, curve)
+    shared = cache(beside(folders[0]))
+    return lambda name: shared(name) if name in of_template else beside(folders[1])(name)
 
 
 def _curve(template: Document, folder: Path) -> Curve | None:
@@ -150,11 +202,11 @@ def _curve(template: Document, folder: Path) -> Curve | None:
     return read_curve(beside(folder)(name), name) if isinstance(name, str) else None
 
 
-def _vet_per_cent(table: Table, ref: TableRef, keys: Mapping[str, Key]) -> Iterator[Check]:
+def _vet_per_cent(table: Table, ref: TableRef) -> Iterator[Check]:
     """Where many rows of a column are refused for being in per cent, the small figures beside them are so too."""
     for name in (name for name, kind in table.kinds.items() if kind == "fraction" and name not in table.with_units):
-        allowed, values = keys[name].range, table.frame[name].dropna().to_numpy()
-        limit = allowed and (allowed.below or allowed.at_most)
+        allowed, values = (key := _key(name)) and key.range, table.frame[name].dropna().to_numpy()
+        limit = (allowed.below or allowed.at_most) if allowed else None
         if limit and limit <= 1 and max(2, len(values) / 4) <= (values > limit).sum() < len(values):
             message = (
                 f"In {table.file}, column {table.headings[name]!r} seems to be in per cent. Its large figures are "
@@ -171,25 +223,6 @@ def _money(template: Document, file: str) -> MoneyUnit | None:
         return None
     except ValueError as error:
         raise InputError(str(error), f"the template of {file}", "key firm.money") from None
-
-
-def _key_of(heading: str, keys: Mapping[str, Key], template: Document, file: str) -> str | None:
-    """The dotted key that a column sets. A bare name must belong to one section in use; others are left unused."""
-    if "." in heading and heading.split(".")[0].lower() in {key.split(".")[0] for key in keys}:
-        return heading.lower() if heading.lower() in keys else heading
-    name = "_".join(heading.split("(")[0].split("（")[0].lower().split())
-    if name in _SHORT_NAMES:
-        return _SHORT_NAMES[name]
-    models = set(template) - {"format", "firm", "run", "checks", "scenarios", "default_curve"}
-    sections = {"firm", *models, *(() if models - {"market", "carbon"} else ("market", "carbon"))}
-    usable = [key.path for key in keys.values() if len(key.path) == 2 and key.path[0] in sections and key.path != NAME]
-    matches = [".".join(path) for path in usable if path[1] == name]
-    if len(matches) > 1:
-        raise InputError("this could set several keys", file, f"column {heading!r}", f"Name it {' or '.join(matches)}")
-    if not matches and (near := get_close_matches(name, [path[1] for path in usable], n=1, cutoff=0.85)):
-        remedy = f"Did you mean {near[0]!r}? If not, give the column a name less like it"
-        raise InputError("this is no key of a study", file, f"column {heading!r}", remedy)
-    return matches[0] if matches else None
 
 
 def _kind(key: Key | None, cells: pd.Series, converts: bool) -> Any:

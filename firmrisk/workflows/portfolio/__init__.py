@@ -1,57 +1,62 @@
-"""``firmrisk portfolio``."""
+"""``firmrisk portfolio``: from a book's firms to its loss.
+
+Each firm's PD comes from `stated`, `snapshots`, or a study that `firms` runs on the `cluster` and `runs` reads back.
+All three give a `book.Book`. `case` joins it with the loans, `loss` simulates it, and `summary` makes the run.
+"""
 
 from __future__ import annotations
 
-import glob
-import os
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import cast
 
 import pandas as pd
 
-from firmrisk.data.errors import InputError
-from firmrisk.data.inputs.arguments import TableLike, has_options, open_table
-from firmrisk.data.inputs.book.table import FirmTable, read_firms
+from firmrisk.data.inputs.book.earlier import read_earlier
+from firmrisk.data.inputs.book.files import BookFiles, Firms, PathLike, read_files
+from firmrisk.data.inputs.book.loans import Loans, read_loans
 from firmrisk.data.progress import Clock
+from firmrisk.data.results import Findings
 from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
-from firmrisk.data.study.study import open_study, parse_document, read_file
+from firmrisk.data.study.study import open_study
 from firmrisk.steps.progress import shown
 from firmrisk.toolkit.record import drawn
 from firmrisk.toolkit.run import Run, load
-from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
+from firmrisk.workflows.portfolio.book import BAD_INPUT, Book
+from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions, end_if_imported_by_a_worker
 from firmrisk.workflows.portfolio.firms import Entry, run_firms
+from firmrisk.workflows.portfolio.since import in_todays_money
 from firmrisk.workflows.portfolio.snapshots import solve_snapshots
+from firmrisk.workflows.portfolio.stated import stated_book
 from firmrisk.workflows.portfolio.summary import summarise_book
-
-PathLike = str | os.PathLike[str]
 
 
 def portfolio(
-    firms: PathLike | Sequence[PathLike] | pd.DataFrame,
+    firms: Firms,
     out: PathLike,
     *,
     template: PathLike | None = None,
+    since: PathLike | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     wait: float = WAIT_SECONDS,
     progress: bool = False,
 ) -> Run:
-    """Run many firms on Dask, and rank them.
+    """Give a loan book's loss distribution, with the uncertainty of its PDs, correlation and LGDs.
 
-    A firm's bad input raises nothing: it fails a check, and is listed with its cause. A local cluster starts
-    processes, so a script must call this under ``if __name__ == "__main__":``.
+    A firm's bad input raises nothing: it fails a check, and is listed with its cause. Studies run on a local
+    Dask cluster, so a script must call this under ``if __name__ == "__main__":``.
 
     Parameters
     ----------
     firms
-        Study files or patterns of them, or one table of firms. The table may come with its options, as in
+        Study files or patterns of them, one table of loans, or both. The table may come with its options, as in
         ``'{ file = "firms.csv", unit = { rate = "%" } }'``.
     out
         The book's folder. A second call with the same folder redoes only what is missing or changed.
     template
-        The study over which each row of a table is laid.
+        The study over which each row of a table is laid. It holds ``[portfolio]`` and the book's scenarios.
+    since
+        The folder of an earlier book, from which to explain the change.
     scheduler
         The address of a running Dask scheduler. Left out, a local cluster starts.
     workers
@@ -64,74 +69,45 @@ def portfolio(
     Returns
     -------
     Run
-        The book's totals, rankings and checks.
+        The book's figures and checks.
 
     Examples
     --------
-    >>> book = firmrisk.portfolio("studies/*.toml", "runs/book")
-    >>> book.figures["portfolio.expected_loss"].mean
+    >>> book = firmrisk.portfolio("loans.csv", "runs/book")
+    >>> book.figures["portfolio.var_999"].mean
     """
+    end_if_imported_by_a_worker()
     folder = Path(out)
     check_book_folder(folder)
     options = ClusterOptions(scheduler, workers, wait)
     with shown(progress) as listener:
         clock = Clock(listener)
         with clock.stage("read", "Reading the firms"):
-            studies, table = _gather(firms, template, folder)
+            files = read_files(firms, template, folder)
+            loans = read_loans(files)
+            earlier = None if since is None else in_todays_money(read_earlier(Path(since)), loans)
         with clock.stage("simulate"):
-            book = None if table is None else solve_snapshots(table)
-            if book is None:
-                book = run_firms(studies, folder, options, clock)
-        run = drawn(summarise_book(book, folder.resolve().name, table), clock)
+            book = _pds(files, loans, folder, options, clock)
+            tables = {} if files.table is None else {"firms": files.table.table.summary()}
+            run = summarise_book(book, loans, earlier, folder.resolve().name, tables, clock)
+        run = drawn(run, clock)
         open_book_folder(folder)
         write_book(folder, run.contents())
     return load(folder)
 
 
-def _gather(
-    firms: PathLike | Sequence[PathLike] | pd.DataFrame, template: PathLike | None, out: Path
-) -> tuple[list[Entry], FirmTable | None]:
-    """The firms, and the table if there is one."""
-    one = firms[0] if isinstance(firms, list | tuple) and len(firms) == 1 else firms
-    if isinstance(one, pd.DataFrame) or has_options(one):
-        content, ref = open_table(cast(TableLike, one), "firms.parquet")
-    else:
-        paths = _matches([firms] if isinstance(firms, str | os.PathLike) else firms, out)
-        tables = [path for path in paths if path.suffix.lower() != ".toml" and not path.is_dir()]
-        studies = [path for path in paths if path not in tables]
-        if not tables and template is None:
-            return [Entry(str(path), partial(_name_in, path), partial(open_study, path)) for path in studies], None
-        if len(tables) != 1 or len(studies) + (template is not None) > 1:
-            raise InputError(
-                "these are neither study files alone, nor one table of firms with at most one template",
-                ", ".join(map(str, (tables + studies)[:3])),
-                remedy="Give a pattern such as 'studies/*.toml', or a table with --template",
-            )
-        (content, ref), template = open_table(tables[0]), template or next(iter(studies), None)
-    shared = {} if template is None else parse_document(read_file(Path(template)), str(template))
-    table = read_firms(content, ref, shared, (Path(template or ref.file).parent, Path(ref.file).parent))
-    names = table.cells["firm.name"].items()
-    return [Entry(table.source(row), partial(str, name), partial(table.study, row)) for row, name in names], table
-
-
-def _name_in(path: Path) -> str:
-    """The firm's name in a study that may be bad, or else the file's."""
-    try:
-        return str(parse_document(read_file(path), str(path))["firm"]["name"])
-    except (InputError, KeyError, TypeError):
-        return str(path)
-
-
-def _matches(patterns: Sequence[PathLike], out: Path) -> list[Path]:
-    """The files that the patterns name, less the copies that an earlier call stored in ``out``."""
-    found: dict[Path, Path] = {}
-    for pattern in map(str, patterns):
-        names = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
-        if not names:
-            raise InputError("no file matches this", pattern, remedy="Correct the path or the pattern")
-        found |= {
-            Path(name).resolve(): Path(name) for name in names if out.resolve() not in Path(name).resolve().parents
-        }
-    if not found:
-        raise InputError("there are no firms", remedy="Give study files or a table")
-    return list(found.values())
+def _pds(files: BookFiles, loans: Loans, folder: Path, options: ClusterOptions, clock: Clock) -> Book:
+    """Every firm's PD, or the reason why it has none."""
+    rows = loans.rows[loans.rows["number"] == loans.rows.index]
+    refused, good = rows[rows["fault"] != ""], rows[rows["fault"] == ""]
+    book = Book(pd.DataFrame({"status": BAD_INPUT, "message": refused["fault"]}), findings=Findings(files.checks))
+    book += stated_book(loans, good.index[~good["modelled"]])
+    modelled, entries = good.index[good["modelled"]], []
+    if files.table is not None and len(in_table := modelled.intersection(files.table.cells.index)):
+        table = files.table.for_models(in_table)
+        if (snapshots := solve_snapshots(table, loans.run.interval)) is not None:
+            book += snapshots
+        else:
+            entries = [Entry(row, partial(table.study, row), partial(table.shared_beliefs, row)) for row in in_table]
+    entries += [Entry(row, partial(open_study, path)) for row, path in files.studies.items() if row in modelled]
+    return book + run_firms(entries, folder, options, loans.run.seed, clock)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import multiprocessing
+import os
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -29,6 +31,8 @@ ANSWER_SECONDS = 60
 LOCAL_START_SECONDS = 600
 WORKER_MEMORY = 2**31
 """Bytes to allow for each local worker. Compiling a model is what needs most."""
+UNGUARDED = 86
+"""The exit status of a process that imports a script with no ``__main__`` guard."""
 _LOCAL_SETTINGS = {
     # The profiler would keep some megabytes of call stacks for each firm.
     "distributed.worker.profile.enabled": False,
@@ -158,19 +162,49 @@ def connect(options: ClusterOptions, firms: int, clock: Clock) -> Iterator[Clust
             yield Cluster(client, options.wait, clock)
         return
     workers = options.workers or local_workers(firms)
-    with dask.config.set(_LOCAL_SETTINGS):
-        local = distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",  # Dask serves HTTP in any case: on this machine alone, at a free port.
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            env={"NUMBA_NUM_THREADS": str(max(dask.system.CPU_COUNT // workers, 1))},
-            silence_logs=logging.ERROR,
-        )
-    with local, distributed.Client(local, set_as_default=False) as client:
-        yield Cluster(client, LOCAL_START_SECONDS, clock)
+    with _environment_restored():
+        with dask.config.set(_LOCAL_SETTINGS):
+            _vet_main_module()
+            local = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",  # Dask serves HTTP in any case: on this machine alone, at a free port.
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                env={"NUMBA_NUM_THREADS": str(max(dask.system.CPU_COUNT // workers, 1))},
+                silence_logs=logging.ERROR,
+            )
+        with local, distributed.Client(local, set_as_default=False) as client:
+            yield Cluster(client, LOCAL_START_SECONDS, clock)
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask hands variables such as ``OMP_NUM_THREADS`` to its workers by setting them in this process."""
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def end_if_imported_by_a_worker() -> None:
+    """End a new process quietly if it has met ``portfolio`` while importing the script that started it."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        os._exit(UNGUARDED)
+
+
+def _vet_main_module() -> None:
+    """Each worker imports the caller's script. One idle process tries that first, so that a fault gets one message."""
+    trial = multiprocessing.get_context("spawn").Process()
+    trial.start()
+    trial.join()
+    if trial.exitcode == UNGUARDED:
+        cause = "the script calls firmrisk.portfolio as it is imported, and each local worker must import it"
+        raise InputError(cause, remedy='Put the script\'s work under the guard if __name__ == "__main__":')
 
 
 @contextmanager

@@ -16,24 +16,24 @@ from firmrisk.data.runs.folders import kept_on_failure, replace_folder
 from firmrisk.data.runs.portfolio import finished, firm_folder, open_book_folder
 from firmrisk.data.runs.run import Run, load
 from firmrisk.data.study.documents import Document
+from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study, build_study
-from firmrisk.simulate.book.totals import FIELDS, LEADING_PDS
 from firmrisk.steps.analysis import analyse
 from firmrisk.toolkit.record import drawn, record
+from firmrisk.workflows.portfolio.book import BAD_INPUT, CRASHED, Book
 from firmrisk.workflows.portfolio.cluster import Cluster, ClusterFault, ClusterOptions, connect
-from firmrisk.workflows.portfolio.summary import BAD_INPUT, CHECK_FAILED, CRASHED, FIGURE_COLUMNS, Book
+from firmrisk.workflows.portfolio.runs import FirmRun, book_of, read_run
 
-_PARTS = ("figures", "differences")
 TASKS_PER_THREAD = 2
 """Firms in hand for each worker thread. More would only hold their tables in memory."""
 
 
 class Entry(NamedTuple):
-    """A firm of the book: where it stands, its name as far as a bad study tells it, and its study."""
+    """A firm with a study of its own, and the keys that it takes from a belief in the template."""
 
-    source: str
-    name: Callable[[], str]
+    number: int
     study: Callable[[], Study]
+    shared_beliefs: Callable[[], list[str]] = list
 
 
 @dataclass(frozen=True)
@@ -57,18 +57,18 @@ class _Job:
 
 @dataclass
 class _Tally:
-    """What is kept of each firm: its status and its figures."""
+    """What is kept of each firm: its status, its figures and its draws."""
 
     folder: Path
     total: int
+    seed: int
     clock: Clock
     firms: dict[int, dict[str, Any]] = field(default_factory=dict)
-    figures: list[tuple[Any, ...]] = field(default_factory=list)
-    done: int = 0
+    waiting: dict[int, tuple[Entry, Sections]] = field(default_factory=dict)
+    kept: list[FirmRun] = field(default_factory=list)
 
     def refuse(self, number: int, status: int, message: str) -> None:
-        self.firms[number] |= {"status": status, "message": message, "folder": ""}
-        self._count()
+        self._note(number, {"status": status, "message": message})
 
     def settle(self, number: int, result: dict[str, bytes] | str | Exception) -> None:
         """Take in what a firm's task gave: its files, the message of its bad input, or what broke it."""
@@ -78,43 +78,25 @@ class _Tally:
         elif isinstance(result, str):
             self.refuse(number, BAD_INPUT, result)
         else:
-            place = self.folder / self.firms[number]["folder"]
+            place = self.folder / firm_folder(self.waiting[number][1].firm.name)
             with kept_on_failure(lambda: result):
                 replace_folder(place, result)
             self.keep(number, load(place), reused=False)
 
-    def keep(self, number: int, result: Run, *, reused: bool) -> None:
-        failures = " ".join(check.message for check in result.checks if check.verdict == "fail")
-        self.firms[number] |= {
-            "status": CHECK_FAILED if failures else 0,
-            "message": failures,
-            "verdict": result.verdict,
-            "reused": reused,
-            "interval": result.results["interval"],
-        }
-        grades = result.results.get("grades", {})
-        for name in [name for name in LEADING_PDS if name in grades][:1]:
-            self.firms[number]["grade"] = grades[name]["grade"]
-        parts = [("", "figures", result.results)]
-        parts += [(name, part, case) for name, case in result.results["scenarios"].items() for part in _PARTS]
-        meanings = result.meanings
-        for scenario, part, case in parts:
-            measures = case.get("measures", result.measures)
-            self.figures += [
-                (number, scenario, part, name, meanings[name].label, measures.get(name), *map(figure.get, FIELDS))
-                for name, figure in case[part].items()
-                if not scenario or meanings[name].kind == "probability"
-            ]
-        self._count()
+    def keep(self, number: int, run: Run, *, reused: bool) -> None:
+        entry, sections = self.waiting[number]
+        self.kept.append(read_run(number, run, sections, entry.shared_beliefs(), self.seed))
+        self._note(number, self.kept[-1].about | {"folder": firm_folder(sections.firm.name), "reused": reused})
 
-    def _count(self) -> None:
-        self.done += 1
-        self.clock.tell("Firms", self.done, self.total)
+    def _note(self, number: int, about: dict[str, Any]) -> None:
+        self.firms[number] = about
+        self.waiting.pop(number, None)
+        self.clock.tell("Firms", len(self.firms), self.total)
 
 
-def run_firms(studies: Sequence[Entry], folder: Path, options: ClusterOptions, clock: Clock) -> Book:
+def run_firms(studies: Sequence[Entry], folder: Path, options: ClusterOptions, seed: int, clock: Clock) -> Book:
     """Run every firm that has no finished run in ``folder``. No cluster is started where all have."""
-    tally = _Tally(folder, len(studies), clock)
+    tally = _Tally(folder, len(studies), seed, clock)
     pending, interruption = _pending(studies, tally), ""
     if (first := next(pending, None)) is not None:
         try:
@@ -126,32 +108,25 @@ def run_firms(studies: Sequence[Entry], folder: Path, options: ClusterOptions, c
             interruption = str(fault)
             for _ in pending:  # Opening the remaining studies lists them, without holding their tables.
                 pass
-            for number in [number for number, firm in tally.firms.items() if "status" not in firm]:
+            for number in list(tally.waiting):
                 tally.refuse(number, CRASHED, f"It was not run. {interruption}")
     firms = pd.DataFrame.from_dict(tally.firms, orient="index")
-    return Book(firms, pd.DataFrame(tally.figures, columns=FIGURE_COLUMNS), interruption)
+    return Book(firms, interruption=interruption) + book_of(sorted(tally.kept, key=lambda run: run.number))
 
 
 def _pending(studies: Sequence[Entry], tally: _Tally) -> Iterator[tuple[int, Study]]:
     """Open the studies one at a time, settling those that are bad or finished."""
-    sources: dict[str, str] = {}
-    for number, (source, name, open_it) in enumerate(studies):
-        tally.firms[number] = {"source": source}
+    for entry in studies:
         try:
-            study = open_it()
-            firm = study.sections.firm
-            tally.firms[number] |= {"firm": firm.name, "money": str(firm.money), "folder": firm_folder(firm.name)}
-            if sources.setdefault(firm.name, source) != source:
-                raise study.error("firm.name", f"{sources[firm.name]} has this name too", "Give each firm its own")
+            study = entry.study()
         except InputError as error:
-            tally.firms[number]["firm"] = name()
-            tally.refuse(number, BAD_INPUT, str(error))
+            tally.refuse(entry.number, BAD_INPUT, str(error))
             continue
-        tally.firms[number] |= {"exposure": firm.exposure, "lgd": firm.lgd}
-        if (stored := finished(tally.folder / firm_folder(firm.name), study)) is not None:
-            tally.keep(number, stored, reused=True)
+        tally.waiting[entry.number] = entry, study.sections
+        if (stored := finished(tally.folder / firm_folder(study.sections.firm.name), study)) is not None:
+            tally.keep(entry.number, stored, reused=True)
         else:
-            yield number, study
+            yield entry.number, study
 
 
 def _work(cluster: Cluster, pending: Iterator[tuple[int, Study]], tally: _Tally) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,19 +11,18 @@ import pandas as pd
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.book.table import NAME, FirmTable
-from firmrisk.data.inputs.curve.study import FEATURES
-from firmrisk.data.inputs.master_scale import LAYOUT, master_scale_of
-from firmrisk.data.results import REAL_WORLD, Findings
+from firmrisk.data.inputs.curve.study import FEATURES, origin_of
+from firmrisk.data.results import REAL_WORLD
 from firmrisk.data.study.curve import BLANK
 from firmrisk.data.study.documents import flatten
-from firmrisk.data.study.schema import Range
 from firmrisk.data.study.sections import FORMAT
-from firmrisk.data.tables import TableRef, parse_money_unit, parse_number, read_table
-from firmrisk.simulate.book.totals import FIELDS, leading_pds
-from firmrisk.simulate.curve.calibrated import FIGURE, meaning
+from firmrisk.data.tables import parse_number
+from firmrisk.simulate.book.draws import Hazards
+from firmrisk.simulate.curve.calibrated import figure_name
+from firmrisk.simulate.curve.prediction import at_default_rate
 from firmrisk.workflows.merton import merton
+from firmrisk.workflows.portfolio.book import BAD_INPUT, FIGURE_COLUMNS, Book, exact_rows
 from firmrisk.workflows.portfolio.calibrated import CurveBook, firm_variables
-from firmrisk.workflows.portfolio.summary import BAD_INPUT, FIGURE_COLUMNS, Book
 
 _ARGUMENTS = {
     **{f"market.{key}": key for key in ("equity", "debt", "equity_volatility", "rate", "horizon_years")},
@@ -30,23 +31,35 @@ _ARGUMENTS = {
     "carbon.price": "carbon_price",
 }
 _OPTIONS = {"carbon.method": "method", "firm.money": "money"}
-_LENDING = {"firm.exposure": Range(at_least=0), "firm.lgd": Range(at_least=0, at_most=1, unit="fraction")}
 _FIGURES = {
     **{f"market.{key}": key for key in ("pd", "survival", "distance", "asset_value", "asset_volatility")},
     **{f"carbon.{key}": f"carbon_{key}" for key in ("pd", "survival", "distance", "haircut")},
 }
+_LIMITS = (
+    "A snapshot takes its share price, volatility and debt as known, and has no date. Its firm defaults only at the "
+    "horizon, if its assets are then below its debt.",
+)
+_MOST_HAZARDS = 50_000_000
+"""Firms times draws times years that are held at once. A very large book takes fewer of the curve's draws."""
 
 
-def solve_snapshots(table: FirmTable) -> Book | None:
+def solve_snapshots(table: FirmTable, interval: float) -> Book | None:
     """The book, or ``None`` where its firms need studies of their own: for tables, beliefs or other models."""
     cases = {"": _dotted(table.template)}
     cases |= {name: _dotted(changes) for name, changes in table.template.get("scenarios", {}).items()}
     cells = table.cells.drop(columns="firm.name")
-    if "firm.money" in cells and cells["firm.money"].nunique() == 1:
-        cases[""]["firm.money"] = cells.pop("firm.money").dropna().iloc[0]
-    scale = cases[""].pop("firm.master_scale", None)
-    if table.curve is not None:
+    has_carbon = any(key.startswith("carbon.") for keys in (cells, *cases.values()) for key in keys)
+    if "firm.money" in cells and (not has_carbon or cells["firm.money"].nunique(dropna=False) == 1):
+        for money in cells.pop("firm.money").dropna().head(1):
+            cases[""]["firm.money"] = money
+    cases[""].pop("firm.master_scale", None)
+    if (curve := table.curve) is not None:
         del cases[""]["default_curve.run"]
+        rate = cases[""].get("default_curve.default_rate")
+        if curve.form.score == "accounts":
+            return None
+        if isinstance(rate, float) and 0 < rate < 1:
+            table = replace(table, curve=at_default_rate(curve, cases[""].pop("default_curve.default_rate")))
     if not all(_is_solved(table, key, cells[key]) for key in cells) or not all(
         key in _OPTIONS or _is_solved(table, key, pd.Series([value]))
         for case in cases.values()
@@ -56,50 +69,49 @@ def solve_snapshots(table: FirmTable) -> Book | None:
 
     base = dict(cases.pop(""))
     for key in cells:
-        blank = cells[key].isna() | cells[key].eq("")
-        base[key] = cells[key].astype(object).mask(blank, base[key]).infer_objects() if key in base else cells[key]
+        own = cells[key]
+        base[key] = own.astype(object).mask(own.isna(), base[key]).infer_objects() if key in base else own
     try:
         values = {name: base | changes for name, changes in {"": {}, **cases}.items()}
         solved = {name: _solve(each, cells.index) for name, each in values.items()}
-        firms = _firms(table, base, solved)
+        firms = _firms(table, solved)
         good = firms.index[firms["status"] == 0]
-        parts, findings = _calibrated(table, values, solved, good)
+        calibrated = _calibrated(table, values, solved, good, interval)
     except InputError as error:
         remedy = (
             "Give it in a column, or in a study named with --template" if "missing" in error.cause else error.remedy
         )
         raise InputError(error.cause, table.table.file, error.place, remedy) from None
-    horizons = pd.Series(base.get("market.horizon_years", 1), index=cells.index).astype(str).str.removesuffix(".0")
+    parts = []
     for name, found in solved.items():
+        years = pd.Series(values[name].get("market.horizon_years", 1), cells.index)[good]
+        years = years.map({each: parse_number(str(each)) for each in years.unique()})
         for figure, column in _FIGURES.items():
             if column in found and (not name or figure.endswith(".pd")):
-                label = f"{figure} at " + horizons[good] + " years" if figure.endswith(".pd") else figure
                 measure = found.loc[good, "measure"] if figure.endswith((".pd", ".survival")) else None
-                parts.append(_rows(found.loc[good, column], name, "figures", figure, label, measure))
-                if name and column in solved[""]:
-                    change = (found[column] - solved[""][column])[good]
-                    parts.append(_rows(change, name, "differences", figure, label, measure))
-    figures = pd.concat(parts, ignore_index=True).dropna(subset="mean")
-    if scale is not None:
-        ref = TableRef.model_validate(scale)
-        grades = master_scale_of(read_table(table.fetch(ref.file), ref, LAYOUT, parse_money_unit("USD")))
-        pds = leading_pds(figures[figures["scenario"] == ""])["mean"]
-        firms["grade"] = pd.Series(np.array(grades.grades)[grades.positions(pds)], pds.index)
-    return Book(firms, figures, findings=findings)
+                rows = exact_rows(found.loc[good, column], name, figure, measure, years if "pd" in column else np.nan)
+                parts.append(rows.dropna(subset="mean"))
+    return calibrated + Book(
+        firms, pd.concat(parts, ignore_index=True), limits=Counter(dict.fromkeys(_LIMITS, len(good)))
+    )
 
 
 def _is_solved(table: FirmTable, key: str, cells: pd.Series) -> bool:
     """Whether one call can take this key with these values."""
     is_feature = table.curve is not None and key.startswith(FEATURES)
-    return (key in _ARGUMENTS | _LENDING or is_feature) and _are_plain(cells)
+    return (key in _ARGUMENTS or is_feature) and _are_plain(cells)
 
 
 def _calibrated(
-    table: FirmTable, values: dict[str, dict[str, Any]], solved: dict[str, pd.DataFrame], good: pd.Index
-) -> tuple[list[pd.DataFrame], Findings]:
+    table: FirmTable,
+    values: dict[str, dict[str, Any]],
+    solved: dict[str, pd.DataFrame],
+    good: pd.Index,
+    interval: float,
+) -> Book:
     """The rows of ``calibrated.pd`` in each case, where the template has a default curve."""
     if table.curve is None or good.empty:
-        return [], Findings()
+        return Book()
     form, variables = table.curve.form, {}
     for name, case in values.items():
         found = solved[name].loc[good]
@@ -108,13 +120,23 @@ def _calibrated(
             case |= {"market.rate": 0.0} if form.score == "snapshot" and not form.uses_rate else {}
             found = _solve(case, solved[name].index).loc[good]
         variables[name] = firm_variables(table.curve, case, found)
-    book, label = CurveBook(table.curve, variables, good), meaning(table.curve).label
-    tables = [(name, "figures", book.figures(name, table.interval)) for name in values]
-    tables += [(name, "differences", book.differences(name, table.interval)) for name in values if name]
-    about = {"number": good, "figure": FIGURE, "label": label, "measure": REAL_WORLD}
-    rows = [each.assign(scenario=name, part=part, **about)[FIGURE_COLUMNS] for name, part, each in tables]
-    horizons = [case.get("market.horizon_years", 1) for case in values.values()]
-    return rows, book.findings(horizons)
+    book, rows = CurveBook(table.curve, variables, good), []
+    for year in range(1, table.curve.years + 1):
+        tables = [(name, "figures", book.figures(name, interval, year)) for name in values]
+        tables += [(name, "differences", book.differences(name, interval)) for name in values if name and year == 1]
+        about = {"number": good, "figure": figure_name(year), "measure": REAL_WORLD, "years": year * form.horizon_years}
+        rows += [each.assign(scenario=name, part=part, **about) for name, part, each in tables]
+    draws = min(_MOST_HAZARDS // (len(good) * table.curve.years), len(table.curve.period_effects))
+
+    def hazards(case: str) -> list[Hazards]:
+        return [Hazards.stored(good, book.hazards(case if case in variables else "", draws))]
+
+    findings = book.findings([case.get("market.horizon_years", 1) for case in values.values()])
+    origin = origin_of(table.curve).notes
+    figures = pd.concat(rows, ignore_index=True).reindex(columns=FIGURE_COLUMNS)
+    return Book(
+        figures=figures, hazards=(hazards,), limits=Counter(dict.fromkeys(origin, len(good))), findings=findings
+    )
 
 
 def _dotted(document: Any) -> dict[str, Any]:
@@ -150,30 +172,12 @@ def _solve(values: dict[str, Any], rows: pd.Index) -> pd.DataFrame:
     return pd.concat([found[~without], merton(inputs[without].drop(columns=carbon))]).sort_index()
 
 
-def _firms(table: FirmTable, base: dict[str, Any], solved: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    firms = pd.DataFrame({"firm": table.cells["firm.name"], "money": base.get("firm.money", "")})
-    firms["interval"] = table.interval if table.curve is not None else np.nan
-    firms["source"] = f"{table.table.file}, row " + firms.index.astype(str)
-    faults = dict(table.faults)
+def _firms(table: FirmTable, solved: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    faults: dict[int, str] = {}
     for name, found in solved.items():
         for row, message in found.loc[found["message"] != "", "message"].items():
-            faults.setdefault(row, f"In the scenario {name}: {message}" if name else message)
-    for key, allowed in _LENDING.items():
-        given = base.get(key, np.nan)
-        values = pd.Series(parse_number(given) if isinstance(given, str) else given, index=firms.index, dtype=float)
-        firms[key.removeprefix("firm.")] = values
-        for row, value in values.dropna().items():
-            if not allowed.holds(value):
-                faults.setdefault(row, f"{key}: {allowed.fault(value)}.")
-    for row in firms.index[firms["firm"].duplicated()]:
-        faults.setdefault(row, "An earlier row has this name too. Give each firm its own.")
-    messages = pd.Series(faults, dtype=str).reindex(firms.index)
-    return firms.assign(
-        status=np.where(messages.isna(), 0, BAD_INPUT), message=(firms["source"] + ": " + messages).fillna("")
-    )
-
-
-def _rows(values: pd.Series, scenario: str, part: str, figure: str, label: Any, measure: Any) -> pd.DataFrame:
-    about = {"number": values.index, "scenario": scenario, "part": part, "figure": figure, "label": label}
-    exact = {field: 0.0 if field in ("sd", "mcse") else values for field in FIELDS}
-    return pd.DataFrame(about | {"measure": measure} | exact, index=values.index)[FIGURE_COLUMNS]
+            faults.setdefault(
+                row, f"{table.source(row)}: " + (f"In the scenario {name}: {message}" if name else message)
+            )
+    messages = pd.Series(faults, dtype=str).reindex(table.cells.index)
+    return pd.DataFrame({"status": np.where(messages.isna(), 0, BAD_INPUT), "message": messages.fillna("")})

@@ -1,172 +1,159 @@
-"""From each firm's status and figures to the book's own run."""
+"""From each firm's PD and each loan's terms to the book's own run."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.book.table import FirmTable
-from firmrisk.data.results import RISK_NEUTRAL, Check, Findings, grade
+from firmrisk.data.inputs.book.earlier import EarlierBook
+from firmrisk.data.inputs.book.loans import BASE, Loans
+from firmrisk.data.progress import Clock
+from firmrisk.data.results import RISK_NEUTRAL, Findings, measures_of
+from firmrisk.data.runs.draws import DRAWS
+from firmrisk.data.runs.portfolio import CONTRIBUTIONS, LEADING_PDS, LISTING
 from firmrisk.data.tables import write_csv
-from firmrisk.simulate.book.totals import FIELDS, leading_pds, scenario_moves, totals
-from firmrisk.toolkit.record import new_run
+from firmrisk.simulate.book.totals import FIELDS
+from firmrisk.toolkit.record import figure_draws, new_run
 from firmrisk.toolkit.run import Run
+from firmrisk.workflows.portfolio.book import Book
+from firmrisk.workflows.portfolio.case import Case, case_of
+from firmrisk.workflows.portfolio.checks import book_findings
+from firmrisk.workflows.portfolio.loss import Result, contributions, evaluate, loss_exhibits
+from firmrisk.workflows.portfolio.since import changes_since
 
-CRASHED, BAD_INPUT, CHECK_FAILED = 1, 2, 3
-FIGURE_COLUMNS = ["number", "scenario", "part", "figure", "label", "measure", *FIELDS]
 LISTED_FIRMS = 1000
-_BLANKS = {"money": "", "folder": "", "verdict": "", "reused": False}
+_BLANKS = {"folder": "", "verdict": "", "reused": False}
+_SUMMED = ["exposure", "expected_loss", "es_99", "es_999", "irb_capital", "lifetime_expected_loss"]
 
 
-@dataclass(frozen=True)
-class Book:
-    """``firms`` has a row for each firm; ``figures`` has `FIGURE_COLUMNS`, and its ``number`` is that row's label."""
+def summarise_book(
+    book: Book, loans: Loans, earlier: EarlierBook | None, name: str, tables: Mapping[str, Any], clock: Clock
+) -> Run:
+    """The figures of every case, the checks, the tables behind the report, and the two CSV files."""
+    firms = book.firms.reindex(columns=["status", "message", "interval", "as_of", *_BLANKS]).sort_index()
+    firms = firms.astype(dict.fromkeys(_BLANKS, object)).fillna(_BLANKS).join(loans.rows[["firm", "source"]])
+    run, levels = loans.run, firms["interval"].dropna()
+    interval = run.interval if "interval" in run.model_fields_set or levels.empty else levels.iloc[0]
+    precision = run.precision if "precision" in run.model_fields_set else None
+    clock.tell("Simulating the loss")
+    base = evaluate(case_of(book, loans, BASE), loans.money, precision)
+    results, scenarios = {BASE: base}, {}
+    names = [each for each in dict.fromkeys([*loans.cases, *book.figures["scenario"].unique()]) if each]
+    for each in clock.each("Scenarios", names):
+        found = evaluate(case_of(book, loans, each, base.case), loans.money, precision, base)
+        scenarios[each] = _scenario(book, each, found, base, interval, loans.overrides.get(each, {}))
+        results[each] = replace(found, case=replace(found.case, hazards=[]), loss=None, plug_in=None)  # They are large.
 
-    firms: pd.DataFrame
-    figures: pd.DataFrame
-    interruption: str = ""
-    """Why the cluster left some firms undone, if it did."""
-    findings: Findings = field(default_factory=Findings)
-
-
-def summarise_book(book: Book, name: str, table: FirmTable | None) -> Run:
-    """The totals, the rankings, each scenario's effect, and ``portfolio.csv``."""
-    columns = ["firm", "source", "status", "message", "exposure", "lgd", "interval", *_BLANKS]
-    firms = book.firms.reindex(columns=columns).astype(dict.fromkeys(_BLANKS, object)).fillna(_BLANKS)
-    firms = firms.astype({"exposure": float, "lgd": float})
-    base = book.figures[book.figures["scenario"] == ""]
-    pds = leading_pds(base)
-    sums = totals(firms.loc[pds.index].assign(measure=pds["measure"]))
-
-    scenarios: dict[str, Any] = {}
-    remeasured = []
-    for scenario, rows in book.figures[book.figures["scenario"] != ""].groupby("scenario", sort=False):
-        stressed = leading_pds(rows[rows["part"] == "figures"])
-        moves = scenario_moves(pds, stressed, rows[rows["part"] == "differences"])
-        whole = pd.concat([stressed, pds.drop(stressed.index, errors="ignore")])
-        if (whole["measure"].reindex(pds.index) != pds["measure"]).any():
-            remeasured.append(str(scenario))
-        scenarios[str(scenario)] = {
-            "figures": {key: total.of(whole) for key, total in sums.items()},
-            "differences": {key: total.of(moves) for key, total in sums.items()},
-            "overrides": {"firms that have it": len(stressed)},
-        }
-
-    listed = base.set_index("number")
-    listing = firms[["firm", "status", "message", "folder"]].join(listed[["figure", *FIELDS, "measure"]])
-    listing = listing[["firm", "status", "message", "figure", *FIELDS, "folder", "measure"]]
-    if "grade" in book.firms:
-        listing["grade"] = book.firms["grade"].reindex(listing.index).to_numpy()
-    intervals = firms["interval"].dropna().unique()
-    findings = _checks(firms, pds, table, book.interruption) + _measures(pds, remeasured) + book.findings
+    parts, figures = contributions(base), base.figures(interval)
+    findings = book_findings(book, loans, firms, results) + _exhibits(book, loans, firms, base, parts)
+    since: dict[str, Any] = {}
+    if earlier is not None:
+        since, moved = changes_since(earlier, base, parts, figures)
+        findings += moved
+    estimates = {each or None: found.estimates for each, found in results.items()}
+    meanings = {key: each.meaning for found in estimates.values() for key, each in found.items()}
+    effort = (
+        {}
+        if base.loss is None
+        else {"seed": run.seed, "draws": len(base.loss.sample.loss), "paths": base.loss.sample.loss.size}
+    )
     return new_run(
         "portfolio",
-        {"name": name, "money": ""},
-        findings + _rankings(firms, pds),
-        {"portfolio.csv": write_csv(listing.sort_index(kind="stable"))},
-        {"inputs": {}},
-        interval=intervals[0] if len(intervals) else 0.9,
-        figures={key: total.of(pds) for key, total in sums.items()},
-        meanings={key: total.meaning for key, total in sums.items()},
+        {"name": name, "money": loans.money},
+        findings,
+        {LISTING: _listing(book, firms, base.case), CONTRIBUTIONS: write_csv(parts), DRAWS: figure_draws(estimates)},
+        {"inputs": loans.digests, **effort},
+        interval=interval,
+        language=run.language,
+        figures=figures,
+        meanings=meanings | {key: each.meaning for key, each in base.estimates.items()},
         scenarios=scenarios,
-        tables={} if table is None else {"firms": table.table.summary()},
-        portfolio={
-            "firms": len(firms),
-            "ranked": len(pds),
-            "risk_neutral": int((pds["measure"] == RISK_NEUTRAL).sum()),
-            "reused": int(firms["reused"].sum()),
-            "with_exposure": int(firms.loc[pds.index, "exposure"].count()),
-            "without_lgd": int((firms["exposure"].notna() & firms["lgd"].isna()).sum()),
-        },
+        tables=tables,
+        portfolio=_description(loans, firms, base.case, parts),
+        **since,
     )
 
 
-def _rankings(firms: pd.DataFrame, pds: pd.DataFrame) -> Findings:
-    ranked = firms[["firm", "status", "verdict", "money", "exposure", "lgd", "folder"]].join(
-        pds[["figure", "label", "measure", *FIELDS]], how="inner"
+def _scenario(
+    book: Book, name: str, found: Result, base: Result, interval: float, overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    case, meanings = found.case, {key: each.meaning for key, each in found.estimates.items()}
+    paired = book.figures[(book.figures["scenario"] == name) & (book.figures["part"] == "differences")]
+    moved = (case.mean_pd != base.case.mean_pd) | (found.by_firm["expected_loss"] != base.by_firm["expected_loss"])
+    return {
+        "figures": found.figures(interval),
+        "differences": found.differences(base, paired, interval),
+        "meanings": meanings,
+        "measures": measures_of(meanings),
+        "overrides": {**overrides, "firms whose PD or loan it changes": int(moved.sum())},
+    }
+
+
+def _listing(book: Book, firms: pd.DataFrame, case: Case) -> bytes:
+    """``portfolio.csv``. Only a one-year PD has a grade."""
+    rows = book.figures[book.figures["scenario"] == BASE].set_index("number")
+    leads = rows["figure"].to_numpy() == case.pds["figure"].reindex(rows.index).to_numpy()
+    grades = np.where(leads, case.pds["grade"].reindex(rows.index), rows["grade"])
+    rows = rows.assign(
+        grade=pd.Series(grades, rows.index).where(rows["figure"].isin(LEADING_PDS) & (rows["years"] == 1))
     )
-    ranked = ranked.astype(dict.fromkeys(FIELDS, float))
+    listing = firms[["firm", "status", "message", "folder"]].join(rows.astype(dict.fromkeys(FIELDS, float)))
+    columns = ["firm", "status", "message", "figure", *FIELDS, "folder", "measure"]
+    return write_csv(listing[columns + (["grade"] if rows["grade"].notna().any() else [])].sort_index(kind="stable"))
+
+
+def _exhibits(book: Book, loans: Loans, firms: pd.DataFrame, base: Result, parts: pd.DataFrame) -> Findings:
+    pds = base.case.pds[["figure", "measure", "years", *FIELDS]]
+    ranked = parts.drop(columns="pd").join(firms[["status", "verdict", "as_of", "folder"]]).join(pds)
     ranked["width"] = ranked["upper"] - ranked["lower"]
-    ranked["expected_loss"] = ranked["mean"] * ranked["exposure"] * ranked["lgd"].fillna(1.0)
     edges = np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1])
+    problems = firms.loc[firms["status"] != 0, ["firm", "source", "status", "message"]]
     tables = {
+        **loss_exhibits(base),
+        "contributors": parts.dropna(subset="es_999").nlargest(LISTED_FIRMS, "es_999"),
         "by_pd": ranked.nlargest(LISTED_FIRMS, "mean"),
         "by_uncertainty": ranked[ranked["width"] > 0].nlargest(LISTED_FIRMS, "width"),
         "pd_bands": pd.DataFrame({"up_to": edges[1:], "firms": np.histogram(ranked["mean"], edges)[0]}),
-        "problems": firms.loc[firms["status"] != 0, ["firm", "source", "status", "message"]].head(LISTED_FIRMS),
+        "problems": problems.head(LISTED_FIRMS),
+        "firm_limits": pd.DataFrame(book.limits.most_common(LISTED_FIRMS), columns=["limit", "firms"]),
     }
+    for key, order in (("sector", "exposure"), ("grade", "pd")):
+        if parts[key].notna().any() and (parts["money"] == loans.money).all():
+            groups = parts.groupby(key, dropna=False)
+            sums = groups[_SUMMED].sum(min_count=1).assign(firms=groups.size(), pd=groups["pd"].mean())
+            tables[f"by_{key}"] = sums.sort_values(order, ascending=key == "grade").reset_index()
     return Findings(exhibits={name: table for name, table in tables.items() if not table.empty})
 
 
-def _measures(pds: pd.DataFrame, remeasured: list[str]) -> Findings:
-    """A warning where PDs of both measures are summed, ranked or subtracted."""
-    counts = pds["measure"].value_counts()
-    if counts.empty:
-        return Findings()
-    message = f"Every firm's PD is {counts.index[0]}."
-    if len(counts) > 1:
-        message = (
-            f"The PDs are {' and '.join(f'{measure} for {count:,}' for measure, count in counts.items())} of the "
-            "firms. A risk-neutral PD includes the market's price of risk and is usually the higher, so totals "
-            "and rankings over both compare unlike things."
-        )
-    if remeasured:
-        message += f" Some firms' PDs have another measure in these scenarios: {', '.join(remeasured)}."
-    advice = "Quote each measure's own totals, or give the listed firms a [default_curve] or a real-world market.drift."
-    verdict = grade(warn=len(counts) > 1 or bool(remeasured))
-    return Findings((Check("portfolio.measures", verdict, message, len(counts), 1, advice, "assumptions"),))
-
-
-def _checks(firms: pd.DataFrame, pds: pd.DataFrame, table: FirmTable | None, interruption: str) -> Findings:
-    def named(rows: pd.DataFrame) -> str:
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f": {', '.join(rows['firm'].head(5))}{more}" if len(rows) else ""
-
-    missing, failed = firms[firms["status"].isin([CRASHED, BAD_INPUT])], firms[firms["status"] == CHECK_FAILED]
-    unranked = firms.drop(pds.index.union(missing.index))
-    kinds = [
-        *pds["label"].unique(),
-        *(f"an interval of {each:.0%}" for each in firms["interval"].dropna().unique()[1:]),
-    ]
-    checks = [
-        Check(
-            "portfolio.inputs",
-            grade(warn=len(unranked) > 0, fail=len(missing) > 0),
-            f"{len(missing):,} of {len(firms):,} firms could not be run{named(missing)}."
-            + (f" {len(unranked):,} have no model that gives a PD{named(unranked)}." if len(unranked) else ""),
-            len(missing),
-            0,
-            "The totals leave them out. Mend the causes that portfolio.csv lists, and run this again.",
-        ),
-        Check(
-            "portfolio.checks",
-            grade(warn=False, fail=len(failed) > 0),
-            f"{len(failed):,} firms failed a check of their own{named(failed)}.",
-            len(failed),
-            0,
-            "The totals include them. Read their reports.",
-            "fit",
-        ),
-        Check(
-            "portfolio.comparable",
-            grade(warn=len(kinds) > 1),
-            f"The firms' PDs are not all of one kind: {'; '.join(kinds[:6])}."
-            if len(kinds) > 1
-            else "The firms' PDs are of one kind.",
-            len(kinds),
-            1,
-            "Rankings and totals mix them. Give the firms the same horizon and model before you compare them.",
-            "assumptions",
-        ),
-    ]
-    if interruption:
-        advice = "The finished firms are kept, and the same command runs the rest."
-        checks.insert(0, Check("portfolio.cluster", "fail", interruption, advice=advice, question="computation"))
-    checks += table.table.checks if table is not None else ()
-    if table is not None and table.unused:
-        message = f"These columns of {table.table.file} set no key, and were not used: {', '.join(table.unused)}."
-        checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))
-    return Findings(tuple(checks))
+def _description(loans: Loans, firms: pd.DataFrame, case: Case, parts: pd.DataFrame) -> dict[str, Any]:
+    """What the book holds and what was assumed of it, for the report to put into words."""
+    lent, (within, between) = case.loans[case.loans["exposure"].notna()], case.correlations
+    terms, dates = loans.cases[BASE].loans, firms["as_of"].dropna()
+    left_out = terms.drop(case.loans.index)
+    found = {
+        "firms": len(firms),
+        "ranked": len(case.pds),
+        "loans": len(case.loans),
+        "risk_neutral": int((case.pds["measure"] == RISK_NEUTRAL).sum()),
+        "reused": int(firms["reused"].sum()),
+        "with_exposure": int(parts["exposure"].count()),
+        "without_lgd": int(lent["lgd"].isna().sum()),
+        "without_maturity": int(lent["maturity_years"].isna().sum()),
+        "sources": case.pds["figure"].value_counts().to_dict(),
+        "dates": [dates.min(), dates.max()] if len(dates) else None,
+        "sectors": int(case.pds["sector"].nunique(dropna=False)),
+        "correlation": {"source": within.source, "mean": within.mean, "plug_in": within.plug_in},
+        "sector_correlation": between.mean,
+        "exchange_rates": case.terms.settings.exchange_rates,
+        "uncertain": case.draws > 1,
+        "exposure_left_out": left_out.loc[left_out["money"] == loans.money, "exposure"].sum(),
+    }
+    if (total := lent["exposure"].sum()) > 0 and (lent["money"] == loans.money).all():
+        shares = parts["exposure"].dropna() / total
+        found |= {"exposure": total, "lgd": (case.exposure * case.lgd).sum() / total}
+        found |= {"effective_firms": 1 / (shares**2).sum(), "largest_ten": shares.nlargest(10).sum()}
+    return found

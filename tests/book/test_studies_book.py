@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -40,12 +41,26 @@ def studies(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def local(studies, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("local") / "book"
-    return folder, command("portfolio", studies / "*/study.toml", "--out", folder)
+    folder, before = tmp_path_factory.mktemp("local") / "book", dict(os.environ)
+    finished = command("portfolio", studies / "*/study.toml", "--out", folder)
+    return folder, finished, dict(os.environ) == before
+
+
+def test_the_callers_environment_is_left_as_it_was(local):
+    assert local[2]
+
+
+def test_a_script_with_no_main_guard_gets_one_message(studies, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"import firmrisk\nfirmrisk.portfolio({str(studies / 'listed')!r}, {str(tmp_path / 'book')!r})\n")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=ENVIRONMENT, check=False)
+    assert (done.returncode, done.stderr.count("Traceback")) == (1, 1)
+    assert 'if __name__ == "__main__"' in done.stderr.splitlines()[-1]
+    assert not (tmp_path / "book").exists()
 
 
 def test_a_bad_firm_is_listed_and_the_others_finish(local):
-    folder, finished = local
+    folder, finished, _ = local
     firms = listing(folder).drop_duplicates("firm").set_index("firm")
     assert finished.status == 3
     assert firms["status"].to_dict() == {**{f"Works {n}": 0 for n in range(4)}, "'=Broken": 2, "Test Listed": 0}
@@ -83,9 +98,11 @@ def test_snapshots_warn_of_a_drift_that_changes_the_measure_in_a_row_or_a_scenar
     template = written({"firm": {"money": "USD"}, "scenarios": {"grows": {"market": {"drift": 0.1}}}}, tmp_path)
     mixed = firmrisk.portfolio(firms.assign(drift=["risk-free", 0.1]), tmp_path / "mixed")
     stressed = firmrisk.portfolio(firms, tmp_path / "stressed", template=template)
-    assert [check.name for book in (mixed, stressed) for check in book.checks if check.verdict != "pass"] == [
-        "portfolio.measures"
-    ] * 2
+    for book in (mixed, stressed):
+        assert [check.name for check in book.checks if check.verdict != "pass"] == [
+            "portfolio.measures",
+            "portfolio.loss",
+        ]
     assert stressed.meanings["portfolio.expected_loss"].label == "Expected loss (USD), risk-neutral"
 
 

@@ -1,0 +1,148 @@
+"""A book's checks. Each names the firms that it is about."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from firmrisk.data.inputs.book.loans import BASE, Loans
+from firmrisk.data.results import TRADING, Check, Findings, grade, worst
+from firmrisk.data.runs.portfolio import STOPPED_PD
+from firmrisk.simulate.book.tail import TAILS
+from firmrisk.workflows.portfolio.book import BAD_INPUT, CHECK_FAILED, CRASHED, Book
+from firmrisk.workflows.portfolio.loss import Result
+
+NAMED_FIRMS = 5
+_REAL_WORLD_DRIFT = (
+    "Set market.drift to the expected return on assets, such as 0.06, for each firm with a risk-neutral PD."
+)
+_ONE_YEAR = (
+    "Set market.horizon_years to 1, orders.horizon_months to 12 and valuation.years to 1, and fit any curve or history "
+    "to single years."
+)
+_OBSTACLES = {
+    "measure": ("Firms with a risk-neutral PD", _REAL_WORLD_DRIFT),
+    "horizon": ("Firms whose PD is not for one year", _ONE_YEAR),
+    "money": (
+        "Firms in another currency",
+        "Give firm.money and portfolio.exchange_rates in a file named with --template.",
+    ),
+}
+
+
+def _named(names: pd.Series) -> str:
+    more = f" and {len(names) - NAMED_FIRMS:,} more" if len(names) > NAMED_FIRMS else ""
+    return f": {', '.join(names.head(NAMED_FIRMS))}{more}" if len(names) else ""
+
+
+def book_findings(book: Book, loans: Loans, firms: pd.DataFrame, results: Mapping[str, Result]) -> Findings:
+    """``firms`` has every firm's name and status, and ``results`` every case."""
+    checks = [*_coverage(loans, firms, results[BASE]), *_likeness(firms, results), *_loss(loans, results)]
+    if book.interruption:
+        advice = "The finished firms are kept, and the same command runs the rest."
+        checks.insert(0, Check("portfolio.cluster", "fail", book.interruption, advice=advice, question="computation"))
+    for rates in [each for each in [results[BASE].case.terms.rates] if each is not None and each.concerns]:
+        message = f"The history's own run did not pass these checks: {', '.join(rates.concerns)}."
+        verdict = grade(warn=True, fail="fail" in rates.concerns.values())
+        checks.append(Check("portfolio.history", verdict, message, advice="Read its report.", question="assumptions"))
+    return Findings(tuple(checks)) + _of_firms(book, firms) + book.findings
+
+
+def _coverage(loans: Loans, firms: pd.DataFrame, base: Result) -> Iterator[Check]:
+    """Which firms the figures leave out, and which they count in spite of a failure."""
+    pds, lent = base.case.pds, base.case.loans
+    missing = firms.loc[firms["status"].isin([CRASHED, BAD_INPUT]), "firm"]
+    unranked = firms["firm"].drop(pds.index.union(missing.index))
+    message = f"{len(missing):,} of {len(firms):,} firms could not be run{_named(missing)}."
+    if len(unranked):
+        own = f"{len(unranked):,} have no model that gives a PD{_named(unranked)}."
+        message = f"{message} {own}" if len(missing) else own
+    advice = "Every figure leaves them out. Mend the causes that portfolio.csv lists, and run this again."
+    verdict = grade(warn=len(unranked) > 0, fail=len(missing) > 0)
+    yield Check("portfolio.inputs", verdict, message, len(missing), 0, advice)
+    if len(stopped := pds.loc[pds["figure"] == STOPPED_PD, "firm"]):
+        message = (
+            f"{len(stopped):,} firms have stopped trading, and count as in default with a PD of 100%{_named(stopped)}."
+        )
+        advice = "If a firm still trades, complete its ledger, or set orders.as_of to the ledger's last whole month."
+        yield Check("portfolio.trading", "fail", message, len(stopped), 0, advice)
+    if "verdict" in firms and firms["verdict"].any():
+        failed = firms.loc[firms["status"] == CHECK_FAILED, "firm"]
+        message = f"{len(failed):,} firms failed a check of their own{_named(failed)}."
+        advice = "The totals include them. Read their reports."
+        yield Check("portfolio.checks", grade(warn=False, fail=len(failed) > 0), message, len(failed), 0, advice, "fit")
+    if 0 < len(blank := loans.rows.loc[lent.index[lent["exposure"].isna()], "firm"]) < len(lent):
+        message = f"{len(blank):,} loans have no exposure, and add nothing to the losses{_named(blank)}."
+        yield Check("portfolio.exposures", "warn", message, len(blank), 0, "Give each an exposure, even if it is 0.")
+
+
+def _likeness(firms: pd.DataFrame, results: Mapping[str, Result]) -> Iterator[Check]:
+    """Warnings where PDs of two horizons or of both measures are summed or ranked."""
+    pds = results[BASE].case.pds
+    if pds.empty:
+        return
+    years = pds["years"].fillna(0)
+    unlike = pds.loc[years != years.mode()[0], "firm"]
+    message = f"{len(unlike):,} firms' PDs have another horizon than the rest{_named(unlike)}."
+    message = message if len(unlike) else "The firms' PDs have one horizon."
+    yield Check("portfolio.comparable", grade(warn=len(unlike) > 0), message, len(unlike), 0, _ONE_YEAR, "assumptions")
+    if firms["interval"].nunique() > 1:
+        message = "The firms' own intervals have different levels."
+        yield Check(
+            "portfolio.intervals", "warn", message, advice="Give them one run.interval.", question="uncertainty"
+        )
+
+    counts = pds["measure"].value_counts()
+    sentences, advice = [], []
+    if len(counts) > 1:
+        sentences.append(
+            f"The PDs are {' and '.join(f'{measure} for {count:,}' for measure, count in counts.items())} of the "
+            "firms. A risk-neutral PD includes the market's price of risk and is usually the higher, so totals "
+            "and rankings over both compare unlike things."
+        )
+        advice.append(_REAL_WORLD_DRIFT)
+    if remeasured := [name for name, each in results.items() if (each.case.pds["measure"] != pds["measure"]).any()]:
+        sentences.append(f"Some firms' PDs have another measure in these scenarios: {', '.join(remeasured)}.")
+        advice.append("Give market.drift a number both in the base case and in those scenarios, or in neither.")
+    message = " ".join(sentences) or f"Every firm's PD is {counts.index[0]}."
+    yield Check(
+        "portfolio.measures", grade(warn=bool(advice)), message, len(counts), 1, " ".join(advice), "assumptions"
+    )
+
+
+def _loss(loans: Loans, results: Mapping[str, Result]) -> Iterator[Check]:
+    """What bars the loss distribution, or else whether it is precise enough."""
+    base = results[BASE]
+    for name, result in results.items():
+        if (obstacles := result.case.obstacles(loans.money)) and (result is base or base.loss):
+            subject = f"The scenario {name}" if name else "The book"
+            sentences = [f"{subject} has no loss distribution, which needs one-year, real-world PDs in one currency."]
+            sentences += [f"{_OBSTACLES[cause][0]}{_named(names)}." for cause, names in obstacles.items()]
+            advice = " ".join(_OBSTACLES[cause][1] for cause in obstacles)
+            check = f"scenarios.{name}.portfolio.loss" if name else "portfolio.loss"
+            yield Check(check, "warn", " ".join(sentences), advice=advice, question="assumptions")
+    if base.loss is not None:
+        error, limit = base.loss.relative_error(TAILS["999"]), loans.run.precision
+        message = f"The Monte Carlo error of the 99.9% value at risk is {error:.1%} of it."
+        advice = (
+            "Quote only the digits shown. Where a few loans decide the quantile, the expected shortfall is steadier."
+        )
+        yield Check("portfolio.precision", grade(warn=error > limit), message, error, limit, advice, "computation")
+
+
+def _of_firms(book: Book, firms: pd.DataFrame) -> Findings:
+    """One check for each check that some firm did not pass, and a table of what each firm was told."""
+    by_name: dict[str, dict[int, Check]] = {}
+    for number, check in book.concerns:
+        by_name.setdefault(check.name, {})[number] = check
+    checks, rows = [], []
+    for name, found in sorted(by_name.items(), key=lambda item: -len(item[1])):
+        names, first = firms.loc[list(found), "firm"], next(iter(found.values()))
+        rows += [(name, firm, each.verdict, each.message) for firm, each in zip(names, found.values(), strict=True)]
+        if name != TRADING or worst(found.values()) != "fail":
+            message = f"{len(names):,} firms did not pass their own check {name}{_named(names)}."
+            advice = f"The report gives each firm's finding. {first.advice}".strip()
+            checks.append(Check(f"firms.{name}", worst(found.values()), message, len(names), 0, advice, first.question))
+    table = pd.DataFrame(rows, columns=["check", "firm", "verdict", "message"])
+    return Findings(tuple(checks), exhibits={"firm_checks": table} if rows else {})

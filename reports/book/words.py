@@ -1,0 +1,178 @@
+"""A book's conclusion and its limits, in sentences. Books of releases 0.1 and 0.2 recorded fewer of the facts."""
+
+from __future__ import annotations
+
+from firmrisk.data.runs.portfolio import GRADE_PD, STATED_PD
+from firmrisk.data.runs.run import Run
+from firmrisk.reports.book.firms import amount, measures, share, shown_pd
+from firmrisk.reports.book.loss import EXPECTED_LOSS, MEAN_PD, PARTS, SHORTFALL, VAR
+from firmrisk.reports.digits import ABSENT, change
+from firmrisk.reports.numbers import level, shown, shown_change
+from firmrisk.reports.page import Bullets, Section
+
+MOST_FIRM_LIMITS = 40
+
+
+def conclusions(run: Run) -> list[str]:
+    """The leading figure with what uncertainty adds to it, what causes it, and how much of the book it covers."""
+    if VAR in run.figures:
+        return [" ".join(each) for each in (_tail(run), _causes(run) + _moves(run), _coverage(run)) if each]
+    return [" ".join(each) for each in (_totals(run) + _moves(run), _coverage(run)) if each]
+
+
+def _tail(run: Run) -> list[str]:
+    book, money, figure = run.results["portfolio"], run.results["firm"]["money"], run.figures[VAR]
+    text, pooled, plug_in = shown(figure, run.meanings[VAR]), figure.mean or 0.0, figure.plug_in or 0.0
+    sentences = [f"The 99.9% value at risk is {text.mean} {money}: one year in a thousand loses more."]
+    if "exposure" in book:
+        part, lgd = share(pooled / book["exposure"]), share(book["lgd"])
+        sentences.append(f"That is {part} of the exposure of {amount(book['exposure'])}, whose mean LGD is {lgd}.")
+    if not book["uncertain"]:
+        sentences.append("Every PD, LGD and correlation is taken as known, so it allows for no error in them.")
+    else:
+        gap = change(pooled - plug_in, "money", figure.mcse) + (f" ({pooled / plug_in - 1:+.0%})" if plug_in else "")
+        sentences.append(
+            f"With the parameters taken as known it would be {text.plug_in}, so their uncertainty costs {gap}."
+        )
+    if text.interval != ABSENT:
+        span = level(run.results["interval"])
+        sentences.append(
+            f"Over the plausible values of the parameters, it ranges from {text.interval} ({span} interval)."
+        )
+    expected = shown(run.figures[EXPECTED_LOSS], run.meanings[EXPECTED_LOSS]).mean
+    return [*sentences, f"The expected loss over the year is {expected}."]
+
+
+def _causes(run: Run) -> list[str]:
+    sentences, shortfall = [], run.figures[SHORTFALL].mean
+    if "contributors" in run.exhibits and shortfall:
+        top = run.exhibits["contributors"].iloc[0]
+        part = share(top["es_999"] / shortfall)
+        sentences.append(
+            f"The largest contributor is {top['firm']}, with {part} of the loss in the worst 0.1% of years."
+        )
+    moves = {name: case.differences[VAR] for name, case in run.scenarios.items() if VAR in case.differences}
+    if moves:
+        worst = max(moves, key=lambda name: moves[name].mean or 0.0)
+        move = shown_change(moves[worst], run.meanings[VAR]).mean
+        sentences.append(f"The worst scenario is {worst}, which moves the value at risk by {move}.")
+    return sentences
+
+
+def _totals(run: Run) -> list[str]:
+    sentences = []
+    for name in [name for name in (EXPECTED_LOSS, MEAN_PD) if name in run.figures][:1]:
+        text, label = shown(run.figures[name], run.meanings[name]), run.meanings[name].label
+        span = "" if text.interval == ABSENT else f" ({level(run.results['interval'])} interval: {text.interval})"
+        sentences.append(f"{label}: {text.mean}{span}.")
+    if "by_pd" in run.exhibits:
+        table = run.exhibits["by_pd"]
+        for _, top in table[~measures(table).duplicated()].iterrows():
+            which = f"{top['measure']} PD" if "measure" in top else "PD"
+            sentences.append(f"The highest {which} is that of {top['firm']}: {shown_pd(top).mean}.")
+    if run.results["portfolio"].get("risk_neutral"):
+        sentences.append(
+            "A risk-neutral PD includes the market's price of risk. Defaults and losses computed from it are what "
+            "prices imply, and no forecast."
+        )
+    if not run.results["portfolio"]["with_exposure"]:
+        sentences.append("No firm has an exposure, so there is no loss to give.")
+    return sentences
+
+
+def _moves(run: Run) -> list[str]:
+    sentences = []
+    for name in [name for name in (VAR, EXPECTED_LOSS) if name in run.results.get("changes", {})][:1]:
+        parts, date = run.results["changes"][name], run.results["since"]["date"]
+        largest = max(PARTS, key=lambda key: abs(parts[key]))
+        move, part = (change(value, "money", digits=3) for value in (parts["new"] - parts["old"], parts[largest]))
+        figure = "value at risk" if name == VAR else "expected loss"
+        sentences.append(f"Since the book made on {date}, the {figure} has moved by {move}.")
+        if parts[largest]:
+            sentences.append(f"The largest part is “{PARTS[largest]}”, with {part}.")
+    return sentences
+
+
+def _coverage(run: Run) -> list[str]:
+    book = run.results["portfolio"]
+    sentences = [f"The totals cover {book['ranked']:,} of {book['firms']:,} firms."]
+    if 0 < book["with_exposure"] < book["ranked"]:
+        sentences.append(f"The losses cover the {book['with_exposure']:,} with an exposure.")
+    if book.get("exposure_left_out"):
+        lost = f"{amount(book['exposure_left_out'])} {run.results['firm']['money']}"
+        sentences.append(f"The firms left out have an exposure of at least {lost}, which is in none of these figures.")
+    if dates := book.get("dates"):
+        sentences.append(f"The firms' own data end at {' to '.join(dict.fromkeys(dates))}.")
+    if book["reused"]:
+        sentences.append(f"{book['reused']:,} were unchanged and not run again.")
+    return sentences
+
+
+def limits(run: Run) -> list[Section]:
+    """What was assumed of this book, what the model of the loss leaves out, and the limits of the firms' own models."""
+    book, assumed, of_model = run.results["portfolio"], [], []
+    sources = book.get("sources", {})
+    if VAR in run.figures:
+        assumed += [_correlation(run)]
+        of_model += [
+            "Only default within one year is a loss. Defaults are linked by normal factors alone, with no "
+            "contagion, and LGD and exposure do not rise in a bad year.",
+            "The lifetime loss has no discounting or repayment, and is no accounting provision. A firm with no "
+            "curve of later years keeps its one-year hazard.",
+            "IRB capital is Basel's corporate formula at the mean PDs, with no floor or scaling. It leaves out the "
+            "expected loss, and is a benchmark and no regulatory return.",
+        ]
+    if sources:
+        stated, graded = sources.get(STATED_PD, 0), sources.get(GRADE_PD, 0)
+        assumed.append(
+            f"The PDs come from models for {book['ranked'] - stated - graded:,} firms, from the history of their grade "
+            f"for {graded:,}, and are stated for {stated:,}. This run does not test them against defaults."
+        )
+        of_model.append("What firms share takes the same draw for all of them. Their own errors are independent.")
+    else:
+        of_model.append(
+            "Defaults of different firms are not linked, so this report gives no loss distribution, value at risk "
+            "or capital figure."
+        )
+        of_model.append(
+            "The book's interval and Monte Carlo error take the firms' errors to move together, because they "
+            "share models, priors and seeds."
+        )
+    blanks = (
+        [f"{book['without_lgd']:,} loans state no lgd: all of their exposure counts as lost."]
+        if book["without_lgd"]
+        else []
+    )
+    if VAR in run.figures and book["without_maturity"]:
+        blanks.append(f"{book['without_maturity']:,} loans state no maturity, and are given 2.5 years.")
+    if blanks:
+        assumed.append(" ".join(blanks))
+    if rates := book.get("exchange_rates"):
+        assumed.append(f"Exchange rates are fixed at {', '.join(f'{name} {rate:g}' for name, rate in rates.items())}.")
+    if run.scenarios:
+        of_model.append("A firm that a scenario does not reach counts at its base case in it.")
+    table = run.exhibits.get("firm_limits")
+    of_firms = (
+        [] if table is None else [f"For {n:,} firms: {limit}" for limit, n in table.head(MOST_FIRM_LIMITS).to_numpy()]
+    )
+    return [
+        Section("What is assumed about the book", "limits", [Bullets(each) for each in (assumed, of_model) if each]),
+        Section("Limits of the firms' own models", "limits", [Bullets(of_firms)] if of_firms else []),
+    ]
+
+
+def _correlation(run: Run) -> str:
+    book = run.results["portfolio"]
+    found = book["correlation"]
+    if found["source"] == "irb":
+        told = "The asset correlation is Basel's corporate function of the PD."
+    elif found["source"] == "history":
+        told = f"The asset correlation is the history's: {found['mean']:.3f}, with a plug-in of {found['plug_in']:.3f}."
+    else:
+        told = f"The asset correlation is stated, with a mean of {found['mean']:g}."
+    if book["sectors"] == 1:
+        return f"{told} All firms share one factor."
+    told += f" The factors of the {book['sectors']:,} sectors have a correlation of {book['sector_correlation']:g}."
+    if found["source"] != "stated" and book["sector_correlation"] < 1:
+        told += " That asset correlation was made for one factor, so with sectors the tail may be too light."
+    return told
