@@ -16,7 +16,7 @@ from firmrisk.workflows.init import EXAMPLES
 assert firmrisk.__file__.startswith(sys.prefix), firmrisk.__file__
 for name in EXAMPLES:
     study = firmrisk.init(name, name)
-    if name not in ("default-curve", "default-rates"):  # One needs a fitted curve, and the other has no study.
+    if name not in ("default-curve", "default-rates", "book"):  # Theirs is no study that runs by itself.
         firmrisk.check(study)
 for name in sys.argv[1:]:
     run = firmrisk.run(f"{name}/study.toml", f"{name}/run")

@@ -11,25 +11,27 @@ import typer
 import firmrisk
 from firmrisk.cli.common import Force, Out, Quiet, Study, finish, say
 
+_RUN = "run {0}/study.toml --out {0}/run"
+_NEXT_STEPS = {
+    "default-curve": ["default-curve {0}/defaults.csv --feature income --feature size --out {0}/curve", _RUN],
+    "default-rates": ["default-rates {0}/counts.csv --out {0}/rates"],
+    "book": ["portfolio {0}/loans.csv --template {0}/study.toml --out {0}/run"],
+}
+
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the example.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="orders, market, seismic, firm, default-curve or default-rates.")
+        str, typer.Option(metavar="NAME", help="orders, market, seismic, firm, default-curve, default-rates or book.")
     ] = "orders",
     force: Annotated[bool, typer.Option("--force", help="Replace files of the same names.")] = False,
     quiet: Quiet = False,
 ) -> None:
     """Write a commented example study with its synthetic tables."""
-    study = firmrisk.init(folder, example, force=force)
-    if example == "default-rates":
-        say(f"Wrote {study}.\nNext: firmrisk default-rates {study} --out {folder / 'rates'}")
-        return
-    say(f"Wrote {study} and its tables.")
-    if example == "default-curve":
-        features = "--feature income --feature size"
-        say(f"First: firmrisk default-curve {folder / 'defaults.csv'} {features} --out {folder / 'curve'}")
-    say(f"Next: firmrisk run {study} --out {folder / 'run'}")
+    say(f"Wrote {firmrisk.init(folder, example, force=force)} and all that it needs. Next:")
+    quoted = f'"{folder}"' if " " in str(folder) else folder
+    for step in _NEXT_STEPS.get(example, [_RUN]):
+        say(f"  firmrisk {step.format(quoted)}")
 
 
 def check(

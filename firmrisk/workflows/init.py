@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.examples import default_curve, default_rates, firm, market, orders, seismic
+from firmrisk.data.examples import book, default_curve, default_rates, firm, market, orders, seismic
 from firmrisk.data.runs.folders import write_files
 
 EXAMPLES = {
@@ -16,6 +16,7 @@ EXAMPLES = {
     "firm": firm,
     "default-curve": default_curve,
     "default-rates": default_rates,
+    "book": book,
 }
 
 
@@ -27,7 +28,7 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     folder : path
         Where to write. It is made if need be.
     example : str
-        ``orders``, ``market``, ``seismic``, ``firm``, ``default-curve`` or ``default-rates``.
+        ``orders``, ``market``, ``seismic``, ``firm``, ``default-curve``, ``default-rates`` or ``book``.
     force : bool
         Replace files of the same names.
 

@@ -25,7 +25,7 @@ from firmrisk.data.study.study import open_study
         ({"orders": {"wacc": {"dist": "normal", "mean": 0.05}}}, ["key orders.wacc", "mean and sd"]),
         ({"orders": {"wacc": {"dist": "normal", "mean": 0.05, "std": 0.1}}}, ["orders.wacc.std", "'sd'"]),
         ({"orders": {"wacc": {"dist": "normal", "mean": 0.05, "sd": 0.05}}}, ["15.9%", "out of range"]),
-        ({"orders": {"wacc": {"dist": "gamma", "mean": 0.05, "sd": 0.01}}}, ["key orders.wacc", "lognormal"]),
+        ({"orders": {"wacc": {"dist": "weibull", "mean": 0.05, "sd": 0.01}}}, ["key orders.wacc", "lognormal"]),
         ({"orders": {"horizon_months": 10**6}}, ["key orders.horizon_months"]),
         ({"run": {"draws": 10**9}}, ["key run.draws", "less than or equal"]),
         ({"run": {"paths": 10**15}}, ["key run.paths", "less than or equal"]),
