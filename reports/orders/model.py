@@ -7,10 +7,10 @@ from firmrisk.data.runs.run import Run
 _GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
 _HEADLINES = {
     "real ledger": "The figures from orders rest on the real-ledger model, in which customers leave and are won, "
-    f"and not on the paper's closed list of customers. {_GET_THE_PAPERS}",
+    "and not on the paper's closed list of customers.",
     "paper": "The figures from orders rest on the paper's model, with a closed list of customers.",
     "stated": "The figures from orders rest on the paper's model, at the parameters that the study states.",
-    "level": f"The figures from orders rest on the level model of release 0.1. {_GET_THE_PAPERS}",
+    "level": "The figures from orders rest on the level model of release 0.1.",
     "mixed": "The figures from orders rest on a mixture of the paper's model and the level model of release 0.1.",
 }
 _EARLY_WARNING = (
@@ -55,8 +55,9 @@ def conclusions(run: Run) -> list[str]:
     if (moves := run.exhibits.get("orders.pd_and_orders")) is not None:
         first = moves.iloc[0]
         sentences.append(
-            f"With {first['calibration']} parameters, the correlation of the PD with the last 12 months' orders is "
-            f"{first['correlation']:.2f} over {first['months']} months. The paper found -0.79 and -0.63."
+            f"With {first['calibration']} parameters, the chance of crossing the barrier has a correlation of "
+            f"{first['correlation']:.2f} with the last 12 months' orders, over {first['months']} months. "
+            "The paper found -0.79 and -0.63."
         )
     return sentences
 
@@ -90,10 +91,10 @@ def account(run: Run) -> list[str]:
     """The model in a paragraph or two."""
     row, model = run.exhibits["orders.amount_model"].iloc[0], model_of(run)
     if model == "real ledger":
-        return [_REAL_LEDGER]
+        return [f"{_REAL_LEDGER} {_GET_THE_PAPERS}"]
     weight, paper = row["paper_weight"], _PAPER.format(features=row["features"] or "none")
     if model == "level":
-        return [f"Amounts come from {_LEVEL}."]
+        return [f"Amounts come from {_LEVEL}. {_GET_THE_PAPERS}"]
     if model == "mixed":
         return [
             f"Amounts come from {paper} in {weight:.0%} of the draws, and in the others from {_LEVEL}. The charts "

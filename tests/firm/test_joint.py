@@ -1,18 +1,23 @@
 """The joint model on each base: against the base model, against closed forms, and against plain simulation."""
 
 import itertools
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.ledgers import real_ledger_case
 
 import firmrisk
 from firmrisk.data.errors import InputError
+from firmrisk.data.progress import Clock
 from firmrisk.models.firm.figures import _shares
+from firmrisk.models.orders import coming_year
 from firmrisk.simulate.figures import summarise
 from firmrisk.simulate.firm.shapley import coalitions, shares
+from firmrisk.steps.cases import estimates, simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -299,3 +304,30 @@ def test_a_small_risk_raises_the_pd_in_the_table_although_it_is_simulated_on_few
     assert (base, everything) == pytest.approx((found.figures["market.pd"].mean, found.figures["firm.pd"].mean))
     assert base < earthquakes < 1.01 * base
     assert 0.99 * everything < carbon < everything
+
+
+def year_on_a_real_ledger(horizon_months=12, **sections):
+    money = {"fixed_cost": 15, "business_assets": 1000, "other_assets": 200, "cash": 80, "liabilities": 600}
+    keys = {"tax_rate": 0, "closure_value": 0.5, "horizon_months": horizon_months, **money}
+    case = real_ledger_case(LEDGER, sections=sections, **keys)
+    context = case.context(Clock(), detail="figures", paths=64_000)
+    found = simulate_case(case, context)
+    return coming_year(case.parameters, replace(context, earlier=found))[0], estimates(found)
+
+
+@pytest.mark.parametrize("horizon_months", [12, 30])
+def test_the_coming_year_bears_carbon_earthquakes_and_today_s_investment(horizon_months):
+    alone, figures = year_on_a_real_ledger()
+    quakes = seismic(300, recurrence={"mean_interval": 5})
+    year, joint = year_on_a_real_ledger(horizon_months, carbon=CARBON | {"abatement_investment": 30}, seismic=quakes)
+    earthquakes = (alone.net_income - year.net_income - 20) / 300  # The paths of orders are the same.
+    np.testing.assert_allclose(earthquakes, earthquakes.round(), atol=0.01)
+    assert earthquakes.mean() == pytest.approx(0.2, abs=4 * np.sqrt(0.2 / earthquakes.size))
+    assert (year.assets == 1170).all()
+    assert (year.cash == 50).all()
+    assert joint["calibrated.pd"].by_draw.mean() > 1.2 * figures["calibrated.pd"].by_draw.mean()
+
+
+def test_no_price_of_carbon_takes_the_business_below_its_closure_value():
+    _, figures = year_on_a_real_ledger(carbon=CARBON | {"price": 1e6})
+    assert figures["firm.enterprise_value"].by_draw == pytest.approx(0.5 * 1000 + 200)
