@@ -11,7 +11,8 @@ from scipy.special import betainc, ndtr, ndtri
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.rates import Rates
 
-FORECAST_POINTS = 8000
+FORECAST_POINTS, MIXED_BINOMIALS = 16_000, 1000
+"""A forecast's PDs are taken at so many points. Neighbouring ones are then averaged, to leave so many."""
 
 
 def conditional_pds(pds: Array, correlation: Array, factor: Array) -> Array:
@@ -40,6 +41,7 @@ def forecast(rates: Rates, cohorts: pd.DataFrame, interval: float) -> pd.DataFra
     """
     levels = (0.5 + np.sqrt(2) * np.arange(FORECAST_POINTS)) % 1  # Evenly spread, so with little Monte Carlo error.
     (pds,) = later_pds(rates, [1], ndtri(levels)[np.newaxis])
+    pds = np.sort(pds, axis=0).reshape(MIXED_BINOMIALS, -1, pds.shape[1]).mean(axis=1)
     keys = list(zip(cohorts["grade"], cohorts["obligors"], strict=True))
     tails = (1 - interval) / 2, (1 + interval) / 2
     found = {
