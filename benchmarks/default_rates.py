@@ -1,8 +1,8 @@
-"""Default rates by grade: rolling forecasts on real counts, calibration, and time and memory.
+"""Default rates by grade: rolling forecasts on real counts, calibration, recalibrate's advice, and time and memory.
 
-    FIRMRISK_REFERENCE_DATA=... python benchmarks/default_rates.py [forecasts] [calibration] [size]
+    FIRMRISK_REFERENCE_DATA=... python benchmarks/default_rates.py [forecasts] [calibration] [advice] [size]
 
-The forecasts use Standard & Poor's counts for 1981 to 2000. The other two parts use synthetic counts.
+The forecasts use Standard & Poor's counts for 1981 to 2000. The other parts use synthetic counts.
 """
 
 import os
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from firmrisk.data.parameters import stream
 from firmrisk.data.runs.rates import Rates
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence import ranks
+from firmrisk.inference.evidence.new_periods import compare_rates, judge_new_periods
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.rates import forecast
 from firmrisk.toolkit.rates_fit import TUNE, rates_of
@@ -87,6 +89,30 @@ def calibration():
     )
 
 
+def advice():
+    """How often recalibrate advises replacing a fit to 12 years, after 3 more with the same or with other PDs."""
+    pds, rng = np.array([0.001, 0.003, 0.01, 0.03, 0.1]), np.random.default_rng(0)
+    changes = {"the same PDs": 1, "all PDs tripled": 3, "the middle grade's doubled": [1, 1, 2, 1, 1]}
+    found = []
+    for seed in range(REPLICATIONS // 2):
+        table = counts(pds, 15, 1000, seed=seed)
+        earlier, block = block_of(table.query("period <= 2012")), block_of(table)
+        old = rates_of(sample(earlier, chains=1, draws=500, tune=TUNE, seed=1), earlier)
+        new = block.period >= 12
+        for name, multiple in changes.items():
+            defaults = np.where(new, multiplied(block, multiple, rng), block.defaults)
+            comparison = compare_rates(old, old, replace(block, defaults=defaults), np.arange(-11, 4), INTERVAL, rng)
+            verdict = judge_new_periods(comparison, INTERVAL, Thresholds().incumbent_p).checks[0].verdict
+            found.append((name, verdict != "pass"))
+    print(pd.DataFrame(found, columns=["new years", "replace"]).groupby("new years").mean())
+
+
+def multiplied(block, multiple, rng):
+    """The defaults at a multiple of the rate: each one brings a Poisson number of others."""
+    more = (np.broadcast_to(multiple, len(block.grades))[block.grade] - 1) * block.defaults
+    return np.minimum(block.defaults + rng.poisson(more), block.obligors)
+
+
 def size():
     """The second run of each table, since the first may compile. The baseline is importing PyMC and Matplotlib."""
     table = counts(np.geomspace(0.0003, 0.2, 20), 40, 1250)
@@ -113,6 +139,6 @@ def size():
 
 
 if __name__ == "__main__":
-    for part in (forecasts, calibration, size):
+    for part in (forecasts, calibration, advice, size):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -75,8 +75,7 @@ def fit_rates(job: RatesJob, clock: Clock, supplied: Fit | None = None) -> Run:
 
 def _estimates(block: RatesBlock, rates: Rates) -> dict[str, Estimate]:
     horizon = "1 year" if rates.yearly else "one period"
-    latest = block.by_grade(block.obligors * (block.period == block.period.max()))
-    mix = latest / latest.sum()
+    mix = block.latest_mix
     pds = {"mean_pd": ("Mean PD of the latest obligors", rates.pds @ mix, np.nansum(rates.plug_in_pds * mix))}
     for grade, draws, plug_in in zip(rates.grades, rates.pds.T, rates.plug_in_pds, strict=True):
         pds[f"{grade}.pd"] = (f"PD of grade {grade}", draws, plug_in)

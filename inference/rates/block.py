@@ -73,6 +73,12 @@ class RatesBlock(Block):
         beyond_chance = 1 - (len(seen) - 5) / (chi_square + 1e-9)
         return float(np.clip(beyond_chance, 0, seen.mean() / (seen.mean() + 3)))
 
+    @property
+    def latest_mix(self) -> Array:
+        """``(grade,)``: each one's share of the obligors in the last period that has any."""
+        obligors = self.by_grade(self.obligors * (self.period == self.period.max()))
+        return np.asarray(obligors / obligors.sum())
+
     def declarations(self) -> Sequence[Declaration]:
         persistence = priors.truncated_normal(0.4, 0.25, -0.95, 0.95)
         return [

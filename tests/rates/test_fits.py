@@ -1,10 +1,10 @@
-"""The real sampler on default rates: known values, calibration, and the toolkit on a run."""
+"""The real sampler on default rates: known values, the model's densities, and the toolkit on a run."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from support.commands import command
 from support.rates import block_of, counts
 from support.summaries import summary_text, untranslated
@@ -12,11 +12,9 @@ from support.summaries import summary_text, untranslated
 import firmrisk
 from firmrisk.data.examples import default_rates as example
 from firmrisk.data.runs.rates import RATES, read_rates
-from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference import graphs
-from firmrisk.inference.evidence import ranks
+from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
-from firmrisk.inference.rates.block import CORRELATION, PERSISTENCE
+from firmrisk.inference.rates.block import CORRELATION, FACTOR, PD, PERSISTENCE
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 
 pytestmark = pytest.mark.slow
@@ -48,7 +46,7 @@ def test_the_toolkit_works_on_the_run(run):
     draws = run.draws("default_rates.BB.pd")
     assert run.figures["default_rates.BB.conservative_pd"].mean == pytest.approx(float(draws.quantile(0.95)))
     assert np.array_equal(read_rates(run.files[RATES], RATES).pds[:, 3], draws)
-    assert run.idata("default_rates", ["log_likelihood"])["log_likelihood"]["defaults"].shape == (4, 1000, 120)
+    assert run.idata("default_rates", [])["posterior"][PD].sel(grade="BB").mean() == pytest.approx(float(draws.mean()))
     assert len(run.plot("default_rates.history").axes) == 6
     assert "the latest obligors have a mean PD of" in summary_text(run)
     assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
@@ -81,7 +79,7 @@ def test_one_period_leaves_the_correlation_at_its_prior_which_can_be_replaced():
 
 def test_a_calm_history_a_grade_out_of_order_and_a_wild_count_are_warned_of():
     table = counts([0.01, 0.04, 0.02, 0.1], 10, 1000, correlation=0.005)
-    table.loc[4, "defaults"] = 70
+    table.loc[[4, 7], "defaults"] = [70, 40]  # Grades G1 and G4 in 2002, whose total stays ordinary.
     run = firmrisk.default_rates(table, draws=500)
     assert warnings_of(run) - {"convergence"} == {"no_bad_year", "order", "fit"}
     assert run.exhibits["rates_grades"]["out_of_order"].tolist() == [False, False, True, False]
@@ -100,12 +98,13 @@ def test_the_factor_is_a_stationary_ar1_across_a_gap():
     assert density == pytest.approx(normal.logpdf(truth["scaled_factor"]))
 
 
-def test_the_ranks_of_true_values_are_uniform():
-    table = counts([1e-7, 0.01, 0.05], 8, 300)
-    block, rng = (
-        block_of(table.assign(obligors=table["obligors"].where(table["grade"] != "G1", 20))),
-        np.random.default_rng(0),
-    )
-    found = [ranks.quantities(ranks.replicate(block, 1, number)) for number in range(20)]
-    table = pd.DataFrame([{name: ranks.rank(values, rng) for name, values in each.items()} for each in found])
-    assert ranks.judge(block.name, table, 0.9, Thresholds()).checks[0].verdict == "pass"
+def test_the_likelihood_is_the_one_factor_models_at_the_reported_pds_and_factor():
+    block, truth = block_of(counts([1e-7, 0.01, 0.05], 4, 300)).replicate(np.random.default_rng(0))
+    with graphs.interpreted():
+        model = block.pymc()
+        draws = densities.completed(model, truth)
+        given = {variable: truth[variable.name][0] for variable in model.free_RVs}
+        found = pm.logp(model["defaults"], block.defaults).eval(given, on_unused_input="ignore")
+    pds, factor, correlation = draws[PD][0, block.grade], draws[FACTOR][0, block.period], draws[CORRELATION]
+    rates = ndtr((ndtri(pds) - np.sqrt(correlation) * factor) / np.sqrt(1 - correlation))
+    assert found == pytest.approx(stats.binom.logpmf(block.defaults, block.obligors, rates))

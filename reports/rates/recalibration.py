@@ -1,0 +1,79 @@
+"""The memo on a recalibrated default curve or default rates. The new fit's own sections follow it in the report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from firmrisk.data.runs.run import Run
+from firmrisk.reports.commands.recalibrate import NEW_ROWS, new_rows
+from firmrisk.reports.curve import fit as curve
+from firmrisk.reports.digits import ABSENT, change, number
+from firmrisk.reports.numbers import level
+from firmrisk.reports.page import Item, Section, grid
+from firmrisk.reports.rates import fit as rates
+
+_SUBJECTS = {"default-curve": curve, "default-rates": rates}
+
+
+def conclusions(run: Run) -> list[str]:
+    """The recommendation with its grounds, and the move of the mean PD."""
+    tests = [
+        check for check in run.checks if check.name.startswith("recalibration.") and check.question == "calibration"
+    ]
+    if run.results["recommendation"] == "replace":
+        advice = [
+            "Recommendation: replace the calibration.",
+            *(each.message for each in tests if each.verdict != "pass"),
+        ]
+    elif "new_rows" not in run.exhibits:
+        advice = ["Recommendation: keep the calibration. It has not been tested. The table has no new period."]
+    else:
+        advice = ["Recommendation: keep the calibration.", *(each.message for each in tests)]
+        advice.append("A few periods can show only a large error in the PDs' level, as they may be good or bad ones.")
+    name = f"{run.results['subject'].replace('-', '_')}.mean_pd"
+    move, since = run.results["changes"][name], run.results["old_run"]["created"][:10]
+    mix, refit = (change(move[part], "probability", digits=2) for part in ("state", "parameters"))
+    moved = (
+        f"{run.meanings[name].label}: it was {_pd(move['old'])} in the old run of {since}, and is {_pd(move['new'])} "
+        f"now. Of this change, {mix} comes from the mix of obligors and {refit} from fitting the parameters again."
+    )
+    return [" ".join(advice), moved]
+
+
+def summary_sections(run: Run) -> list[Section]:
+    """Each PD before and after, and the test behind the recommendation."""
+    return [Section("PDs before and after", "command", _groups(run)), Section(NEW_ROWS, "calibration", new_rows(run))]
+
+
+def sections(run: Run) -> list[Section]:
+    """The memo, and the new fit."""
+    return [*summary_sections(run), *_SUBJECTS[run.results["subject"]].sections(run)]
+
+
+def users_names(run: Run) -> list[str]:
+    """Those of the new fit."""
+    return list(getattr(_SUBJECTS[run.results["subject"]], "users_names", lambda _: [])(run))
+
+
+def _pd(value: float | None) -> str:
+    return number(value, "probability", digits=3)
+
+
+def _groups(run: Run) -> list[Item]:
+    table, span = run.exhibits["recalibration_groups"], level(run.results["interval"])
+    table = table.assign(
+        interval=[f"{_pd(row.lower)} to {_pd(row.upper)}" for row in table.itertuples()],
+        predicted=[
+            ABSENT if pd.isna(row.most) else f"{row.fewest:,.0f} to {row.most:,.0f}" for row in table.itertuples()
+        ],
+    )
+    caption = "The counts are those of the new periods, beside the range that the old calibration predicted for them."
+    columns: Any = {"grade": "Grade"}
+    if "band" in table:
+        columns = {"band": "Rows, riskiest first", "score": "Median score"}
+        caption += " The PDs are each band's mean in the first year ahead, which alone is tested."
+    columns |= {"old": ("Old PD", _pd), "mean": ("New PD", _pd), "interval": f"{span} interval"}
+    columns |= {"obligors": "Obligors", "defaults": "Defaults", "predicted": f"Predicted {span} range"}
+    return [grid(table, columns, caption)]

@@ -1,0 +1,80 @@
+"""``recalibrate`` of default rates and of a default curve, given the longer table."""
+
+import pytest
+from support.commands import command
+from support.curves import defaults
+from support.rates import counts
+from support.summaries import summary_text
+
+import firmrisk
+from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
+
+pytestmark = pytest.mark.slow
+
+TABLE = counts([0.003, 0.01, 0.03, 0.1], 15, 1000, correlation=0.06)
+NEW = TABLE["period"] > 2012
+
+
+def warnings_of(run):
+    return {each.name for each in run.checks if each.name.startswith("recalibration.") and each.verdict != "pass"}
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    return firmrisk.default_rates(TABLE[~NEW], tmp_path_factory.mktemp("rates") / "old", quantile=0.9, draws=200)
+
+
+def test_rates_that_still_hold_are_kept_and_the_new_run_serves_as_the_old_did(old, tmp_path):
+    TABLE.to_csv(tmp_path / "longer.csv", index=False)
+    assert command("recalibrate", old.folder, tmp_path / "longer.csv", "--out", tmp_path / "new", "--quiet").status == 0
+    new, afresh = firmrisk.load(tmp_path / "new"), firmrisk.default_rates(TABLE, quantile=0.9, draws=200)
+    assert (new.results["recommendation"], warnings_of(new), new.figures) == ("keep", set(), afresh.figures)
+    tested = new.exhibits["new_rows"].set_index("statistic").loc["number of defaults"]
+    assert (tested["rows"], tested["observed"]) == (12_000, TABLE["defaults"][NEW].sum())
+    move = new.results["changes"]["default_rates.G2.pd"]
+    assert [move["old"], move["new"]] == [each.figures["default_rates.G2.pd"].mean for each in (old, new)]
+    assert new.predict(TABLE[-4:]).equals(afresh.predict(TABLE[-4:]))
+    assert "Recommendation: keep" in summary_text(new)
+    assert LEFT_IN_ENGLISH not in summary_text(new, "ja")
+    again = firmrisk.recalibrate(new, TABLE)
+    assert "It has not been tested" in summary_text(again)
+
+
+@pytest.mark.parametrize(
+    ("table", "reasons"),
+    [
+        (TABLE.assign(defaults=TABLE["defaults"].mask(NEW, [100, 200, 350, 600] * 15)), {"new_rows"}),
+        (TABLE.assign(defaults=TABLE["defaults"].mask(NEW & (TABLE["grade"] == "G1"), 25)), {"new_rows"}),
+        (TABLE.assign(grade=TABLE["grade"].mask(NEW & (TABLE["grade"] == "G4"), "G5")), {"grades"}),
+        (TABLE.assign(defaults=TABLE["defaults"].where(NEW, 2 * TABLE["defaults"]))[4:], {"revisions", "old_periods"}),
+    ],
+    ids=["the level", "one grade", "a new grade", "restated"],
+)
+def test_rates_that_no_longer_hold_are_replaced(old, table, reasons):
+    new = firmrisk.recalibrate(old, table)
+    assert new.results["recommendation"] == "replace"
+    assert warnings_of(new) >= {f"recalibration.{each}" for each in reasons}
+    assert LEFT_IN_ENGLISH not in summary_text(new, "ja")
+
+
+@pytest.mark.parametrize("periods", [TABLE["period"].astype(str) + "-12-31", TABLE["period"] - 2000])
+def test_periods_that_do_not_line_up_are_refused(old, periods):
+    with pytest.raises(firmrisk.InputError, match="do not line up"):
+        firmrisk.recalibrate(old, TABLE.assign(period=periods))
+
+
+def test_a_curve_is_judged_on_the_new_periods_alone():
+    table = defaults(600)[["period", "defaulted", "true_pd"]].rename(columns={"true_pd": "pd"})
+    new = table["period"] > 2022
+    old = firmrisk.default_curve(table[~new], draws=200)
+    kept = firmrisk.recalibrate(old, table)
+    assert (kept.results["recommendation"], kept.results["default_curve"]["draws"]) == ("keep", 200)
+    groups = kept.exhibits["recalibration_groups"]
+    for run, column in ((old, "old"), (kept, "mean")):
+        expected = run.predict(table[new])["mean"].sum()
+        assert groups[column] @ groups["obligors"] == pytest.approx(expected, rel=1e-4)
+    move = kept.results["changes"]["default_curve.mean_pd"]
+    assert move["old"] + move["state"] == pytest.approx(old.predict(table)["mean"].mean(), rel=1e-4)
+    assert LEFT_IN_ENGLISH not in summary_text(kept, "ja")
+    backwards = table.assign(pd=table["pd"].mask(new, 1e-4 / table["pd"].clip(lower=1e-3)))
+    assert firmrisk.recalibrate(old, backwards).results["recommendation"] == "replace"
