@@ -67,7 +67,7 @@ def validate(study: Study, out: Out, force: Force = False, quiet: Quiet = False)
 
 def recalibrate(
     old_run: Annotated[Path, typer.Argument(metavar="OLD_RUN", help="The run of the calibration in use.")],
-    study: Study,
+    study: Annotated[str, typer.Argument(metavar="STUDY_OR_TABLE", help="The newer study, or the longer table.")],
     out: Out,
     force: Force = False,
     quiet: Quiet = False,
