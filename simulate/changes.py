@@ -44,8 +44,11 @@ def flag_moves(months: pd.DataFrame) -> pd.Series:
     """Which rows moved by more than the noise, since the month before in the same series.
 
     The mean must move by more than its Monte Carlo error, and the median must leave the last month's interval.
+    A calibrated PD's interval is mostly the curve's, which all months share, so it also counts if it doubles or halves.
     """
     last = months.groupby(["figure", "calibration"])[["mean", "lower", "upper", "mcse"]].shift()
     error = (months["mcse"] ** 2 + last["mcse"] ** 2) ** 0.5
     beyond_error = (months["mean"] - last["mean"]).abs() > NOISE_MULTIPLE * error + 1e-12 * last["mean"].abs()
-    return beyond_error & ((months["median"] < last["lower"]) | (months["median"] > last["upper"]))
+    outside = (months["median"] < last["lower"]) | (months["median"] > last["upper"])
+    twofold = (months["mean"] > 2 * last["mean"]) | (2 * months["mean"] < last["mean"])
+    return beyond_error & (outside | (twofold & months["figure"].str.startswith("calibrated.")))

@@ -198,13 +198,10 @@ def _findings(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str
     pds = [name for name, meaning in meanings.items() if meaning.kind == "probability"]
     moved = table[table["flagged"] & table["figure"].isin(pds)]
     months, count = sorted(set(moved["month"])), table["month"].nunique()
-    told = "No PD jumped from one month to the next: none left the interval of the month before."
+    told = "No PD jumped from one month to the next."
     if months:
         latest = moved.loc[moved["month"] == months[-1], "figure"].iloc[0]
-        told = (
-            f"In {len(months)} of {count} months a PD jumped out of the interval of the month before. The latest jump "
-            f"was that of “{meanings[latest].label}”, in {months[-1]}."
-        )
+        told = f"A PD jumped in {len(months)} of {count} months, most recently “{meanings[latest].label}” in {months[-1]}."
     failed = list(dict.fromkeys(failures.loc[failures["name"] != TRADING, "month"]))
     checks = [
         Check(

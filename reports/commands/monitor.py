@@ -119,8 +119,8 @@ def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Dra
     charts.date_axis(axes)
     charts.legend(axes)
     caption = (
-        f"Bands are {level(run.results['interval'])} intervals. A dot marks a move beyond the noise: past Monte "
-        "Carlo error, and out of the month before's band."
+        f"Bands are {level(run.results['interval'])} intervals. A dot marks a jump: a move beyond Monte Carlo "
+        "error that leaves the month before's band, or that doubles or halves a PD by the default curve."
     )
     return charts.finish(axes, caption)
 
@@ -129,7 +129,7 @@ def _table(run: Run, meaning: Meaning, rows: pd.DataFrame) -> Grid:
     cells: dict[str, list[str]] = {}
     for _, row in rows.iterrows():
         span = f"{_text(row['lower'], meaning)} to {_text(row['upper'], meaning)}"
-        flag = "stopped" if row.get("stopped") else "moved" if row["flagged"] else ""
+        flag = "stopped" if row.get("stopped") else "jump" if row["flagged"] else ""
         cells.setdefault(row["month"], []).extend([_text(row[meaning.lead], meaning), span, flag])
     span = f"{level(run.results['interval'])} interval"
     columns = ["Month", "Fixed parameters", span, "Flag", "Refitted", span, "Flag"]

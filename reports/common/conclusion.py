@@ -25,7 +25,9 @@ def conclusion(run: Run) -> list[str]:
     own = parts.command_conclusions(run)
     if has_stopped(run.checks):
         return [_stopped(run), *own]
-    return [*([_headline(run)] if run.results["models"] and headline_names(run) else []), *own, _reliance(run)]
+    headline = [_headline(run)] if run.results["models"] and headline_names(run) else []
+    untested = " This run does not test forecasts out of time, or what the assumptions decide: firmrisk validate does."
+    return [*headline, *own, _reliance(run) + (untested if run.results["command"] == "run" else "")]
 
 
 def concerns(run: Run) -> list[Check]:

@@ -4,7 +4,9 @@ from support.commands import command
 from support.studies import fixed_orders, ledger, listed_firm, prices, written
 
 import firmrisk
+from firmrisk.data.study.documents import overlay
 from firmrisk.reports.commands.monitor import conclusions
+from firmrisk.simulate.changes import flag_moves
 from firmrisk.workflows import monitor as workflow
 
 pytestmark = pytest.mark.xdist_group("market")
@@ -87,3 +89,20 @@ def test_with_a_calibration_the_refitted_series_is_called_so(tmp_path):
     calibration = firmrisk.run(listed_firm(), tmp_path / "run").folder / "posterior.nc"
     run = firmrisk.monitor(listed_firm(run={"calibration": str(calibration)}), "2022-11")
     assert "refitted each month" in conclusions(run)[0]
+
+
+def test_a_calibrated_pd_that_doubles_is_flagged_within_its_wide_interval():
+    pds = pd.Series([0.003, 0.004, 0.009])
+    months = pd.DataFrame({"mean": pds, "median": pds, "lower": pds / 5, "upper": 3 * pds, "mcse": pds / 50})
+    assert flag_moves(months.assign(figure="calibrated.pd", calibration="fixed")).tolist() == [False, False, True]
+
+
+def test_the_months_in_which_a_firm_had_stopped_are_marked_and_its_calibration_is_replaced():
+    rows = ledger()
+    study = fixed_orders(orders={"ledger": rows[rows["date"] < "2022-07"], "as_of": "2022-12"}, run={"paths": 2000})
+    run = firmrisk.monitor(study, "2022-06")
+    stopped = months_of(run, "orders.pd")["stopped"]
+    assert (stopped["2022-06"], stopped["2022-12"]) == (False, True)
+    assert "went from" not in conclusions(run)[0]
+    old = firmrisk.run(overlay(study, {"orders": {"as_of": "2022-06"}}))
+    assert firmrisk.recalibrate(old, study).results["recommendation"] == "replace"
