@@ -26,6 +26,7 @@ from firmrisk.reports.curve import calibrated
 from firmrisk.reports.curve import fit as curve
 from firmrisk.reports.page import Section
 from firmrisk.reports.rates import fit as rates
+from firmrisk.reports.rates import recalibration
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ COMMANDS = {
     "validate": Command("Validation report", validate),
     "monitor": Command("Monitoring report", monitor, other_questions=("calibration",)),
     "recalibrate": Command("Recalibration report", recalibrate, "the new figures", ("calibration",)),
+    "recalibrate default-curve": Command("Recalibration report", recalibration, "the new curve", ("calibration",)),
+    "recalibrate default-rates": Command("Recalibration report", recalibration, "the new PDs", ("calibration",)),
     "backtest": Command("Backtest report", backtest, "the PDs that were tested"),
     "default-curve": Command("Default curve report", curve, "this curve"),
     "default-rates": Command("Default rates report", rates, "these PDs"),

@@ -15,6 +15,7 @@ import pandas as pd
 import tomli_w
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.inputs.arguments import TableLike
 from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Check, Figure, Findings, has_stopped, worst
@@ -31,6 +32,7 @@ from firmrisk.steps.incumbent import Bridge, bridge, incumbent_case, score_new_r
 from firmrisk.steps.progress import shown
 from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run, load
+from firmrisk.workflows.recalibrate_table import recalibrate_table
 
 Figures = Mapping[str, Figure]
 _STEPS: tuple[Role, ...] = ("state", "settings")
@@ -42,7 +44,7 @@ REWRITTEN_SHARE = 0.25
 
 def recalibrate(
     old_run: str | os.PathLike[str] | Run,
-    study: StudyLike,
+    study: StudyLike | TableLike,
     out: Out = None,
     *,
     force: bool = False,
@@ -54,8 +56,8 @@ def recalibrate(
     ----------
     old_run : path or Run
         The run of the calibration in use. It is only read.
-    study : path or dict
-        The same firm's study, with newer data.
+    study : path, dict or DataFrame
+        The same firm's study, with newer data. For a run of `default_curve` or `default_rates`, the longer table.
     out : path, optional
         The run folder to write.
     force : bool
@@ -81,6 +83,10 @@ def recalibrate(
     reserve(out, force)
     with shown(progress) as listener:
         clock = Clock(listener)
+        if {"default_curve", "default_rates"} & old.results.keys():
+            return publish(recalibrate_table(old, study, clock, REWRITTEN_SHARE), clock, out, force)
+        if isinstance(study, pd.DataFrame):
+            raise InputError("the old run is a study's, and this is a table", remedy="Give the newer study")
         with clock.stage("read"):
             new, findings = open_study(study), Findings()
             if (named := new.sections.run.calibration) is not None:
