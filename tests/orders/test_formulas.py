@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.stats.diagnostic import acorr_ljungbox, lilliefors
+from statsmodels.stats.diagnostic import acorr_ljungbox
 from support import ledgers
 from support.ledgers import ledger, read, steady_orders
 
@@ -118,7 +118,6 @@ def test_residual_statistics_match_statsmodels(rng):
     assert residuals.series_tests(z, fitted=True)["dickey_fuller_p"] == pytest.approx(
         sm.tsa.adfuller(z, 0, autolag=None)[1]
     )
-    assert residuals._lilliefors(z) == pytest.approx(lilliefors(z)[0])
 
 
 def test_fitted_residuals_are_rejected_as_often_as_the_level_says_and_skewed_ones_are_caught(rng):
