@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+from pydantic import ValidationError
+
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.spec import TableRef
 from firmrisk.data.tables.table import FewBadCells, Table, refusal
@@ -52,7 +54,8 @@ class Trials:
 
         def working(alternatives: re.Match[str]) -> str:
             offers = [found for offer in OFFER.findall(alternatives[0]) for found in self._follow(offer, [place])]
-            shown = list(dict.fromkeys(offers))[:_MOST_SHOWN]
+            faultless = [offer for offer in offers if isinstance(self._outcome(offer), Table)]
+            shown = list(dict.fromkeys(faultless or offers))[:_MOST_SHOWN]
             return " or ".join(offer + self._total(offer) if with_totals else offer for offer in shown)
 
         if not OFFER.search(advice):
@@ -91,9 +94,12 @@ class Trials:
                 self._outcomes[offer] = refusal(table.file, table.bad_cells) if mostly_bad else table
             except InputError as error:
                 self._outcomes[offer] = error
+            except (tomllib.TOMLDecodeError, ValidationError):  # A heading or cell that no study could hold.
+                self._outcomes[offer] = InputError("The options cannot be written in a study")
         return self._outcomes[offer]
 
     def _total(self, offer: str) -> str:
         table = self._outcome(offer)
-        has_amounts = isinstance(table, Table) and "amount" in table.frame
-        return f" (total {table.summary()['total']:,.2f})" if isinstance(table, Table) and has_amounts else ""
+        if isinstance(table, Table) and "amount" in table.frame:
+            return f" (total {table.frame['amount'].sum():,.2f})"
+        return ""

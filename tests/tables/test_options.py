@@ -83,6 +83,11 @@ def test_a_ledger_that_misses_its_total_is_offered_the_reading_that_meets_it(fra
     assert set(totals(csv(frame), total=int(TOTAL))) == {TOTAL}
 
 
+def test_a_bad_line_is_named_before_the_total_that_it_spoils(tmp_path):
+    file = write(tmp_path, csv(SALES) + "2024-01-05,Alder,5 or so\n")
+    assert "row 74" in refused(orders({"file": file, "total": int(TOTAL) + 5}, as_of="2023-12"))
+
+
 def test_a_control_total_settles_doubts_and_chooses_among_candidates():
     doubtful = csv(SALES.assign(Type=["I", "J"] * 36))
     assert read(doubtful).checks
@@ -121,6 +126,12 @@ def test_an_option_that_would_do_nothing_is_refused(options):
 def test_a_file_with_no_header(content):
     table = offered(content)[0]
     assert (lines(table), table.frame.index[0]) == (list(SALES.itertuples(index=False, name=None)), 1)
+
+
+def test_columns_of_figures_are_offered_in_the_order_that_reads():
+    layout = Layout([Column("state", "integer"), Column("intensity", "number", above=0)])
+    (table,) = offered("0.3,0\n0.5,2\n0.4,1\n", layout)
+    assert table.frame["state"].tolist() == [0, 2, 1]
 
 
 def test_a_bad_cell_is_named_by_its_position():

@@ -39,7 +39,9 @@ class Ledger:
 def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     """The ledger's lines, dated by order and netted. Identical lines are all kept."""
     product = [Column("product", "name", blank=True, repeats=True)] if section.by_product else []
-    table = study.table("ledger", section.ledger, ledger_layout(*COLUMNS, *product))
+    # A control total covers every line, so with one a bad line after as_of matters too.
+    layout = ledger_layout(*COLUMNS, *product, defers_faults=section.ledger.total is None)
+    table = study.table("ledger", section.ledger, layout)
     table.refuse_faults(last=_last_day_used(section))
     frame = table.frame
     if (frame["amount"] < 0).mean() > 0.5 and frame["amount"].sum() < 0:

@@ -34,7 +34,10 @@ def to_utf8(content: bytes, file: str, encoding: str | None = None) -> tuple[byt
     except UnicodeError:
         line = content.decode(name, "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(f"The text is not valid {name}", file, f"line {line}", _REMEDY) from None
-    return text.lstrip("\ufeff").encode().rstrip(b"\x1a").replace(b"\x00", b""), name
+    content = content if name == "utf-8" else text.encode()
+    while content.startswith(codecs.BOM_UTF8):
+        content = content[3:]
+    return content.rstrip(b"\x1a").replace(b"\x00", b""), name
 
 
 def _likeliest(content: bytes, file: str) -> str:

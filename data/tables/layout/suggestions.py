@@ -73,7 +73,7 @@ def missing_error(grid: Grid, header: Header, forms: Sequence[Layout]) -> InputE
         )
 
     def lacks(fit: Header) -> list[str]:
-        return ["amounts" if column.kind in ("money", "price") else column.name for column in fit.missing]
+        return ["figures" if column.numeric else column.name for column in fit.missing]
 
     fits = [fit for form in forms if lacks(fit := matched(header, ref, form)) == lacks(header)]
     choices = [named for fit in sorted(fits, key=lambda fit: -len(fit.found)) for named in _namings(grid, fit)]
@@ -106,7 +106,8 @@ def _namings(grid: Grid, header: Header) -> Iterator[dict[str, str]]:
         best = {name: best[name] for name in candidates}
         yield best
         for name, headings in candidates.items():
-            yield from (best | {name: heading} for heading in headings if heading not in best.values())
+            for heading in headings:  # A column that had this heading takes the other's in exchange.
+                yield {key: best[name] if old == heading else old for key, old in best.items()} | {name: heading}
 
 
 def _candidates(grid: Grid, header: Header, column: Column) -> list[str]:
@@ -116,6 +117,7 @@ def _candidates(grid: Grid, header: Header, column: Column) -> list[str]:
     sorts = {at: sort_of(texts[len(texts) // 2]) for at, texts in cells.items() if texts}
     wanted = ["number"] if column.numeric else ["date" if column.kind in ("date", "year") else "text", "number"]
     suited = next((found for sort in wanted if (found := [at for at in sorts if sorts[at] == sort])), [])
+    suited = list(sorts) if column.kind == "text" else suited
     suited = [at for at in suited if len(set(cells[at])) > 1] or suited
     small = []
     if column.kind == "money":

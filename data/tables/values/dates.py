@@ -54,7 +54,7 @@ def named_period(text: str) -> Period | None:
     """The period of text such as 2016, FY16, 2016/17, 平成28年度, H28, Q4 16, 4Q16, 2016H1 or 2016年度下期."""
     plain = folded(text).replace("上半期", "上期").replace("下半期", "下期").replace("上期", "h1").replace("下期", "h2")
     plain = re.sub(r"第?([1-4])四半期", r"q\1", plain).removesuffix(".0")
-    if year := _named_year(plain):
+    if year := _named_year(re.sub(r"^([12])[,.' ](?=[09]\d\d$)", r"\1", plain)):  # A spreadsheet may write 2,016.
         return Period(year)
     part, gap = r"(?P<part>q[1-4]|[1-4]q|[hs][12]|[12]h)", r"[-\s/_.:'’]*"
     for pattern in (rf"{part}{gap}(?P<year>.+)", rf"(?P<year>.+?){gap}{part}"):
@@ -66,10 +66,7 @@ def named_period(text: str) -> Period | None:
 
 def _named_year(text: str) -> int:
     """The year of folded text, or else 0. Years such as 2016/17 go by the first. Two digits are 1950 to 2049."""
-    if match := re.fullmatch(rf"({'|'.join(_ERAS)})\.?\s*(元|\d\d?)\s*(?:年度?)?", text):
-        first, length = _ERAS[match[1]]
-        year = 1 if match[2] == "元" else int(match[2])
-        return first + year - 1 if 1 <= year <= length else 0
+    text = text if re.search(r"\d[-/]", text) else _without_era(text)
     match = re.fullmatch(
         r"([fc]y[-\s]?['’]?|['’])?((?:1[6-9]|2[01])?\d\d)(?:[-/](\d\d|\d{4}))?\s*(年度?|[fc]y|a)?", text
     )
@@ -95,11 +92,17 @@ def readings(text: str) -> dict[str, Day]:
     return found
 
 
-def _candidates(text: str) -> dict[str, tuple[int, ...]]:
+def _without_era(text: str) -> str:
+    """Folded text with the year of an era, such as h26, as 2014; or nothing if the era has no such year."""
     if match := re.fullmatch(rf"({'|'.join(_ERAS)})\.?\s*(元|\d\d?)(?!\d)(.*)", text):
         first, length = _ERAS[match[1]]
         year = 1 if match[2] == "元" else int(match[2])
-        text = f"{first + year - 1}{match[3]}" if 1 <= year <= length else ""
+        return f"{first + year - 1}{match[3]}" if 1 <= year <= length else ""
+    return text
+
+
+def _candidates(text: str) -> dict[str, tuple[int, ...]]:
+    text = _without_era(text)
     if match := (
         re.fullmatch(r"(\d{3,4})\s*年\s*(?:(\d\d?)\s*月\s*(?:(\d\d?)\s*日|[期度分末]|末日)?)?", text)
         or re.fullmatch(r"(\d{4})(?:\s*[-/.m ]\s*(\d\d?)(?:\s*[-/. ]\s*(\d\d?)\.?|期)?)?", text)

@@ -47,7 +47,7 @@ def with_continued_lines(
     date, customer = (header.found[name][0] for name in ("date", "customer"))
     further = blank[date].copy() if FREEE in header.vendors else np.zeros(len(positions), bool)
     if document is not None:
-        further |= _as_above(grid, document, positions) & ~blank[document]
+        further[1:] |= _same(grid, document, positions[1:], positions[:-1]) & ~blank[document][1:]
     further[0] = False
     for at in np.flatnonzero(further & blank[date]).tolist():
         further[at] = not any(map(is_total_label, grid.row(positions[at])))
@@ -55,25 +55,20 @@ def with_continued_lines(
     remarks.aside |= dict.fromkeys(positions[no_amount].tolist(), "further line of an invoice, with no amount")
     if (further & ~no_amount & (blank[date] | blank[customer])).any():
         remarks.notes.append("The further lines of a transaction take the date and the customer of its first.")
-    grid = grid.filled_down([date, customer], positions, further)
-
-    # With no number to go by, a blank must stand below a line of the same day and customer.
-    same_visit = _as_above(grid, date, positions) & _as_above(grid, customer, positions)
-    for index in spare_columns(grid, header):
+        grid = grid.filled_down([date, customer], positions, further)
+    for index in (index for index in spare_columns(grid, header) if blank[index].any()):
         if further.any():
             follows, is_proved = further, blank[index][further].mean() >= 0.9
-        else:
-            follows, is_proved = blank[index], blank[index].sum() > 2 and same_visit[blank[index]].all()
+        else:  # With no number to go by, each blank must stand below a line of the same day and customer.
+            follows, rows = blank[index], np.flatnonzero(blank[index])
+            above = (_same(grid, at, positions[rows], positions[rows - 1]).all() for at in (date, customer))
+            is_proved = len(rows) > 2 and rows[0] > 0 and all(above)
         if is_proved and not blank[index].all() and _is_label(grid, header, index):
             grid = grid.filled_down([index], positions, follows)
             remarks.notes.append(
                 f"Column {header.headings[index]!r} stands on an invoice's first line, for all of them."
             )
     return grid, positions[~no_amount]
-
-
-def _as_above(grid: Grid, index: int, positions: Positions) -> NDArray[np.bool_]:
-    return np.append(False, _same(grid, index, positions[1:], positions[:-1]))
 
 
 def _is_label(grid: Grid, header: Header, index: int) -> bool:
