@@ -39,9 +39,11 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     """Read a table as `layout`, with its amounts in `money`. Nothing is sorted or de-duplicated.
 
     With `as_written`, each column is taken at face value, whatever the other columns and its vendor's habits say.
+    Amounts that have no face value are still worked out, with warnings in place of questions about the kinds of line.
     """
     file = _File(content, as_written)
-    layout = _at_face_value(layout) if as_written else layout
+    if as_written and not (layout.conventions and (ref.credit_notes or _find(file, ref, [layout])[1].missing)):
+        layout = _at_face_value(layout)
     trials = Trials(lambda other: _read(file, other, layout, money))
     try:
         return trials.of_table(trials.read(ref))
@@ -97,7 +99,7 @@ def _under(ref: TableRef, grids: list[Grid]) -> list[Grid]:
 
 
 def _read(file: _File, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table:
-    remarks, as_written = Remarks(), file.as_written
+    remarks, as_written = Remarks(as_written=file.as_written), file.as_written
     for key in ("credit_notes", "total") if not (layout.conventions or as_written) else ():
         if key in ref.model_dump(exclude_defaults=True):
             raise InputError(f"The key `{key}` suits only a ledger", ref.file, remedy="Remove it")

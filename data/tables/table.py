@@ -44,6 +44,7 @@ class Remarks:
     lines: the titles and footnotes, which may state a unit.
     aside: the grid positions that hold no data, with their reasons.
     faults: by grid position, the heading, cause and remedy of a fault that lies in no cell that is parsed.
+    as_written: the study is a stored run's, so that it can answer no question.
     control_total: the key `total` in the study's money, once the amounts are found to sum to it.
     consulted: the indices of the columns that are not read, but were applied to those that are.
     """
@@ -51,6 +52,7 @@ class Remarks:
     lines: list[str] = field(default_factory=list)
     aside: dict[int, str] = field(default_factory=dict)
     faults: dict[int, tuple[str, str, str]] = field(default_factory=dict)
+    as_written: bool = False
     control_total: float | None = None
     consulted: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)

@@ -1,5 +1,7 @@
 """The general keys, and the advice that leads to them, on synthetic files."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from support.exports import closes, following, market, orders, refused, remedies
 from support.tables import LEDGER, lines, read, refusal, workbook
 
 import firmrisk
+from firmrisk.data.study.study import open_study
 from firmrisk.data.tables import Column, Layout, TableRef, parse_money, parse_money_unit
 
 SALES = sales()
@@ -224,6 +227,14 @@ def test_a_net_price_that_passes_for_the_amount_is_warned_of():
 def test_a_whole_day_book_is_asked_about(heading, sale, others):
     rest = pd.concat([SALES, SALES]).assign(**{heading: np.resize(others, 144)})
     assert totals(csv(pd.concat([SALES.assign(**{heading: sale}), rest]))) == [TOTAL, 3 * TOTAL]
+
+
+def test_a_stored_day_book_with_no_amounts_is_still_read(tmp_path):
+    frame = SALES.rename(columns={"amount": "Price"}).assign(Qty=2, Type=["Sales", "Receipt North"] * 36)
+    study = orders(write(tmp_path, frame))
+    assert "column 'Type'" in refused(study)
+    found = firmrisk.check(replace(open_study(study), in_run=True))
+    assert (found["tables"]["ledger"]["total"], "tables.line_types" in warnings(found)) == (2 * TOTAL, True)
 
 
 def test_a_journal_is_known_by_its_accounts_on_both_sides():

@@ -68,9 +68,10 @@ def missing_error(grid: Grid, header: Header, forms: Sequence[Layout]) -> InputE
         return grid.error(cause, "Give each month's heading its year, as in 2014-04 or 2014年4月", header.position)
     elif not header.months and _is_like_next_row(grid, header):
         offer = ref.without(*ref.columns).with_key("header", False)
-        return grid.error(
-            cause, f"Add a first row that names the columns. If there is none, write {offer}", header.position
-        )
+        optional = [column.name for column in forms[0].columns if not column.required]
+        others = f". Give the positions of any of these too: {', '.join(optional)}" if optional else ""
+        remedy = f"Add a first row that names the columns. If there is none, write {offer}{others}"
+        return grid.error(cause, remedy, header.position)
 
     def lacks(fit: Header) -> list[str]:
         return ["figures" if column.numeric else column.name for column in fit.missing]

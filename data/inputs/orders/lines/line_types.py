@@ -214,7 +214,7 @@ class _Lines:
             return float(np.abs(self.amounts[holds(cells.text, *kinds) & self.kept]).sum())
 
         unclear = [text for text in texts if text not in sales]
-        if sales and unclear and (is_many or size(seldom) > size(sales) / 10):
+        if sales and unclear and not self.remarks.as_written and (is_many or size(seldom) > size(sales) / 10):
             credits = [text for text in others if sense_in_phrase(text) == "reversal"]
             keeping = self.grid.ref.either("where", [{cells.heading: kinds} for kinds in (sales + credits, sales)])
             raise cells.error(
@@ -229,7 +229,7 @@ class _Lines:
         """In a journal, what one entry debits another credits, whatever the accounts are called."""
         for one, other in combinations([cells.only(self.kept) for cells in accounts], 2):
             shared = sorted(set(one.distinct[0]) & set(other.distinct[0]) - {""})
-            is_settled = {one.heading, other.heading} & set(self.grid.ref.where)
+            is_settled = self.remarks.as_written or {one.heading, other.heading} & set(self.grid.ref.where)
             if shared and not is_settled and not pc.any(pc.equal(decoded(one.text), decoded(other.text))).as_py():
                 kinds = [
                     {cells.heading: text}
