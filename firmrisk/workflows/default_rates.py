@@ -37,16 +37,8 @@ def default_rates(
         ``grade, upper_pd``, which gives the order of the grades.
     quantile : float
         The level of the conservative and of the most prudent PDs.
-    priors : mapping, optional
-        Distributions in place of the default priors, as under a study's ``[priors]``.
-    seed : int
-        Seeds every random number.
-    draws : int
-        Draws kept from each of four chains.
-    force : bool
-        Replace an earlier run in ``out``.
-    progress : bool
-        Show progress on standard error.
+    priors, seed, draws, force, progress
+        As for `default_curve`.
 
     Returns
     -------

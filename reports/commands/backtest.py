@@ -11,6 +11,7 @@ from firmrisk.reports import charts
 from firmrisk.reports.digits import number
 from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
 from firmrisk.reports.rates import review
+from firmrisk.reports.rates.fit import named
 
 CHARTED_GRADES = 24
 _COUNTS: Any = {
@@ -37,15 +38,11 @@ def conclusions(run: Run) -> list[str]:
     if low.empty:
         sentences.append("No grade has significantly more defaults than its PD allows.")
     else:
-        sentences.append(
-            f"These grades have significantly more defaults than their PDs allow: {', '.join(low['grade'])}."
-        )
+        sentences.append(f"There are significantly more defaults than the PD allows in {named(low['grade'])}.")
     if len(excused := low["grade"][low["correlated_p"] >= line]):
-        sentences.append(f"Bad periods could explain that, as defaults are correlated, for: {', '.join(excused)}.")
+        sentences.append(f"As defaults are correlated, bad periods could explain that in {named(excused)}.")
     if len(high):
-        sentences.append(
-            f"These have significantly fewer, which no check counts against them: {', '.join(high['grade'])}."
-        )
+        sentences.append(f"There are significantly fewer in {named(high['grade'])}, which fails no check.")
     sentences += [check.message for check in run.checks if check.name == "backtest.ranking"]
     return list(filter(None, [" ".join(sentences), " ".join(review.conclusions(run))]))
 

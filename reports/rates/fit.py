@@ -50,10 +50,15 @@ def conclusions(run: Run) -> list[str]:
     if len(grades) > 1:
         history.append(_ORDERS[run.results["grade_order"]["source"]])
     if len(none := grades["grade"][grades["defaults"] == 0]):
-        history.append(f"These grades have no default, so their PDs rest on the model: {', '.join(none)}.")
+        history.append(f"There is no default in {named(none)}, so the model decides the PD there.")
     if len(odd := grades["grade"][grades["out_of_order"]]):
-        history.append(f"These grades have a lower mean PD than a better grade: {', '.join(odd)}.")
+        history.append(f"The mean PD is below that of a better grade in {named(odd)}.")
     return [" ".join(estimates), " ".join(history)]
+
+
+def named(grades: pd.Series) -> str:
+    """Grades in a sentence, where a bare number could pass for a count."""
+    return f"{'grade' if len(grades) == 1 else 'grades'} {', '.join(grades)}"
 
 
 def users_names(run: Run) -> list[str]:
@@ -72,7 +77,7 @@ def sections(run: Run) -> list[Section]:
         chart("default_rates.factor", _factor, run),
         grid(run.exhibits["rates_cohorts"], counts | rates | ends, "Each grade in each period.", folded=True),
     ]
-    ahead: Any = {"grade": "Grade", "latest_obligors": "Obligors", "next_mean": ("Expected rate", percent)}
+    ahead: Any = {"grade": "Grade", "latest_obligors": "Obligors", "next_mean": ("Next period's rate", percent)}
     caption = (
         "The next period's default rate, for as many obligors as each grade last had. Its interval holds the "
         "parameters, the factor given the last period's, and the chance of single defaults."

@@ -135,6 +135,7 @@ def test_periods_are_in_order_of_time_and_a_gap_counts():
             TABLE.assign(period=[f"{year // 4}Q{year % 4 + 1}" for year in TABLE["period"] + 6000]),
             ["few_periods", "period_length"],
         ),
+        (TABLE.assign(grade=["G1.", *TABLE["grade"][1:]]), ["grade_names"]),
         (by_obligor(TABLE).assign(firm="X"), ["repeated_rows"]),
     ],
 )

@@ -122,7 +122,8 @@ def read_counts(content: bytes, ref: TableRef, section: str, *, blank_pds: bool 
     rows = rows.astype({"grade": str, "period": str})
     if "obligors" in frame and len(again := rows.index[rows.duplicated(["grade", "period"])]):
         notes.append(f"Rows of one grade and period are summed. {len(again):,} repeat one, first in row {again[0]}.")
-    checks = [replace(each, name=f"{section}.{each.name}") for each in (*doubts, *_vet_total(rows), *_vet_firms(rows))]
+    doubts += [*_vet_total(rows), *_vet_names(rows), *_vet_firms(rows)]
+    checks = [replace(each, name=f"{section}.{each.name}") for each in doubts]
     return Counts(rows, periods, table, Findings((*table.checks, *checks), tuple(notes)))
 
 
@@ -230,6 +231,13 @@ def _vet_total(rows: pd.DataFrame) -> list[Check]:
         return []
     message = f"Row {whole[0]} is the sum of all the others, and is taken for a grade."
     return [Check("total", "warn", message, advice="If it is their total, delete it.")]
+
+
+def _vet_names(rows: pd.DataFrame) -> list[Check]:
+    grades = set(rows["grade"].unique())
+    alike = sorted(name for name in grades if name.strip(".,;:'") in grades - {name})
+    message = "The grade {!r} differs from another only in punctuation, and is kept apart."
+    return [Check("grade_names", "warn", message.format(name), advice="Spell each grade in one way.") for name in alike[:1]]
 
 
 def _vet_firms(rows: pd.DataFrame) -> list[Check]:

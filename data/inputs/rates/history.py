@@ -75,14 +75,14 @@ def _concerns(cells: pd.DataFrame, order: GradeOrder, periods: Periods) -> Itera
     months = periods.step_months or 12
     if (years := len(periods.labels) * months / 12) < FEW_YEARS:
         message = (
-            f"The history has few periods, {len(periods.labels)}, so the correlation and its persistence come largely "
+            f"The history has few periods ({len(periods.labels)}), so the correlation and its persistence come largely "
             "from their priors. The long-run averages may be those of a good or a bad stretch. The PDs' intervals "
             "allow for that, and the plug-in values and the most prudent PDs do not."
         )
         advice = "Give a column period that covers a whole credit cycle."
         yield Check("default_rates.few_periods", "warn", message, years, FEW_YEARS, advice)
     if (defaults := int(cells["defaults"].sum())) < FEW_DEFAULTS:
-        message = f"The history has few defaults, {defaults}, so the priors decide much of each PD."
+        message = f"The history has few defaults ({defaults}), so the priors decide much of each PD."
         advice = "Compare the most prudent PDs, which need no prior, and try other priors."
         yield Check("default_rates.few_defaults", "warn", message, defaults, FEW_DEFAULTS, advice)
     if months != 12:
