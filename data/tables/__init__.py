@@ -6,7 +6,7 @@ options that a message offers. A model whose rows bear on each other extends `co
 """
 
 from firmrisk.data.tables.formats.encoding import decode_text
-from firmrisk.data.tables.read import choose_layout, header_names, read_grid, read_table
+from firmrisk.data.tables.read import choose_layout, read_grid, read_table
 from firmrisk.data.tables.spec import Column, Layout, TableRef
 from firmrisk.data.tables.table import SetAside, Table
 from firmrisk.data.tables.values.dates import parse_day, parse_month
@@ -25,7 +25,6 @@ __all__ = [
     "TableRef",
     "choose_layout",
     "decode_text",
-    "header_names",
     "name_key",
     "parse_day",
     "parse_money",

@@ -18,7 +18,7 @@ from firmrisk.data.tables.formats.encoding import check_size
 from firmrisk.data.tables.formats.grid import Grid, decoded
 from firmrisk.data.tables.formats.parquet import read_parquet
 from firmrisk.data.tables.layout.dates_across import turned
-from firmrisk.data.tables.layout.header import Header, find_header, likely_header, spare_columns
+from firmrisk.data.tables.layout.header import Header, find_header, spare_columns
 from firmrisk.data.tables.layout.months_across import melt
 from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_values
 from firmrisk.data.tables.layout.rows import body_rows, filled_down, rows_wanted
@@ -68,11 +68,6 @@ def choose_layout(content: bytes, ref: TableRef, *layouts: Layout, money: MoneyU
         return choose(ref)
     except InputError as error:
         raise Trials(lambda other: _read(file, other, choose(other), money or MoneyUnit(""))).of_error(error) from None
-
-
-def header_names(content: bytes, ref: TableRef) -> list[str]:
-    """The headings as the file spells them, from the row that looks most like a header."""
-    return likely_header(_only(_File(content).grids(ref), ref)).headings
 
 
 def read_grid(content: bytes, ref: TableRef) -> list[list[str]]:

@@ -15,7 +15,6 @@ from firmrisk.data.tables import (
     TableRef,
     choose_layout,
     decode_text,
-    header_names,
     read_grid,
     write_csv,
 )
@@ -157,7 +156,6 @@ def test_parquet_lets_no_nan_through(amount):
 def test_grids_and_layouts_for_callers():
     content, ref = b"# made by x\nDate;Close\n2014-12-01; 5\n", TableRef(file="t.csv")
     assert read_grid(content, ref) == [["# made by x", ""], ["Date", "Close"], ["2014-12-01", "5"]]
-    assert header_names(content, ref) == ["Date", "Close"]
     assert choose_layout(content, ref, LEDGER, PRICES) is PRICES
     with pytest.raises(InputError, match=r"needs \(date, customer, amount\)"):
         choose_layout(content, ref, LEDGER)

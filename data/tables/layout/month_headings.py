@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from contextlib import suppress
 
-from firmrisk.data.tables.values.cells import Fault
-from firmrisk.data.tables.values.dates import read_year, readings
+from firmrisk.data.tables.values.dates import named_period, readings
 from firmrisk.data.tables.values.stated_units import split_heading
 
 _YEAR = r"(?:(?<![\d/.-])(?:19|20)\d\d|(?:平成|令和)(?:元|\d\d?))"
@@ -49,10 +47,8 @@ def bare_month(heading: str) -> int:
 
 
 def _year_of(text: str) -> int:
-    with suppress(Fault):
-        if re.fullmatch(rf"{_YEAR}(?:年度?)?", unicodedata.normalize("NFKC", text)):
-            return read_year(text)
-    return 0
+    period = re.fullmatch(rf"{_YEAR}(?:年度?)?", unicodedata.normalize("NFKC", text)) and named_period(text)
+    return period.year if period else 0
 
 
 def _year_in_title(lines: list[list[str]], first_month: int) -> int:
