@@ -1,4 +1,4 @@
-"""The ``default-curve`` example: a synthetic history of defaults, and a firm that uses the curve fitted to it."""
+"""The ``default-curve`` example: two synthetic histories of defaults, and a firm that uses a curve of the first."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ FIRMS, YEARS, RATE = 600, range(2016, 2025), 0.01
 STUDY = """\
 # A synthetic firm, scored by a curve that is fitted to the synthetic history in defaults.csv. Fit the curve first:
 #   firmrisk default-curve defaults.csv --feature income --feature size --out curve
+# accounts.csv is a second synthetic history, which follows its firms through the years:
+#   firmrisk default-curve accounts.csv --years 5 --out curve-of-accounts
 format = 1
 
 [firm]
@@ -43,7 +45,8 @@ def files() -> dict[str, bytes]:
     """The study and its tables, by name."""
     scale = pd.DataFrame({"grade": list(SCALE), "upper_pd": list(SCALE.values())})
     table = history(np.random.default_rng(1974)).drop(columns="true_pd")
-    return {"study.toml": STUDY.encode(), "defaults.csv": write_csv(table), "scale.csv": write_csv(scale)}
+    tables = {"defaults.csv": table, "accounts.csv": accounts(np.random.default_rng(1968)), "scale.csv": scale}
+    return {"study.toml": STUDY.encode(), **{name: write_csv(each) for name, each in tables.items()}}
 
 
 def history(rng: np.random.Generator, firms: int = FIRMS) -> pd.DataFrame:
@@ -71,3 +74,28 @@ def history(rng: np.random.Generator, firms: int = FIRMS) -> pd.DataFrame:
             "true_pd": pds,
         }
     )
+
+
+def accounts(rng: np.random.Generator, firms: int = FIRMS) -> pd.DataFrame:
+    """Firms' accounts, year after year, until they default or leave. A new firm takes the place of each that goes."""
+    number, health, assets, years = np.arange(firms), rng.normal(size=firms), np.exp(rng.normal(8, 1, firms)), []
+    for count, year in enumerate(YEARS, 1):
+        leverage, cash, margin = health + rng.normal(0, 0.5, (3, firms))
+        liabilities, sales = assets * 1.2 * expit(-0.7 * leverage), assets * np.exp(rng.normal(0, 0.1, firms))
+        defaulted = rng.random(firms) < expit(-4.4 - 1.2 * health + rng.normal(0, 0.3))
+        columns = {
+            "assets": assets,
+            "cash": assets * expit(-2 + 0.6 * cash),
+            "current_liabilities": liabilities * rng.uniform(0.3, 0.7, firms),
+            "total_liabilities": liabilities,
+            "net_income": assets * (0.03 + 0.04 * margin),
+            "sales": sales,
+            "variable_costs": 0.7 * sales,
+        }
+        names = [f"F{each:04d}" for each in number]
+        years.append(pd.DataFrame({"firm": names, "period": year, "defaulted": defaulted.astype(int), **columns}))
+        gone = defaulted | (rng.random(firms) < 0.04)
+        number = np.where(gone, count * firms + np.arange(firms), number)
+        health = np.where(gone, rng.normal(size=firms), 0.8 * health + rng.normal(0, 0.6, firms))
+        assets = assets * np.exp(rng.normal(0.02, 0.1, firms))
+    return pd.concat(years, ignore_index=True).round(1)

@@ -62,6 +62,7 @@ class CurveBlock(Block):
     rows: NDArray[np.int64]
     """Each row's number in its table."""
     firm: NDArray[np.int64]
+    """A number for each row's firm."""
     later: LaterYears
     years: int = 1
     all_rows: bool = False
@@ -132,7 +133,7 @@ class CurveBlock(Block):
         for year in range(1, self.years + 1):
             row, period, defaulted = self.outcomes(year)
             terms = np.column_stack([self.terms[row], self.mean_score[row], period[:, None] == np.unique(period)])
-            fewest = FEWEST_SURVIVORS if year == 1 else FEWEST_SURVIVORS // (self.years - 1)
+            fewest = FEWEST_SURVIVORS if year == 1 else FEWEST_SURVIVORS // min(self.years - 1, 4)
             found.append(np.ones(len(row)) if self.all_rows else row_weights(terms, defaulted, fewest))
         return found
 

@@ -36,20 +36,21 @@ def assess_fit(
 ) -> Findings:
     """Defaults against the fit by band of the score and by period."""
     score = block.variables[SCORE]
-    raw = np.full(len(score), np.nan) if block.form.score == "accounts" else ndtr(-score)
     position = np.minimum(block.score_ranks * SCORE_BANDS, SCORE_BANDS - 1).astype(int)
     bands = np.unique(position, return_inverse=True)[1]
     by_band, by_period = [], []
     for pds in map(expit, _log_odds(block, draws)):
         by_band.append(np.bincount(bands, pds))
         by_period.append(np.bincount(block.period, pds))
-    table = rates_by(bands, block.defaulted, raw).rename(columns={"pd": "raw_pd"})
+    table = rates_by(bands, block.defaulted, ndtr(-score)).rename(columns={"pd": "raw_pd"})
     table["distance"] = pd.Series(score).groupby(bands).median()
     rows, expected = table["obligors"].to_numpy(), np.array(by_band)
-    periods = rates_by(block.period, block.defaulted, raw).rename(columns={"pd": "raw_pd"})
+    periods = rates_by(block.period, block.defaulted, ndtr(-score)).rename(columns={"pd": "raw_pd"})
     periods = periods.assign(
         period=block.periods, **band(np.array(by_period) / periods["obligors"].to_numpy(), interval)
     )
+    if block.form.score == "accounts":  # Accounts give no PD of their own.
+        table["raw_pd"] = periods["raw_pd"] = np.nan
     exhibits = {"curve_bands": table.assign(**band(expected / rows, interval)), "curve_periods": periods}
 
     centre = expected.mean(axis=0)

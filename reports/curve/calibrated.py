@@ -36,7 +36,10 @@ def sections(run: Run) -> list[Section]:
     ]
     if source == "accounts":
         score = f"The ledger gives the coming year's net income, under all the study's risks. {RATIOS_EXPLAINED}"
-        limits.insert(1, "The curve was fitted and tested on accounts, and never on ledgers with dated defaults.")
+        limits[1:1] = [
+            "The curve was fitted and tested on accounts, and never on ledgers with dated defaults.",
+            "It takes the means of the year's outcomes, so a rare but ruinous event counts for little.",
+        ]
     elif source == "distance":
         score = "Its score is the risk-neutral distance to default at the curve's horizon, after any cost of carbon."
     else:

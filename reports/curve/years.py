@@ -8,7 +8,7 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid, percent
 
@@ -55,7 +55,7 @@ def test_table(run: Run) -> Grid:
     columns: Any = {
         "year": "Year ahead",
         "tested": ("Test", lambda tested: "tested" if tested else "not tested"),
-        "defaults": ("Defaults", lambda count: number(None if pd.isna(count) else count, digits=0)),
+        "defaults": ("Defaults", lambda count: ABSENT if pd.isna(count) else f"{count:,.0f}"),
         **{key: (heading, score) for key, heading in scores.items()},
     }
     caption = (
@@ -88,9 +88,7 @@ def sections(run: Run) -> list[Section]:
     return [
         Section("The years ahead", "results", years),
         Section("Later years out of time", "fit", [test_table(run)]),
-        Section(
-            "Resampling the firms", "uncertainty", [grid(run.exhibits["curve_resampled"], widths, caption, folded=True)]
-        ),
+        Section("Resampling the firms", "uncertainty", [grid(run.exhibits["curve_resampled"], widths, caption)]),
     ]
 
 

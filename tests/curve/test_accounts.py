@@ -13,10 +13,12 @@ from support.studies import fixed_orders, ledger, listed_firm
 from support.summaries import summary_text
 
 import firmrisk
+from firmrisk.data.results import Meaning
 from firmrisk.data.runs.curve import curve_file, read_curve
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.vetted.curve import RATIOS
 from firmrisk.inference.evidence.scores import auc
+from firmrisk.models.calibrated.checks import rare_ruin
 from firmrisk.models.calibrated.hazards import study_hazards
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.simulate.curve.accounts import from_table
@@ -197,12 +199,34 @@ class TestInAStudy:
             assert found[:, 4].mean() == pytest.approx(figures["calibrated.pd_year_5"].mean, rel=0.02)
             assert found[:, 0].std() < figures["calibrated.pd"].sd
 
+    def test_it_is_monitored_and_recalibrated(self, tmp_path):
+        rows = ledger(38)
+        fallen = rows.assign(amount=rows["amount"].where(rows["date"] < "2023", rows["amount"] / 2))
+        quick = {"run": {"draws": 100, "paths": 6400}}
+        study = overlay(ledger_study(orders={"ledger": fallen}), quick)
+        table = pd.read_csv(firmrisk.monitor(study, "2022-12", tmp_path / "monitor").folder / "monitor.csv")
+        months = table.query("figure == 'calibrated.pd' and calibration == 'fixed'")["mean"]
+        assert months.iloc[-1] > 1.2 * months.iloc[0]
+        old = firmrisk.run(overlay(ledger_study(), quick), tmp_path / "old")
+        change = firmrisk.recalibrate(old.folder, study).results["changes"]["calibrated.pd"]
+        assert change["state"] == pytest.approx(change["new"] - change["old"], rel=0.05)
+        assert change["state"] > 0
+
     def test_the_folder_repeats_the_run_with_its_own_copy_of_the_reference_curve(self, tmp_path):
         first = firmrisk.run(ledger_study(), tmp_path / "run")
         higher = curve_file(at_default_rate(REFERENCE, 2 * REFERENCE.origin.default_rate))
         (first.folder / "inputs" / "reference_curve.npz").write_bytes(higher)
         again = firmrisk.run(first.folder / "study.toml")
         assert again.figures["calibrated.pd"].mean == pytest.approx(2 * first.figures["calibrated.pd"].mean, rel=0.03)
+
+
+def test_earthquakes_that_the_means_hide_are_warned_of():
+    def warned(ruin):
+        year = Meaning("PD, 1 year", "probability", measure="real-world")
+        joint = {"firm.pd": Estimate(year, np.array([ruin])), "firm.pd_share.seismic": Estimate(year, np.array([0.5]))}
+        return bool(rare_ruin(Estimate(year, np.array([0.004])), joint).checks)
+
+    assert [warned(0.006), warned(0.01)] == [False, True]
 
 
 def test_which_studies_get_which_curve(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 from support.commands import command
-from support.curves import FEATURES, block_of, defaults
+from support.curves import FEATURES, block_of, defaults, panel
 from support.summaries import summary_text, untranslated
 
 import firmrisk
@@ -109,7 +109,7 @@ def test_the_level_holds_where_periods_of_bad_scores_have_fewer_defaults_than_th
     true_pd = expit(-1 - distance + 0.8 * shift)
     history = pd.DataFrame({"period": np.repeat(np.arange(periods), firms), "distance": distance})
     history["defaulted"] = (rng.random(len(history)) < true_pd).astype(int)
-    block = block_of(history, ())
+    block = block_of(history.assign(noise=history.index % 7), ["noise"])  # With a feature, the example's graph serves.
     curve = block.curve(sample(block, chains=2, draws=500, tune=300, seed=1).draws)
     pds = np.concatenate([each.mean(axis=1) for each in pd_draws(curve, block.variables)])
 
@@ -119,8 +119,9 @@ def test_the_level_holds_where_periods_of_bad_scores_have_fewer_defaults_than_th
         assert pds[rows].mean() == pytest.approx(true_pd[rows].mean(), rel=0.15)
 
 
-def test_the_sampler_s_density_is_the_model_s():
-    block = block_of(defaults(30))
+@pytest.mark.parametrize("years", [1, 3])
+def test_the_sampler_s_density_is_the_model_s(years):
+    block = block_of(defaults(30)) if years == 1 else block_of(panel(30), (), years=years)
     with graphs.interpreted():
         model = block.pymc()
         with shared_numbers():  # As the sampler has it, so that its compiled graph serves.

@@ -11,6 +11,8 @@ from support.summaries import summary_text
 import firmrisk
 from firmrisk.data.run_files import CURVE
 from firmrisk.data.runs.curve import read_curve
+from firmrisk.inference import densities, graphs
+from firmrisk.inference.curve.block import LATER_COEFFICIENTS
 from firmrisk.inference.curve.evidence import firms_resampled
 from firmrisk.inference.curve.history import without_last_periods
 from firmrisk.inference.sampler import sample
@@ -89,6 +91,14 @@ def test_the_coming_periods_share_the_error_of_the_history_s_mean():
     assert effects[:, :1] == pytest.approx(unseen_period_effects(np.full(20_000, 0.5), periods=4))
 
 
+def test_the_model_s_later_coefficients_are_those_of_the_numpy_replica():
+    block = block_of(TABLE.assign(size=TABLE.index % 7), ["size"], years=4)
+    _, truth = block.replicate(np.random.default_rng(0))
+    with graphs.interpreted():
+        found = densities.completed(block.pymc(), truth)
+    assert found[LATER_COEFFICIENTS] == pytest.approx(truth[LATER_COEFFICIENTS])
+
+
 @pytest.fixture(scope="module")
 def fitted():
     return firmrisk.default_curve(panel(800), years=4, draws=250)
@@ -138,10 +148,10 @@ class TestUnderTheSampler:
 
     def test_resampling_finds_that_copies_of_a_firm_add_nothing(self):
         table = panel(400)
-        block = block_of(table, (), years=2)
+        block = block_of(table, (), years=3)
         draws = sample(block, chains=1, draws=400, tune=200, seed=1).draws
         tables = [table.assign(firm=4 * table["firm"] + copy) for copy in range(4)]
-        copies = block_of(pd.concat(tables), (), years=2)
+        copies = block_of(pd.concat(tables), (), years=3)
         copies = replace(copies, firm=np.tile(block.firm, 4))
         copied = sample(copies, chains=1, draws=400, tune=200, seed=1).draws
         honest, misled = (

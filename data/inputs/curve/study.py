@@ -129,6 +129,8 @@ def _describe(study: Study, curve: Curve, orders: OrdersInputs | None) -> Findin
     if curve.form.score == "accounts":
         assert orders is not None
         notes = ["The default curve takes the last balance sheet and the net income of the next 12 months."]
+        if curve.is_reference:
+            notes.append("The reference curve's data are from Lombardo and others (2022), under CC BY 4.0.")
         if sections.market is not None:
             notes.append("The calibrated PD rests on the ledger and the accounts, not on the share price.")
         return Findings(notes=tuple(notes)) + cash_findings(orders)

@@ -85,7 +85,7 @@ def read_history(content: bytes, options: CurveOptions, order: Sequence[str] = (
     _check_columns(table, form)
     defaulted, periods = _flags(table), periods_of(table, order)
     notes = list(periods.notes)
-    if len(kinds) > 1:
+    if len(kinds) > 1 or (score != "accounts" and set(accounts.NEEDED) <= {*table.spare, *features}):
         notes.append(f"The table has several kinds of score, and the curve takes the {score}. --score chooses another.")
     if score == "snapshot" and not form.uses_rate:
         notes.append("The table has no rate, so this curve solves every snapshot at a rate of 0.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import Curve
 from firmrisk.simulate.curve.prediction import outside, unseen_blanks
 from firmrisk.simulate.curve.terms import Variables
+from firmrisk.simulate.figures import Estimate
 
 
 def against_history(inputs: CurveInputs, paths: Sequence[Variables], source: str) -> Findings:
@@ -30,6 +31,23 @@ def against_history(inputs: CurveInputs, paths: Sequence[Variables], source: str
     )
     exhibits = {"calibrated_variables": table, "calibrated_origin": pd.DataFrame({"sentence": inputs.origin})}
     return Findings(tuple(_concerns(curve, variables)), exhibits=exhibits)
+
+
+def rare_ruin(calibrated: Estimate, joint: Mapping[str, Estimate]) -> Findings:
+    """A warning where earthquakes threaten the firm more than a curve of accounts, which takes means, can show."""
+    share = joint.get("firm.pd_share.seismic")
+    if share is None or joint["firm.pd"].meaning.horizon_years != calibrated.meaning.horizon_years:
+        return Findings()
+    ruin, own = float(joint["firm.pd"].by_draw.mean() * share.central.by_draw.mean()), float(calibrated.by_draw.mean())
+    if not ruin > own:
+        return Findings()
+    message = (
+        f"Earthquakes add {100 * ruin:.2g}% to the chance of crossing the barrier, which is more than the calibrated "
+        f"PD of {100 * own:.2g}%. The curve takes the means of the year's outcomes, so a rare but ruinous event "
+        "counts for little."
+    )
+    advice = "Read firm.pd beside the calibrated PD, and judge earthquake measures by it."
+    return Findings((Check("calibrated.earthquakes", "warn", message, ruin, own, advice, "assumptions"),))
 
 
 def _concerns(curve: Curve, variables: Variables) -> Iterator[Check]:

@@ -26,6 +26,7 @@ from firmrisk.models.calibrated import checks
 from firmrisk.models.orders import coming_year
 from firmrisk.simulate.curve import accounts
 from firmrisk.simulate.curve.calibrated import (
+    FIGURE,
     CurveDraws,
     Scores,
     batch_pds,
@@ -77,6 +78,8 @@ def simulate(inputs: CurveInputs, parameters: Parameters, context: Context) -> O
     if context.detail == "draws":
         return Outcome(estimates)
     findings = checks.against_history(inputs, found.draws.with_features(found.scores), found.source)
+    if curve.form.score == "accounts" and "firm" in context.earlier:
+        findings += checks.rare_ruin(estimates[FIGURE], context.earlier["firm"].estimates)
     return Outcome(estimates, findings, state=_variables(curve, found))
 
 
