@@ -9,14 +9,15 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.curve.table import read_firms
-from firmrisk.data.run_files import CURVE
+from firmrisk.data.inputs.rates.history import read_cohorts
+from firmrisk.data.run_files import CURVE, RATES
 from firmrisk.data.runs.curve import read_curve
-from firmrisk.data.runs.rates import RATES
+from firmrisk.data.runs.rates import read_rates
 from firmrisk.data.runs.run import Run
 from firmrisk.models.calibrated.checks import unfamiliar
 from firmrisk.simulate.curve.prediction import pd_draws, summarise_rows
 from firmrisk.simulate.curve.terms import variables_of
-from firmrisk.toolkit.rates_predict import predict_rates
+from firmrisk.simulate.rates import forecast
 
 
 def predict(run: Run, table: TableLike, interval: float, year: int) -> pd.DataFrame:
@@ -31,7 +32,8 @@ def predict(run: Run, table: TableLike, interval: float, year: int) -> pd.DataFr
             raise InputError(
                 "default rates are forecast for the next period alone", place="year", remedy="Leave it out"
             )
-        return _lined_up(predict_rates(run, table, interval), table)
+        rates = read_rates(run.files[RATES], RATES)
+        return _lined_up(forecast(rates, read_cohorts(*open_table(table), rates.grades), interval), table)
     curve = read_curve(run.files[CURVE], CURVE)
     if isinstance(year, bool) or year not in range(1, curve.years + 1):
         remedy = f"Give a whole number from 1 to {curve.years}" if curve.years > 1 else "Give 1"
