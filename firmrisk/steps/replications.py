@@ -57,8 +57,10 @@ def _figures(case: Case, replication: ranks.Replication, clock: Clock, seed: int
         for name, each in replication.parameters.items()
     }
     parameters = case.with_fitted({**at_point(case.fitted), **refitted}).parameters
-    beliefs = at_point({name: each for name, each in parameters.items() if each.source == "believed"})
-    figures = quick_headlines(case, {**parameters, **beliefs}, clock, seed)
+    # Draws that do not come from this refit, such as a default curve's, would give the truth the same luck each time.
+    own = {name.partition(".")[0] for name in refitted}
+    others = {n: each for n, each in parameters.items() if each.source == "believed" or n.partition(".")[0] not in own}
+    figures = quick_headlines(case, {**parameters, **at_point(others)}, clock, seed)
     return {name: each for name, each in figures.items() if len(each.values) == ranks.KEPT + 2}
 
 

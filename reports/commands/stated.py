@@ -24,13 +24,12 @@ _METHOD = (
 def items(run: Run) -> list[Item]:
     """A chart for the leading figure and for each other headline PD, and a table for each headline figure."""
     names = _figures(run)
-    drawn = [tornado(run, name) for name in names if name == names[0] or run.meanings[name].measure]
-    return [_METHOD, *drawn, *(_table(run, name, folded=name != names[0]) for name in names)] if names else []
+    return [_METHOD, *_tornadoes(run), *(_table(run, name, folded=name != names[0]) for name in names)] if names else []
 
 
 def summary_items(run: Run) -> list[Item]:
-    """The leading figure's chart."""
-    return [item for name in _figures(run)[:1] for item in (_METHOD, tornado(run, name))]
+    """The charts of the leading figure and of the next PD."""
+    return [_METHOD, *_tornadoes(run)[:2]] if _figures(run) else []
 
 
 def conclusions(run: Run) -> list[str]:
@@ -88,9 +87,9 @@ def _table(run: Run, name: str, *, folded: bool) -> Grid:
     return Grid([*columns, "Beyond the interval"], rows, caption, folded)
 
 
-def tornado(run: Run, name: str) -> Chart:
-    """The chart of one figure."""
-    return chart(f"validate.stated_numbers.{name}", _draw_tornado, run, name)
+def _tornadoes(run: Run) -> list[Chart]:
+    names = [name for place, name in enumerate(_figures(run)) if place == 0 or run.meanings[name].measure]
+    return [chart(f"validate.stated_numbers.{name}", _draw_tornado, run, name) for name in names]
 
 
 def _draw_tornado(run: Run, name: str) -> Drawing:

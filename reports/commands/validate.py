@@ -68,7 +68,7 @@ def _findings(checks: list[Check]) -> list[Item]:
 
 
 def _rivals(run: Run, *, brief: bool = False) -> list[Item]:
-    """Each rival's headline figures. In ``brief``, only the leading figure, and no convention by itself."""
+    """Each rival's headline figures. In ``brief``, the PDs and what disagrees, and no convention by itself."""
     table = run.exhibits.get("rivals")
     if table is None or table.empty:
         return []
@@ -77,7 +77,8 @@ def _rivals(run: Run, *, brief: bool = False) -> list[Item]:
         row.rival for row in table.itertuples() if has_exploded(row.theirs, figures[row.figure], meanings[row.figure])
     }
     if brief:
-        table = table[(table["figure"] == leading_first(meanings)[0]) & ~table["rival"].str.startswith("only ")]
+        wanted = table["figure"].isin([leading_first(meanings)[0], *run.measures]) | ~table["agrees"]
+        table = table[wanted & ~table["rival"].str.startswith("only ")]
     for row in table.itertuples():
         meaning = meanings[row.figure]
         ours, lower, upper, theirs = (

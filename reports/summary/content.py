@@ -29,7 +29,7 @@ def sections(run: Run) -> list[Section]:
     """The summary's sections in order, without those that have nothing to show."""
     first = opening(run)
     found = [
-        Section("Conclusion", "results", [*first.conclusion, *first.basis]),
+        Section("Conclusion", "results", [*first.conclusion, Bullets(first.basis)]),
         Section("Figures", "results", _figures(run, first)),
         *_excerpt(run),
         *parts.summary_sections(run),
@@ -60,7 +60,9 @@ def _figures(run: Run, first: Opening) -> list[Item]:
         rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
         tables = [Grid(["Figure", "Value"], rows)]
     if run.results["models"]:
-        tables += [table.shortened(MOST_ROWS) for table in scenarios.tables(run)[:1]]
+        moved = scenarios.tables(run)
+        lists_all = bool(moved) and len(moved[0].rows) > len(run.scenarios)
+        tables += [table.shortened(MOST_ROWS) for table in moved[: 1 if lists_all else 2]]
     return [table for table in tables if table.rows]
 
 

@@ -69,7 +69,8 @@ class WordFile:
                     for sentence in item.items:
                         self._paragraph(sentence, "List Bullet")
                 elif isinstance(item, str):
-                    self._paragraph(item)
+                    introduces = isinstance(section.items[-1], Grid | Chart)
+                    self._paragraph(item).paragraph_format.keep_with_next = introduces or None
 
     def add_signature_block(self) -> None:
         """Empty lines for the reviewer."""
@@ -94,8 +95,8 @@ class WordFile:
     def _say(self, text: str) -> str:
         return printable(self._japanese(text) if self._japanese else text)
 
-    def _paragraph(self, text: str, style: str = "Normal") -> None:
-        self._document.add_paragraph(self._say(text), style)
+    def _paragraph(self, text: str, style: str = "Normal") -> Any:
+        return self._document.add_paragraph(self._say(text), style)
 
     def _new_table(self, rows: int, widths: list[float], style: str) -> Any:
         table = self._document.add_table(rows, len(widths), style)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +35,14 @@ def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
     moved = run.exhibits["stated_numbers"].set_index(["key", "side", "figure"])["value"]
     again = firmrisk.run(listed_firm(market={"debt": 3300})).figures["market.pd"]
     assert moved["market.debt", "up", "market.pd"] == pytest.approx(again.mean, abs=3 * again.mcse)
+
+
+@pytest.mark.slow
+def test_a_default_curves_own_draws_do_not_upset_the_ranks_of_a_fit():
+    curve = {"run": Path(__file__).parents[1] / "promises" / "default_curve", "features": {"income": 0.01}}
+    run = firmrisk.validate(listed_firm(run={"replications": 20}, market={"horizon_years": 1}, default_curve=curve))
+    assert run.exhibits["sbc"].set_index("quantity")["p_value"]["calibrated.pd"] > 0.01
+    assert summary_text(run).split("Conclusion\n")[1].startswith("PD by the default curve")
 
 
 def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
