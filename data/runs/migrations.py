@@ -16,12 +16,13 @@ STORED_LOADING = "orders.default_customer_loading"
 STORED_FORMAT = "orders.calibration_format"
 """Added to a real-ledger calibration of format 2. As a parameter, it stays with the calibration in any later file."""
 
-_ADDED_BESIDE = {
-    "default_curve.mean_score_effect": "default_curve.intercept",
-    "orders.uplift": "orders.new_business",
-    "orders.turnover_slope": "orders.new_business",
-}
+RETIRED_PRIORS = {"orders.uplift": "The order model no longer has this term, which overstated mean sales."}
+"""Names that a study's ``[priors]`` could take in an earlier release, each with what became of it."""
+
+_ADDED_BESIDE = {"default_curve.mean_score_effect": "default_curve.intercept"}
 """Effects that a model has gained, each with a scalar that it always had. A fit without one had it at 0."""
+_ZERO_IN_FORMAT_2 = ("orders.stopping_hazard", "orders.uplift", "orders.turnover_slope")
+"""What a real-ledger calibration of format 2 may lack."""
 _ALWAYS_REAL_WORLD = (
     "orders.pd",
     "market.pd_earnings_yield",
@@ -41,8 +42,9 @@ def migrated(calibration: dict[str, Parameter], stored_format: int) -> dict[str,
         name: known(0.0, calibration[old].block, note=note) for name, old in _ADDED_BESIDE.items() if old in calibration
     }
     if stored_format == 2 and "orders.new_business" in calibration:
-        mark = known(2, calibration["orders.new_business"].block, note="written by release 0.2")
-        added[STORED_FORMAT] = replace(mark, internal=True)
+        block = calibration["orders.new_business"].block
+        added |= {name: known(0.0, block, note=note) for name in _ZERO_IN_FORMAT_2}
+        added[STORED_FORMAT] = replace(known(2, block, note="written by release 0.2"), internal=True)
     return calibration | {name: each for name, each in added.items() if name not in calibration}
 
 

@@ -17,8 +17,7 @@ from firmrisk.data.study.study import open_study
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.blocks import blocks_of
-from firmrisk.inference.orders.checks.overview import freak_orders
-from firmrisk.inference.orders.real_ledger.amounts_kernel import log_likelihood
+from firmrisk.inference.orders.checks.overview import outlier_notes
 from firmrisk.models.orders import MODEL
 from firmrisk.simulate.orders import expectation, outcomes
 from firmrisk.simulate.orders.build import build
@@ -27,7 +26,7 @@ from firmrisk.simulate.orders.forecast import total_orders
 from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
-from firmrisk.simulate.orders.real_ledger.records import lumpiness_of, record_of
+from firmrisk.simulate.orders.real_ledger.records import record_of
 from firmrisk.steps.cases import read_case, simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
@@ -108,30 +107,23 @@ def test_the_noise_is_scipys_dagum_distribution_with_a_mean_of_one():
 
 @pytest.mark.parametrize("which", [0, 1], ids=["arrivals", "amounts"])
 def test_the_likelihood_that_is_fitted_is_that_of_the_simulators_equations(which):
-    block, truth = blocks_of(read(LINES, **FEW_KEYS))[which].replicate(np.random.default_rng(1))
+    with_gaps = ledger(ORDERS * ~np.isin(np.arange(40), [20, 21, 27, 28, 39]))
+    block, truth = blocks_of(read(with_gaps, as_of="2018-04", **FEW_KEYS))[which].replicate(np.random.default_rng(1))
     expected = block.log_likelihood(truth)[0]
     with graphs.interpreted():
-        for model in (block.pymc(), block.sampled()):
-            given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
-            assert given.logp().eval() == pytest.approx(expected.sum())
+        model = block.pymc()
+        given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
+        assert np.concatenate([each.eval() for each in given.logp(sum=False)]) == pytest.approx(expected)
         assert densities.completed(block.pymc(), truth).keys() >= block.declared.keys()
 
 
-def test_the_kernels_gradient_is_that_of_its_likelihood():
-    block, truth = blocks_of(read(LINES, **FEW_KEYS))[1].replicate(np.random.default_rng(1))
-    point, data = np.concatenate([each.ravel() for each in truth.values()]), block.kernel_data().values()
-    steps = 1e-6 * np.eye(len(point))
-    slopes = [
-        (log_likelihood(point + step, *data)[0] - log_likelihood(point - step, *data)[0]) / 2e-6 for step in steps
-    ]
-    assert log_likelihood(point, *data)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
-
-
 def test_the_kernels_orders_have_the_distribution_that_was_fitted():
-    model = model_of(customers=SAFE)
+    model, rng = model_of(values={"stopping_hazard": 0.3}, customers=SAFE), np.random.default_rng(0)
     values = {name: np.repeat(each, 6000, axis=0) for name, each in model.real_ledger.values.items()}
     record = record_of(model.history.orders, model.history.calendar_month - 1)
-    expected = real_ledger.draw_future(values, record, 12, np.random.default_rng(0)).sum(axis=1)
+    ordered = real_ledger.draw_orders(real_ledger.presence(values, record), 12, rng)
+    expected = real_ledger.draw_amounts(values, record, ordered, rng.normal(size=(6000, 1, 12)), rng).sum(axis=1)
+    expected *= rng.exponential(12 / 0.3, (6000, 1)) > np.arange(1, 13)
     found = total_orders(model, 50_000, 1)[0]
     pairs = [(found[:, 0], expected[:, 0]), (found[:, -1], expected[:, -1]), (found.sum(axis=1), expected.sum(axis=1))]
     assert min(stats.ks_2samp(*pair).pvalue for pair in pairs) > 1e-4
@@ -196,39 +188,49 @@ def test_a_silence_lowers_expected_orders_by_degrees_unless_the_study_says_that_
     year = np.array([expected(silence) for silence in range(8)])
     assert np.all(np.diff(year) < 0)
     assert year[-1] < 0.01 * year[0] < 0.02 * year[1]
-    assert expected(7, find_lost_customers=False) == pytest.approx(year[0], rel=0.1)
+    assert year[0] > expected(7, find_lost_customers=False) > 0.4 * year[0]  # It is there, but orders less often.
 
 
 def year_ahead(orders, values=None, **keys):
     return expectation.surviving_orders(model_of(ledger(orders), values, **keys))[0].sum(axis=1)
 
 
-def test_lumpiness_follows_the_variation_of_independent_months_and_not_a_lasting_fall():
-    rng = np.random.default_rng(0)
-    found = np.mean([lumpiness_of(rng.gamma(16, size=36)) for _ in range(500)])
-    assert found == pytest.approx(1 / 17, rel=0.05)
-    assert lumpiness_of(np.repeat([5.0, 0.0], [10, 26])) == 0
-    assert lumpiness_of(np.tile([0.0, 5.0], 18)) == 1
-    assert all(lumpiness_of(np.repeat([0.0, 5.0], [silence, 36 - silence])) < 0.07 for silence in (1, 6, 18))
+def test_a_firm_that_sold_every_month_has_stopped_after_a_few_empty_ones_and_a_quarterly_biller_has_not():
+    def trading(orders, silence, **keys):
+        month = str(pd.Period("2016-12") + silence)
+        return model_of(ledger(orders), {"stopping_hazard": 0.015}, as_of=month, **keys).arrivals.trading.item()
+
+    monthly, quarterly = np.ones((200, 24)), np.tile([0.0, 0.0, 1.0], (200, 8))
+    # After 23 months of sales, a gap of one month has the chance 0.5 / 24 under Jeffreys' prior.
+    stopping = -np.expm1(-0.015 / 12)
+    assert trading(monthly, 1) == pytest.approx(1 / (1 + stopping / ((1 - stopping) * 0.5 / 24)))
+    assert trading(monthly, 0) == trading(monthly, 6, find_lost_customers=False) == 1
+    assert trading(monthly, 6) < 0.001
+    assert trading(quarterly, 2) > 0.99
 
 
-def test_only_lumpy_sales_raise_a_usual_order():
-    steady, lumpy = np.full((1, 24), 100.0), np.tile([[20.0, 180.0]], 12)
-    none = {"uplift": 0.0}
-    assert year_ahead(steady) == pytest.approx(year_ahead(steady, none))
-    lumpiness, thinness = 160**2 / (20**2 + 180**2), 0.05 / (1 - 0.95**24)
-    ratios = year_ahead(lumpy)[[0, -1]] / year_ahead(lumpy, none)[[0, -1]]
-    assert np.log(ratios) == pytest.approx(0.5 * lumpiness * np.sqrt([thinness, 1]))
+def test_the_crowds_silence_counts_though_a_key_account_goes_on():
+    def of_crowd(silence):
+        orders = np.vstack([np.full(36, 50.0), np.ones((200, 1)) * (np.arange(36) < 36 - silence)])
+        return year_ahead(orders, {"stopping_hazard": 0.015}, min_customers=1)[-2]
+
+    years = np.array([of_crowd(silence) for silence in range(7)])
+    assert np.all(np.diff(years) < 0)
+    assert years[-1] < 0.01 * years[0]
 
 
-def test_a_calibration_that_was_fitted_without_the_uplift_and_the_turnover_scores_without_them(tmp_path):
-    fitted = real_ledger_case(LINES).fitted
-    absent = {"uplift": 0.0, "turnover_slope": 0.0}
-    earlier = {name: each for name, each in fitted.items() if name.removeprefix("orders.") not in absent}
-    (tmp_path / "point.csv").write_bytes(points_file(earlier))
-    case = read_case(open_study(study(LINES, {"calibration": str(tmp_path / "point.csv")})))
-    model = take_draws(build(case.inputs["orders"], at_point(case.with_fitted(case.calibration).parameters)))
-    assert expectation.surviving_orders(model)[0].sum(axis=1) == pytest.approx(year_ahead(ORDERS, absent))
+def test_a_silence_that_ends_the_ledger_teaches_whether_the_firm_trades_and_not_how_its_customers_order():
+    years = blocks_of(read(LINES, as_of="2018-10"))[0].years
+    assert years.months[years.month[years.trading].max()] == "2018-04"
+    assert years.gaps.silence[-7:].tolist() == [0, 0, 1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_erasing_recent_sales_lowers_the_forecast_by_degrees(seed):
+    orders = churning_orders(12, 30, np.random.default_rng(seed), frequency=0.5, sd=1.0)
+    values = {"stopping_hazard": 0.015}
+    years = [year_ahead(orders * (np.arange(30) < 30 - erased), values, as_of="2017-06").sum() for erased in range(7)]
+    assert np.all(np.diff(years) < 0)
 
 
 def test_a_firm_that_sells_to_each_customer_once_wins_more_new_business_than_one_with_lasting_customers():
@@ -236,10 +238,10 @@ def test_a_firm_that_sells_to_each_customer_once_wins_more_new_business_than_one
         return year_ahead(orders, **keys)[-1] / year_ahead(orders, {"turnover_slope": 0.0}, **keys)[-1]
 
     assert gain(100 * np.eye(24), min_customers=24) == pytest.approx(4**0.3)
-    assert gain(np.full((3, 24), 100.0)) == pytest.approx((4 * 0.05 / (1 - 0.95**24)) ** 0.3)
+    assert gain(np.full((3, 24), 100.0)) == pytest.approx((4 * 0.13 / (1 - 0.87**24)) ** 0.3)
 
 
-def test_a_lone_freak_order_counts_as_three_of_the_next_largest_and_is_named():
+def test_a_lone_outlier_counts_as_three_of_the_next_largest_and_is_named():
     def with_orders(*amounts):
         orders = np.full((1, 24), 100.0)
         orders[0, 20 : 20 + len(amounts)] = amounts
@@ -247,13 +249,13 @@ def test_a_lone_freak_order_counts_as_three_of_the_next_largest_and_is_named():
 
     assert year_ahead(with_orders(1e4)) == pytest.approx(year_ahead(with_orders(300)))
     assert year_ahead(with_orders(1e4, 1e4))[0] > 10 * year_ahead(with_orders(300))[0]
-    (note,) = freak_orders(read(ledger(with_orders(1e4))).book)
+    (note,) = outlier_notes(read(ledger(with_orders(1e4))).book)
     assert "C01 in 2016-09, 10,000," in note
     assert "count it as 300;" in note
-    assert not freak_orders(read(ledger(with_orders(300))).book)
+    assert not outlier_notes(read(ledger(with_orders(300))).book)
 
 
-def test_a_lower_last_month_lowers_the_forecast_though_it_would_make_sales_lumpier():
+def test_a_lower_last_month_lowers_the_forecast():
     orders = np.full((1, 14), 10.0)
     orders[0, [3, 12]] = 1000
     years = [year_ahead(orders, last_month_scale=scale) for scale in (0.5, 1.0, 1.5)]

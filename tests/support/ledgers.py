@@ -104,8 +104,8 @@ REAL_LEDGER_VALUES = {
     **{"ordering_intercept": 0.0, "ordering_slope": 0.7, "ordering_experience": 0.2, "crowd_intercept": 1.0},
     **{"crowd_slope": 1.0, "new_intercept": 1.0, "leaving_hazard": 0.3, "leaving_decline": 0.5, "memory": 0.88},
     **{"growth": 0.05, "crowd_fade": 0.4, "new_business": 0.4, "level_sd": 0.04, "month_sd": 0.1, "skew": 0.6},
-    **{"scale_intercept": -0.3, "scale_slope": 1.0, "scale_thin": 0.3, "scale_new": 0.2, "uplift": 0.5},
-    "turnover_slope": 0.3,
+    **{"scale_intercept": -0.3, "scale_slope": 1.0, "scale_thin": 0.3, "scale_new": 0.2},
+    **{"turnover_slope": 0.3, "stopping_hazard": 0.0},
 }
 
 

@@ -10,7 +10,8 @@ from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.inputs.orders.parameters import (
     INTERCEPT,
-    REAL_LEDGER,
+    RANGES,
+    real_ledger_names,
     has_level,
     has_paper,
     has_real_ledger,
@@ -24,16 +25,6 @@ from firmrisk.data.tables import name_key
 _KEY = "run.calibration"
 _REFIT = "Use a calibration of a study like this one, or remove the key to fit afresh"
 _LEVEL = ("centre", "drift", "persistence", "beta_lag1", "beta_lag12", "sigma", "rho", "season")
-_RANGES = {
-    "sigma": (0, 5),
-    "rho": (-1, 1),
-    "rating_pd": (1e-300, 1 - 1e-16),
-    "equity_loading": (-1, 1),
-    "large_probability": (0, 1),
-    "memory": (1e-3, 1),
-    **dict.fromkeys(("leaving_hazard", "crowd_fade", "new_business", "skew"), (1e-300, 1e6)),
-    **dict.fromkeys(("level_sd", "month_sd"), (0, 5)),
-}
 
 
 def calibrated_series(study: Study, calibration: Parameters, ledger: Ledger) -> tuple[tuple[str, str], ...]:
@@ -60,7 +51,7 @@ def vet_calibration(study: Study, section: OrdersSection, calibration: Parameter
     """Refuse a calibration that lacks something which the study would have fitted, or holds impossible values."""
     needed = []
     if section.parameters is None and section.amounts != "paper" and has_real_ledger(calibration):
-        needed += [f"orders.{name}" for name in REAL_LEDGER]
+        needed += real_ledger_names(calibration)
     elif section.parameters is None:
         needed.append(INTERCEPT)
         if section.amounts == "paper" or has_paper(calibration):
@@ -80,6 +71,6 @@ def vet_calibration(study: Study, section: OrdersSection, calibration: Parameter
         if missing := [label for label in labels if label not in labels_of(calibration, name)]:
             raise study.error(_KEY, f"it lacks {name} for {some(missing)}", _REFIT)
     for name, parameter in calibration.items():
-        low, high = _RANGES.get(name.rsplit(".", 1)[-1], (-np.inf, np.inf))
+        low, high = RANGES.get(name.rsplit(".", 1)[-1], (-np.inf, np.inf))
         if not np.all((parameter.draws >= low) & (parameter.draws <= high)):
             raise study.error(_KEY, f"{name} has a value that is not from {low:.0f} to {high:.0f}", "Correct it")

@@ -13,11 +13,22 @@ USES_PAPER = "orders.paper_weight"
 """Where the parameters hold two models of amounts: 1 in a draw that takes the paper's, and 0 in the others."""
 REAL_LEDGER = (
     *("ordering_intercept", "ordering_slope", "ordering_experience", "crowd_intercept", "crowd_slope"),
-    *("new_intercept", "leaving_hazard", "leaving_decline"),
-    *("memory", "growth", "crowd_fade", "new_business", "level_sd", "month_sd", "month_effects"),
-    *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew", "uplift", "turnover_slope"),
+    *("new_intercept", "leaving_hazard", "leaving_decline", "stopping_hazard"),
+    *("memory", "growth", "crowd_fade", "new_business", "turnover_slope", "level_sd", "month_sd", "month_effects"),
+    *("scale_intercept", "scale_slope", "scale_thin", "scale_new", "skew"),
 )
 """What the real-ledger model is simulated with, each under ``orders.``."""
+RANGES = {
+    "sigma": (0, 5),
+    "rho": (-1, 1),
+    "rating_pd": (1e-300, 1 - 1e-16),
+    "equity_loading": (-1, 1),
+    "large_probability": (0, 1),
+    "memory": (1e-3, 1),
+    **dict.fromkeys(("leaving_hazard", "crowd_fade", "new_business", "skew"), (1e-300, 1e6)),
+    **dict.fromkeys(("level_sd", "month_sd", "stopping_hazard"), (0, 5)),
+}
+"""The values that a calibration may hold, by the last part of a parameter's name."""
 
 
 def slope_name(feature: str) -> str:
@@ -33,6 +44,11 @@ def has_real_ledger(parameters: Parameters) -> bool:
 def is_format_2(parameters: Parameters) -> bool:
     """Whether they are a real-ledger calibration of release 0.2, which keeps that release's orders and barrier."""
     return STORED_FORMAT in parameters
+
+
+def real_ledger_names(parameters: Parameters) -> list[str]:
+    """The full names of what these parameters must hold for the real-ledger model."""
+    return [f"orders.{name}" for name in REAL_LEDGER] + (["orders.uplift"] if is_format_2(parameters) else [])
 
 
 def has_paper(parameters: Parameters) -> bool:

@@ -64,8 +64,8 @@ def _sample(parameters: Parameters) -> Parameters:
 def _real_ledger_checks(
     inputs: OrdersInputs, parameters: Parameters, seed: int, interval: float, limits: Thresholds
 ) -> Findings:
-    book, years, rng = inputs.book, years_of(inputs.cohorts), stream(seed, "orders.replicas")
-    values = real_ledger.values_of(parameters)
+    book, values, rng = inputs.book, real_ledger.values_of(parameters), stream(seed, "orders.replicas")
+    years = years_of(inputs.cohorts, real_ledger.recorder(values))
     statistics = real_checks.statistics(real_checks.replicate_years(values, years, replicas.COUNT, rng), years)
     fit = real_checks.one_step(values, years, interval)
     unstressed = take_draws(build(inputs, _sample(parameters), stressed=False))
@@ -75,7 +75,7 @@ def _real_ledger_checks(
     return (
         Findings(
             (stability.forecast_check(year, book),),
-            overview.freak_orders(book),
+            overview.outlier_notes(book),
             {"orders.fit": shown.reset_index(drop=True)},
         )
         + predictive.predictive_check(statistics, interval, limits)

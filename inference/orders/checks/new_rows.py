@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from firmrisk.data.inputs.orders.book import Book, make_book
 from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS, Cohort, Sales
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.silence import seem_lost
+from firmrisk.data.inputs.orders.silence import chance_of_silence, seem_lost
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
 from firmrisk.inference.orders.paper.prediction import track
@@ -22,6 +23,7 @@ from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.records import LEAST_SCATTER
 
 LEAST_MONTHS, COMPARED_YEARS = 3, 5
+SILENCE = "number of months since the last sale"
 OWN_SCATTER = "key accounts' own scatter, over their earlier one"
 
 
@@ -38,8 +40,19 @@ def new_months(old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng
         found = _real_ledger(new.sales, max(origin, 1), parameters, rng)
     elif count >= LEAST_MONTHS:
         found = _amounts(book, origin, parameters, rng) | _arrivals(book, origin, parameters, rng)
+    if count >= LEAST_MONTHS:
+        found |= _silence(book.totals > 0, count, rng)
     statistics = [Statistic(label, float(values[0]), values[1:]) for label, values in found.items()]
     return [NewRows("months of orders", count, LEAST_MONTHS, statistics)]
+
+
+def _silence(sold: NDArray[np.bool_], count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """The months since the last sale, against the gaps of a firm that still trades, where the ledger ends in one."""
+    if sold[-1] or not sold.any():
+        return {}
+    chances = chance_of_silence(np.pad(sold, (0, count)))
+    gaps = (rng.random((REPLICATES, 1)) < chances[1:]).sum(axis=1)
+    return {SILENCE: np.append(sold[::-1].argmax(), gaps).astype(float)}
 
 
 def _real_ledger(sales: Sales, origin: int, parameters: Parameters, rng: np.random.Generator) -> dict[str, Array]:
@@ -47,8 +60,9 @@ def _real_ledger(sales: Sales, origin: int, parameters: Parameters, rng: np.rand
     cohorts = [sales.cohort(start, min(start + 12, end)) for start in range(origin, end, 12)]
     if not (cohorts := [each for each in cohorts if each.past[:, -REMEMBERED_MONTHS:].any()]):
         return {}
-    years = years_of(cohorts)
-    amounts = real_checks.replicate_years(real_ledger.values_of(parameters), years, REPLICATES, rng)
+    values = real_ledger.values_of(parameters)
+    years = years_of(cohorts, real_ledger.recorder(values))
+    amounts = real_checks.replicate_years(values, years, REPLICATES, rng)
     found = real_checks.statistics(amounts, years)
     own = _own_scatter(cohorts, rng)
     tested = (real_checks.TOTAL, real_checks.ORDERING, *([] if own else [real_checks.SCATTER]))

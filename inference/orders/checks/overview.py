@@ -16,7 +16,7 @@ from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.expectation import arrival_chance, months_since, recent_arrivals, staying
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS
 from firmrisk.simulate.orders.paper.laws import AmountLaw, uses_paper
-from firmrisk.simulate.orders.real_ledger.records import FREAK_MULTIPLE, counted_orders
+from firmrisk.simulate.orders.real_ledger.records import OUTLIER_MULTIPLE, counted_orders
 
 MOST_CHARTED, MOST_CHARTED_ACCOUNTS = 60, 7
 _SAMPLES = 1000
@@ -71,13 +71,13 @@ def series_table(inputs: OrdersInputs, parameters: Parameters, model: OrderModel
     return table
 
 
-def freak_orders(book: Book) -> tuple[str, ...]:
+def outlier_notes(book: Book) -> tuple[str, ...]:
     """A note on each order that counts for less than it was in its series' usual order."""
     orders = book.orders[:, ::-1][:, :REMEMBERED_MONTHS]
     counted = counted_orders(book.orders)[:, : orders.shape[1]]
     return tuple(
         f"The order of {book.series[series]} in {book.months[-1 - lag]}, {orders[series, lag]:,.6g}, is over "
-        f"{FREAK_MULTIPLE} times its next largest. Forecasts count it as {counted[series, lag]:,.6g}; "
+        f"{OUTLIER_MULTIPLE} times its next largest. Forecasts count it as {counted[series, lag]:,.6g}; "
         "profits and receivables count it whole."
         for series, lag in np.argwhere(counted < orders)
     )

@@ -105,6 +105,8 @@ def recent_shift(book: Book, season: Array, thresholds: Thresholds, rng: np.rand
         "The model follows a step only by degrees, and blends the old level with the new. Find its cause. If it "
         "lasts, add a scenario with orders.order_scale that takes the forecast to the new level."
     )
+    if change < 0:
+        advice += " If the balance sheet is older than the fall, set orders.accounts_date."
     return Findings(
         (Check("orders.level_shift", grade(warn=bool(shifted)), message, p, thresholds.warn_p, advice, "fit"),)
     )

@@ -1,4 +1,4 @@
-"""Who orders in a month, and who leaves, in the real-ledger model.
+"""Who orders in a month, who leaves, and whether the firm still sells, in the real-ledger model.
 
 "Still a customer" is integrated out, as in the BG/NBD model of Fader, Hardie and Lee (2005).
 """
@@ -11,37 +11,76 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from firmrisk.data.inputs.orders.parameters import ARRIVALS
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.orders.real_ledger.years import Years
-from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
-from firmrisk.simulate.orders.real_ledger import law as real_ledger
+from firmrisk.inference.priors import POSITIVE, Declaration, gamma, lognormal, normal
+from firmrisk.simulate.orders.real_ledger import law
+from firmrisk.data.inputs.orders.silence import STOPPING_HAZARD, probability_ended
 
-# The priors were set on 60 real firms: see the manual's evidence.
+# The priors were set on real firms: see the manual's evidence.
 DECLARATIONS = (
-    Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.75, 0.8)),
-    Declaration("orders.ordering_slope", "Effect on them of the log odds in its own record", normal(0.7, 0.45)),
-    Declaration("orders.ordering_experience", "Effect on them of the log of its number of orders", normal(0.45, 0.3)),
-    Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.4, 1.2)),
-    Declaration("orders.crowd_slope", "Effect on them of the log odds in the crowd's record", normal(1.45, 0.5)),
-    Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(1.9, 2.2)),
-    Declaration("orders.leaving_hazard", "Yearly hazard of leaving, after four orders", lognormal(0.22, 1.0), POSITIVE),
-    Declaration("orders.leaving_decline", "Power of the number of orders by which it falls", normal(1.0, 0.3)),
+    Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.45, 0.8)),
+    Declaration("orders.ordering_slope", "Effect of a key account's past log odds on its next", normal(0.8, 0.2)),
+    Declaration(
+        "orders.ordering_experience", "Effect of a key account's log count of orders on its odds", normal(0.35, 0.22)
+    ),
+    Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.7, 1.2)),
+    Declaration("orders.crowd_slope", "Effect of the crowd's past log odds on its next", normal(1.45, 0.5)),
+    Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(0.5, 2.5)),
+    Declaration(
+        "orders.leaving_hazard", "Yearly hazard that a key account of four orders leaves", lognormal(0.17, 1.1), POSITIVE
+    ),
+    Declaration("orders.leaving_decline", "Power of the count of orders by which leaving falls", normal(0.9, 0.3)),
+    Declaration(
+        "orders.stopping_hazard",
+        "Yearly hazard that the firm stops selling, and that its crowd stops buying",
+        gamma(STOPPING_HAZARD, STOPPING_HAZARD / 2),
+        POSITIVE,
+    ),
 )
+
+
+def _silent(months: Any, log_quiet: Any, hazard: Any) -> Any:
+    """The probability that a customer places no order for so many months: it leaves before its next, or is slow.
+
+    ``log_quiet`` is the log probability that it stays through one month without an order.
+    """
+    never_again = pt.expm1(-hazard) / pt.expm1(log_quiet)
+    return never_again + (1 - never_again) * pt.exp(months * log_quiet)
+
+
+def log_year_probability(ordered: Any, logit: Any, hazard: Any, active: Any, followed: Any) -> Any:
+    """The log probability of each account's year of months with and without an order, ``(account, 12)``.
+
+    With n orders, the last in month t of T, and q the probability of staying through a month with no order, it is
+    ``active * odds^n * q^t * silent(T - t)``. A year with no order adds ``1 - active``: it had left before.
+    """
+    count, last = ordered.sum(axis=-1), (ordered * np.arange(1, 13)).max(axis=-1)
+    log_quiet = -hazard - pt.softplus(logit)
+    closing = _silent(followed.sum(axis=-1) - last, log_quiet, hazard)
+    return count * logit + last * log_quiet + pt.log(active * closing + pt.eq(count, 0) * (1 - active))
+
+
+def draw_year(logit: Array, hazard: Array, active: Array, followed: Array, rng: Any = None, size: Any = None) -> Array:
+    """Draws from that distribution."""
+    shape = logit.shape if size is None else size
+    terms = (np.broadcast_to(each, shape) for each in (expit(logit), -np.expm1(-hazard), active))
+    return np.asarray(law.draw_orders(law.Presence(*terms), 12, rng) * followed)
 
 
 @dataclass(frozen=True)
 class Arrivals(Block):
-    """One observation for each account and month: was there an order?"""
+    """One observation for each account's year: which months had an order? And one for each month: had any?"""
 
     years: Years
 
     group: ClassVar[str] = ARRIVALS
     target_accept: ClassVar[float] = 0.85
-    low_rank: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
@@ -49,7 +88,12 @@ class Arrivals(Block):
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
-        return {"account": self.years.labels, "account_month": self.years.cell_labels(self.years.followed)}
+        return {
+            "account": self.years.labels,
+            "month_of_year": range(1, 13),
+            "month": self.years.months,
+            "months_of_silence": range(self.years.gaps.chances.shape[1]),
+        }
 
     def declarations(self) -> Sequence[Declaration]:
         return DECLARATIONS
@@ -58,78 +102,84 @@ class Arrivals(Block):
     def _ordered(self) -> NDArray[np.bool_]:
         return np.asarray(self.years.amounts > 0)
 
-    @property
-    def _quiet(self) -> Array:
-        """``(account, 13)``: the months since the latest order, at the start of each month and after the last."""
-        last = np.maximum.accumulate(np.pad(self._ordered * np.arange(1, 13), ((0, 0), (1, 0))), axis=1)
-        return np.asarray(np.arange(13) - last + (last == 0) * self.years.record.silence[:, None])
-
-    def _rates(self) -> tuple[Any, Any]:
-        """Each account's log odds of an order, and its monthly hazard of leaving."""
-        v = {each.name.removeprefix("orders."): self.variable(each.name) for each in DECLARATIONS}
-        log_odds, experience, is_key, is_crowd, is_new = (
-            pm.Data(name, getattr(self.years.record, name) * 1.0, dims="account")
-            for name in ("log_odds", "experience", "is_key", "is_crowd", "is_new")
-        )
-        key = v["ordering_intercept"] + v["ordering_slope"] * log_odds + v["ordering_experience"] * experience
-        crowd = v["crowd_intercept"] + v["crowd_slope"] * log_odds
-        hazard = v["leaving_hazard"] / 12 * pt.exp(-v["leaving_decline"] * experience)
-        return is_key * key + is_crowd * crowd + is_new * v["new_intercept"], is_key * hazard
-
     def pymc(self) -> Any:
-        followed = self.years.followed
-        with pm.Model(coords=self.coords) as model:
-            account = pm.Data("account_of", np.nonzero(followed)[0], dims="account_month")
-            quiet = pm.Data("quiet_months", self._quiet[:, :12][followed], dims="account_month")
-            logit, hazard = (each[account] for each in self._rates())
-            active = pt.exp(-quiet * (hazard + pt.softplus(logit))) / _silent(quiet, logit, hazard)
-            observed = pm.Data("had_order", self._ordered[followed] * 1, dims="account_month")
-            chance = active * pt.exp(-hazard) * pt.sigmoid(logit)
-            pm.Bernoulli("ordered", p=chance, observed=observed, dims="account_month")
+        with pm.Model(coords=self.coords, model=None) as model:
+            v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
+            self._accounts(v)
+            self._firm(v["stopping_hazard"] / 12)
         return model
 
-    def sampled(self) -> Any:
-        """The likelihood of an account's year depends only on its number of orders, and its first and last silence."""
-        years = self.years
-        closing = self._quiet[np.arange(len(years.length)), years.length]
-        with pm.Model(coords={"account": years.labels}) as model:
-            logit, hazard = self._rates()
-            count = pm.Data("count", self._ordered.sum(axis=1) * 1.0, dims="account")
-            stayed = pm.Data("months_stayed", years.record.silence + years.length - closing, dims="account")
-            before, after = (
-                pt.log(_silent(pm.Data(name, months, dims="account"), logit, hazard))
-                for name, months in (("opening_silence", years.record.silence), ("closing_silence", closing))
-            )
-            pm.Potential("years", (count * logit - stayed * (hazard + pt.softplus(logit)) + after - before).sum())
-        return model
+    def _accounts(self, v: Mapping[str, Any]) -> None:
+        """Each account's orders, while the firm is known to trade."""
+        log_odds, log_odds_before_silence, silence, experience, is_key, is_crowd, is_new = (
+            pm.Data(name, getattr(self.years.record, name) * 1.0, dims="account")
+            for name in ("log_odds", "log_odds_before_silence", "silence", "experience", "is_key", "is_crowd", "is_new")
+        )
+        intercept = is_key * (v["ordering_intercept"] + v["ordering_experience"] * experience)
+        intercept += is_crowd * v["crowd_intercept"] + is_new * v["new_intercept"]
+        slope = is_key * v["ordering_slope"] + is_crowd * v["crowd_slope"]
+        leaving = v["leaving_hazard"] * pt.exp(-v["leaving_decline"] * experience)
+        hazard = (is_key * leaving + is_crowd * v["stopping_hazard"]) / 12
 
-    def _present(self, draws: Draws) -> real_ledger.Presence:
-        values = {each.name.removeprefix("orders."): draws[each.name] for each in DECLARATIONS}
-        return real_ledger.presence(values, self.years.record)
+        # The probability that it is still a customer at the start of its year, given its silence.
+        log_quiet = -hazard - pt.softplus(intercept + slope * log_odds_before_silence)
+        active = pt.exp(silence * log_quiet) / _silent(silence, log_quiet, hazard)
+        cells = ("account", "month_of_year")
+        pm.CustomDist(
+            "ordered",
+            intercept + slope * log_odds,
+            hazard,
+            active,
+            pm.Data("followed", self.years.trading * 1.0, dims=cells),
+            logp=log_year_probability,
+            random=draw_year,
+            signature="(),(),(),(m)->(m)",
+            observed=pm.Data("had_order", self._ordered * 1.0, dims=cells),
+            dims=cells,
+        )
+
+    def _firm(self, hazard: Any) -> None:
+        """Whether the firm sells at all in a month: it has not stopped, and its gap ends. See `Gaps`."""
+        gaps = self.years.gaps
+        chances = pm.Data("chance_of_silence", gaps.chances, dims=("month", "months_of_silence"))
+        ends = pm.Data("chance_that_gap_ends", gaps.ends, dims="month")
+        silence = pm.Data("firm_silence", gaps.silence * 1.0, dims="month")
+        months = pt.arange(chances.shape[1])
+        quiet = chances * pt.exp(-hazard * months)
+        stopped = -pt.expm1(-hazard) * (quiet * (months < silence[:, None])).sum(axis=1)
+        trading = (quiet * pt.eq(months, silence[:, None])).sum(axis=1)
+        sold = pm.Data("had_sales", gaps.sold * 1, dims="month")
+        pm.Bernoulli("sold", p=trading / (trading + stopped) * pt.exp(-hazard) * ends, observed=sold, dims="month")
+
+    def _chance_of_sales(self, draws: Draws) -> Array:
+        """``(draw, month)``, by the simulator's own equations."""
+        gaps, stopping = self.years.gaps, law.stopping_of(law.values_in(draws))
+        stopped = [probability_ended(row[: k + 1], stopping) for row, k in zip(gaps.chances, gaps.silence, strict=True)]
+        return np.asarray((1 - np.transpose(stopped)) * (1 - stopping[:, None]) * gaps.ends)
 
     def log_likelihood(self, draws: Draws) -> Array:
-        """By the simulator's own equations."""
-        followed, present = self.years.followed, self._present(draws)
-        account, quiet = np.nonzero(followed)[0], self._quiet[:, :12][followed]
-        chance, leaving = present.chance[:, account], present.leaving[:, account]
-        order = real_ledger.still_active(quiet, chance, leaving) * (1 - leaving) * chance
-        return np.asarray(np.log(np.where(self._ordered[followed], order, 1 - order)))
+        """By the simulator's own equations, with each account's year taken month by month."""
+        present = law.presence(law.values_in(draws), self.years.record)
+        years, active = np.zeros_like(present.active), present.active
+        for ordered, followed in zip(self._ordered.T, self.years.trading.T, strict=True):
+            active = active * (1 - present.leaving)
+            order = active * present.chance
+            years += np.log(np.where(ordered, order, 1 - order * followed))
+            active = np.where(ordered, 1, (active - order) / (1 - order))
+        sales = self._chance_of_sales(draws)
+        return np.hstack([years, np.log(np.where(self.years.gaps.sold, sales, 1 - sales))])
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """New years after the same records, which the likelihood takes as given."""
-        truth = self.draw_priors(rng)
-        ordered = real_ledger.draw_orders(self._present(truth), 12, rng)[0] & self.years.followed
-        return replace(self, years=replace(self.years, amounts=ordered * 1.0)), truth
+        years, truth = self.years, self.draw_priors(rng)
+        ordered = law.draw_orders(law.presence(law.values_in(truth), years.record), 12, rng)[0] & years.trading
+        gaps = replace(years.gaps, sold=rng.random(len(years.months)) < self._chance_of_sales(truth)[0])
+        return replace(self, years=replace(years, amounts=ordered * 1.0, gaps=gaps)), truth
 
     def statistics(self) -> Mapping[str, float]:
+        if not self.years.trading.any():
+            return {}
         return {
-            "share of months with an order": float(self._ordered[self.years.followed].mean()),
+            "share of months with an order": float(self._ordered[self.years.trading].mean()),
             "share of accounts with no order in their year": float(1 - self._ordered.any(axis=1).mean()),
         }
-
-
-def _silent(months: Any, logit: Any, hazard: Any) -> Any:
-    """The probability of so many months with no order: the customer leaves before its next, or else is slow."""
-    log_quiet = -hazard - pt.softplus(logit)
-    never_again = pt.expm1(-hazard) / pt.expm1(log_quiet)
-    return never_again + (1 - never_again) * pt.exp(months * log_quiet)

@@ -18,7 +18,10 @@ ORDERING = "share of key accounts' months with an order"
 
 
 def replicate_years(values: Values, years: Years, count: int, rng: np.random.Generator) -> Array:
-    """``(1 + count, account, 12)`` amounts: the ledger's, and then those simulated from each year's start."""
+    """``(1 + count, account, 12)`` amounts: the ledger's, and then those simulated from each year's start.
+
+    They are given that the firm goes on trading, so that one which stops is seen to differ.
+    """
     draws = np.linspace(0, len(values["memory"]), count, endpoint=False).astype(int)
     values = {name: each[draws] for name, each in values.items()}
     ordered = real_ledger.draw_orders(real_ledger.presence(values, years.record), 12, rng) & years.followed

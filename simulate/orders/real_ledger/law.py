@@ -6,33 +6,46 @@ Parameters are arrays with the draw on their first axis, by the names in `REAL_L
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.inputs.orders.parameters import REAL_LEDGER
-from firmrisk.data.parameters import Parameters
+from firmrisk.data.inputs.orders.parameters import real_ledger_names
+from firmrisk.data.inputs.orders.silence import chance_of_silence, probability_ended
+from firmrisk.data.parameters import Draws, Parameters
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
-from firmrisk.simulate.orders.real_ledger.records import Record, record_of
+from firmrisk.simulate.orders.real_ledger import format_2, records
+from firmrisk.simulate.orders.real_ledger.records import Record
 
 Values = Mapping[str, Floats]
 
-MOST_SCALE = 0.65
-"""An amount has a finite mean below a scale of 1, and a finite variance below 0.5. Lumpy ledgers need more."""
+SCALE_RANGE = (0.01, 0.48)
+"""Of the scale of the noise in amounts. Below 0.5 they have a finite variance. With no floor, an amount that repeats
+exactly would have an unbounded likelihood."""
 NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
 NEW_HEAD_START = 3
 """New business grows as if it had begun this many months before the origin, for some of it is one-off orders."""
 
 
+def values_in(draws: Draws) -> dict[str, Floats]:
+    """A block's draws by the names that the equations use: without ``orders.``."""
+    return {name.removeprefix("orders."): each for name, each in draws.items()}
+
+
 def values_of(parameters: Parameters) -> dict[str, Floats]:
     """The model's parameters, all with the same number of draws."""
-    draws = {name: parameters[f"orders.{name}"].draws for name in REAL_LEDGER}
+    draws = {name: parameters[name].draws for name in real_ledger_names(parameters)}
     count = max(map(len, draws.values()))
-    return {name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()}
+    return values_in({name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()})
+
+
+def recorder(values: Values) -> Callable[..., Record]:
+    """The `record_of` that goes with these parameters. Only those of format 2 have an uplift."""
+    return format_2.record_of if "uplift" in values else records.record_of
 
 
 @dataclass(frozen=True)
@@ -42,26 +55,52 @@ class Presence:
     chance: Floats
     """Of an order in a month, while it is a customer."""
     leaving: Floats
-    """The monthly probability of leaving for good. Only key accounts do; the crowd fades instead."""
+    """The monthly probability of leaving for good. New customers never do."""
     active: Floats
     """The probability that it is still a customer at the origin, given its silence."""
 
 
 def still_active(silence: Floats, chance: Floats, leaving: Floats) -> Floats:
-    """The probability that a customer has not left, after so many months with no order: Bayes' rule."""
+    """The probability that a customer has not left, after k months of ``silence``, by Bayes' rule.
+
+    With monthly probabilities p of an order and h of leaving, and ``q = (1 - h) (1 - p)``, it is
+    ``q^k / (q^k + h (1 - q^k) / (1 - q))``.
+    """
     quiet = (1 - leaving) * (1 - chance)
     stayed = np.maximum(quiet**silence, 1e-300)
     return np.asarray(stayed / (stayed + leaving * (1 - stayed) / (1 - quiet)))
 
 
+def stopping_of(values: Values) -> Floats:
+    """``(draw,)`` the monthly probability that the firm stops selling for good."""
+    return np.asarray(-np.expm1(-values["stopping_hazard"] / 12))
+
+
 def presence(values: Values, record: Record) -> Presence:
-    """A key account's silence counts against it, as in the BG/NBD model."""
+    """Given that the firm trades. A silence lowers both the chance that a series is still there and its odds if it is.
+
+    ``logit(chance) = intercept + slope * log_odds``, and a key account's yearly hazard of leaving is
+    ``leaving_hazard * exp(-leaving_decline * experience)``. The crowd's is the firm's own hazard of stopping.
+    """
     v = {name: each[:, None] for name, each in values.items()}
-    key = v["ordering_intercept"] + v["ordering_slope"] * record.log_odds + v["ordering_experience"] * record.experience
-    chance = expit(np.where(record.is_key, key, v["crowd_intercept"] + v["crowd_slope"] * record.log_odds))
-    chance = np.where(record.is_new, expit(v["new_intercept"]), chance)
-    leaving = -np.expm1(-v["leaving_hazard"] / 12 * np.exp(-v["leaving_decline"] * record.experience)) * record.is_key
-    return Presence(chance * record.known, leaving, still_active(record.silence, chance, leaving))
+    kinds = [record.is_key, record.is_crowd]
+    of_key_accounts = v["ordering_intercept"] + v["ordering_experience"] * record.experience
+    intercept = np.select(kinds, [of_key_accounts, v["crowd_intercept"]], v["new_intercept"])
+    slope = np.select(kinds, [v["ordering_slope"], v["crowd_slope"]])
+    hazard = np.select(
+        kinds, [v["leaving_hazard"] * np.exp(-v["leaving_decline"] * record.experience), v["stopping_hazard"]]
+    )
+    leaving = -np.expm1(-hazard / 12)
+    active = still_active(record.silence, expit(intercept + slope * record.log_odds_before_silence), leaving)
+    return Presence(expit(intercept + slope * record.log_odds) * record.known, leaving, active)
+
+
+def still_trading(values: Values, orders: Floats) -> Floats:
+    """``(draw,)`` the probability that the firm has not stopped, from its ``(series, month)`` orders."""
+    sold = orders.any(axis=0)
+    if not sold.any():
+        return np.ones_like(values["stopping_hazard"])  # It has yet to begin, and no series is expected to order.
+    return 1 - probability_ended(chance_of_silence(sold), stopping_of(values))
 
 
 def draw_orders(present: Presence, months: int, rng: np.random.Generator) -> NDArray[np.bool_]:
@@ -77,9 +116,18 @@ def season(values: Values, record: Record) -> Floats:
 
 
 def sizes(values: Values, record: Record) -> Sizes:
-    """Each series' usual order, a weighted mean of its past ones raised where they are lumpy, and how amounts vary."""
+    """Each series' usual order, and how its amounts vary.
+
+    The usual order is the mean of its past orders net of the season, with the weight ``memory^lag``. That of new
+    customers is ``new_business * exp(turnover_slope * turnover)`` times the firm's run rate.
+    """
     v = {name: each[:, None] for name, each in values.items()}
-    memory = v["memory"] ** record.pace
+    memory, factor = v["memory"] * np.ones(len(record.past)), np.exp(v["turnover_slope"] * record.turnover)
+    least_scale, most_scale = SCALE_RANGE
+    if isinstance(record, format_2.Record):
+        memory, factor = memory**record.pace, factor * np.exp(v["uplift"] * record.shortfall)
+        least_scale, most_scale = format_2.SCALE_RANGE
+
     total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
     for orders, calendar in zip(record.past.T, record.calendar.T, strict=True):
         if orders.any():
@@ -88,12 +136,12 @@ def sizes(values: Values, record: Record) -> Sizes:
         recency *= np.where(record.is_new, 1, memory)
     weight = np.where(record.is_new, NEW_WEIGHT, np.where(record.known, weight, 1))
     own = np.where(record.is_new, v["scale_new"], v["scale_thin"] * record.thinness)
-    total *= np.exp(v["uplift"] * record.shortfall + v["turnover_slope"] * record.turnover)
+    scale = expit(v["scale_intercept"] + v["scale_slope"] * np.log(record.scatter) + own)
     return Sizes(
-        size=np.where(record.known, total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
+        size=np.where(record.known, factor * total * np.where(record.is_new, v["new_business"], 1 / weight), 1.0),
         weight=weight,
         memory=memory,
-        scale=MOST_SCALE * expit(v["scale_intercept"] + v["scale_slope"] * np.log(record.scatter) + own),
+        scale=least_scale + (most_scale - least_scale) * scale,
         skew=v["skew"] * np.ones_like(total),
         level_sd=v["level_sd"] * record.loading,
         month_sd=v["month_sd"] * record.loading,
@@ -158,12 +206,6 @@ def draw_amounts(
     return amounts
 
 
-def draw_future(values: Values, record: Record, months: int, rng: np.random.Generator) -> Floats:
-    """``(draw, series, month)``: one path of orders for each draw, before any customer's default."""
-    ordered = draw_orders(presence(values, record), months, rng)
-    return draw_amounts(values, record, ordered, rng.normal(size=(len(ordered), 1, months)), rng)
-
-
 def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Floats | None = None) -> Floats:
     """The mean of each month's order given the ``amounts`` before it, and given the firm's ``shocks`` or none."""
     terms = sizes(values, record)
@@ -180,10 +222,12 @@ def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Fl
 
 def orders_of(law: RealLedger, history: History, stress: Stress) -> tuple[Amounts, Arrivals]:
     """What the simulator takes, from the model's parameters and a history."""
-    record = record_of(history.orders, history.calendar_month - 1, stress.last_month)
     values = law.values
+    record = recorder(values)(history.orders, history.calendar_month - 1, stress.last_month)
     present, terms = presence(values, record), sizes(values, record)
-    leaving = present.leaving if law.stated_leaving is None else law.stated_leaving[:, None] * record.is_key
+    leaving = present.leaving
+    if law.stated_leaving is not None:
+        leaving = np.where(record.is_key, law.stated_leaving[:, None], leaving)
     with np.errstate(divide="ignore"):
         logit = np.log(present.chance) - np.log1p(-present.chance)
     zero = np.zeros((1, len(history.orders)))
@@ -191,4 +235,8 @@ def orders_of(law: RealLedger, history: History, stress: Stress) -> tuple[Amount
     amounts = Amounts(
         np.log(terms.size), np.zeros((*zero.shape, LAGS)), log_sd, zero, season(values, record), sizes=terms
     )
-    return amounts, Arrivals(logit, leaving=leaving, active=present.active if law.silence_counts else zero + 1)
+    arrivals = Arrivals(logit, leaving=leaving, active=present.active if law.silence_counts else zero + 1)
+    if (stopping := stopping_of(values)).any():
+        trading = still_trading(values, history.orders) if law.silence_counts else np.ones_like(stopping)
+        arrivals = replace(arrivals, stopping=stopping, trading=trading)
+    return amounts, arrivals

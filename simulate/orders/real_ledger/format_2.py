@@ -1,0 +1,49 @@
+"""What differs in the real-ledger model of release 0.2. Nothing fits it; its stored calibrations are scored with it.
+
+It raised the usual orders of a firm with uneven sales by ``exp(orders.uplift * shortfall)``, forgot long and
+scattered records more slowly, and allowed noise of infinite variance. A silence did not lower the odds of a
+customer who was still there, and neither the crowd nor the firm could stop.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.simulate.orders.real_ledger import records
+
+SCALE_RANGE = (0.0, 0.65)
+RECORD_MEMORY = 0.95
+HALF_PACE = 20
+"""A series whose number of orders times its scatter is this forgets half as fast as a young or steady one."""
+
+
+@dataclass(frozen=True)
+class Record(records.Record):
+    pace: Floats
+    """The power to which ``orders.memory`` is raised."""
+    shortfall: Floats
+    """`unevenness` over the root of the number of orders, which is 1 for new customers."""
+
+
+def unevenness(totals: Floats) -> float:
+    """From 0 for level monthly totals, latest first, to 1 for lone spikes, by their successive differences."""
+    totals = np.trim_zeros(totals, "b")
+    if len(totals) < 2:
+        return 1.0
+    weights = records.SALES_MEMORY ** np.arange(len(totals) - 1)
+    return float(weights @ np.diff(totals) ** 2 / (weights @ (totals[1:] ** 2 + totals[:-1] ** 2)))
+
+
+def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:
+    """As `records.record_of`."""
+    record = records.record_of(orders, last_calendar_month, last_month_scale, RECORD_MEMORY)
+    length = (record.past > 0).sum(axis=1) * record.scatter / HALF_PACE
+    uneven = unevenness(records.counted_orders(orders).sum(axis=0))
+    return Record(
+        **vars(record) | {"log_odds": record.log_odds_before_silence},
+        pace=np.where(record.is_new, 1, 1 / (1 + length**3)),
+        shortfall=uneven * np.where(record.is_new, 1, np.sqrt(record.thinness)),
+    )
