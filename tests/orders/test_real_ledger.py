@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders, study
+from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders
 from support.orders_models import with_firm
 
 from firmrisk.data.inputs.orders.book import CROWD, NEW
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
-from firmrisk.data.runs.calibration import points_file
-from firmrisk.data.study.study import open_study
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.blocks import blocks_of
@@ -27,7 +25,7 @@ from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.records import record_of
-from firmrisk.steps.cases import read_case, simulate_case
+from firmrisk.steps.cases import simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 

@@ -11,11 +11,11 @@ from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.inputs.orders.parameters import (
     INTERCEPT,
     RANGES,
-    real_ledger_names,
     has_level,
     has_paper,
     has_real_ledger,
     labels_of,
+    real_ledger_names,
 )
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import OrdersSection

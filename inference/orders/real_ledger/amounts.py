@@ -26,8 +26,10 @@ _CHUNK = 250
 
 # The priors were set on real firms: see the manual's evidence.
 DECLARATIONS = (
-    Declaration("orders.memory", "Weight of a month in a usual order, against the next", logit_normal(0.87, 0.7), FRACTION),
-    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.01, 0.07)),
+    Declaration(
+        "orders.memory", "Weight of a month in a usual order, against the next", logit_normal(0.87, 0.7), FRACTION
+    ),
+    Declaration("orders.growth", "Yearly growth of amounts, in logs", normal(0.04, 0.07)),
     Declaration("orders.crowd_fade", "Yearly rate at which the crowd fades", lognormal(0.6, 1.0), POSITIVE),
     Declaration(
         "orders.new_business",
@@ -151,7 +153,10 @@ class Amounts(Block):
             total = (total * pt.exp(log_multiple))[account] + sum_before(own_total, first)
             usual = total / (weight[account] + sum_before(own_weight, first))
 
-            log_scatter, (least, most) = pm.Data("log_scatter", np.log(record.scatter), dims="account"), self.scale_range
+            log_scatter, (least, most) = (
+                pm.Data("log_scatter", np.log(record.scatter), dims="account"),
+                self.scale_range,
+            )
             own = v["is_new"] * v["scale_new"] + (1 - v["is_new"]) * v["scale_thin"] * v["thinness"]
             scale = least + (most - least) * pt.sigmoid(v["scale_intercept"] + v["scale_slope"] * log_scatter + own)
             offset = pt.gammaln(v["skew"] + scale) + pt.gammaln(1 - scale) - pt.gammaln(v["skew"])

@@ -14,28 +14,31 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from firmrisk.data.inputs.orders.parameters import ARRIVALS
+from firmrisk.data.inputs.orders.silence import STOPPING_HAZARD, probability_ended
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.orders.real_ledger.years import Years
 from firmrisk.inference.priors import POSITIVE, Declaration, gamma, lognormal, normal
 from firmrisk.simulate.orders.real_ledger import law
-from firmrisk.data.inputs.orders.silence import STOPPING_HAZARD, probability_ended
 
 # The priors were set on real firms: see the manual's evidence.
 DECLARATIONS = (
-    Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.45, 0.8)),
-    Declaration("orders.ordering_slope", "Effect of a key account's past log odds on its next", normal(0.8, 0.2)),
+    Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.25, 0.7)),
+    Declaration("orders.ordering_slope", "Effect of a key account's past log odds on its next", normal(0.72, 0.2)),
     Declaration(
-        "orders.ordering_experience", "Effect of a key account's log count of orders on its odds", normal(0.35, 0.22)
+        "orders.ordering_experience", "Effect of a key account's recent orders on its odds", normal(0.55, 0.25)
     ),
     Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.7, 1.2)),
     Declaration("orders.crowd_slope", "Effect of the crowd's past log odds on its next", normal(1.45, 0.5)),
     Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(0.5, 2.5)),
     Declaration(
-        "orders.leaving_hazard", "Yearly hazard that a key account of four orders leaves", lognormal(0.17, 1.1), POSITIVE
+        "orders.leaving_hazard",
+        "Yearly hazard that a key account of four orders leaves",
+        lognormal(0.17, 1.1),
+        POSITIVE,
     ),
-    Declaration("orders.leaving_decline", "Power of the count of orders by which leaving falls", normal(0.9, 0.3)),
+    Declaration("orders.leaving_decline", "Power of the count of orders by which leaving falls", normal(0.85, 0.3)),
     Declaration(
         "orders.stopping_hazard",
         "Yearly hazard that the firm stops selling, and that its crowd stops buying",
@@ -115,7 +118,8 @@ class Arrivals(Block):
             pm.Data(name, getattr(self.years.record, name) * 1.0, dims="account")
             for name in ("log_odds", "log_odds_before_silence", "silence", "experience", "is_key", "is_crowd", "is_new")
         )
-        intercept = is_key * (v["ordering_intercept"] + v["ordering_experience"] * experience)
+        recent_experience = pm.Data("recent_experience", self.years.record.recent_experience, dims="account")
+        intercept = is_key * (v["ordering_intercept"] + v["ordering_experience"] * recent_experience)
         intercept += is_crowd * v["crowd_intercept"] + is_new * v["new_intercept"]
         slope = is_key * v["ordering_slope"] + is_crowd * v["crowd_slope"]
         leaving = v["leaving_hazard"] * pt.exp(-v["leaving_decline"] * experience)

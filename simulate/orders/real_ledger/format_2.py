@@ -27,6 +27,11 @@ class Record(records.Record):
     shortfall: Floats
     """`unevenness` over the root of the number of orders, which is 1 for new customers."""
 
+    @property
+    def recent_experience(self) -> Floats:
+        """All orders counted alike."""
+        return self.experience
+
 
 def unevenness(totals: Floats) -> float:
     """From 0 for level monthly totals, latest first, to 1 for lone spikes, by their successive differences."""

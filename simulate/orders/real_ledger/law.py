@@ -84,7 +84,7 @@ def presence(values: Values, record: Record) -> Presence:
     """
     v = {name: each[:, None] for name, each in values.items()}
     kinds = [record.is_key, record.is_crowd]
-    of_key_accounts = v["ordering_intercept"] + v["ordering_experience"] * record.experience
+    of_key_accounts = v["ordering_intercept"] + v["ordering_experience"] * record.recent_experience
     intercept = np.select(kinds, [of_key_accounts, v["crowd_intercept"]], v["new_intercept"])
     slope = np.select(kinds, [v["ordering_slope"], v["crowd_slope"]])
     hazard = np.select(

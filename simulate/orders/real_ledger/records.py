@@ -60,6 +60,11 @@ class Record:
         return ~self.is_crowd & ~self.is_new
 
     @property
+    def recent_experience(self) -> Floats:
+        """As `experience`, with orders weighted by recency. It levels off, so a steady customer's odds do too."""
+        return np.asarray(-np.log(USUAL_ORDERS * self.thinness))
+
+    @property
     def known(self) -> NDArray[np.bool_]:
         """Which series have an order to go by. The others are not expected to order."""
         return np.asarray(self.past.any(axis=1))
