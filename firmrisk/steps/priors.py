@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from firmrisk.data.errors import InputError, suggest
+from firmrisk.data.runs.migrations import RETIRED_PRIORS
 from firmrisk.data.study.beliefs import Distribution
 from firmrisk.inference.block import Block
 from firmrisk.inference.priors import from_study
@@ -17,6 +18,8 @@ def vet_priors(
     declared = {name: each for block in blocks.values() for name, each in block.declared.items()}
     known = [name for block in blocks.values() for name in block.priors]
     for name, stated in priors.items():
+        if name in RETIRED_PRIORS:
+            continue  # The model's own checks warn of it.
         key = f'priors."{name}"'
         if not known:
             raise error(key, "the study fits nothing, so it has no priors", "State the value in its own section")

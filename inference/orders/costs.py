@@ -56,7 +56,7 @@ class CostBlock(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             sales, usual = pm.Data("sales", self.sales, dims="period"), pm.Data("usual_cost", self.usual_cost)
             share, noise = self.variable(SHARE), LEAST_NOISE + self.variable(NOISE)
             average = usual * pt.exp(LEVEL_SD * noise * pm.Normal("average_cost_z"))

@@ -49,7 +49,7 @@ class LoadingBlock(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             common, own = _factor_parts(self.variable(LOADING), self.variable(SCALE))
             covariance = pt.outer(common, common) + pt.diag(own)
             observed = pm.Data("standardised_returns", self.returns, dims=("date", "equity"))
@@ -58,7 +58,7 @@ class LoadingBlock(Block):
 
     def sampled(self) -> Any:
         """The returns enter through their sums of products alone, and Woodbury's identity inverts the covariance."""
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             products = pm.Data("products", self.returns.T @ self.returns)
             squares = pm.Data("squares", (self.returns**2).sum(axis=0), dims="equity")
             dates = pm.Data("dates", float(len(self.returns)))

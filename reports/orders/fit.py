@@ -145,7 +145,7 @@ def _tables(run: Run) -> list[Item]:
             "good, for it rejects a unit root. A small value of the other two is bad. The paper applies "
             "Dickey-Fuller to log changes and Kolmogorov-Smirnov to later months. Here all three take the residuals "
             "of the ledger's own months, and Ljung-Box has a simulated null."
-            + (" So has Lilliefors, which is Kolmogorov-Smirnov for a fitted mean and SD." if lilliefors else ""),
+            + (" Lilliefors is Kolmogorov-Smirnov for a fitted mean and SD." if lilliefors else ""),
         ),
         "orders.features": (
             {"key": "Study key", "features": "Other choice", "gain": "Gain", "error": "Standard error"},

@@ -40,6 +40,11 @@ def model_of(lines=LINES, values=None, **keys):
     return take_draws(build(case.inputs["orders"], at_point(case.parameters)))
 
 
+def without_floor(model):
+    """With the paper's asset value, which moves with the present value however low that falls."""
+    return replace(model, firm=replace(model.firm, closure_value=None))
+
+
 def mean_and_error(values):
     return values.mean(), values.std(ddof=1) / np.sqrt(values.size)
 
@@ -111,7 +116,8 @@ def test_the_likelihood_that_is_fitted_is_that_of_the_simulators_equations(which
     with graphs.interpreted():
         model = block.pymc()
         given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
-        assert np.concatenate([each.eval() for each in given.logp(sum=False)]) == pytest.approx(expected)
+        terms = given.logp([given[each.name] for each in model.observed_RVs], sum=False)
+        assert np.concatenate([each.eval() for each in terms]) == pytest.approx(expected)
         assert densities.completed(block.pymc(), truth).keys() >= block.declared.keys()
 
 
@@ -139,7 +145,7 @@ def test_the_present_value_on_a_path_is_the_mean_of_what_follows_on_it():
     # With no tax, no costs and a book value above the present value, the asset value gives the latter away.
     model = model_of(unrated="B", horizon_months=24, **FEW_KEYS)
     model = with_firm(model, tax_rate=0, variable_cost=0, fixed_cost=0, business_assets=1e6, other_assets=0)
-    simulator = engine.prepare(model, 1, tilted=False)
+    simulator = engine.prepare(without_floor(model), 1, tilted=False)
     paths = engine.trace(simulator, 4000)
     orders, assets = paths.orders[0].astype(float) * paths.unit, outcomes.asset_values(paths, model.firm.liabilities)[0]
     value = assets[:, 11] - 1e6 - orders[:, :12].sum(axis=1) + simulator.present_value
@@ -168,7 +174,8 @@ def test_the_crowd_loses_what_a_large_portfolio_loses():
     [({}, {}, 3000), ({"leaving_hazard": 0.003, "level_sd": 0.01}, {"sales_lag": 2, "unrated": "BB"}, 1500)],
 )
 def test_a_rare_pd_agrees_with_a_long_plain_run(values, keys, liabilities):
-    simulator = engine.prepare(with_firm(model_of(values=values, **FEW_KEYS, **keys), liabilities=liabilities), 1)
+    model = without_floor(model_of(values=values, **FEW_KEYS, **keys))
+    simulator = engine.prepare(with_firm(model, liabilities=liabilities), 1)
     weighted = engine.run(simulator, 200, 16).batches(kernel.DEFAULTED)
     plain = engine.run(simulator, 2000, 16, tilted=False, purpose="plain").batches(kernel.DEFAULTED)
     (mean, error), (target, target_error) = mean_and_error(weighted), mean_and_error(plain)
@@ -269,7 +276,7 @@ def test_a_stated_rate_of_leaving_and_named_losses_override_the_fit():
 
 def test_orders_that_have_stopped_since_the_accounts_sink_the_firm():
     def default_probability(as_of):
-        case = real_ledger_case(LINES, as_of=as_of, accounts_date="2018-04", liabilities=2000)
+        case = real_ledger_case(LINES, as_of=as_of, accounts_date="2018-04", liabilities=2000, closure_value=0)
         return simulate_case(case, case.context(Clock(), detail="draws", paths=10_000))["orders"].estimates["orders.pd"]
 
     assert default_probability("2018-04").by_draw.mean() < 0.2

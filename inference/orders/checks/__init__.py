@@ -1,1 +1,5 @@
-"""Does an order model fit? Start with `assessment`, for every run, and `forecasts`, for ``validate``."""
+"""Checks on a fit of orders, with their tables.
+
+Start with `assessment`, which every run calls. `forecasts` is the slow evidence of ``validate``, and `new_rows` is
+the test of ``recalibrate``.
+"""

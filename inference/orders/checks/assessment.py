@@ -9,7 +9,8 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Parameters, draw_count, spread_over, stream, take
-from firmrisk.data.results import Findings
+from firmrisk.data.results import Check, Findings
+from firmrisk.data.runs.migrations import RETIRED_PRIORS
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.orders.checks import overview, predictive, residuals, shifts
 from firmrisk.inference.orders.checks.joint_defaults import joint_defaults
@@ -29,7 +30,7 @@ _REFIT = " The parameters were stated, not fitted to this ledger: recalibrate sh
 
 def assess(inputs: OrdersInputs, parameters: Parameters, seed: int, interval: float, limits: Thresholds) -> Findings:
     """Stated parameters are the user's premise, so a poor fit of theirs warns and does not fail."""
-    findings = fit_checks(inputs, parameters, seed, interval, limits)
+    findings = fit_checks(inputs, parameters, seed, interval, limits) + _retired_priors(inputs)
     if inputs.fixed is not None:
         softened = (replace(check, verdict="warn") if check.verdict == "fail" else check for check in findings.checks)
         findings = replace(findings, checks=tuple(softened))
@@ -47,6 +48,17 @@ def assess(inputs: OrdersInputs, parameters: Parameters, seed: int, interval: fl
         "orders.concentration": overview.concentration(inputs),
     }
     return replace(findings, exhibits={name: table for name, table in exhibits.items() if not table.empty})
+
+
+def _retired_priors(inputs: OrdersInputs) -> Findings:
+    advice = "Remove it from the study's priors."
+    return Findings(
+        tuple(
+            Check("orders.priors", "warn", f"The prior stated for {name} is not used. {reason}", advice=advice)
+            for name, reason in RETIRED_PRIORS.items()
+            if name in inputs.study.sections.priors
+        )
+    )
 
 
 def fit_checks(

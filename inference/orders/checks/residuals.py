@@ -15,7 +15,7 @@ from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.evidence.significance import judge, ljung_box, p_text, upper_p
+from firmrisk.inference.evidence.significance import judge, lilliefors, ljung_box, p_text, upper_p
 from firmrisk.inference.orders.paper.prediction import track
 from firmrisk.simulate.orders.paper.laws import AmountLaw
 
@@ -54,25 +54,13 @@ def _ljung_box_null(count: int) -> Array:
     return ljung_box(stream(0, "ljung_box", count).normal(size=(4000, count)))
 
 
-def _lilliefors(z: Array) -> Array:
-    """The Kolmogorov-Smirnov distance along the last axis, from the normal with the sample's own mean and SD."""
-    count = z.shape[-1]
-    gaps = stats.norm.cdf(np.sort(stats.zscore(z, axis=-1, ddof=1))) - (np.arange(count) + 0.5) / count
-    return np.asarray(np.abs(gaps).max(axis=-1) + 0.5 / count)
-
-
-@lru_cache(maxsize=256)
-def _lilliefors_null(count: int) -> Array:
-    return _lilliefors(stream(0, "lilliefors", count).normal(size=(4000, count)))
-
-
 def series_tests(z: Array, *, fitted: bool) -> dict[str, float]:
     """P-values for standardised residuals. Where their mean and SD were ``fitted``, the test is Lilliefors'.
 
     Dickey-Fuller's null is the fault, and a short series may not reject it for want of power. So it counts
     against the model only as far as the first autocorrelation is also significant: ``wandering_p``.
     """
-    normal = upper_p(float(_lilliefors(z)), _lilliefors_null(len(z))) if fitted else stats.kstest(z, "norm").pvalue
+    normal = lilliefors(z)[1] if fitted else stats.kstest(z, "norm").pvalue
     change = stats.linregress(z[:-1], np.diff(z))
     unit_root = float(mackinnonp(change.slope / max(change.stderr, 1e-12)))
     linked = stats.pearsonr(z[1:], z[:-1], alternative="greater").pvalue

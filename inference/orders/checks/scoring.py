@@ -8,6 +8,7 @@ import pandas as pd
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.inference.evidence.scores import crps
 from firmrisk.inference.evidence.significance import two_sided_p
 
 NAIVE_MONTHS = 24
@@ -28,10 +29,8 @@ def naive_forecast(totals: Array, horizon: int, window: int = NAIVE_MONTHS) -> t
 
 
 def log_crps(sample: Array, actual: float) -> float:
-    """The continuous ranked probability score of the logs: E|X - y| - E|X - X'| / 2. Lower is better."""
-    logs = np.sort(_logs(sample, actual))
-    count = len(logs)
-    return float(np.abs(logs).mean() - (2 * np.arange(count) - count + 1) @ logs / count**2)
+    """The continuous ranked probability score of the logs. Lower is better."""
+    return float(crps(_logs(sample, actual)))
 
 
 def _logs(sample: Array, actual: float) -> Array:
@@ -61,9 +60,9 @@ def forecast_verdict(table: pd.DataFrame, interval: float, thresholds: Threshold
     """A few overlapping forecasts can show only a gross fault, so only a gross fault counts."""
     covered = int(table["actual"].between(table["lower"], table["upper"]).sum())
     p = min(1.0, table["p"].min() * len(table))
-    crps, naive = table["crps"].mean(), table["naive_crps"].mean()
+    ours, naive = table["crps"].mean(), table["naive_crps"].mean()
     too_high = table["mean"] >= TOO_HIGH * np.maximum(table["actual"], table["naive"])
-    worse = crps > max(MOST_CRPS_RATIO * naive, naive + LEAST_CRPS_GAP)
+    worse = ours > max(MOST_CRPS_RATIO * naive, naive + LEAST_CRPS_GAP)
     faults = []
     if p < thresholds.warn_p:
         faults.append("an outcome lay far outside its forecast")
@@ -75,7 +74,7 @@ def forecast_verdict(table: pd.DataFrame, interval: float, thresholds: Threshold
         "orders.out_of_time",
         grade(warn=bool(faults), fail=p < thresholds.fail_p or too_high.mean() > 0.5),
         f"Of {len(table)} forecasts of total orders from earlier months, {covered} had the outcome within their "
-        f"{interval:.0%} interval. Their CRPS in logs is {crps:.3f}, against {naive:.3f} for the average of the "
+        f"{interval:.0%} interval. Their CRPS in logs is {ours:.3f}, against {naive:.3f} for the average of the "
         f"last {NAIVE_MONTHS} months{': ' if faults else ''}{'; '.join(faults)}.",
         p,
         thresholds.warn_p,

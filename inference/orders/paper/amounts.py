@@ -115,7 +115,7 @@ class PaperAmounts(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
             owner = pm.Data("customer_of", self.owner, dims="order")
             first = pm.Data("first_of_month", self._first_of_month, dims="order")
@@ -175,6 +175,10 @@ class PaperAmounts(Block):
             error = z - loading * pull / (1 + precision)
             parts.append(-(error**2 / variance + np.log(2 * np.pi * variance)) / 2 - np.log(own))
         return np.concatenate(parts)
+
+    def total_log_likelihood(self, draws: Draws) -> Array:
+        """From the model itself, for the densities of `log_likelihood` do not multiply to that of all the orders."""
+        return np.asarray(self._pointwise(draws).sum(axis=1))
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """New changes for the same features, which the likelihood takes as given."""

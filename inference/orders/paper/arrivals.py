@@ -78,7 +78,7 @@ class PaperArrivals(Block):
 
     def pymc(self) -> Any:
         labels = [f"{self.series[row]}, {month}" for row, month in zip(self.owner, self.months, strict=True)]
-        with pm.Model(coords={**self.coords, "series_month": labels}) as model:
+        with pm.Model(coords={**self.coords, "series_month": labels}, model=None) as model:
             owner = pm.Data("series_of", self.owner, dims="series_month")
             design = pm.Data("features", self.design, dims=("series_month", "arrival_term"))
             observed = pm.Data("had_order", self.ordered, dims="series_month")
@@ -88,7 +88,7 @@ class PaperArrivals(Block):
     def sampled(self) -> Any:
         """Months that look alike are counted together, so the cost does not grow with the ledger's length."""
         cells, cell = np.unique(np.column_stack([self.owner, self.design]), axis=0, return_inverse=True)
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             logit = self._logit(pm.Data("series_of", cells[:, 0].astype(int)), pm.Data("features", cells[:, 1:].copy()))
             months = pm.Data("months", np.bincount(cell.ravel()) * 1.0)
             orders = pm.Data("orders", np.bincount(cell.ravel(), self.ordered))

@@ -51,7 +51,7 @@ class PaperRest(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             owner, logs = (
                 pm.Data("rest_of", self.owner, dims="rest_month"),
                 pm.Data("logs", self.logs, dims="rest_month"),
