@@ -7,7 +7,7 @@ customer who was still there, and neither the crowd nor the firm could stop.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float 
     length = (record.past > 0).sum(axis=1) * record.scatter / HALF_PACE
     uneven = unevenness(records.counted_orders(orders).sum(axis=0))
     return Record(
-        **vars(record) | {"log_odds": record.log_odds_before_silence},
+        **vars(replace(record, log_odds=record.log_odds_before_silence)),
         pace=np.where(record.is_new, 1, 1 / (1 + length**3)),
         shortfall=uneven * np.where(record.is_new, 1, np.sqrt(record.thinness)),
     )

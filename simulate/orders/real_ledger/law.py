@@ -97,7 +97,7 @@ def presence(values: Values, record: Record) -> Presence:
 
 def still_trading(values: Values, orders: Floats) -> Floats:
     """``(draw,)`` the probability that the firm has not stopped, from its ``(series, month)`` orders."""
-    sold = orders.any(axis=0)
+    sold = orders.sum(axis=0) > 0
     if not sold.any():
         return np.ones_like(values["stopping_hazard"])  # It has yet to begin, and no series is expected to order.
     return 1 - probability_ended(chance_of_silence(sold), stopping_of(values))
