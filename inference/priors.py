@@ -54,6 +54,8 @@ class Prior:
         number = pytensor.shared if _NUMBERS_SHARED.get() else np.asarray
         arguments = {key: number(np.asarray(value, dtype=np.float64)) for key, value in self.arguments.items()}
         family, (lower, upper) = getattr(pm, self.family), self.bounds
+        if self.family == "LogitNormal" and lower is None and upper is None:  # PyMC gives it no transform of its own.
+            return family(name, **arguments, default_transform=pm.distributions.transforms.logodds, **options)
         if lower is None and upper is None:
             return family(name, **arguments, **options)
         if self.family == "Normal":
