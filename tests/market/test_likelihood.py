@@ -83,7 +83,7 @@ def test_the_table_matches_the_likelihood_wherever_the_prior_leads(noise):
     found, rng = block(history(prices(250), debt=debt, noise=noise)), np.random.default_rng(0)
     for _ in range(15):
         replica, truth = found.replicate(rng)
-        assert replica.table_error(truth, 1) < 1e-3
+        assert replica.table_error(truth) < 1e-3
 
 
 def test_many_draws_are_interpolated_without_loss():
