@@ -260,20 +260,23 @@ class FragilityBlock(Block):
             found[f"{self.name}.{grouping}_scatter"] = replace(
                 scatter, label=f"{self.title}: scatter of a new {grouping}"
             )
-            found[f"{self.name}.{grouping}_offset"] = self._offsets(grouping, len(scatter.draws), block)
+            found[f"{self.name}.{grouping}_offset"] = self._offsets(grouping, draws, block)
         if not self.has_classical_point:
             return found
         return found | {
             name: replace(found[name], point=np.asarray(x)) for name, x in self.maximum_likelihood().items()
         }
 
-    def _offsets(self, grouping: str, count: int, block: str) -> Parameter:
-        """How far the buildings' log intensities lie from their area's or event's mean, as ``count`` even quantiles.
+    def _offsets(self, grouping: str, draws: Draws, block: str) -> Parameter:
+        """How far the buildings' log intensities lie from their area's or event's mean, as a stratified sample.
 
         The slopes act on these, so a calibration keeps them for the simulator. The point is their root mean square.
+        The draws seed the sample, so that the true value of a calibration test is a random building too.
         """
         sizes, buildings = np.abs(self.survey.from_centre(grouping)), self.survey.count
-        levels = (stream(0, "offsets").permutation(count) + 0.5) / count
+        sds = draws[f"{self.name}.{grouping}_sd"]
+        rng = stream(0, "offsets", f"{sds[0]:.6g}")
+        levels = (rng.permutation(len(sds)) + rng.random(len(sds))) / len(sds)
         offsets = np.quantile(sizes, levels, weights=buildings, method="inverted_cdf")
         return replace(
             fitted(offsets, block, "as among the survey's buildings"),

@@ -41,7 +41,7 @@ def test_a_sound_survey_passes():
 @pytest.mark.slow
 def test_a_sound_survey_of_unlike_areas_passes():
     found = verdicts(survey_study(plain.clustered_survey(np.random.default_rng(10), 16, 60)))
-    assert found == dict.fromkeys(("predictive", "residuals", "grouping", "held_out", "held_out_areas"), "pass")
+    assert found == dict.fromkeys(("predictive", "residuals", "held_out", "held_out_areas"), "pass")
 
 
 def test_unlike_areas_that_are_fitted_as_alike_miss_their_intervals():

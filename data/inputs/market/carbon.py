@@ -18,8 +18,6 @@ from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
 from firmrisk.data.units import parse_unit
 from firmrisk.data.vetted.market import CarbonInputs, Path
 
-__all__ = ["CarbonInputs"]
-
 _YEAR = Column("year", "year")
 _PRICES = Layout(
     [

@@ -29,8 +29,6 @@ from firmrisk.data.vetted.market import (
     MarketInputs,
 )
 
-__all__ = ["MarketInputs"]
-
 _CALIBRATED = {
     VOLATILITY: (1e-9, 30),
     LONG_RUN: (1e-9, 30),

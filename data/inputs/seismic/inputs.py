@@ -18,8 +18,6 @@ from firmrisk.data.vetted.seismic import (
     SeismicInputs,
 )
 
-__all__ = ["SeismicInputs"]
-
 
 def read_inputs(study: Study, calibration: Parameters) -> SeismicInputs:
     """Read and vet both sections. A ``calibration`` must hold all that would otherwise be fitted."""
