@@ -4,8 +4,7 @@ Each has ``sections(run)``, its sections of the report. It may also have:
 
 - ``conclusions(run)``: sentences for the Conclusion of the report, the terminal and the summary. A command's are
   followed by a sentence on whether the figures can be relied on, from the run's checks, and then by the models'.
-- ``summary_sections(run)``: its sections of ``summary.docx``, which follow the table of headline figures. A command
-  without it gets the first open table and the first chart of its report.
+- ``summary_sections(run)``: its sections of ``summary.docx``, which follow the table of headline figures.
 - ``users_names(run)``: the user's own words among these, which the Japanese summary leaves as they are.
 """
 

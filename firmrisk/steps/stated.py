@@ -121,7 +121,7 @@ def _judge(rows: pd.DataFrame, meaning: Meaning, ours: Figure) -> Check:
         for row in beyond[beyond["key"].isin(keys[:NAMED])].itertuples()
     ]
     advice = (
-        "The interval does not cover an error in these numbers. Document their sources, or state each as a "
-        "distribution so that the interval includes it."
+        "The interval does not cover an error in these numbers. Document their sources. Where a key takes a "
+        "distribution, state one, so that the interval includes your doubt."
     )
     return Check("stated_numbers", grade(warn=bool(keys)), " ".join(sentences), len(keys), 0, advice, "assumptions")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import zip_longest
 
 import pandas as pd
@@ -31,7 +30,6 @@ def sections(run: Run) -> list[Section]:
     found = [
         Section("Conclusion", "results", [*first.conclusion, Bullets(first.basis)]),
         Section("Figures", "results", _figures(run, first)),
-        *_excerpt(run),
         *parts.summary_sections(run),
         Section("Checks that failed or warned", "fit", _concerns(first)),
         Section("What drives the uncertainty", "uncertainty", _uncertainty(run, first)),
@@ -56,26 +54,11 @@ def users_names(run: Run) -> set[str]:
 
 def _figures(run: Run, first: Opening) -> list[Item]:
     tables = [first.headlines, first.grades]
-    if not first.headlines.rows and not parts.summary_sections(run):
-        rows = [[run.meanings[name].label, number(each.mean)] for name, each in list(run.figures.items())[:3]]
-        tables = [Grid(["Figure", "Value"], rows)]
     if run.results["models"]:
         moved = scenarios.tables(run)
         lists_all = bool(moved) and len(moved[0].rows) > len(run.scenarios)
         tables += [table.shortened(MOST_ROWS) for table in moved[: 1 if lists_all else 2]]
     return [table for table in tables if table.rows]
-
-
-def _excerpt(run: Run) -> list[Section]:
-    """The first open table and the first chart of a command that writes no sections for the summary."""
-    module = parts.command(run).module
-    if module is None or hasattr(module, "summary_sections"):
-        return []
-    own = [section for section in module.sections(run) if section.items]
-    items = [item for section in own for item in section.items]
-    tables = [item.shortened(MOST_ROWS) for item in items if isinstance(item, Grid) and not item.folded]
-    drawn = [item for item in items if isinstance(item, Chart)]
-    return [replace(section, items=[*tables[:1], *drawn[:1]]) for section in own[:1]]
 
 
 def _concerns(first: Opening) -> list[Item]:

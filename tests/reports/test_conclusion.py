@@ -172,3 +172,11 @@ def test_crowded_labels_are_slanted_and_others_are_not():
         axes.bar([f"a long name {place}" for place in range(count)], 1)
         charts.png(axes.figure)
         assert {label.get_rotation() for label in axes.get_xticklabels()} == {rotation}
+
+
+def test_the_documents_say_whether_the_ledger_was_reconciled():
+    run = firmrisk.load(STORED / "orders_fixed")
+    assert "The ledger was not reconciled to a control total." in announcement(run)
+    tables = {"ledger": run.results["tables"]["ledger"] | {"control_total": 397874.0}}
+    text = announcement(replace(run, results={**run.results, "tables": tables}))
+    assert "The ledger was reconciled to a control total of 397,874 JPY million." in text
