@@ -11,6 +11,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.data.study.study import build_study, parse_document
 from firmrisk.inference import exchange
 from firmrisk.inference.block import Block
+from firmrisk.inference.orders.real_ledger import format_2
 from firmrisk.steps.cases import read_case
 from firmrisk.toolkit.curve_fit import stored_block
 from firmrisk.toolkit.rates_fit import stored_job
@@ -41,4 +42,7 @@ def _block(run: Run, name: str) -> Block:
     if "default_rates" in run.results:
         return stored_job(run).block
     study = build_study(parse_document(run.files["study.toml"], "study.toml"), "study.toml", run.files.__getitem__)
-    return read_case(study).blocks()[name]
+    case = read_case(study)
+    if "orders.uplift" in run.results["blocks"].get("orders.amounts", {}).get("variables", ()):  # From release 0.2.
+        return (case.blocks() | format_2.blocks_of(case.inputs["orders"].cohorts))[name]
+    return case.blocks()[name]
