@@ -17,6 +17,7 @@ STUDY = """\
 format = 1
 
 [firm]
+name = "Synthetic"               # each row gives its own
 money = "JPY million"            # of every row that states none
 master_scale = "scale.csv"       # grade, upper_pd
 lgd = { dist = "beta", mean = 0.45, sd = 0.05 }    # of every row that states none: one belief, shared by all

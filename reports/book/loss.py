@@ -9,7 +9,8 @@ import pandas as pd
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.book.firms import LISTED_FIRMS, amount, share
-from firmrisk.reports.digits import ABSENT, change
+from firmrisk.reports.common.scenarios import setting
+from firmrisk.reports.digits import ABSENT, change, number
 from firmrisk.reports.numbers import shown, shown_change
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid, percent
 
@@ -27,14 +28,30 @@ _NONE = "not given"
 
 def sections(run: Run) -> list[Section]:
     """Those that the book supports."""
-    curve = [chart("portfolio.loss", _loss_chart, run)] if "loss_curve" in run.exhibits else []
     return [
-        Section("The loss distribution", "command", curve),
+        Section("The loss distribution", "command", _distribution(run)),
         Section("The largest contributors", "command", _contributors(run)),
         Section("Concentration", "command", _concentration(run)),
         Section("Stresses", "command", _stresses(run)),
         Section("Change since the earlier book", "command", _changes(run) + _migration(run)),
     ]
+
+
+def _distribution(run: Run) -> list[Item]:
+    if "loss_curve" not in run.exhibits:
+        return []
+    var = run.figures[VAR]
+    net = number((var.mean or 0) - (run.figures[EXPECTED_LOSS].mean or 0), "money", var.mcse)
+    told = (
+        f"Less the expected loss, the 99.9% value at risk is {net}. IRB capital is net of it too, but takes Basel's "
+        "correlation, one factor and an infinitely fine book, and adds an allowance for maturity."
+    )
+    if run.results["portfolio"]["uncertain"]:
+        told += (
+            " Each estimate of the tail pools the losses of all draws of the parameters. Its interval spans what "
+            "single draws give."
+        )
+    return [chart("portfolio.loss", _loss_chart, run), told]
 
 
 def _loss_chart(run: Run) -> Drawing:
@@ -112,9 +129,14 @@ def _stresses(run: Run) -> list[Item]:
     names = [name for name in (VAR, EXPECTED_LOSS, LIFETIME, MEAN_PD) if name in run.figures]
     if not run.scenarios or not names:
         return []
-    rows = [["Base case", *(shown(run.figures[name], run.meanings[name]).mean for name in names)]]
+    rows = [["Base case", "", *(shown(run.figures[name], run.meanings[name]).mean for name in names)]]
     for scenario, case in run.scenarios.items():
-        rows.append([scenario])
+        stored = run.results["scenarios"][scenario]
+        keys = [f"{key} = {setting(value)}" for key, value in stored["overrides"].items() if "." in key]
+        if (pds := stored.get("pds_changed")) and (count := pds["firms"]):
+            old, new = (percent(pds[key] / count) for key in ("old", "new"))
+            keys.append(f"the mean PD of {count:,} firms, from {old} to {new}")
+        rows.append([scenario, "\n".join(keys)])
         for name in names:
             meaning = run.meanings[name]
             if name in case.differences:
@@ -126,23 +148,29 @@ def _stresses(run: Run) -> list[Item]:
     caption += "Brackets give the change from the base case, on the same random numbers."
     if any(ABSENT in row for row in rows):
         caption += " A dash marks a scenario with another horizon, measure or currency."
-    return [Grid(["Scenario", *(run.meanings[name].label for name in names)], rows, caption)]
+    return [Grid(["Scenario", "What it changes", *(run.meanings[name].label for name in names)], rows, caption)]
 
 
 def _changes(run: Run) -> list[Item]:
     changes = run.results.get("changes", {})
     if not changes:
         return []
-    rows = [["Earlier book", *(amount(each["old"]) for each in changes.values())]]
-    rows += [
-        [label, *(change(each[key], "money", digits=3) for each in changes.values())] for key, label in PARTS.items()
+    errors = {name: run.figures[name].mcse for name in changes}
+    rows = [
+        [
+            label,
+            *(
+                (change if key in PARTS else number)(own[key], "money", errors[name], 4)
+                for name, own in changes.items()
+            ),
+        ]
+        for key, label in {"old": "Earlier book", **PARTS, "new": "This book"}.items()
     ]
-    rows += [["This book", *(amount(each["new"]) for each in changes.values())]]
     caption = (
         f"Amounts are in {run.results['firm']['money']}. Each step is taken after those above it. The rest holds LGDs, "
         "sectors, the correlation, the parameters' uncertainty and Monte Carlo error."
     )
-    if changes.get(VAR, {}).get("recomputed"):
+    if VAR in changes and not run.results["since"]["had_var"]:
         caption += " The earlier book gave no value at risk, so its own is computed with today's settings."
     return [Grid(["Step", *(run.meanings[name].label for name in changes)], rows, caption)]
 
@@ -150,10 +178,7 @@ def _changes(run: Run) -> list[Item]:
 def _migration(run: Run) -> list[Item]:
     if (moves := run.exhibits.get("migration")) is None:
         return []
-    ends = [
-        moves[[grade, pd_of]].set_axis(["grade", "pd"], axis=1) for grade, pd_of in (("old", "old_pd"), ("new", "pd"))
-    ]
-    grades = list(pd.concat(ends).groupby("grade")["pd"].mean().sort_values().index)
+    grades = list(dict.fromkeys([*run.exhibits["by_grade"]["grade"].dropna(), *moves["old"]]))
     counts = moves.pivot_table("firms", "old", "new", "sum").reindex(index=grades, columns=grades).fillna(0)
     rows = [[grade, *(f"{count:,.0f}" for count in counts.loc[grade])] for grade in grades]
     return [Grid(["Earlier grade", *grades], rows, "The firms of both books, by their grade then and now.")]

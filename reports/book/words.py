@@ -6,8 +6,8 @@ from firmrisk.data.runs.portfolio import GRADE_PD, STATED_PD
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.book.firms import amount, measures, share, shown_pd
 from firmrisk.reports.book.loss import EXPECTED_LOSS, MEAN_PD, PARTS, SHORTFALL, VAR
-from firmrisk.reports.digits import ABSENT, change
-from firmrisk.reports.numbers import level, shown, shown_change
+from firmrisk.reports.digits import ABSENT, change, number
+from firmrisk.reports.numbers import level, shown
 from firmrisk.reports.page import Bullets, Section
 
 MOST_FIRM_LIMITS = 40
@@ -16,14 +16,14 @@ MOST_FIRM_LIMITS = 40
 def conclusions(run: Run) -> list[str]:
     """The leading figure with what uncertainty adds to it, what causes it, and how much of the book it covers."""
     if VAR in run.figures:
-        return [" ".join(each) for each in (_tail(run), _causes(run) + _moves(run), _coverage(run)) if each]
-    return [" ".join(each) for each in (_totals(run) + _moves(run), _coverage(run)) if each]
+        return [" ".join(each) for each in (_tail(run), _causes(run), _moves(run), _coverage(run)) if each]
+    return [" ".join(each) for each in (_totals(run), _moves(run), _coverage(run)) if each]
 
 
 def _tail(run: Run) -> list[str]:
     book, money, figure = run.results["portfolio"], run.results["firm"]["money"], run.figures[VAR]
     text, pooled, plug_in = shown(figure, run.meanings[VAR]), figure.mean or 0.0, figure.plug_in or 0.0
-    sentences = [f"The 99.9% value at risk is {text.mean} {money}: one year in a thousand loses more."]
+    sentences = [f"The 99.9% value at risk is {text.mean} {money}: at most one year in a thousand loses more."]
     if "exposure" in book:
         part, lgd = share(pooled / book["exposure"]), share(book["lgd"])
         sentences.append(f"That is {part} of the exposure of {amount(book['exposure'])}, whose mean LGD is {lgd}.")
@@ -39,6 +39,11 @@ def _tail(run: Run) -> list[str]:
         sentences.append(
             f"Over the plausible values of the parameters, it ranges from {text.interval} ({span} interval)."
         )
+    if book["uncertain"] and book["known_pds"]:
+        known = f"{book['known_pds']:,} of {book['ranked']:,}"
+        sentences.append(f"The PDs of {known} firms are taken as exact, so this understates the uncertainty.")
+    if book["uncertain"] and not book["correlation"]["sd"]:
+        sentences.append("The correlation is taken as exact.")
     expected = shown(run.figures[EXPECTED_LOSS], run.meanings[EXPECTED_LOSS]).mean
     return [*sentences, f"The expected loss over the year is {expected}."]
 
@@ -51,11 +56,11 @@ def _causes(run: Run) -> list[str]:
         sentences.append(
             f"The largest contributor is {top['firm']}, with {part} of the loss in the worst 0.1% of years."
         )
-    moves = {name: case.differences[VAR] for name, case in run.scenarios.items() if VAR in case.differences}
-    if moves:
-        worst = max(moves, key=lambda name: moves[name].mean or 0.0)
-        move = shown_change(moves[worst], run.meanings[VAR]).mean
-        sentences.append(f"The worst scenario is {worst}, which moves the value at risk by {move}.")
+    stressed = {name: case.figures[VAR] for name, case in run.scenarios.items() if VAR in case.figures}
+    if stressed:
+        worst = max(stressed, key=lambda name: stressed[name].mean or 0.0)
+        value = shown(stressed[worst], run.meanings[VAR]).mean
+        sentences.append(f"The worst scenario is {worst}, in which the value at risk is {value}.")
     return sentences
 
 
@@ -75,7 +80,7 @@ def _totals(run: Run) -> list[str]:
             "A risk-neutral PD includes the market's price of risk. Defaults and losses computed from it are what "
             "prices imply, and no forecast."
         )
-    if not run.results["portfolio"]["with_exposure"]:
+    if "by_pd" in run.exhibits and not run.results["portfolio"]["with_exposure"]:
         sentences.append("No firm has an exposure, so there is no loss to give.")
     return sentences
 
@@ -83,13 +88,14 @@ def _totals(run: Run) -> list[str]:
 def _moves(run: Run) -> list[str]:
     sentences = []
     for name in [name for name in (VAR, EXPECTED_LOSS) if name in run.results.get("changes", {})][:1]:
-        parts, date = run.results["changes"][name], run.results["since"]["date"]
-        largest = max(PARTS, key=lambda key: abs(parts[key]))
-        move, part = (change(value, "money", digits=3) for value in (parts["new"] - parts["old"], parts[largest]))
-        figure = "value at risk" if name == VAR else "expected loss"
-        sentences.append(f"Since the book made on {date}, the {figure} has moved by {move}.")
-        if parts[largest]:
-            sentences.append(f"The largest part is “{PARTS[largest]}”, with {part}.")
+        parts, error = run.results["changes"][name], run.figures[name].mcse
+        old, new = (number(parts[key], "money", error, 4) for key in ("old", "new"))
+        figure, earlier = "value at risk" if name == VAR else "expected loss", run.results["since"]["name"]
+        sentences.append(f"Since the earlier book “{earlier}”, the {figure} has gone from {old} to {new}.")
+        if parts[largest := max(PARTS, key=lambda key: abs(parts[key]))]:
+            sentences.append(
+                f"The largest part is “{PARTS[largest]}”, with {change(parts[largest], 'money', error, 4)}."
+            )
     return sentences
 
 
@@ -103,6 +109,8 @@ def _coverage(run: Run) -> list[str]:
         sentences.append(f"The firms left out have an exposure of at least {lost}, which is in none of these figures.")
     if dates := book.get("dates"):
         sentences.append(f"The firms' own data end at {' to '.join(dict.fromkeys(dates))}.")
+    elif "dates" in book:
+        sentences.append("The inputs carry no date.")
     if book["reused"]:
         sentences.append(f"{book['reused']:,} were unchanged and not run again.")
     return sentences
@@ -124,10 +132,17 @@ def limits(run: Run) -> list[Section]:
         ]
     if sources:
         stated, graded = sources.get(STATED_PD, 0), sources.get(GRADE_PD, 0)
-        assumed.append(
-            f"The PDs come from models for {book['ranked'] - stated - graded:,} firms, from the history of their grade "
-            f"for {graded:,}, and are stated for {stated:,}. This run does not test them against defaults."
-        )
+        counts = {
+            "their own models": book["ranked"] - stated - graded,
+            "their grade's history": graded,
+            "a stated value": stated,
+        }
+        told = [
+            f"{count:,} of {book['ranked']:,} firms take their PD from {name}."
+            for name, count in counts.items()
+            if count
+        ]
+        assumed.append(" ".join([*told, "This run does not test the PDs against defaults."]))
         of_model.append("What firms share takes the same draw for all of them. Their own errors are independent.")
     else:
         of_model.append(
@@ -145,6 +160,8 @@ def limits(run: Run) -> list[Section]:
     )
     if VAR in run.figures and book["without_maturity"]:
         blanks.append(f"{book['without_maturity']:,} loans state no maturity, and are given 2.5 years.")
+    if book.get("lgd_sd"):
+        blanks.append(f"The mean LGD of the book has an SD of {share(book['lgd_sd'])}.")
     if blanks:
         assumed.append(" ".join(blanks))
     if rates := book.get("exchange_rates"):
@@ -167,9 +184,10 @@ def _correlation(run: Run) -> str:
     if found["source"] == "irb":
         told = "The asset correlation is Basel's corporate function of the PD."
     elif found["source"] == "history":
-        told = f"The asset correlation is the history's: {found['mean']:.3f}, with a plug-in of {found['plug_in']:.3f}."
+        told = f"The asset correlation is the history's: {found['mean']:.3f}, with an SD of {found['sd']:.2g}."
+        told += f" Its plug-in value is {found['plug_in']:.3f}."
     else:
-        told = f"The asset correlation is stated, with a mean of {found['mean']:g}."
+        told = f"The asset correlation is stated: {found['mean']:g}, with an SD of {found['sd']:.2g}."
     if book["sectors"] == 1:
         return f"{told} All firms share one factor."
     told += f" The factors of the {book['sectors']:,} sectors have a correlation of {book['sector_correlation']:g}."

@@ -15,8 +15,8 @@ from firmrisk.data.study.beliefs import Belief
 from firmrisk.simulate.book.model import Indices
 from firmrisk.simulate.figures import STRETCHES
 
-FIRM_DRAWS, MOST_DRAWS = 1000, 4000
-"""The draws that a book takes from a firm's own run, and the most that it makes of a belief."""
+FIRM_DRAWS, BELIEF_DRAWS, MOST_DRAWS = 1000, 4000, 16_000
+"""The draws that a book takes from a firm's own run, that it makes of a belief, and at most from a history."""
 _JITTER = 0.1
 
 
@@ -27,12 +27,13 @@ class Hazards:
     firms: pd.Index
     at: Callable[[int], NDArray[np.floating]]
     """``(firm, year)`` at one draw."""
-    draws: int
+    draws: int | None = None
+    """How many draws a fit has. A belief has as many as are wanted."""
 
     @classmethod
     def stored(cls, firms: Sequence[int], values: NDArray[np.floating]) -> Hazards:
         """From an array of ``(draw, firm, year)``."""
-        return cls(pd.Index(firms), values.__getitem__, len(values))
+        return cls(pd.Index(firms), lambda draw: values[draw % len(values)], len(values))
 
 
 def levels(seed: int, key: str) -> Array:
@@ -41,7 +42,7 @@ def levels(seed: int, key: str) -> Array:
     Each stretch of draws by which that error is measured has one value in each of as many equal strata, and every
     thousand draws have one in each of a thousand.
     """
-    rng, shape = stream(seed, "book", key), (MOST_DRAWS // FIRM_DRAWS, STRETCHES, FIRM_DRAWS // STRETCHES)
+    rng, shape = stream(seed, "book", key), (BELIEF_DRAWS // FIRM_DRAWS, STRETCHES, FIRM_DRAWS // STRETCHES)
     within = (np.argsort(rng.random(shape), axis=1) + rng.random(shape)) / STRETCHES
     return np.asarray(rng.permuted((np.arange(shape[2]) + within) / shape[2], axis=2).ravel())
 
@@ -54,14 +55,15 @@ def believed(loans: pd.DataFrame, key: str, seed: int) -> Callable[[int], Array]
         return lambda _: means
     codes, _ = pd.factorize(beliefs.iloc[rows].map(id))
     distinct: list[Belief] = beliefs.iloc[rows[np.unique(codes, return_index=True)[1]]].tolist()
-    chances = levels(seed, key)[: MOST_DRAWS if len(distinct) < 250 else FIRM_DRAWS]
-    table = np.array([belief.within_range(chances) for belief in distinct])
+    chances = levels(seed, key)[: BELIEF_DRAWS if len(distinct) < 250 else FIRM_DRAWS]
+    table = np.tile([belief.within_range(chances) for belief in distinct], 2)  # Twice over, so that a row can wrap.
     own = 1 + stream(seed, "book own", key).permutation(max(len(means), len(chances) - 1))[rows]
-    starts = np.where(loans[f"{key}_shared"].to_numpy(bool)[rows], 0, own)
+    starts = np.where(loans[f"{key}_shared"].to_numpy(bool)[rows], 0, own) % len(chances)
+    cells = codes * table.shape[1] + starts
 
     def at(draw: int) -> Array:
         values = means.copy()
-        values[rows] = table[codes, (starts + draw) % len(chances)]
+        values[rows] = table.take(cells + draw % len(chances))
         return values
 
     return at

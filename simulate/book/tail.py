@@ -23,7 +23,8 @@ PRECISION = 0.01
 FIRST_DRAWS, BATCHES_PER_DRAW = 1000, 2
 FIRST_BATCHES, MOST_BATCHES = 128, 2048
 """Of a book with known parameters."""
-CONTRIBUTION_DRAWS = 250
+CONTRIBUTION_DRAWS = 128
+"""The draws, or the batches of one draw, from which the small firms' contributions are shared out."""
 _AMOUNT = Meaning("", "money")
 
 

@@ -67,7 +67,7 @@ def history(folder, **changes):
 
 
 def test_a_plain_tape_needs_no_template_and_a_firms_loans_default_together(book):
-    run = book("firm,exposure,lgd,pd,maturity,rate\nA,60,0.5,0.02,1,0.03\nA,40,1,,3,0.04\nB,0,1,1,1,0\nC,9,1,0,1,0\n")
+    run = book("firm,exposure,lgd,pd,maturity,rate\nA,60,0.5,0.02,1,0.03\na,40,1,,3,0.04\nB,0,1,1,1,0\nC,9,1,0,1,0\n")
     assert run.results["firm"]["money"] == "units"
     assert means(run, "expected_loss", "var_99", "es_999") == pytest.approx([1.4, 70, 70])
     assert means(run, "lifetime_expected_loss") == pytest.approx([30 * 0.02 + 40 * (1 - 0.98**3)])
@@ -138,6 +138,18 @@ def test_snapshots_stated_pds_and_grades_mix_in_one_currency(book, tmp_path):
     assert len(run.draws("portfolio.var_999")) == 100
 
 
+def test_a_study_may_state_its_pd_and_stand_beside_a_table(book, tmp_path):
+    firm = {"name": "A", "money": "JPY million", "exposure": "3億円", "stated_pd": 0.02, "sector": 3}
+    study = written({"firm": firm, "scenarios": {"secured": {"firm": {"lgd": 0.1}}}}, tmp_path / "firm")
+    (tmp_path / "loans.csv").write_text("firm,exposure,pd,currency\nB,2000,0.1,USD\n")
+    template = {"firm": {"money": "JPY"}, "portfolio": {"exchange_rates": {"USD": 150}}, "run": FEW_DRAWS}
+    run = firmrisk.portfolio([study, tmp_path / "loans.csv"], tmp_path / "book", template=written(template, tmp_path))
+    assert means(run, "expected_loss") == pytest.approx([6_030_000])
+    assert run.scenarios["secured"].figures["portfolio.expected_loss"].mean == pytest.approx(630_000)
+    with pytest.raises(firmrisk.InputError, match="does not give the scale of other currencies"):
+        book("firm,exposure,pd,currency\nB,2000,0.1,USD\n", template | {"firm": {"money": "JPY million"}})
+
+
 def test_a_column_keeps_the_meaning_that_it_had_in_release_0_2(book):
     run = book(pd.DataFrame({"firm": ["A"], **SNAPSHOT, "pd": 35, "grade": "?", "maturity": 2, "sectors": "x"}))
     assert csv(run)["pd"]["A"] == pytest.approx(firmrisk.merton(**SNAPSHOT, horizon_years=2)["pd"].iloc[0])
@@ -205,7 +217,7 @@ def test_the_change_since_an_earlier_book_is_split_into_parts_that_sum_to_it(boo
     assert [expected[key] for key in parts] == pytest.approx([6.4, -5, 10, 1, 0.4, 0.8, 13.6])
     assert [var[key] for key in parts] == pytest.approx([60, -10, 20, 50, 20, 20, 160])
     moves = run.exhibits["migration"][["old", "new", "firms"]].to_numpy().tolist()
-    assert moves == [["good", "bad", 1], ["good", "good", 1]]
+    assert sorted(moves) == [["good", "bad", 1], ["good", "good", 1]]
     same = book(table, template, since=tmp_path / "book").results["changes"]["portfolio.var_999"]
     assert [same[key] for key in parts[1:-1]] == [0] * 5
 

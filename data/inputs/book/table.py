@@ -22,7 +22,7 @@ from firmrisk.data.study.documents import Document, flatten, map_values, nest, o
 from firmrisk.data.study.keys import Key
 from firmrisk.data.study.sections import MODEL_SECTIONS, validate_sections
 from firmrisk.data.study.study import Study, beside, build_study
-from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, parse_money_unit, read_table
+from firmrisk.data.tables import Column, Layout, MoneyUnit, Table, TableRef, name_key, parse_money_unit, read_table
 
 NAME = ("firm", "name")
 _FIRM = Column(
@@ -107,7 +107,7 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
     names = {heading: renamed.get(heading, heading) for heading in text if heading != "firm"}
     keys = keys_of(names.values(), template, curve.form.features if curve else (), ref.file)
     if tape := is_tape(names.values(), template):
-        keys |= _currency_column(text, names, keys, money)
+        keys |= _currency_column(text, names, keys, money, ref.file)
     chosen = {heading: keys[name] for heading, name in names.items() if name in keys}
     given = {".".join(path) for path in flatten(template)}
     unknown_features = [key for key in chosen.values() if key.startswith(FEATURES) and key not in given]
@@ -119,7 +119,13 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
 
     def read(headings: Mapping[str, str]) -> tuple[Table, pd.DataFrame, dict[int, str]]:
         columns = [
-            Column(key, _kind(_key(key), text[heading], converts), blank=True, only_empty=key not in unknown_features)
+            Column(
+                key,
+                _kind(_key(key), text[heading], converts),
+                blank=True,
+                only_empty=key not in unknown_features,
+                usually_below=0.15 if key == "firm.stated_pd" else None,
+            )
             for heading, key in headings.items()
         ]
         apart = set(chosen.values()) - set(headings.values())
@@ -153,10 +159,18 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
     if unused:
         message = f"These columns of {table.file} set no key, and were not used: {', '.join(unused)}."
         checks.append(Check("portfolio.columns", "warn", message, advice="If one should count, name it for its key."))
-    for row in cells.index[cells["firm.name"].isna()]:
-        faults.setdefault(row, "the firm has no name. Give it one")
-    cells = firms.cells.assign(**{"firm.name": cells["firm.name"].fillna("row " + cells.index.to_series().astype(str))})
-    return replace(firms, table=replace(table, checks=tuple(checks)), cells=cells, faults=faults)
+    return _named(replace(firms, table=replace(table, checks=tuple(checks)), faults=faults), tape)
+
+
+def _named(firms: FirmTable, tape: bool) -> FirmTable:
+    """With one spelling of each sector, and in a tape of each firm: a second one would pass for diversification."""
+    cells, nameless = firms.cells.copy(), firms.cells.index[firms.cells["firm.name"].isna()]
+    cells["firm.name"] = cells["firm.name"].astype(object).fillna({row: f"row {row}" for row in nameless})
+    for key in cells.columns.intersection(["firm.sector", "firm.name"] if tape else ["firm.sector"]):
+        cells[key] = cells[key].groupby(cells[key].dropna().map(name_key)).transform("first")
+    return replace(
+        firms, cells=cells, faults={**dict.fromkeys(nameless, "the firm has no name. Give it one"), **firms.faults}
+    )
 
 
 def _key(column: str) -> Key | None:
@@ -164,13 +178,20 @@ def _key(column: str) -> Key | None:
 
 
 def _currency_column(
-    text: pd.DataFrame, names: Mapping[str, str], keys: Mapping[str, str], money: MoneyUnit | None
+    text: pd.DataFrame, names: Mapping[str, str], keys: Mapping[str, str], money: MoneyUnit | None, file: str
 ) -> dict[str, str]:
-    """A tape's currencies give each row's money, unless the template's amounts are in thousands or millions."""
-    if "firm.money" in keys.values() or (money and money.scale != 1):
-        return {}
-    headings = [heading for heading, name in names.items() if name.lower() in ("currency", "ccy")]
-    return {names[each]: "firm.money" for each in headings if not money or (text[each] != money.currency).any()}
+    """A tape's currencies give each row's money. Beside a template in millions, their scale is in doubt."""
+    headings = [
+        each
+        for each, name in names.items()
+        if name.lower() in ("currency", "ccy") and "firm.money" not in keys.values()
+    ]
+    headings = [each for each in headings if not money or not text[each].isin([money.currency, ""]).all()]
+    if headings and money and money.scale != 1:
+        cause = f"the template's amounts are in {money}, and this column does not give the scale of other currencies"
+        remedy = 'Name the column money, and give whole units in it, such as "USD" or "USD million"'
+        raise InputError(cause, file, f"column {headings[0]!r}", remedy)
+    return {names[each]: "firm.money" for each in headings}
 
 
 def _modelled(firms: FirmTable, has_pd: pd.Series) -> pd.Series:

@@ -22,7 +22,7 @@ from firmrisk.steps.progress import shown
 from firmrisk.toolkit.record import drawn
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.portfolio.book import BAD_INPUT, Book
-from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions, end_if_imported_by_a_worker
+from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
 from firmrisk.workflows.portfolio.firms import Entry, run_firms
 from firmrisk.workflows.portfolio.since import in_todays_money
 from firmrisk.workflows.portfolio.snapshots import solve_snapshots
@@ -76,7 +76,6 @@ def portfolio(
     >>> book = firmrisk.portfolio("loans.csv", "runs/book")
     >>> book.figures["portfolio.var_999"].mean
     """
-    end_if_imported_by_a_worker()
     folder = Path(out)
     check_book_folder(folder)
     options = ClusterOptions(scheduler, workers, wait)

@@ -14,7 +14,7 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.results import REAL_WORLD
 from firmrisk.data.runs.portfolio import CALIBRATED_PD
 from firmrisk.data.study.beliefs import Belief
-from firmrisk.simulate.book.draws import MOST_DRAWS, Hazards, believed, levels
+from firmrisk.simulate.book.draws import BELIEF_DRAWS, MOST_DRAWS, Hazards, believed, levels
 from firmrisk.simulate.book.model import Indices, LossModel, Values
 from firmrisk.simulate.book.totals import FIELDS, leading_pds
 from firmrisk.workflows.portfolio.book import Book
@@ -78,6 +78,11 @@ class Case:
         return np.asarray(self.pds["mean"].to_numpy(float))
 
     @cached_property
+    def pd_error(self) -> Array:
+        """``(firm,)``: the Monte Carlo error of the mean."""
+        return np.asarray(self.pds["mcse"].fillna(0.0).to_numpy(float))
+
+    @cached_property
     def plug_in_pd(self) -> Array:
         """``(firm,)``. A firm with no plug-in value has its mean."""
         return np.asarray(self.pds["plug_in"].fillna(self.pds["mean"]).to_numpy(float))
@@ -114,19 +119,25 @@ class Case:
 
     @cached_property
     def draws(self) -> int:
-        """As many as the source with the fewest has, and 1 where everything is known."""
+        """As many as the fit with the fewest has, and 1 where everything is known."""
         counts = [part.draws for _, part in self.hazards]
-        counts += [len(each.draws) for each in self.correlations if each.draws is not None]
-        counts += [MOST_DRAWS] if self.loans["lgd_belief"].notna().any() else []
-        return min(*counts, self.most_draws) if counts else 1
+        counts += [
+            len(each.draws) if each.source == "history" else None
+            for each in self.correlations
+            if each.draws is not None
+        ]
+        if not counts and self.loans["lgd_belief"].isna().all():
+            return 1
+        return min(min(filter(None, counts), default=BELIEF_DRAWS), self.most_draws)
 
     def hazards_at(self, draw: int, years: int = 1) -> Array:
         """``(firm, year)`` at one draw. A firm's last hazard holds for its later years."""
-        found = np.repeat(self.mean_pd[:, None], years, axis=1)
+        found = np.repeat(np.append(self.mean_pd, 0)[:, None], years, axis=1)  # A firm not in `pds` has the place -1.
         for places, part in self.hazards:
-            own = part.at(draw % part.draws)
-            found[places] = own[:, np.minimum(np.arange(years), own.shape[1] - 1)]
-        return found
+            own = part.at(draw)
+            for year in range(years):
+                found[:, year][places] = own[:, min(year, own.shape[1] - 1)]
+        return found[:-1]
 
     def plug_in_hazards(self) -> Array:
         """``(firm, year)``."""
@@ -184,4 +195,5 @@ def case_of(book: Book, loans: Loans, name: str, base: Case | None = None) -> Ca
     own = terms.loans.assign(number=loans.rows["number"]).join(pds[["measure", "years"]], on="number", how="inner")
     hazards = [(pds.index.get_indexer(part.firms), part) for source in book.hazards for part in source(name)]
     run = loans.run
-    return Case(pds, own.sort_index(), terms, hazards, later.reindex(pds.index), run.seed, run.chains * run.draws)
+    most = min(run.chains * run.draws, MOST_DRAWS) if "draws" in run.model_fields_set else MOST_DRAWS
+    return Case(pds, own.sort_index(), terms, hazards, later.reindex(pds.index), run.seed, most)

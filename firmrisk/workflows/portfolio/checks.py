@@ -31,6 +31,10 @@ _OBSTACLES = {
 }
 
 
+def _some(names: pd.Series, whole: pd.DataFrame) -> str:
+    return f"{len(names):,} of {len(whole):,}"
+
+
 def _named(names: pd.Series) -> str:
     more = f" and {len(names) - NAMED_FIRMS:,} more" if len(names) > NAMED_FIRMS else ""
     return f": {', '.join(names.head(NAMED_FIRMS))}{more}" if len(names) else ""
@@ -38,11 +42,11 @@ def _named(names: pd.Series) -> str:
 
 def book_findings(book: Book, loans: Loans, firms: pd.DataFrame, results: Mapping[str, Result]) -> Findings:
     """``firms`` has every firm's name and status, and ``results`` every case."""
-    checks = [*_coverage(loans, firms, results[BASE]), *_likeness(firms, results), *_loss(loans, results)]
+    checks = [*_coverage(loans, firms, results[BASE]), *_likeness(results), *_loss(loans, results)]
     if book.interruption:
         advice = "The finished firms are kept, and the same command runs the rest."
         checks.insert(0, Check("portfolio.cluster", "fail", book.interruption, advice=advice, question="computation"))
-    for rates in [each for each in [results[BASE].case.terms.rates] if each is not None and each.concerns]:
+    if (rates := results[BASE].case.terms.rates) is not None and rates.concerns:
         message = f"The history's own run did not pass these checks: {', '.join(rates.concerns)}."
         verdict = grade(warn=True, fail="fail" in rates.concerns.values())
         checks.append(Check("portfolio.history", verdict, message, advice="Read its report.", question="assumptions"))
@@ -54,44 +58,37 @@ def _coverage(loans: Loans, firms: pd.DataFrame, base: Result) -> Iterator[Check
     pds, lent = base.case.pds, base.case.loans
     missing = firms.loc[firms["status"].isin([CRASHED, BAD_INPUT]), "firm"]
     unranked = firms["firm"].drop(pds.index.union(missing.index))
-    message = f"{len(missing):,} of {len(firms):,} firms could not be run{_named(missing)}."
+    message = f"{_some(missing, firms)} firms could not be run{_named(missing)}."
     if len(unranked):
-        own = f"{len(unranked):,} have no model that gives a PD{_named(unranked)}."
+        own = f"{_some(unranked, firms)} firms have no model that gives a PD{_named(unranked)}."
         message = f"{message} {own}" if len(missing) else own
     advice = "Every figure leaves them out. Mend the causes that portfolio.csv lists, and run this again."
     verdict = grade(warn=len(unranked) > 0, fail=len(missing) > 0)
     yield Check("portfolio.inputs", verdict, message, len(missing), 0, advice)
     if len(stopped := pds.loc[pds["figure"] == STOPPED_PD, "firm"]):
-        message = (
-            f"{len(stopped):,} firms have stopped trading, and count as in default with a PD of 100%{_named(stopped)}."
-        )
+        message = f"{_some(stopped, firms)} firms stopped trading, and count with a PD of 100%{_named(stopped)}."
         advice = "If a firm still trades, complete its ledger, or set orders.as_of to the ledger's last whole month."
         yield Check("portfolio.trading", "fail", message, len(stopped), 0, advice)
     if "verdict" in firms and firms["verdict"].any():
         failed = firms.loc[firms["status"] == CHECK_FAILED, "firm"]
-        message = f"{len(failed):,} firms failed a check of their own{_named(failed)}."
+        message = f"{_some(failed, firms)} firms failed a check of their own{_named(failed)}."
         advice = "The totals include them. Read their reports."
         yield Check("portfolio.checks", grade(warn=False, fail=len(failed) > 0), message, len(failed), 0, advice, "fit")
     if 0 < len(blank := loans.rows.loc[lent.index[lent["exposure"].isna()], "firm"]) < len(lent):
-        message = f"{len(blank):,} loans have no exposure, and add nothing to the losses{_named(blank)}."
+        message = f"{_some(blank, lent)} loans have no exposure, and add nothing to the losses{_named(blank)}."
         yield Check("portfolio.exposures", "warn", message, len(blank), 0, "Give each an exposure, even if it is 0.")
 
 
-def _likeness(firms: pd.DataFrame, results: Mapping[str, Result]) -> Iterator[Check]:
+def _likeness(results: Mapping[str, Result]) -> Iterator[Check]:
     """Warnings where PDs of two horizons or of both measures are summed or ranked."""
     pds = results[BASE].case.pds
     if pds.empty:
         return
     years = pds["years"].fillna(0)
     unlike = pds.loc[years != years.mode()[0], "firm"]
-    message = f"{len(unlike):,} firms' PDs have another horizon than the rest{_named(unlike)}."
+    message = f"{_some(unlike, pds)} firms' PDs have another horizon than the rest{_named(unlike)}."
     message = message if len(unlike) else "The firms' PDs have one horizon."
     yield Check("portfolio.comparable", grade(warn=len(unlike) > 0), message, len(unlike), 0, _ONE_YEAR, "assumptions")
-    if firms["interval"].nunique() > 1:
-        message = "The firms' own intervals have different levels."
-        yield Check(
-            "portfolio.intervals", "warn", message, advice="Give them one run.interval.", question="uncertainty"
-        )
 
     counts = pds["measure"].value_counts()
     sentences, advice = [], []
@@ -125,9 +122,9 @@ def _loss(loans: Loans, results: Mapping[str, Result]) -> Iterator[Check]:
     if base.loss is not None:
         error, limit = base.loss.relative_error(TAILS["999"]), loans.run.precision
         message = f"The Monte Carlo error of the 99.9% value at risk is {error:.1%} of it."
-        advice = (
-            "Quote only the digits shown. Where a few loans decide the quantile, the expected shortfall is steadier."
-        )
+        advice = "Quote only the digits shown."
+        if base.case.terms.rates is not None:
+            advice = "Quote only the digits shown. Fitting the history with four times the draws halves its part."
         yield Check("portfolio.precision", grade(warn=error > limit), message, error, limit, advice, "computation")
 
 
@@ -141,7 +138,7 @@ def _of_firms(book: Book, firms: pd.DataFrame) -> Findings:
         names, first = firms.loc[list(found), "firm"], next(iter(found.values()))
         rows += [(name, firm, each.verdict, each.message) for firm, each in zip(names, found.values(), strict=True)]
         if name != TRADING or worst(found.values()) != "fail":
-            message = f"{len(names):,} firms did not pass their own check {name}{_named(names)}."
+            message = f"{_some(names, firms)} firms did not pass their own check {name}{_named(names)}."
             advice = f"The report gives each firm's finding. {first.advice}".strip()
             checks.append(Check(f"firms.{name}", worst(found.values()), message, len(names), 0, advice, first.question))
     table = pd.DataFrame(rows, columns=["check", "firm", "verdict", "message"])

@@ -191,14 +191,10 @@ def _environment_restored() -> Iterator[None]:
         os.environ.update(before)
 
 
-def end_if_imported_by_a_worker() -> None:
-    """End a new process quietly if it has met ``portfolio`` while importing the script that started it."""
-    if getattr(multiprocessing.current_process(), "_inheriting", False):
-        os._exit(UNGUARDED)
-
-
 def _vet_main_module() -> None:
     """Each worker imports the caller's script. One idle process tries that first, so that a fault gets one message."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):  # This is that process, in mid-import.
+        os._exit(UNGUARDED)
     trial = multiprocessing.get_context("spawn").Process()
     trial.start()
     trial.join()

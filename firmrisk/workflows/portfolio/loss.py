@@ -51,9 +51,8 @@ class Result:
 
         ``paired_errors`` are the rows of `Book.figures` in which firms give the error of their own change.
         """
-        before, after = base.case.pds, self.case.pds
-        paired = after[["figure"]].reset_index().merge(paired_errors, "left", ["number", "figure"])["mcse"]
-        unpaired = ((before["mcse"] + after["mcse"]) * (before["mean"] != after["mean"])).to_numpy()
+        paired = self.case.pds[["figure"]].reset_index().merge(paired_errors, "left", ["number", "figure"])["mcse"]
+        unpaired = (base.case.pd_error + self.case.pd_error) * (base.case.mean_pd != self.case.mean_pd)
         errors = np.where(paired.isna(), unpaired, paired.astype(float))[self.case.firm_of]
         found = {
             name: _summary(difference(each, base.estimates[name]), interval)
@@ -81,46 +80,49 @@ def _summary(estimate: Estimate, interval: float) -> Figure:
 
 def evaluate(case: Case, money: str, precision: float | None, base: Result | None = None) -> Result:
     """The figures of the base case, or of a scenario on the random numbers of ``base``."""
-    draws, firm_of = range(min(case.draws, FIRM_DRAWS)), case.firm_of
-    has_loss = case.loans["exposure"].notna().any() and not case.obstacles(money) and (base is None or base.loss)
-    sums, years = totals(case.loans), 1 + case.later_plug_ins.shape[1]
-    values, lifetime = np.zeros((len(sums), len(draws))), np.zeros(len(draws))
-    mean_first_year, mean_lifetime = np.zeros((2, len(firm_of)))
-    for draw in draws:
-        hazards, lgd = case.hazards_at(draw, years)[firm_of], case.lgd_at(draw)
-        values[:, draw] = [total.of(hazards[:, 0], lgd) for total in sums.values()]
-        if has_loss:
-            pds = lifetime_pd(hazards, case.maturity)
-            lifetime[draw] = (pds * case.exposure * lgd).sum()
-            mean_first_year += hazards[:, 0]
-            mean_lifetime += pds
-    pds, errors, points = (
-        case.mean_pd[firm_of],
-        case.pds["mcse"].fillna(0).to_numpy()[firm_of],
-        case.plug_in_pd[firm_of],
-    )
+    sums, draws = totals(case.loans), range(min(case.draws, FIRM_DRAWS))
+    drawn = ((case.hazards_at(draw)[case.firm_of, 0], case.lgd_at(draw)) for draw in draws)
+    values = np.array([[total.of(pds, lgds) for total in sums.values()] for pds, lgds in drawn])
+    pds, errors, points = (each[case.firm_of] for each in (case.mean_pd, case.pd_error, case.plug_in_pd))
     estimates = {
-        name: _with_mean(total.meaning, drawn, *(total.of(each, case.lgd) for each in (pds, errors, points)))
-        for (name, total), drawn in zip(sums.items(), values, strict=True)
+        name: _with_mean(total.meaning, own, *(total.of(each, case.lgd) for each in (pds, errors, points)))
+        for (name, total), own in zip(sums.items(), values.T, strict=True)
     }
-    at_stake = case.exposure * case.lgd
-    by_firm = {"expected_loss": case.by_firm(at_stake * pds)}
-    if not has_loss:
+    by_firm = {"expected_loss": case.by_firm(case.exposure * case.lgd * pds)}
+    if case.loans["exposure"].isna().all() or case.obstacles(money) or (base is not None and base.loss is None):
         return Result(case, estimates, by_firm)
 
-    # The first year's mean is known, so the draws need give only the ratio of the whole life's PD to it.
-    ratio = np.divide(mean_lifetime, mean_first_year, out=case.maturity.copy(), where=mean_first_year > 0)
-    by_firm["lifetime_expected_loss"] = case.by_firm(at_stake * np.minimum(pds * ratio, 1))
+    lifetime, by_firm["lifetime_expected_loss"] = _lifetime(case, draws)
     by_firm["irb_capital"] = case.by_firm(case.exposure * irb_capital(pds, case.lgd, case.maturity))
-    mean, first_year = by_firm["lifetime_expected_loss"].sum(), values[0]
-    error = error_of_mean(Estimate(_LIFETIME, lifetime - first_year * lifetime.sum() / (first_year.sum() or 1)))
-    point = (at_stake * lifetime_pd(case.plug_in_hazards()[firm_of], case.maturity)).sum()
-    error = float(np.hypot(error, (at_stake * errors * ratio).sum()))
-    estimates[LIFETIME] = _with_mean(_LIFETIME, lifetime, mean, error, point)
     point = (case.exposure * irb_capital(points, case.lgd, case.maturity)).sum()
-    estimates["portfolio.irb_capital"] = Estimate(_CAPITAL, by_firm["irb_capital"].sum(keepdims=True), point)
-    tail, loss, plug_in = _tail(case, precision, base)
-    return Result(case, tail | estimates, by_firm, loss, plug_in)
+    capital = Estimate(_CAPITAL, by_firm["irb_capital"].sum(keepdims=True), point)
+    found, loss, plug_in = _tail(case, precision, base)
+    found |= {name: estimates[name] for name, total in sums.items() if total.with_lgd}
+    return Result(
+        case, found | {LIFETIME: lifetime, "portfolio.irb_capital": capital} | estimates, by_firm, loss, plug_in
+    )
+
+
+def _lifetime(case: Case, draws: range) -> tuple[Estimate, Array]:
+    """The lifetime expected loss, and each firm's part in it.
+
+    The first year's mean PD is known, so the draws need give only the ratio of the whole life's PD to it.
+    """
+    at_stake, firm_of = case.exposure * case.lgd, case.firm_of
+    years = max((part.at(0).shape[1] for _, part in case.hazards), default=1)
+    values, by_draw, by_loan = np.zeros(len(draws)), np.zeros((2, len(draws))), np.zeros((2, len(firm_of)))
+    for draw in draws:
+        hazards = case.hazards_at(draw, years)[firm_of]
+        pds = np.array([hazards[:, 0], lifetime_pd(hazards, case.maturity)])  # The first year's, and the whole life's.
+        values[draw] = (pds[1] * case.exposure * case.lgd_at(draw)).sum()
+        by_draw[:, draw] = (pds * at_stake).sum(axis=1)
+        by_loan += pds
+    ratio = np.divide(by_loan[1], by_loan[0], out=case.maturity.copy(), where=by_loan[0] > 0)
+    losses = at_stake * np.minimum(case.mean_pd[firm_of] * ratio, 1)
+    residuals = by_draw[1] - by_draw[0] * by_draw[1].sum() / (by_draw[0].sum() or 1)
+    error = np.hypot(error_of_mean(Estimate(_LIFETIME, residuals)), (at_stake * case.pd_error[firm_of] * ratio).sum())
+    point = (at_stake * lifetime_pd(case.plug_in_hazards()[firm_of], case.maturity)).sum()
+    return _with_mean(_LIFETIME, values, losses.sum(), error, point), case.by_firm(losses)
 
 
 def _with_mean(meaning: Meaning, drawn: Array, mean: float, error: float, plug_in: float) -> Estimate:
@@ -136,7 +138,8 @@ def _tail(case: Case, precision: float | None, base: Result | None) -> tuple[dic
         plug_in = loss if model.draws == 1 else simulate_like(model.at(point), base.plug_in)
     else:
         loss = simulate_loss(model, plan_for(model, case.seed), precision)
-        plug_in = loss if model.draws == 1 else simulate_loss(model.at(point), loss.plan, precision or PRECISION / 2)
+        precision = precision or min(max(loss.relative_error(TAILS["999"]), PRECISION / 4), PRECISION / 2)
+        plug_in = loss if model.draws == 1 else simulate_loss(model.at(point), loss.plan, precision)
     estimates = loss.estimates()
     points = estimates if plug_in is loss else plug_in.estimates()
     found = {

@@ -45,10 +45,11 @@ def in_todays_money(earlier: EarlierBook, loans: Loans) -> EarlierBook:
 
 
 def changes_since(
-    earlier: EarlierBook, result: Result, firms: pd.DataFrame, figures: Mapping[str, Figure]
+    earlier: EarlierBook, result: Result, firms: pd.DataFrame, listed: pd.Series, figures: Mapping[str, Figure]
 ) -> tuple[dict[str, Any], Findings]:
-    """Each figure's old and new value, and parts that sum to the move. ``firms`` are today's contributions.
+    """Each figure's old and new value, and parts that sum to the move.
 
+    ``firms`` are today's contributions, and ``listed`` the names of all today's firms, run or not.
     The earlier book turns into today's in the order of `STEPS`. The rest is what is then left: LGDs, sectors, the
     correlation, the parameters' uncertainty and Monte Carlo error.
     """
@@ -74,34 +75,17 @@ def changes_since(
         sectors = pd.concat([new["sector"], old["sector"].reindex(names[len(new) :])])
         paths[VAR] = value_at_risk_of(steps, _widened(result.loss.model, sectors), result.case.seed)
     changes, stored = {}, earlier.run.figures
-    for name, path in paths.items():
-        if name in figures:
-            was = (stored[name].mean or 0) * rate if name in stored else path["old"]
-            parts = dict(zip(STEPS, np.diff(list(path.values())).tolist(), strict=True))
-            rest = (figures[name].mean or 0) - was - sum(parts.values())
-            changes[name] = {
-                "old": was,
-                "new": figures[name].mean,
-                **parts,
-                "rest": rest,
-                "recomputed": name not in stored,
-            }
-    moves = pd.DataFrame({"old": old["grade"], "new": new["grade"], "old_pd": old["pd"], "pd": new["pd"]}).reindex(
-        names
-    )
-    moves = moves[is_old & is_new].assign(exposure=new["exposure"]).dropna(subset=["old", "new"])
-    sums = {
-        "firms": ("pd", "size"),
-        "exposure": ("exposure", "sum"),
-        "old_pd": ("old_pd", "mean"),
-        "pd": ("pd", "mean"),
-    }
-    migration = moves.groupby(["old", "new"], as_index=False).agg(**sums)
-    about = {"date": earlier.run.provenance["created"][:10], "gone": int((~is_new).sum()), "new": int((~is_old).sum())}
-    checks = _checks(earlier, result, unrecorded)
-    return {"changes": changes, "since": about}, Findings(
-        checks, exhibits={"migration": migration} if len(moves) else {}
-    )
+    for name in [name for name in paths if name in figures]:
+        was, now = paths[name]["old"], figures[name].mean or 0.0
+        if name in stored and (name == VAR or unrecorded):
+            was = (stored[name].mean or 0.0) * rate
+        parts = dict(zip(STEPS, np.diff(list(paths[name].values())).tolist(), strict=True))
+        changes[name] = {"old": was, "new": now, **parts, "rest": now - was - sum(parts.values())}
+    moves = pd.DataFrame({"old": old["grade"], "new": new["grade"]}).value_counts().rename("firms").reset_index()
+    checks = _checks(earlier, result, unrecorded, names[~is_new].intersection(listed.map(printable)))
+    about = {"name": earlier.run.results["firm"]["name"], "had_var": VAR in stored}
+    findings = Findings(checks, exhibits={"migration": moves} if len(moves) else {})
+    return {"changes": changes, "since": about}, findings
 
 
 def _widened(model: LossModel, sectors: pd.Series) -> LossModel:
@@ -117,13 +101,13 @@ def _widened(model: LossModel, sectors: pd.Series) -> LossModel:
     return LossModel(codes, padded(model.mean), lambda draw: padded(model.draw(draw)), model.draws)
 
 
-def _checks(earlier: EarlierBook, result: Result, unrecorded: int) -> tuple[Check, ...]:
+def _checks(earlier: EarlierBook, result: Result, unrecorded: int, failed: pd.Index) -> tuple[Check, ...]:
     messages = []
     if earlier.one_year_real_world != (result.loss is not None):
-        messages.append(
-            "Only one of the two books has one-year, real-world PDs, so the move in PDs compares unlike things."
-        )
+        messages.append("Only one of the two books allows a loss distribution, so the move may compare unlike PDs.")
     if unrecorded:
         messages.append(f"The earlier book did not record the exposures of {unrecorded:,} firms, and today's stand in.")
-    advice = "Run the earlier book's table again as today's is run, and name that folder."
+    if len(failed):
+        messages.append(f"Firms that could not be run today count as gone: {', '.join(failed[:5])}.")
+    advice = "Run both books whole, with this release and the same kind of PD."
     return (Check("portfolio.since", "warn", " ".join(messages), advice=advice),) if messages else ()

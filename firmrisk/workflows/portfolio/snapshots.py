@@ -81,6 +81,7 @@ def solve_snapshots(table: FirmTable, interval: float) -> Book | None:
         remedy = (
             "Give it in a column, or in a study named with --template" if "missing" in error.cause else error.remedy
         )
+        remedy += ". A loan tape needs a column pd in its place" if error.place == "equity" else ""
         raise InputError(error.cause, table.table.file, error.place, remedy) from None
     parts = []
     for name, found in solved.items():

@@ -12,7 +12,7 @@ from firmrisk.data.inputs.book.loans import Loans
 from firmrisk.data.results import REAL_WORLD, Meaning
 from firmrisk.data.runs.portfolio import GRADE_PD, STATED_PD
 from firmrisk.data.study.beliefs import Belief
-from firmrisk.simulate.book.draws import FIRM_DRAWS, MOST_DRAWS, Hazards, believed
+from firmrisk.simulate.book.draws import FIRM_DRAWS, Hazards, believed
 from firmrisk.simulate.book.totals import FIELDS
 from firmrisk.simulate.figures import Estimate, summarise
 from firmrisk.workflows.portfolio.book import Book, exact_rows
@@ -55,10 +55,10 @@ def _hazards(loans: Loans, firms: pd.Index, case: str) -> list[Hazards]:
     terms, found = loans.cases.get(case, loans.cases[""]), []
     own = terms.loans.loc[firms]
     if own["stated_pd_belief"].notna().any():
-        at = believed(own, "stated_pd", loans.run.seed)
-        stated = own["stated_pd"].notna().to_numpy()
-        found.append(Hazards(firms[stated], lambda draw: at(draw)[stated, None], MOST_DRAWS))
+        stated = own[own["stated_pd"].notna()]
+        at = believed(stated, "stated_pd", loans.run.seed)
+        found.append(Hazards(stated.index, lambda draw: at(draw)[:, None]))
     if (rates := terms.rates) is not None and len(places := own["in_history"].dropna().astype(int)):
         pds, grades = rates.pds, places.to_numpy()
-        found.append(Hazards(places.index, lambda draw: pds[draw, grades, None], len(pds)))
+        found.append(Hazards(places.index, lambda draw: pds[draw % len(pds), grades, None], len(pds)))
     return found

@@ -52,7 +52,7 @@ def summarise_book(
     findings = book_findings(book, loans, firms, results) + _exhibits(book, loans, firms, base, parts)
     since: dict[str, Any] = {}
     if earlier is not None:
-        since, moved = changes_since(earlier, base, parts, figures)
+        since, moved = changes_since(earlier, base, parts, firms["firm"], figures)
         findings += moved
     estimates = {each or None: found.estimates for each, found in results.items()}
     meanings = {key: each.meaning for found in estimates.values() for key, each in found.items()}
@@ -83,13 +83,14 @@ def _scenario(
 ) -> dict[str, Any]:
     case, meanings = found.case, {key: each.meaning for key, each in found.estimates.items()}
     paired = book.figures[(book.figures["scenario"] == name) & (book.figures["part"] == "differences")]
-    moved = (case.mean_pd != base.case.mean_pd) | (found.by_firm["expected_loss"] != base.by_firm["expected_loss"])
+    moved = case.mean_pd != base.case.mean_pd
     return {
         "figures": found.figures(interval),
         "differences": found.differences(base, paired, interval),
         "meanings": meanings,
         "measures": measures_of(meanings),
-        "overrides": {**overrides, "firms whose PD or loan it changes": int(moved.sum())},
+        "overrides": overrides,
+        "pds_changed": {"firms": moved.sum(), "old": base.case.mean_pd[moved].sum(), "new": case.mean_pd[moved].sum()},
     }
 
 
@@ -114,15 +115,15 @@ def _exhibits(book: Book, loans: Loans, firms: pd.DataFrame, base: Result, parts
     problems = firms.loc[firms["status"] != 0, ["firm", "source", "status", "message"]]
     tables = {
         **loss_exhibits(base),
-        "contributors": parts.dropna(subset="es_999").nlargest(LISTED_FIRMS, "es_999"),
+        "contributors": parts.dropna(subset="es_999").nlargest(LISTED_FIRMS // 10, "es_999"),
         "by_pd": ranked.nlargest(LISTED_FIRMS, "mean"),
-        "by_uncertainty": ranked[ranked["width"] > 0].nlargest(LISTED_FIRMS, "width"),
+        "by_uncertainty": ranked[ranked["width"] > 0].nlargest(LISTED_FIRMS // 10, "width"),
         "pd_bands": pd.DataFrame({"up_to": edges[1:], "firms": np.histogram(ranked["mean"], edges)[0]}),
         "problems": problems.head(LISTED_FIRMS),
         "firm_limits": pd.DataFrame(book.limits.most_common(LISTED_FIRMS), columns=["limit", "firms"]),
     }
     for key, order in (("sector", "exposure"), ("grade", "pd")):
-        if parts[key].notna().any() and (parts["money"] == loans.money).all():
+        if parts[key].notna().any() and (parts["money"][parts["exposure"].notna()] == loans.money).all():
             groups = parts.groupby(key, dropna=False)
             sums = groups[_SUMMED].sum(min_count=1).assign(firms=groups.size(), pd=groups["pd"].mean())
             tables[f"by_{key}"] = sums.sort_values(order, ascending=key == "grade").reset_index()
@@ -137,7 +138,6 @@ def _description(loans: Loans, firms: pd.DataFrame, case: Case, parts: pd.DataFr
     found = {
         "firms": len(firms),
         "ranked": len(case.pds),
-        "loans": len(case.loans),
         "risk_neutral": int((case.pds["measure"] == RISK_NEUTRAL).sum()),
         "reused": int(firms["reused"].sum()),
         "with_exposure": int(parts["exposure"].count()),
@@ -146,14 +146,21 @@ def _description(loans: Loans, firms: pd.DataFrame, case: Case, parts: pd.DataFr
         "sources": case.pds["figure"].value_counts().to_dict(),
         "dates": [dates.min(), dates.max()] if len(dates) else None,
         "sectors": int(case.pds["sector"].nunique(dropna=False)),
-        "correlation": {"source": within.source, "mean": within.mean, "plug_in": within.plug_in},
+        "correlation": {
+            "source": within.source,
+            "mean": within.mean,
+            "plug_in": within.plug_in,
+            "sd": 0.0 if within.draws is None else within.draws.std(),
+        },
         "sector_correlation": between.mean,
         "exchange_rates": case.terms.settings.exchange_rates,
+        "known_pds": int((case.pds["sd"] == 0).sum()),
         "uncertain": case.draws > 1,
         "exposure_left_out": left_out.loc[left_out["money"] == loans.money, "exposure"].sum(),
     }
     if (total := lent["exposure"].sum()) > 0 and (lent["money"] == loans.money).all():
         shares = parts["exposure"].dropna() / total
-        found |= {"exposure": total, "lgd": (case.exposure * case.lgd).sum() / total}
+        lgds = [(case.exposure * case.lgd_at(draw)).sum() / total for draw in range(min(case.draws, 200))]
+        found |= {"exposure": total, "lgd": (case.exposure * case.lgd).sum() / total, "lgd_sd": round(np.std(lgds), 4)}
         found |= {"effective_firms": 1 / (shares**2).sum(), "largest_ten": shares.nlargest(10).sum()}
     return found
