@@ -166,6 +166,13 @@ def test_the_templates_belief_is_shared_and_a_rows_own_averages_out(book):
     assert own.figures["portfolio.expected_loss"].sd == pytest.approx(shared.sd / 10, rel=0.3)
 
 
+def test_a_stated_pd_may_be_a_belief_and_small_figures_in_per_cent_draw_a_warning(book):
+    run = book("firm,exposure,pd\nA,100,\"{ dist = 'uniform', lower = 0.01, upper = 0.03 }\"\nB,10,5%\n", {"format": 1})
+    expected = run.figures["portfolio.expected_loss"]
+    assert (expected.mean, expected.lower, expected.upper) == pytest.approx((2.5, 1.6, 3.4), abs=0.06)
+    assert "per cent" in str(concerns(book("firm,pd\nA,0.5\nB,0.3\nC,0.9\n", out="other")))
+
+
 def test_scenarios_reach_the_loss_on_the_same_random_numbers(book):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"firm": range(300), "exposure": rng.lognormal(size=300), "pd": 0.02, "maturity_years": 2})

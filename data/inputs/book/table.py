@@ -118,15 +118,11 @@ def read_firms(content: bytes, ref: TableRef, template: Document, folders: tuple
         units = {by_name.get(name, name): unit for name, unit in units.items()}
 
     def read(headings: Mapping[str, str]) -> tuple[Table, pd.DataFrame, dict[int, str]]:
+        kinds = {key: _kind(_key(key), text[heading], converts) for heading, key in headings.items()}
+        usual = {"firm.stated_pd": 0.15} if kinds.get("firm.stated_pd") == "fraction" else {}
         columns = [
-            Column(
-                key,
-                _kind(_key(key), text[heading], converts),
-                blank=True,
-                only_empty=key not in unknown_features,
-                usually_below=0.15 if key == "firm.stated_pd" else None,
-            )
-            for heading, key in headings.items()
+            Column(key, kind, blank=True, only_empty=key not in unknown_features, usually_below=usual.get(key))
+            for key, kind in kinds.items()
         ]
         apart = set(chosen.values()) - set(headings.values())
         options = {
