@@ -22,7 +22,6 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.text import Text
-from rich.cells import cell_len
 
 from firmrisk.data.results import Kind
 from firmrisk.data.runs.run import Run
@@ -76,11 +75,11 @@ class StyledFigure(Figure):
     def draw(self, renderer: Any) -> None:
         # One pass here takes half the time of a layout engine, with which Matplotlib draws everything twice.
         with style():
-            for axes in self.axes:
-                _break_title(axes)
-            TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
-            if [axes for axes in self.axes if _slant_crowded_labels(axes, renderer)]:
-                TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2).execute(self)
+            layout = TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=1.2)
+            layout.execute(self)
+            changed = [mend(axes, renderer) for axes in self.axes for mend in (_break_title, _slant_crowded_labels)]
+            if any(changed):
+                layout.execute(self)
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -98,20 +97,18 @@ def _slant_crowded_labels(axes: Any, renderer: Any) -> bool:
     return True
 
 
-def _break_title(axes: Any) -> None:
-    """Put a title that is too long for its panel on two lines."""
+def _break_title(axes: Any, renderer: Any) -> bool:
+    """Put a title that runs past its panel on two lines, and say whether it did."""
     title, spec = axes.get_title("left"), axes.get_subplotspec()
-    if not title or spec is None or "\n" in title:
-        return
-    size = next(
-        text for text in axes.get_children() if isinstance(text, Text) and text.get_text() == title
-    ).get_fontsize()
-    room = 72 * axes.figure.get_figwidth() / spec.get_gridspec().ncols - 45
     breaks = [place for place, letter in enumerate(title) if letter in " （"]
-    if breaks and 0.54 * float(size) * cell_len(title) > room:
-        place = min(breaks, key=lambda place: abs(place - len(title) / 2))
-        axes.set_title(f"{title[:place]}\n{title[place:].lstrip()}", fontsize=size)
-        _choose_fonts(axes.figure)
+    if not breaks or spec is None or "\n" in title:
+        return False
+    text = next(each for each in axes.get_children() if isinstance(each, Text) and each.get_text() == title)
+    if text.get_window_extent(renderer).x1 <= axes.figure.bbox.width * spec.colspan.stop / spec.get_gridspec().ncols:
+        return False
+    place = min(breaks, key=lambda place: abs(place - len(title) / 2))
+    text.set_text(f"{title[:place]}\n{title[place:].lstrip()}")
+    return True
 
 
 def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:

@@ -109,6 +109,8 @@ def _draw_tornado(run: Run, name: str) -> Drawing:
     axes.use_sticky_edges = False
     ends = moves[["down", "up", "ours"]]
     log = meaning.kind == "probability" and 0 < 10 * ends.min().min() < ends.max().max()
+    if log:  # A PD's interval can reach down by many powers of ten, and would squeeze the bars.
+        axes.set_xlim(ends.min().min() / 3, min(2 * max(ends.max().max(), figure.upper or 0), 1))
     charts.scale(axes, "x", meaning.kind, log=bool(log))
     charts.legend(axes, loc="center left", bbox_to_anchor=(1, 0.5))
     return charts.finish(axes, "Each bar runs from the figure as stated to the figure with one number moved.")

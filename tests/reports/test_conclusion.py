@@ -174,6 +174,13 @@ def test_crowded_labels_are_slanted_and_others_are_not():
         assert {label.get_rotation() for label in axes.get_xticklabels()} == {rotation}
 
 
+def test_a_title_that_long_labels_push_off_the_chart_is_broken():
+    axes = charts.canvas("Ways in which the firm crosses the barrier")
+    axes.barh(["a long label, which takes up half of the chart"], 1)
+    charts.png(axes.figure)
+    assert "\n" in axes.get_title("left")
+
+
 def test_the_documents_say_whether_the_ledger_was_reconciled():
     run = firmrisk.load(STORED / "orders_fixed")
     assert "The ledger was not reconciled to a control total." in announcement(run)
