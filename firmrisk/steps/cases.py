@@ -1,4 +1,8 @@
-"""The steps that every workflow takes with one case of a study: read, fit, simulate."""
+"""The steps that every workflow takes with one case of a study: read, fit, simulate.
+
+A case is the base study or one of its scenarios. Its calibration is a stored posterior that stands in for a fit, as
+``run.calibration`` names one. It has nothing to do with ``calibrated.pd``, which comes from a default curve.
+"""
 
 from __future__ import annotations
 

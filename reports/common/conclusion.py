@@ -21,13 +21,17 @@ def headline_names(run: Run) -> list[str]:
 
 
 def conclusion(run: Run) -> list[str]:
-    """The Conclusion's paragraphs. A firm that has stopped trading gets that news in place of its PD."""
+    """The Conclusion's paragraphs. A failure comes before any figure.
+
+    A firm that has stopped trading gets that news in place of its PD.
+    """
     own = parts.command_conclusions(run)
     if has_stopped(run.checks):
         return [_stopped(run), *own]
     headline = [_headline(run)] if run.results["models"] and headline_names(run) else []
     untested = " This run does not test forecasts out of time, or what the assumptions decide: firmrisk validate does."
-    return [*headline, *own, _reliance(run) + (untested if run.results["command"] == "run" else "")]
+    reliance = _reliance(run) + (untested if run.results["command"] == "run" else "")
+    return [reliance, *headline, *own] if run.verdict == "fail" else [*headline, *own, reliance]
 
 
 def concerns(run: Run) -> list[Check]:

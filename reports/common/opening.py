@@ -17,7 +17,7 @@ from firmrisk.reports.parts import command, model_conclusions
 
 _COLUMNS_EXPLAINED = (
     "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study would. "
-    "Monte Carlo error is the numerical error of the mean."
+    "Monte Carlo error is the numerical error of the mean, in its own units."
 )
 
 
@@ -96,6 +96,8 @@ def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
     columns = ["Figure", *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
     columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
     caption = [] if keys else [_COLUMNS_EXPLAINED]
+    if run.verdict == "fail":
+        caption.insert(0, "A check failed: read the Conclusion before you quote these figures.")
     if any(meanings[name].outcome for name in names):
         caption.append("* An outcome: its interval holds the risk of the outcome itself as well.")
     return Grid(columns, rows, " ".join(caption))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from itertools import zip_longest
 
 import pandas as pd
@@ -31,7 +32,7 @@ def sections(run: Run) -> list[Section]:
         Section("Conclusion", "results", [*first.conclusion, Bullets(first.basis)]),
         Section("Figures", "results", _figures(run, first)),
         *parts.summary_sections(run),
-        Section("Checks that failed or warned", "fit", _concerns(first)),
+        Section("Checks", "fit", _checks(run, first)),
         Section("What drives the uncertainty", "uncertainty", _uncertainty(run, first)),
         Section("Main assumptions and limits", "limits", _limits(run, first)),
         Section("Provenance", "provenance", [_provenance(run)]),
@@ -61,9 +62,12 @@ def _figures(run: Run, first: Opening) -> list[Item]:
     return [table for table in tables if table.rows]
 
 
-def _concerns(first: Opening) -> list[Item]:
+def _checks(run: Run, first: Opening) -> list[Item]:
+    """The names of those that passed, and the others in full."""
     rows = [[check.verdict, f"{check.name}\n{check.message}", check.advice or ABSENT] for check in first.concerns]
-    return [first.tally, Grid(["Verdict", "Finding", "What to do"], rows)] if rows else []
+    passed = ", ".join(check.name for check in run.checks if check.verdict == "pass")
+    tally = first.tally + (f" These passed: {passed}." if passed else "")
+    return [tally, Grid(["Verdict", "Finding", "What to do"], rows)] if rows else [tally]
 
 
 def _uncertainty(run: Run, first: Opening) -> list[Item]:
@@ -90,8 +94,10 @@ def _limits(run: Run, first: Opening) -> list[Item]:
         for item in section.items
         if section.place == "limits" and isinstance(item, Bullets)
     ]
-    each = max(min(MOST_LIMITS // max(len(lists), 1), 4), 1)
+    each = max(MOST_LIMITS // max(len(lists), 1), 1)
     limits = [limit for sentences in lists for limit in sentences[:each]]
+    if left_out := sum(map(len, lists)) - len(limits):
+        limits.append(f"Further limits are in report.html: {left_out} more.")
     limits += [f"The study replaces the prior of {name}." for name in replaced_priors(run)]
     return [*_two_abreast(first.in_use), Bullets([*limits, MODEL_RISK] if run.results["models"] else limits)]
 
@@ -105,7 +111,8 @@ def _two_abreast(table: Grid) -> list[Grid]:
 
 def _provenance(run: Run) -> Grid:
     provenance = run.provenance
-    effort = [f"{key} {cell(provenance[key])}" for key in ("seed", "chains", "draws", "paths") if key in provenance]
+    words = {"seed": "seed", "chains": "chains", "draws": "draws in each chain", "paths": "paths"}
+    effort = [f"{word} {cell(provenance[key])}" for key, word in words.items() if key in provenance]
     rows = [[item, record] for item, record in (_records(run) | {"Computation": ", ".join(effort)}).items() if record]
     return Grid(["Item", "Record"], rows, "results.json holds the whole record.")
 
@@ -115,8 +122,11 @@ def _records(run: Run) -> dict[str, str]:
     provenance = run.provenance
     versions = provenance["versions"]
     inputs = [f"{name} {digest[:12]}" for name, digest in provenance["inputs"].items()]
+    drawn = [name for name in run.files if name.endswith((".npz", ".nc")) and "/" not in name]
+    outputs = [f"{name} {hashlib.sha256(run.files[name]).hexdigest()[:12]}" for name in drawn]
     return {
         "Created (UTC)": provenance["created"][:19].replace("T", " "),
         "Software": ", ".join(f"{name} {versions[name]}" for name in ("firmrisk", "pymc", "python")),
         "Inputs (SHA-256 begins)": ", ".join(inputs[:MOST_INPUTS] + (["…"] if len(inputs) > MOST_INPUTS else [])),
+        "Results (SHA-256 begins)": ", ".join(outputs),
     }

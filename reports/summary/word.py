@@ -72,9 +72,10 @@ class WordFile:
                     introduces = isinstance(section.items[-1], Grid | Chart)
                     self._paragraph(item).paragraph_format.keep_with_next = introduces or None
 
-    def add_signature_block(self) -> None:
-        """Empty lines for the reviewer."""
+    def add_signature_block(self, subject: str) -> None:
+        """Empty lines for the reviewer, under a sentence that says what is signed."""
         self._paragraph("Review", "Heading 1")
+        self._paragraph(subject).paragraph_format.keep_with_next = True
         heights = {"Reviewer's conclusion": 24, "Name": 8, "Date": 8, "Signature": 12}
         table = self._new_table(len(heights), [40, TEXT_WIDTH_MM - 40], "Table Grid")
         for row, (label, height) in zip(table.rows, heights.items(), strict=True):

@@ -111,7 +111,7 @@ def test_the_conclusion_names_the_two_gravest_reasons(stressed):
         "Rely on the base case only with reservations. The main reason: A.B. Sons does not fit. The next reason: "
         "Slight. Rely on the scenarios only with reservations. The reason: Elsewhere."
     )
-    assert conclusion(with_checks(stressed, misfit, replace(slight, verdict="fail")))[-1].startswith(
+    assert conclusion(with_checks(stressed, misfit, replace(slight, verdict="fail")))[0].startswith(
         "Do not rely on these figures yet. The reason: Slight."
     )
 
@@ -175,7 +175,8 @@ def test_crowded_labels_are_slanted_and_others_are_not():
 
 
 def test_a_title_that_long_labels_push_off_the_chart_is_broken():
-    axes = charts.canvas("Ways in which the firm crosses the barrier")
+    with charts.style():
+        axes = charts.canvas("Ways in which the firm crosses the barrier")
     axes.barh(["a long label, which takes up half of the chart"], 1)
     charts.png(axes.figure)
     assert "\n" in axes.get_title("left")
