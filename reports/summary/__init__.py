@@ -27,7 +27,10 @@ def summary(run: Run, language: str = "en") -> bytes:
     document = WordFile(run.results["firm"]["name"], subtitle(run), run.provenance["created"], japanese)
     for section in content.sections(run):
         document.add_section(section)
-    document.add_signature_block(f"This review is of the run that the provenance above records. The gravest verdict of its checks is: {run.verdict}.")
+    document.add_signature_block(
+        "This review is of the run that the provenance above records. "
+        f"The gravest verdict of its checks is: {run.verdict}."
+    )
     if japanese is not None:
         document.add_note("This summary was translated by a language model. The English report is authoritative.")
         if japanese.untranslated:

@@ -24,6 +24,10 @@ def argument(call, position, name):
     return given or call.args[position : position + 1]
 
 
+def is_a_list(node):
+    return is_a_list(node.body) if isinstance(node, ast.IfExp) else isinstance(node, ast.List | ast.ListComp)
+
+
 class Module:
     """Works out the texts that an expression of one module can stand for."""
 
@@ -81,6 +85,9 @@ class Module:
                 texts = self.any_of(values, seen)
                 for node in nodes:
                     if isinstance(node, ast.AugAssign) and getattr(node.target, "id", None) == name.id:
+                        if is_a_list(node.value):
+                            texts += self.texts(node.value, seen)
+                            continue
                         longer = [text + more for text in texts for more in self.texts(node.value, seen)]
                         texts = longer if function and node in function.body else texts + longer
                 return texts
