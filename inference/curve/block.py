@@ -300,11 +300,11 @@ class CurveBlock(Block):
                 coefficients += [slope, *truth[BEND_SD] * WAVE_SCALES * waves, blank]
         truth[COEFFICIENTS] = np.array([coefficients])
         truth[PERIOD_EFFECT] = truth[PERIOD_SD] * (truth["period_z"] - truth["period_z"].mean())
-        defaulted = rng.random(len(self.defaulted)) < expit(self.fitted_log_odds(truth)[0])
-        later = self.later.defaulted.copy()
         if self.years > 1:
             truth["drift_z"] = rng.normal(size=(1, self.years - 1, len(self.scales)))
             truth[LATER_COEFFICIENTS] = self._later_coefficients(truth)
+        defaulted = rng.random(len(self.defaulted)) < expit(self.fitted_log_odds(truth)[0])
+        later = self.later.defaulted.copy()
         for year in range(2, self.years + 1):
             hazards = expit(self.fitted_log_odds(truth, year)[0])
             later[self.later.year == year] = rng.random(len(hazards)) < hazards

@@ -29,17 +29,24 @@ def sections(run: Run) -> list[Section]:
         return []
     source = table["source"].iloc[0]
     limits = [
-        "The calibrated PD holds for firms like those in the curve's history, under its definition of default.",
-        "Its interval holds the firm's fit, the curve's fit, and whether the coming period is a good or a bad one.",
+        "The PD by the default curve holds for firms like those in its history, under its definition of default.",
+        "Its interval holds the firm's fit, the curve's fit, any doubt about the market's level, and whether the "
+        "coming period is a good or a bad one.",
         "The curve describes how firms differ, and is no model of causes. A scenario moves the score, but leaves the "
         "firm's features as stated.",
     ]
     if source == "accounts":
         score = f"The ledger gives the coming year's net income, under all the study's risks. {RATIOS_EXPLAINED}"
         limits[1:1] = [
+            "Orders reach this PD only through next year's net income, averaged over its outcomes. So it reacts weakly "
+            "to lost sales and to rare disasters: do not use it alone as a stress test.",
             "The curve was fitted and tested on accounts, and never on ledgers with dated defaults.",
-            "It takes the means of the year's outcomes, so a rare but ruinous event counts for little.",
         ]
+        if any(run.exhibits["calibrated_origin"].get("reference", ())):
+            limits[0] = (
+                "Default here means the bankruptcy of a listed US firm. A small private firm may differ, and a rate "
+                "by 90 days past due is normally higher."
+            )
     elif source == "distance":
         score = "Its score is the risk-neutral distance to default at the curve's horizon, after any cost of carbon."
     else:

@@ -94,8 +94,9 @@ def _seen(curve: Curve) -> tuple[str, ...]:
     span = f", from {origin.periods[0]} to {origin.periods[-1]}" if len(origin.periods) > 1 else ""
     if curve.is_reference:
         return (
-            f"The default curve is the reference curve. It has seen {origin.defaults:,} bankruptcies of "
-            f"{origin.source}{span}, and no order ledger.",
+            f"The default curve is the built-in reference curve, from accounting ratios to default rates. It has seen "
+            f"{origin.defaults:,} bankruptcies of {origin.source}{span}, at {origin.default_rate:.1%} a year, and no "
+            "order ledger.",
         )
     fitted_to = f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
     return (fitted_to, f"They are those of the table {origin.source}.") if origin.source else (fitted_to,)
@@ -106,9 +107,10 @@ def _level(curve: Curve, default_rate: Given | None) -> tuple[str, ...]:
         own, stated = (f"{100 * each:.3g}%" for each in (curve.origin.default_rate, expected(default_rate)))
         return (f"Its level is moved from its own default rate of {own} to the stated {stated}.",)
     if curve.is_reference:
+        factor = np.exp(NormalDist().inv_cdf(0.95) * curve.level_sd)
         return (
-            f"Another market has another level, so the interval allows a further SD of {curve.level_sd:g} in the log "
-            "odds. Stating default_curve.default_rate replaces that.",
+            f"Its level is not calibrated to this firm's market. The interval assumes that this may be up to about "
+            f"{factor:.0f} times higher or lower. Give default_curve.default_rate to replace that assumption.",
         )
     return ()
 

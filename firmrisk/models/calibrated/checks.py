@@ -29,7 +29,8 @@ def against_history(inputs: CurveInputs, paths: Sequence[Variables], source: str
         }
         for position, (name, scale) in enumerate(curve.scales.items())
     )
-    exhibits = {"calibrated_variables": table, "calibrated_origin": pd.DataFrame({"sentence": inputs.origin})}
+    origin = pd.DataFrame({"sentence": inputs.origin, "reference": curve.is_reference})
+    exhibits = {"calibrated_variables": table, "calibrated_origin": origin}
     return Findings(tuple(_concerns(curve, variables)), exhibits=exhibits)
 
 
@@ -42,11 +43,11 @@ def rare_ruin(calibrated: Estimate, joint: Mapping[str, Estimate]) -> Findings:
     if not ruin > own:
         return Findings()
     message = (
-        f"Earthquakes add {100 * ruin:.2g}% to the chance of crossing the barrier, which is more than the calibrated "
+        f"Earthquakes add {100 * ruin:.2g}% to the chance of crossing the barrier, which is more than the curve's "
         f"PD of {100 * own:.2g}%. The curve takes the means of the year's outcomes, so a rare but ruinous event "
         "counts for little."
     )
-    advice = "Read firm.pd beside the calibrated PD, and judge earthquake measures by it."
+    advice = "Read firm.pd beside the curve's PD, and judge earthquake measures by it."
     return Findings((Check("calibrated.earthquakes", "warn", message, ruin, own, advice, "assumptions"),))
 
 
