@@ -170,9 +170,12 @@ def firms_resampled(block: CurveBlock, draws: Draws, curve: Curve) -> Findings:
     ratio = float(worst["interval_ratio"])
     message = (
         f"Resampling whole firms gives intervals up to {ratio:.2f} times as wide as those reported, in year "
-        f"{worst['year']:.0f}. A firm gives several rows, and the fit takes them to be independent."
+        f"{worst['year']:.0f}. In the first year it is up to {table.query('year == 1')['interval_ratio'].max():.2f} "
+        "times. A firm gives several rows, and the fit takes them to be independent."
     )
-    advice = "Widen the intervals of the later years by this factor, in log odds, or fit fewer years."
+    advice = (
+        "Widen each year's interval by its factor, in log odds. A fit of fewer years counts each default less often."
+    )
     verdict = grade(warn=ratio > MOST_WIDENING)
     check = Check("default_curve.resampled_firms", verdict, message, ratio, MOST_WIDENING, advice, "uncertainty")
     return Findings((check,), exhibits={"curve_resampled": table})

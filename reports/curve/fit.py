@@ -59,15 +59,16 @@ def conclusions(run: Run) -> list[str]:
         history += f" The raw PD averages {percent(periods['raw_pd'] @ periods['obligors'] / rows)}."
     if "curve_test" not in run.exhibits:
         return [history, "The curve has not been tested out of time."]
-    test, tested = run.exhibits["curve_test"].set_index("forecast"), run.exhibits["curve_test_periods"]["period"]
+    test, counts = run.exhibits["curve_test"].set_index("forecast"), run.exhibits["curve_test_periods"]
     loss = test["log_loss"].map(score)
-    rivals = f"One constant's log loss is {loss['constant']}."
+    rivals = f"A constant PD has a log loss of {loss['constant']}."
     if "raw" in loss:
         rivals = f"The raw PD's log loss is {loss['raw']}, and one constant's is {loss['constant']}."
     return [
         history,
-        f"Fitted on the periods before {tested.iloc[0]} and tested on the rest, the curve has an AUC of "
-        f"{score(test['auc']['curve'])} and a log loss of {loss['curve']}. {rivals}",
+        f"Fitted on the periods before {counts['period'].iloc[0]} and tested on the rest, the curve has an AUC of "
+        f"{score(test['auc']['curve'])} and a log loss of {loss['curve']}. {rivals} "
+        f"Those periods had {counts['defaults'].sum():,} defaults, against {counts['expected'].sum():,.1f} expected.",
         *years.conclusions(run),
     ]
 
@@ -86,7 +87,7 @@ def sections(run: Run) -> list[Section]:
         grid(run.exhibits["curve_periods"], {"period": "Period", **counts, **fitted, **raw}, "By period.", folded=True),
     ]
     effects: list[Item] = [*([RATIOS_EXPLAINED] if accounts else []), chart("default_curve.effects", _effects, run)]
-    limits = [_LIMITS[0], years.LEAVERS, *_LIMITS[1:]] if "curve_years" in run.exhibits else _LIMITS
+    limits = [_LIMITS[0], years.LEAVERS, _LIMITS[3], *_LIMITS[1:3]] if "curve_years" in run.exhibits else _LIMITS
     return [
         Section("The curve", "command", curve),
         Section("What each variable does", "results", effects),
@@ -99,10 +100,11 @@ def sections(run: Run) -> list[Section]:
 def summary_sections(run: Run) -> list[Section]:
     """The curve over the observed rates, and its test in each year ahead."""
     tests: list[Item] = [_test_table(run)] if "curve_test" in run.exhibits else []
-    if "curve_years" in run.exhibits:
+    if "default_curve.auc_year_2" in run.figures:
         tests.append(years.test_table(run))
+    takes = [RATIOS_EXPLAINED] if _of_accounts(run) else []
     return [
-        Section("The default curve", "command", [chart("default_curve.curve", _curve, run)]),
+        Section("The default curve", "command", [*takes, chart("default_curve.curve", _curve, run)]),
         Section("Out-of-time test", "fit", tests),
     ]
 
@@ -155,7 +157,7 @@ def _curve(run: Run) -> Drawing:
     _observed(axes, table["distance"], table)
     charts.fan(axes, table["distance"], table, "fitted")
     if accounts:
-        axes.set(xlabel="Mean of the four ratios")
+        axes.set(xlabel="Mean of the four ratios, which only orders the firms")
     else:
         raw = table["raw_pd"].where(table["raw_pd"] > table["lower"].min() / 30)
         axes.plot(table["distance"], raw, "--", color=charts.ORANGE, label="raw PD")

@@ -37,10 +37,8 @@ def conclusions(run: Run) -> list[str]:
         f"In year {row.year} ahead the AUC is {score(row.auc)} and the log loss {score(row.log_loss)}."
         for row in tests[tests["tested"]].itertuples()
     ]
-    if len(untested := tests.loc[~tests["tested"], "year"]):
-        sentences.append(
-            f"Years ahead that are not tested, for want of periods or defaults: {', '.join(map(str, untested))}."
-        )
+    if untested := ", ".join(f"year {year}" for year in tests.loc[~tests["tested"], "year"]):
+        sentences.append(f"Not tested, for want of periods or defaults: {untested}.")
     return [" ".join(sentences)]
 
 
@@ -49,8 +47,8 @@ def test_table(run: Run) -> Grid:
     scores = {
         "auc": "AUC",
         "log_loss": "Log loss",
-        "again_auc": "AUC, one-year PD",
-        "again_log_loss": "Log loss, one-year PD",
+        "again_auc": "AUC if the one-year PD is reused",
+        "again_log_loss": "Log loss if it is reused",
     }
     columns: Any = {
         "year": "Year ahead",

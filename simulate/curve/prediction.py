@@ -20,7 +20,7 @@ _EFFECT_STEP, _SCORE_STEP = np.sqrt(2), np.sqrt(3)
 """They differ from each other and from the golden ratio, which spreads the hazard's draws, so none move together."""
 _LOG_ODDS_GRID = np.linspace(-20, 10, 61)
 _RATIO_SLACK = 0.05
-"""The ratios of accounts are bounded, and a value this near to those seen is no stranger to the curve."""
+"""The ratios of accounts are bounded, and a value this near to those seen counts as within their range."""
 
 
 def _levels(step: float, count: int) -> Array:

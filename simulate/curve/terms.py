@@ -2,8 +2,8 @@
 
 Each variable enters through its rank, so an outlier counts as no more than the highest or lowest value seen. The
 terms of the score, of a snapshot's leverage and volatility, and of the ratios of accounts are integrated hat
-functions. With positive coefficients they make a smooth, monotone curve, so that a stress cannot lower a PD through
-them. Each feature has a slope, a few cosines that bend it, and a term for a blank.
+functions. With positive coefficients they make a smooth, monotone curve, so that a worse value never lowers a
+PD. Each feature has a slope, a few cosines that bend it, and a term for a blank.
 """
 
 from __future__ import annotations
@@ -33,6 +33,7 @@ WAVES = np.arange(2, 7)
 """The half-periods of the cosines over the range of ranks."""
 _KNOT_LEVELS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1])
 _HALF_WEIGHT_DEFAULTS = 20
+"""With this many defaults, the defaulters get half of their full extra weight in the ranks."""
 
 
 def variables_of(form: CurveForm, frame: pd.DataFrame) -> dict[str, Array]:

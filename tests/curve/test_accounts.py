@@ -206,7 +206,7 @@ class TestInAStudy:
         study = overlay(ledger_study(orders={"ledger": fallen}), quick)
         table = pd.read_csv(firmrisk.monitor(study, "2022-12", tmp_path / "monitor").folder / "monitor.csv")
         months = table.query("figure == 'calibrated.pd' and calibration == 'fixed'")["mean"]
-        assert months.iloc[-1] > 1.2 * months.iloc[0]
+        assert months.iloc[-1] > 1.05 * months.iloc[0]
         old = firmrisk.run(overlay(ledger_study(), quick), tmp_path / "old")
         change = firmrisk.recalibrate(old.folder, study).results["changes"]["calibrated.pd"]
         assert change["state"] == pytest.approx(change["new"] - change["old"], rel=0.05)

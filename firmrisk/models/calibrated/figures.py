@@ -143,7 +143,10 @@ def _from_headline(inputs: CurveInputs, parameters: Parameters, context: Context
 
 
 def _variables(curve: Curve, found: Scored) -> pd.DataFrame:
-    """The firm's variables at as many draws as the curve has, under each price path, held within the range seen."""
+    """The firm's variables at as many draws as the curve has, under each price path, held within the range seen.
+
+    The level is the first of its draws, unthinned, so that firms with different counts of draws still share it.
+    """
     kept, parts = spread_over(len(found.values), len(curve.period_effects)), []
     for number, path in enumerate(found.draws.with_features(found.scores)):
         columns = {
