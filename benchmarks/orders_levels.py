@@ -31,8 +31,8 @@ def accounts(year):
     return {**costs, "business_assets": 0.6 * year, "other_assets": 0.2 * year, "liabilities": 0.4 * year}
 
 
-def sales_of(lines, year):
-    return float(lines.loc[lines["date"].str.startswith(year), "amount"].sum())
+def sales_of(lines, period):
+    return float(lines.loc[lines["date"].str.startswith(period), "amount"].sum())
 
 
 def result(lines, settings, year=None, **keys):
@@ -58,6 +58,9 @@ def levels(ledgers, settings):
     heading()
     row("mean calibrated.pd of the firms rated A", f"{calibrated:.2%}", "0.3% to 3%", 0.003 <= calibrated <= 0.03)
     row("their mean orders.pd", f"{barrier:.1%}", "under 10%", barrier < 0.1)
+    selling = [sales_of(ledgers[firm], "2019-12") > 0 for firm in RATED_A]
+    calibrated, barrier = np.mean(np.compress(selling, means, axis=0), axis=0)
+    print(f"\nThe {sum(selling)} whose ledgers have sales in the last month get {calibrated:.2%} and {barrier:.1%}.")
 
 
 def synthetic(customers, last_months):

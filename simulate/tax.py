@@ -1,4 +1,4 @@
-"""Tax on a present value of profits."""
+"""Tax on a profit, or on a present value of profits."""
 
 from __future__ import annotations
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from firmrisk.data.runs.run import Run
+from firmrisk.reports.digits import number
 
 _GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
 _HEADLINES = {
@@ -13,10 +14,6 @@ _HEADLINES = {
     "level": "The figures from orders rest on the level model of release 0.1.",
     "mixed": "The figures from orders rest on a mixture of the paper's model and the level model of release 0.1.",
 }
-_EARLY_WARNING = (
-    "The chance of crossing the barrier is an early warning, and no default rate: most firms whose asset value falls "
-    "below their current liabilities do not default that year."
-)
 _PERPETUITY = (
     "The paper's conventions value the firm as a perpetuity on one month's profit. Where sales and costs have "
     "unequal lags, or orders a season, that profit swings far more than a year's, and can raise the PD a hundredfold. "
@@ -25,8 +22,9 @@ _PERPETUITY = (
 _REAL_LEDGER = (
     "Key accounts are modelled one by one, and each may leave for good. The other customers are one crowd that "
     "fades, and new customers arrive at a fitted rate. All share a season and the firm's own level. The model is "
-    "fitted by following the customers of each earlier year through the 12 months after it. Its priors come from "
-    "small Chinese firms' invoices, and a short ledger leans on them."
+    "fitted by following the customers of each earlier year through the 12 months after it. The firm itself may "
+    "stop selling. The priors come from small Chinese firms' invoices and from English councils' payments to "
+    "suppliers, and a short ledger leans on them."
 )
 _PAPER = "the paper's model, in which each change in a customer's log amount depends on earlier changes ({features})"
 _LEVEL = (
@@ -48,8 +46,14 @@ def conclusions(run: Run) -> list[str]:
     if "orders.amount_model" not in run.exhibits:
         return []
     sentences = [_HEADLINES[model_of(run)]]
-    if "calibrated.pd" in run.figures:
-        sentences.append(_EARLY_WARNING)
+    if "calibrated.pd" in run.figures and "orders.opening" in run.exhibits:
+        opening = run.exhibits["orders.opening"].iloc[0]
+        assets, liabilities = (number(float(opening[key]), "money", digits=3) for key in ("asset_value", "liabilities"))
+        sentences.append(
+            f"The barrier is crossed if the asset value, now {assets}, falls below the current liabilities, "
+            f"{liabilities}, at a month end. The chance of that is an early warning, whose rise matters more than its "
+            "level, and is no default rate."
+        )
     if "one_month_perpetuity" in str(run.exhibits["orders.amount_model"].iloc[0].get("conventions")):
         sentences.append(_PERPETUITY)
     if (moves := run.exhibits.get("orders.pd_and_orders")) is not None:
@@ -78,12 +82,18 @@ def limits(run: Run) -> list[str]:
         found.append(
             "The costs and the balance sheet are taken as stated, and fixed costs do not adapt to lost orders."
         )
+        opening = run.exhibits["orders.opening"].iloc[0]
+        share = opening["closing_proceeds"] / opening["business_assets"]
+        found.append(
+            "The chance of crossing the barrier, and the least enterprise value, rest on an assumed closure value: "
+            f"{share:.0%} of the business's book value at the median."
+        )
     else:
         found.append(
             "Fixed costs never adapt to lost orders, and the coming year's orders are taken to go on for ever."
         )
     if "orders.amount_model" in run.exhibits and model_of(run) == "real ledger":
-        found.append("A short ledger leans on priors that come from small Chinese firms.")
+        found.append("A short ledger leans on priors that come from small Chinese firms and English suppliers.")
     return found
 
 

@@ -103,7 +103,7 @@ class OnLedger:
         if earthquakes is None:
             return simulator
         running = np.repeat(earthquakes.outlays[:, 1:] / 12, 12, axis=1)[:, : model.horizon]
-        gap = simulator.opening_value - model.firm.liabilities
+        gap = simulator.opening.asset_value - model.firm.liabilities
         return replace(simulator, external=earthquake_bills(earthquakes, gap, running, self.seed))
 
     def income(self, draws: int, paths: int) -> Income:

@@ -12,13 +12,22 @@ Arrays are (draws,), in the study's money.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from firmrisk.simulate import tax
 from firmrisk.simulate.orders.arrays import Firm, Floats, OrderModel, Stress
-from firmrisk.simulate.orders.expectation import after_tax, past_profit, present_value, running_costs
+from firmrisk.simulate.orders.expectation import (
+    Forecast,
+    cash_value,
+    net_earnings,
+    past_profit,
+    present_value,
+    running_costs,
+)
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
+from firmrisk.simulate.tax import after_tax
 
 
 @dataclass(frozen=True)
@@ -51,26 +60,26 @@ def _at_accounts(base: OrderModel) -> OrderModel:
     return replace(base, history=history, amounts=amounts, arrivals=arrivals, stress=Stress())
 
 
-def anchor(model: OrderModel, base: OrderModel) -> Anchor:
+def anchor_of(model: OrderModel, base: OrderModel) -> Anchor:
     """The anchor of `model`, which is `base` itself or a scenario on it."""
     # A scenario's costs hold from now on: they do not restate the past. The paper's sum starts at month 0.
     past = replace(model, firm=base.firm)
     months = model.firm.accounts_age + ("month_counted_twice" in model.conventions)
-    retained = after_tax(past, past_profit(past, months, base.firm.booking_lags)).sum(axis=1)
+    retained = net_earnings(past, past_profit(past, months, base.firm.booking_lags)).sum(axis=1)
     return Anchor(present_value(_at_accounts(base)), retained)
 
 
-def profit_since_accounts(model: OrderModel, base: OrderModel) -> Floats:
+def _profit_since_accounts(model: OrderModel, base: OrderModel) -> Floats:
     """Net income from the accounts to month 0, as accounts would show it: accrued, and taxed on its sum."""
     firm, months = base.firm, model.firm.accounts_age
     operating = past_profit(replace(model, firm=firm), months, (0, 0)).sum(axis=1)
-    return tax.after_tax(operating + months * firm.non_operating, firm.tax_rate)
+    return after_tax(operating + months * firm.non_operating, firm.tax_rate)
 
 
-def kappa(model: OrderModel, held: Anchor) -> Floats:
+def kappa(model: OrderModel, anchor: Anchor) -> Floats:
     """Book value for each unit of present value: BV / max(PV_a, BV), or BV / PV_a as in the paper's (12)."""
     book = model.firm.business_assets
-    divisor = held.value if "book_ratio" in model.conventions else np.maximum(held.value, book)
+    divisor = anchor.value if "book_ratio" in model.conventions else np.maximum(anchor.value, book)
     return np.divide(book, divisor, out=np.ones_like(divisor), where=divisor != 0)
 
 
@@ -81,37 +90,62 @@ def closing_proceeds(firm: Firm) -> Floats:
     return firm.closure_value * firm.business_assets
 
 
-def value_if_closed(model: OrderModel, held: Anchor) -> Floats:
+def value_if_closed(model: OrderModel, anchor: Anchor) -> Floats:
     """V with the business at its closure value, before the earnings of month 1 and later."""
-    return model.firm.other_assets + held.retained + closing_proceeds(model.firm)
+    return model.firm.other_assets + anchor.retained + closing_proceeds(model.firm)
 
 
-def value_if_trading(model: OrderModel, held: Anchor, value: Floats) -> Floats:
+def value_if_trading(model: OrderModel, anchor: Anchor, value: Floats) -> Floats:
     """(draws, any) the same with the business as a going concern, whose present value is `value`."""
-    firm, ratio = model.firm, kappa(model, held)[:, None]
+    firm, ratio = model.firm, kappa(model, anchor)[:, None]
     if firm.closure_value is not None:
-        return np.asarray((firm.other_assets + held.retained)[:, None] + ratio * value)
-    books = firm.other_assets + firm.business_assets + held.retained
-    return np.asarray(books[:, None] + ratio * (value - held.value[:, None]))
-
-
-def opening_value(model: OrderModel, held: Anchor, value: Floats) -> Floats:
-    """V_0, where PV_0 is `value`."""
-    return np.maximum(value_if_trading(model, held, value[:, None])[:, 0], value_if_closed(model, held))
+        return np.asarray((firm.other_assets + anchor.retained)[:, None] + ratio * value)
+    books = firm.other_assets + firm.business_assets + anchor.retained
+    return np.asarray(books[:, None] + ratio * (value - anchor.value[:, None]))
 
 
 def business_worth(firm: Firm, profits: Floats) -> Floats:
     """(draws, any) a present value of `profits` after tax, or what closing would fetch if that is more."""
-    return np.maximum(tax.after_tax(profits, firm.tax_rate[:, None]), closing_proceeds(firm)[:, None])
+    return np.maximum(after_tax(profits, firm.tax_rate[:, None]), closing_proceeds(firm)[:, None])
 
 
-def beyond_barrier(model: OrderModel, held: Anchor) -> Floats:
-    """1 for a draw that no path of orders can take below the barrier, and else 0.
+def cannot_cross(model: OrderModel, anchor: Anchor) -> NDArray[np.bool_]:
+    """The draws that no path of orders can take below the barrier.
 
     Where every order earns a margin and none can go unpaid, the worst path has no orders and closes the business.
     """
     firm = model.firm
     unpaid = (firm.sales_lag > 0) & (model.customers.pd * model.customers.lgd).any(axis=1)
-    idle = after_tax(model, -firm.fixed_cost[:, None] - running_costs(model)[0]).cumsum(axis=1).min(axis=1)
-    covered = value_if_closed(model, held) + idle > firm.liabilities
-    return np.asarray(covered & ~unpaid & (firm.variable_cost <= 1), float)
+    idle = net_earnings(model, -firm.fixed_cost[:, None] - running_costs(model)[0]).cumsum(axis=1).min(axis=1)
+    covered = value_if_closed(model, anchor) + idle > firm.liabilities
+    return np.asarray(covered & ~unpaid & (firm.variable_cost <= 1))
+
+
+class Opening(NamedTuple):
+    """The firm in month 0."""
+
+    present_value: Floats
+    """PV_0, on the same basis as the anchor."""
+    cash_value: Floats
+    """PV_0 of all the cash to come, unpaid orders included."""
+    asset_value: Floats
+    anchor: Floats
+    retained: Floats
+    profit_since_accounts: Floats
+    cannot_cross: NDArray[np.bool_]
+    clipped: Floats
+    """1 for a draw so explosive that its expected orders were clipped at `expectation.LOG_LIMIT`."""
+
+
+def opening(model: OrderModel, base: OrderModel, anchor: Anchor, future: Forecast) -> Opening:
+    firm, value = model.firm, present_value(model, future)
+    return Opening(
+        present_value=value,
+        cash_value=value if firm.booking_lags == (firm.sales_lag, firm.cost_lag) else cash_value(model, future),
+        asset_value=np.maximum(value_if_trading(model, anchor, value[:, None])[:, 0], value_if_closed(model, anchor)),
+        anchor=anchor.value,
+        retained=anchor.retained,
+        profit_since_accounts=_profit_since_accounts(model, base),
+        cannot_cross=cannot_cross(model, anchor),
+        clipped=future.clipped,
+    )

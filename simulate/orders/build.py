@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
+from firmrisk.data.inputs.orders.setup import Setup
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import BALANCE_SHEET
 from firmrisk.simulate.orders.arrays import (
@@ -28,7 +28,7 @@ from firmrisk.simulate.orders.real_ledger import law as real_ledger
 _FIRM = ("variable_cost", "fixed_cost", "non_operating", "tax_rate", "wacc", *BALANCE_SHEET)
 
 
-def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True) -> OrderModel:
+def build(inputs: Setup, parameters: Parameters, *, stressed: bool = True) -> OrderModel:
     """The firm with all its draws. Each array's first axis has one entry for each draw, or one for all."""
     book, section = inputs.book, inputs.section
     scale = inputs.order_scale if stressed else (inputs.order_scale > 0).astype(np.float64)
@@ -51,35 +51,33 @@ def build(inputs: OrdersInputs, parameters: Parameters, *, stressed: bool = True
         if leaving is not None and leaving.any():
             customers = replace(customers, leaving=np.outer(leaving, np.arange(len(book.customers)) != history.crowd))
     closure_value = None if inputs.closure_value is None else parameters["orders.closure_value"].draws
-    model = OrderModel(
+    return OrderModel(
         history=history,
         amounts=amounts,
         arrivals=replace(arrivals, intercept=np.where(inputs.gone_before, -np.inf, arrivals.intercept)),
         customers=customers,
         firm=Firm(
             **{name: parameters[f"orders.{name}"].draws for name in _FIRM},
-            sales_lag=inputs.accounts.sales_lag,
+            sales_lag=inputs.sales_lag,
             cost_lag=section.cost_lag,
-            accounts_age=inputs.accounts.age,
+            accounts_age=inputs.accounts_age,
             closure_value=closure_value,
         ),
         horizon=section.horizon_months,
         conventions=frozenset(section.departures),
         stress=stress,
         real_ledger=law,
+        accounts_history=_accounts_history(inputs, parameters, history.crowd) if law else None,
     )
-    return with_accounts(model, inputs, parameters, inputs.accounts.age)
 
 
-def with_accounts(model: OrderModel, inputs: OrdersInputs, parameters: Parameters, age: int) -> OrderModel:
-    """The model with a balance sheet that is ``age`` months old, and the ledger as it was known then."""
-    keeps_todays_series = model.real_ledger is None or (is_format_2(parameters) and inputs.closure_value is None)
-    history = None
-    if age and not keeps_todays_series and (then := inputs.book_at(age)) is not None:
-        places, crowd = {name: place for place, name in enumerate(inputs.book.customers)}, model.history.crowd
-        customer = np.array([places.get(name, crowd) for name in then.customers])[then.owner]
-        history = History(then.orders, customer, int(then.calendar[-1]) + 1, crowd)
-    return replace(model, firm=replace(model.firm, accounts_age=age), accounts_history=history)
+def _accounts_history(inputs: Setup, parameters: Parameters, crowd: int) -> History | None:
+    """The ledger as it was known at an earlier balance sheet. A calibration of format 2 keeps today's series."""
+    if (then := inputs.accounts_book) is None or (is_format_2(parameters) and inputs.closure_value is None):
+        return None
+    places = {name: place for place, name in enumerate(inputs.book.customers)}
+    customer = np.array([places.get(name, crowd) for name in then.customers])[then.owner]
+    return History(then.orders, customer, int(then.calendar[-1]) + 1, crowd)
 
 
 def _amounts(law: AmountLaw) -> Amounts:

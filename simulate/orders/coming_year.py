@@ -13,7 +13,7 @@ from firmrisk.simulate.orders.arrays import Floats
 
 @dataclass(frozen=True)
 class Income:
-    """What the paths say of the coming year."""
+    """What the paths say of the coming year. `outcomes.income` simulates it."""
 
     net: Floats
     """(draw, batch, path) net income. An order's margin counts in its own month, a customer's default is a

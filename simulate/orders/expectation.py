@@ -19,9 +19,10 @@ from firmrisk.simulate.orders.arrays import (
     Stress,
 )
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
+from firmrisk.simulate.tax import after_tax
 
 LOG_LIMIT = 150.0
-"""Where an explosive draw's logs are held. `Forecast.held` marks such draws, and a check reports them."""
+"""Where an explosive draw's logs are clipped. `Forecast.clipped` marks such draws, and a check reports them."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Forecast:
     """How a shock moves x, from its own order on."""
     spread: Floats
     """log E[exp(x + jump - centre)]: half the variance, where there are no jumps. With `Sizes`, by month."""
-    held: Floats
+    clipped: Floats
     """(draws,) 1 where something reached LOG_LIMIT."""
 
 
@@ -179,8 +180,8 @@ def forecast(model: OrderModel, orders: int) -> Forecast:
         paths[..., now] = np.clip(value, -LOG_LIMIT, LOG_LIMIT)
     centre, impulse = paths[..., orders - 1 :: -1]
     spread = np.cumsum(0.5 * (amounts.sigma[..., None] * impulse) ** 2, axis=-1) + log_mean_jump(model)
-    held = (np.abs(paths).max(axis=(0, 2, 3)) >= LOG_LIMIT) | (spread[..., :AHEAD].max(axis=(1, 2)) > LOG_LIMIT)
-    return Forecast(centre, impulse, np.minimum(spread, LOG_LIMIT), held.astype(float))
+    clipped = (np.abs(paths).max(axis=(0, 2, 3)) >= LOG_LIMIT) | (spread[..., :AHEAD].max(axis=(1, 2)) > LOG_LIMIT)
+    return Forecast(centre, impulse, np.minimum(spread, LOG_LIMIT), clipped.astype(float))
 
 
 def seasons(model: OrderModel, months: int) -> Floats:
@@ -312,10 +313,9 @@ def past_profit(model: OrderModel, months: int, lags: tuple[int, int]) -> Floats
     return sales - firm.variable_cost[:, None] * costed - firm.fixed_cost[:, None]
 
 
-def after_tax(model: OrderModel, profit: Floats) -> Floats:
+def net_earnings(model: OrderModel, profit: Floats) -> Floats:
     """Net earnings (9) from (draws, months) of operating profit."""
-    before = profit + model.firm.non_operating[:, None]
-    return before - model.firm.tax_rate[:, None] * np.maximum(before, 0)
+    return after_tax(profit + model.firm.non_operating[:, None], model.firm.tax_rate[:, None])
 
 
 def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
@@ -337,4 +337,5 @@ def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
 
 def cash_value(model: OrderModel, future: Forecast | None = None) -> Floats:
     """(draws,) PV_0 of all the cash to come, unpaid orders included: what the enterprise value starts from."""
-    return present_value(replace(model, firm=replace(model.firm, closure_value=None)), future)
+    on_cash = replace(model.firm, closure_value=None)  # Only a firm with a closure value accrues.
+    return present_value(replace(model, firm=on_cash), future)

@@ -67,7 +67,7 @@ def income(simulator: Simulator, draws: int, paths: int) -> Income:
         for values in found
     )
     net = after_tax(before_tax, simulator.model.firm.tax_rate[:, None, None])
-    return Income(net, weight, simulator.profit_since_accounts)
+    return Income(net, weight, simulator.opening.profit_since_accounts)
 
 
 def asset_values(paths: Paths, liabilities: Floats) -> Floats:

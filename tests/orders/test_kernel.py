@@ -85,7 +85,7 @@ def test_a_path_with_no_chance_in_it_is_the_numpy_reading_to_float32(form, fate)
 
 def test_a_steady_firm_is_worth_its_perpetuity():
     model = with_firm(steady_firm(pd=0), sales_lag=0)
-    assert engine.prepare(model, 1).present_value == pytest.approx((0.3 * 100 - 10) / (1.06 ** (1 / 12) - 1))
+    assert engine.prepare(model, 1).opening.present_value == pytest.approx((0.3 * 100 - 10) / (1.06 ** (1 / 12) - 1))
 
 
 @pytest.mark.parametrize("pd", [0.3, 1e-3, 1e-8])
@@ -101,7 +101,7 @@ def test_a_firm_that_may_stop_sells_and_is_worth_what_its_chance_of_trading_allo
     selling, rate = 0.8 * 0.95 ** np.arange(1, 13), 1.06 ** (1 / 12) - 1
     np.testing.assert_allclose(traced(model, 2000)[1].mean(axis=0), 100 * selling, atol=0.8)
     value = 30 * (selling @ (1 + rate) ** -np.arange(1.0, 13) + selling.mean() / rate / 1.06)
-    assert engine.prepare(model, 1).present_value[0] == pytest.approx(value)
+    assert engine.prepare(model, 1).opening.present_value[0] == pytest.approx(value)
 
 
 def test_accounts_early_in_a_short_ledger_invent_no_gain():
@@ -109,7 +109,7 @@ def test_accounts_early_in_a_short_ledger_invent_no_gain():
         with_firm(steady_firm(0), accounts_age=9), arrivals=Arrivals(np.full((1, 1), -0.2), 4 * np.eye(5)[:1, None])
     )
     short = replace(model, history=replace(model.history, orders=model.history.orders[:, -13:]))
-    assert engine.prepare(short, 1).opening_value == pytest.approx(engine.prepare(model, 1).opening_value)
+    assert engine.prepare(short, 1).opening.asset_value == pytest.approx(engine.prepare(model, 1).opening.asset_value)
 
 
 def test_customers_default_together_as_the_one_factor_probit_says():
@@ -202,6 +202,6 @@ def test_wild_draws_give_finite_figures_and_are_counted(conventions):
         tally = engine.run(simulator, 8, tilted=tilted)
         assert np.isfinite(tally.by_lane).all()
         assert tally.batches(kernel.WEIGHT).mean() == pytest.approx(1, abs=0.03)
-    assert np.isfinite(simulator.present_value**2).all()
-    assert simulator.held.any()
+    assert np.isfinite(simulator.opening.present_value**2).all()
+    assert simulator.opening.clipped.any()
     assert tally.totals[:, kernel.RUNAWAY].any()

@@ -63,7 +63,7 @@ def test_a_very_large_order_from_a_customer_who_then_defaults_has_its_closed_for
     # An order of month 1 costs 70% in month 2. If its customer defaults then, only the fixed costs are left.
     model = with_firm(replace(steady_firm(0.002), horizon=2), sales_lag=1, cost_lag=1, tax_rate=0)
     model = replace(model, amounts=replace(model.amounts, sigma=np.full((1, 1), 0.6)))
-    order, opening = 100 * np.exp(0.6 * stats.norm.isf(chance)), engine.prepare(model, 1).present_value[0]
+    order, opening = 100 * np.exp(0.6 * stats.norm.isf(chance)), engine.prepare(model, 1).opening.present_value[0]
     left = -10 / (1.06 ** (1 / 12) - 1)
     liabilities = 1200 + (30 - 10) - (0.7 * order + 10) + 1000 / opening * (left - opening)
     monthly = 1 - 0.998 ** (1 / 12)

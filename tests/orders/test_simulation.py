@@ -165,7 +165,7 @@ def test_a_refit_that_finds_the_same_posterior_brings_no_gain_or_loss(run, tmp_p
     inputs, rng = case.inputs["orders"], np.random.default_rng(0)
     fits = [{**case.parameters, "orders.fixed_cost": fitted(rng.normal(25, 3, 500), "costs", "")} for _ in range(2)]
     pair = anchored(inputs, fits[1], anchored(inputs, fits[0], None, plug_in=False), plug_in=False).draws
-    assert prepare(pair.model, 1, pair.base, tilted=False).opening_value.std() < 30  # Unpaired, it is over 200.
+    assert prepare(pair.model, 1, pair.base, tilted=False).opening.asset_value.std() < 30  # Unpaired, it is over 200.
 
 
 def test_fewer_orders_do_not_help_a_firm_that_loses_money(run):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +21,11 @@ from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
 from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
 from firmrisk.data.inputs.orders.names import nearest, some
 from firmrisk.data.inputs.orders.parameters import has_real_ledger
+from firmrisk.data.inputs.orders.setup import Setup
 from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
-from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.parameters import Parameters
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
-from firmrisk.data.study.schema import Given
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import name_key
 
@@ -33,12 +33,10 @@ MOST_IN_REST = 0.15
 
 
 @dataclass(frozen=True)
-class OrdersInputs:
-    """One case of an order study. Nothing in it is later than ``as_of``."""
+class OrdersInputs(Setup):
+    """One case of an order study."""
 
     study: Study
-    section: OrdersSection
-    book: Book
     chosen: tuple[tuple[str, str], ...]
     """The customer and product of each series that is modelled one by one."""
     sales: Sales | None
@@ -48,13 +46,6 @@ class OrdersInputs:
     accounts: Accounts
     silent: NDArray[np.bool_]
     """``(series,)`` that the paper's model takes to be lost by ``as_of``."""
-    gone_before: NDArray[np.bool_]
-    """``(series,)`` those of them that were lost already at the date of the balance sheet."""
-    order_scale: Array
-    """``(series,)`` what multiplies future orders: the stress, and zero for a series that is lost."""
-    given_default: int | None
-    closure_value: Given | None
-    """As stated or by default; ``None`` where the asset value is the paper's, with no floor."""
     findings: Findings
 
     @cached_property
@@ -62,12 +53,13 @@ class OrdersInputs:
         """The earlier years to which the real-ledger model is fitted."""
         return () if self.sales is None else self.sales.cohorts()
 
-    def book_at(self, age: int) -> Book | None:
-        """The real-ledger model's book as it stood ``age`` months before ``as_of``, with that month's key accounts."""
-        if self.sales is None:
-            return None
-        months, named = len(self.book.months) - age, _rows_of(self.sales.net, named_in_keys(self.section))
-        return self.sales.book(self.sales.key_accounts(months, named), months, months)
+    def with_accounts_age(self, age: int) -> OrdersInputs:
+        """The same case with a balance sheet that is ``age`` months old."""
+        book, months = None, len(self.book.months) - age
+        if age and self.sales is not None:
+            keys = self.sales.key_accounts(months, _rows_of(self.sales.net, named_in_keys(self.section)))
+            book = self.sales.book(keys, months, months)
+        return replace(self, accounts_age=age, accounts_book=book)
 
 
 def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
@@ -127,9 +119,9 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
     closure_value = standing.closure_value(section, calibration)
     dated = None if study.prefix else standing.accounts_date_check(section, book)  # A scenario keeps the base's date.
-    checks = (standing.trading_check(book), standing.thin_ledger_check(book), dated)
+    checks = [standing.trading_check(book), standing.thin_ledger_check(book), dated]
+    checks += standing.sheet_checks(study, section, accounts.balance_sheet)
     findings += Findings(tuple(filter(None, checks)), standing.closure_notes(section, closure_value))
-    findings += standing.sheet_findings(study, section, accounts.balance_sheet)
     return OrdersInputs(
         study=study,
         section=section,
@@ -139,13 +131,16 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         fixed=fixed,
         credit=credit,
         accounts=accounts,
+        sales_lag=accounts.sales_lag,
+        accounts_age=0,
+        accounts_book=None,
         silent=silent,
         gone_before=(silent | named_lost) & _lost_then(book, accounts.age),
         order_scale=np.where(silent | named_lost, 0.0, order_scale),
         given_default=given_default,
         closure_value=closure_value,
         findings=findings + credit.findings + accounts.findings,
-    )
+    ).with_accounts_age(accounts.age)
 
 
 def named_in_keys(section: OrdersSection) -> list[str]:

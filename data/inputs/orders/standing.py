@@ -10,7 +10,7 @@ from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
 from firmrisk.data.inputs.orders.silence import probability_stopped
 from firmrisk.data.parameters import Parameters
-from firmrisk.data.results import TRADING, Check, Findings, grade
+from firmrisk.data.results import TRADING, Check, grade
 from firmrisk.data.study.orders import DEFAULT_CLOSURE_VALUE, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
@@ -40,22 +40,23 @@ def closure_notes(section: OrdersSection, in_force: Given | None) -> tuple[str, 
     return ()
 
 
-def sheet_findings(study: Study, section: OrdersSection, sheet: Mapping[str, Given]) -> Findings:
-    """Refuse a part of the balance sheet that exceeds its whole. In a scenario, one may take the other along."""
-    notes = []
-    for key, part, whole, remedy in (
-        ("cash", "cash", "other_assets", "Count the cash within other_assets"),
-        ("total_liabilities", "liabilities", "total_liabilities", "Count the current liabilities within the total"),
+def sheet_checks(study: Study, section: OrdersSection, sheet: Mapping[str, Given]) -> list[Check]:
+    """Refuse a part of the balance sheet that exceeds its whole, and warn where a scenario moves only one of them."""
+    changed, checks = study.overrides.get("orders", {}) if study.prefix else {}, []
+    for key, other, part, whole in (
+        ("cash", "other_assets", "cash", "other_assets"),
+        ("total_liabilities", "liabilities", "liabilities", "total_liabilities"),
     ):
-        if key not in sheet or expected(sheet[part]) <= expected(sheet[whole]):
-            continue
-        cause = f"{part} ({expected(sheet[part]):,.6g}) is part of {whole} ({expected(sheet[whole]):,.6g})"
-        if study.prefix and key not in study.overrides.get("orders", {}):
-            notes.append(f"In this scenario {key} is taken to equal {whole if key == part else part}, for {cause}.")
-        else:
+        if key in sheet and other in changed and key not in changed:
+            message = f"{other} changes and {key} does not, except as far as {part} must stay within {whole}."
+            advice = f"If {key} should move too, state it in the scenario. The calibrated PD depends on it."
+            checks.append(Check(f"orders.{key}", "warn", message, advice=advice, question="assumptions"))
+        elif key in sheet and expected(sheet[part]) > expected(sheet[whole]):
+            cause = f"{part} ({expected(sheet[part]):,.6g}) is part of {whole} ({expected(sheet[whole]):,.6g})"
             place = key if getattr(section, key) is not None else "balance_sheets"
-            raise study.error(f"orders.{place}", f"{cause}, and cannot exceed it", f"{remedy}, and check their unit")
-    return Findings(notes=tuple(notes))
+            remedy = f"Count {part} within {whole}, and check their unit"
+            raise study.error(f"orders.{place}", f"{cause}, and cannot exceed it", remedy)
+    return checks
 
 
 def trading_check(book: Book) -> Check | None:

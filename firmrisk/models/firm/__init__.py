@@ -15,7 +15,7 @@ from firmrisk.data.results import Findings
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.models.base import Context, Model, Outcome
-from firmrisk.models.orders import needs_income, settings_of
+from firmrisk.models.orders import needs_income
 from firmrisk.simulate.memo import Memo
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def _income(case: JointCase, context: Context, *, plug_in: bool) -> Income:
 
     firm, draws = (case.firm(None), 1) if plug_in else (case.firm(), draw_count(case.parameters))
     assert isinstance(firm, OnLedger)
-    return firm.income(draws, year_paths(settings_of(context), draws))
+    return firm.income(draws, year_paths(context, draws))
 
 
 def _order_case(context: Context) -> OrderCase:
@@ -109,8 +109,7 @@ def _order_case(context: Context) -> OrderCase:
     from firmrisk.simulate.firm.ledger import OrderCase
 
     def simulate(simulator: Simulator, effort: Effort) -> tuple[Tally, Array]:
-        settings = settings_of(replace(context, paths=effort.paths))
-        tally = default_paths(simulator, settings, effort.at_least, plug_in=effort.plug_in)
+        tally = default_paths(simulator, replace(context, paths=effort.paths), effort.at_least, plug_in=effort.plug_in)
         return tally, probabilities(tally)
 
     carried = context.earlier["orders"].state_as(Simulated).carried

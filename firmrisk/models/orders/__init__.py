@@ -7,7 +7,6 @@ and `checks` judges the simulation. They load Numba, so they are imported only w
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from firmrisk.data.inputs.firm import risks_of
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
-    from firmrisk.models.orders.figures import Settings
     from firmrisk.simulate.orders.coming_year import ComingYear
 
 _SHEET = ("business_assets", "other_assets", "cash", "total_liabilities", "accounts_date", "balance_sheets")
@@ -65,11 +63,9 @@ class Orders(Model[OrdersInputs]):
         with context.clock.stage("compile"):
             engine.load_kernel()
         base = context.base.get(self.name)
-        held = base.state_as(figures.Simulated) if base else None
+        earlier = base.state_as(figures.Simulated) if base else None
         alone = len(risks_of(inputs.study.sections)) == 1  # Otherwise the joint model simulates the year.
-        found = figures.simulate(
-            inputs, parameters, settings_of(context), held, with_income=alone and needs_income(inputs)
-        )
+        found = figures.simulate(inputs, parameters, context, earlier, with_income=alone and needs_income(inputs))
         return Outcome(found.estimates, found.findings, found.paths, state=found)
 
     def assess(
@@ -151,14 +147,6 @@ def coming_year(parameters: Parameters, context: Context) -> tuple[ComingYear, C
     found: Any = context.earlier.get("firm", context.earlier["orders"]).state
     year = accounts_of(found.income, arrays(parameters))
     return year, accounts_of(found.point_income, arrays(at_point(parameters))) if found.point_income else None
-
-
-def settings_of(context: Context) -> Settings:
-    """The context as the simulator takes it."""
-    from firmrisk.models.orders.figures import Settings
-
-    progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
-    return Settings(context.seed, context.paths, context.precision, context.interval, context.detail, progress)
 
 
 MODEL = Orders()

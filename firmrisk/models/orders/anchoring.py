@@ -11,7 +11,7 @@ from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, at_point, take
 from firmrisk.data.results import Check
 from firmrisk.simulate.orders.arrays import Customers, OrderModel, Stress
-from firmrisk.simulate.orders.build import build, with_accounts
+from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import present_value
 from firmrisk.simulate.orders.real_ledger.law import orders_of
@@ -80,7 +80,7 @@ def _at_base_terms(inputs: OrdersInputs, model: OrderModel, then: OrdersInputs, 
 def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
     """Pair the draws of a refit with the base case's, by the rank of the present value that they give.
 
-    Two runs of the sampler are strangers draw by draw, and their difference would count as a gain or a loss.
+    Two runs of the sampler are independent, and their difference draw by draw would count as a gain or a loss.
     """
     refitted = {
         each.block
@@ -104,29 +104,33 @@ def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) 
 
 
 def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None, *, plug_in: bool) -> Carried:
+    """Build a case's model, and choose the model whose present value anchors it.
+
+    A base case is its own anchor. A scenario takes the base case's, unless it measures the firm by another method or
+    at another date. Its anchor is then its own model at the base case's costs and ratings.
+    """
     month, accounts_month, section = inputs.book.months[-1], _accounts_month(inputs), inputs.section
     if base is not None:
         parameters = _in_base_order(inputs, parameters, base)
         if section.accounts_date is None and section.balance_sheets is None:
             accounts_month = min(_accounts_month(base.inputs), month)  # A longer ledger brings no newer accounts.
     age = (month - accounts_month).n
+    dated = inputs if age == inputs.accounts_age else inputs.with_accounts_age(age)
 
-    def paired(model: OrderModel, held: Anchored | None) -> Anchored:
-        if age != model.firm.accounts_age:
-            model = with_accounts(model, inputs, parameters, age)
-        if base is None or held is None:
+    def paired(model: OrderModel, base_pair: Anchored | None) -> Anchored:
+        if base is None or base_pair is None:
             return Anchored(model, model)
         same_method = _method(inputs) == _method(base.inputs) and not _regroups(inputs, base.inputs)
-        if same_method and age == held.base.firm.accounts_age:
-            return Anchored(model, held.base)
+        if same_method and age == base_pair.base.firm.accounts_age:
+            return Anchored(model, base_pair.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
-        own = _at_base_terms(inputs, model, base.inputs, held.base)
+        own = _at_base_terms(inputs, model, base.inputs, base_pair.base)
         method = {key: getattr(model.firm, key) for key in ("accounts_age", "sales_lag", "cost_lag", "closure_value")}
-        return Anchored(model, replace(own, firm=replace(held.base.firm, **method)))
+        return Anchored(model, replace(own, firm=replace(base_pair.base.firm, **method)))
 
-    draws, point = paired(build(inputs, parameters), base.draws if base else None), None
+    draws, point = paired(build(dated, parameters), base.draws if base else None), None
     if plug_in and max(count_draws(draws.model), count_draws(draws.base)) > 1:
-        point = paired(build(inputs, at_point(parameters)), (base.point or base.draws) if base else None)
+        point = paired(build(dated, at_point(parameters)), (base.point or base.draws) if base else None)
     return Carried(inputs, parameters, draws, point)
 
 
@@ -134,8 +138,8 @@ def lag_check(inputs: OrdersInputs, base: Carried | None) -> Check | None:
     if base is None or _lags(inputs) == _lags(base.inputs):
         return None
     message = (
-        "A changed lag is taken to have held all along, with the same balance sheet. It is no stress of customers "
+        "A changed lag is taken to have base_pair all along, with the same balance sheet. It is no stress of customers "
         "who begin to pay late."
     )
-    advice = "For late payment, also lower other_assets by the cash that it would tie up."
+    advice = "For late payment, also lower other_assets, and cash if it is stated, by the amount tied up."
     return Check("orders.lags", "warn", message, advice=advice, question="assumptions")

@@ -30,8 +30,8 @@ def weights_check(name: str, tally: Tally) -> Check:
     return Check(
         f"{name}.weights",
         grade(warn=effective < FEW_WEIGHTS, fail=unusable),
-        f"{hits:,} of {tally.paths:,} paths, drawn by importance sampling, ended in default. With their "
-        f"weights they count as {effective:,.0f} plain defaults.",
+        f"{hits:,} of {tally.paths:,} paths, drawn by importance sampling, crossed the barrier. With their "
+        f"weights they count as {effective:,.0f} plain crossings.",
         effective,
         FEW_WEIGHTS,
         "Raise run.paths. With so few, the Monte Carlo error may be larger than it appears.",
@@ -51,7 +51,7 @@ def interval_check(name: str, simulator: Simulator, tally: Tally) -> Check | Non
         f"{name}.interval",
         grade(warn=error > NOISY_DRAW),
         f"With {tally.paths_per_draw:,} paths for each draw, a draw's own PD has a Monte Carlo error of {error:.0%} "
-        f"at the median, and {unseen:.0%} of draws saw no default. The interval is cleared of this noise."
+        f"at the median, and {unseen:.0%} of draws saw no crossing. The interval is cleared of this noise."
         + ("" if weighty.all() else left_out),
         error,
         NOISY_DRAW,
@@ -76,7 +76,7 @@ def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
     return Check(
         f"{name}.plain_paths",
         grade(warn=chance < DISAGREE, fail=chance < CONTRADICT),
-        f"Of {plain.paths:,} further plain paths, {found} ended in default, where the PD leads one to "
+        f"Of {plain.paths:,} further plain paths, {found} crossed the barrier, where the estimate leads one to "
         f"expect {expected:,.{0 if expected > 100 else 1}f}."
         + ("" if seen else f" That alone puts the PD below {3 / plain.paths:.0e}, with 95% confidence."),
         float(chance),
@@ -99,7 +99,7 @@ def sampling_checks(name: str, simulator: Simulator, tilted: Tally, plain: Tally
 
 def range_check(simulator: Simulator, tally: Tally) -> Check | None:
     """Were explosive draws held within the range of floating-point numbers?"""
-    draws, paths = float(simulator.held.mean()), tally.totals[:, RUNAWAY].sum() / tally.paths
+    draws, paths = float(simulator.opening.clipped.mean()), tally.totals[:, RUNAWAY].sum() / tally.paths
     if not draws and not paths:
         return None
     return Check(
@@ -117,7 +117,7 @@ def range_check(simulator: Simulator, tally: Tally) -> Check | None:
 
 def anchor_checks(simulator: Simulator) -> list[Check]:
     """Is the business worth its book value? Most real firms' posteriors reach below it, which is only remarked."""
-    firm, value, checks = simulator.model.firm, simulator.anchor.value, []
+    firm, value, checks = simulator.model.firm, simulator.opening.anchor, []
     below, negative = float(np.mean(value < firm.business_assets)), float(np.mean(value < 0))
 
     if below > SOME_DRAWS:
@@ -130,21 +130,18 @@ def anchor_checks(simulator: Simulator) -> list[Check]:
         elif firm.closure_value is None:
             effect = "The asset value still starts from book value, and changes in present value count one for one."
         else:
-            floor = _rounded(closing_proceeds(firm))
-            effect = f"The business is written down to that value, but not below its closure value of {floor}."
-            remedy = "If they are right, look for an impairment that the accounts do not yet show."
-        checks.append(
-            Check(
-                "orders.anchor",
-                grade(warn=below > MOST_DRAWS or "book_ratio" in simulator.model.conventions),
-                f"The present value of profits is below business_assets{_in_draws(below)}. Its median is "
-                f"{_rounded(value)}, against {_rounded(firm.business_assets)}.{losing} {effect}",
-                below,
-                MOST_DRAWS,
-                f"Check the costs. {remedy}",
-                "assumptions",
+            effect = (
+                "The business is then valued at that present value, or at its closure value of about "
+                f"{_rounded(closing_proceeds(firm))} if that is more."
             )
+            remedy = "If they are right, look for an impairment that the accounts do not yet show."
+        message = (
+            f"The present value of profits is below business_assets{_in_draws(below)}. Its median is "
+            f"{_rounded(value)}, against {_rounded(firm.business_assets)}.{losing} {effect}"
         )
+        verdict = grade(warn=below > MOST_DRAWS or "book_ratio" in simulator.model.conventions)
+        advice = f"Check the costs. {remedy}"
+        checks.append(Check("orders.anchor", verdict, message, below, MOST_DRAWS, advice, "assumptions"))
     return checks + opening_checks("orders", simulator)
 
 
@@ -152,14 +149,13 @@ def opening_checks(name: str, simulator: Simulator) -> list[Check]:
     """Is the firm solvent in month 0? Where the accounts themselves say no, a check on the inputs has told so."""
     firm = simulator.model.firm
     sound = firm.business_assets + firm.other_assets >= firm.liabilities
-    insolvent = float(np.mean(sound & (simulator.opening_value < firm.liabilities)))
-    cause = "what has changed since the accounts" if firm.closure_value is None else "any write-down of the business"
+    insolvent = float(np.mean(sound & (simulator.opening.asset_value < firm.liabilities)))
     message = (
-        f"After {cause}, liabilities are above the assets{_in_draws(insolvent)}: "
-        f"{_rounded(firm.liabilities)} against {_rounded(simulator.opening_value)} at the median. "
-        "The firm crosses the barrier in month 1 unless that month makes up the difference."
+        f"Revalued from the ledger, the assets are {_rounded(simulator.opening.asset_value)} at the median, against "
+        f"liabilities of {_rounded(firm.liabilities)}. They are already below the liabilities{_in_draws(insolvent)}. "
+        "The firm then crosses the barrier in month 1, unless that month makes up the difference."
     )
-    advice = "If this is no stress, check the costs and that the ledger is complete, and ask for newer accounts."
+    advice = "Unless this is a stress, check the costs and that the ledger is complete, and ask for newer accounts."
     check = Check(f"{name}.opening_value", "warn", message, insolvent, SOME_DRAWS, advice, "assumptions")
     return [check] if insolvent > SOME_DRAWS else []
 

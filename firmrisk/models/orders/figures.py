@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,6 +11,7 @@ import pandas as pd
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, draw_count
 from firmrisk.data.results import REAL_WORLD, Findings, Meaning
+from firmrisk.models.base import Context
 from firmrisk.models.orders import checks
 from firmrisk.models.orders.anchoring import Anchored, Carried, anchored, lag_check
 from firmrisk.simulate.figures import Estimate, cleared
@@ -32,18 +32,6 @@ PLUG_IN_WORK = 4e7
 """At the mean closure value the PD can be many powers of ten below its mean, and is not worth resolving as closely."""
 YEAR_PATHS_PER_DRAW, YEAR_PATHS, MOST_YEAR_PATHS = 64, 2**16, 2**22
 """The coming year's ratios are bounded, so few plain paths do: `YEAR_PATHS` in all, for a precision of 2%."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to simulate one case. The fields are those of the workflows' context."""
-
-    seed: int
-    paths: int | None
-    precision: float
-    interval: float
-    detail: str
-    progress: Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -68,34 +56,35 @@ def pd_meaning(months: int) -> Meaning:
 
 
 def default_paths(
-    simulator: engine.Simulator, settings: Settings, at_least: int = 0, *, plug_in: bool = False
+    simulator: engine.Simulator, context: Context, at_least: int = 0, *, plug_in: bool = False
 ) -> engine.Tally:
     """As many paths as the study states, or else as its precision needs."""
-    if settings.paths is None:
+    progress = partial(context.clock.tell, "Simulating paths") if context.detail != "draws" else lambda *_: None
+    if context.paths is None:
         work = PLUG_IN_WORK if plug_in and simulator.model.firm.closure_value is not None else MOST_WORK
-        return resolve(simulator, settings.precision, at_least, settings.progress, work)
-    blocks, groups = layout(simulator, settings.paths)
-    if settings.detail == "draws":  # The groups would depend on the number of draws.
+        return resolve(simulator, context.precision, at_least, progress, work)
+    blocks, groups = layout(simulator, context.paths)
+    if context.detail == "draws":  # The groups would depend on the number of draws.
         blocks, groups = blocks * groups, 1
-    return engine.run(simulator, blocks, groups, progress=settings.progress)
+    return engine.run(simulator, blocks, groups, progress=progress)
 
 
-def year_paths(settings: Settings, draws: int) -> int:
+def year_paths(context: Context, draws: int) -> int:
     """How many paths the coming year takes in all."""
     least = YEAR_PATHS_PER_DRAW * draws
-    if settings.detail == "draws":
-        return min(settings.paths or least, least)
-    return min(settings.paths or max(least, int(YEAR_PATHS * (0.02 / settings.precision) ** 2)), MOST_YEAR_PATHS)
+    if context.detail == "draws":
+        return min(context.paths or least, least)
+    return min(context.paths or max(least, int(YEAR_PATHS * (0.02 / context.precision) ** 2)), MOST_YEAR_PATHS)
 
 
-def _income(case: Anchored, simulator: engine.Simulator, settings: Settings, draws: int) -> Income:
+def _income(case: Anchored, simulator: engine.Simulator, context: Context, draws: int) -> Income:
     if case.model.horizon != 12:
-        simulator = engine.prepare(replace(case.model, horizon=12), settings.seed, case.base, tilted=False)
-    return outcomes.income(simulator, draws, year_paths(settings, draws))
+        simulator = engine.prepare(replace(case.model, horizon=12), context.seed, case.base, tilted=False)
+    return outcomes.income(simulator, draws, year_paths(context, draws))
 
 
-def _outcome_paths(simulator: engine.Simulator, settings: Settings, most: int) -> engine.Tally:
-    paths = min(settings.paths or most, most, affordable(simulator, OUTCOME_WORK))
+def _outcome_paths(simulator: engine.Simulator, context: Context, most: int) -> engine.Tally:
+    paths = min(context.paths or most, most, affordable(simulator, OUTCOME_WORK))
     return engine.run(simulator, *layout(simulator, paths), purpose="outcomes", tilted=False)
 
 
@@ -104,17 +93,17 @@ def _values(simulator: engine.Simulator) -> tuple[Array, Array]:
 
     They are NaN given a customer's default, which the present value does not know of.
     """
-    firm, profits = simulator.model.firm, simulator.present_value
+    firm, profits = simulator.model.firm, simulator.opening.cash_value
     if simulator.model.stress.given_default is not None:
         profits = np.full(simulator.draws, np.nan)
     return balance.business_worth(firm, profits[:, None])[:, 0] + firm.other_assets, profits + firm.other_assets
 
 
-def _plug_ins(simulator: engine.Simulator, settings: Settings) -> list[float]:
+def _plug_ins(simulator: engine.Simulator, context: Context) -> list[float]:
     values = (
-        default_paths(simulator, settings, plug_in=True).batches(DEFAULTED),
+        default_paths(simulator, context, plug_in=True).batches(DEFAULTED),
         *_values(simulator),
-        *outcomes.outcome_batches(simulator, _outcome_paths(simulator, settings, OUTCOME_PATHS // 8)),
+        *outcomes.outcome_batches(simulator, _outcome_paths(simulator, context, OUTCOME_PATHS // 8)),
     )
     return [float(each.mean()) for each in values]
 
@@ -126,17 +115,17 @@ def probabilities(tally: engine.Tally) -> Array:
 
 
 def simulate(
-    inputs: OrdersInputs, parameters: Parameters, settings: Settings, base: Simulated | None, *, with_income: bool
+    inputs: OrdersInputs, parameters: Parameters, context: Context, base: Simulated | None, *, with_income: bool
 ) -> Simulated:
     """The figures of one case. A scenario names its ``base``, whose anchor and random numbers it keeps."""
-    held, draws = base.carried if base else None, draw_count(parameters)
-    carried = anchored(inputs, parameters, held, plug_in=settings.detail != "draws")
+    base_case, draws = base.carried if base else None, draw_count(parameters)
+    carried = anchored(inputs, parameters, base_case, plug_in=context.detail != "draws")
     has_income = not with_income or (base and base.income and len(base.income.net) == draws)
-    if base and has_income and settings.detail == "figures" and alike(carried.draws, base.carried.draws):
+    if base and has_income and context.detail == "figures" and alike(carried.draws, base.carried.draws):
         return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
-    simulator = engine.prepare(carried.draws.model, settings.seed, carried.draws.base)
+    simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
     # A scenario runs at least the base case's paths, so that their difference is sharp.
-    tally = default_paths(simulator, settings, base.paths if base else 0)
+    tally = default_paths(simulator, context, base.paths if base else 0)
     taxed, pretax = _values(simulator)
     pds = np.zeros(simulator.draws) if simulator.cannot_cross else probabilities(tally)
     estimates = {
@@ -144,35 +133,37 @@ def simulate(
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
         "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
-    income = _income(carried.draws, simulator, settings, draws) if with_income else None
-    if settings.detail == "draws":
+    income = _income(carried.draws, simulator, context, draws) if with_income else None
+    if context.detail == "draws":
         return Simulated(estimates, Findings(), tally.paths, carried, income)
 
     wanted = max(plain_paths(tally, OUTCOME_PATHS), base.plain_paths if base else 0)
-    plain = _outcome_paths(simulator, settings, wanted)
+    plain = _outcome_paths(simulator, context, wanted)
     paths, liabilities = outcomes.sample(simulator, tilted=False)
     orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
-    spread = partial(outcomes.predictive, weight=paths.weight, interval=settings.interval)
+    spread = partial(outcomes.predictive, weight=paths.weight, interval=context.interval)
     order_batches, value_batches = outcomes.outcome_batches(simulator, plain)
     estimates["orders.total_orders"] = Estimate(TOTAL_ORDERS, order_batches, predictive=spread(orders.sum(axis=2)))
     estimates["orders.asset_value"] = Estimate(ASSET_VALUE, value_batches, predictive=spread(values[..., -1]))
     own = [float(each.by_draw.mean()) for each in estimates.values()]
-    point = engine.prepare(carried.point.model, settings.seed, carried.point.base) if carried.point else simulator
-    plug_ins = _plug_ins(point, settings) if carried.point else own
-    point_income = _income(carried.point or carried.draws, point, settings, 1) if with_income else None
+    point = engine.prepare(carried.point.model, context.seed, carried.point.base) if carried.point else simulator
+    plug_ins = _plug_ins(point, context) if carried.point else own
+    point_income = _income(carried.point or carried.draws, point, context, 1) if with_income else None
     estimates = {
         name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
     }
 
     found = [*checks.sampling_checks("orders.pd", simulator, tally, plain), *checks.anchor_checks(simulator)]
-    findings = Findings(tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, held)])))
-    if settings.detail == "all":
+    findings = Findings(
+        tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, base_case)]))
+    )
+    if context.detail == "all":
         curves = {
-            "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), settings.interval),
-            "orders.order_fan": outcomes.fan(orders, paths.weight, settings.interval),
-            "orders.value_fan": outcomes.fan(values, paths.weight, settings.interval),
+            "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),
+            "orders.order_fan": outcomes.fan(orders, paths.weight, context.interval),
+            "orders.value_fan": outcomes.fan(values, paths.weight, context.interval),
         }
-        findings += _exhibits(inputs, simulator, curves, settings.interval)
+        findings += _exhibits(inputs, simulator, curves, context.interval)
     return Simulated(estimates, findings, tally.paths, carried, income, point_income, wanted)
 
 
@@ -187,11 +178,11 @@ def _exhibits(
     if simulator.model.real_ledger is not None:
         exhibits["orders.sources"] = outcomes.sources_of_orders(take_draws(simulator.model), interval)
     opening = {
-        "asset_value": simulator.opening_value,
+        "asset_value": simulator.opening.asset_value,
         "liabilities": firm.liabilities,
-        "present_value": simulator.present_value,
-        "anchor": simulator.anchor.value,
-        "retained": simulator.anchor.retained,
+        "present_value": simulator.opening.present_value,
+        "anchor": simulator.opening.anchor,
+        "retained": simulator.opening.retained,
         "business_assets": firm.business_assets,
     }
     if firm.closure_value is not None:

@@ -85,31 +85,22 @@ class _Part:
 
 @dataclass(frozen=True)
 class Simulator:
-    """An order model, ready to run. Arrays are (draws,)."""
+    """An order model, ready to run."""
 
     model: OrderModel
     seed: int
     parts: tuple[_Part, ...]
-    present_value: Floats
-    """PV_0 of all the cash to come."""
-    anchor: balance.Anchor
-    opening_value: Floats
-    """V_0."""
-    held: Floats
-    """1 for a draw so explosive that its expected orders were held at `expectation.LOG_LIMIT`."""
-    beyond_barrier: Floats
-    """1 for a draw that no path of orders can take below the barrier."""
-    profit_since_accounts: Floats
+    opening: balance.Opening
     external: ExternalLosses | None = None
 
     @property
     def draws(self) -> int:
-        return len(self.present_value)
+        return len(self.opening.asset_value)
 
     @property
     def cannot_cross(self) -> bool:
         """Whether the PD is exactly 0."""
-        return self.external is None and bool(self.beyond_barrier.all())
+        return self.external is None and bool(self.opening.cannot_cross.all())
 
 
 @dataclass(frozen=True)
@@ -193,16 +184,16 @@ def _run_task(
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), external, traced=traced)
 
 
-def _plan(model: OrderModel, held: balance.Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
+def _plan(model: OrderModel, anchor: balance.Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
     """The tilts of the ``draws`` whose defaults are rare in a pilot. The others are simulated plainly."""
     tilts, customers = no_tilts(tables), tables.firm["customers"][0]
     anyone_leaves = tables.events.shape[1] > customers
     pilot = _pilot(tables, draws, 1 if anyone_leaves else PILOT_BLOCKS, seed)
     defaulted = (pilot[..., :LANES].min(axis=1) < 0).mean(axis=1)
-    rare = np.flatnonzero((defaulted < COMMON_PD) & (balance.beyond_barrier(model, held) == 0))
+    rare = np.flatnonzero((defaulted < COMMON_PD) & (~balance.cannot_cross(model, anchor)))
     if not len(rare):
         return tilts
-    tables, pilot, kappa = Tables(*(each[rare] for each in tables)), pilot[rare], balance.kappa(model, held)[rare]
+    tables, pilot, kappa = Tables(*(each[rare] for each in tables)), pilot[rare], balance.kappa(model, anchor)[rare]
     # The plan counts each leaving as a loss, so it starts from paths on which nobody leaves.
     calm = tables._replace(events=tables.events.copy())
     calm.events["chance"][:, customers:] = calm.events["past"][:, customers:] = 0
@@ -260,30 +251,18 @@ def prepare(model: OrderModel, seed: int, base: OrderModel | None = None, *, til
     draws = max(count_draws(model), count_draws(base))
     size = max(PART_SIZE // (len(model.history.customer) * model.horizon), 1)
 
-    def build(first: int) -> tuple[_Part, Floats]:
+    def build(first: int) -> tuple[_Part, balance.Opening]:
         some = take_draws(model, chosen := slice(first, first + size), draws)
         some_base = some if base is model else take_draws(base, chosen, draws)
         future = expectation.forecast(some, model.horizon + AHEAD)
-        held = balance.anchor(some, some_base)
-        tables = build_tables(some, held, future)
-        numbers = first + np.arange(len(held.value))
-        tilts = _plan(some, held, future, tables, numbers, seed) if tilted else no_tilts(tables)
-        value = expectation.present_value(some, future)
-        lagged = some.firm.booking_lags != (some.firm.sales_lag, some.firm.cost_lag)
-        columns = (
-            expectation.cash_value(some, future) if lagged else value,
-            held.value,
-            held.retained,
-            balance.opening_value(some, held, value),
-            future.held,
-            balance.beyond_barrier(some, held),
-            balance.profit_since_accounts(some, some_base),
-        )
-        return _Part(first, tables, tilts), np.stack(columns)
+        anchor = balance.anchor_of(some, some_base)
+        tables = build_tables(some, anchor, future)
+        numbers = first + np.arange(len(anchor.value))
+        tilts = _plan(some, anchor, future, tables, numbers, seed) if tilted else no_tilts(tables)
+        return _Part(first, tables, tilts), balance.opening(some, some_base, anchor, future)
 
-    parts, columns = zip(*in_order(build, range(0, draws, size)), strict=True)
-    value, anchor, retained, opening, held, beyond, profit = np.hstack(columns)
-    return Simulator(model, seed, parts, value, balance.Anchor(anchor, retained), opening, held, beyond, profit)
+    parts, openings = zip(*in_order(build, range(0, draws, size)), strict=True)
+    return Simulator(model, seed, parts, balance.Opening(*map(np.concatenate, zip(*openings, strict=True))))
 
 
 def run(

@@ -67,9 +67,9 @@ def _worth_ahead(model: OrderModel, future: Forecast, seasons: Floats, worths: S
     return values
 
 
-def _firm(model: OrderModel, held: balance.Anchor) -> Records:
+def _firm(model: OrderModel, anchor: balance.Anchor) -> Records:
     unit, accounts, customers = money_unit(model), model.firm, model.customers.pd.shape[1]
-    firm, stop = np.zeros(len(held.value), FIRM), expectation.leavings(model).stop
+    firm, stop = np.zeros(len(anchor.value), FIRM), expectation.leavings(model).stop
     firm["horizon"], firm["crowd"] = model.horizon, model.history.crowd
     firm["default_month"] = "orders_in_default_month" in model.conventions
     firm["holds_chance"] = "this_months_arrivals" in model.conventions
@@ -84,7 +84,7 @@ def _firm(model: OrderModel, held: balance.Anchor) -> Records:
     firm["variable_cost"], firm["tax_rate"] = accounts.variable_cost, accounts.tax_rate
     firm["non_operating"] = accounts.non_operating / unit
     firm["receivables"] = latest(expectation.ledger(model), accounts.sales_lag).sum() / unit
-    firm["closed_headroom"] = single((balance.value_if_closed(model, held) - accounts.liabilities) / unit)
+    firm["closed_headroom"] = single((balance.value_if_closed(model, anchor) - accounts.liabilities) / unit)
     return firm
 
 
@@ -119,16 +119,16 @@ def _series(model: OrderModel, future: Forecast, kappa: Floats) -> Records:
     return series
 
 
-def build_tables(model: OrderModel, held: balance.Anchor, future: Forecast) -> Tables:
+def build_tables(model: OrderModel, anchor: balance.Anchor, future: Forecast) -> Tables:
     """The tables of a model whose arrays have their full shape."""
     unit, accounts, orders = money_unit(model), model.firm, expectation.ledger(model)
     phases = AHEAD if "one_month_perpetuity" in model.conventions else 1
-    worths, kappa = [expectation.valuation(model, 1 + each) for each in range(phases)], balance.kappa(model, held)
+    worths, kappa = [expectation.valuation(model, 1 + each) for each in range(phases)], balance.kappa(model, anchor)
     factor = kappa[:, None, None]
 
     running, running_value = expectation.running_costs(model)
     costs_value = (worths[0].annuity * accounts.fixed_cost)[:, None] + running_value[:, 1:]
-    headroom = balance.value_if_trading(model, held, -costs_value) - accounts.liabilities[:, None]
+    headroom = balance.value_if_trading(model, anchor, -costs_value) - accounts.liabilities[:, None]
     firm_curves = stack_curves(
         (accounts.fixed_cost[:, None] + running) / unit,
         headroom / unit,
@@ -143,7 +143,7 @@ def build_tables(model: OrderModel, held: balance.Anchor, future: Forecast) -> T
     )
     worth = [np.stack([np.sign(factor) * each.order, factor * each.receivable], axis=2) for each in worths]
     return Tables(
-        firm=_firm(model, held),
+        firm=_firm(model, anchor),
         firm_curves=firm_curves,
         series=_series(model, future, kappa),
         series_curves=series_curves,
