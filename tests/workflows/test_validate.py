@@ -42,7 +42,7 @@ def test_a_default_curves_own_draws_do_not_upset_the_ranks_of_a_fit():
     curve = {"run": Path(__file__).parents[1] / "promises" / "default_curve", "features": {"income": 0.01}}
     run = firmrisk.validate(listed_firm(run={"replications": 20}, market={"horizon_years": 1}, default_curve=curve))
     assert run.exhibits["sbc"].set_index("quantity")["p_value"]["calibrated.pd"] > 0.01
-    assert summary_text(run).split("Conclusion\n")[1].startswith("PD by the default curve")
+    assert "PD by the default curve, 1 year, real-world: the estimate is" in summary_text(run)
 
 
 def test_a_failed_check_gives_exit_3_with_all_results_written(tmp_path):
