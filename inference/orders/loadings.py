@@ -21,6 +21,20 @@ MOST_LOADING = 0.99
 """Two series that are nearly the same would otherwise drive their loadings to 1, where the density has no bound."""
 
 
+def log_one_factor_density(returns: Any, common: Any, own: Any) -> Any:
+    """Of a normal with mean 0 and the covariance ``outer(common, common) + diag(own)``, by Woodbury's identity."""
+    precision = 1 + (common**2 / own).sum(axis=-1)
+    distance = (returns**2 / own).sum(axis=-1) - (returns * (common / own)).sum(axis=-1) ** 2 / precision
+    return -(distance + pt.log(precision) + pt.log(2 * np.pi * own).sum(axis=-1)) / 2
+
+
+def draw_one_factor(common: Array, own: Array, rng: Any = None, size: Any = None) -> Array:
+    """Draws from that density."""
+    dates = common.shape[:-1] if size is None else tuple(size)
+    factor, noise = rng.normal(size=(*dates, 1)), rng.normal(size=(*dates, common.shape[-1]))
+    return np.asarray(common * factor + np.sqrt(own) * noise)
+
+
 @dataclass(frozen=True)
 class LoadingBlock(Block):
     """A one-factor normal model of returns. Loadings are positive, which fixes the factor's sign."""
@@ -50,27 +64,19 @@ class LoadingBlock(Block):
 
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
-            common, own = _factor_parts(self.variable(LOADING), self.variable(SCALE))
-            covariance = pt.outer(common, common) + pt.diag(own)
-            observed = pm.Data("standardised_returns", self.returns, dims=("date", "equity"))
-            pm.MvNormal("returns", pt.zeros_like(own), covariance, observed=observed, dims=("date", "equity"))
-        return model
-
-    def sampled(self) -> Any:
-        """The returns enter through their sums of products alone, and Woodbury's identity inverts the covariance."""
-        with pm.Model(coords=self.coords, model=None) as model:
-            products = pm.Data("products", self.returns.T @ self.returns)
-            squares = pm.Data("squares", (self.returns**2).sum(axis=0), dims="equity")
-            dates = pm.Data("dates", float(len(self.returns)))
-            common, own = _factor_parts(self.variable(LOADING), self.variable(SCALE))
-            weights = common / own
-            precision = 1 + (common * weights).sum()
-            distance = (squares / own).sum() - (weights[:, None] * products * weights).sum() / precision
-            pm.Potential("returns", -(distance + dates * (pt.log(precision) + pt.log(own).sum())) / 2)
+            pm.CustomDist(
+                "returns",
+                *_factor_parts(self.variable(LOADING), self.variable(SCALE)),
+                logp=log_one_factor_density,
+                random=draw_one_factor,
+                signature="(n),(n)->(n)",
+                observed=pm.Data("standardised_returns", self.returns, dims=("date", "equity")),
+                dims=("date", "equity"),
+            )
         return model
 
     def log_likelihood(self, draws: Draws) -> Array:
-        """By Woodbury's identity too, which spares a matrix factorisation for each draw."""
+        """`log_one_factor_density` at every draw."""
         common, own = _factor_parts(draws[LOADING], draws[SCALE])
         precision = 1 + (common**2 / own).sum(axis=1, keepdims=True)
         distance = (1 / own) @ self.returns.T**2 - ((common / own) @ self.returns.T) ** 2 / precision

@@ -113,6 +113,39 @@ def test_a_firm_with_one_customer_and_one_amount_is_forecast_to_go_on():
     assert "fail" not in assessed(case).values()
 
 
+@pytest.mark.parametrize("quarter", [[0, 0, 300.0], [0, 300.0, 0], [300.0, 0, 0]])
+def test_a_firm_that_bills_300_every_quarter_is_expected_to_sell_about_1200(quarter):
+    case = fit(ledger(np.tile([quarter], 12)), as_of="2017-12")
+    assert forecast(case).mean() == pytest.approx(1200, rel=0.15)
+
+
+def test_erasing_recent_sales_lowers_a_refitted_forecast_until_the_firm_has_stopped(rng):
+    orders = churning_orders(200, 24, rng, sd=1.0)
+    cases = (fit(ledger(orders[:, : 24 - erased]), as_of="2016-12") for erased in (0, 1, 6))
+    whole, less, stopped = (forecast(case).mean() for case in cases)
+    assert whole > less > 0.5 * whole
+    assert stopped < 0.01 * whole
+
+
+@pytest.mark.parametrize("months", [[0], [0, 4, 9]])
+def test_a_ledger_with_hardly_any_orders_runs_on_its_priors(months):
+    case = fit(ledger(100.0 * np.isin([np.arange(13)], months)), as_of="2016-01")
+    assert np.median(case.parameters["orders.level_sd"].draws) == pytest.approx(0.08, rel=0.2)
+    assert 0 < forecast(case).mean() < 200 * len(months)
+    assert "fail" not in assessed(case).values()
+
+
+def test_recalibrate_notices_a_firm_that_stops_and_not_a_quarterly_billers_gap(rng):
+    def verdict(orders):
+        new = open_study(ledgers.study(ledger(orders), SHORT, as_of="2017-06"))
+        return score_new_rows(fit(ledger(orders[:, :24]), as_of="2016-12"), new).checks[0]
+
+    stopped = verdict(churning_orders(5, 27, rng, sd=1.5))
+    assert stopped.verdict == "warn"
+    assert "months since the last sale: 3" in stopped.message
+    assert verdict(np.tile([[300.0, 0, 0]], 10)).verdict == "pass"
+
+
 @pytest.fixture(scope="module")
 def churning():
     """Five years of a firm that loses customers at a hazard of 0.3, however long they have stayed, and wins as many."""

@@ -26,6 +26,7 @@ from firmrisk.simulate.orders.paths import engine, kernel
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.records import record_of
 from firmrisk.steps.cases import simulate_case
+from firmrisk.steps.priors import vet_priors
 
 pytestmark = pytest.mark.xdist_group("order-kernel")
 
@@ -265,6 +266,13 @@ def test_a_lower_last_month_lowers_the_forecast():
     orders[0, [3, 12]] = 1000
     years = [year_ahead(orders, last_month_scale=scale) for scale in (0.5, 1.0, 1.5)]
     assert np.all(np.diff(years, axis=0)[:, [0, -1]] > 0)
+
+
+def test_a_study_that_states_a_prior_for_the_uplift_of_release_0_2_is_warned_and_not_refused():
+    case = real_ledger_case(LINES, sections={"priors": {"orders.uplift": {"dist": "normal", "mean": 1, "sd": 0.1}}})
+    vet_priors(case.study.sections.priors, {each.name: each for each in blocks_of(read(LINES))}, case.study.error)
+    found = MODEL.assess(case.inputs["orders"], case.parameters, {}, case.context(Clock()))
+    assert [check.verdict for check in found.checks if check.name == "orders.priors"] == ["warn"]
 
 
 def test_a_stated_rate_of_leaving_and_named_losses_override_the_fit():

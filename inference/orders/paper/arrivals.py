@@ -68,31 +68,21 @@ class PaperArrivals(Block):
             *(Declaration(slope_name(name), f"Effect of {name}", pooled, dims=("series",)) for name in self.features),
         ]
 
-    def _logit(self, owner: Any, design: Any) -> Any:
-        effect = self.variable(MEAN) + self.variable(SPREAD) * pm.Normal("arrival_z", dims=("series", "arrival_term"))
-        uncentring = np.array([1.0, *(-CENTRES[name] for name in self.features)])
-        pm.Deterministic(INTERCEPT, (effect * uncentring).sum(axis=1), dims="series")
-        for column, name in enumerate(self.features, 1):
-            pm.Deterministic(slope_name(name), effect[:, column], dims="series")
-        return (effect[owner] * design).sum(axis=1)
-
     def pymc(self) -> Any:
         labels = [f"{self.series[row]}, {month}" for row, month in zip(self.owner, self.months, strict=True)]
         with pm.Model(coords={**self.coords, "series_month": labels}, model=None) as model:
+            standard = pm.Normal("arrival_z", dims=("series", "arrival_term"))
+            effect = self.variable(MEAN) + self.variable(SPREAD) * standard
+            uncentring = np.array([1.0, *(-CENTRES[name] for name in self.features)])
+            pm.Deterministic(INTERCEPT, (effect * uncentring).sum(axis=1), dims="series")
+            for column, name in enumerate(self.features, 1):
+                pm.Deterministic(slope_name(name), effect[:, column], dims="series")
+
             owner = pm.Data("series_of", self.owner, dims="series_month")
             design = pm.Data("features", self.design, dims=("series_month", "arrival_term"))
             observed = pm.Data("had_order", self.ordered, dims="series_month")
-            pm.Bernoulli("ordered", logit_p=self._logit(owner, design), observed=observed, dims="series_month")
-        return model
-
-    def sampled(self) -> Any:
-        """Months that look alike are counted together, so the cost does not grow with the ledger's length."""
-        cells, cell = np.unique(np.column_stack([self.owner, self.design]), axis=0, return_inverse=True)
-        with pm.Model(coords=self.coords, model=None) as model:
-            logit = self._logit(pm.Data("series_of", cells[:, 0].astype(int)), pm.Data("features", cells[:, 1:].copy()))
-            months = pm.Data("months", np.bincount(cell.ravel()) * 1.0)
-            orders = pm.Data("orders", np.bincount(cell.ravel(), self.ordered))
-            pm.Potential("cells", (orders * logit - months * pm.math.log1pexp(logit)).sum())
+            logit = (effect[owner] * design).sum(axis=1)
+            pm.Bernoulli("ordered", logit_p=logit, observed=observed, dims="series_month")
         return model
 
     def _logits(self, draws: Draws) -> Array:

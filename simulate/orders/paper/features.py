@@ -28,10 +28,6 @@ PAPER_SPANS = {
 }
 """Table 2: each candidate is the mean of the log changes from this many orders ago to that many."""
 
-LEVEL_FEATURES = ("persistence", "beta_lag1", "beta_lag12")
-MEMORY = 0.92
-"""In the level model's recent mean, each order weighs this much of the one after it."""
-
 
 def paper_weights(features: Sequence[str]) -> Array:
     """``(feature, lag)``. A mean of log changes telescopes to the difference of two log amounts."""
@@ -40,14 +36,6 @@ def paper_weights(features: Sequence[str]) -> Array:
         first, last = PAPER_SPANS[name]
         row[[first - 1, last]] = np.array([1, -1]) / (last - first + 1)
     return weights
-
-
-def level_weights() -> Array:
-    """``(feature, lag)``: the recent mean, and how far from it the last order and the twelfth last lie."""
-    recent = MEMORY ** np.arange(LAGS)
-    recent /= recent.sum()
-    single = np.eye(LAGS)
-    return np.stack([recent, single[0] - recent, single[11] - recent])
 
 
 def windows(values: Array, before: float | Array) -> Array:

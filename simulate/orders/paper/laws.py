@@ -16,7 +16,8 @@ from firmrisk.data.inputs.orders.parameters import INTERCEPT, USES_PAPER, has_le
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
 from firmrisk.simulate.orders.arrays import LAGS
-from firmrisk.simulate.orders.paper.features import LEVEL_FEATURES, PAPER_SPANS, level_weights, paper_weights
+from firmrisk.simulate.orders.paper.features import PAPER_SPANS, paper_weights
+from firmrisk.simulate.orders.paper.format_1 import level_terms
 
 
 @dataclass(frozen=True)
@@ -105,36 +106,12 @@ def paper_law(parameters: Parameters, book: Book) -> AmountLaw:
 
 
 def level_law(parameters: Parameters, book: Book) -> AmountLaw:
-    """Log amounts that revert to a level. Nothing fits this model; stored calibrations are scored with it."""
+    """See `format_1`."""
 
     def own(name: str, fill: float | Array = 0.0) -> Array:
         return aligned(parameters, f"orders.level.{name}", book, fill)
 
-    mean, sd = sample_moments(book)
-    centre = own("centre", mean)
-    betas = np.stack(np.broadcast_arrays(*(own(name) for name in LEVEL_FEATURES)), axis=-1)
-    sigma = own("sigma", sd) * own("sigma_factor", 1.0)
-    season = own("season_weight")[..., np.newaxis] * parameters["orders.level.season"].draws[:, np.newaxis]
-    law = {
-        "intercept": own("drift") + centre * (1 - own("persistence")),
-        "lags": betas @ level_weights(),
-        "sigma": sigma,
-        "rho": own("rho"),
-        "season": season,
-        "start": centre,
-    }
-    if "orders.level.large_mean" in parameters:
-        size, spread = (parameters[f"orders.level.large_{name}"].draws[:, np.newaxis] for name in ("mean", "sd"))
-        # A large order has the same size whoever places it. The jump is what takes a regular order there, and
-        # where the regular shock alone is wider than the size's spread, the jump gives way to keep the mean.
-        excess = spread**2 - sigma**2
-        law |= {
-            "threshold": own("large_threshold", np.inf),
-            "jump_probability": own("large_probability"),
-            "jump_mean": np.maximum(size - centre + np.minimum(excess, 0) / 2, 0),
-            "jump_sd": np.sqrt(np.maximum(excess, 0)),
-        }
-    return _law(**law)
+    return _law(**level_terms(parameters, own, *sample_moments(book)))
 
 
 def uses_paper(parameters: Parameters) -> NDArray[np.bool_]:
