@@ -7,6 +7,8 @@ from support import blocks_side
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
+from firmrisk.inference import graphs
+from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.loadings import LOADING, SCALE, loading_block
 from firmrisk.models.fitter import Fitter
 from firmrisk.steps.cases import fit_case, read_case
@@ -42,6 +44,8 @@ def test_returns_are_a_one_factor_normal():
     block, truth = loading_block(returns).replicate(np.random.default_rng(0))
     loading, sd = truth[LOADING][0], truth[SCALE][0]
     covariance = np.outer(sd, sd) * (np.outer(loading, loading) + np.diag(1 - loading**2))
-    assert block.log_likelihood(truth)[0] == pytest.approx(
-        stats.multivariate_normal(cov=covariance).logpdf(block.returns)
-    )
+    expected = stats.multivariate_normal(cov=covariance).logpdf(block.returns)
+    assert block.log_likelihood(truth)[0] == pytest.approx(expected)
+    with graphs.interpreted():
+        given = pm.do(block.pymc(), {name: each[0] for name, each in truth.items()})
+        assert given.logp().eval() == pytest.approx(expected.sum())

@@ -207,11 +207,11 @@ def test_a_firm_that_sold_every_month_has_stopped_after_a_few_empty_ones_and_a_q
         return model_of(ledger(orders), {"stopping_hazard": 0.015}, as_of=month, **keys).arrivals.trading.item()
 
     monthly, quarterly = np.ones((200, 24)), np.tile([0.0, 0.0, 1.0], (200, 8))
-    # After 23 months of sales, a gap of one month has the chance 0.5 / 24 under Jeffreys' prior.
+    # After 23 months of sales, a gap of one month has the chance 1 / 25, by Laplace's rule of succession.
     stopping = -np.expm1(-0.015 / 12)
-    assert trading(monthly, 1) == pytest.approx(1 / (1 + stopping / ((1 - stopping) * 0.5 / 24)))
+    assert trading(monthly, 1) == pytest.approx(1 / (1 + stopping / ((1 - stopping) / 25)))
     assert trading(monthly, 0) == trading(monthly, 6, find_lost_customers=False) == 1
-    assert trading(monthly, 6) < 0.001
+    assert trading(monthly, 6) < 0.01
     assert trading(quarterly, 2) > 0.99
 
 

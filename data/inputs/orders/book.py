@@ -15,6 +15,10 @@ REST = "(the rest)"
 CROWD, NEW = "(the crowd)", "(new customers)"
 UNNAMED = "(no customer)"
 """Lines that name no customer, such as counter sales. They are many buyers, so never modelled as one."""
+REMEMBERED_MONTHS = 36
+"""The length of a series' record. A customer who has not ordered for this long counts as new if it returns."""
+RECENCY = 0.9
+"""In a customer's recent sales, each month's orders weigh this much of the next month's."""
 MOST_REST_PRODUCTS = 12
 """With more products than this among the smaller customers, their rest is not split by product."""
 

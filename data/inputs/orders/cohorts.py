@@ -13,16 +13,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import CROWD, NEW, UNNAMED, Book, label_of, largest
+from firmrisk.data.inputs.orders.book import CROWD, NEW, RECENCY, REMEMBERED_MONTHS, UNNAMED, Book, label_of, largest
 from firmrisk.data.parameters import Array
 
-REMEMBERED_MONTHS = 36
-"""A customer who has not ordered for this long counts as new if it returns."""
 KEY_SHARE, MOST_KEY_ACCOUNTS = 0.02, 30
 MOST_NAMED = 60
 """Of the customers that a table of ratings names, this many of the largest become key accounts."""
-RECENCY = 0.9
-"""In choosing key accounts, each month's orders weigh this much of the next month's."""
 FIRST_ORIGIN, MOST_YEARS = 6, 10
 MOST_PRODUCTS, OTHER_PRODUCTS = 5, "(other products)"
 """A customer's smaller products are summed, so that it has at most this many series."""

@@ -26,17 +26,16 @@ def silent_months(book: Book) -> NDArray[np.int64]:
     return np.where(ordered.any(axis=1), ordered.argmax(axis=1), len(book.months))
 
 
-def chance_of_silence(ordered: NDArray[np.bool_], prior_months: float = 0.5) -> Array:
+def chance_of_silence(ordered: NDArray[np.bool_]) -> Array:
     """For 0 to all k of a record's last silent months, the chance of so long a gap had the record not ended.
 
-    The monthly rate of orders is unknown. Its beta posterior counts the two years before the last order, and
-    ``prior_months`` with an order and as many without. So a gap is beta-geometric: long ones are rare, but less so
-    than at a known rate.
+    The monthly rate of orders is unknown. Its beta posterior comes from a uniform prior and the two years before the
+    last order. So a gap is beta-geometric: long ones are rare, but less so than at a known rate.
     """
     months = np.flatnonzero(ordered)
     record = ordered[max(months[0], months[-1] - _RECORD_MONTHS) : months[-1]]
-    misses = prior_months + (~record).sum() + np.arange(len(ordered) - 1 - months[-1])
-    return np.cumprod(np.append(1.0, misses / (misses + prior_months + record.sum())))
+    misses = 1 + (~record).sum() + np.arange(len(ordered) - 1 - months[-1])
+    return np.cumprod(np.append(1.0, misses / (misses + 1 + record.sum())))
 
 
 def probability_ended(chances: Array, ending: Array | float) -> Array:
@@ -52,7 +51,7 @@ def probability_ended(chances: Array, ending: Array | float) -> Array:
 
 def probability_gone(ordered: NDArray[np.bool_]) -> float:
     """That a customer of the paper's model has left, from its months with an order."""
-    return float(probability_ended(chance_of_silence(ordered, 1), LEAVING_PRIOR)) if ordered.any() else 1.0
+    return float(probability_ended(chance_of_silence(ordered), LEAVING_PRIOR)) if ordered.any() else 1.0
 
 
 def probability_stopped(totals: Array) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import Book, make_book
-from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS, Cohort, Sales
+from firmrisk.data.inputs.orders.book import REMEMBERED_MONTHS, Book, make_book
+from firmrisk.data.inputs.orders.cohorts import Cohort, Sales
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.silence import chance_of_silence, seem_lost
 from firmrisk.data.parameters import Array, Parameters

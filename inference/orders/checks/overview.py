@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import UNNAMED, Book
-from firmrisk.data.inputs.orders.cohorts import REMEMBERED_MONTHS
+from firmrisk.data.inputs.orders.book import REMEMBERED_MONTHS, UNNAMED, Book
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.inputs.orders.parameters import USES_PAPER
 from firmrisk.data.inputs.orders.silence import LOST_ABOVE
 from firmrisk.data.parameters import Parameters
 from firmrisk.inference.orders.paper.prediction import track
 from firmrisk.simulate.orders.arrays import OrderModel
-from firmrisk.simulate.orders.expectation import arrival_chance, months_since, recent_arrivals, staying
+from firmrisk.simulate.orders.expectation import arrival_chance, months_since, present, recent_arrivals, staying
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS
 from firmrisk.simulate.orders.paper.laws import AmountLaw, uses_paper
 from firmrisk.simulate.orders.real_ledger.records import OUTLIER_MULTIPLE, counted_orders
@@ -47,22 +46,22 @@ def fit_over_data(law: AmountLaw, book: Book, interval: float, rng: np.random.Ge
 
 def series_table(inputs: OrdersInputs, parameters: Parameters, model: OrderModel) -> pd.DataFrame:
     """A row for each series: its weight, how it orders, and its customer's credit at the point estimate."""
-    book, arrivals, present = inputs.book, model.arrivals, inputs.order_scale > 0
+    book, arrivals, kept = inputs.book, model.arrivals, inputs.order_scale > 0
     chance = arrival_chance(model, recent_arrivals(book.orders), months_since(book.orders))
-    active = np.ones_like(chance) if arrivals.active is None else arrivals.active
+    active = present(model)
     table = pd.DataFrame(
         {
             "series": book.series,
             "share": book.recent_shares,
             "last_year": book.orders[:, -12:].sum(axis=1),
             "orders": (book.orders > 0).sum(axis=1),
-            "next_month": present * (chance * active * staying(model)[..., 0]).mean(axis=0),
-            "lost": ~present | (book.named & (active.mean(axis=0) < 1 - LOST_ABOVE)),
+            "next_month": kept * (chance * active * staying(model)[..., 0]).mean(axis=0),
+            "lost": ~kept | (book.named & (active.mean(axis=0) < 1 - LOST_ABOVE)),
             "rating": np.append(inputs.credit.terms["rating"].to_numpy(object), "")[book.owner],
         }
     )
     if arrivals.leaving is not None:
-        table["active"] = np.where(book.named, present * active.mean(axis=0), np.nan)
+        table["active"] = np.where(book.named, kept * active.mean(axis=0), np.nan)
         table["leaving"] = np.where(book.named, 1 - staying(model)[..., -1].mean(axis=0), np.nan)
     if inputs.credit.crowd is not None:
         table["rating"] = table["rating"].where(book.named, "mixed")

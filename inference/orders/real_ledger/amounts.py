@@ -125,7 +125,12 @@ class Amounts(Block):
         return (values["season_sd"] / USUAL_SD) ** centring[0], (moves / USUAL_SD) ** centring[1]
 
     def pymc(self) -> Any:
-        """``log amount = log(usual order) + log_factor + log(Dagum noise with mean 1)``."""
+        """The law of `simulate.orders.arrays.Sizes`, with the noise drawn from Dagum's distribution with mean 1.
+
+        amount = usual * factor * noise
+        log(factor) = loading * (level + season) + log(trend)
+        usual = sum(memory^age * earlier amount / its factor) / sum(memory^age)
+        """
         years, record, ordered = self.years, self.years.record, self._ordered
         rows, ahead = np.nonzero(ordered)
         unit = record.past.max(axis=1)  # Sums run over all accounts, so each is measured in its own largest order.
@@ -144,7 +149,8 @@ class Amounts(Block):
             trend = pm.Data("trend_of", (record.is_crowd + 2 * record.is_new)[rows] * 12 + ahead, dims="order")
             log_factor = v["loading"][account] * (level[month] + season[calendar_month]) + _log_trends(v)[trend]
 
-            # The usual order is a weighted mean of those before the year and of the year's own so far.
+            # The usual order is a weighted mean of those before the year and of the year's own so far. Ages are
+            # counted from the year's start, so its own orders' are negative; the common power of memory cancels.
             log_memory, log_multiple = self._memory_and_multiple(v)
             total, weight = self._before_the_year(v, season, log_memory, unit)
             own_weight = pt.exp(-log_memory[account] * months_in)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from firmrisk.data.inputs.orders.book import RECENCY
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.real_ledger import records
 
@@ -38,7 +39,7 @@ def unevenness(totals: Floats) -> float:
     totals = np.trim_zeros(totals, "b")
     if len(totals) < 2:
         return 1.0
-    weights = records.SALES_MEMORY ** np.arange(len(totals) - 1)
+    weights = RECENCY ** np.arange(len(totals) - 1)
     return float(weights @ np.diff(totals) ** 2 / (weights @ (totals[1:] ** 2 + totals[:-1] ** 2)))
 
 

@@ -1,7 +1,8 @@
 """The real-ledger model in NumPy: from a firm's parameters and its series' records to each series' future.
 
 Parameters are arrays with the draw on their first axis, by the names in `REAL_LEDGER`. Results are
-``(draw, series)``, with a last axis of months where they change over time. The manual has the equations.
+``(draw, series)``, with a last axis of months where they change over time. The origin is the last month of a record:
+month 0 in a simulation. `Sizes` states the law of amounts, and docs/orders-method.md has all the equations.
 """
 
 from __future__ import annotations
@@ -80,7 +81,8 @@ def presence(values: Values, record: Record) -> Presence:
     """Given that the firm trades. A silence lowers both the chance that a series is still there and its odds if it is.
 
     ``logit(chance) = intercept + slope * log_odds``, and a key account's yearly hazard of leaving is
-    ``leaving_hazard * exp(-leaving_decline * experience)``. The crowd's is the firm's own hazard of stopping.
+    ``leaving_hazard * exp(-leaving_decline * experience)``. The crowd leaves at the same rate as the firm stops, but as an
+    event of its own: it may go while key accounts stay.
     """
     v = {name: each[:, None] for name, each in values.items()}
     kinds = [record.is_key, record.is_crowd]
@@ -232,6 +234,7 @@ def orders_of(law: RealLedger, history: History, stress: Stress) -> tuple[Amount
         logit = np.log(present.chance) - np.log1p(-present.chance)
     zero = np.zeros((1, len(history.orders)))
     log_sd = terms.scale * np.sqrt(polygamma(1, values["skew"]) + np.pi**2 / 6)[:, None]
+    # The lags and rho of the paper's model are zero. `sizes` takes their place, with the shock that series share.
     amounts = Amounts(
         np.log(terms.size), np.zeros((*zero.shape, LAGS)), log_sd, zero, season(values, record), sizes=terms
     )

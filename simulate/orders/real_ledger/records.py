@@ -9,20 +9,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from firmrisk.data.inputs.orders.book import RECENCY, REMEMBERED_MONTHS
 from firmrisk.simulate.orders.arrays import Floats, Ints
 
-REMEMBERED_MONTHS = 36
-"""The length of a record."""
 RECORD_MEMORY = 0.87
 """In a series' record of months with and without an order, each month weighs this much of the next. It is the
 usual order's prior memory too, so that a month with no order lowers a forecast about as a tiny order would."""
 RUN_RATE_MEMORY = 0.8
 """Likewise in the firm's run rate, to which new business is in proportion."""
-SALES_MEMORY = 0.9
-"""Likewise in a customer's share of recent sales."""
 USUAL_ORDERS = 4
+"""Counts of orders are measured against this, so that a prior's intercept is a middling customer's."""
 SCATTER_CHANGES, SCATTER_PRIOR_CHANGES = 18, 2
+"""A series' scatter averages its latest 18 changes, and 2 more of the firm's typical size."""
 LEAST_SCATTER = 0.02
+"""The typical scatter of a firm whose amounts never vary."""
 OUTLIER_MULTIPLE, OUTLIER_RECORD = 3, 8
 """Among this many orders or more, the largest counts as at most this multiple of the next largest."""
 
@@ -50,10 +50,11 @@ class Record:
     scatter: Floats
     """The mean absolute change in log amount, drawn towards that of the firm's typical series."""
     loading: Floats
-    """On the season and the firm's level. It is below 1 for a series too steady to share all their swings."""
+    """On the season and the firm's level, not on defaults. Below 1 for a series too steady to share their swings."""
     turnover: Floats
-    """For new customers, the log of the share of recent sales that were first orders, over that of records of
-    `USUAL_ORDERS`; else 0. By Good and Turing's argument, that share foretells the sales to strangers."""
+    """The turnover of customers, and not of money. For new customers it is the log of the share of recent sales that
+    were first orders, over that of records of `USUAL_ORDERS`; else 0. By Good and Turing's argument, that share
+    foretells the sales to new customers."""
 
     @property
     def is_key(self) -> NDArray[np.bool_]:
@@ -122,7 +123,7 @@ def record_of(
 
     run_rate = RUN_RATE_MEMORY**lag * since_first[-1]
     past[-1] *= run_rate / (run_rate.sum() or 1)
-    sales = past[:-1] @ SALES_MEMORY**lag
+    sales = past[:-1] @ RECENCY**lag
     turnover = np.average(np.append(USUAL_ORDERS * thinness[:-2], 1), weights=sales) if sales.any() else 1.0
     from_end = np.arange(len(orders))[::-1]
     return Record(
