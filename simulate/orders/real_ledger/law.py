@@ -81,8 +81,8 @@ def presence(values: Values, record: Record) -> Presence:
     """Given that the firm trades. A silence lowers both the chance that a series is still there and its odds if it is.
 
     ``logit(chance) = intercept + slope * log_odds``, and a key account's yearly hazard of leaving is
-    ``leaving_hazard * exp(-leaving_decline * experience)``. The crowd leaves at the same rate as the firm stops, but as an
-    event of its own: it may go while key accounts stay.
+    ``leaving_hazard * exp(-leaving_decline * experience)``. The crowd leaves at the same rate as the firm stops, but
+    as an event of its own: it may go while key accounts stay.
     """
     v = {name: each[:, None] for name, each in values.items()}
     kinds = [record.is_key, record.is_crowd]
