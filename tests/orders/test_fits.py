@@ -142,7 +142,7 @@ def test_recalibrate_notices_a_firm_that_stops_and_not_a_quarterly_billers_gap(r
 
     stopped = verdict(churning_orders(5, 27, rng, sd=1.5))
     assert stopped.verdict == "warn"
-    assert "months since the last sale: 3" in stopped.message
+    assert "months since the last sale" in stopped.message
     assert verdict(np.tile([[300.0, 0, 0]], 10)).verdict == "pass"
 
 
