@@ -149,7 +149,7 @@ def test_the_present_value_on_a_path_is_the_mean_of_what_follows_on_it():
     simulator = engine.prepare(without_floor(model), 1, tilted=False)
     paths = engine.trace(simulator, 4000)
     orders, assets = paths.orders[0].astype(float) * paths.unit, outcomes.asset_values(paths, model.firm.liabilities)[0]
-    value = assets[:, 11] - 1e6 - orders[:, :12].sum(axis=1) + simulator.present_value
+    value = assets[:, 11] - 1e6 - orders[:, :12].sum(axis=1) + simulator.opening.present_value
     growth = 1.06 ** (np.arange(1, 13) / 12)
     realised = orders[:, 12:] @ (1 / growth + 1 / (12 * (growth[0] - 1) * growth[-1]))
     assert realised.mean() == pytest.approx(value.mean(), rel=0.003)
