@@ -196,6 +196,18 @@ def test_a_fitted_firm_is_the_same_alone_on_the_local_cluster_and_on_a_scheduler
         assert figures_of(tmp_path / name, "Test Listed") == alone
 
 
+@pytest.mark.slow
+def test_the_templates_belief_moves_all_firms_together_and_a_rows_own_does_not(cluster, tmp_path):
+    belief = {"dist": "uniform", "lower": 0.7, "upper": 0.9}
+    market = SNAPSHOT | {"equity_volatility": belief, "horizon_years": 1}
+    template = written({"firm": {"money": "USD"}, "market": market}, tmp_path)
+    own = "{ dist = 'uniform', lower = 0.7, upper = 0.9 }"
+    firms = pd.DataFrame({"firm": list("ABCD"), "equity_volatility": [None, None, own, own]})
+    book = firmrisk.portfolio(firms, tmp_path / "book", template=template, scheduler=cluster[0].scheduler.address)
+    alone = figures_of(tmp_path / "book", "A")["market.pd"]
+    assert book.figures["portfolio.expected_defaults"].sd == pytest.approx(np.sqrt(2**2 + 2) * alone["sd"], rel=0.05)
+
+
 def test_snapshots_make_no_folders_and_a_bad_row_is_named(tmp_path):
     table = pd.DataFrame({"firm": ["good", "negative", "typo", "per cent"], **SNAPSHOT, "exposure": 10}).astype(object)
     table.loc[1, "equity"], table.loc[2, "debt"], table.loc[3, "equity_volatility"] = -3, "1O", 80

@@ -170,7 +170,10 @@ def test_a_stated_pd_may_be_a_belief_and_small_figures_in_per_cent_draw_a_warnin
     run = book("firm,exposure,pd\nA,100,\"{ dist = 'uniform', lower = 0.01, upper = 0.03 }\"\nB,10,5%\n", {"format": 1})
     expected = run.figures["portfolio.expected_loss"]
     assert (expected.mean, expected.lower, expected.upper) == pytest.approx((2.5, 1.6, 3.4), abs=0.06)
-    assert "per cent" in str(concerns(book("firm,pd\nA,0.5\nB,0.3\nC,0.9\n", out="other")))
+    doubted = book("firm,pd\nA,0.5\nB,0.3\nC,0.7\n", out="doubted")
+    advised = re.findall(r"\{ file .*? \} \}", concerns(doubted)["tables.unit"].advice)
+    followed = [firmrisk.portfolio(table, doubted.folder) for table in advised]
+    assert [means(run, "mean_pd")[0] for run in followed] == pytest.approx([0.005, 0.5])
 
 
 def test_scenarios_reach_the_loss_on_the_same_random_numbers(book):
