@@ -109,7 +109,7 @@ def draw_orders(present: Presence, months: int, rng: np.random.Generator) -> NDA
     """``(draw, series, month)``: who orders when."""
     shape = (*present.chance.shape, months)
     staying = present.active[..., None] * (1 - present.leaving[..., None]) ** np.arange(1, months + 1)
-    return np.asarray((rng.random(shape[:2])[..., None] < staying) & (rng.random(shape) < present.chance[..., None]))
+    return np.asarray((rng.random(shape[:-1])[..., None] < staying) & (rng.random(shape) < present.chance[..., None]))
 
 
 def season(values: Values, record: Record) -> Floats:
