@@ -15,7 +15,6 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Verdict
 
-RATES = "rates.npz"
 _ARRAYS = ("pds", "correlation", "persistence", "last_factor", "plug_in_pds")
 
 

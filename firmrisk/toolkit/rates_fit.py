@@ -12,8 +12,9 @@ from firmrisk.data.inputs.rates.history import RatesHistory, RatesOptions, read_
 from firmrisk.data.parameters import stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import REAL_WORLD, Figure, Kind, Meaning
+from firmrisk.data.run_files import RATES
 from firmrisk.data.runs import run as stored
-from firmrisk.data.runs.rates import RATES, Rates, rates_file
+from firmrisk.data.runs.rates import Rates, rates_file
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Fit
 from firmrisk.inference.convergence import convergence

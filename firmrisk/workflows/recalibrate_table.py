@@ -18,9 +18,9 @@ from firmrisk.data.inputs.rates.counts import ONE_PERIOD
 from firmrisk.data.parameters import stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings, worst
-from firmrisk.data.run_files import CURVE
+from firmrisk.data.run_files import CURVE, RATES
 from firmrisk.data.runs.curve import read_curve
-from firmrisk.data.runs.rates import RATES, read_rates
+from firmrisk.data.runs.rates import read_rates
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.tables import Periods, Table, TableRef, read_periods
@@ -52,6 +52,7 @@ def recalibrate_table(old: Run, table: TableLike, clock: Clock, most_restated: f
     found += new_periods.judge_new_periods(comparison, INTERVAL, Thresholds().incumbent_p)
     found += new_periods.judge_old_periods(counts[0], counts[1], most_restated)
 
+    fitted_on, seen = (each.sort_values("ahead").drop_duplicates("ahead") for each in counts)
     changes, was = {}, old.figures
     for key, figure in new.figures.items():
         if key in was:
@@ -67,7 +68,12 @@ def recalibrate_table(old: Run, table: TableLike, clock: Clock, most_restated: f
         "notes": [*new.results["notes"], *found.notes],
         "recommendation": "keep" if holds else "replace",
         "changes": {key: move for key, move in changes.items() if move},
-        "old_run": {"created": old.provenance["created"], "inputs": old.provenance["inputs"]},
+        "old_run": {
+            "created": old.provenance["created"],
+            "inputs": old.provenance["inputs"],
+            "periods": list(fitted_on["period"]),
+        },
+        "new_periods": list(seen["period"][seen["ahead"] > 0]),
     }
     return replace(new, results={**new.results, **plain(fields)}, exhibits={**new.exhibits, **found.exhibits})
 
@@ -83,7 +89,9 @@ def _rates(old: Run, content: bytes, ref: TableRef, clock: Clock) -> _Compared:
     old_rates, new_rates = (read_rates(run.files[RATES], RATES) for run in (old, new))
     rng = stream(job.options.seed, "recalibrate")
     counts = [
-        run.exhibits["rates_cohorts"][["grade", "obligors", "defaults"]].assign(ahead=ahead[each.block.period])
+        run.exhibits["rates_cohorts"][["grade", "period", "obligors", "defaults"]].assign(
+            ahead=ahead[each.block.period]
+        )
         for run, each, ahead in zip((old, new), (before, job), steps, strict=True)
     ]
     return new, new_periods.compare_rates(old_rates, new_rates, job.block, steps[1], INTERVAL, rng), counts
@@ -101,12 +109,22 @@ def _curve(old: Run, content: bytes, ref: TableRef, clock: Clock) -> _Compared:
         ):
             of_row = ahead[own.of_row[each.table.frame.index.get_indexer(each.block.rows)]]
             rows.append(
-                pd.DataFrame({"score": each.block.variables[SCORE], "defaulted": each.block.defaulted, "ahead": of_row})
+                pd.DataFrame(
+                    {
+                        "score": each.block.variables[SCORE],
+                        "defaulted": each.block.defaulted,
+                        "ahead": of_row,
+                        "period": np.array(each.block.periods)[each.block.period],
+                    }
+                )
             )
         as_before = variables_of(curve.form, read_firms(content, ref, curve.form).frame.loc[job.block.rows])
     new = curve_fit.fit_curve(job, clock)
     curves, rng = (curve, read_curve(new.files[CURVE], CURVE)), stream(job.options.seed, "recalibrate")
-    counts = [each.groupby("ahead")["defaulted"].agg(obligors="size", defaults="sum").reset_index() for each in rows]
+    counts = [
+        each.groupby(["ahead", "period"])["defaulted"].agg(obligors="size", defaults="sum").reset_index()
+        for each in rows
+    ]
     return new, new_periods.compare_curves(curves, (as_before, job.block.variables), rows[1], INTERVAL, rng), counts
 
 

@@ -138,11 +138,11 @@ def judge_old_periods(old: pd.DataFrame, new: pd.DataFrame, most_restated: float
         message = f"The new table lacks {lacking} of the old periods, so the new fit rests on another history."
         advice = "Give the whole history, unless those periods are left out on purpose."
         checks.append(Check("recalibration.old_periods", "warn", message, lacking, advice=advice))
-    keys = list(old.columns.difference(["obligors", "defaults"]))
-    before, after = old[kept].set_index(keys), new[new["ahead"].isin(old["ahead"])].set_index(keys)
+    keys, counts = list(old.columns.intersection(["ahead", "grade"])), ["obligors", "defaults"]
+    before, after = (each.set_index(keys)[counts] for each in (old[kept], new[new["ahead"].isin(old["ahead"])]))
     moved = after.sub(before, fill_value=0).abs().sum()
     if moved.any():
-        share = float((moved / old[["obligors", "defaults"]].sum().clip(lower=1)).max())
+        share = float((moved / old[counts].sum().clip(lower=1)).max())
         message = (
             f"The old periods were restated: their counts differ by {moved['obligors']:,.0f} obligors and "
             f"{moved['defaults']:,.0f} defaults."

@@ -101,7 +101,10 @@ def _auc_change(rows: pd.DataFrame, initial: float | None, alpha: float) -> Resu
         return Result("it needs two defaulters and two survivors, and an AUC with a standard error above 0", figures)
     p_value = float(ndtr((area - initial) / error))
     finding = "is clearly below" if p_value < alpha else "is not clearly below"
-    message = f"The AUC of the grades, {area:.3f}, {finding} the initial {initial:.3f} ({p_text(p_value)})."
+    message = (
+        f"The AUC of the grades, {area:.3f}, {finding} the stated initial {initial:.3f} ({p_text(p_value)}). The test "
+        "pools all periods, and takes the initial AUC as exact."
+    )
     advice = "The grades rank obligors less well than they did. Review the rating model."
     return Result(_check("auc_change", p_value, alpha, message, advice), figures | {"auc_change_p": p_value})
 

@@ -33,18 +33,29 @@ def conclusions(run: Run) -> list[str]:
         f"{totals['defaults']:,.0f} defaults were seen among {totals['obligors']:,.0f} obligor-periods, and the PDs "
         f"expected {totals['expected']:,.1f}."
     ]
-    line = run.results["backtest"]["alpha"] / len(grades)
-    low, high = grades[grades["verdict"] != "pass"], grades[grades["jeffreys_p"] > 1 - line]
+    periods = run.exhibits.get("backtest_periods")
+    if periods is not None:
+        names = periods["period"].unique()
+        sentences.append(f"The {len(names)} periods from {names[0]} to {names[-1]} are pooled.")
+    low, high = grades[grades["verdict"] != "pass"], grades[grades["jeffreys_p"] > 1 - _limit(run)]
     if low.empty:
         sentences.append("No grade has significantly more defaults than its PD allows.")
     else:
         sentences.append(f"There are significantly more defaults than the PD allows in {named(low['grade'])}.")
-    if len(excused := low["grade"][low["correlated_p"] >= line]):
-        sentences.append(f"As defaults are correlated, bad periods could explain that in {named(excused)}.")
+        if periods is not None:
+            above = periods.loc[periods["grade"].isin(low["grade"])].eval("defaults > expected")
+            sentences.append(f"There, {above.sum()} of {len(above)} single periods' rates lie above the PD.")
+        if len(rest := grades.drop(low.index)):
+            seen, expected = rest["defaults"].sum(), rest["expected"].sum()
+            sentences.append(f"The other grades together have {seen:,} defaults against {expected:,.1f} expected.")
     if len(high):
         sentences.append(f"There are significantly fewer in {named(high['grade'])}, which fails no check.")
     sentences += [check.message for check in run.checks if check.name == "backtest.ranking"]
     return list(filter(None, [" ".join(sentences), " ".join(review.conclusions(run))]))
+
+
+def _limit(run: Run) -> float:
+    return float(run.results["backtest"]["alpha"] / len(run.exhibits["backtest_grades"]))
 
 
 def users_names(run: Run) -> list[str]:
@@ -63,8 +74,12 @@ def summary_sections(run: Run) -> list[Section]:
 def _grades(run: Run) -> list[Item]:
     grades = run.exhibits["backtest_grades"]
     columns = {"grade": "Grade", **_COUNTS, "correlated_p": "With correlation p", "verdict": "Verdict"}
+    caption = (
+        "A small p-value says that the PD is too low. One near 1 says that it is too high. The verdict is by the "
+        f"Jeffreys p-value, which warns below {_limit(run):.2g}, allowing for the number of grades."
+    )
     return [
-        grid(grades, columns, "A small p-value says that the PD is too low. One near 1 says that it is too high."),
+        grid(grades, columns | {"obligors": "Obligor-periods"}, caption),
         chart("backtest.by_grade", _by_grade, grades.head(CHARTED_GRADES)),
     ]
 
@@ -72,7 +87,10 @@ def _grades(run: Run) -> list[Item]:
 def _scores(run: Run) -> Grid:
     whole = {name: each.mean for name, each in run.figures.items() if name.count(".") == 1 and each.mean is not None}
     rows = [[run.meanings[name].label, number(value, digits=3)] for name, value in whole.items()]
-    return Grid(["Figure", "Value"], rows, "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect.")
+    caption = "A lower Brier score is better. An AUC of 0.5 is chance, and 1 is perfect."
+    if whole.keys() & {"backtest.upper_bandwidth", "backtest.lower_bandwidth"}:
+        caption += " A bandwidth is the length of the moves over the longest possible. It has no limit."
+    return Grid(["Figure", "Value"], rows, caption)
 
 
 def sections(run: Run) -> list[Section]:

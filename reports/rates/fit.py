@@ -10,11 +10,12 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import level, shown
+from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart, grid, percent
 
 CHARTED_GRADES = 24
+LOW_DEFAULT = 100
+"""With fewer defaults than this, the summary shows the most prudent PDs too."""
 _ORDERS = {
     "master scale": "The grades are in the order of the master scale.",
     "agency letters": "The grades are in the order of the agencies' rating letters.",
@@ -23,11 +24,9 @@ _ORDERS = {
     "file": "The grades are in the order of the file, since their names give none.",
 }
 _LIMITS = [
-    "The PDs hold for obligors like those of this history, under its definition of default, and for grades whose "
-    "meaning has not changed.",
+    "The PDs are averages through the cycle. They hold for obligors like those of this history, under "
+    "its definition of default, and for grades whose meaning has not changed.",
     "One normal factor moves all grades with one correlation. A history with no crisis cannot foresee one.",
-    "The conservative PD informs the margin for estimation error. It holds nothing for faults in the data or changes "
-    "in lending.",
     "A grade with few defaults takes its PD largely from the line through the others.",
 ]
 
@@ -36,17 +35,23 @@ def conclusions(run: Run) -> list[str]:
     """The mean PD and the correlation with their intervals, and the history behind them."""
     grades, periods = run.exhibits["rates_grades"], run.exhibits["rates_factor"]["period"]
     span = level(run.results["interval"])
-    mean_pd, correlation = (
-        shown(run.figures[name], run.meanings[name]) for name in ("default_rates.mean_pd", "default_rates.correlation")
-    )
+    mean_pd, correlation = (run.figures[f"default_rates.{name}"] for name in ("mean_pd", "correlation"))
+    cohorts = run.exhibits["rates_cohorts"]
+    latest = cohorts[cohorts["period"] == periods[periods.isin(cohorts["period"])].iloc[-1]]
+    coming = np.average(grades.set_index("grade")["next_mean"][latest["grade"]], weights=latest["obligors"])
     estimates = [
-        f"Through the cycle, the latest obligors have a mean PD of {mean_pd.mean}, with a {span} interval of "
-        f"{mean_pd.interval}.",
-        f"The asset correlation is {correlation.mean}, with a {span} interval of {correlation.interval}.",
+        f"Through the cycle, the latest obligors have a mean PD of {percent(mean_pd.mean)}, with a {span} interval of "
+        f"{percent(mean_pd.lower)} to {percent(mean_pd.upper)}.",
+        f"That is no forecast: given the last period, the next one's default rate is expected at {percent(coming)}.",
+        f"The asset correlation is {correlation.mean:.2g}, with a {span} interval of {correlation.lower:.2g} to "
+        f"{correlation.upper:.2g}.",
     ]
     history = [f"This rests on {grades['defaults'].sum():,} defaults in {grades['obligors'].sum():,} obligor-periods."]
     if len(periods) > 1:
         history.append(f"The {len(periods)} periods run from {periods.iloc[0]} to {periods.iloc[-1]}.")
+    history += [
+        each.message for each in run.checks if (each.name, each.verdict) == ("default_rates.no_bad_year", "pass")
+    ]
     if len(grades) > 1:
         history.append(_ORDERS[run.results["grade_order"]["source"]])
     if len(none := grades["grade"][grades["defaults"] == 0]):
@@ -92,29 +97,32 @@ def sections(run: Run) -> list[Section]:
 
 def summary_sections(run: Run) -> list[Section]:
     """Every grade's margins, and the cycle."""
-    return [Section("PDs and their margins", "command", [_margins(run), chart("default_rates.factor", _factor, run)])]
+    margins = _margins(run, most_prudent=run.exhibits["rates_grades"]["defaults"].sum() < LOW_DEFAULT)
+    return [Section("PDs and their margins", "command", [margins, chart("default_rates.factor", _factor, run)])]
 
 
-def _margins(run: Run) -> Grid:
-    def two_digits(value: float) -> str:
-        return number(value, "probability", digits=2)
-
+def _margins(run: Run, *, most_prudent: bool = True) -> Grid:
     quantile = level(run.results["default_rates"]["quantile"])
     columns: Any = {
         "grade": "Grade",
         "obligors": "Obligor-periods",
         "defaults": "Defaults",
         "long_run_average": ("Long-run average", percent),
-        "mean": ("PD", two_digits),
-        "conservative_pd": (f"Conservative PD, {quantile}", two_digits),
-        "most_prudent_pd": (f"Most prudent PD, {quantile}", percent),
+        "mean": ("PD", percent),
+        "conservative_pd": (f"Conservative PD, {quantile}", percent),
     }
     caption = (
-        "The long-run average is the plain mean of the periods' default rates. The conservative PD is a quantile of "
-        "the PD's posterior. The most prudent PD is Pluto and Tasche's bound, which pools a grade with all worse ones "
-        "and takes defaults to be independent. It is meant for portfolios with hardly any defaults: with many, it is "
-        "far too high for good grades, and can be too low for the worst."
+        "The PD is the best estimate. The long-run average is the plain mean of the periods' default rates. The "
+        "conservative PD is a quantile of the PD's posterior, and informs the margin for estimation error. It holds "
+        "nothing for faults in the data or changes in lending."
     )
+    if most_prudent:
+        columns["most_prudent_pd"] = (f"Most prudent PD, {quantile}", percent)
+        caption += (
+            " The most prudent PD is Pluto and Tasche's bound, which pools a grade with all worse ones and takes "
+            "defaults to be independent. It is meant for portfolios with hardly any defaults: with many, it is far "
+            "too high for good grades, and can be too low for the worst."
+        )
     return grid(run.exhibits["rates_grades"], columns, caption)
 
 

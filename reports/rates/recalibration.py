@@ -9,7 +9,7 @@ import pandas as pd
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.commands.recalibrate import NEW_ROWS, new_rows
 from firmrisk.reports.curve import fit as curve
-from firmrisk.reports.digits import ABSENT, change, number
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Item, Section, grid
 from firmrisk.reports.rates import fit as rates
@@ -22,24 +22,34 @@ def conclusions(run: Run) -> list[str]:
     tests = [
         check for check in run.checks if check.name.startswith("recalibration.") and check.question == "calibration"
     ]
-    if run.results["recommendation"] == "replace":
-        advice = [
-            "Recommendation: replace the calibration.",
-            *(each.message for each in tests if each.verdict != "pass"),
-        ]
-    elif "new_rows" not in run.exhibits:
-        advice = ["Recommendation: keep the calibration. It has not been tested. The table has no new period."]
+    old, new = run.results["old_run"]["periods"], run.results["new_periods"]
+    advice = [f"Recommendation: {run.results['recommendation']} the calibration."]
+    advice += [each.message for each in tests if each.verdict != "pass"]
+    if (table := run.exhibits.get("new_rows")) is None:
+        advice.append("It has not been tested. The table has no new period.")
     else:
-        advice = ["Recommendation: keep the calibration.", *(each.message for each in tests)]
-        advice.append("A few periods can show only a large error in the PDs' level, as they may be good or bad ones.")
-    name = f"{run.results['subject'].replace('-', '_')}.mean_pd"
-    move, since = run.results["changes"][name], run.results["old_run"]["created"][:10]
-    mix, refit = (change(move[part], "probability", digits=2) for part in ("state", "parameters"))
+        count = table.set_index("statistic").loc["number of defaults"]
+        advice.append(
+            f"The old calibration was fitted on {_span(old)}, and is tested on {_span(new)}. These had "
+            f"{count['observed']:,.0f} defaults, against a predicted {level(run.results['interval'])} range of "
+            f"{count['lower']:,.0f} to {count['upper']:,.0f}."
+        )
+        if not table["rejected"].any():
+            advice.append(
+                f"No test rejects it (the smallest p-value is {table['p_value'].min():.2g}). A few periods can show "
+                "only a large error in the PDs' level, as they may be good or bad ones."
+            )
+    move = run.results["changes"][f"{run.results['subject'].replace('-', '_')}.mean_pd"]
     moved = (
-        f"{run.meanings[name].label}: it was {_pd(move['old'])} in the old run of {since}, and is {_pd(move['new'])} "
-        f"now. Of this change, {mix} comes from the mix of obligors and {refit} from fitting the parameters again."
+        f"The mean PD was {_pd(move['old'])} in the old run. On today's table the old calibration gives "
+        f"{_pd(move['old'] + move['state'])}, and the new fit {_pd(move['new'])}. The table of figures is the new "
+        "fit's. Those of the old calibration stand under “Old PD”."
     )
     return [" ".join(advice), moved]
+
+
+def _span(periods: list[str]) -> str:
+    return " to ".join(dict.fromkeys([periods[0], periods[-1]]))
 
 
 def summary_sections(run: Run) -> list[Section]:
@@ -53,8 +63,12 @@ def sections(run: Run) -> list[Section]:
 
 
 def users_names(run: Run) -> list[str]:
-    """Those of the new fit."""
-    return list(getattr(_SUBJECTS[run.results["subject"]], "users_names", lambda _: [])(run))
+    """The periods."""
+    return [
+        *run.results["old_run"]["periods"],
+        *run.results["new_periods"],
+        *run.exhibits.get("rates_factor", {"period": []})["period"],
+    ]
 
 
 def _pd(value: float | None) -> str:

@@ -24,7 +24,7 @@ def tests(run: Run) -> list[Item]:
     """Every test with its finding, or with what it lacks."""
     if "backtest_tests" not in run.exhibits:
         return []
-    caption = f"Each test warns below a p-value of {run.results['backtest']['alpha']:g}."
+    caption = f"Each of these tests warns below a p-value of {run.results['backtest']['alpha']:g}."
     return [grid(run.exhibits["backtest_tests"], {"test": "Test", "verdict": "Verdict", "finding": "Finding"}, caption)]
 
 

@@ -11,7 +11,8 @@ from support.summaries import summary_text, untranslated
 
 import firmrisk
 from firmrisk.data.examples import default_rates as example
-from firmrisk.data.runs.rates import RATES, read_rates
+from firmrisk.data.run_files import RATES
+from firmrisk.data.runs.rates import read_rates
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.rates.block import CORRELATION, FACTOR, PD, PERSISTENCE

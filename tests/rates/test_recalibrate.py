@@ -1,8 +1,10 @@
 """``recalibrate`` of default rates and of a default curve, given the longer table."""
 
+import warnings
+
 import pytest
 from support.commands import command
-from support.curves import defaults
+from support.curves import accounts, defaults
 from support.rates import counts
 from support.summaries import summary_text
 
@@ -34,7 +36,10 @@ def test_rates_that_still_hold_are_kept_and_the_new_run_serves_as_the_old_did(ol
     move = new.results["changes"]["default_rates.G2.pd"]
     assert [move["old"], move["new"]] == [each.figures["default_rates.G2.pd"].mean for each in (old, new)]
     assert new.predict(TABLE[-4:]).equals(afresh.predict(TABLE[-4:]))
-    assert "Recommendation: keep" in summary_text(new)
+    assert (
+        "keep the calibration. The old calibration was fitted on 2001 to 2012, and is tested on 2013 to 2015."
+        in summary_text(new)
+    )
     assert LEFT_IN_ENGLISH not in summary_text(new, "ja")
     again = firmrisk.recalibrate(new, TABLE)
     assert "It has not been tested" in summary_text(again)
@@ -78,3 +83,15 @@ def test_a_curve_is_judged_on_the_new_periods_alone():
     assert LEFT_IN_ENGLISH not in summary_text(kept, "ja")
     backwards = table.assign(pd=table["pd"].mask(new, 1e-4 / table["pd"].clip(lower=1e-3)))
     assert firmrisk.recalibrate(old, backwards).results["recommendation"] == "replace"
+
+
+def test_a_curve_of_accounts_keeps_its_years_ahead():
+    table = accounts(150)
+    table = table[table.groupby("firm")["defaulted"].cumsum() == table["defaulted"]]  # No row follows a default.
+    old = firmrisk.default_curve(table.query("period < 2020"), years=2, draws=100)
+    new = firmrisk.recalibrate(old, table)
+    groups, last = new.exhibits["recalibration_groups"], table["period"] == 2020
+    with warnings.catch_warnings(action="ignore"):  # Some new rows lie beyond those seen.
+        assert groups["old"] @ groups["obligors"] == pytest.approx(old.predict(table)["mean"][last].sum(), rel=1e-4)
+        assert (new.predict(table, year=2)["mean"] > new.predict(table)["mean"]).all()
+    assert new.results["new_periods"] == ["2020"]
