@@ -129,14 +129,9 @@ def _stresses(run: Run) -> list[Item]:
     names = [name for name in (VAR, EXPECTED_LOSS, LIFETIME, MEAN_PD) if name in run.figures]
     if not run.scenarios or not names:
         return []
-    rows = [["Base case", "", *(shown(run.figures[name], run.meanings[name]).mean for name in names)]]
+    rows = [["Base case", *(shown(run.figures[name], run.meanings[name]).mean for name in names)]]
     for scenario, case in run.scenarios.items():
-        stored = run.results["scenarios"][scenario]
-        keys = [f"{key} = {setting(value)}" for key, value in stored["overrides"].items() if "." in key]
-        if (pds := stored.get("pds_changed")) and (count := pds["firms"]):
-            old, new = (percent(pds[key] / count) for key in ("old", "new"))
-            keys.append(f"the mean PD of {count:,} firms, from {old} to {new}")
-        rows.append([scenario, "\n".join(keys)])
+        rows.append([scenario])
         for name in names:
             meaning = run.meanings[name]
             if name in case.differences:
@@ -148,7 +143,18 @@ def _stresses(run: Run) -> list[Item]:
     caption += "Brackets give the change from the base case, on the same random numbers."
     if any(ABSENT in row for row in rows):
         caption += " A dash marks a scenario with another horizon, measure or currency."
-    return [Grid(["Scenario", "What it changes", *(run.meanings[name].label for name in names)], rows, caption)]
+    table = Grid(["Scenario", *(run.meanings[name].label for name in names)], rows, caption)
+    return [table, *filter(None, (_described(name, case) for name, case in run.results["scenarios"].items()))]
+
+
+def _described(name: str, case: dict[str, Any]) -> str:
+    """What a scenario sets in the template, and what it does to the PDs that it changes."""
+    keys = [f"{key} = {setting(value)}" for key, value in case["overrides"].items() if "." in key]
+    sentences = [f"The scenario {name} sets {', '.join(keys)}."] if keys else []
+    if (pds := case.get("pds_changed")) and (count := pds["firms"]):
+        old, new = (percent(pds[key] / count) for key in ("old", "new"))
+        sentences.append(f"In the scenario {name}, the mean PD of {count:,} firms goes from {old} to {new}.")
+    return " ".join(sentences)
 
 
 def _changes(run: Run) -> list[Item]:

@@ -30,7 +30,9 @@ def _tail(run: Run) -> list[str]:
     if not book["uncertain"]:
         sentences.append("Every PD, LGD and correlation is taken as known, so it allows for no error in them.")
     else:
-        gap = change(pooled - plug_in, "money", figure.mcse) + (f" ({pooled / plug_in - 1:+.0%})" if plug_in else "")
+        printed = [float(each.replace(",", "")) for each in (text.mean, text.plug_in)]  # So that the three add up.
+        gap = change(printed[0] - printed[1], "money", figure.mcse)
+        gap += f" ({pooled / plug_in - 1:+.0%})" if plug_in else ""
         sentences.append(
             f"With the parameters taken as known it would be {text.plug_in}, so their uncertainty costs {gap}."
         )
