@@ -115,10 +115,10 @@ def bridge(old: Study, new: Study) -> Bridge:
             files[name] = study.files[value]
             return name
 
-        document = {**study.document, "scenarios": None, "format": None}
-        if document.get("default_curve") == {}:  # It asks for the reference curve, and has no key that would last.
-            document["default_curve"] = {"run": None}
-        return flatten(map_values(document, by_content))
+        found = flatten(map_values({**study.document, "scenarios": None, "format": None}, by_content))
+        if "default_curve" in study.document:  # Even an empty section asks for a curve, so it must keep a key.
+            found.setdefault(("default_curve", "run"), None)
+        return found
 
     def role(key: tuple[str, ...]) -> Role:
         for model in models_of(new.sections):
