@@ -22,7 +22,7 @@ RATED_A = [f"E{number}" for number in (7, 9, 13, 15, 17, 19, 27, 31, 59, 81, 89,
 """None of them defaulted."""
 PDS = ("calibrated.pd", "orders.pd")
 QUICK = {"chains": 2, "draws": 500, "precision": 0.05}
-TIMED_FIRMS = 4
+TIMED_FIRMS = 3
 
 
 def accounts(year):
