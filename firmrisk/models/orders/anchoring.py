@@ -138,7 +138,7 @@ def lag_check(inputs: OrdersInputs, base: Carried | None) -> Check | None:
     if base is None or _lags(inputs) == _lags(base.inputs):
         return None
     message = (
-        "A changed lag is taken to have base_pair all along, with the same balance sheet. It is no stress of customers "
+        "A changed lag is taken to have held all along, with the same balance sheet. It is no stress of customers "
         "who begin to pay late."
     )
     advice = "For late payment, also lower other_assets, and cash if it is stated, by the amount tied up."
