@@ -42,7 +42,9 @@ def test_the_example_passes_its_checks_and_recovers_the_true_pds(example):
     assert stats.spearmanr(found["mean"], truth).statistic > 0.9
     risky = truth > 0.005  # Below this there are hardly any defaults to learn from.
     assert truth.between(found["lower"], found["upper"])[risky].mean() > 0.8
-    assert example.figures["default_curve.mean_pd"].mean == pytest.approx(130 / 5400, rel=0.03)  # The observed rate.
+    # A new period's effect has the variance (1 + 1/9) sd^2, and those of the nine seen (1 - 1/9) sd^2 about their mean.
+    expected = 130 / 5400 * np.exp(np.mean(example.draws("default_curve.period_sd").to_numpy() ** 2) / 9)
+    assert example.figures["default_curve.mean_pd"].mean == pytest.approx(expected, rel=0.03)
 
 
 def test_a_stress_never_lowers_a_pd(example):
