@@ -143,7 +143,7 @@ def ratios():
         print(f"without {name:20} {change.mean():+.5f}, standard error {stats.sem(change):.5f}", flush=True)
 
 
-def resampling(refits=25):
+def resampling(refits=10):
     def fitted(table):
         block = firmrisk.build_default_curve(table, years=5).blocks["default_curve"]
         return block, sample(block, chains=1, draws=300 if table is not ACCOUNTS else 2000, tune=200, seed=1).draws
