@@ -24,7 +24,7 @@ LAGS = 15
 
 @dataclass(frozen=True)
 class History:
-    """The ledger up to month 0, by series."""
+    """The ledger up to month 0, by series. In the real-ledger model the last two are the crowd and new customers."""
 
     orders: Floats
     """(series, months), oldest first and month 0 last. Zero where there was no order; never negative."""

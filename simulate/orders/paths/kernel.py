@@ -74,6 +74,9 @@ def _keep_accounts(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Profit (8), tax (9) and the asset value of `balance`, which leaves V_t - liabilities in `work.value`.
 
+        V_t - liabilities = max(kappa * PV_t + HEADROOM, closed_headroom) + retained
+
+    Here PV_t is the part that orders move, and `discounts` and `work.value` already hold kappa.
     Returns the row of the month of default, the accrued income before tax, and the largest sum seen.
     """
     horizon, receivables = firm.horizon, spread(firm.receivables)
