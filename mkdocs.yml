@@ -55,10 +55,13 @@ nav:
       - Is the retrofit worth it?: notebooks/retrofit.ipynb
       - My own priors and sampler: notebooks/own-sampler.ipynb
       - From Merton to a calibrated PD and a grade: notebooks/calibrated-pd.ipynb
+      - Default rates by grade: notebooks/default-rates.ipynb
+      - The loss of a loan book: notebooks/book.ipynb
       - The yearly recalibration: notebooks/recalibration.ipynb
   - Models:
       - orders.md
       - orders-method.md
+      - orders-simulation.md
       - market.md
       - market-method.md
       - seismic.md
@@ -70,6 +73,7 @@ nav:
       - evidence.md
       - validation.md
       - recalibration.md
+      - default-rates.md
       - portfolio.md
   - Reference:
       - glossary.md
