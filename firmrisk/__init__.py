@@ -1,6 +1,10 @@
 """Default probabilities and enterprise values with parameter uncertainty.
 
 The names in ``__all__`` are the whole public API. Each is loaded on first use, so importing is quick.
+
+To read the code, start with `workflows.run`. It calls `steps.analysis`, which takes each case of a study through the
+adapters in `models`. An adapter reads with `data.inputs`, fits with `inference` and simulates with `simulate`.
+`reports` then draws the documents from the stored run alone.
 """
 
 from __future__ import annotations

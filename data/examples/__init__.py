@@ -1,1 +1,1 @@
-"""The synthetic examples that `firmrisk init` writes."""
+"""The synthetic examples that ``firmrisk init`` writes. Each module's ``files`` gives one, from a seeded generator."""

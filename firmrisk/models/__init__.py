@@ -1,4 +1,7 @@
-"""The models that a study can call for, in the order in which they run."""
+"""One adapter for each model, between its inputs, its PyMC blocks and its simulator. Start with `base`.
+
+An adapter also words the checks on a simulation. `MODELS` has the order in which they run.
+"""
 
 from __future__ import annotations
 

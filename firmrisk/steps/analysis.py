@@ -10,8 +10,8 @@ from firmrisk.data.results import Check, Findings, leading_first
 from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Fit
 from firmrisk.models.fitter import Fitter
+from firmrisk.models.precision import precision_check
 from firmrisk.models.protocols import ComparesScenarios
-from firmrisk.simulate.precision import precision_check
 from firmrisk.steps.cases import Case, Outcomes, fit_case, headlines, owned_by, read_cases, simulate_case
 from firmrisk.steps.uncertainty import headline_spread, parameter_table, uncertainty_budget
 

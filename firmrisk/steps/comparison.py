@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from firmrisk.data.results import Check, Figure, Findings, Meaning, grade
+from firmrisk.models.precision import NEGLIGIBLE_PD
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import EXPLODED, has_exploded
-from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 MATERIAL = 0.1
 """A figure that stays within this fraction of the base case's has not moved, however narrow the interval."""

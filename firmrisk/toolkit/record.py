@@ -29,9 +29,9 @@ from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Block, Fit
 from firmrisk.models.protocols import AddsFiles
 from firmrisk.simulate.figures import Estimate, difference, summarise
-from firmrisk.simulate.grades import grades_of
 from firmrisk.steps.analysis import UNKNOWN_PRIOR, Analysis
 from firmrisk.steps.cases import Case, estimates, figures_of
+from firmrisk.steps.grades import grades_of
 from firmrisk.toolkit.run import Run
 
 Out = str | os.PathLike[str] | None

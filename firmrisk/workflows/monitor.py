@@ -19,9 +19,9 @@ from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.data.tables import parse_month, write_csv
 from firmrisk.models.fitter import Fitter
+from firmrisk.models.orders.monitoring import pd_against_orders
 from firmrisk.models.protocols import Monitored
 from firmrisk.simulate.changes import flag_moves
-from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.steps.analysis import analyse, computation
 from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
 from firmrisk.steps.progress import shown
@@ -201,7 +201,9 @@ def _findings(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str
     told = "No PD jumped from one month to the next."
     if months:
         latest = moved.loc[moved["month"] == months[-1], "figure"].iloc[0]
-        told = f"A PD jumped in {len(months)} of {count} months, most recently “{meanings[latest].label}” in {months[-1]}."
+        told = (
+            f"A PD jumped in {len(months)} of {count} months, most recently “{meanings[latest].label}” in {months[-1]}."
+        )
     failed = list(dict.fromkeys(failures.loc[failures["name"] != TRADING, "month"]))
     checks = [
         Check(

@@ -1,1 +1,5 @@
-"""Evidence that belongs to no one model: on a fit, on a calibration in use, and on PDs against defaults."""
+"""Evidence that belongs to no one model. `scores` and `significance` hold the statistics that all share.
+
+On a fit: `priors`, `ranks` and `influence`. On a calibration in use: `new_rows`, `new_periods` and `incumbent`.
+On PDs against observed defaults: `defaults` and `review`.
+"""

@@ -1,4 +1,4 @@
-"""The report's sections on the share-price model."""
+"""The report's sections on the share-price model: its `results`, and its `fit`."""
 
 from __future__ import annotations
 

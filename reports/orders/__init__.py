@@ -1,4 +1,4 @@
-"""The order model's part of a report."""
+"""The order model's part of a report: the `outlook`, the `customers`, the `fit`, and the `model` with its limits."""
 
 from __future__ import annotations
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import CROWD
 from firmrisk.data.runs.run import Run
+from firmrisk.data.vetted.orders.book import CROWD
 from firmrisk.reports import charts
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import level

@@ -1,4 +1,4 @@
-"""The report's sections on enterprise value and earthquakes."""
+"""The report's sections on earthquakes: `losses`, enterprise `value`, `measures`, and the `fit`."""
 
 from __future__ import annotations
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
-from firmrisk.data.inputs.orders.setup import Setup
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.study.orders import BALANCE_SHEET
+from firmrisk.data.vetted.orders.parameters import has_real_ledger, is_format_2
+from firmrisk.data.vetted.orders.setup import Setup
 from firmrisk.simulate.orders.arrays import (
     Amounts,
     Arrivals,

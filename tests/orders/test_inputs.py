@@ -12,12 +12,12 @@ from support.studies import written
 from firmrisk.data.errors import InputError
 from firmrisk.data.examples.orders import files
 from firmrisk.data.inputs.orders import ratings
-from firmrisk.data.inputs.orders.book import CROWD, NEW, REST
 from firmrisk.data.inputs.orders.fixed import write_fixed
-from firmrisk.data.inputs.orders.silence import probability_gone
 from firmrisk.data.inputs.orders.stated import all_parameters
 from firmrisk.data.parameters import Drawer
 from firmrisk.data.study.study import open_study
+from firmrisk.data.vetted.orders.book import CROWD, NEW, REST
+from firmrisk.data.vetted.orders.silence import probability_gone
 from firmrisk.simulate.orders.build import build
 from firmrisk.steps.cases import read_case
 

@@ -9,19 +9,19 @@ from scipy import stats
 from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders
 from support.orders_models import with_firm
 
-from firmrisk.data.inputs.orders.book import CROWD, NEW
 from firmrisk.data.parameters import at_point
 from firmrisk.data.progress import Clock
+from firmrisk.data.vetted.orders.book import CROWD, NEW
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.orders.blocks import blocks_of
 from firmrisk.inference.orders.checks.overview import outlier_notes
 from firmrisk.models.orders import MODEL
+from firmrisk.models.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders import expectation, outcomes
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.forecast import total_orders
-from firmrisk.simulate.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.records import record_of

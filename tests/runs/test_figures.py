@@ -5,11 +5,11 @@ import pytest
 from scipy import signal
 
 from firmrisk.data.results import Figure, Meaning
+from firmrisk.models.precision import precision_check
 from firmrisk.reports.digits import number
 from firmrisk.reports.numbers import shown
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import Estimate, difference, summarise
-from firmrisk.simulate.precision import precision_check
 
 NUMBER, PD = Meaning("value", "number"), Meaning("PD", "probability")
 

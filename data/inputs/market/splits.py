@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.vetted.market import label
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.tables import Table, TableRef
+from firmrisk.data.vetted.market import label
 
 LEAST_SPLIT = 1.045
 """A smaller factor is a dividend, or cannot be told from a day's return."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.names import refuse_repeats
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import BALANCE_SHEET, CURVE_SHEET, MAX_LAG_MONTHS, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, TableRef
+from firmrisk.data.vetted.orders.book import Book
 
 LEAST_PERIODS = 3
 MOST_SALES_GAP = 1.5

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import CROWD, NEW, RECENCY, REMEMBERED_MONTHS, UNNAMED, Book, label_of, largest
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.orders.book import CROWD, NEW, RECENCY, REMEMBERED_MONTHS, UNNAMED, Book, label_of, largest
 
 KEY_SHARE, MOST_KEY_ACCOUNTS = 0.02, 30
 MOST_NAMED = 60

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.orders import ratings
-from firmrisk.data.inputs.orders.book import CROWD, Book
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
 from firmrisk.data.inputs.orders.ratings import RatingScale
@@ -18,6 +17,7 @@ from firmrisk.data.runs.migrations import STORED_LOADING
 from firmrisk.data.study.orders import DEFAULT_LOADING, LOADING_SOURCE, OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key
+from firmrisk.data.vetted.orders.book import CROWD, Book
 
 LEAST_RETURNS, LEAST_SHARES = 24, 2
 _CUSTOMERS = Layout(

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import label_of
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats
-from firmrisk.data.inputs.orders.parameters import AMOUNTS, ARRIVALS, INTERCEPT, slope_name
 from firmrisk.data.parameters import Parameter, Parameters, known
 from firmrisk.data.study.orders import AMOUNT_FEATURES, ARRIVAL_FEATURES
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key, write_csv
+from firmrisk.data.vetted.orders.book import label_of
+from firmrisk.data.vetted.orders.parameters import AMOUNTS, ARRIVALS, INTERCEPT, slope_name
 
 _BETAS = [f"beta_{name}" for name in AMOUNT_FEATURES]
 _AMOUNT_COLUMNS = ["alpha", *_BETAS, "sigma", "rho"]

@@ -13,21 +13,21 @@ from numpy.typing import NDArray
 from firmrisk.data import limits
 from firmrisk.data.inputs.orders import standing
 from firmrisk.data.inputs.orders.accounts import Accounts, read_accounts, without_alternatives
-from firmrisk.data.inputs.orders.book import CROWD, REST, UNNAMED, Book, label_of, largest, make_book
-from firmrisk.data.inputs.orders.calibrated import calibrated_series, vet_calibration
+from firmrisk.data.inputs.orders.calibration import calibrated_series, vet_calibration
 from firmrisk.data.inputs.orders.cohorts import Cohort, Sales, with_few_products
 from firmrisk.data.inputs.orders.customers import Credit, listed_customers, read_credit, with_calibration_defaults
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
 from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
 from firmrisk.data.inputs.orders.names import nearest, some
-from firmrisk.data.inputs.orders.parameters import has_real_ledger
-from firmrisk.data.inputs.orders.setup import Setup
-from firmrisk.data.inputs.orders.silence import seem_lost, silent_months
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import name_key
+from firmrisk.data.vetted.orders.book import CROWD, REST, UNNAMED, Book, label_of, largest, make_book
+from firmrisk.data.vetted.orders.parameters import has_real_ledger
+from firmrisk.data.vetted.orders.setup import Setup
+from firmrisk.data.vetted.orders.silence import seem_lost, silent_months
 
 MOST_IN_REST = 0.15
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import REST, UNNAMED, net_by_month
 from firmrisk.data.inputs.orders.lines.sales import ledger_layout
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Table
+from firmrisk.data.vetted.orders.book import REST, UNNAMED, net_by_month
 
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.parameters import has_real_ledger, is_format_2
-from firmrisk.data.inputs.orders.silence import probability_stopped
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.results import TRADING, Check, grade
 from firmrisk.data.study.orders import DEFAULT_CLOSURE_VALUE, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
+from firmrisk.data.vetted.orders.book import Book
+from firmrisk.data.vetted.orders.parameters import has_real_ledger, is_format_2
+from firmrisk.data.vetted.orders.silence import probability_stopped
 
 MAY_HAVE_STOPPED, HAS_STOPPED = 0.2, 0.75
 FEW_ORDERING_MONTHS = 6

@@ -9,10 +9,10 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders import ratings
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.parameters import AMOUNTS, ARRIVALS, CLASSICAL, USES_PAPER, labels_of
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, Source, known
 from firmrisk.data.results import Findings
 from firmrisk.data.study.orders import DEFAULT_CASH_SHARE
+from firmrisk.data.vetted.orders.parameters import AMOUNTS, ARRIVALS, CLASSICAL, USES_PAPER, labels_of
 
 COSTS, DISCOUNT, SHEET, LOADINGS = "costs", "discount rate", "balance sheet", "default loadings"
 _BLOCKS = {

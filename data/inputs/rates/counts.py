@@ -237,7 +237,9 @@ def _vet_names(rows: pd.DataFrame) -> list[Check]:
     grades = set(rows["grade"].unique())
     alike = sorted(name for name in grades if name.strip(".,;:'") in grades - {name})
     message = "The grade {!r} differs from another only in punctuation, and is kept apart."
-    return [Check("grade_names", "warn", message.format(name), advice="Spell each grade in one way.") for name in alike[:1]]
+    return [
+        Check("grade_names", "warn", message.format(name), advice="Spell each grade in one way.") for name in alike[:1]
+    ]
 
 
 def _vet_firms(rows: pd.DataFrame) -> list[Check]:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtr, pdtr, pdtrc
 
 from firmrisk.data.results import Check, grade
+from firmrisk.models.precision import NEGLIGIBLE_PD
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.balance import closing_proceeds
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
 from firmrisk.simulate.orders.paths.resolve import draw_error, relative_error, weighty_draws
-from firmrisk.simulate.precision import NEGLIGIBLE_PD
 
 FEW_WEIGHTS, TOO_FEW_WEIGHTS = 500.0, 5.0
 DISAGREE, CONTRADICT = 1e-3, 1e-6

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import REMEMBERED_MONTHS, Book, make_book
 from firmrisk.data.inputs.orders.cohorts import Cohort, Sales
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.silence import chance_of_silence, seem_lost
 from firmrisk.data.parameters import Array, Parameters
+from firmrisk.data.vetted.orders.book import REMEMBERED_MONTHS, Book, make_book
+from firmrisk.data.vetted.orders.silence import chance_of_silence, seem_lost
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
 from firmrisk.inference.orders.paper.prediction import track
 from firmrisk.inference.orders.real_ledger import predictive as real_checks

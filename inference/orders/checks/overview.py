@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import REMEMBERED_MONTHS, UNNAMED, Book
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.parameters import USES_PAPER
-from firmrisk.data.inputs.orders.silence import LOST_ABOVE
 from firmrisk.data.parameters import Parameters
+from firmrisk.data.vetted.orders.book import REMEMBERED_MONTHS, UNNAMED, Book
+from firmrisk.data.vetted.orders.parameters import USES_PAPER
+from firmrisk.data.vetted.orders.silence import LOST_ABOVE
 from firmrisk.inference.orders.paper.prediction import track
 from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.expectation import arrival_chance, months_since, present, recent_arrivals, staying

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnonp
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.evidence.significance import judge, lilliefors, ljung_box, p_text, upper_p
 from firmrisk.inference.orders.paper.prediction import track
 from firmrisk.simulate.orders.paper.laws import AmountLaw

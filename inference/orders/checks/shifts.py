@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.evidence.significance import judge, p_text, upper_p
 from firmrisk.inference.orders.paper.replicas import Replicas
 

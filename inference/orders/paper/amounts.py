@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.parameters import AMOUNTS
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.orders.book import Book
+from firmrisk.data.vetted.orders.parameters import AMOUNTS
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.orders.sums import sum_before

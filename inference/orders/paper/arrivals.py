@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.parameters import ARRIVALS, INTERCEPT, slope_name
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
+from firmrisk.data.vetted.orders.book import Book
+from firmrisk.data.vetted.orders.parameters import ARRIVALS, INTERCEPT, slope_name
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal

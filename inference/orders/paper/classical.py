@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from firmrisk.data.inputs.orders.book import Book, label_of
 from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.parameters import CLASSICAL, INTERCEPT, USES_PAPER, has_paper, labels_of, slope_name
-from firmrisk.data.inputs.orders.silence import seem_lost
 from firmrisk.data.parameters import Array, Parameter, Parameters, known
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
+from firmrisk.data.vetted.orders.book import Book, label_of
+from firmrisk.data.vetted.orders.parameters import CLASSICAL, INTERCEPT, USES_PAPER, has_paper, labels_of, slope_name
+from firmrisk.data.vetted.orders.silence import seem_lost
 from firmrisk.inference.orders.paper.amounts import paper_amounts
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS, arrival_features
 from firmrisk.simulate.orders.paper.laws import sample_moments

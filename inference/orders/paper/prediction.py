@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.simulate.orders.arrays import LAGS
 from firmrisk.simulate.orders.paper.features import windows
 from firmrisk.simulate.orders.paper.laws import AmountLaw

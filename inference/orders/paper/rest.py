@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.parameters import AMOUNTS
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.orders.book import Book
+from firmrisk.data.vetted.orders.parameters import AMOUNTS
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.priors import POSITIVE, Declaration, gamma, normal

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.orders import AMOUNT_FEATURES, ARRIVAL_FEATURES
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.orders.paper import amounts as paper_amounts
 from firmrisk.inference.orders.paper import arrivals as paper_arrivals
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.results import Check, grade
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.orders.paper.prediction import largest_roots
 from firmrisk.simulate.orders.paper.laws import AmountLaw
 

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.parameters import AMOUNTS
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.orders.parameters import AMOUNTS
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.orders.real_ledger.years import Years

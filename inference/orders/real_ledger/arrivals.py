@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmrisk.data.inputs.orders.parameters import ARRIVALS
-from firmrisk.data.inputs.orders.silence import STOPPING_HAZARD, probability_ended
 from firmrisk.data.parameters import Array, Draws
+from firmrisk.data.vetted.orders.parameters import ARRIVALS
+from firmrisk.data.vetted.orders.silence import STOPPING_HAZARD, probability_ended
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.orders.real_ledger.years import Years

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.orders.real_ledger.years import Years
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.law import Values

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.cohorts import Cohort
-from firmrisk.data.inputs.orders.silence import chance_of_silence
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.orders.silence import chance_of_silence
 from firmrisk.simulate.orders.real_ledger import records
 from firmrisk.simulate.orders.real_ledger.records import Record, joined
 

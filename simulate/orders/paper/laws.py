@@ -11,10 +11,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
-from firmrisk.data.inputs.orders.parameters import INTERCEPT, USES_PAPER, has_level, has_paper, labels_of, slope_name
 from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
+from firmrisk.data.vetted.orders.book import Book
+from firmrisk.data.vetted.orders.parameters import INTERCEPT, USES_PAPER, has_level, has_paper, labels_of, slope_name
 from firmrisk.simulate.orders.arrays import LAGS
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS, paper_weights
 from firmrisk.simulate.orders.paper.format_1 import level_terms

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.data.inputs.orders.book import RECENCY
+from firmrisk.data.vetted.orders.book import RECENCY
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.real_ledger import records
 

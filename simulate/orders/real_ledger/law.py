@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.inputs.orders.parameters import real_ledger_names
-from firmrisk.data.inputs.orders.silence import chance_of_silence, probability_ended
 from firmrisk.data.parameters import Draws, Parameters
+from firmrisk.data.vetted.orders.parameters import real_ledger_names
+from firmrisk.data.vetted.orders.silence import chance_of_silence, probability_ended
 from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
 from firmrisk.simulate.orders.real_ledger import format_2, records
 from firmrisk.simulate.orders.real_ledger.records import Record

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import RECENCY, REMEMBERED_MONTHS
+from firmrisk.data.vetted.orders.book import RECENCY, REMEMBERED_MONTHS
 from firmrisk.simulate.orders.arrays import Floats, Ints
 
 RECORD_MEMORY = 0.87

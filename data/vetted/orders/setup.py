@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.schema import Given
+from firmrisk.data.vetted.orders.book import Book
 
 
 @dataclass(frozen=True)

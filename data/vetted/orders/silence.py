@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.inputs.orders.book import Book
 from firmrisk.data.parameters import Array
+from firmrisk.data.vetted.orders.book import Book
 
 LEAVING_PRIOR = 0.005
 """In the paper's model, the prior probability that a customer leaves in a given month."""

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from firmrisk.data.inputs.orders.book import REST, label_of
 from firmrisk.data.inputs.orders.customers import Credit
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import some
-from firmrisk.data.inputs.orders.parameters import (
+from firmrisk.data.parameters import Parameters
+from firmrisk.data.study.orders import OrdersSection
+from firmrisk.data.study.study import Study
+from firmrisk.data.tables import name_key
+from firmrisk.data.vetted.orders.book import REST, label_of
+from firmrisk.data.vetted.orders.parameters import (
     INTERCEPT,
     RANGES,
     has_level,
@@ -17,10 +21,6 @@ from firmrisk.data.inputs.orders.parameters import (
     labels_of,
     real_ledger_names,
 )
-from firmrisk.data.parameters import Parameters
-from firmrisk.data.study.orders import OrdersSection
-from firmrisk.data.study.study import Study
-from firmrisk.data.tables import name_key
 
 _KEY = "run.calibration"
 _REFIT = "Use a calibration of a study like this one, or remove the key to fit afresh"
