@@ -69,7 +69,8 @@ def test_a_missing_file_is_noticed(run, tmp_path):
 
 
 def limited(size, folder, *arguments):
-    code = f"""import os, resource
+    code = f"""import os, resource, sys
+sys.dont_write_bytecode = True  # Python 3.11 would keep a bytecode file that the limit cuts short.
 from firmrisk.cli import main
 os.chdir({str(folder)!r})
 resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))
