@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -87,6 +87,12 @@ def leading_first(meanings: Mapping[str, Meaning]) -> list[str]:
     rank = {model: place for place, model in enumerate(order)}
     names = [name for name, meaning in meanings.items() if meaning.headline]
     return sorted(names, key=lambda name: rank.get(name.partition(".")[0], len(order)))
+
+
+def last_date(results: Mapping[str, Any]) -> str | None:
+    """The last month of a run's orders, or else the last day of its prices."""
+    in_use = results.get("in_use", {})
+    return next((in_use[key] for key in ("orders.as_of", "market.as_of") if key in in_use), None)
 
 
 def measures_of(meanings: Mapping[str, Meaning]) -> dict[str, Measure]:

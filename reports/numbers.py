@@ -42,7 +42,7 @@ def shown(figure: Figure, meaning: Meaning) -> Shown:
         lead=median if meaning.lead == "median" else mean,
         mean=mean,
         median=median,
-        interval=ABSENT if not width else f"up to {ends[1]}" if ends[0] == UNRESOLVED else " to ".join(ends),
+        interval=ABSENT if not width else " to ".join(ends).replace(UNRESOLVED, "about 0%"),
         plug_in=text(figure.plug_in, quantile_error),
         mcse=number(figure.mcse, kind, digits=1) if figure.mcse else ABSENT,
     )

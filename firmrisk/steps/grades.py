@@ -24,5 +24,6 @@ def grades_of(estimates: Mapping[str, Estimate], scale: MasterScale, quantile: f
                 "conservative": scale.grades[scale.positions(np.quantile(pds, quantile))],
                 "quantile": quantile,
                 "probabilities": dict(zip(scale.grades, shares.tolist(), strict=True)),
+                "upper_pds": dict(zip(scale.grades, scale.upper_pds.tolist(), strict=True)),
             }
     return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike
 from firmrisk.data.inputs.revisions import revisions
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Figure, Findings, has_stopped, worst
+from firmrisk.data.results import Check, Figure, Findings, has_stopped, last_date, worst
 from firmrisk.data.runs.calibration import draws_file, points_file
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import StudyLike, open_study
@@ -129,6 +129,9 @@ def recalibrate(
             _exports(analysis.base),
             recommendation="keep" if holds else "replace",
             changes=changes,
+            kept={
+                name: asdict(steps[-1][name]) for name in headlines(analysis.outcomes) if holds and name in steps[-1]
+            },
             old_run=_about(old),
         )
         return publish(run, clock, out, force)
@@ -138,6 +141,7 @@ def _about(old: Run) -> dict[str, Any]:
     """What the memo says of the old run."""
     return {
         "created": old.provenance["created"],
+        "as_of": last_date(old.results),
         "inputs": old.provenance["inputs"],
         "labels": {name: meaning.label for name, meaning in old.meanings.items() if meaning.headline},
         "grades": {name: found["grade"] for name, found in old.results.get("grades", {}).items()},

@@ -11,7 +11,8 @@ import pandas as pd
 from firmrisk.data.results import Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
+from firmrisk.reports.common.grades import grade_of
+from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
 
@@ -50,24 +51,35 @@ def conclusions(run: Run) -> list[str]:
             sentences.append(f"{meaning.label}, {how}, went from {first} to {last}.")
             if 0 < peak < len(refitted) - 1:
                 sentences.append(f"It was highest at {highest}.")
+            before, now = (grade_of(run, row["figure"], row["mean"]) for _, row in refitted.iloc[[0, -1]].iterrows())
+            if before and now and before != now:
+                sentences.append(f"Its grade went from {before} to {now}.")
     sentences += [check.message for check in run.checks if check.name in ("monitor.moves", "monitor.trading")]
-    return [" ".join(sentences)]
-
-
-def _caveats(run: Run) -> list[str]:
-    """Why the months can differ from the last month's full run, and from a plain run."""
-    sentences = [
-        "Each month uses the dated data up to its end alone; undated inputs, such as ratings, are today's. "
-        "Fixed parameters are the first month's, or the study's calibration. The months use shorter chains and fewer "
-        "paths than the figures above, which are the last month's, so the two can differ by Monte Carlo error."
-    ]
-    if not _rests_on_a_fit(run):
-        sentences.append("Nothing is fitted in the last month, so there the two series can be the same.")
+    for meaning, rows in _series(run):
+        if meaning.kind != "probability" and rows["flagged"].any():
+            months = ", ".join(dict.fromkeys(rows.loc[rows["flagged"], "month"]))
+            sentences.append(f"{meaning.label}: it jumped in {months}.")
     for _, row in run.exhibits.get("monitor_settings", pd.DataFrame()).iterrows():
         sentences.append(
             f"From {row['from']} on, {row['key']} is taken as {row['value']}. That moves the figures by itself, so "
             "they can differ from those of the months before, or of a plain run."
         )
+    return [" ".join(sentences)]
+
+
+def _caveats(run: Run) -> list[str]:
+    """What the months rest on, and why they can differ from the last month's full run."""
+    table = run.exhibits["monitor"]
+    start = table[table["month"] == table["month"].iloc[0]]
+    agree = start.groupby("figure")["mean"].nunique().max() <= 1  # Without a calibration, both series start as one.
+    fixed = f"those of {start['month'].iloc[0]}" if agree else "those of the study's calibration"
+    sentences = [
+        "Each month uses the dated data up to its end alone; undated inputs, such as ratings, are today's. "
+        f"Fixed parameters are {fixed}. The months use shorter chains and fewer "
+        "paths than the figures above, which are the last month's, so the two can differ by Monte Carlo error."
+    ]
+    if not _rests_on_a_fit(run):
+        sentences.append("Nothing is fitted in the last month, so there the two series can be the same.")
     return sentences
 
 
@@ -127,10 +139,14 @@ def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Dra
 
 def _table(run: Run, meaning: Meaning, rows: pd.DataFrame) -> Grid:
     cells: dict[str, list[str]] = {}
+    graded = grade_of(run, rows["figure"].iloc[0], 0) is not None and meaning == _series(run)[0][0]
     for _, row in rows.iterrows():
         span = f"{_text(row['lower'], meaning)} to {_text(row['upper'], meaning)}"
         flag = "stopped" if row.get("stopped") else "jump" if row["flagged"] else ""
         cells.setdefault(row["month"], []).extend([_text(row[meaning.lead], meaning), span, flag])
+        if graded and row["calibration"] == "refitted":
+            grade = None if row.get("stopped") else grade_of(run, row["figure"], row["mean"])
+            cells[row["month"]].append(grade or ABSENT)
     span = f"{level(run.results['interval'])} interval"
-    columns = ["Month", "Fixed parameters", span, "Flag", "Refitted", span, "Flag"]
+    columns = ["Month", "Fixed parameters", span, "Flag", "Refitted", span, "Flag", *(["Grade"] if graded else [])]
     return Grid(columns, [[month, *row] for month, row in cells.items()], f"{meaning.label}, by month.", folded=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.results import Meaning, has_stopped, leading_first
+from firmrisk.data.results import Figure, Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.digits import change, number
@@ -24,7 +24,7 @@ _CAUSES = {"state": "Latest data", "settings": "Settings", "parameters": "Refit"
 _DATA: dict[str, tuple[Any, str]] = {
     "changed_keys": (
         {"key": "Key", "role": ("Counted as", _CAUSES.get), "old": "Old", "new": "New"},
-        "Keys that differ.",
+        "Keys that differ. All others, such as any balance sheet that is not listed, are as in the old run.",
     ),
     "table_changes": (
         {
@@ -56,6 +56,20 @@ def _precision(meaning: Meaning, move: Mapping[str, Any]) -> dict[str, Any]:
     return {"error": move["mcse"]} if meaning.lead == "mean" and move["mcse"] else {"digits": 3}
 
 
+def kept_figure(run: Run) -> Figure | None:
+    """The leading figure by the old calibration on the latest data, if that is to be kept and the refit's differs."""
+    if run.results.get("recommendation") != "keep" or not run.results["models"]:
+        return None
+    name = leading_first(run.meanings)[0]
+    if stored := run.results.get("kept", {}).get(name):
+        return Figure(**stored) if Figure(**stored) != run.figures[name] else None
+    move = run.results["changes"].get(name)  # Earlier releases stored only the steps of the mean and the median.
+    if not move or not move["parameters"]:
+        return None
+    mean, median = (steps["new"] - steps["parameters"] if steps else None for steps in (move, move["median"]))
+    return Figure(mean, median, None, None, None, move["mcse"], None)
+
+
 def conclusions(run: Run) -> list[str]:
     """The recommendation with its grounds, and the move of the leading figure with its causes."""
     tests = [check for check in run.checks if check.name in _TESTS]
@@ -68,6 +82,7 @@ def conclusions(run: Run) -> list[str]:
         advice = ["Recommendation: keep the calibration. It has not been tested.", *(each.message for each in tests)]
     else:
         advice = ["Recommendation: keep the calibration.", *(each.message for each in tests)]
+        advice.append("That tests the model of the firm's own data, and neither the PD nor any default curve.")
     return [" ".join(advice), *_narrate(run)]
 
 
@@ -81,10 +96,12 @@ def _narrate(run: Run) -> list[str]:
     if name != (leading := leading_first(run.meanings)[0]):
         sentences.append(f"{run.meanings[leading].label}: the old run has no such figure to compare.")
     old, new = (number(steps[end], meaning.kind, **digits) for end in ("old", "new"))
-    label, since = labelled(meaning, run.results["firm"]["money"]), before["created"][:10]
+    label = labelled(meaning, run.results["firm"]["money"])
     if steps["old"] == steps["new"]:
         return [" ".join([*sentences, f"{label}: it has not moved."])]
-    sentences.append(f"{label}: it was {old} in the old run of {since}, and is {new} now.")
+    sentences.append(f"{label}: it was {old} in the old run, and the refit gives {new}.")
+    if before.get("as_of"):
+        sentences.append(f"The old run had data to {before['as_of']}.")
     if (was := before.get("labels", {}).get(name, meaning.label)) != meaning.label:
         sentences.append(f"The old figure was defined otherwise, as “{was}”.")
     if move["exceeds_noise"]:
@@ -97,9 +114,6 @@ def _narrate(run: Run) -> list[str]:
         sentences.append("That change is within Monte Carlo error.")
     if (grade := before.get("grades", {}).get(name)) and meaning.takes_a_grade:
         sentences.append(f"Its old grade was {grade}.")
-    if run.results["recommendation"] == "keep" and steps["parameters"]:
-        kept = number(steps["new"] - steps["parameters"], meaning.kind, **digits)
-        sentences.append(f"The old calibration, if kept, gives {kept} on the latest data.")
     return [" ".join(sentences)]
 
 
@@ -151,11 +165,11 @@ def _split(run: Run) -> list[Item]:
         for _, meaning, move, steps in moves
     ]
     caption = (
-        "The old figure is first given the firm's latest data (orders, prices, balance sheet), then any changed "
+        "The old figure is first given those of the firm's data that changed, then any changed "
         "settings, then the refitted parameters. The parts sum to the whole; another order would share it a little "
         "differently. Changes in probabilities are in percentage points (pp)."
     )
-    columns = ["Figure", "Old", *_CAUSES.values(), "New", "Beyond Monte Carlo error"]
+    columns = ["Figure", "Old", *_CAUSES.values(), "New", "Whole change beyond Monte Carlo error"]
     return [Grid(columns, rows, caption), chart("recalibrate.changes", _steps_chart, run)]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from firmrisk.data.results import leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.common.grades import grade_of
 from firmrisk.reports.digits import ABSENT, number
 from firmrisk.reports.numbers import labelled, level
 from firmrisk.reports.page import Chart, Drawing, Grid, Item, chart
@@ -37,11 +38,13 @@ def conclusions(run: Run) -> list[str]:
     if not (names := _figures(run)):
         return []
     key, top = next(_moves(run, names[0]).iterrows())
-    ends = [(side, _text(run, names[0], top[side])) for side in ("down", "up") if pd.notna(top[side])]
-    return [
-        f"Of the numbers that the study states, {key} matters most.",
-        *[f"With it {side} by {top['step']}, the figure would be {value}." for side, value in ends],
-    ]
+    sentences = [f"Of the numbers that the study states, {key} matters most."]
+    for side in ("down", "up"):
+        if pd.notna(top[side]):
+            sentences.append(f"With it {side} by {top['step']}, the figure would be {_text(run, names[0], top[side])}.")
+            if (grade := grade_of(run, names[0], top[side])) != grade_of(run, names[0], top["ours"]):
+                sentences.append(f"That is grade {grade}.")
+    return sentences
 
 
 def users_names(run: Run) -> list[str]:

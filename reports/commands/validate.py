@@ -19,12 +19,17 @@ _OUTCOMES = {"pass": "passed", "warn": "gave a warning", "fail": "failed"}
 
 def conclusions(run: Run) -> list[str]:
     """The two tests that a validator looks for first, and the stated number that matters most."""
+    forecasts, priors = _out_of_time(run), _prior_sensitivity(run)
     sentences = []
-    for checks, test, missing in (
-        (_out_of_time(run), "The out-of-time test", "No forecast was tested out of time."),
-        (_prior_sensitivity(run), "The test of sensitivity to the priors", "No prior was tested."),
-    ):
-        sentences.append(f"{test} {_OUTCOMES[worst(checks)]}." if checks else missing)
+    if forecasts:
+        sentences.append(f"The out-of-time test {_OUTCOMES[worst(forecasts)]}.")
+        sentences.append("It tests forecasts of the firm's own data, and not the PD.")
+    else:
+        sentences.append("No forecast was tested out of time.")
+    if (orders := run.exhibits.get("orders.out_of_time")) is not None:
+        sentences.append(f"Its forecasts of orders, {len(orders)} in all, can show only a gross fault.")
+    outcome = _OUTCOMES[worst(priors)]
+    sentences.append(f"The test of sensitivity to the priors {outcome}." if priors else "No prior was tested.")
     return [" ".join([*sentences, *stated.conclusions(run)])]
 
 
@@ -32,7 +37,7 @@ def sections(run: Run) -> list[Section]:
     """The out-of-time test, what the assumptions decide, and whether the sampler is calibrated."""
     return [
         Section(stated.TITLE, "command", stated.items(run)),
-        Section("Out-of-time test", "fit", _findings(_out_of_time(run))),
+        Section("Out-of-time test", "fit", _findings(_out_of_time(run), _benchmark(run))),
         Section("Other conventions, methods and priors", "assumptions", _rivals(run) + _priors(run)),
         Section("Does the sampler recover known values?", "computation", _calibration(run)),
     ]
@@ -40,10 +45,12 @@ def sections(run: Run) -> list[Section]:
 
 def summary_sections(run: Run) -> list[Section]:
     """The evidence that `run` does not give, whether it passed or not."""
-    forecasts = _findings(_out_of_time(run)) or ["None was made: nothing was fitted, or the data are too short."]
+    forecasts = _findings(_out_of_time(run), _benchmark(run))
     priors = _findings(_prior_sensitivity(run)) or ["None was made: no headline figure rests on a fit of this run."]
     return [
-        Section("Out-of-time test", "fit", forecasts),
+        Section(
+            "Out-of-time test", "fit", forecasts or ["None was made: nothing was fitted, or the data are too short."]
+        ),
         Section("Sensitivity to the priors", "assumptions", priors),
         Section(stated.TITLE, "assumptions", stated.summary_items(run)),
         Section("Other conventions and methods", "assumptions", _rivals(run, brief=True)),
@@ -63,12 +70,26 @@ def _prior_sensitivity(run: Run) -> list[Check]:
     return [check for check in run.checks if check.name.endswith(".prior_sensitivity")]
 
 
-def _findings(checks: list[Check]) -> list[Item]:
-    return [Grid(["Verdict", "Finding"], [[check.verdict, check.message] for check in checks])] if checks else []
+def _findings(checks: list[Check], caption: str = "") -> list[Item]:
+    rows = [[check.verdict, check.message] for check in checks]
+    return [Grid(["Verdict", "Finding"], rows, caption)] if rows else []
+
+
+def _benchmark(run: Run) -> str:
+    """How the naive forecast of orders is scored, and how it and the model do as single values."""
+    table = run.exhibits.get("orders.out_of_time")
+    if table is None or not {"naive", "median", "naive_crps"} <= set(table):
+        return ""
+    ours, naive = ((table[column] / table["actual"] - 1).abs().mean() for column in ("median", "naive"))
+    return (
+        "The CRPS scores a whole distribution, and lower is better. The average is scored as one by applying each of "
+        "its own past errors to it. Where these are few, or from a time of growth or decline, they shift it and can "
+        f"flatter the model. As single values, the model's median missed by {ours:.0%} and the average by {naive:.0%}."
+    )
 
 
 def _rivals(run: Run, *, brief: bool = False) -> list[Item]:
-    """Each rival's headline figures. In ``brief``, the PDs and what disagrees, and no convention by itself."""
+    """Each rival's headline figures. In ``brief``, all that disagree, and the PDs of all but single conventions."""
     table = run.exhibits.get("rivals")
     if table is None or table.empty:
         return []
@@ -77,8 +98,8 @@ def _rivals(run: Run, *, brief: bool = False) -> list[Item]:
         row.rival for row in table.itertuples() if has_exploded(row.theirs, figures[row.figure], meanings[row.figure])
     }
     if brief:
-        wanted = table["figure"].isin([leading_first(meanings)[0], *run.measures]) | ~table["agrees"]
-        table = table[wanted & ~table["rival"].str.startswith("only ")]
+        pds = table["figure"].isin([leading_first(meanings)[0], *run.measures])
+        table = table[~table["agrees"] | (pds & ~table["rival"].str.startswith("only "))]
     for row in table.itertuples():
         meaning = meanings[row.figure]
         ours, lower, upper, theirs = (

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 
-from firmrisk.data.results import RISK_NEUTRAL, TRADING, Check, Question, has_stopped, leading_first
+import pandas as pd
+
+from firmrisk.data.results import RISK_NEUTRAL, TRADING, Check, Question, has_stopped, last_date, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import parts
+from firmrisk.reports.commands.recalibrate import kept_figure
 from firmrisk.reports.common import grades
 from firmrisk.reports.digits import ABSENT
 from firmrisk.reports.numbers import labelled, level, shown
@@ -30,7 +33,11 @@ def conclusion(run: Run) -> list[str]:
         return [_stopped(run), *own]
     headline = [_headline(run)] if run.results["models"] and headline_names(run) else []
     untested = " This run does not test forecasts out of time, or what the assumptions decide: firmrisk validate does."
-    reliance = _reliance(run) + (untested if run.results["command"] == "run" else "")
+    reliance = _reliance(run)
+    if headline and run.meanings[headline_names(run)[0]].kind == "probability":
+        reliance += " None of the checks tests this PD against observed defaults."
+    if run.results["command"] == "run":
+        reliance += untested
     return [reliance, *headline, *own] if run.verdict == "fail" else [*headline, *own, reliance]
 
 
@@ -52,30 +59,45 @@ def _stopped(run: Run) -> str:
 
 
 def _headline(run: Run) -> str:
-    """The leading figure of a study with its interval and its grade."""
-    name = headline_names(run)[0]
-    meaning = run.meanings[name]
-    text, label = shown(run.figures[name], meaning), labelled(meaning, run.results["firm"]["money"])
-    if run.figures[name].mean is None:
+    """The leading figure of a study with its interval and its grade. A calibration that is kept gives the figure."""
+    name, kept = headline_names(run)[0], kept_figure(run)
+    figure, meaning = kept or run.figures[name], run.meanings[name]
+    text, label = shown(figure, meaning), labelled(meaning, run.results["firm"]["money"])
+    if figure.mean is None:
         return f"{label}: it cannot be computed, as it does not exist for some of the parameter draws."
+    sentences = ["Keep the old calibration, and use its figure on the latest data."] if kept else []
     if text.interval == ABSENT:
-        sentences = [f"{label}: the estimate is {text.lead}, with no interval."]
+        sentences.append(f"{label}: the estimate is {text.lead}, with no interval.")
     else:
         span = level(run.results["interval"])
-        sentences = [f"{label}: the estimate is {text.lead}, with a {span} interval of {text.interval}."]
-    if grade := grades.of_base_case(run).get(name):
+        sentences.append(f"{label}: the estimate is {text.lead}, with a {span} interval of {text.interval}.")
+    found = grades.of_base_case(run).get(name)
+    if found and not kept:
         sentences.append(
-            f"Its grade is {grade['grade']}, and {grade['conservative']} at the conservative "
-            f"{level(grade['quantile'])} quantile."
+            f"Its grade is {found['grade']}, and {found['conservative']} at the conservative "
+            f"{level(found['quantile'])} quantile. {grades.place_on_the_scale(found, found['grade'])}"
         )
+    elif found and (grade := grades.grade_of(run, name, figure.mean)):
+        sentences.append(f"Its grade is {grade}. {grades.place_on_the_scale(found, grade)}")
     elif "grades" in run.results and meaning.measure and meaning.horizon_years != 1:
         sentences.append("It has no grade, since the master scale is for one-year PDs.")
     if meaning.measure == RISK_NEUTRAL:
         sentences.append("A risk-neutral PD is what prices imply, and no forecast of default.")
-    in_use = run.results.get("in_use", {})
-    if dates := [in_use[key] for key in ("orders.as_of", "market.as_of") if key in in_use]:
-        sentences.append(f"The data run to {dates[0]}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *_dates(run, meaning.horizon_years)])
+
+
+def _dates(run: Run, horizon_years: float | None) -> list[str]:
+    """Where the data end, the period that the figure covers, and the data's age if it is a year or more."""
+    if (date := last_date(run.results)) is None:
+        return []
+    last, sentences = pd.Period(date), [f"The data run to {date}."]
+    if horizon_years and (months := 12 * horizon_years).is_integer():
+        end = pd.Period(last.start_time + pd.DateOffset(months=int(months)), last.freq)
+        sentences.append(f"The figure covers {last + 1} to {end}.")
+    age = (pd.Timestamp(run.provenance["created"][:10]) - last.end_time).days / 365.25
+    if age >= 1:
+        sentences.append(f"The data are {age:.1f} years older than this report.")
+    return sentences
 
 
 def _reliance(run: Run) -> str:

@@ -19,6 +19,28 @@ def of_base_case(run: Run) -> dict[str, Any]:
     return {name: grades[name] for name in leading_first(meanings) if name in grades and meanings[name].takes_a_grade}
 
 
+def grade_of(run: Run, name: str, pd: float | None) -> str | None:
+    """The grade of another value of the graded figure ``name``. Earlier releases did not store the scale's ends."""
+    ends = of_base_case(run).get(name, {}).get("upper_pds", {})
+    return next((grade for grade, upper in ends.items() if pd is not None and pd <= upper), None)
+
+
+def place_on_the_scale(found: Mapping[str, Any], grade: str) -> str:
+    """A sentence that lets a reader who does not know the master scale judge a grade."""
+    scale = list(found["probabilities"])
+    place = scale.index(grade)
+    sentence = f"Grade {grade} is number {place + 1} of {len(scale)}, counted from the safest"
+    if "upper_pds" not in found:
+        return f"{sentence}."
+    ends = [0, *found["upper_pds"].values()]
+    return f"{sentence}, and holds PDs from {level(ends[place])} to {level(ends[place + 1])}."
+
+
+def columns(quantile: float) -> list[str]:
+    """The headings of what is said of a figure's grade."""
+    return ["Grade of the mean", "Chance that the PD is in this grade", f"Grade at the {level(quantile)} quantile"]
+
+
 def sections(run: Run) -> list[Section]:
     """Each one-year headline PD's grade, in the base case and in each scenario."""
     base, graded = of_base_case(run), []
@@ -39,8 +61,7 @@ def sections(run: Run) -> list[Section]:
         ]
         for name, case, found in graded
     ]
-    quantile = level(graded[0][2]["quantile"])
-    columns = ["Figure", "Case", "Grade of the mean", "Its probability", f"Grade at the {quantile} quantile"]
+    headings = ["Figure", "Case", *columns(graded[0][2]["quantile"])]
     caption = (
         "Only one-year PDs get a grade. A grade's probability is the share of the parameter draws whose PD falls "
         "within it."
@@ -52,7 +73,7 @@ def sections(run: Run) -> list[Section]:
             " The firm's grade is that of the PD by the default curve: the others are not calibrated to defaults."
         )
     drawn = [chart("grades", _probabilities, run, base)] if base else []
-    return [Section("Grades", "results", [Grid(columns, rows, caption), *drawn])]
+    return [Section("Grades", "results", [Grid(headings, rows, caption), *drawn])]
 
 
 def _probabilities(run: Run, grades: Mapping[str, Any]) -> Drawing:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
-from firmrisk.data.results import Check, Verdict
+from firmrisk.data.results import Check, Verdict, has_stopped
 from firmrisk.data.runs.run import Run
+from firmrisk.reports.commands.recalibrate import kept_figure
 from firmrisk.reports.common import grades
 from firmrisk.reports.common.appendix import outside_draws, reconciliation
 from firmrisk.reports.common.conclusion import concerns, conclusion, headline_names
@@ -52,7 +54,7 @@ def opening(run: Run) -> Opening:
         grades=_grades(run),
         in_use=_in_use(run),
         basis=[*outside_draws(run), *model_conclusions(run), *reconciliation(run)],
-        drivers=drivers(run, names),
+        drivers=[] if has_stopped(run.checks) else drivers(run, names),
         concerns=concerns(run),
     )
 
@@ -69,7 +71,7 @@ def _grades(run: Run) -> Grid:
         found = graded[name]
         grade, quantile = found["grade"], found["quantile"]
         rows.append([run.meanings[name].label, grade, f"{found['probabilities'][grade]:.0%}", found["conservative"]])
-    return Grid(["Figure", "Grade of the mean", "Its probability", f"Grade at the {level(quantile)} quantile"], rows)
+    return Grid(["Figure", *grades.columns(quantile)], rows)
 
 
 def _in_use(run: Run) -> Grid:
@@ -93,14 +95,36 @@ def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
             by_median = meaning.lead == "median" and text.median != text.mean
             error = "–" if by_median else text.mcse
             rows.append([f"{label}, median" if by_median else label, text.lead, text.interval, text.plug_in, error])
-    columns = ["Figure", *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
+    heading = "Figure (not to be relied on)" if has_stopped(run.checks) else "Figure"
+    columns = [heading, *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
     columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
-    caption = [] if keys else [_COLUMNS_EXPLAINED]
+    caption = [] if keys else [_COLUMNS_EXPLAINED, *_remarks(run, names)]
+    if any(
+        re.search(r"\de-\d", text)
+        for name, row in zip(names, rows, strict=True)
+        for text in row[1:]
+        if meanings[name].kind == "probability"
+    ):
+        caption.append("A value with an exponent is no percentage: 1e-07 is one in ten million.")
+    if kept_figure(run):
+        caption.insert(0, "These are the refit's figures, for comparison. The Conclusion gives the one to use.")
     if run.verdict == "fail":
         caption.insert(0, "A check failed: read the Conclusion before you quote these figures.")
     if any(meanings[name].outcome for name in names):
         caption.append("* An outcome: its interval holds the risk of the outcome itself as well.")
     return Grid(columns, rows, " ".join(caption))
+
+
+def _remarks(run: Run, names: list[str]) -> list[str]:
+    """What the columns alone would let a reader mistake."""
+    remarks = []
+    if {"calibrated.pd", "default_curve.mean_pd"} & set(names):
+        remarks.append("For a PD by a default curve, the interval also holds whether the new period is good or bad.")
+    for name in names:
+        figure, meaning = run.figures[name], run.meanings[name]
+        if meaning.kind == "probability" and figure.median is not None and (figure.mean or 0) > 10 * figure.median:
+            remarks.append(f"{meaning.label}: its mean comes from the worse draws, and is over ten times its median.")
+    return remarks
 
 
 def drivers(run: Run, names: list[str]) -> list[str]:

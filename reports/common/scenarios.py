@@ -59,16 +59,20 @@ def sections(run: Run) -> list[Section]:
     """What each scenario overrides, and what it does to the headline figures."""
     if not run.scenarios:
         return []
-    changes = [
-        [name, "; ".join(f"{key} = {setting(value)}" for key, value in case["overrides"].items())]
-        for name, case in run.results["scenarios"].items()
-    ]
     pairing = (
         "A scenario reuses the base case's draws and random numbers, so its change is sharper than either figure. "
         "One that changes the data of a fit has draws of its own, and the interval of its change is then too wide."
     )
-    overrides = Grid(["Scenario", "What it overrides"], changes)
-    return [Section("Scenarios", "scenarios", [pairing, overrides, *tables(run)])]
+    return [Section("Scenarios", "scenarios", [pairing, definitions(run), *tables(run)])]
+
+
+def definitions(run: Run) -> Grid:
+    """The keys that each scenario overrides."""
+    changes = [
+        [name, "; ".join(f"{key} = {setting(value)}" for key, value in case["overrides"].items())]
+        for name, case in run.results["scenarios"].items()
+    ]
+    return Grid(["Scenario", "What it overrides"], changes)
 
 
 def tables(run: Run) -> list[Grid]:
@@ -97,7 +101,7 @@ def _table(run: Run, name: str) -> Grid | None:
         )
     if name in run.figures:
         if len(rows) < len(scenarios):
-            remarks.append("Scenarios that leave a figure as it is are not listed.")
+            remarks.append("Scenarios that leave this figure as it is are not listed.")
         base = shown(run.figures[name], meaning)
         grade = run.results.get("grades", {}).get(name) if meaning.takes_a_grade else None
         rows.insert(0, ["Base case", base.lead, base.interval, *[ABSENT] * 3, grade["grade"] if grade else ABSENT])
@@ -105,7 +109,9 @@ def _table(run: Run, name: str) -> Grid | None:
         remarks.append("Changes are in percentage points (pp).")
     span, heading = f"{level(run.results['interval'])} interval", labelled(meaning, run.results["firm"]["money"])
     columns = [heading, meaning.lead.capitalize(), span, "Change", f"Its {span}", "Monte Carlo error"]
-    columns += ["Grade"] if any(row[-1] != ABSENT for row in rows) else []
+    calibrated = "calibrated.pd" in run.meanings and run.meanings["calibrated.pd"].takes_a_grade
+    if any(row[-1] != ABSENT for row in rows) and (name == "calibrated.pd" or not calibrated):
+        columns.append("Grade")  # A firm has one grade: that of its calibrated PD, if it has one.
     return Grid(columns, [row[: len(columns)] for row in rows], " ".join(remarks))
 
 
@@ -113,6 +119,6 @@ def users_names(run: Run) -> list[str]:
     """The scenarios' names, and the overrides that their rows can show."""
     cases = run.results["scenarios"]
     return [
-        *cases,
+        *(text for row in definitions(run).rows for text in row),
         *(f"{key} = {setting(value)}" for case in cases.values() for key, value in case["overrides"].items()),
     ]

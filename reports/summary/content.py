@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from firmrisk.data.results import has_stopped
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts, outline, parts
 from firmrisk.reports.common import overview, scenarios
@@ -18,6 +19,7 @@ from firmrisk.reports.numbers import level
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
 
 MOST_ROWS = 12
+MOST_SCENARIO_TABLES = 3
 MOST_INPUTS = 6
 MOST_LIMITS = 9
 _NAME_COLUMNS = ("firm", "grade", "customer", "series", "feature")
@@ -26,14 +28,18 @@ _FIRST_CHOICES = ("market.pd_by_horizon", "orders.order_fan", "valuation.risk_va
 
 
 def sections(run: Run) -> list[Section]:
-    """The summary's sections in order, without those that have nothing to show."""
-    first = opening(run)
+    """The summary's sections in order, without those that have nothing to show.
+
+    A firm that has stopped trading gets no results beyond its marked headline figures.
+    """
+    first, trading = opening(run), not has_stopped(run.checks)
     found = [
         Section("Conclusion", "results", [*first.conclusion, Bullets(first.basis)]),
-        Section("Figures", "results", _figures(run, first)),
-        *parts.summary_sections(run),
+        Section("Figures", "results", [table for table in (first.headlines, first.grades) if table.rows]),
+        Section("Scenarios", "scenarios", _scenarios(run) if trading else []),
+        *(section for section in parts.summary_sections(run) if trading or section.place != "results"),
         Section("Checks", "fit", _checks(run, first)),
-        Section("What drives the uncertainty", "uncertainty", _uncertainty(run, first)),
+        Section("What drives the uncertainty", "uncertainty", _uncertainty(run, first) if trading else []),
         Section("Main assumptions and limits", "limits", _limits(run, first)),
         Section("Provenance", "provenance", [_provenance(run)]),
     ]
@@ -53,13 +59,13 @@ def users_names(run: Run) -> set[str]:
     return names
 
 
-def _figures(run: Run, first: Opening) -> list[Item]:
-    tables = [first.headlines, first.grades]
-    if run.results["models"]:
-        moved = scenarios.tables(run)
-        lists_all = bool(moved) and len(moved[0].rows) > len(run.scenarios)
-        tables += [table.shortened(MOST_ROWS) for table in moved[: 1 if lists_all else 2]]
-    return [table for table in tables if table.rows]
+def _scenarios(run: Run) -> list[Item]:
+    if not (run.results["models"] and run.scenarios):
+        return []
+    moved = scenarios.tables(run)
+    tables = [table.shortened(MOST_ROWS) for table in (scenarios.definitions(run), *moved[:MOST_SCENARIO_TABLES])]
+    more = ["The scenarios move other figures too: see report.html."] if len(moved) > MOST_SCENARIO_TABLES else []
+    return [*tables, *more]
 
 
 def _checks(run: Run, first: Opening) -> list[Item]:

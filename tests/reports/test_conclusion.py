@@ -58,7 +58,7 @@ def test_a_scenario_is_labelled_with_what_it_changes_and_unlike_figures_are_not_
     assert [title for title, move in rows.items() if move == "–"] == unlike
     points = 100 * stressed.scenarios["debt"].differences["market.pd"].mean
     assert float(rows["debt"].removesuffix(" pp")) == pytest.approx(points, rel=0.01)
-    assert "long (5 years)" in summary_text(stressed)
+    assert {"long (5 years)", "market.debt = 4000"} <= set(summary_text(stressed).splitlines())
     assert LEFT_IN_ENGLISH not in summary_text(stressed, "ja")
     sheet = pd.read_excel(io.BytesIO(workbook(stressed)), "scenarios").query("figure == 'market.pd'")
     assert sheet.loc[sheet["scenario"] == "long", ["case", "shows"]].to_numpy().tolist() == [[unlike[0], "figures"]]
@@ -99,8 +99,26 @@ def test_the_conclusion_gives_the_figure_its_interval_and_its_grade(stressed):
     assert np.array(found, float) / 100 == pytest.approx([figure.mean, figure.lower, figure.upper], rel=0.1)
     assert f"Its grade is {grade['grade']}, and {grade['conservative']} at" in first
     assert reliance.startswith("No check speaks against")
+    assert "None of the checks tests this PD against observed defaults." in reliance
+    assert grades.place_on_the_scale(grade, "B").endswith(
+        "2 of 4, counted from the safest, and holds PDs from 0.1% to 1%."
+    )
+    assert [grades.grade_of(stressed, "market.pd", each) for each in (0.01, 0.011)] == ["B", "C"]
     assert first in summary_text(stressed)
     assert "the estimate is" in html(stressed)
+
+
+@pytest.mark.parametrize(
+    ("in_use", "expected"),
+    [
+        ({"orders.as_of": "2019-12"}, "covers 2020-01 to 2020-12. The data are 2.5 years older than this report."),
+        ({"market.as_of": "2022-03-15"}, "The data run to 2022-03-15. The figure covers 2022-03-16 to 2023-03-15."),
+    ],
+)
+def test_the_conclusion_names_the_period_and_the_age_of_old_data(stressed, in_use, expected):
+    provenance = {**stressed.provenance, "created": "2022-07-01T00:00:00+00:00"}
+    run = replace(stressed, results={**stressed.results, "in_use": in_use, "provenance": provenance})
+    assert conclusion(run)[0].endswith(expected)
 
 
 def test_the_conclusion_names_the_two_gravest_reasons(stressed):
@@ -124,6 +142,8 @@ def test_every_document_of_a_firm_that_has_stopped_leads_with_that():
     for text in (announcement(run), summary_text(run), html(run).partition("<body>")[2], first_cell):
         assert "%" not in text[: text.index(lead)]
         assert "the estimate is" not in text
+    assert "Figure (not to be relied on)" in summary_text(run)
+    assert "What drives the uncertainty" not in summary_text(run)
 
 
 @pytest.mark.xdist_group("market")

@@ -11,11 +11,14 @@ from support.summaries import summary_text
 
 import firmrisk
 from firmrisk.data.progress import Clock
+from firmrisk.data.results import Figure
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.incumbent import percentile
 from firmrisk.inference.orders.checks.new_rows import OWN_SCATTER
 from firmrisk.models.fitter import Fitter
+from firmrisk.reports.common.conclusion import conclusion
+from firmrisk.reports.numbers import shown
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.steps.cases import fit_case, read_case
 from firmrisk.steps.incumbent import score_new_rows
@@ -87,6 +90,11 @@ def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation,
     assert f"Recommendation: {recommendation}" in memo
     assert finding in memo
     assert "from the firm's latest data" in memo
+    assert ("Keep the old calibration, and use its figure" in memo) == (recommendation == "keep")
+    if recommendation == "keep":
+        move, kept = run.results["changes"]["market.pd"], Figure(**run.results["kept"]["market.pd"])
+        assert kept.mean == pytest.approx(move["new"] - move["parameters"])
+        assert shown(kept, run.meanings["market.pd"]).interval in conclusion(run)[0]
     assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
 
 

@@ -29,7 +29,8 @@ def test_a_sound_study_passes_every_kind_of_evidence(tmp_path):
     for check in run.checks:
         if check.name.endswith(("forecast_coverage", "prior_sensitivity")):
             assert check.message in text
-    assert "The out-of-time test passed. The test of sensitivity to the priors passed." in text
+    assert "The out-of-time test passed. It tests forecasts of the firm's own data, and not the PD." in text
+    assert "The test of sensitivity to the priors passed." in text
     assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
     # A debt is part of the fit's data, so the moved study is fitted again, as a run of it would be.
     moved = run.exhibits["stated_numbers"].set_index(["key", "side", "figure"])["value"]
