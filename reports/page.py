@@ -31,7 +31,7 @@ Place = Literal[
 ]
 Arguments = ParamSpec("Arguments")
 MOST_ROWS = 400
-_NUMERIC = re.compile(r"(up to |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\))?( pp)?|–")
+_NUMERIC = re.compile(r"(about |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\))?( pp)?|–")
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports.digits import number
 
 _GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
+_THE_PAPER = "The paper is Yamanaka and Kinoshita (2018), Bank of Japan Working Paper 18-J-2."
+_NO_LONG_TERM_DEBT = "The firm is taken to have no long-term liabilities."
 _HEADLINES = {
-    "real ledger": "The figures from orders rest on the real-ledger model, in which customers leave and are won, "
-    "and not on the paper's closed list of customers.",
+    "real ledger": "The figures from orders rest on the real-ledger model, in which customers leave and are won.",
     "paper": "The figures from orders rest on the paper's model, with a closed list of customers.",
     "stated": "The figures from orders rest on the paper's model, at the parameters that the study states.",
     "level": "The figures from orders rest on the level model of release 0.1.",
@@ -46,6 +47,9 @@ def conclusions(run: Run) -> list[str]:
     if "orders.amount_model" not in run.exhibits:
         return []
     sentences = [_HEADLINES[model_of(run)]]
+    if "paper" in sentences[0] or run.results["command"] == "validate":  # A validation compares with the paper.
+        sentences.append(_THE_PAPER)
+    sentences += [note for note in run.results["notes"] if note.startswith(_NO_LONG_TERM_DEBT)]
     if "calibrated.pd" in run.figures and "orders.opening" in run.exhibits:
         opening = run.exhibits["orders.opening"].iloc[0]
         assets, liabilities = (number(float(opening[key]), "money", digits=3) for key in ("asset_value", "liabilities"))
@@ -56,14 +60,24 @@ def conclusions(run: Run) -> list[str]:
         )
     if "one_month_perpetuity" in str(run.exhibits["orders.amount_model"].iloc[0].get("conventions")):
         sentences.append(_PERPETUITY)
-    if (moves := run.exhibits.get("orders.pd_and_orders")) is not None:
-        first = moves.iloc[0]
+    if can_close(run) and run.exhibits["orders.opening"].eval("present_value < closing_proceeds").iloc[0]:
         sentences.append(
-            f"With {first['calibration']} parameters, the chance of crossing the barrier has a correlation of "
-            f"{first['correlation']:.2f} with the last 12 months' orders, over {first['months']} months. "
-            "The paper found -0.79 and -0.63."
+            "Profits are worth less than closing, so the enterprise value rests on the closure value and other "
+            "assets. It is no value from orders."
         )
     return sentences
+
+
+def correlation(run: Run) -> list[str]:
+    """How the early warning of a monitored firm moved with its orders."""
+    if (moves := run.exhibits.get("orders.pd_and_orders")) is None:
+        return []
+    first = moves.iloc[0]
+    return [
+        f"With {first['calibration']} parameters, the chance of crossing the barrier has a correlation of "
+        f"{first['correlation']:.2f} with the last 12 months' orders, over {first['months']} months. "
+        f"The paper found -0.79 and -0.63. {_THE_PAPER}"
+    ]
 
 
 def can_close(run: Run) -> bool:

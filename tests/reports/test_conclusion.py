@@ -14,7 +14,7 @@ from support.studies import fixed_orders, listed_firm
 from support.summaries import summary_text
 
 import firmrisk
-from firmrisk.data.results import REAL_WORLD, Check, Meaning, leading_first
+from firmrisk.data.results import REAL_WORLD, Check, Figure, Meaning, leading_first
 from firmrisk.data.study.documents import overlay
 from firmrisk.reports import charts
 from firmrisk.reports.announcement import announcement
@@ -119,6 +119,17 @@ def test_the_conclusion_names_the_period_and_the_age_of_old_data(stressed, in_us
     provenance = {**stressed.provenance, "created": "2022-07-01T00:00:00+00:00"}
     run = replace(stressed, results={**stressed.results, "in_use": in_use, "provenance": provenance})
     assert conclusion(run)[0].endswith(expected)
+
+
+def test_a_memo_that_says_keep_leads_with_the_old_calibrations_figure(stressed):
+    move = {"old": 0.02, "new": 0.03, "state": -0.015, "settings": 0, "parameters": 0.025, "mcse": 0}
+    memo = {"command": "recalibrate", "recommendation": "keep", "old_run": {}}
+    memo["changes"] = {"market.pd": move | {"exceeds_noise": True, "median": {}}}
+    kept = {"market.pd": asdict(Figure(0.005, 0.005, 0.001, 0.004, 0.007, 0.0001, 0.005))}
+    for stored, interval in (({"kept": kept}, "a 90% interval of 0.400% to 0.700%"), ({}, "no interval")):
+        first = conclusion(replace(stressed, results={**stressed.results, **memo, **stored}))[0]
+        assert first.startswith("Keep the old calibration")
+        assert re.search(rf"the estimate is 0\.50*%, with {interval}\. Its grade is B\.", first)
 
 
 def test_the_conclusion_names_the_two_gravest_reasons(stressed):

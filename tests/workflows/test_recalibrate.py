@@ -17,7 +17,6 @@ from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.incumbent import percentile
 from firmrisk.inference.orders.checks.new_rows import OWN_SCATTER
 from firmrisk.models.fitter import Fitter
-from firmrisk.reports.common.conclusion import conclusion
 from firmrisk.reports.numbers import shown
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.steps.cases import fit_case, read_case
@@ -94,7 +93,7 @@ def test_the_memo_rests_on_the_new_rows_alone(old, days, factor, recommendation,
     if recommendation == "keep":
         move, kept = run.results["changes"]["market.pd"], Figure(**run.results["kept"]["market.pd"])
         assert kept.mean == pytest.approx(move["new"] - move["parameters"])
-        assert shown(kept, run.meanings["market.pd"]).interval in conclusion(run)[0]
+        assert shown(kept, run.meanings["market.pd"]).interval in memo
     assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
 
 

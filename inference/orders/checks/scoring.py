@@ -75,7 +75,7 @@ def forecast_verdict(table: pd.DataFrame, interval: float, thresholds: Threshold
         grade(warn=bool(faults), fail=p < thresholds.fail_p or too_high.mean() > 0.5),
         f"Of {len(table)} forecasts of total orders from earlier months, {covered} had the outcome within their "
         f"{interval:.0%} interval. Their CRPS in logs is {ours:.3f}, against {naive:.3f} for the average of the "
-        f"last {NAIVE_MONTHS} months{': ' if faults else ''}{'; '.join(faults)}.",
+        f"last {NAIVE_MONTHS} months with its own past errors{': ' if faults else ''}{'; '.join(faults)}.",
         p,
         thresholds.warn_p,
         'The PD rests on these forecasts. Use amounts = "auto" if you do not, and look for a change in the '
