@@ -14,14 +14,14 @@ class Label(NamedTuple):
 
 
 LABELS = {
-    "orders.as_of": Label("Last month of orders", "date"),
+    "orders.as_of": Label("Orders are counted to", "date"),
     "orders.last_year": Label("Orders in the last 12 months", "money"),
     "orders.customers": Label("Customers in the ledger", "count"),
     "orders.variable_cost": Label("Variable cost, as a share of orders", "fraction"),
     "orders.fixed_cost": Label("Fixed cost a month", "money"),
     "orders.costs": Label("Costs a year, in the latest accounts", "money"),
     "orders.assets": Label("Assets", "money"),
-    "orders.liabilities": Label("Liabilities", "money"),
+    "orders.liabilities": Label("Liabilities (the barrier)", "money"),
     "market.as_of": Label("Day of the last price", "date"),
     "market.equity": Label("Equity", "money"),
     "market.debt": Label("Debt", "money"),

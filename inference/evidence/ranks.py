@@ -94,12 +94,16 @@ def judge(block: str, ranks: pd.DataFrame, interval: float, limit: Thresholds) -
     worst = table.loc[table["p_value"].idxmin()]
     p_value = min(1.0, worst["p_value"] * len(table))
     verdict = grade(warn=p_value < limit.warn_p, fail=p_value < limit.fail_p)
-    finding = "are uniform, as they should be" if verdict == "pass" else f"are not uniform for {worst['quantity']}"
+    finding = "simulated data, the ranks of the true values are uniform, as they should be"
+    if verdict != "pass":
+        finding = (
+            f"simulated data with a known answer, the intervals of {worst['quantity']} were too narrow, too wide or "
+            "shifted"
+        )
     check = Check(
         f"{block}.sbc",
         verdict,
-        f"In {len(ranks)} refits of {block} on simulated data, the ranks of the true values {finding} "
-        f"(p = {p_value:.2g}, allowing for {len(table)} quantities).",
+        f"In {len(ranks)} refits of {block} on {finding} (p = {p_value:.2g}, allowing for {len(table)} quantities).",
         p_value,
         limit.warn_p,
         "The sampler does not recover what the model simulates. Repeat with more run.replications; if it stays, "
