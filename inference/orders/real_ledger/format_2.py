@@ -10,8 +10,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import numpy as np
-
 from firmrisk.data.inputs.orders.cohorts import Cohort
 from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import pm
@@ -42,11 +40,9 @@ class Amounts(amounts.Amounts):
 
     def _memory_and_multiple(self, v: Mapping[str, Any]) -> tuple[Any, Any]:
         log_memory, log_multiple = super()._memory_and_multiple(v)
-        pace, shortfall = (
-            pm.Data(name, np.asarray(getattr(self.years.record, name)), dims="account")
-            for name in ("pace", "shortfall")
-        )
-        return log_memory * pace, log_multiple + v["uplift"] * shortfall
+        assert isinstance(record := self.years.record, format_2.Record)
+        shortfall = pm.Data("shortfall", record.shortfall, dims="account")
+        return log_memory, log_multiple + v["uplift"] * shortfall
 
 
 def blocks_of(cohorts: Sequence[Cohort]) -> dict[str, Block]:

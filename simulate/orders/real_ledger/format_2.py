@@ -1,7 +1,7 @@
 """What differs in the real-ledger model of release 0.2. Nothing fits it; its stored calibrations are scored with it.
 
-It raised the usual orders of a firm with uneven sales by ``exp(orders.uplift * shortfall)``, forgot long and
-scattered records more slowly, and allowed noise of infinite variance. A silence did not lower the odds of a
+It raised the usual orders of a firm with uneven sales by ``exp(orders.uplift * shortfall)``, forgot shorter
+scattered records slowly too, and allowed noise of infinite variance. A silence did not lower the odds of a
 customer who was still there, and neither the crowd nor the firm could stop.
 """
 
@@ -17,14 +17,11 @@ from firmrisk.simulate.orders.real_ledger import records
 
 SCALE_RANGE = (0.0, 0.65)
 RECORD_MEMORY = 0.95
-HALF_PACE = 20
-"""A series whose number of orders times its scatter is this forgets half as fast as a young or steady one."""
+LONG_AND_SCATTERED = 20
 
 
 @dataclass(frozen=True)
 class Record(records.Record):
-    pace: Floats
-    """The power to which ``orders.memory`` is raised."""
     shortfall: Floats
     """`unevenness` over the root of the number of orders, which is 1 for new customers."""
 
@@ -46,10 +43,10 @@ def unevenness(totals: Floats) -> float:
 def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:
     """As `records.record_of`."""
     record = records.record_of(orders, last_calendar_month, last_month_scale, RECORD_MEMORY)
-    length = (record.past > 0).sum(axis=1) * record.scatter / HALF_PACE
+    length = (record.past > 0).sum(axis=1) * record.scatter / LONG_AND_SCATTERED
     uneven = unevenness(records.counted_orders(orders).sum(axis=0))
+    forgetting = np.where(record.is_new, 1, 1 / (1 + length**3))
     return Record(
-        **vars(replace(record, log_odds=record.log_odds_before_silence)),
-        pace=np.where(record.is_new, 1, 1 / (1 + length**3)),
+        **vars(replace(record, log_odds=record.log_odds_before_silence, forgetting=forgetting)),
         shortfall=uneven * np.where(record.is_new, 1, np.sqrt(record.thinness)),
     )

@@ -120,14 +120,14 @@ def season(values: Values, record: Record) -> Floats:
 def sizes(values: Values, record: Record) -> Sizes:
     """Each series' usual order, and how its amounts vary.
 
-    The usual order is the mean of its past orders net of the season, with the weight ``memory^lag``. That of new
-    customers is ``new_business * exp(turnover_slope * turnover)`` times the firm's run rate.
+    The usual order is the mean of its past orders net of the season, with the weight ``memory^(forgetting * lag)``.
+    That of new customers is ``new_business * exp(turnover_slope * turnover)`` times the firm's run rate.
     """
     v = {name: each[:, None] for name, each in values.items()}
-    memory, factor = v["memory"] * np.ones(len(record.past)), np.exp(v["turnover_slope"] * record.turnover)
+    memory, factor = v["memory"] ** record.forgetting, np.exp(v["turnover_slope"] * record.turnover)
     least_scale, most_scale = SCALE_RANGE
     if isinstance(record, format_2.Record):
-        memory, factor = memory**record.pace, factor * np.exp(v["uplift"] * record.shortfall)
+        factor = factor * np.exp(v["uplift"] * record.shortfall)
         least_scale, most_scale = format_2.SCALE_RANGE
 
     total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)

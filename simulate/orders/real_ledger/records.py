@@ -23,6 +23,8 @@ SCATTER_CHANGES, SCATTER_PRIOR_CHANGES = 18, 2
 """A series' scatter averages its latest 18 changes, and 2 more of the firm's typical size."""
 LEAST_SCATTER = 0.02
 """The typical scatter of a firm whose amounts never vary."""
+LONG_AND_SCATTERED = 30
+"""A series whose number of orders times its scatter is this forgets half as fast as a young or steady one."""
 OUTLIER_MULTIPLE, OUTLIER_RECORD = 3, 8
 """Among this many orders or more, the largest counts as at most this multiple of the next largest."""
 
@@ -49,6 +51,9 @@ class Record:
     """One over the number of orders, weighted by recency."""
     scatter: Floats
     """The mean absolute change in log amount, drawn towards that of the firm's typical series."""
+    forgetting: Floats
+    """The power to which ``orders.memory`` is raised. It falls from 1 for a long and scattered record, whose usual
+    order would otherwise forget its rare large orders between one and the next."""
     loading: Floats
     """On the season and the firm's level, not on defaults. Below 1 for a series too steady to share their swings."""
     turnover: Floats
@@ -137,6 +142,7 @@ def record_of(
         experience=np.log(np.maximum(ordered.sum(axis=1), 1) / USUAL_ORDERS),
         thinness=thinness,
         scatter=scatter,
+        forgetting=np.where(from_end == 0, 1, 1 / (1 + (ordered.sum(axis=1) * scatter / LONG_AND_SCATTERED) ** 4)),
         loading=np.minimum(2 * scatter / scatter[-1], 1),
         turnover=(from_end == 0) * np.log(turnover),
     )
