@@ -63,7 +63,7 @@ class DefaultRateBlock(Block):
         ]
 
     def pymc(self) -> Any:
-        with pm.Model(coords=self.coords) as model:
+        with pm.Model(coords=self.coords, model=None) as model:
             place, rating = (
                 pm.Data("place", self.place, dims="rating"),
                 pm.Data("rating_of", self.rating, dims="cohort"),

@@ -1,6 +1,7 @@
 """The real sampler on real and on synthetic histories, and the workflows that rest on it."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -41,7 +42,8 @@ def test_the_example_finds_its_truth_and_draws_its_charts(example):
     moves = {name: case.differences["carbon.pd"] for name, case in example.scenarios.items()}
     assert moves["abatement"].upper < 0 < moves["dear_carbon"].lower
     assert all(case.differences["market.pd"].mean == 0 for case in example.scenarios.values())
-    page = (example.folder / "report.html").read_text()
+    # A title that is too long for its panel stands on two lines.
+    page = " ".join(re.sub("<[^>]+>", " ", (example.folder / "report.html").read_text()).split())
     for title in ("latent assets against the debt", "PD against the horizon", "PD against the carbon price", "Fitted"):
         assert title in page
 

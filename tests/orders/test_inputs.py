@@ -225,7 +225,7 @@ _YEARS = ledgers.accounts([7000.0] * 6, _RNG)
 _QUARTERS = _YEARS.drop(columns="year").assign(date=pd.date_range("2015-03-31", periods=6, freq="QE"))
 REFUSED = {
     "short": ({"ledger": LINES.head(40)}, "column 'date'", "too short: 10 months"),
-    "negative": ({"ledger": LINES.assign(amount=-1.0)}, "column 'amount'", "orders are positive"),
+    "negative": ({"ledger": LINES.assign(amount=-1.0)}, "column 'amount'", "scale = -1"),
     "no column": ({"ledger": LINES.drop(columns="customer")}, "ledger.csv, row 1", "customer"),
     "no date": ({"ledger": with_lines(("soon", "C01", 1.0))}, "row 146", "soon"),
     "no amount": ({"ledger": with_lines(("2016-01-01", "C01", "lots"))}, "row 146", "lots"),

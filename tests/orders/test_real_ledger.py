@@ -307,7 +307,7 @@ def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
 
     def opening_value(**keys):
         pair = changed(**keys).state.carried.draws
-        return engine.prepare(pair.model, 1, pair.base, tilted=False).opening_value.mean()
+        return engine.prepare(pair.model, 1, pair.base, tilted=False).opening.asset_value.mean()
 
     assert opening_value(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})) == pytest.approx(6500)
     for keys in ({"downgrade": 9}, {"leaving_rate": 0.5}):

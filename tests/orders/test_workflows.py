@@ -34,7 +34,10 @@ def test_validate_calibrates_both_blocks_and_shows_each_of_the_papers_convention
     rivals = run.exhibits["rivals"].query("figure == 'orders.pd'").set_index("rival")
     effects = (rivals["theirs"] - rivals["ours"]).abs().filter(like="only ")
     assert len(effects) == len(DEPARTURES) - 1
-    assert effects.idxmax() == f"only {DEPARTURES['one_month_perpetuity']}"
+    # The paper's ratio has no closure value, and of the rest only the perpetuity changes how far the value swings.
+    assert list(effects.nlargest(2).index) == [
+        f"only {DEPARTURES[each]}" for each in ("book_ratio", "one_month_perpetuity")
+    ]
 
 
 def test_a_book_holds_the_joint_firm_whose_carbon_adds_to_the_pd_from_orders(tmp_path):

@@ -40,7 +40,8 @@ class Amounts(amounts.Amounts):
 
     def _memory_and_multiple(self, v: Mapping[str, Any]) -> tuple[Any, Any]:
         log_memory, log_multiple = super()._memory_and_multiple(v)
-        assert isinstance(record := self.years.record, format_2.Record)
+        record = self.years.record
+        assert isinstance(record, format_2.Record)
         shortfall = pm.Data("shortfall", record.shortfall, dims="account")
         return log_memory, log_multiple + v["uplift"] * shortfall
 
