@@ -233,11 +233,14 @@ def _from_code(document: Document) -> Study:
 
 def frame_bytes(frame: pd.DataFrame) -> bytes:
     """A DataFrame as Parquet, so that it is read, hashed and stored like any other table."""
+    for name in set(frame.index.names) & set(frame.columns):
+        if frame[name].to_numpy().tolist() == frame.index.get_level_values(name).to_numpy().tolist():
+            frame = frame.drop(columns=name)  # The index repeats it, as after set_index(drop=False).
     keeps_index = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     flat = frame.rename_axis(index="date") if keeps_index and not any(frame.index.names) else frame
     if not keeps_index and pd.api.types.is_string_dtype(frame.index):  # The items of a statement, or customers.
         flat, keeps_index = frame.rename_axis(index=""), True
-    flat = flat.reset_index(drop=not keeps_index)
+    flat = flat.reset_index(drop=not keeps_index, allow_duplicates=True)
     flat.columns = [str(tuple(map(str, name)) if isinstance(name, tuple) else name) for name in flat.columns]
     if flat.columns.has_duplicates:
         name = flat.columns[flat.columns.duplicated()][0]

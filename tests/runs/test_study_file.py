@@ -9,7 +9,7 @@ from support.studies import fixed_orders, written
 import firmrisk
 from firmrisk.data.parameters import Drawer
 from firmrisk.data.study.documents import overlay
-from firmrisk.data.study.study import open_study
+from firmrisk.data.study.study import frame_bytes, open_study
 
 
 @pytest.mark.parametrize(
@@ -114,3 +114,10 @@ def test_check_lists_the_defaults_in_use():
     defaults = firmrisk.check(fixed_orders())["defaults"]
     assert (defaults["run.seed"], defaults["orders.horizon_months"]) == (1, 12)
     assert "run.draws" not in defaults
+
+
+def test_an_index_may_repeat_a_column_but_not_contradict_it():
+    frame = pd.DataFrame({"grade": ["A", "B"], "obligors": [10, 20]})
+    assert frame_bytes(frame.set_index("grade", drop=False)) == frame_bytes(frame.set_index("grade"))
+    with pytest.raises(firmrisk.InputError, match="two columns have this name"):
+        frame_bytes(frame.set_axis(pd.Index(["B", "A"], name="grade")))
