@@ -56,7 +56,7 @@ def statistics(amounts: Array, years: Years) -> dict[str, Array]:
         )
     changes = np.abs(_log_changes(amounts)) / record.scatter[:, None]
     counts = np.isfinite(changes).sum(axis=(1, 2))
-    if counts[0] >= LEAST_CHANGES:
+    if counts[0] >= LEAST_CHANGES and np.nansum(changes[0]) > 0:  # Fixed amounts have no scatter to test.
         found[SCATTER] = np.nansum(changes, axis=(1, 2)) / np.maximum(counts, 1)
         by_month = amounts.reshape(len(amounts), -1) @ np.eye(len(years.months))[years.month.ravel()]
         moves = np.diff(np.log(by_month + floor / len(years.months)))
