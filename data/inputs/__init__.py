@@ -1,1 +1,4 @@
-"""Each model's tables, vetted into arrays."""
+"""Each model's tables and keys, vetted into arrays. Start with the ``inputs`` module of a model's package.
+
+`arguments` and `options` serve the commands that take a table and no study.
+"""

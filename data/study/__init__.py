@@ -1,1 +1,4 @@
-"""The study file: the schema of each section, units and beliefs."""
+"""The study file. Start with `study`, which opens one, and `sections`, which lists its parts.
+
+Each section's keys have a module of its name, built from the pieces in `schema`. `beliefs` are the distributions.
+"""
