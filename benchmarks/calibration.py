@@ -1,15 +1,16 @@
 """Simulation-based calibration of every PyMC model, and how well the PD's interval and the plug-in PD do.
 
-    python benchmarks/calibration.py [--replications 200] [--only WORD]
+    python -m benchmarks.calibration [--replications 200] [--only WORD]
 
 It takes about half an hour. The studies are synthetic, and each replication draws its truth from the prior.
 """
 
 import argparse
 import sys
-from pathlib import Path
 
 import numpy as np
+from support import ledgers, market, seismic
+from support.blocks import side
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
@@ -17,12 +18,9 @@ from firmrisk.models.fitter import Fitter
 from firmrisk.steps.cases import fit_case, read_case
 from firmrisk.steps.replications import calibration_test
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import blocks_side, ledgers, market, seismic
-
 OPEN_QUESTION = (1e-6, 0.5)
 """PDs are scored where the posterior median lies between these. Choosing by the posterior leaves coverage intact."""
-SIDE_BLOCKS = {"costs": blocks_side.costs, "rates": blocks_side.yearly_defaults, "loadings": blocks_side.loadings}
+SIDE_BLOCKS = {"costs": side.costs, "rates": side.yearly_defaults, "loadings": side.loadings}
 
 
 def studies():

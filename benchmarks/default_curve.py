@@ -1,20 +1,18 @@
 """The default curve on real US firms: fitted on 2003 to 2008, and tested on 2009 to 2011.
 
-python benchmarks/default_curve.py accuracy    # AUC, log loss and yearly counts; beside scikit-learn's boosted trees
-python benchmarks/default_curve.py accounts    # the same for the curve of accounts
-python benchmarks/default_curve.py years       # years 2 and 3, fitted on 2003 to 2006 and tested on 2007 to 2011
-python benchmarks/default_curve.py tuning      # the constants, leaving out each of 2003 to 2008 in turn
-python benchmarks/default_curve.py ratios      # each ratio of accounts dropped, likewise
-python benchmarks/default_curve.py resampling  # the check on the intervals' width, against refits to resampled firms
-python benchmarks/default_curve.py speed       # CPU seconds to fit and to predict, and with ten times the rows
-python benchmarks/default_curve.py five_years  # CPU seconds to fit five years, and one
-python benchmarks/default_curve.py twin        # what the sampler's faster form saves
-python benchmarks/default_curve.py ranks       # simulation-based calibration, through the weighted sample
+python -m benchmarks.default_curve accuracy    # AUC, log loss and yearly counts; beside scikit-learn's boosted trees
+python -m benchmarks.default_curve accounts    # the same for the curve of accounts
+python -m benchmarks.default_curve years       # years 2 and 3, fitted on 2003 to 2006 and tested on 2007 to 2011
+python -m benchmarks.default_curve tuning      # the constants, leaving out each of 2003 to 2008 in turn
+python -m benchmarks.default_curve ratios      # each ratio of accounts dropped, likewise
+python -m benchmarks.default_curve resampling  # the check on the intervals' width, against refits to resampled firms
+python -m benchmarks.default_curve speed       # CPU seconds to fit and to predict, and with ten times the rows
+python -m benchmarks.default_curve five_years  # CPU seconds to fit five years, and one
+python -m benchmarks.default_curve ranks       # simulation-based calibration, through the weighted sample
 """
 
 import os
 import sys
-import tempfile
 import time
 import warnings
 from dataclasses import replace
@@ -23,12 +21,11 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import peers
-import pymc as pm
 from scipy import stats
 from scipy.special import logit
 
 import firmrisk
+from benchmarks import peers
 from firmrisk.data.run_files import CURVE
 from firmrisk.data.runs.curve import read_curve
 from firmrisk.data.study.settings import Thresholds
@@ -223,30 +220,6 @@ def five_years():
         print(f"{name}: one year {one:.0f} CPU s, five years {five:.0f} CPU s: {five / one:.1f} times", flush=True)
 
 
-def without_kernel(block):
-    """The weighted sample's likelihood in PyTensor's own operations."""
-    kept = block.weights[0] > 0
-    data = (block.terms, block.mean_score, block.period, block.defaulted * 1.0, block.weights[0])
-    with pm.Model(coords=block.coords) as found:
-        terms, mean_score, period, defaulted, weight = (pm.Data(f"data_{n}", each[kept]) for n, each in enumerate(data))
-        coefficients, mean_score_effect, period_effect = block._parameters()
-        log_odds = terms @ coefficients + mean_score_effect * mean_score + period_effect[period]
-        pm.Potential("defaulted", weight @ (defaulted * log_odds - pm.math.log1pexp(log_odds)))
-    return found
-
-
-def twin(draws=250):
-    def whole_run(**options):
-        firmrisk.default_curve(FIT[::10], features=RATIOS, draws=20, **options)  # Compiles.
-        with tempfile.TemporaryDirectory() as folder:
-            return timed(firmrisk.default_curve, FIT, Path(folder, "run"), RATIOS, draws=draws, **options)[1]
-
-    print(f"as shipped: {whole_run():.0f} CPU s", flush=True)
-    with patch.object(model.CurveBlock, "sampled", without_kernel):
-        print(f"without the kernel: {whole_run():.0f} CPU s", flush=True)
-    print(f"without the sample of survivors: {whole_run(all_rows=True):.0f} CPU s")
-
-
 def calibration(replications=40):
     block = firmrisk.build_default_curve(FIT[::2], ["income"]).blocks["default_curve"]
     rng = np.random.default_rng(0)
@@ -258,5 +231,5 @@ def calibration(replications=40):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "In .* rows the")  # A few test rows lie beyond the ranges seen.
-    jobs = (accuracy, accounts, years, tuning, ratios, resampling, speed, five_years, twin)
+    jobs = (accuracy, accounts, years, tuning, ratios, resampling, speed, five_years)
     {"ranks": calibration, **{job.__name__: job for job in jobs}}[sys.argv[1]]()

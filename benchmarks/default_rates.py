@@ -1,6 +1,6 @@
 """Default rates by grade: rolling forecasts on real counts, calibration, recalibrate's advice, and time and memory.
 
-    FIRMRISK_REFERENCE_DATA=... python benchmarks/default_rates.py [forecasts] [calibration] [advice] [size]
+    FIRMRISK_REFERENCE_DATA=... python -m benchmarks.default_rates [forecasts] [calibration] [advice] [size]
 
 The forecasts use Standard & Poor's counts for 1981 to 2000. The other parts use synthetic counts.
 """
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
+from support.rates import block_of, by_obligor, counts
 
 import firmrisk
 from firmrisk.data.parameters import stream
@@ -26,9 +27,6 @@ from firmrisk.inference.evidence.new_periods import compare_rates, judge_new_per
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.rates import forecast
 from firmrisk.toolkit.rates_fit import TUNE, rates_of
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support.rates import block_of, by_obligor, counts
 
 INTERVAL, REPLICATIONS = 0.9, 200
 TAILS = np.array([(1 - INTERVAL) / 2, (1 + INTERVAL) / 2])

@@ -1,7 +1,7 @@
 """The table reader against a bare pandas.read_csv, on synthetic ledgers of 500,000 and 5,000,000 lines.
 
 Each reading runs in a fresh process, so that its peak memory is its own. Times are the best of five,
-and include getting the bytes from the file. Run: python benchmarks/reader.py
+and include getting the bytes from the file. Run: python -m benchmarks.reader
 """
 
 from __future__ import annotations

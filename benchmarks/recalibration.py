@@ -1,6 +1,6 @@
 """How often `recalibrate` says "replace", on synthetic histories with and without a change in the new rows.
 
-    python benchmarks/recalibration.py shares|changing|walk|orders|paper [--histories 100]
+    python -m benchmarks.recalibration shares|changing|walk|orders|paper [--histories 100]
 
 Each history is fitted once, and then continued with and without the change. The test of the new rows is called
 directly, which saves the refit. On the first history, the whole command is run too, and must agree.
@@ -8,21 +8,18 @@ directly, which saves the refit. On the first history, the whole command is run 
 
 import argparse
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from market_histories import DEBT, DRIFT, RATE, call
+from support import ledgers, studies
 
 import firmrisk
+from benchmarks.market.histories import DEBT, DRIFT, RATE, call
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
 from firmrisk.models.fitter import Fitter
 from firmrisk.steps.cases import fit_case, read_case
 from firmrisk.steps.incumbent import score_new_rows
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from support import ledgers, studies
 
 RUN = {"chains": 1, "draws": 400, "tune": 300, "paths": 4000}
 MOST_FALSE, LEAST_CAUGHT = 0.1, 0.9

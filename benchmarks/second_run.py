@@ -1,6 +1,6 @@
 """A second run of each example, against the last release in the same run.
 
-    python benchmarks/second_run.py OLD_PYTHON [EXAMPLE ...]
+    python -m benchmarks.second_run OLD_PYTHON [EXAMPLE ...]
 
 OLD_PYTHON is an interpreter in which release 0.2 (commit 62dfe65) is installed. Each run is a new process. A short
 first run fills the cache; the second run of `orders`, `market` and `seismic` is on other data than the first.
@@ -17,7 +17,8 @@ from pathlib import Path
 
 import pandas as pd
 import tomli_w
-from commands import cost, heading, row
+
+from benchmarks.commands import cost, heading, row
 
 OTHER_DATA = {
     "orders": ("ledger.csv", lambda rows: rows[rows["customer"] != rows["customer"].iloc[-1]].iloc[20:]),

@@ -1,6 +1,6 @@
 """What check, validate and monitor cost, against run on the same example.
 
-    python benchmarks/workflows.py [EXAMPLE ...]
+    python -m benchmarks.workflows [EXAMPLE ...]
 
 It takes about twenty minutes. Times are CPU seconds, so that more cores would not flatter the refits.
 `validate` goes first, so `run` finds the compile caches warm, which makes the ratios hard.
@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from commands import cost, heading, row
 
 import firmrisk
+from benchmarks.commands import cost, heading, row
 
 DATED = {"orders": "ledger", "market": "prices"}
 

@@ -33,6 +33,9 @@ MAX_SECTORS = 1_000
 
 MAX_HORIZON_MONTHS = 600
 MAX_HORIZON_YEARS = 100
+MAX_YEARS_AHEAD = 30
+"""Of a default curve."""
+
 MAX_CHAINS = 64
 MAX_DRAWS = 100_000
 """Draws in each chain."""

@@ -77,7 +77,7 @@ class Clock:
             self._listener(doing, done, total)
 
     def each(self, doing: str, items: Sequence[T]) -> Iterator[T]:
-        """Go through ``items``, reporting progress by item and hushing the steps within."""
+        """Go through ``items``, reporting progress by item and not by the steps within."""
         for done, item in enumerate(items):
             self.tell(doing, done, len(items))
             outer, self._counting = self._counting, True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -37,9 +38,10 @@ class Figure:
 
     @classmethod
     def exact(cls, value: float | None) -> Figure:
-        """A figure with neither uncertainty nor error."""
-        spread = None if value is None else 0.0
-        return cls(value, value, spread, value, value, spread, value)
+        """A figure with neither uncertainty nor error. NaN is a value that does not exist."""
+        if value is None or math.isnan(value):
+            return cls(None, None, None, None, None, None, None)
+        return cls(value, value, 0.0, value, value, 0.0, value)
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,10 @@ class Check:
     """The validator's question that it helps to answer."""
 
 
+Remark = Check | str
+"""A check, or a note."""
+
+
 @dataclass(frozen=True)
 class Findings:
     """Checks, notes and named tables. ``a + b`` joins two sets."""
@@ -124,6 +130,18 @@ class Findings:
     """Plain sentences on what was understood or assumed."""
     exhibits: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """Tidy tables of text, numbers and booleans, stored with the run. The index is not kept."""
+
+    @classmethod
+    def of(cls, *remarks: Remark, **tables: pd.DataFrame) -> Findings:
+        """These checks and notes in their order, and those of the tables that are not empty."""
+        checks = tuple(each for each in remarks if isinstance(each, Check))
+        notes = tuple(each for each in remarks if isinstance(each, str))
+        return cls(checks, notes, {name: table for name, table in tables.items() if not table.empty})
+
+    @property
+    def concerns(self) -> dict[str, Verdict]:
+        """The verdict of each check that did not pass, by its name."""
+        return {check.name: check.verdict for check in self.checks if check.verdict != "pass"}
 
     def __add__(self, other: Findings) -> Findings:
         return Findings(self.checks + other.checks, self.notes + other.notes, {**self.exhibits, **other.exhibits})

@@ -50,20 +50,8 @@ _MINOR |= {"gbx": "gbp", "pence": "gbp", "p": "gbp", "penny": "gbp", "usx": "usd
 _MINOR |= {"agorot": "ils", "kwf": "kwd", "baisa": "omr", "baiza": "omr", "millimes": "tnd", "cents": ""}
 _MINOR_CODE = re.compile("|".join(code[:2] + code[2].lower() for code in _CODES.split()))
 """Exchanges write a minor unit as its currency's code with a small last letter: GBp, ZAr, KWd."""
-_SHARES = {
-    "%": -2,
-    "percent": -2,
-    "pct": -2,
-    "pcpa": -2,
-    "percentperannum": -2,
-    "パーセント": -2,
-    "‰": -3,
-    "bp": -4,
-    "bps": -4,
-    "basispoints": -4,
-    "%pa": -2,
-    "percentperyear": -2,
-}
+_PER_CENT = ("%", "%pa", "percent", "pct", "pcpa", "percentperannum", "percentperyear", "パーセント")
+_SHARES = dict.fromkeys(_PER_CENT, -2) | {"‰": -3, "bp": -4, "bps": -4, "basispoints": -4}
 _SCALE_NAMES = {1.0: "", 1e3: " thousand", 1e6: " million", 1e9: " billion", 1e12: " trillion"}
 _TONNES = re.compile(r"(.*?)(?:トン|(?:metric)?ton(?:ne)?s?|t)(?:-?co2-?(?:eq?)?)?(?:/(?:年|y|yr|year))?")
 

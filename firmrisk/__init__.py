@@ -17,23 +17,23 @@ if TYPE_CHECKING:
     from firmrisk.data.results import Check as Check
     from firmrisk.data.results import Figure as Figure
     from firmrisk.data.runs.run import Scenario as Scenario
-    from firmrisk.toolkit.curve import build_default_curve as build_default_curve
     from firmrisk.toolkit.model import build as build
     from firmrisk.toolkit.run import Run as Run
     from firmrisk.toolkit.run import load as load
     from firmrisk.workflows.backtest import backtest as backtest
     from firmrisk.workflows.check import check as check
+    from firmrisk.workflows.default_curve import build_default_curve as build_default_curve
     from firmrisk.workflows.default_curve import default_curve as default_curve
     from firmrisk.workflows.default_rates import build_default_rates as build_default_rates
     from firmrisk.workflows.default_rates import default_rates as default_rates
     from firmrisk.workflows.init import init as init
+    from firmrisk.workflows.merton import carbon_trade as carbon_trade
     from firmrisk.workflows.merton import merton as merton
     from firmrisk.workflows.monitor import monitor as monitor
     from firmrisk.workflows.portfolio import portfolio as portfolio
     from firmrisk.workflows.recalibrate import recalibrate as recalibrate
     from firmrisk.workflows.report import report as report
     from firmrisk.workflows.run import run as run
-    from firmrisk.workflows.trade import carbon_trade as carbon_trade
     from firmrisk.workflows.validate import validate as validate
 
 _HOMES = {
@@ -42,25 +42,15 @@ _HOMES = {
     "InputError": "data.errors",
     "Run": "toolkit.run",
     "Scenario": "data.runs.run",
-    "backtest": "workflows.backtest",
     "build": "toolkit.model",
-    "build_default_curve": "toolkit.curve",
-    "build_default_rates": "workflows.default_rates",
-    "carbon_trade": "workflows.trade",
-    "check": "workflows.check",
-    "default_curve": "workflows.default_curve",
-    "default_rates": "workflows.default_rates",
-    "init": "workflows.init",
     "load": "toolkit.run",
-    "merton": "workflows.merton",
-    "monitor": "workflows.monitor",
-    "portfolio": "workflows.portfolio",
-    "recalibrate": "workflows.recalibrate",
-    "report": "workflows.report",
-    "run": "workflows.run",
-    "validate": "workflows.validate",
+    "build_default_curve": "workflows.default_curve",
+    "build_default_rates": "workflows.default_rates",
+    "carbon_trade": "workflows.merton",
+    **{name: f"workflows.{name}" for name in ("init", "check", "run", "report", "validate", "recalibrate", "monitor")},
+    **{name: f"workflows.{name}" for name in ("default_curve", "default_rates", "backtest", "portfolio", "merton")},
 }
-__all__ = list(_HOMES)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

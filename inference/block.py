@@ -37,6 +37,8 @@ class Block(ABC):
     target_accept: ClassVar[float] = 0.8
     low_rank: ClassVar[bool] = False
     """Adapt the sampler to correlations between parameters."""
+    uses_blas: ClassVar[bool] = False
+    """Whether its density has a matrix product. The last bits of one, and so the draws, depend on BLAS's threads."""
 
     @property
     @abstractmethod
@@ -125,9 +127,10 @@ class Block(ABC):
         """The log likelihood of each observation, as ``(draw, observation)``, from the model itself."""
         return np.asarray(self._pointwise(draws))
 
-    def total_log_likelihood(self, draws: Draws) -> Array:
-        """``(draw,)`` the log likelihood of all the data. Override it if `log_likelihood` does not sum to that."""
-        return np.asarray(self.log_likelihood(draws).sum(axis=1))
+    def log_likelihoods(self, draws: Draws) -> tuple[Array, Array]:
+        """`log_likelihood`, and ``(draw,)`` that of all the data. Override it if the one does not sum to the other."""
+        pointwise = self.log_likelihood(draws)
+        return pointwise, pointwise.sum(axis=1)
 
     @cached_property
     def _pointwise(self) -> Any:

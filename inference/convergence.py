@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,29 @@ from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import compat
 from firmrisk.inference.block import Fit
 
+SizedBy = Literal["study", "flags", "old run", "user"]
+"""What set the length of the chains, and so what must change to lengthen them."""
+_IN_A_STUDY = (
+    "If that does not help, the data say too little about a parameter: give more data, or state the parameter."
+)
+_IN_A_TABLE = (
+    "If that does not help, the data say too little about a parameter: give more data, or narrow its prior with the "
+    "argument priors in Python."
+)
+_ADVICE: dict[SizedBy, str] = {
+    "study": f"Raise run.draws and run.tune. {_IN_A_STUDY}",
+    "flags": f"Raise --draws. {_IN_A_TABLE}",
+    "old run": f"Fit the old table again with a higher --draws, and recalibrate from that run. {_IN_A_TABLE}",
+    "user": "Draw longer chains with your own sampler. If that does not help, give more data, or narrow the priors.",
+}
 
-def convergence(fits: Sequence[Fit], thresholds: Thresholds) -> Findings:
+
+def convergence(fits: Sequence[Fit], thresholds: Thresholds, sized_by: SizedBy = "study") -> Findings:
     """One ``SECTION.convergence`` check over the fits of each section, and a table with a row for each fit."""
     table = pd.DataFrame([_diagnose(fit) for fit in fits])
     sections = table["block"].str.split(".").str[0]
-    checks = tuple(_judge(str(name), rows, thresholds) for name, rows in table.groupby(sections, sort=False))
-    return Findings(checks, exhibits={"convergence": table})
+    checks = [_judge(str(name), rows, thresholds, sized_by) for name, rows in table.groupby(sections, sort=False)]
+    return Findings.of(*checks, convergence=table)
 
 
 def _diagnose(fit: Fit) -> dict[str, Any]:
@@ -54,7 +70,7 @@ def _energy_fraction(fit: Fit) -> float:
     return float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / np.var(energy, axis=1, ddof=1)))
 
 
-def _judge(section: str, rows: pd.DataFrame, limit: Thresholds) -> Check:
+def _judge(section: str, rows: pd.DataFrame, limit: Thresholds, sized_by: SizedBy) -> Check:
     worst = rows.loc[rows["r_hat"].idxmax()]
     r_hat, energy = worst["r_hat"], rows["energy"].min()
     ess = rows[["ess_bulk", "ess_tail"]].to_numpy().min()
@@ -78,13 +94,5 @@ def _judge(section: str, rows: pd.DataFrame, limit: Thresholds) -> Check:
     else:
         sentences.append(f"Divergent draws: {rows['divergences'].sum()}.")
         sentences.append(f"The least energy fraction is {energy:.2f} (limit {limit.energy:g}).")
-    return Check(
-        f"{section}.convergence",
-        verdict,
-        " ".join(sentences),
-        r_hat,
-        limit.r_hat,
-        "Raise run.draws and run.tune. If that does not help, the data say too little about a parameter: "
-        "give more data, or state the parameter.",
-        "computation",
-    )
+    message = " ".join(sentences)
+    return Check(f"{section}.convergence", verdict, message, r_hat, limit.r_hat, _ADVICE[sized_by], "computation")

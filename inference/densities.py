@@ -1,21 +1,17 @@
-"""A PyMC model's densities: the posterior for the sampler, and the likelihood and the priors at given draws."""
+"""A PyMC model at given draws: its deterministic variables, its likelihood and its priors."""
 
 from __future__ import annotations
 
 import functools
 import logging
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from firmrisk.data.parameters import Array, Draws
 from firmrisk.inference import graphs
 from firmrisk.inference.libraries import load, pm, pt, pytensor
-
-if TYPE_CHECKING:
-    from firmrisk.inference.machine_code import Function
 
 
 @functools.cache
@@ -26,63 +22,6 @@ def warn_of_fallback(cause: str) -> None:
         "the figures are the same within their Monte Carlo error. Installing firmrisk in a new environment gives the "
         "versions of nutpie and Numba that it was tested with."
     )
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """The log posterior and its gradient, over the free variables made unconstrained and laid end to end."""
-
-    model: Any
-    start: Mapping[str, Array]
-    density: Function
-
-    @property
-    def centre(self) -> Array:
-        """The model's starting point."""
-        return np.concatenate([np.ravel(each) for each in self.start.values()])
-
-    def draws(self, points: Array) -> dict[str, Array]:
-        """Every variable of the model, from ``(draw, unconstrained)`` points."""
-        ends = np.cumsum([each.size for each in self.start.values()])
-        parts = zip(self.model.value_vars, self.start.values(), np.split(points, ends[:-1], axis=1), strict=True)
-        values = {variable: part.reshape(len(points), *start.shape) for variable, start, part in parts}
-        wanted = [*self.model.free_RVs, *self.model.deterministics]
-        with graphs.interpreted():
-            found = graphs.at_draws(self.model.replace_rvs_by_values(wanted), values)
-        return {variable.name: draws for variable, draws in zip(wanted, found, strict=True)}
-
-
-def posterior(model: Any) -> Posterior:
-    """Compile a model's posterior, or load it."""
-    from firmrisk.inference import machine_code
-
-    with graphs.interpreted():
-        point = model.initial_point(0)
-        start = {each.name: np.asarray(point[each.name], dtype=np.float64) for each in model.value_vars}
-        logp = _with_factorials_computed(model.logp(), model.value_vars)
-
-        def with_gradient() -> tuple[Any, Any]:
-            stable = pytensor.graph.rewrite_graph(
-                logp, include=("canonicalize", "stabilize", "local_remove_check_parameter"), clone=False
-            )
-            slopes = pytensor.grad(stable, model.value_vars, disconnected_inputs="ignore")
-            return stable, pt.concatenate([each.ravel() for each in slopes])
-
-        length = sum(each.size for each in start.values())
-        density = machine_code.function("gradient", model.value_vars, [logp], with_gradient, [*start.values()], length)
-    return Posterior(model, start, density)
-
-
-def _with_factorials_computed(logp: Any, parameters: list[Any]) -> Any:
-    """The density with each log-gamma of the data alone computed once, and not at every step of the sampler."""
-    ancestors = pytensor.graph.traversal.ancestors
-    fixed = [
-        each
-        for each in ancestors([logp])
-        if each.owner and each.owner.op == pt.gammaln and each.ndim and set(parameters).isdisjoint(ancestors([each]))
-    ]
-    values = {each: pytensor.shared(each.eval(), shape=each.type.shape) for each in fixed}
-    return pytensor.graph.graph_replace(logp, values, strict=False) if values else logp
 
 
 def completed(model: Any, draws: Draws) -> dict[str, Array]:
@@ -134,7 +73,6 @@ def log_priors(model: Any, draws: Draws) -> dict[str, Array]:
             if variable.name.endswith("_z") or free & set(pytensor.graph.traversal.ancestors(variable.owner.inputs)):
                 continue
             value = variable.type()
-            densities[variable.name] = graphs.at_draws([pm.logp(variable, value).sum()], {value: draws[variable.name]})[
-                0
-            ]
+            density = pm.logp(variable, value).sum()
+            densities[variable.name] = graphs.at_draws([density], {value: draws[variable.name]})[0]
     return densities

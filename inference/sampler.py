@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from firmrisk.data.parameters import Array, Draws, stream
 from firmrisk.data.progress import Clock
@@ -39,27 +41,25 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
         model = block.sampled()
     own_seed = int(stream(seed, block.name).integers(2**31))
     settings = _Settings(chains, draws, tune, own_seed, block.target_accept, block.low_rank)
-    try:
-        found, record = _on_stored_code(block, model, settings, clock)
-    except Exception as error:
-        found, record = _on_nutpies_own_code(block, settings, clock)
-        densities.warn_of_fallback(repr(error))  # Had the model been at fault, that would have failed too.
+    with threadpool_limits(1, "blas") if block.uses_blas else nullcontext():
+        try:
+            found, record = _on_stored_code(block, model, settings, clock)
+        except Exception as error:
+            found, record = _on_nutpies_own_code(block, settings, clock)
+            densities.warn_of_fallback(repr(error))  # Had the model been at fault, that would have failed too.
     stats = {name: record[own].to_numpy() for own, name in STATS.items() if own in record.column_names}
     return Fit(block, chains, found, stats, labels_of(model, found))
 
 
 def _on_stored_code(block: Block, model: Any, settings: _Settings, clock: Clock) -> tuple[Draws, pa.Table]:
-    """The quick way. Chains start within 1 of the model's own starting point, in unconstrained coordinates."""
-    from firmrisk.inference import machine_code
-
-    def start(chain_seed: int) -> Array:
-        centre = posterior.centre
-        return np.asarray(centre + np.random.default_rng(chain_seed).uniform(-1, 1, centre.shape))
+    """The quick way. Its modules are imported here, since a new Numba or nutpie can break even that."""
+    from firmrisk.inference.machine_code import nutpie_model
+    from firmrisk.inference.posterior import compiled_posterior
 
     with clock.stage("compile", f"Preparing {block.name}"):
-        posterior = densities.posterior(model)
+        posterior = compiled_posterior(model)
     with clock.stage("sample", f"Sampling {block.name}"):
-        values, record = _nuts(machine_code.nutpie_model(posterior.density, start), settings)
+        values, record = _nuts(nutpie_model(posterior.density, posterior.initial_point), settings)
         return posterior.draws(_column(values, "point")), record
 
 

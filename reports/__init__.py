@@ -2,6 +2,6 @@
 
 Start with `documents`, which draws a run's files. Each model and command has a module that turns the run into the
 sections, tables and charts of `page`; `parts` lists those modules, and `common` holds what all runs share. `outline`
-puts the sections in order for `webpage`, and `summary` chooses among them for Word. `digits` and `numbers` turn numbers
-into text, and `charts` gives the charts one style.
+puts the sections in order for `webpage`, and `summary` chooses among them for Word. `numbers` turns numbers into text,
+and `charts` gives the charts one style.
 """

@@ -7,6 +7,7 @@ Draw inside `style`, as `render` does.
 from __future__ import annotations
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -25,7 +26,7 @@ from matplotlib.text import Text
 
 from firmrisk.data.results import Kind
 from firmrisk.data.runs.run import Run
-from firmrisk.reports.numbers import level
+from firmrisk.reports.numbers import interval_of, money_of
 from firmrisk.reports.page import Chart, Drawing, chart
 
 BLUE, ORANGE, RED, GREEN, PURPLE, GREY = "#1f5f9e", "#d9822b", "#b3261e", "#2e7d4f", "#7a4fa3", "#5f6b76"
@@ -35,6 +36,7 @@ JAPANESE_FONTS = (
     *("Yu Gothic", "Meiryo", "BIZ UDGothic", "MS Gothic", "IPAexGothic", "IPAPGothic", "IPAGothic", "TakaoGothic"),
 )
 _JAPANESE_FROM = "\u3000"
+_UNNAMED = ("_child", "_nolegend_", "_container")  # How Matplotlib begins the label of what was given none.
 
 _LOCK = threading.RLock()  # Matplotlib's settings are shared between threads.
 _STYLE: Any = {
@@ -120,7 +122,7 @@ def canvas(title: str = "", *, wide: bool = False, height: float = 3.1) -> Any:
 
 def panels(count: int, columns: int = 3, height: float = 1.9) -> list[Any]:
     """The axes of a new wide chart of small multiples."""
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = StyledFigure(figsize=(10, height * rows))
     return [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
 
@@ -174,7 +176,7 @@ def relabel(figure: Figure, translate: Callable[[str], str]) -> None:
 
 
 def is_wide(figure: Figure) -> bool:
-    """Whether a figure takes the whole width of the page."""
+    """Whether a figure takes the whole width of the page. The others sit two abreast."""
     return figure.get_figwidth() > 6
 
 
@@ -186,7 +188,9 @@ def png(figure: Figure, dpi: int = 100) -> bytes:
 
 
 def finish(axes: Any, caption: str) -> Drawing:
-    """The drawing that ``axes`` belongs to."""
+    """The drawing that ``axes`` belongs to. Unless a legend has been placed, ``axes`` gets one."""
+    if not any(each.get_legend() for each in axes.figure.axes):
+        legend(axes)
     return Drawing(axes.figure, caption)
 
 
@@ -205,9 +209,10 @@ def _tick(value: float, kind: Kind) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def scale(axes: Any, which: str, kind: Kind = "number", *, log: bool = False) -> None:
-    """Label the ``x`` or ``y`` axis in plain numbers or per cent. Call it after drawing, and always for logs."""
+def scale(axes: Any, which: str, kind: Kind = "number", label: str = "", *, log: bool = False) -> None:
+    """Label the ``x`` or ``y`` axis, in plain numbers or per cent. Call it after drawing, and always for logs."""
     axis = getattr(axes, f"{which}axis")
+    axis.set_label_text(label)
     if log:
         getattr(axes, f"set_{which}scale")("log")
         low, high = sorted(axis.get_view_interval())
@@ -229,6 +234,26 @@ def date_axis(axes: Any, most: int = 7) -> None:
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
 
 
+def label_periods(axes: Any, places: Any, periods: Any, most: int) -> None:
+    """Label the x axis with at most so many of the periods, evenly spaced."""
+    step = math.ceil(len(periods) / most)
+    axes.set_xticks(places[::step], periods[::step])
+
+
+def label_rows(axes: Any, names: Any, least: int = 0) -> None:
+    """Name the places 0, 1, ... of the y axis from the top down, with room for at ``least`` so many."""
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(max(len(names), least) - 0.5, -0.5)
+
+
+def bars(axes: Any, names: Any, values: Any, lower: Any, upper: Any, colour: Any = BLUE, least: int = 0) -> None:
+    """A bar in each named row, with a line from ``lower`` to ``upper``."""
+    axes.barh(range(len(names)), values, color=colour, alpha=0.7)
+    axes.hlines(range(len(names)), lower, upper, color="black", linewidth=1)
+    axes.grid(visible=False, axis="y")
+    label_rows(axes, names, least)
+
+
 def fan(axes: Any, x: Any, curve: pd.DataFrame, label: str = "", colour: str = BLUE, centre: str = "mean") -> None:
     """A line through the column ``centre``, in a band from ``lower`` to ``upper``."""
     lower, upper = (curve[end].astype(float) for end in ("lower", "upper"))
@@ -239,20 +264,20 @@ def fan(axes: Any, x: Any, curve: pd.DataFrame, label: str = "", colour: str = B
 def legend(axes: Any, **options: Any) -> None:
     """A legend of all that has a label. Matplotlib's own would leave out a name that begins with ``_``."""
     drawn = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
-    named = [each for each in drawn if not str(each.get_label() or "_child").startswith(_UNNAMED)]
-    for text, each in zip(axes.legend(named, [" "] * len(named), **options).get_texts(), named, strict=True):
-        text.set_text(each.get_label())
+    if named := [each for each in drawn if not str(each.get_label() or "_child").startswith(_UNNAMED)]:
+        for text, each in zip(axes.legend(named, [" "] * len(named), **options).get_texts(), named, strict=True):
+            text.set_text(each.get_label())
 
 
-_UNNAMED = ("_child", "_nolegend_", "_container")
+def of_exhibit(run: Run, exhibit: str, draw: Callable[[Run, pd.DataFrame], Drawing], name: str = "") -> Chart | None:
+    """The chart that ``draw`` makes of an exhibit, if the run has it. ``name`` is the exhibit's if left out."""
+    return chart(name or exhibit, draw, run, run.exhibits[exhibit]) if exhibit in run.exhibits else None
 
 
-def posterior_chart(run: Run, name: str) -> list[Chart]:
-    """A headline figure's posterior beside its plug-in value; nothing where it has no uncertainty."""
-    quantiles = run.exhibits.get("headline_quantiles")
-    if quantiles is None or name not in quantiles:
-        return []
-    return [chart(name, histogram, run, name, quantiles[name].to_numpy(float))]
+def posterior_chart(run: Run, name: str) -> Chart | None:
+    """A headline figure's posterior beside its plug-in value, if it has any uncertainty."""
+    quantiles = run.exhibits.get("headline_quantiles", {})
+    return chart(name, histogram, run, name, quantiles[name].to_numpy(float)) if name in quantiles else None
 
 
 def histogram(run: Run, name: str, values: np.ndarray) -> Drawing:
@@ -272,18 +297,12 @@ def histogram(run: Run, name: str, values: np.ndarray) -> Drawing:
     edges = np.geomspace(low, high, 41) if log else np.linspace(low, high, 41)
     axes.hist(values, edges, weights=np.full(len(values), 1 / len(values)), color=BLUE, alpha=0.45)
     if figure.lower is not None and figure.upper is not None and not meaning.outcome:
-        span = f"{level(run.results['interval'])} interval"
-        axes.axvspan(max(figure.lower, low), figure.upper, color=BLUE, alpha=0.08, label=span)
-    marks = (
-        (getattr(figure, meaning.lead), meaning.lead, BLUE, "-"),
-        (figure.plug_in, "plug-in", ORANGE, "--"),
-    )
+        axes.axvspan(max(figure.lower, low), figure.upper, color=BLUE, alpha=0.08, label=interval_of(run))
+    marks = ((getattr(figure, meaning.lead), meaning.lead, BLUE, "-"), (figure.plug_in, "plug-in", ORANGE, "--"))
     for value, label, colour, line in marks:
         if value is not None and (value >= low / 1e3 or not log):
             axes.axvline(value, color=colour, linestyle=line, label=label)
-    scale(axes, "x", meaning.kind, log=bool(log))
-    scale(axes, "y", "fraction")
-    axes.set(xlabel=run.results["firm"]["money"] if meaning.kind == "money" else "", ylabel="Share of draws")
-    legend(axes)
+    scale(axes, "x", meaning.kind, money_of(run) if meaning.kind == "money" else "", log=bool(log))
+    scale(axes, "y", "fraction", "Share of draws")
     outside = np.mean((values < low) | (values > high))
     return finish(axes, f"{outside:.0%} of the draws lie beyond the bars." if outside > 0.02 else "")

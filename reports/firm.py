@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from firmrisk.data.inputs.firm import WORDS
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import level, shown
-from firmrisk.reports.page import Bullets, Chart, Drawing, Grid, Item, Section, chart
+from firmrisk.reports.numbers import level_of, money_of, number, rough, shown_of
+from firmrisk.reports.page import Bullets, Drawing, Grid, Item, Section, chart
 
 _COLOURS = {"carbon": charts.GREEN, "seismic": charts.ORANGE}
 _SPAN = {
@@ -23,9 +23,14 @@ def sections(run: Run) -> list[Section]:
     if "firm.value" not in run.exhibits:
         return []
     risks = list(run.exhibits["firm.value"]["risk"])
-    items: list[Item] = [*_summary(run, risks), *charts.posterior_chart(run, "firm.pd"), *_shares(run, risks)]
-    items += [*charts.posterior_chart(run, "firm.enterprise_value"), *_bridge(run, risks), *_coalitions(run)]
-    items += _npv_bridge(run, risks[0])
+    items: list[Item] = [*_summary(run, risks), charts.posterior_chart(run, "firm.pd")]
+    shares = run.to_frame().reindex([f"firm.pd_share.{risk}" for risk in risks])[["mean", "lower", "upper"]]
+    if shares.notna().all(axis=None):
+        items.append(chart("firm.pd_shares", _shares, run, risks, shares))
+    items.append(charts.posterior_chart(run, "firm.enterprise_value"))
+    if (whole := run.figures["firm.enterprise_value"].median) is not None:
+        items.append(chart("firm.value_bridge", _bridge, run, risks, whole))
+    items += [_coalitions(run), _npv_bridge(run, risks[0])]
     leads = any(meaning.headline for name, meaning in run.meanings.items() if name.startswith("firm."))
     return [
         Section("All risks together", "joint" if leads else "results", items),
@@ -52,60 +57,44 @@ def _summary(run: Run, risks: list[str]) -> list[str]:
         return doubt
     meaning = run.meanings["firm.pd"]
     what = "chance of crossing the barrier" if risks[0] == "orders" else f"{meaning.measure} PD"
-    text = f"With all its risks the firm's {what} is {shown(run.figures['firm.pd'], meaning).mean}"
+    text = f"With all its risks the firm's {what} is {shown_of(run, 'firm.pd').mean}"
     alone = run.exhibits["firm.coalitions"].iloc[0]
     if alone["pd"] > 0:
         text += f", against {number(alone['pd'], 'probability', alone['mcse'])} from {WORDS[risks[0]]} alone"
     return [f"{text}.", *doubt]
 
 
-def _shares(run: Run, risks: list[str]) -> list[Chart]:
-    figures = [run.figures.get(f"firm.pd_share.{risk}") for risk in risks]
-    found = np.array([(each.mean, each.lower, each.upper) if each else (None,) * 3 for each in figures], float)
-    if np.isnan(found).any():
-        return []
-    return [chart("firm.pd_shares", _draw_shares, run, risks, found)]
-
-
-def _draw_shares(run: Run, risks: list[str], found: np.ndarray) -> Drawing:
+def _shares(run: Run, risks: list[str], shares: pd.DataFrame) -> Drawing:
     axes, labels = charts.canvas("Each risk's share of the PD"), [WORDS[risk].capitalize() for risk in risks]
-    axes.barh(labels, found[:, 0], 0.6, color=[_COLOURS.get(risk, charts.BLUE) for risk in risks], alpha=0.7)
-    axes.hlines(labels, found[:, 1], found[:, 2], color="black", linewidth=1)
-    axes.invert_yaxis()
-    axes.grid(visible=False, axis="y")
+    colours = [_COLOURS.get(risk, charts.BLUE) for risk in risks]
+    charts.bars(axes, labels, shares["mean"], shares["lower"], shares["upper"], colours)
     charts.scale(axes, "x", "fraction")
     caption = "Shapley shares: what a risk adds, averaged over the orders in which the risks can be switched on."
-    if found[:, 0].min() < -0.01:
+    if shares["mean"].min() < -0.01:
         caption += " A risk with a negative share lowers the PD, so the others' shares add up to more than 100%."
-    if (found[:, 2] > found[:, 1]).any():
-        caption += f" Lines are {level(run.results['interval'])} intervals from parameter uncertainty."
+    if (shares["upper"] > shares["lower"]).any():
+        caption += f" Lines are {level_of(run)} intervals from parameter uncertainty."
     return charts.finish(axes, caption)
 
 
-def _bridge(run: Run, risks: list[str]) -> list[Chart]:
-    parts, whole = run.exhibits["firm.value"]["median"].to_numpy(float), run.figures["firm.enterprise_value"].median
-    if whole is None:
-        return []
-    return [chart("firm.value_bridge", _draw_bridge, run, risks, parts, whole)]
-
-
-def _draw_bridge(run: Run, risks: list[str], parts: np.ndarray, whole: float) -> Drawing:
+def _bridge(run: Run, risks: list[str], whole: float) -> Drawing:
+    parts = run.exhibits["firm.value"]["median"].to_numpy(float)
     axes = charts.canvas("What each risk takes from the value")
     labels = [f"From {WORDS[risks[0]]}", *(WORDS[risk].capitalize() for risk in risks[1:]), "All risks"]
     heights, colours = [*parts, whole], [*(_COLOURS.get(risk, charts.BLUE) for risk in risks), charts.BLUE]
     bars = axes.bar(labels, heights, 0.6, bottom=[0, *np.cumsum(parts)[:-1], 0], color=colours, alpha=0.7)
-    axes.bar_label(bars, [number(float(height), "money", digits=3) for height in heights], padding=2)
+    axes.bar_label(bars, [rough(height, "money") for height in heights], padding=2)
     axes.use_sticky_edges = False
-    axes.set(ylabel=run.results["firm"]["money"], ymargin=0.1)
+    axes.set_ymargin(0.1)
     axes.grid(visible=False, axis="x")
-    charts.scale(axes, "y", "money")
+    charts.scale(axes, "y", "money", money_of(run))
     return charts.finish(axes, f"Medians, which need not add up exactly. {_SPAN[risks[0]]}")
 
 
-def _npv_bridge(run: Run, base: str) -> list[Grid]:
+def _npv_bridge(run: Run, base: str) -> Grid | None:
     table = run.exhibits.get("firm.npv_bridge")
     if table is None or (table := table.dropna(subset="change")).empty:
-        return []
+        return None
     steps = {
         "npv": "NPV of the measure, before tax",
         "horizon": "The value's horizon and discount rate, in place of the NPV's",
@@ -121,22 +110,22 @@ def _npv_bridge(run: Run, base: str) -> list[Grid]:
         if column in ("npv", "change") or table[column].abs().max() > 1e-9 * size
     ]
     caption = f"Means, which add up; the table of scenarios gives the median change. {_SPAN[base]}"
-    return [Grid([f"From NPV to value ({run.results['firm']['money']})", *table["scenario"]], rows, caption)]
+    return Grid([f"From NPV to value ({money_of(run)})", *table["scenario"]], rows, caption)
 
 
-def _coalitions(run: Run) -> list[Grid]:
+def _coalitions(run: Run) -> Grid | None:
     if "firm.coalitions" not in run.exhibits:
-        return []
+        return None
     rows = [
         [
             str(risks).capitalize(),
-            number(pd, "probability", error, 3) if pd else "none seen",
+            number(mean, "probability", error, 3) if mean else "none seen",
             number(error or None, "probability", digits=1),
         ]
-        for risks, pd, error in run.exhibits["firm.coalitions"].itertuples(index=False)
+        for risks, mean, error in run.exhibits["firm.coalitions"].itertuples(index=False)
     ]
     caption = (
         "The PD with only some risks switched on. Without its own risk the business runs as expected, so a cost "
         "alone brings default only if it is enough by itself."
     )
-    return [Grid(["Risks switched on", f"Mean PD, {run.measures['firm.pd']}", "Monte Carlo error"], rows, caption)]
+    return Grid(["Risks switched on", f"Mean PD, {run.measures['firm.pd']}", "Monte Carlo error"], rows, caption)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from firmrisk.reports.digits import number
+from firmrisk.reports.numbers import number
 
 
 class Label(NamedTuple):
@@ -20,8 +20,11 @@ LABELS = {
     "orders.variable_cost": Label("Variable cost, as a share of orders", "fraction"),
     "orders.fixed_cost": Label("Fixed cost a month", "money"),
     "orders.costs": Label("Costs a year, in the latest accounts", "money"),
+    "orders.accounts_date": Label("Month of the balance sheet", "date"),
     "orders.assets": Label("Assets", "money"),
+    "orders.cash": Label("Cash among the assets", "money"),
     "orders.liabilities": Label("Liabilities (the barrier)", "money"),
+    "orders.total_liabilities": Label("Total liabilities", "money"),
     "market.as_of": Label("Day of the last price", "date"),
     "market.equity": Label("Equity", "money"),
     "market.debt": Label("Debt", "money"),

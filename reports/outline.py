@@ -9,7 +9,7 @@ from typing import get_args
 from firmrisk.data.results import Check, Question, Verdict, worst
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import parts
-from firmrisk.reports.common import appendix, overview, scenarios
+from firmrisk.reports.common import appendix, scenarios
 from firmrisk.reports.page import Grid, Place, Section
 
 OPEN_RESULTS = 2
@@ -71,7 +71,7 @@ class Chapter:
 
 def sections(run: Run) -> list[Section]:
     """The sections that have anything to show, in order. No chart is drawn yet."""
-    found = [*parts.sections(run), *scenarios.sections(run), *overview.sections(run), *appendix.sections(run)]
+    found = [*parts.sections(run), *scenarios.sections(run), *appendix.sections(run)]
     return sorted((each for each in found if each.items), key=lambda each: get_args(Place).index(each.place))
 
 

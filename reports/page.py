@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import pandas as pd
 
-from firmrisk.reports.digits import ABSENT, number
+from firmrisk.data.runs.run import Run
+from firmrisk.reports.numbers import ABSENT, interval_of, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +30,9 @@ Place = Literal[
     "parameters",  # The appendix.
     "provenance",
 ]
+Format = Callable[[Any], str]
+Columns = dict[str, str | tuple[str, Format]]
+"""For each column of an exhibit that a table shows: its heading and, if `cell` will not do, its format."""
 Arguments = ParamSpec("Arguments")
 MOST_ROWS = 400
 _NUMERIC = re.compile(r"(about |[>±+−-])*[\d.,e+-]+%?( to \S+| ± \S+| \(.*\))?( pp)?|–")
@@ -64,6 +68,9 @@ class Grid:
     caption: str = ""
     folded: bool = False
 
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
     def shortened(self, most: int) -> Grid:
         """At most so many of its rows, for the summary."""
         if len(self.rows) <= most:
@@ -78,17 +85,23 @@ class Bullets:
 
     items: Sequence[str]
 
+    def __bool__(self) -> bool:
+        return bool(self.items)
 
-Item = str | Chart | Grid | Bullets
+
+Item = str | Chart | Grid | Bullets | None
 
 
-@dataclass(frozen=True)
 class Section:
-    """A heading with its paragraphs, charts and tables. ``place`` is the question that it answers."""
+    """A heading with its paragraphs, charts and tables. ``place`` is the question that it answers.
 
-    title: str
-    place: Place
-    items: Sequence[Item]
+    It leaves out what is empty: ``None``, a table with no rows, and a list or a paragraph with no text.
+    """
+
+    def __init__(self, title: str, place: Place, items: Iterable[Item]) -> None:
+        self.title = title
+        self.place = place
+        self.items = [item for item in items if item]
 
 
 def cell(value: Any) -> str:
@@ -102,14 +115,10 @@ def cell(value: Any) -> str:
     return ABSENT if value is None else str(value)
 
 
-def grid(
-    frame: pd.DataFrame,
-    columns: Mapping[str, str | tuple[str, Callable[[Any], str]]],
-    caption: str = "",
-    *,
-    folded: bool = False,
-) -> Grid:
-    """Chosen columns of an exhibit, each with a heading and, if `cell` will not do, a format."""
+def grid(frame: pd.DataFrame | None, columns: Columns, caption: str = "", *, folded: bool = False) -> Grid:
+    """Chosen columns of an exhibit. For one that the run lacks, the table has no rows."""
+    if frame is None:
+        return Grid([], [])
     specs = {key: (spec, cell) if isinstance(spec, str) else spec for key, spec in columns.items()}
     cells = [[show(value) for value in frame[key].head(MOST_ROWS).tolist()] for key, (_, show) in specs.items()]
     if len(frame) > MOST_ROWS:
@@ -117,12 +126,12 @@ def grid(
     return Grid([heading for heading, _ in specs.values()], list(zip(*cells, strict=True)), caption, folded)
 
 
+def interval_columns(run: Run, show: Format = cell) -> Columns:
+    """The two columns of an exhibit that hold the ends of an interval."""
+    return {"lower": (f"{interval_of(run)} from", show), "upper": ("to", show)}
+
+
 def numeric_columns(table: Grid) -> list[bool]:
     """Whether each column holds mostly numbers, and so is set flush right."""
     columns = zip(*table.rows, strict=True)
     return [2 * sum(bool(_NUMERIC.fullmatch(text)) for text in column) > len(column) for column in columns]
-
-
-def percent(value: float | None) -> str:
-    """A probability or a share to three digits: a format for `grid`."""
-    return number(value, "probability", digits=3)

@@ -5,7 +5,6 @@ Each has ``sections(run)``, its sections of the report. It may also have:
 - ``conclusions(run)``: sentences for the Conclusion of the report, the terminal and the summary. A command's are
   followed by a sentence on whether the figures can be relied on, from the run's checks, and then by the models'.
 - ``summary_sections(run)``: its sections of ``summary.docx``, which follow the table of headline figures.
-- ``users_names(run)``: the user's own words among these, which the Japanese summary leaves as they are.
 """
 
 from __future__ import annotations
@@ -17,15 +16,19 @@ from typing import Any
 
 from firmrisk.data.results import Question, leading_first
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import firm, market, orders, seismic
+from firmrisk.reports import calibrated, firm, market, orders, seismic
 from firmrisk.reports.book import portfolio
-from firmrisk.reports.commands import backtest, monitor, recalibrate, validate
+from firmrisk.reports.commands import (
+    backtest,
+    default_curve,
+    default_rates,
+    monitor,
+    recalibrate,
+    recalibrate_history,
+    validate,
+)
 from firmrisk.reports.common import grades
-from firmrisk.reports.curve import calibrated
-from firmrisk.reports.curve import fit as curve
-from firmrisk.reports.page import Section
-from firmrisk.reports.rates import fit as rates
-from firmrisk.reports.rates import recalibration
+from firmrisk.reports.page import Bullets, Section
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,13 @@ COMMANDS = {
     "validate": Command("Validation report", validate),
     "monitor": Command("Monitoring report", monitor, other_questions=("calibration",)),
     "recalibrate": Command("Recalibration report", recalibrate, "the new figures", ("calibration",)),
-    "recalibrate default-curve": Command("Recalibration report", recalibration, "the new curve", ("calibration",)),
-    "recalibrate default-rates": Command("Recalibration report", recalibration, "the new PDs", ("calibration",)),
+    "recalibrate default-curve": Command(
+        "Recalibration report", recalibrate_history, "the new curve", ("calibration",)
+    ),
+    "recalibrate default-rates": Command("Recalibration report", recalibrate_history, "the new PDs", ("calibration",)),
     "backtest": Command("Backtest report", backtest, "the PDs that were tested"),
-    "default-curve": Command("Default curve report", curve, "this curve"),
-    "default-rates": Command("Default rates report", rates, "these PDs"),
+    "default-curve": Command("Default curve report", default_curve, "this curve"),
+    "default-rates": Command("Default rates report", default_rates, "these PDs"),
     "portfolio": Command("Loan book report", portfolio),
 }
 """By ``results["command"]``, followed by ``results["subject"]`` if there is one: ``"recalibrate default-curve"``."""
@@ -81,9 +86,10 @@ def summary_sections(run: Run) -> list[Section]:
     return _gather(run, "summary_sections", [command(run).module, *_models(run)])
 
 
-def users_names(run: Run) -> list[str]:
-    """The user's own words that the run's command and its models show."""
-    return _gather(run, "users_names", [command(run).module, *_models(run)])
+def limits(run: Run) -> list[Sequence[str]]:
+    """The lists of limits of the run's command and of its models."""
+    items = [item for section in sections(run) if section.place == "limits" for item in section.items]
+    return [item.items for item in items if isinstance(item, Bullets)]
 
 
 def _models(run: Run) -> list[ModuleType]:

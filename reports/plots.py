@@ -8,13 +8,13 @@ from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.runs import draws
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts, outline
-from firmrisk.reports.page import Chart, Drawing, chart
+from firmrisk.reports.page import Chart, Drawing, Item, chart
 
 
 def catalogue(run: Run) -> dict[str, Chart]:
     """The report's charts, then a histogram for each other figure that has draws. None is drawn yet."""
-    items = [item for section in outline.sections(run) for item in section.items]
-    items += [item for name in run.figures for item in charts.posterior_chart(run, name)]
+    items: list[Item] = [item for section in outline.sections(run) for item in section.items]
+    items += [charts.posterior_chart(run, name) for name in run.figures]
     items += [chart(name, _draws_chart, run, name) for name in draws.names(run) if name in run.results["figures"]]
     found: dict[str, Chart] = {}
     for item in items:
@@ -35,11 +35,6 @@ def _draws_chart(run: Run, name: str) -> Drawing:
     axes = drawing.figure.axes[0]
     axes.set_xlabel(", ".join(filter(None, [axes.get_xlabel(), *remarks])))
     return drawing
-
-
-def names(run: Run) -> list[str]:
-    """The names that `plot` takes."""
-    return list(catalogue(run))
 
 
 def plot(run: Run, name: str) -> Figure:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from rich.cells import cell_len
 
 from firmrisk.data.results import Check
 from firmrisk.reports.in_use import in_use_rows
@@ -26,6 +28,15 @@ def wrap(text: str, first: str = "", rest: str = "") -> str:
         break_long_words=False,
         break_on_hyphens=False,
     ).replace(_GLUE, " ")
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table's rows as lines, each column as wide as its widest cell."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    ]
 
 
 def concern(check: Check) -> str:
@@ -53,9 +64,8 @@ def understanding(understood: Mapping[str, Any]) -> str:
     """What `firmrisk check` understood."""
     firm = understood["firm"]
     lines = [f"{firm['name']}: {', '.join(understood['models'])}; amounts in {firm['money']}"]
-    rows = in_use_rows(understood["in_use"], firm["money"])
-    width = max((len(label) for label, _ in rows), default=0)
-    lines += ["", "In use:", *(f"  {label:<{width}}  {text}" for label, text in rows)] if rows else []
+    if rows := in_use_rows(understood["in_use"], firm["money"]):
+        lines += ["", "In use:", *(f"  {line}" for line in aligned(rows))]
     if understood["scenarios"]:
         lines += ["", wrap(f"Scenarios: {', '.join(understood['scenarios'])}")]
     for name, table in understood["tables"].items():

@@ -24,10 +24,10 @@ class Contribution:
     total_effect: float
     """The fraction of the variance that would remain if every other block were known."""
 
-    @property
-    def narrowed(self) -> float:
-        """The interval's relative width if this block's variance fell to a quarter, as with four times the data."""
-        return float(np.sqrt(1 - 0.75 * self.share))
+
+def narrowed(share: float) -> float:
+    """An interval's relative width if this share of the variance fell to a quarter, as with four times the data."""
+    return float(np.sqrt(1 - 0.75 * share))
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Budget:
 
 
 def split_variance(base: Estimate, reshuffled: Mapping[str, Estimate]) -> Budget | None:
-    """Jansen's total effects, from the figure with each block's draws in turn reshuffled.
+    """Jansen's total effects, E[(f - f')^2] / (2 Var f), where f' is the figure with one block's draws reshuffled.
 
     The estimates must share their random numbers. Products are taken across the two halves of each draw's
     batches, whose noise is independent, so Monte Carlo error does not count as parameter uncertainty. ``None``
@@ -70,10 +70,17 @@ def split_variance(base: Estimate, reshuffled: Mapping[str, Estimate]) -> Budget
     terms = {block: term for block, term in terms.items() if term.mean() > 0}
     if variance <= 0 or not terms:
         return None
-    total = np.sum(list(terms.values()), axis=0)
-    contributions = {}
-    for block, term in terms.items():
-        share = term.mean() / total.mean()
-        error = np.std(term - share * total) / total.mean() / np.sqrt(len(term))
-        contributions[block] = Contribution(float(share), float(error), float(term.mean() / variance))
+    contributions = {
+        block: Contribution(share, error, float(terms[block].mean() / variance))
+        for block, (share, error) in shares_of(terms).items()
+    }
     return Budget(contributions, compressed)
+
+
+def shares_of(terms: Mapping[str, Array]) -> dict[str, tuple[float, float]]:
+    """Each term's mean over the draws as a share of the mean of their sum, and the share's standard error."""
+    total, found = np.sum(list(terms.values()), axis=0), {}
+    for name, term in terms.items():
+        share = term.mean() / total.mean()
+        found[name] = float(share), float(np.std(term - share * total) / total.mean() / np.sqrt(len(term)))
+    return found

@@ -93,17 +93,21 @@ def cleared(estimate: Estimate) -> Array:
     return np.asarray(np.maximum(_shrink(values, noise), estimate.least))
 
 
+def normal_scores(values: Array) -> Array:
+    """``Phi^-1((rank - 1/2) / n)`` of each of n values. Ties take their mean rank."""
+    from scipy.special import ndtri
+
+    _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(ndtri((np.cumsum(ties) - ties / 2) / len(values))[place])
+
+
 def _shrink_ranks(batches: Array) -> Array:
     """For probabilities, which span powers of ten, can come out as 0, and have skewed noise.
 
     How well independent halves of the batches agree tells the share of the spread that is real. The draws' normal
     scores shrink by it, and the result is scaled to keep the mean, which alone is free of bias.
     """
-    from scipy.special import ndtr, ndtri
-
-    def scores(values: Array) -> Array:
-        _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
-        return np.asarray(ndtri((np.cumsum(ties) - ties / 2) / len(values))[place])
+    from scipy.special import ndtr
 
     def agreement(left: Array, right: Array) -> float:
         return float(np.corrcoef(left, right)[0, 1]) if np.ptp(left) > 0 and np.ptp(right) > 0 else 0.0
@@ -114,13 +118,13 @@ def _shrink_ranks(batches: Array) -> Array:
     halves = [(batches[:, first].mean(axis=1), batches[:, ~first].mean(axis=1)) for first in splits]
     # Ranks alone would miss that draws fall into clusters far apart, and logs alone make too much of low values.
     half = max(
-        float(np.mean([agreement(scores(left), scores(right)) for left, right in halves])),
+        float(np.mean([agreement(normal_scores(left), normal_scores(right)) for left, right in halves])),
         float(np.mean([agreement(np.log(left + floor), np.log(right + floor)) for left, right in halves])),
         0.0,
     )
     kept = math.sqrt(2 * half / (1 + half))  # Spearman and Brown: from the halves' reliability to the whole's.
     middles = (np.arange(len(values)) + 0.5) / len(values)
-    shrunk = np.interp(ndtr(kept * scores(values)), middles, np.sort(values))
+    shrunk = np.interp(ndtr(kept * normal_scores(values)), middles, np.sort(values))
     rescaled = shrunk * (values.mean() / shrunk.mean()) if shrunk.any() else shrunk + values.mean()
     return np.asarray(np.minimum(rescaled, 1.0))
 
@@ -137,7 +141,7 @@ def error_of_mean(estimate: Estimate) -> float:
     """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths.
 
     By batch means: ``sd(means of STRETCHES runs of draws) / sqrt(STRETCHES)``, which is at least the paths' own
-    ``sqrt(mean(noise) / draws)``. Any ``shared_error`` is added in quadrature.
+    ``sqrt(mean(noise) / draws)``. With several draws, any ``shared_error`` is added in quadrature.
     """
     estimate = estimate.central
     values = estimate.by_draw
@@ -197,6 +201,11 @@ def band(values: Array, interval: float) -> dict[str, Array]:
     """Columns ``mean``, ``lower``, ``median`` and ``upper`` of a curve given as ``(draw, point)``."""
     lower, median, upper = np.quantile(values, [(1 - interval) / 2, 0.5, (1 + interval) / 2], axis=0)
     return {"mean": values.mean(axis=0), "lower": lower, "median": median, "upper": upper}
+
+
+def horizon_text(count: float, unit: str = "year") -> str:
+    """A PD's horizon for its label, such as ``12 months``. `Meaning.horizon_years` reads it back."""
+    return f"1 {unit}" if count == 1 else f"{count:g} {unit}s"
 
 
 def _finite(value: float | None) -> float | None:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
+from firmrisk.data.parameters import Array
 from firmrisk.simulate.compiled.jit import jit
 
-Array = NDArray[np.float64]
 RESOLUTION = 1e-11
 """Of a pooled quantile, as a share of the range in which it is sought."""
 

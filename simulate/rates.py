@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, ndtr, ndtri
+from scipy.special import betainc, ndtri
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.rates import Rates
+from firmrisk.simulate.book.model import conditional_pd
 
 FORECAST_POINTS, MIXED_BINOMIALS = 16_000, 1000
 """A forecast's PDs are taken at so many points. Neighbouring ones are then averaged, to leave so many."""
-
-
-def conditional_pds(pds: Array, correlation: Array, factor: Array) -> Array:
-    """Phi((Phi^-1(pd) - sqrt(rho) Z) / sqrt(1 - rho)). ``pds`` and the result are ``(draw, grade)``."""
-    return np.asarray(ndtr((ndtri(pds) - (np.sqrt(correlation) * factor)[:, None]) / np.sqrt(1 - correlation)[:, None]))
 
 
 def later_pds(rates: Rates, steps: Sequence[int], shocks: Array) -> Iterator[Array]:
@@ -29,9 +26,9 @@ def later_pds(rates: Rates, steps: Sequence[int], shocks: Array) -> Iterator[Arr
     draw = np.arange(shocks.shape[1]) * len(rates.pds) // shocks.shape[1]
     factor = rates.last_factor[draw]
     for step, shock in zip(steps, shocks, strict=True):
-        carried = rates.persistence[draw] ** step
-        factor = carried * factor + np.sqrt(1 - carried**2) * shock
-        yield conditional_pds(rates.pds[draw], rates.correlation[draw], factor)
+        autocorrelation = rates.persistence[draw] ** step
+        factor = autocorrelation * factor + np.sqrt(1 - autocorrelation**2) * shock
+        yield conditional_pd(rates.pds[draw], rates.correlation[draw, None], factor[:, None])
 
 
 def forecast(rates: Rates, cohorts: pd.DataFrame, interval: float) -> pd.DataFrame:
@@ -54,8 +51,4 @@ def forecast(rates: Rates, cohorts: pd.DataFrame, interval: float) -> pd.DataFra
 
 def _quantile(pds: Array, obligors: int, level: float) -> int:
     """The least k at which the mean over ``pds`` of P(Binomial(obligors, pd) <= k) reaches ``level``."""
-    low, high = 0, obligors
-    while low < high:
-        k = (low + high) // 2
-        low, high = (low, k) if betainc(obligors - k, k + 1, 1 - pds).mean() >= level else (k + 1, high)
-    return low
+    return bisect_left(range(obligors), level, key=lambda k: betainc(obligors - k, k + 1, 1 - pds).mean())

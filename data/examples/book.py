@@ -6,38 +6,13 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.examples.default_curve import SCALE
-from firmrisk.data.tables import write_csv
 
 FIRMS = 400
 SECTORS = {"Machinery": 0.25, "Construction": 0.2, "Retail": 0.2, "Property": 0.15, "Transport": 0.12, "Food": 0.08}
 
-STUDY = """\
-# The template of a synthetic loan book. loans.csv has a row for each loan. Run it with:
-#   firmrisk portfolio loans.csv --template study.toml --out run
-format = 1
 
-[firm]
-name = "Synthetic"               # each row gives its own
-money = "JPY million"            # of every row that states none
-master_scale = "scale.csv"       # grade, upper_pd
-lgd = { dist = "beta", mean = 0.45, sd = 0.05 }    # of every row that states none: one belief, shared by all
-
-[portfolio]
-correlation = { dist = "beta", mean = 0.15, sd = 0.05 }    # or a number, or "irb"
-sector_correlation = 0.6
-exchange_rates = { USD = 150 }
-# history = "rates"              # a run of default-rates: the correlation, and the PD of a row that has only a grade
-
-[scenarios.downturn_lgd]
-firm.lgd = 0.6
-
-[scenarios.property_slump]       # loans.csv gives its PDs, in the column scenarios.property_slump.firm.stated_pd
-portfolio.sector_correlation = 0.8
-"""
-
-
-def files() -> dict[str, bytes]:
-    """The template and its tables, by name."""
+def tables() -> dict[str, pd.DataFrame]:
+    """The example's tables, by file name."""
     rng = np.random.default_rng(1988)
     sectors = rng.choice(list(SECTORS), FIRMS, p=list(SECTORS.values()))
     pds = np.minimum(np.exp(rng.normal(np.log(0.007), 1.1, FIRMS)), 0.25).round(4)
@@ -56,5 +31,4 @@ def files() -> dict[str, bytes]:
             ),
         }
     )
-    scale = pd.DataFrame({"grade": list(SCALE), "upper_pd": list(SCALE.values())})
-    return {"study.toml": STUDY.encode(), "loans.csv": write_csv(loans), "scale.csv": write_csv(scale)}
+    return {"loans.csv": loans, "scale.csv": SCALE}

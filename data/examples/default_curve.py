@@ -6,47 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from firmrisk.data.tables import write_csv
-
 FIRMS, YEARS, RATE = 600, range(2016, 2025), 0.01
 
-STUDY = """\
-# A synthetic firm, scored by a curve that is fitted to the synthetic history in defaults.csv. Fit the curve first:
-#   firmrisk default-curve defaults.csv --feature income --feature size --out curve
-# accounts.csv is a second synthetic history, which follows its firms through the years:
-#   firmrisk default-curve accounts.csv --years 5 --out curve-of-accounts
-format = 1
-
-[firm]
-name = "Example Foods (synthetic)"
-money = "JPY million"
-master_scale = "scale.csv"       # grade, upper_pd
-
-[market]
-equity = 6000
-equity_volatility = { dist = "normal", mean = 0.45, sd = 0.03 }
-debt = 9000
-rate = 0.01
-horizon_years = 1
-
-[default_curve]
-run = "curve"                    # the folder that default-curve wrote
-features = { income = 0.01, size = 8.7 }    # as in defaults.csv; "blank" where one is not known
-
-[scenarios.share_price_halves]
-market.equity = 3000
-market.equity_volatility = { dist = "normal", mean = 0.7, sd = 0.05 }
-default_curve.features = { income = -0.04, size = 8.0 }
-"""
-SCALE = {"AA": 0.0005, "A": 0.001, "BBB": 0.004, "BB": 0.015, "B": 0.06, "CCC": 1.0}
+SCALE = pd.DataFrame({"grade": ["AA", "A", "BBB", "BB", "B", "CCC"], "upper_pd": [5e-4, 0.001, 0.004, 0.015, 0.06, 1]})
 
 
-def files() -> dict[str, bytes]:
-    """The study and its tables, by name."""
-    scale = pd.DataFrame({"grade": list(SCALE), "upper_pd": list(SCALE.values())})
+def tables() -> dict[str, pd.DataFrame]:
+    """The example's tables, by file name."""
     table = history(np.random.default_rng(1974)).drop(columns="true_pd")
-    tables = {"defaults.csv": table, "accounts.csv": accounts(np.random.default_rng(1968)), "scale.csv": scale}
-    return {"study.toml": STUDY.encode(), **{name: write_csv(each) for name, each in tables.items()}}
+    return {"defaults.csv": table, "accounts.csv": accounts(np.random.default_rng(1968)), "scale.csv": SCALE}
 
 
 def history(rng: np.random.Generator, firms: int = FIRMS) -> pd.DataFrame:

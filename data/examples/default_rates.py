@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from firmrisk.data.tables import write_csv
-
 GRADES = {
     "AA": (0.0001, 60),
     "A": (0.0006, 300),
@@ -29,9 +27,9 @@ Estimate each grade's PD and the correlation of defaults, and test the PDs in us
 """
 
 
-def files() -> dict[str, bytes]:
-    """The table, and what to do with it."""
-    return {"counts.csv": write_csv(history(np.random.default_rng(2005))), "README.txt": GUIDE.encode()}
+def tables() -> dict[str, pd.DataFrame]:
+    """The example's table, by file name."""
+    return {"counts.csv": history(np.random.default_rng(2005))}
 
 
 def history(rng: np.random.Generator) -> pd.DataFrame:

@@ -6,74 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from firmrisk.data.tables import write_csv
-
 ASSET_VOLATILITY, ASSET_DRIFT, HORIZON_YEARS = 0.12, 0.04, 5
-
-STUDY = """\
-# A synthetic steel maker. Its prices were simulated from assets with a volatility of 0.12.
-format = 1
-
-[firm]
-name = "Example Steel (synthetic)"
-money = "JPY million"            # the unit of every amount, here and in the tables
-
-[market]
-prices = "market.csv"            # date, equity, rate; or date, price with shares = ...
-debt = "debt.csv"                # date, debt; or one number
-horizon_years = 5
-net_income = 100000              # optional: for the earnings-yield PD, the PER and the ROE
-book_equity = 900000
-# as_of = "2024-06"              # ignore later rows
-# window = 252                   # use only the latest prices
-# volatility_model = "changing"  # the volatility moves month by month, as that of real shares does
-# noise = true                   # prices carry trading noise
-# drift = "earnings-yield"       # or "fitted", or a number; the default is "risk-free"
-# default = "first-passage"      # default as soon as the assets touch the debt
-# With no history, give a snapshot in place of prices, with numbers or distributions:
-#   equity = 1000000
-#   equity_volatility = { dist = "normal", mean = 0.30, sd = 0.02 }
-#   rate = 0.01
-
-[carbon]
-scope_1 = 1600000                # tonnes of CO2e a year; or one figure, as emissions = ...
-scope_2 = 400000
-scope_3 = { dist = "lognormal", mean = 3000000, sd = 1000000 }
-scopes = [1, 2]                  # those that the firm pays for
-price = 10000                    # yen a tonne
-pd_threshold = 0.10              # find the price at which the PD reaches 10%
-
-[scenarios.dear_carbon]
-carbon.price = 20000
-
-[scenarios.all_scopes]
-carbon.scopes = [1, 2, 3]
-
-[scenarios.abatement]
-carbon.abatement = 1000000       # tonnes a year
-carbon.abatement_cost = 3000     # yen a tonne
-carbon.abatement_investment = 10000
-
-[scenarios.price_paths]
-carbon.price = "carbon_prices.csv"
-carbon.weights = { slow = 0.3, orderly = 0.5, sudden = 0.2 }
-"""
+CARBON_PRICES = {"slow": (2000, 4000, 6000), "orderly": (6000, 15000, 25000), "sudden": (2000, 45000, 60000)}
 
 
-def files() -> dict[str, bytes]:
-    """The study and its tables, by name."""
+def tables() -> dict[str, pd.DataFrame]:
+    """The example's tables, by file name."""
     prices, debt = _history(np.random.default_rng(2021))
-    paths = {"slow": (2000, 4000, 6000), "orderly": (6000, 15000, 25000), "sudden": (2000, 45000, 60000)}
-    carbon = pd.DataFrame(
-        [
-            (name, year, price)
-            for name, path in paths.items()
-            for year, price in zip((2025, 2030, 2035), path, strict=True)
-        ],
-        columns=["scenario", "year", "price"],
-    )
-    tables = {"market.csv": prices, "debt.csv": debt, "carbon_prices.csv": carbon}
-    return {"study.toml": STUDY.encode()} | {name: write_csv(table) for name, table in tables.items()}
+    carbon = pd.DataFrame({"scenario": np.repeat(list(CARBON_PRICES), 3), "year": [2025, 2030, 2035] * 3})
+    carbon["price"] = np.ravel(list(CARBON_PRICES.values()))
+    return {"market.csv": prices, "debt.csv": debt, "carbon_prices.csv": carbon}
 
 
 def _history(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:

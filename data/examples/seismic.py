@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from importlib import resources
-
 import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.tables import write_csv
 
 MEDIANS, BETA = (0.28, 0.48, 0.8, 1.3), 0.5
 """The curves from which the survey is drawn."""
@@ -40,9 +37,3 @@ def tables() -> dict[str, pd.DataFrame]:
             {"year": range(2005, 2025), "cash_flow": (1500 + rng.normal(10, 70, 20).cumsum()).round()}
         ),
     }
-
-
-def files() -> dict[str, bytes]:
-    """The study and its tables."""
-    study = (resources.files(__package__) / "seismic.toml").read_bytes()
-    return {"study.toml": study} | {name: write_csv(table) for name, table in tables().items()}

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from firmrisk.data.inputs.market.carbon import read_carbon
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, Remark
 from firmrisk.data.study.sections import Sections
 from firmrisk.data.study.study import Study
 from firmrisk.data.vetted.market import CarbonInputs, MarketInputs
@@ -46,16 +46,13 @@ class FirmInputs:
 
 def risks_of(sections: Sections) -> tuple[str, ...]:
     """The base and the risks laid on it; nothing where there is no base."""
-    base, carbon, seismic = (
-        next((name for name in BASES if getattr(sections, name)), None),
-        sections.carbon,
-        sections.seismic,
-    )
+    base = next((name for name in BASES if getattr(sections, name)), None)
+    carbon, seismic = sections.carbon, sections.seismic
     if base is None:
         return ()
     costly = carbon is not None and (base == "market" or (carbon.priced and carbon.method != "fixed"))
     shaken = seismic is not None and bool(seismic.assets and (seismic.hazard or seismic.sources))
-    return (base, *["carbon"] * costly, *["seismic"] * shaken)
+    return (base, *(["carbon"] if costly else []), *(["seismic"] if shaken else []))
 
 
 def read_inputs(study: Study, earlier: Mapping[str, Any]) -> FirmInputs:
@@ -79,7 +76,7 @@ def read_inputs(study: Study, earlier: Mapping[str, Any]) -> FirmInputs:
             month = month or (seismic.history.months[-1] if seismic and seismic.history else None)
         carbon = read_carbon(study, month, years)
         findings = carbon.findings if sections.market is None else findings
-    return FirmInputs(risks, orders, market, seismic, carbon, findings + _describe(sections, risks))
+    return FirmInputs(risks, orders, market, seismic, carbon, findings + Findings.of(*_describe(sections, risks)))
 
 
 def listed(risks: tuple[str, ...] | list[str]) -> str:
@@ -88,23 +85,22 @@ def listed(risks: tuple[str, ...] | list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _describe(sections: Sections, risks: tuple[str, ...]) -> Findings:
-    base, checks = risks[0], []
-    notes = [f"The joint figures carry {listed(risks)}, taken as independent, on the model of [{base}]."]
+def _describe(sections: Sections, risks: tuple[str, ...]) -> Iterator[Remark]:
+    base = risks[0]
+    yield f"The joint figures carry {listed(risks)}, taken as independent, on the model of [{base}]."
     if beside := [f"[{name}]" for name in BASES if name != base and getattr(sections, name)]:
-        notes.append(f"The figures of {' and '.join(beside)} stand beside the joint ones and are not part of them.")
+        yield f"The figures of {' and '.join(beside)} stand beside the joint ones and are not part of them."
     if base == "market":
-        notes.append("The share price may already reflect these risks. Where it does, they are counted twice.")
+        yield "The share price may already reflect these risks. Where it does, they are counted twice."
     elif "carbon" in risks:
-        notes.append("The cost of carbon comes on top of the stated costs, and none of it is passed on to customers.")
+        yield "The cost of carbon comes on top of the stated costs, and none of it is passed on to customers."
     if base == "orders":
-        notes.append(
+        yield (
             "In the joint value, carbon, repairs, lost business and premiums lower the profit that is taxed. "
             "An investment, such as a retrofit, earns no tax relief."
         )
     if base == "valuation" and sections.valuation and sections.valuation.debt is None:
-        notes.append("There is no joint PD, which needs valuation.debt.")
+        yield "There is no joint PD, which needs valuation.debt."
     if sections.carbon is not None and "carbon" not in risks:
         message = "A fixed carbon haircut is no running cost, so the joint figures leave carbon out."
-        checks.append(Check("firm.carbon", "warn", message, advice='Use method = "allowance" to include it.'))
-    return Findings(tuple(checks), tuple(notes))
+        yield Check("firm.carbon", "warn", message, advice='Use method = "allowance" to include it.')

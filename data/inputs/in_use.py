@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
+from firmrisk.data.inputs.seismic.stated import latest_cash_flow
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import expected
@@ -67,8 +68,11 @@ def _orders(inputs: OrdersInputs) -> Values:
     yield "orders.fixed_cost", inputs.section.fixed_cost
     if periods is not None:
         yield "orders.costs", 12 * float(periods["costs"].iloc[-1])
+    yield "orders.accounts_date", str(inputs.book.months[-1] - inputs.accounts.age) if inputs.accounts.age else None
     yield "orders.assets", expected(sheet["business_assets"]) + expected(sheet["other_assets"])
+    yield "orders.cash", sheet.get("cash")
     yield "orders.liabilities", sheet["liabilities"]
+    yield "orders.total_liabilities", sheet.get("total_liabilities")
 
 
 def _market(inputs: MarketInputs) -> Values:
@@ -110,8 +114,7 @@ def _seismic(inputs: SeismicInputs) -> Values:
         yield "seismic.intensity_475", inputs.hazard.intensity_at(1 / 475)
         yield "seismic.intensity_unit", inputs.seismic.intensity_unit if inputs.seismic else None
     if inputs.valuation is not None:
-        stated = inputs.valuation.cash_flow
-        yield "valuation.cash_flow", float(inputs.history.flows[-1]) if stated is None and inputs.history else stated
+        yield "valuation.cash_flow", latest_cash_flow(inputs)
         yield "valuation.discount_rate", inputs.valuation.discount_rate
         yield "valuation.debt", inputs.valuation.debt
 

@@ -34,13 +34,10 @@ class MasterScale:
 
 def master_scale_of(table: Table) -> MasterScale:
     """The scale in a table, whose rows may come in any order. PDs above its end get a grade that says so."""
-    frame = table.frame
     for column in ("grade", "upper_pd"):
-        for row in frame.index[frame[column].duplicated()][:1]:
-            raise table.error(
-                "an earlier row has this value too", "Give each grade once, with its own end", row, column
-            )
-    ordered = frame.sort_values("upper_pd")
+        twice = table.frame[column].duplicated()
+        table.refuse_rows(twice, "an earlier row has this value too", "Give each grade once, with its own end", column)
+    ordered = table.frame.sort_values("upper_pd")
     grades, ends = [str(grade) for grade in ordered["grade"]], ordered["upper_pd"].tolist()
     if ends[-1] < 1:
         grades, ends = [*grades, f"beyond {grades[-1]}"], [*ends, 1.0]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.study.schema import Section
+from firmrisk.data.runs.curve import ScoreKind
+from firmrisk.data.study.schema import Level, Range, Section
 from firmrisk.data.study.sections import StatedPrior, explain
 from firmrisk.data.tables import TableRef
 
@@ -34,8 +35,21 @@ class TableOptions(Section):
     def stored(self) -> dict[str, Any]:
         """What `vetted` takes, in JSON's types."""
         kept = self.model_dump(exclude_unset=True, exclude={"priors"})
-        kept["priors"] = {
-            name: prior.model_dump(exclude_none=True, exclude={"floor", "ceiling"})
-            for name, prior in self.priors.items()
-        }
-        return kept
+        return kept | {"priors": {name: {"dist": prior.dist, **prior.keywords} for name, prior in self.priors.items()}}
+
+
+class CurveOptions(TableOptions):
+    """The arguments of `firmrisk.default_curve`."""
+
+    features: tuple[str, ...]
+    horizon_years: Annotated[float, Range(above=0, at_most=limits.MAX_HORIZON_YEARS, believed=False)]
+    years: int = Field(1, ge=1, le=limits.MAX_YEARS_AHEAD)
+    score: ScoreKind | None
+    all_rows: bool
+
+
+class RatesOptions(TableOptions):
+    """The arguments of `firmrisk.default_rates`."""
+
+    master_scale: TableRef | None = None
+    quantile: Level

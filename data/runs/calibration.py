@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.parameters import Parameter, Parameters, known
+from firmrisk.data.parameters import Parameter, Parameters, draw_count, known
 from firmrisk.data.runs.migrations import CALIBRATION_FORMAT, migrated
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, write_csv
@@ -21,8 +21,7 @@ from firmrisk.data.tables import Column, Layout, Table, write_csv
 if TYPE_CHECKING:
     import xarray as xr
 
-_Variable = tuple[tuple[str, ...], NDArray[Any], Mapping[str, str]]
-_Group = tuple[Mapping[str, Any], Mapping[str, _Variable]]
+_DESCRIPTION = ("source", "block", "prior", "internal", "label")
 _HDF5 = b"\x89HDF"
 _POINTS = Layout(
     (
@@ -49,55 +48,35 @@ def draws_file(
 
     ``auxiliary`` variables and the sampler's ``stats`` are there for diagnostics, and are no part of a calibration.
     """
-    count = max(len(parameter.draws) for parameter in fitted.values())
+    import h5netcdf
+    import xarray as xr
+
+    count = draw_count(fitted)
     sampled = {"chain": np.arange(chains), "draw": np.arange(count // chains)}
     coords: dict[str, list[str]] = {}
-    posterior: dict[str, _Variable] = {}
-    point: dict[str, _Variable] = {}
+    posterior, point = {}, {}
     for name, parameter in {**fitted, **(auxiliary or {})}.items():
         dims: list[str] = []
         for dim, labels in parameter.labels.items():
             while dim in sampled or dim in dims or coords.setdefault(dim, list(labels)) != list(labels):
                 dim = f"{dim}_"  # Another parameter has other labels under this name.
             dims.append(dim)
-        about = {key: getattr(parameter, key) for key in ("source", "block", "prior", "internal", "label")}
+        about = {key: getattr(parameter, key) for key in _DESCRIPTION}
         attrs = {"firmrisk": json.dumps({**about, "name": name, "dims": list(parameter.labels)})}
         shape = parameter.point.shape
         draws = np.broadcast_to(parameter.draws, (count, *shape)).reshape(chains, count // chains, *shape)
-        posterior[netcdf_name(name)] = (("chain", "draw", *dims), draws, attrs if name in fitted else {})
+        posterior[netcdf_name(name)] = ([*sampled, *dims], draws, attrs if name in fitted else {})
         if name in fitted:
-            point[netcdf_name(name)] = (tuple(dims), parameter.point, {})
-    groups: dict[str, _Group] = {"posterior": ({**sampled, **coords}, posterior), "point": (coords, point)}
+            point[netcdf_name(name)] = (dims, parameter.point)
+    groups = {"posterior": xr.Dataset(posterior, {**sampled, **coords}), "point": xr.Dataset(point, coords)}
     if stats:
-        groups["sample_stats"] = (
-            sampled,
-            {netcdf_name(name): _statistic(each, chains) for name, each in stats.items()},
-        )
-    return _netcdf(groups)
-
-
-def _statistic(values: NDArray[Any], chains: int) -> _Variable:
-    if values.dtype == bool:  # NetCDF has no such type, and xarray knows this stand-in.
-        return ("chain", "draw"), values.reshape(chains, -1).astype(np.int8), {"dtype": "bool"}
-    return ("chain", "draw"), values.reshape(chains, -1), {}
-
-
-def _netcdf(groups: Mapping[str, _Group]) -> bytes:
-    """Written without xarray, which asks any Dask cluster in reach for a lock and fails on a file in memory."""
-    import h5netcdf
-    import h5py
-
+        by_chain = {netcdf_name(name): (list(sampled), each.reshape(chains, -1)) for name, each in stats.items()}
+        groups["sample_stats"] = xr.Dataset(by_chain, sampled)
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
         file.attrs["firmrisk_format"] = CALIBRATION_FORMAT
-        for name, (coords, variables) in groups.items():
-            group = file.create_group(name)
-            group.dimensions = {dim: len(labels) for dim, labels in coords.items()}
-            for dim, labels in coords.items():
-                typed = np.array(labels, dtype=h5py.string_dtype()) if isinstance(labels, list) else labels
-                group.create_variable(dim, (dim,), typed.dtype, data=typed)
-            for key, (dims, values, attrs) in variables.items():
-                group.create_variable(key, dims, values.dtype, data=values).attrs.update(attrs)
+        for name, group in groups.items():  # `to_netcdf` would ask any Dask cluster in reach for a lock, and fail.
+            group.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
     return buffer.getvalue()
 
 
@@ -123,16 +102,11 @@ def read_draws(content: bytes, file: str) -> dict[str, Parameter]:
                 for own, dim in zip(about["dims"], array.dims[2:], strict=True)
             }
             draws = array.to_numpy().reshape(array.shape[0] * array.shape[1], *array.shape[2:])
-            described = (about["source"], about["block"], about["prior"], labels, about["internal"])
-            parameters[about["name"]] = Parameter(
-                draws, points[variable].to_numpy(), *described, about.get("label", "")
-            )
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(
-            f"these are not draws that firmrisk wrote, or they are damaged ({error})",
-            file,
-            remedy="Use a run's posterior.nc, or export the calibration again",
-        ) from None
+            described = {key: about[key] for key in _DESCRIPTION if key in about}
+            parameters[about["name"]] = Parameter(draws, points[variable].to_numpy(), labels=labels, **described)
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        cause = f"these are not draws that firmrisk wrote, or they are damaged ({error})"
+        raise InputError(cause, file, remedy="Use a run's posterior.nc, or export the calibration again") from None
     return _up_to_date(parameters, int(tree.attrs.get("firmrisk_format", 1)), file)
 
 
@@ -184,9 +158,8 @@ def _element(table: Table, row: int, text: Any) -> Mapping[str, str]:
     try:
         return {} if pd.isna(text) or not text else {key: str(label) for key, label in json.loads(text).items()}
     except (ValueError, AttributeError):
-        raise table.error(
-            f"{text!r} names no element", 'Write it like {"customer": "C01"}', row=row, column="element"
-        ) from None
+        remedy = 'Write it like {"customer": "C01"}'
+        raise table.error(f"{text!r} names no element", remedy, row=row, column="element") from None
 
 
 def read_calibration(study: Study) -> dict[str, Parameter]:

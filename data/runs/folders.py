@@ -76,8 +76,10 @@ def _restore_interrupted(folder: Path) -> None:
         _move_in(folder)
 
 
-def is_empty(folder: Path) -> bool:
-    """Whether a folder holds only what a file system, or an unfinished command, puts there."""
+def is_free(folder: Path) -> bool:
+    """Whether a folder is not there, or holds only what a file system or an unfinished command puts in it."""
+    if not folder.is_dir():
+        return not folder.exists()
     return all(path.name == "lost+found" or path.name.startswith(_SCRATCH) for path in folder.iterdir())
 
 
@@ -104,17 +106,16 @@ def scratch_folder(folder: Path, purpose: str) -> Path:
 
 
 def check_target(folder: Path, *, force: bool) -> None:
-    """Refuse, before any work is done, a place where a run may not or cannot be written."""
+    """Refuse a place where a run may not or cannot be written. The caller holds the folder's lock."""
     if Path.cwd().is_relative_to(folder.resolve()):
         remedy = "Name a new folder, such as run, or give the command from outside it"
         raise InputError("a run cannot replace the working folder", str(folder), remedy=remedy)
-    with locked(folder):
-        if folder.exists() and not (folder.is_dir() and is_empty(folder)):
-            if _own_files(folder) is None:
-                cause = "this exists and is no run folder, so it will not be replaced"
-                raise InputError(cause, str(folder), remedy="Choose another --out")
-            if not force:
-                raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
+    if not is_free(folder):
+        if _own_files(folder) is None:
+            cause = "this exists and is no run folder, so it will not be replaced"
+            raise InputError(cause, str(folder), remedy="Choose another --out")
+        if not force:
+            raise InputError("a run is stored here", str(folder), remedy="Choose another --out, or add --force")
     check_writable(folder)
 
 
@@ -124,14 +125,11 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        too_large = error.errno == errno.EFBIG
-        raise InputError(
-            f"it could not be written ({error.strerror or error}); what was there is unharmed",
-            str(path),
-            remedy="Raise the limit on a file's size (ulimit -f), or write elsewhere"
-            if too_large
-            else "Free some space, close programs that hold its files open, or write elsewhere",
-        ) from None
+        cause = f"it could not be written ({error.strerror or error}); what was there is unharmed"
+        remedy = "Free some space, close programs that hold its files open, or write elsewhere"
+        if error.errno == errno.EFBIG:
+            remedy = "Raise the limit on a file's size (ulimit -f), or write elsewhere"
+        raise InputError(cause, str(path), remedy=remedy) from None
 
 
 @contextmanager
@@ -167,11 +165,6 @@ def _draft_of(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial-{uuid.uuid4().hex[:8]}")
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Replace one file in a single step."""
-    write_files(path.parent, {path.name: content})
-
-
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Add or replace files in a folder, in their order. Unless all of them can be written, nothing changes."""
     drafts = {folder / name: _draft_of(folder / name) for name in files}
@@ -201,37 +194,26 @@ def _new_folders_removed_on_failure(paths: Iterable[Path]) -> Iterator[None]:
         raise
 
 
-@contextmanager
-def _locked_for_writing(folder: Path) -> Iterator[None]:
-    """`locked`, in a parent that may not exist yet."""
+def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool, in_book: bool = False) -> None:
+    """Put ``files`` in place as one folder. Files that a user added to the run that it replaces are carried over.
+
+    The place must pass `check_target`, unless it is a firm's folder ``in_book``, which is replaced even if damaged.
+    """
     target = folder.resolve()
-    with _new_folders_removed_on_failure([target]):
-        with writing(folder):
-            target.parent.mkdir(parents=True, exist_ok=True)
+    with _new_folders_removed_on_failure([target]), writing(folder):
+        target.parent.mkdir(parents=True, exist_ok=True)
         with locked(folder):
-            yield
-
-
-def write_folder(folder: Path, files: Mapping[str, bytes], *, force: bool) -> None:
-    """Write a run folder where one may be written."""
-    with _locked_for_writing(folder):
-        check_target(folder, force=force)
-        replace_folder(folder, files)
-
-
-def replace_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Put ``files`` in place as one folder. Files that a user added to the run that it replaces are carried over."""
-    target = folder.resolve()
-    with _locked_for_writing(folder), writing(folder):
-        if os.path.ismount(target):
-            _fill(target, files)
-            return
-        try:
-            _swap_in(target, files)
-        except OSError:
-            if not target.is_dir():
-                raise
-            _fill(target, files)  # A bind mount, a parent that cannot be written, or a file held open on Windows.
+            if not in_book:
+                check_target(folder, force=force)
+            if os.path.ismount(target):
+                _fill(target, files)
+                return
+            try:
+                _swap_in(target, files)
+            except OSError:
+                if not target.is_dir():
+                    raise
+                _fill(target, files)  # A bind mount, a parent that cannot be written, or a file held open on Windows.
 
 
 def _swap_in(target: Path, files: Mapping[str, bytes]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.run_files import RESULTS
-from firmrisk.data.runs.folders import check_writable, is_empty, locked, write_file, write_files
+from firmrisk.data.runs.folders import check_writable, is_free, locked, write_files
 from firmrisk.data.runs.run import REPORT, Run, load
 from firmrisk.data.study.study import Study
 
@@ -26,8 +26,7 @@ LEADING_PDS = (
 
 def check_book_folder(folder: Path) -> None:
     """Refuse a place that holds anything but a loan book, or that cannot be written."""
-    is_free = not folder.exists() or (folder.is_dir() and is_empty(folder))
-    if not is_free and not (folder / MARKER).is_file():
+    if not is_free(folder) and not (folder / MARKER).is_file():
         raise InputError("this exists and is no portfolio folder", str(folder), remedy="Choose another --out")
     check_writable(folder)
 
@@ -35,11 +34,12 @@ def check_book_folder(folder: Path) -> None:
 def open_book_folder(folder: Path) -> None:
     """Mark the folder as a loan book's."""
     if not (folder / MARKER).is_file():
-        write_file(folder / MARKER, b"firmrisk portfolio resumes in this folder.\n")
+        write_files(folder, {MARKER: b"firmrisk portfolio resumes in this folder.\n"})
 
 
 def write_book(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write the book's own files, all or none, with ``results.json`` last."""
+    open_book_folder(folder)
     with locked(folder):
         write_files(folder, {name: files[name] for name in sorted(files, key=lambda name: name == RESULTS)})
 

@@ -6,8 +6,9 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -105,19 +106,35 @@ class Run:
         frame = pd.DataFrame.from_dict(self.results["figures"], orient="index", columns=columns, dtype=float)
         return frame.rename_axis("figure")
 
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
-        """Write the run folder, whole or not at all. ``force`` replaces an earlier run."""
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Self:
+        """Write the run folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder : path
+        force : bool
+            Replace an earlier run there.
+
+        Returns
+        -------
+        Run
+            The run as stored.
+
+        Examples
+        --------
+        >>> firmrisk.run("study.toml").save("runs/today")
+        """
         contents = self.contents()
         write_folder(Path(folder), contents, force=force)
         # It is not read back, since another process may already have replaced it.
         results = json.loads(contents.pop(RESULTS))
         del results["files"]
-        return Run(results, _frames(json.loads(contents.pop(EXHIBITS))), contents, Path(folder))
+        return type(self)(results, _frames(json.loads(contents.pop(EXHIBITS))), contents, Path(folder))
 
     def contents(self) -> dict[str, bytes]:
         """Every file of the folder. ``results.json`` lists the hashes of those that cannot be drawn again."""
         files = {**self.files, EXHIBITS: json.dumps(_columns(self.exhibits), ensure_ascii=False).encode()}
-        hashes = {name: _digest(content) for name, content in files.items() if name not in DOCUMENTS}
+        hashes = {name: digest(content) for name, content in files.items() if name not in DOCUMENTS}
         results = json.dumps({**self.results, "files": hashes}, indent=1, ensure_ascii=False, allow_nan=False)
         return {**files, RESULTS: f"{results}\n".encode()}
 
@@ -142,7 +159,8 @@ def _frames(columns: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(table) for name, table in columns.items()}
 
 
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
+    """The hash by which a run knows a file."""
     return hashlib.sha256(content).hexdigest()
 
 
@@ -163,34 +181,17 @@ def plain(item: Any) -> Any:
     return None if pd.isna(item) else str(item).removesuffix(" 00:00:00")
 
 
-class _StoredFiles(Mapping[str, bytes]):
-    """A run folder's files, read when asked for and held to their recorded hashes."""
+class LazyFiles(Mapping[str, bytes]):
+    """Files by their names, each read only when it is asked for."""
 
-    def __init__(self, folder: Path, hashes: Mapping[str, str]) -> None:
-        self._folder = folder
-        self._hashes = hashes
-        drawn = [name for name in DOCUMENTS if (folder / name).is_file()]
-        self._names = [name for name in hashes if name != EXHIBITS] + drawn
-        for name in hashes:
-            self._path(name)
-
-    def _path(self, name: str) -> Path:
-        path = self._folder / name
-        if not path.resolve().is_relative_to(self._folder.resolve()) or not path.is_file():
-            raise _damaged(path, "this file is missing")
-        return path
-
-    def read(self, name: str) -> bytes:
-        path = self._path(name)
-        content = path.read_bytes()
-        if name in self._hashes and _digest(content) != self._hashes[name]:
-            raise _damaged(path, "this file has changed since the run")
-        return content
+    def __init__(self, names: Sequence[str], read: Callable[[str], bytes]) -> None:
+        self._names = names
+        self._read = read
 
     def __getitem__(self, name: str) -> bytes:
         if name not in self._names:
             raise KeyError(name)
-        return self.read(name)
+        return self._read(name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -202,12 +203,23 @@ class _StoredFiles(Mapping[str, bytes]):
         return len(self._names)
 
 
+def _stored_path(folder: Path, name: str) -> Path:
+    path = folder / name
+    if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
+        raise _damaged(path, "this file is missing")
+    return path
+
+
+def _read_stored(folder: Path, hashes: Mapping[str, str], name: str) -> bytes:
+    content = _stored_path(folder, name).read_bytes()
+    if name in hashes and digest(content) != hashes[name]:
+        raise _damaged(folder / name, "this file has changed since the run")
+    return content
+
+
 def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(
-        f"the run folder is damaged: {cause}",
-        str(path),
-        remedy="Restore it from a copy, or run the study again",
-    )
+    remedy = "Restore it from a copy, or run the study again"
+    return InputError(f"the run folder is damaged: {cause}", str(path), remedy=remedy)
 
 
 def load(folder: str | os.PathLike[str]) -> Run:
@@ -227,13 +239,15 @@ def _load(folder: Path) -> Run:
     try:
         results = json.loads(path.read_bytes())
         if results["format"] > FORMAT:
-            raise InputError(
-                f"the run has the newer format {results['format']}, and this release reads up to {FORMAT}",
-                str(path),
-                remedy="Upgrade firmrisk",
-            )
-        files = _StoredFiles(folder, results.pop("files"))
-        run = Run(with_measures(results), _frames(json.loads(files.read(EXHIBITS))), files, folder)
+            cause = f"the run has the newer format {results['format']}, and this release reads up to {FORMAT}"
+            raise InputError(cause, str(path), remedy="Upgrade firmrisk")
+        hashes = results.pop("files")
+        for name in hashes:
+            _stored_path(folder, name)
+        read = partial(_read_stored, folder, hashes)
+        drawn = [name for name in DOCUMENTS if (folder / name).is_file()]
+        files = LazyFiles([name for name in hashes if name != EXHIBITS] + drawn, read)
+        run = Run(with_measures(results), _frames(json.loads(read(EXHIBITS))), files, folder)
         _ = run.figures, run.meanings, run.scenarios, run.checks, run.provenance, results["firm"]["name"]
     except InputError:
         raise

@@ -39,7 +39,7 @@ class Distribution(BaseModel):
     @model_validator(mode="after")
     def _is_proper(self) -> Self:
         needed = _KEYS[self.dist]
-        if {key for key, value in self if value is not None} != {"dist", *needed}:
+        if {key for key in Distribution.model_fields if getattr(self, key) is not None} != {"dist", *needed}:
             raise ValueError(f"a {self.dist} distribution takes {' and '.join(needed)}, and nothing else")
         first, last = self.numbers[0], self.numbers[-1]
         if self.dist == "uniform" and first >= last:
@@ -58,6 +58,11 @@ class Distribution(BaseModel):
     def numbers(self) -> tuple[float, ...]:
         """The one or two numbers that state it, in the order of `_KEYS`."""
         return tuple(getattr(self, key) for key in _KEYS[self.dist])
+
+    @property
+    def keywords(self) -> dict[str, float]:
+        """The same numbers by their keys, as a study writes them beside ``dist``."""
+        return {key: getattr(self, key) for key in _KEYS[self.dist]}
 
     @property
     def log_moments(self) -> tuple[float, float]:
@@ -121,8 +126,7 @@ class Distribution(BaseModel):
         return np.asarray(values, dtype=np.float64)
 
     def __str__(self) -> str:
-        pairs = zip(_KEYS[self.dist], self.numbers, strict=True)
-        return f"{self.dist}({', '.join(f'{key} {value:g}' for key, value in pairs)})"
+        return f"{self.dist}({', '.join(f'{key} {value:g}' for key, value in self.keywords.items())})"
 
 
 def _beta_shapes(mean: float, sd: float) -> tuple[float, float]:
@@ -135,10 +139,6 @@ class Belief(Distribution):
 
     floor: float = -math.inf
     ceiling: float = math.inf
-
-    @model_validator(mode="after")
-    def _is_proper(self) -> Self:
-        return self
 
     @property
     def outside(self) -> float:

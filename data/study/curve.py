@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Annotated, Any
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, Field
 
 from firmrisk.data.study.schema import Given, Range, Section
 from firmrisk.data.tables import TableRef
@@ -13,8 +13,8 @@ from firmrisk.data.tables import TableRef
 BLANK = "blank"
 
 
-def _nan_is_blank(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    return handler(BLANK if isinstance(given, float) and math.isnan(given) else given)
+def _nan_is_blank(given: Any) -> Any:
+    return BLANK if isinstance(given, float) and math.isnan(given) else given
 
 
 class DefaultCurveSection(Section):
@@ -25,7 +25,7 @@ class DefaultCurveSection(Section):
         description="The folder that `firmrisk default-curve` wrote. Left out, a study with a ledger takes the "
         "reference curve of accounts.",
     )
-    features: dict[str, Annotated[Given | str, Range(words=(BLANK,)), WrapValidator(_nan_is_blank)]] = Field(
+    features: dict[str, Annotated[Given | str, Range(words=(BLANK,)), BeforeValidator(_nan_is_blank)]] = Field(
         default_factory=dict,
         description="The firm's value of each of the curve's features, or \"blank\" where it is not known.",
     )

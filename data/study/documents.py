@@ -67,6 +67,11 @@ def flatten(document: Document) -> dict[tuple[str, ...], Any]:
     return flat
 
 
+def dotted(document: Document) -> dict[str, Any]:
+    """Each value by its whole key, such as ``market.debt``."""
+    return {".".join(path): value for path, value in flatten(document).items()}
+
+
 def nest(flat: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
     """The inverse of `flatten`."""
     document: dict[str, Any] = {}

@@ -11,7 +11,6 @@ from pydantic import BeforeValidator
 
 GAL_PER_G = 980.665
 _SIZE = {"g": GAL_PER_G, "%g": GAL_PER_G / 100, "Gal": 1.0, "m/s2": 100.0, "cm/s": 1.0, "m/s": 100.0}
-_VELOCITIES = ("cm/s", "m/s")
 _SPELLINGS = {
     "g": "g", "pctg": "%g", "gal": "Gal", "ガル": "Gal", "cms2": "Gal", "ms2": "m/s2",
     "cms": "cm/s", "kine": "cm/s", "カイン": "cm/s", "ms": "m/s",
@@ -59,24 +58,24 @@ class Scale:
     measure: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.measure or ('velocity' if self.unit in _VELOCITIES else 'acceleration')} in {self.unit}"
+        return f"{self.measure or ('velocity' if self.is_velocity else 'acceleration')} in {self.unit}"
 
     @property
     def is_velocity(self) -> bool:
         """Whether its unit is one of velocity."""
-        return self.unit in _VELOCITIES
+        return self.unit in ("cm/s", "m/s")
 
     def factor_to(self, other: Scale) -> float:
         """What turns these intensities into ``other``'s. One measure never becomes another."""
         names = [each.measure for each in (self, other) if each.measure]
-        kinds = {each.unit in _VELOCITIES for each in (self, other)} | {name == "PGV" for name in names}
+        kinds = {each.is_velocity for each in (self, other)} | {name == "PGV" for name in names}
         if len(kinds) > 1 or not all(name.startswith(min(names, key=len)) for name in names):
             raise ValueError(f"{self} cannot be converted to {other}")
         return _SIZE[self.unit] / _SIZE[other.unit]
 
     def doubt(self, strongest: float, *, typical: bool = False) -> str:
         """Why intensities that reach ``strongest``, or ``typical`` ones of that size, cannot be in this unit."""
-        least, most = _PLAUSIBLE[self.unit in _VELOCITIES]
+        least, most = _PLAUSIBLE[self.is_velocity]
         size = strongest * _SIZE[self.unit]
         if size > (most / 5 if typical else most):
             return f"{strongest:g} {self.unit} is beyond any earthquake. Was Gal or cm/s meant?"

@@ -8,13 +8,23 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from os import PathLike
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, StrictBool, StrictInt, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, StrictInt, Tag
 
 from firmrisk.data import limits
 from firmrisk.data.study.beliefs import Distribution
-from firmrisk.data.study.schema import Given, KeyProblem, Level, NonNegativeMoney, Positive, Range, Section
+from firmrisk.data.study.schema import (
+    Given,
+    KeyProblem,
+    KnownFraction,
+    KnownPositive,
+    Level,
+    NonNegativeMoney,
+    Positive,
+    Range,
+    Section,
+)
 from firmrisk.data.tables import TableRef, parse_day
 from firmrisk.data.tables.values.dates import readings
 
@@ -72,7 +82,7 @@ class MarketSection(Section):
         description="The price history: `date, equity`, or `date, price` with `shares`. It may also have `rate`, "
         "`debt`, `shares` and `maturity` (years), and `time` (years) in place of `date`.",
     )
-    shares: Annotated[float, Range(above=0, believed=False)] | None = Field(
+    shares: KnownPositive | None = Field(
         None, description="The number of shares, where `prices` gives the price of one in whole currency units."
     )
     as_of: Annotated[date, BeforeValidator(_last_day)] | None = Field(
@@ -122,8 +132,7 @@ class MarketSection(Section):
     )
     book_equity: _Amount | None = Field(None, description="Shareholders' equity at book value, for the ROE.")
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         self.one_of("prices", "equity")
         if self.prices is None:
             self._is_a_snapshot()
@@ -140,7 +149,6 @@ class MarketSection(Section):
             raise KeyProblem("drift", "nothing is fitted in this study", 'Give a number, or "risk-free"')
         if self.volatility_prior is not None and self.volatility_prior.dist != "lognormal":
             raise KeyProblem("volatility_prior", "this prior must be lognormal", 'Write dist = "lognormal"')
-        return self
 
     def _can_change(self) -> None:
         if self.prices is None or self.asset_volatility is not None:
@@ -173,7 +181,7 @@ class CarbonSection(Section):
     price: _Price | None = Field(
         None, description="Whole currency units a tonne; or a table of `year, price` and optionally `scenario`."
     )
-    weights: dict[str, Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]] | None = Field(
+    weights: dict[str, KnownFraction] | None = Field(
         None, description="The probability of each `scenario` of the price table that is to be used. They sum to 1."
     )
     price_factor: Positive | None = Field(
@@ -210,8 +218,7 @@ class CarbonSection(Section):
         """Whether there is a cost in money, as there need not be with a fixed haircut."""
         return self.price is not None and (self.emissions is not None or bool(self.paid_scopes))
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         self.needs(*self.paid_scopes, because="scopes")
         for scope in self.paid_scopes:
             self.one_of("emissions", scope)
@@ -230,4 +237,3 @@ class CarbonSection(Section):
             self.needs("abatement", because="abatement_cost")
         if self.weights is not None and not math.isclose(total := sum(self.weights.values()), 1, abs_tol=1e-3):
             raise KeyProblem("weights", f"they sum to {total:g}", "Make them sum to 1")
-        return self

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt
 
 from firmrisk.data import limits
 from firmrisk.data.study.schema import (
     Fraction,
     Given,
     KeyProblem,
+    KnownPositive,
     NonNegativeMoney,
     PositiveMoney,
     Range,
@@ -19,8 +20,6 @@ from firmrisk.data.study.schema import (
 )
 
 MEASURES = ("retrofit", "spare_capacity", "continuity_plan", "insurance", "derivative", "commitment_line", "reserve")
-
-Intensity = Annotated[float, Range(above=0, believed=False)]
 
 
 class Retrofit(Section):
@@ -36,11 +35,9 @@ class Retrofit(Section):
     )
     loan_rate: Rate | None = Field(None, description="The loan's interest rate.")
 
-    @model_validator(mode="after")
-    def _loan_is_whole(self) -> Self:
+    def vet(self) -> None:
         if self.loan_years is not None or self.loan_rate is not None:
             self.needs("loan_years", "loan_rate", because="a loan")
-        return self
 
 
 class SpareCapacity(Section):
@@ -76,17 +73,15 @@ class Derivative(Section):
 
     premium: NonNegativeMoney = Field(description="The premium for a year.")
     payout: PositiveMoney = Field(description="The full payment, made at once.")
-    trigger: Intensity = Field(description="The intensity from which it pays.")
-    exhaustion: Intensity | None = Field(
+    trigger: KnownPositive = Field(description="The intensity from which it pays.")
+    exhaustion: KnownPositive | None = Field(
         None, description="The payment rises evenly from `trigger` to here. Left out, `trigger` pays in full."
     )
     site: str | None = Field(None, description="Where the shaking is measured. Needed with several sites.")
 
-    @model_validator(mode="after")
-    def _rises(self) -> Self:
+    def vet(self) -> None:
         if self.exhaustion is not None and self.exhaustion <= self.trigger:
             raise KeyProblem("exhaustion", "it is not above the trigger", "Raise it, or leave it out")
-        return self
 
 
 class CommitmentLine(Section):

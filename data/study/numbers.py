@@ -94,10 +94,8 @@ def _scaled(value: Any, factor: float) -> Any:
     if isinstance(value, tuple):
         return [_scaled(item, factor) for item in value]
     if isinstance(value, Belief):
-        stated = value.model_dump(exclude={"dist", "floor", "ceiling"}, exclude_none=True)
-        return {"dist": value.dist} | {
-            name: each * (1 if name == "logit_sd" else factor) for name, each in stated.items()
-        }
+        numbers = {name: each if name == "logit_sd" else each * factor for name, each in value.keywords.items()}
+        return {"dist": value.dist, **numbers}
     return value * factor
 
 
@@ -114,9 +112,7 @@ def _columns(study: Study, path: Path, ref: TableRef) -> Iterator[StatedNumber]:
 def _rescaled(table: Table, ref: TableRef, column: str, factor: float) -> Document:
     """The option ``scale`` that multiplies one column by ``factor``, on top of the scale that the table has."""
     scales = dict(ref.scale) if isinstance(ref.scale, Mapping) else {ALL_COLUMNS: ref.scale or 1.0}
-    amounts = [
-        name for name, kind in table.kinds.items() if kind in ("money", "price", "tonnes") and name in table.frame
-    ]
+    amounts = [name for name, kind in table.kinds.items() if kind in ("money", "price", "tonnes")]
     if (common := scales.pop(ALL_COLUMNS, 1.0)) != 1:
         scales = dict.fromkeys(amounts or [column], common) | scales
     return {"scale": scales | {column: scales.get(column, 1.0) * factor}}

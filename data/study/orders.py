@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from firmrisk.data import limits
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import (
+    BelowOne,
     Fraction,
     Given,
     KeyProblem,
+    KnownFraction,
+    KnownMoney,
     Money,
     Month,
     NonNegativeMoney,
@@ -59,9 +62,7 @@ points."""
 DEFAULT_LOADING = Belief(dist="beta", mean=0.79, sd=0.16)
 LOADING_SOURCE = "the mean and SD of the 68 loadings in tables B-2, B-5 and B-7 of Yamanaka and Kinoshita (2018)"
 
-_Share = Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]
 _Scale = Annotated[float, Range(above=0, at_most=100, believed=False)]
-_BelowOne = Annotated[Given, Range(at_least=0, below=1, unit="fraction")]
 
 
 class Capm(Section):
@@ -91,7 +92,7 @@ class OrdersSection(Section):
     min_customers: StrictInt = Field(
         9, ge=1, le=limits.MAX_CUSTOMERS, description="Model at least this many customers one by one."
     )
-    min_share: _Share = Field(
+    min_share: KnownFraction = Field(
         0.8,
         description="Model customers one by one until they hold this share of the ledger and of its last year. Left "
         "out, the real-ledger model takes those with 2% of recent orders, up to 30.",
@@ -118,10 +119,9 @@ class OrdersSection(Section):
     )
     lost_customers: tuple[str, ...] = Field((), description="Customers known not to order again.")
     find_lost_customers: StrictBool = Field(
-        True,
-        description="Whether a long silence may mean that a customer has left.",
+        True, description="Whether a long silence may mean that a customer has left."
     )
-    leaving_rate: _BelowOne | None = Field(
+    leaving_rate: BelowOne | None = Field(
         None,
         description="The yearly probability that a key account stops ordering without defaulting. Left out, the "
         "real-ledger model fits it and the paper's takes 0.",
@@ -141,14 +141,14 @@ class OrdersSection(Section):
         description="To fit default loadings: `date` and a column of returns for each share or index. A "
         "customer takes the column of its own name, or the one that its `equity` names.",
     )
-    customer_loading: _BelowOne = Field(
+    customer_loading: BelowOne = Field(
         DEFAULT_LOADING,
         description="The loading of a customer with no loading and no returns; the default is the paper's estimates.",
     )
     customer_lgd: Fraction = Field(1.0, description="The share lost of what a defaulted customer owes.")
 
     sales_lag: StrictInt = Field(0, ge=0, le=MAX_LAG_MONTHS, description="Months from order to payment.")
-    receivables: Annotated[float, Range(at_least=0, unit="money", believed=False)] | None = Field(
+    receivables: KnownMoney | None = Field(
         None, description="In place of `sales_lag`, which is then receivables over monthly orders."
     )
     cost_lag: StrictInt = Field(0, ge=0, le=MAX_LAG_MONTHS, description="Months from an order to its cost.")
@@ -162,7 +162,7 @@ class OrdersSection(Section):
         "period is not a year. `operating_profit` may replace `costs`.",
     )
     non_operating: Money = Field(0.0, description="Non-operating income, a month.")
-    tax_rate: _BelowOne = Field(description="The tax on a month's positive result.")
+    tax_rate: BelowOne = Field(description="The tax on a month's positive result.")
     wacc: PositiveRate | None = Field(None, description="The weighted average cost of capital.")
     capm: Capm | None = Field(None, description="In place of `wacc`: the inputs that build it.")
 
@@ -198,7 +198,7 @@ class OrdersSection(Section):
         description="`paper` restores the paper's way of valuing the firm and timing defaults, and a list restores "
         f"only some of it: {', '.join(f'`{name}`' for name in DEPARTURES)}.",
     )
-    benchmark_pd: _Share | None = Field(None, description="Your own PD for the firm, to show beside this one.")
+    benchmark_pd: KnownFraction | None = Field(None, description="Your own PD for the firm, to show beside this one.")
 
     last_month_scale: _Scale = Field(1.0, description="A stress: multiplies every order of month 0.")
     order_scale: _Scale | dict[str, _Scale] = Field(
@@ -227,8 +227,7 @@ class OrdersSection(Section):
             raise ValueError("a name stands twice in this list. Remove one")
         return given
 
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
+    def vet(self) -> None:
         if self.accounts is None:
             self.needs("variable_cost", "fixed_cost", because="a study without `accounts`")
         if self.balance_sheets is None:
@@ -237,4 +236,3 @@ class OrdersSection(Section):
             raise KeyProblem("wacc", "this key is missing", "Give wacc, or an [orders.capm] table")
         if self.parameters is not None and self.amounts == "level":
             raise KeyProblem("amounts", "`parameters` gives the paper's model, not this one", "Remove one of them")
-        return self

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from firmrisk.data.study.schema import Fraction, Given, Range, Section
+from firmrisk.data.study.schema import Fraction, Given, KnownPositive, Range, Section
 from firmrisk.data.tables import TableRef, parse_money_unit
 
 IRB = "irb"
@@ -26,7 +26,7 @@ class PortfolioSection(Section):
     history: TableRef | None = Field(
         None, description="The folder that `firmrisk default-rates` wrote: the PDs of grades, and the correlation."
     )
-    exchange_rates: dict[str, Annotated[float, Range(above=0, believed=False)]] = Field(
+    exchange_rates: dict[str, KnownPositive] = Field(
         default_factory=dict,
         description="Whole units of the template's currency for one of each other, as in `{ USD = 150 }`.",
     )

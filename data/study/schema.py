@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+import operator
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandler, ValidationInfo
-from pydantic import model_validator as _model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandler, ValidationInfo, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from firmrisk.data.errors import suggest
@@ -22,6 +22,7 @@ from firmrisk.data.study.beliefs import Belief, Distribution
 from firmrisk.data.tables import parse_day, parse_money, parse_month, parse_number, parse_tonnes
 
 MOST_OUTSIDE_RANGE = 1e-3
+_COMPARISONS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
 
 
 class KeyProblem(ValueError):
@@ -34,24 +35,36 @@ class KeyProblem(ValueError):
         self.remedy = remedy
 
 
+def _refuse_unknown(keys: Collection[Any], known: Collection[str], cause: str) -> None:
+    for key in keys:
+        if key not in known:
+            raise KeyProblem(str(key), cause, suggest(str(key), known))
+
+
 class Section(BaseModel):
     """A table of the study file. An unknown key is an error that suggests the nearest name."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
-    @_model_validator(mode="before")
+    @model_validator(mode="before")
     @classmethod
     def _keys_are_known(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
             known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in given:
-                if key not in known:
-                    raise KeyProblem(str(key), "this key is unknown", suggest(str(key), known))
+            _refuse_unknown(given, known, "this key is unknown")
         return given
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        self.vet()
+        return self
+
+    def vet(self) -> None:
+        """Raise a `KeyProblem` where keys that are each valid do not fit together. A section overrides it."""
 
     def one_of(self, *keys: str, required: bool = True) -> None:
         """Refuse a section that gives more than one of ``keys``, or none where one is required."""
-        given = [key for key in keys if getattr(self, key) is not None]
+        given = [key for key in keys if getattr(self, key) not in (None, ())]
         if len(given) > 1:
             raise KeyProblem(given[1], f"it cannot be given together with {given[0]}", "Remove one of them")
         if required and not given:
@@ -60,7 +73,7 @@ class Section(BaseModel):
     def needs(self, *keys: str, because: str) -> None:
         """Refuse a section that lacks one of ``keys``, which ``because`` calls for."""
         for key in keys:
-            if getattr(self, key) is None:
+            if getattr(self, key) in (None, ()):
                 raise KeyProblem(key, f"this key is missing, and {because} needs it", "Add it")
 
 
@@ -83,19 +96,19 @@ class Range:
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.with_info_plain_validator_function(self._validate)
 
-    def __str__(self) -> str:
-        ends = {name: getattr(self, name) for name in ("above", "at_least", "below", "at_most")}
-        return " and ".join(f"{k.replace('_', ' ')} {v:g}" for k, v in ends.items() if v is not None)
+    @property
+    def _ends(self) -> dict[str, float]:
+        return {name: end for name in _COMPARISONS if (end := getattr(self, name)) is not None}
 
-    def holds(self, value: float) -> bool:
-        """Whether ``value`` is finite and in range."""
-        return (
-            math.isfinite(value)
-            and (self.above is None or value > self.above)
-            and (self.at_least is None or value >= self.at_least)
-            and (self.below is None or value < self.below)
-            and (self.at_most is None or value <= self.at_most)
-        )
+    def __str__(self) -> str:
+        return " and ".join(f"{name.replace('_', ' ')} {end:g}" for name, end in self._ends.items())
+
+    def holds(self, value: Any) -> Any:
+        """Whether a number is finite and in range; for an array, whether each element is."""
+        good = abs(value) < math.inf
+        for name, end in self._ends.items():
+            good &= _COMPARISONS[name](value, end)
+        return good
 
     def fault(self, value: float) -> str:
         """Why ``value`` is refused, with the remedy."""
@@ -121,7 +134,7 @@ class Range:
     def _number(self, given: Any, info: ValidationInfo) -> float:
         if isinstance(given, numbers.Real) and not isinstance(given, bool):
             return float(given)
-        choices = ["a number", *["a distribution"] * self.believed, *map(repr, self.words)]
+        choices = ["a number", *(["a distribution"] if self.believed else []), *map(repr, self.words)]
         if not isinstance(given, str) or (self.words and not any(letter.isdigit() for letter in given)):
             raise ValueError(f"{given!r} is not a number. Give {' or '.join(choices)}")
         money = (info.context or {}).get("money")
@@ -130,10 +143,7 @@ class Range:
         return parse_tonnes(given) if self.unit == "tonnes" else parse_number(given)
 
     def _belief(self, given: Mapping[str, Any], info: ValidationInfo) -> Belief:
-        known = list(Distribution.model_fields)
-        for key in given:
-            if key not in known:
-                raise KeyProblem(key, "a distribution has no such key", suggest(key, known))
+        _refuse_unknown(given, Distribution.model_fields, "a distribution has no such key")
         stated = Distribution.model_validate(
             {key: value if key == "dist" else self._number(value, info) for key, value in given.items()}
         )
@@ -157,16 +167,18 @@ class Range:
 Given = float | Belief
 """A parameter as a study states it: known or believed."""
 
-Real = Annotated[Given, Range()]
 Positive = Annotated[Given, Range(above=0)]
 NonNegative = Annotated[Given, Range(at_least=0)]
 Fraction = Annotated[Given, Range(at_least=0, at_most=1, unit="fraction")]
 Rate = Annotated[Given, Range(above=-0.5, below=1, unit="fraction")]
 PositiveRate = Annotated[Given, Range(above=0, below=1, unit="fraction")]
-Volatility = Annotated[Given, Range(above=0, below=5, unit="fraction")]
 Money = Annotated[Given, Range(unit="money")]
 PositiveMoney = Annotated[Given, Range(above=0, unit="money")]
 NonNegativeMoney = Annotated[Given, Range(at_least=0, unit="money")]
+KnownPositive = Annotated[float, Range(above=0, believed=False)]
+KnownFraction = Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]
+KnownMoney = Annotated[float, Range(at_least=0, unit="money", believed=False)]
+BelowOne = Annotated[Given, Range(at_least=0, below=1, unit="fraction")]
 Level = Annotated[float, Range(above=0, below=1, unit="fraction", believed=False)]
 Month = Annotated[str, BeforeValidator(parse_month)]
 Day = Annotated[date, BeforeValidator(parse_day)]

@@ -11,11 +11,11 @@ from pydantic_core import ErrorDetails
 from firmrisk.data.errors import InputError
 from firmrisk.data.study.beliefs import Belief, Distribution
 from firmrisk.data.study.curve import DefaultCurveSection
-from firmrisk.data.study.documents import flatten
+from firmrisk.data.study.documents import dotted
 from firmrisk.data.study.market import CarbonSection, MarketSection
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.portfolio import PortfolioSection
-from firmrisk.data.study.schema import KeyProblem, Real, Section
+from firmrisk.data.study.schema import Given, KeyProblem, Range, Section
 from firmrisk.data.study.seismic import SeismicSection
 from firmrisk.data.study.settings import FirmSection, RunSection, Thresholds
 from firmrisk.data.study.valuation import ValuationSection
@@ -31,7 +31,7 @@ def _prior(given: Any) -> Any:
             f'{given!r} is not a distribution. Write it like {{ dist = "normal", mean = 0.3, sd = 0.1 }}. '
             "To fix a value, state it in its model's section"
         )
-    return TypeAdapter(Real).validate_python(given)
+    return TypeAdapter(Annotated[Given, Range()]).validate_python(given)
 
 
 StatedPrior = Annotated[Distribution, PlainValidator(_prior)]
@@ -60,7 +60,7 @@ class Sections(Section):
     @classmethod
     def _names_are_whole(cls, given: Any) -> Any:
         """TOML reads a dotted name without quotes as tables within tables."""
-        return {".".join(path): each for path, each in flatten(given).items()} if isinstance(given, Mapping) else given
+        return dotted(given) if isinstance(given, Mapping) else given
 
     @field_validator("format")
     @classmethod
@@ -103,11 +103,10 @@ def _path(detail: ErrorDetails, document: Any) -> list[str | int]:
     """The error's location, less the names that pydantic gives to the members of a union."""
     path: list[str | int] = []
     for step in detail["loc"]:
-        if (isinstance(document, Mapping) and step in document) or (
-            isinstance(document, list) and isinstance(step, int)
-        ):
+        is_key = isinstance(document, Mapping) and step in document
+        if is_key or (isinstance(document, list) and isinstance(step, int)):
             path.append(step)
-            document = document[step]  # type: ignore[index]
+            document = document[step]
     problem = detail.get("ctx", {}).get("error")
     if isinstance(problem, KeyProblem):
         path.append(problem.key)

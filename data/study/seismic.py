@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
@@ -13,10 +13,14 @@ from firmrisk.data import limits
 from firmrisk.data.study import measures
 from firmrisk.data.study.intensity import Measure, Unit
 from firmrisk.data.study.schema import (
+    BelowOne,
     Day,
     Fraction,
     Given,
     KeyProblem,
+    KnownFraction,
+    KnownMoney,
+    KnownPositive,
     Money,
     Month,
     NonNegative,
@@ -26,7 +30,6 @@ from firmrisk.data.study.schema import (
     Section,
     expected,
 )
-from firmrisk.data.study.valuation import DiscountRate
 from firmrisk.data.tables import TableRef
 
 MAX_STATES = 10
@@ -36,9 +39,6 @@ CROSSING_Z = 3.09
 """Curves with betas of their own must not cross between probabilities of 0.1% and 99.9%."""
 
 _Beta = Annotated[Given, Range(at_least=0.01, at_most=5, unit="fraction")]
-_Fixed = Annotated[float, Range(above=0, believed=False)]
-_Sum = Annotated[float, Range(at_least=0, unit="money", believed=False)]
-_Share = Annotated[float, Range(at_least=0, at_most=1, unit="fraction", believed=False)]
 _Cv = Annotated[float, Range(at_least=0, at_most=3, unit="fraction", believed=False)]
 
 
@@ -60,10 +60,10 @@ class Fragility(Section):
     )
     beta: _Beta | None = Field(None, description="The SD of the logarithm of the intensity at which a state begins.")
     betas: tuple[_Beta, ...] | None = Field(None, description="In place of `beta`, one for each state.")
-    means: tuple[_Fixed, ...] | None = Field(
+    means: tuple[KnownPositive, ...] | None = Field(
         None, min_length=1, max_length=MAX_STATES, description="In place of `medians`, as OpenQuake gives them."
     )
-    sds: tuple[_Fixed, ...] | None = Field(None, description="The standard deviations that go with `means`.")
+    sds: tuple[KnownPositive, ...] | None = Field(None, description="The standard deviations that go with `means`.")
     catalogue_sd: Annotated[float, Range(above=0, at_most=3, unit="fraction", believed=False)] = Field(
         0.4, description="How far a catalogue prior may be off: the SD of the logarithm of its medians."
     )
@@ -93,8 +93,7 @@ class Fragility(Section):
             return medians, tuple(math.sqrt(math.log(each)) for each in spreads)
         return (self.medians, self.betas or (self.beta or 0.0,)) if self.medians else None
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         self.one_of("medians", "means", "nrml", required=self.observations is None)
         if self.taxonomy:
             self.needs("nrml", because="taxonomy")
@@ -109,7 +108,6 @@ class Fragility(Section):
                 raise KeyProblem(key, f"it makes {size} damage states, and the curves have {count}", "Make them agree")
         if self.stated:
             self._in_order(*([expected(each) for each in part] for part in self.stated))
-        return self
 
     def _in_order(self, medians: list[float], betas: list[float]) -> None:
         curves = list(zip(medians, itertools.cycle(betas)))
@@ -150,8 +148,7 @@ class Recurrence(Section):
         """Whether the time since the last earthquake matters."""
         return self.process == "bpt" if self.process else bool(self.events or self.aperiodicity)
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         self.one_of("events", "mean_interval")
         self.one_of("events", "elapsed_years", required=False)
         if self.renewal and not self.events:
@@ -164,7 +161,6 @@ class Recurrence(Section):
             self.needs("events", because="since")
         if self.events and not isinstance(self.aperiodicity, float | None):
             raise KeyProblem("aperiodicity", "beside events it must be a number", "Leave it out to have it fitted")
-        return self
 
 
 class FollowOn(Section):
@@ -193,8 +189,7 @@ class Asset(Section):
     amplification: Positive = Field(1.0, description="Its shaking over the site's, as from bedrock to the surface.")
     follow_on: dict[str, FollowOn] = Field(default_factory=dict, description="Events that damage may set off.")
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         lists = {"downtime_days": self.downtime_days}
         lists |= {f"follow_on.{name}.probabilities": each.probabilities for name, each in self.follow_on.items()}
         for key, values in lists.items():
@@ -208,20 +203,19 @@ class Asset(Section):
             if 0 < ratio < 1 and self.loss_cv >= (most := math.sqrt(1 / ratio - 1)):
                 cause = f"a loss ratio with a mean of {ratio:g} cannot scatter so much and stay below 1"
                 raise KeyProblem("loss_cv", cause, f"Give less than {most:.2g}")
-        return self
 
 
 class Earthquake(Section):
     """``[seismic.earthquake]``: the scenario earthquake. Left out, 475-year shaking or the costliest source."""
 
-    intensity: _Fixed | dict[str, _Fixed] | None = Field(None, description="The shaking: one number, or by site.")
-    return_period: _Fixed | None = Field(None, description="The years at which to read the hazard curve.")
+    intensity: KnownPositive | dict[str, KnownPositive] | None = Field(
+        None, description="The shaking: one number, or by site."
+    )
+    return_period: KnownPositive | None = Field(None, description="The years at which to read the hazard curve.")
     source: str | None = Field(None, description="The source that ruptures, with its scatter.")
 
-    @model_validator(mode="after")
-    def _is_one(self) -> Self:
+    def vet(self) -> None:
         self.one_of("intensity", "return_period", "source")
-        return self
 
 
 class Statement(Section):
@@ -231,16 +225,16 @@ class Statement(Section):
     investing: Money = Field(description="Cash flow from investment.")
     financing: Money = Field(description="Cash flow from financing, after dividends.")
     opening: NonNegativeMoney = Field(description="Cash at the start of the year.")
-    suspended_tax: _Sum = Field(0.0, description="Tax not paid in the year of the earthquake.")
-    suspended_dividends: _Sum = Field(0.0, description="Dividends not paid in that year.")
-    suspended_investment: _Sum = Field(0.0, description="Ordinary investment not made in that year.")
+    suspended_tax: KnownMoney = Field(0.0, description="Tax not paid in the year of the earthquake.")
+    suspended_dividends: KnownMoney = Field(0.0, description="Dividends not paid in that year.")
+    suspended_investment: KnownMoney = Field(0.0, description="Ordinary investment not made in that year.")
 
 
 class HazardBranch(Section):
     """One of ``hazard_branches``: a curve of a logic tree."""
 
     curve: TableRef = Field(description="Its hazard curve, in any form that `hazard` takes.")
-    weight: _Share | None = Field(None, description="Its weight. Left out, from `hazard_weights`.")
+    weight: KnownFraction | None = Field(None, description="Its weight. Left out, from `hazard_weights`.")
 
     @model_validator(mode="before")
     @classmethod
@@ -269,7 +263,7 @@ class SeismicSection(Section):
         None,
         description="A site of an export: a name or id in quotes, a position from 1, or [longitude, latitude].",
     )
-    hazard_years: _Fixed | None = Field(
+    hazard_years: KnownPositive | None = Field(
         None, description="The years that the curve's probabilities span, where the file does not say."
     )
     hazard_factor: Positive = Field(1.0, description="Multiplies the curve's rates. A distribution makes it uncertain.")
@@ -291,7 +285,7 @@ class SeismicSection(Section):
         le=limits.MAX_HORIZON_YEARS,
         description="The horizon of the risk curve, life-cycle cost and NPV. Left out, the valuation's, or 50.",
     )
-    discount_rate: DiscountRate | None = Field(
+    discount_rate: BelowOne | None = Field(
         None, description="For life-cycle cost and NPV. Left out, the valuation's, or 0."
     )
     fragility: dict[str, Fragility] = Field(default_factory=dict, description="Fragility curves, by name.")
@@ -302,14 +296,16 @@ class SeismicSection(Section):
         default_factory=dict,
         description="Named groups of assets or groups that wait for the slowest. All that is in no group does.",
     )
-    parallel: dict[str, dict[str, _Share]] = Field(
+    parallel: dict[str, dict[str, KnownFraction]] = Field(
         default_factory=dict, description="Named groups whose members each supply a share of normal output."
     )
     gross_profit: NonNegativeMoney | None = Field(None, description="A year's. Each day stopped costs 1/360 of it.")
     users_loss: NonNegativeMoney | None = Field(None, description="What a utility's users lose for each day stopped.")
     earthquake: Earthquake | None = Field(None, description="The scenario earthquake.")
     statement: Statement | None = Field(None, description="Gives the cash-flow statement after that earthquake.")
-    repair_stages: tuple[_Share, ...] = Field((1.0,), max_length=20, description="The shares in which a bill is paid.")
+    repair_stages: tuple[KnownFraction, ...] = Field(
+        (1.0,), max_length=20, description="The shares in which a bill is paid."
+    )
     stage_months: StrictInt = Field(6, ge=1, le=24, description="Months between stages. The first is paid at once.")
     conventions: Literal["default", "paper"] = Field(
         "default", description='"paper" leaves earthquake losses undiscounted in the valuation.'
@@ -345,24 +341,21 @@ class SeismicSection(Section):
         return {str(key): curve for key, curve in given.items()}
 
     def _vet_hazard(self) -> None:
-        if self.hazard and self.hazard_branches:
-            raise KeyProblem("hazard_branches", "it cannot be given together with hazard", "Remove one of them")
+        self.one_of("hazard", "hazard_branches", required=False)
         if self.hazard_quantiles:
             self.needs("hazard", because="hazard_quantiles")
         for key in ("hazard_site", "hazard_years", "hazard_factor"):
             if key in self.model_fields_set and not self.hazard_branches:
                 self.needs("hazard", because=key)
-        if self.hazard_weights and not self.hazard_branches:
-            raise KeyProblem("hazard_branches", "this key is missing, and hazard_weights needs it", "Add it")
+        if self.hazard_weights:
+            self.needs("hazard_branches", because="hazard_weights")
         for position, branch in enumerate(self.hazard_branches, 1):
             if (branch.weight is None) == (self.hazard_weights is None):
-                cause = (
-                    f"branch {position} has {'a weight beside hazard_weights' if self.hazard_weights else 'no weight'}"
-                )
+                fault = "a weight beside hazard_weights" if self.hazard_weights else "no weight"
+                cause = f"branch {position} has {fault}"
                 raise KeyProblem("hazard_branches", cause, "Give each branch a weight, or else give hazard_weights")
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         self._vet_hazard()
         hazard = self.hazard or self.hazard_branches
         if not (self.fragility or self.recurrence or self.sources or hazard):
@@ -376,4 +369,3 @@ class SeismicSection(Section):
         for key in ("earthquake", "statement", "series", "parallel", *measures.MEASURES):
             if getattr(self, key) and not self.assets:
                 raise KeyProblem("assets", f"this key is missing, and {key} needs it", "Add [[seismic.assets]]")
-        return self

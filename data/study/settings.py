@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator, StrictInt
 
 from firmrisk.data import limits
-from firmrisk.data.study.schema import Fraction, Level, Range, Section
+from firmrisk.data.study.schema import Fraction, KnownMoney, Level, Range, Section
 from firmrisk.data.tables import TableRef
 from firmrisk.data.units import MoneyUnit, parse_money_unit
 
@@ -35,7 +35,7 @@ class FirmSection(Section):
     master_scale: TableRef | None = Field(
         None, description="A table of `grade, upper_pd`, by which each headline PD gets a grade."
     )
-    exposure: Annotated[float, Range(at_least=0, unit="money", believed=False)] | None = Field(
+    exposure: KnownMoney | None = Field(
         None, description="What a lender has at stake. `portfolio` turns it into losses."
     )
     lgd: Fraction | None = Field(None, description="The share of `exposure` lost in a default. Left out, all of it is.")
@@ -56,9 +56,7 @@ class RunSection(Section):
     seed: StrictInt = Field(1, ge=0, description="Seeds every random number.")
     chains: StrictInt = Field(4, ge=1, le=limits.MAX_CHAINS, description="Chains of the sampler.")
     draws: StrictInt = Field(1000, ge=4, le=limits.MAX_DRAWS, description="Draws kept from each chain.")
-    tune: StrictInt = Field(
-        1000, ge=10, le=limits.MAX_DRAWS, description="Warm-up draws of each chain, halved after a pilot chain."
-    )
+    tune: StrictInt = Field(1000, ge=10, le=limits.MAX_DRAWS, description="Warm-up draws of each chain.")
     paths: int | None = Field(
         None,
         ge=1,

@@ -22,7 +22,7 @@ from firmrisk.data.run_files import FITS, RESULTS, HoldsFiles
 from firmrisk.data.study.documents import Document, map_values, overlay
 from firmrisk.data.study.portfolio import LOAN_KEYS
 from firmrisk.data.study.sections import FORMAT, Sections, table_refs, validate_sections
-from firmrisk.data.tables import Layout, Table, TableRef, decode_text, read_table
+from firmrisk.data.tables import Layout, Table, TableRef, choose_layout, decode_text, read_table
 
 _STRING_OR_WIDE_SPACE = re.compile(  # No-break and full-width spaces count as spaces, except inside quotes.
     r"(#[^\n]*|\"{3}.*?\"{3}|'{3}.*?'{3}|\"(?:\\.|[^\"\\\n])*\"|'[^'\n]*')|[\u00a0\u3000]", re.DOTALL
@@ -55,13 +55,13 @@ class Study:
         """Whether each column is taken at face value, whatever the columns beside it and its vendor's habits say."""
         return bool(self.refusal)
 
-    def table(self, name: str, ref: TableRef, layout: Layout) -> Table:
-        """Read a table, once. ``name`` is what `check` calls it. Callers must not change its frame."""
+    def table(self, name: str, ref: TableRef, *layouts: Layout) -> Table:
+        """Read a table once, in the first layout that fits. `check` calls it ``name``. Do not change its frame."""
+        content, money = self.files[ref.file], self.sections.firm.money
+        layout = choose_layout(content, ref, *layouts, money=money) if len(layouts) > 1 else layouts[0]
         key = repr((ref, layout, self.as_written))
         if key not in self._cache:
-            self._cache[key] = read_table(
-                self.files[ref.file], ref, layout, self.sections.firm.money, as_written=self.as_written
-            )
+            self._cache[key] = read_table(content, ref, layout, money, as_written=self.as_written)
         self.tables[name] = self._cache[key]
         return self._cache[key]
 
@@ -118,10 +118,11 @@ class Study:
 def vet_scenario(name: str, changes: Document, file: str) -> None:
     """Refuse a scenario that changes what it must share with the base case. It may change the terms of a loan."""
     for key in set(changes) & set(SHARED_BY_SCENARIOS):
-        if not (
-            key == "firm" and isinstance(changes[key], Mapping) and set(changes[key]) <= set(LOAN_KEYS) - {"sector"}
-        ):
+        of_loan = isinstance(changes[key], Mapping) and set(changes[key]) <= set(LOAN_KEYS) - {"sector"}
+        if not (key == "firm" and of_loan):
             cause = f"a scenario shares [{key}] with the base case"
+            if key == "firm":
+                cause += f", except for {', '.join(term for term in LOAN_KEYS if term != 'sector')}"
             raise InputError(cause, file, f"key scenarios.{name}.{key}", "Remove it, or run a separate study")
 
 
@@ -156,11 +157,8 @@ def parse_document(content: bytes, file: str) -> dict[str, Any]:
     try:
         return tomllib.loads(_STRING_OR_WIDE_SPACE.sub(lambda found: found[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {error}",
-            file,
-            remedy="Put text in straight quotes, write numbers without commas, and use / in paths",
-        ) from None
+        remedy = "Put text in straight quotes, write numbers without commas, and use / in paths"
+        raise InputError(f"this is not valid TOML: {error}", file, remedy=remedy) from None
 
 
 def beside(folder: Path) -> Callable[[str], bytes]:
@@ -183,11 +181,8 @@ def read_file(path: Path) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError("this is not a file", str(path), remedy="Name a file")
         if (size := path.stat().st_size) > limits.MAX_FILE_BYTES:
-            raise InputError(
-                f"the file has {size:,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}",
-                str(path),
-                remedy="Keep only the rows and columns that the study needs",
-            )
+            cause = f"the file has {size:,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}"
+            raise InputError(cause, str(path), remedy="Keep only the rows and columns that the study needs")
         return path.read_bytes()
     except FileNotFoundError:
         siblings = sorted(entry.name for entry in path.parent.glob("*"))
@@ -245,9 +240,5 @@ def frame_bytes(frame: pd.DataFrame) -> bytes:
     if flat.columns.has_duplicates:
         name = flat.columns[flat.columns.duplicated()][0]
         raise InputError("two columns have this name", "DataFrame", f"column {name}", "Rename one of them")
-    loose = [
-        name
-        for name, dtype in flat.dtypes.items()
-        if pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.CategoricalDtype)
-    ]
+    loose = [name for name, dtype in flat.dtypes.items() if dtype.name in ("object", "category")]
     return bytes(flat.astype(dict.fromkeys(loose, "string")).to_parquet(index=False))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
@@ -11,6 +11,7 @@ from pydantic import Field, StrictInt, model_validator
 from firmrisk.data import limits
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.schema import (
+    BelowOne,
     Given,
     KeyProblem,
     Level,
@@ -25,7 +26,6 @@ from firmrisk.data.study.schema import (
 )
 from firmrisk.data.tables import TableRef, parse_number
 
-DiscountRate = Annotated[Given, Range(at_least=0, below=1, unit="fraction")]
 _GEOMETRIC = {"drift": Range(above=-1, below=1, unit="fraction"), "volatility": Range(below=1.5, unit="fraction")}
 
 
@@ -48,7 +48,7 @@ class ValuationSection(Section):
     volatility: NonNegativeMoney | None = Field(
         None, description="The SD of its change: money a year, or a fraction if geometric."
     )
-    discount_rate: DiscountRate = Field(description="The yearly cost of capital.")
+    discount_rate: BelowOne = Field(description="The yearly cost of capital.")
     years: StrictInt = Field(ge=1, le=limits.MAX_HORIZON_YEARS, description="The years of cash flow valued.")
     residual_value: Annotated[Given | str, Range(unit="money", words=("capitalised",))] = Field(
         "capitalised", description='The value at the end, or "capitalised" for the last cash flow for ever.'
@@ -82,8 +82,7 @@ class ValuationSection(Section):
                 read[key] = parse_number(text)
         return read
 
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def vet(self) -> None:
         if self.history is None:
             self.needs("cash_flow", "volatility", because="a valuation with no history")
         if self.process == "geometric":
@@ -92,15 +91,13 @@ class ValuationSection(Section):
                     raise KeyProblem(key, allowed.fault(expected(value)))
             if self.cash_flow is not None and expected(self.cash_flow) <= 0:
                 raise KeyProblem("cash_flow", "geometric growth needs a positive cash flow", "Use the random walk")
-        if self.residual_value == "capitalised" and _end(self.discount_rate, 1e-6) <= _end(
-            self.terminal_growth, 1 - 1e-6
-        ):
+        capitalised = self.residual_value == "capitalised"
+        if capitalised and _quantile(self.discount_rate, 1e-6) <= _quantile(self.terminal_growth, 1 - 1e-6):
             cause = "it can be as low as terminal_growth, and then a capitalised cash flow has no finite value"
             raise KeyProblem("discount_rate", cause, "Raise it, narrow its distribution, or give residual_value")
-        if self.residual_value != "capitalised" and self.terminal_growth != 0:
+        if not capitalised and self.terminal_growth != 0:
             raise KeyProblem("terminal_growth", "it has no effect beside a given residual_value", "Remove one of them")
-        return self
 
 
-def _end(value: Given, level: float) -> float:
+def _quantile(value: Given, level: float) -> float:
     return float(value.within_range(np.array([level]))[0]) if isinstance(value, Belief) else value

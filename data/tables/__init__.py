@@ -1,14 +1,15 @@
 """The one reader of users' tables: CSV, TSV, xlsx and Parquet, as people save them. It knows files and no model.
 
 Start at `read.py`. `spec.py` has a study's options and a model's layout, and `table.py` the result. `formats/` turns
-bytes into cells, `layout/` finds the header and the rows of data, and `values/` parses the cells. `advice.py` tries the
-options that a message offers. A model whose rows bear on each other extends `conventions.py`.
+bytes into cells, `layout/` finds the header and the rows of data, and `values/` parses the cells. These steps share the
+state in `reading.py`, which a ledger extends. `advice.py` tries the options that a message offers.
 """
 
 from firmrisk.data.tables.formats.encoding import decode_text
+from firmrisk.data.tables.layout.aliases import split_heading
 from firmrisk.data.tables.read import choose_layout, read_grid, read_table
 from firmrisk.data.tables.spec import Column, Layout, TableRef
-from firmrisk.data.tables.table import SetAside, Table
+from firmrisk.data.tables.table import Table
 from firmrisk.data.tables.values.dates import parse_day, parse_month
 from firmrisk.data.tables.values.names import name_key
 from firmrisk.data.tables.values.periods import Periods, read_periods
@@ -20,7 +21,6 @@ __all__ = [
     "Layout",
     "MoneyUnit",
     "Periods",
-    "SetAside",
     "Table",
     "TableRef",
     "choose_layout",
@@ -35,5 +35,6 @@ __all__ = [
     "read_grid",
     "read_periods",
     "read_table",
+    "split_heading",
     "write_csv",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,28 +11,25 @@ import pyarrow as pa
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.advice import Trials
-from firmrisk.data.tables.conventions import Conventions
 from firmrisk.data.tables.formats.aligned import read_aligned
 from firmrisk.data.tables.formats.delimited import read_delimited
 from firmrisk.data.tables.formats.encoding import check_size
 from firmrisk.data.tables.formats.grid import Grid, decoded
 from firmrisk.data.tables.formats.parquet import read_parquet
-from firmrisk.data.tables.layout.dates_across import turned
-from firmrisk.data.tables.layout.header import Header, find_header, spare_columns
-from firmrisk.data.tables.layout.months_across import melt
+from firmrisk.data.tables.layout.dates_across import melted, turned
+from firmrisk.data.tables.layout.header import Header, find_header
 from firmrisk.data.tables.layout.near_misses import warn_of_near_misses, warn_of_values
-from firmrisk.data.tables.layout.rows import body_rows, filled_down, rows_wanted
+from firmrisk.data.tables.layout.rows import apply_where, body_rows, filled_down
 from firmrisk.data.tables.layout.suggestions import check_header, missing_error
 from firmrisk.data.tables.layout.totals import total_rows
+from firmrisk.data.tables.reading import Reading
 from firmrisk.data.tables.spec import Layout, TableRef
-from firmrisk.data.tables.table import Remarks, SetAside, Table
-from firmrisk.data.tables.values.cells import Cells, Parsed, listing
+from firmrisk.data.tables.table import SetAside, Table
+from firmrisk.data.tables.values.cells import Parsed, listing
 from firmrisk.data.tables.values.columns import parse_columns, select_columns
 from firmrisk.data.tables.values.faults import sort_faults
-from firmrisk.data.tables.values.time_zones import in_local_days
+from firmrisk.data.tables.values.stated_units import title_units
 from firmrisk.data.units import MoneyUnit
-
-Fit = tuple[Grid, Header, Layout]
 
 
 def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, *, as_written: bool = False) -> Table:
@@ -42,8 +39,9 @@ def read_table(content: bytes, ref: TableRef, layout: Layout, money: MoneyUnit, 
     Amounts that have no face value are still worked out, with warnings in place of questions about the kinds of line.
     """
     file = _File(content, as_written)
-    if as_written and not (layout.conventions and (ref.credit_notes or _find(file, ref, [layout])[1].missing)):
-        layout = _at_face_value(layout)
+    if as_written and not (layout.conventions and (ref.credit_notes or _find(file, ref, [layout]).missing)):
+        columns = [replace(column, kind="number") if column.kind == "price" else column for column in layout.columns]
+        layout = replace(layout, columns=columns, conventions=None)
     trials = Trials(lambda other: _read(file, other, layout, money))
     try:
         return trials.of_table(trials.read(ref))
@@ -56,13 +54,13 @@ def choose_layout(content: bytes, ref: TableRef, *layouts: Layout, money: MoneyU
     file = _File(content)
 
     def choose(ref: TableRef) -> Layout:
-        grid, header, layout = _find(file, ref, layouts)
+        header = _find(file, ref, layouts)
         if header.missing:
-            error = missing_error(grid, header, layouts)
+            error = missing_error(header, layouts)
             needs = " or ".join(f"({', '.join(c.name for c in one.columns if c.required)})" for one in layouts)
-            cause = error.cause if grid.across else f"{error.cause}, and the table needs {needs}"
+            cause = error.cause if header.grid.across else f"{error.cause}, and the table needs {needs}"
             raise InputError(cause, error.file, error.place, error.remedy)
-        return layout
+        return header.layout
 
     try:
         return choose(ref)
@@ -72,7 +70,9 @@ def choose_layout(content: bytes, ref: TableRef, *layouts: Layout, money: MoneyU
 
 def read_grid(content: bytes, ref: TableRef) -> list[list[str]]:
     """Every row as trimmed text, padded to one width, for layouts that are no plain table."""
-    return _only(_File(content).grids(ref), ref).rows()
+    grids = _File(content).grids(ref)
+    _refuse_several(ref, grids)
+    return grids[0].rows()
 
 
 @dataclass
@@ -94,76 +94,75 @@ def _under(ref: TableRef, grids: list[Grid]) -> list[Grid]:
 
 
 def _read(file: _File, ref: TableRef, layout: Layout, money: MoneyUnit) -> Table:
-    remarks, as_written = Remarks(as_written=file.as_written), file.as_written
-    for key in ("credit_notes", "total") if not (layout.conventions or as_written) else ():
-        if key in ref.model_dump(exclude_defaults=True):
-            raise InputError(f"The key `{key}` suits only a ledger", ref.file, remedy="Remove it")
-    conventions = layout.conventions or Conventions
-    forms = conventions.forms(layout, ref)
-    grid, header, form = _find(file, ref, forms)
-    rows = conventions(filled_down(grid, header), header, form, remarks)
-    rows.complete_header()
-    check_header(rows.grid, rows.header, forms, form, rows.further_columns)
-    positions = rows.complete_rows(body_rows(rows.grid, rows.header, remarks))
-    positions = rows.choose_rows(rows_wanted(rows.grid, rows.header, positions, remarks))
-    grid, header, form = rows.grid, rows.header, rows.layout
-
-    columns = select_columns(grid, header, form, positions, remarks)
-    if not columns:
-        names = ", ".join(column.name for column in layout.columns)
-        raise grid.error("None of the headings is known", f"Name the columns from: {names}", header.position)
-    warn_of_near_misses(grid, header, form, positions, remarks)
-    columns = [in_local_days(c, money.currency, remarks) if c.column.kind == "date" else c for c in columns]
-    values = parse_columns(columns, header, form, money, remarks, as_written=as_written)
-    parsed = list(zip(columns, values, strict=True))
-    warn_of_values(parsed, remarks)
-    totals, about_totals = total_rows(grid, parsed)
-    rejected, bad_cells = sort_faults(grid, parsed, totals, layout, remarks)
+    reading = _rows_of_data(file, ref, layout, money)
+    grid, header, positions = reading.grid, reading.header, reading.positions
+    chosen = select_columns(reading)
+    warn_of_near_misses(reading)
+    columns = parse_columns(reading, chosen)
+    for parsed in columns:
+        warn_of_values(reading, parsed)
+    totals, about_totals = total_rows(reading, columns)
+    rejected, bad_cells = sort_faults(reading, columns, totals)
     left_out = totals | rejected | {cell.row - grid.first_row: f"not used: {cell.cause}" for cell in bad_cells}
 
-    whole = _frame(grid, parsed)
+    rows = pd.Index(positions + grid.first_row, name="row")
+    whole = pd.DataFrame(dict(enumerate(parsed.values for parsed in columns)), index=rows, copy=False)
+    whole.columns = [cells.column.name for cells in chosen]  # The months' columns all have one name.
     frame = whole[~np.isin(positions, list(left_out))] if left_out else whole
-    frame = melt(grid, header, ref, form, frame) if header.months else frame
+    frame = melted(header, frame) if header.months else frame
     if frame.empty and not layout.lenient:
         position = min(rejected, default=header.position)
         cause = "No row of data is left" + (f": {rejected[position]}" if rejected else "")
         raise grid.error(cause, "Correct the rows, or add the data", position)
-    with_units = frozenset(cells.column.name for cells, column in parsed if column.has_unit)
-    frame = rows.finish(frame, with_units, money)
-    known = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in columns))}
+    with_units = frozenset(parsed.cells.column.name for parsed in columns if parsed.has_unit)
+    frame = reading.finish(frame, with_units)
+    known = {column.name: column.kind for column in (*layout.columns, *(cells.column for cells in chosen))}
     kinds = {name: known[name] for name in frame}
     counts = [name for name, kind in kinds.items() if kind in ("integer", "year") and frame[name].notna().all()]
 
-    notes = [*_describe(grid, header, parsed), *remarks.notes, *about_totals]
-    spare = [] if layout.other_columns else spare_columns(grid, header)
-    if unused := [header.headings[index] for index in spare if index not in remarks.consulted]:
+    notes = [*_describe(header, columns), *reading.notes, *about_totals]
+    spare = [] if layout.other_columns else header.spare
+    if unused := [header.headings[index] for index in spare if index not in reading.consulted]:
         notes.append(f"Columns not used: {listing(unused)}.")
-    aside = remarks.aside | left_out
+    aside = reading.aside | left_out
     return Table(
-        file=ref.file,
+        ref=ref,
         frame=frame.astype(dict.fromkeys(counts, np.int64)) if counts else frame,
         set_aside=tuple(SetAside(position + grid.first_row, aside[position]) for position in sorted(aside)),
         notes=tuple(dict.fromkeys(notes)),
-        checks=tuple(remarks.checks),
-        headings={cells.column.name: cells.heading for cells in columns if cells.index not in header.months},
+        checks=tuple(reading.checks),
+        headings={cells.column.name: cells.heading for cells in chosen if cells.index not in header.months},
         kinds=kinds,
         sheet=grid.sheet,
+        title_units=title_units(reading),
         rejected=whole.iloc[np.searchsorted(positions, sorted(rejected))],
-        spare=_texts(grid, header, [] if header.months or layout.conventions or as_written else spare, frame.index),
+        spare=_texts(header, [] if header.months or layout.conventions or file.as_written else spare, frame.index),
         with_units=with_units,
-        vendors=() if as_written else header.vendors,
+        vendors=() if file.as_written else header.vendors,
         bad_cells=tuple(bad_cells),
         across=grid.across,
         places={position + grid.first_row: place for position, place in grid.places.items()},
-        control_total=remarks.control_total,
-        ref=ref,
+        control_total=reading.control_total,
     )
 
 
-def _at_face_value(layout: Layout) -> Layout:
-    """The layout with no column that depends on another."""
-    columns = [replace(column, kind="number") if column.kind == "price" else column for column in layout.columns]
-    return replace(layout, columns=columns, conventions=None)
+def _rows_of_data(file: _File, ref: TableRef, layout: Layout, money: MoneyUnit) -> Reading:
+    """Find the header, and the rows below it whose cells are to be parsed."""
+    for key in ("credit_notes", "total") if not (layout.conventions or file.as_written) else ():
+        if key in ref.model_dump(exclude_defaults=True):
+            raise InputError(f"The key `{key}` suits only a ledger", ref.file, remedy="Remove it")
+    kind = layout.conventions or Reading
+    forms = kind.forms(layout, ref)
+    reading = kind(filled_down(_find(file, ref, forms)), money, file.as_written)
+    reading.complete_header()
+    check_header(reading.header, forms, reading.further_columns)
+    reading.positions, reading.aside, reading.lines = body_rows(reading.header)
+    if not len(reading.positions):
+        raise reading.header.error("There are no rows below the header", "Add the data")
+    reading.complete_rows()
+    apply_where(reading)
+    reading.choose_rows()
+    return reading
 
 
 def _grids(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[Grid]:
@@ -186,23 +185,20 @@ def _grids(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[G
     return [grid]
 
 
-def _only(grids: Sequence[Grid], ref: TableRef) -> Grid:
-    if len(grids) > 1:
-        raise InputError(
-            f"More than one sheet could hold the table: {listing(grid.sheet for grid in grids)}",
-            ref.file,
-            remedy=f"Choose one, as in {ref.either('sheet', [grid.sheet for grid in grids])}",
-        )
-    return grids[0]
+def _refuse_several(ref: TableRef, grids: Iterable[Grid]) -> None:
+    sheets = list(dict.fromkeys(grid.sheet for grid in grids))
+    if len(sheets) > 1:
+        cause = f"More than one sheet could hold the table: {listing(sheets)}"
+        raise InputError(cause, ref.file, remedy=f"Choose one, as in {ref.either('sheet', sheets)}")
 
 
-def _find(file: _File, ref: TableRef, layouts: Sequence[Layout]) -> Fit:
+def _find(file: _File, ref: TableRef, layouts: Sequence[Layout]) -> Header:
     """The one sheet that fits a layout, or else the nearest miss. Other shapes are tried only where none fits."""
     grids = file.grids(ref)
     fits = [_best_fit(grid, layouts) for grid in grids]
     for layout in layouts if layouts[0].conventions else [None]:  # A sheet in a preferred form outranks the others.
-        if complete := [fit for fit in fits if fit[1].is_whole and layout in (None, fit[2])]:
-            _only([grid for grid, _, _ in complete], ref)
+        if complete := [header for header in fits if header.is_whole and layout in (None, header.layout)]:
+            _refuse_several(ref, [header.grid for header in complete])
             return complete[0]
     if grids[0].delimiter:
         aligned = _under(ref, read_aligned(file.content, ref))
@@ -210,38 +206,30 @@ def _find(file: _File, ref: TableRef, layouts: Sequence[Layout]) -> Fit:
         fits = others + fits if len(grids[0].columns) == 1 else fits + others
         grids += aligned
     if not layouts[0].months_across:
-        across = [_best_fit(other, [one]) for grid in grids for one in layouts if (other := turned(grid, one))]
-        _only(list({grid.sheet: grid for grid, header, _ in across if not header.missing}.values()) or grids[:1], ref)
+        across = [find_header(other, one) for grid in grids for one in layouts if (other := turned(grid, one))]
+        _refuse_several(ref, [header.grid for header in across if not header.missing])
         fits = across + fits
-    return min(fits, key=lambda fit: len(fit[1].missing))
+    return min(fits, key=lambda header: len(header.missing))
 
 
-def _best_fit(grid: Grid, layouts: Sequence[Layout]) -> Fit:
-    """The first of the layouts that lack the fewest columns."""
+def _best_fit(grid: Grid, layouts: Sequence[Layout]) -> Header:
+    """The header under the first of the layouts that lack the fewest columns."""
     fits = []
     for layout in layouts:
-        fits.append((grid, find_header(grid, grid.ref, layout), layout))
-        if not fits[-1][1].missing:
+        fits.append(find_header(grid, layout))
+        if not fits[-1].missing:
             break
-    return min(fits, key=lambda fit: len(fit[1].missing))
+    return min(fits, key=lambda header: len(header.missing))
 
 
-def _frame(grid: Grid, parsed: list[tuple[Cells, Parsed]]) -> pd.DataFrame:
-    """Every row that was parsed, by its number in the file. The months' columns all have one name."""
-    positions = parsed[0][0].positions
-    rows = pd.RangeIndex(positions[0], positions[-1] + 1, name="row") + grid.first_row
-    rows = rows if len(rows) == len(positions) else rows[positions - positions[0]]
-    frame = pd.DataFrame(dict(enumerate(column.values for _, column in parsed)), index=rows, copy=False)
-    frame.columns = [cells.column.name for cells, _ in parsed]
-    return frame
-
-
-def _texts(grid: Grid, header: Header, indices: list[int], rows: pd.Index) -> pd.DataFrame:
+def _texts(header: Header, indices: list[int], rows: pd.Index) -> pd.DataFrame:
+    grid = header.grid
     cells = {header.headings[at]: decoded(grid.columns[at].take(rows.to_numpy() - grid.first_row)) for at in indices}
     return pa.table(cells).to_pandas().set_axis(rows) if cells else pd.DataFrame()
 
 
-def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) -> Iterator[str]:
+def _describe(header: Header, columns: list[Parsed]) -> Iterator[str]:
+    grid = header.grid
     yield f"Read as {grid.description}."
     first, last = header.position + grid.first_row, header.body + grid.first_row - 1
     if last > first:
@@ -251,6 +239,6 @@ def _describe(grid: Grid, header: Header, parsed: list[tuple[Cells, Parsed]]) ->
     if header.months:
         span = " to ".join(repr(header.headings[header.months[end]]) for end in (0, -1))
         yield f"The {len(header.months)} columns from {span} are months."
-    for cells, column in parsed:
-        subject = "Columns of months" if cells.index in header.months else f"Column {cells.heading!r}"
-        yield from (f"{subject}: {note}." for note in column.notes)
+    for parsed in columns:
+        subject = "Columns of months" if parsed.cells.index in header.months else f"Column {parsed.cells.heading!r}"
+        yield from (f"{subject}: {note}." for note in parsed.notes)

@@ -16,8 +16,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from firmrisk.data.units import Unit, parse_unit, split_number
 
 if TYPE_CHECKING:
-    from firmrisk.data.tables.conventions import Conventions
     from firmrisk.data.tables.layout.vendors import Vendor
+    from firmrisk.data.tables.reading import Reading
 
 Kind = Literal["date", "year", "money", "price", "number", "fraction", "integer", "tonnes", "text", "name"]
 AS_WRITTEN = ("1", "fraction")
@@ -174,10 +174,8 @@ class TableRef(BaseModel):
 def _inline(value: Any) -> str:
     """A value as TOML on one line."""
     if isinstance(value, Mapping):
-        keys = [key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _inline(key) for key in value]
-        return (
-            "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
-        )
+        keys = {key: key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _inline(key) for key in value}
+        return "{ " + ", ".join(f"{keys[key]} = {_inline(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -199,6 +197,7 @@ class Column:
     With `ask_across`, a statement with its dates across must name the row, since several would suit.
     Fractions with no stated unit get a warning that they may be per cent, if their median is not `usually_below`.
     A `ranked` number counts only by its order, so it may be infinite, or true or false.
+    Among numbers, a cell that matches the pattern `verbatim` is NaN and no fault, since the caller reads it.
     """
 
     name: str
@@ -219,6 +218,7 @@ class Column:
     ask_across: bool = False
     usually_below: float | None = None
     ranked: bool = False
+    verbatim: str = ""
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
@@ -254,5 +254,5 @@ class Layout:
     historical: bool = False
     lenient: bool = False
     defers_faults: bool = False
-    conventions: type[Conventions] | None = None
+    conventions: type[Reading] | None = None
     vendors: tuple[Vendor, ...] = ()

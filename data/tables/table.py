@@ -15,6 +15,7 @@ from firmrisk.data.results import Check
 from firmrisk.data.tables.layout.aliases import heading_key
 from firmrisk.data.tables.layout.vendors import Vendor
 from firmrisk.data.tables.spec import Kind, TableRef
+from firmrisk.data.units import Unit
 
 
 class FewBadCells(InputError):
@@ -37,39 +38,10 @@ class BadCell(NamedTuple):
     latest: np.datetime64 | None = None
 
 
-@dataclass
-class Remarks:
-    """What the steps of reading have to tell.
-
-    lines: the titles and footnotes, which may state a unit.
-    aside: the grid positions that hold no data, with their reasons.
-    faults: by grid position, the heading, cause and remedy of a fault that lies in no cell that is parsed.
-    as_written: the study is a stored run's, so that it can answer no question.
-    control_total: the key `total` in the study's money, once the amounts are found to sum to it.
-    consulted: the indices of the columns that are not read, but were applied to those that are.
-    """
-
-    lines: list[str] = field(default_factory=list)
-    aside: dict[int, str] = field(default_factory=dict)
-    faults: dict[int, tuple[str, str, str]] = field(default_factory=dict)
-    as_written: bool = False
-    control_total: float | None = None
-    consulted: set[int] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-
-    def warn(self, topic: str, message: str, advice: str) -> None:
-        self.checks.append(Check(f"tables.{topic}", "warn", message, advice=advice))
-
-
 def place(row: int | None = None, heading: str | None = None, sheet: str = "", *, across: bool = False) -> str:
     """Where something is in a table, in the words of an error message. With `across`, rows and columns swap."""
     numbered, named = ("column", "row") if across else ("row", "column")
-    parts = [
-        sheet and f"sheet {sheet!r}",
-        row is not None and f"{numbered} {row}",
-        heading and f"{named} {heading!r}",
-    ]
+    parts = [sheet and f"sheet {sheet!r}", row is not None and f"{numbered} {row}", heading and f"{named} {heading!r}"]
     return ", ".join(part for part in parts if part)
 
 
@@ -87,13 +59,14 @@ class Table:
 
     headings: the file's own heading of each column.
     spare: the text of the columns that are neither read nor ignored, by heading. A ledger keeps none.
+    title_units: the units of amounts that titles, footnotes or the sheet's name state.
     with_units: the columns whose unit the study, the file or its vendor states.
     rejected: what could be read of the rows with a bad cell, so that a caller can name their firms.
     across: the file has its dates across, so that a row of `frame` is a column there.
     places: where each row of `frame` is one cell of the file, that cell's place.
     """
 
-    file: str
+    ref: TableRef
     frame: pd.DataFrame
     set_aside: tuple[SetAside, ...] = ()
     notes: tuple[str, ...] = ()
@@ -101,6 +74,7 @@ class Table:
     headings: Mapping[str, str] = field(default_factory=dict)
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     sheet: str = ""
+    title_units: tuple[Unit, ...] = ()
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)
     spare: pd.DataFrame = field(default_factory=pd.DataFrame)
     with_units: frozenset[str] = frozenset()
@@ -109,13 +83,21 @@ class Table:
     across: bool = False
     places: Mapping[int, str] = field(default_factory=dict)
     control_total: float | None = None
-    ref: TableRef | None = None
+
+    @property
+    def file(self) -> str:
+        return self.ref.file
 
     def error(self, cause: str, remedy: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error at a row (a label of `frame.index`) and a column (a name in `frame`)."""
         heading = self.headings.get(column, column) if column else None
         where = self.places.get(row or 0) or place(row, heading, self.sheet, across=self.across)
         return InputError(cause, self.file, where, remedy)
+
+    def refuse_rows(self, bad: pd.Series, cause: str, remedy: str, column: str | None = None) -> None:
+        """Raise the error at the first row that `bad` marks, if there is one."""
+        if bad.any():
+            raise self.error(cause, remedy, bad.idxmax(), column)
 
     def stated_beside(self, headings: str, parse: Callable[[str], object]) -> str:
         """The one text of a spare column that ``parse`` understands, under a heading of this pattern; or nothing."""
@@ -126,8 +108,7 @@ class Table:
                 continue
             if len(values) > 1:
                 cause = f"The rows differ: {', '.join(values.values())}"
-                ref = self.ref or TableRef(file=self.file)
-                remedy = f"Keep one kind, as in {ref.with_key('where', {heading: texts.iloc[0]})}"
+                remedy = f"Keep one kind, as in {self.ref.with_key('where', {heading: texts.iloc[0]})}"
                 raise self.error(cause, remedy, column=heading)
             if values:
                 return str(texts.iloc[0])

@@ -50,6 +50,11 @@ class Survey:
     shared_variance: Array
     """The variance of the error of which its area or event can have a share in common."""
 
+    @property
+    def mean_error(self) -> float:
+        """The variance of the error in the log intensity, averaged over the buildings."""
+        return float(np.average(self.intensity_sd**2, weights=self.count))
+
     def member(self, grouping: str) -> Indices:
         """Each row's ``area`` or ``event``."""
         return self.area if grouping == "area" else self.event

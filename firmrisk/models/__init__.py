@@ -1,6 +1,8 @@
 """One adapter for each model, between its inputs, its PyMC blocks and its simulator. Start with `base`.
 
-An adapter also words the checks on a simulation. `MODELS` has the order in which they run.
+`orders`, `market` and `seismic` model a risk each, `firm` joins them, and `calibrated` gives the default curve's PD.
+They run in that order. `fitter` samples their blocks, and `precision` checks a PD's Monte Carlo error.
+A "calibration" is a stored set of any model's fitted parameters, and has nothing to do with `calibrated`.
 """
 
 from __future__ import annotations

@@ -74,7 +74,7 @@ class Model(ABC, Generic[Inputs]):
     sections: tuple[str, ...]
     """The sections that it owns. Its parameters' names begin with one of them."""
     reads: tuple[str, ...] = ("",)
-    """How the names begin of the parameters that its figures depend on. The budget skips it for any others."""
+    """The prefixes of the parameters that its figures depend on. The uncertainty budget reruns it only for those."""
 
     def applies(self, sections: Sections) -> bool:
         """Whether the study calls for this model."""
@@ -96,9 +96,9 @@ class Model(ABC, Generic[Inputs]):
         """The PyMC models that these inputs call for. Listing them must not load PyMC."""
         return ()
 
-    @abstractmethod
     def parameters(self, inputs: Inputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
         """Every parameter: the ``fitted`` ones, and those that the study states. It must not import PyMC."""
+        return {}
 
     @abstractmethod
     def simulate(self, inputs: Inputs, parameters: Parameters, context: Context) -> Outcome:

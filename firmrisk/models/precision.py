@@ -23,7 +23,7 @@ def precision_check(
     """Compare a probability's relative Monte Carlo error with the target. An exact figure needs no check.
 
     ``paths`` and ``draws`` are the values of ``run.paths`` and ``run.draws`` that gave the estimate. ``leading`` is the
-    study's leading PD, if that is another. Less is then asked of this one.
+    study's leading PD, if that is another. An error within ``target * leading`` then passes too.
     """
     values, simulated = estimate.by_draw, estimate.batches.shape[1] > 1
     mean, error = float(values.mean()), error_of_mean(estimate)
@@ -31,15 +31,9 @@ def precision_check(
         return None
     label = estimate.meaning.label
     if mean == 0:
-        return Check(
-            f"{name}.precision",
-            grade(warn=leading == 0),
-            f"{label}: no simulated path ended in default, so it is too small to resolve, which is not to say 0.",
-            None,
-            target,
-            "Raise run.paths, or quote it as below what the simulation resolves.",
-            "computation",
-        )
+        message = f"{label}: no simulated path ended in default, so it is too small to resolve, which is not to say 0."
+        advice = "Raise run.paths, or quote it as below what the simulation resolves."
+        return Check(f"{name}.precision", grade(warn=leading == 0), message, None, target, advice, "computation")
     relative = error / mean
     from_paths = math.sqrt(estimate.noise.mean() / len(values)) / mean
     source = "paths" if from_paths**2 > relative**2 / 2 else "draws"
@@ -51,17 +45,13 @@ def precision_check(
         verdict, excuse = "pass", " That is slight beside the parameter uncertainty."
     elif relative > target and error <= target * leading:
         verdict, excuse = "pass", " That is slight beside the leading PD."
-    return Check(
-        f"{name}.precision",
-        verdict,
+    message = (
         f"{label}: the Monte Carlo error is {relative:.2%} of the mean, which "
         f"{'meets' if relative <= target else 'misses'} the precision of {target:.1%}. "
-        f"Most of it comes from the finite number of {source}.{excuse}",
-        relative,
-        target,
-        _remedy(from_paths / target, relative / target, paths, draws),
-        "computation",
+        f"Most of it comes from the finite number of {source}.{excuse}"
     )
+    advice = _remedy(from_paths / target, relative / target, paths, draws)
+    return Check(f"{name}.precision", verdict, message, relative, target, advice, "computation")
 
 
 def _remedy(from_paths: float, whole: float, paths: int, draws: int) -> str:

@@ -1,9 +1,11 @@
-"""What a model may offer beyond `Model`. It has only to define the methods; the workflows look for them."""
+"""What a model may offer beyond `Model`. It has only to define all of a protocol's methods."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
+
+from numpy.random import Generator
 
 from firmrisk.data.parameters import Parameter, Parameters
 from firmrisk.data.results import Findings
@@ -12,6 +14,7 @@ from firmrisk.data.study.sections import Sections
 from firmrisk.models.base import Context, Outcome
 
 if TYPE_CHECKING:
+    from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
 
 Role = Literal["state", "parameters", "settings"]
@@ -35,15 +38,10 @@ class AddsFiles(Protocol):
 
 @runtime_checkable
 class HasSlowEvidence(Protocol):
-    """For `validate`."""
+    """For `validate`: forecasts, and the two challengers of a model that comes from a paper."""
 
     def validate(self, inputs: Any, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
         """Out-of-time forecasts against a naive one, and LOO for the model's choices."""
-
-
-@runtime_checkable
-class HasChallengers(Protocol):
-    """For `validate`."""
 
     def classical(self, inputs: Any, fitted: Parameters) -> dict[str, Parameter]:
         """What least squares or maximum likelihood puts in place of ``fitted``, as known parameters."""
@@ -53,16 +51,11 @@ class HasChallengers(Protocol):
 
 
 @runtime_checkable
-class NamesConventions(Protocol):
-    """For `validate`, which shows the effect of each of the paper's conventions alone."""
+class HasAlternatives(Protocol):
+    """For `validate`, which shows the effect of each convention alone, and of several stated numbers together."""
 
     def single_conventions(self, inputs: Any) -> dict[str, Document]:
-        """The overrides that put each in force, by its description."""
-
-
-@runtime_checkable
-class HasAlternatives(Protocol):
-    """For `validate`, which moves each stated number alone, and here several together."""
+        """The overrides that put each of the paper's conventions in force, by its description."""
 
     def alternatives(self, inputs: Any) -> dict[str, tuple[str, Document]]:
         """Other ways of stating the same firm, by the name of their check: a description, and the overrides."""
@@ -74,6 +67,19 @@ class AttributesChanges(Protocol):
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
         """What a change in a key such as ``orders.ledger`` is put down to."""
+
+
+@runtime_checkable
+class PredictsNewRows(Protocol):
+    """For `recalibrate`, which tests the old parameters on rows that they have not seen."""
+
+    def new_rows(self, old: Any, new: Any, parameters: Parameters, rng: Generator) -> Sequence[NewRows]:
+        """One entry for each table that the old calibration was fitted to.
+
+        ``old`` are the old run's inputs. ``new`` are the new study's, read with the old calibration in place of a
+        fit. ``parameters`` are the old calibration's for ``new``; those of a point calibration have one draw. Where
+        the old study stated them all, they are the old study's own.
+        """
 
 
 @runtime_checkable

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Check, Findings, leading_first
+from firmrisk.data.results import Check, Figure, Findings, leading_first
 from firmrisk.data.study.study import Study
 from firmrisk.inference.block import Fit
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.precision import precision_check
 from firmrisk.models.protocols import ComparesScenarios
-from firmrisk.steps.cases import Case, Outcomes, fit_case, headlines, owned_by, read_cases, simulate_case
+from firmrisk.steps.cases import Case, Outcomes, figures_of, fit_case, headlines, owned_by, read_cases, simulate_case
 from firmrisk.steps.uncertainty import headline_spread, parameter_table, uncertainty_budget
 
 UNKNOWN_PRIOR = "not known: the draws were supplied from outside"
@@ -30,6 +31,11 @@ class Analysis:
     supplied: tuple[str, ...] = ()
     """The blocks whose draws the user made elsewhere, under priors that cannot be told from the draws."""
 
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """The base case's figures."""
+        return figures_of(self.base, self.outcomes)
+
 
 def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysis:
     """Read every case first, so that bad input costs no time. Then fit what is not ``supplied``, simulate and check."""
@@ -40,14 +46,13 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
     for fit in supplied:
         fitter.adopt(fit)
     base = fit_case(base, fitter)
-    if outside := {
-        name: replace(each, prior=UNKNOWN_PRIOR) for fit in supplied for name, each in fit.parameters.items()
-    }:
+    outside = {name: replace(each, prior=UNKNOWN_PRIOR) for fit in supplied for name, each in fit.parameters.items()}
+    if outside:
         base = base.with_fitted({**base.fitted, **outside})
     context = base.context(clock)
     outcomes = simulate_case(base, context)
     with clock.stage("assess", "Checking the fit"):
-        findings += computation(base, base.fits, outcomes)
+        findings += computation(base, base.fits, outcomes, supplied=bool(supplied))
         for model, inputs in base.models():
             findings += model.assess(inputs, base.parameters, owned_by(model, base.fits), context)
         findings += headline_spread(outcomes, context.thresholds.conservative_quantile)
@@ -59,9 +64,10 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
         case = fit_case(variants[name], fitter)
         scenarios[name] = simulate_case(case, replace(context, detail="figures", base=outcomes))
         with clock.stage("assess"):
-            again = refits(case, base)
-            found = case.describe() + computation(case, again, scenarios[name]) + unpaired(again.keys() & base.fits)
-        findings += Findings(new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
+            again = _refits(case, base)
+            found = case.describe() + computation(case, again, scenarios[name], supplied=bool(supplied))
+            found += _unpaired(again.keys() & base.fits)
+        findings += Findings(_new_concerns(found, findings, f"scenarios.{name}", f"In the scenario {name}"))
     for model, _ in base.models():
         if isinstance(model, ComparesScenarios):
             alike = {name: found[model.name] for name, found in scenarios.items() if model.name in found}
@@ -69,13 +75,13 @@ def analyse(study: Study, clock: Clock, supplied: Sequence[Fit] = ()) -> Analysi
     return Analysis(base, outcomes, scenarios, findings, fitter, tuple(fit.block.name for fit in supplied))
 
 
-def refits(case: Case, base: Case) -> dict[str, Fit]:
+def _refits(case: Case, base: Case) -> dict[str, Fit]:
     """The fits of ``case`` that are not the base case's."""
     shared = {id(fit.draws) for fit in base.fits.values()}
     return {name: fit for name, fit in case.fits.items() if id(fit.draws) not in shared}
 
 
-def unpaired(blocks: Set[str]) -> Findings:
+def _unpaired(blocks: Set[str]) -> Findings:
     """Two fits of a block have unrelated draws, so the spread of their difference is not that of the change."""
     if not blocks:
         return Findings()
@@ -84,28 +90,30 @@ def unpaired(blocks: Set[str]) -> Findings:
         "The mean of each change holds, but its interval is too wide: it has the spread of both fits."
     )
     advice = "To hold the parameters as they are, set run.calibration to this run's posterior.nc."
-    return Findings((Check("paired_draws", "warn", message, advice=advice, question="uncertainty"),))
+    return Findings.of(Check("paired_draws", "warn", message, advice=advice, question="uncertainty"))
 
 
-def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes) -> Findings:
-    """Did the computation work? The sampler's diagnostics, the simulators' findings and Monte Carlo error."""
-    sections = case.study.sections
-    findings, paths = Findings(), max(outcome.paths for outcome in outcomes.values())
+def computation(case: Case, fits: Mapping[str, Fit], outcomes: Outcomes, *, supplied: bool = False) -> Findings:
+    """Did the computation work? The sampler's diagnostics, Monte Carlo error and the simulators' findings.
+
+    Where the user ``supplied`` draws, they set the size of every fit.
+    """
+    run, findings = case.study.sections.run, Findings()
     if fits:
         from firmrisk.inference.convergence import convergence
 
-        findings += convergence(list(fits.values()), sections.checks)
-    found = headlines(outcomes)
+        findings += convergence(list(fits.values()), case.study.sections.checks, "user" if supplied else "study")
+    found, paths = headlines(outcomes), max(outcome.paths for outcome in outcomes.values())
     names = leading_first({name: each.meaning for name, each in found.items()})
-    pds, checks = [name for name in names if found[name].meaning.kind == "probability"], []
+    pds = [name for name in names if found[name].meaning.kind == "probability"]
     for name in pds:
         leading = 0.0 if name == pds[0] else float(found[pds[0]].by_draw.mean())
-        checks.append(precision_check(name, found[name], sections.run.precision, paths, sections.run.draws, leading))
-    findings += Findings(tuple(check for check in checks if check is not None))
+        if check := precision_check(name, found[name], run.precision, paths, run.draws, leading):
+            findings += Findings.of(check)
     return sum((outcome.findings for outcome in outcomes.values()), findings)
 
 
-def new_concerns(found: Findings, known: Findings, prefix: str, where: str) -> tuple[Check, ...]:
+def _new_concerns(found: Findings, known: Findings, prefix: str, where: str) -> tuple[Check, ...]:
     """The checks of a further case that do not pass, unless the base case has the same verdict already."""
     raised = {(check.name, check.verdict) for check in known.checks}
     return tuple(

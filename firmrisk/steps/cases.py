@@ -17,7 +17,8 @@ from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Figure, Findings
 from firmrisk.data.runs.calibration import read_calibration
-from firmrisk.data.study.study import Study
+from firmrisk.data.study.documents import Document
+from firmrisk.data.study.study import Study, build_study, parse_document
 from firmrisk.models import models_of
 from firmrisk.models.base import Context, Model, Outcome
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from firmrisk.simulate.figures import Estimate
 
 Outcomes = Mapping[str, Outcome]
-QUICK_PATHS_PER_DRAW = 256
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,10 @@ class Case:
         context = Context(run.seed, run.paths, run.precision, run.interval, self.study.sections.checks, clock)
         return replace(context, **changes)
 
+    def changed(self, overrides: Document) -> Case:
+        """This case read again with some keys overridden, and not yet fitted."""
+        return read_case(self.study.changed(overrides), self.calibration)
+
     def with_fitted(self, fitted: Parameters, count: int | None = None) -> Case:
         """This case with ``fitted`` as its fitted parameters, and ``count`` draws of each belief."""
         run = self.study.sections.run
@@ -101,13 +105,17 @@ def _read_case(study: Study, calibration: Parameters | None) -> Case:
     calibration = read_calibration(study) if calibration is None else calibration
     models = models_of(study.sections)
     if study.sections.run.calibration and calibration and not any(owned_by(m, calibration) for m in models):
-        raise study.error(
-            "run.calibration", "it holds no parameter of this study's models", "Name this firm's calibration"
-        )
+        cause = "it holds no parameter of this study's models"
+        raise study.error("run.calibration", cause, "Name this firm's calibration")
     inputs: dict[str, Any] = {}
     for model in models:
         inputs[model.name] = model.read(study, owned_by(model, calibration), inputs)
     return Case(study, inputs, calibration)
+
+
+def stored_study(files: Mapping[str, bytes], file: str = "study.toml") -> Study:
+    """The study among a run's ``files``. Messages call it ``file``."""
+    return build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
 
 
 def read_cases(study: Study) -> tuple[Case, dict[str, Case]]:
@@ -130,21 +138,26 @@ def fit_case(case: Case, fitter: Fitter) -> Case:
         fitted |= owned_by(model, case.calibration) or fitter.parameters(model.blocks(inputs))
     counts = {len(parameter.draws) for parameter in fitted.values()} - {1}
     if len(counts) > 1:
-        raise case.study.error(
-            "run.calibration",
-            f"it has {draw_count(case.calibration):,} draws, and the models fitted now have {fitter.count:,}",
-            "Set run.chains and run.draws to match it",
-        )
+        cause = f"it has {draw_count(case.calibration):,} draws, and the models fitted now have {fitter.count:,}"
+        raise case.study.error("run.calibration", cause, "Set run.chains and run.draws to match it")
     return replace(case.with_fitted(fitted), fits=fitter.fits)
 
 
-def simulate_case(case: Case, context: Context, parameters: Parameters | None = None) -> dict[str, Outcome]:
-    """Run each model's simulator, on the case's own parameters unless others are given."""
+def simulate_case(
+    case: Case, context: Context, parameters: Parameters | None = None, reused: Outcomes | None = None
+) -> dict[str, Outcome]:
+    """Run each model's simulator, on the case's own parameters unless others are given.
+
+    A model that has an outcome in ``reused`` is not run.
+    """
+    parameters = case.parameters if parameters is None else parameters
     outcomes: dict[str, Outcome] = {}
     for model, inputs in case.models():
+        if reused and model.name in reused:
+            outcomes[model.name] = reused[model.name]
+            continue
         with context.clock.stage("simulate", "" if context.detail == "draws" else f"Simulating {model.name}"):
-            chosen = case.parameters if parameters is None else parameters
-            outcomes[model.name] = model.simulate(inputs, chosen, replace(context, earlier=dict(outcomes)))
+            outcomes[model.name] = model.simulate(inputs, parameters, replace(context, earlier=dict(outcomes)))
     return outcomes
 
 
@@ -163,9 +176,3 @@ def figures_of(case: Case, outcomes: Outcomes) -> dict[str, Figure]:
 def headlines(outcomes: Outcomes) -> dict[str, Estimate]:
     """The headline figures' estimates."""
     return {name: each for name, each in estimates(outcomes).items() if each.meaning.headline}
-
-
-def quick_headlines(case: Case, parameters: Parameters, clock: Clock, seed: int) -> dict[str, Estimate]:
-    """The headline figures for each of a few draws, on few paths that are the same for the same seed."""
-    context = case.context(clock, detail="draws", seed=seed, paths=QUICK_PATHS_PER_DRAW * draw_count(parameters))
-    return headlines(simulate_case(case, context, parameters))

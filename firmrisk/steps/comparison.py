@@ -9,8 +9,7 @@ import pandas as pd
 
 from firmrisk.data.results import Check, Figure, Findings, Meaning, grade
 from firmrisk.models.precision import NEGLIGIBLE_PD
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import EXPLODED, has_exploded
+from firmrisk.reports.numbers import EXPLODED, has_exploded, number
 
 MATERIAL = 0.1
 """A figure that stays within this fraction of the base case's has not moved, however narrow the interval."""
@@ -19,14 +18,14 @@ MATERIAL = 0.1
 def lies_beyond(value: float, base: Figure, meaning: Meaning, error: float) -> bool:
     """Whether ``value`` leaves the base case's interval, by a move that is material and beyond its own ``error``."""
     ours = getattr(base, meaning.lead)
-    slack = max(3 * error, MATERIAL * abs(ours), NEGLIGIBLE_PD * (meaning.kind == "probability"))
+    slack = max(3 * error, MATERIAL * abs(ours), NEGLIGIBLE_PD if meaning.kind == "probability" else 0)
     inside = base.lower is not None and base.upper is not None and base.lower <= value <= base.upper
     return bool(not inside and abs(value - ours) > slack * (1 + 1e-9))
 
 
 def compare(name: str, rival: str, advice: str, figures: Mapping[str, tuple[Meaning, Figure, Figure]]) -> Findings:
     """Set each figure of the ``rival`` against the base case's interval. ``figures`` gives base, then rival."""
-    rows, apart, burst = [], [], []
+    rows, apart, exploded = [], [], []
     for key, (meaning, base, other) in figures.items():
         ours, theirs = getattr(base, meaning.lead), getattr(other, meaning.lead)
         if ours is None or base.lower is None or base.upper is None:
@@ -35,7 +34,7 @@ def compare(name: str, rival: str, advice: str, figures: Mapping[str, tuple[Mean
         agrees = theirs is not None and not lies_beyond(theirs, base, meaning, error)
         rows.append((rival, key, ours, base.lower, base.upper, theirs, other.mcse, agrees))
         if has_exploded(theirs, base, meaning):
-            burst.append(meaning.label)
+            exploded.append(meaning.label)
         elif not agrees:
             found, own, lower, upper = (
                 number(x, meaning.kind, digits=3) for x in (theirs, ours, base.lower, base.upper)
@@ -44,13 +43,12 @@ def compare(name: str, rival: str, advice: str, figures: Mapping[str, tuple[Mean
             apart.append(f"“{meaning.label}” {found}, where ours is {own} ({lower} to {upper})")
     table = pd.DataFrame(rows, columns=["rival", "figure", "ours", "lower", "upper", "theirs", "mcse", "agrees"])
     message = f"With {rival}, {'; '.join(apart) or 'no headline figure leaves its interval'}."
-    if burst:
+    if exploded:
         message = (
-            f"With {rival}, the forecast explodes: “{burst[0]}” comes out at over {EXPLODED} times ours. None of "
+            f"With {rival}, the forecast explodes: “{exploded[0]}” comes out at over {EXPLODED} times ours. None of "
             "its figures is a result."
         )
         advice = "Do not use it for this firm. It neither confirms our figures nor contradicts them."
-    count = len(apart) + len(burst)
-    return Findings(
-        (Check(name, grade(warn=count > 0), message, count, 0, advice, "assumptions"),), exhibits={"rivals": table}
-    )
+    count = len(apart) + len(exploded)
+    check = Check(name, grade(warn=count > 0), message, count, 0, advice, "assumptions")
+    return Findings((check,), exhibits={"rivals": table})

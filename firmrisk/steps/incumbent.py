@@ -2,40 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
-
-import numpy as np
+from typing import Any
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.parameters import Drawer, Parameters, draw_count, stream
+from firmrisk.data.parameters import Drawer, draw_count, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.calibration import read_draws
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
-from firmrisk.data.study.study import Study, build_study, parse_document
+from firmrisk.data.study.study import Study, build_study
 from firmrisk.data.tables import name_key
 from firmrisk.inference.evidence.new_rows import REPLACE, NewRows, judge_new_rows
 from firmrisk.models import models_of
-from firmrisk.models.protocols import AttributesChanges, Role
-from firmrisk.steps.cases import Case, owned_by, read_case
-
-
-@runtime_checkable
-class PredictsNewRows(Protocol):
-    """A model whose parameters can be tested on rows that they have not seen."""
-
-    def new_rows(self, old: Any, new: Any, parameters: Parameters, rng: np.random.Generator) -> Sequence[NewRows]:
-        """One entry for each table that the old calibration was fitted to.
-
-        ``old`` are the old run's inputs. ``new`` are the new study's, read with the old calibration in place of a
-        fit. ``parameters`` are the old calibration's for ``new``; those of a point calibration have one draw. Where
-        the old study stated them all, they are the old study's own.
-        """
+from firmrisk.models.protocols import AttributesChanges, PredictsNewRows, Role
+from firmrisk.steps.cases import Case, owned_by, read_case, stored_study
 
 
 def incumbent_case(old: Run, new: Study) -> Case:
@@ -43,11 +27,9 @@ def incumbent_case(old: Run, new: Study) -> Case:
     place = str(old.folder or "the old run")
     files = dict(old.files) if old.folder else old.files  # Reading each stored file holds it to its hash.
     if "study.toml" not in files:
-        raise InputError(
-            f"this is a {old.results['command']} run, which has no study", place, remedy="Name a firm's run"
-        )
-    file = str(Path(place) / "study.toml")
-    study = build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
+        cause = f"this is a {old.results['command']} run, which has no study"
+        raise InputError(cause, place, remedy="Name a firm's run")
+    study = stored_study(files, str(Path(place) / "study.toml"))
     if isinstance(loading := old.results["defaults"].get("orders.customer_loading"), float):
         study = study.changed({"orders": {"customer_loading": loading}})  # The default of release 0.1.
     was, now = study.sections, new.sections
@@ -69,7 +51,7 @@ def score_new_rows(old: Case, new: Study) -> Findings:
         scored = read_case(new, old.fitted)
     except InputError as error:
         message = f"The old calibration cannot score the new rows ({error})"
-        return Findings((Check("recalibration.new_rows", "warn", message, advice=REPLACE, question="calibration"),))
+        return Findings.of(Check("recalibration.new_rows", "warn", message, advice=REPLACE, question="calibration"))
     run = new.sections.run
     drawer = Drawer(run.seed, draw_count(old.parameters))
     tables: list[NewRows] = []
@@ -111,7 +93,7 @@ def bridge(old: Study, new: Study) -> Bridge:
         def by_content(key: str, value: Any) -> Any:
             if not isinstance(value, str) or value not in study.files or key == "name":
                 return value
-            name = names.setdefault(hashlib.sha256(study.files[value]).digest(), f"{value} ({version})")
+            name = names.setdefault(study.files[value], f"{value} ({version})")
             files[name] = study.files[value]
             return name
 

@@ -9,32 +9,27 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from firmrisk.data.progress import Listener
+from firmrisk.data.progress import Clock, Listener
 from firmrisk.data.text import printable
 
 SECONDS_BETWEEN_COUNTS = 5.0
 
 
 @contextmanager
-def shown(wanted: bool) -> Iterator[Listener | None]:
-    """A listener that shows progress, or none."""
+def timed(progress: bool) -> Iterator[Clock]:
+    """A command's clock, which shows its ``progress`` if that is wanted."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    if not wanted:
-        yield None
-    elif console.is_terminal or console.is_jupyter:
-        columns = (
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TimeElapsedColumn(),
-        )
+    if progress and (console.is_terminal or console.is_jupyter):
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
         with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task("Starting", total=1)
-            yield lambda doing, done, total: bar.update(
-                task, description=_line(doing, done, total), completed=done, total=total or 1
-            )
+
+            def update(doing: str, done: int, total: int) -> None:
+                bar.update(task, description=_line(doing, done, total), completed=done, total=total or 1)
+
+            yield Clock(update)
     else:
-        yield _logger(console)
+        yield Clock(_logger(console) if progress else None)
 
 
 def _line(doing: str, done: int, total: int) -> str:

@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import numba
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.parameters import Array, at_point, stream
+from firmrisk.data.parameters import Array, at_point, draw_count, stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings
 from firmrisk.inference.block import Block
 from firmrisk.inference.evidence import ranks
 from firmrisk.simulate.figures import Estimate
-from firmrisk.steps.cases import Case, quick_headlines
+from firmrisk.steps.cases import Case, headlines, simulate_case
+
+PATHS_PER_DRAW = 256
 
 
 def calibration_test(case: Case, block: Block, count: int, clock: Clock) -> Findings:
@@ -40,14 +41,15 @@ def calibration_test(case: Case, block: Block, count: int, clock: Clock) -> Find
             values = ranks.quantities(replication) | {name: each.by_draw[:-1] for name, each in figures.items()}
             found.append({name: ranks.rank(each, rng) for name, each in values.items()})
             recoveries += [
-                _recovery(block.name, name, each.by_draw, sections.run.interval)
+                (block.name, name, *_recovery(each.by_draw, sections.run.interval))
                 for name, each in figures.items()
                 if each.meaning.kind == "probability"
             ]
     finally:
         pool.shutdown(cancel_futures=True)
     verdict = ranks.judge(block.name, pd.DataFrame(found), sections.run.interval, sections.checks)
-    return verdict + Findings(exhibits={"sbc_recovery": pd.DataFrame(recoveries)} if recoveries else {})
+    columns = ["block", "figure", "truth", "plug_in", "lower", "median", "upper"]
+    return verdict + Findings.of(sbc_recovery=pd.DataFrame(recoveries, columns=columns))
 
 
 def _figures(case: Case, replication: ranks.Replication, clock: Clock, seed: int) -> Mapping[str, Estimate]:
@@ -60,18 +62,13 @@ def _figures(case: Case, replication: ranks.Replication, clock: Clock, seed: int
     # Draws that do not come from this refit, such as a default curve's, would give the truth the same luck each time.
     own = {name.partition(".")[0] for name in refitted}
     others = {n: each for n, each in parameters.items() if each.source == "believed" or n.partition(".")[0] not in own}
-    figures = quick_headlines(case, {**parameters, **at_point(others)}, clock, seed)
+    parameters = {**parameters, **at_point(others)}
+    context = case.context(clock, detail="draws", seed=seed, paths=PATHS_PER_DRAW * draw_count(parameters))
+    figures = headlines(simulate_case(case, context, parameters))
     return {name: each for name, each in figures.items() if len(each.values) == ranks.KEPT + 2}
 
 
-def _recovery(block: str, figure: str, values: Array, interval: float) -> dict[str, Any]:
-    lower, median, upper = np.quantile(values[1:-1], [(1 - interval) / 2, 0.5, (1 + interval) / 2], method="weibull")
-    return {
-        "block": block,
-        "figure": figure,
-        "truth": values[0],
-        "plug_in": values[-1],
-        "lower": lower,
-        "median": median,
-        "upper": upper,
-    }
+def _recovery(values: Array, interval: float) -> tuple[float, ...]:
+    """The truth, the plug-in, and the posterior's lower bound, median and upper bound."""
+    levels = [(1 - interval) / 2, 0.5, (1 + interval) / 2]
+    return values[0], values[-1], *np.quantile(values[1:-1], levels, method="weibull")

@@ -6,8 +6,6 @@ row answers: what would `run` have said, had this number been stated otherwise?
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -17,11 +15,11 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import draw_count, spread_over, take
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Check, Figure, Findings, Meaning, grade, leading_first
-from firmrisk.data.study.numbers import STEP, StatedNumber, stated_numbers
-from firmrisk.reports.digits import number
+from firmrisk.data.study.numbers import STEP, stated_numbers
+from firmrisk.reports.numbers import number
 from firmrisk.simulate.figures import Estimate, difference, error_of_mean, summarise
 from firmrisk.steps.analysis import Analysis
-from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
+from firmrisk.steps.cases import Case, fit_case, headlines, simulate_case
 from firmrisk.steps.comparison import lies_beyond
 
 DRAWS, PATHS = 250, 64_000
@@ -32,48 +30,35 @@ NAMED = 3
 
 def rank_stated_numbers(analysis: Analysis, clock: Clock) -> Findings:
     """The headline figures with each stated number moved, and a check on the leading one."""
-    base, ours = analysis.base, figures_of(analysis.base, analysis.outcomes)
+    base, ours = analysis.base, analysis.figures
     meanings = {name: each.meaning for name, each in headlines(analysis.outcomes).items()}
     names = [name for name in leading_first(meanings) if ours[name].mean is not None]
     numbers = {each.key: each for each in stated_numbers(base.study)}
     if not names or not numbers:
-        return Findings(notes=("The study states no number that could be moved.",))
-    trial = _Trial(analysis, clock)
-    unmoved = trial.headlines(base)
+        return Findings.of("The study states no number that could be moved.")
+    unmoved = _short_run(base, analysis, clock)
     rows: list[dict[str, Any]] = []
-    for key in clock.each("Moving each stated number", list(numbers)):
-        for side, moved in trial.both_ways(numbers[key]):
+    for stated in clock.each("Moving each stated number", list(numbers.values())):
+        for side, changes in (("down", stated.down), ("up", stated.up)):
+            try:
+                moved = _short_run(fit_case(base.changed(changes), analysis.fitter), analysis, clock)
+            except InputError:  # No study may state this value.
+                moved = {}
             for name in names:
-                row = {"key": key, "stated": numbers[key].text, "side": side, "step": numbers[key].step, "figure": name}
+                row = {"key": stated.key, "stated": stated.text, "side": side, "step": stated.step, "figure": name}
                 row["ours"] = getattr(ours[name], meanings[name].lead)
                 rows.append(row | _effect(ours[name], unmoved[name], moved.get(name)))
     table = _ranked(pd.DataFrame(rows))
     leading = table[table["figure"] == names[0]]
-    return Findings((_judge(leading, meanings[names[0]], ours[names[0]]),), exhibits={"stated_numbers": table})
+    return Findings.of(_judge(leading, meanings[names[0]], ours[names[0]]), stated_numbers=table)
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """Simulates cases on the same draws and random numbers."""
-
-    analysis: Analysis
-    clock: Clock
-
-    def headlines(self, case: Case) -> dict[str, Estimate]:
-        parameters = case.parameters
-        if any(outcome.paths for outcome in self.analysis.outcomes.values()):
-            parameters = take(parameters, spread_over(draw_count(parameters), DRAWS))
-        return headlines(simulate_case(case, case.context(self.clock, detail="draws", paths=PATHS), parameters))
-
-    def both_ways(self, stated: StatedNumber) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
-        """The figures with a number moved down, then up. A value that no study may state gives none."""
-        base = self.analysis.base
-        for side, changes in (("down", stated.down), ("up", stated.up)):
-            try:
-                case = read_case(base.study.changed(changes), base.calibration)
-                yield side, self.headlines(fit_case(case, self.analysis.fitter))
-            except InputError:
-                yield side, {}
+def _short_run(case: Case, analysis: Analysis, clock: Clock) -> dict[str, Estimate]:
+    """A fitted case's headline figures, on the draws and random numbers that all the moved studies share."""
+    parameters = case.parameters
+    if any(outcome.paths for outcome in analysis.outcomes.values()):
+        parameters = take(parameters, spread_over(draw_count(parameters), DRAWS))
+    return headlines(simulate_case(case, case.context(clock, detail="draws", paths=PATHS), parameters))
 
 
 def _effect(ours: Figure, unmoved: Estimate, moved: Estimate | None) -> dict[str, Any]:

@@ -1,18 +1,20 @@
-"""How uncertain is the answer, and why? The tables of every run."""
+"""How uncertain is the answer, and why? The budget, quantiles, grades and parameters of every run."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from firmrisk.data.inputs.master_scale import MasterScale
 from firmrisk.data.parameters import Parameters, draw_count, spread_over, stream, take
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings
-from firmrisk.models.base import Context, Outcome
-from firmrisk.simulate.budget import split_variance
-from firmrisk.simulate.figures import cleared
+from firmrisk.simulate.budget import narrowed, split_variance
+from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.steps.cases import Case, Outcomes, headlines, simulate_case
 
 BUDGET_DRAWS, FEWEST_BUDGET_DRAWS = 1000, 250
@@ -35,44 +37,25 @@ def uncertainty_budget(case: Case, outcomes: Outcomes, clock: Clock) -> Findings
     context = case.context(clock, detail="draws", paths=min(BUDGET_PATHS, MOST_PATHS_PER_DRAW * draw_count(sample)))
     unmoved = simulate_case(case, context, sample)
     order = stream(context.seed, "budget").permutation(draw_count(sample))
-    base, reshuffled = headlines(unmoved), {}
-    for block in clock.each("Uncertainty budget", list(sources)):
-        moved = take({name: each for name, each in sample.items() if each.block == block and each.uncertain}, order)
-        reshuffled[block] = headlines(_simulate_again(case, context, sample, moved, unmoved))
-    rows = []
-    for name, estimate in base.items():
-        budget = split_variance(estimate, {block: found[name] for block, found in reshuffled.items()})
-        if budget is not None:
-            rows += [
-                {
-                    "figure": name,
-                    "block": block,
-                    "source": sources[block],
-                    "share": part.share,
-                    "share_error": part.error,
-                    "total_effect": part.total_effect,
-                    "width_with_4x_data": part.narrowed,
-                    "scale": "log-like" if budget.compressed else "plain",
-                }
-                for block, part in sorted(budget.contributions.items(), key=lambda item: -item[1].share)
-            ]
-    return Findings(exhibits={"budget": pd.DataFrame(rows)} if rows else {})
-
-
-def _simulate_again(case: Case, context: Context, sample: Parameters, moved: Parameters, unmoved: Outcomes) -> Outcomes:
-    """The outcomes once some parameters are ``moved``. Only the models that read one of them run again."""
-    outcomes: dict[str, Outcome] = {}
     # These two reuse their base case's work. The others must see no base case, for it would anchor them.
     context = replace(context, base={name: each for name, each in unmoved.items() if name in ("seismic", "firm")})
-    for model, inputs in case.models():
-        if any(name.startswith(model.reads) for name in moved):
-            with context.clock.stage("simulate"):
-                outcomes[model.name] = model.simulate(
-                    inputs, {**sample, **moved}, replace(context, earlier=dict(outcomes))
-                )
-        else:
-            outcomes[model.name] = unmoved[model.name]
-    return outcomes
+    reshuffled = {}
+    for block in clock.each("Uncertainty budget", list(sources)):
+        moved = take({name: each for name, each in sample.items() if each.block == block and each.uncertain}, order)
+        unaffected = [model.name for model, _ in case.models() if not any(key.startswith(model.reads) for key in moved)]
+        reused = {name: unmoved[name] for name in unaffected}
+        reshuffled[block] = headlines(simulate_case(case, context, {**sample, **moved}, reused))
+    rows = []
+    for name, estimate in headlines(unmoved).items():
+        budget = split_variance(estimate, {block: found[name] for block, found in reshuffled.items()})
+        if budget is not None:
+            scale = "log-like" if budget.compressed else "plain"
+            rows += [
+                (name, block, sources[block], part.share, part.error, part.total_effect, narrowed(part.share), scale)
+                for block, part in sorted(budget.contributions.items(), key=lambda item: -item[1].share)
+            ]
+    columns = ["figure", "block", "source", "share", "share_error", "total_effect", "width_with_4x_data", "scale"]
+    return Findings.of(budget=pd.DataFrame(rows, columns=columns))
 
 
 def headline_spread(outcomes: Outcomes, quantile: float) -> Findings:
@@ -85,11 +68,26 @@ def headline_spread(outcomes: Outcomes, quantile: float) -> Findings:
             spread[name] = np.quantile(values, levels)
             if estimate.meaning.kind == "probability":
                 conservative.append({"figure": name, "quantile": quantile, "value": np.quantile(values, quantile)})
-    tables = {
-        "headline_quantiles": pd.DataFrame({"quantile": levels, **spread} if spread else {}),
-        "conservative": pd.DataFrame(conservative),
-    }
-    return Findings(exhibits={name: table for name, table in tables.items() if not table.empty})
+    quantiles = pd.DataFrame({"quantile": levels, **spread} if spread else {})
+    return Findings.of(headline_quantiles=quantiles, conservative=pd.DataFrame(conservative))
+
+
+def grades_of(estimates: Mapping[str, Estimate], scale: MasterScale, quantile: float) -> dict[str, dict[str, Any]]:
+    """For each one-year headline PD: the grades of its mean and of a high quantile, and each grade's probability."""
+    found = {}
+    for name, estimate in estimates.items():
+        if estimate.meaning.takes_a_grade and np.isfinite(estimate.by_draw).all():
+            pds = cleared(estimate)
+            mean = pds[0] if np.ptp(pds) == 0 else estimate.by_draw.mean()
+            shares = np.bincount(scale.positions(pds), minlength=len(scale.grades)) / len(pds)
+            found[name] = {
+                "grade": scale.grades[scale.positions(mean)],
+                "conservative": scale.grades[scale.positions(np.quantile(pds, quantile))],
+                "quantile": quantile,
+                "probabilities": dict(zip(scale.grades, shares.tolist(), strict=True)),
+                "upper_pds": dict(zip(scale.grades, scale.upper_pds.tolist(), strict=True)),
+            }
+    return found
 
 
 def parameter_table(parameters: Parameters, interval: float) -> pd.DataFrame:
@@ -98,17 +96,8 @@ def parameter_table(parameters: Parameters, interval: float) -> pd.DataFrame:
     for name, parameter in parameters.items():
         for labels, draws, point in () if parameter.internal else parameter.elements():
             lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], method="nearest")
-            rows.append(
-                {
-                    "parameter": name,
-                    "element": ", ".join(labels),
-                    "block": parameter.block,
-                    "source": parameter.source,
-                    "prior": parameter.prior,
-                    "point": point,
-                    "sd": draws.std() if lower < upper and np.isfinite(draws).all() else None,
-                    "lower": lower,
-                    "upper": upper,
-                }
-            )
-    return pd.DataFrame(rows)
+            sd = draws.std() if lower < upper and np.isfinite(draws).all() else None
+            described = (name, ", ".join(labels), parameter.block, parameter.source, parameter.prior)
+            rows.append((*described, point, sd, lower, upper))
+    columns = ["parameter", "element", "block", "source", "prior", "point", "sd", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.inputs.curve.table import read_history
+from firmrisk.data.inputs.options import CurveOptions
 from firmrisk.data.parameters import spread_over, stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import REAL_WORLD, Check, Figure, Findings, Meaning
@@ -18,15 +18,14 @@ from firmrisk.data.runs import run as stored
 from firmrisk.data.runs.curve import Curve, curve_file, read_curve
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Fit
-from firmrisk.inference.convergence import convergence
 from firmrisk.inference.curve import evidence, forecasts
 from firmrisk.inference.curve.block import PERIOD_SD, CurveBlock
 from firmrisk.inference.curve.history import curve_block, without_last_periods
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.curve.prediction import pd_draws, plug_in
-from firmrisk.simulate.figures import Estimate
+from firmrisk.simulate.figures import Estimate, horizon_text
 from firmrisk.toolkit.run import Run
-from firmrisk.toolkit.table_fit import CHAINS, INTERVAL, TableJob, table_run, with_stated_priors
+from firmrisk.toolkit.table_fit import INTERVAL, TableJob, table_run, with_stated_priors
 
 TUNE = 300
 TEST_CHAINS, TEST_DRAWS = 2, 500
@@ -56,19 +55,17 @@ def stored_block(run: stored.Run) -> CurveBlock:
     return read_job(run.files[options.table.file], options, curve.origin.periods if curve.format == 1 else ()).block
 
 
-def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
-    """Fit the curve unless a fit is ``supplied``, and gather the evidence on it."""
+def fit_curve(job: CurveJob, clock: Clock) -> Run:
+    """Fit the curve, and gather the evidence on it."""
     block, options, limits = job.block, job.options, Thresholds()
-    fit = supplied or sample(block, chains=CHAINS, draws=options.draws, tune=TUNE, seed=options.seed, clock=clock)
+    fit, findings = job.fit(TUNE, clock)
     curve, rng = block.curve(fit.draws), stream(options.seed, block.name, "assess")
-    with clock.stage("assess", "Checking the fit"):
-        findings = (
-            job.findings + convergence([fit], limits) + evidence.assess_fit(block, fit.draws, INTERVAL, limits, rng)
-        )
-        if supplied is None:
-            findings += evidence.sample_of_survivors(block, fit.draws)
+    with clock.stage("assess"):
+        findings += evidence.assess_fit(block, fit.draws, INTERVAL, limits, rng)
+        if job.supplied:
+            findings += Findings.of("The curve's draws come from the user's own sampler.")
         else:
-            findings += Findings(notes=("The curve's draws come from the user's own sampler.",))
+            findings += evidence.sample_of_survivors(block, fit.draws)
         findings += Findings(exhibits={"curve_effects": evidence.effects(block, fit.draws, INTERVAL)})
         if block.years > 1:
             findings += evidence.firms_resampled(block, fit.draws, curve)
@@ -76,10 +73,8 @@ def fit_curve(job: CurveJob, clock: Clock, supplied: Fit | None = None) -> Run:
         findings += _test_out_of_time(job, clock, limits)
         estimates = _estimates(block, fit, curve)
     scores = {name: (Meaning(label, "number"), Figure.exact(value)) for name, label, value in _test_scores(findings)}
-    concerns = {check.name: check.verdict for check in findings.checks if check.verdict != "pass"}
-    origin = curve.origin.model_copy(update={"concerns": concerns, "source": Path(options.table.file).name})
-    files = {CURVE: curve_file(replace(curve, origin=origin))}
-    return table_run(job, fit, findings, estimates, scores, files, supplied=supplied is not None)
+    origin = curve.origin.model_copy(update={"concerns": findings.concerns, "source": Path(options.table.file).name})
+    return table_run(job, fit, findings, estimates, scores, {CURVE: curve_file(replace(curve, origin=origin))})
 
 
 def _test_out_of_time(job: CurveJob, clock: Clock, limits: Thresholds) -> Findings:
@@ -87,7 +82,7 @@ def _test_out_of_time(job: CurveJob, clock: Clock, limits: Thresholds) -> Findin
     if earlier is None:
         message = "There is no out-of-time test: the periods before the last third hold too little to fit a curve."
         advice = "Give a column period, with defaults and every feature in the earlier periods too."
-        return Findings((Check("default_curve.out_of_time", "warn", message, advice=advice, question="fit"),))
+        return Findings.of(Check("default_curve.out_of_time", "warn", message, advice=advice, question="fit"))
     draws = min(TEST_DRAWS, job.options.draws)
     fit = sample(earlier, chains=TEST_CHAINS, draws=draws, tune=TUNE, seed=seed, clock=clock)
     rng = stream(seed, earlier.name, "out of time")
@@ -109,7 +104,8 @@ def _test_scores(findings: Findings) -> Iterator[tuple[str, str, float]]:
 
 def _estimates(block: CurveBlock, fit: Fit, curve: Curve) -> dict[str, Estimate]:
     total = np.sum([pds.sum(axis=0, dtype=np.float64) for pds in pd_draws(curve, block.variables)], axis=0)
-    mean_pd = Meaning("Mean PD of the history's rows in a new period", "probability", True, measure=REAL_WORLD)
+    label = f"Mean PD of the history's rows in a new period, {horizon_text(curve.form.horizon_years)}"
+    mean_pd = Meaning(label, "probability", True, measure=REAL_WORLD)
     period_sd = fit.parameters[PERIOD_SD]
     return {
         "default_curve.mean_pd": Estimate(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,17 +13,16 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.inference import exchange
-from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.block import Block
 from firmrisk.inference.priors import Prior
 from firmrisk.steps.analysis import analyse
 from firmrisk.steps.cases import read_cases
-from firmrisk.steps.progress import shown
-from firmrisk.toolkit.notebook import html_table
+from firmrisk.steps.progress import timed
 from firmrisk.toolkit.record import Out, prior_table, publish, record, reserve
-from firmrisk.toolkit.run import Run
+from firmrisk.toolkit.run import Run, html_table
 
 
-class OpenModel:
+class OpenModel(ABC):
     """PyMC models with their data and priors, which show as a table.
 
     Attributes
@@ -33,31 +33,11 @@ class OpenModel:
         Every prior in force, by the name that ``[priors]`` takes.
     """
 
-    def __init__(self, name: str, blocks: dict[str, Block]) -> None:
+    def __init__(self, name: str, file: str, blocks: dict[str, Block]) -> None:
         self._name = name
+        self._file = file
         self.blocks = blocks
         self.priors: dict[str, Prior] = {key: prior for block in blocks.values() for key, prior in block.priors.items()}
-
-    def _table(self) -> pd.DataFrame:
-        columns = ["block", "label", "prior", "replaced"]
-        return pd.DataFrame.from_dict(prior_table(self.blocks.values()), orient="index", columns=columns)
-
-    def _title(self) -> str:
-        return f"Model of {self._name}; blocks: {', '.join(self.blocks) or 'none'}"
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self._table().to_string()}" if self.priors else self._title()
-
-    def _repr_html_(self) -> str:
-        return html_table(self._title(), self._table())
-
-
-class StudyModel(OpenModel):
-    """A study that has been read and vetted, and not yet sampled. `build` makes one."""
-
-    def __init__(self, study: Study) -> None:
-        super().__init__(study.sections.firm.name, read_cases(study)[0].blocks())
-        self._study = study
 
     def simulate(
         self, draws: Mapping[str, Any] | None = None, out: Out = None, *, force: bool = False, progress: bool = False
@@ -68,7 +48,8 @@ class StudyModel(OpenModel):
         ----------
         draws : mapping of str to InferenceData or DataTree, optional
             A posterior for some of the `blocks`. The others are fitted as usual, with as many chains and draws.
-            The documents say that these draws came from outside, and state no prior for them.
+            The documents say that these draws came from outside, and state no prior for them. A default curve's
+            out-of-time test makes its own fit.
         out : path, optional
             The run folder to write.
         force : bool
@@ -92,30 +73,53 @@ class StudyModel(OpenModel):
         >>> run = model.simulate({"market.assets": idata})
         """
         reserve(out, force)
-        with shown(progress) as listener:
-            clock = Clock(listener)
-            with clock.stage("read"):
-                study, fits, notes = self._with_draws(draws or {})
-            return publish(record("run", analyse(study, clock, fits), Findings(notes=notes)), clock, out, force)
-
-    def _with_draws(self, traces: Mapping[str, Any]) -> tuple[Study, list[Fit], tuple[str, ...]]:
-        """The study at the size of the user's traces, their fits, and what the report must say of them."""
-        for name in traces:
+        for name in draws or {}:
             if name not in self.blocks:
                 remedy = suggest(name, self.blocks) if self.blocks else "It fits nothing, so give no draws"
-                raise InputError(f"this study has no block {name!r}", self._study.file, remedy=remedy)
+                raise InputError(f"this model has no block {name!r}", self._file, remedy=remedy)
+        with timed(progress) as clock:
+            return publish(self._finish(draws or {}, clock), clock, out, force)
+
+    @abstractmethod
+    def _finish(self, traces: Mapping[str, Any], clock: Clock) -> Run:
+        """The run, with the user's traces in place of their blocks' fits."""
+
+    def _table(self) -> pd.DataFrame:
+        columns = ["block", "label", "prior", "replaced"]
+        return pd.DataFrame.from_dict(prior_table(self.blocks.values()), orient="index", columns=columns)
+
+    def _title(self) -> str:
+        return f"Model of {self._name}; blocks: {', '.join(self.blocks) or 'none'}"
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._table().to_string()}" if self.priors else self._title()
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._table())
+
+
+class StudyModel(OpenModel):
+    """A study that has been read and vetted, and not yet sampled. `build` makes one."""
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study.sections.firm.name, study.file, read_cases(study)[0].blocks())
+        self._study = study
+
+    def _finish(self, traces: Mapping[str, Any], clock: Clock) -> Run:
         if not traces:
-            return self._study, [], ()
-        shapes = {name: exchange.shape_of(self.blocks[name], trace) for name, trace in traces.items()}
-        chains, draws = map(min, zip(*shapes.values(), strict=True))
-        fits = [exchange.from_idata(self.blocks[name], trace, chains, draws) for name, trace in traces.items()]
+            return record("run", analyse(self._study, clock))
+        with clock.stage("read"):
+            shapes = {exchange.shape_of(self.blocks[name], trace) for name, trace in traces.items()}
+            chains, draws = map(min, zip(*shapes, strict=True))
+            fits = [exchange.from_idata(self.blocks[name], trace, chains, draws) for name, trace in traces.items()]
         notes = [
             f"The draws of {name} come from the user's own sampler. Running the stored study again fits them anew."
             for name in traces
         ]
-        if len(set(shapes.values())) > 1:
+        if len(shapes) > 1:
             notes.append(f"The traces differ in size, so the first {chains} chains of {draws:,} draws were used.")
-        return self._study.changed({"run": {"chains": chains, "draws": draws}}), fits, tuple(notes)
+        study = self._study.changed({"run": {"chains": chains, "draws": draws}})
+        return record("run", analyse(study, clock, fits), Findings.of(*notes))
 
 
 def build(study: StudyLike) -> StudyModel:

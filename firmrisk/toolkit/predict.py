@@ -29,9 +29,8 @@ def predict(run: Run, table: TableLike, interval: float, year: int) -> pd.DataFr
         raise InputError(f"{interval!r} is out of range", place="interval", remedy="Give a fraction, such as 0.9")
     if RATES in run.files:
         if year != 1:
-            raise InputError(
-                "default rates are forecast for the next period alone", place="year", remedy="Leave it out"
-            )
+            cause = "default rates are forecast for the next period alone"
+            raise InputError(cause, place="year", remedy="Leave it out")
         rates = read_rates(run.files[RATES], RATES)
         return _lined_up(forecast(rates, read_cohorts(*open_table(table), rates.grades), interval), table)
     curve = read_curve(run.files[CURVE], CURVE)

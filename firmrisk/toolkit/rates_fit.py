@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.inputs.rates.history import RatesHistory, RatesOptions, read_history
+from firmrisk.data.inputs.options import RatesOptions
+from firmrisk.data.inputs.rates.history import RatesHistory, read_history
 from firmrisk.data.parameters import stream
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import REAL_WORLD, Figure, Kind, Meaning
@@ -17,16 +19,13 @@ from firmrisk.data.runs import run as stored
 from firmrisk.data.runs.rates import Rates, rates_file
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Fit
-from firmrisk.inference.convergence import convergence
 from firmrisk.inference.rates import classical, evidence
 from firmrisk.inference.rates.block import CORRELATION, FACTOR, NAME, PD, PERSISTENCE, RatesBlock, rates_block
-from firmrisk.inference.sampler import sample
 from firmrisk.simulate.figures import Estimate
 from firmrisk.toolkit.run import Run
-from firmrisk.toolkit.table_fit import CHAINS, INTERVAL, TableJob, table_run, with_stated_priors
+from firmrisk.toolkit.table_fit import INTERVAL, TableJob, table_run, with_stated_priors
 
 TUNE = 400
-_MORE_DRAWS = "Raise --draws. If that does not help, the data say too little about a parameter: narrow its prior."
 
 
 @dataclass(frozen=True)
@@ -57,56 +56,44 @@ def rates_of(fit: Fit, block: RatesBlock, *, yearly: bool = True) -> Rates:
     return Rates(block.grades, block.periods, *posterior, *classical.maximum_likelihood(block), yearly)
 
 
-def fit_rates(job: RatesJob, clock: Clock, supplied: Fit | None = None) -> Run:
-    """Fit the history unless a fit is ``supplied``, and gather the evidence on it."""
+def fit_rates(job: RatesJob, clock: Clock) -> Run:
+    """Fit the history, and gather the evidence on it."""
     block, options, limits = job.block, job.options, Thresholds()
-    fit = supplied or sample(block, chains=CHAINS, draws=options.draws, tune=TUNE, seed=options.seed, clock=clock)
-    with clock.stage("assess", "Checking the fit"):
-        rates, converged = rates_of(fit, block, yearly=job.history.yearly), convergence([fit], limits)
-        findings = job.findings + replace(converged, checks=(replace(converged.checks[0], advice=_MORE_DRAWS),))
+    fit, findings = job.fit(TUNE, clock)
+    with clock.stage("assess"):
+        rates = rates_of(fit, block, yearly=job.history.yearly)
         findings += evidence.assess_fit(block, fit.draws, INTERVAL, limits, stream(options.seed, NAME, "assess"))
         findings += evidence.by_grade(block, rates, options.quantile, INTERVAL)
-    rates = replace(rates, concerns={each.name: each.verdict for each in findings.checks if each.verdict != "pass"})
     others = _other_figures(findings.exhibits["rates_grades"], options.quantile)
-    files = {RATES: rates_file(rates)}
-    run = table_run(job, fit, findings, _estimates(block, rates), others, files, supplied=supplied is not None)
-    order = job.history.order
-    return replace(run, results={**run.results, "grade_order": {"source": order.source, "reversed": order.reversed}})
+    files = {RATES: rates_file(replace(rates, concerns=findings.concerns))}
+    order = {"source": job.history.order.source, "reversed": job.history.order.reversed}
+    return table_run(job, fit, findings, _estimates(block, rates), others, files, grade_order=order)
 
 
 def _estimates(block: RatesBlock, rates: Rates) -> dict[str, Estimate]:
-    horizon = "1 year" if rates.yearly else "one period"
-    mix = block.latest_mix
+    horizon, mix = "1 year" if rates.yearly else "one period", block.latest_mix
     pds = {"mean_pd": ("Mean PD of the latest obligors", rates.pds @ mix, np.nansum(rates.plug_in_pds * mix))}
     for grade, draws, plug_in in zip(rates.grades, rates.pds.T, rates.plug_in_pds, strict=True):
         pds[f"{grade}.pd"] = (f"PD of grade {grade}", draws, plug_in)
     found = {}
     for name, (label, draws, plug_in) in pds.items():
         kind: Kind = "probability" if plug_in else "fraction"  # A probability of 0 would show as too small to resolve.
-        found[f"{NAME}.{name}"] = Estimate(
-            Meaning(f"{label}, {horizon}", kind, True, measure=REAL_WORLD), draws, plug_in
-        )
-    return found | {
-        CORRELATION: Estimate(
-            Meaning("Asset correlation", "number", True), rates.correlation, rates.plug_in_correlation
-        ),
-        PERSISTENCE: Estimate(Meaning("Persistence of the factor", "number", True), rates.persistence),
-    }
+        meaning = Meaning(f"{label}, {horizon}", kind, True, measure=REAL_WORLD)
+        found[f"{NAME}.{name}"] = Estimate(meaning, draws, plug_in)
+    correlation = Meaning("Asset correlation", "number", True)
+    found[CORRELATION] = Estimate(correlation, rates.correlation, rates.plug_in_correlation)
+    found[PERSISTENCE] = Estimate(Meaning("Persistence of the factor", "number", True), rates.persistence)
+    return found
 
 
 def _other_figures(grades: pd.DataFrame, quantile: float) -> dict[str, tuple[Meaning, Figure]]:
+    prudent_pd = partial(Meaning, kind="probability", measure=REAL_WORLD)
     found, level = {}, f"{100 * quantile:g}%"
     for row in grades.to_dict("records"):
         conservative = replace(Figure.exact(row["conservative_pd"]), mcse=row["conservative_mcse"], plug_in=None)
-        average = None if np.isnan(row["long_run_average"]) else row["long_run_average"]
+        average, prudent = Figure.exact(row["long_run_average"]), Figure.exact(row["most_prudent_pd"])
         name, of_grade = f"{NAME}.{row['grade']}", f"of grade {row['grade']}"
-        found[f"{name}.long_run_average"] = Meaning(f"Long-run average {of_grade}", "fraction"), Figure.exact(average)
-        for key, label, figure in (
-            ("conservative_pd", "Conservative PD", conservative),
-            ("most_prudent_pd", "Most prudent PD", Figure.exact(row["most_prudent_pd"])),
-        ):
-            found[f"{name}.{key}"] = (
-                Meaning(f"{label} {of_grade}, at {level}", "probability", measure=REAL_WORLD),
-                figure,
-            )
+        found[f"{name}.long_run_average"] = Meaning(f"Long-run average {of_grade}", "fraction"), average
+        found[f"{name}.conservative_pd"] = prudent_pd(f"Conservative PD {of_grade}, at {level}"), conservative
+        found[f"{name}.most_prudent_pd"] = prudent_pd(f"Most prudent PD {of_grade}, at {level}"), prudent
     return found

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import platform
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,11 @@ from firmrisk.data.inputs.in_use import values_in_use
 from firmrisk.data.inputs.master_scale import MasterScale, read_master_scale
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
-from firmrisk.data.results import Findings, has_stopped, measures_of
+from firmrisk.data.results import Findings, Meaning, has_stopped, measures_of
 from firmrisk.data.runs.calibration import draws_file, netcdf_name
 from firmrisk.data.runs.draws import DRAWS, FigureDraws, figure_draws_file
-from firmrisk.data.runs.folders import check_target, kept_on_failure
-from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, plain
+from firmrisk.data.runs.folders import check_target, kept_on_failure, locked
+from firmrisk.data.runs.run import DOCUMENTS, FORMAT, POSTERIOR, LazyFiles, plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import defaults_used
 from firmrisk.data.study.study import Study
@@ -31,7 +31,7 @@ from firmrisk.models.protocols import AddsFiles
 from firmrisk.simulate.figures import Estimate, difference, summarise
 from firmrisk.steps.analysis import UNKNOWN_PRIOR, Analysis
 from firmrisk.steps.cases import Case, estimates, figures_of
-from firmrisk.steps.grades import grades_of
+from firmrisk.steps.uncertainty import grades_of
 from firmrisk.toolkit.run import Run
 
 Out = str | os.PathLike[str] | None
@@ -41,7 +41,8 @@ _PACKAGES = ("firmrisk", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy"
 def reserve(out: Out, force: bool) -> None:
     """Refuse a bad ``out`` before the work begins."""
     if out is not None:
-        check_target(Path(out), force=force)
+        with locked(Path(out)):
+            check_target(Path(out), force=force)
 
 
 def new_run(
@@ -69,11 +70,7 @@ def new_run(
         "defaults": {},
         "tables": {},
         **fields,
-        "provenance": {
-            "versions": versions,
-            "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            **provenance,
-        },
+        "provenance": {"versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds"), **provenance},
     }
     return Run(plain(results), findings.exhibits, files)
 
@@ -89,11 +86,12 @@ def record(
     case, study = analysis.base, analysis.base.study
     firm, run = study.sections.firm, study.sections.run
     base = estimates(analysis.outcomes)
-    draws = figure_draws({None: base, **{name: estimates(found) for name, found in analysis.scenarios.items()}})
-    stored = {**posterior_file(case.fitted, case.fits.values()), DRAWS: draws}
-    meanings = {name: each.meaning for name, each in base.items()}
-    for outcomes in analysis.scenarios.values():
-        meanings |= {name: each.meaning for name, each in estimates(outcomes).items() if name not in meanings}
+    cases: dict[str | None, dict[str, Estimate]] = {None: base}
+    cases |= {name: estimates(found) for name, found in analysis.scenarios.items()}
+    stored = {**posterior_file(case.fitted, case.fits.values()), DRAWS: figure_draws(cases)}
+    meanings: dict[str, Meaning] = {}
+    for found in cases.values():
+        meanings |= {name: each.meaning for name, each in found.items() if name not in meanings}
     scale = None if has_stopped(analysis.findings.checks) else read_master_scale(study)
     return new_run(
         command,
@@ -111,7 +109,7 @@ def record(
         models=list(analysis.outcomes),
         interval=run.interval,
         language=run.language,
-        figures=figures_of(case, analysis.outcomes),
+        figures=analysis.figures,
         scenarios={name: _scenario(analysis, name, scale) for name in analysis.scenarios},
         meanings=meanings,
         in_use=values_in_use(case.inputs),
@@ -206,41 +204,34 @@ def figure_draws(cases: Mapping[str | None, Mapping[str, Estimate]]) -> bytes:
 def publish(run: Run, clock: Clock, out: Out, force: bool) -> Run:
     """Write the run's folder where one is asked for. Otherwise its report is drawn only if it is wanted later."""
     if out is not None:
-        run = drawn(run, clock)
+        run = with_report(run, clock)
         with kept_on_failure(run.contents):
             return run.save(out, force=force)
-    run = _timed(run, clock).as_stored()
-    return replace(run, files=_FilesOnDemand(run))
+    return _with_documents(run, clock)
 
 
-def drawn(run: Run, clock: Clock) -> Run:
+def with_report(run: Run, clock: Clock) -> Run:
     """The run with its report, workbook and summary."""
     with clock.stage("report", "Drawing the report"):
-        run = _timed(run, clock).as_stored()
-        run = replace(run, files=dict(_FilesOnDemand(run)))
+        run = _with_documents(run, clock)
+        run = replace(run, files=dict(run.files))
     return _timed(run, clock)
 
 
-class _FilesOnDemand(Mapping[str, bytes]):
-    """A run's files, with the report, workbook and summary drawn when first read."""
+def _with_documents(run: Run, clock: Clock) -> Run:
+    """The run with a report, workbook and summary that are drawn when one of them is first read."""
+    run = _timed(run, clock).as_stored()
+    return replace(run, files=LazyFiles([*run.files, *DOCUMENTS], partial(_file_of, run, {})))
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
 
-    @cached_property
-    def _documents(self) -> dict[str, bytes]:
+def _file_of(run: Run, already_drawn: dict[str, bytes], name: str) -> bytes:
+    if name not in DOCUMENTS:
+        return run.files[name]
+    if not already_drawn:
         from firmrisk.reports.documents import documents
 
-        return documents(self._run)
-
-    def __getitem__(self, name: str) -> bytes:
-        return self._documents[name] if name in DOCUMENTS else self._run.files[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter((*self._run.files, *DOCUMENTS))
-
-    def __len__(self) -> int:
-        return len(self._run.files) + len(DOCUMENTS)
+        already_drawn.update(documents(run))
+    return already_drawn[name]
 
 
 def _timed(run: Run, clock: Clock) -> Run:

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from html import escape
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from firmrisk.data.runs import run as stored
 from firmrisk.data.runs.draws import figure_draws
-from firmrisk.toolkit.notebook import html_table
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
@@ -82,7 +83,7 @@ class Run(stored.Run):
         """The names that `plot` takes. They cover every chart of the report."""
         from firmrisk.reports import plots
 
-        return plots.names(self)
+        return list(plots.catalogue(self))
 
     def plot(self, name: str) -> Figure:
         """Draw one chart.
@@ -139,26 +140,6 @@ class Run(stored.Run):
 
         return predict(self, table, interval, year)
 
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Run:
-        """Write the run folder, whole or not at all.
-
-        Parameters
-        ----------
-        folder : path
-        force : bool
-            Replace an earlier run there.
-
-        Returns
-        -------
-        Run
-            The run as stored.
-
-        Examples
-        --------
-        >>> firmrisk.run("study.toml").save("runs/today")
-        """
-        return Run(**vars(super().save(folder, force=force)))
-
     def _repr_html_(self) -> str:
         table = self.to_frame()
         table.insert(0, "label", [self.meanings[name].label for name in table.index])
@@ -182,3 +163,9 @@ def load(folder: str | os.PathLike[str]) -> Run:
     >>> firmrisk.load("runs/today").to_frame()
     """
     return Run(**vars(stored.load(folder)))
+
+
+def html_table(title: str, table: pd.DataFrame) -> str:
+    """A title over a table. Users' text stays text, and a notebook does not take a dollar sign for a formula."""
+    rows = table.to_html(float_format="{:.4g}".format, na_rep="–", escape=True)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{rows}</div>'

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from firmrisk.data.inputs.arguments import TableLike, open_table
 from firmrisk.data.inputs.backtest import read_outcomes
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Figure, Meaning
+from firmrisk.data.runs.run import digest
 from firmrisk.data.study.schema import Range
 from firmrisk.inference.evidence.defaults import judge_grades, judge_ranking, scores
 from firmrisk.inference.evidence.review import FIGURES, review
@@ -80,10 +79,11 @@ def backtest(
     for (flag, allowed), value in zip(_RANGES.items(), (correlation, alpha, initial_auc), strict=True):
         if value is not None and not allowed.holds(value):
             raise InputError(allowed.fault(value), place=flag)
+    pds = {} if pds is None else {str(grade): value for grade, value in pds.items()}
     clock = Clock()
     with clock.stage("read"):
         content, ref = open_table(table, sheet=sheet)
-        outcomes = read_outcomes(content, ref, pds or {})
+        outcomes = read_outcomes(content, ref, pds)
     with clock.stage("assess"):
         found = scores(outcomes.rows)
         findings = outcomes.findings + judge_grades(outcomes.in_order(), correlation, alpha)
@@ -96,7 +96,7 @@ def backtest(
         "backtest.auc": (Meaning("AUC", "number"), found.auc),
     }
     for key, value in reviewed.items():
-        values[f"backtest.{key}"] = (Meaning(FIGURES[key], "number"), None if math.isnan(value) else value)
+        values[f"backtest.{key}"] = (Meaning(FIGURES[key], "number"), value)
     for row in grades.to_dict("records"):
         values |= {f"backtest.{row['grade']}.{key}": (meaning, row[key]) for key, meaning in _BY_GRADE.items()}
     name = Path(ref.file).name
@@ -105,10 +105,10 @@ def backtest(
         {"name": name, "money": ""},
         findings + of_review,
         {f"inputs/{name}": content},
-        {"inputs": {name: hashlib.sha256(content).hexdigest()}},
+        {"inputs": {name: digest(content)}},
         figures={key: Figure.exact(value) for key, (_, value) in values.items()},
         meanings={key: meaning for key, (meaning, _) in values.items()},
         tables={"backtest": outcomes.table.summary()},
-        backtest={"correlation": correlation, "alpha": alpha, "initial_auc": initial_auc, "pds": pds or {}},
+        backtest={"correlation": correlation, "alpha": alpha, "initial_auc": initial_auc, "pds": pds},
     )
     return publish(run, clock, out, force)

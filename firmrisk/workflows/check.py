@@ -37,22 +37,18 @@ def check(study: StudyLike) -> dict[str, Any]:
     findings = case.describe()
     tables = dict(opened.tables)
     for name, scenario in scenarios.items():
-        tables |= {
-            f"{name}.{key}": table
-            for key, table in scenario.study.tables.items()
-            if table is not opened.tables.get(key)
-        }
+        for key, table in scenario.study.tables.items():
+            if table is not opened.tables.get(key):
+                tables[f"{name}.{key}"] = table
     firm = opened.sections.firm
-    understood: dict[str, Any] = plain(
-        {
-            "firm": {"name": firm.name, "money": str(firm.money)},
-            "in_use": values_in_use(case.inputs),
-            "models": list(case.inputs),
-            "scenarios": list(opened.sections.scenarios),
-            "tables": {name: table.summary() for name, table in tables.items()},
-            "notes": findings.notes,
-            "defaults": defaults_used(opened.sections),
-            "checks": findings.checks,
-        }
-    )
-    return understood
+    understood = {
+        "firm": {"name": firm.name, "money": str(firm.money)},
+        "in_use": values_in_use(case.inputs),
+        "models": list(case.inputs),
+        "scenarios": list(opened.sections.scenarios),
+        "tables": {name: table.summary() for name, table in tables.items()},
+        "notes": findings.notes,
+        "defaults": defaults_used(opened.sections),
+        "checks": findings.checks,
+    }
+    return dict(plain(understood))

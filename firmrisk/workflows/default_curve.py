@@ -1,15 +1,17 @@
-"""``firmrisk default-curve``."""
+"""``firmrisk default-curve``, and its model in the user's hands."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from firmrisk.data.inputs.arguments import TableLike
+from firmrisk.data.inputs.arguments import TableLike, open_table
+from firmrisk.data.inputs.options import CurveOptions
 from firmrisk.data.runs.curve import ScoreKind
-from firmrisk.toolkit.curve import build_default_curve
+from firmrisk.toolkit.curve_fit import fit_curve, read_job
 from firmrisk.toolkit.record import Out, reserve
 from firmrisk.toolkit.run import Run
+from firmrisk.toolkit.table_fit import TableModel
 
 
 def default_curve(
@@ -53,10 +55,8 @@ def default_curve(
         Draws kept from each of four chains.
     all_rows : bool
         Give the sampler every survivor, and not a weighted sample of them.
-    force : bool
-        Replace an earlier run in ``out``.
-    progress : bool
-        Show progress on standard error.
+    force, progress
+        As for `run`.
 
     Returns
     -------
@@ -81,3 +81,47 @@ def default_curve(
         all_rows=all_rows,
     )
     return model.simulate(out=out, force=force, progress=progress)
+
+
+def build_default_curve(
+    table: TableLike,
+    features: Sequence[str] = (),
+    horizon_years: float = 1,
+    *,
+    years: int = 1,
+    score: ScoreKind | None = None,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    seed: int = 1,
+    draws: int = 1000,
+    all_rows: bool = False,
+) -> TableModel:
+    """Read and vet a history of defaults, and sample nothing.
+
+    Parameters
+    ----------
+    table, features, horizon_years, years, score, priors, seed, draws, all_rows
+        As for `default_curve`.
+
+    Returns
+    -------
+    TableModel
+        With ``blocks``, ``priors`` and ``simulate``, as a study's model has. Its one block is ``"default_curve"``.
+
+    Examples
+    --------
+    >>> model = firmrisk.build_default_curve("defaults.csv", ["income"])
+    >>> pm.model_to_graphviz(model.blocks["default_curve"].pymc())
+    """
+    content, ref = open_table(table)
+    options = CurveOptions.vetted(
+        table=ref,
+        features=[features] if isinstance(features, str) else list(features),
+        horizon_years=horizon_years,
+        years=years,
+        score=score,
+        priors=priors or {},
+        seed=seed,
+        draws=draws,
+        all_rows=all_rows,
+    )
+    return TableModel(read_job(content, options), fit_curve)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from firmrisk.data.inputs.arguments import TableLike, open_table
-from firmrisk.data.inputs.rates.history import RatesOptions
+from firmrisk.data.inputs.options import RatesOptions
 from firmrisk.toolkit.rates_fit import fit_rates, read_job
 from firmrisk.toolkit.record import Out, reserve
 from firmrisk.toolkit.run import Run

@@ -6,18 +6,8 @@ import os
 from pathlib import Path
 
 from firmrisk.data.errors import InputError, suggest
-from firmrisk.data.examples import book, default_curve, default_rates, firm, market, orders, seismic
+from firmrisk.data.examples import EXAMPLES, example_files
 from firmrisk.data.runs.folders import write_files
-
-EXAMPLES = {
-    "orders": orders,
-    "market": market,
-    "seismic": seismic,
-    "firm": firm,
-    "default-curve": default_curve,
-    "default-rates": default_rates,
-    "book": book,
-}
 
 
 def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool = False) -> Path:
@@ -46,7 +36,7 @@ def init(folder: str | os.PathLike[str], example: str = "orders", *, force: bool
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError("this is not a folder", str(folder), remedy="Choose another name")
-    files: dict[str, bytes] = EXAMPLES[example].files()
+    files = example_files(example)
     for name in files:
         if (folder / name).exists() and not force:
             raise InputError("this file exists", str(folder / name), remedy="Choose another folder, or add --force")

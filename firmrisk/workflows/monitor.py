@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+import shutil
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.parameters import Parameters
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import TRADING, Check, Findings, Meaning, grade
-from firmrisk.data.runs.checkpoints import Checkpoints
+from firmrisk.data.runs.folders import scratch_folder, write_files
+from firmrisk.data.runs.run import plain
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.study import Study, StudyLike, open_study
 from firmrisk.data.tables import parse_month, write_csv
@@ -24,7 +29,7 @@ from firmrisk.models.protocols import Monitored
 from firmrisk.simulate.changes import flag_moves
 from firmrisk.steps.analysis import analyse, computation
 from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
-from firmrisk.steps.progress import shown
+from firmrisk.steps.progress import timed
 from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
 
@@ -55,10 +60,8 @@ def monitor(
         The run folder to write. With it, an interrupted call resumes where it stopped.
     end : str, optional
         The last month. Left out, it is the data's.
-    force : bool
-        Replace an earlier run in ``out``.
-    progress : bool
-        Show progress on standard error.
+    force, progress
+        As for `run`.
 
     Returns
     -------
@@ -70,8 +73,7 @@ def monitor(
     >>> firmrisk.monitor("study.toml", "2024-01").exhibits["monitor"]
     """
     reserve(out, force)
-    with shown(progress) as listener:
-        clock = Clock(listener)
+    with timed(progress) as clock:
         with clock.stage("read", "Reading the study"):
             whole = read_case(open_study(study))
             months = _months(whole, start, end)
@@ -81,24 +83,24 @@ def monitor(
             last = history.study(months[-1])
             for scenario in last.scenarios().values():
                 read_case(scenario, whole.calibration)
-        checkpoints = Checkpoints(None if out is None else Path(out), whole.study, months[0])
-        steps = [checkpoints.step(each, partial(history.score, each)) for each in clock.each("Months", months)]
+        scratch = None if out is None else scratch_folder(Path(out), "steps")
+        steps = [history.resume(each, scratch) for each in clock.each("Months", months)]
         table = pd.DataFrame([row for step in steps for row in step["rows"]], columns=_COLUMNS)
         table = table.astype(dict.fromkeys(_COLUMNS[3:], float))
         table["flagged"] = flag_moves(table)
         analysis = analyse(last, clock)
         meanings = {name: estimate.meaning for name, estimate in headlines(analysis.outcomes).items()}
         table["measure"] = table["figure"].map({name: meaning.measure for name, meaning in meanings.items()})
-        failures = pd.DataFrame(
-            [row for step in steps for row in step["concerns"]], columns=["month", "name", "message"]
-        )
+        concerns = [row for step in steps for row in step["concerns"]]
+        failures = pd.DataFrame(concerns, columns=["month", "name", "message"])
         table["stopped"] = table["month"].isin(failures.loc[failures["name"] == TRADING, "month"])
-        findings = _findings(table, failures, meanings)
-        findings += Findings(exhibits=history.settings(months))
+        findings = Findings(tuple(_checks(table, failures, meanings)), exhibits={"monitor": table})
+        findings += Findings.of(monitor_failures=failures, monitor_settings=history.settings(months))
         if (totals := analysis.findings.exhibits.get("orders.past_totals")) is not None:
             findings += pd_against_orders(table, totals)
         run = publish(record("monitor", analysis, findings, {"monitor.csv": write_csv(table)}), clock, out, force)
-    checkpoints.clear()
+    if scratch is not None:
+        shutil.rmtree(scratch, ignore_errors=True)
     return run
 
 
@@ -137,7 +139,7 @@ class _History:
     def study(self, month: str) -> Study:
         return self.whole.study.changed(self.overrides(month))
 
-    def settings(self, months: list[str]) -> dict[str, pd.DataFrame]:
+    def settings(self, months: list[str]) -> pd.DataFrame:
         """Each value, besides the date, that a key is given, and the month from which it holds."""
         rows = [
             (month, ".".join(key), str(value))
@@ -145,8 +147,7 @@ class _History:
             for key, value in flatten(self.overrides(month)).items()
             if key[-1] != "as_of"
         ]
-        table = pd.DataFrame(rows, columns=["from", "key", "value"]).drop_duplicates(["key", "value"])
-        return {"monitor_settings": table} if rows else {}
+        return pd.DataFrame(rows, columns=["from", "key", "value"]).drop_duplicates(["key", "value"])
 
     def case(self, month: str, calibration: Parameters | None = None) -> Case:
         """The month at the lighter settings that many refits call for."""
@@ -172,6 +173,19 @@ class _History:
         """The first month, whose parameters are the fixed ones unless the study names a calibration."""
         return self.fit(self.first, self.whole.calibration)
 
+    def resume(self, month: str, scratch: Path | None) -> Any:
+        """`score` in JSON's types. It is kept in ``scratch``, for the same study, first month and release alone."""
+        if scratch is None:
+            return plain(self.score(month))
+        identity = fingerprint([self.whole.study.fingerprint(), metadata.version("firmrisk"), self.first])
+        name = f"{identity[:16]}-{month}.json"
+        try:
+            return json.loads((scratch / name).read_bytes())
+        except (OSError, ValueError):
+            scored = plain(self.score(month))
+        write_files(scratch, {name: json.dumps(scored).encode()})
+        return scored
+
     def score(self, month: str) -> dict[str, Any]:
         """The month's rows of ``monitor.csv``, and its checks that failed."""
         refitted = self.opening if month == self.first and not self.whole.calibration else self.fit(month)
@@ -194,7 +208,7 @@ class _History:
         return rows, [check for check in checks if check.verdict == "fail"]
 
 
-def _findings(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str, Meaning]) -> Findings:
+def _checks(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str, Meaning]) -> Iterator[Check]:
     pds = [name for name, meaning in meanings.items() if meaning.kind == "probability"]
     moved = table[table["flagged"] & table["figure"].isin(pds)]
     months, count = sorted(set(moved["month"])), table["month"].nunique()
@@ -204,34 +218,21 @@ def _findings(table: pd.DataFrame, failures: pd.DataFrame, meanings: Mapping[str
         told = (
             f"A PD jumped in {len(months)} of {count} months, most recently “{meanings[latest].label}” in {months[-1]}."
         )
+    advice = (
+        "Find what changed in those months. A jump with fixed parameters comes from the firm's own data. One with "
+        "refitted parameters alone calls for firmrisk recalibrate."
+    )
+    yield Check("monitor.moves", grade(warn=bool(months)), told, len(months), 0, advice, "calibration")
+
     failed = list(dict.fromkeys(failures.loc[failures["name"] != TRADING, "month"]))
-    checks = [
-        Check(
-            "monitor.moves",
-            grade(warn=bool(months)),
-            told,
-            len(months),
-            0,
-            "Find what changed in those months. A jump with fixed parameters comes from the firm's own data. One "
-            "with refitted parameters alone calls for firmrisk recalibrate.",
-            "calibration",
-        ),
-        Check(
-            "monitor.computation",
-            grade(warn=bool(failed), fail=4 * len(failed) > count),
-            f"A check on the computation failed in {', '.join(failed) or 'no month'}.",
-            len(failed),
-            0,
-            "Do not rely on those months. Run the study with that as_of for the full settings and evidence.",
-            "computation",
-        ),
-    ]
+    verdict = grade(warn=bool(failed), fail=4 * len(failed) > count)
+    message = f"A check on the computation failed in {', '.join(failed) or 'no month'}."
+    advice = "Do not rely on those months. Run the study with that as_of for the full settings and evidence."
+    yield Check("monitor.computation", verdict, message, len(failed), 0, advice, "computation")
+
     if stopped := sorted(set(table.loc[table["stopped"], "month"])):
         message = (
             f"In {len(stopped)} of {count} months the firm appeared to have stopped trading, first in {stopped[0]}."
         )
         advice = "Do not quote the PDs of those months, which monitor.csv marks as stopped."
-        checks.append(Check("monitor.trading", "warn", message, len(stopped), 0, advice, "calibration"))
-    return Findings(
-        tuple(checks), exhibits={"monitor": table} | ({} if failures.empty else {"monitor_failures": failures})
-    )
+        yield Check("monitor.trading", "warn", message, len(stopped), 0, advice, "calibration")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -29,14 +29,13 @@ from firmrisk.simulate.figures import cleared
 from firmrisk.steps.analysis import Analysis, analyse
 from firmrisk.steps.cases import Case, figures_of, fit_case, headlines, read_case, simulate_case
 from firmrisk.steps.incumbent import Bridge, bridge, incumbent_case, score_new_rows
-from firmrisk.steps.progress import shown
+from firmrisk.steps.progress import timed
 from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.recalibrate_table import recalibrate_table
 
 Figures = Mapping[str, Figure]
-_STEPS: tuple[Role, ...] = ("state", "settings")
-_WORDS = {"state": "data", "settings": "settings"}
+_STEPS: dict[Role, str] = {"state": "data", "settings": "settings"}
 _NO_EXPORT = "State other values, or leave the parameters out of the study so that they are fitted."
 REWRITTEN_SHARE = 0.25
 """With a larger share of a table's old rows restated, the old calibration has not seen today's history."""
@@ -60,10 +59,8 @@ def recalibrate(
         The same firm's study, with newer data. For a run of `default_curve` or `default_rates`, the longer table.
     out : path, optional
         The run folder to write.
-    force : bool
-        Replace an earlier run in ``out``.
-    progress : bool
-        Show progress on standard error.
+    force, progress
+        As for `run`.
 
     Returns
     -------
@@ -73,16 +70,15 @@ def recalibrate(
 
     Examples
     --------
-    >>> run = firmrisk.recalibrate("runs/2024-q4", "study.toml", "runs/2025-q1")  # doctest: +SKIP
-    >>> run.results["recommendation"]  # doctest: +SKIP
+    >>> run = firmrisk.recalibrate("runs/2024-q4", "study.toml", "runs/2025-q1")
+    >>> run.results["recommendation"]
     'keep'
     """
     old = old_run if isinstance(old_run, Run) else load(old_run)
     if out is not None and old.folder is not None and Path(out).resolve().is_relative_to(old.folder.resolve()):
         raise InputError("this is the old run, or lies inside it", str(out), remedy="Choose another --out")
     reserve(out, force)
-    with shown(progress) as listener:
-        clock = Clock(listener)
+    with timed(progress) as clock:
         if {"default_curve", "default_rates"} & old.results.keys():
             return publish(recalibrate_table(old, study, clock, REWRITTEN_SHARE), clock, out, force)
         if isinstance(study, pd.DataFrame):
@@ -91,7 +87,7 @@ def recalibrate(
             new, findings = open_study(study), Findings()
             if (named := new.sections.run.calibration) is not None:
                 new = new.changed({"run": {"calibration": None}})
-                findings = Findings(notes=(f"run.calibration ({named.file}) was set aside, to fit the data afresh.",))
+                findings = Findings.of(f"run.calibration ({named.file}) was set aside, to fit the data afresh.")
             incumbent = incumbent_case(old, new)
         analysis = analyse(new, clock)
         incumbent = fit_case(incumbent, analysis.fitter)
@@ -114,7 +110,7 @@ def recalibrate(
             if not analysis.base.fits:
                 judged = replace(judged, checks=tuple(replace(each, advice=_NO_EXPORT) for each in judged.checks))
             findings += obstacles + judged + revised + _changed_keys(between)
-        now = figures_of(analysis.base, analysis.outcomes)
+        now = analysis.figures
         same_release = old.provenance["versions"]["firmrisk"] == metadata.version("firmrisk")
         if same_release and set(between.roles.values()) == {"settings"}:
             steps[-1] = now  # With the same data and models, a fit can differ only because of the settings.
@@ -129,9 +125,7 @@ def recalibrate(
             _exports(analysis.base),
             recommendation="keep" if holds else "replace",
             changes=changes,
-            kept={
-                name: asdict(steps[-1][name]) for name in headlines(analysis.outcomes) if holds and name in steps[-1]
-            },
+            kept={name: steps[-1][name] for name in headlines(analysis.outcomes) if holds and name in steps[-1]},
             old_run=_about(old),
         )
         return publish(run, clock, out, force)
@@ -163,25 +157,21 @@ def _steps(
     steps = [figures(incumbent)]
     last: Case | None = incumbent
     checks: list[Check] = []
-    for position, role in enumerate(_STEPS):
+    for position, (role, words) in enumerate(_STEPS.items()):
         steps.append(steps[-1])
         if role not in between.roles.values() and not checks:
             continue
         try:
-            last = fit_case(read_case(between.study(_STEPS[: position + 1]), incumbent.fitted), analysis.fitter)
+            last = fit_case(read_case(between.study(list(_STEPS)[: position + 1]), incumbent.fitted), analysis.fitter)
             steps[-1] = figures(last)
         except InputError as error:
             last = None
-            checks.append(
-                Check(
-                    f"recalibration.{role}",
-                    "warn",
-                    f"The old parameters cannot be run with the new {_WORDS[role]} ({error}) So that part of each "
-                    "move is counted with the next.",
-                    advice="Change the data and the form of the study in separate recalibrations.",
-                    question="calibration",
-                )
+            message = (
+                f"The old parameters cannot be run with the new {words} ({error}) So that part of each move is "
+                "counted with the next."
             )
+            advice = "Change the data and the form of the study in separate recalibrations."
+            checks.append(Check(f"recalibration.{role}", "warn", message, advice=advice, question="calibration"))
     return steps, last, Findings(tuple(checks))
 
 
@@ -204,7 +194,7 @@ def _tested_on_all_rows(old: Case, new: Case, revised: Findings) -> set[str]:
 
 def _place_figures(old: Figures, rescored: Figures, analysis: Analysis, *, tested: bool) -> Findings:
     """The headline figures that the old parameters give on the new data, in the new posterior."""
-    now, figures = figures_of(analysis.base, analysis.outcomes), {}
+    now, figures = analysis.figures, {}
     for name, estimate in headlines(analysis.outcomes).items():
         stored, again, draws = old.get(name), rescored.get(name), cleared(estimate)
         if stored is None or again is None or stored.median is None or again.median is None:
@@ -225,9 +215,7 @@ def _changed_keys(between: Bridge) -> Findings:
         (".".join(key), role, text(between.old.get(key)), text(between.new.get(key)))
         for key, role in between.roles.items()
     ]
-    return Findings(
-        exhibits={"changed_keys": pd.DataFrame(rows, columns=["key", "role", "old", "new"])} if rows else {}
-    )
+    return Findings.of(changed_keys=pd.DataFrame(rows, columns=["key", "role", "old", "new"]))
 
 
 def _exports(case: Case) -> dict[str, bytes]:

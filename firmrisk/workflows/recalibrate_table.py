@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.arguments import TableLike, has_options, open_table
-from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.inputs.curve.table import read_firms
+from firmrisk.data.inputs.options import CurveOptions
 from firmrisk.data.inputs.rates.counts import ONE_PERIOD
 from firmrisk.data.parameters import stream
 from firmrisk.data.progress import Clock
@@ -23,7 +23,7 @@ from firmrisk.data.runs.curve import read_curve
 from firmrisk.data.runs.rates import read_rates
 from firmrisk.data.runs.run import plain
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.data.tables import Periods, Table, TableRef, read_periods
+from firmrisk.data.tables import Periods, Table, TableRef, name_key, read_periods
 from firmrisk.data.vetted.curve import SCORE
 from firmrisk.inference.evidence import new_periods
 from firmrisk.inference.evidence.new_periods import Comparison
@@ -47,7 +47,7 @@ def recalibrate_table(old: Run, table: TableLike, clock: Clock, most_restated: f
     found, before = Findings(), old.results[name]["table"]
     if len(before) > 1 and not has_options(table) and Path(before["file"]).suffix == Path(ref.file).suffix:
         ref = TableRef(**{**before, "file": ref.file, "total": None})
-        found = Findings(notes=("The table is read with the options of the old one.",))
+        found = Findings.of(f"The table is read with the options of the old one: {ref.with_key('total', None)}.")
     new, comparison, counts = (_rates if name == "default_rates" else _curve)(old, content, ref, clock)
     found += new_periods.judge_new_periods(comparison, INTERVAL, Thresholds().incumbent_p)
     found += new_periods.judge_old_periods(counts[0], counts[1], most_restated)
@@ -56,9 +56,9 @@ def recalibrate_table(old: Run, table: TableLike, clock: Clock, most_restated: f
     changes, was = {}, old.figures
     for key, figure in new.figures.items():
         if key in was:
-            rescored = (
-                replace(was[key], mean=comparison.old_mean_pd, median=None) if key == f"{name}.mean_pd" else was[key]
-            )
+            rescored = was[key]
+            if key == f"{name}.mean_pd":
+                rescored = replace(rescored, mean=comparison.old_mean_pd, median=None)
             changes[key] = split_move(was[key], was[key], rescored, rescored, figure)
     holds = worst(check for check in found.checks if check.question == "calibration") == "pass"
     fields: dict[str, Any] = {
@@ -81,16 +81,15 @@ def recalibrate_table(old: Run, table: TableLike, clock: Clock, most_restated: f
 def _rates(old: Run, content: bytes, ref: TableRef, clock: Clock) -> _Compared:
     with clock.stage("read"):
         before = rates_fit.stored_job(old)
-        job = rates_fit.read_job(
-            {**before.contents, "table": content}, before.options.model_copy(update={"table": ref})
-        )
+        options = before.options.model_copy(update={"table": ref})
+        job = rates_fit.read_job({**before.contents, "table": content}, options)
         steps = _steps_ahead(before.history.periods, job.history.periods, job.table)
-    new = rates_fit.fit_rates(job, clock)
+    new = rates_fit.fit_rates(replace(job, sized_by="old run"), clock)
     old_rates, new_rates = (read_rates(run.files[RATES], RATES) for run in (old, new))
     rng = stream(job.options.seed, "recalibrate")
     counts = [
         run.exhibits["rates_cohorts"][["grade", "period", "obligors", "defaults"]].assign(
-            ahead=ahead[each.block.period]
+            grade=lambda cohorts: cohorts["grade"].map(name_key), ahead=ahead[each.block.period]
         )
         for run, each, ahead in zip((old, new), (before, job), steps, strict=True)
     ]
@@ -102,30 +101,26 @@ def _curve(old: Run, content: bytes, ref: TableRef, clock: Clock) -> _Compared:
         options, curve = CurveOptions.vetted(**old.results["default_curve"]), read_curve(old.files[CURVE], CURVE)
         before = curve_fit.read_job(old.files[options.table.file], options)
         job = curve_fit.read_job(content, options.model_copy(update={"table": ref, "score": curve.form.score}))
-        periods = [_periods(each.table) for each in (before, job)]
-        rows = []
-        for each, own, ahead in zip(
-            (before, job), periods, _steps_ahead(periods[0], periods[1], job.table), strict=True
-        ):
-            of_row = ahead[own.of_row[each.table.frame.index.get_indexer(each.block.rows)]]
-            rows.append(
-                pd.DataFrame(
-                    {
-                        "score": each.block.variables[SCORE],
-                        "defaulted": each.block.defaulted,
-                        "ahead": of_row,
-                        "period": np.array(each.block.periods)[each.block.period],
-                    }
-                )
-            )
+        old_periods, periods = _periods(before.table), _periods(job.table)
+        old_steps, steps = _steps_ahead(old_periods, periods, job.table)
+        rows = _rows(before, old_steps[old_periods.of_row]), _rows(job, steps[periods.of_row])
         as_before = variables_of(curve.form, read_firms(content, ref, curve.form).frame.loc[job.block.rows])
-    new = curve_fit.fit_curve(job, clock)
+    new = curve_fit.fit_curve(replace(job, sized_by="old run"), clock)
     curves, rng = (curve, read_curve(new.files[CURVE], CURVE)), stream(job.options.seed, "recalibrate")
     counts = [
         each.groupby(["ahead", "period"])["defaulted"].agg(obligors="size", defaults="sum").reset_index()
         for each in rows
     ]
     return new, new_periods.compare_curves(curves, (as_before, job.block.variables), rows[1], INTERVAL, rng), counts
+
+
+def _rows(job: curve_fit.CurveJob, ahead: NDArray[np.int64]) -> pd.DataFrame:
+    """The rows that a curve is fitted to. ``ahead`` has the step of each row of the table."""
+    block = job.block
+    ahead, period = ahead[job.table.frame.index.get_indexer(block.rows)], np.array(block.periods)[block.period]
+    return pd.DataFrame(
+        {"score": block.variables[SCORE], "defaulted": block.defaulted, "ahead": ahead, "period": period}
+    )
 
 
 def _periods(table: Table) -> Periods:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import StudyLike, open_study
 from firmrisk.steps.analysis import analyse
-from firmrisk.steps.progress import shown
+from firmrisk.steps.progress import timed
 from firmrisk.toolkit.record import Out, publish, record, reserve
 from firmrisk.toolkit.run import Run
 
@@ -40,6 +39,5 @@ def run(study: StudyLike, out: Out = None, *, force: bool = False, progress: boo
     >>> run.verdict, run.figures["orders.pd"].mean
     """
     reserve(out, force)
-    with shown(progress) as listener:
-        clock = Clock(listener)
+    with timed(progress) as clock:
         return publish(record("run", analyse(open_study(study), clock)), clock, out, force)

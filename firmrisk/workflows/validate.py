@@ -17,12 +17,12 @@ from firmrisk.inference.block import Fit
 from firmrisk.inference.densities import log_priors
 from firmrisk.inference.evidence import influence, priors
 from firmrisk.models.base import Model
-from firmrisk.models.protocols import HasAlternatives, HasChallengers, HasSlowEvidence, NamesConventions
+from firmrisk.models.protocols import HasAlternatives, HasSlowEvidence
 from firmrisk.simulate.figures import summarise
 from firmrisk.steps.analysis import Analysis, analyse
-from firmrisk.steps.cases import Outcomes, estimates, fit_case, headlines, owned_by, read_case, simulate_case
+from firmrisk.steps.cases import Outcomes, estimates, fit_case, headlines, owned_by, simulate_case
 from firmrisk.steps.comparison import compare
-from firmrisk.steps.progress import shown
+from firmrisk.steps.progress import timed
 from firmrisk.steps.replications import calibration_test
 from firmrisk.steps.stated import rank_stated_numbers
 from firmrisk.toolkit.record import Out, publish, record, reserve
@@ -44,14 +44,8 @@ def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress
 
     Parameters
     ----------
-    study : path or dict
-        A study file, or a dict of the same keys in which a DataFrame may stand for a table.
-    out : path, optional
-        The run folder to write. Nothing is written without it.
-    force : bool
-        Replace an earlier run in that folder.
-    progress : bool
-        Show progress on standard error.
+    study, out, force, progress
+        As for `run`.
 
     Returns
     -------
@@ -64,8 +58,7 @@ def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress
     >>> [check.name for check in run.checks if check.verdict != "pass"]
     """
     reserve(out, force)
-    with shown(progress) as listener:
-        clock = Clock(listener)
+    with timed(progress) as clock:
         analysis = analyse(open_study(study), clock)
         with clock.stage("assess"):
             evidence = stack(_evidence(analysis, clock))
@@ -75,7 +68,7 @@ def validate(study: StudyLike, out: Out = None, *, force: bool = False, progress
 def _evidence(analysis: Analysis, clock: Clock) -> Iterator[Findings]:
     case = analysis.base
     if not case.fits:
-        yield Findings(notes=("Nothing was fitted, so there is no prior, sampler or fit to examine.",))
+        yield Findings.of("Nothing was fitted, so there is no prior, sampler or fit to examine.")
     for fit in case.fits.values():
         yield from _on_a_fit(analysis, fit, clock)
     for model, inputs in case.models():
@@ -91,22 +84,18 @@ def _rivals(analysis: Analysis, model: Model[Any], inputs: Any, clock: Clock) ->
     case, context = analysis.base, analysis.base.context(clock, detail="figures")
 
     def outcomes(overrides: Document) -> Outcomes:
-        changed = read_case(case.study.changed(overrides), case.calibration)
-        return simulate_case(fit_case(changed, analysis.fitter), context)
+        return simulate_case(fit_case(case.changed(overrides), analysis.fitter), context)
 
-    if isinstance(model, HasChallengers) and (overrides := model.paper_conventions(inputs)):
+    if isinstance(model, HasSlowEvidence) and (overrides := model.paper_conventions(inputs)):
         rival = f"the conventions of the {model.name} paper"
         yield _against(analysis, outcomes(overrides), f"{model.name}.conventions", rival, _ON_CONVENTIONS)
-    if isinstance(model, NamesConventions):
+    if isinstance(model, HasAlternatives):
         for name, overrides in model.single_conventions(inputs).items():
-            alone = read_case(case.study.changed(overrides), case.calibration).inputs[model.name]
+            alone = case.changed(overrides).inputs[model.name]
             outcome = {model.name: model.simulate(alone, case.parameters, context)}
             yield Findings(exhibits=_against(analysis, outcome, name, f"only {name}", "").exhibits)
-    if (
-        isinstance(model, HasChallengers)
-        and owned_by(model, case.fits)
-        and (classical := model.classical(inputs, owned_by(model, case.fitted)))
-    ):
+    fitted = owned_by(model, case.fitted) if owned_by(model, case.fits) else {}
+    if fitted and isinstance(model, HasSlowEvidence) and (classical := model.classical(inputs, fitted)):
         parameters = at_point(case.with_fitted({**at_point(case.fitted), **classical}).parameters)
         rival, found = f"classical estimates of the {model.name} model", simulate_case(case, context, parameters)
         yield _against(analysis, found, f"{model.name}.challenger", rival, _ON_CHALLENGERS)
@@ -137,7 +126,7 @@ def _on_a_fit(analysis: Analysis, fit: Fit, clock: Clock) -> Iterator[Findings]:
 def _against(analysis: Analysis, outcomes: Outcomes, name: str, rival: str, advice: str) -> Findings:
     interval, theirs = analysis.base.study.sections.run.interval, estimates(outcomes)
     figures = {
-        key: (ours.meaning, summarise(ours, interval), summarise(theirs[key], interval))
+        key: (ours.meaning, analysis.figures[key], summarise(theirs[key], interval))
         for key, ours in headlines(analysis.outcomes).items()
         if key in theirs and not ours.meaning.outcome
     }

@@ -1,9 +1,10 @@
 """The default curve as a PyMC model: a logit on smooth functions of the score and features, with period effects.
 
-A period's effect may go with its scores: when share prices crash, defaults rise by less than the scores imply. The
-effects would then take up a part of the level that a new period never gets back. So the period's mean score is a
-term too (Mundlak 1978). It enters less what a row's own score says of it, which leaves the curve as the average
-over the periods in which such a row is found.
+    logit(PD[row]) = terms[row] . coefficients + mean_score_effect * mean_score[row] + period_effect[period of row]
+
+A period's effect may be correlated with its scores: when share prices crash, defaults rise by less than the scores
+imply. That would bias the PDs of a new period, so the period's mean score is a term too (Mundlak 1978). It enters as
+its residual on the row's own score, which leaves the curve as the average over the periods that have such rows.
 
 With several years ahead, today's row also predicts default in year k among the firms that are still there (Duan, Sun
 and Wang 2012). Those years share the first year's shape. Each effect fades as k^-fade, and drifts as a random walk in
@@ -14,22 +15,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from firmrisk.data.inputs.curve.panel import LaterYears
 from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.runs.curve import Curve, CurveForm, Origin, Scale
 from firmrisk.data.vetted.curve import SCORE
-from firmrisk.inference import priors
 from firmrisk.inference.block import Block
 from firmrisk.inference.curve.subsample import FEWEST_SURVIVORS, row_weights
-from firmrisk.inference.libraries import load, pm, pt
-from firmrisk.inference.priors import POSITIVE, Declaration
+from firmrisk.inference.libraries import pm, pt
+from firmrisk.inference.priors import POSITIVE, Declaration, lognormal, normal
 from firmrisk.simulate.curve.prediction import unseen_mean_scores, unseen_period_effects
 from firmrisk.simulate.curve.terms import NODE_WEIGHTS, NODES, WAVES, Variables, design, rank, scale_of, term_labels
 
@@ -68,13 +69,11 @@ class CurveBlock(Block):
     all_rows: bool = False
     """Give the sampler every row, and not a weighted sample of the survivors."""
 
+    name: ClassVar[str] = NAME
     group: ClassVar[str] = "default curve"
     target_accept: ClassVar[float] = 0.9
     low_rank: ClassVar[bool] = True
-
-    @property
-    def name(self) -> str:
-        return NAME
+    uses_blas: ClassVar[bool] = True
 
     @property
     def monotone(self) -> list[str]:
@@ -82,17 +81,12 @@ class CurveBlock(Block):
         return [name for name, scale in self.scales.items() if scale.direction]
 
     @property
-    def features(self) -> list[str]:
-        """The variables whose effect may take any shape."""
-        return list(self.form.features)
-
-    @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
         terms = [f"{variable} {part}".strip() for variable, part in term_labels(self.scales)]
         nodes = [f"{node:g}" for node in NODES]
         coords = {"term": terms, "monotone": self.monotone, "node": nodes, "period": list(self.periods)}
-        if self.features:
-            coords |= {"feature": self.features, "wave": [str(wave) for wave in WAVES]}
+        if self.form.features:
+            coords |= {"feature": list(self.form.features), "wave": [str(wave) for wave in WAVES]}
         if self.years > 1:
             coords |= {"later_year": [str(year) for year in range(2, self.years + 1)], "variable": list(self.scales)}
         return coords
@@ -116,8 +110,9 @@ class CurveBlock(Block):
         """
         terms = self.terms[:, : 1 + len(self.monotone) * len(NODES)]
         means = (np.bincount(self.period, self.score_ranks) / np.bincount(self.period))[self.period]
-        slopes = np.linalg.lstsq(terms.T @ terms, means @ terms, rcond=1e-10)[0]
-        return np.asarray(means - terms @ slopes)
+        with threadpool_limits(1, "blas"):  # See `Block.uses_blas`.
+            slopes = np.linalg.lstsq(terms.T @ terms, means @ terms, rcond=1e-10)[0]
+            return np.asarray(means - terms @ slopes)
 
     def outcomes(self, year: int) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
         """The rows that predict an outcome in this year ahead, that outcome's period, and whether it is a default."""
@@ -134,42 +129,34 @@ class CurveBlock(Block):
             row, period, defaulted = self.outcomes(year)
             terms = np.column_stack([self.terms[row], self.mean_score[row], period[:, None] == np.unique(period)])
             fewest = FEWEST_SURVIVORS if year == 1 else FEWEST_SURVIVORS // min(self.years - 1, 4)
-            found.append(np.ones(len(row)) if self.all_rows else row_weights(terms, defaulted, fewest))
+            with threadpool_limits(1, "blas"):
+                found.append(np.ones(len(row)) if self.all_rows else row_weights(terms, defaulted, fewest))
         return found
 
     def declarations(self) -> Sequence[Declaration]:
+        derived, later = partial(Declaration, prior="follows from the others", internal=True), ("later_year",)
         found = [
-            Declaration(INTERCEPT, "Log odds of default, averaged over ranks and periods", priors.normal(-4, 2)),
-            Declaration(
-                SCORE_EFFECT, "Rise in log odds from the best score to the worst", priors.lognormal(3, 0.7), POSITIVE
-            ),
-            Declaration(MEAN_SCORE_EFFECT, "Log odds per unit of the period's mean rank", priors.normal(0, 4)),
-            Declaration(
-                PERIOD_SD, "SD of the periods' own effects on the log odds", priors.lognormal(0.35, 0.5), POSITIVE
-            ),
+            Declaration(INTERCEPT, "Log odds of default, averaged over ranks and periods", normal(-4, 2)),
+            Declaration(SCORE_EFFECT, "Rise in log odds from the best score to the worst", lognormal(3, 0.7), POSITIVE),
+            Declaration(MEAN_SCORE_EFFECT, "Log odds per unit of the period's mean rank", normal(0, 4)),
+            Declaration(PERIOD_SD, "SD of the periods' own effects on the log odds", lognormal(0.35, 0.5), POSITIVE),
             Declaration(PERIOD_EFFECT, "Period's own effect on the log odds", "normal, by period_sd", dims=("period",)),
-            Declaration(COEFFICIENTS, "Coefficient", "follows from the others", dims=("term",), internal=True),
+            derived(COEFFICIENTS, "Coefficient", dims=("term",)),
         ]
-        of_features = [
-            Declaration(SLOPE, "Log odds for one SD of a feature's rank", priors.normal(0, 0.3), dims=("feature",)),
-            Declaration(BEND_SD, "SD of the features' longest wave", priors.lognormal(0.15, 0.5), POSITIVE),
-            Declaration(BLANK_EFFECT, "Log odds of a blank", priors.normal(0, 0.7), dims=("feature",)),
-        ]
-        of_later_years = [
-            Declaration(FADE, "Power of the year by which effects fade", priors.lognormal(0.4, 0.5), POSITIVE),
-            Declaration(DRIFT_SD, "SD of each effect's drift over the years", priors.lognormal(0.4, 0.5), POSITIVE),
-            Declaration(
-                INTERCEPT_STEP, "Rise in log odds from the year before", priors.normal(0, 0.5), dims=("later_year",)
-            ),
-            Declaration(
-                LATER_COEFFICIENTS,
-                "Coefficient in a later year",
-                "follows from the others",
-                dims=("later_year", "term"),
-                internal=True,
-            ),
-        ]
-        return found + (of_features if self.features else []) + (of_later_years if self.years > 1 else [])
+        if self.form.features:
+            found += [
+                Declaration(SLOPE, "Log odds for one SD of a feature's rank", normal(0, 0.3), dims=("feature",)),
+                Declaration(BEND_SD, "SD of the features' longest wave", lognormal(0.15, 0.5), POSITIVE),
+                Declaration(BLANK_EFFECT, "Log odds of a blank", normal(0, 0.7), dims=("feature",)),
+            ]
+        if self.years > 1:
+            found += [
+                Declaration(FADE, "Power of the year by which effects fade", lognormal(0.4, 0.5), POSITIVE),
+                Declaration(DRIFT_SD, "SD of each effect's drift over the years", lognormal(0.4, 0.5), POSITIVE),
+                Declaration(INTERCEPT_STEP, "Rise in log odds from the year before", normal(0, 0.5), dims=later),
+                derived(LATER_COEFFICIENTS, "Coefficient in a later year", dims=(*later, "term")),
+            ]
+        return found
 
     def pymc(self) -> Any:
         with pm.Model(coords={**self.coords, "row": self.rows}, model=None) as model:
@@ -194,21 +181,19 @@ class CurveBlock(Block):
 
     def sampled(self) -> Any:
         """The same likelihood over every default and a weighted sample of the survivors; see `row_weights`."""
-        parts = []
-        for index, weight in enumerate(self.weights):
-            row, period, defaulted = (each[weight > 0] for each in self.outcomes(index + 1))
-            terms = np.column_stack([self.terms[row], self.mean_score[row]])
-            parts.append((terms, np.full(len(row), index), period, defaulted * 1.0, weight[weight > 0]))
-        names = ("terms", "year_of", "period_of", "had_default", "weight")
-        likelihood = load("firmrisk.inference.curve.kernel").WEIGHTED_LOGIT
         with pm.Model(coords=self.coords, model=None) as model:
-            rows = [pm.Data(name, np.concatenate(each)) for name, *each in zip(names, *parts, strict=True)]
             coefficients, mean_score_effect, period_effect = self._parameters()
-            point = [period_effect, coefficients, mean_score_effect[None]]
+            by_year = pt.concatenate([coefficients, mean_score_effect[None]])[None]  # The mean score is a last term.
             if self.years > 1:
                 later, fading = self._later_years(coefficients)
-                point.append(pt.concatenate([later, mean_score_effect * fading[:, None]], axis=1).ravel())
-            pm.Potential("defaulted", likelihood(pt.concatenate(point), period_effect.shape[0], *rows)[0])
+                by_year = pt.vertical_stack(by_year, pt.horizontal_stack(later, mean_score_effect * fading[:, None]))
+            for year, weight in enumerate(self.weights, 1):
+                row, period, defaulted = (each[weight > 0] for each in self.outcomes(year))
+                # As (term, outcome), the gradient takes the matrix as it lies, with no copy.
+                terms = pm.Data(f"terms_{year}", np.vstack([self.terms[row].T, self.mean_score[row]]))
+                log_odds = pt.dot(by_year[year - 1], terms) + period_effect[pm.Data(f"period_of_{year}", period)]
+                log_likelihood = pm.Data(f"had_default_{year}", defaulted * 1.0) * log_odds - pt.softplus(log_odds)
+                pm.Potential(f"defaulted_{year}", pm.Data(f"weight_{year}", weight[weight > 0]) * log_likelihood)
         return model
 
     def _parameters(self) -> list[Any]:
@@ -217,7 +202,7 @@ class CurveBlock(Block):
         shape = pt.exp(share[:, None] + SHAPE_SD * pm.Normal("shape_z", dims=("monotone", "node")))
         slopes = self.variable(SCORE_EFFECT) * shape / pt.sum(NODE_WEIGHTS * shape)
         parts = [self.variable(INTERCEPT)[None], slopes.ravel()]
-        if self.features:
+        if self.form.features:
             waves = self.variable(BEND_SD) * WAVE_SCALES * pm.Normal("wave_z", dims=("feature", "wave"))
             slope, blank = self.variable(SLOPE)[:, None], self.variable(BLANK_EFFECT)[:, None]
             parts.append(pt.concatenate([slope, waves, blank], axis=1).ravel())
@@ -234,34 +219,20 @@ class CurveBlock(Block):
         A monotone variable's coefficients are multiplied by k^-fade exp(drift), and so stay positive. A feature's are
         multiplied by k^-fade, and the drift is added to its slope.
         """
-        fading = pt.exp(-self.variable(FADE) * pm.Data("log_year", self._log_years, dims="later_year"))
+        log_years = np.log(np.arange(2, self.years + 1))
+        fading = pt.exp(-self.variable(FADE) * pm.Data("log_year", log_years, dims="later_year"))
         steps = pm.Normal("drift_z", dims=("later_year", "variable"))
-        drift = self.variable(DRIFT_SD) * pt.dot(pm.Data("walk", self._walk), steps)
-        in_logs, in_slope = (pm.Data(name, each, dims=("variable", "term")) for name, each in self._drifting.items())
+        walk = np.tri(self.years - 1) * np.sqrt(np.diff(log_years, prepend=0))  # Its variance in year k is log k.
+        drift = self.variable(DRIFT_SD) * pt.dot(pm.Data("walk", walk), steps)
+        owner, part = np.array(term_labels(self.scales)).T
+        own = np.array(list(self.scales))[:, None] == owner
+        in_logs = pm.Data("drift_in_logs", own * np.isin(owner, self.monotone) * 1.0, dims=("variable", "term"))
+        in_slope = pm.Data("drift_in_slope", own * (part == "slope") * FEATURE_DRIFT, dims=("variable", "term"))
         factor = fading[:, None] * pt.exp(pt.dot(drift, in_logs))
         effects = factor * coefficients + pt.dot(drift, in_slope)
         intercept = coefficients[0] + pt.cumsum(self.variable(INTERCEPT_STEP))
         later = pt.concatenate([intercept[:, None], effects[:, 1:]], axis=1)
         return pm.Deterministic(LATER_COEFFICIENTS, later, dims=("later_year", "term")), fading
-
-    @property
-    def _log_years(self) -> Array:
-        return np.log(np.arange(2, self.years + 1))
-
-    @property
-    def _walk(self) -> Array:
-        """``(later year, step)``: sums standard normal steps to a random walk whose variance in year k is log k."""
-        return np.asarray(np.tri(self.years - 1) * np.sqrt(np.diff(self._log_years, prepend=0)))
-
-    @property
-    def _drifting(self) -> dict[str, Array]:
-        """``(variable, term)``: where each variable's drift enters a coefficient's log, or the coefficient itself."""
-        owner, part = np.array(term_labels(self.scales)).T
-        own = np.array(list(self.scales))[:, None] == owner
-        return {
-            "drift_in_logs": own * np.isin(owner, self.monotone) * 1.0,
-            "drift_in_slope": own * (part == "slope") * FEATURE_DRIFT,
-        }
 
     def effects_by_year(self, draws: Draws) -> tuple[Array, Array]:
         """The coefficients, as ``(draw, year, term)``, and the mean score's effects, as ``(draw, year)``."""
@@ -294,8 +265,8 @@ class CurveBlock(Block):
         truth["period_z"] = rng.normal(size=(1, len(self.periods)))
         shape = np.exp(SHARE_SD * truth["share_z"].T + SHAPE_SD * truth["shape_z"][0])
         coefficients = [*truth[INTERCEPT], *truth[SCORE_EFFECT] * shape.ravel() / np.sum(shape @ NODE_WEIGHTS)]
-        if self.features:
-            truth["wave_z"] = rng.normal(size=(1, len(self.features), len(WAVES)))
+        if self.form.features:
+            truth["wave_z"] = rng.normal(size=(1, len(self.form.features), len(WAVES)))
             for slope, waves, blank in zip(truth[SLOPE][0], truth["wave_z"][0], truth[BLANK_EFFECT][0], strict=True):
                 coefficients += [slope, *truth[BEND_SD] * WAVE_SCALES * waves, blank]
         truth[COEFFICIENTS] = np.array([coefficients])

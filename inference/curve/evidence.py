@@ -16,7 +16,7 @@ from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.curve import SCORE
 from firmrisk.inference.curve.block import COEFFICIENTS, PERIOD_EFFECT, CurveBlock
 from firmrisk.inference.evidence.defaults import pooled
-from firmrisk.inference.evidence.significance import p_text, upper_p
+from firmrisk.inference.evidence.significance import p_check, p_text, upper_p
 from firmrisk.simulate.curve.prediction import cumulative
 from firmrisk.simulate.curve.terms import rank, term_labels, terms_of
 from firmrisk.simulate.figures import band
@@ -51,24 +51,19 @@ def assess_fit(
     )
     if block.form.score == "accounts":  # Accounts give no PD of their own.
         table["raw_pd"] = periods["raw_pd"] = np.nan
-    exhibits = {"curve_bands": table.assign(**band(expected / rows, interval)), "curve_periods": periods}
-
     centre = expected.mean(axis=0)
 
     def misfit(counts: Array) -> Array:
-        """Freeman and Tukey's statistic, which suits small counts."""
+        """Freeman and Tukey's statistic, sum (sqrt(count) - sqrt(expected))^2, which suits small counts."""
         return np.asarray(np.sum((np.sqrt(counts) - np.sqrt(centre)) ** 2, axis=-1))
 
     replicates = rng.binomial(rows, np.minimum(expected / rows, 1)).astype(float)
     p_value = upper_p(float(misfit(table["defaults"].to_numpy(float))), misfit(replicates))
-    if p_value < limits.warn_p:
-        message = f"The defaults in {len(rows)} bands of the score depart from the curve ({p_text(p_value)})."
-    else:
-        message = f"The defaults in {len(rows)} bands of the score agree with the curve ({p_text(p_value)})."
+    finding = "depart from" if p_value < limits.warn_p else "agree with"
+    message = f"The defaults in {len(rows)} bands of the score {finding} the curve ({p_text(p_value)})."
     advice = "See the chart of the curve. Where defaults fall as the score worsens, look for faulty scores."
-    verdict = grade(warn=p_value < limits.warn_p)
-    check = Check("default_curve.fit", verdict, message, p_value, limits.warn_p, advice, "fit")
-    return Findings((check,), exhibits=exhibits)
+    check = p_check("default_curve.fit", p_value, message, advice, limits, may_fail=False)
+    return Findings.of(check, curve_bands=table.assign(**band(expected / rows, interval)), curve_periods=periods)
 
 
 def _log_odds(block: CurveBlock, draws: Draws, year: int = 1) -> Iterator[Array]:
@@ -91,24 +86,18 @@ def sample_of_survivors(block: CurveBlock, draws: Draws) -> Findings:
     survivors, sampled = len(survived), int(np.sum(survived > 0))
     if sampled == survivors:
         return Findings()
-    log_weights = np.sum(
-        [
-            [np.log1p(np.exp(each)) @ (weight - 1) for each in _log_odds(block, draws, index + 1)]
-            for index, weight in enumerate(block.weights)
-        ],
-        axis=0,
-    )
+    log_weights = np.zeros(min(len(draws[COEFFICIENTS]), CHECKED_DRAWS))
+    for year, weight in enumerate(block.weights, 1):
+        log_weights += [np.log1p(np.exp(each)) @ (weight - 1) for each in _log_odds(block, draws, year)]
     weights = np.exp(log_weights - log_weights.max())
     efficiency = float(weights.mean() ** 2 / np.mean(weights**2))
     message = (
         f"The sampler saw every default and a weighted sample of {sampled:,} of the {survivors:,} survivors. As draws "
         f"from the posterior of all the rows, its draws have an efficiency of {efficiency:.0%}."
     )
-    verdict = grade(warn=efficiency < LEAST_EFFICIENCY)
-    advice = "Fit again with --all-rows."
-    return Findings(
-        (Check("default_curve.sample", verdict, message, efficiency, LEAST_EFFICIENCY, advice, "computation"),)
-    )
+    verdict, advice = grade(warn=efficiency < LEAST_EFFICIENCY), "Fit again with --all-rows."
+    check = Check("default_curve.sample", verdict, message, efficiency, LEAST_EFFICIENCY, advice, "computation")
+    return Findings.of(check)
 
 
 def effects(block: CurveBlock, draws: Draws, interval: float) -> pd.DataFrame:
@@ -136,8 +125,7 @@ def firms_resampled(block: CurveBlock, draws: Draws, curve: Curve) -> Findings:
     The quantities are the log odds of the cumulative PDs of a few rows, from safe to risky.
     """
     coefficients, of_mean_score = block.effects_by_year(draws)
-    by_risk = np.argsort(block.terms @ coefficients[:, 0].mean(axis=0))
-    terms = block.terms[by_risk[(np.array(RESAMPLED_RANKS) * len(by_risk)).astype(int)]]
+    terms = _safe_to_risky(block, coefficients)
 
     def quantities(log_odds: Array) -> Array:
         """``(draw, row and year)``, from the hazards' log odds as ``(draw, year, row)``."""
@@ -183,13 +171,16 @@ def firms_resampled(block: CurveBlock, draws: Draws, curve: Curve) -> Findings:
 
 def term_structure(block: CurveBlock, curve: Curve, interval: float) -> pd.DataFrame:
     """The cumulative PD by year of a few rows, from safe to risky, with the defaults that each year was fitted to."""
-    by_risk = np.argsort(block.terms @ curve.coefficients[:, 0].mean(axis=0))
     years, parts = range(1, block.years + 1), []
     outcomes = [block.outcomes(year)[2] for year in years]
     counts = {"obligors": [len(each) for each in outcomes], "defaults": [each.sum() for each in outcomes]}
-    for level in RESAMPLED_RANKS:
-        log_odds = curve.coefficients @ block.terms[by_risk[int(level * len(by_risk))]] + curve.period_effects
-        parts.append(
-            pd.DataFrame({"rank": level, "year": years, **counts, **band(cumulative(expit(log_odds)), interval)})
-        )
+    for level, terms in zip(RESAMPLED_RANKS, _safe_to_risky(block, curve.coefficients), strict=True):
+        pds = cumulative(expit(curve.coefficients @ terms + curve.period_effects))
+        parts.append(pd.DataFrame({"rank": level, "year": years, **counts, **band(pds, interval)}))
     return pd.concat(parts, ignore_index=True)
+
+
+def _safe_to_risky(block: CurveBlock, coefficients: Array) -> Array:
+    """The terms of the rows at `RESAMPLED_RANKS`, by their first year's mean log odds."""
+    by_risk = np.argsort(block.terms @ coefficients[:, 0].mean(axis=0))
+    return np.asarray(block.terms[by_risk[(np.array(RESAMPLED_RANKS) * len(by_risk)).astype(int)]])

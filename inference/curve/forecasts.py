@@ -19,7 +19,7 @@ from firmrisk.inference.curve.block import CurveBlock
 from firmrisk.inference.curve.evidence import rates_by
 from firmrisk.inference.curve.history import FEWEST_DEFAULTS_TO_TEST
 from firmrisk.inference.evidence.scores import auc
-from firmrisk.inference.evidence.significance import p_text, two_sided_p
+from firmrisk.inference.evidence.significance import p_check, p_text, two_sided_p
 from firmrisk.simulate.curve.prediction import mean_hazards, pd_draws
 
 PD_BANDS = 8
@@ -42,15 +42,11 @@ def out_of_time(
         pds[rows[later]] = np.concatenate(means)
         counts.append(count)
 
-    table = pd.DataFrame(
-        [
-            {"forecast": "curve", **_scored(defaulted, pds)},
-            {"forecast": "raw", **_scored(defaulted, ndtr(-distance), (log_ndtr(-distance), log_ndtr(distance)))},
-            {"forecast": "constant", **_scored(defaulted, np.full(len(pds), curve.origin.default_rate))},
-        ]
-    )
-    if block.form.score == "accounts":  # Accounts give no PD of their own.
-        table = table[table["forecast"] != "raw"]
+    forecasts = {"curve": _scored(defaulted, pds)}
+    if block.form.score != "accounts":  # Accounts give no PD of their own.
+        forecasts["raw"] = _scored(defaulted, ndtr(-distance), (log_ndtr(-distance), log_ndtr(distance)))
+    forecasts["constant"] = _scored(defaulted, np.full(len(pds), curve.origin.default_rate))
+    table = pd.DataFrame({"forecast": name, **scores} for name, scores in forecasts.items())
     periods = rates_by(block.period[later], defaulted, pds)
     lower, upper = np.quantile(counts, [(1 - interval) / 2, (1 + interval) / 2], axis=1, method="nearest")
     periods = periods.assign(
@@ -105,28 +101,20 @@ def _later_years(block: CurveBlock, first: int, curve: Curve) -> Findings:
 
 def _judge_forecast(table: pd.DataFrame, periods: pd.DataFrame, limits: Thresholds) -> tuple[Check, Check]:
     loss = table.set_index("forecast")["log_loss"]
-    rival = float(loss.drop("curve").min())
+    own, rival = float(loss["curve"]), float(loss.drop("curve").min())
     raw = f"{loss['raw']:.4g} for the raw PD and " if "raw" in loss else ""
-    skill = Check(
-        "default_curve.out_of_time",
-        grade(warn=loss["curve"] > rival),
-        f"On periods that it has not seen, the curve's log loss is {loss['curve']:.4g}, against {raw}"
-        f"{loss['constant']:.4g} for one constant.",
-        float(loss["curve"]),
-        rival,
-        _NO_SKILL,
-        "fit",
+    message = (
+        f"On periods that it has not seen, the curve's log loss is {own:.4g}, against {raw}{loss['constant']:.4g} for "
+        "one constant."
     )
+    skill = Check("default_curve.out_of_time", grade(warn=own > rival), message, own, rival, _NO_SKILL, "fit")
     inside = int(periods["defaults"].between(periods["lower"], periods["upper"]).sum())
     p_value = min(1.0, float(periods["p_value"].min()) * len(periods))
-    level = Check(
-        "default_curve.test_counts",
-        grade(warn=p_value < limits.warn_p),
+    message = (
         f"The count of defaults lies inside its predictive interval in {inside} of {len(periods)} test periods "
-        f"({p_text(p_value)} for the furthest, allowing for their number).",
-        p_value,
-        limits.warn_p,
-        "The level of defaults has moved more than the earlier periods suggested. Treat the intervals as too narrow.",
-        "fit",
+        f"({p_text(p_value)} for the furthest, allowing for their number)."
     )
-    return skill, level
+    advice = (
+        "The level of defaults has moved more than the earlier periods suggested. Treat the intervals as too narrow."
+    )
+    return skill, p_check("default_curve.test_counts", p_value, message, advice, limits, may_fail=False)

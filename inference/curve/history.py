@@ -102,12 +102,6 @@ def _concerns(block: CurveBlock) -> Iterator[Check]:
         )
         advice = "Give a column period that covers a whole credit cycle."
         yield Check("default_curve.few_periods", "warn", message, periods, FEW_PERIODS, advice)
-    if (years := block.form.horizon_years) > 1 and periods > 1:
-        message = (
-            f"The horizon is {years:g} years. If the periods lie closer than that, their outcomes overlap: the "
-            "intervals are too narrow, and the out-of-time test has seen some of its defaults."
-        )
-        yield Check("default_curve.overlap", "warn", message, years, 1, "Keep only periods that lie a horizon apart.")
     for name, values in block.variables.items():
         blank = np.isnan(values)
         aucs = _auc(values[~blank], block.defaulted[~blank]), _auc(blank.astype(float), block.defaulted)

@@ -39,7 +39,7 @@ def row_weights(terms: Array, defaulted: NDArray[np.bool_], fewest: int = FEWEST
 
 
 def _pilot(terms: Array, defaulted: NDArray[np.bool_]) -> Array:
-    """A ridge logit."""
+    """The ``(term,)`` coefficients of a logit, at the posterior mode under a normal(0, `_PILOT_SD`) prior."""
 
     def loss(coefficients: Array) -> tuple[float, Array]:
         odds, shrunk = terms @ coefficients, coefficients / _PILOT_SD**2

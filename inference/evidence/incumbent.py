@@ -60,18 +60,14 @@ def place_parameters(
         return Findings(exhibits={"incumbent_parameters": table})
     top, rejected = table[table["tested"]].iloc[0], int(table["rejected"].sum())
     named = f"{top['parameter']}[{top['element']}]" if top["element"] else top["parameter"]
-    check = Check(
-        "recalibration.parameters",
-        grade(warn=rejected > 0),
+    message = (
         f"The whole of the data rejects {rejected:,} of the {tests:,} old parameter values tested. The old value "
         f"that fits least well is that of {named}: it was {top['old']:.3g}, and the new fit gives {top['lower']:.3g} "
-        f"to {top['upper']:.3g}.",
-        min(1.0, top["p_value"] * tests),
-        level,
-        REPLACE,
-        "calibration",
+        f"to {top['upper']:.3g}."
     )
-    return Findings((check,), exhibits={"incumbent_parameters": table})
+    verdict, p_value = grade(warn=rejected > 0), min(1.0, top["p_value"] * tests)
+    check = Check("recalibration.parameters", verdict, message, p_value, level, REPLACE, "calibration")
+    return Findings.of(check, incumbent_parameters=table)
 
 
 def place_figures(
@@ -88,16 +84,10 @@ def place_figures(
     table = pd.DataFrame(rows, columns=columns)
     if not tested:
         return Findings(exhibits={"incumbent_figures": table})
-    apart = "; ".join(table.loc[table["rejected"].astype(bool), "label"])
-    check = Check(
-        "recalibration.figures",
-        grade(warn=bool(apart)),
-        f"On the new data, the old parameters give figures that the new posterior rejects: {apart}."
-        if apart
-        else "On the new data, the old parameters give headline figures that agree with the new posterior.",
-        int(table["rejected"].sum()),
-        0,
-        REPLACE,
-        "calibration",
-    )
-    return Findings((check,), exhibits={"incumbent_figures": table})
+    apart = table.loc[table["rejected"].astype(bool), "label"]
+    message = "On the new data, the old parameters give headline figures that agree with the new posterior."
+    if len(apart):
+        labels = "; ".join(apart)
+        message = f"On the new data, the old parameters give figures that the new posterior rejects: {labels}."
+    check = Check("recalibration.figures", grade(warn=len(apart) > 0), message, len(apart), 0, REPLACE, "calibration")
+    return Findings.of(check, incumbent_figures=table)

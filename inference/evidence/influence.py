@@ -32,9 +32,9 @@ def likelihood_of(fit: Fit) -> Likelihood:
     """Evaluate the likelihood a few draws at a time, so that a large survey needs little memory."""
     totals, samples = [], []
     for start in range(0, fit.count, DRAWS_AT_ONCE):
-        draws = {name: each[start : start + DRAWS_AT_ONCE] for name, each in fit.draws.items()}
-        part = fit.block.log_likelihood(draws)
-        totals.append(fit.block.total_log_likelihood(draws))
+        some = {name: each[start : start + DRAWS_AT_ONCE] for name, each in fit.draws.items()}
+        part, total = fit.block.log_likelihoods(some)
+        totals.append(total)
         samples.append(part[:, spread_over(part.shape[1], MOST_OBSERVATIONS)])
     return Likelihood(np.concatenate(totals), np.concatenate(samples), part.shape[1])
 
@@ -55,14 +55,11 @@ def leave_one_out(block: str, likelihood: Likelihood) -> Findings:
         "standard_error": score.std(ddof=1) / math.sqrt(len(k)),
         "influential": high,
     }
-    check = Check(
-        f"{block}.loo",
-        grade(warn=share > WARN_SHARE, fail=share > FAIL_SHARE),
+    message = (
         f"Left out one at a time, {high} of {len(k):,} observations of {block} would change its fit much "
-        f"(Pareto k above {HIGH_K}).",
-        share,
-        WARN_SHARE,
-        "The fit rests on single observations. Check them for errors, and give more data if there are few.",
-        "fit",
+        f"(Pareto k above {HIGH_K})."
     )
-    return Findings((check,), exhibits={"loo": pd.DataFrame([row])})
+    advice = "The fit rests on single observations. Check them for errors, and give more data if there are few."
+    verdict = grade(warn=share > WARN_SHARE, fail=share > FAIL_SHARE)
+    check = Check(f"{block}.loo", verdict, message, share, WARN_SHARE, advice, "fit")
+    return Findings.of(check, loo=pd.DataFrame([row]))

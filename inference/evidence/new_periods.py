@@ -12,6 +12,7 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, Question
 from firmrisk.data.runs.curve import Curve
 from firmrisk.data.runs.rates import Rates
+from firmrisk.data.tables import name_key
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic, judge_new_rows
 from firmrisk.inference.evidence.scores import auc
 from firmrisk.inference.rates.block import RatesBlock
@@ -43,7 +44,7 @@ def compare_rates(
     old: Rates, new: Rates, block: RatesBlock, ahead: NDArray[np.int64], interval: float, rng: np.random.Generator
 ) -> Comparison:
     """``ahead`` has each of the block's periods in steps after the old fit's last. A new grade's old PD is NaN."""
-    column = pd.Index(old.grades).get_indexer(pd.Index(block.grades))
+    column = pd.Index(old.grades).map(name_key).get_indexer(pd.Index(block.grades).map(name_key))
     later, replicates = np.flatnonzero(ahead > 0), np.zeros((REPLICATES, len(block.grades)))
     paths = later_pds(old, np.diff(ahead[later], prepend=0).tolist(), rng.normal(size=(len(later), REPLICATES)))
     for period, pds in zip(later, paths, strict=True):
@@ -116,9 +117,8 @@ def judge_new_periods(comparison: Comparison, interval: float, level: float) -> 
         gaps = np.sqrt(counts + 3 / 8) - np.sqrt(np.outer(totals, shares) + 3 / 8)  # Anscombe's, with an SD near 1/2.
         gaps /= np.maximum(gaps[1:].std(axis=0), 0.25)
         furthest = np.take_along_axis(gaps, np.abs(gaps).argmax(axis=1)[:, None], axis=1)[:, 0]
-        statistics.append(
-            Statistic("largest gap in a group's share of the defaults, in SDs", furthest[0], furthest[1:])
-        )
+        label = "largest gap in a group's share of the defaults, in SDs"
+        statistics.append(Statistic(label, furthest[0], furthest[1:]))
     found = judge_new_rows([NewRows("obligor-periods", obligors, 1, statistics)], interval, level)
     checks = [replace(check, advice=_REPLACE) for check in found.checks]
     if len(unknown := groups[groups["old"].isna()]):
@@ -132,14 +132,17 @@ def judge_new_periods(comparison: Comparison, interval: float, level: float) -> 
 
 
 def judge_old_periods(old: pd.DataFrame, new: pd.DataFrame, most_restated: float) -> Findings:
-    """Are the old counts still in the new table? Each has obligors and defaults, by ``ahead`` and any grade."""
+    """Are the old counts still in the new table? Each has obligors and defaults, by ``ahead`` and any grade.
+
+    A period that is added before the old fit's last is never tested, so it counts as a restatement.
+    """
     checks, kept = [], old["ahead"].isin(new["ahead"])
     if lacking := old["ahead"][~kept].nunique():
         message = f"The new table lacks {lacking} of the old periods, so the new fit rests on another history."
         advice = "Give the whole history, unless those periods are left out on purpose."
         checks.append(Check("recalibration.old_periods", "warn", message, lacking, advice=advice))
     keys, counts = list(old.columns.intersection(["ahead", "grade"])), ["obligors", "defaults"]
-    before, after = (each.set_index(keys)[counts] for each in (old[kept], new[new["ahead"].isin(old["ahead"])]))
+    before, after = (each.set_index(keys)[counts] for each in (old[kept], new[new["ahead"] <= 0]))
     moved = after.sub(before, fill_value=0).abs().sum()
     if moved.any():
         share = float((moved / old[counts].sum().clip(lower=1)).max())

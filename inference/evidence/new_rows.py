@@ -41,8 +41,7 @@ class NewRows:
 
 def judge_new_rows(tables: Sequence[NewRows], interval: float, level: float) -> Findings:
     """A two-sided test of each statistic, with Bonferroni's allowance for their number."""
-    rows = []
-    notes = []
+    rows, notes = [], []
     for table in tables:
         statistics = [each for each in table.statistics if not np.isnan(each.observed)]
         if table.count < table.needed or not statistics:
@@ -58,27 +57,19 @@ def judge_new_rows(tables: Sequence[NewRows], interval: float, level: float) -> 
             rows.append((table.subject, table.count, each.label, each.observed, median, lower, upper, p_value))
     if not rows:
         notes = notes or ["There are too few new rows to test the old calibration on."]
-        message = " ".join(notes)
-        return Findings((Check("recalibration.new_rows", "pass", message, question="calibration"),), tuple(notes))
+        return Findings.of(Check("recalibration.new_rows", "pass", " ".join(notes), question="calibration"), *notes)
 
     columns = ["subject", "rows", "statistic", "observed", "predicted", "lower", "upper", "p_value"]
     tests = pd.DataFrame(rows, columns=columns).sort_values("p_value", kind="stable")
     tests["rejected"] = tests["p_value"] * len(tests) < level
     worst = tests.iloc[0]
     adjusted = min(1.0, worst["p_value"] * len(tests))
-    if worst["rejected"]:
-        verdict = f"The new data contradict the old calibration ({p_text(adjusted)})."
-    else:
-        verdict = f"The new data agree with the old calibration ({p_text(adjusted)})."
-    check = Check(
-        "recalibration.new_rows",
-        grade(warn=bool(worst["rejected"])),
-        f"{verdict} The test covers {worst['rows']:,} new {worst['subject']}. What it predicted least well was the "
+    message = (
+        f"The new data {'contradict' if worst['rejected'] else 'agree with'} the old calibration ({p_text(adjusted)}). "
+        f"The test covers {worst['rows']:,} new {worst['subject']}. What it predicted least well was the "
         f"{worst['statistic']}: it expected {worst['lower']:.3g} to {worst['upper']:.3g}, and the data gave "
-        f"{worst['observed']:.3g}.",
-        adjusted,
-        level,
-        REPLACE,
-        "calibration",
+        f"{worst['observed']:.3g}."
     )
-    return Findings((check,), tuple(notes), {"new_rows": tests})
+    verdict = grade(warn=bool(worst["rejected"]))
+    check = Check("recalibration.new_rows", verdict, message, adjusted, level, REPLACE, "calibration")
+    return Findings.of(check, *notes, new_rows=tests)

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.block import Block
+from firmrisk.simulate.figures import normal_scores
 
 PRIOR_DATA_SETS = 400
 OVERRULING = 4.0
@@ -41,16 +41,13 @@ def prior_predictive(block: Block, seed: int, limit: Thresholds) -> Findings:
     found = "; ".join(
         f"{r.statistic} is {r.observed:.3g}, against {r.lower:.3g} to {r.upper:.3g}" for r in odd.itertuples()
     )
-    check = Check(
-        f"{block.name}.prior_predictive",
-        grade(warn=not odd.empty, fail="fail" in set(odd["verdict"])),
-        f"The data lie outside the {span}: {found}." if found else f"The data's summaries lie within the {span}.",
-        len(odd),
-        0,
+    message = f"The data lie outside the {span}: {found}." if found else f"The data's summaries lie within the {span}."
+    advice = (
         "The prior did not expect such data. Check the units and the table; if they are right, widen or drop any "
-        "prior that the study sets, and read the sensitivity check.",
-        "assumptions",
+        "prior that the study sets, and read the sensitivity check."
     )
+    verdict = grade(warn=not odd.empty, fail="fail" in set(odd["verdict"]))
+    check = Check(f"{block.name}.prior_predictive", verdict, message, len(odd), 0, advice, "assumptions")
     return Findings((check,), exhibits={"prior_predictive": table})
 
 
@@ -61,8 +58,7 @@ def shift_on_doubling(values: Array, log_density: Array) -> float:
     (power-scaling: Kallioinen, Paananen, Bürkner and Vehtari 2024). The figure is taken in normal scores, so that
     a few draws of a heavy-tailed PD do not decide.
     """
-    scores = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
-    return float(math.log(2) * np.cov(scores, log_density)[0, 1])
+    return float(math.log(2) * np.cov(normal_scores(values), log_density)[0, 1])
 
 
 def power_scaling(
@@ -77,21 +73,15 @@ def power_scaling(
     table = pd.DataFrame(rows, columns=["block", "figure", "prior_shift", "likelihood_shift", "strongest_prior"])
     top = table.loc[table["prior_shift"].abs().idxmax()]
     shift, line = abs(top["prior_shift"]), limit.prior_sensitivity
-    pulls_back = top["prior_shift"] * top["likelihood_shift"] < 0 and abs(top["likelihood_shift"]) > line
-    reading = (
-        ""
-        if shift <= line
-        else f" The prior of {top['strongest_prior']} matters most, and "
-        + ("the data pull the other way." if pulls_back else "the data say little.")
-    )
-    check = Check(
-        f"{block}.prior_sensitivity",
-        grade(warn=shift > line, fail=shift > OVERRULING * line),
+    message = (
         f"Doubling the weight of the priors of {block} moves “{top['figure']}” by {shift:.2f} posterior SDs "
-        f"(limit {line:g}).{reading}",
-        shift,
-        line,
-        "The prior decides part of this figure. Defend it in writing, or give more data.",
-        "assumptions",
+        f"(limit {line:g})."
     )
-    return Findings((check,), exhibits={"prior_sensitivity": table})
+    if shift > line:
+        pulls_back = top["prior_shift"] * top["likelihood_shift"] < 0 and abs(top["likelihood_shift"]) > line
+        reading = "the data pull the other way" if pulls_back else "the data say little"
+        message += f" The prior of {top['strongest_prior']} matters most, and {reading}."
+    advice = "The prior decides part of this figure. Defend it in writing, or give more data."
+    verdict = grade(warn=shift > line, fail=shift > OVERRULING * line)
+    check = Check(f"{block}.prior_sensitivity", verdict, message, shift, line, advice, "assumptions")
+    return Findings.of(check, prior_sensitivity=table)

@@ -48,7 +48,7 @@ def replicate(block: Block, seed: int, number: int) -> Replication:
         for name, p in synthetic.parameters(draws).items()
     }
     both = {name: np.concatenate([each, draws[name]]) for name, each in truth.items()}
-    return Replication(parameters, synthetic.total_log_likelihood(both))
+    return Replication(parameters, synthetic.log_likelihoods(both)[1])
 
 
 def quantities(replication: Replication) -> dict[str, Array]:
@@ -80,17 +80,12 @@ def uniformity(ranks: Array) -> float:
 def judge(block: str, ranks: pd.DataFrame, interval: float, limit: Thresholds) -> Findings:
     """Test each column of ranks, allowing for the number of columns."""
     columns = {str(name): column.dropna().to_numpy(float) for name, column in ranks.items()}
-    table = pd.DataFrame(
-        {
-            "block": block,
-            "quantity": name,
-            "replications": len(values),
-            "coverage": np.mean(np.abs(values - 0.5) <= interval / 2),
-            "p_value": uniformity(values),
-        }
+    rows = [
+        (block, name, len(values), np.mean(np.abs(values - 0.5) <= interval / 2), uniformity(values))
         for name, values in columns.items()
         if len(values)
-    )
+    ]
+    table = pd.DataFrame(rows, columns=["block", "quantity", "replications", "coverage", "p_value"])
     worst = table.loc[table["p_value"].idxmin()]
     p_value = min(1.0, worst["p_value"] * len(table))
     verdict = grade(warn=p_value < limit.warn_p, fail=p_value < limit.fail_p)
@@ -100,16 +95,14 @@ def judge(block: str, ranks: pd.DataFrame, interval: float, limit: Thresholds) -
             f"simulated data with a known answer, the intervals of {worst['quantity']} were too narrow, too wide or "
             "shifted"
         )
-    check = Check(
-        f"{block}.sbc",
-        verdict,
-        f"In {len(ranks)} refits of {block} on {finding} (p = {p_value:.2g}, allowing for {len(table)} quantities).",
-        p_value,
-        limit.warn_p,
-        "The sampler does not recover what the model simulates. Repeat with more run.replications; if it stays, "
-        "do not rely on this block's intervals.",
-        "computation",
+    message = (
+        f"In {len(ranks)} refits of {block} on {finding} (p = {p_value:.2g}, allowing for {len(table)} quantities)."
     )
+    advice = (
+        "The sampler does not recover what the model simulates. Repeat with more run.replications; if it stays, "
+        "do not rely on this block's intervals."
+    )
+    check = Check(f"{block}.sbc", verdict, message, p_value, limit.warn_p, advice, "computation")
     counts, edges = np.histogram(np.concatenate(list(columns.values())), bins=10, range=(0, 1))
     histogram = pd.DataFrame({"block": block, "from": edges[:-1], "share": counts / counts.sum()})
     return Findings((check,), exhibits={"sbc": table, "sbc_ranks": histogram})

@@ -8,7 +8,7 @@ import numpy as np
 from statsmodels.stats import diagnostic
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Verdict, grade
+from firmrisk.data.results import Check, Verdict, grade
 from firmrisk.data.study.settings import Thresholds
 
 MATERIAL_SHARE = 0.25
@@ -90,3 +90,9 @@ def lilliefors(values: Array) -> tuple[float, float]:
     """
     distance, p = diagnostic.lilliefors(values, pvalmethod="approx")
     return float(distance), float(p)
+
+
+def p_check(name: str, p: float, message: str, advice: str, limits: Thresholds, *, may_fail: bool = True) -> Check:
+    """A check on the fit, graded by a p-value. Unless it ``may_fail``, it warns at most."""
+    verdict = grade(warn=p < limits.warn_p, fail=may_fail and p < limits.fail_p)
+    return Check(name, verdict, message, float(p), limits.warn_p, advice, "fit")

@@ -69,7 +69,7 @@ class PriceBlock(Block):
         """The most by which the table behind `sampled` misses the log likelihood, at draws that span the posterior."""
 
     @staticmethod
-    def _spanning(draws: Draws, name: str) -> Draws:
+    def _across_range(draws: Draws, name: str) -> Draws:
         """Ten draws, from that with the lowest value of one parameter to that with the highest."""
         order = np.argsort(draws[name])
         chosen = order[np.linspace(0, len(order) - 1, 10).astype(int)]

@@ -19,24 +19,17 @@ from firmrisk.data.vetted.market import FREEDOM, LONG_RUN, PERSISTENCE, VARIABIL
 from firmrisk.inference.libraries import load, pm, pt
 from firmrisk.inference.market.block import VOLATILITY_RANGE, PriceBlock
 from firmrisk.inference.priors import FRACTION, Declaration, Prior, beta, gamma, lognormal
-from firmrisk.simulate.market.changing.months import (
-    LOWEST_NODE,
-    NODE_SPACING,
-    NODES,
-    Months,
-    log_likelihood,
-    simulate_history,
-)
+from firmrisk.simulate.market.changing.months import NODES, Months, cubic_weights, log_likelihood, simulate_history
 from firmrisk.simulate.market.changing.process import Process, month_shares
 
-# Two calm years say little about a crisis, so these two priors are firm. They were tuned on the Dow's shares.
+# Two calm years say little about a crisis, so these two priors are tight. They were tuned on the Dow's shares.
 VARIABILITY_PRIOR = gamma(0.48, 0.09)
 PERSISTENCE_PRIOR = beta(0.85, 0.045)
 FREEDOM_PRIOR = Prior("Pareto", {"alpha": 2.0, "m": 3.0}, "Pareto(minimum 3, shape 2)", lambda u: 3 / np.sqrt(1 - u))
 
 
 def long_run_prior(gearing: float) -> Prior:
-    """Shares are more alike in volatility than assets are, so it starts from a share's, and widens with the debt."""
+    """A typical share's volatility, lowered and widened by the ``gearing``, which is ``1 + debt / equity``."""
     return lognormal(0.33 * gearing**-0.8, 0.55 + 0.15 * math.log(gearing))
 
 
@@ -51,7 +44,8 @@ class ChangingVolatility(PriceBlock):
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
-        return {**super().coords, "month": [label(end) for end in self.months.ends(self.when)]}
+        ends, ahead = self.months.ends(self.when), len(month_shares(self.months.maturity))
+        return {**super().coords, "month": [label(end) for end in ends], "months_ahead": range(1, ahead + 1)}
 
     def declarations(self) -> Sequence[Declaration]:
         gearing = 1 + math.exp(self.series.log_strike[0] - self.series.log_equity[0])  # The first price is given.
@@ -65,8 +59,8 @@ class ChangingVolatility(PriceBlock):
         ]
 
     def pymc(self) -> Any:
-        ops, shares = load("firmrisk.inference.market.ops"), month_shares(self.months.maturity).T
-        with pm.Model(coords={**self.coords, "months_ahead": np.arange(shares.shape[1]) + 1}, model=None) as model:
+        ops = load("firmrisk.inference.market.ops")
+        with pm.Model(coords=self.coords, model=None) as model:
             days = self._returns(self.months.at_next_rate)
             month = pm.Data("month_of", self.months.of_return, dims="day")
             long_run, variability, persistence, freedom, drift = self._variables()
@@ -74,19 +68,12 @@ class ChangingVolatility(PriceBlock):
             state = pm.AR(
                 "volatility_z", persistence[None], innovation, init_dist=pm.Normal.dist(), ar_order=1, dims="month"
             )
-            monthly = pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
-
-            # The shares are valued at the variance expected until the debt matures.
-            share = pm.Data("share_of_maturity", shares, dims=("month", "months_ahead"))
-            kept = persistence ** (pt.arange(share.shape[1]) + 1)
-            ahead = pt.exp(2 * variability * (kept * state[:, None] + variability * (1 - kept**2)))
-            valuation = (long_run * pt.sqrt((share * ahead).sum(axis=1)))[month]
-
-            previous_spread = valuation * pt.sqrt(days.previous_maturity)
+            monthly, valuation = self._volatilities(long_run, variability, persistence, state)
+            previous_spread = valuation[month] * pt.sqrt(days.previous_maturity)
             assets, _ = ops.implied_assets(days.previous_equity, days.previous_strike, previous_spread)
             pm.CustomDist(
                 "share_return",
-                *(days.previous_equity, days.strike, valuation * pt.sqrt(days.maturity)),
+                *(days.previous_equity, days.strike, valuation[month] * pt.sqrt(days.maturity)),
                 *(assets + (drift - monthly[month] ** 2 / 2) * days.step, monthly[month] * pt.sqrt(days.step), freedom),
                 logp=ops.student_logp,
                 random=ops.student_random,
@@ -97,38 +84,48 @@ class ChangingVolatility(PriceBlock):
         return model
 
     def sampled(self) -> Any:
-        """The same posterior from `kernel`, which reads each inversion from a table."""
-        months, kernel = self.months, load("firmrisk.inference.market.kernel")
-        with pm.Model(coords={"month": self.coords["month"]}, model=None) as model:
+        """The same posterior, with each inversion interpolated from `Months.table`."""
+        months = self.months
+        with pm.Model(coords=self.coords, model=None) as model:
+            month, step = pm.Data("month_of", months.of_return), pm.Data("step", months.step)
             long_run, variability, persistence, freedom, drift = self._variables()
-            state = kernel.states("volatility_z", pt.log(long_run) - pm.Data("level", self._level()), variability)
-            pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
-            point = pt.concatenate([pt.stack([long_run, variability, persistence, freedom, drift]), state])
-            arrays = [pm.Data(name, values) for name, values in self.kernel_data().items()]
-            log_density, _ = kernel.DENSITY(point, *arrays)
-            constant = pt.gammaln((freedom + 1) / 2) - pt.gammaln(freedom / 2) - pt.log(np.pi * (freedom - 2)) / 2
-            log_steps = pm.Data("log_steps", np.log(months.step).sum())
-            pm.Potential("prices", log_density + pm.Data("count", float(len(months.step))) * constant - log_steps / 2)
+            state = self._shifted_states(long_run, variability, persistence)
+            monthly, valuation = self._volatilities(long_run, variability, persistence, state)
+            first, weights = cubic_weights(valuation, pt)
+            place = len(NODES) * pt.arange(month.size) + first[month]
+
+            def interpolated(name: str, table: Array) -> Any:
+                flat = pm.Data(name, table.ravel())
+                return sum(weight[month] * flat[place + node] for node, weight in enumerate(weights))
+
+            returns, log_elasticity = map(interpolated, ("asset_returns", "log_elasticities"), months.table)
+            growth, scale = drift - monthly**2 / 2, monthly * pt.sqrt(1 - 2 / freedom)
+            law = pm.StudentT.dist(freedom, mu=growth[month] * step, sigma=scale[month] * pt.sqrt(step))
+            pm.Potential("prices", (pm.logp(law, returns) - log_elasticity).sum())
         return model
 
-    def kernel_data(self) -> dict[str, Any]:
-        """The arguments of `kernel.log_density` that follow its point."""
-        months = self.months
-        returns, root_step, jacobians = months.runs
-        return {
-            "returns": returns,
-            "root_step": root_step,
-            "jacobians": jacobians,
-            "counts": np.diff(months.bounds).astype(np.float64),
-            "shares": month_shares(months.maturity),
-        }
+    def _volatilities(self, long_run: Any, variability: Any, persistence: Any, state: Any) -> tuple[Any, Any]:
+        """Each month's own volatility, and that at which its shares are valued: `Process.expected_volatility`."""
+        monthly = pm.Deterministic("monthly_volatility", long_run * pt.exp(variability * state), dims="month")
+        share = pm.Data("share_of_maturity", month_shares(self.months.maturity).T, dims=("month", "months_ahead"))
+        correlation = persistence ** (pt.arange(share.shape[1]) + 1)
+        ahead = pt.exp(2 * variability * (correlation * state[:, None] + variability * (1 - correlation**2)))
+        return monthly, long_run * pt.sqrt((share * ahead).sum(axis=1))
 
-    def _level(self) -> float:
-        """Roughly the months' mean log volatility: that of the node at which the implied returns have its size."""
-        sizes = np.abs(self.months.table[0]) / np.sqrt(self.months.step)
-        implied = np.log(1.25 * sizes.mean(axis=1) + 1e-300)  # A normal's SD is 1.25 times its mean size.
-        nodes = np.log(LOWEST_NODE) + NODE_SPACING * np.arange(NODES)
-        return float(nodes[np.abs(implied - nodes).argmin()])
+    def _shifted_states(self, long_run: Any, variability: Any, persistence: Any) -> Any:
+        """The AR(1) of the states, in coordinates that mix well.
+
+        Prices fix the months' mean volatility, so a higher long-run level means lower states. The sampler moves the
+        states plus a shift that undoes this. The shift fades where the states hardly move the volatility.
+        """
+        sizes = np.abs(self.months.table[0]) / np.sqrt(self.months.step[:, None])
+        implied = 1.25 * sizes.mean(axis=0) + 1e-300  # A normal's SD is 1.25 times its mean size.
+        level = pm.Data("level", NODES[np.abs(np.log(implied / NODES)).argmin()])  # Roughly the mean volatility.
+        shift = pt.log(long_run / level) * variability / (variability**2 + 0.004)
+        state = pm.Deterministic("volatility_z", pm.Flat("shifted_volatility_z", dims="month") - shift, dims="month")
+        following = pm.Normal.dist(persistence * state[:-1], pt.sqrt(1 - persistence**2))
+        pm.Potential("states", pm.logp(pm.Normal.dist(), state[0]) + pm.logp(following, state[1:]).sum())
+        return state
 
     def _variables(self) -> tuple[Any, ...]:
         own = [self.variable(name) for name in (LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM)]
@@ -142,7 +139,7 @@ class ChangingVolatility(PriceBlock):
         return log_likelihood(self.months, self.law(draws), draws["volatility_z"].T).T
 
     def table_error(self, draws: Draws) -> float:
-        some = self._spanning(draws, LONG_RUN)
+        some = self._across_range(draws, LONG_RUN)
         given = (self.months, self.law(some), some["volatility_z"].T)
         return float(np.abs((log_likelihood(*given) - log_likelihood(*given, exact=True)).sum(axis=0)).max())
 

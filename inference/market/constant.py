@@ -27,9 +27,10 @@ _OPS = "firmrisk.inference.market.ops"
 
 @dataclass(frozen=True)
 class ConstantVolatility(PriceBlock):
-    """The volatility and the drift of the latent assets, and the size of any trading noise."""
+    """``log(A[t] / A[t - 1]) ~ Normal((drift - volatility**2 / 2) step, volatility**2 step)``, in annual fractions."""
 
     noise: bool = False
+    """Whether the log price has a normal error too."""
 
     @property
     def target_accept(self) -> float:  # type: ignore[override]
@@ -37,9 +38,8 @@ class ConstantVolatility(PriceBlock):
         return 0.95 if self.noise else 0.8
 
     def declarations(self) -> Sequence[Declaration]:
-        volatility = Declaration(
-            VOLATILITY, "Asset volatility", self._volatility_prior(VOLATILITY_PRIOR), VOLATILITY_RANGE
-        )
+        prior = self._volatility_prior(VOLATILITY_PRIOR)
+        volatility = Declaration(VOLATILITY, "Asset volatility", prior, VOLATILITY_RANGE)
         noise = Declaration(NOISE, "SD of the trading noise in the log price", NOISE_PRIOR, FRACTION)
         return [volatility, self._drift_declaration(), *([noise] if self.noise else [])]
 
@@ -74,7 +74,7 @@ class ConstantVolatility(PriceBlock):
         with pm.Model(model=None) as model:
             volatility, drift, noise = self._variables()
             sums = likelihood.look_up(pm.Data("table", self.table), volatility, noise if self.noise else None, pt)
-            pm.Potential("prices", likelihood.log_likelihood(sums, drift - volatility**2 / 2, pt))
+            pm.Potential("prices", sums.log_likelihood(drift - volatility**2 / 2, pt))
         return model
 
     def _variables(self) -> tuple[Any, Any, Any]:
@@ -101,9 +101,9 @@ class ConstantVolatility(PriceBlock):
         return np.vstack([latent.forecasts(self.series, part).log_density.T for part in parts])
 
     def table_error(self, draws: Draws) -> float:
-        law = self.law(self._spanning(draws, VOLATILITY))
+        law = self.law(self._across_range(draws, VOLATILITY))
         tabled = [
-            likelihood.log_likelihood(likelihood.look_up(self.table, volatility, noise if self.noise else None), growth)
+            likelihood.look_up(self.table, volatility, noise if self.noise else None).log_likelihood(growth)
             for volatility, noise, growth in zip(law.volatility, law.noise, law.growth, strict=True)
         ]
         return float(np.abs(latent.forecasts(self.series, law).log_density.sum(axis=0) - tabled).max())

@@ -6,15 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmrisk.data.parameters import (
-    Array,
-    Parameter,
-    Parameters,
-    arrays,
-    at_point,
-    known,
-    spread_over,
-)
+from firmrisk.data.parameters import Array, Parameter, Parameters, arrays, at_point, known, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.market import (
@@ -35,7 +27,7 @@ from firmrisk.inference.market.likelihood import maximum_likelihood
 from firmrisk.inference.market.residuals import examine
 from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.changing import filtering
-from firmrisk.simulate.market.changing.months import Months, implied_returns, valuations
+from firmrisk.simulate.market.changing.months import Months, implied_returns
 from firmrisk.simulate.market.changing.process import Process, draw_returns, draw_states
 from firmrisk.simulate.market.position import law
 
@@ -83,7 +75,7 @@ def classical(inputs: MarketInputs) -> dict[str, Parameter]:
 
 
 def new_returns(old: History, inputs: MarketInputs, parameters: Parameters, rng: np.random.Generator) -> NewRows:
-    """The size of the returns after ``old`` ends, against the sizes that the old parameters predict."""
+    """The realised volatility after ``old`` ends, against its distribution under the old parameters."""
     history = inputs.history
     assert history is not None
     series = history.series
@@ -95,30 +87,30 @@ def new_returns(old: History, inputs: MarketInputs, parameters: Parameters, rng:
     draws, point = (law(inputs, arrays(each)) for each in (parameters, at_point(parameters)))
     draws = draws[np.arange(REPLICATES) * len(draws) // REPLICATES]
     if isinstance(draws, Process) and isinstance(point, Process):
-        observed, replicates = _changing_sizes(series, seen, draws, point, rng)
+        observed, replicates = _realised_if_changing(series, seen, draws, point, rng)
     else:
         assert isinstance(draws, latent.Dynamics)
         assert isinstance(point, latent.Dynamics)
-        observed, replicates = _constant_sizes(series, seen, draws, point, rng)
+        observed, replicates = _realised_if_constant(series, seen, draws, point, rng)
     return NewRows("daily returns", count, FEWEST_NEW_RETURNS, [Statistic("asset volatility", observed, replicates)])
 
 
-def _constant_sizes(
+def _realised_if_constant(
     series: Series, seen: int, draws: latent.Dynamics, point: latent.Dynamics, rng: np.random.Generator
 ) -> tuple[float, Array]:
-    """Each draw's own residuals are standard normal under it. Their size is put in the point estimate's terms."""
+    """A replicate is the observed volatility times ``sqrt(chi2(n) / n)``, over the RMS of its draw's residuals."""
     count, recent = int(np.sum(series.counted >= seen)), series[max(seen - latent.MEMORY, 0) :]
     own, at_estimate = (_rms(latent.forecasts(recent, each).residual[-count:]) for each in (draws, point))
     observed = float(point.volatility[0] * at_estimate[0])
     return observed, observed * np.sqrt(rng.chisquare(count, len(draws)) / count) / np.maximum(own, 1e-300)
 
 
-def _changing_sizes(
+def _realised_if_changing(
     series: Series, seen: int, draws: Process, point: Process, rng: np.random.Generator
 ) -> tuple[float, Array]:
     """Returns are simulated onwards from the volatility of the last day seen."""
     months, new = Months(series), series.counted >= seen
-    valuation = valuations(months, point, filtering.past_states(months, point, np.zeros(1)))
+    valuation = months.valuations(point, filtering.past_states(months, point, np.zeros(1)))
     step = months.step[new, None]
     observed = _rms(implied_returns(months, valuation)[0][new] / np.sqrt(step))
     state = filtering.state_today(series[: max(seen, 1)], draws, rng.standard_normal(len(draws)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,12 +13,12 @@ from scipy import stats
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.data.vetted.market import VOLATILITY, History, MarketInputs, Series
+from firmrisk.data.vetted.market import History, Series
 from firmrisk.inference.block import Block, Fit
 from firmrisk.inference.compat import leave_one_out
 from firmrisk.inference.evidence.scores import crps
+from firmrisk.inference.evidence.significance import p_check
 from firmrisk.inference.market.block import PriceBlock
-from firmrisk.inference.market.choice import block_of
 from firmrisk.inference.market.constant import ConstantVolatility
 from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.changing import filtering
@@ -33,15 +33,6 @@ CLEAR_GAIN = 2.0
 Trial = Callable[[Block], Fit]
 
 
-def slow_evidence(
-    inputs: MarketInputs, trial: Trial, thresholds: Thresholds, interval: float, rng: np.random.Generator
-) -> Findings:
-    """Forecasts out of time, and LOO against the nearest other model."""
-    assert inputs.history is not None
-    block = block_of(inputs)
-    return out_of_time(block, inputs.history, trial, thresholds, interval, rng) + against_other_model(block, trial)
-
-
 def out_of_time(
     block: PriceBlock, history: History, trial: Trial, thresholds: Thresholds, interval: float, rng: np.random.Generator
 ) -> Findings:
@@ -51,7 +42,7 @@ def out_of_time(
     """
     counted = block.series.counted
     if len(counted) < FEWEST_DAYS:
-        return Findings(notes=(f"With fewer than {FEWEST_DAYS} returns, no forecast is made out of time.",))
+        return Findings.of(f"With fewer than {FEWEST_DAYS} returns, no forecast is made out of time.")
     edges = np.linspace(len(counted) // 2, len(counted), FOLDS + 1).astype(int)
     folds = []
     for first, end in pairwise(edges):
@@ -61,10 +52,11 @@ def out_of_time(
         folds.append(scores.assign(period=f"{history.label(days[0])} to {history.label(days[-1])}"))
     scores = pd.concat(folds)
     table = scores.groupby("period", sort=False).mean().assign(days=[len(fold) for fold in folds]).reset_index()
-    return Findings(_judge(scores, thresholds, interval), exhibits={"market_out_of_time": table})
+    return Findings.of(*_judge(scores, thresholds, interval), market_out_of_time=table)
 
 
 def _law(fit: Fit) -> latent.Dynamics | Process:
+    """Only the fit's own block has the study's priors, which decide how its drift was sampled."""
     assert isinstance(fit.block, PriceBlock)
     return fit.block.law(fit.draws)
 
@@ -88,37 +80,27 @@ def _scores(
     return pd.DataFrame(columns)
 
 
-def _judge(scores: pd.DataFrame, thresholds: Thresholds, interval: float) -> tuple[Check, ...]:
+def _judge(scores: pd.DataFrame, thresholds: Thresholds, interval: float) -> Iterator[Check]:
+    """Each p-value is doubled, since there are two tests."""
     mean, days = scores.mean(numeric_only=True), len(scores)
-    covered = min(2 * stats.binomtest(int(scores["model_coverage"].sum()), days, interval).pvalue, 1.0)
-    skilled = min(2 * stats.ttest_rel(scores["model_crps"], scores["naive_crps"], alternative="greater").pvalue, 1.0)
-    found = {
-        "market.forecast_coverage": (
-            covered,
-            f"Out of time, {mean['model_coverage']:.1%} of {days:,} next-day prices fell in their {interval:.0%} "
-            f"interval; the naive forecast's held {mean['naive_coverage']:.1%} (p = {covered:.2g}).",
-            "The past volatility was a poor guide to the next period's. Compare the other market.volatility_model, "
-            "or a shorter market.window.",
-        ),
-        "market.forecast_skill": (
-            skilled,
-            f"Out of time, the CRPS of next-day prices is {mean['model_crps'] / mean['naive_crps']:.3f} times that of "
-            f"a constant share volatility, and lower is better (p = {skilled:.2g}).",
-            "The debt and the rate make the forecasts worse. See that the debt is the right barrier.",
-        ),
-    }
-    return tuple(
-        Check(
-            name,
-            grade(warn=p < thresholds.warn_p, fail=p < thresholds.fail_p),
-            message,
-            float(p),
-            thresholds.warn_p,
-            advice,
-            "fit",
-        )
-        for name, (p, message, advice) in found.items()
+    p = min(2 * stats.binomtest(int(scores["model_coverage"].sum()), days, interval).pvalue, 1.0)
+    message = (
+        f"Out of time, {mean['model_coverage']:.1%} of {days:,} next-day prices fell in their {interval:.0%} "
+        f"interval; the naive forecast's held {mean['naive_coverage']:.1%} (p = {p:.2g})."
     )
+    advice = (
+        "The past volatility was a poor guide to the next period's. Compare the other market.volatility_model, "
+        "or a shorter market.window."
+    )
+    yield p_check("market.forecast_coverage", p, message, advice, thresholds)
+
+    p = min(2 * stats.ttest_rel(scores["model_crps"], scores["naive_crps"], alternative="greater").pvalue, 1.0)
+    message = (
+        f"Out of time, the CRPS of next-day prices is {mean['model_crps'] / mean['naive_crps']:.3f} times that of "
+        f"a constant share volatility, and lower is better (p = {p:.2g})."
+    )
+    advice = "The debt and the rate make the forecasts worse. See that the debt is the right barrier."
+    yield p_check("market.forecast_skill", p, message, advice, thresholds)
 
 
 def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
@@ -131,11 +113,9 @@ def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
         other, name = ConstantVolatility(block.series, block.when, block.volatility_prior), "market.volatility_choice"
         models = ["with a changing volatility", "with a constant volatility"]
         advice = "These prices show no change of volatility, so the wide interval comes from the priors. Compare both."
-    fits = [trial(each) for each in (block, other)]
-    laws = [_law(fit) for fit in fits]
-    (chosen, chosen_k), (rival, rival_k) = (leave_one_out(_densities(block.series, law).T) for law in laws)
+    chosen, chosen_k, chosen_volatility = _scored(block.series, trial(block))
+    rival, rival_k, rival_volatility = _scored(block.series, trial(other))
     gain, error = float((rival - chosen).sum()), float(np.std(rival - chosen) * np.sqrt(len(chosen)))
-    volatilities = [_past_volatility(fit) for fit in fits]
     table = pd.DataFrame(
         {
             "model": models,
@@ -144,26 +124,24 @@ def against_other_model(block: PriceBlock, trial: Trial) -> Findings:
             "gain": [0.0, gain],
             "gain_error": [None, error],
             "worst_pareto_k": [chosen_k.max(), rival_k.max()],
-            "asset_volatility": volatilities,
+            "asset_volatility": [chosen_volatility, rival_volatility],
         }
     )
     threshold = max(CLEAR_GAIN * error, 4.0)
     message = (
         f"By LOO, the model {models[1]} gains {gain:.1f} ± {error:.1f} in log density over the one in use. "
-        f"Its asset volatility over the history is {volatilities[1]:.3g}, against {volatilities[0]:.3g}."
+        f"Its asset volatility over the history is {rival_volatility:.3g}, against {chosen_volatility:.3g}."
     )
     check = Check(name, grade(warn=gain > threshold), message, gain, threshold, advice, "fit")
-    return Findings((check,), exhibits={"market_loo": table})
+    return Findings.of(check, market_loo=table)
 
 
-def _past_volatility(fit: Fit) -> float:
-    """The assets' volatility over the whole history: where it changes, the root of the months' mean variance."""
-    if isinstance(fit.block, ConstantVolatility):
-        return float(fit.draws[VOLATILITY].mean())
-    return float(np.sqrt(np.mean(fit.draws["monthly_volatility"] ** 2, axis=1)).mean())
-
-
-def _densities(series: Series, law: latent.Dynamics | Process) -> Array:
+def _scored(series: Series, fit: Fit) -> tuple[Array, Array, float]:
+    """Each return's LOO score and Pareto k, and the assets' root mean square volatility over the whole history."""
+    law = _law(fit)
     if isinstance(law, Process):
-        return filtering.forecast_densities(series, law)
-    return latent.forecasts(series, law).log_density
+        densities = filtering.forecast_densities(series, law)
+        volatility = np.sqrt(np.mean(fit.draws["monthly_volatility"] ** 2, axis=1))
+    else:
+        densities, volatility = latent.forecasts(series, law).log_density, law.volatility
+    return *leave_one_out(densities.T), float(volatility.mean())

@@ -2,15 +2,14 @@
 
     log likelihood = -squares / 2 - precision * (growth - trend)**2 / 2 - log_scale
 
-Inverting every price is what costs, and these sums are smooth. So they are worked out once on a grid, and the
-sampler interpolates them: a step then costs the same for any number of days. Each run compares the table with
-the likelihood itself.
+``growth`` is the annual drift of the log assets. Inverting every price takes most of the time, and the sums are smooth.
+So they are worked out once on a grid, and the sampler interpolates them. Each run compares that with the likelihood.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -54,67 +53,71 @@ class Axis:
 
 VOLATILITIES = Axis(1e-6, 30.0, 0.1)
 NOISES = Axis(2e-5, 0.6, 0.25)
+NO_NOISE = np.zeros(1)
 
 
-def sums(series: Series, volatility: Array, noise: Array) -> Array:
-    """``log(squares), log(precision), trend, log_scale``, as ``(volatility, noise, 4)``."""
+class Sums(NamedTuple):
+    """The four sums, as NumPy's arrays or PyTensor's. ``trend`` is the growth of greatest likelihood."""
+
+    log_squares: Any
+    log_precision: Any
+    trend: Any
+    log_scale: Any
+
+    def log_likelihood(self, growth: Any, xp: Any = np) -> Any:
+        """The equation above. ``xp`` is NumPy or ``pytensor.tensor``."""
+        squares, precision = xp.exp(self.log_squares), xp.exp(self.log_precision)
+        return -squares / 2 - precision * (growth - self.trend) ** 2 / 2 - self.log_scale
+
+
+def sums(series: Series, volatility: Array, noise: Array) -> Sums:
+    """The sums over the Kalman filter's innovations, each ``(volatility, noise)``."""
     assets, log_elasticity = implied(series, volatility)
     counted = series.counted
-    if noise.any():
-        squares, cross, precision, log_variance = np.zeros((4, len(volatility), len(noise)))
-        for day in kalman(series, assets[..., None], log_elasticity[..., None], volatility[:, None], noise):
-            weighted = day.innovation / day.innovation_variance
-            squares += weighted * day.innovation
-            cross += weighted * day.elapsed
-            precision += day.elapsed * day.elapsed / day.innovation_variance
-            log_variance += np.log(day.innovation_variance)
-    else:  # With nothing to filter, the days need no loop.
-        step, square = series.step[counted], volatility[:, None] ** 2
-        change = assets[counted] - assets[counted - 1]
-        squares, cross = ((1 / step) @ change**2)[:, None] / square, change.sum(axis=0)[:, None] / square
-        precision, log_variance = step.sum() / square, len(step) * np.log(square) + np.log(step).sum()
+    squares, cross, precision, log_variance = np.zeros((4, len(volatility), len(noise)))
+    for day in kalman(series, assets[..., None], log_elasticity[..., None], volatility[:, None], noise):
+        weighted = day.innovation / day.innovation_variance
+        squares += weighted * day.innovation
+        cross += weighted * day.elapsed
+        precision += day.elapsed * day.elapsed / day.innovation_variance
+        log_variance += np.log(day.innovation_variance)
     trend = cross / precision
     jacobian = log_elasticity[counted].sum(axis=0)[:, None]
     log_scale = (log_variance + len(counted) * np.log(2 * np.pi)) / 2 + jacobian
     about_trend = np.maximum(squares - cross * trend, 1e-14 * squares + 1e-300)
-    return np.stack([np.log(about_trend), np.log(precision), trend, log_scale], axis=-1)
+    return Sums(np.log(about_trend), np.log(precision), trend, log_scale)
 
 
 def tabulate(series: Series, noise: bool) -> Array:
-    """`sums` at every node."""
-    return sums(series, VOLATILITIES.nodes, NOISES.nodes if noise else np.zeros(1))
+    """`sums` at every node: ``(volatility, noise, sum)``."""
+    return np.stack(sums(series, VOLATILITIES.nodes, NOISES.nodes if noise else NO_NOISE), axis=-1)
 
 
-def look_up(table: Any, volatility: Any, noise: Any, xp: Any = np) -> Any:
+def look_up(table: Any, volatility: Any, noise: Any, xp: Any = np) -> Sums:
     """`sums` at one point, interpolated. ``noise`` is ``None`` for a table without it."""
     rows, down = VOLATILITIES.stencil(volatility, xp)
     if noise is None:
-        return xp.dot(down, table[rows, 0])
-    columns, across = NOISES.stencil(noise, xp)
-    return xp.dot(across, (table[rows, columns] * down[:, None, None]).sum(axis=0))
-
-
-def log_likelihood(four: Any, growth: Any, xp: Any = np) -> Any:
-    """The log likelihood from the four sums and the drift of the log assets."""
-    squares, precision, trend, log_scale = xp.exp(four[0]), xp.exp(four[1]), four[2], four[3]
-    return -squares / 2 - precision * (growth - trend) ** 2 / 2 - log_scale
+        found = xp.dot(down, table[rows, 0])
+    else:
+        columns, across = NOISES.stencil(noise, xp)
+        found = xp.dot(across, (table[rows, columns] * down[:, None, None]).sum(axis=0))
+    return Sums(*(found[at] for at in range(len(Sums._fields))))
 
 
 def maximum_likelihood(series: Series, noise: bool) -> Dynamics:
-    """The classical estimate: from the best node of the table, a search on the likelihood itself."""
+    """The classical estimate: a search over the logs of the volatility and of any noise, from the best node."""
+    nodes = [VOLATILITIES.nodes, NOISES.nodes] if noise else [VOLATILITIES.nodes]
 
-    def misfit(four: Array) -> Any:
-        return np.exp(four[..., 0]) / 2 + four[..., 3]
+    def misfit(volatility: Array, noise_sd: Array = NO_NOISE) -> Any:
+        found = sums(series, volatility, noise_sd)
+        return -found.log_likelihood(found.trend)
 
-    def at(logs: Array) -> Array:
-        return np.asarray(sums(series, np.exp(logs[:1]), np.exp(logs[1:]) if noise else np.zeros(1))[0, 0])
-
-    misfits = misfit(tabulate(series, noise))
-    axes = [VOLATILITIES, NOISES][: 1 + noise]
-    start = np.log(
-        [axis.nodes[node] for axis, node in zip(axes, np.argwhere(misfits == misfits.min())[0], strict=False)]
+    misfits = misfit(*nodes)
+    best_node = np.unravel_index(misfits.argmin(), misfits.shape)
+    start = np.log([axis[node] for axis, node in zip(nodes, best_node, strict=False)])
+    bounds = [np.log(axis[[0, -1]]) for axis in nodes]
+    search = optimize.minimize(
+        lambda logs: misfit(*np.exp(logs)[:, None]).item(), start, jac="3-point", bounds=bounds, tol=1e-13
     )
-    bounds = [np.log(axis.nodes[[0, -1]]) for axis in axes]
-    best = optimize.minimize(lambda logs: misfit(at(logs)), start, jac="3-point", bounds=bounds, tol=1e-13).x
-    volatility = np.exp(best[:1])
-    return Dynamics(volatility, at(best)[2] + volatility**2 / 2, np.exp(best[1:]) if noise else np.zeros(1))
+    volatility, noise_sd = np.exp(search.x[:1]), np.exp(search.x[1:]) if noise else NO_NOISE
+    return Dynamics(volatility, sums(series, volatility, noise_sd).trend[0] + volatility**2 / 2, noise_sd)

@@ -17,7 +17,7 @@ from firmrisk.simulate.market import merton
 
 
 class Invert(Op):  # type: ignore[misc]
-    """`merton.invert`, with its derivatives by the implicit function theorem."""
+    """`merton.invert`. Its derivatives are ``1 / elasticity`` by the log equity, and ``-n(d1) / N(d1)`` by spread."""
 
     __props__ = ()
 
@@ -106,7 +106,7 @@ def student_random(
 
 
 class PerMilleSoftplus(pm.distributions.transforms.Transform):  # type: ignore[misc]
-    """Samples the noise in logs where it is below 0.1% and plainly above, which mixes best."""
+    """``noise = softplus(x) / 1000``: a log scale below 0.1% and a linear one above, which mixes best."""
 
     name = "softplus"
 

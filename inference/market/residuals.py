@@ -16,10 +16,10 @@ from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, Remark, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.market import History, Series
-from firmrisk.inference.evidence.significance import autocorrelations, lilliefors, ljung_box
+from firmrisk.inference.evidence.significance import autocorrelations, lilliefors, ljung_box, p_check
 from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.changing import filtering
 from firmrisk.simulate.market.changing.process import Process
@@ -60,30 +60,27 @@ def examine(
     if len(series.counted) < 2 or not np.ptp(z := _residuals(series, point)[:, 0]):
         return Findings()
     tests = list(_predictive(history, _residuals(series, draws), interval))
-    checks, notes = [], []
+    remarks: list[Remark] = []
     if len(z) >= FEWEST_FOR_TESTS:
         tests += _residual_tests(z, point)
     else:
-        notes.append(f"With {len(z)} returns, fewer than {FEWEST_FOR_TESTS}, the residual tests are not made.")
+        remarks.append(f"With {len(z)} returns, fewer than {FEWEST_FOR_TESTS}, the residual tests are not made.")
     rows = []
     for test in tests:
         p = min(test.p * len(tests), 1.0)
-        verdict = grade(warn=p < thresholds.warn_p, fail=p < thresholds.fail_p)
         message = f"{test.finding} Allowing for {len(tests)} tests, {_p(p)}."
         constant = isinstance(point, Dynamics) and test.name in _OF_ONE_VOLATILITY
         advice = f"{test.advice} {_USE_CHANGING}" if constant else test.advice
-        checks.append(Check(f"market.{test.name}", verdict, message, p, thresholds.warn_p, advice, "fit"))
-        rows.append({**asdict(test), "p": p, "verdict": verdict})
+        check = p_check(f"market.{test.name}", p, message, advice, thresholds)
+        remarks.append(check)
+        rows.append({**asdict(test), "p": p, "verdict": check.verdict})
     if len(z) >= FEWEST_FOR_TESTS:
         check, row = _dickey_fuller(z)
-        checks.append(check)
+        remarks.append(check)
         rows.append(row)
     days = [history.label(day) if history.dated else float(history.when[day]) for day in series.counted]
-    exhibits = {
-        "market_residuals": pd.DataFrame({"when": days, "residual": z}),
-        "market_tests": pd.DataFrame(rows)[["test", "statistic", "lower", "upper", "p", "verdict"]],
-    }
-    return Findings(tuple(checks), tuple(notes), exhibits)
+    table = pd.DataFrame(rows)[["test", "statistic", "lower", "upper", "p", "verdict"]]
+    return Findings.of(*remarks, market_residuals=pd.DataFrame({"when": days, "residual": z}), market_tests=table)
 
 
 def _p(p: float) -> str:
@@ -100,14 +97,9 @@ def _predictive(history: History, z: Array, interval: float) -> Iterator[Test]:
         squares = (z[-days:] ** 2).sum(axis=0)
         p = 2 * min(stats.chi2.cdf(squares, days).mean(), stats.chi2.sf(squares, days).mean())
         ratio = float(np.sqrt(squares / days).mean())
-        if name == "volatility_level":
-            finding = f"Over all {days:,} returns the residuals are {ratio:.2f} times as large as the model expects."
-            test = f"Predictive: size of all {days:,} residuals"
-        else:
-            finding = (
-                f"Over the last {days:,} returns the residuals are {ratio:.2f} times as large as the model expects."
-            )
-            test = f"Predictive: size of the last {days:,} residuals"
+        which = "all" if name == "volatility_level" else "the last"
+        finding = f"Over {which} {days:,} returns the residuals are {ratio:.2f} times as large as the model expects."
+        test = f"Predictive: size of {which} {days:,} residuals"
         yield Test(name, test, ratio, p, finding, advice, *np.sqrt(stats.chi2.ppf(ends, days) / days))
     largest = np.abs(z).max(axis=0)
     day = history.label(history.series.counted[np.abs(z.mean(axis=1)).argmax()])
@@ -141,36 +133,23 @@ def _residual_tests(z: Array, law: Dynamics | Process) -> Iterator[Test]:
         f"The residuals' distribution is at most {distance:.3f} from the nearest normal one, by Lilliefors' test.",
         "Look for stale prices and for jumps.",
     )
-    statistic, p, lag, strongest = _dependence(z)
     advice = "Returns that depend on one another do not scale to the horizon as the model has them. Use weekly prices."
     if isinstance(law, Dynamics) and not law.noise.any():
         advice += " If the correlation is negative, market.noise = true allows for it."
-    yield Test(
-        "autocorrelation",
-        f"Ljung-Box, {LAGS} lags",
-        statistic,
-        p,
-        f"Ljung-Box over {LAGS} lags of the residuals is {statistic:.1f}, where about {LAGS} is expected; "
-        f"the strongest correlation is {strongest:.2f}, at lag {lag}.",
-        advice,
-    )
-    statistic, p, lag, strongest = _dependence(np.abs(z - z.mean()))  # Sizes keep to its null law better than squares.
-    yield Test(
-        "volatility_clusters",
-        f"Ljung-Box on sizes, {LAGS} lags",
-        statistic,
-        p,
-        f"Ljung-Box over {LAGS} lags of the residuals' sizes is {statistic:.1f}, where about {LAGS} is expected; "
-        f"the strongest correlation is {strongest:.2f}, at lag {lag}.",
-        "Calm and wild spells alternate more than the model allows, so the PD depends on the period chosen.",
-    )
+    yield _dependence("autocorrelation", "Ljung-Box", "residuals", z, advice)
+    sizes = np.abs(z - z.mean())  # They keep to the test's null law better than squares.
+    advice = "Calm and wild spells alternate more than the model allows, so the PD depends on the period chosen."
+    yield _dependence("volatility_clusters", "Ljung-Box on sizes", "residuals' sizes", sizes, advice)
 
 
-def _dependence(values: Array) -> tuple[float, float, int, float]:
-    """The statistic and its p-value, and the lag with the strongest correlation and that correlation."""
+def _dependence(name: str, test: str, subject: str, values: Array, advice: str) -> Test:
     statistic, correlations = float(ljung_box(values, LAGS)), autocorrelations(values, LAGS)
     strongest = int(np.abs(correlations).argmax())
-    return statistic, float(stats.chi2.sf(statistic, LAGS)), strongest + 1, float(correlations[strongest])
+    finding = (
+        f"Ljung-Box over {LAGS} lags of the {subject} is {statistic:.1f}, where about {LAGS} is expected; "
+        f"the strongest correlation is {correlations[strongest]:.2f}, at lag {strongest + 1}."
+    )
+    return Test(name, f"{test}, {LAGS} lags", statistic, float(stats.chi2.sf(statistic, LAGS)), finding, advice)
 
 
 def _dickey_fuller(z: Array) -> tuple[Check, dict[str, object]]:
@@ -179,10 +158,8 @@ def _dickey_fuller(z: Array) -> tuple[Check, dict[str, object]]:
     statistic = fit.slope / fit.stderr
     p, level = float(mackinnonp(statistic)), 0.05
     verdict = grade(warn=p > level / 5, fail=p > level)
-    if verdict == "pass":
-        message = f"Dickey-Fuller rejects a unit root in the residuals ({_p(p)})."
-    else:
-        message = f"Dickey-Fuller does not clearly reject a unit root in the residuals ({_p(p)})."
+    finding = "rejects" if verdict == "pass" else "does not clearly reject"
+    message = f"Dickey-Fuller {finding} a unit root in the residuals ({_p(p)})."
     advice = "The returns themselves wander. Are the prices smoothed or interpolated? Use traded ones."
     row = {"test": "Dickey-Fuller (a small p passes)", "statistic": statistic, "p": p, "verdict": verdict}
     return Check("market.stationarity", verdict, message, p, level / 5, advice, "fit"), row

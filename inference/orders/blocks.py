@@ -11,8 +11,8 @@ from firmrisk.inference.orders.paper import selection
 from firmrisk.inference.orders.paper.amounts import paper_amounts
 from firmrisk.inference.orders.paper.arrivals import paper_arrivals
 from firmrisk.inference.orders.paper.rest import paper_rest
-from firmrisk.inference.orders.real_ledger.amounts import Amounts
-from firmrisk.inference.orders.real_ledger.arrivals import Arrivals
+from firmrisk.inference.orders.real_ledger.amounts import RealLedgerAmounts
+from firmrisk.inference.orders.real_ledger.arrivals import RealLedgerArrivals
 from firmrisk.inference.orders.real_ledger.years import years_of
 
 
@@ -22,7 +22,7 @@ def blocks_of(inputs: OrdersInputs) -> list[Block]:
     blocks: list[Block] = []
     if inputs.sales is not None:
         years = years_of(inputs.cohorts)
-        blocks += [Arrivals(years), Amounts(years)]
+        blocks += [RealLedgerArrivals(years), RealLedgerAmounts(years)]
     elif inputs.fixed is None:
         blocks.append(paper_arrivals(book, selection.arrival_features(inputs), inputs.silent))
         blocks += [paper_amounts(book, selection.amount_features(inputs)), *paper_rest(book)]

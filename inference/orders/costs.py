@@ -24,7 +24,7 @@ LEVEL_SD = 3.0
 
 @dataclass(frozen=True)
 class CostBlock(Block):
-    """The average cost is split into a variable and a fixed share, so that neither cost can be negative.
+    """costs ~ Normal(a * sales + b, noise). a and b split the average cost by a share, so neither can be negative.
 
     A few years of like sales say little about the split, and then its prior shows in the posterior.
     """
@@ -36,12 +36,9 @@ class CostBlock(Block):
     usual_cost: float
     """The mean of the observed costs, which scales the priors."""
 
+    name: ClassVar[str] = "orders.costs"
     group: ClassVar[str] = COSTS
     target_accept: ClassVar[float] = 0.97
-
-    @property
-    def name(self) -> str:
-        return "orders.costs"
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:

@@ -41,12 +41,9 @@ class DefaultRateBlock(Block):
     defaults: NDArray[np.int64]
     yearly: bool
 
+    name: ClassVar[str] = "orders.default_rates"
     group: ClassVar[str] = BLOCK
     target_accept: ClassVar[float] = 0.9
-
-    @property
-    def name(self) -> str:
-        return "orders.default_rates"
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
@@ -64,10 +61,8 @@ class DefaultRateBlock(Block):
 
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
-            place, rating = (
-                pm.Data("place", self.place, dims="rating"),
-                pm.Data("rating_of", self.rating, dims="cohort"),
-            )
+            place = pm.Data("place", self.place, dims="rating")
+            rating = pm.Data("rating_of", self.rating, dims="cohort")
             obligors = pm.Data("obligors", self.obligors, dims="cohort")
             observed = pm.Data("defaults_counted", self.defaults, dims="cohort")
             line = self.variable(MIDDLE) + self.variable(SLOPE) * place

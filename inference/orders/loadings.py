@@ -44,12 +44,9 @@ class LoadingBlock(Block):
     returns: Array
     """``(date, equity)``, each series less its mean and over its SD."""
 
+    name: ClassVar[str] = "orders.loadings"
     group: ClassVar[str] = LOADINGS
     target_accept: ClassVar[float] = 0.9
-
-    @property
-    def name(self) -> str:
-        return "orders.loadings"
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
@@ -64,9 +61,11 @@ class LoadingBlock(Block):
 
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
+            loading, scale = self.variable(LOADING), self.variable(SCALE)
             pm.CustomDist(
                 "returns",
-                *_factor_parts(self.variable(LOADING), self.variable(SCALE)),
+                scale * loading,  # Each series' SD from the common factor.
+                scale**2 * (1 - loading**2),  # The variance that is its own.
                 logp=log_one_factor_density,
                 random=draw_one_factor,
                 signature="(n),(n)->(n)",
@@ -74,13 +73,6 @@ class LoadingBlock(Block):
                 dims=("date", "equity"),
             )
         return model
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        """`log_one_factor_density` at every draw."""
-        common, own = _factor_parts(draws[LOADING], draws[SCALE])
-        precision = 1 + (common**2 / own).sum(axis=1, keepdims=True)
-        distance = (1 / own) @ self.returns.T**2 - ((common / own) @ self.returns.T) ** 2 / precision
-        return np.asarray(-(distance + np.log(precision) + np.log(2 * np.pi * own).sum(axis=1, keepdims=True)) / 2)
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         truth, (dates, count) = self.draw_priors(rng), self.returns.shape
@@ -91,11 +83,6 @@ class LoadingBlock(Block):
     def statistics(self) -> Mapping[str, float]:
         correlations = np.asarray(np.corrcoef(self.returns.T))[np.triu_indices(len(self.names), 1)]
         return {"mean correlation of returns": float(correlations.mean())}
-
-
-def _factor_parts(loading: Any, scale: Any) -> tuple[Any, Any]:
-    """Each series' SD from the common factor, and the variance that is its own."""
-    return scale * loading, scale**2 * (1 - loading**2)
 
 
 def loading_block(returns: pd.DataFrame) -> LoadingBlock:

@@ -47,13 +47,10 @@ class RatesBlock(Block):
     obligors: NDArray[np.int64]
     defaults: NDArray[np.int64]
 
+    name: ClassVar[str] = NAME
     group: ClassVar[str] = "default rates"
     target_accept: ClassVar[float] = 0.95
     low_rank: ClassVar[bool] = True
-
-    @property
-    def name(self) -> str:
-        return NAME
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
@@ -156,8 +153,8 @@ def _stationary_ar1(name: str, sd: Any, persistence: Any, time: Any, dims: str) 
 
 
 def _ar1_logp(value: Any, sd: Any, persistence: Any, time: Any) -> Any:
-    carried = persistence ** (time[1:] - time[:-1])
-    later = pm.Normal.dist(carried * value[:-1], sd * pt.sqrt(1 - carried**2))
+    correlation = persistence ** (time[1:] - time[:-1])
+    later = pm.Normal.dist(correlation * value[:-1], sd * pt.sqrt(1 - correlation**2))
     return pm.logp(pm.Normal.dist(0, sd), value[0]) + pm.logp(later, value[1:]).sum()
 
 

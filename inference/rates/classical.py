@@ -80,9 +80,8 @@ def _log_likelihood(mu: Array, sigma: float, defaults: Array, survivors: Array) 
             break
     z = mode + _NODES[:, None] / np.sqrt(precision)
     value, slope, _ = binomial(z[:, None])
-    terms = (
-        value.sum(axis=1) - z**2 / 2 + (np.log(_WEIGHTS) + _NODES**2 / 2)[:, None] - np.log(2 * np.pi * precision) / 2
-    )
+    log_weights = (np.log(_WEIGHTS) + _NODES**2 / 2)[:, None] - np.log(2 * np.pi * precision) / 2
+    terms = value.sum(axis=1) - z**2 / 2 + log_weights
     weighted = special.softmax(terms, axis=0)[:, None] * slope
     gradient = np.append(weighted.sum(axis=(0, 2)), np.sum(weighted.sum(axis=1) * z))
     return float(special.logsumexp(terms, axis=0).sum()), gradient

@@ -9,11 +9,12 @@ from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.rates import Rates
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.evidence.significance import p_text
+from firmrisk.inference.evidence.significance import p_check, p_text
 from firmrisk.inference.rates import classical
 from firmrisk.inference.rates.block import CORRELATION, FACTOR, PD, RatesBlock
+from firmrisk.simulate.book.model import conditional_pd
 from firmrisk.simulate.figures import band
-from firmrisk.simulate.rates import conditional_pds, forecast
+from firmrisk.simulate.rates import forecast
 
 CHECKED_DRAWS, MOST_VALUES = 1000, 2_000_000
 BAD_PERIOD = 1.5
@@ -27,10 +28,10 @@ def assess_fit(
 ) -> Findings:
     """Each cohort's rate beside its fit and its predictive band, and each period's factor."""
     kept = spread_over(len(draws[PD]), min(CHECKED_DRAWS, MOST_VALUES // len(block.grade)))
-    pds, correlation = draws[PD][kept], draws[CORRELATION][kept]
-    by_period = np.stack([conditional_pds(pds, correlation, factor) for factor in draws[FACTOR][kept].T], axis=2)
+    pds, correlation = draws[PD][kept], draws[CORRELATION][kept, None]
+    by_period = conditional_pd(pds[..., None], correlation[..., None], draws[FACTOR][kept, None])
     fitted = by_period[:, block.grade, block.period]
-    in_any_period = conditional_pds(pds, correlation, rng.normal(size=len(kept)))[:, block.grade]
+    in_any_period = conditional_pd(pds, correlation, rng.normal(size=(len(kept), 1)))[:, block.grade]
     predictive = band(rng.binomial(block.obligors, in_any_period) / block.obligors, interval)
     cohorts = pd.DataFrame(
         {
@@ -56,12 +57,11 @@ def assess_fit(
 def _judge_fit(block: RatesBlock, fitted: Array, limits: Thresholds, rng: np.random.Generator) -> Check:
     """A posterior predictive test by Freeman and Tukey's statistic, which suits small counts."""
     expected = np.sqrt(fitted * block.obligors)
-    seen, replicated = (
-        (np.sqrt(each) - expected) ** 2 for each in (block.defaults, rng.binomial(block.obligors, fitted))
-    )
+    seen = (np.sqrt(block.defaults) - expected) ** 2
+    replicated = (np.sqrt(rng.binomial(block.obligors, fitted)) - expected) ** 2
     p_value = float((1 + np.sum(replicated.sum(axis=1) >= seen.sum(axis=1))) / (1 + len(fitted)))
     message = f"The counts agree with one factor that moves all grades ({p_text(p_value)})."
-    if misfits := p_value < limits.warn_p:
+    if p_value < limits.warn_p:
         worst = int(seen.mean(axis=0).argmax())
         message = (
             f"The counts scatter more than one factor for all grades explains ({p_text(p_value)}). The furthest is "
@@ -70,21 +70,19 @@ def _judge_fit(block: RatesBlock, fitted: Array, limits: Thresholds, rng: np.ran
     advice = (
         "Check that count. If grades drift or have cycles of their own, the intervals are too narrow: fit them apart."
     )
-    return Check("default_rates.fit", grade(warn=misfits), message, p_value, limits.warn_p, advice, "fit")
+    return p_check("default_rates.fit", p_value, message, advice, limits, may_fail=False)
 
 
 def _judge_cycle(factor: pd.DataFrame) -> Check:
-    worst = factor.iloc[int(factor["multiple"].argmax())]
-    message = f"The worst period, {worst['period']}, has {worst['multiple']:.1f} times the average fitted default rate."
-    if calm := bool(worst["multiple"] < BAD_PERIOD):
+    period, multiple = factor.loc[factor["multiple"].idxmax(), ["period", "multiple"]]
+    message = f"The worst period, {period}, has {multiple:.1f} times the average fitted default rate."
+    if calm := bool(multiple < BAD_PERIOD):
         message = (
             "The history shows no bad year, so the PDs, the correlation and the width of their intervals are likely to "
             f"be too low. {message}"
         )
     advice = "Add the years of a downturn, or add a margin of conservatism and take the correlation from elsewhere."
-    return Check(
-        "default_rates.no_bad_year", grade(warn=calm), message, worst["multiple"], BAD_PERIOD, advice, "assumptions"
-    )
+    return Check("default_rates.no_bad_year", grade(warn=calm), message, multiple, BAD_PERIOD, advice, "assumptions")
 
 
 def by_grade(block: RatesBlock, rates: Rates, quantile: float, interval: float) -> Findings:

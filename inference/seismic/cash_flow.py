@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import stats
@@ -23,8 +23,9 @@ DRIFT_SD, VOLATILITY_SD = 2.0, 1.0
 class CashFlowBlock(Block):
     """Independent normal steps, with mean and variance in proportion to their years."""
 
-    group: ClassVar[str] = "cash flow"
-    target_accept: ClassVar[float] = 0.95
+    name = "valuation.cash_flow"
+    group = "cash flow"
+    target_accept = 0.95
 
     months: tuple[str, ...]
     """Where each step ends."""
@@ -47,10 +48,6 @@ class CashFlowBlock(Block):
         return replace(self, months=self.months[:count], steps=steps, years=years, scale=scale)
 
     @property
-    def name(self) -> str:
-        return "valuation.cash_flow"
-
-    @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
         return {"year_ending": self.months}
 
@@ -62,10 +59,8 @@ class CashFlowBlock(Block):
 
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
-            years, geometric = (
-                pm.Data("years", self.years, dims="year_ending"),
-                pm.Data("geometric", 1.0 * self.geometric),
-            )
+            years = pm.Data("years", self.years, dims="year_ending")
+            geometric = pm.Data("geometric", 1.0 * self.geometric)
             drift, volatility = self.variable(DRIFT), self.variable(VOLATILITY)
             pm.Normal(
                 "change",

@@ -3,7 +3,7 @@
 Within one class, damage state, area and event, a building's log likelihood is a smooth function of its log
 intensity and of that intensity's error. So the sum over buildings is an integral, and a rule that keeps their
 polynomial moments keeps the sum. Where the error follows the intensity, that is Gauss's rule. Elsewhere, some few of
-the rows themselves form such a rule, and non-negative least squares finds them. `grouping_error` measures what is lost.
+the rows themselves form such a rule, and non-negative least squares finds them. `condensing_error` gives the error.
 """
 
 from __future__ import annotations
@@ -48,13 +48,8 @@ def condense(survey: Survey, groupings: Sequence[str] = ()) -> Survey:
     rules = [_rule(survey, cell, slope[cell[0]]) for cell in cells]
     chosen, x, variance, weights = map(np.concatenate, zip(*rules, strict=True))
     kept = survey.take(chosen)
-    return replace(
-        kept,
-        log_intensity=x,
-        stated=kept.stated + x - kept.log_intensity,
-        intensity_sd=np.sqrt(variance),
-        count=weights,
-    )
+    stated = kept.stated + x - kept.log_intensity
+    return replace(kept, log_intensity=x, stated=stated, intensity_sd=np.sqrt(variance), count=weights)
 
 
 def _rule(survey: Survey, cell: Indices, slope: float) -> tuple[Indices, Array, Array, Array]:
@@ -107,7 +102,7 @@ def _rough_beta(rows: Survey) -> float:
     return float(min(sd * np.sqrt(1 - correlation**2) / correlation, 1.0))
 
 
-def grouping_error(survey: Survey, condensed: Survey, draws: Probit) -> float:
+def condensing_error(survey: Survey, condensed: Survey, draws: Probit) -> float:
     """The SD, over these draws, of the whole survey's log likelihood less the condensed one's.
 
     It bounds, in posterior SDs, how far condensing moves any posterior mean.

@@ -69,10 +69,8 @@ class CurvePriors:
         for part, prior in defaults.items():
             dims: tuple[str, ...] = ("gap",) if part == "gaps" else ()
             if self.pooled:
-                typical, between = (
-                    f"{name}: {PARTS[part]} of a typical class",
-                    f"{name}: log SD of the classes' {PARTS[part]}",
-                )
+                typical = f"{name}: {PARTS[part]} of a typical class"
+                between = f"{name}: log SD of the classes' {PARTS[part]}"
                 spread = lognormal(CLASS_SD[list(PARTS).index(part)], CLASS_SD_SPREAD)
                 found.append(Declaration(f"{self.key}.typical_{part}", typical, prior, POSITIVE, dims, True))
                 found.append(Declaration(f"{self.key}.class_sd_{part}", between, spread, POSITIVE, (), True))
@@ -142,12 +140,11 @@ class CurvePriors:
 
         def by_class(part: str, *dims: str) -> Any:
             if self.pooled:
-                return about(
-                    f"class_{part}", declared(f"typical_{part}", *dims), declared(f"class_sd_{part}"), ("class", *dims)
-                )
-            return (
-                declared(part, "class", *dims) if dims else variable(f"class_{part}", self.defaults[part], ("class",))
-            )
+                typical, between = declared(f"typical_{part}", *dims), declared(f"class_sd_{part}")
+                return about(f"class_{part}", typical, between, ("class", *dims))
+            if dims:
+                return declared(part, "class", *dims)
+            return variable(f"class_{part}", self.defaults[part], ("class",))
 
         states = range(1, self.states + 1)
         if not self.classes:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
@@ -10,15 +12,16 @@ from firmrisk.data.parameters import Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.fragility import Indices, Survey
-from firmrisk.inference.evidence.significance import p_text, upper_p
+from firmrisk.inference.evidence.significance import p_check, p_text, upper_p
 from firmrisk.inference.seismic import probit
-from firmrisk.inference.seismic.condense import condense, grouping_error
+from firmrisk.inference.seismic.condense import condense, condensing_error
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.probit import Probit
 
 MATERIAL = 0.05
 """A large survey rejects any model. A test fails only where probabilities are also off by this much."""
-GROUPING_ERROR = 0.1
+TOLERANCE = 0.1
+"""Condensing may move a posterior mean by so many SDs."""
 REPLICATES, MOST_EVALUATIONS, MOST_RESIDUALS = 2000, 1e7, 200_000
 MOST_STRIPES = 20
 
@@ -26,52 +29,42 @@ MOST_STRIPES = 20
 def assess(block: FragilityBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """The checks of every run, and the observed shares of damage for the chart."""
     model = block.probit(draws)
-    findings = _predictive(block, model, limits, rng)
-    findings += Findings(_residual_tests(block, model[rng.integers(len(model.beta))], limits, rng))
-    findings += Findings(
-        notes=_carried(block, draws), exhibits={"seismic.fixed_intensity": fixed_intensity_table(block)}
-    )
+    predictive, observed = _predictive(block, model, limits, rng)
+    checks = [predictive, *_residual_tests(block, model[rng.integers(len(model.beta))], limits, rng)]
     if len(block.rows.count) < len(block.survey.count):
-        error = grouping_error(block.survey, block.rows, model[spread_over(len(model.beta), 20)])
+        error = condensing_error(block.survey, block.rows, model[spread_over(len(model.beta), 20)])
         message = (
             f"The {len(block.survey.count):,} distinct rows of {block.title} were fitted as "
             f"{len(block.rows.count):,} weighted ones. That moves no posterior mean by more than {error:.1g} SDs."
         )
-        verdict = grade(warn=error > GROUPING_ERROR, fail=error > 5 * GROUPING_ERROR)
+        verdict = grade(warn=error > TOLERANCE, fail=error > 5 * TOLERANCE)
         advice = "The curves are very steep for the range of intensities. Leave out rows far from every median."
-        findings += Findings(
-            (Check(f"{block.name}.grouping", verdict, message, error, GROUPING_ERROR, advice, "computation"),)
-        )
-    return findings
+        checks.append(Check(f"{block.name}.grouping", verdict, message, error, TOLERANCE, advice, "computation"))
+    tables = {"seismic.observed": observed, "seismic.fixed_intensity": _fixed_intensity_table(block)}
+    return Findings.of(*checks, *_scatter_notes(block, draws), **tables)
 
 
-def _carried(block: FragilityBlock, draws: Draws) -> tuple[str, ...]:
+def _scatter_notes(block: FragilityBlock, draws: Draws) -> Iterator[str]:
     """How much of the scatter between areas and events goes into a firm's loss."""
-    notes, sds = [], {each: block.scatter(draws, each).mean() for each in block.groupings}
-    if "area" in sds:
-        notes.append(
-            f"The curves {block.title} are those of a typical area. A firm's site is a new area, so a scatter "
-            f"between areas of {sds['area']:.2f} in the log medians is carried into its loss."
-        )
-    if "event" in sds:
-        notes.append(
-            f"The curves {block.title} are those of a typical event. Each earthquake is a new one, so a scatter "
-            f"between events of {sds['event']:.2f} in the log medians is carried into its loss."
+    for each in block.groupings:
+        why = "A firm's site is a new area" if each == "area" else "Each earthquake is a new one"
+        yield (
+            f"The curves {block.title} are those of a typical {each}. {why}, so a scatter between {each}s of "
+            f"{block.scatter(draws, each).mean():.2f} in the log medians is carried into its loss."
         )
     if block.shares_error:
         variance = np.average(block.survey.shared_variance, weights=block.survey.count)
         common = np.sqrt(draws[f"{block.name}.shared_error"] * variance).mean()
-        notes.append(
+        yield (
             f"A further scatter of {common:.2f} in {block.title} is put down to error in the shaking. It is not "
             "carried, since a hazard curve holds it already. A survey says little of how much of the error is "
             "shared, so the prior of shared_error matters to beta."
         )
-    if sds and block.has_classical_point:
-        notes.append(
+    if block.groupings and block.has_classical_point:
+        yield (
             f"The point values of {block.title}, which give the plug-in figures and any exported point.csv, are the "
             "classical fit: every building is independent, and no scatter is carried."
         )
-    return tuple(notes)
 
 
 def _bins(survey: Survey, most: int | None = None) -> Indices:
@@ -86,7 +79,9 @@ def _bins(survey: Survey, most: int | None = None) -> Indices:
     return np.asarray(np.unique(survey.group * (MOST_STRIPES + 1) + place, return_inverse=True)[1], dtype=np.int64)
 
 
-def _predictive(block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator) -> Findings:
+def _predictive(
+    block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator
+) -> tuple[Check, pd.DataFrame]:
     """The Freeman-Tukey distance of each bin's counts from their expectation, against that of replicates."""
     survey, curves, bins = block.survey, block.prior, _bins(block.survey)
     member = sparse.csr_array((survey.count, (bins, np.arange(len(bins)))))
@@ -96,40 +91,33 @@ def _predictive(block: FragilityBlock, model: Probit, limits: Thresholds, rng: n
     shares = probit.state_shares(reached)
     shares /= shares.sum(axis=-1, keepdims=True)
     roots, whole = np.sqrt(shares * size[:, None]), np.round(size).astype(np.int64)
-    again = rng.multinomial(whole, shares, size=(REPLICATES // len(some) or 1, *shares.shape[:2]))
-    distance = np.sum((np.sqrt(again) - roots) ** 2 - (np.sqrt(observed) - roots) ** 2, axis=(-1, -2))
+    replicated = rng.multinomial(whole, shares, size=(REPLICATES // len(some) or 1, *shares.shape[:2]))
+    distance = np.sum((np.sqrt(replicated) - roots) ** 2 - (np.sqrt(observed) - roots) ** 2, axis=(-1, -2))
     seen = 1 - np.cumsum(observed, axis=1)[:, :-1] / size[:, None]
-    p, gap = (
-        upper_p(0.0, distance.ravel()),
-        float(np.average(np.abs(seen - reached.mean(axis=0)).max(axis=1), weights=size)),
-    )
+    p = upper_p(0.0, distance.ravel())
+    gap = float(np.average(np.abs(seen - reached.mean(axis=0)).max(axis=1), weights=size))
     message = f"The damage observed for {block.title} is like that simulated from its curves ({p_text(p)})."
     if p < limits.warn_p:
         message = (
             f"The damage observed for {block.title} differs from that simulated from its curves ({p_text(p)}). "
             f"By class and intensity, the worst state's share is off by {100 * gap:.1f} points on average."
         )
-    check = Check(
-        f"{block.name}.predictive",
-        grade(warn=p < limits.warn_p, fail=p < limits.fail_p and gap > MATERIAL),
-        message,
-        p,
-        limits.warn_p,
+    advice = (
         "Lognormal curves with one beta miss part of the pattern. Read the chart of curves over the data at the "
-        "intensities that matter to you, and split the survey into classes if it mixes kinds of building.",
-        "fit",
+        "intensities that matter to you, and split the survey into classes if it mixes kinds of building."
     )
+    check = p_check(f"{block.name}.predictive", p, message, advice, limits, may_fail=gap > MATERIAL)
     names = np.array(curves.classes or ("",))[np.round(member @ survey.group / size).astype(np.int64)]
     table = pd.DataFrame({"class": names, "intensity": np.exp(member @ survey.stated / size), "buildings": size})
     parts = [
         table.assign(state=k + 1, observed=seen[:, k], fitted=reached.mean(axis=0)[:, k]) for k in range(curves.states)
     ]
-    return Findings((check,), exhibits={"seismic.observed": pd.concat(parts).assign(curves=block.title)})
+    return check, pd.concat(parts).assign(curves=block.title)
 
 
 def _residual_tests(
     block: FragilityBlock, model: Probit, limits: Thresholds, rng: np.random.Generator
-) -> tuple[Check, ...]:
+) -> Iterator[Check]:
     """On the randomised quantile residuals at one posterior draw.
 
     A posterior draw is distributed as the truth is, so they are uniform and independent if the model is right. At
@@ -143,51 +131,35 @@ def _residual_tests(
     tests = [stats.kstest(residuals[third == each], "uniform") for each in np.unique(third)]
     worst = min(tests, key=lambda test: test.pvalue)
     p = min(1.0, float(worst.pvalue) * len(tests))
-    checks = [
-        Check(
-            f"{block.name}.residuals",
-            grade(warn=p < limits.warn_p, fail=p < limits.fail_p and worst.statistic > 2 * MATERIAL),
-            f"Kolmogorov-Smirnov, at weak, middling and strong shaking: the residuals of {name} are "
-            f"{'as' if p >= limits.warn_p else 'not as'} the model assumes "
-            f"({p_text(p)}; distance {worst.statistic:.2g}).",
-            p,
-            limits.warn_p,
-            "The curves are too high at some intensities and too low at others. Check the chart, and whether "
-            "undamaged buildings were left out where the shaking was weak.",
-            "fit",
-        )
-    ]
+    message = (
+        f"Kolmogorov-Smirnov, at weak, middling and strong shaking: the residuals of {name} are "
+        f"{'as' if p >= limits.warn_p else 'not as'} the model assumes ({p_text(p)}; distance {worst.statistic:.2g})."
+    )
+    advice = (
+        "The curves are too high at some intensities and too low at others. Check the chart, and whether "
+        "undamaged buildings were left out where the shaking was weak."
+    )
+    yield p_check(f"{block.name}.residuals", p, message, advice, limits, may_fail=worst.statistic > 2 * MATERIAL)
+
     areas = pd.Series(residuals).groupby(survey.area[row])
     groups = [each.to_numpy() for _, each in areas]
     if "area" not in block.groupings and 1 < len(groups) < sum(map(len, groups)) / 2:
         ratio, p = map(float, stats.f_oneway(*groups))
-        finding = f"alike, so the intervals may be about {np.sqrt(ratio):.1f} times too narrow"
-        checks.append(
-            Check(
-                f"{block.name}.areas",
-                grade(warn=p < limits.warn_p),
-                f"Beyond what intensity explains, buildings of one area in {name} fared "
-                f"{finding if p < limits.warn_p else 'no more alike than chance'} ({p_text(p)}).",
-                p,
-                limits.warn_p,
-                "The fit takes buildings as independent. For a decision, state the curves as beliefs that wide.",
-                "fit",
-            )
-        )
-    return tuple(checks)
+        finding = "no more alike than chance"
+        if p < limits.warn_p:
+            finding = f"alike, so the intervals may be about {np.sqrt(ratio):.1f} times too narrow"
+        message = f"Beyond what intensity explains, buildings of one area in {name} fared {finding} ({p_text(p)})."
+        advice = "The fit takes buildings as independent. For a decision, state the curves as beliefs that wide."
+        yield p_check(f"{block.name}.areas", p, message, advice, limits, may_fail=False)
 
 
-def fixed_intensity_table(block: FragilityBlock) -> pd.DataFrame:
+def _fixed_intensity_table(block: FragilityBlock) -> pd.DataFrame:
     """Maximum likelihood with the stated intensities taken as exact: curves as surveys are usually published."""
     curves = block.prior
     rows = condense(block.survey.at_fixed_intensity())
     log_medians, beta = probit.maximum_likelihood(rows, max(len(curves.classes), 1), curves.states)
-    found = [
-        (block.title, name, parameter, value)
-        for group, name in enumerate(curves.classes or ("",))
-        for parameter, value in (
-            ("beta", beta[group]),
-            *((f"median_{k}", m) for k, m in enumerate(np.exp(log_medians[group]), 1)),
-        )
-    ]
+    found = []
+    for group, name in enumerate(curves.classes or ("",)):
+        found.append((block.title, name, "beta", beta[group]))
+        found += [(block.title, name, f"median_{k}", median) for k, median in enumerate(np.exp(log_medians[group]), 1)]
     return pd.DataFrame(found, columns=["curves", "class", "parameter", "value"])

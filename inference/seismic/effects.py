@@ -2,95 +2,81 @@
 
 The data fix an area's damage closely, so its effects must move whenever the curves do, and the posterior has narrow
 ridges. Each effect is therefore sampled as a score about the normal posterior that a rough estimate of it implies, and
-that estimate follows the curves. This changes the sampler's coordinates, and not the posterior.
+that estimate follows the curves. This changes the sampler's coordinates, and not the posterior:
+
+    effect = variance * precision * estimate + sqrt(variance) * score,   1 / variance = precision + 1 / sd^2
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.vetted.fragility import Survey
-from firmrisk.inference.libraries import pt
+from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.seismic.probit import Probit, log_between, margins
 
-SD, ERROR, PRECISION, PROBIT_PRECISION, CONSTANT, LEVEL, SPREAD, INVERSE_SPREAD = range(8)
-"""The columns of a guide: which SD the effect has, the variance of the error that it can share, the precision of its
-rough estimate (a constant, plus one over the spread squared), and that estimate as a linear function of the typical
-curve's first log median and spread."""
+Effect = tuple[str, str]
+"""A grouping, ``area`` or ``event``, and a kind, ``shift`` or ``slope``."""
 NEWTON_STEPS = 25
 
 
-@dataclass(frozen=True)
-class Standardisation:
-    """The effects run through each grouping's shifts, and then its slopes."""
+def standardised_effects(
+    rows: Survey, rough: Probit, log_medians: Any, beta: Any, own_error: Any, sds: Mapping[Effect, Any]
+) -> dict[Effect, Any]:
+    """Add each grouping's shifts and slopes to the current model, with normal priors of these ``sds``.
 
-    guides: Array
-    """``(effect, column)``."""
-    class_shares: Array
-    """Each class's share of the buildings."""
-    error: float
-    """The mean variance of the error in the log intensity."""
-
-    @classmethod
-    def of(cls, rows: Survey, curves: Probit, errors: Mapping[str, Array]) -> Self:
-        """From rough ``curves``, and for each grouping the variance of the error that each member can share."""
-        shares = np.bincount(rows.group, rows.count, len(curves.beta)) / rows.count.sum()
-        error = np.average(rows.intensity_sd**2, weights=rows.count)
-        level, spread = shares @ curves.log_medians[:, 0], np.sqrt(shares @ curves.beta**2 + error)
-        guides = [np.zeros((0, INVERSE_SPREAD + 1))]
-        for at, (name, found) in enumerate(_rough_effects(rows, curves, errors).items()):
-            shift, slope = np.zeros((2, len(errors[name]), INVERSE_SPREAD + 1))
-            shift[:, SD], slope[:, SD], shift[:, ERROR] = 2 * at, 2 * at + 1, errors[name]
-            (shift[:, CONSTANT], shift[:, PRECISION]), (slope[:, CONSTANT], slope[:, PRECISION]) = found
-            if at == 0:  # The first grouping keeps each member's probit at its centre, and that probit's slope.
-                centres = rows.mean_by(name, rows.log_intensity, len(shift))
-                shift[:, SPREAD] = (shift[:, CONSTANT] + level - centres) / spread
-                shift[:, CONSTANT], shift[:, LEVEL] = centres, -1
-                shift[:, PROBIT_PRECISION], shift[:, PRECISION] = shift[:, PRECISION] * spread**2, 0
-                slope[:, CONSTANT], slope[:, INVERSE_SPREAD] = slope[:, CONSTANT] + 1 / spread, -1
-            guides += [shift, slope]
-        return cls(np.concatenate(guides), shares, float(error))
-
-    def effects(self, log_medians: Any, beta: Any, shared: Any, sds: Any, scores: Any) -> Any:
-        """The effects that PyTensor's variables of the parameters and the ``scores`` stand for.
-
-        ``effect = variance * precision * estimate + sqrt(variance) * score``, where ``1 / variance`` is the precision
-        of the rough estimate plus that of the prior.
-        """
-        shares, error, guide = self.class_shares, self.error, self.guides.T
-        level, spread = (log_medians[:, 0] * shares).sum(), pt.sqrt((beta**2 * shares).sum() + (1 - shared) * error)
-        estimate = (
-            guide[CONSTANT] + level * guide[LEVEL] + spread * guide[SPREAD] + (1 / spread) * guide[INVERSE_SPREAD]
-        )
-        precision = spread**-2 * guide[PROBIT_PRECISION] + guide[PRECISION]
-        prior_variance = sds[guide[SD].astype(np.int64)] ** 2 + shared * guide[ERROR]
-        variance = prior_variance / (1 + prior_variance * precision)
-        return variance * precision * estimate + pt.sqrt(variance) * scores
-
-
-def _rough_effects(rows: Survey, curves: Probit, members: Mapping[str, Array]) -> dict[str, list[tuple[Array, Array]]]:
-    """For each grouping's shifts and slopes, what each member's own buildings say: an estimate and its precision.
-
-    It is the EM algorithm with Newton steps, and with the ``curves`` held.
+    ``rough`` holds a guess at the curves, and zeros for the effects. ``own_error`` is the mean variance of the error
+    in the log intensity that a building shares with no other.
     """
-    sizes = {name: len(each) for name, each in members.items()}
-    effects = {name: (np.zeros(size), np.zeros(size)) for name, size in sizes.items()}
-    found = {name: [(np.zeros(size), np.zeros(size))] * 2 for name, size in sizes.items()}
-    variances, spread = {name: [0.25, 0.25] for name in sizes}, curves.at_rows(rows)[1]
-    for name, kind in [(name, kind) for name in sizes for kind in (0, 1)] * NEWTON_STEPS:
-        upper, lower = margins(rows, Probit(curves.log_medians, curves.beta, curves.shared_error, effects))
-        rise, fall = (np.exp(-(z**2) / 2 - log_between(upper, lower)) / np.sqrt(2 * np.pi) for z in (upper, lower))
-        curvature = np.clip((rise - fall) ** 2 + upper * rise - lower * fall, 0, 1)
-        member, covariate = rows.member(name), rows.from_centre(name) if kind else -1 / spread
-        score = np.bincount(member, rows.count * (rise - fall) * covariate, sizes[name])
-        information = np.bincount(member, rows.count * curvature * covariate**2, sizes[name]) + 1e-9
-        estimate, posterior = effects[name][kind] + score / information, 1 / (information + 1 / variances[name][kind])
-        effects[name][kind][:] = posterior * information * estimate
-        variances[name][kind] = float(np.mean(effects[name][kind] ** 2 + posterior))
-        found[name][kind] = estimate, np.asarray(information, dtype=np.float64)
+    shares = np.bincount(rows.group, rows.count, len(rough.beta)) / rows.count.sum()
+    rough_level = pm.Data("rough_level", shares @ rough.log_medians[:, 0])
+    rough_spread = pm.Data("rough_spread", np.sqrt(shares @ rough.beta**2 + rows.mean_error))
+    weights = pm.Data("class_shares", shares)
+    level, spread = (weights * log_medians[:, 0]).sum(), pt.sqrt((weights * beta**2).sum() + own_error)
+
+    first, effects, log_priors = next(iter(rough.effects)), {}, []
+    for (grouping, kind), (rough_estimate, rough_precision) in _rough_effects(rows, rough).items():
+        name, sd = f"{grouping}_{kind}", sds[grouping, kind]
+        estimate = pm.Data(f"{name}_estimate", rough_estimate)
+        precision = pm.Data(f"{name}_precision", rough_precision)
+        # As the curves move, the first grouping keeps each member's probit at its centre, and that probit's slope.
+        if name == f"{first}_shift":
+            centre = pm.Data("centres", rows.mean_by(grouping, rows.log_intensity, len(rough_estimate)))
+            estimate = centre - level + (estimate + rough_level - centre) * spread / rough_spread
+            precision = precision * (rough_spread / spread) ** 2
+        elif name == f"{first}_slope":
+            estimate = estimate + 1 / rough_spread - 1 / spread
+        variance, score = 1 / (precision + sd**-2), pm.Flat(f"{name}_z", dims=grouping)
+        effect = pm.Deterministic(name, variance * precision * estimate + pt.sqrt(variance) * score, dims=grouping)
+        effects[grouping, kind] = effect
+        log_priors.append(pm.logp(pm.Normal.dist(0, sd), effect) + pt.log(variance) / 2)  # With the Jacobian.
+    pm.Potential("prior_of_effects", pt.concatenate(log_priors).sum())
+    return effects
+
+
+def _rough_effects(rows: Survey, curves: Probit) -> dict[Effect, tuple[Array, Array]]:
+    """For each effect, its estimate from each area's or event's own buildings, and that estimate's precision.
+
+    It is the EM algorithm with Newton steps, and with the ``curves`` held. It updates their effects in place.
+    """
+    effects: dict[Effect, Array] = {}
+    for grouping, (shifts, slopes) in curves.effects.items():
+        effects |= {(grouping, "shift"): shifts, (grouping, "slope"): slopes}
+    variances, spread, found = dict.fromkeys(effects, 0.25), curves.at_rows(rows)[1], {}
+    for grouping, kind in [*effects] * NEWTON_STEPS:
+        effect, (upper, lower) = effects[grouping, kind], margins(rows, curves)
+        # The normal's density at the two ends of the building's state, over the probability of that state.
+        start, end = (np.exp(-(z**2) / 2 - log_between(upper, lower)) / np.sqrt(2 * np.pi) for z in (upper, lower))
+        curvature = np.clip((start - end) ** 2 + upper * start - lower * end, 0, 1)
+        member, covariate = rows.member(grouping), rows.from_centre(grouping) if kind == "slope" else -1 / spread
+        score = np.bincount(member, rows.count * (start - end) * covariate, len(effect))
+        information = np.bincount(member, rows.count * curvature * covariate**2, len(effect)) + 1e-9
+        estimate, variance = effect + score / information, 1 / (information + 1 / variances[grouping, kind])
+        effect[:] = variance * information * estimate
+        variances[grouping, kind] = float(np.mean(effect**2 + variance))
+        found[grouping, kind] = estimate, np.asarray(information, dtype=np.float64)
     return found

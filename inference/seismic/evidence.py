@@ -1,4 +1,4 @@
-"""The evidence on each block: the checks of every run, and the slow ones of `validate`."""
+"""The blocks that a study fits, and the evidence on each: the checks of every run, and the slow ones of `validate`."""
 
 from __future__ import annotations
 
@@ -21,6 +21,15 @@ from firmrisk.inference.seismic.recurrence import RecurrenceBlock
 MOST_FORECASTS = 5
 LEAST_HELD_OUT = 10
 Trial = Callable[[Block], Fit]
+
+
+def blocks(inputs: SeismicInputs) -> list[FragilityBlock | RecurrenceBlock | CashFlowBlock]:
+    """One for each survey, each record of earthquakes, and the history of cash flows."""
+    return [
+        *(FragilityBlock.of(curves, curves.survey) for curves in inputs.curves.values() if curves.survey),
+        *(RecurrenceBlock.of(source, source.events) for source in inputs.sources if source.events is not None),
+        *([CashFlowBlock.of(inputs.history)] if inputs.history and inputs.fits_cash_flow else []),
+    ]
 
 
 def assess(fits: Mapping[str, Fit], limits: Thresholds, seed: int) -> Findings:
@@ -70,7 +79,7 @@ def _fragility(
 ) -> Findings:
     rng = stream(seed, curves.key, "validate")
     seen, unseen, how = held_out.hold_out(survey, rng)
-    found = Findings(notes=(f"The curves {curves.name} have too few observations to hold some out.",))
+    found = Findings.of(f"The curves {curves.name} have too few observations to hold some out.")
     if min(seen.count.sum(), unseen.count.sum()) >= LEAST_HELD_OUT:
         partial = FragilityBlock.of(curves, seen)
         draws = trial(partial).draws

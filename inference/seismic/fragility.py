@@ -11,18 +11,20 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array, Draws, Parameter, fitted, stream
-from firmrisk.data.vetted.fragility import Curves, Indices, Survey
+from firmrisk.data.vetted.fragility import Curves, Survey
 from firmrisk.inference.block import Block
-from firmrisk.inference.libraries import load, pm, pt
+from firmrisk.inference.libraries import pm, pt
 from firmrisk.inference.priors import FRACTION, POSITIVE, Declaration, beta, gamma, lognormal
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import KEPT_WHOLE, condense
 from firmrisk.inference.seismic.curve_priors import CurvePriors
-from firmrisk.inference.seismic.effects import Standardisation
+from firmrisk.inference.seismic.effects import Effect, standardised_effects
 from firmrisk.inference.seismic.probit import Probit
 
 SHIFT_SD, SLOPE_SD, SHARED_ERROR = gamma(0.35, 0.25), lognormal(0.5, 1.0), beta(0.5, 0.25)
 FOLDS, MANY_ROWS, MANY_MEMBERS = 1000, 2000, 20
+FAR_TAIL = -30.0
+"""Below this margin the normal's tail nears underflow."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class FragilityBlock(Block):
 
     @property
     def target_accept(self) -> float:  # type: ignore[override]
-        """A large survey's posterior is close to normal and dear to evaluate. Few areas or a shared error need care."""
+        """A large survey's posterior is near normal, and allows long steps. Few areas or a shared error do not."""
         if self.shares_error:
             return 0.9
         if len(self.rows.count) > MANY_ROWS:
@@ -100,21 +102,12 @@ class FragilityBlock(Block):
         dim = "building" if by_building else "row"
         with pm.Model(coords={**self.coords, dim: range(len(rows.count))}, model=None) as model:
             log_medians, beta, shared, sds = self._variables()
-            group = pm.Data("class_of", rows.group, dims=dim)
-            shaking = pm.Data("log_intensity", rows.log_intensity, dims=dim)
-            error = pm.Data("intensity_variance", rows.intensity_sd**2, dims=dim)
-            spread = pt.sqrt(beta[group] ** 2 + (1 - shared) * error)
-            for each, (shift_sd, slope_sd) in sds.items():
-                if each == self.shares_error:
-                    common = pm.Data(f"{each}_intensity_variance", self._error_variance(each), dims=each)
-                    shift = pm.Normal(f"{each}_shift", 0, pt.sqrt(shift_sd**2 + shared * common), dims=each)
-                else:
-                    shift = pm.Normal(f"{each}_shift", 0, shift_sd, dims=each)
-                slope = pm.Normal(f"{each}_slope", 0, slope_sd, dims=each)
-                member = pm.Data(f"{each}_of", rows.member(each), dims=dim)
-                from_centre = pm.Data(f"from_{each}_centre", rows.from_centre(each), dims=dim)
-                shaking = shaking - shift[member] + spread * slope[member] * from_centre
-            chances = _state_probabilities((shaking[:, None] - log_medians[group]) / spread[:, None])
+            effects = {(each, kind): pm.Normal(f"{each}_{kind}", 0, sd, dims=each) for (each, kind), sd in sds.items()}
+            group, shaking, spread = _at_rows(rows, dim, beta, shared, effects)
+            margins = (shaking[:, None] - log_medians[group]) / spread[:, None]
+            ends = pt.full_like(margins[:, :1], probit.OPEN)
+            upper, lower = pt.concatenate([ends, margins], axis=1), pt.concatenate([margins, -ends], axis=1)
+            chances = _normal_between(*_in_lower_tail(upper, lower)) + 1e-300
             if by_building:
                 pm.Categorical("damage", chances, observed=pm.Data("observed_damage", rows.state, dims=dim), dims=dim)
             else:
@@ -124,81 +117,58 @@ class FragilityBlock(Block):
         return model
 
     def sampled(self) -> Any:
-        """`pymc` for a small survey with no effects. Otherwise the same posterior from `kernel`.
-
-        That takes the condensed `rows`, and the effects as the scores of `effects.Standardisation`.
-        """
+        """`pymc` for a small survey with no effects. Otherwise it has the condensed `rows` and standardised effects."""
         if not self.groupings and len(self.survey.count) <= KEPT_WHOLE:
             return self.pymc()
-        standard, kernel = self._standardisation, load("firmrisk.inference.seismic.kernel")
-        names = [(each, kind) for each in self.groupings for kind in ("shift", "slope")]
-        ends = np.cumsum([0, *(len(self.groupings[each]) for each, _ in names)])
-        with pm.Model(coords={**self.coords, "effect": range(ends[-1])}, model=None) as model:
-            log_medians, beta, shared, by_grouping = self._variables(standard.error if self.shares_error else None)
-            sds = scores = pt.as_tensor(np.zeros(0))
-            if names:
-                sds = pt.stack([sd for pair in by_grouping.values() for sd in pair])
-                scores = pm.Flat("effects_z", dims="effect")
-                effects = standard.effects(log_medians, beta, shared, sds, scores)
-                for (each, kind), first, end in zip(names, ends, ends[1:], strict=False):
-                    pm.Deterministic(f"{each}_{kind}", effects[first:end], dims=each)
-            point = pt.concatenate([log_medians.ravel(), beta, shared[None], sds, scores])
-            data = [pm.Data(name, values) for name, values in self._kernel_data(ends).items()]
-            data = [each if each.dtype == "float64" else pt.cast(each, "uint32") for each in data]
-            pm.Potential("damage", kernel.DENSITY(point, *data)[0])
+        rows = self.rows
+        with pm.Model(coords={**self.coords, "row": range(len(rows.count))}, model=None) as model:
+            error = pm.Data("mean_error", rows.mean_error)
+            log_medians, beta, shared, sds = self._variables(error if self.shares_error else None)
+            effects = {}
+            if self.groupings:
+                effects = standardised_effects(rows, self._rough_curves(), log_medians, beta, (1 - shared) * error, sds)
+            _, shaking, spread = _at_rows(rows, "row", beta, shared, effects)
+            ends = pt.full_like(log_medians[:, :1], probit.OPEN)
+            edges = pt.concatenate([-ends, log_medians, ends], axis=1).ravel()
+            start = pm.Data("start_of_state", rows.group * (self.prior.states + 2) + rows.state, dims="row")
+            log_chance = _log_between((shaking - edges[start]) / spread, (shaking - edges[start + 1]) / spread)
+            pm.Potential("damage", (pm.Data("buildings", rows.count, dims="row") * log_chance).sum())
         return model
 
-    def _kernel_data(self, starts: Indices) -> dict[str, Any]:
-        """The arguments of `kernel.log_density` after its point. Each run of shifts or slopes has one of ``starts``."""
-        rows, standard, shape = self.rows, self._standardisation, (len(self.groupings), len(self.rows.count))
-        members = np.array([rows.member(each) for each in self.groupings], dtype=np.int64).reshape(shape)
-        return {
-            "log_intensity": rows.log_intensity,
-            "error_variance": rows.intensity_sd**2,
-            "count": rows.count,
-            "class_of": rows.group,
-            "state_of": rows.state,
-            "from_centre": np.array([rows.from_centre(each) for each in self.groupings]).reshape(shape),
-            "shift_of": members + starts[:-1:2, None],
-            "slope_of": members + starts[1::2, None],
-            "guides": standard.guides,
-            "class_shares": standard.class_shares,
-            "typical_error": np.array([standard.error]),
-        }
-
-    def _variables(self, error: float | None = None) -> tuple[Any, Any, Any, dict[str, tuple[Any, Any]]]:
+    def _variables(self, error: Any = None) -> tuple[Any, Any, Any, dict[Effect, Any]]:
         """Add the parameters to the current model.
 
-        Returns the log medians, beta, the shared part of the error, and each grouping's SDs of shift and slope.
+        Returns the log medians, beta, the shared part of the error, and the prior SD of each effect.
         ``error``, the mean variance of the intensity's error, asks for the sampler's own coordinates of the gaps.
         """
-        shared = self.variable(f"{self.name}.shared_error") if self.shares_error else pt.as_tensor(np.float64(0))
-        own_error = None if error is None else (1 - shared) * pm.Data("mean_error", error)
+        shared = self.variable(f"{self.name}.shared_error") if self.shares_error else 0.0
+        own_error = None if error is None else (1 - shared) * error
         log_medians, beta = self.prior.in_pymc(self.priors, self.stated_priors, own_error)
         if self.prior.classes:
             pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians), dims=("class", "state"))
             pm.Deterministic(f"{self.name}.beta", beta, dims="class")
         else:
             pm.Deterministic(f"{self.name}.medians", pt.exp(log_medians[0]), dims="state")
-        sds = {
-            each: (self.variable(f"{self.name}.{each}_sd"), self.variable(f"{self.name}.{each}_slope_sd"))
-            for each in self.groupings
-        }
+        sds = {}
+        for each in self.groupings:
+            shift_sd = self.variable(f"{self.name}.{each}_sd")
+            if each == self.shares_error:
+                common = pm.Data(f"{each}_intensity_variance", self._error_variance(each), dims=each)
+                shift_sd = pt.sqrt(shift_sd**2 + shared * common)
+            sds[each, "shift"], sds[each, "slope"] = shift_sd, self.variable(f"{self.name}.{each}_slope_sd")
         return log_medians, beta, shared, sds
 
-    @cached_property
-    def _standardisation(self) -> Standardisation:
+    def _rough_curves(self) -> Probit:
+        """The classical curves, or the prior's where a class has none, with every effect at 0."""
         medians, beta = self.classical
         vague = np.log(self.prior.first_median) + np.cumsum(np.r_[0, self.prior.gaps])
-        rough = Probit(np.where(np.isnan(medians), vague, np.log(medians)), np.nan_to_num(beta, nan=self.prior.beta))
-        return Standardisation.of(self.rows, rough, {each: self._error_variance(each) for each in self.groupings})
+        log_medians = np.where(np.isnan(medians), vague, np.log(medians))
+        effects = {each: (np.zeros(len(labels)), np.zeros(len(labels))) for each, labels in self.groupings.items()}
+        return Probit(log_medians, np.nan_to_num(beta, nan=self.prior.beta), effects=effects)
 
     def _error_variance(self, grouping: str) -> Array:
         """The variance of the log intensity's error that each area or event can have in common."""
-        size = len(self.groupings[grouping])
-        if grouping != self.shares_error:
-            return np.zeros(size)
-        return self.survey.mean_by(grouping, self.survey.shared_variance, size)
+        return self.survey.mean_by(grouping, self.survey.shared_variance, len(self.groupings[grouping]))
 
     @cached_property
     def rows(self) -> Survey:
@@ -213,9 +183,8 @@ class FragilityBlock(Block):
         kind = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
         counts = np.zeros((kind.max() + 1, self.prior.states + 1), dtype=np.int64)
         np.add.at(counts, (kind, survey.state), np.round(survey.count).astype(np.int64))
-        return replace(
-            survey.take(np.unique(kind, return_index=True)[1]), count=counts.sum(axis=1).astype(float)
-        ), counts
+        kinds = survey.take(np.unique(kind, return_index=True)[1])
+        return replace(kinds, count=counts.sum(axis=1).astype(float)), counts
 
     def probit(self, draws: Draws) -> Probit:
         """The draws as NumPy evaluates them."""
@@ -239,38 +208,37 @@ class FragilityBlock(Block):
 
     def parameters(self, draws: Draws) -> dict[str, Parameter]:
         """With no catalogue or stated prior, the point estimate is the classical one, with buildings independent."""
-        block, found, medians = f"fragility of {self.title}", {}, f"{self.name}.medians"
-        classes = {"class": list(self.prior.classes)} if self.prior.classes else {}
-        for name in (name for name in self.declared if name in draws):
-            each = self.declared[name]
-            labels = classes if name == f"{self.name}.beta" else {dim: list(self.coords[dim]) for dim in each.dims}
-            found[name] = replace(
-                fitted(draws[name], block, str(each.prior), labels, internal=each.internal), label=each.label
-            )
-        states = [
-            state for state in range(1, self.prior.states + 1) if f"{self.name}.median_{state}" in self.stated_priors
-        ]
-        prior = "; ".join(f"state {k}: {self.priors[f'{self.name}.median_{k}']}" for k in states or [1])
-        found[medians] = replace(
-            fitted(draws[medians], block, prior, classes | {"state": list(self.coords["state"])}),
-            label=f"{self.title}: medians",
-        )
-        for grouping in self.groupings:
-            scatter = fitted(self.scatter(draws, grouping), block, "follows from the SDs of the shifts and the slopes")
-            found[f"{self.name}.{grouping}_scatter"] = replace(
-                scatter, label=f"{self.title}: scatter of a new {grouping}"
-            )
-            found[f"{self.name}.{grouping}_offset"] = self._offsets(grouping, draws, block)
-        if not self.has_classical_point:
-            return found
-        return found | {
-            name: replace(found[name], point=np.asarray(x)) for name, x in self.maximum_likelihood().items()
-        }
+        found: dict[str, Parameter] = {}
 
-    def _offsets(self, grouping: str, draws: Draws, block: str) -> Parameter:
+        def keep(name: str, label: str, values: Array, prior: str, dims: Sequence[str] = (), **fields: Any) -> None:
+            parameter = fitted(values, f"fragility of {self.title}", prior, {d: list(self.coords[d]) for d in dims})
+            found[name] = replace(parameter, label=label, **fields)
+
+        by_class = ("class",) if self.prior.classes else ()
+        for name, each in self.declared.items():
+            if name in draws:
+                dims = by_class if name == f"{self.name}.beta" else each.dims
+                keep(name, each.label, draws[name], str(each.prior), dims, internal=each.internal)
+        stated = [k for k in range(1, self.prior.states + 1) if f"{self.name}.median_{k}" in self.stated_priors]
+        prior = "; ".join(f"state {k}: {self.priors[f'{self.name}.median_{k}']}" for k in stated or [1])
+        name = f"{self.name}.medians"
+        keep(name, f"{self.title}: medians", draws[name], prior, (*by_class, "state"))
+        for grouping in self.groupings:
+            name, label = f"{self.name}.{grouping}", f"{self.title}: scatter of a new {grouping}"
+            prior = "follows from the SDs of the shifts and the slopes"
+            keep(f"{name}_scatter", label, self.scatter(draws, grouping), prior)
+            offsets, typical = self._offsets(grouping, draws)
+            label = f"{self.title}: distance of a site's log intensity from the mean of its {grouping}"
+            keep(f"{name}_offset", label, offsets, "as among the survey's buildings", point=typical)
+        if self.has_classical_point:
+            for name, estimate in self.maximum_likelihood().items():
+                found[name] = replace(found[name], point=np.asarray(estimate))
+        return found
+
+    def _offsets(self, grouping: str, draws: Draws) -> tuple[Array, Array]:
         """How far the buildings' log intensities lie from their area's or event's mean, as a stratified sample.
 
-        The slopes act on these, so a calibration keeps them for the simulator. The point is their root mean square.
+        The slopes act on these, so a calibration keeps them for the simulator. Their root mean square comes second.
         The draws seed the sample, so that the true value of a calibration test is a random building too.
         """
         sizes, buildings = np.abs(self.survey.from_centre(grouping)), self.survey.count
@@ -278,11 +246,7 @@ class FragilityBlock(Block):
         rng = stream(0, "offsets", f"{sds[0]:.6g}")
         levels = (rng.permutation(len(sds)) + rng.random(len(sds))) / len(sds)
         offsets = np.quantile(sizes, levels, weights=buildings, method="inverted_cdf")
-        return replace(
-            fitted(offsets, block, "as among the survey's buildings"),
-            point=np.asarray(np.sqrt(np.average(sizes**2, weights=buildings))),
-            label=f"{self.title}: distance of a site's log intensity from the mean of its {grouping}",
-        )
+        return offsets, np.asarray(np.sqrt(np.average(sizes**2, weights=buildings)))
 
     @property
     def has_classical_point(self) -> bool:
@@ -330,18 +294,38 @@ class FragilityBlock(Block):
         shares = probit.state_shares(probit.exceedance(design, self.probit(truth)[0]))
         counts = rng.multinomial(design.count.astype(np.int64), shares / shares.sum(axis=1, keepdims=True))
         row, state = np.nonzero(counts)
-        return replace(
-            self, survey=replace(design.take(row), state=state, count=counts[row, state].astype(float))
-        ), truth
+        survey = replace(design.take(row), state=state, count=counts[row, state].astype(float))
+        return replace(self, survey=survey), truth
 
     def statistics(self) -> Mapping[str, float]:
         share, state = self.survey.count / self.survey.count.sum(), self.survey.state
         return {"the share damaged": float(share @ (state > 0)), "the mean damage state": float(share @ state)}
 
 
-def _state_probabilities(margins: Any) -> Any:
-    """``(row, state)``, from the margins past each median. Each is taken in the tail where it keeps its digits."""
-    ends = pt.full_like(margins[:, :1], probit.OPEN)
-    upper, lower = pt.concatenate([ends, margins], axis=1), pt.concatenate([margins, -ends], axis=1)
-    high, low = pt.minimum(upper, -lower), pt.minimum(lower, -upper)
-    return (pt.erfc(-high / np.sqrt(2)) - pt.erfc(-low / np.sqrt(2))) / 2 + 1e-300
+def _at_rows(rows: Survey, dim: str, beta: Any, shared: Any, effects: Mapping[Effect, Any]) -> tuple[Any, Any, Any]:
+    """Add the rows to the current model. Returns their class, their log intensity with every effect, and the spread."""
+    group = pm.Data("class_of", rows.group, dims=dim)
+    shaking = pm.Data("log_intensity", rows.log_intensity, dims=dim)
+    error = pm.Data("intensity_variance", rows.intensity_sd**2, dims=dim)
+    spread = pt.sqrt(beta[group] ** 2 + (1 - shared) * error)
+    for each in dict.fromkeys(grouping for grouping, _ in effects):
+        member = pm.Data(f"{each}_of", rows.member(each), dims=dim)
+        from_centre = pm.Data(f"from_{each}_centre", rows.from_centre(each), dims=dim)
+        shaking = shaking - effects[each, "shift"][member] + spread * effects[each, "slope"][member] * from_centre
+    return group, shaking, spread
+
+
+def _in_lower_tail(upper: Any, lower: Any) -> tuple[Any, Any]:
+    """An interval of the standard normal, reflected to where its probability keeps its digits."""
+    return pt.minimum(upper, -lower), pt.minimum(lower, -upper)
+
+
+def _normal_between(high: Any, low: Any) -> Any:
+    return (pt.erfc(-high / np.sqrt(2)) - pt.erfc(-low / np.sqrt(2))) / 2
+
+
+def _log_between(upper: Any, lower: Any) -> Any:
+    """``log(Phi(upper) - Phi(lower))``. Beyond `FAR_TAIL` it falls as ``-z^2 / 2``, its leading term."""
+    high, low = _in_lower_tail(upper, lower)
+    near = pt.maximum(high, FAR_TAIL)
+    return pt.log(_normal_between(near, low + near - high)) - (high**2 - near**2) / 2

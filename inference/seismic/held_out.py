@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from firmrisk.data.parameters import Array, Draws, spread_over
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.results import Findings
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.fragility import Survey
-from firmrisk.inference.evidence.significance import p_text
+from firmrisk.inference.evidence.significance import p_check, p_text
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.fragility import FragilityBlock
 from firmrisk.inference.seismic.probit import Probit
@@ -54,16 +54,12 @@ def held_out_score(block: FragilityBlock, draws: Draws, test: Survey, how: str, 
         by_area = np.bincount(test.area, test.count * excess)
         error, freedom = max(error, np.sqrt(by_area @ by_area * areas / (areas - 1)) / count), areas - 1
     p = float(stats.t.cdf((rival - score) / error, freedom))
-    check = Check(
-        f"{block.name}.held_out",
-        grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
+    message = (
         f"Forecasting {count:,.0f} held-out observations ({how}), the curves {block.title} have a ranked "
-        f"probability score of {score:.3g}, against {rival:.3g} for one that ignores intensity. Lower is better.",
-        p,
-        limits.warn_p,
-        "The curves do not carry over to other buildings. Check that all rows measure intensity and damage alike.",
-        "fit",
+        f"probability score of {score:.3g}, against {rival:.3g} for one that ignores intensity. Lower is better."
     )
+    advice = "The curves do not carry over to other buildings. Check that all rows measure intensity and damage alike."
+    check = p_check(f"{block.name}.held_out", p, message, advice, limits)
     row = {"subject": f"damage, {block.title}", "forecasts": int(count), "score": score, "naive_score": rival}
     return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
 
@@ -76,8 +72,7 @@ def damage_by_area(model: Probit, test: Survey, state: int, rng: np.random.Gener
     area, count = np.unique(test.area, return_inverse=True)[1], test.count.astype(np.int64)
     simulated = []
     for draw in spread_over(len(model.beta), FORECAST_DRAWS):
-        shaking, spread = model[draw].at_rows(test)
-        chance = special.ndtr((shaking - model.log_medians[draw, test.group, state - 1]) / spread)
+        chance = probit.exceedance(test, model[draw])[:, state - 1]
         simulated.append(np.bincount(area, rng.binomial(count, chance)))
     sizes = np.bincount(area, count)
     return np.bincount(area, count * (test.state >= state)) / sizes, np.array(simulated) / sizes
@@ -93,15 +88,12 @@ def area_coverage(
     covered = np.sum((lower <= observed) & (observed <= upper))
     as_simulated = np.sum((lower <= simulated) & (simulated <= upper), axis=1)
     p = max(float(np.mean(as_simulated <= covered)), 1 / len(as_simulated))
-    check = Check(
-        f"{block.name}.held_out_areas",
-        grade(warn=p < limits.warn_p),
+    message = (
         f"In {covered} of {len(observed)} held-out areas of {block.title}, the share of buildings in damage state "
-        f"{heavy} or worse lay within its {interval:.0%} interval ({p_text(p)}).",
-        p,
-        limits.warn_p,
-        "The intervals are too narrow for a new site. Leave effects = true, or give the assets an uncertain "
-        "amplification.",
-        "fit",
+        f"{heavy} or worse lay within its {interval:.0%} interval ({p_text(p)})."
     )
-    return Findings((check,))
+    advice = (
+        "The intervals are too narrow for a new site. Leave effects = true, or give the assets an uncertain "
+        "amplification."
+    )
+    return Findings.of(p_check(f"{block.name}.held_out_areas", p, message, advice, limits, may_fail=False))

@@ -76,12 +76,10 @@ def _damage(
         error = np.zeros(1)
     again = np.cumprod(margins > rng.standard_normal((*margins.shape[:2], 1)), axis=2).sum(axis=2)
     log_chances = np.log(np.maximum(-np.diff(typical, prepend=1.0, append=0.0), 1e-12))
-    row = np.arange(len(survey.state))
+    observed, replicated = (log_chances[np.arange(len(survey.state)), each] for each in (survey.state, again))
     statistics = [
         Statistic("mean damage state", survey.state.mean(), again.mean(axis=1)),
-        Statistic(
-            "log score of the damage", log_chances[row, survey.state].mean(), log_chances[row, again].mean(axis=1)
-        ),
+        Statistic("log score of the damage", observed.mean(), replicated.mean(axis=1)),
     ]
     return NewRows(subject, total, LEAST_BUILDINGS, statistics)
 
@@ -96,9 +94,8 @@ def _ruptures(
     if old.renewal:
         quiet, again = expected(old.elapsed), np.zeros(REPLICATES)
         within = np.linspace(0, years, 201)[:, None]
-        time = (
-            np.sum(law.logsf(quiet + within) - law.logsf(quiet) > np.log(rng.random(REPLICATES)), axis=0) * years / 200
-        )
+        lasts = law.logsf(quiet + within) - law.logsf(quiet) > np.log(rng.random(REPLICATES))
+        time = lasts.sum(axis=0) * years / 200
         while (time <= years).any() and again.max() < MOST_RUPTURES:
             again += time <= years
             time = time + law.rvs(random_state=rng)
@@ -116,9 +113,8 @@ def _cash_flows(
     if not len(steps):
         return NewRows("years of cash flow", 0, 1)
     volatility = draws["valuation.volatility"][:, None]
-    again = rng.normal(
-        (draws["valuation.drift"][:, None] - new.geometric * volatility**2 / 2) * years, volatility * np.sqrt(years)
-    )
+    growth = draws["valuation.drift"][:, None] - new.geometric * volatility**2 / 2
+    again = rng.normal(growth * years, volatility * np.sqrt(years))
     statistics = [Statistic("mean yearly change", steps.sum() / years.sum(), again.sum(axis=1) / years.sum())]
     if len(steps) > 2:
         observed, replicates = (np.std(each / np.sqrt(years), axis=-1) for each in (steps, again))

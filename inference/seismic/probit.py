@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,12 +42,6 @@ class Probit:
         return shaking, spread
 
 
-def edges(log_medians: Array) -> Array:
-    """The log medians with an open end added at each side of the last axis."""
-    ends = np.full((*log_medians.shape[:-1], 1), OPEN)
-    return np.concatenate([-ends, log_medians, ends], axis=-1)
-
-
 def log_between(upper: Array, lower: Array) -> Array:
     """``log(Phi(upper) - Phi(lower))``, reflected into the lower tail, where it keeps its digits."""
     high, low = special.log_ndtr(np.minimum(upper, -lower)), special.log_ndtr(np.minimum(lower, -upper))
@@ -56,7 +50,8 @@ def log_between(upper: Array, lower: Array) -> Array:
 
 def margins(survey: Survey, model: Probit) -> tuple[Array, Array]:
     """Each row's standardised distance past the start and past the end of its state: ``(..., row)``."""
-    cuts, (shaking, spread) = edges(model.log_medians), model.at_rows(survey)
+    ends = np.full_like(model.log_medians[..., :1], OPEN)
+    cuts, (shaking, spread) = np.concatenate([-ends, model.log_medians, ends], axis=-1), model.at_rows(survey)
     start, end = cuts[..., survey.group, survey.state], cuts[..., survey.group, survey.state + 1]
     return (shaking - start) / spread, (shaking - end) / spread
 
@@ -82,33 +77,28 @@ def maximum_likelihood(survey: Survey, classes: int, states: int) -> tuple[Array
     found = np.full((classes, states + 1), np.nan)
     for group in range(classes):
         rows = survey.take(survey.group == group)
-        overlap = [
-            rows.stated[rows.state < k].max() > rows.stated[rows.state >= k].min()
-            for k in range(1, states + 1)
-            if len(np.unique(rows.state)) == states + 1
-        ]
-        if any(overlap):
-            found[group] = _maximise(rows, states)
+        if len(np.unique(rows.state)) < states + 1:
+            continue
+        if any(rows.stated[rows.state < k].max() > rows.stated[rows.state >= k].min() for k in range(1, states + 1)):
+            found[group] = _maximise(replace(rows, group=np.zeros_like(rows.group)), states)
     return found[:, :-1], found[:, -1]
 
 
 def _maximise(rows: Survey, states: int) -> Array:
+    """One class's log medians and beta. The search is over the first log median, the log gaps and the log of beta."""
     share = rows.count / rows.count.sum()
 
-    def loss(theta: Array) -> tuple[float, Array]:
-        steps, beta = np.r_[theta[0], np.exp(theta[1:-1])], np.exp(theta[-1])
-        cuts, spread = edges(np.cumsum(steps)), np.hypot(beta, rows.intensity_sd)
-        upper, lower = ((rows.log_intensity - cuts[rows.state + end]) / spread for end in (0, 1))
-        log_p = log_between(upper, lower)
-        rise, fall = (share * np.exp(-(z**2) / 2 - log_p) / np.sqrt(2 * np.pi) / spread for z in (upper, lower))
-        by_cut = np.bincount(rows.state, rise, states + 2) - np.bincount(rows.state + 1, fall, states + 2)
-        by_step = np.cumsum(by_cut[-2:0:-1])[::-1] * np.r_[1.0, steps[1:]]
-        return float(-share @ log_p), np.r_[by_step, np.sum((rise * upper - fall * lower) * beta**2 / spread)]
+    def curves(theta: Array) -> Probit:
+        log_median, *log_gaps, log_beta = theta
+        return Probit(np.cumsum([log_median, *np.exp(log_gaps)])[None], np.exp([log_beta]))
+
+    def loss(theta: Array) -> float:
+        return float(-share @ log_probability(rows, curves(theta)))
 
     start = np.r_[share @ rows.log_intensity, np.full(states, -0.7)]
     limits = [(start[0] - 20, start[0] + 20), *[(-12, 3)] * (states - 1), tuple(np.log(BETA_RANGE))]
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 1000}
-    theta = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
+    theta = optimize.minimize(loss, start, jac="3-point", method="L-BFGS-B", bounds=limits, options=options).x
     if any(np.isclose(value, limit).any() for value, limit in zip(theta, limits, strict=True)):
         return np.full(states + 1, np.nan)
-    return np.asarray(np.r_[np.cumsum(np.r_[theta[0], np.exp(theta[1:-1])]), np.exp(theta[-1])])
+    return np.append(curves(theta).log_medians, curves(theta).beta)

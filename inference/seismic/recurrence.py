@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import stats
 
-from firmrisk.data.parameters import Array, Draws, Parameter
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.study.schema import expected
 from firmrisk.data.vetted.seismic import Source
 from firmrisk.inference.block import Block
@@ -31,7 +31,7 @@ def interval_law(renewal: bool, mean: Any, alpha: Any) -> Any:
 def _renewal_logp(years: Any, limit: Any, mean: Any, alpha: Any) -> Any:
     """The inverse Gaussian density, or at the ``limit`` the probability of lasting so long.
 
-    That is ``Phi(-u) - exp(2 / alpha^2) Phi(-v)``, here in scaled error functions, which do not overflow.
+    That is ``(erfc(u) - exp(2 / alpha^2) erfc(v)) / 2``, here in scaled error functions, which do not overflow.
     """
     u, v = ((years / mean + sign) / (alpha * pt.sqrt(2 * years / mean)) for sign in (-1, 1))
     density = pt.log(mean / (2 * math.pi * alpha**2 * years**3)) / 2 - u**2
@@ -71,9 +71,8 @@ class RecurrenceBlock(Block):
         """The block whose prior is centred on the record's length over its number of earthquakes."""
         intervals = np.diff(events if source.since is None else np.r_[source.since, events])
         fixed, quiet = None if source.aperiodicity is None else expected(source.aperiodicity), expected(source.elapsed)
-        return cls(
-            source.name, source.renewal, fixed, intervals, quiet, (intervals.sum() + quiet) / (len(intervals) + 0.5)
-        )
+        typical = (intervals.sum() + quiet) / (len(intervals) + 0.5)
+        return cls(source.name, source.renewal, fixed, intervals, quiet, typical)
 
     def first(self, count: int) -> Self:
         """The block as it stood just after the first intervals had ended."""
@@ -83,6 +82,10 @@ class RecurrenceBlock(Block):
     @property
     def name(self) -> str:
         return f"seismic.recurrence.{self.source}"
+
+    @property
+    def group(self) -> str:  # type: ignore[override]
+        return f"recurrence of {self.source}"
 
     @property
     def fits_aperiodicity(self) -> bool:
@@ -103,27 +106,15 @@ class RecurrenceBlock(Block):
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
             years = pm.Data("observed_years", np.r_[self.intervals, self.open_interval], dims="interval")
-            limit = pm.Data(
-                "censored_at", np.r_[np.full(len(self.intervals), np.inf), self.open_interval], dims="interval"
-            )
-            mean = self.variable(f"{self.name}.mean_interval")
-            if not self.renewal:
-                pm.CustomDist(
-                    "years", limit, mean, logp=_poisson_logp, random=_poisson_random, observed=years, dims="interval"
-                )
-                return model
+            limits = np.r_[np.full(len(self.intervals), np.inf), self.open_interval]
+            given = [pm.Data("censored_at", limits, dims="interval"), self.variable(f"{self.name}.mean_interval")]
             if self.fits_aperiodicity:
-                alpha = self.variable(f"{self.name}.aperiodicity")
-            else:
-                alpha = pm.Data("aperiodicity", self.aperiodicity)
-            pm.CustomDist(
-                "years", limit, mean, alpha, logp=_renewal_logp, random=_renewal_random, observed=years, dims="interval"
-            )
+                given.append(self.variable(f"{self.name}.aperiodicity"))
+            elif self.renewal:
+                given.append(pm.Data("aperiodicity", self.aperiodicity))
+            logp, random = (_renewal_logp, _renewal_random) if self.renewal else (_poisson_logp, _poisson_random)
+            pm.CustomDist("years", *given, logp=logp, random=random, observed=years, dims="interval")
         return model
-
-    def parameters(self, draws: Draws) -> dict[str, Parameter]:
-        found = super().parameters(draws)
-        return {name: replace(each, block=f"recurrence of {self.source}") for name, each in found.items()}
 
     def law(self, draws: Draws) -> Any:
         """SciPy's distribution of an interval, with a row for each draw."""

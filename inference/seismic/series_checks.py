@@ -16,7 +16,14 @@ from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference import compat
 from firmrisk.inference.block import Fit
 from firmrisk.inference.evidence.scores import crps
-from firmrisk.inference.evidence.significance import kolmogorov_distance, ljung_box, p_text, two_sided_p, upper_p
+from firmrisk.inference.evidence.significance import (
+    kolmogorov_distance,
+    ljung_box,
+    p_check,
+    p_text,
+    two_sided_p,
+    upper_p,
+)
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.recurrence import RecurrenceBlock, interval_law
 
@@ -31,7 +38,7 @@ def _judged(name: str, subject: str, tests: Mapping[str, float], advice: str, li
     p = min(1.0, min(tests.values()) * len(tests))
     found = "; ".join(f"{test}, {p_text(each)}" for test, each in tests.items())
     message = f"{subject} {'fit' if p >= limits.warn_p else 'do not fit'} the model: {found}."
-    return Check(name, grade(warn=p < limits.warn_p, fail=p < limits.fail_p), message, p, limits.warn_p, advice, "fit")
+    return p_check(name, p, message, advice, limits)
 
 
 def _shape_p(block: RecurrenceBlock, rng: np.random.Generator) -> float:
@@ -52,7 +59,7 @@ def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, 
     """Posterior predictive checks of the intervals' scatter and of the quiet since, and a test of their shape."""
     name, intervals = block.source, block.intervals
     if len(intervals) < LEAST_FOR_TESTS:
-        return Findings(notes=(f"{name} has too few earthquakes for a test of its model.",))
+        return Findings.of(f"{name} has too few earthquakes for a test of its model.")
     chosen = rng.integers(len(draws[f"{block.name}.mean_interval"]), size=REPLICATES)
     law = block.law({key: each[chosen] for key, each in draws.items()})
     again = law.rvs(size=(REPLICATES, len(intervals) + 1), random_state=rng)
@@ -63,11 +70,9 @@ def assess_recurrence(block: RecurrenceBlock, draws: Draws, limits: Thresholds, 
     }
     shape = _shape_p(block, rng)
     advice = "Check the record for missing or doubled earthquakes, and try the other process or a free aperiodicity."
-    return Findings(
-        (
-            _judged(f"{block.name}.predictive", f"The intervals of {name}", tests, advice, limits),
-            _judged(f"{block.name}.residuals", f"The residuals of {name}", {"Lilliefors": shape}, advice, limits),
-        )
+    return Findings.of(
+        _judged(f"{block.name}.predictive", f"The intervals of {name}", tests, advice, limits),
+        _judged(f"{block.name}.residuals", f"The residuals of {name}", {"Lilliefors": shape}, advice, limits),
     )
 
 
@@ -76,15 +81,13 @@ def _dickey_fuller(steps: Array) -> Array:
     count = steps.shape[-1]
     trend = np.linalg.qr(np.vander(np.arange(count), 2))[0]
     left, right = (each - each @ trend @ trend.T for each in (steps, np.cumsum(steps, axis=-1) - steps))
-    return np.asarray(
-        np.sum(left * right, axis=-1) / np.sqrt(np.sum(left**2, axis=-1) * np.sum(right**2, axis=-1) + 1e-300)
-    )
+    return np.asarray(np.vecdot(left, right) / np.sqrt(np.vecdot(left, left) * np.vecdot(right, right) + 1e-300))
 
 
 def assess_cash_flow(block: CashFlowBlock, draws: Draws, limits: Thresholds, rng: np.random.Generator) -> Findings:
     """Standardised steps do not depend on drift or volatility, so one simulated null serves every draw."""
     if len(block.steps) < LEAST_FOR_TESTS:
-        return Findings(notes=("The history of cash flows is too short for a test of its model.",))
+        return Findings.of("The history of cash flows is too short for a test of its model.")
     step, volatility = (each[rng.integers(len(each), size=REPLICATES), None] for each in block.values(draws))
     again = rng.normal(step * block.years, volatility * np.sqrt(block.years))
     every = np.vstack([block.steps, again])
@@ -102,11 +105,9 @@ def assess_cash_flow(block: CashFlowBlock, draws: Draws, limits: Thresholds, rng
     }
     one_off = "A year is out of the ordinary. If it was a one-off, take it out of the history, or state volatility."
     pattern = "The cash flow is no random walk. If it returns to a level, a walk overstates its risk: state volatility."
-    return Findings(
-        (
-            _judged(f"{block.name}.predictive", "The yearly changes in cash flow", predictive, one_off, limits),
-            _judged(f"{block.name}.residuals", "The residuals of the cash flow", residuals, pattern, limits),
-        )
+    return Findings.of(
+        _judged(f"{block.name}.predictive", "The yearly changes in cash flow", predictive, one_off, limits),
+        _judged(f"{block.name}.residuals", "The residuals of the cash flow", residuals, pattern, limits),
     )
 
 
@@ -137,21 +138,17 @@ def out_of_time(
 ) -> Findings:
     """A few forecasts show only a gross fault: an outcome far outside its own."""
     if not forecasts:
-        return Findings(notes=(f"The record is too short to forecast {subject} out of time.",))
+        return Findings.of(f"The record is too short to forecast {subject} out of time.")
     chances = [two_sided_p(each.actual, each.sample) for each in forecasts]
     p, covered = min(1.0, min(chances) * len(chances)), sum(each > 1 - interval for each in chances)
     score = float(np.mean([crps(each.sample, each.actual) for each in forecasts]))
     naive = float(np.mean([crps(each.naive, each.actual) for each in forecasts]))
-    check = Check(
-        f"{name}.out_of_time",
-        grade(warn=p < limits.warn_p, fail=p < limits.fail_p),
+    message = (
         f"Of {len(forecasts)} forecasts of {subject} from earlier data, {covered} had the outcome within their "
-        f"{interval:.0%} interval. Their CRPS is {score:.3g}, against {naive:.3g} for a naive forecast.",
-        p,
-        limits.warn_p,
-        "An outcome lay far outside its forecast. Look for an error in the record, or for a lasting change.",
-        "fit",
+        f"{interval:.0%} interval. Their CRPS is {score:.3g}, against {naive:.3g} for a naive forecast."
     )
+    advice = "An outcome lay far outside its forecast. Look for an error in the record, or for a lasting change."
+    check = p_check(f"{name}.out_of_time", p, message, advice, limits)
     row = {"subject": subject, "forecasts": len(forecasts), "score": score, "naive_score": naive}
     return Findings((check,), exhibits={"seismic.forecasts": pd.DataFrame([row])})
 
@@ -160,15 +157,10 @@ def against_rival(ours: Fit, rival: Fit, chosen: str, other: str) -> Findings:
     """PSIS-LOO of two models of the same observations."""
     scores = [compat.leave_one_out(fit.block.log_likelihood(fit.draws))[0] for fit in (ours, rival)]
     gain, error = float(np.sum(scores[1] - scores[0])), float(np.std(scores[1] - scores[0]) * np.sqrt(len(scores[0])))
-    beaten = gain > max(CLEARLY_BETTER, 2 * error)
-    check = Check(
-        f"{ours.block.name}.choice",
-        grade(warn=beaten),
+    verdict = grade(warn=gain > max(CLEARLY_BETTER, 2 * error))
+    message = (
         f"By leave-one-out, {other} predicts {abs(gain):.1f} ± {error:.1f} in log density "
-        f"{'better' if gain > 0 else 'worse'} than {chosen}.",
-        gain,
-        CLEARLY_BETTER,
-        f"The data favour {other}. Use it, or defend the choice in writing.",
-        "fit",
+        f"{'better' if gain > 0 else 'worse'} than {chosen}."
     )
-    return Findings((check,))
+    advice = f"The data favour {other}. Use it, or defend the choice in writing."
+    return Findings.of(Check(f"{ours.block.name}.choice", verdict, message, gain, CLEARLY_BETTER, advice, "fit"))

@@ -1,1 +1,1 @@
-"""The documents of a loan book. `portfolio` orders them; `loss` and `firms` write their sections, `words` the prose."""
+"""The documents of a loan book. Start with `portfolio`, which takes its sections from `loss` and `firms`."""

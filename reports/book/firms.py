@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Figure, Meaning
 from firmrisk.data.runs.portfolio import STATED_PD, STOPPED_PD
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import ABSENT, number
-from firmrisk.reports.numbers import Shown, level, shown
-from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
+from firmrisk.reports.numbers import ABSENT, Shown, amount, interval_of, shown
+from firmrisk.reports.page import Columns, Drawing, Grid, Item, Section, grid
 
 CHARTED_FIRMS, LISTED_FIRMS, LONGEST_NAME = 30, 100, 40
 _STATUS = {1: "broke down, or was not run", 2: "bad input", 3: "failed a check"}
-
-
-def amount(value: float | None) -> str:
-    """A sum of money: in whole units from a hundred up, and else to three digits."""
-    return f"{value:,.0f}" if value is not None and abs(value) >= 100 else number(value, "money", digits=3)
 
 
 def share(value: float | None) -> str:
@@ -35,25 +27,19 @@ def measures(table: pd.DataFrame) -> pd.Series:
 
 def sections(run: Run) -> list[Section]:
     """The rankings, and the firms that need attention."""
-    exhibits, count = run.exhibits, run.results["portfolio"]
-    by_pd: list[Item] = []
-    if "by_pd" in exhibits:
-        by_pd = [
-            chart("portfolio.ranking", _ranking_chart, run, exhibits["by_pd"].head(CHARTED_FIRMS)),
-            ranking(run, exhibits["by_pd"]),
-        ]
-        if count["ranked"] > CHARTED_FIRMS:
-            by_pd.insert(1, chart("portfolio.bands", _bands, exhibits["pd_bands"]))
-    columns: Any = {"firm": "Firm", "status": ("Problem", _STATUS.get), "message": "Cause"}
-    problems = [grid(exhibits["problems"], columns)] if "problems" in exhibits else []
-    widest = [ranking(run, exhibits["by_uncertainty"])] if "by_uncertainty" in exhibits else []
-    if "firm_checks" in exhibits:
-        columns = {"check": "Check", "firm": "Firm", "verdict": "Verdict", "message": "Finding"}
-        problems.append(grid(exhibits["firm_checks"], columns, "What the firms' own checks found."))
+    by_pd: list[Item] = [charts.of_exhibit(run, "by_pd", _ranking_chart, "portfolio.ranking")]
+    if run.results["portfolio"]["ranked"] > CHARTED_FIRMS:
+        by_pd.append(charts.of_exhibit(run, "pd_bands", _bands, "portfolio.bands"))
+    problems: Columns = {"firm": "Firm", "status": ("Problem", lambda status: _STATUS[status]), "message": "Cause"}
+    checks: Columns = {"check": "Check", "firm": "Firm", "verdict": "Verdict", "message": "Finding"}
+    attention = [
+        grid(run.exhibits.get("problems"), problems),
+        grid(run.exhibits.get("firm_checks"), checks, "What the firms' own checks found."),
+    ]
     return [
-        Section("Firms by PD", "command", by_pd),
-        Section("Firms that need attention", "command", problems),
-        Section("Firms by the width of their interval", "command", widest),
+        Section("Firms by PD", "command", [*by_pd, ranking(run, "by_pd")]),
+        Section("Firms that need attention", "command", attention),
+        Section("Firms by the width of their interval", "command", [ranking(run, "by_uncertainty")]),
     ]
 
 
@@ -65,8 +51,10 @@ def shown_pd(row: pd.Series) -> Shown:
     return shown(figure, Meaning("PD", "fraction" if is_exact else "probability"))
 
 
-def ranking(run: Run, table: pd.DataFrame) -> Grid:
+def ranking(run: Run, exhibit: str) -> Grid | None:
     """Each firm's PD with its source, grade, date and loan. A column that no firm fills is left out."""
+    if (table := run.exhibits.get(exhibit)) is None:
+        return None
     head = table.head(LISTED_FIRMS).reindex(columns=[*table.columns.union(["grade", "as_of", "years"])])
     pds, one_money = [shown_pd(row) for _, row in head.iterrows()], table["money"].nunique() <= 1
     units = "" if one_money else " " + head["money"].astype(str)
@@ -77,7 +65,7 @@ def ranking(run: Run, table: pd.DataFrame) -> Grid:
         "Years": head["years"].map("{:g}".format, na_action="ignore") if (head["years"].dropna() != 1).any() else [],
         "As of": head["as_of"],
         "PD": [each.mean for each in pds],
-        f"{level(run.results['interval'])} interval": [each.interval for each in pds],
+        interval_of(run): [each.interval for each in pds],
         "Grade": head["grade"],
         "Exposure": (head["exposure"].map(amount) + units).where(head["exposure"].notna()),
         "LGD": head["lgd"].map(share).where(head["exposure"].notna()),
@@ -93,19 +81,18 @@ def ranking(run: Run, table: pd.DataFrame) -> Grid:
     return Grid(list(texts), list(zip(*texts.values(), strict=True)), caption)
 
 
-def _ranking_chart(run: Run, rows: pd.DataFrame) -> Drawing:
+def _ranking_chart(run: Run, table: pd.DataFrame) -> Drawing:
+    rows = table.head(CHARTED_FIRMS)
     axes = charts.canvas("The highest PDs", wide=True, height=1.0 + 0.2 * len(rows))
     places = range(len(rows))
-    span = f"{level(run.results['interval'])} interval"
-    axes.hlines(places, rows["lower"], rows["upper"], color=charts.BLUE, alpha=0.4, linewidth=5, label=span)
+    axes.hlines(places, rows["lower"], rows["upper"], color=charts.BLUE, alpha=0.4, linewidth=5, label=interval_of(run))
     for measure, own in rows.assign(place=places).groupby(measures(rows)):
         fill, label = ("white" if measure == RISK_NEUTRAL else charts.BLUE), "mean"
         if "measure" in rows:
             label += f", {measure}"
         axes.plot(own["mean"], own["place"], "o", color=charts.BLUE, markerfacecolor=fill, label=label)
     axes.plot(rows["plug_in"].astype(float), places, "|", color=charts.ORANGE, markeredgewidth=2, label="plug-in")
-    axes.set_yticks(places, [name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}…" for name in rows["firm"]])
-    axes.set_ylim(len(rows) - 0.5, -0.5)
+    charts.label_rows(axes, [name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}…" for name in rows["firm"]])
     top = rows[["upper", "mean"]].max().max()
     if top > 0:
         axes.set_xscale("log")
@@ -118,7 +105,7 @@ def _ranking_chart(run: Run, rows: pd.DataFrame) -> Drawing:
     return charts.finish(axes, "Where two firms' intervals overlap, the data hardly settle their order.")
 
 
-def _bands(bands: pd.DataFrame) -> Drawing:
+def _bands(run: Run, bands: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Firms by band of PD", wide=True, height=2.2)
     axes.bar([f"up to {100 * edge:g}%" for edge in bands["up_to"]], bands["firms"], color=charts.BLUE, alpha=0.6)
     charts.scale(axes, "y")

@@ -1,1 +1,1 @@
-"""What a command adds to the documents of its models: one module for each, with `stated` as a part of `validate`."""
+"""What each command adds to the documents of its models. `parts` lists these modules."""

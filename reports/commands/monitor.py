@@ -12,9 +12,8 @@ from firmrisk.data.results import Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
 from firmrisk.reports.common.grades import grade_of
-from firmrisk.reports.digits import ABSENT, number
-from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Drawing, Grid, Item, Section, chart, grid
+from firmrisk.reports.numbers import ABSENT, interval_of, labelled, level_of, rough
+from firmrisk.reports.page import Chart, Columns, Drawing, Grid, Section, chart, grid
 
 DECADES_SHOWN, SUMMARY_MONTHS = 8, 6
 
@@ -31,9 +30,7 @@ def _rests_on_a_fit(run: Run) -> bool:
 
 
 def _text(value: Any, meaning: Meaning) -> str:
-    if meaning.kind == "probability":
-        return "unresolved" if value == 0 else number(value, "probability", digits=2)
-    return number(value, meaning.kind, digits=3)
+    return "unresolved" if meaning.kind == "probability" and value == 0 else rough(value, meaning.kind)
 
 
 def conclusions(run: Run) -> list[str]:
@@ -87,9 +84,7 @@ def summary_sections(run: Run) -> list[Section]:
     """The leading figure's chart and its latest months, and the chart of the next headline PD."""
     (meaning, rows), *others = _series(run)
     shown = [(meaning, rows), *[each for each in others if each[0].measure][:1]]
-    drawn = [
-        chart(f"monitor.{own['figure'].iloc[0]}", _chart, run, each, own, wide=len(shown) == 1) for each, own in shown
-    ]
+    drawn = [_chart(run, each, own, wide=len(shown) == 1) for each, own in shown]
     table = _table(run, meaning, rows)
     latest = replace(table, rows=table.rows[-SUMMARY_MONTHS:], caption=f"{meaning.label}, in the latest months.")
     return [Section("Month by month", "command", [*drawn, latest, *_caveats(run)])]
@@ -97,21 +92,20 @@ def summary_sections(run: Run) -> list[Section]:
 
 def sections(run: Run) -> list[Section]:
     """A chart and a table for each headline figure."""
-    items: list[Item] = [*_caveats(run)]
     series = _series(run)
-    items += [
-        chart(f"monitor.{rows['figure'].iloc[0]}", _chart, run, meaning, rows, wide=position == 0)
-        for position, (meaning, rows) in enumerate(series)
-    ]
-    items += [_table(run, meaning, rows) for meaning, rows in series]
-    if "monitor_failures" in run.exhibits:
-        columns = {"month": "Month", "name": "Check", "message": "Finding"}
-        items.append(grid(run.exhibits["monitor_failures"], columns, "Checks that failed in single months."))
-    return [Section("Month by month", "command", items)]
+    drawn = [_chart(run, meaning, rows, wide=position == 0) for position, (meaning, rows) in enumerate(series)]
+    tables = [_table(run, meaning, rows) for meaning, rows in series]
+    columns: Columns = {"month": "Month", "name": "Check", "message": "Finding"}
+    failures = grid(run.exhibits.get("monitor_failures"), columns, "Checks that failed in single months.")
+    return [Section("Month by month", "command", [*_caveats(run), *drawn, *tables, failures])]
 
 
-def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Drawing:
-    axes = charts.canvas(labelled(meaning, run.results["firm"]["money"]), wide=wide)
+def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Chart:
+    return chart(f"monitor.{rows['figure'].iloc[0]}", _draw, run, meaning, rows, wide=wide)
+
+
+def _draw(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Drawing:
+    axes = charts.canvas(labelled(run, meaning), wide=wide)
     for kind, colour in (("fixed", charts.ORANGE), ("refitted", charts.BLUE)):
         own = rows[rows["calibration"] == kind]
         dates = pd.to_datetime(own["month"]).to_numpy()
@@ -129,9 +123,8 @@ def _chart(run: Run, meaning: Meaning, rows: pd.DataFrame, *, wide: bool) -> Dra
         top = rows[["upper", "mean"]].max().max()
         axes.set_ylim(max(axes.get_ylim()[0], top / 10**DECADES_SHOWN), 2 * top)
     charts.date_axis(axes)
-    charts.legend(axes)
     caption = (
-        f"Bands are {level(run.results['interval'])} intervals. A dot marks a jump: a move beyond Monte Carlo "
+        f"Bands are {level_of(run)} intervals. A dot marks a jump: a move beyond Monte Carlo "
         "error that leaves the month before's band, or that doubles or halves a PD by the default curve."
     )
     return charts.finish(axes, caption)
@@ -147,6 +140,6 @@ def _table(run: Run, meaning: Meaning, rows: pd.DataFrame) -> Grid:
         if graded and row["calibration"] == "refitted":
             grade = None if row.get("stopped") else grade_of(run, row["figure"], row["mean"])
             cells[row["month"]].append(grade or ABSENT)
-    span = f"{level(run.results['interval'])} interval"
+    span = interval_of(run)
     columns = ["Month", "Fixed parameters", span, "Flag", "Refitted", span, "Flag", *(["Grade"] if graded else [])]
     return Grid(columns, [[month, *row] for month, row in cells.items()], f"{meaning.label}, by month.", folded=True)

@@ -11,36 +11,14 @@ import pandas as pd
 from firmrisk.data.results import Figure, Meaning, has_stopped, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import change, number
-from firmrisk.reports.numbers import labelled, level
-from firmrisk.reports.page import Drawing, Grid, Item, Section, cell, chart, grid
+from firmrisk.reports.numbers import change, interval_of, labelled, level_of, number
+from firmrisk.reports.page import Columns, Drawing, Grid, Item, Section, cell, chart, grid, interval_columns
 
 PARTS = ("state", "settings", "parameters")
 CHARTED_PARAMETERS, CHARTED_FIGURES = 12, 3
 MOST_KEYS = 8
-NEW_ROWS = "Did the old calibration predict the new data?"
 _TESTS = tuple(f"recalibration.{test}" for test in ("new_rows", "parameters", "figures", "state", "settings"))
 _CAUSES = {"state": "Latest data", "settings": "Settings", "parameters": "Refit"}
-_DATA: dict[str, tuple[Any, str]] = {
-    "changed_keys": (
-        {"key": "Key", "role": ("Counted as", _CAUSES.get), "old": "Old", "new": "New"},
-        "Keys that differ. All others, such as any balance sheet that is not listed, are as in the old run.",
-    ),
-    "table_changes": (
-        {
-            "table": "Table",
-            "old_rows": "Old rows",
-            "new_rows": "New rows",
-            "added": "Added",
-            "backdated": "Added in the old period",
-            "restated": "Changed or removed",
-            "expired": "Before the new start",
-        },
-        "Rows that differ.",
-    ),
-    "customer_changes": ({"customer": "Customer", "change": "Change", "last_order": "Last order"}, "Customers."),
-    "restated_rows": ({"table": "Table", "version": "In", "row": "Row", "values": "Values"}, "The restated rows."),
-}
 
 
 def _moves(run: Run) -> Iterator[tuple[str, Meaning, Mapping[str, Any], Mapping[str, float]]]:
@@ -96,7 +74,7 @@ def _narrate(run: Run) -> list[str]:
     if name != (leading := leading_first(run.meanings)[0]):
         sentences.append(f"{run.meanings[leading].label}: the old run has no such figure to compare.")
     old, new = (number(steps[end], meaning.kind, **digits) for end in ("old", "new"))
-    label = labelled(meaning, run.results["firm"]["money"])
+    label = labelled(run, meaning)
     if steps["old"] == steps["new"]:
         return [" ".join([*sentences, f"{label}: it has not moved."])]
     sentences.append(f"{label}: it was {old} in the old run, and the refit gives {new}.")
@@ -119,23 +97,15 @@ def _narrate(run: Run) -> list[str]:
 
 def summary_sections(run: Run) -> list[Section]:
     """The memo: what moved, the test behind the recommendation, and what changed in the study."""
-    keys = [grid(run.exhibits["changed_keys"], *_DATA["changed_keys"])] if "changed_keys" in run.exhibits else []
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section(NEW_ROWS, "calibration", new_rows(run)),
-        Section("What changed in the study", "command", [table.shortened(MOST_KEYS) for table in keys]),
+        new_rows(run),
+        Section("What changed in the study", "command", [_changed_keys(run).shortened(MOST_KEYS)]),
     ]
-
-
-def users_names(run: Run) -> list[str]:
-    """The keys that changed, with their values."""
-    keys = run.exhibits.get("changed_keys", pd.DataFrame(columns=["key", "old", "new"]))
-    return [text for text in keys[["key", "old", "new"]].to_numpy().ravel() if text != "not given"]
 
 
 def sections(run: Run) -> list[Section]:
     """The moves, the old calibration in the new posterior, the changes in the data, and the export."""
-    data = [grid(run.exhibits[k], *how, folded=k == "restated_rows") for k, how in _DATA.items() if k in run.exhibits]
     export = (
         "Set run.calibration to calibration/draws.nc to score new data with the whole posterior and no refit, or to "
         "calibration/point.csv for the plug-in estimates, which for a survey ignore its areas. study-draws.toml and "
@@ -143,20 +113,45 @@ def sections(run: Run) -> list[Section]:
     )
     return [
         Section("What moved, and why", "command", _split(run)),
-        Section(NEW_ROWS, "calibration", new_rows(run)),
+        new_rows(run),
         Section("The old calibration in the new posterior", "calibration", _positions(run)),
-        Section("What changed in the study", "command", data),
+        Section("What changed in the study", "command", [_changed_keys(run), *_changed_rows(run)]),
         Section("The new calibration", "calibration", [export] if "calibration/draws.nc" in run.files else []),
     ]
 
 
+def _changed_keys(run: Run) -> Grid:
+    columns: Columns = {"key": "Key", "role": ("Counted as", lambda role: _CAUSES[role]), "old": "Old", "new": "New"}
+    caption = "Keys that differ. All others are as in the old run, but the tables that they name may have new rows."
+    return grid(run.exhibits.get("changed_keys"), columns, caption)
+
+
+def _changed_rows(run: Run) -> list[Grid]:
+    counts: Columns = {
+        "table": "Table",
+        "old_rows": "Old rows",
+        "new_rows": "New rows",
+        "added": "Added",
+        "backdated": "Added in the old period",
+        "restated": "Changed or removed",
+        "expired": "Before the new start",
+    }
+    customers: Columns = {"customer": "Customer", "change": "Change", "last_order": "Last order"}
+    restated: Columns = {"table": "Table", "version": "In", "row": "Row", "values": "Values"}
+    return [
+        grid(run.exhibits.get("table_changes"), counts, "Rows that differ."),
+        grid(run.exhibits.get("customer_changes"), customers, "Customers."),
+        grid(run.exhibits.get("restated_rows"), restated, "The restated rows.", folded=True),
+    ]
+
+
 def _split(run: Run) -> list[Item]:
-    moves, money = list(_moves(run)), run.results["firm"]["money"]
+    moves = list(_moves(run))
     if not moves:
         return []
     rows = [
         [
-            labelled(meaning, money) + ("" if steps is move else ", median"),
+            labelled(run, meaning) + ("" if steps is move else ", median"),
             number(steps["old"], meaning.kind, **_precision(meaning, move)),
             *(change(steps[part], meaning.kind, **_precision(meaning, move)) for part in PARTS),
             number(steps["new"], meaning.kind, **_precision(meaning, move)),
@@ -188,17 +183,17 @@ def _steps_chart(run: Run) -> Drawing:
     return charts.finish(panels[0], "From the old figure to the new, step by step.")
 
 
-def new_rows(run: Run) -> list[Item]:
+def new_rows(run: Run) -> Section:
     """The tests on the data that the old calibration has not seen."""
     table = run.exhibits.get("new_rows")
-    if table is None:
-        return []
-    columns = {
+    if table is not None:
+        table = table.assign(predicted=[f"{cell(row.lower)} to {cell(row.upper)}" for row in table.itertuples()])
+    columns: Columns = {
         "subject": "New data",
         "rows": "Count",
         "statistic": "What is compared",
         "observed": "Observed",
-        "predicted": f"Predicted {level(run.results['interval'])} range",
+        "predicted": f"Predicted {level_of(run)} range",
         "p_value": "p-value",
         "rejected": "Rejected",
     }
@@ -207,8 +202,7 @@ def new_rows(run: Run) -> list[Item]:
         "poor prediction. A rejection allows for the number of comparisons, so one value a little outside its range "
         "is not rejected."
     )
-    ranges = [f"{cell(row.lower)} to {cell(row.upper)}" for row in table.itertuples()]
-    return [grid(table.assign(predicted=ranges), columns, caption)]
+    return Section("Did the old calibration predict the new data?", "calibration", [grid(table, columns, caption)])
 
 
 def _positions(run: Run) -> list[Item]:
@@ -229,25 +223,23 @@ def _positions(run: Run) -> list[Item]:
         "Percentiles are in the new posterior. Two fits that share most of their rows agree, so only stated "
         "parameters are tested in this way."
     )
-    items: list[Item] = [Grid(columns, rows, caption)] if rows else []
+    items: list[Item] = [Grid(columns, rows, caption)]
     table = run.exhibits.get("incumbent_parameters")
     if table is not None:
-        span = level(run.results["interval"])
-        shown: Any = {"parameter": "Parameter", "element": "For", "old": "Old", "new": "New"}
-        shown |= {"lower": f"{span} from", "upper": "To", "percentile": ("Old at", "{:.1%}".format)}
+        shown: Columns = {"parameter": "Parameter", "element": "For", "old": "Old", "new": "New"}
+        shown |= {**interval_columns(run), "percentile": ("Old at", "{:.1%}".format)}
         shown |= {key: key.capitalize() for key in ("tested", "rejected") if key in table}
         listing = grid(table, shown, "Every old parameter, those furthest from the new fit first.", folded=True)
-        items += [chart("recalibrate.parameters", _parameter_chart, table.head(CHARTED_PARAMETERS), span), listing]
+        items += [chart("recalibrate.parameters", _parameter_chart, run, table.head(CHARTED_PARAMETERS)), listing]
     return items
 
 
-def _parameter_chart(rows: pd.DataFrame, span: str) -> Drawing:
+def _parameter_chart(run: Run, rows: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Old values furthest from the new posterior", wide=True, height=1.1 + 0.22 * len(rows))
     width = (rows["upper"] - rows["lower"]).where(lambda each: each > 0)
     places = (2 * rows["old"] - rows["upper"] - rows["lower"]) / width
     axes.axvspan(-1, 1, color=charts.BLUE, alpha=0.15)
     axes.scatter(places, range(len(rows)), color=np.where(rows["rejected"], charts.RED, charts.GREY), zorder=3)
-    names = [f"{row.parameter} {row.element}".strip() for row in rows.itertuples()]
-    axes.set_yticks(range(len(rows)), names)
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Half-widths of the new interval from its middle")
-    return charts.finish(axes, f"The band is the new {span} interval. A value that was tested and rejected is red.")
+    charts.label_rows(axes, [f"{row.parameter} {row.element}".strip() for row in rows.itertuples()])
+    axes.set_xlabel("Half-widths of the new interval from its middle")
+    return charts.finish(axes, f"The band is the new {interval_of(run)}. A value that was tested and rejected is red.")

@@ -11,8 +11,7 @@ from firmrisk.data.runs.run import Run
 from firmrisk.reports import parts
 from firmrisk.reports.commands.recalibrate import kept_figure
 from firmrisk.reports.common import grades
-from firmrisk.reports.digits import ABSENT
-from firmrisk.reports.numbers import labelled, level, shown
+from firmrisk.reports.numbers import ABSENT, labelled, level, level_of, shown
 
 _GRAVEST_FIRST: tuple[Question, ...] = ("inputs", "fit", "calibration", "assumptions", "computation", "uncertainty")
 _FIRST_SENTENCE_END = re.compile(r"(?<=[.?])(?<!\b[A-Z]\.)(?<!\bCo\.)(?<!\bLtd\.)(?<!\bInc\.)\s+")
@@ -62,15 +61,14 @@ def _headline(run: Run) -> str:
     """The leading figure of a study with its interval and its grade. A calibration that is kept gives the figure."""
     name, kept = headline_names(run)[0], kept_figure(run)
     figure, meaning = kept or run.figures[name], run.meanings[name]
-    text, label = shown(figure, meaning), labelled(meaning, run.results["firm"]["money"])
+    text, label = shown(figure, meaning), labelled(run, meaning)
     if figure.mean is None:
         return f"{label}: it cannot be computed, as it does not exist for some of the parameter draws."
     sentences = ["Keep the old calibration, and use its figure on the latest data."] if kept else []
     if text.interval == ABSENT:
         sentences.append(f"{label}: the estimate is {text.lead}, with no interval.")
     else:
-        span = level(run.results["interval"])
-        sentences.append(f"{label}: the estimate is {text.lead}, with a {span} interval of {text.interval}.")
+        sentences.append(f"{label}: the estimate is {text.lead}, with a {level_of(run)} interval of {text.interval}.")
     found = grades.of_base_case(run).get(name)
     if found and not kept:
         sentences.append(

@@ -41,6 +41,11 @@ def columns(quantile: float) -> list[str]:
     return ["Grade of the mean", "Chance that the PD is in this grade", f"Grade at the {level(quantile)} quantile"]
 
 
+def cells(found: Mapping[str, Any]) -> list[str]:
+    """What is said of a figure's grade, under those `columns`."""
+    return [found["grade"], f"{found['probabilities'][found['grade']]:.0%}", found["conservative"]]
+
+
 def sections(run: Run) -> list[Section]:
     """Each one-year headline PD's grade, in the base case and in each scenario."""
     base, graded = of_base_case(run), []
@@ -51,16 +56,7 @@ def sections(run: Run) -> list[Section]:
                 graded.append((name, how.title, dict(how.grade)))
     if not graded:
         return []
-    rows = [
-        [
-            run.meanings[name].label,
-            case,
-            found["grade"],
-            f"{found['probabilities'][found['grade']]:.0%}",
-            found["conservative"],
-        ]
-        for name, case, found in graded
-    ]
+    rows = [[run.meanings[name].label, case, *cells(found)] for name, case, found in graded]
     headings = ["Figure", "Case", *columns(graded[0][2]["quantile"])]
     caption = (
         "Only one-year PDs get a grade. A grade's probability is the share of the parameter draws whose PD falls "
@@ -72,8 +68,8 @@ def sections(run: Run) -> list[Section]:
         caption += (
             " The firm's grade is that of the PD by the default curve: the others are not calibrated to defaults."
         )
-    drawn = [chart("grades", _probabilities, run, base)] if base else []
-    return [Section("Grades", "results", [Grid(headings, rows, caption), *drawn])]
+    drawn = chart("grades", _probabilities, run, base) if base else None
+    return [Section("Grades", "results", [Grid(headings, rows, caption), drawn])]
 
 
 def _probabilities(run: Run, grades: Mapping[str, Any]) -> Drawing:
@@ -85,5 +81,4 @@ def _probabilities(run: Run, grades: Mapping[str, Any]) -> Drawing:
         axes.bar(places, list(shares.values()), width, label=run.meanings[name].label)
     axes.set_xticks(range(len(shares)), list(shares))
     charts.scale(axes, "y", "fraction")
-    charts.legend(axes)
     return charts.finish(axes, "The base case's PDs on the master scale, safest grade first.")

@@ -7,15 +7,15 @@ from collections import Counter
 from dataclasses import dataclass
 
 from firmrisk.data.results import Check, Verdict, has_stopped
-from firmrisk.data.runs.run import Run
+from firmrisk.data.runs.run import REPORT, SUMMARY, Run
 from firmrisk.reports.commands.recalibrate import kept_figure
 from firmrisk.reports.common import grades
-from firmrisk.reports.common.appendix import outside_draws, reconciliation
 from firmrisk.reports.common.conclusion import concerns, conclusion, headline_names
 from firmrisk.reports.in_use import in_use_rows
-from firmrisk.reports.numbers import labelled, level, shown
+from firmrisk.reports.numbers import ABSENT, interval_of, labelled, money_of, shown
 from firmrisk.reports.page import Grid
 from firmrisk.reports.parts import command, model_conclusions
+from firmrisk.reports.terminal import aligned, concern, wrap
 
 _COLUMNS_EXPLAINED = (
     "The interval spans parameter uncertainty. The plug-in value uses point estimates, as a classical study would. "
@@ -52,7 +52,7 @@ def opening(run: Run) -> Opening:
         tally=_tally(run),
         headlines=figure_grid(run, names),
         grades=_grades(run),
-        in_use=_in_use(run),
+        in_use=Grid(["Value in use", "Value"], in_use_rows(run.results.get("in_use", {}), money_of(run))),
         basis=[*outside_draws(run), *model_conclusions(run), *reconciliation(run)],
         drivers=[] if has_stopped(run.checks) else drivers(run, names),
         concerns=concerns(run),
@@ -64,18 +64,30 @@ def subtitle(run: Run) -> str:
     return f"{command(run).title}, {run.provenance['created'][:10]}"
 
 
+def outside_draws(run: Run) -> list[str]:
+    """A sentence for each block whose draws the user supplied."""
+    return [
+        f"The draws of {block} were supplied from outside, and were not made by this run. Their priors are not known "
+        "here: whoever made them must state and defend them."
+        for block in run.results.get("supplied", ())
+    ]
+
+
+def reconciliation(run: Run) -> list[str]:
+    """Whether the ledger, if there is one, was held to a total from outside it."""
+    if "ledger" not in run.results["tables"]:
+        return []
+    if (total := run.results["tables"]["ledger"].get("control_total")) is None:
+        return ["The ledger was not reconciled to a control total."]
+    return [f"The ledger was reconciled to a control total of {total:,.12g} {money_of(run)}."]
+
+
 def _grades(run: Run) -> Grid:
     """The grades of the headline PDs. Where one is calibrated to defaults, only its grade is the firm's."""
-    graded, rows, quantile = grades.of_base_case(run), [], 0.0
-    for name in ["calibrated.pd"] if "calibrated.pd" in graded else graded:
-        found = graded[name]
-        grade, quantile = found["grade"], found["quantile"]
-        rows.append([run.meanings[name].label, grade, f"{found['probabilities'][grade]:.0%}", found["conservative"]])
-    return Grid(["Figure", *grades.columns(quantile)], rows)
-
-
-def _in_use(run: Run) -> Grid:
-    return Grid(["Value in use", "Value"], in_use_rows(run.results.get("in_use", {}), run.results["firm"]["money"]))
+    graded = grades.of_base_case(run)
+    names = ["calibrated.pd"] if "calibrated.pd" in graded else list(graded)
+    rows = [[run.meanings[name].label, *grades.cells(graded[name])] for name in names]
+    return Grid(["Figure", *grades.columns(graded[names[-1]]["quantile"] if names else 0)], rows)
 
 
 def _tally(run: Run) -> str:
@@ -88,23 +100,19 @@ def figure_grid(run: Run, names: list[str], *, keys: bool = False) -> Grid:
     figures, meanings, rows = run.figures, run.meanings, []
     for name in names:
         meaning, text = meanings[name], shown(figures[name], meanings[name])
-        label = labelled(meaning, run.results["firm"]["money"]) + (" *" if meaning.outcome else "")
+        label = labelled(run, meaning) + (" *" if meaning.outcome else "")
         if keys:
             rows.append([label, name, text.mean, text.median, text.interval, text.plug_in, text.mcse])
         else:
             by_median = meaning.lead == "median" and text.median != text.mean
-            error = "–" if by_median else text.mcse
+            error = ABSENT if by_median else text.mcse
             rows.append([f"{label}, median" if by_median else label, text.lead, text.interval, text.plug_in, error])
     heading = "Figure (not to be relied on)" if has_stopped(run.checks) else "Figure"
     columns = [heading, *(["Name", "Mean", "Median"] if keys else ["Estimate"])]
-    columns += [f"{level(run.results['interval'])} interval", "Plug-in", "Monte Carlo error"]
+    columns += [interval_of(run), "Plug-in", "Monte Carlo error"]
     caption = [] if keys else [_COLUMNS_EXPLAINED, *_remarks(run, names)]
-    if any(
-        re.search(r"\de-\d", text)
-        for name, row in zip(names, rows, strict=True)
-        for text in row[1:]
-        if meanings[name].kind == "probability"
-    ):
+    probabilities = [row for name, row in zip(names, rows, strict=True) if meanings[name].kind == "probability"]
+    if any(re.search(r"\de-\d", text) for row in probabilities for text in row[1:]):
         caption.append("A value with an exponent is no percentage: 1e-07 is one in ten million.")
     if kept_figure(run):
         caption.insert(0, "These are the refit's figures, for comparison. The Conclusion gives the one to use.")
@@ -145,3 +153,17 @@ def drivers(run: Run, names: list[str]) -> list[str]:
     )
     remedy = "Four times the data behind it" if top["source"] == "fitted" else "Halving its spread"
     return [f"{source} {remedy} would narrow the interval by about {1 - top['width_with_4x_data']:.0%}."]
+
+
+def announcement(run: Run) -> str:
+    """What a command prints when its run is done: the first screen as plain text, and where the report is."""
+    first = opening(run)
+    lines = [f"{first.title}: {first.subtitle}", ""]
+    lines += [line for paragraph in first.conclusion for line in (wrap(paragraph), "")]
+    for table in (first.headlines, first.grades):
+        if table:
+            lines += [*aligned([table.columns, *table.rows]), ""]
+    lines += [*map(wrap, [*first.basis, *first.drivers]), first.tally, *map(concern, first.concerns)]
+    if run.folder is not None:
+        lines += ["", f"Report: {run.folder / REPORT}", f"Summary: {run.folder / SUMMARY}"]
+    return "\n".join(lines)

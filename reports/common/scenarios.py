@@ -9,8 +9,7 @@ from typing import Any
 from firmrisk.data.results import Meaning, leading_first
 from firmrisk.data.runs.run import Run
 from firmrisk.data.study.meaning import HORIZON_KEYS, MODEL_KEYS
-from firmrisk.reports.digits import ABSENT
-from firmrisk.reports.numbers import labelled, level, shown, shown_change
+from firmrisk.reports.numbers import ABSENT, interval_of, labelled, shown, shown_change, shown_of
 from firmrisk.reports.page import Grid, Section
 
 
@@ -102,12 +101,12 @@ def _table(run: Run, name: str) -> Grid | None:
     if name in run.figures:
         if len(rows) < len(scenarios):
             remarks.append("Scenarios that leave this figure as it is are not listed.")
-        base = shown(run.figures[name], meaning)
+        base = shown_of(run, name)
         grade = run.results.get("grades", {}).get(name) if meaning.takes_a_grade else None
         rows.insert(0, ["Base case", base.lead, base.interval, *[ABSENT] * 3, grade["grade"] if grade else ABSENT])
     if any(row[3].endswith(" pp") for row in rows):
         remarks.append("Changes are in percentage points (pp).")
-    span, heading = f"{level(run.results['interval'])} interval", labelled(meaning, run.results["firm"]["money"])
+    span, heading = interval_of(run), labelled(run, meaning)
     columns = [heading, meaning.lead.capitalize(), span, "Change", f"Its {span}", "Monte Carlo error"]
     calibrated = "calibrated.pd" in run.meanings and run.meanings["calibrated.pd"].takes_a_grade
     if any(row[-1] != ABSENT for row in rows) and (name == "calibrated.pd" or not calibrated):

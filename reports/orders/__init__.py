@@ -13,5 +13,5 @@ __all__ = ["conclusions", "sections"]
 def sections(run: Run) -> list[Section]:
     """The outlook, the customers, how well the model fits their orders, and its limits."""
     found = [*outlook.sections(run), *customers.sections(run), *fit.sections(run)]
-    found.append(Section("The early warning against orders", "command", [*correlation(run)]))
+    found.append(Section("The early warning against orders", "command", correlation(run)))
     return [*found, Section("Limits of the order model", "limits", [Bullets(limits(run))])]

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.data.vetted.orders.book import CROWD
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import level
-from firmrisk.reports.page import Drawing, Item, Section, chart, grid, percent
+from firmrisk.reports.numbers import level_of, money_of, number, percent, rough
+from firmrisk.reports.page import Columns, Drawing, Grid, Section, grid, interval_columns
 
 MOST_OPEN = 15
 _SOURCES = {
@@ -25,75 +23,58 @@ _SOURCES = {
 }
 
 
-def _roughly(probability: float | None) -> str:
-    return number(probability, "probability", digits=2)
-
-
 def _in_a_million(probability: float) -> str:
     return number(1e6 * probability, digits=2)
 
 
-def _money(value: float) -> str:
-    return number(value, "money", digits=3)
-
-
-def _sources(run: Run) -> list[Item]:
-    if "orders.sources" not in run.exhibits:
-        return []
-    table = run.exhibits["orders.sources"]
-    table = table.assign(label=table["source"].map(_SOURCES))
-    columns = {
-        "label": "Source",
-        "mean": (f"Expected ({run.results['firm']['money']})", _money),
-        "lower": (f"{level(run.results['interval'])} interval from", _money),
-        "upper": ("to", _money),
+def _sources(run: Run) -> Grid:
+    money = partial(rough, kind="money")
+    columns: Columns = {
+        "source": ("Source", lambda source: _SOURCES[source]),
+        "mean": (f"Expected ({money_of(run)})", money),
+        **interval_columns(run, money),
     }
     caption = (
         "Expected orders of the next 12 months. The intervals span parameter uncertainty alone. Today's customers "
         "count by the chance that they have not left already, so those who have gone are in no row."
     )
-    return [chart("orders.sources", _draw_sources, run, table), grid(table, columns, caption)]  # type: ignore[arg-type]
+    return grid(run.exhibits.get("orders.sources"), columns, caption)
 
 
 def _draw_sources(run: Run, table: pd.DataFrame) -> Drawing:
     rows = table.set_index("source").loc[["key accounts", "crowd", "new", "lost"]]
     axes = charts.canvas("Where the next 12 months' orders come from", wide=True, height=2.2)
     colours = [charts.BLUE, charts.BLUE, charts.ORANGE, charts.RED]
-    axes.barh(rows["label"], rows["mean"], color=colours, alpha=0.7)
-    axes.hlines(rows["label"], rows["lower"], rows["upper"], color=charts.GREY)
-    axes.invert_yaxis()
-    axes.grid(visible=False, axis="y")
-    axes.set_xlabel(run.results["firm"]["money"])
-    charts.scale(axes, "x", "money")
-    caption = f"Expected amounts, with their {level(run.results['interval'])} intervals from parameter uncertainty."
-    return charts.finish(axes, caption)
+    charts.bars(axes, rows.index.map(_SOURCES), rows["mean"], rows["lower"], rows["upper"], colours)
+    charts.scale(axes, "x", "money", money_of(run))
+    return charts.finish(axes, f"Expected amounts, with their {level_of(run)} intervals from parameter uncertainty.")
 
 
-def _concentration(run: Run) -> list[Item]:
+def _concentration(run: Run) -> str | None:
     if "orders.concentration" not in run.exhibits:
-        return []
+        return None
     row = run.exhibits["orders.concentration"].iloc[0]
-    return [
+    return (
         f"Customers who ordered in the last 12 months: {row['customers']:,.0f}. The largest placed "
         f"{row['largest']:.0%} of the orders, and the largest five {row['largest_five']:.0%}. The firm is as "
         f"concentrated as one with {row['effective_number']:,.1f} equal customers (one over Herfindahl's index)."
-    ]
+    )
 
 
-def _series(run: Run) -> Item:
+def _series(run: Run) -> Grid:
     series = run.exhibits["orders.series"]
     series = series[(series["orders"] > 0) | (series["series"] != CROWD)]  # A firm may have key accounts alone.
     series = series.assign(series=series["series"].mask(series["lost"], series["series"] + " (lost)"))
-    columns: dict[str, Any] = {
+    columns: Columns = {
         "series": "Customer",
         "share": ("Share of 3 years' orders", percent),
-        "last_year": f"Last 12 months ({run.results['firm']['money']})",
+        "last_year": f"Last 12 months ({money_of(run)})",
         "orders": "Months with an order",
-        "next_month": ("Orders next month", _roughly),
+        "next_month": ("Orders next month", rough),
     }
     caption = "The customers that are modelled one by one, and any summed rest, which never defaults."
     if "active" in series:
-        columns |= {"active": ("Still a customer", _roughly), "leaving": ("If so, leaves in a year", _roughly)}
+        columns |= {"active": ("Still a customer", rough), "leaving": ("If so, leaves in a year", rough)}
         caption = (
             "The key accounts, the crowd of all other customers, and those yet to come. The last two lose the "
             "share of their orders that a large portfolio with this PD would."
@@ -110,16 +91,12 @@ def _series(run: Run) -> Item:
 def sections(run: Run) -> list[Section]:
     if "orders.series" not in run.exhibits:
         return []
-    items = [*_concentration(run), *_sources(run), _series(run)]
+    items = [_concentration(run), charts.of_exhibit(run, "orders.sources", _draw_sources), _sources(run), _series(run)]
     if (joint := run.exhibits.get("orders.joint_defaults")) is not None:
-        ends = {
-            "lower": (f"{level(run.results['interval'])} interval from", _in_a_million),
-            "upper": ("to", _in_a_million),
-        }
-        columns: dict[str, Any] = {
+        columns: Columns = {
             "customers": "Customers",
             "mean": ("Chances in a million", _in_a_million),
-            **(ends if (joint["lower"] < joint["upper"]).any() else {}),
+            **(interval_columns(run, _in_a_million) if (joint["lower"] < joint["upper"]).any() else {}),
             "if_independent": ("If independent", _in_a_million),
         }
         caption = "Joint defaults of the largest customers within the horizon. They share a factor, drawn each month."

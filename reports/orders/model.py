@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports.digits import number
+from firmrisk.reports.numbers import rough
 
 _GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
 _THE_PAPER = "The paper is Yamanaka and Kinoshita (2018), Bank of Japan Working Paper 18-J-2."
@@ -52,7 +52,7 @@ def conclusions(run: Run) -> list[str]:
     sentences += [note for note in run.results["notes"] if note.startswith(_NO_LONG_TERM_DEBT)]
     if "calibrated.pd" in run.figures and "orders.opening" in run.exhibits:
         opening = run.exhibits["orders.opening"].iloc[0]
-        assets, liabilities = (number(float(opening[key]), "money", digits=3) for key in ("asset_value", "liabilities"))
+        assets, liabilities = (rough(opening[key], "money") for key in ("asset_value", "liabilities"))
         sentences.append(
             f"The barrier is crossed if the asset value, now {assets}, falls below the current liabilities, "
             f"{liabilities}, at a month end. The chance of that is an early warning, whose rise matters more than its "

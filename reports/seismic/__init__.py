@@ -1,11 +1,11 @@
-"""The report's sections on earthquakes: `losses`, enterprise `value`, `measures`, and the `fit`."""
+"""The report's sections on earthquakes: `losses`, enterprise `value` and the measures that raise it, and the `fit`."""
 
 from __future__ import annotations
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports.page import Bullets, Section
-from firmrisk.reports.seismic import fit, losses, measures, value
-from firmrisk.reports.seismic.measures import conclusions
+from firmrisk.reports.seismic import fit, losses, value
+from firmrisk.reports.seismic.value import conclusions
 
 __all__ = ["conclusions", "sections"]
 
@@ -21,11 +21,11 @@ def sections(run: Run) -> list[Section]:
     if "seismic.hazard" not in run.exhibits and "seismic.rupture" not in run.exhibits:
         inputs = "Cash flow" if "valuation.history" in run.exhibits else inputs
     return [
-        Section("Enterprise value", "results", value.items(run)),
-        Section("Earthquake measures", "results", measures.items(run)),
+        Section("Enterprise value", "results", value.risk_value(run)),
+        Section("Earthquake measures", "results", value.measures(run)),
         Section("Earthquake losses", "results", losses.expected(run)),
         Section("After the scenario earthquake", "results", losses.scenario(run)),
         Section("Fragility curves", "fit", fit.fragility(run)),
         Section(f"{inputs}: the inputs", "fit", fit.inputs(run)),
-        Section("Limits of the earthquake model", "limits", [Bullets(limits)] if limits else []),
+        Section("Limits of the earthquake model", "limits", [Bullets(limits)]),
     ]

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from firmrisk.data.runs.run import Run
-from firmrisk.reports.digits import ABSENT, number
-from firmrisk.reports.numbers import labelled, level, shown
+from firmrisk.reports.numbers import amount, interval_of, labelled, level_of, shown_of
 from firmrisk.reports.page import Grid
 
 POOLED = (
@@ -22,23 +20,9 @@ POOLED_FIGURES = (
 _QUANTILES = (".impairment", ".impairment_to_market_cap", ".roi", ".roe", ".loss_p90")
 
 
-def money(run: Run) -> str:
-    """The study's unit."""
-    return str(run.results["firm"]["money"])
-
-
 def band_words(run: Run) -> str:
     """What a band means, for a caption."""
-    return f"Bands are {level(run.results['interval'])} intervals of parameter uncertainty."
-
-
-def amount(value: Any, width: float = 0.0) -> str:
-    """A sum of money in a table, with no more digits than an interval of this ``width`` deserves."""
-    if value is None or not math.isfinite(value):
-        return ABSENT
-    if width > 1e-6 * abs(value):
-        return number(value, "money", width / 50)
-    return f"{value:,.0f}" if abs(value) >= 100 else number(value, "money", digits=3)
+    return f"Bands are {level_of(run)} intervals of parameter uncertainty."
 
 
 def with_band(row: Any, centre: str = "mean") -> str:
@@ -47,13 +31,10 @@ def with_band(row: Any, centre: str = "mean") -> str:
     return middle if lower == upper else f"{middle} ({lower} to {upper})"
 
 
-def figures(run: Run, names: Sequence[str], caption: str = "") -> list[Grid]:
+def figures(run: Run, names: Sequence[str], caption: str = "") -> Grid:
     """Those of the named figures that the run has."""
-    found, meanings, rows = run.figures, run.meanings, []
-    for name in (name for name in names if name in found):
-        text = shown(found[name], meanings[name])
-        rows.append([labelled(meanings[name], money(run)), text.mean, text.interval, text.plug_in])
-    if any(name in found and name.endswith(_QUANTILES) and found[name].sd for name in names):
+    texts = {name: shown_of(run, name) for name in names if name in run.figures}
+    rows = [[labelled(run, run.meanings[name]), text.mean, text.interval, text.plug_in] for name, text in texts.items()]
+    if any(name.endswith(_QUANTILES) and run.figures[name].sd for name in texts):
         caption = f"{caption} {POOLED_FIGURES}".strip()
-    columns = ["Figure", "Estimate", f"{level(run.results['interval'])} interval", "Plug-in"]
-    return [Grid(columns, rows, caption)] if rows else []
+    return Grid(["Figure", "Estimate", interval_of(run), "Plug-in"], rows, caption)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.digits import number
-from firmrisk.reports.page import Drawing, Grid, Item, chart, grid
-from firmrisk.reports.seismic.common import band_words, money
+from firmrisk.reports.numbers import money_of, number
+from firmrisk.reports.page import Columns, Drawing, Grid, Item, chart, grid
+from firmrisk.reports.seismic.common import band_words
 
 MOST_PANELS = 12
 
@@ -23,7 +23,7 @@ def fragility(run: Run) -> list[Item]:
     return [
         *(note for note in run.results["notes"] if "fixed-intensity" in note or "carried" in note),
         chart("seismic.fragility", _curves, run, curves),
-        *_classical(run),
+        _classical(run),
     ]
 
 
@@ -34,9 +34,8 @@ def _curves(run: Run, curves: pd.DataFrame) -> Drawing:
     for axes, ((name, kind), rows) in zip(panels, groups, strict=False):
         seen = None if observed is None else observed[(observed["curves"] == name) & (observed["class"] == kind)]
         _panel(axes, f"{name} {kind}".strip(), rows, seen)
-    charts.legend(
-        max(zip(panels, groups, strict=False), key=lambda pair: pair[1][1]["state"].max())[0], loc="upper left"
-    )
+    most_states = np.argmax([rows["state"].max() for _, rows in groups[:MOST_PANELS]])
+    charts.legend(panels[most_states], loc="upper left")
     caption = f"The probability of reaching each damage state. {band_words(run)}"
     if observed is not None:
         caption += " Dots are the shares observed."
@@ -53,14 +52,14 @@ def _panel(axes: Any, title: str, curves: pd.DataFrame, seen: pd.DataFrame | Non
         if seen is not None:
             dots = seen[seen["state"] == state]
             axes.plot(dots["intensity"], dots["observed"], "o", color=colour, markersize=3)
-    axes.set(title=title, xlabel=f"Intensity ({curves['unit'].iloc[0]})", ylim=(-0.02, 1.02))
-    charts.scale(axes, "x", log=True)
+    axes.set(title=title, ylim=(-0.02, 1.02))
+    charts.scale(axes, "x", label=f"Intensity ({curves['unit'].iloc[0]})", log=True)
     charts.scale(axes, "y", "fraction")
 
 
-def _classical(run: Run) -> list[Grid]:
+def _classical(run: Run) -> Grid | None:
     if (table := run.exhibits.get("seismic.fixed_intensity")) is None:
-        return []
+        return None
     figures, names, rows = run.figures, list(dict.fromkeys(table["parameter"])), []
     for (name, kind), found in table.groupby(["curves", "class"], sort=False):
         key = f"seismic.fragility.{name}.{kind}" if kind else f"seismic.fragility.{name}"
@@ -72,29 +71,28 @@ def _classical(run: Run) -> list[Grid]:
         "The second row of each pair takes every intensity as exact and every building as independent, and uses "
         "no prior and no pooling, as most published curves do. It is blank where the likelihood has no finite maximum."
     )
-    return [Grid(["Curves", "Method", *(each.replace("_", " ").capitalize() for each in names)], rows, caption)]
+    return Grid(["Curves", "Method", *(each.replace("_", " ").capitalize() for each in names)], rows, caption)
 
 
 def inputs(run: Run) -> list[Item]:
     """The hazard curve, the sources, the history, and any forecasts that `validate` scored."""
-    drawers = {"seismic.hazard": _hazard, "seismic.rupture": _rupture, "valuation.history": _history}
-    found: list[Item] = [
-        chart(name, draw, run, run.exhibits[name]) for name, draw in drawers.items() if name in run.exhibits
+    columns: Columns = {"subject": "Forecast of", "forecasts": "Number", "score": "Score", "naive_score": "Naive score"}
+    caption = "Forecasts of data that the fit had not seen. A lower score is better."
+    return [
+        charts.of_exhibit(run, "seismic.hazard", _hazard),
+        charts.of_exhibit(run, "seismic.rupture", _rupture),
+        charts.of_exhibit(run, "valuation.history", _history),
+        grid(run.exhibits.get("seismic.forecasts"), columns, caption),
     ]
-    if (scores := run.exhibits.get("seismic.forecasts")) is not None:
-        columns = {"subject": "Forecast of", "forecasts": "Number", "score": "Score", "naive_score": "Naive score"}
-        found.append(grid(scores, columns, "Forecasts of data that the fit had not seen. A lower score is better."))
-    return found
 
 
 def _hazard(run: Run, curve: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Hazard curve")
     charts.fan(axes, curve["intensity"], curve)
     axes.plot(curve["intensity"], curve["mean"], ".", color=charts.BLUE)
-    axes.set(xlabel=f"Intensity ({curve['unit'].iloc[0]})", ylabel="Times exceeded in a year")
     axes.set_ylim(max(curve["lower"].min(), curve["mean"].min() / 100) / 2, 2 * curve[["upper", "mean"]].max().max())
-    charts.scale(axes, "x", log=True)
-    charts.scale(axes, "y", log=True)
+    charts.scale(axes, "x", label=f"Intensity ({curve['unit'].iloc[0]})", log=True)
+    charts.scale(axes, "y", label="Times exceeded in a year", log=True)
     caption = "The mean annual rates at the points used. Between them the curve is straight on these axes."
     exact = (curve["lower"] == curve["upper"]).all()
     return charts.finish(axes, f"{caption} The curve is taken as exact." if exact else f"{caption} {band_words(run)}")
@@ -113,7 +111,6 @@ def _rupture(run: Run, chances: pd.DataFrame) -> Drawing:
 def _history(run: Run, history: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Free cash flow")
     axes.plot(np.array(history["month"].tolist(), dtype="datetime64[M]"), history["cash_flow"], "o-", markersize=3)
-    axes.set(ylabel=money(run))
     charts.date_axis(axes)
-    charts.scale(axes, "y", "money")
+    charts.scale(axes, "y", "money", money_of(run))
     return charts.finish(axes, "The history, at the end of each year.")

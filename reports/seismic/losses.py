@@ -6,8 +6,9 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
+from firmrisk.reports.numbers import money_of
 from firmrisk.reports.page import Drawing, Grid, Item, chart
-from firmrisk.reports.seismic.common import band_words, figures, money, with_band
+from firmrisk.reports.seismic.common import band_words, figures, with_band
 
 LEAST_CHARTED = 1e-5
 _EXPECTED = ("annual_loss", "annual_repair", "annual_days", "annual_recovery", "annual_users_loss", "life_cycle_cost")
@@ -25,9 +26,8 @@ _LINES = {
 
 def expected(run: Run) -> list[Item]:
     """What earthquakes cost, by probability and by intensity."""
-    found: list[Item] = [
-        *figures(run, [f"seismic.{name}" for name in _EXPECTED], "Annual figures are for the coming year.")
-    ]
+    names = [f"seismic.{name}" for name in _EXPECTED]
+    found: list[Item] = [figures(run, names, "Annual figures are for the coming year.")]
     if (curve := run.exhibits.get("seismic.risk_curve")) is not None and curve["mean"].max() > LEAST_CHARTED:
         found.append(chart("seismic.risk_curve", _risk_curve, run, curve))
     if (functions := run.exhibits.get("seismic.loss_function")) is not None:
@@ -43,10 +43,8 @@ def _risk_curve(run: Run, curve: pd.DataFrame) -> Drawing:
     for (years, rows), colour in zip(curve.groupby("years"), charts.COLOURS, strict=False):
         charts.fan(axes, rows["loss"], rows, "In 1 year" if years == 1 else f"In {years} years", colour)
     axes.set_ylim(max(curve["lower"].min(), LEAST_CHARTED), min(1.5 * curve["upper"].max(), 1))
-    charts.scale(axes, "y", "probability", log=True)
-    charts.scale(axes, "x", "money")
-    axes.set(xlabel=f"Sum of losses ({money(run)})", ylabel="Probability of more")
-    charts.legend(axes)
+    charts.scale(axes, "x", "money", f"Sum of losses ({money_of(run)})")
+    charts.scale(axes, "y", "probability", "Probability of more", log=True)
     return charts.finish(axes, f"Repairs and lost business, undiscounted and before any cover. {band_words(run)}")
 
 
@@ -56,11 +54,8 @@ def _function(run: Run, quantity: str, table: pd.DataFrame) -> Drawing:
     for summary, label, colour in (("mean", "Mean", charts.BLUE), ("severe", "Not exceeded with 90%", charts.ORANGE)):
         rows = table[table["summary"] == summary]
         charts.fan(axes, rows["intensity"], rows, label, colour)
-    axes.set(
-        xlabel=f"Intensity ({table['unit'].iloc[0]})",
-        ylabel=f"Repair bill ({money(run)})" if repair else "Days stopped",
-    )
-    charts.scale(axes, "y", "money")
+    axes.set_xlabel(f"Intensity ({table['unit'].iloc[0]})")
+    charts.scale(axes, "y", "money", f"Repair bill ({money_of(run)})" if repair else "Days stopped")
     charts.legend(axes, loc="upper left")
     subject = "The repair bill" if repair else "The days of whole output lost"
     return charts.finish(axes, f"{subject} when every site is shaken this hard, over all parameter draws together.")
@@ -72,23 +67,21 @@ def scenario(run: Run) -> list[Item]:
         return []
     names = [f"seismic.earthquake.{name}" for name in ("loss", "loss_p90", "repair", "days")]
     found: list[Item] = [f"The scenario earthquake is {quake['name'].iloc[0]}."]
-    found += figures(run, [*names, "valuation.value_after_earthquake"])
+    found.append(figures(run, [*names, "valuation.value_after_earthquake"]))
     if (statement := run.exhibits.get("seismic.statement")) is not None:
         cells = statement.set_index(["line", "case"])
         rows = [[label, *(with_band(cells.loc[line, case]) for case in _CASES)] for line, label in _LINES.items()]
         caption = (
-            f"In {money(run)}, with the earthquake at the start of the year. Lost business and cover are operating "
+            f"In {money_of(run)}, with the earthquake at the start of the year. Lost business and cover are operating "
             "flows, and repairs are investment. A gap is what remains after any commitment line and reserve."
         )
         found.append(Grid(["Cash-flow statement", *_CASES.values()], rows, caption))
-    if (recovery := run.exhibits.get("seismic.recovery")) is not None:
-        found.append(chart("seismic.recovery", _recovery, run, recovery))
-    return found
+    return [*found, charts.of_exhibit(run, "seismic.recovery", _recovery)]
 
 
 def _recovery(run: Run, recovery: pd.DataFrame) -> Drawing:
     axes = charts.canvas("Recovery curve")
     charts.fan(axes, recovery["day"], recovery)
-    axes.set(xlabel="Days after the earthquake", ylabel="Mean share of normal output", ylim=(0, 1.02))
-    charts.scale(axes, "y", "fraction")
+    axes.set(xlabel="Days after the earthquake", ylim=(0, 1.02))
+    charts.scale(axes, "y", "fraction", "Mean share of normal output")
     return charts.finish(axes, f"How production comes back. {band_words(run)}")

@@ -10,19 +10,27 @@ import pandas as pd
 from firmrisk.data.results import has_stopped
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts, outline, parts
-from firmrisk.reports.common import overview, scenarios
-from firmrisk.reports.common.appendix import MODEL_RISK, replaced_priors
+from firmrisk.reports.common import scenarios
+from firmrisk.reports.common.appendix import MODEL_RISK, budget_chart, replaced_priors
 from firmrisk.reports.common.conclusion import headline_names
 from firmrisk.reports.common.opening import Opening, opening
-from firmrisk.reports.digits import ABSENT, number
-from firmrisk.reports.numbers import level
+from firmrisk.reports.numbers import ABSENT, level, rough
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
 
 MOST_ROWS = 12
 MOST_SCENARIO_TABLES = 3
 MOST_INPUTS = 6
 MOST_LIMITS = 9
-_NAME_COLUMNS = ("firm", "grade", "customer", "series", "feature")
+_NAME_COLUMNS = ("firm", "grade", "sector", "customer", "series", "feature")
+"""The columns that hold a user's own words in any exhibit. `_OTHER_NAME_COLUMNS` do so in one exhibit only."""
+_OTHER_NAME_COLUMNS = {
+    "backtest_periods": ("period",),
+    "rates_factor": ("period",),
+    "migration": ("old", "new"),
+    "stated_numbers": ("key",),
+    "changed_keys": ("key", "old", "new"),
+    "calibrated_variables": ("variable",),
+}
 _FIRST_CHOICES = ("market.pd_by_horizon", "orders.order_fan", "valuation.risk_value")
 """The charts to show where no figure is uncertain."""
 
@@ -35,7 +43,7 @@ def sections(run: Run) -> list[Section]:
     first, trading = opening(run), not has_stopped(run.checks)
     found = [
         Section("Conclusion", "results", [*first.conclusion, Bullets(first.basis)]),
-        Section("Figures", "results", [table for table in (first.headlines, first.grades) if table.rows]),
+        Section("Figures", "results", [first.headlines, first.grades]),
         Section("Scenarios", "scenarios", _scenarios(run) if trading else []),
         *(section for section in parts.summary_sections(run) if trading or section.place != "results"),
         Section("Checks", "fit", _checks(run, first)),
@@ -47,16 +55,16 @@ def sections(run: Run) -> list[Section]:
 
 
 def users_names(run: Run) -> set[str]:
-    """The words of the user's own that a summary can show."""
+    """The words of the user's own that a summary can show. The Japanese summary leaves them as they are."""
     names = {run.results["firm"]["name"], *scenarios.users_names(run), *run.provenance["inputs"]}
-    names |= {check.name for check in run.checks} | set(_records(run).values()) | set(parts.users_names(run))
+    names |= {check.name for check in run.checks} | set(_records(run).values()) | set(run.results.get("blocks", ()))
+    names |= {*run.results.get("old_run", {}).get("periods", ()), *run.results.get("new_periods", ())}
     for case in (run.results, *run.results["scenarios"].values()):
         names |= {grade for found in case.get("grades", {}).values() for grade in found["probabilities"]}
-    names |= set(run.results.get("blocks", ()))
-    for table in run.exhibits.values():
-        for column in table.columns.intersection(_NAME_COLUMNS):
+    for exhibit, table in run.exhibits.items():
+        for column in table.columns.intersection([*_NAME_COLUMNS, *_OTHER_NAME_COLUMNS.get(exhibit, ())]):
             names |= set(table[column].dropna().astype(str))
-    return names
+    return names - {"not given"}  # What stands for a key that one of two studies lacks.
 
 
 def _scenarios(run: Run) -> list[Item]:
@@ -73,7 +81,7 @@ def _checks(run: Run, first: Opening) -> list[Item]:
     rows = [[check.verdict, f"{check.name}\n{check.message}", check.advice or ABSENT] for check in first.concerns]
     passed = ", ".join(check.name for check in run.checks if check.verdict == "pass")
     tally = first.tally + (f" These passed: {passed}." if passed else "")
-    return [tally, Grid(["Verdict", "Finding", "What to do"], rows)] if rows else [tally]
+    return [tally, Grid(["Verdict", "Finding", "What to do"], rows)]
 
 
 def _uncertainty(run: Run, first: Opening) -> list[Item]:
@@ -81,38 +89,33 @@ def _uncertainty(run: Run, first: Opening) -> list[Item]:
     items: list[Item] = [*first.drivers]
     conservative = {row.figure: row for row in run.exhibits.get("conservative", pd.DataFrame()).itertuples()}
     for name in [name for name in names if name in conservative][:1]:
-        value, quantile = number(conservative[name].value, "probability", digits=2), level(conservative[name].quantile)
+        value, quantile = rough(conservative[name].value), level(conservative[name].quantile)
         items.append(f"{run.meanings[name].label}: the conservative value, its {quantile} quantile, is {value}.")
     if run.results["command"] != "run":
         return items  # The command's own chart is the one to show.
-    drawn = [each for name in names for each in charts.posterior_chart(run, name)][:1]
+    drawn = [each for name in names if (each := charts.posterior_chart(run, name))][:1]
     budget = run.exhibits.get("budget")
     if drawn and budget is not None and len(rows := budget[budget["figure"] == drawn[0].name]) > 1:
-        drawn.append(chart("budget", overview.budget_chart, run, rows))
+        drawn.append(chart("budget", budget_chart, run, rows))
     in_report = [item for section in outline.sections(run) for item in section.items if isinstance(item, Chart)]
     return [*items, *(drawn or [each for each in in_report if each.name in _FIRST_CHOICES][:1] or in_report[:1])]
 
 
 def _limits(run: Run, first: Opening) -> list[Item]:
-    lists = [
-        item.items
-        for section in parts.sections(run)
-        for item in section.items
-        if section.place == "limits" and isinstance(item, Bullets)
-    ]
+    lists = parts.limits(run)
     each = max(MOST_LIMITS // max(len(lists), 1), 1)
     limits = [limit for sentences in lists for limit in sentences[:each]]
     if left_out := sum(map(len, lists)) - len(limits):
         limits.append(f"Further limits are in report.html: {left_out} more.")
     limits += [f"The study replaces the prior of {name}." for name in replaced_priors(run)]
-    return [*_two_abreast(first.in_use), Bullets([*limits, MODEL_RISK] if run.results["models"] else limits)]
+    return [_two_abreast(first.in_use), Bullets([*limits, MODEL_RISK] if run.results["models"] else limits)]
 
 
-def _two_abreast(table: Grid) -> list[Grid]:
+def _two_abreast(table: Grid) -> Grid:
     """A table of two columns, folded into four."""
-    half = -(-len(table.rows) // 2)
+    half = (len(table.rows) + 1) // 2
     pairs = zip_longest(table.rows[:half], table.rows[half:], fillvalue=("", ""))
-    return [Grid([*table.columns, *table.columns], [[*left, *right] for left, right in pairs])] if half else []
+    return Grid([*table.columns, *table.columns], [[*left, *right] for left, right in pairs])
 
 
 def _provenance(run: Run) -> Grid:

@@ -10,7 +10,8 @@ import numpy as np
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.book.model import LossModel, Values
 from firmrisk.simulate.book.sampling import Plan, plan_for, simulate
-from firmrisk.simulate.book.tail import BATCHES_PER_DRAW, TAILS, Distribution
+from firmrisk.simulate.book.tail import BATCHES_PER_DRAW, TAILS, LossDistribution
+from firmrisk.simulate.budget import shares_of
 
 SOURCES = {"pd": ("pd",), "correlation": ("correlation", "sector_correlation"), "lgd": ("loss",)}
 """The fields of `Values` that each source of uncertainty moves."""
@@ -23,13 +24,11 @@ def uncertainty_shares(model: LossModel, plan: Plan) -> dict[str, tuple[float, f
     One source at a time takes its draws while the others stay at their means, all on the same random numbers.
     """
     draws = range(min(BUDGET_DRAWS, model.draws))
-    first, squares = model.draw(0), {}
+    first, others, squares = model.draw(0), [model.draw(draw) for draw in draws[1:4]], {}
     uncertain = [
         source
         for source, fields in SOURCES.items()
-        if any(
-            np.any(getattr(model.draw(draw), name) != getattr(first, name)) for draw in draws[1:4] for name in fields
-        )
+        if any(np.any(getattr(other, name) != getattr(first, name)) for other in others for name in fields)
     ]
     if len(uncertain) == 1:
         return {uncertain[0]: (1.0, 0.0)}
@@ -40,16 +39,9 @@ def uncertainty_shares(model: LossModel, plan: Plan) -> dict[str, tuple[float, f
             return replace(model.mean, **{name: getattr(values, name) for name in fields})
 
         sample = simulate(replace(model, draw=draw), plan, draws, range(BATCHES_PER_DRAW), common=True)
-        quantiles = Distribution(sample.loss, sample.weight).own_quantiles(TAILS["999"])[:, 0]
+        quantiles = LossDistribution(sample.loss, sample.weight).own_quantiles(TAILS["999"])[:, 0]
         squares[source] = (quantiles - quantiles.mean()) ** 2
-    total = np.sum(list(squares.values()), axis=0)
-    if not total.any():
-        return {}
-    shares = {source: float(each.sum() / total.sum()) for source, each in squares.items()}
-    return {
-        source: (share, float(np.std(squares[source] - share * total) / total.mean() / np.sqrt(len(draws))))
-        for source, share in shares.items()
-    }
+    return shares_of(squares) if any(each.any() for each in squares.values()) else {}
 
 
 @dataclass(frozen=True)
@@ -90,4 +82,4 @@ def value_at_risk_of(steps: Mapping[str, Holdings], today: LossModel, seed: int)
     plan = plan_for(today.at(replace(today.mean, **largest)), seed)
     draws, batches = min(CHANGE_DRAWS, today.draws), CHANGE_BATCHES if today.draws == 1 else BATCHES_PER_DRAW
     samples = ((name, simulate(model, plan, range(draws), range(batches))) for name, model in models.items())
-    return {name: Distribution(each.loss, each.weight).quantile(TAILS["999"]) for name, each in samples}
+    return {name: LossDistribution(each.loss, each.weight).quantile(TAILS["999"]) for name, each in samples}

@@ -54,13 +54,13 @@ class LossModel:
         return LossModel(self.sectors, values, lambda _: values, 1)
 
 
-def conditional_pd(pd: Array, rho: Array, factor: Array | float) -> Array:
+def conditional_pd(pd: Array, rho: Array | float, factor: Array | float) -> Array:
     """The PD given the factor: ``Phi((Phi^-1(pd) - sqrt(rho) * factor) / sqrt(1 - rho))``."""
     return np.asarray(ndtr((ndtri(pd) - np.sqrt(rho) * factor) / np.sqrt(1 - rho)))
 
 
 def basel_correlation(pd: Array) -> Array:
-    """Basel's corporate correlation, which falls from 0.24 to 0.12 as the PD rises."""
+    """Basel's corporate correlation: ``0.12 w + 0.24 (1 - w)``, with ``w = (1 - exp(-50 pd)) / (1 - exp(-50))``."""
     weight = np.expm1(-50 * pd) / np.expm1(-50)
     return np.asarray(0.12 * weight + 0.24 * (1 - weight))
 
@@ -68,8 +68,8 @@ def basel_correlation(pd: Array) -> Array:
 def irb_capital(pd: Array, lgd: Array, maturity_years: Array) -> Array:
     """Basel's corporate ``K`` for each loan, as a share of its exposure, with no scaling factor and no PD floor.
 
-    ``K = lgd * (PD in a bad year - pd) * (1 + (M - 2.5) * b) / (1 - 1.5 * b)``, with ``M`` held within 1 to 5. The
-    last term has a pole near a PD of 3e-6, so the PD inside ``b`` is held at 1e-5 or more.
+    ``K = lgd * (PD in a bad year - pd) * (1 + (M - 2.5) * b) / (1 - 1.5 * b)``, with ``M`` held within 1 to 5 years
+    and ``b = (0.11852 - 0.05478 ln pd)^2``. There is a pole near a PD of 3e-6, so the PD in ``b`` is at least 1e-5.
     """
     slope = (0.11852 - 0.05478 * np.log(np.maximum(pd, 1e-5))) ** 2
     maturity = (1 + (np.clip(maturity_years, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)

@@ -61,7 +61,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Sample:
+class LossSample:
     """Simulated paths. Each array's first axes are ``(draw, batch, path)``."""
 
     loss: Array
@@ -72,9 +72,9 @@ class Sample:
     large_defaults: NDArray[np.uint8]
     """Which large firms default, as packed bits along a last axis."""
 
-    def joined(self, other: Sample, axis: int) -> Sample:
+    def joined(self, other: LossSample, axis: int) -> LossSample:
         """With further draws (axis 0) or further batches (axis 1)."""
-        return Sample(*(np.concatenate([each, getattr(other, name)], axis) for name, each in vars(self).items()))
+        return LossSample(*(np.concatenate([each, getattr(other, name)], axis) for name, each in vars(self).items()))
 
 
 def plan_for(model: LossModel, seed: int) -> Plan:
@@ -94,7 +94,7 @@ def plan_for(model: LossModel, seed: int) -> Plan:
 
 def simulate(
     model: LossModel, plan: Plan, draws: range, batches: range, *, fine: bool = False, common: bool = False
-) -> Sample:
+) -> LossSample:
     """These batches of these draws. With ``common``, every draw takes the same random numbers."""
 
     def one(task: tuple[int, Sequence[int]]) -> list[tuple[Any, ...]]:
@@ -105,13 +105,13 @@ def simulate(
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         found = [batch for task in pool.map(one, tasks) for batch in task]
     arrays = [np.stack(each) for each in zip(*found, strict=True)]
-    return Sample(*(each.reshape(len(draws), len(batches), *each.shape[1:]) for each in arrays))
+    return LossSample(*(each.reshape(len(draws), len(batches), *each.shape[1:]) for each in arrays))
 
 
 def _batches(
     values: Values, sectors: Indices, plan: Plan, places: Sequence[tuple[int, int]], fine: bool
 ) -> list[tuple[Any, ...]]:
-    """The fields of `Sample` for some batches at one draw of the parameters."""
+    """The fields of `LossSample` for some batches at one draw of the parameters."""
     threshold, rho = ndtri(values.pd), values.rho(values.pd)
     firms: tuple[Any, ...] = (threshold, np.sqrt(rho), np.sqrt(1 - rho), values.loss, sectors)
     small, large = (_Firms(*(each[chosen] for each in firms)) for chosen in (plan.small, plan.large))
@@ -178,8 +178,8 @@ def _large_defaults(
 def _small_losses(firms: _Firms, factors: Array, shock_sets: int, rng: np.random.Generator) -> Array:
     """``(path,)``: the loss from the firms whose critical factor lies above their sector's factor.
 
-    The paths take the sets of shocks in turn. Each pair of a set and a sector has a stretch of the number line to
-    itself, so that one sort and one search serve them all.
+    The paths take the sets of shocks in turn. Each pair of a set and a sector has its own offset added to its
+    factors, so that one sort and one search serve them all.
     """
     paths, sectors = factors.shape
     shocks = rng.standard_normal((shock_sets, len(firms.loss)), np.float32)

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.results import Meaning
 from firmrisk.simulate.book.model import BAD_YEAR, ConditionalTable, LossModel, conditional_pd
-from firmrisk.simulate.book.sampling import Plan, Sample, draw_factors, simulate
+from firmrisk.simulate.book.sampling import LossSample, Plan, draw_factors, simulate
 from firmrisk.simulate.figures import Estimate, difference, error_of_mean
 
 TAILS = {"99": 0.01, "999": 0.001}
@@ -29,7 +29,7 @@ _AMOUNT = Meaning("", "money")
 
 
 @dataclass(frozen=True)
-class Distribution:
+class LossDistribution:
     """A loss with the likelihood ratio of each path, both as ``(draw, batch, path)``."""
 
     loss: Array
@@ -58,7 +58,7 @@ class Distribution:
         """`quantile`, as pseudo-values for each draw and batch whose spread gives its Monte Carlo error.
 
         The error is a third of the furthest that the quantile moves when the tail's chance is off by three standard
-        errors (Woodruff's interval). So it holds where the loss is lumpy, and the quantile jumps.
+        errors (Woodruff's interval). So it holds where the loss takes few values, and the quantile jumps.
         """
         quantile, moves = self.quantile(tail), [(0.0, np.zeros(self.loss.shape[:2]))]
         for beyond, side in ((self.loss > quantile, -1), (self.loss >= quantile, 1)):
@@ -104,12 +104,12 @@ class Loss:
 
     model: LossModel
     plan: Plan
-    sample: Sample
+    sample: LossSample
 
     @cached_property
-    def distribution(self) -> Distribution:
-        """The loss of the book as it is."""
-        return Distribution(self.sample.loss, self.sample.weight)
+    def distribution(self) -> LossDistribution:
+        """The simulated loss, with its weights."""
+        return LossDistribution(self.sample.loss, self.sample.weight)
 
     def relative_error(self, tail: float) -> float:
         """The Monte Carlo error of a VaR over that VaR, or over the largest VaR of `TAILS` where it is 0."""
@@ -123,10 +123,9 @@ class Loss:
         for name, tail in TAILS.items():
             found[f"var_{name}"] = self.distribution.value_at_risk(tail)
             found[f"es_{name}"] = self.distribution.shortfall(tail, found[f"var_{name}"])
-        fine = Distribution(self.sample.fine_loss, self.sample.weight).value_at_risk(TAILS["999"])
-        return found | {
-            "granularity_999": replace(difference(found["var_999"], fine), shared_error=self._table_error())
-        }
+        fine = LossDistribution(self.sample.fine_loss, self.sample.weight).value_at_risk(TAILS["999"])
+        granularity = replace(difference(found["var_999"], fine), shared_error=self._table_error())
+        return found | {"granularity_999": granularity}
 
     def _table_error(self) -> float:
         """The interpolation error of the fine book's loss in a bad year, midway between two of the table's factors."""
@@ -185,7 +184,7 @@ def simulate_loss(model: LossModel, plan: Plan, precision: float | None = None) 
     tails = TAILS.values() if known else [TAILS["999"]]
     count, most = (FIRST_BATCHES, MOST_BATCHES) if known else (min(FIRST_DRAWS, model.draws), model.draws)
 
-    def further(numbers: range) -> Sample:
+    def further(numbers: range) -> LossSample:
         draws, batches = (range(1), numbers) if known else (numbers, range(BATCHES_PER_DRAW))
         return simulate(model, plan, draws, batches, fine=True)
 

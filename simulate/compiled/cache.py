@@ -41,12 +41,15 @@ def _versions() -> tuple[str, ...]:
 
 @functools.cache
 def sources(module: str) -> str:
-    """A hash of a module's source, and of every module of this package that it imports, at any remove."""
+    """A hash of a module's source, and of every module of this package that it imports, at any remove.
+
+    The reader of tables is left out. The study's schema imports it, but no compiled code can call it.
+    """
     found: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in found:
+        if name not in found and not name.startswith("firmrisk.data.tables"):
             found[name] = _source(name)
             waiting += _imports(found[name].decode("utf-8", "replace"))
     digests = sorted((name, hashlib.sha256(source).hexdigest()) for name, source in found.items() if source)

@@ -14,23 +14,13 @@ from firmrisk.data.runs.curve import Curve, Scale
 from firmrisk.data.vetted.curve import LEVERAGE, SCORE, VOLATILITY
 from firmrisk.simulate.curve.prediction import cumulative
 from firmrisk.simulate.curve.terms import Variables, design
+from firmrisk.simulate.figures import horizon_text
 from firmrisk.simulate.market import merton
 from firmrisk.simulate.market.position import Position
 
 FIGURE = "calibrated.pd"
-
-
-@dataclass(frozen=True)
-class Scores:
-    """A firm's variables by draw, under each carbon price path, with the paths' weights. With no paths there is one."""
-
-    paths: Sequence[Variables]
-    weights: Array
-
-    @classmethod
-    def over_batches(cls, means: Variables) -> Scores:
-        """From variables that were simulated in batches, as ``(draw, batch)``."""
-        return cls([{name: each.mean(axis=1) for name, each in means.items()}], np.ones(1))
+WeightedVariables = Sequence[tuple[float, Variables]]
+"""For each carbon price path, its probability and the firm's ``(draw,)`` variables. Without carbon there is one."""
 
 
 @dataclass(frozen=True)
@@ -46,15 +36,18 @@ class CurveDraws:
     """``(draw,)``: the shift from the history's level of defaults to that of firms like this one."""
     features: Variables
 
-    def with_features(self, scores: Scores) -> list[Variables]:
-        """All the variables under each price path, with a value for each draw."""
-        paths = [{**each, **self.features} for each in scores.paths]
-        return [{name: np.broadcast_to(values, len(self.level)) for name, values in each.items()} for each in paths]
+    def with_features(self, variables: Variables) -> Variables:
+        """These variables and the features, with a value for each draw."""
+        return {name: np.broadcast_to(each, len(self.level)) for name, each in {**variables, **self.features}.items()}
 
     def log_odds(self, variables: Variables) -> Array:
         """``(draw, year)``: terms . coefficients + period effect + level."""
-        fitted = np.einsum("dt,dyt->dy", design(self.scales, variables), self.coefficients)
+        fitted = np.einsum("dt,dyt->dy", design(self.scales, self.with_features(variables)), self.coefficients)
         return np.asarray(fitted + self.period_effects + self.level[:, None])
+
+    def pds(self, paths: WeightedVariables) -> Array:
+        """``(draw, year)``: sum over price paths of probability * (1 - prod over years so far of (1 - hazard))."""
+        return np.asarray(sum(chance * cumulative(expit(self.log_odds(each))) for chance, each in paths))
 
 
 def figure_name(year: int) -> str:
@@ -64,15 +57,13 @@ def figure_name(year: int) -> str:
 
 def meaning(curve: Curve, year: int = 1) -> Meaning:
     """The label of the PD up to the end of a year. The first year's is a headline."""
-    years = curve.form.horizon_years * year
-    label = "PD by the default curve, 1 year" if years == 1 else f"PD by the default curve, {years:g} years"
+    label = f"PD by the default curve, {horizon_text(curve.form.horizon_years * year)}"
     return Meaning(label, "probability", headline=year == 1, measure=REAL_WORLD)
 
 
-def pds(draws: CurveDraws, scores: Scores) -> Array:
-    """``(draw, year)``: the PD up to the end of each year, averaged over the price paths."""
-    by_path = [cumulative(expit(draws.log_odds(each))) for each in draws.with_features(scores)]
-    return np.asarray(np.tensordot(scores.weights, by_path, axes=1))
+def over_batches(means: Variables) -> Variables:
+    """Each draw's variables, from their means as ``(draw, batch)``."""
+    return {name: each.mean(axis=1) for name, each in means.items()}
 
 
 def batch_pds(draws: CurveDraws, means: Variables) -> Array:
@@ -82,14 +73,10 @@ def batch_pds(draws: CurveDraws, means: Variables) -> Array:
     gives the batches the spread of the noise: with h_b the hazard without batch b of B, the bias is
     (B - 1) (mean(h_b) - h), and batch b deviates by (B - 1) (mean(h_b) - h_b). Both act in logs, to keep PDs positive.
     """
-
-    def hazards(variables: Variables) -> Array:
-        return np.asarray(expit(draws.log_odds(*draws.with_features(Scores([variables], np.ones(1))))))
-
-    count = means[SCORE].shape[1]
-    whole = hazards({name: each.mean(axis=1) for name, each in means.items()})
+    count, whole = means[SCORE].shape[1], expit(draws.log_odds(over_batches(means)))
     others = {name: (each.sum(axis=1, keepdims=True) - each) / (count - 1) for name, each in means.items()}
-    without = np.stack([hazards({name: each[:, batch] for name, each in others.items()}) for batch in range(count)], 1)
+    log_odds = [draws.log_odds({name: each[:, batch] for name, each in others.items()}) for batch in range(count)]
+    without = expit(np.stack(log_odds, axis=1))
     unbiased = np.minimum(whole * np.exp((count - 1) * (1 - without.mean(axis=1) / whole)), 1)
     spread = count * softmax(-(count - 1) * np.log(cumulative(without)), axis=1)
     return np.asarray(cumulative(unbiased)[:, None] * spread)
@@ -112,6 +99,6 @@ def variables_of_position(firm: Position) -> dict[str, Array]:
     }
 
 
-def pd_scores(model_pds: Array) -> Scores:
-    """The distances that go with a model's PDs."""
-    return Scores([{SCORE: -ndtri(model_pds)}], np.ones(1))
+def variables_of_pds(model_pds: Array) -> dict[str, Array]:
+    """The score that goes with a model's PDs: the distance to default, -Phi^-1(pd)."""
+    return {SCORE: -ndtri(model_pds)}

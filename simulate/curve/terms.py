@@ -71,7 +71,7 @@ def scales_of(form: CurveForm, variables: Variables, defaulted: NDArray[np.bool_
 
 
 def scale_of(values: Array, defaulted: NDArray[np.bool_], direction: Direction) -> Scale | None:
-    """The defaulters carry up to half the weight, so that the curve can bend most where the defaults are."""
+    """The map from values to ranks. Defaulters carry up to half the weight, so the curve bends most where they are."""
     given = ~np.isnan(values)
     distinct, position = np.unique(values[given], return_inverse=True)
     finite = np.isfinite(distinct)

@@ -15,8 +15,7 @@ import numpy as np
 from firmrisk.data.parameters import Array, stream
 from firmrisk.simulate.firm.bills import Bills, earthquake_bills
 from firmrisk.simulate.firm.costs import EarthquakeLosses
-from firmrisk.simulate.firm.joint import Effort, JointPd
-from firmrisk.simulate.firm.shapley import Risks
+from firmrisk.simulate.firm.joint import Effort, JointPd, Risks
 from firmrisk.simulate.market.position import Position
 from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS, in_order
 from firmrisk.simulate.orders.paths.lanes import LANES
@@ -28,7 +27,10 @@ TASK_NUMBERS = 2**21
 
 
 def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
-    """What ``(path, month)`` bills add to each path's PD. ``firm`` has an entry for each path."""
+    """``(path,)``: the PD with ``(path, month)`` bills less that without. ``firm`` has an entry for each path.
+
+    Between bills, log assets move by (drift - volatility^2 / 2) t + volatility sqrt(t) z, for t in years.
+    """
     path, month = np.nonzero(bills)
     inside = (month + 0.5) / 12 < firm.horizon[path]
     path, month = path[inside], month[inside]
@@ -47,13 +49,13 @@ def _added_pd(firm: Position, bills: Array, rng: np.random.Generator) -> Array:
             alive[:, hit] *= -np.expm1(-2 * start * end / variance)
         after[0] = np.where(after[0] > 0, np.maximum(after[0] - bills[hit, when], 0), 0)
         assets[:, hit] = after
-    struck, added = np.unique(path), np.zeros(len(bills))
-    rest = replace(firm.select(struck), horizon=firm.horizon[struck] - now[struck])
+    with_loss, added = np.unique(path), np.zeros(len(bills))
+    rest = replace(firm.select(with_loss), horizon=firm.horizon[with_loss] - now[with_loss])
     pds = [
-        1 - alive[row, struck] + alive[row, struck] * replace(rest, asset_value=assets[row, struck]).pd
+        1 - alive[row, with_loss] + alive[row, with_loss] * replace(rest, asset_value=assets[row, with_loss]).pd
         for row in (0, 1)
     ]
-    added[struck] = pds[0] - pds[1]
+    added[with_loss] = pds[0] - pds[1]
     return added
 
 
@@ -80,21 +82,21 @@ def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int)
         added = _added_pd(along, bills, stream(seed, "assets", *task))
         return np.asarray((added.reshape(-1, count, LANES) * out[:, 0].reshape(-1, count, LANES)).sum(axis=1))
 
-    unshaken, sums = _regrouped(firm.pd_by_batch, firm), np.zeros((draws * groups, LANES))
+    without, sums = _regrouped(firm.pd_by_batch, firm), np.zeros((draws * groups, LANES))
     tasks = [(first, block) for first in range(0, draws * groups, together) for block in range(0, blocks, step)]
     for (first, _), found in zip(tasks, in_order(work, tasks), strict=True):
         sums[first : first + len(found)] += found
-    batches = unshaken + _regrouped(sums.reshape(draws, -1) / blocks, firm)
+    batches = without + _regrouped(sums.reshape(draws, -1) / blocks, firm)
     mean = batches.mean(axis=1, keepdims=True)
     return np.asarray(batches + np.clip(mean, 0, 1) - mean)  # Noise can carry a near-certain default past 1.
 
 
 @dataclass(frozen=True)
 class OnAssets:
-    """``priced`` is the position under each carbon price path, with its probability; none without carbon."""
+    """The joint firm on the share-price model. ``carbon_paths`` has each price path's probability and position."""
 
     firm: Position
-    priced: Sequence[tuple[float, Position]]
+    carbon_paths: Sequence[tuple[float, Position]]
     earthquakes: EarthquakeLosses | None
     seed: int
 
@@ -112,7 +114,7 @@ class OnAssets:
 
     def _batches(self, risks: Risks, paths: int) -> Array:
         total = np.zeros((len(self.firm.debt), 1))
-        for weight, firm in self.priced if "carbon" in risks else [(1.0, self.firm)]:
+        for weight, firm in self.carbon_paths if "carbon" in risks else [(1.0, self.firm)]:
             if "market" not in risks:
                 firm = replace(firm, volatility=np.full_like(firm.volatility, NO_VOLATILITY))
             pds = self._under_earthquakes(firm, paths) if "seismic" in risks else _regrouped(firm.pd_by_batch, firm)
@@ -136,8 +138,8 @@ class OnAssets:
         """``(draw, batch)``: the asset value, and what each other risk takes from it within the horizon."""
         firm = self.firm
         parts = {"market": firm.asset_value[:, None]}
-        if self.priced:
-            left = sum(weight * (each.asset_value - (each.debt - firm.debt)) for weight, each in self.priced)
+        if self.carbon_paths:
+            left = sum(weight * (each.asset_value - (each.debt - firm.debt)) for weight, each in self.carbon_paths)
             parts["carbon"] = (np.maximum(left, 0) - firm.asset_value)[:, None]
         if self.earthquakes:
             parts["seismic"] = -self.earthquake_cost()

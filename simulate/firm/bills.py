@@ -1,7 +1,8 @@
 """The earthquakes of each path, as a bill by month.
 
 A ruinous earthquake is too rare for plain paths. So half of the paths get one more earthquake than chance gave
-them, picked in proportion to its rate and its harm, and each path is weighted by its likelihood ratio.
+them, picked in proportion to its rate and its `harm`, and each path is weighted by its likelihood ratio (importance
+sampling): 1 / (1 - EXTRA + EXTRA * the harm of the path's earthquakes / the expected harm), for Poisson arrivals.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ EXTRA = 0.5
 
 class _Table(NamedTuple):
     """Events run stream by stream, and within one from the largest loss down. That way a measure which lowers the
-    losses leaves a path's earthquakes much as they were, and the difference between two cases is sharp."""
+    losses leaves a path's earthquakes much as they were, and their noise cancels between two cases."""
 
     loss: Array
     harm: Array
@@ -60,7 +61,7 @@ class Bills:
 
 
 def earthquake_bills(earthquakes: EarthquakeLosses, gap: Array, running: Array, seed: int) -> Bills:
-    """``gap`` is roughly the loss that would sink each draw. It guides the sampling and biases nothing."""
+    """``gap`` is ``(draw,)``: roughly the loss that would cause default. It guides the sampling and biases nothing."""
     arrivals, (loss, source, count) = earthquakes.arrivals, earthquakes.by_size
     count = count * ((loss != 0) | (source > 0))
     harm = np.clip(loss / np.repeat(np.maximum(gap, 1e-100), earthquakes.tables)[:, None], 0, 1) ** 2
@@ -70,18 +71,14 @@ def earthquake_bills(earthquakes: EarthquakeLosses, gap: Array, running: Array, 
         return np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
 
     at_least = np.pad(arrivals.more_than, ((0, 0), (0, 0), (1, 2)), constant_values=((0, 0), (0, 0), (1, 0)))
-    sums = running_sum(count), running_sum(count * harm)
-    return Bills(
-        _Table(np.asarray(loss, float), harm, *sums, starts, running_sum(arrivals.timing), at_least),
-        earthquakes.tables,
-        seed,
-        running,
-    )
+    counts, harms = running_sum(count), running_sum(count * harm)
+    table = _Table(np.asarray(loss, float), harm, counts, harms, starts, running_sum(arrivals.timing), at_least)
+    return Bills(table, earthquakes.tables, seed, running)
 
 
 @inline
 def _uniform(path: np.uint64, index: int) -> float:
-    """The path's random number at a place of its own, so that no other draw moves it."""
+    """The path's random number at this ``index``, on (0, 1). It does not depend on which others were drawn."""
     return float((mix(path + np.uint64(index + 1) * GOLDEN) >> np.uint64(11)) + 0.5) * 2.0**-53
 
 
@@ -113,11 +110,8 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
         extra = _find(table.harms[row], _uniform(path, 1) * all_harm)
     for source in range(table.timing.shape[1]):
         first, last = table.starts[row, source], table.starts[row, source + 1]
-        own, expected, at_least = (
-            mix(path + np.uint64(source)),
-            counts[last] - counts[first],
-            table.at_least[row, source],
-        )
+        own, at_least = mix(path + np.uint64(source)), table.at_least[row, source]
+        expected = counts[last] - counts[first]
         number, harm, place = 0, 0.0, 0.0
         while True:
             if source == 0:  # A Poisson process along the running sum itself.

@@ -42,11 +42,6 @@ def carbon_cost(carbon: CarbonInputs, draws: Draws) -> CarbonCost:
     return CarbonCost(yearly_cost(carbon, draws, max(years, 1)), carbon.weights, upfront(draws))
 
 
-def extended(yearly: Array, years: int) -> Array:
-    """The first ``years`` of a flow whose last year goes on."""
-    return yearly[..., np.minimum(np.arange(years), yearly.shape[-1] - 1)]
-
-
 @dataclass(frozen=True)
 class EarthquakeLosses:
     """A weighted table of earthquakes. Its rows run through the `tables` of each draw in turn."""
@@ -75,7 +70,7 @@ class EarthquakeLosses:
         return fingerprint((self.loss, self.arrivals, self.outlays))
 
     def present_loss(self, rate: Array, years: int, *, for_ever: bool = False) -> Array:
-        """``(draw, table)``: the expected losses of ``years``, discounted; or with the last year's going on."""
+        """``(draw, table)``: sum over years t of expected loss[t] / (1 + rate)^t. ``for_ever`` repeats the last."""
         when, discount = occurrence(self.inputs, self.draws, years), discount_factors(rate, years)
         if for_ever:
             discount[:, -1] *= 1 + 1 / rate
@@ -97,11 +92,8 @@ def earthquake_losses(inputs: SeismicInputs, draws: Draws, years: float, seed: i
     tables = LONE_DRAW_TABLES if count == 1 else 1
     rows = {name: np.repeat(each, tables, axis=0) for name, each in draws.items() if name.startswith("seismic.")}
     size = min(max(EVENTS_IN_ALL // (count * tables), FEWEST_EVENTS), MOST_EVENTS if count == 1 else 2 * FEWEST_EVENTS)
-    table, when = (
-        events.earthquakes(inputs, rows, size, seed=seed, years=whole_years, memo=memo),
-        occurrence(inputs, rows, whole_years, memo),
-    )
-    loss, outlays = table.net, measures.outlays(inputs, draws, whole_years)
-    return EarthquakeLosses(
-        inputs, draws, tables, loss, compound.streams(table, when), table.mean(loss, len(when.expected)), outlays
-    )
+    table = events.earthquakes(inputs, rows, size, seed=seed, years=whole_years, memo=memo)
+    when, outlays = occurrence(inputs, rows, whole_years, memo), measures.outlays(inputs, draws, whole_years)
+    loss = table.net
+    mean_loss = table.mean(loss, len(when.expected))
+    return EarthquakeLosses(inputs, draws, tables, loss, compound.streams(table, when), mean_loss, outlays)

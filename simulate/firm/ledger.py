@@ -11,8 +11,7 @@ import numpy as np
 from firmrisk.data.parameters import Array
 from firmrisk.simulate.firm.bills import earthquake_bills
 from firmrisk.simulate.firm.costs import CarbonCost, EarthquakeLosses
-from firmrisk.simulate.firm.joint import Effort, JointPd, Sampling
-from firmrisk.simulate.firm.shapley import Risks
+from firmrisk.simulate.firm.joint import Effort, JointPd, Risks, Sampling
 from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.orders import balance, expectation, outcomes
 from firmrisk.simulate.orders.arrays import OrderModel
@@ -25,18 +24,8 @@ VALUED_YEARS = 50
 """Earthquakes are valued year by year for this long, and then at the last year's rate."""
 CHECK_PATHS = 2**18
 """Plain paths against which the weighted ones are checked."""
-
-Simulate = Callable[[engine.Simulator, Effort], tuple[engine.Tally, Array]]
-"""The order model's way to run paths, which gives their sums and the PD as ``(draw, batch)``."""
-
-
-@dataclass(frozen=True)
-class OrderCase:
-    """What the joint model takes from the order model. Each pair is a model and the base case that anchors it."""
-
-    draws: tuple[OrderModel, OrderModel]
-    point: tuple[OrderModel, OrderModel]
-    simulate: Simulate
+WeightedModels = list[tuple[float, OrderModel]]
+"""For each carbon price path, its probability and the firm that pays it. Without carbon there is one."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +37,12 @@ class OnLedger:
     carbon: CarbonCost | None
     earthquakes: EarthquakeLosses | None
     seed: int
-    simulate: Simulate
+    run_paths: Callable[[engine.Simulator, Effort], tuple[engine.Tally, Array]]
+    """The order model's way to run paths, which gives their sums and the PD as ``(draw, batch)``."""
     memo: Memo
 
-    def _with_costs(self, risks: Risks) -> list[tuple[float, OrderModel]]:
-        """The firm under each price path, with its probability. What is paid today comes out of other assets."""
+    def _with_costs(self, risks: Risks) -> WeightedModels:
+        """The firm with the costs of these risks. What is paid today comes out of other assets."""
         model = self.model if "orders" in risks else expectation.without_order_risk(self.model)
         assets = model.firm.other_assets
         if self.earthquakes and "seismic" in risks:
@@ -71,23 +61,18 @@ class OnLedger:
         if len(models) > 1:
             effort = replace(effort, at_least=0)
         key = ("pd", models, self.base, earthquakes and earthquakes.digest, effort)
-        return self.memo.get(key, lambda: self._simulated(models, earthquakes, effort, random_orders="orders" in risks))
+        return self.memo.get(key, lambda: self._simulated(models, earthquakes, effort, "orders" in risks))
 
     def _simulated(
-        self,
-        models: list[tuple[float, OrderModel]],
-        earthquakes: EarthquakeLosses | None,
-        effort: Effort,
-        *,
-        random_orders: bool,
+        self, models: WeightedModels, earthquakes: EarthquakeLosses | None, effort: Effort, random_orders: bool
     ) -> JointPd:
         simulators = [self._simulator(model, earthquakes, tilted=random_orders) for _, model in models]
         certain = not random_orders and earthquakes is None  # Every path is then the same.
-        tallies, pds = zip(
-            *(self.simulate(each, effort.rough(1) if certain else effort) for each in simulators), strict=True
-        )
-        exact = certain or all(each.cannot_cross for each in simulators)
-        parts = [weight * (pd[:, :1] if exact else pd) for (weight, _), pd in zip(models, pds, strict=True)]
+        runs = [self.run_paths(each, effort.rough(1) if certain else effort) for each in simulators]
+        tallies, pds = zip(*runs, strict=True)
+        parts = [chance * pd for (chance, _), pd in zip(models, pds, strict=True)]
+        if certain or all(each.cannot_cross for each in simulators):
+            parts = [part[:, :1] for part in parts]
         sampling = None
         if effort.checked:  # On the price path that gives most of the PD.
             main = int(np.argmax([part.mean() for part in parts]))

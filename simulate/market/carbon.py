@@ -15,6 +15,9 @@ from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.vetted.market import CarbonInputs, MarketInputs
 from firmrisk.simulate.market.position import Position, at_earnings_yield
 
+CARBON_FIGURES = ("pd", "survival", "distance", "haircut", "funding_cost")
+"""What is reported of a position that has paid for its carbon."""
+
 
 def _column(draws: Draws, key: str, default: float = 0.0) -> Array:
     """A key of ``[carbon]`` as ``(draw, 1)``."""
@@ -35,7 +38,7 @@ def _tonnes(carbon: CarbonInputs, draws: Draws, years: Array) -> Array:
 
 
 def _running_cost(carbon: CarbonInputs, draws: Draws, horizon: Array, flat_price: Array | None = None) -> Array:
-    """Allowances and abatement over the horizon, undiscounted as in (3): ``(draw, price path)``."""
+    """(3)'s undiscounted ``C M T`` by calendar year, plus abatement, in the study's money: ``(draw, price path)``."""
     years, within = _calendar(carbon, horizon)
     tonnes = _tonnes(carbon, draws, years) * within
     if carbon.prices and flat_price is None:
@@ -146,8 +149,8 @@ def price_range(inputs: MarketInputs, draws: Draws, firm: Position) -> tuple[Arr
     assert inputs.carbon is not None
     free, unit = (total_cost(inputs.carbon, draws, firm.horizon, np.array([price]))[:, 0] for price in (0.0, 1e6))
     rule, earnings = _rule(inputs, draws)
-    means = firm.asset_value if earnings is None or rule in ("allowance", "exact") else earnings * firm.horizon
-    return free, (unit - free) / 1e6, means * (1 - 1e-9 if rule == "earnings-yield" else 1)
+    affordable = firm.asset_value if earnings is None or rule in ("allowance", "exact") else earnings * firm.horizon
+    return free, (unit - free) / 1e6, affordable * (1 - 1e-9 if rule == "earnings-yield" else 1)
 
 
 def threshold_price(inputs: MarketInputs, draws: Draws, firm: Position, threshold: float) -> Array:
@@ -156,7 +159,7 @@ def threshold_price(inputs: MarketInputs, draws: Draws, firm: Position, threshol
     rule, earnings = _rule(inputs, draws)
 
     def excess(cost: Array, rows: NDArray[np.intp]) -> Array:
-        """The root finder passes only the draws that are still open."""
+        """The PD less the threshold. The root finder passes only the ``rows`` that have not converged."""
         costs = free.copy()
         costs[rows] = cost
         return pay(firm, costs, rule, earnings).pd[rows] - threshold

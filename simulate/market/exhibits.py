@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.vetted.market import History, MarketInputs
 from firmrisk.simulate.figures import band
-from firmrisk.simulate.market import latent, merton
+from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.carbon import mix, price_range, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.changing import filtering
-from firmrisk.simulate.market.changing.months import Months, implied_returns, valuations
+from firmrisk.simulate.market.changing.months import Months, implied_returns
 from firmrisk.simulate.market.changing.outlook import Outlook
 from firmrisk.simulate.market.changing.process import draw_states, month_shares
 from firmrisk.simulate.market.position import Position, law
@@ -58,9 +58,8 @@ def _through_time(
         assert firm.outlook is not None
         months = Months(series)
         states = filtering.past_states(months, some, rng.standard_normal(len(some)))
-        valuation = valuations(months, some, states)
-        spread, strike = valuation[months.of_day] * np.sqrt(series.maturity[:, None]), series.log_strike[:, None]
-        log_assets = merton.invert(series.log_equity[:, None] - strike, spread)[0] + strike
+        valuation = months.valuations(some, states)
+        log_assets = latent.implied(series, valuation[months.of_day])[0]
         past = _past_volatility(history, months, some.volatility(states), valuation, interval)
         ahead = _coming_volatility(history, firm.outlook, firm.horizon.mean(), interval, rng)
         tables["market_volatility"] = pd.concat([past, ahead], ignore_index=True)

@@ -8,8 +8,11 @@ second with no noise, so one filter serves both.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,29 +22,29 @@ from firmrisk.data.parameters import Array
 from firmrisk.data.vetted.market import Series
 from firmrisk.simulate.market import merton
 
-_CELLS_AT_ONCE = 20_000
 MEMORY = 250
 """Older prices say nothing more about today's assets."""
 
 
-def implied(series: Series, volatility: Array) -> tuple[Array, Array]:
-    """The log assets and the log elasticity at which each price is free of noise: ``(day, volatility)``."""
-    assets, log_elasticity = np.empty((2, len(series), len(volatility)))
-    rows = max(_CELLS_AT_ONCE // len(volatility), 1)
-    for start in range(0, len(series), rows):
-        days = slice(start, start + rows)
-        strike, root = series.log_strike[days, None], np.sqrt(series.maturity[days, None])
-        x, elasticity = merton.invert(series.log_equity[days, None] - strike, root * volatility)
-        assets[days], log_elasticity[days] = x + strike, np.log(elasticity)
-    return assets, log_elasticity
+def implied(series: Series, volatility: ArrayLike, days: Any = slice(None)) -> tuple[Array, Array]:
+    """The log assets and the log elasticity at which the chosen days' prices are free of noise: ``(day, draw)``."""
+    strike, root = series.log_strike[days, None], np.sqrt(series.maturity[days, None])
+    log_assets, elasticity = merton.invert(series.log_equity[days, None] - strike, root * volatility)
+    return log_assets + strike, np.log(elasticity)
+
+
+def log_prices(series: Series, log_assets: Array, volatility: ArrayLike, days: Any) -> Array:
+    """The inverse of `implied`: the log equity, free of noise, for ``(day, draw)`` log assets on the chosen days."""
+    strike, root = series.log_strike[days, None], np.sqrt(series.maturity[days, None])
+    return np.asarray(merton.call(log_assets - strike, root * volatility)[0] + strike)
 
 
 def implied_by_draws(series: Series, volatility: Array) -> tuple[Array, Array]:
     """`implied` for many draws, which lie close together: it is solved at Chebyshev nodes and interpolated."""
     logs = np.log(volatility)
-    centre, reach = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
+    centre, reach = (logs.max() + logs.min()) / 2, max(np.ptp(logs) / 2, 1e-6)
     count = 12 + int(40 * reach)
-    if len(volatility) <= count or reach == 0:
+    if len(volatility) <= count:
         return implied(series, volatility)
     nodes = chebyshev.chebpts1(count)
     at_nodes, at_draws = (chebyshev.chebvander(x, count - 1).T for x in (nodes, (logs - centre) / reach))
@@ -74,7 +77,10 @@ class FilteredDay:
 def kalman(
     series: Series, assets: Array, log_elasticity: Array, volatility: Array, noise: ArrayLike
 ) -> Iterator[FilteredDay]:
-    """Filter day by day. ``assets[day]``, ``log_elasticity[day]``, ``volatility`` and ``noise`` broadcast together."""
+    """Filter a random walk that is seen through ``assets``, with a normal error of the SD ``noise / elasticity``.
+
+    ``assets[day]``, ``log_elasticity[day]``, the annual ``volatility`` and ``noise`` broadcast together.
+    """
     variance, noise_square, damping = volatility**2, np.square(noise), np.exp(-2 * log_elasticity)
     intercept = slope = state_variance = zero = np.zeros(np.broadcast_shapes(assets.shape[1:], np.shape(noise)))
     for day, (step, restart) in enumerate(zip(series.step.tolist(), series.restart.tolist(), strict=True)):
@@ -108,9 +114,8 @@ class Dynamics:
     def __len__(self) -> int:
         return len(self.volatility)
 
-    def __getitem__(self, draws: ArrayLike | slice) -> Dynamics:
-        rows = draws if isinstance(draws, slice) else np.asarray(draws)
-        return Dynamics(self.volatility[rows], self.drift[rows], self.noise[rows])
+    def __getitem__(self, draws: Any) -> Dynamics:
+        return Dynamics(self.volatility[draws], self.drift[draws], self.noise[draws])
 
 
 @dataclass(frozen=True)
@@ -131,13 +136,9 @@ def forecasts(series: Series, dynamics: Dynamics) -> Forecasts:
     assets, log_elasticity = implied_by_draws(series, dynamics.volatility)
     growth, counted = dynamics.growth, series.counted
     error, forecast_variance, variance = np.zeros((3, *assets.shape))
-    if dynamics.noise.any():
-        for at, day in enumerate(kalman(series, assets, log_elasticity, dynamics.volatility, dynamics.noise)):
-            error[at], variance[at] = day.innovation - day.elapsed * growth, day.innovation_variance
-            forecast_variance[at] = day.forecast_variance
-    else:  # With nothing to filter, the days need no loop.
-        error[1:] = np.diff(assets, axis=0) - series.step[1:, None] * growth
-        variance = forecast_variance = series.step[:, None] * dynamics.volatility**2
+    for at, day in enumerate(kalman(series, assets, log_elasticity, dynamics.volatility, dynamics.noise)):
+        error[at], variance[at] = day.innovation - day.elapsed * growth, day.innovation_variance
+        forecast_variance[at] = day.forecast_variance
     residual = error[counted] / np.sqrt(variance[counted])
     log_density = -(residual**2 + np.log(2 * np.pi * variance[counted])) / 2 - log_elasticity[counted]
     return Forecasts(residual, log_density, (assets - error)[counted], np.sqrt(forecast_variance[counted]))
@@ -152,10 +153,9 @@ def draw_next_prices(series: Series, dynamics: Dynamics, rng: np.random.Generato
 
 def today(series: Series, dynamics: Dynamics) -> tuple[Array, Array]:
     """The mean and the SD of the latest log assets, for each draw."""
-    start = max(len(series) - MEMORY, *np.flatnonzero(series.restart)[-1:], 0)
-    recent = series[start:]
-    for day in kalman(recent, *implied_by_draws(recent, dynamics.volatility), dynamics.volatility, dynamics.noise):
-        last = day
+    recent = series[-MEMORY:]
+    days = kalman(recent, *implied_by_draws(recent, dynamics.volatility), dynamics.volatility, dynamics.noise)
+    (last,) = deque(days, maxlen=1)
     return last.mean(dynamics.growth), np.sqrt(last.state_variance)
 
 
@@ -179,13 +179,6 @@ def paths(series: Series, dynamics: Dynamics, rng: np.random.Generator) -> Array
     return path
 
 
-def log_prices(series: Series, log_assets: Array, volatility: ArrayLike, days: ArrayLike | slice) -> Array:
-    """Equation (1): the log equity, free of noise, for ``(day, draw)`` log assets on the chosen days."""
-    rows = days if isinstance(days, slice) else np.asarray(days)
-    strike, root = series.log_strike[rows, None], np.sqrt(series.maturity[rows, None])
-    return np.asarray(merton.call(log_assets - strike, root * np.asarray(volatility))[0] + strike)
-
-
 def simulate(series: Series, volatility: float, drift: float, noise: float, rng: np.random.Generator) -> Array:
     """Another history of the log equity from the same first price, with the same debt and rates.
 
@@ -194,8 +187,7 @@ def simulate(series: Series, volatility: float, drift: float, noise: float, rng:
     shocks, errors = rng.standard_normal((2, len(series)))
     walk = np.cumsum((drift - volatility**2 / 2) * series.step + volatility * np.sqrt(series.step) * shocks)
     log_equity = np.empty(len(series))
-    starts = [0, *(np.flatnonzero(series.restart[1:]) + 1)]
-    for start, end in zip(starts, [*starts[1:], len(series)], strict=True):
+    for start, end in pairwise([0, *(np.flatnonzero(series.restart[1:]) + 1), len(series)]):
         price = log_equity[start - 1] if start else series.log_equity[0]
         strike, spread = series.log_strike[start], volatility * np.sqrt(series.maturity[start])
         first = merton.invert(price - noise * errors[start] - strike, spread)[0] + strike

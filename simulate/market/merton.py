@@ -7,6 +7,8 @@ Arguments broadcast together. All is in logs and in units of the discounted debt
 and tiny values stay apart from 0:
 
     log_equity = log(E / (D exp(-rT)))      log_assets = log(A / (D exp(-rT)))      spread = sigma sqrt(T)
+
+The ``spread`` is the SD of the log assets at maturity, and no credit spread.
 """
 
 from __future__ import annotations
@@ -66,8 +68,8 @@ def invert(log_equity: ArrayLike, spread: ArrayLike) -> tuple[Array, Array]:
 def solve(log_equity: ArrayLike, equity_spread: ArrayLike) -> tuple[Array, Array]:
     """The ``log_assets`` and ``spread`` that solve (1) and (2), given the share's own ``sigma_E sqrt(T)``.
 
-    Together they give ``spread = equity_spread * e / (e + N(d2))``, which leaves one equation in d2. Its root is
-    bracketed, so no start value is needed and no step leads to negative assets.
+    With ``e = exp(log_equity)`` they give ``spread = equity_spread * e / (e + N(d2))``, which leaves one equation in
+    d2: ``exp(log_assets) N(d1) = e + N(d2)``. Newton's method solves it within a bracket, so it needs no start value.
     """
     shape, (log_e, v) = _flat(log_equity, equity_spread)
     e = np.exp(log_e)
@@ -83,7 +85,7 @@ def solve(log_equity: ArrayLike, equity_spread: ArrayLike) -> tuple[Array, Array
         s = v[live] * equity / total
         log_delta = log_ndtr(d + s)
         miss = s * (d + s / 2) + log_delta - np.log(total)
-        density = _density(d) / total
+        density = np.exp(-d * d / 2) / np.sqrt(2 * np.pi) / total
         mills = np.exp(-((d + s) ** 2) / 2 - log_delta) / np.sqrt(2 * np.pi)
         slope = s + mills - density - s * density * (d + s + mills)
         low[live], high[live] = np.where(miss < 0, d, low[live]), np.where(miss > 0, d, high[live])
@@ -95,7 +97,3 @@ def solve(log_equity: ArrayLike, equity_spread: ArrayLike) -> tuple[Array, Array
     spread = v * e / (e + ndtr(d2))
     spread[spread < _LEAST_SPREAD] = np.nan
     return (spread * (d2 + spread / 2)).reshape(shape), spread.reshape(shape)
-
-
-def _density(z: Array) -> Array:
-    return np.asarray(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))

@@ -72,7 +72,7 @@ class Position:
         return replace(chosen, volatility=volatility * chosen.volatility / self.outlook.valuation[draws])
 
     def _standardised(self) -> tuple[Array, Array]:
-        """The log cover of the debt today and its expected growth, each over ``sigma sqrt(T)``."""
+        """``log(A / D)`` and its expected growth ``(drift - sigma**2 / 2) T``, each over ``sigma sqrt(T)``."""
         spread = self.volatility * np.sqrt(self.horizon)
         with np.errstate(divide="ignore", invalid="ignore"):
             cover = np.log(np.maximum(self.asset_value, 0) / np.maximum(self.debt, 0))
@@ -92,12 +92,12 @@ class Position:
             return np.exp(log_pd)[:, None], log_survival[:, None]
         paths = self.paths
         along = replace(self.select(np.s_[:, None, None]), volatility=paths.volatility)
-        pd, survival = (np.minimum(np.vecdot(paths.weight, each), 1.0) for each in along._chances())
+        pd, survival = (np.minimum(np.vecdot(paths.weight, each), 1.0) for each in along._probabilities())
         with np.errstate(divide="ignore"):
             return pd, np.where(pd < 0.5, np.log1p(-pd), np.log(survival))
 
-    def _chances(self) -> Sequence[Array]:
-        """`_closed_forms` without the logs, which take most of the time."""
+    def _probabilities(self) -> Sequence[Array]:
+        """The PD and the survival of `_closed_forms`, without the logs, which take most of the time."""
         if self.first_passage:
             return [np.exp(logs) for logs in self._closed_forms()]
         distance = self.distance
@@ -176,7 +176,7 @@ def at_earnings_yield(firm: Position, income: Array) -> Position:
 
 
 def law(inputs: MarketInputs, draws: Draws) -> latent.Dynamics | Process:
-    """The parameters that govern the history. Where no drift was fitted, the rate stands in for it."""
+    """The draws of the constant or of the changing model. Where no drift was fitted, the rate stands in for it."""
     assert inputs.history is not None
     if LONG_RUN in draws:
         return Process(*(draws[name] for name in CHANGING))
@@ -215,6 +215,7 @@ def risk_neutral(inputs: MarketInputs, draws: Draws, seed: int) -> Position:
 
 
 def _inverted(equity: Array, volatility: Array, debt: Array, rate: Array, maturity: Array) -> Position:
+    """Solve (1) for the assets, at a given asset ``volatility``. Then (2) gives the share's."""
     log_assets, elasticity = merton.invert(np.log(equity / debt) + rate * maturity, volatility * np.sqrt(maturity))
     assets = debt * np.exp(log_assets - rate * maturity)
     return Position(assets, volatility, rate, debt, maturity, rate, equity, elasticity * volatility)
@@ -222,19 +223,19 @@ def _inverted(equity: Array, volatility: Array, debt: Array, rate: Array, maturi
 
 def _filtered(inputs: MarketInputs, draws: Draws, seed: int) -> Position:
     """The position on the last day of a fitted history."""
-    history, governing = inputs.history, law(inputs, draws)
+    history, process = inputs.history, law(inputs, draws)
     assert history is not None
     columns = (history.equity, history.debt, history.rate, history.maturity)
-    equity, debt, rate, maturity = (np.full(len(governing), each[-1]) for each in columns)
-    if isinstance(governing, Process):
+    equity, debt, rate, maturity = (np.full(len(process), each[-1]) for each in columns)
+    if isinstance(process, Process):
         paths = inputs.study.sections.run.paths
-        outlook = outlook_after(history.series, governing, draws[VOLATILITY_TODAY], return_step(inputs), seed, paths)
+        outlook = outlook_after(history.series, process, draws[VOLATILITY_TODAY], return_step(inputs), seed, paths)
         return replace(_inverted(equity, outlook.valuation, debt, rate, maturity), outlook=outlook)
     if NOISE in draws:
-        mean, sd = latent.today(history.series, governing)
+        mean, sd = latent.today(history.series, process)
         log_assets = (mean + sd * draws[NOISE_TODAY])[np.newaxis]
-        equity = debt * np.exp(latent.log_prices(history.series, log_assets, governing.volatility, [-1])[0])
-    return _inverted(equity, governing.volatility, debt, rate, maturity)
+        equity = debt * np.exp(latent.log_prices(history.series, log_assets, process.volatility, [-1])[0])
+    return _inverted(equity, process.volatility, debt, rate, maturity)
 
 
 def at_chosen_drift(inputs: MarketInputs, draws: Draws, neutral: Position) -> Position:

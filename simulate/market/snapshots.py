@@ -8,10 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from firmrisk.data.parameters import Array
-from firmrisk.simulate.market.carbon import cut, pay
-from firmrisk.simulate.market.position import Position, at_earnings_yield, from_snapshot
-
-CARBON_COLUMNS = ("pd", "survival", "distance", "haircut", "funding_cost")
+from firmrisk.simulate.market.carbon import CARBON_FIGURES, cut, pay
+from firmrisk.simulate.market.position import at_earnings_yield, from_snapshot
 
 
 def solve_firms(
@@ -31,14 +29,12 @@ def solve_firms(
         "asset_drift": firm.drift,
         "funding_cost": firm.funding_cost,
     }
-    if rule is not None:
-        under = _under_carbon(firm, values, "earnings-yield" if at_yield else rule)
-        found |= {f"carbon_{name}": np.asarray(getattr(under, name)) for name in CARBON_COLUMNS}
-    return found
-
-
-def _under_carbon(firm: Position, values: Mapping[str, Array], rule: str) -> Position:
-    if rule == "fixed":
-        return cut(firm, values["haircut"])
-    earnings = values.get("net_income" if rule == "earnings-yield" else "ebitda")
-    return pay(firm, values["cost"] * firm.horizon, rule, earnings)
+    if rule is None:
+        return found
+    if at_yield:
+        with_cost = pay(firm, values["cost"] * firm.horizon, "earnings-yield", values["net_income"])
+    elif rule == "fixed":
+        with_cost = cut(firm, values["haircut"])
+    else:
+        with_cost = pay(firm, values["cost"] * firm.horizon, rule, values.get("ebitda"))
+    return found | {f"carbon_{name}": np.asarray(getattr(with_cost, name)) for name in CARBON_FIGURES}

@@ -16,7 +16,7 @@ from firmrisk.simulate.orders.arrays import AHEAD, Floats, OrderModel
 from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.paths import kernel
-from firmrisk.simulate.orders.paths.engine import Paths, Simulator, Tally, incomes, trace
+from firmrisk.simulate.orders.paths.engine import Paths, Simulator, Tally, incomes, prepare, trace
 from firmrisk.simulate.orders.paths.events import CROWD_DEFAULTED
 from firmrisk.simulate.orders.paths.lanes import LANES
 from firmrisk.simulate.orders.paths.layout import Singles
@@ -68,6 +68,14 @@ def income(simulator: Simulator, draws: int, paths: int) -> Income:
     )
     net = after_tax(before_tax, simulator.model.firm.tax_rate[:, None, None])
     return Income(net, weight, simulator.opening.profit_since_accounts)
+
+
+def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
+    """(draws, paths, months) of total orders, from plain paths of equal weight, to score forecasts."""
+    if model.stress.given_default is not None:
+        raise ValueError("Paths that are conditioned on a default have unequal weights.")
+    paths = trace(prepare(model, seed, tilted=False), -(-paths_per_draw // LANES), purpose="forecast")
+    return np.asarray(paths.orders[:, :paths_per_draw].astype(float) * paths.unit)
 
 
 def asset_values(paths: Paths, liabilities: Floats) -> Floats:

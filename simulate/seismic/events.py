@@ -1,4 +1,4 @@
-"""A weighted table of earthquakes for each draw, with what each costs and what comes back.
+"""A weighted table of earthquakes for each draw, with what each costs and what insurance or a derivative pays for it.
 
 The table is a Sobol sequence, shifted afresh for each draw. Its random numbers depend on the seed and the draw's
 position alone, and no measure changes which earthquakes are picked, so cases differ by their measures only.
@@ -20,11 +20,11 @@ from firmrisk.simulate.seismic import measures, quadrature
 from firmrisk.simulate.seismic.earthquakes import shaking
 from firmrisk.simulate.seismic.earthquakes.occurrence import draws_in, occurrence
 from firmrisk.simulate.seismic.kernels import damage as kernel
-from firmrisk.simulate.seismic.kernels.arrays import BITS, DAYS_A_YEAR, Amounts, Cells, Integers, Plant, Proposal
+from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_YEAR, Amounts, Cells, Integers, Plant, Proposal
 from firmrisk.simulate.seismic.plant import plant
 
-MOST_EVENTS = 2**BITS
 LEAST_IN_STRATUM = 8
+NO_TIMES = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Earthquakes:
 
     origin: Integers
     state: Integers
-    """The damage state of the dearest asset."""
+    """The damage state of the asset of the largest value, by which the table is stratified."""
     share: Array
-    """Of its origin's earthquakes."""
+    """The importance weight: the share of its origin's earthquakes that it stands for."""
     repair: Array
     days: Array
     """Days of the whole output lost."""
@@ -59,18 +59,25 @@ class Earthquakes:
     @property
     def net(self) -> Array:
         """The loss that the firm keeps."""
-        kept = self.loss
-        kept -= self.insured
-        kept -= self.payout
-        return kept
+        return self.loss - self.insured - self.payout
 
     def mean(self, amount: Array, origins: int = 1) -> Array:
         """``(draw, origin)``: the mean of an amount in one earthquake."""
-        return kernel.sums_by(self.origin, origins, self.share, amount)
+        return _sums_by(self.origin, origins, self.share * amount)
 
     def expected(self, totals: Array) -> Array:
         """How many of each earthquake are expected, given the ``(draw, origin)`` number of all."""
-        return kernel.scaled_by_group(self.origin, totals, self.share)
+        return self.share * _of_group(self.origin, totals)
+
+
+def _sums_by(group: Integers, groups: int, amount: Array) -> Array:
+    """``(draw, group)``: the sum of an amount over the events of each group."""
+    return np.array([np.bincount(members, each, groups) for members, each in zip(group, amount, strict=True)])
+
+
+def _of_group(group: Integers, values: Array) -> Array:
+    """``(draw, event)``: the one of the ``(draw, group)`` values that belongs to each event's group."""
+    return np.array([each.take(members) for members, each in zip(group, values, strict=True)])
 
 
 def earthquakes(
@@ -85,69 +92,60 @@ def earthquakes(
 ) -> Earthquakes:
     """All the earthquakes that may come within ``years``. ``events`` is rounded to a power of 2.
 
-    With ``stratified``, they are reweighted so that the dearest asset's damage states come at their exact rates.
+    With ``stratified``, they are post-stratified: each `Earthquakes.state` gets its exact rate.
     Cases that share a ``memo``, and differ only in who pays, sample the damage once.
     """
     memo = memo or Memo()
-    rates, kinds = occurrence(inputs, draws, years, memo).total() / years, shaking.cells(inputs)
-    importance = rates.mean(axis=0)[kinds.origin] * shaking.rough_loss_ratio(
-        kinds, plant(inputs, draws, retrofitted=False)
-    )
-    proposal, relative = shaking.importance_sampling(kinds, importance), shaking.relative_shares(inputs, draws)
-    table = _sample(inputs, draws, kinds, proposal, events, seed, np.empty(0), memo, relative)
+    rates, cells = occurrence(inputs, draws, years, memo).total() / years, shaking.all_cells(inputs)
+    loss_ratio = shaking.rough_loss_ratio(cells, plant(inputs, draws, retrofitted=False))
+    proposal = shaking.importance_sampling(cells, rates.mean(axis=0)[cells.origin] * loss_ratio)
+    table = _sample(inputs, draws, cells, proposal, events, seed, memo, shaking.relative_shares(inputs, draws))
     if not stratified:
         return table
     assets = plant(inputs, draws)
-    reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, draws, assets, _dearest(assets)))
+    reached = np.einsum("do,dos->ds", rates, quadrature.reached(inputs, draws, assets, _largest(assets)))
     exact = -np.diff(reached, prepend=rates.sum(axis=1, keepdims=True), append=0)
-    return replace(
-        table, share=kernel.stratified(table.origin, table.state, table.share, rates, exact, LEAST_IN_STRATUM)
-    )
+    sampled = _sums_by(table.state, exact.shape[1], table.expected(rates))
+    members = np.array([np.bincount(states, minlength=exact.shape[1]) for states in table.state])
+    scale = np.divide(exact, sampled, out=np.ones_like(exact), where=(members >= LEAST_IN_STRATUM) & (sampled > 0))
+    return replace(table, share=table.share * _of_group(table.state, scale))
 
 
-def _dearest(assets: Plant) -> int:
+def _largest(assets: Plant) -> int:
     return int(assets.value.mean(axis=0).argmax())
 
 
 def one_earthquake(
-    inputs: SeismicInputs,
-    draws: Draws,
-    cell: Cells,
-    events: int,
-    *,
-    seed: int,
-    times: Array | None = None,
-    memo: Memo | None = None,
+    inputs: SeismicInputs, draws: Draws, cell: Cells, events: int, seed: int, memo: Memo, times: Array = NO_TIMES
 ) -> Earthquakes:
     """Equally likely outcomes of one earthquake."""
-    times = np.empty(0) if times is None else times
-    return _sample(inputs, draws, cell, shaking.importance_sampling(cell), events, seed, times, memo or Memo())
+    return _sample(inputs, draws, cell, shaking.importance_sampling(cell), events, seed, memo, times=times)
 
 
 def _sample(
     inputs: SeismicInputs,
     draws: Draws,
-    kinds: Cells,
+    cells: Cells,
     proposal: Proposal,
     events: int,
     seed: int,
-    times: Array,
     memo: Memo,
-    relative_shares: Array | None = None,
+    relative_shares: Array | float = 1.0,
+    times: Array = NO_TIMES,
 ) -> Earthquakes:
     assets, derivative, count = plant(inputs, draws), inputs.section.derivative, draws_in(draws)
-    points = _sobol(kernel.dimensions(assets, len(inputs.sites)), min(events, MOST_EVENTS).bit_length() - 1)
+    points = _sobol(kernel.dimensions(assets, len(inputs.sites)), min(events, kernel.LEVELS).bit_length() - 1)
     shifts = stream(seed, "earthquakes").integers(kernel.LEVELS, size=(count, points.shape[1])).astype(np.uint16)
-    gauge = inputs.sites.index(derivative.site) if derivative and derivative.site else 0
-    shares = (proposal.weight / len(points))[None] * (1.0 if relative_shares is None else relative_shares)
+    trigger_site = inputs.sites.index(derivative.site) if derivative and derivative.site else 0
+    shares = (proposal.weight / len(points))[None] * relative_shares
     between_sites = np.array(draws["seismic.shaking_correlation"])
-    given = (assets, kinds, proposal.cell, shares, between_sites, gauge, _dearest(assets), points, shifts, times)
-    origin, state, share, repair, days, gauged, stopped = memo.get(
+    given = assets, cells, proposal.cell, shares, between_sites, trigger_site, _largest(assets), points, shifts, times
+    origin, state, share, repair, days, at_trigger, stopped = memo.get(
         ("damage", given), lambda: kernel.sample_damage(*given, _normal_scores())
     )
     business = days * (draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR)
     insured = measures.insured(inputs, draws, repair, business)
-    payout = measures.payout(inputs, draws, gauged)
+    payout = measures.payout(inputs, draws, at_trigger)
     return Earthquakes(origin, state, share, repair, days, business, insured, payout, stopped)
 
 
@@ -159,7 +157,7 @@ def normals(draws: int, events: int, columns: int, seed: int, purpose: str) -> A
 
 @cache
 def _sobol(columns: int, power: int) -> Integers:
-    """In the order of the first column. Like earthquakes then follow one another, which the processor takes faster."""
+    """``2**power`` points, sorted by the first column. Like earthquakes then follow one another, which runs faster."""
     points = qmc.Sobol(columns, seed=0).random_base2(power)
     return np.asarray(points[points[:, 0].argsort()] * kernel.LEVELS, dtype=np.uint16)
 

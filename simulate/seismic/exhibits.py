@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from firmrisk.data.results import Meaning
 from firmrisk.data.vetted.fragility import GRID
 from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.figures import band, cleared
+from firmrisk.simulate.memo import Memo
 from firmrisk.simulate.quantiles import pooled_quantile
-from firmrisk.simulate.seismic import compound, events, measures
+from firmrisk.simulate.seismic import compound, events
 from firmrisk.simulate.seismic.earthquakes import shaking
 from firmrisk.simulate.seismic.earthquakes.hazard import drawn_rates
 from firmrisk.simulate.seismic.earthquakes.occurrence import occurrence, probability
@@ -22,10 +24,10 @@ from firmrisk.simulate.seismic.kernels.arrays import Cells
 from firmrisk.simulate.seismic.losses import SEVERE
 from firmrisk.simulate.seismic.plant import NEVER, curve_draws, plant
 from firmrisk.simulate.seismic.ranking import Evaluation
-from firmrisk.simulate.seismic.sample import Sample
+from firmrisk.simulate.seismic.sample import MOST_EVENTS, Sample
 from firmrisk.simulate.seismic.valuation import NAMED_LEVELS, RiskValue, returns
 
-CURVE_DRAWS = 200
+CURVE_DRAWS, CURVE_EVENTS = 200, 2048
 CHARTED_SOURCES = 6
 CHARTED_LOGIT = 7.0
 Tables = dict[str, pd.DataFrame]
@@ -71,33 +73,27 @@ def of_inputs(inputs: SeismicInputs, parameters: Parameters, interval: float) ->
 
 
 def of_results(
-    inputs: SeismicInputs,
-    parameters: Parameters,
-    main: Evaluation,
-    quake: tuple[Cells, str] | None,
-    interval: float,
+    inputs: SeismicInputs, parameters: Parameters, main: Evaluation, quake: tuple[Cells, str] | None, interval: float
 ) -> Tables:
     """The risk-value curve, the risk curve, the loss functions, the recovery curve and the statement."""
     tables = _risk_value(inputs, main.sample, main.risk_value, interval) if main.risk_value else {}
     if quake is None:
         return tables
-    sample = Sample.for_curves(parameters, main.sample.seed, CURVE_DRAWS, 2048)
+    # A few draws in one batch, with so many events that a band holds little noise.
+    some = spread_over(draw_count(parameters), CURVE_DRAWS if any(p.uncertain for p in parameters.values()) else 1)
+    draws, seed = arrays(take(parameters, some)), main.sample.seed
+    sample = Sample(draws, len(some), 1, CURVE_EVENTS if len(some) > 1 else MOST_EVENTS, seed)
     tables["seismic.loss_function"] = _loss_function(inputs, sample, interval)
     if inputs.shaken:
         tables["seismic.risk_curve"] = _risk_curve(inputs, sample, interval)
     if inputs.stops:
-        days = events.one_earthquake(inputs, sample.draws, quake[0], 256, seed=sample.seed).days
-        longest = max(float(np.max(plant(inputs, sample.draws).days.mean(axis=0))), float(np.quantile(days, 0.99)))
+        days = events.one_earthquake(inputs, draws, quake[0], 256, seed, Memo()).days
+        longest = max(float(np.max(plant(inputs, draws).days.mean(axis=0))), float(np.quantile(days, 0.99)))
         times = np.linspace(0, 1.1 * longest + 1, 121)
-        stopped = events.one_earthquake(
-            inputs, sample.draws, quake[0], sample.events, seed=sample.seed, times=times
-        ).stopped
+        stopped = events.one_earthquake(inputs, draws, quake[0], sample.events, seed, Memo(), times).stopped
         tables["seismic.recovery"] = pd.DataFrame({"day": times, **band(1 - stopped, interval)})
     rows = []
-    for case, year in main.statements.items():
-        lines = {line: getattr(year, line) for line in ("operating", "investing", "financing", "opening", "closing")}
-        ready = measures.facilities(main.sample.draws)
-        lines |= {"funding_gap": np.maximum(-year.closing - ready, 0), "peak_gap": np.maximum(-year.lowest - ready, 0)}
+    for case, lines in main.statements.items():
         spread = _cleared_band(main.sample, np.column_stack(list(lines.values())), interval)
         rows.append(pd.DataFrame({"case": case, "line": list(lines), **spread}))
     return tables | _joined({"seismic.statement": rows}) | {"seismic.earthquake": pd.DataFrame({"name": [quake[1]]})}
@@ -139,23 +135,20 @@ def _loss_function(inputs: SeismicInputs, sample: Sample, interval: float) -> pd
     top = np.exp(medians[medians < NEVER].max()) * 1.5
     top = min(top, inputs.hazard.intensities[-1]) if inputs.hazard and not inputs.sources else top
     grid = np.linspace(0, top, 25)
-    found: dict[tuple[str, str], list[Array]] = {}
-    pooled: dict[tuple[str, str], list[float]] = {}
+    by_draw, pooled = defaultdict(list), defaultdict(list)
     for level in grid:
         cell = shaking.one_cell(np.full(len(inputs.sites), level))
-        table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 8, seed=sample.seed)
+        table = events.one_earthquake(inputs, sample.draws, cell, sample.events // 8, sample.seed, Memo())
         for name, amounts in {"repair": table.repair, **({"days": table.days} if inputs.stops else {})}.items():
-            found.setdefault((name, "mean"), []).append(amounts.mean(axis=1))
-            found.setdefault((name, "severe"), []).append(np.quantile(amounts, SEVERE, axis=1, method="hazen"))
-            pooled.setdefault((name, "mean"), []).append(float(amounts.mean()))
-            pooled.setdefault((name, "severe"), []).append(float(np.quantile(amounts, SEVERE, method="hazen")))
-    columns = {"intensity": grid, "unit": inputs.scale.unit}
-    return pd.concat(
-        pd.DataFrame(
-            {"quantity": name, "summary": summary, **columns, **band(np.column_stack(values), interval)}
-        ).assign(mean=pooled[name, summary])
-        for (name, summary), values in found.items()
-    )
+            by_draw[name, "mean"].append(amounts.mean(axis=1))
+            by_draw[name, "severe"].append(np.quantile(amounts, SEVERE, axis=1, method="hazen"))
+            pooled[name, "mean"].append(amounts.mean())
+            pooled[name, "severe"].append(np.quantile(amounts, SEVERE, method="hazen"))
+    parts = []
+    for (name, summary), values in by_draw.items():
+        names = {"quantity": name, "summary": summary, "intensity": grid, "unit": inputs.scale.unit}
+        parts.append(pd.DataFrame(names | band(np.column_stack(values), interval) | {"mean": pooled[name, summary]}))
+    return pd.concat(parts)
 
 
 def _risk_curve(inputs: SeismicInputs, sample: Sample, interval: float) -> pd.DataFrame:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from firmrisk.data.parameters import Array, Draws, stream
@@ -29,13 +27,12 @@ def cash_runs_out(
     """The probability that cash, with any commitment line and reserve, is used up within the valuation's years."""
     section, count = inputs.valuation, draws_in(draws)
     assert section is not None
-    calm = Streams(
-        np.zeros((count, 1), np.uint16),
-        np.zeros((count, 1)),
-        np.ones((count, 1, section.years)),
-        np.zeros((count, 1, 1)),
-    )
-    events, arrivals = (quakes[0].amounts, quakes[1]) if quakes else (Amounts(*np.zeros((5, count, 1))), calm)
+    if quakes:
+        events, arrivals = quakes[0].amounts, quakes[1]
+    else:
+        none = np.zeros((count, 1))
+        events = Amounts(none, none, none, none, none)
+        arrivals = Streams(none.astype(np.uint16), none, np.ones((count, 1, section.years)), np.zeros((count, 1, 1)))
     paid = measures.outlays(inputs, draws, section.years)
     start, drift, volatility = np.array([draws[f"valuation.{key}"] for key in ("cash_flow", "drift", "volatility")])
     return first_passage(
@@ -54,20 +51,8 @@ def cash_runs_out(
     )
 
 
-@dataclass(frozen=True)
-class Statement:
-    """One year's cash flows at each draw."""
-
-    operating: Array
-    investing: Array
-    financing: Array
-    opening: Array
-    lowest: Array
-    """The least cash at any month's end until the earthquake is paid for, before any line or reserve is drawn."""
-
-    @property
-    def closing(self) -> Array:
-        return self.opening + self.operating + self.investing + self.financing
+Statement = dict[str, Array]
+"""One year's cash flows, cash and funding gaps at each draw, by the name of the line."""
 
 
 def statement(inputs: SeismicInputs, draws: Draws, event: Amounts | None = None) -> Statement:
@@ -84,20 +69,35 @@ def statement(inputs: SeismicInputs, draws: Draws, event: Amounts | None = None)
     normal[2] -= paid[:, 1] - running[:, 1]
     opening = draws["seismic.statement.opening"] - paid[:, 0]
     if event is None:
-        return Statement(normal[0], normal[1], normal[2], opening, np.minimum(opening, opening + normal.sum(axis=0)))
+        return _lines(draws, normal, opening, np.minimum(opening, opening + normal.sum(axis=0)))
     last = max((len(terms.stages) - 1) * terms.stage_months + 1, terms.insurance_months + 1, 12)
     ends = np.maximum(last, np.ceil(event.days[:, 0] / DAYS_A_MONTH)).astype(np.int64)
     none = np.zeros_like(event.repair)
     repairs = book_earthquakes(Amounts(event.repair, none, none, none, none), ends.max(), terms)
     others = book_earthquakes(event._replace(repair=none), ends.max(), terms)
-    spared = np.array([[given.suspended_tax], [given.suspended_investment], [given.suspended_dividends]])
+    suspended = np.array([[given.suspended_tax], [given.suspended_investment], [given.suspended_dividends]])
     months = np.arange(ends.max())
-    flow = repairs + others + (normal.sum(axis=0)[:, None] + spared.sum() * (months < 12)) / 12
+    flow = repairs + others + (normal.sum(axis=0)[:, None] + suspended.sum() * (months < 12)) / 12
     lowest = opening + np.cumsum(flow * (months < ends[:, None]), axis=1).min(axis=1)
-    year = normal + spared
-    return Statement(
-        year[0] + others[:, :12].sum(axis=1), year[1] + repairs[:, :12].sum(axis=1), year[2], opening, lowest
-    )
+    year = normal + suspended
+    year[0] += others[:, :12].sum(axis=1)
+    year[1] += repairs[:, :12].sum(axis=1)
+    return _lines(draws, year, opening, lowest)
+
+
+def _lines(draws: Draws, flows: Array, opening: Array, lowest: Array) -> Statement:
+    """``lowest`` is the least cash at any month's end until the earthquake is paid for, before a line or a reserve."""
+    (operating, investing, financing), standby = flows, measures.facilities(draws)
+    closing = opening + operating + investing + financing
+    return {
+        "operating": operating,
+        "investing": investing,
+        "financing": financing,
+        "opening": opening,
+        "closing": closing,
+        "funding_gap": np.maximum(-closing - standby, 0),
+        "peak_gap": np.maximum(-lowest - standby, 0),
+    }
 
 
 def mean_event(table: Earthquakes) -> Amounts:

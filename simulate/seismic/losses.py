@@ -26,7 +26,9 @@ class Losses:
     net: Array
     """The mean loss that the firm keeps in one earthquake. Its repair bill is exact, and the rest is sampled."""
     yearly: Array
+    """The same in each year."""
     yearly_users: Array
+    """What the users of a public utility lose."""
 
 
 def losses(
@@ -35,30 +37,29 @@ def losses(
     """Record the expected losses."""
     draws, years = sample.draws, inputs.years
     when = occurrence(inputs, draws, years, memo)
-    repair, ever = quadrature.damage(inputs, draws, plant(inputs, draws), None if headlines_only else when)
+    repair, at_least_once = quadrature.damage(inputs, draws, plant(inputs, draws), None if headlines_only else when)
     days, insured, payout = (table.mean(each, repair.shape[1]) for each in (table.days, table.insured, table.payout))
-    back = insured + payout
+    recovered = insured + payout
     loss = repair + days * draws.get("seismic.gross_profit", np.zeros(1))[:, None] / DAYS_A_YEAR
     users = when.yearly(days) * draws.get("seismic.users_loss", np.zeros(1))[:, None]
-    found = Losses(loss - back, when.yearly(loss - back), users)
-    sample.add(
-        "seismic.annual_loss", "Expected annual earthquake loss", "money", when.yearly(loss)[:, 0], headline=True
-    )
+    found = Losses(loss - recovered, when.yearly(loss - recovered), users)
+    label = "Expected annual earthquake loss"
+    sample.add("seismic.annual_loss", label, "money", when.yearly(loss)[:, 0], headline=True)
     if headlines_only:
         return found
     if inputs.stops:
         sample.add("seismic.annual_repair", "Expected annual repair bill", "money", when.yearly(repair)[:, 0])
         sample.add("seismic.annual_days", "Expected days stopped in a year", "number", when.yearly(days)[:, 0])
     if inputs.section.insurance or inputs.section.derivative:
-        sample.add("seismic.annual_recovery", "Expected annual payment from cover", "money", when.yearly(back)[:, 0])
+        label = "Expected annual payment from cover"
+        sample.add("seismic.annual_recovery", label, "money", when.yearly(recovered)[:, 0])
     if inputs.section.users_loss is not None:
         sample.add("seismic.annual_users_loss", "Expected annual loss to users", "money", users[:, 0])
     rate = measures.discount_rate(draws)
-    cost = np.sum(found.yearly * discount_factors(rate, years), axis=1) + measures.present_cost(
-        inputs, draws, years, rate
-    )
+    cost = np.sum(found.yearly * discount_factors(rate, years), axis=1)
+    cost = cost + measures.present_cost(inputs, draws, years, rate)
     sample.add("seismic.life_cycle_cost", f"Life-cycle cost of earthquakes and measures, {years} years", "money", cost)
-    for asset, chances in zip(inputs.section.assets, ever, strict=True):
+    for asset, chances in zip(inputs.section.assets, at_least_once, strict=True):
         for state in range(1, len(asset.loss_ratios) + 1):
             label = f"{asset.name}: damage state {state} or worse within {years} years"
             sample.add(f"seismic.assets.{asset.name}.reaches_{state}", label, "probability", chances[:, state - 1])
@@ -73,10 +74,8 @@ def scenario_earthquake(inputs: SeismicInputs, point: Draws) -> tuple[Cells, str
         levels = np.array([by_site[site] for site in inputs.sites])
         return shaking.one_cell(levels), f"shaking of {', '.join(f'{x:g}' for x in dict.fromkeys(levels))} {unit}"
     if hazard and (quake.return_period if quake else not inputs.sources):
-        factor, years = (
-            float(point["seismic.hazard_factor"][0]),
-            (quake and quake.return_period) or DEFAULT_RETURN_PERIOD,
-        )
+        factor = float(point["seismic.hazard_factor"][0])
+        years = (quake and quake.return_period) or DEFAULT_RETURN_PERIOD
         rate = np.clip(1 / years / factor, *hazard.rates[[-1, 0]])
         level = hazard.intensity_at(rate)
         return shaking.one_cell(np.array([level])), f"the {1 / rate / factor:,.0f}-year shaking of {level:.3g} {unit}"
@@ -93,9 +92,10 @@ def after_earthquake(
 ) -> tuple[Array, dict[str, liquidity.Statement]]:
     """Record what the scenario earthquake costs. Returns the mean loss that the firm keeps, and the statements."""
     draws, key = sample.draws, "seismic.earthquake"
-    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), seed=sample.seed, memo=memo)
+    table = events.one_earthquake(inputs, draws, cell, max(sample.events // 4, 256), sample.seed, memo)
     mean, ranked = liquidity.mean_event(table), np.sort(table.loss, axis=1)
-    sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", (mean.repair + mean.business)[:, 0])
+    loss = (mean.repair + mean.business)[:, 0]
+    sample.add(f"{key}.loss", "Scenario earthquake: mean loss", "money", loss, headline=not inputs.shaken)
     label = f"Scenario earthquake: loss not exceeded with {SEVERE:.0%}"
     levels = (np.arange(ranked.shape[1]) + 0.5) / ranked.shape[1]
     by_draw, pooled = np.quantile(ranked, SEVERE, axis=1, method="hazen"), sample.pooled(ranked, levels, SEVERE)
@@ -109,14 +109,10 @@ def after_earthquake(
     if with_severe:
         cases["severe"] = liquidity.severe_event(table, SEVERE)
     statements = {name: liquidity.statement(inputs, draws, event) for name, event in cases.items()}
-    year, ready = statements["mean"], measures.facilities(draws)
-    for name in ("operating", "investing", "financing", "closing"):
-        label = f"Year of the scenario earthquake: {name} cash flow"
-        if name == "closing":
-            label = "Year of the scenario earthquake: closing cash"
-        sample.add(f"{key}.{name}", label, "money", getattr(year, name))
-    at_end, at_worst = (np.maximum(-cash - ready, 0) for cash in (year.closing, year.lowest))
-    loss = "at the scenario earthquake's mean loss"
-    sample.add(f"{key}.funding_gap", f"Funding gap at the year's end, {loss}", "money", at_end)
-    sample.add(f"{key}.peak_gap", f"Funding gap in the worst month, {loss}", "money", at_worst)
+    year, at_mean = statements["mean"], "at the scenario earthquake's mean loss"
+    for name in ("operating", "investing", "financing"):
+        sample.add(f"{key}.{name}", f"Year of the scenario earthquake: {name} cash flow", "money", year[name])
+    sample.add(f"{key}.closing", "Year of the scenario earthquake: closing cash", "money", year["closing"])
+    sample.add(f"{key}.funding_gap", f"Funding gap at the year's end, {at_mean}", "money", year["funding_gap"])
+    sample.add(f"{key}.peak_gap", f"Funding gap in the worst month, {at_mean}", "money", year["peak_gap"])
     return table.net.mean(axis=1), statements

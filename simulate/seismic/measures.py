@@ -24,7 +24,7 @@ def discount_rate(draws: Draws) -> Array:
 
 
 def insured(inputs: SeismicInputs, draws: Draws, repair: Array, business: Array) -> Array:
-    """What the insurer pays for each earthquake."""
+    """``(draw, event)``: ``min(share * max(loss - deductible, 0), limit)``, in the study's money."""
     if (policy := inputs.section.insurance) is None:
         return np.zeros(repair.shape)
     deductible, share, limit = (_of(draws, f"insurance.{key}")[:, None] for key in ("deductible", "share", "limit"))
@@ -33,7 +33,7 @@ def insured(inputs: SeismicInputs, draws: Draws, repair: Array, business: Array)
 
 
 def payout(inputs: SeismicInputs, draws: Draws, log_intensity: Array) -> Array:
-    """What the derivative pays for each earthquake."""
+    """``(draw, event)``: the derivative pays in full at its trigger, or linearly from there to its exhaustion."""
     if (terms := inputs.section.derivative) is None:
         return np.zeros(log_intensity.shape)
     if terms.exhaustion is None:
@@ -50,7 +50,7 @@ def facilities(draws: Draws) -> Array:
 
 def _retrofit_payments(inputs: SeismicInputs, draws: Draws, *, financed: bool = True) -> Array:
     """``(draw, year)`` from today until any loan is repaid."""
-    retrofit, cost = inputs.section.retrofit, _of(draws, "retrofit.cost")[:, None]
+    retrofit, cost = inputs.seismic.retrofit if inputs.seismic else None, _of(draws, "retrofit.cost")[:, None]
     if not (financed and retrofit and retrofit.loan_years):
         return cost
     annuity = cost / discount_factors(_of(draws, "retrofit.loan_rate"), retrofit.loan_years).sum(axis=1, keepdims=True)
@@ -60,12 +60,10 @@ def _retrofit_payments(inputs: SeismicInputs, draws: Draws, *, financed: bool = 
 def outlays(inputs: SeismicInputs, draws: Draws, years: int, *, financed: bool = True) -> Array:
     """``(draw, years + 1)``: what the measures cost today and in each year. Unless ``financed``, no loan is taken."""
     paid = np.zeros((draws_in(draws), years + 1))
-    if inputs.seismic is None:
-        return paid
-    carry = _of(draws, "reserve.amount") * (discount_rate(draws) - _of(draws, "reserve.interest"))
+    reserve_cost = _of(draws, "reserve.amount") * (discount_rate(draws) - _of(draws, "reserve.interest"))
     fee = _of(draws, "commitment_line.limit") * _of(draws, "commitment_line.fee")
     paid[:, 0] = sum(_of(draws, key) for key in _TODAY)
-    paid[:, 1:] = (carry + fee + sum(_of(draws, key) for key in _YEARLY))[:, None]
+    paid[:, 1:] = (reserve_cost + fee + sum(_of(draws, key) for key in _YEARLY))[:, None]
     retrofit = _retrofit_payments(inputs, draws, financed=financed)[:, : years + 1]
     paid[:, : retrofit.shape[1]] += retrofit
     return paid
@@ -76,19 +74,15 @@ def present_value(flows: Array, rate: Array) -> Array:
     return np.asarray(flows[:, 0] + np.sum(flows[:, 1:] * discount_factors(rate, flows.shape[1] - 1), axis=1))
 
 
-def present_cost(inputs: SeismicInputs, draws: Draws, years: int, rate: Array | float) -> Array:
+def present_cost(inputs: SeismicInputs, draws: Draws, years: int, rate: Array) -> Array:
     """The present value of the measures' cost over ``years``. A loan counts in full, however long it runs."""
-    rate = np.zeros(draws_in(draws)) + rate
-    if inputs.seismic is None:
-        return rate * 0
     loan = _retrofit_payments(inputs, draws)
-    return present_value(outlays(inputs, draws, years), rate) + present_value(
-        loan * (np.arange(loan.shape[1]) > years), rate
-    )
+    after_the_horizon = loan * (np.arange(loan.shape[1]) > years)
+    return present_value(outlays(inputs, draws, years), rate) + present_value(after_the_horizon, rate)
 
 
 def present_investment(inputs: SeismicInputs, draws: Draws, rate: Array) -> Array:
-    """The part of `present_cost` that buys something lasting: what is paid today, and a retrofit's loan."""
+    """The capital expenditure within `present_cost`: what is paid today, and a retrofit's loan."""
     return np.asarray(present_value(_retrofit_payments(inputs, draws), rate) + sum(_of(draws, key) for key in _TODAY))
 
 

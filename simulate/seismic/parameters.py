@@ -16,11 +16,11 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 def hazard_and_sites(inputs: SeismicInputs, given: Parameters, drawer: Drawer) -> dict[str, Parameter]:
-    """Each draw's hazard curve, and where the ``given`` curves have effects, what it takes to put each site in them."""
+    """Each draw's hazard curve, and where the ``given`` curves have effects, each site's place in its area."""
     found = {}
     if inputs.hazard and (choices := hazard.alternatives(inputs.hazard)):
         curves, weights = choices
-        chosen = np.searchsorted(np.cumsum(weights)[:-1], even_uniforms(drawer.count))
+        chosen = np.searchsorted(np.cumsum(weights)[:-1], stratified_uniforms(drawer.count))
         labels = {"intensity": [f"{level:g}" for level in inputs.hazard.intensities]}
         found[hazard.RATES] = Parameter(curves[chosen], inputs.hazard.rates, "believed", "hazard", "", labels, True)
     if not inputs.sites:
@@ -28,7 +28,8 @@ def hazard_and_sites(inputs: SeismicInputs, given: Parameters, drawer: Drawer) -
 
     def ranks(purpose: str) -> Array:
         """``(draw, site)``. A site has the same under all curves, so that a retrofit does not move it."""
-        return np.column_stack([even_uniforms(drawer.count, stream(drawer.seed, purpose, s)) for s in inputs.sites])
+        streams = (stream(drawer.seed, purpose, site) for site in inputs.sites)
+        return np.column_stack([stratified_uniforms(drawer.count, rng) for rng in streams])
 
     def by_site(draws: Array, point: Array | float) -> Parameter:
         points, labels = np.full(len(inputs.sites), point), {"site": list(inputs.sites)}
@@ -44,8 +45,8 @@ def hazard_and_sites(inputs: SeismicInputs, given: Parameters, drawer: Drawer) -
     return found
 
 
-def even_uniforms(count: int, rng: np.random.Generator | None = None) -> Array:
-    """One number from each of ``count`` equal stretches of 0 to 1. Those of the simulated draws are even too.
+def stratified_uniforms(count: int, rng: np.random.Generator | None = None) -> Array:
+    """Stratified uniforms: one from each of ``count`` equal strata. Those of the simulated draws are stratified too.
 
     Their order is random with ``rng``. Without, it follows the golden ratio, so that any run of them is nearly even.
     """

@@ -58,10 +58,8 @@ def plant(inputs: SeismicInputs, draws: Draws, *, retrofitted: bool = True) -> P
     for position, (at, name, _) in enumerate(events):
         key = f"seismic.assets.{assets[at].name}.follow_on.{name}"
         chance[:, position, : len(assets[at].loss_ratios)] = draws[f"{key}.probabilities"]
-        follow_ratio[:, position], follow_days[:, position] = (
-            draws[f"{key}.loss_ratio"],
-            draws[f"{key}.downtime_days"] * downtime_factor,
-        )
+        follow_ratio[:, position] = draws[f"{key}.loss_ratio"]
+        follow_days[:, position] = draws[f"{key}.downtime_days"] * downtime_factor
     places = {(at, name): position for position, (at, name, _) in enumerate(events)}
     tabulated = {name: c.nrml.tabulated for name, c in inputs.curves.items() if c.nrml and c.nrml.tabulated is not None}
     tables = np.zeros((len(tabulated), shape[2], len(GRID)))
@@ -113,11 +111,11 @@ def _probit_scatter(ratios: Array, cv: float) -> Array:
 
     Its variance is ``r (1 - r) - 2 T(h, 1 / sqrt(1 + 2 s^2))``, with Owen's T and ``h`` the probit of the mean ``r``.
     """
-    means, back = np.unique(ratios, return_inverse=True)
+    means, place = np.unique(ratios, return_inverse=True)
     target, low, high = (means * (1 - means) - (cv * means) ** 2) / 2, np.zeros(len(means)), np.ones(len(means))
     for _ in range(30):
         middle = (low + high) / 2
         over = special.owens_t(special.ndtri(means), middle) > target
         low, high = np.where(over, low, middle), np.where(over, middle, high)
     scatter = np.where((means > 0) & (means < 1), np.sqrt((high**-2.0 - 1) / 2), 0.0)
-    return np.asarray(scatter[back.ravel()].reshape(ratios.shape))
+    return np.asarray(scatter[place.ravel()].reshape(ratios.shape))

@@ -10,17 +10,17 @@ from firmrisk.data.vetted.fragility import GRID
 from firmrisk.data.vetted.seismic import Hazard, SeismicInputs
 from firmrisk.simulate.seismic.earthquakes.hazard import relative_log_rates
 from firmrisk.simulate.seismic.earthquakes.occurrence import Occurrence
-from firmrisk.simulate.seismic.earthquakes.shaking import CELL_WIDTH, cells, relative_shares, source_cells
+from firmrisk.simulate.seismic.earthquakes.shaking import CELL_WIDTH, all_cells, relative_shares, source_cells
 from firmrisk.simulate.seismic.kernels.arrays import Cells, Plant
 
 EXTRAPOLATED = 3.0
 """How far below the hazard curve's first point, in log intensity, the loss that it leaves out is sought."""
 
 
-def reached_in_cells(kinds: Cells, assets: Plant, asset: int) -> Array:
-    """``(draw, cell, state)``: the probability that an earthquake of each cell brings an asset to each state."""
-    margin = kinds.log_intensity[:, assets.site[asset], None] - assets.log_medians[:, None, asset]
-    spread = np.hypot(assets.betas[:, None, asset], kinds.sd[:, None])
+def reached_in_cells(cells: Cells, assets: Plant, asset: int) -> Array:
+    """``(draw, cell, state)``: ``P(state or worse) = Phi((log intensity - log median) / sqrt(beta^2 + sd^2))``."""
+    margin = cells.log_intensity[:, assets.site[asset], None] - assets.log_medians[:, None, asset]
+    spread = np.hypot(assets.betas[:, None, asset], cells.sd[:, None])
     return np.asarray(np.minimum.accumulate(special.ndtr(margin / spread), axis=-1))
 
 
@@ -48,7 +48,7 @@ def _fragility_at(log_intensity: float, assets: Plant, asset: int) -> Array:
 
 
 def reached_on_curve(hazard: Hazard, draws: Draws, assets: Plant, asset: int) -> Array:
-    """``(draw, state)``: the same probability for an earthquake that exceeds the curve's first point.
+    """``(draw, state)``: ``P(state or worse)`` in an earthquake that exceeds the curve's first point.
 
     It is integrated by parts, which counts all shaking above the last point as that point.
     """
@@ -67,27 +67,30 @@ def reached(inputs: SeismicInputs, draws: Draws, assets: Plant, asset: int) -> A
 
 def _reached_by_table(inputs: SeismicInputs, draws: Draws, assets: Plant, asset: int) -> Array:
     """The same for a tabulated curve: its mean over each cell's shaking, summed over each origin's cells."""
-    kinds, table = cells(inputs), assets.tables[assets.table_of[asset]]
-    medians, back = np.unique(assets.log_medians[:, asset, 0], return_inverse=True)
-    margin = kinds.log_intensity[:, assets.site[asset]] - medians[:, None]
+    cells, table = all_cells(inputs), assets.tables[assets.table_of[asset]]
+    medians, row_of_draw = np.unique(assets.log_medians[:, asset, 0], return_inverse=True)
+    margin = cells.log_intensity[:, assets.site[asset]] - medians[:, None]
     chance, step = np.empty((*margin.shape, len(table))), GRID[1] - GRID[0]
-    spread = np.where(kinds.width > 0, CELL_WIDTH / np.sqrt(12), kinds.sd)
+    spread = np.where(cells.width > 0, CELL_WIDTH / np.sqrt(12), cells.sd)
     for sd in np.unique(spread):
         smooth = ndimage.gaussian_filter1d(table, sd / step, mode="nearest", truncate=6) if sd else table
         chance[:, spread == sd] = np.stack([np.interp(margin[:, spread == sd], GRID, each) for each in smooth], axis=-1)
-    relative = relative_shares(inputs, draws)
-    shares = kinds.share[:, None] * (1.0 if relative is None else relative[..., None])
-    return np.asarray(np.add.reduceat(chance[back] * shares, np.unique(kinds.origin, return_index=True)[1], axis=1))
+    shares = (cells.share * relative_shares(inputs, draws))[..., None]
+    first_cells = np.unique(cells.origin, return_index=True)[1]
+    return np.asarray(np.add.reduceat(chance[row_of_draw] * shares, first_cells, axis=1))
 
 
 def bill_steps(assets: Plant, asset: int) -> Array:
-    """``(draw, state)``: what reaching each state adds to the mean repair bill, follow-on events included."""
-    spared = {-1: 1 - assets.ratios[:, asset]}
+    """``(draw, state)``: what reaching each state adds to the mean repair bill, follow-on events included.
+
+    Each event of the tree destroys a share of what is still undamaged. The tree's root, the shaking itself, is -1.
+    """
+    undamaged = {-1: 1 - assets.ratios[:, asset]}
     for event in reversed(range(assets.follow_start[asset], assets.follow_start[asset + 1])):
-        chance, left = assets.follow_chance[:, event], (1 - assets.follow_ratio[:, [event]]) * spared.get(event, 1.0)
+        chance, left = assets.follow_chance[:, event], (1 - assets.follow_ratio[:, [event]]) * undamaged.get(event, 1.0)
         before = int(assets.follow_after[event])
-        spared[before] = spared.get(before, 1.0) * (1 - chance + chance * left)
-    return np.asarray(np.diff(1 - spared[-1], prepend=0) * assets.value[:, [asset]])
+        undamaged[before] = undamaged.get(before, 1.0) * (1 - chance + chance * left)
+    return np.asarray(np.diff(1 - undamaged[-1], prepend=0) * assets.value[:, [asset]])
 
 
 def end_shares(hazard: Hazard, assets: Plant) -> tuple[float, float]:
@@ -120,10 +123,10 @@ def damage(
 
     With ``when``, also each asset's ``(draw, state)`` probability of reaching each state at least once.
     """
-    repair, ever = np.zeros((len(assets.value), 1)), []
+    repair, at_least_once = np.zeros((len(assets.value), 1)), []
     for asset in range(len(assets.site)):
         chance = reached(inputs, draws, assets, asset)
         repair = repair + np.einsum("dos,ds->do", chance, bill_steps(assets, asset))
         if when:
-            ever.append(np.column_stack([when.any_of(each) for each in chance.transpose(2, 0, 1)]))
-    return repair, ever
+            at_least_once.append(np.column_stack([when.any_of(each) for each in chance.transpose(2, 0, 1)]))
+    return repair, at_least_once

@@ -1,21 +1,23 @@
-"""Measures against the base case, and against one another, on the same draws and earthquakes."""
+"""Measures against the base case, and against one another, on the same draws and earthquakes; and when to retrofit."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.parameters import Array, spread_over
+from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.results import Meaning
 from firmrisk.data.study.measures import MEASURES
 from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.simulate.figures import Estimate, band, difference, summarise
-from firmrisk.simulate.seismic import measures, timing
-from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors
+from firmrisk.simulate.seismic import measures
+from firmrisk.simulate.seismic.earthquakes.occurrence import discount_factors, occurrence, renewal_of
+from firmrisk.simulate.seismic.earthquakes.renewal import rupture_probability, ruptures
 from firmrisk.simulate.seismic.liquidity import Statement
 from firmrisk.simulate.seismic.losses import Losses
 from firmrisk.simulate.seismic.sample import Sample
@@ -41,7 +43,7 @@ class Case:
 
     inputs: SeismicInputs
     main: Evaluation
-    centre: Evaluation
+    plug_in: Evaluation
     measures: tuple[str, ...] = ()
     """Those that a scenario takes, drops or changes."""
     comparable: bool = False
@@ -61,14 +63,14 @@ def appraise(case: Case, base: Case | None) -> Case:
     changed = {key for key, value in case.inputs.section if value != getattr(base.inputs.section, key)}
     taken = tuple(key for key in MEASURES if key in changed)
     alike = changed <= {*MEASURES, *_PHYSICAL} and case.inputs.valuation == base.inputs.valuation
-    margins = [each.centre.sample.draws.get("seismic.gross_profit", [0.0])[0] for each in (case, base)]
+    margins = [each.plug_in.sample.draws.get("seismic.gross_profit", [0.0])[0] for each in (case, base)]
     alike = alike and margins[0] == margins[1]  # With a ledger, a change to [orders] can move it.
     if not (taken and alike and case.inputs.shaken):
         return replace(case, measures=taken)
-    timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []
     pairs = [(case.main, base.main)]
-    if case.centre is not case.main:
-        pairs.append((case.centre, base.centre))
+    if case.plug_in is not case.main:
+        pairs.append((case.plug_in, base.plug_in))
+    timed, tables = taken == ("retrofit",) and base.inputs.section.retrofit is None, []
     for ours, theirs in pairs:
         _economics(case.inputs, ours, base.inputs, theirs)
         tables.append(_best_year(case.inputs, ours, theirs) if timed else None)
@@ -81,14 +83,11 @@ def _aligned(values: Array, source: Sample, target: Sample) -> Array:
 
 
 def _economics(inputs: SeismicInputs, ours: Evaluation, base_inputs: SeismicInputs, theirs: Evaluation) -> None:
+    """Add NPV, IRR and benefit over cost, where the benefit is the discounted fall in the expected yearly loss."""
     assert ours.losses is not None
     assert theirs.losses is not None
     sample, years, rate = ours.sample, inputs.years, measures.discount_rate(ours.sample.draws)
-    old = theirs.sample.draws
-
-    def base(values: Array) -> Array:
-        return _aligned(values, theirs.sample, sample)
-
+    old, base = theirs.sample.draws, partial(_aligned, source=theirs.sample, target=sample)
     cost = measures.present_cost(inputs, sample.draws, years, rate)
     cost = cost - base(measures.present_cost(base_inputs, old, years, measures.discount_rate(old)))
     outlays = measures.outlays(inputs, sample.draws, years, financed=False)
@@ -101,12 +100,10 @@ def _economics(inputs: SeismicInputs, ours: Evaluation, base_inputs: SeismicInpu
         key, benefit = f"seismic.measure.{prefix}", np.sum(saved * discount_factors(rate, years), axis=1)
         sample.add(f"{key}npv", f"NPV of the measure, {years} years{words}", "money", benefit - cost)
         irr = measures.internal_rate(np.pad(saved, ((0, 0), (1, 0))) - outlays)
-        sample.figures[f"{key}irr"] = sample.estimate(
-            Meaning(f"IRR of the measure{words}", "fraction", lead="median"), irr
-        )
-        sample.add(
-            f"{key}benefit_cost", f"Benefit-cost ratio{words}", "number", benefit / np.where(cost > 0, cost, np.nan)
-        )
+        meaning = Meaning(f"IRR of the measure{words}", "fraction", lead="median")
+        sample.figures[f"{key}irr"] = sample.estimate(meaning, irr)
+        ratio = benefit / np.where(cost > 0, cost, np.nan)
+        sample.add(f"{key}benefit_cost", f"Benefit-cost ratio{words}", "number", ratio)
 
 
 def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> pd.DataFrame:
@@ -116,11 +113,10 @@ def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> p
     sample = ours.sample
     saving = sample.by_batch(_aligned(theirs.losses.net, theirs.sample, sample) - ours.losses.net).mean(axis=1)
     some = spread_over(sample.count, TIMED_DRAWS)
-    plans = timing.npv_by_year(
-        inputs, {name: each[some * sample.batches] for name, each in sample.draws.items()}, saving[some]
-    )
-    watching = plans[1].mean(axis=0) > plans[0].mean(axis=0) + 1e-9 * np.abs(plans[0]).max()
-    npv = np.where(watching, plans[1], plans[0])
+    draws = {name: each[some * sample.batches] for name, each in sample.draws.items()}
+    committed, conditional = _npv_by_year(inputs, draws, saving[some])
+    conditional_wins = conditional.mean(axis=0) > committed.mean(axis=0) + 1e-9 * np.abs(committed).max()
+    npv = np.where(conditional_wins, conditional, committed)
     mean = npv.mean(axis=0)
     best = int(mean.argmax())
     for name, meaning, value in (
@@ -130,8 +126,35 @@ def _best_year(inputs: SeismicInputs, ours: Evaluation, theirs: Evaluation) -> p
         sample.figures[f"seismic.measure.{name}"] = Estimate(meaning, np.array([value], float))
     wins = np.bincount(np.c_[npv, np.zeros(len(npv))].argmax(axis=1), minlength=inputs.years + 1)[:-1] / len(npv)
     return pd.DataFrame(
-        {"year": np.arange(inputs.years), "drop_after_rupture": watching, "best": wins, "npv": list(npv.T)}
+        {"year": np.arange(inputs.years), "drop_after_rupture": conditional_wins, "best": wins, "npv": list(npv.T)}
     )
+
+
+def _npv_by_year(inputs: SeismicInputs, draws: Draws, saving: Array) -> tuple[Array, Array]:
+    """``(draw, year)``: today's NPV of a retrofit after 0, 1, 2... years, with the horizon's end held.
+
+    ``saving`` is what it saves in one earthquake of each origin. The first array commits to the year. The second
+    drops the plan if the renewal source that matters most ruptures meanwhile, since its clock then starts again.
+    """
+    years, rate = inputs.years, measures.discount_rate(draws)
+    when, discount = occurrence(inputs, draws, years), discount_factors(rate, years)
+    cost = measures.present_cost(inputs, draws, years, rate)[:, None] * discount * (1 + rate[:, None])
+
+    def from_each_year_on(yearly: Array) -> Array:
+        return np.asarray(np.cumsum((yearly * discount)[:, ::-1], axis=1)[:, ::-1])
+
+    committed = from_each_year_on(when.yearly(saving)) - cost
+    if not when.more_than:
+        return committed, committed
+    savings_by_origin = np.mean(when.total(discount) * saving, axis=0)
+    origin = max(when.more_than, key=lambda each: savings_by_origin[each])
+    mean, alpha, elapsed = renewal_of(inputs.sources[origin], draws)
+    conditional = committed - from_each_year_on(when.expected[origin] * saving[:, [origin]])
+    for wait in range(years):
+        expected = np.diff(ruptures(years - wait, mean, alpha, elapsed + wait).sum(axis=1))
+        conditional[:, wait] += saving[:, origin] * np.sum(expected * discount[:, wait:], axis=1)
+        conditional[:, wait] *= 1 - rupture_probability(wait, mean, alpha, elapsed)
+    return committed, conditional
 
 
 def rank(base: Case, scenarios: Mapping[str, Case], interval: float) -> dict[str, pd.DataFrame]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point, draw_count, spread_over, take
+from firmrisk.data.parameters import Array, Draws, Parameters, arrays, draw_count, spread_over
 from firmrisk.data.results import Kind, Meaning, Measure
 from firmrisk.simulate.figures import Estimate
 from firmrisk.simulate.quantiles import pseudo_values
@@ -29,6 +29,7 @@ class Sample:
     events: int
     seed: int
     chosen: Indices | None = None
+    """Which of the study's draws these are, if not all."""
     figures: dict[str, Estimate] = field(default_factory=dict)
 
     @classmethod
@@ -49,22 +50,10 @@ class Sample:
         batches = 8 if len(chosen) == 1 else 2
         rows = len(chosen) * batches
         wanted = paths / rows if paths else max(EVENTS, 2**19 / rows)
-        events = 2 ** int(
-            np.log2(np.clip(wanted, LEAST_EVENTS, max(min(MOST_EVENTS, MOST_EVENTS_IN_ALL / rows), LEAST_EVENTS)))
-        )
+        affordable = np.clip(MOST_EVENTS_IN_ALL / rows, LEAST_EVENTS, MOST_EVENTS)
+        events = 2 ** int(np.log2(np.clip(wanted, LEAST_EVENTS, affordable)))
         draws = {name: each[np.repeat(chosen, batches)] for name, each in arrays(parameters).items()}
         return cls(draws, len(chosen), batches, events, seed, thinned)
-
-    @classmethod
-    def at_point(cls, parameters: Parameters, seed: int) -> Sample:
-        """The point estimate alone."""
-        return cls.of(at_point(parameters), seed, 2**17)
-
-    @classmethod
-    def for_curves(cls, parameters: Parameters, seed: int, most: int, events: int) -> Sample:
-        """A few draws in one batch, with so many events that a band holds little noise."""
-        chosen = spread_over(draw_count(parameters), most if any(p.uncertain for p in parameters.values()) else 1)
-        return cls(arrays(take(parameters, chosen)), len(chosen), 1, events if len(chosen) > 1 else MOST_EVENTS, seed)
 
     def by_batch(self, values: Array) -> Array:
         """``(row, ...)`` as ``(draw, batch, ...)``."""

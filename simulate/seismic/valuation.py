@@ -19,7 +19,7 @@ from firmrisk.simulate.seismic.sample import Detail, Sample
 
 NAMED_LEVELS = (0.99, 0.95, 0.9, 0.5)
 SAFETY_GRID = special.expit(np.linspace(-12, 12, 241))
-"""Each draw's curve reaches far into both tails, since one draw's extremes are another's middle."""
+"""Each draw's curve reaches far into both tails, since a quantile pooled over the draws can lie there."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,10 @@ def level_name(level: float) -> str:
     return "valuation.value_p" + f"{100 * level:g}".replace(".", "_")
 
 
-def _label(level: float) -> str:
-    return f"Value exceeded with {100 * level:g}% probability"
-
-
 def risk_value(
     inputs: SeismicInputs, sample: Sample, table: Earthquakes | None, losses: Losses | None, memo: Memo, detail: Detail
 ) -> RiskValue:
-    """Record the value's figures. Both curves bear the cost of the measures."""
+    """Record the value's figures. The curves with and without earthquakes both bear the cost of the measures."""
     section, draws = inputs.valuation, sample.draws
     assert section is not None
     rate, years = draws["valuation.discount_rate"], section.years
@@ -58,47 +54,38 @@ def risk_value(
     invested = draws.get("valuation.invested_capital", firm.mean)
     firm = replace(firm, mean=firm.mean - measures.present_cost(inputs, draws, years, rate))
     debt = draws.get("valuation.debt", np.zeros(len(rate)))[:, None]
-    calm, calm_below = value.value_without(firm, safety, debt)
-    mean, values, below, quakes = firm.mean, calm, calm_below, None
+    without, below_without = value.value_without(firm, safety, debt)
+    mean, values, below, quakes = firm.mean, without, below_without, None
     if table and losses:
         when = occurrence(inputs, draws, years, memo)
         discount = None if inputs.section.conventions == "paper" else discount_factors(rate, years)
         mean = firm.mean - np.sum(when.total(1.0 if discount is None else discount) * losses.net, axis=1)
         quakes = table, compound.streams(table, when)
         values, below = value.value_distribution(firm, table.net, quakes[1], discount, safety, debt)
-    found = RiskValue(safety, values, calm, invested)
+    found = RiskValue(safety, values, without, invested)
 
     sample.add("valuation.value", "Enterprise value by discounted cash flow", "money", mean, headline=True)
-    if detail == "draws":
-        at = found.position(section.safety_level)
-        sample.add(
-            level_name(section.safety_level), _label(section.safety_level), "money", values[:, at], headline=True
-        )
-        return found
     for level in levels:
-        name, label, at = level_name(level), _label(level), found.position(level)
+        name, label, at = level_name(level), f"Value exceeded with {100 * level:g}% probability", found.position(level)
+        if detail == "draws":  # The study's own safety level comes first, and is the only headline.
+            sample.add(name, label, "money", values[:, at], headline=True)
+            return found
         pooled = sample.pooled(values, 1 - safety, 1 - level)
         sample.add(name, label, "money", values[:, at], headline=level == section.safety_level, pooled=pooled)
         if losses:
-            label = f"Value exceeded with {100 * level:g}% probability, without earthquakes"
-            pooled = sample.pooled(calm, 1 - safety, 1 - level)
-            sample.add(f"{name}_without_earthquakes", label, "money", calm[:, at], pooled=pooled)
+            label_without, pooled = f"{label}, without earthquakes", sample.pooled(without, 1 - safety, 1 - level)
+            sample.add(f"{name}_without_earthquakes", label_without, "money", without[:, at], pooled=pooled)
     if losses:
         sample.add("valuation.value_without_earthquakes", "Mean value without earthquakes", "money", firm.mean)
     elif firm.sample is None:
         sample.add("valuation.value_sd", "Standard deviation of the value, given the parameters", "money", firm.sd)
     _for_investors(inputs, sample, found, mean)
     if section.debt is not None:
-        label = "Probability that value is below debt"
-        sample.add("valuation.below_debt", label, "probability", below[:, 0], measure=REAL_WORLD)
+        name, label = "valuation.below_debt", "Probability that value is below debt"
+        sample.add(name, label, "probability", below[:, 0], measure=REAL_WORLD)
         if losses:
-            sample.add(
-                "valuation.below_debt_without_earthquakes",
-                f"{label}, without earthquakes",
-                "probability",
-                calm_below[:, 0],
-                measure=REAL_WORLD,
-            )
+            name, label = f"{name}_without_earthquakes", f"{label}, without earthquakes"
+            sample.add(name, label, "probability", below_without[:, 0], measure=REAL_WORLD)
     if section.cash is not None:
         chance = liquidity.cash_runs_out(inputs, draws, quakes, max(sample.events // 4, 256), sample.seed)
         sample.add("valuation.cash_runs_out", f"Probability that cash runs out, {years} years", "probability", chance)
@@ -122,17 +109,15 @@ def _for_investors(inputs: SeismicInputs, sample: Sample, found: RiskValue, mean
     level, draws = inputs.valuation.safety_level, sample.draws
     at, percent = found.position(level), 100 * level
     for name, rates in returns(inputs, sample, found.with_earthquakes, found.invested).items():
-        label, pooled = (
-            f"{name.upper()} a year, at {percent:g}% safety",
-            sample.pooled(rates, 1 - found.safety, 1 - level),
-        )
+        label = f"{name.upper()} a year, at {percent:g}% safety"
+        pooled = sample.pooled(rates, 1 - found.safety, 1 - level)
         sample.add(f"valuation.{name}", label, "fraction", rates[:, at], pooled=pooled)
     if (debt := draws.get("valuation.debt")) is not None:
         sample.add("valuation.shareholder_value", "Shareholder value: the mean less debt", "money", mean - debt)
     if inputs.shaken:
         lost = found.without_earthquakes[:, at] - found.with_earthquakes[:, at]
-        shaken, calm = (sample.figures[level_name(level) + end].central for end in ("", "_without_earthquakes"))
-        pooled = np.broadcast_to(calm.batches - shaken.batches, (sample.count, sample.batches)).ravel()
+        with_them, without = (sample.figures[level_name(level) + end].central for end in ("", "_without_earthquakes"))
+        pooled = np.broadcast_to(without.batches - with_them.batches, (sample.count, sample.batches)).ravel()
         label = f"Value lost to earthquakes, at {percent:g}% safety"
         sample.add("valuation.impairment", label, "money", lost, pooled=pooled)
         if (shares := draws.get("valuation.market_cap")) is not None:

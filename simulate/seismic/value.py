@@ -46,22 +46,25 @@ def business(section: ValuationSection, draws: Draws, *, paths: int = 1024, seed
         from_year_on = np.cumsum(weights[:, ::-1], axis=1)
         mean = np.sum(weights * (start[:, None] + drift[:, None] * years), axis=1)
         return Business(fixed + mean, volatility * np.linalg.norm(from_year_on, axis=1))
-    worth = weights * start[:, None] * np.exp(drift[:, None] * years)
-    sample = _geometric(worth, volatility, min(paths, MOST_PATHS), seed) - worth.sum(axis=1, keepdims=True)
+    present_flows = weights * start[:, None] * np.exp(drift[:, None] * years)
+    mean = present_flows.sum(axis=1)
+    sample = _geometric(present_flows, volatility, min(paths, MOST_PATHS), seed) - mean[:, None]
     low, middle, top = np.quantile(sample, [0.01, 0.5, 0.9995], axis=1)
-    return Business(fixed + worth.sum(axis=1), (middle - low) / special.ndtri(0.99), np.minimum(sample, top[:, None]))
+    return Business(fixed + mean, (middle - low) / special.ndtri(0.99), np.minimum(sample, top[:, None]))
 
 
-def _geometric(worth: Array, volatility: Array, paths: int, seed: int) -> Array:
-    """Sums of lognormal years. A Householder reflection puts most of the variance on the best-stratified shock."""
-    count, years = worth.shape
-    reflector = np.cumsum(worth[:, ::-1], axis=1)[:, ::-1]
+def _geometric(present_flows: Array, volatility: Array, paths: int, seed: int) -> Array:
+    """``(draw, path)``: the sum over years ``i`` of ``present_flows[i] exp(volatility W_i - volatility^2 i / 2)``.
+
+    ``W`` is a standard random walk. A Householder reflection puts most of the variance on the first Sobol column.
+    """
+    count, years = present_flows.shape
+    reflector = np.cumsum(present_flows[:, ::-1], axis=1)[:, ::-1]
     reflector = reflector / np.linalg.norm(reflector, axis=1, keepdims=True) + np.eye(years)[0]
     reflector /= np.linalg.norm(reflector, axis=1, keepdims=True)
-    walk = (
-        np.cumsum(np.eye(years) - 2 * reflector[:, :, None] * reflector[:, None, :], axis=2) * volatility[:, None, None]
-    )
-    median = worth * np.exp(-(volatility[:, None] ** 2) * np.arange(1, years + 1) / 2)
+    reflection = np.eye(years) - 2 * reflector[:, :, None] * reflector[:, None, :]
+    walk = np.cumsum(reflection, axis=2) * volatility[:, None, None]
+    median = present_flows * np.exp(-(volatility[:, None] ** 2) * np.arange(1, years + 1) / 2)
     sums, chunk = [], max(SAMPLED_AT_ONCE // (paths * years), 1)
     for start in range(0, count, chunk):
         part = slice(start, start + chunk)
@@ -94,7 +97,7 @@ def value_distribution(
 
 
 def yearly_return(value: Array, invested: Array, rate: Array, years: int) -> Array:
-    """The yearly return on ``invested`` that a present ``value`` amounts to: -100% once nothing is left."""
+    """``(1 + rate) (value / invested)^(1 / years) - 1`` for a present ``value``: -100% once nothing is left."""
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = (np.maximum(value, 0) / invested) ** (1 / years)
     return np.where(invested > 0, (1 + rate) * growth - 1, np.nan)

@@ -15,7 +15,7 @@ from support.commands import ENVIRONMENT, command
 from support.studies import written
 
 import firmrisk
-from firmrisk.workflows.portfolio.cluster import local_workers
+from firmrisk.workflows.portfolio.cluster import _release_probe, local_workers
 
 pytestmark = pytest.mark.slow
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -62,6 +62,13 @@ def test_no_workers_or_one_of_another_release_is_refused_with_nothing_written(st
     with pytest.raises(firmrisk.InputError, match=r"has firmrisk 0\.0\.7"):
         firmrisk.portfolio(firms, book, scheduler=address(tmp_path, 1))
     assert not book.exists()
+
+
+@pytest.mark.parametrize("changed", ["kernel.py", "fitter.py", "analysis.py", "record.py"])
+def test_a_change_in_any_layer_that_computes_makes_another_release(monkeypatch, changed):
+    before, read = _release_probe()(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: b"other" if path.name == changed else read(path))
+    assert _release_probe()() != before
 
 
 def test_a_lost_scheduler_gives_a_message_and_keeps_the_finished_firms(start, tmp_path):

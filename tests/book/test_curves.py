@@ -19,7 +19,7 @@ FEW_DRAWS = {"chains": 1, "draws": 200, "precision": 0.5}
 
 
 def test_a_book_takes_the_curves_yearly_hazards_and_shared_draw_but_not_its_period_effect(tmp_path, monkeypatch):
-    monkeypatch.setattr(portfolio, "drawn", lambda run, clock: run)
+    monkeypatch.setattr(portfolio, "with_report", lambda run, clock: run)
     path = stated_curve(tmp_path / "curve.npz", defaults(), features=())
     curve = read_curve(path.read_bytes(), "")
     later = curve.coefficients.copy()

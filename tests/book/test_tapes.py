@@ -28,7 +28,7 @@ STORED = Path(__file__).parents[1] / "promises/format_1/portfolio"
 @pytest.fixture
 def book(tmp_path, monkeypatch):
     """Runs a table, given as CSV text or a frame. Only the test of the documents draws them."""
-    monkeypatch.setattr(portfolio, "drawn", lambda run, clock: run)
+    monkeypatch.setattr(portfolio, "with_report", lambda run, clock: run)
 
     def book(table, template=None, out="book", **options):
         text = table if isinstance(table, str) else table.to_csv(index=False)
@@ -242,11 +242,45 @@ def test_a_book_of_release_0_1_serves_as_the_earlier_book(book, tmp_path):
     assert "portfolio.since" in concerns(run)  # One of its PDs was risk-neutral.
 
 
+def test_a_respelt_name_is_the_same_firm_and_an_unlike_earlier_book_draws_a_warning(book, tmp_path):
+    book("firm,exposure,pd\nAcme Ltd,100,0.02\nB,-1,0.02\n", {"firm": {"money": "EUR million"}}, "old")
+    run = book("firm,exposure,pd\nACME LTD,150,0.02\n", {"format": 1}, since=tmp_path / "old")
+    change = run.results["changes"]["portfolio.expected_loss"]
+    assert [change[key] for key in ("firms_gone", "firms_new", "exposures")] == pytest.approx([0, 0, 1])
+    assert re.search("left out some firms.*states its money", concerns(run)["portfolio.since"].message)
+
+
+def test_a_long_list_of_firms_that_failed_since_an_earlier_book_says_how_many_it_omits(book, tmp_path):
+    loans = pd.DataFrame({"firm": list("ABCDEFGH"), "exposure": 100, "pd": 0.02})
+    book(loans, {"format": 1}, "old")
+    run = book(loans.assign(exposure=[-1] * 7 + [100]), {"format": 1}, since=tmp_path / "old")
+    assert "count as gone: A, B, C, D, E and 2 more." in concerns(run)["portfolio.since"].message
+
+
+def test_a_refused_loan_is_no_further_firm(book):
+    run = book("firm,exposure,pd\nA,100,0.02\nA,-1,\nA,-2,\nB,5,0.02\n", {"format": 1})
+    assert concerns(run)["portfolio.inputs"].message.startswith("1 of 2 firms could not be run: A. For 1 of them")
+
+
+def test_a_scenario_that_fixes_every_parameter_has_no_interval(book):
+    template = {"firm": {"lgd": {"dist": "beta", "mean": 0.4, "sd": 0.1}}, "scenarios": {"set": {"firm": {"lgd": 0.6}}}}
+    run = book(pd.DataFrame({"firm": range(50), "exposure": range(50), "pd": 0.02}), template)
+    for figure in run.scenarios["set"].figures.values():
+        assert (figure.lower, figure.upper, figure.sd) == (figure.mean, figure.mean, 0)
+
+
+def test_a_scenario_that_reaches_no_firm_draws_a_warning(book):
+    wider = {"dist": "uniform", "lower": 0.3, "upper": 0.5}
+    changes = {"downgrade": {"firm": {"grade": "B"}}, "doubt": {"firm": {"lgd": wider}}}
+    run = book("firm,exposure,lgd,pd,grade\nA,100,0.4,0.02,A\n", {"scenarios": changes})
+    assert concerns(run)["portfolio.scenarios"].message.endswith(": downgrade.")
+
+
 @pytest.mark.slow
 def test_the_documents_lead_with_the_loss_in_both_languages(tmp_path, caplog):
-    from firmrisk.data.examples import book as example
+    from firmrisk.data.examples import example_files
 
-    for name, text in example.files().items():
+    for name, text in example_files("book").items():
         (tmp_path / name).write_bytes(
             text + (b"[run]\nchains = 1\ndraws = 50\nprecision = 0.2\n" if name == "study.toml" else b"")
         )

@@ -22,7 +22,7 @@ from firmrisk.models.calibrated.checks import rare_ruin
 from firmrisk.models.calibrated.hazards import study_hazards
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.simulate.curve.accounts import from_table
-from firmrisk.simulate.curve.calibrated import CurveDraws, Scores, batch_pds, pds
+from firmrisk.simulate.curve.calibrated import CurveDraws, batch_pds, over_batches
 from firmrisk.simulate.curve.prediction import at_default_rate, cumulative, cycle_hazards, pd_draws
 from firmrisk.simulate.figures import Estimate
 
@@ -145,7 +145,7 @@ def test_noise_in_the_ratios_neither_biases_the_pd_nor_passes_for_uncertainty():
     draws = CurveDraws(REFERENCE.scales, coefficients, np.zeros((count, 1)), np.zeros(count), {})
     noise = np.random.default_rng(0).normal(0, 0.15, (count, 8))
     means = {name: each + noise for name, each in exact.items()}
-    truth, plain = (pds(draws, each).mean() for each in (Scores([exact], np.ones(1)), Scores.over_batches(means)))
+    truth, plain = (draws.pds([(1.0, each)]).mean() for each in (exact, over_batches(means)))
     estimate = Estimate(None, batch_pds(draws, means)[..., 0])
     assert plain > 1.05 * truth
     assert estimate.by_draw.mean() == pytest.approx(truth, rel=0.01)

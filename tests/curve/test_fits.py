@@ -8,11 +8,13 @@ from scipy.special import expit
 from support.commands import command
 from support.curves import FEATURES, block_of, defaults, panel
 from support.summaries import summary_text, untranslated
+from threadpoolctl import threadpool_limits
 
 import firmrisk
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference import densities, graphs
+from firmrisk.inference import graphs
 from firmrisk.inference.evidence import ranks
+from firmrisk.inference.posterior import compiled_posterior
 from firmrisk.inference.priors import shared_numbers
 from firmrisk.inference.sampler import sample
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
@@ -128,7 +130,7 @@ def test_the_sampler_s_density_is_the_model_s(years):
         model = block.pymc()
         with shared_numbers():  # As the sampler has it, so that its compiled graph serves.
             sampled = block.sampled()
-        fast = densities.posterior(sampled)
+        fast = compiled_posterior(sampled)
         point = fast.centre + np.random.default_rng(0).normal(0, 0.3, len(fast.centre))
         parts = np.split(point, np.cumsum([each.size for each in fast.start.values()])[:-1])
         values = {
@@ -139,6 +141,15 @@ def test_the_sampler_s_density_is_the_model_s(years):
     steps = 1e-6 * np.eye(len(point))
     slopes = [(fast.density(point + step)[0] - fast.density(point - step)[0]) / 2e-6 for step in steps]
     assert gradient == pytest.approx(slopes, abs=1e-5)
+
+
+def test_the_draws_do_not_depend_on_the_threads_of_blas():
+    def draws(threads):
+        with threadpool_limits(threads, "blas"):
+            block = block_of(defaults(2500))  # Enough rows for BLAS to share out, and for a sample of the survivors.
+            return sample(block, chains=1, draws=10, tune=20, seed=1).draws["default_curve.period_sd"]
+
+    assert np.array_equal(draws(1), draws(2))
 
 
 def test_simulation_based_calibration():

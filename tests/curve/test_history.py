@@ -30,6 +30,10 @@ def test_a_snapshot_s_score_is_merton_s_distance_at_the_horizon():
     assert list(block.scales) == ["score", "market_leverage", "equity_volatility", *FEATURES]
     assert warnings_on(defaults(400)) == set()
     assert warnings_on(defaults(400), horizon_years=3) == {"overlap"}
+    assert warnings_on(defaults(900).query("period % 3 == 0"), horizon_years=3) == set()
+    quarterly = defaults(400).assign(period=lambda rows: [f"{year // 4}Q{year % 4 + 1}" for year in rows.period + 6000])
+    assert warnings_on(quarterly) == {"overlap"}
+    assert warnings_on(quarterly, horizon_years=0.25) == set()
 
 
 def test_the_coming_period_is_unrelated_to_the_hazard_s_draws():

@@ -28,6 +28,11 @@ def test_a_row_for_each_obligor_gives_the_same_figures():
     pd.testing.assert_frame_equal(by_obligor.to_frame(), firmrisk.backtest(GRADES).to_frame())
 
 
+def test_the_pds_of_numbered_grades_may_be_a_series():
+    run = firmrisk.backtest(GRADES.drop(columns="pd").assign(grade=[2, 1]), pds=pd.Series({1: 0.001, 2: 0.01}))
+    assert run.figures["backtest.2.jeffreys_p"].mean == pytest.approx(0.063228, abs=5e-7)
+
+
 def test_the_scores_match_their_definitions():
     rng = np.random.default_rng(0)
     pds = rng.choice([0.02, 0.1, 0.3], 500)

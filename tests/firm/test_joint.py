@@ -13,10 +13,10 @@ from support.ledgers import real_ledger_case
 import firmrisk
 from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
+from firmrisk.models.calibrated.figures import coming_year
 from firmrisk.models.firm.figures import _shares
-from firmrisk.models.orders import coming_year
 from firmrisk.simulate.figures import summarise
-from firmrisk.simulate.firm.shapley import coalitions, shares
+from firmrisk.simulate.firm.joint import coalitions, shares
 from firmrisk.steps.cases import estimates, simulate_case
 
 pytestmark = pytest.mark.xdist_group("order-kernel")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import blocks_side
+from support.blocks import side
 
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
@@ -13,19 +13,19 @@ from firmrisk.inference.orders.loadings import LOADING, SCALE, loading_block
 from firmrisk.models.fitter import Fitter
 from firmrisk.steps.cases import fit_case, read_case
 
-PDS = list(blocks_side.RATING_PDS.values())
+PDS = list(side.RATING_PDS.values())
 TRUTHS = {
     "costs": {"variable_cost": (0.7, 0.04), "fixed_cost": (50, 12)},
     "yearly_defaults": {"rating_pd": (PDS, 0.015)},
     "pooled_defaults": {"rating_pd": (PDS, 0.003)},
-    "loadings": {"equity_loading": (blocks_side.LOADINGS, 0.07)},
+    "loadings": {"equity_loading": (side.LOADINGS, 0.07)},
 }
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TRUTHS)
 def test_known_values_are_recovered(kind):
-    case = read_case(open_study(blocks_side.STUDIES[kind]() | {"run": {"chains": 2, "draws": 300, "tune": 400}}))
+    case = read_case(open_study(side.STUDIES[kind]() | {"run": {"chains": 2, "draws": 300, "tune": 400}}))
     case = fit_case(case, Fitter(case.study.sections.run, Clock()))
     found = {name.removeprefix("orders."): each for name, each in case.parameters.items()}
     for name, (true, widest) in TRUTHS[kind].items():
@@ -40,7 +40,7 @@ def test_known_values_are_recovered(kind):
 
 
 def test_returns_are_a_one_factor_normal():
-    returns = blocks_side.loadings()["orders"]["equity_returns"].set_index("date")
+    returns = side.loadings()["orders"]["equity_returns"].set_index("date")
     block, truth = loading_block(returns).replicate(np.random.default_rng(0))
     loading, sd = truth[LOADING][0], truth[SCALE][0]
     covariance = np.outer(sd, sd) * (np.outer(loading, loading) + np.diag(1 - loading**2))

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp
-from support.market import black_scholes, block, history, prices, read
+from support.market import black_scholes, block, history, peak_bytes, prices, read
 
 from firmrisk.inference import graphs
-from firmrisk.inference.libraries import pt, pytensor
-from firmrisk.inference.market.kernel import log_density
+from firmrisk.inference.libraries import pt
 from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.changing import filtering
 from firmrisk.simulate.market.changing.months import Months, log_likelihood, simulate_history
@@ -50,52 +49,40 @@ def test_the_three_forms_of_the_density_are_the_plain_one():
     table, states = prices(50, assets=105).assign(rate=np.linspace(0.01, 0.03, 50)), np.array([0.7, -1.1, 1.4])
     found, expected = block(history(table, rate=None, volatility_model="changing")), plain_density(table, states)
     assert log_likelihood(found.months, process(), states[:, None])[:, 0] == pytest.approx(expected, abs=1e-4)
+    for build in (found.pymc, found.sampled):
+        assert log_density(found, build, states) == pytest.approx(expected.sum(), abs=1e-3)
+
+
+def log_density(found, build, states):
+    """A PyMC model's log density of the ``states`` and the prices, less the plain one of the states."""
     values = dict(zip(found.priors, (LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM), strict=False))
-    values |= {"volatility_z": states, "sharpe_ratio": (DRIFT - 0.02) / LONG_RUN}
+    values["sharpe_ratio"] = (DRIFT - found.series.rate.mean()) / LONG_RUN
     of_states = stats.multivariate_normal(cov=PERSISTENCE ** np.abs(np.subtract.outer(range(3), range(3))))
     with graphs.interpreted():
-        for model in (found.pymc(), found.sampled()):
-            terms = [model["volatility_z"], *model.observed_RVs, *model.potentials]
-            point = {}
-            for name, value in values.items():
-                transform = model.rvs_to_transforms[model[name]]
-                if transform is not None:
-                    inputs = [each.eval(_given(model, each, values)) for each in model[name].owner.inputs[2:]]
-                    value = transform.forward(pt.as_tensor(value), None, None, *inputs).eval()
-                point[model.rvs_to_values[model[name]].name] = value
-            total = model.compile_logp(terms, jacobian=False)(point)
-            assert total == pytest.approx(expected.sum() + of_states.logpdf(states), abs=1e-3)
-
-
-def _given(model, variable, values):
-    """The ``values`` of the model's variables on which ``variable`` depends."""
-    above = set(pytensor.graph.traversal.ancestors([variable]))
-    return {model[name]: value for name, value in values.items() if model[name] in above}
-
-
-def test_the_kernels_gradient_is_the_slope_of_its_density():
-    data = block(history(prices(50, assets=105), volatility_model="changing", horizon_years=1.3)).kernel_data()
-    point = np.array([LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, 0.7, -1.1, 1.4])
-    slopes = [
-        (log_density(point + step, **data)[0] - log_density(point - step, **data)[0]) / 2e-6
-        for step in 1e-6 * np.eye(len(point))
-    ]
-    assert log_density(point, **data)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-5)
+        model = build()
+        free = model.free_RVs[-1]  # The states, or the states plus a shift.
+        given = {model[name]: value for name, value in values.items()} | {free: np.zeros(3)}
+        values[free.name] = states - (1 * model["volatility_z"]).eval(given, on_unused_input="ignore")
+        point = {}
+        for name, value in values.items():
+            transform = model.rvs_to_transforms[model[name]]
+            if transform is not None:
+                value = transform.forward(pt.as_tensor(np.float64(value)), *model[name].owner.inputs).eval()
+            point[model.rvs_to_values[model[name]].name] = value
+        total = model.compile_logp([free, *model.observed_RVs, *model.potentials], jacobian=False)(point)
+    return total - of_states.logpdf(states)
 
 
 def long_months(series):
-    """Prices on every day of the year, so that a month fills two runs, and a distant maturity that draws nearer."""
+    """Prices on every day of the year, and a distant maturity that draws nearer."""
     return replace(series, step=series.step * 252 / 365, maturity=np.linspace(5, 4.8, len(series)))
 
 
-def test_the_kernel_holds_for_long_months_and_a_distant_maturity():
+def test_the_faster_form_holds_for_long_months_and_a_distant_maturity():
     found = block(history(prices(70, assets=105), volatility_model="changing"))
     found, states = replace(found, series=long_months(found.series)), np.array([0.7, -1.1, 4.0])
-    of_states = stats.multivariate_normal(cov=PERSISTENCE ** np.abs(np.subtract.outer(range(3), range(3))))
-    constants = stats.t(FREEDOM, scale=np.sqrt((1 - 2 / FREEDOM) * found.months.step)).logpdf(0).sum()
-    point = np.array([LONG_RUN, VARIABILITY, PERSISTENCE, FREEDOM, DRIFT, *states])
-    expected = log_likelihood(found.months, process(), states[:, None]).sum() + of_states.logpdf(states)
-    assert log_density(point, **found.kernel_data())[0] + constants == pytest.approx(expected, abs=1e-7)
+    expected = log_likelihood(found.months, process(), states[:, None]).sum()
+    assert log_density(found, found.sampled, states) == pytest.approx(expected, abs=1e-7)
 
 
 def test_the_error_of_the_table_is_tiny_and_a_wrong_table_is_found_out():
@@ -117,6 +104,11 @@ def test_each_draw_is_filtered_as_it_would_be_alone():
     scores, some = rng.normal(size=count), np.arange(0, count, 30)
     alone = [filtering.state_today(series, draws[[each]], scores[[each]])[0] for each in some]
     assert filtering.state_today(series, draws, scores)[some] == pytest.approx(alone, abs=0.02)
+
+
+def test_the_finest_grid_takes_little_more_memory_than_its_transitions():
+    series, lasting = read(history(prices(130))).history.series, replace(process(20), persistence=np.full(20, 0.9999))
+    assert peak_bytes(lambda: filtering.state_today(series, lasting, np.zeros(20))) < 1.6 * (20 * 401**2 * 8)
 
 
 @pytest.mark.parametrize("changed", [lambda series: series, long_months])

@@ -170,6 +170,18 @@ def test_forecasts_hold_out_of_time_unless_the_model_is_wrong():
     assert checks_of(history(table, rate=None), "validate")["market.forecast_skill"].verdict == "fail"
 
 
+@pytest.mark.slow
+def test_validate_forecasts_under_a_stated_prior_of_the_drift():
+    """The prices were simulated with this drift, so its forecasts hold."""
+    document = history(prices(200)) | {"priors": {"market.asset_drift": {"dist": "normal", "mean": 0.05, "sd": 0.01}}}
+    case, fitter = fit(document)
+    fitter = fitter.for_another_case(case.study.sections.priors)
+    found = MODEL.validate(case.inputs["market"], case.parameters, fitter, case.context(Clock()))
+    assert "sharpe_ratio" not in case.fits["market.assets"].draws
+    assert [check.verdict for check in found.checks] == ["pass"] * 3
+    assert list(found.exhibits["market_loo"]["asset_volatility"]) == pytest.approx([0.2, 0.2], rel=0.15)
+
+
 def test_a_stated_prior_is_used():
     prior = {"dist": "lognormal", "mean": 0.1, "sd": 0.0001}
     assert figures(history(volatility_prior=prior))["market.asset_volatility"].mean == pytest.approx(0.1, rel=0.01)

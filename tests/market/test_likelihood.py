@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp
-from support.market import black_scholes, block, history, prices, read, real_series
+from support.market import black_scholes, block, history, peak_bytes, prices, read, real_series
 
 from firmrisk.inference.market.likelihood import maximum_likelihood
 from firmrisk.simulate.market import latent
@@ -127,3 +127,8 @@ def test_a_debt_that_changes_on_every_row(reference_data):
     )
     assert maximum_likelihood(inputs.history.series, noise=False).volatility[0] == pytest.approx(plain.x, abs=1e-4)
     assert [check.name for check in inputs.findings.checks] == ["market.debt_steps"]
+
+
+def test_todays_assets_are_filtered_without_keeping_every_day():
+    series, draws = read(history(prices(250))).history.series, dynamics(0.2, noise=0.01, count=2000)
+    assert peak_bytes(lambda: latent.today(series, draws)) < 6 * (250 * 2000 * 8)

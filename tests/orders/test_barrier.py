@@ -13,7 +13,7 @@ from support.orders_models import churning_firm, steady_firm, with_customers, wi
 from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
-from firmrisk.models.orders import coming_year
+from firmrisk.models.calibrated.figures import coming_year
 from firmrisk.simulate.figures import difference, error_of_mean
 from firmrisk.simulate.orders import outcomes
 from firmrisk.simulate.orders.paths import engine, kernel
@@ -105,7 +105,7 @@ def test_an_earlier_anchor_is_the_value_that_was_known_in_its_month():
     states = (
         simulate_case(each, each.context(Clock(), detail="draws", paths=32))["orders"].state for each in (then, now)
     )
-    known, anchor = (engine.prepare(each.carried.draws.model, 1, tilted=False).opening.anchor for each in states)
+    known, anchor = (engine.prepare(each.case.draws.model, 1, tilted=False).opening.anchor for each in states)
     np.testing.assert_allclose(anchor, known, rtol=1e-9)
 
 

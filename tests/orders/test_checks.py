@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import ledgers
+from support.ledgers import paper_orders
 
-from firmrisk.data.examples.ledgers import paper_orders
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import open_study
 from firmrisk.inference.evidence.significance import judge
-from firmrisk.inference.orders.checks import scoring
+from firmrisk.inference.orders.checks import forecasts
 from firmrisk.inference.orders.checks.assessment import assess, fit_checks
 from firmrisk.inference.orders.paper import selection
 from firmrisk.steps.cases import read_case
@@ -103,8 +103,8 @@ def test_the_verdict_on_forecasts_out_of_time(bias, verdict):
     rng = np.random.default_rng(0)
     totals = rng.lognormal(5, 0.1, 60)
     sample = bias * np.exp(5) * 12 * rng.lognormal(0, 0.08, 20_000)
-    table = pd.DataFrame([scoring.score(sample, totals[:cut], totals[cut : cut + 12], 0.9) for cut in (36, 48)])
-    assert scoring.forecast_verdict(table, 0.9, Thresholds()).verdict == verdict
+    table = pd.DataFrame([forecasts.score(sample, totals[:cut], totals[cut : cut + 12], 0.9) for cut in (36, 48)])
+    assert forecasts.forecast_verdict(table, 0.9, Thresholds()).verdict == verdict
 
 
 def test_neighbouring_sets_of_features():

@@ -21,7 +21,7 @@ from firmrisk.inference.libraries import az
 from firmrisk.models.fitter import Fitter
 from firmrisk.models.orders import MODEL
 from firmrisk.simulate.orders.build import build
-from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.outcomes import total_orders
 from firmrisk.steps.cases import fit_case, read_case
 from firmrisk.steps.incumbent import score_new_rows
 
@@ -74,7 +74,9 @@ def test_the_papers_parameters_are_recovered(rng, kind):
 def test_table_b3s_arrivals_are_recovered_beside_steady_customers(rng):
     b3 = [(-0.5328, 0.1625), (-2.9269, 2.7371), (-0.7082, 1.6385), (-1.4960, 3.2658), (-1.9683, 4.3424)]
     table = ledgers.truth([[0, 0, -3, 0.2, 0, *pair] for pair in b3 + [(np.nan, np.nan)] * 3])
-    case = fit(ledgers.paper_ledger(table, 120, rng), amounts="paper", find_lost_customers=False)
+    # Pooling draws the steepest customer in by 2.88 SDs. Fewer draws leave a Monte Carlo error of 0.1 in that.
+    run = SHORT | {"chains": 4, "draws": 2000}
+    case = fit(ledgers.paper_ledger(table, 120, rng), run, amounts="paper", find_lost_customers=False)
     z = np.array([errors(case, table, f"arrival_{name}") for name in ("intercept", "slope")])
     assert np.nanmax(np.abs(z)) < 3
     steady = np.isnan(z[0])

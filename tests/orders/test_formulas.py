@@ -12,11 +12,12 @@ from support.ledgers import ledger, read, steady_orders
 from firmrisk.inference import densities, graphs
 from firmrisk.inference.evidence.significance import upper_p
 from firmrisk.inference.libraries import pm
-from firmrisk.inference.orders.checks import residuals, scoring
+from firmrisk.inference.orders.checks import forecasts, residuals
 from firmrisk.inference.orders.checks.joint_defaults import all_default, joint_defaults
 from firmrisk.inference.orders.paper import classical
 from firmrisk.inference.orders.paper.amounts import paper_amounts
-from firmrisk.inference.orders.paper.prediction import ahead, largest_roots, track
+from firmrisk.inference.orders.paper.replicas import track
+from firmrisk.inference.orders.paper.stability import ahead, largest_roots
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS, arrival_features, paper_weights, windows
 from firmrisk.simulate.orders.paper.laws import paper_law
 
@@ -64,7 +65,7 @@ def test_the_law_that_is_simulated_has_the_residuals_that_were_fitted(book, repl
     law, fitted = paper_law(block.parameters(truth), book), paper_amounts(book, block.features).change - regression
     for series in range(len(book.series)):
         followed = track(law, book, series)
-        assert followed.residuals[followed.explained] == pytest.approx(fitted[block.owner == series])
+        assert (followed.logs - followed.expected)[followed.explained] == pytest.approx(fitted[block.owner == series])
 
 
 def test_a_month_is_a_multivariate_normal_over_those_who_ordered(replica):
@@ -138,7 +139,7 @@ def test_a_simulated_p_value_follows_an_exponential_tail(rng):
 def test_crps_matches_the_closed_form_of_a_normal():
     sample = np.exp(0.5 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000))
     closed = 0.5 * (1.2 * (2 * stats.norm.cdf(1.2) - 1) + 2 * stats.norm.pdf(1.2) - 1 / np.sqrt(np.pi))
-    assert scoring.log_crps(sample, np.exp(0.6)) == pytest.approx(closed, rel=1e-3)
+    assert forecasts.log_crps(sample, np.exp(0.6)) == pytest.approx(closed, rel=1e-3)
 
 
 def test_the_challenger_picks_the_papers_features_and_matches_least_squares(rng):

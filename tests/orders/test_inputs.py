@@ -10,7 +10,7 @@ from support.ledgers import ledger, names, read, steady_orders
 from support.studies import written
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.examples.orders import files
+from firmrisk.data.examples import example_files
 from firmrisk.data.inputs.orders import ratings
 from firmrisk.data.inputs.orders.fixed import write_fixed
 from firmrisk.data.inputs.orders.stated import all_parameters
@@ -284,8 +284,8 @@ def test_a_wacc_that_could_be_negative_is_refused():
 
 
 def test_the_example_is_seeded_says_that_it_is_synthetic_and_reads_without_a_warning(tmp_path):
-    assert files() == files()
-    for name, content in files().items():
+    assert example_files("orders") == example_files("orders")
+    for name, content in example_files("orders").items():
         (tmp_path / name).write_bytes(content)
     case = read_case(open_study(tmp_path))
     assert "synthetic" in case.study.sections.firm.name

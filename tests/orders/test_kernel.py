@@ -14,7 +14,7 @@ from firmrisk.simulate.orders import outcomes
 from firmrisk.simulate.orders.arrays import Arrivals, Stress
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.expectation import present_value
-from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.outcomes import total_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 
 pytestmark = pytest.mark.xdist_group("order-kernel")

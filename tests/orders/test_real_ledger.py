@@ -21,7 +21,7 @@ from firmrisk.models.orders.monitoring import pd_against_orders
 from firmrisk.simulate.orders import expectation, outcomes
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.draws import take_draws
-from firmrisk.simulate.orders.forecast import total_orders
+from firmrisk.simulate.orders.outcomes import total_orders
 from firmrisk.simulate.orders.paths import engine, kernel
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.orders.real_ledger.records import record_of
@@ -109,11 +109,32 @@ def test_the_noise_is_scipys_dagum_distribution_with_a_mean_of_one():
     assert real_ledger.normal_score(logs, 0.4, 0.5) == pytest.approx(stats.norm.ppf(levels))
 
 
-@pytest.mark.parametrize("which", [0, 1], ids=["arrivals", "amounts"])
-def test_the_likelihood_that_is_fitted_is_that_of_the_simulators_equations(which):
+def arrivals_month_by_month(block, draws):
+    """Each account's year by the forward recursion on "still a customer", and then the firm's months."""
+    years, present = block.years, real_ledger.presence(real_ledger.values_in(draws), block.years.record)
+    accounts, active = np.zeros_like(present.active), present.active
+    for ordered, followed in zip(years.amounts.T > 0, years.trading.T, strict=True):
+        active = active * (1 - present.leaving)
+        order = active * present.chance
+        accounts += np.log(np.where(ordered, order, 1 - order * followed))
+        active = np.where(ordered, 1, (active - order) / (1 - order))
+    return np.append(accounts, stats.bernoulli.logpmf(years.gaps.sold, block._chance_of_sales(draws)))
+
+
+def amounts_by_scipy(block, draws):
+    """The density of each log amount, about the simulator's mean."""
+    years, values, ordered = block.years, block._values(draws), block.years.amounts > 0
+    mean = real_ledger.expected_amounts(values, years.record, years.amounts, values["shock_z"][:, years.month])
+    noise = stats.burr(1 / real_ledger.sizes(values, years.record).scale[0, ordered.nonzero()[0]], values["skew"])
+    ratio = years.amounts[ordered] / mean[0, ordered] * noise.mean()
+    return noise.logpdf(ratio) + np.log(ratio)
+
+
+@pytest.mark.parametrize(("which", "likelihood"), [(0, arrivals_month_by_month), (1, amounts_by_scipy)])
+def test_the_likelihood_that_is_fitted_is_that_of_the_simulators_equations(which, likelihood):
     with_gaps = ledger(ORDERS * ~np.isin(np.arange(40), [20, 21, 27, 28, 39]))
     block, truth = blocks_of(read(with_gaps, as_of="2018-04", **FEW_KEYS))[which].replicate(np.random.default_rng(1))
-    expected = block.log_likelihood(truth)[0]
+    expected = likelihood(block, truth)
     with graphs.interpreted():
         model = block.pymc()
         given = pm.do(model, {each: truth[each.name][0] for each in model.free_RVs})
@@ -306,7 +327,7 @@ def test_stresses_count_and_naming_a_small_customer_alone_is_no_gain_or_loss():
         assert changed(**keys).estimates["orders.pd"].by_draw.mean() > 1.1 * before, keys
 
     def opening_value(**keys):
-        pair = changed(**keys).state.carried.draws
+        pair = changed(**keys).state.case.draws
         return engine.prepare(pair.model, 1, pair.base, tilted=False).opening.asset_value.mean()
 
     assert opening_value(customers=pd.DataFrame({"customer": [small], "rating": "BBB"})) == pytest.approx(6500)

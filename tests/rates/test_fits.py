@@ -109,3 +109,12 @@ def test_the_likelihood_is_the_one_factor_models_at_the_reported_pds_and_factor(
     pds, factor, correlation = draws[PD][0, block.grade], draws[FACTOR][0, block.period], draws[CORRELATION]
     rates = ndtr((ndtri(pds) - np.sqrt(correlation) * factor) / np.sqrt(1 - correlation))
     assert found == pytest.approx(stats.binom.logpmf(block.defaults, block.obligors, rates))
+
+
+def test_a_runs_own_draws_give_its_figures_again_and_are_marked_as_supplied():
+    table = counts([0.01, 0.05], 8, 500)
+    run = firmrisk.default_rates(table, draws=50)
+    again = firmrisk.build_default_rates(table).simulate({"default_rates": run.idata("default_rates", groups=())})
+    assert again.figures["default_rates.G1.pd"].mean == pytest.approx(run.figures["default_rates.G1.pd"].mean)
+    assert again.results["supplied"] == ["default_rates"]
+    assert again.exhibits["parameters"]["prior"].str.startswith("not known").all()

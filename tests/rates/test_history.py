@@ -10,13 +10,19 @@ from support.rates import block_of, by_obligor, counts
 
 import firmrisk
 from firmrisk.data.inputs.arguments import open_table
-from firmrisk.data.inputs.rates.history import RatesOptions, read_history
+from firmrisk.data.inputs.options import RatesOptions
+from firmrisk.data.inputs.rates.history import read_history
 from firmrisk.data.runs.rates import Rates
 from firmrisk.inference.rates import classical
 from firmrisk.reports.summary.translation import Japanese
 from firmrisk.simulate.rates import forecast
 
 TABLE = counts([0.002, 0.01, 0.05], 10, 500)
+YEARLY_TOTALS = TABLE.groupby("period", as_index=False)[["obligors", "defaults"]].sum()
+
+
+def dated(day):
+    return TABLE.assign(date=TABLE["period"].astype(str) + day).drop(columns="period")
 
 
 def history_of(table):
@@ -114,6 +120,16 @@ def test_single_obligors_and_split_rows_give_the_same_counts():
     assert any("are summed" in note for note in history_of(halves).findings.notes)
 
 
+def test_defaults_in_per_cent_are_no_counts():
+    table = pd.DataFrame({"grade": ["A", "B"], "obligors": [200, 400], "Defaults (%)": [1, 3]})
+    assert block_of(table).defaults.tolist() == [2, 12]
+
+
+def test_blank_flags_are_not_offered_the_flag_above():
+    with pytest.raises(firmrisk.InputError, match=r"Fill it in(?!.*fill_down)"):
+        block_of(pd.DataFrame({"grade": "A", "default": ["1", "", "", "", "", "1"]}))
+
+
 def test_periods_are_in_order_of_time_and_a_gap_counts():
     block = block_of(pd.DataFrame({"period": ["FY02", "FY99", "FY00"], "obligors": 100, "defaults": [3, 1, 2]}))
     assert (block.periods, block.time.tolist(), block.defaults.tolist()) == (
@@ -136,7 +152,16 @@ def test_periods_are_in_order_of_time_and_a_gap_counts():
             ["few_periods", "period_length"],
         ),
         (TABLE.assign(grade=["G1.", *TABLE["grade"][1:]]), ["grade_names"]),
+        (TABLE.assign(grade=["01", "2", "3"] + ["1", "2", "3"] * 9), ["grade_names"]),
+        (TABLE.assign(grade=["A", "BB", "B–"] + ["A", "BB", "B-"] * 9), ["grade_names"]),
         (by_obligor(TABLE).assign(firm="X"), ["repeated_rows"]),
+        (by_obligor(TABLE).assign(firm=["Firm A", "FIRM A", *map(str, range(14_998))]), ["firm_names"]),
+        (TABLE.assign(grade=["A", "Aa", "Caa-C"] * 10), ["file_order"]),
+        (pd.concat([TABLE, one_year(["G1"], 0, 0).assign(period=2011)]), ["empty_period"]),
+        (pd.concat([TABLE, YEARLY_TOTALS.assign(grade="Book")]), ["total", "file_order"]),
+        (pd.concat([TABLE, TABLE, TABLE.assign(obligors=1000, defaults=2 * TABLE["defaults"])]), ["total"]),
+        (pd.concat([dated("-06-30"), dated("-12-31")]), ["dates"]),
+        (dated("-12-31"), []),
     ],
 )
 def test_a_doubtful_history_is_warned_of_in_both_languages(table, warnings):

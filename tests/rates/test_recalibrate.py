@@ -2,6 +2,7 @@
 
 import warnings
 
+import pandas as pd
 import pytest
 from support.commands import command
 from support.curves import accounts, defaults
@@ -45,6 +46,31 @@ def test_rates_that_still_hold_are_kept_and_the_new_run_serves_as_the_old_did(ol
     assert "It has not been tested" in summary_text(again)
 
 
+def test_grades_in_another_case_are_the_same_grades(old):
+    new = firmrisk.recalibrate(old, TABLE.assign(grade=TABLE["grade"].str.lower()))
+    assert (new.results["recommendation"], warnings_of(new)) == ("keep", set())
+
+
+def test_a_filter_that_is_taken_over_from_the_old_run_is_shown(tmp_path):
+    TABLE.assign(sample=NEW.map({False: "development", True: "review"})).to_csv(tmp_path / "all.csv", index=False)
+    old = firmrisk.default_rates({"file": tmp_path / "all.csv", "where": {"sample": "development"}}, draws=200)
+    new = firmrisk.recalibrate(old, tmp_path / "all.csv")
+    assert any('where = { sample = "development" }' in note for note in new.results["notes"])
+    assert "It has not been tested" in summary_text(new)
+
+
+def test_the_advice_on_convergence_can_be_followed():
+    def convergence(run):
+        return next(check for check in run.checks if check.name == "default_rates.convergence")
+
+    short = firmrisk.default_rates(TABLE[~NEW], draws=20)
+    assert convergence(short).advice.startswith("Raise --draws.")
+    marginal = convergence(firmrisk.recalibrate(short, TABLE))
+    assert marginal.verdict != "pass"
+    assert marginal.advice.startswith("Fit the old table again with a higher --draws")
+    assert convergence(firmrisk.recalibrate(firmrisk.default_rates(TABLE[~NEW], draws=1000), TABLE)).verdict == "pass"
+
+
 @pytest.mark.parametrize(
     ("table", "reasons"),
     [
@@ -52,8 +78,9 @@ def test_rates_that_still_hold_are_kept_and_the_new_run_serves_as_the_old_did(ol
         (TABLE.assign(defaults=TABLE["defaults"].mask(NEW & (TABLE["grade"] == "G1"), 25)), {"new_rows"}),
         (TABLE.assign(grade=TABLE["grade"].mask(NEW & (TABLE["grade"] == "G4"), "G5")), {"grades"}),
         (TABLE.assign(defaults=TABLE["defaults"].where(NEW, 2 * TABLE["defaults"]))[4:], {"revisions", "old_periods"}),
+        (pd.concat([TABLE[:8].assign(period=TABLE["period"][:8] - 2, defaults=150), TABLE]), {"revisions"}),
     ],
-    ids=["the level", "one grade", "a new grade", "restated"],
+    ids=["the level", "one grade", "a new grade", "restated", "an earlier crisis"],
 )
 def test_rates_that_no_longer_hold_are_replaced(old, table, reasons):
     new = firmrisk.recalibrate(old, table)
@@ -74,6 +101,7 @@ def test_a_curve_is_judged_on_the_new_periods_alone():
     old = firmrisk.default_curve(table[~new], draws=200)
     kept = firmrisk.recalibrate(old, table)
     assert (kept.results["recommendation"], kept.results["default_curve"]["draws"]) == ("keep", 200)
+    assert kept.meanings["default_curve.mean_pd"].horizon_years == 1
     groups = kept.exhibits["recalibration_groups"]
     for run, column in ((old, "old"), (kept, "mean")):
         expected = run.predict(table[new])["mean"].sum()

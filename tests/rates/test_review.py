@@ -46,6 +46,42 @@ def test_the_auc_of_the_grades_ignores_the_pds_within_them():
     assert found["auc"] > 0.85
 
 
+@pytest.mark.parametrize("names", [["AAA", "AA", "A"], ["1", "2", "10"], ["3", "2", "1"]])
+def test_grades_at_a_floor_rank_by_name_whatever_the_order_of_the_rows(names):
+    table = YEAR.assign(grade=names, pd=[0.03, 0.03, 0.1])
+    for rows in (table, table[::-1]):
+        assert figures(firmrisk.backtest(rows))["grade_auc"] == pytest.approx(0.7535, abs=5e-5)
+
+
+def test_grades_rank_by_name_unless_the_pds_of_some_period_disagree():
+    raised = pd.concat([YEAR.assign(period=2023), YEAR[:2].assign(period=2024, pd=[0.1, 0.2], obligors=500)])
+    for table, grades in ((raised, "ABC"), (YEAR.assign(pd=[0.05, 0.01, 0.1]), "BAC")):
+        assert "".join(firmrisk.backtest(table).exhibits["backtest_grades"]["grade"]) == grades
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (YEAR.assign(grade=["Prime", "Good", "Weak"], pd=[0.03, 0.03, 0.1]), "backtest.file_order"),
+        (pd.concat([YEAR.assign(period="2024Q1"), YEAR.assign(period="2024Q2")]), "backtest.period_length"),
+        (YEAR.drop(columns="grade").assign(pd=[0.01, 0.05, 1]), "backtest.defaulted_already"),
+        (YEAR.rename(columns={"pd": "PD (lifetime)"}), "tables.other_measure"),
+        (YEAR.rename(columns={"grade": "Rating (end)"}).assign(**{"Rating (start)": "A"}), "tables.rival_columns"),
+    ],
+)
+def test_a_table_that_may_mislead_the_tests_is_warned_of_in_both_languages(table, warning):
+    run = firmrisk.backtest(table)
+    assert warning in {each.name for each in run.checks if each.verdict == "warn"}
+    assert LEFT_IN_ENGLISH not in summary_text(run, "ja")
+
+
+def test_either_of_two_columns_of_pds_can_be_chosen(tmp_path):
+    table = YEAR.drop(columns="pd").assign(**{"PD (5y)": 5 * YEAR["pd"], "PD (1y)": YEAR["pd"]})
+    (doubt,) = [each for each in firmrisk.backtest(write(tmp_path, table)).checks if each.name.startswith("tables.")]
+    run = firmrisk.backtest(remedies(doubt.advice)[1])
+    assert (figures(run)["jeffreys_p"], run.verdict) == (pytest.approx(0.0721, abs=5e-5), "pass")
+
+
 def test_concentration_compares_the_last_period_with_the_first():
     years = [
         YEAR.assign(period="FY01"),

@@ -17,10 +17,10 @@ import firmrisk
 from firmrisk.data.results import REAL_WORLD, Check, Figure, Meaning, leading_first
 from firmrisk.data.study.documents import overlay
 from firmrisk.reports import charts
-from firmrisk.reports.announcement import announcement
 from firmrisk.reports.common import grades, scenarios
 from firmrisk.reports.common.conclusion import conclusion
-from firmrisk.reports.digits import change
+from firmrisk.reports.common.opening import announcement
+from firmrisk.reports.numbers import change
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.reports.webpage import html
 from firmrisk.reports.workbook import workbook

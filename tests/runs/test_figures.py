@@ -6,8 +6,7 @@ from scipy import signal
 
 from firmrisk.data.results import Figure, Meaning
 from firmrisk.models.precision import precision_check
-from firmrisk.reports.digits import number
-from firmrisk.reports.numbers import shown
+from firmrisk.reports.numbers import number, shown
 from firmrisk.simulate.budget import split_variance
 from firmrisk.simulate.figures import Estimate, difference, summarise
 

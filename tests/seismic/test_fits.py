@@ -17,9 +17,8 @@ from firmrisk.data.study.study import open_study
 from firmrisk.inference import graphs
 from firmrisk.inference.libraries import pm
 from firmrisk.inference.sampler import sample
-from firmrisk.inference.seismic import kernel
-from firmrisk.inference.seismic.condense import condense, grouping_error
-from firmrisk.inference.seismic.fragility import FragilityBlock
+from firmrisk.inference.seismic.condense import condense, condensing_error
+from firmrisk.inference.seismic.fragility import FragilityBlock, _log_between
 from firmrisk.inference.seismic.held_out import damage_by_area
 from firmrisk.inference.seismic.probit import Probit, exceedance, log_between
 from firmrisk.simulate.seismic.plant import plant
@@ -148,7 +147,7 @@ def test_condensing_keeps_the_likelihood_of_steep_and_of_flat_curves(beta, inten
     log_medians = np.log(plain.MEDIANS) + rng.normal(0, 0.03 * beta, (10, 1, 4))
     assert len(rows.count) < 1000
     assert rows.count.sum() == pytest.approx(30_000)
-    assert grouping_error(survey, rows, Probit(log_medians, beta * nearby, np.zeros(10))) < 0.02
+    assert condensing_error(survey, rows, Probit(log_medians, beta * nearby, np.zeros(10))) < 0.02
 
 
 def test_separated_data_give_a_finite_posterior_and_a_warning():
@@ -275,8 +274,9 @@ def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_tr
         point, way = ({name: rng.normal(0, 0.1, each.shape) for name, each in start.items()} for _ in range(2))
         point = {name: start[name] + each for name, each in point.items()}
         found = effects(point)
-        sizes = np.concatenate(effects(point | {"effects_z": point["effects_z"] + 1})) - np.concatenate(found)
-        same = {name: x for name, x in point.items() if name not in ("effects_z", f"{between}_z")}
+        further = effects(point | {f"{name}_z": point[f"{name}_z"] + 1 for name in names})
+        sizes = np.concatenate(further) - np.concatenate(found)
+        same = {name: x for name, x in point.items() if not name.endswith("_z")}
         same |= dict(zip(names, found, strict=True)) | {f"{between}_log__": log_gaps(point)}
         gaps.append(ours(point) - theirs(same) - np.log(sizes).sum())
         above, below = (ours({name: point[name] + step * way[name] for name in point}) for step in (1e-4, -1e-4))
@@ -341,8 +341,10 @@ def test_a_site_is_simulated_as_the_fitted_model_predicts_a_building_of_a_new_ar
 
 @pytest.mark.parametrize("lower", [-1e3, -45, -29.9, -7.123, -0.5, 0.3, 6.01, 44])
 @pytest.mark.parametrize("width", [0.01, 0.7, 1e3])
-def test_the_tabulated_normal_keeps_its_digits_in_both_tails(lower, width):
-    assert kernel._between(*np.array([[lower + width], [lower], [1.0]]))[0] == pytest.approx(
+def test_the_samplers_normal_keeps_its_digits_in_both_tails(lower, width):
+    with graphs.interpreted():
+        found = _log_between(*np.array([lower + width, lower])).eval()
+    assert found == pytest.approx(
         log_between(np.array(lower + width), np.array(lower)), rel=1e-3 if abs(lower) > 30 else 1e-6, abs=1e-9
     )
 

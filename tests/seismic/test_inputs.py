@@ -183,6 +183,7 @@ REFUSED = {
     ),
     "frame.medians.*state 3, 0.2, is not above": frame(medians=[0.15, 0.26, 0.2, 1.0]),
     "frame.betas.*states 1 and 2 cross": frame(beta=None, betas=[0.2, 0.8, 0.8, 0.8]),
+    "frame.beta.*missing.*Give beta or betas": frame(beta=None, betas=[]),
     "frame.medians.*beyond any earthquake": frame(medians=[30, 60, 90, 150]),
     "PGV in g cannot": seismic(hazard=curve(最大速度=LEVELS, annual_rate=RATES)),
     "frame.beta.*per cent": frame(beta=40),

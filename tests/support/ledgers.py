@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.examples.ledgers import ledger_of, paper_orders
+from firmrisk.data.examples.orders import ledger_of
 from firmrisk.data.parameters import known
 from firmrisk.data.study.documents import overlay
 from firmrisk.data.study.study import open_study
@@ -62,6 +62,27 @@ def like_table_b6(count, rng):
         rng.normal(0.28, 0.16, count),
     ]
     return truth(np.transpose(columns))
+
+
+def paper_orders(table, first, months, rng):
+    """``(customer, month)`` by equations (1) to (3), from a ``table`` in the form of ``orders.parameters``.
+
+    Every customer orders its ``first`` amount in the first month.
+    """
+    orders = np.zeros((len(table), months))
+    orders[:, 0] = first
+    factor = rng.normal(size=months)
+    columns = ["alpha", "beta_lag12", "beta_mean12", "sigma", "rho", "arrival_intercept", "arrival_slope"]
+    for row, values in zip(orders, table.reindex(columns=columns).to_numpy(float), strict=True):
+        alpha, beta_lag12, beta_mean12, sigma, rho, intercept, slope = values
+        amount, changes = row[0], [0.0] * 12
+        for month in range(1, months):
+            share = np.mean(row[max(month - 12, 0) : month] > 0)
+            if np.isnan(intercept) or rng.logistic() < intercept + slope * share:
+                shock = sigma * (rho * factor[month] + np.sqrt(1 - rho**2) * rng.normal())
+                changes.append(alpha + beta_lag12 * changes[-12] + beta_mean12 * np.mean(changes[-12:]) + shock)
+                row[month] = amount = amount * np.exp(changes[-1])
+    return orders
 
 
 def paper_ledger(table, months, rng):

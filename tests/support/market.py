@@ -1,5 +1,7 @@
 """Synthetic price histories and small studies for the tests of the share-price model."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
@@ -86,3 +88,13 @@ def stormy_prices():
     """Two years of `prices` with t returns, whose volatility is 0.1 until it trebles for the last two months."""
     shocks = np.random.default_rng(0).standard_t(6, 505) * np.sqrt(4 / 6)
     return prices(volatility=0.15, shocks=shocks * np.repeat([2 / 3, 2], [463, 42]))
+
+
+def peak_bytes(call):
+    """The most memory that a call holds at one time."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -121,8 +121,10 @@ class Module:
         for call in self.calls:
             if called(call) == "Check" and [self.texts(each) for each in argument(call, 1, "verdict")] != [["pass"]]:
                 yield from argument(call, 2, "message") + argument(call, 5, "advice")
-            elif called(call) == "warn" and len(call.args) == 3:  # A remark of the table reader.
-                yield from call.args[1:]
+            elif called(call) == "warn" and len(call.args) == 3:  # The table reader puts the file's name first.
+                yield from (ast.JoinedStr([ast.Constant("In {}, "), call.args[1]]), call.args[2])
+            elif called(call) == "p_check":
+                yield from argument(call, 2, "message") + argument(call, 3, "advice")
             elif called(call) == "Meaning":
                 yield from argument(call, 0, "label")
             elif called(call) == "add" and len(call.args) >= 3:  # A figure by its name, label and values.
@@ -131,7 +133,7 @@ class Module:
                 inner = [each for each in ast.walk(call) if isinstance(each, ast.Call) and called(each) == "Bullets"]
                 yield from (each.args[0] for each in inner)
         for function in self.functions:
-            if function.name in ("conclusions", "drivers", "outside_draws", "reconciliation", "_caveats"):
+            if function.name.endswith(("conclusions", "drivers", "outside_draws", "reconciliation", "_caveats")):
                 yield from (each.value for each in ast.walk(function) if isinstance(each, ast.Return))
 
 

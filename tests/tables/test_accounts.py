@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from support.exports import orders, sales, warnings
+from support.exports import following, orders, remedies, sales, warnings, write
 
 import firmrisk
 
@@ -25,3 +25,46 @@ def gaps(years, year_end, factors):
 def test_each_years_sales_are_compared_with_the_ledger(years, year_end, second):
     assert not gaps(years, year_end, [1, 1.02, 0.98])
     assert f"end in {second} (+10%)." in gaps(years, year_end, [1, 1 / 1.1, 1])
+
+
+def statement(tmp_path, **shares):
+    """A study whose accounts have these lines, each a share of sales."""
+    totals = SALES["amount"].groupby(MONTHS.dt.year).sum().rename("Revenue").rename_axis("Year").reset_index()
+    lines = {name.replace("_", " "): share * totals["Revenue"] for name, share in shares.items()}
+    ledger, accounts = write(tmp_path, SALES), write(tmp_path, totals.assign(**lines), "accounts.csv")
+    return orders(ledger, accounts=accounts, variable_cost=None, fixed_cost=None)
+
+
+def test_costs_that_do_not_lead_to_the_profit_are_asked_about(tmp_path):
+    study = statement(tmp_path, Cost_of_sales=0.6, Operating_costs=0.3, Operating_profit=0.1)
+    (check,) = (each for each in firmrisk.check(study)["checks"] if each["name"] == "orders.costs_and_profit")
+    assert (check["verdict"], check["value"]) == ("fail", pytest.approx(0.6))
+    by_profit, by_costs = (firmrisk.check(following(study, table)) for table in remedies(check["advice"]))
+    assert by_profit["in_use"]["orders.costs"] == pytest.approx(0.9 * by_profit["in_use"]["orders.last_year"])
+    assert not warnings(by_profit)
+    assert "margin of 70%" in warnings(by_costs)["orders.margin"]
+
+
+def test_other_operating_income_draws_a_warning_at_most(tmp_path):
+    checks = firmrisk.check(statement(tmp_path, Costs=0.93, Operating_profit=0.1))["checks"]
+    assert {each["name"]: each["verdict"] for each in checks}["orders.costs_and_profit"] == "warn"
+
+
+@pytest.mark.parametrize("costs", [{"Costs": 0.9}, {"Cost_of_sales": 0.6, "Administrative_costs": 0.3}])
+def test_a_whole_statement_is_read_without_doubt(tmp_path, costs):
+    assert not warnings(firmrisk.check(statement(tmp_path, **costs, Operating_profit=0.1)))
+
+
+@pytest.mark.parametrize("fixed_cost", [12 * 100, -300, -1])
+def test_a_years_fixed_cost_or_a_negative_one_gets_a_warning(fixed_cost):
+    assert "orders.margin" in warnings(firmrisk.check(orders(SALES, fixed_cost=fixed_cost)))
+
+
+def test_a_balance_sheet_over_two_years_old_gets_a_warning():
+    assert not warnings(firmrisk.check(orders(SALES, accounts_date="2023-12")))
+    assert "25 months old" in warnings(firmrisk.check(orders(SALES, accounts_date="2023-11")))["orders.old_accounts"]
+
+
+def test_the_values_in_use_show_all_of_the_balance_sheet_that_the_pd_rests_on():
+    in_use = firmrisk.check(orders(SALES, accounts_date="2025-03", cash=120, total_liabilities=9000))["in_use"]
+    assert [in_use[f"orders.{key}"] for key in ("accounts_date", "cash", "total_liabilities")] == ["2025-03", 120, 9000]

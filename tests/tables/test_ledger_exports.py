@@ -166,6 +166,23 @@ def test_accounts_with_their_dates_across(tmp_path):
     assert firmrisk.check(study)["in_use"]["orders.costs"] == pytest.approx(11400)
 
 
+def test_a_sale_that_is_reversed_in_a_later_month_gets_a_warning():
+    def found(reversed_on):
+        slip = pd.DataFrame({"date": ["2023-09-30", reversed_on], "customer": "Alder", "amount": [9000, -9000]})
+        return warnings(firmrisk.check(orders(pd.concat([SALES, slip]))))
+
+    assert "are not subtracted" in found("2023-10-01")["orders.credit_notes"]
+    assert not found("2023-09-30")
+
+
+def test_a_small_customers_credit_note_is_netted_with_the_other_small_ones():
+    small = pd.DataFrame({"date": ["2023-08-01", "2023-09-01", "2023-09-01"], "customer": [None, None, "Dale"]})
+    ledger = pd.concat([SALES, small.assign(amount=[900, 900, -900])])
+    found = firmrisk.check(orders(ledger, min_customers=3))
+    assert found["in_use"]["orders.last_year"] == SALES["amount"][-36:].sum() + 900
+    assert not warnings(found)
+
+
 def test_a_void_line_may_have_bad_cells(tmp_path):
     assert_sales(understood(tmp_path, mixed("Status", "Paid", "Void", "VOID")))
 
@@ -236,6 +253,14 @@ LAYOUTS = {
         two_lines().assign(off=two_lines()["count"]).eval("each = each + 1"), count="数量", each="単価", off="値引額"
     ),
     "debit and credit": pd.concat([SALES.eval("Credit = amount + 10"), SALES.assign(Debit=10)]).drop(columns="amount"),
+    "debits with minus signs": pd.concat([SALES.eval("Credit = amount + 10"), SALES.assign(Debit=-10)]).drop(
+        columns="amount"
+    ),
+    "a negative credit": pd.concat([SALES.eval("Credit = amount + 10"), SALES.assign(Credit=-10)])
+    .assign(Debit=0)
+    .drop(columns="amount"),
+    "tax on top": SALES.assign(VAT=SALES["amount"] * 0.2),
+    "an odd rate of tax on top": SALES.assign(Tax=(SALES["amount"] * 0.0825).round(2)),
     "a unit in each row": SALES.assign(amount=SALES["amount"] / ([1000, 1] * 36), scale=[1000, 1] * 36),
     "a scale in words": SALES.assign(amount=SALES["amount"] / 1000, Unit="thousands"),
     "amounts converted already": SALES.rename(columns={"amount": "Amount (USD)"}).assign(Currency="EUR"),
@@ -373,6 +398,17 @@ DOUBTS = {
         pick(SALES.eval("gross = 1.25 * amount"), amount="Price", gross="Total").assign(Qty=1),
         [TOTAL, 1.25 * TOTAL],
     ),
+    "tax inside the amounts": (SALES.eval("VAT = 0.28 * amount").eval("amount = amount + VAT"), [TOTAL, 1.28 * TOTAL]),
+    "a heading that includes tax": (pick(SALES, amount="金額（税込）"), [TOTAL]),
+    "a payment date beside the invoice's": (
+        SALES.rename(columns={"date": "Issue date"}).assign(**{"Payment date": SALES["date"].str[:8] + "28"}),
+        [TOTAL, TOTAL],
+    ),
+    "what is still owed": (pick(SALES, amount="Amount (due)"), [TOTAL]),
+    "returns by their quantity, above a total": (
+        mixed("Qty", 1, -1).to_csv(index=False) + f"Total,,{TOTAL + 320},",
+        EITHER_WAY,
+    ),
     "sums for the year to date": (pick(SALES, amount="Sales (YTD)"), [TOTAL]),
     "a price for each hundred": (pick(two_lines(), count="Qty", each="Price").assign(Per=100), [TOTAL]),
     "our own heading, repeated": (pick(two_lines(), number="Ref", whole="amount", item="Item"), [TOTAL, 2 * TOTAL]),
@@ -490,3 +526,11 @@ def test_doubts_about_the_table_of_customers(tmp_path, column, check):
     study = orders(write(tmp_path, SALES), customers=customers)
     tables = remedies(warnings(firmrisk.check(study))[check])
     assert [warnings(firmrisk.check(following(study, table))) for table in tables] == [{}, {}]
+
+
+def test_a_total_at_the_foot_that_the_rows_do_not_reach_gets_a_warning(tmp_path):
+    def with_total(rows):
+        return understood(tmp_path, pd.concat([rows, pd.DataFrame({"customer": ["Grand total"], "amount": [TOTAL]})]))
+
+    assert not warnings(with_total(SALES))
+    assert "is not the sum of the rows read" in warnings(with_total(SALES.iloc[5:]))["tables.totals"]

@@ -7,9 +7,9 @@ from support.exports import following, refused, remedies, warnings, write
 from support.tables import read, refusal
 
 import firmrisk
-from firmrisk.data.inputs.curve.options import CurveOptions
 from firmrisk.data.inputs.curve.table import read_history
 from firmrisk.data.inputs.master_scale import LAYOUT
+from firmrisk.data.inputs.options import CurveOptions
 from firmrisk.data.tables import TableRef
 
 HAZARD = pd.DataFrame({"intensity": [0.1, 0.3, 0.9], "annual_rate": [0.02, 1 / 475, 1e-4]})

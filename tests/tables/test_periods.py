@@ -47,6 +47,14 @@ def test_periods_are_put_in_order_of_time(labels, positions, step):
     assert found.of_row.tolist() == [*range(len(labels))[::-1], 0]
 
 
+@pytest.mark.parametrize("form", ["2,0{}", "2.0{}", "2 0{}", "2,0{}.00", "2.0{},00"])
+@pytest.mark.parametrize("kind", ["text", "year"])
+def test_years_in_a_spreadsheets_number_format(form, kind):
+    content = "period;count\n" + "".join(f"{form.format(year)};1\n" for year in (17, 16, 19))
+    table = read(content, Layout([Column("period", kind), Column("count", "number")]))
+    assert read_periods(table).times == (2016, 2017, 2019)
+
+
 def test_gaps_times_and_two_spellings_of_a_year():
     found = periods(["H31", "R1", "R4"])
     assert (found.times, found.gaps, found.of_row.tolist()) == ((2019, 2022), [("H31", "R4")], [0, 0, 1])

@@ -14,7 +14,8 @@ from firmrisk.inference.block import Block
 from firmrisk.inference.libraries import az, pm
 
 SOURCES = [
-    import_module(f"support.{path.stem}") for path in sorted(Path(__file__).parents[1].glob("support/blocks_*.py"))
+    import_module(f"support.blocks.{path.stem}")
+    for path in sorted(Path(__file__).parents[1].glob("support/blocks/*.py"))
 ]
 CASES = {label: make for each in SOURCES for label, make in (getattr(each, "STUDIES", None) or each.BLOCKS).items()}
 DRAWS = 25
@@ -73,7 +74,7 @@ def only_observations_drawn(model, caplog):
 
 
 def assert_same_posterior(given, sampled):
-    if {"effects_z", "volatility_z"} & set(sampled.named_vars):  # Other coordinates, which their own tests compare.
+    if {each.name for each in sampled.free_RVs} - set(given.named_vars):  # Other coordinates, with their own tests.
         return
     rng, start = np.random.default_rng(0), given.initial_point(0)
     points = [{name: each + rng.normal(0, 0.05, np.shape(each)) for name, each in start.items()} for _ in range(3)]
@@ -104,7 +105,7 @@ def test_pymcs_and_arvizs_tools_work_on_it(label, caplog):
         fit = exchange.from_idata(block, trace, 1, DRAWS)
         assert fit.parameters
         whole = sum(each.to_numpy().reshape(DRAWS, -1).sum(axis=1) for each in likelihood.values())
-        assert np.diff(block.total_log_likelihood(fit.draws)) == pytest.approx(np.diff(whole), rel=1e-3, abs=1e-3)
+        assert np.diff(block.log_likelihoods(fit.draws)[1]) == pytest.approx(np.diff(whole), rel=1e-3, abs=1e-3)
         with only_observations_drawn(model, caplog):
             draws = {name: each[None, :2] for name, each in fit.draws.items()}
             exchange.to_idata(block, draws, {}, ["posterior_predictive"], 1)

@@ -14,8 +14,9 @@ from support.commands import ENVIRONMENT
 from support.hierarchy import groups
 from support.toy_block import NormalMean
 
-from firmrisk.inference import densities, graphs, machine_code
+from firmrisk.inference import graphs, machine_code
 from firmrisk.inference.libraries import pm
+from firmrisk.inference.posterior import compiled_posterior
 from firmrisk.inference.priors import shared_numbers
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.compiled import cache
@@ -67,7 +68,7 @@ def test_the_machine_code_is_the_models_density_at_every_size():
     for block in (groups(1, 1), groups(3, 20), groups(12, 50)):
         with graphs.interpreted():
             model = block.pymc()
-            posterior = densities.posterior(model)
+            posterior = compiled_posterior(model)
             point = {name: each + 0.3 for name, each in posterior.start.items()}
             logp, slopes = posterior.density(posterior.centre + 0.3)
             assert logp == pytest.approx(model.compile_logp()(point))

@@ -50,6 +50,7 @@ def test_the_users_draws_are_used_in_scenarios_too_and_are_checked(run, trace):
     (convergence,) = (check for check in again.checks if check.name == "market.convergence")
     assert convergence.verdict == "fail"
     assert "neither divergences nor energy" in convergence.message
+    assert convergence.advice.startswith("Draw longer chains with your own sampler.")
 
 
 @pytest.mark.parametrize(

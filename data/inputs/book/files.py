@@ -17,7 +17,7 @@ from firmrisk.data.inputs.arguments import TableLike, has_options, open_table
 from firmrisk.data.inputs.book.headings import STATED, loan_key
 from firmrisk.data.inputs.book.table import FirmTable, read_firms
 from firmrisk.data.results import Check
-from firmrisk.data.study.documents import Document, flatten
+from firmrisk.data.study.documents import Document, dotted
 from firmrisk.data.study.sections import MODEL_SECTIONS, validate_keys
 from firmrisk.data.study.study import parse_document, read_file
 
@@ -87,7 +87,7 @@ def _study_row(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     cells: dict[str, Any] = {"firm.name": str(path)}
     try:
         document = parse_document(read_file(path / "study.toml" if path.is_dir() else path), str(path))
-        keys = {".".join(key): value for key, value in flatten(document).items()}
+        keys = dotted(document)
         cells |= {key: value for key, value in keys.items() if key == "firm.money" or loan_key(key)}
         cells["firm.name"] = str(keys.get("firm.name") or path)
         about["has_portfolio"] = "portfolio" in document

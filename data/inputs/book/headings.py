@@ -26,6 +26,7 @@ _MARKET_ALIASES = {
     "maturity": "market.horizon_years",
 }
 _TAPE_ALIASES = {"maturity": "firm.maturity_years", "rating": "firm.grade", "industry": "firm.sector"}
+_LONGER_PD = r"(?i)pd\W.*(life|cum|\b(?!1\W?y|12\W?m)\d+\W?[ym])"
 _YIELDING = {
     *(*STATED, "firm.sector", "firm.maturity_years"),
     *("orders.cash", "orders.total_liabilities", "orders.closure_value"),
@@ -64,11 +65,8 @@ def keys_of(headings: Collection[str], template: Document, features: Collection[
     taken = {name.split(".")[1] for name in keys.keys() - _YIELDING if re.match(r"(firm|market|carbon)\.", name)}
     of_features = {heading_key(name): f"{FEATURES}.{name}" for name in features if name not in taken}
     present = set(map(_bare, headings))
-    aliases = _ALIASES | (
-        {name: key for name, key in _TAPE_ALIASES.items() if key.split(".")[1] not in present}
-        if tape
-        else _MARKET_ALIASES
-    )
+    of_tape = {name: key for name, key in _TAPE_ALIASES.items() if key.split(".")[1] not in present}
+    aliases = _ALIASES | (of_tape if tape else _MARKET_ALIASES)
     found = {
         heading: of_features.get(heading_key(heading)) or _key_of(heading, aliases, older, usable, file)
         for heading in headings
@@ -79,8 +77,9 @@ def keys_of(headings: Collection[str], template: Document, features: Collection[
 
 
 def _bare(heading: str) -> str:
-    """A heading without its unit, as a key would be spelt."""
-    return "_".join(re.split(r"[(（%]", heading)[0].lower().split())
+    """A heading without its unit, as a key would be spelt. "PD (lifetime)" and "PD (5y)" are no one-year PDs."""
+    name = heading if re.match(_LONGER_PD, heading) else re.split(r"[(（%]", heading)[0]
+    return "_".join(name.lower().split())
 
 
 def _key_of(heading: str, aliases: Mapping[str, str], older: list[str], usable: list[str], file: str) -> str | None:
@@ -107,5 +106,5 @@ def _vet(heading: str, key: str, columns: int, file: str) -> None:
         raise InputError("[portfolio] belongs to the whole book", file, place, "Move it to the template")
     if key.startswith("scenarios.") and loan_key(key) == "firm.sector":
         raise InputError("a scenario cannot move a firm to another sector", file, place, "Remove the column")
-    if key == "firm.maturity_years" and re.search(r"(?i)month|day|week|月|日", heading):
+    if key == "firm.maturity_years" and re.search(r"(?i)month|mth|\(m(os?)?\)|day|week|月|日", heading):
         raise InputError("a maturity is read in years", file, place, "Give it in years, as maturity_years")

@@ -20,7 +20,7 @@ from firmrisk.data.inputs.book.table import cell_value
 from firmrisk.data.inputs.master_scale import LAYOUT, MasterScale, master_scale_of
 from firmrisk.data.runs.rates import Rates, read_rates
 from firmrisk.data.study.beliefs import Belief
-from firmrisk.data.study.documents import Document, flatten, overlay
+from firmrisk.data.study.documents import Document, dotted, overlay
 from firmrisk.data.study.portfolio import LOAN_KEYS, PortfolioSection
 from firmrisk.data.study.sections import MODEL_SECTIONS, Sections, explain, validate_keys
 from firmrisk.data.study.settings import RunSection
@@ -92,6 +92,7 @@ def read_loans(files: BookFiles) -> Loans:
     terms = {}
     for name, sections in {BASE: base, **cases}.items():
         settings, refuse = _settings(sections), refuser(name)
+        _vet_exchange_rates(settings, money, str(files.template_path))
         rates = read_rates(fetch(settings.history.file), settings.history.file) if settings.history else None
         loans = _terms(files, name, units, refuse)
         strict = bool(settings.exchange_rates) | (~rows["modelled"] & (stated is not None))
@@ -103,13 +104,21 @@ def read_loans(files: BookFiles) -> Loans:
     scale = None
     if ref := base.firm.master_scale:
         scale = master_scale_of(read_table(fetch(ref.file), ref, LAYOUT, base.firm.money))
-    overrides = {name: {".".join(k): v for k, v in flatten(base.scenarios.get(name, {})).items()} for name in cases}
+    overrides = {name: dotted(base.scenarios.get(name, {})) for name in cases}
     rows["number"] = _firm_numbers(files, rows, refuser(BASE))
     return Loans(rows, terms, str(money or NO_MONEY), base.run, scale, overrides, digests)
 
 
 def _settings(sections: Sections) -> PortfolioSection:
     return sections.portfolio or PortfolioSection()
+
+
+def _vet_exchange_rates(settings: PortfolioSection, money: MoneyUnit | None, file: str) -> None:
+    """The rates must be prices in the book's currency, which is the first row's if the template names none."""
+    if money and settings.exchange_rates.get(money.currency, 1) != 1:
+        cause = f"the book is in {money.currency}, whose own rate is not 1"
+        remedy = "Set firm.money to the currency in which the rates are quoted"
+        raise InputError(cause, file, "key portfolio.exchange_rates", remedy)
 
 
 def _template_case(files: BookFiles, name: str) -> Sections:
@@ -151,15 +160,14 @@ def _units(cells: pd.DataFrame, stated: MoneyUnit | None, refuse: Refuse) -> pd.
 
 def _terms(files: BookFiles, case: str, units: pd.Series, refuse: Refuse) -> pd.DataFrame:
     """Each key from the first that gives it: the row in the scenario, the template there, the row, the template."""
-    template = {".".join(path): value for path, value in flatten(files.template).items()}
-    index, loans = files.cells.index, {}
+    template, index, loans = dotted(files.template), files.cells.index, {}
     for key in LOAN_KEYS:
         needed = index[~files.rows["modelled"]] if key == "stated_pd" else index
         values, shared = pd.Series(None, needed, dtype=object), pd.Series(False, needed)
         for name in [f"firm.{key}", *([f"scenarios.{case}.firm.{key}"] if case else [])]:
             if name in template:
-                value = _reader(key, units.iloc[0])(template[name])
-                values, shared = pd.Series([value] * len(needed), needed, dtype=object), pd.Series(True, needed)
+                values = _in_own_units(pd.Series([template[name]] * len(needed), needed, object), name, units, refuse)
+                shared = pd.Series(True, needed)
             if name in files.cells:
                 own = _own_values(files, name, needed, units, refuse)
                 is_own = needed.isin(own.index)
@@ -180,18 +188,21 @@ def _reader(key: str, money: Any) -> Callable[[Any], Any]:
         return str
     adapter: TypeAdapter[Any] = TypeAdapter(Annotated[Any, allowed])
     context = {"money": money if isinstance(money, MoneyUnit) else None}
-    return lambda cell: adapter.validate_python(
-        cell_value((), cell) if isinstance(cell, str) else cell, context=context
-    )
+    return lambda cell: adapter.validate_python(cell_value(cell) if isinstance(cell, str) else cell, context=context)
+
+
+def _in_own_units(cells: pd.Series, name: str, units: pd.Series, refuse: Refuse) -> pd.Series:
+    """The values of the key ``name``, with an amount such as "3億円" in each row's own money."""
+    key, by_unit = name.rpartition(".")[2], cells.groupby(units[cells.index].map(id), sort=False)
+    parts = [_parsed(own, _reader(key, units[own.index[0]]), name, refuse) for _, own in by_unit]
+    return pd.concat(parts or [cells]).reindex(cells.index)
 
 
 def _own_values(files: BookFiles, name: str, needed: pd.Index, units: pd.Series, refuse: Refuse) -> pd.Series:
     """The filled cells of one column. A firm's sector, PD or grade need stand in only one of its rows."""
-    key, cells = name.rpartition(".")[2], files.cells.loc[needed, name]
-    by_unit = cells.groupby(units[needed].map(id), sort=False)
-    parts = [_parsed(own, _reader(key, units[own.index[0]]), name, refuse) for _, own in by_unit]
-    values, firm = pd.concat(parts or [cells]).reindex(needed), files.cells.loc[needed, "firm.name"]
-    if key in _OF_FIRM and firm.duplicated().any():
+    values = _in_own_units(files.cells.loc[needed, name], name, units, refuse)
+    firm = files.cells.loc[needed, "firm.name"]
+    if name.rpartition(".")[2] in _OF_FIRM and firm.duplicated().any():
         first = values.groupby(firm).transform("first")
         cause = f"{name}: an earlier loan of this firm has another. A firm's loans default together, so give it one."
         refuse(pd.Series(cause, needed[values.notna() & (values != first)]))
@@ -217,10 +228,8 @@ def _converted(
         loans.loc[own, "exposure"] *= rate * unit.scale / target.scale
         loans.loc[own, "money"] = str(target)
         if target != money:
-            cause = (
-                f"there is no exchange rate for {unit.currency}. Add it to portfolio.exchange_rates in the template."
-            )
-            refuse(pd.Series(cause, loans.index[own & strict]))
+            remedy = "Add it to portfolio.exchange_rates in the template."
+            refuse(pd.Series(f"there is no exchange rate for {unit.currency}. {remedy}", loans.index[own & strict]))
     return loans
 
 

@@ -75,14 +75,13 @@ def with_volatility(table: Table, usual: float) -> Table:
     return replace(table, frame=table.frame.assign(**{VOLATILITY: filled}))
 
 
-def volatility_notes(table: Table, usual: float) -> list[str]:
+def volatility_note(table: Table, usual: float) -> Iterator[str]:
     """What `with_volatility` assumes."""
-    if not (blank := int(np.isnan(_stated(table)).sum())):
-        return []
-    return [
-        f"{blank:,} rows have no sales_volatility. It is taken from the firm's own earlier sales, where the table has "
-        f"them, and from a usual value of {usual:.2f}."
-    ]
+    if blank := int(np.isnan(_stated(table)).sum()):
+        yield (
+            f"{blank:,} rows have no sales_volatility. It is taken from the firm's own earlier sales, where the table "
+            f"has them, and from a usual value of {usual:.2f}."
+        )
 
 
 def doubts(table: Table) -> Iterator[Check]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.inputs.curve.options import CurveOptions
+from firmrisk.data.inputs.options import CurveOptions
+from firmrisk.data.results import Check
 from firmrisk.data.tables import Periods, Table, read_periods
 
 MOST_PERIODS = 400
@@ -76,6 +77,21 @@ def rows_after(firm: Index, periods: Periods, years: int) -> Index:
     return np.asarray(rows[~rows.index.duplicated()].reindex(wanted, fill_value=-1), dtype=np.int64)
 
 
+def vet_overlap(table: Table, periods: Periods, horizon_years: float) -> Iterator[Check]:
+    """A warning where a firm's rows usually lie less than a horizon apart. Where no firm returns, periods count."""
+    rows = pd.DataFrame({"firm": firm_codes(table), "months": _months(periods)}).drop_duplicates().sort_values("months")
+    gaps = rows.groupby("firm")["months"].diff().dropna()
+    if gaps.empty:
+        gaps = rows["months"].drop_duplicates().diff().dropna()
+    if (apart := gaps.median()) < (horizon := round(12 * horizon_years)):
+        message = (
+            f"The rows lie {apart:g} months apart and the horizon is {horizon} months, so their outcomes overlap. "
+            "The intervals are too narrow, and the out-of-time test has seen some of its defaults."
+        )
+        advice = "Keep only periods that lie a horizon apart."
+        yield Check("default_curve.overlap", "warn", message, apart, horizon, advice)
+
+
 def later_years(table: Table, defaulted: NDArray[np.bool_], periods: Periods, options: CurveOptions) -> LaterYears:
     """Pair each row with its firm's later rows. A year in which the firm has no row is censored, even inside a gap."""
     if options.years == 1:
@@ -102,7 +118,8 @@ def _vet_columns(table: Table, periods: Periods, options: CurveOptions) -> None:
         raise InputError(cause, place="years", remedy=remedy)
     if missing := [name for name in ("firm", "period") if name not in table.frame]:
         cause = f"there is no column {' or '.join(missing)}, so a firm cannot be followed into later years"
-        raise table.error(cause, f"Add {' and '.join(missing)}, {_ONE_YEAR}")
+        naming = table.ref.with_key("columns", dict.fromkeys(missing, "HEADING"))
+        raise table.error(cause, f"Add {' and '.join(missing)}, {_ONE_YEAR}. For another heading, write {naming}")
     if (covered := int(_months(periods).max()) // 12 + 1) < options.years:
         span = f"{periods.labels[0]} to {periods.labels[-1]}"
         cause = f"there are too few periods for {options.years} years ahead: {span} covers {covered}"
@@ -112,9 +129,8 @@ def _vet_columns(table: Table, periods: Periods, options: CurveOptions) -> None:
 def _vet_rows(table: Table, firm: Index, defaulted: NDArray[np.bool_], periods: Periods) -> None:
     """Where periods are shorter than a year, every row in the year before a default is rightly marked with it."""
     names, months = table.frame["firm"], pd.Series(_months(periods), table.frame.index)
-    for row in names.index[names == ""][:1]:
-        cause = "the firm has no name, so it cannot be followed into later years"
-        raise table.error(cause, f"Name it, {_ONE_YEAR}", row, "firm")
+    cause = "the firm has no name, so it cannot be followed into later years"
+    table.refuse_rows(names == "", cause, f"Name it, {_ONE_YEAR}", "firm")
     for row in names.index[pd.MultiIndex.from_arrays([firm, months]).duplicated()][:1]:
         cause = f"the firm {names[row]!r} has this period in an earlier row too, so its later years are in doubt"
         raise table.error(cause, "Keep one row for each firm and period", row, "period")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
@@ -11,21 +12,28 @@ import numpy as np
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.inputs.orders.stated import cash_findings, cash_parameters
 from firmrisk.data.parameters import Array, Drawer, Parameter, fitted
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.results import Check, Findings, Remark, grade
 from firmrisk.data.runs.curve import Curve, read_curve
 from firmrisk.data.study.curve import DefaultCurveSection
+from firmrisk.data.study.orders import DEFAULT_CASH_SHARE
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
 from firmrisk.data.vetted.market import MarketInputs
 
 COEFFICIENTS, PERIOD_EFFECT = "default_curve.coefficients", "default_curve.next_period"
 LATER_EFFECTS, LEVEL, DEFAULT_RATE = "default_curve.later_periods", "default_curve.level", "default_curve.default_rate"
-FEATURES = "default_curve.features"
+FEATURES, CASH_SHARE = "default_curve.features", "default_curve.cash_share"
 KEPT_REFERENCE = "inputs/reference_curve.npz"
 """Where a run folder keeps the reference curve, so that a later release repeats the run with the same one."""
 _LEVEL_BLOCK = "the level of defaults"
+_ASSUMED = {
+    "cash": "Cash is not stated, so it is believed to be 46% ± 27% of other_assets. Stating orders.cash narrows the "
+    "interval of the calibrated PD.",
+    "total_liabilities": "The firm is taken to have no long-term liabilities. If it has any, the calibrated PD is too "
+    "low until orders.total_liabilities is stated.",
+}
+"""What a curve of accounts assumes of each part of the balance sheet that the study leaves out."""
 
 
 @dataclass(frozen=True)
@@ -85,39 +93,40 @@ def read_inputs(study: Study, market: MarketInputs | None, orders: OrdersInputs 
             raise study.error(f"{FEATURES}.{name}", "this key is missing, and the curve needs it", remedy)
     features = {name: value for name, value in section.features.items() if not isinstance(value, str)}
     origin = (*_seen(curve), *_level(curve, section.default_rate))
-    findings = Findings(origin_of(curve).checks, origin) + _describe(study, curve, orders)
+    findings = Findings.of(*origin_of(curve).checks, *origin, *_describe(study, curve, orders))
     return CurveInputs(curve, reference, features, section.default_rate, market, orders, origin, findings)
 
 
-def _seen(curve: Curve) -> tuple[str, ...]:
+def _seen(curve: Curve) -> Iterator[str]:
     origin = curve.origin
     span = f", from {origin.periods[0]} to {origin.periods[-1]}" if len(origin.periods) > 1 else ""
     if curve.is_reference:
-        return (
+        yield (
             f"The default curve is the built-in reference curve, from accounting ratios to default rates. It has seen "
             f"{origin.defaults:,} bankruptcies of {origin.source}{span}, at {origin.default_rate:.1%} a year, and no "
-            "order ledger.",
+            "order ledger."
         )
-    fitted_to = f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
-    return (fitted_to, f"They are those of the table {origin.source}.") if origin.source else (fitted_to,)
+        return
+    yield f"The default curve was fitted to {origin.rows:,} rows with {origin.defaults:,} defaults{span}."
+    if origin.source:
+        yield f"They are those of the table {origin.source}."
 
 
-def _level(curve: Curve, default_rate: Given | None) -> tuple[str, ...]:
+def _level(curve: Curve, default_rate: Given | None) -> Iterator[str]:
     if default_rate is not None:
         own, stated = (f"{100 * each:.3g}%" for each in (curve.origin.default_rate, expected(default_rate)))
-        return (f"Its level is moved from its own default rate of {own} to the stated {stated}.",)
-    if curve.is_reference:
+        yield f"Its level is moved from its own default rate of {own} to the stated {stated}."
+    elif curve.is_reference:
         factor = np.exp(NormalDist().inv_cdf(0.95) * curve.level_sd)
-        return (
+        yield (
             f"Its level is not calibrated to this firm's market. The interval assumes that this may be up to about "
-            f"{factor:.0f} times higher or lower. Give default_curve.default_rate to replace that assumption.",
+            f"{factor:.0f} times higher or lower. Give default_curve.default_rate to replace that assumption."
         )
-    return ()
 
 
 def origin_of(curve: Curve) -> Findings:
     """What the curve was fitted to. A doubt about the curve is a doubt about every PD that it gives."""
-    origin, notes = curve.origin, _seen(curve)
+    origin, notes = curve.origin, tuple(_seen(curve))
     if not origin.concerns:
         return Findings(notes=notes)
     message = f"The default curve's own run did not pass these checks: {', '.join(origin.concerns)}."
@@ -126,37 +135,40 @@ def origin_of(curve: Curve) -> Findings:
     return Findings((Check("calibrated.curve", verdict, message, advice=advice, question="assumptions"),), notes)
 
 
-def _describe(study: Study, curve: Curve, orders: OrdersInputs | None) -> Findings:
+def _describe(study: Study, curve: Curve, orders: OrdersInputs | None) -> Iterator[Remark]:
+    """What the curve takes from the study."""
     sections, years = study.sections, curve.form.horizon_years
-    if curve.form.score == "accounts":
+    if curve.form.score == "pd":
+        yield from _of_pds(study, curve, orders)
+    elif curve.form.score == "accounts":
         assert orders is not None
-        notes = ["The default curve takes the last balance sheet and the net income of the next 12 months."]
+        yield "The default curve takes the last balance sheet and the net income of the next 12 months."
         if curve.is_reference:
-            notes.append("The reference curve's data are from Lombardo and others (2022), under CC BY 4.0.")
+            yield "The reference curve's data are from Lombardo and others (2022), under CC BY 4.0."
         if sections.market is not None:
-            notes.append("The calibrated PD rests on the ledger and the accounts, not on the share price.")
-        return Findings(notes=tuple(notes)) + cash_findings(orders)
-    if curve.form.score != "pd":
-        notes = [
-            f"The default curve takes the risk-neutral distance to default at its own horizon, in years: {years:g}."
-        ]
-        if sections.orders is not None or sections.seismic is not None:
-            notes.append("The calibrated PD rests on the share price and carbon alone, not on orders or earthquakes.")
-        return Findings(notes=tuple(notes))
-    if sections.orders is not None:
-        own = sections.orders.horizon_months / 12
+            yield "The calibrated PD rests on the ledger and the accounts, not on the share price."
+        yield from (note for key, note in _ASSUMED.items() if key not in orders.accounts.balance_sheet)
     else:
-        assert sections.market is not None
-        own = expected(sections.market.horizon_years)
-    found = Findings(notes=("The default curve was fitted to a column of PDs, which must be of this study's model.",))
+        yield f"The default curve takes the risk-neutral distance to default at its own horizon, in years: {years:g}."
+        if sections.orders is not None or sections.seismic is not None:
+            yield "The calibrated PD rests on the share price and carbon alone, not on orders or earthquakes."
+
+
+def _of_pds(study: Study, curve: Curve, orders: OrdersInputs | None) -> Iterator[Remark]:
+    yield "The default curve was fitted to a column of PDs, which must be of this study's model."
     if curve.format == 1 and orders is not None and orders.closure_value is not None:
         message = (
             "The default curve was fitted to a column of PDs by release 0.2, whose orders.pd had no closure value and "
             "was mostly far higher. If the column holds that PD, the calibrated PD is wrong."
         )
         advice = "Fit the curve again to this release's PDs or to accounts, or remove default_curve.run."
-        found += Findings((Check("calibrated.old_pds", "warn", message, advice=advice, question="assumptions"),))
-    return found + horizon_concern(curve, np.array([own]))
+        yield Check("calibrated.old_pds", "warn", message, advice=advice, question="assumptions")
+    if orders is not None:
+        own = orders.section.horizon_months / 12
+    else:
+        assert study.sections.market is not None
+        own = expected(study.sections.market.horizon_years)
+    yield from horizon_concern(curve, np.array([own])).checks
 
 
 def horizon_concern(curve: Curve, horizons: Array) -> Findings:
@@ -194,12 +206,11 @@ def curve_parameters(inputs: CurveInputs, drawer: Drawer) -> dict[str, Parameter
         found |= drawer.given(DEFAULT_RATE, inputs.default_rate, _LEVEL_BLOCK)
     elif curve.is_reference:
         prior = f"normal(mean 0, sd {curve.level_sd:g})"
-        found[LEVEL] = Parameter(
-            curve.level_sd * even_normals(drawer.count), np.array(0.0), "believed", _LEVEL_BLOCK, prior
-        )
-    if curve.form.score == "accounts":
-        assert inputs.orders is not None
-        found |= cash_parameters(inputs.orders, drawer)
+        levels = curve.level_sd * even_normals(drawer.count)
+        found[LEVEL] = Parameter(levels, np.array(0.0), "believed", _LEVEL_BLOCK, prior)
+    if curve.form.score == "accounts" and inputs.orders and "cash" not in inputs.orders.accounts.balance_sheet:
+        share = drawer.given(CASH_SHARE, DEFAULT_CASH_SHARE, "cash")[CASH_SHARE]
+        found[CASH_SHARE] = replace(share, label="Cash as a share of other assets")
     for name, value in inputs.features.items():
         found |= drawer.given(f"{FEATURES}.{name}", value, "features of the default curve")
     return found

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.curve import accounts
-from firmrisk.data.inputs.curve.options import CurveOptions
-from firmrisk.data.inputs.curve.panel import LaterYears, later_years, periods_of, periods_to_fit
+from firmrisk.data.inputs.curve.panel import LaterYears, later_years, periods_of, periods_to_fit, vet_overlap
+from firmrisk.data.inputs.options import CurveOptions
+from firmrisk.data.inputs.rates.counts import vet_defaulted_already, vet_firms
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.curve import CurveForm, ScoreKind
 from firmrisk.data.study.market import RANGES
@@ -25,21 +27,12 @@ SCORE_COLUMNS: dict[ScoreKind, tuple[str, ...]] = {
     "pd": ("pd",),
     "accounts": accounts.NEEDED,
 }
+_optional = partial(Column, required=False, blank=True)
 _SCORES = (
-    Column("equity", "number", required=False, blank=True),
-    Column("debt", "number", required=False, blank=True),
-    Column("equity_volatility", "number", required=False, blank=True),
-    Column("rate", "fraction", required=False, blank=True, above=RANGES["rate"].above, below=RANGES["rate"].below),
-    Column(
-        "distance",
-        "number",
-        required=False,
-        blank=True,
-        aliases=("distance to default", "dd"),
-        auxiliary=True,
-        ranked=True,
-    ),
-    Column("pd", "fraction", required=False, blank=True, at_least=0, at_most=1, auxiliary=True, usually_below=0.3),
+    *(_optional(name, "number") for name in SCORE_COLUMNS["snapshot"]),
+    _optional("rate", "fraction", above=RANGES["rate"].above, below=RANGES["rate"].below),
+    _optional("distance", "number", aliases=("distance to default", "dd"), auxiliary=True, ranked=True),
+    _optional("pd", "fraction", at_least=0, at_most=1, auxiliary=True, usually_below=0.3),
 )
 _DEFAULTED = Column(
     "defaulted", "text", repeats=True, aliases=("default", "default_flag", "bankrupt", "デフォルト", "倒産")
@@ -93,10 +86,11 @@ def read_history(content: bytes, options: CurveOptions, order: Sequence[str] = (
         _refuse_features(ref, features, RATIOS)
         usual = accounts.usual_volatility(table, periods, periods.of_row < periods_to_fit(len(periods.labels)))
         form = form.model_copy(update={"usual_volatility": usual})
-        notes += accounts.volatility_notes(table, usual)
+        notes += accounts.volatility_note(table, usual)
         table = accounts.with_volatility(table, usual)
     later = later_years(table, defaulted, periods, options)
-    checks = (*table.checks, *_repeats(table, defaulted), *_doubts(table, form))
+    overlap = vet_overlap(table, periods, form.horizon_years)
+    checks = (*table.checks, *_repeats(table, defaulted), *overlap, *_doubts(table, form))
     return DefaultHistory(table, form, defaulted, periods.of_row, periods.labels, later, Findings(checks, tuple(notes)))
 
 
@@ -148,7 +142,6 @@ def _check_columns(table: Table, form: CurveForm) -> None:
 
 def _doubts(table: Table, form: CurveForm) -> Iterator[Check]:
     """Signs that the rows are not single firms, or that the score's columns are in other units than they must be."""
-    assert table.ref is not None
     for heading, texts in table.spare.items():
         if re.fullmatch(r"(?i)n|count|obligors|weights?|freq(uency)?|件数", heading) and (texts != "1").any():
             message = f"Column {heading!r} is not read, so each row counts as one firm."
@@ -156,6 +149,8 @@ def _doubts(table: Table, form: CurveForm) -> Iterator[Check]:
             yield Check("default_curve.weights", "warn", message, advice=advice)
     if form.score == "accounts":
         yield from accounts.doubts(table)
+    if form.score == "pd":
+        yield from vet_defaulted_already(table.frame["pd"], "default_curve")
     if form.score != "snapshot":
         return
     ratio, volatility = (table.frame["equity"] / table.frame["debt"]).median(), table.frame[VOLATILITY].median()
@@ -181,9 +176,8 @@ def _repeats(table: Table, defaulted: NDArray[np.bool_]) -> Iterator[Check]:
     if "firm" not in frame:
         return
     named = (frame["firm"] != "").to_numpy()
-    if "period" in frame and (twice := frame.index[named & frame.duplicated(["firm", "period"])]).size:
-        message = f"{len(twice):,} rows repeat a firm and period, the first in row {twice[0]}. Each counts as evidence."
-        yield Check("default_curve.repeated_rows", "warn", message, len(twice), advice="Keep one row of each.")
+    if "period" in frame:
+        yield from vet_firms(frame, "default_curve.")
     failures = frame.loc[named & defaulted, "firm"]
     if again := failures[failures.duplicated()].nunique():
         message = f"{again:,} firms default in more than one row. Each row counts as a default of its own."

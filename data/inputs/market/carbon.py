@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from firmrisk.data.errors import suggest
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, Remark
 from firmrisk.data.study.market import CarbonSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
@@ -44,15 +45,15 @@ def read_carbon(study: Study, month: str | None, years: float) -> CarbonInputs:
         emissions = _path(table, table.frame, "emissions")
     paths = {f"the price path {name}".strip(): path for name, path in prices.items()}
     paths |= {"the path of emissions": emissions} if emissions else {}
-    findings = _idle_keys(section, bool(prices))
-    findings += _beyond_emissions(section, emissions)
+    remarks = [*_assumptions(section, bool(prices)), *_beyond_emissions(section, emissions)]
     start = 0.0
     if paths:
         start = float(section.start_year or max(path.years[0] for path in paths.values()))
         if section.start_year is None and month is not None:
             start = int(month[:4]) + int(month[5:7]) / 12
-        findings += _coverage(study, paths, start, years, guessed=section.start_year is None and month is None)
-    return CarbonInputs(section, study.sections.firm.money.scale, start, prices, weights, emissions, findings)
+        remarks += _coverage(study, paths, start, years, guessed=section.start_year is None and month is None)
+    money_scale = study.sections.firm.money.scale
+    return CarbonInputs(section, money_scale, start, prices, weights, emissions, Findings.of(*remarks))
 
 
 def _price_paths(study: Study, section: CarbonSection, table: Table) -> tuple[dict[str, Path], Array]:
@@ -60,11 +61,9 @@ def _price_paths(study: Study, section: CarbonSection, table: Table) -> tuple[di
     groups = dict(list(table.frame.groupby("scenario", sort=False))) if "scenario" in table.frame else {"": table.frame}
     if section.weights is None:
         if len(groups) > 1:
-            raise study.error(
-                "carbon.weights",
-                f"this key is missing, and {table.file} has {len(groups)} scenarios: {', '.join(groups)}",
-                f'Give the probability of each that you want, as in weights = {{ "{next(iter(groups))}" = 1 }}',
-            )
+            cause = f"this key is missing, and {table.file} has {len(groups)} scenarios: {', '.join(groups)}"
+            remedy = f'Give the probability of each that you want, as in weights = {{ "{next(iter(groups))}" = 1 }}'
+            raise study.error("carbon.weights", cause, remedy)
         return {name: _path(table, rows, "price") for name, rows in groups.items()}, np.ones(1)
     if "scenario" not in table.frame:
         raise study.error("carbon.weights", f"{table.file} has no column scenario", "Add one, or remove this key")
@@ -93,16 +92,13 @@ def _refuse_other_unit(study: Study, section: CarbonSection, table: Table) -> No
 def _path(table: Table, rows: pd.DataFrame, column: str) -> Path:
     rows = rows[["year", column]].drop_duplicates().sort_values("year", kind="stable")
     if (twice := rows["year"].duplicated()).any():
-        raise table.error(
-            f"the year {rows['year'][twice].iloc[0]} appears twice in one path, with different values",
-            'Keep one model and one region, as in where = { region = "World" }',
-            twice.idxmax(),
-        )
+        cause = f"the year {rows['year'][twice].iloc[0]} appears twice in one path, with different values"
+        raise table.error(cause, 'Keep one model and one region, as in where = { region = "World" }', twice.idxmax())
     return Path(rows["year"].to_numpy(float), rows[column].to_numpy(float))
 
 
-def _idle_keys(section: CarbonSection, has_paths: bool) -> Findings:
-    """Keys that do nothing here. They are no error, because a scenario cannot remove the base case's keys."""
+def _assumptions(section: CarbonSection, has_paths: bool) -> Iterator[Remark]:
+    """A key that does nothing here is no error, because a scenario cannot remove the base case's keys."""
     idle = {
         "ebitda": section.method != "ebitda",
         "haircut": section.method != "fixed",
@@ -110,32 +106,32 @@ def _idle_keys(section: CarbonSection, has_paths: bool) -> Findings:
         "price_factor": not has_paths,
     }
     keys = [f"carbon.{key}" for key, unused in idle.items() if unused and getattr(section, key) is not None]
-    notes = [f"Not used with this method and price: {', '.join(keys)}."] if keys else []
+    if keys:
+        yield f"Not used with this method and price: {', '.join(keys)}."
     if section.paid_scopes:
-        notes.append(f"The firm pays for the emissions of {' and '.join(section.paid_scopes).replace('_', ' ')}.")
+        yield f"The firm pays for the emissions of {' and '.join(section.paid_scopes).replace('_', ' ')}."
     if section.abatement is not None and section.abatement_cost is None and section.abatement_investment is None:
-        notes.append("The abatement is taken to cost nothing.")
-    return Findings(notes=tuple(notes))
+        yield "The abatement is taken to cost nothing."
 
 
-def _beyond_emissions(section: CarbonSection, path: Path | None) -> Findings:
+def _beyond_emissions(section: CarbonSection, path: Path | None) -> Iterator[Check]:
     """Abatement beyond the emissions is net capture, which earns the carbon price."""
     stated = [getattr(section, key) for key in ("emissions", *section.paid_scopes)]
     tonnes = path.values.max() if path else sum(expected(each) for each in stated if each is not None)
     abated = expected(section.abatement or 0.0)
     if abated <= max(tonnes, 0):
-        return Findings()
+        return
     message = (
         f"The abatement, {abated:,.0f} tonnes a year, exceeds the emissions, {tonnes:,.0f}, so carbon earns money."
     )
     advice = "Check both figures. If the firm does sell captured tonnes, this is right."
-    return Findings((Check("carbon.abatement", "warn", message, abated, tonnes, advice),))
+    yield Check("carbon.abatement", "warn", message, abated, tonnes, advice)
 
 
-def _coverage(study: Study, paths: dict[str, Path], start: float, years: float, *, guessed: bool) -> Findings:
+def _coverage(study: Study, paths: dict[str, Path], start: float, years: float, *, guessed: bool) -> Iterator[Remark]:
     first, last = math.floor(start), math.ceil(start + years - 1e-9) - 1
-    notes = [f"Carbon is paid for from {first}-{round(start % 1 * 12) + 1:02d}, at each calendar year's value."]
-    short, checks = [], []
+    yield f"Carbon is paid for from {first}-{round(start % 1 * 12) + 1:02d}, at each calendar year's value."
+    short = []
     for name, path in paths.items():
         span = f"{name} runs from {path.years[0]:.0f} to {path.years[-1]:.0f}"
         if path.years[0] > last + 1 or path.years[-1] < first:
@@ -143,12 +139,11 @@ def _coverage(study: Study, paths: dict[str, Path], start: float, years: float, 
             raise study.error("carbon.start_year", cause, "Give the year of the table in which the horizon begins")
         if path.years[0] > first or path.years[-1] < last:
             short.append(span)
-        if (np.diff(path.years) > 1).any():
-            notes.append("Years that a carbon table leaves out are interpolated in a straight line.")
+    if any((np.diff(path.years) > 1).any() for path in paths.values()):
+        yield "Years that a carbon table leaves out are interpolated in a straight line."
     if short:
         message = f"The horizon runs from {first} to {last}, but {'; '.join(short)}. The nearest year's value is used."
-        checks.append(Check("carbon.path_length", "warn", message, advice="Add the missing years to the table."))
+        yield Check("carbon.path_length", "warn", message, advice="Add the missing years to the table.")
     if guessed and any(path.years[-1] > last for path in paths.values()):
         message = f"The study has no date, so the horizon is taken to begin in {first}, the first year of the table."
-        checks.append(Check("carbon.start_year", "warn", message, advice="Give carbon.start_year."))
-    return Findings(tuple(checks), tuple(dict.fromkeys(notes)))
+        yield Check("carbon.start_year", "warn", message, advice="Give carbon.start_year.")

@@ -15,7 +15,7 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.market.splits import Basis
 from firmrisk.data.inputs.market.vetting import vet_blanks, vet_price_unit, vet_rate_unit
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Remark
 from firmrisk.data.study.market import FEWEST_RETURNS, RANGES, MarketSection
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.study import Study
@@ -26,8 +26,9 @@ _DATE = Column("date", "date", month_end=True)  # A month's figure is not known 
 _TIME = Column("time", "number", aliases=("years", "t"))
 _EQUITY = Column("equity", "money", skip_blank=True)
 _PRICE = Column("price", "price", skip_blank=True)
-_TRADED = Column("traded_price", "price", False, blank=True, auxiliary=True)  # The close beside an adjusted one.
-_SPLIT = Column("split", "text", False, blank=True)
+_TRADED = Column("traded_price", "price", required=False, blank=True, auxiliary=True)
+"""The close beside an adjusted one."""
+_SPLIT = Column("split", "text", required=False, blank=True)
 _ADJUSTED = re.compile(r"(?i)(?<!un)adj|ajust|bereinigt|調整|修正|复权|수정")
 _STALE_DAYS = {"debt": 550, "rate": 100}
 
@@ -45,43 +46,35 @@ class Reader:
 
     study: Study
     section: MarketSection
-    notes: list[str] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-
-    @property
-    def findings(self) -> Findings:
-        """The account so far."""
-        return Findings(tuple(self.checks), tuple(self.notes))
+    remarks: list[Remark] = field(default_factory=list)
 
     @property
     def _last_day(self) -> np.datetime64 | None:
         return None if self.section.as_of is None else np.datetime64(self.section.as_of)
 
-    def history(self) -> History:
+    def history(self, ref: TableRef) -> History:
         """The prices in use."""
-        table = self._price_table()
+        table = self._price_table(ref)
         rows = self._with_unsigned_prices(table, self._until_as_of(table))
         since = self._start_of_window(rows)
         table.refuse_faults(since, self._last_day)
-        rows = self._one_row_a_day(table, self.section.prices, rows, since)
-        if "date" in table.frame:
-            idle = _idle_weekends(rows)
+        rows = self._one_row_a_day(table, ref, rows, since)
+        if (idle := _idle_weekends(rows)).any():
             rows = rows[~idle]
-            if idle.any():
-                self.notes.append(f"Weekend rows that only repeat the last price are left out: {idle.sum():,}.")
+            self.remarks.append(f"Weekend rows that only repeat the last price are left out: {idle.sum():,}.")
         known = {name: self._on_each_day(name, table, rows, since) for name in ("debt", "rate")}
         rows = self._once_known(rows.assign(**known))
         start = rows["when"].iloc[min(FEWEST_RETURNS + 1, len(rows) - 1)]
         rows = rows.tail(self.section.window or len(rows))
         self._refuse_worthless(table, rows)
         when, debt = rows["when"].to_numpy(), rows["debt"].to_numpy(float)
-        self.checks.extend(vet_blanks(table, when, self.section.as_of))
+        self.remarks.extend(vet_blanks(table, when, self.section.as_of))
         maturity = rows.get("maturity", expected(self.section.horizon_years))
         if "maturity" in rows:
-            self.notes.append("The shares are valued at the table's maturity; the PD looks horizon_years ahead.")
+            self.remarks.append("The shares are valued at the table's maturity; the PD looks horizon_years ahead.")
         return History(
             when=when,
-            equity=self._equity(table, rows),
+            equity=self._equity(table, ref, rows),
             debt=debt,
             rate=rows["rate"].to_numpy(float),
             maturity=np.full(len(rows), maturity, dtype=np.float64),
@@ -98,15 +91,14 @@ class Reader:
             raise table.error(f"the debt of {label(day)} is {value:g}", "Correct it", rows.index[-1], name)
         if self.section.as_of is not None:
             self._warn_if_old(name, day, np.datetime64(self.section.as_of))
-        self.notes.append(f"The {name} is that of {label(day)} in {table.file}.")
+        self.remarks.append(f"The {name} is that of {label(day)} in {table.file}.")
         return value
 
-    def _price_table(self) -> Table:
-        ref, section = self.section.prices, self.section
-        assert ref is not None
+    def _price_table(self, ref: TableRef) -> Table:
+        section = self.section
         extras = [_stepped(name, required=False) for name in ("debt", "rate") if getattr(section, name) is None]
-        extras.append(Column("maturity", "number", False, above=0, at_most=limits.MAX_HORIZON_YEARS))
-        shares = [] if section.shares else [Column("shares", "number", False, above=0)]
+        extras.append(Column("maturity", "number", required=False, above=0, at_most=limits.MAX_HORIZON_YEARS))
+        shares = [] if section.shares else [Column("shares", "number", required=False, above=0)]
         price = [_PRICE, *([] if "price" in ref.columns else [_TRADED]), *([] if self.study.as_written else [_SPLIT])]
         values = [price] if section.shares else [[_EQUITY], [*price, *shares]]
         layouts = [Layout([clock, *value, *extras], defers_faults=True) for value in values for clock in (_DATE, _TIME)]
@@ -135,7 +127,7 @@ class Reader:
         return table
 
     def _until_as_of(self, table: Table) -> pd.DataFrame:
-        rows = table.frame.rename(columns={"date": "when", "time": "when"}).sort_values("when", kind="stable")
+        rows = _in_order(table)
         if self.section.as_of is None:
             return rows
         if "date" not in table.frame:
@@ -149,42 +141,31 @@ class Reader:
     def _with_unsigned_prices(self, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         if "price" not in rows or not any(vendor.signed_prices for vendor in table.vendors) or rows["price"].min() >= 0:
             return rows
-        self.notes.append("A minus sign before a price marks the mean of bid and ask, and is dropped.")
+        self.remarks.append("A minus sign before a price marks the mean of bid and ask, and is dropped.")
         return rows.assign(price=rows["price"].abs())
 
     def _start_of_window(self, rows: pd.DataFrame) -> Any:
         """The first day that ``window`` keeps, or ``None`` if it keeps all. A fault before it does no harm."""
         days = rows.drop_duplicates("when")
-        days = days[~_idle_weekends(days)] if days["when"].dtype.kind == "M" else days
+        days = days[~_idle_weekends(days)]
         window = self.section.window or len(days)
         return days["when"].to_numpy()[-window] if window < len(days) else None
 
-    def _one_row_a_day(self, table: Table, ref: TableRef | None, rows: pd.DataFrame, since: Any) -> pd.DataFrame:
+    def _one_row_a_day(self, table: Table, ref: TableRef, rows: pd.DataFrame, since: Any) -> pd.DataFrame:
         distinct = rows.drop_duplicates([name for name in rows if name not in (_TRADED.name, _SPLIT.name)])
         twice = distinct["when"].duplicated()
         in_use = twice if since is None else twice & (distinct["when"] >= since)
         if in_use.any():
             cause = f"{label(distinct['when'].to_numpy()[in_use.argmax()])} appears twice, with different values"
-            raise table.error(cause, self._remedy_for_repeats(table, ref), in_use.idxmax())
+            raise table.error(cause, _remedy_for_repeats(table, ref), in_use.idxmax())
         if twice.any():
             day = label(distinct["when"].to_numpy()[twice.argmax()])
-            self.notes.append(f"In {table.file}, {day} appears twice with different values, before the rows in use.")
+            self.remarks.append(f"In {table.file}, {day} appears twice with different values, before the rows in use.")
         if len(distinct) < len(rows):
-            self.notes.append(
+            self.remarks.append(
                 f"Rows of {table.file} that repeat another exactly: {len(rows) - len(distinct):,}, used once."
             )
         return distinct[~twice]
-
-    def _remedy_for_repeats(self, table: Table, ref: TableRef | None) -> str:
-        """A file may hold several firms or kinds of accounts. If so, some other column tells them apart."""
-        for heading, texts in table.spare.items() if ref is not None and "date" in table.frame else ():
-            if (
-                2 * texts.nunique() <= len(texts)
-                and not table.frame.assign(key=texts).duplicated(["date", "key"]).any()
-            ):
-                assert ref is not None
-                return f"Choose the rows of one {heading!r}, as in {ref.with_key('where', {heading: texts.iloc[0]})}"
-        return "Give one row for each day. In a file of several firms, choose one with the key `where`"
 
     def _stepped_table(self, name: str, ref: TableRef, first_day: Any) -> tuple[Table, pd.DataFrame]:
         """The figures up to ``as_of``. Those before the one that holds on ``first_day`` may be faulty."""
@@ -202,7 +183,7 @@ class Reader:
         if rows.empty:
             raise table.error(f"there is no {name} up to the day of the PD", "Add one", column=name)
         if name == "rate":
-            self.checks.extend(vet_rate_unit(self.study, ref, table, rows))
+            self.remarks.extend(vet_rate_unit(self.study, ref, table, rows))
         return table, rows
 
     def _on_each_day(self, name: str, prices: Table, rows: pd.DataFrame, since: Any) -> Any:
@@ -218,9 +199,9 @@ class Reader:
         elif name in rows and rows[name].notna().any():
             figures = rows[["when", name]].dropna()
             if len(figures) < len(rows):
-                self.notes.append(f"Where the {name} is blank, the last one before it is used.")
+                self.remarks.append(f"Where the {name} is blank, the last one before it is used.")
             if name == "rate" and self.section.prices is not None:
-                self.checks.extend(vet_rate_unit(self.study, self.section.prices, prices, figures))
+                self.remarks.extend(vet_rate_unit(self.study, self.section.prices, prices, figures))
         else:
             cause = f"this key is missing, and {prices.file} has no {name}"
             raise self.study.error(f"market.{name}", cause, f"Add the key, or a column {name}")
@@ -235,7 +216,8 @@ class Reader:
     def _warn_if_old(self, name: str, dated: np.datetime64, today: np.datetime64) -> None:
         if (age := float((today - dated) / np.timedelta64(1, "D"))) > _STALE_DAYS[name]:
             message = f"The latest {name} is that of {label(dated)}, {age:,.0f} days before the day of the PD."
-            self.checks.append(Check(f"market.old_{name}", "warn", message, age, _STALE_DAYS[name], "Add a later one."))
+            check = Check(f"market.old_{name}", "warn", message, age, _STALE_DAYS[name], "Add a later one.")
+            self.remarks.append(check)
 
     def _once_known(self, rows: pd.DataFrame) -> pd.DataFrame:
         kept = rows.dropna(subset=["debt", "rate"])
@@ -243,10 +225,11 @@ class Reader:
         if lost > 0:
             missing = "debt" if rows["debt"].isna().sum() >= rows["rate"].isna().sum() else "rate"
             first = label(kept["when"].to_numpy()[0])
-            self.notes.append(f"Prices before {first} have no {missing} yet, and are left out: {lost:,}.")
+            message = f"Prices before {first} have no {missing} yet, and are left out: {lost:,}."
+            self.remarks.append(message)
             if lost > len(kept) / 10:
                 advice = f"Add an earlier {missing} to use them."
-                self.checks.append(Check("market.early_prices", "warn", self.notes[-1], lost, advice=advice))
+                self.remarks.append(Check("market.early_prices", "warn", message, lost, advice=advice))
         return kept
 
     def _refuse_worthless(self, table: Table, rows: pd.DataFrame) -> None:
@@ -269,28 +252,27 @@ class Reader:
                 raise self.study.error("market.debt", cause, remedy)
             raise table.error(cause, remedy, rows.index[first], name)
 
-    def _equity(self, table: Table, rows: pd.DataFrame) -> Array:
+    def _equity(self, table: Table, ref: TableRef, rows: pd.DataFrame) -> Array:
         if "equity" in rows:
             return np.asarray(rows["equity"], dtype=np.float64)
-        ref, money = self.section.prices, self.study.sections.firm.money
-        assert ref is not None
-        self.notes.append(f"Equity is the price, in whole {money.currency}, times the number of shares.")
-        self.checks.extend(vet_price_unit(ref, table, money.currency))
+        money = self.study.sections.firm.money
+        self.remarks.append(f"Equity is the price, in whole {money.currency}, times the number of shares.")
+        self.remarks.extend(vet_price_unit(ref, table, money.currency))
         traded = "traded_price" in rows
-        checked = rows if "shares" in rows else rows.tail(1)
-        for row in checked.index[~(checked["traded_price"] > 0)][:1] if traded else ():
-            raise table.error("the close is missing, or not above 0", "Fill it in", row, "traded_price")
+        if traded:
+            closes = rows["traded_price"] if "shares" in rows else rows["traded_price"].tail(1)
+            table.refuse_rows(~(closes > 0), "the close is missing, or not above 0", "Fill it in", "traded_price")
         if "shares" in rows:
             if traded:
                 heading = table.headings["traded_price"]
-                self.notes.append(f"Each day's shares are valued at {heading!r}, not the adjusted price.")
+                self.remarks.append(f"Each day's shares are valued at {heading!r}, not the adjusted price.")
             basis = self._on_one_basis(table, ref, rows, "traded_price" if traded else "price")
             return np.asarray(basis["price"] * basis["shares"] / money.scale, dtype=np.float64)
         prices = self._on_one_basis(table, ref, rows, "price")["price"]
         # An adjusted close has the right returns, but later dividends have lowered its level.
         factor = rows["traded_price"].iloc[-1] / prices.iloc[-1] if traded else 1.0
         if factor != 1:
-            self.notes.append(
+            self.remarks.append(
                 f"The adjusted prices are multiplied by {factor:.4g}, to end at the price traded that day."
             )
         return np.asarray(prices * factor * self.section.shares / money.scale, dtype=np.float64)
@@ -300,30 +282,28 @@ class Reader:
 
         The later rows are looked at too, since an adjusted price reflects the splits after ``as_of``.
         """
-        later = table.frame.rename(columns={"date": "when", "time": "when"}).sort_values("when", kind="stable")
+        later = _in_order(table)
         later = later[(later["when"] > rows["when"].iloc[-1]) & (later[column] > 0)].drop_duplicates("when")
         whole = pd.concat([rows, later]) if len(later) else rows
         counts = np.array(whole["shares"], np.float64) if "shares" in whole else None
         basis = Basis(table, whole["when"].to_numpy(), np.array(whole[column], np.float64), counts)
         if "split" in whole:
-            basis.restate(whole["split"], len(rows) - 1)
+            self.remarks.extend(basis.restate(whole["split"], len(rows) - 1))
         if not self.study.as_written:
             adjusted = _ADJUSTED.search(table.headings["price"]) or any(vendor.adjusted for vendor in table.vendors)
-            basis.vet_counts(ref, adjusted=bool(adjusted) and "price" not in ref.columns)
-        self.notes.extend(basis.findings.notes)
-        self.checks.extend(basis.findings.checks)
+            self.remarks.extend(basis.vet_counts(ref, adjusted=bool(adjusted) and "price" not in ref.columns))
         return pd.DataFrame({"price": basis.prices, "shares": basis.counts}).head(len(rows))
 
     def _steps(self, when: NDArray[Any]) -> Array:
         if when.dtype.kind != "M":
-            self.notes.append("The column of times is taken to be in years.")
+            self.remarks.append("The column of times is taken to be in years.")
             return np.diff(when).astype(np.float64)
         days = when.astype("datetime64[D]")
         traded = np.bincount(pd.DatetimeIndex(days).day_of_week, minlength=7) > len(days) / 14
         week = np.arange(7) < 5
         if len(days) > FEWEST_RETURNS and traded[5:].any() and np.median(np.diff(days).astype(int)) == 1:
             week = traded
-            self.notes.append(f"Prices move at weekends, so a week has {week.sum()} trading days: see days_per_year.")
+            self.remarks.append(f"Prices move at weekends, so a week has {week.sum()} trading days: see days_per_year.")
         elapsed = np.busday_count(days[:-1], days[1:], weekmask=week.tolist())
         return np.asarray(np.maximum(elapsed, 1) / self.section.days_per_year)
 
@@ -331,22 +311,34 @@ class Reader:
         steps = np.diff(debt) != 0
         count, skip = int(steps.sum()), self.section.skip_debt_steps
         if skip is None and 2 * count > len(steps):
-            self.checks.append(
-                Check(
-                    "market.debt_steps",
-                    "warn",
-                    f"The debt changes on {count:,} of {len(steps):,} rows, too many to leave out, so its changes "
-                    "count as returns on the assets. If they are new borrowing, the volatility is too high.",
-                    advice="Give the debt at its balance-sheet dates only, or confirm with skip_debt_steps = false.",
-                )
+            message = (
+                f"The debt changes on {count:,} of {len(steps):,} rows, too many to leave out, so its changes "
+                "count as returns on the assets. If they are new borrowing, the volatility is too high."
             )
+            advice = "Give the debt at its balance-sheet dates only, or confirm with skip_debt_steps = false."
+            self.remarks.append(Check("market.debt_steps", "warn", message, advice=advice))
             skip = False
         if count:
             fate = "count as returns on the assets" if skip is False else "are no returns, and are left out of the fit"
-            self.notes.append(f"The debt steps on {count:,} of the days. Those days' changes {fate}.")
+            self.remarks.append(f"The debt steps on {count:,} of the days. Those days' changes {fate}.")
         return np.asarray(steps & (skip is not False))
 
 
+def _in_order(table: Table) -> pd.DataFrame:
+    """The rows from the oldest on, with their date or time as ``when``."""
+    return table.frame.rename(columns={"date": "when", "time": "when"}).sort_values("when", kind="stable")
+
+
+def _remedy_for_repeats(table: Table, ref: TableRef) -> str:
+    """A file may hold several firms or kinds of accounts. If so, some other column tells them apart."""
+    for heading, texts in table.spare.items() if "date" in table.frame else ():
+        if 2 * texts.nunique() <= len(texts) and not table.frame.assign(key=texts).duplicated(["date", "key"]).any():
+            return f"Choose the rows of one {heading!r}, as in {ref.with_key('where', {heading: texts.iloc[0]})}"
+    return "Give one row for each day. In a file of several firms, choose one with the key `where`"
+
+
 def _idle_weekends(rows: pd.DataFrame) -> pd.Series:
-    """The Saturdays and Sundays that only repeat the last price."""
+    """The Saturdays and Sundays that only repeat the last price. A table of times has none."""
+    if rows["when"].dtype.kind != "M":
+        return pd.Series(False, rows.index)
     return (rows["when"].dt.day_of_week >= 5) & (rows["equity" if "equity" in rows else "price"].diff() == 0)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from firmrisk.data.inputs.market.carbon import read_carbon
 from firmrisk.data.inputs.market.history import Reader
 from firmrisk.data.inputs.market.vetting import vet_history, vet_leverage
 from firmrisk.data.parameters import Drawer, Parameter, Parameters
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, Remark
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.market import FEWEST_RETURNS, MarketSection
 from firmrisk.data.study.schema import Given, expected
@@ -54,7 +57,7 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
     if section is None:
         return MarketInputs(study, None, {}, None, Findings())
     reader = Reader(study, section)
-    history = reader.history() if section.prices else None
+    history = reader.history(section.prices) if section.prices else None
     today: dict[str, Given] = {}
     for name in ("equity", "debt", "rate"):
         given = getattr(section, name)
@@ -66,63 +69,51 @@ def read_inputs(study: Study, calibration: Parameters) -> MarketInputs:
     if history and history.dated:
         month = history.label(-1)[:7]
     carbon = read_carbon(study, month, expected(section.horizon_years)) if study.sections.carbon else None
-    findings = reader.findings + Findings(vet_leverage(expected(today["equity"]), expected(today["debt"]), history))
+    remarks = [*reader.remarks, *vet_leverage(expected(today["equity"]), expected(today["debt"]), history)]
     if history:
-        findings = _describe(section, history) + findings + Findings(vet_history(history, section.as_of))
-    inputs = MarketInputs(study, history, today, carbon, findings + (carbon.findings if carbon else Findings()))
+        remarks = [*_describe(section, history), *remarks, *vet_history(history, section.as_of)]
+    findings = Findings.of(*remarks) + (carbon.findings if carbon else Findings())
+    inputs = MarketInputs(study, history, today, carbon, findings)
     if section.drift == "earnings-yield":
         _vet_earnings_yield(inputs)
-    if inputs.estimated and not calibration:
-        _refuse_too_few(inputs)
-        if section.volatility_model == "changing":
-            _refuse_prior_of_one_volatility(inputs)
-            _refuse_stale_month(inputs)
-    return MarketInputs(study, history, today, carbon, inputs.findings + _vet_calibration(inputs, calibration))
+    if calibration:
+        return replace(inputs, findings=findings + Findings.of(*_vet_calibration(inputs, calibration)))
+    if history and inputs.estimated:
+        _vet_for_fit(study, section, history)
+    return inputs
 
 
-def _describe(section: MarketSection, history: History) -> Findings:
-    notes = [f"The PD is that of {history.label(-1)}. Prices in use: {len(history.when):,}, from {history.label(0)}."]
+def _describe(section: MarketSection, history: History) -> Iterator[str]:
+    yield f"The PD is that of {history.label(-1)}. Prices in use: {len(history.when):,}, from {history.label(0)}."
     if section.rate is not None and not isinstance(section.rate, TableRef):
-        notes.append("market.rate holds on every day, whatever rates the price table may have.")
+        yield "market.rate holds on every day, whatever rates the price table may have."
     uncertain = [key for key in ("debt", "rate", "horizon_years") if isinstance(getattr(section, key), Belief)]
     if uncertain and section.asset_volatility is None:
-        notes.append(
+        yield (
             f"The history is fitted at the mean {' and '.join(uncertain)}. Each draw then keeps the share's volatility "
             "that the fit implies today, and is solved as a snapshot."
         )
-    return Findings(notes=tuple(notes))
 
 
-def _refuse_too_few(inputs: MarketInputs) -> None:
-    history = inputs.history
-    assert history is not None
-    moves = np.count_nonzero(np.diff(history.equity)[history.series.counted - 1])
-    if moves < FEWEST_RETURNS:
-        raise inputs.study.error(
-            "market.prices",
-            f"up to {history.label(-1)} there are {moves} changes of price to learn from, "
-            f"and a fit needs {FEWEST_RETURNS}",
-            "Give a longer history, or state asset_volatility",
-        )
-
-
-def _refuse_prior_of_one_volatility(inputs: MarketInputs) -> None:
-    if VOLATILITY in inputs.study.sections.priors:
-        raise inputs.study.error(
-            f'priors."{VOLATILITY}"',
-            "a changing volatility is no single parameter",
-            f'Give its long-run level a prior as "{LONG_RUN}", or use market.volatility_prior, which suits both models',
-        )
-
-
-def _refuse_stale_month(inputs: MarketInputs) -> None:
-    """Where a month's returns are nearly all 0, its likelihood grows without bound as its volatility falls."""
-    history = inputs.history
-    assert history is not None
+def _vet_for_fit(study: Study, section: MarketSection, history: History) -> None:
+    """Refuse prices that move too seldom to be fitted, and a prior that the changing model has no place for."""
     days = history.series.counted
-    stale = np.convolve(np.diff(history.equity)[days - 1] == 0, np.ones(_MONTH, int))[: len(days)]
+    still = np.diff(history.equity)[days - 1] == 0
+    if (moves := np.count_nonzero(~still)) < FEWEST_RETURNS:
+        cause = f"up to {history.label(-1)} there are {moves} changes of price to learn from"
+        remedy = "Give a longer history, or state asset_volatility"
+        raise study.error("market.prices", f"{cause}, and a fit needs {FEWEST_RETURNS}", remedy)
+    if section.volatility_model != "changing":
+        return
+    if VOLATILITY in study.sections.priors:
+        remedy = (
+            f'Give its long-run level a prior as "{LONG_RUN}", or use market.volatility_prior, which suits both models'
+        )
+        raise study.error(f'priors."{VOLATILITY}"', "a changing volatility is no single parameter", remedy)
+    # Where a month's returns are nearly all 0, its likelihood grows without bound as its volatility falls.
+    stale = np.convolve(still, np.ones(_MONTH, int))[: len(days)]
     if stale.max() > _MOST_STALE:
-        raise inputs.study.error(
+        raise study.error(
             "market.prices",
             f"the price does not move on {stale.max()} of the {_MONTH} rows up to "
             f"{history.label(days[stale.argmax()])}, and a changing volatility cannot be fitted to that",
@@ -133,12 +124,10 @@ def _refuse_stale_month(inputs: MarketInputs) -> None:
 def _vet_earnings_yield(inputs: MarketInputs) -> None:
     """Equation (6) takes the logs of the rate and of the yield."""
     study, section, carbon = inputs.study, inputs.section, inputs.study.sections.carbon
-    instead = 'Use drift = "risk-free", or give the drift as a number'
     for key, value in (("rate", inputs.today["rate"]), ("net_income", section.net_income)):
         if value is not None and expected(value) <= 0:
-            raise study.error(
-                f"market.{key}", f"it is {expected(value):g}, and the earnings yield needs it above 0", instead
-            )
+            cause = f"it is {expected(value):g}, and the earnings yield needs it above 0"
+            raise study.error(f"market.{key}", cause, 'Use drift = "risk-free", or give the drift as a number')
     if carbon is not None and (carbon.method != "allowance" or carbon.exact):
         raise study.error(
             "carbon.exact" if carbon.exact else "carbon.method",
@@ -147,11 +136,10 @@ def _vet_earnings_yield(inputs: MarketInputs) -> None:
         )
 
 
-def _vet_calibration(inputs: MarketInputs, calibration: Parameters) -> Findings:
-    if not calibration:
-        return Findings()
+def _vet_calibration(inputs: MarketInputs, calibration: Parameters) -> Iterator[Remark]:
     if not inputs.estimated:
-        return Findings(notes=("The study states its volatility, so the calibration's is not used.",))
+        yield "The study states its volatility, so the calibration's is not used."
+        return
     study, section = inputs.study, inputs.section
     changing = LONG_RUN in calibration
     needed = CHANGING if changing else (VOLATILITY, DRIFT) if section.drift == "fitted" else (VOLATILITY,)
@@ -168,10 +156,9 @@ def _vet_calibration(inputs: MarketInputs, calibration: Parameters) -> Findings:
     made = {"volatility_model": '"changing"' if changing else '"constant"', "noise": str(NOISE in calibration).lower()}
     asked = {"volatility_model": f'"{section.volatility_model}"', "noise": str(section.noise).lower()}
     differing = " and ".join(f"market.{key} = {value}" for key, value in made.items() if value != asked[key])
-    if not differing:
-        return Findings()
-    message = f"The calibration was made with {differing}, and it is used as it was made."
-    return Findings((Check("market.calibration", "warn", message, advice="Set the study to match it, or refit."),))
+    if differing:
+        message = f"The calibration was made with {differing}, and it is used as it was made."
+        yield Check("market.calibration", "warn", message, advice="Set the study to match it, or refit.")
 
 
 def fitted_parameters(inputs: MarketInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:

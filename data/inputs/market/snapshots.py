@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,8 @@ def _table_columns(table: pd.DataFrame, overridden: set[str]) -> dict[str, pd.Se
         near = _SYNONYMS.get(key) or next((names[each] for each in get_close_matches(key, names, 1, 0.8)), None)
         near = "carbon_price" if key == "price" and "emissions" in found else near
         if near and near not in found and near not in overridden:
-            raise InputError(
-                f"this column is not read. Is it {near}?", "table", f"column {heading}", "Rename or drop it"
-            )
+            cause = f"this column is not read. Is it {near}?"
+            raise InputError(cause, "table", f"column {heading}", "Rename or drop it")
     return found
 
 
@@ -94,7 +94,7 @@ def read_snapshots(frame: pd.DataFrame, money: MoneyUnit | None) -> Snapshots:
     values = {}
     for name, column in frame.items():
         values[name], faults = _numbers(name, column, money)
-        bad = ~_within(name, values[name])
+        bad = ~RANGES[name].holds(values[name])
         if name == "drift":
             bad &= ~(words["risk-free"] | words["earnings-yield"])
         elif name == "net_income":
@@ -114,7 +114,7 @@ def read_snapshots(frame: pd.DataFrame, money: MoneyUnit | None) -> Snapshots:
 
 def _mostly_in_per_cent(rates: Array) -> bool:
     """Rates of 1.5, 0.9 and 0.07 are all in per cent, though the last would pass for a fraction."""
-    large = np.count_nonzero(np.isfinite(rates) & (rates > 0) & ~_within("rate", rates))
+    large = np.count_nonzero(np.isfinite(rates) & (rates > 0) & ~RANGES["rate"].holds(rates))
     return bool(large > max(1, np.isfinite(rates).sum() / 2))
 
 
@@ -123,32 +123,13 @@ def _numbers(name: str, column: pd.Series, money: MoneyUnit | None) -> tuple[Arr
     if column.dtype.kind in "fiu":
         return column.to_numpy(np.float64, na_value=np.nan), {}
     values, faults, unit = np.full(len(column), np.nan), {}, RANGES[name].unit
-    parsed: dict[str, float] = {}
+    parse = parse_tonnes if unit == "tonnes" else parse_number
+    read = cache(lambda text: parse_money(text, money) if unit == "money" and money else parse(text))
     for row, (cell, blank) in enumerate(zip(column.tolist(), column.isna().tolist(), strict=True)):
         if blank or (isinstance(cell, str) and (not cell.strip() or (name == "drift" and cell in _DRIFT_WORDS))):
             continue
         try:
-            if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-                values[row] = cell
-                continue
-            text = str(cell)
-            if text not in parsed:
-                parse = parse_tonnes if unit == "tonnes" else parse_number
-                parsed[text] = parse_money(text, money) if unit == "money" and money else parse(text)
-            values[row] = parsed[text]
+            values[row] = cell if isinstance(cell, numbers.Real) and not isinstance(cell, bool) else read(str(cell))
         except ValueError as error:
             faults[row] = str(error)
     return values, faults
-
-
-def _within(name: str, values: Array) -> NDArray[np.bool_]:
-    allowed, good = RANGES[name], np.isfinite(values)
-    for limit, holds in (
-        (allowed.above, np.greater),
-        (allowed.at_least, np.greater_equal),
-        (allowed.below, np.less),
-        (allowed.at_most, np.less_equal),
-    ):
-        if limit is not None:
-            good &= holds(values, limit)
-    return good

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Remark
 from firmrisk.data.tables import Table, TableRef
 from firmrisk.data.vetted.market import label
 
@@ -28,28 +29,26 @@ class Basis:
     when: np.ndarray[tuple[int], np.dtype[np.generic]]
     prices: Array
     counts: Array | None
-    findings: Findings = field(default_factory=Findings)
 
-    def restate(self, factors: pd.Series, last_used: int) -> None:
-        """Apply the splits of a column of factors. Vendors differ in what they adjust, so each series is asked."""
+    def restate(self, factors: pd.Series, last_used: int) -> Iterator[Remark]:
+        """Apply the splits of a column of factors. Vendors differ in what they adjust, so each series is tested."""
         for at, size in _splits(self.table, factors):
             jump = _nearest_step(float(np.log(self.prices[at] / self.prices[at - 1])), size)
             counted = self._restate_counts(at, size)
             if jump and (counted or at <= last_used):
                 self.prices[:at] *= np.exp(jump)
             if counted or (jump and at <= last_used):
-                note = (
+                yield (
                     f"Column {self.table.headings['split']!r} shows a split of {np.exp(size):.4g} on "
                     f"{label(self.when[at])}. Earlier prices and counts of shares are put on the later basis."
                 )
-                self.findings += Findings(notes=(note,))
             if jump and at <= last_used and self.counts is not None and not counted:
                 message = (
                     f"The count of shares does not change at the split of {label(self.when[at])}. It is taken to be "
                     "the count after the split."
                 )
                 advice = "If it is the count before the split, correct the rows from that day on."
-                self.findings += Findings((Check("market.share_count", "warn", message, advice=advice),))
+                yield Check("market.share_count", "warn", message, advice=advice)
 
     def _restate_counts(self, at: int, size: float) -> bool:
         if self.counts is None:
@@ -62,7 +61,7 @@ class Basis:
             self.counts[:step] *= np.exp(np.sign(steps[step]) * size)
         return bool(len(alike))
 
-    def vet_counts(self, ref: TableRef, *, adjusted: bool) -> None:
+    def vet_counts(self, ref: TableRef, *, adjusted: bool) -> Iterator[Check]:
         """With no column of factors: a count that jumps as at a split while the price does not.
 
         Where the prices are known to be ``adjusted``, it is a split. Otherwise it may be new shares, and stays.
@@ -91,7 +90,7 @@ class Basis:
                     "that is a split and the prices are adjusted for it, the earlier equity is wrong."
                 )
                 advice = "Add a column `split` with the ratio on that day, or give today's count as market.shares."
-            self.findings += Findings((Check("market.share_count", "warn", message, float(ratios[at]), advice=advice),))
+            yield Check("market.share_count", "warn", message, float(ratios[at]), advice=advice)
 
 
 def _splits(table: Table, texts: pd.Series) -> list[tuple[int, float]]:

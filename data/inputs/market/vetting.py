@@ -39,16 +39,16 @@ def vet_history(history: History, as_of: date | None) -> tuple[Check, ...]:
     return (*_jumps(history), *_stale(history), *_gaps(history, as_of))
 
 
-def vet_leverage(equity: float, debt: float, history: History | None = None) -> tuple[Check, ...]:
+def vet_leverage(equity: float, debt: float, history: History | None) -> Iterator[Check]:
     """Equity and debt that differ so much are more often in different units than not."""
     ratios = np.array([equity / debt]) if history is None else history.equity / history.debt
     throughout = ratios.max() < 1 / ODD_THROUGHOUT or ratios.min() > ODD_THROUGHOUT
     if 1 / ODD_LEVERAGE < equity / debt < ODD_LEVERAGE and not throughout:
-        return ()
+        return
     message = f"The equity, {equity:,.6g}, is {equity / debt:.3g} times the debt, {debt:,.6g}."
     advice = "See that both are in the study's unit of money, and that shares is the whole number of shares."
     advice += " A table in another unit needs the key `unit`."
-    return (Check("market.units", "warn", message, equity / debt, advice=advice),)
+    yield Check("market.units", "warn", message, equity / debt, advice=advice)
 
 
 def vet_price_unit(ref: TableRef, table: Table, currency: str) -> Iterator[Check]:
@@ -164,9 +164,7 @@ def _gaps(history: History, as_of: date | None) -> Iterator[Check]:
         message = f"There is no price between {history.label(at - 1)} and {history.label(at)}."
         advice = "The time step allows for the gap. See that no rows were lost."
         yield Check("market.gap", "warn", message, float(history.step[at]), advice=advice)
-    if (
-        as_of is not None
-        and (age := (np.datetime64(as_of) - history.when[-1]) / np.timedelta64(1, "D")) > OLD_PRICE_DAYS
-    ):
+    age = 0 if as_of is None else (np.datetime64(as_of) - history.when[-1]) / np.timedelta64(1, "D")
+    if age > OLD_PRICE_DAYS:
         message = f"The latest price is that of {history.label(-1)}, {age:,.0f} days before as_of."
         yield Check("market.old_price", "warn", message, float(age), OLD_PRICE_DAYS, "Add later prices.")

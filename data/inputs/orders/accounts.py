@@ -4,55 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from firmrisk.data.inputs.orders.names import refuse_repeats
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.orders import BALANCE_SHEET, CURVE_SHEET, MAX_LAG_MONTHS, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
-from firmrisk.data.tables import Column, Layout, TableRef
+from firmrisk.data.tables import Column, Layout, Table, TableRef
 from firmrisk.data.vetted.orders.book import Book
 
 LEAST_PERIODS = 3
 MOST_SALES_GAP = 1.5
 MOST_YEARLY_GAP = 0.05
 """Most taxes on sales are larger than this, so a ledger that includes one shows."""
+MOST_UNEXPLAINED = 0.01
+"""Of sales, for rounding and other operating income."""
+MOST_MARGIN = 0.5
+MOST_AGE_MONTHS = 24
 _ACCOUNTS = Layout(
     (
         Column("date", "date", required=False, fiscal=True),
         Column("year", "date", required=False, fiscal=True),
         Column("sales", "money", above=0, aliases=("orders", "revenue", "turnover", "売上高")),
-        Column("costs", "money", required=False, above=0, aliases=("cost", "operating costs", "営業費用")),
+        Column(
+            "costs", "money", required=False, above=0, aliases=("cost", "operating costs", "営業費用"), auxiliary=True
+        ),
         Column("operating_profit", "money", required=False, aliases=("ebit", "営業利益")),
         Column("months", "integer", required=False, at_least=1, at_most=24),
     )
 )
+_optional_part = partial(Column, kind="money", required=False, blank=True, has_default=True, at_least=0)
 _SHEETS = Layout(
     (
         Column("date", "date", fiscal=True),
         Column("business_assets", "money", above=0),
         Column("other_assets", "money", at_least=0),
         Column("liabilities", "money", at_least=0, aliases=("current liabilities", "流動負債")),
-        Column(
-            "total_liabilities",
-            "money",
-            required=False,
-            blank=True,
-            has_default=True,
-            at_least=0,
-            aliases=("負債合計",),
-        ),
-        Column(
-            "cash",
-            "money",
-            required=False,
-            blank=True,
-            has_default=True,
-            at_least=0,
-            aliases=("現金及び預金", "現金預金"),
-        ),
+        _optional_part("total_liabilities", aliases=("負債合計",)),
+        _optional_part("cash", aliases=("現金及び預金", "現金預金")),
     )
 )
 _ALTERNATIVES = {
@@ -103,9 +95,13 @@ def read_accounts(study: Study, section: OrdersSection, book: Book) -> Accounts:
             "Use a balance sheet of those months",
         )
     notes += (f"The balance sheet is of {month}. The barrier is crossed when assets fall below its liabilities.",)
-    gaps = [] if periods is None else _sales_match(periods, book) or _yearly_gaps(periods, book, sales_lag)
-    checks = (*_solvency(sheet), *gaps)
-    return Accounts(periods, sheet, (book.months[-1] - month).n, sales_lag, Findings(checks, notes))
+    gaps = []
+    if periods is not None:
+        gaps = _sales_match(periods, book) or _yearly_gaps(periods, book, sales_lag)
+        gaps += _unexplained(study.tables["accounts"])
+    age = (book.months[-1] - month).n
+    checks = (*_solvency(sheet), *_old_sheet(age), *_margin(section, periods, book), *gaps)
+    return Accounts(periods, sheet, age, sales_lag, Findings(checks, notes))
 
 
 def _read_periods(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame:
@@ -117,8 +113,7 @@ def _read_periods(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame
     refuse_repeats(table, "date" if "date" in frame else "year")
     ends = frame["date" if "date" in frame else "year"]
     costs = frame["costs"] if "costs" in frame else frame["sales"] - frame["operating_profit"]
-    for row in frame.index[costs <= 0][:1]:
-        raise table.error("the profit is not below the sales", "Correct the row", row, "operating_profit")
+    table.refuse_rows(costs <= 0, "the profit is not below the sales", "Correct the row", "operating_profit")
     months = frame.get("months", 12)
     periods = pd.DataFrame({"end": ends.dt.to_period("M"), "sales": frame["sales"] / months, "costs": costs / months})
     periods = periods.assign(months=months)[periods["end"] <= as_of].sort_values("end")
@@ -165,11 +160,54 @@ def _solvency(sheet: Mapping[str, Given]) -> list[Check]:
     if liabilities <= business + other:
         return []
     message = (
-        f"Liabilities ({liabilities:,.6g}) exceed assets ({business + other:,.6g}) at the start: the firm is "
+        f"Liabilities ({liabilities:,.9g}) exceed assets ({business + other:,.9g}) at the start: the firm is "
         "below the barrier already, so the chance of crossing it is near 1."
     )
     advice = "Check the three amounts and their unit. The paper's barrier is current liabilities only."
     return [Check("orders.solvency", "warn", message, liabilities, business + other, advice)]
+
+
+def _old_sheet(age: int) -> list[Check]:
+    if age <= MOST_AGE_MONTHS:
+        return []
+    message = (
+        f"The balance sheet is {age} months old. All profit since then counts as kept in cash, with no dividend, "
+        "investment or new debt, so the PD may be too low."
+    )
+    advice = "Give a later balance sheet."
+    return [Check("orders.old_accounts", "warn", message, age, MOST_AGE_MONTHS, advice, "assumptions")]
+
+
+def _margin(section: OrdersSection, periods: pd.DataFrame | None, book: Book) -> list[Check]:
+    """A margin that hardly any firm has, even in its best year, points to a slip, as does a negative fixed cost."""
+    if section.variable_cost is not None and section.fixed_cost is not None:
+        best_year = pd.Series(book.totals).rolling(12).mean().max()
+        margin = 1 - expected(section.variable_cost) - expected(section.fixed_cost) / best_year
+    else:
+        assert periods is not None
+        margin = (1 - periods["costs"] / periods["sales"]).max()
+    if abs(margin) <= MOST_MARGIN and expected(section.fixed_cost or 0) >= 0:
+        return []
+    message = f"The costs leave an operating margin of {margin:.0%} in the firm's best year."
+    advice = "Count the cost of sales and all other operating costs, as positive amounts. fixed_cost is for one month."
+    return [Check("orders.margin", "warn", message, margin, MOST_MARGIN, advice)]
+
+
+def _unexplained(table: Table) -> list[Check]:
+    """Costs that do not lead to the stated profit may be a part only, such as those below the gross profit."""
+    frame = table.frame
+    if not {"costs", "operating_profit"} <= set(frame):
+        return []
+    gap = ((frame["sales"] - frame["costs"] - frame["operating_profit"]) / frame["sales"]).abs().max()
+    if gap <= MOST_UNEXPLAINED:
+        return []
+    by_profit, by_costs = (
+        table.ref.without(name).with_key("ignore", [table.headings[name]]) for name in ("costs", "operating_profit")
+    )
+    message = f"In the accounts, sales less costs differ from the operating profit by up to {gap:.1%} of sales."
+    advice = f"To go by the profit, write {by_profit}. If these are all the costs, write {by_costs}."
+    verdict = grade(warn=True, fail=gap > 10 * MOST_UNEXPLAINED)
+    return [Check("orders.costs_and_profit", verdict, message, gap, MOST_UNEXPLAINED, advice)]
 
 
 def _sales_match(periods: pd.DataFrame, book: Book) -> list[Check]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats, some
 from firmrisk.data.inputs.orders.ratings import RatingScale
 from firmrisk.data.parameters import Parameters
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, Remark
 from firmrisk.data.runs.migrations import STORED_LOADING
 from firmrisk.data.study.orders import DEFAULT_LOADING, LOADING_SOURCE, OrdersSection
 from firmrisk.data.study.study import Study
@@ -39,7 +40,7 @@ _COUNTS = Layout(
     )
 )
 _RETURNS = Layout((Column("date", "date"),), other_columns="fraction")
-_BLANK = {"rating": "", "pd": np.nan, "loading": np.nan, "lgd": np.nan, "equity": ""}
+_TERMS = ["rating", "pd", "loading", "lgd", "equity"]
 
 
 @dataclass(frozen=True)
@@ -77,61 +78,59 @@ def read_credit(study: Study, section: OrdersSection, ledger: Ledger, book: Book
     as_of = book.months[-1]
     counts = None if section.default_counts is None else _read_counts(study, section.default_counts, as_of)
     scale = ratings.in_order(list(ratings.SHIPPED if counts is None else counts["rating"]))
-    terms = pd.DataFrame(_BLANK, index=list(book.customers))
-    findings, table = Findings(), None
-    if section.customers is not None:
-        table = study.table("customers", section.customers, _CUSTOMERS)
-        findings += _vet_customers(table, ledger, scale)
-        given = table.frame.set_index(table.frame["customer"].map(name_key))
-        given = given.reindex(index=[name_key(name) for name in book.customers], columns=list(_BLANK))
-        terms = given.astype({"rating": object, "equity": object}).fillna({"rating": "", "equity": ""})
-        terms = terms.set_axis(terms.index.map(dict(zip(given.index, book.customers, strict=True))))
-
-    by_rating = terms["pd"].isna()
-    unrated = by_rating & terms["rating"].map(ratings.tidy).isin(ratings.UNRATED)
-    if unrated.any() and scale.notch(section.unrated) is None:
-        cause = f"{section.unrated!r} is not a known rating, and {some(list(terms.index[unrated]))} would take it"
+    table = None if section.customers is None else study.table("customers", section.customers, _CUSTOMERS)
+    remarks = [] if table is None else list(_vet_customers(table, ledger, scale))
+    terms = _terms(table, book.customers, scale, section.unrated)
+    unrated = list(terms.index[terms.pop("unrated")])
+    if unrated and scale.notch(section.unrated) is None:
+        cause = f"{section.unrated!r} is not a known rating, and {some(unrated)} would take it"
         raise study.error("orders.unrated", cause, f"Give one such as {some(scale.ratings)}")
-    terms["rating"] = terms["rating"].mask(unrated, section.unrated).where(by_rating, "")
-    terms["notch"] = terms["rating"].map(scale.notch).astype(float)
 
     returns = None
     if section.equity_returns is not None:
         shares = study.table("equity_returns", section.equity_returns, _RETURNS)
         terms["equity"] = _match_returns(terms, shares, table)
-        returns, notes = _usable_returns(shares, as_of, needed=terms["equity"].ne("").any())
-        findings += Findings(notes=notes)
+        returns, note = _usable_returns(shares, as_of, needed=terms["equity"].ne("").any())
+        remarks.append(note)
     else:
         terms["equity"] = ""
-    findings += Findings(notes=_assumptions(section, terms, list(terms.index[unrated]), set(study.document["orders"])))
+    findings = Findings.of(*remarks, *_assumptions(section, terms, unrated, set(study.document["orders"])))
     crowd = _crowd(table, ledger, book, scale, section) if book.has_crowd and table is not None else None
-    return Credit(terms, crowd, scale, counts if by_rating.any() or section.downgrade else None, returns, findings)
+    needs_counts = terms["pd"].isna().any() or section.downgrade
+    return Credit(terms, crowd, scale, counts if needs_counts else None, returns, findings)
+
+
+def _terms(table: Table | None, customers: Sequence[str], scale: RatingScale, default_rating: str) -> pd.DataFrame:
+    """`Credit.terms` of these customers, and whether each is ``unrated``. One with a PD takes no rating."""
+    given = pd.DataFrame() if table is None else table.frame.set_index(table.frame["customer"].map(name_key))
+    terms = given.reindex(index=[name_key(name) for name in customers], columns=_TERMS).set_axis(list(customers))
+    terms = terms.astype({"rating": object, "equity": object}).fillna({"rating": "", "equity": ""})
+    unrated = terms["pd"].isna() & terms["rating"].map(ratings.tidy).isin(ratings.UNRATED)
+    rating = terms["rating"].mask(unrated, default_rating).where(terms["pd"].isna(), "")
+    return terms.assign(rating=rating, notch=rating.map(scale.notch).astype(float), unrated=unrated)
 
 
 def _crowd(table: Table, ledger: Ledger, book: Book, scale: RatingScale, section: OrdersSection) -> pd.DataFrame | None:
     """The crowd's terms by group, weighted by the last year's orders. A row for `CROWD` itself outranks them."""
-    given = table.frame.set_index(table.frame["customer"].map(name_key)).reindex(columns=list(_BLANK))
     sizes = ledger.net.iloc[:, -12:].clip(lower=0).sum(axis=1).groupby("customer").sum()
     sizes = sizes[(sizes > 0) & ~sizes.index.isin(book.customers)]
-    keys = sizes.index.map(name_key)
-    if name_key(CROWD) in given.index or not keys.isin(given.index).any():
+    listed = set(table.frame["customer"].map(name_key))
+    if name_key(CROWD) in listed or listed.isdisjoint(sizes.index.map(name_key)):
         return None
-    members = given.reindex(keys).astype({"rating": object}).fillna({"rating": ""})
-    unrated = members["rating"].map(ratings.tidy).isin(ratings.UNRATED)
-    notch = members["rating"].mask(unrated, section.unrated).map(scale.notch).astype(float).where(members["pd"].isna())
+    members = _terms(table, list(sizes.index), scale, section.unrated)
     share = sizes.to_numpy() / sizes.sum()
-    values = members[["pd", "loading", "lgd"]].astype(float)
-    groups = [notch.fillna(-1e9).to_numpy(), values["loading"].isna().to_numpy(), values["lgd"].isna().to_numpy()]
-    sums = values.assign(notch=notch).mul(share, axis=0).assign(share=share).groupby(groups).sum(min_count=1)
+    values = members[["pd", "loading", "lgd", "notch"]].astype(float)
+    groups = [values["notch"].fillna(-1e9), values["loading"].isna(), values["lgd"].isna()]
+    sums = values.mul(share, axis=0).assign(share=share).groupby(groups).sum(min_count=1)
     means = sums.drop(columns="share").div(sums["share"], axis=0).round({"notch": 9})
     return means.assign(share=sums["share"], equity="").reset_index(drop=True)
 
 
-def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Findings:
+def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Iterator[Remark]:
     frame = table.frame
     refuse_repeats(table, "customer")
-    if not set(_BLANK) & set(frame):
-        raise table.error("it says nothing of the customers", f"Add one of the columns {', '.join(_BLANK)}")
+    if not set(_TERMS) & set(frame):
+        raise table.error("it says nothing of the customers", f"Add one of the columns {', '.join(_TERMS)}")
     rated = frame.reindex(columns=["rating", "pd"]).dropna(subset="rating")
     for row, rating in rated["rating"][rated["pd"].isna()].items():
         if ratings.tidy(rating) not in ratings.UNRATED and scale.notch(rating) is None:
@@ -142,22 +141,23 @@ def _vet_customers(table: Table, ledger: Ledger, scale: RatingScale) -> Findings
     present = {name_key(CROWD), *(name_key(customer) for customer, _ in ledger.names)}
     strangers = [name for name in frame["customer"] if name_key(name) not in present]
     if not strangers:
-        return Findings()
+        return
     message = f"{table.file} names {len(strangers):,} customers that are not in the ledger: {some(strangers)}."
     listed = set(frame["customer"].map(name_key))
     unlisted = [customer for customer, _ in ledger.names if name_key(customer) not in listed]
-    if not unlisted:
-        return Findings(notes=(message,))
-    advice = nearest(strangers[0], unlisted, "Spell them as the ledger does, or remove them.")
-    return Findings((Check("orders.customer_names", "warn", message, len(strangers), 0, advice),))
+    if unlisted:
+        advice = nearest(strangers[0], unlisted, "Spell them as the ledger does, or remove them.")
+        yield Check("orders.customer_names", "warn", message, len(strangers), 0, advice)
+    else:
+        yield message
 
 
 def _read_counts(study: Study, ref: TableRef, as_of: pd.Period) -> pd.DataFrame:
     table = study.table("default_counts", ref, _COUNTS)
     frame = table.frame
     refuse_repeats(table, *(name for name in ("rating", "year") if name in frame))
-    for row in frame.index[frame["defaults"] > frame["obligors"]][:1]:
-        raise table.error("there are more defaults than obligors", "Correct the counts", row, "defaults")
+    too_many = frame["defaults"] > frame["obligors"]
+    table.refuse_rows(too_many, "there are more defaults than obligors", "Correct the counts", "defaults")
     scale = ratings.in_order(list(frame["rating"]))
     for place in np.flatnonzero(np.diff(scale.notches) == 0)[:1]:
         same = " and ".join(map(repr, scale.ratings[place : place + 2]))
@@ -185,14 +185,13 @@ def _match_returns(terms: pd.DataFrame, shares: Table, customers: Table | None) 
     return [name if np.isnan(loading) else "" for name, loading in zip(matched, terms["loading"], strict=True)]
 
 
-def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd.DataFrame | None, tuple[str, ...]]:
+def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd.DataFrame | None, str]:
     if not needed:
-        return None, (f"Every customer in {table.file} has a stated loading, so none is fitted.",)
+        return None, f"Every customer in {table.file} has a stated loading, so none is fitted."
     refuse_repeats(table, "date")
     known = table.frame[table.frame["date"] < (as_of + 1).start_time].drop(columns="date")
     for name, column in known.items():
-        for row in column.index[column < -1][:1]:
-            raise table.error("a return cannot be below -100%", 'Write fractions, or give unit = "%"', row, name)
+        table.refuse_rows(column < -1, "a return cannot be below -100%", 'Write fractions, or give unit = "%"', name)
         if column.notna().sum() >= LEAST_RETURNS and column.min() > 0:
             raise table.error("these look like prices: none is below zero", "Give each period's return", column=name)
     whole = known.dropna()
@@ -208,25 +207,23 @@ def _usable_returns(table: Table, as_of: pd.Period, *, needed: bool) -> tuple[pd
         f"Default loadings are fitted to {whole.shape[1]} series of returns on {len(whole):,} dates; "
         f"{len(known) - len(whole):,} dates with a blank are left out."
     )
-    return whole.set_axis(table.frame["date"][whole.index]), (note,)
+    return whole.set_axis(table.frame["date"][whole.index]), note
 
 
-def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str], stated: set[str]) -> tuple[str, ...]:
-    notes = []
+def _assumptions(section: OrdersSection, terms: pd.DataFrame, unrated: list[str], stated: set[str]) -> Iterator[str]:
     if unrated:
-        notes.append(f"Rated {section.unrated} for want of a rating or a PD: {some(unrated)}.")
+        yield f"Rated {section.unrated} for want of a rating or a PD: {some(unrated)}."
     if terms["pd"].isna().any() and section.default_counts is None:
-        notes.append(
+        yield (
             f"Ratings become PDs by {ratings.SOURCE}, which cover A to CCC. Notches are interpolated, and "
             "beyond the ends the odds change threefold with each grade."
         )
     if plain := list(terms.index[terms["loading"].isna() & terms["equity"].eq("")]):
-        notes.append(f"These have no loading or returns of their own, and take customer_loading: {some(plain)}.")
+        yield f"These have no loading or returns of their own, and take customer_loading: {some(plain)}."
         if section.customer_loading == DEFAULT_LOADING:
-            notes.append(f"customer_loading is one unknown value for them all, {DEFAULT_LOADING}: {LOADING_SOURCE}.")
+            yield f"customer_loading is one unknown value for them all, {DEFAULT_LOADING}: {LOADING_SOURCE}."
         elif "customer_loading" not in stated:
-            notes.append(
+            yield (
                 f"customer_loading is {section.customer_loading}, the default when the calibration was stored, in "
                 "place of today's."
             )
-    return tuple(notes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from firmrisk.data.inputs.orders.ledger import Ledger
 from firmrisk.data.inputs.orders.names import nearest, refuse_repeats
-from firmrisk.data.parameters import Parameter, Parameters, known
+from firmrisk.data.parameters import Parameters, known
 from firmrisk.data.study.orders import AMOUNT_FEATURES, ARRIVAL_FEATURES
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Layout, Table, TableRef, name_key, write_csv
@@ -89,11 +89,8 @@ def write_fixed(parameters: Parameters, chosen: tuple[tuple[str, str], ...]) -> 
     labels = [label_of(*key) for key in chosen]
     for column in (*_AMOUNT_COLUMNS, *_ARRIVAL_COLUMNS):
         if (parameter := parameters.get(f"orders.{column}")) is not None:
-            frame[column] = _points(parameter).reindex(labels).to_numpy()
+            points = pd.Series({own[0]: point for own, _, point in parameter.elements()})
+            frame[column] = points.reindex(labels).to_numpy()
     if "arrival_intercept" in frame:  # An order every month is written as blanks.
         frame.loc[np.isposinf(frame["arrival_intercept"]), frame.columns.intersection(_ARRIVAL_COLUMNS)] = np.nan
     return write_csv(frame if frame["product"].ne("").any() else frame.drop(columns="product"))
-
-
-def _points(parameter: Parameter) -> pd.Series:
-    return pd.Series({labels[0]: point for labels, _, point in parameter.elements()})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,10 +17,10 @@ from firmrisk.data.inputs.orders.calibration import calibrated_series, vet_calib
 from firmrisk.data.inputs.orders.cohorts import Cohort, Sales, with_few_products
 from firmrisk.data.inputs.orders.customers import Credit, listed_customers, read_credit, with_calibration_defaults
 from firmrisk.data.inputs.orders.fixed import Fixed, read_fixed
-from firmrisk.data.inputs.orders.ledger import Ledger, read_ledger
+from firmrisk.data.inputs.orders.ledger import Ledger, lost_credits, read_ledger
 from firmrisk.data.inputs.orders.names import nearest, some
 from firmrisk.data.parameters import Parameters
-from firmrisk.data.results import Check, Findings
+from firmrisk.data.results import Check, Findings, Remark
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import name_key
@@ -111,17 +111,15 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         raise study.error("orders.given_default", "this customer's PD is 0, so it cannot default", "Give it a PD")
 
     if sales is not None:
-        findings = Findings(notes=_split(book, section)) + ledger.findings
+        findings = Findings.of(*_split(book, section)) + ledger.findings
     else:
-        findings = Findings(notes=(_coverage(book, ledger, chosen),)) + ledger.findings
-        findings += _hidden_in_rest(ledger, chosen)
+        findings = Findings.of(_coverage(book, ledger, chosen)) + ledger.findings
+        findings += Findings.of(*_hidden_in_rest(ledger, chosen))
+    findings += Findings.of(*lost_credits(ledger, book))
     if section.find_lost_customers and sales is None:
-        findings += _silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts)
+        findings += Findings.of(*_silence(book, quiet & ~named_lost & book.orders.any(axis=1), acted_on=acts))
     closure_value = standing.closure_value(section, calibration)
-    dated = None if study.prefix else standing.accounts_date_check(section, book)  # A scenario keeps the base's date.
-    checks = [standing.trading_check(book), standing.thin_ledger_check(book), dated]
-    checks += standing.sheet_checks(study, section, accounts.balance_sheet)
-    findings += Findings(tuple(filter(None, checks)), standing.closure_notes(section, closure_value))
+    findings += Findings.of(*standing.remarks(study, section, book, accounts.balance_sheet, closure_value))
     return OrdersInputs(
         study=study,
         section=section,
@@ -163,17 +161,16 @@ def lost_by(inputs: OrdersInputs, month: str) -> list[str]:
     return [name for name in inputs.section.lost_customers if name_key(name) not in ordering]
 
 
-def _split(book: Book, section: OrdersSection) -> tuple[str, ...]:
+def _split(book: Book, section: OrdersSection) -> Iterator[str]:
     """How the real-ledger model divides the ledger."""
     year = book.orders[:, -12:] if book.orders[:, -12:].any() else book.orders
-    notes = [
+    yield (
         f"The ledger is used from {book.months[0]} to {book.months[-1]}. Key accounts, modelled one by one: "
         f"{len(book.customers) - 1:,}, with {year[book.named].sum() / year.sum():.0%} of the latest orders. All "
         "other customers are the crowd, and new ones arrive at a fitted rate."
-    ]
+    )
     if {"amount_features", "arrival_features"} & section.model_fields_set:
-        notes.append('amount_features and arrival_features act on the paper\'s model alone: amounts = "paper".')
-    return tuple(notes)
+        yield 'amount_features and arrival_features act on the paper\'s model alone: amounts = "paper".'
 
 
 def _lost_then(book: Book, age: int) -> NDArray[np.bool_]:
@@ -203,25 +200,25 @@ def _coverage(book: Book, ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> 
     )
 
 
-def _hidden_in_rest(ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> Findings:
+def _hidden_in_rest(ledger: Ledger, chosen: Sequence[tuple[str, str]]) -> Iterator[Check]:
     """A warning where one customer in the summed rest has become large."""
     recent = ledger.net.iloc[:, -6:].clip(lower=0).sum(axis=1)
     shares = recent[~recent.index.isin(chosen)].groupby("customer").sum() / (recent.sum() or 1)
     shares = shares.drop(UNNAMED, errors="ignore")
     if not (shares > MOST_IN_REST).any():
-        return Findings()
+        return
     message = (
         f"{shares.idxmax()} has {shares.max():.0%} of the last six months' orders, but is in {REST}, which never "
         "defaults: its own credit is not counted."
     )
     advice = "Raise orders.min_customers or min_share, list it in orders.parameters, or renew the calibration."
-    return Findings((Check("orders.rest", "warn", message, shares.max(), MOST_IN_REST, advice),))
+    yield Check("orders.rest", "warn", message, shares.max(), MOST_IN_REST, advice)
 
 
-def _silence(book: Book, quiet: NDArray[np.bool_], *, acted_on: bool) -> Findings:
+def _silence(book: Book, quiet: NDArray[np.bool_], *, acted_on: bool) -> Iterator[Remark]:
     """A warning where the silent customers mattered, and a note where they were small."""
     if not quiet.any():
-        return Findings()
+        return
     months = silent_months(book)[quiet]
     who = some([f"{label} ({count} months)" for label, count in zip(book.labels(quiet), months, strict=True)])
     share = book.recent_shares[quiet].sum()
@@ -230,7 +227,5 @@ def _silence(book: Book, quiet: NDArray[np.bool_], *, acted_on: bool) -> Finding
         f"Silent for far longer than their record allows: {who}, with {share:.0%} of the last three years' "
         f"orders. {fate}."
     )
-    if acted_on and share < 0.05:
-        return Findings(notes=(message,))
     advice = "If they are gone, name them in orders.lost_customers. If not, set find_lost_customers = false."
-    return Findings((Check("orders.lost_customers", "warn", message, share, 0.05, advice),))
+    yield message if acted_on and share < 0.05 else Check("orders.lost_customers", "warn", message, share, 0.05, advice)

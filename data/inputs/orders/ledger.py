@@ -12,7 +12,7 @@ from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.orders import OrdersSection
 from firmrisk.data.study.study import Study
 from firmrisk.data.tables import Column, Table
-from firmrisk.data.vetted.orders.book import REST, UNNAMED, net_by_month
+from firmrisk.data.vetted.orders.book import REST, UNNAMED, Book, net_by_month
 
 LEAST_MONTHS = 13
 """A year, and one month to compare with the same month of the year before."""
@@ -21,6 +21,7 @@ SHORT_MONTHS, NEARLY_ENOUGH_MONTHS = 24, 21
 """The real-ledger model was tested on ledgers a few months short of two years, so there that is only remarked."""
 MOST_IDLE_MONTHS = 12
 """An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
+MOST_LOST_CREDITS = 0.05
 COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True, blank_as=UNNAMED))
 
 
@@ -47,8 +48,8 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     if (frame["amount"] < 0).mean() > 0.5 and frame["amount"].sum() < 0:
         remedy = f"If sales are written as credits, reverse their sign with {section.ledger.with_key('scale', -1)}"
         raise table.error("most of the amounts are negative", remedy, column="amount")
-    for row in frame.index[frame["customer"] == REST][:1]:
-        raise table.error("this name is kept for the summed small customers", "Rename it", row, "customer")
+    is_reserved = frame["customer"] == REST
+    table.refuse_rows(is_reserved, "this name is kept for the summed small customers", "Rename it", "customer")
     dated, dates = pd.factorize(frame["date"].to_numpy())  # The calendar is slow, so ask it once for each date.
     days = dates.astype("datetime64[D]")
     ordered = np.busday_offset(days, -section.lead_time_days, roll="forward") if section.lead_time_days else days
@@ -87,7 +88,8 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
     cancelled = int((net <= 0).to_numpy().sum())
     notes.append(
         f"In {cancelled:,} of {int(net.notna().to_numpy().sum()):,} customer-months the lines net to zero or less"
-        + (f" (in all {net[net <= 0].sum().sum():,.6g}). Such a month has no order." if cancelled else ".")
+        + (f" (in all {net[net <= 0].sum().sum():,.9g})." if cancelled else ".")
+        + (" Such a month has no order, but the small customers are netted together." if cancelled else "")
     )
     unnamed = used["amount"][used["customer"] == UNNAMED]
     if len(unnamed):
@@ -141,6 +143,22 @@ def _gaps(net: pd.DataFrame) -> list[Check]:
     message = f"The ledger has no line at all in {len(empty)} of its months, first in {empty[0]}."
     advice = "If an export is missing, add it. As it stands, every customer counts as not ordering then."
     return [Check("orders.gaps", "warn", message, len(empty), 0, advice)]
+
+
+def lost_credits(ledger: Ledger, book: Book) -> list[Check]:
+    """A credit note beyond its series' sales of the month is dropped, and the sale that it reverses still counts."""
+    dropped = book.totals - ledger.net.sum().to_numpy()
+    for span in (slice(-12, None), slice(None)):
+        credits, orders = dropped[span].sum(), book.totals[span].sum()
+        if credits > MOST_LOST_CREDITS * orders > 0:
+            message = (
+                f"Since {book.months[span][0]}, negative lines of {credits:,.9g} exceed their customer's sales in the "
+                f"same month, and are not subtracted. That is {credits / orders:.0%} of the orders in use, which may "
+                "be too high."
+            )
+            advice = "Give each credit note the date of the sale that it reverses, and leave out any payments."
+            return [Check("orders.credit_notes", "warn", message, credits / orders, MOST_LOST_CREDITS, advice)]
+    return []
 
 
 def _idle_months(last: pd.Period, as_of: pd.Period) -> list[Check]:

@@ -23,5 +23,5 @@ def some(names: Sequence[str], most: int = 5) -> str:
 
 def refuse_repeats(table: Table, *columns: str) -> None:
     """Refuse a table in which two rows have the same values in ``columns``."""
-    for row in table.frame.index[table.frame.duplicated(list(columns))][:1]:
-        raise table.error(f"an earlier row has the same {' and '.join(columns)}", "Keep one of them", row, columns[0])
+    cause = f"an earlier row has the same {' and '.join(columns)}"
+    table.refuse_rows(table.frame.duplicated(list(columns)), cause, "Keep one of them", columns[0])

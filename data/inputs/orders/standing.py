@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from firmrisk.data.parameters import Parameters
-from firmrisk.data.results import TRADING, Check, grade
+from firmrisk.data.results import TRADING, Check, Remark, grade
 from firmrisk.data.study.orders import DEFAULT_CLOSURE_VALUE, OrdersSection
 from firmrisk.data.study.schema import Given, expected
 from firmrisk.data.study.study import Study
@@ -31,39 +31,42 @@ def closure_value(section: OrdersSection, calibration: Parameters) -> Given | No
     return None if older or section.amounts == "paper" or section.parameters is not None else DEFAULT_CLOSURE_VALUE
 
 
-def closure_notes(section: OrdersSection, in_force: Given | None) -> tuple[str, ...]:
-    """What is assumed about closing the business."""
-    if in_force is None and section.closure_value is not None:
-        return ("closure_value is not used: the paper's ratio of book to present value has no floor.",)
-    if in_force is not None and section.closure_value is None:
-        return ("Closing the business is believed to fetch 55% ± 15% of its book value. closure_value states it.",)
-    return ()
+def remarks(
+    study: Study, section: OrdersSection, book: Book, sheet: Mapping[str, Given], closure: Given | None
+) -> Iterator[Remark]:
+    """The checks of this module, and what is assumed about closing the business."""
+    yield from _trading(book)
+    yield from _thin_ledger(book)
+    if not (study.prefix or section.accounts_date or section.balance_sheets):  # A scenario keeps the base's date.
+        yield from _undated_fall(book)
+    yield from _parts_of_sheet(study, section, sheet)
+    if closure is None and section.closure_value is not None:
+        yield "closure_value is not used: the paper's ratio of book to present value has no floor."
+    if closure is not None and section.closure_value is None:
+        yield "Closing the business is believed to fetch 55% ± 15% of its book value. closure_value states it."
 
 
-def sheet_checks(study: Study, section: OrdersSection, sheet: Mapping[str, Given]) -> list[Check]:
+def _parts_of_sheet(study: Study, section: OrdersSection, sheet: Mapping[str, Given]) -> Iterator[Check]:
     """Refuse a part of the balance sheet that exceeds its whole, and warn where a scenario moves only one of them."""
-    changed, checks = study.overrides.get("orders", {}) if study.prefix else {}, []
-    for key, other, part, whole in (
-        ("cash", "other_assets", "cash", "other_assets"),
-        ("total_liabilities", "liabilities", "liabilities", "total_liabilities"),
-    ):
+    changed = study.overrides.get("orders", {})
+    for key, other in (("cash", "other_assets"), ("total_liabilities", "liabilities")):
+        part, whole = (key, other) if key == "cash" else (other, key)
         if key in sheet and other in changed and key not in changed:
             message = f"{other} changes and {key} does not, except as far as {part} must stay within {whole}."
             advice = f"If {key} should move too, state it in the scenario. The calibrated PD depends on it."
-            checks.append(Check(f"orders.{key}", "warn", message, advice=advice, question="assumptions"))
+            yield Check(f"orders.{key}", "warn", message, advice=advice, question="assumptions")
         elif key in sheet and expected(sheet[part]) > expected(sheet[whole]):
-            cause = f"{part} ({expected(sheet[part]):,.6g}) is part of {whole} ({expected(sheet[whole]):,.6g})"
+            cause = f"{part} ({expected(sheet[part]):,.9g}) is part of {whole} ({expected(sheet[whole]):,.9g})"
             place = key if getattr(section, key) is not None else "balance_sheets"
             remedy = f"Count {part} within {whole}, and check their unit"
             raise study.error(f"orders.{place}", f"{cause}, and cannot exceed it", remedy)
-    return checks
 
 
-def trading_check(book: Book) -> Check | None:
+def _trading(book: Book) -> Iterator[Check]:
     """Where the last month has no orders, has the firm stopped selling? No default curve has seen such firms."""
     stopped, silent = probability_stopped(book.totals), int(np.argmax(book.totals[::-1] > 0))
     if not silent:
-        return None
+        return
     message = (
         f"The firm has had no orders since {book.months[-1] - silent}. Given its record, the probability that it has "
         f"stopped trading is {'over 99%' if stopped > 0.99 else f'{stopped:.0%}'}."
@@ -73,29 +76,27 @@ def trading_check(book: Book) -> Check | None:
         "the firm still trades, and rely on no PD meanwhile: none was calibrated on firms that have stopped."
     )
     verdict = grade(warn=stopped > MAY_HAVE_STOPPED, fail=stopped > HAS_STOPPED)
-    return Check(TRADING, verdict, message, stopped, HAS_STOPPED, advice, "assumptions")
+    yield Check(TRADING, verdict, message, stopped, HAS_STOPPED, advice, "assumptions")
 
 
-def thin_ledger_check(book: Book) -> Check | None:
+def _thin_ledger(book: Book) -> Iterator[Check]:
     """Are there too few months with orders for the ledger to outweigh the priors?"""
     count = int(np.count_nonzero(book.totals))
     if count >= FEW_ORDERING_MONTHS:
-        return None
+        return
     message = (
         f"The ledger has orders in only {count} of its months, so the figures rest on the priors, which come from "
         "other firms, and hardly on this firm's own record."
     )
     advice = "Add any earlier or missing sales. Otherwise read the figures as those of a typical firm of this size."
-    return Check("orders.thin_ledger", "warn", message, count, FEW_ORDERING_MONTHS, advice)
+    yield Check("orders.thin_ledger", "warn", message, count, FEW_ORDERING_MONTHS, advice)
 
 
-def accounts_date_check(section: OrdersSection, book: Book) -> Check | None:
+def _undated_fall(book: Book) -> Iterator[Check]:
     """Have orders fallen, with no date to say whether the balance sheet knows of it?
 
     The last months are set against the 12 before them, and against the same months a year earlier. Both must show it.
     """
-    if section.accounts_date or section.balance_sheets:
-        return None
     totals = book.totals
     for months, share in FALLEN.items():
         earlier = totals[-months - 12 : -months]
@@ -110,5 +111,5 @@ def accounts_date_check(section: OrdersSection, book: Book) -> Check | None:
                 "in it. If it is older, the PD is too low."
             )
             advice = "Set orders.accounts_date to the month of the balance sheet, even if that is as_of."
-            return Check("orders.accounts_date", "warn", message, ratio, share, advice, "assumptions")
-    return None
+            yield Check("orders.accounts_date", "warn", message, ratio, share, advice, "assumptions")
+            return

@@ -10,8 +10,6 @@ import pandas as pd
 from firmrisk.data.inputs.orders import ratings
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Drawer, Parameter, Parameters, Source, known
-from firmrisk.data.results import Findings
-from firmrisk.data.study.orders import DEFAULT_CASH_SHARE
 from firmrisk.data.vetted.orders.parameters import AMOUNTS, ARRIVALS, CLASSICAL, USES_PAPER, labels_of
 
 COSTS, DISCOUNT, SHEET, LOADINGS = "costs", "discount rate", "balance sheet", "default loadings"
@@ -43,25 +41,6 @@ def all_parameters(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> 
     if section.wacc is None:
         found |= _wacc(inputs, found["orders.tax_rate"], drawer)
     return found | _credit(inputs, fitted, drawer)
-
-
-def cash_parameters(inputs: OrdersInputs, drawer: Drawer) -> dict[str, Parameter]:
-    """The belief about cash that a curve of accounts needs where the study states none."""
-    if "cash" in inputs.accounts.balance_sheet:
-        return {}
-    found = drawer.given("default_curve.cash_share", DEFAULT_CASH_SHARE, "cash")
-    return {name: replace(each, label="Cash as a share of other assets") for name, each in found.items()}
-
-
-def cash_findings(inputs: OrdersInputs) -> Findings:
-    """What a curve of accounts assumes of the parts of the balance sheet that the study leaves out."""
-    assumed = {
-        "cash": "Cash is not stated, so it is believed to be 46% ± 27% of other_assets. Stating orders.cash narrows "
-        "the interval of the calibrated PD.",
-        "total_liabilities": "The firm is taken to have no long-term liabilities. If it has any, the calibrated PD is "
-        "too low until orders.total_liabilities is stated.",
-    }
-    return Findings(notes=tuple(note for key, note in assumed.items() if key not in inputs.accounts.balance_sheet))
 
 
 def _credit(inputs: OrdersInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ ONE_GRADE = ONE_PERIOD = "all"
 MOST_GRADES = 40
 FEW_ROWS = 200
 """A table of single obligors that is worth testing has more rows than this."""
+YEARLY_COHORTS = "For one-year PDs, give one cohort a year with its defaults within twelve months."
 _DEFAULTS = (
     "default", "defaulted", "default_flag", "デフォルト数", "デフォルト件数", "デフォルト", "倒産件数", "n defaults",
     "number of defaults", "default count", "observed defaults", "デフォルト先数", "n default", "n def",
@@ -102,15 +104,15 @@ def read_counts(content: bytes, ref: TableRef, section: str, *, blank_pds: bool 
     if "date" in frame and "period" not in frame:
         notes.append("Each calendar year of the dates is one period.")
         frame = frame.assign(period=frame["date"].dt.year)
+        doubts += _vet_dates(frame)
     rows = frame.assign(
         grade=frame.get("grade", ONE_GRADE),
         period=frame.get("period", ONE_PERIOD),
         obligors=frame.get("obligors", 1),
         defaults=_counts(table),
     ).drop(columns="date", errors="ignore")
-    for row in rows.index[rows["defaults"] > rows["obligors"]][:1]:
-        remedy = "Correct the counts" if "obligors" in frame else "Write 0 or 1, or add a column obligors"
-        raise table.error("there are more defaults than obligors", remedy, row=row, column="defaults")
+    remedy = "Correct the counts" if "obligors" in frame else "Write 0 or 1, or add a column obligors"
+    table.refuse_rows(rows["defaults"] > rows["obligors"], "there are more defaults than obligors", remedy, "defaults")
     periods: Periods | InputError
     try:
         periods = read_periods(replace(table, frame=rows))
@@ -122,7 +124,7 @@ def read_counts(content: bytes, ref: TableRef, section: str, *, blank_pds: bool 
     rows = rows.astype({"grade": str, "period": str})
     if "obligors" in frame and len(again := rows.index[rows.duplicated(["grade", "period"])]):
         notes.append(f"Rows of one grade and period are summed. {len(again):,} repeat one, first in row {again[0]}.")
-    doubts += [*_vet_total(rows), *_vet_names(rows), *_vet_firms(rows)]
+    doubts += _vet_rows(rows)
     checks = [replace(each, name=f"{section}.{each.name}") for each in doubts]
     return Counts(rows, periods, table, Findings((*table.checks, *checks), tuple(notes)))
 
@@ -132,6 +134,25 @@ def repeated_firms(rows: pd.DataFrame) -> pd.Index:
     return rows.index[(rows["firm"] != "") & rows.duplicated(["firm", "period"])]
 
 
+def vet_firms(rows: pd.DataFrame, prefix: str) -> Iterator[Check]:
+    """Warnings of such rows, and of a firm that cannot be followed through the periods since its spelling changes."""
+    if len(twice := repeated_firms(rows)):
+        message = f"{len(twice):,} rows repeat a firm and period, the first in row {twice[0]}. Each counts as evidence."
+        yield Check(f"{prefix}repeated_rows", "warn", message, len(twice), advice="Keep one row of each.")
+    yield from _vet_spelling(rows["firm"], f"{prefix}firm_names")
+
+
+def vet_defaulted_already(pds: pd.Series, section: str) -> Iterator[Check]:
+    """A bank gives a PD of 1 to obligors in default, which are no forecast."""
+    if len(certain := pds.index[pds == 1]):
+        message = (
+            f"{len(certain):,} rows have a PD of 1, the first in row {certain[0]}. Obligors that were in default "
+            "already distort the default rate and the AUC."
+        )
+        advice = "Keep only the obligors that were sound at the period's start."
+        yield Check(f"{section}.defaulted_already", "warn", message, len(certain), advice=advice)
+
+
 def _read(content: bytes, ref: TableRef, layout: Layout) -> tuple[Table, list[Check]]:
     """The table, once no column that is left over looks like the obligors or the grades that it lacks."""
     try:
@@ -139,10 +160,12 @@ def _read(content: bytes, ref: TableRef, layout: Layout) -> tuple[Table, list[Ch
     except InputError:
         others = [column for column in layout.columns if column.name not in ("obligors", "defaults")]
         by_rate = Layout([*others, replace(OBLIGORS, required=True), _RATE])
-        if choose_layout(content, ref, layout, by_rate) is layout:
+        if "default_rate" not in ref.columns and choose_layout(content, ref, layout, by_rate) is layout:
             raise
         table, checks = _from_rates(read_table(content, ref, by_rate, MoneyUnit("")), ref)
-    frame = table.frame
+    frame, heading = table.frame, table.headings.get("defaults", "")
+    if re.search("[%％]", heading) and "defaults" not in ref.columns:
+        return _read(content, ref.changed("columns", {"default_rate": heading}), layout)
     if "obligors" not in frame and (counts := _could_be_counts(table)):
         if _LIKE_COUNT.fullmatch(counts[0]) and len(counts) == 1:
             return _read(content, ref.changed("columns", {"obligors": counts[0]}), layout)
@@ -223,30 +246,43 @@ def _could_be_counts(table: Table) -> list[str]:
     return named or found
 
 
-def _vet_total(rows: pd.DataFrame) -> list[Check]:
-    """A row for the whole book, under a name that does not say so, would count every obligor twice."""
-    counts = rows[["obligors", "defaults"]]
-    whole = rows.index[(2 * counts == counts.sum()).all(axis=1) & (rows["defaults"] > 0)]
-    if len(rows) < 3 or whole.empty:
-        return []
-    message = f"Row {whole[0]} is the sum of all the others, and is taken for a grade."
-    return [Check("total", "warn", message, advice="If it is their total, delete it.")]
+def _vet_dates(frame: pd.DataFrame) -> Iterator[Check]:
+    """Quarterly counts of one book, summed over a year, hold each obligor four times."""
+    if "obligors" in frame and (frame["obligors"] > 1).any() and frame["date"].nunique() > frame["period"].nunique():
+        message = "Counts of several dates in one year are summed, so an obligor may count more than once."
+        yield Check("dates", "warn", message, advice=YEARLY_COHORTS)
 
 
-def _vet_names(rows: pd.DataFrame) -> list[Check]:
-    grades = set(rows["grade"].unique())
-    alike = sorted(name for name in grades if name.strip(".,;:'") in grades - {name})
-    message = "The grade {!r} differs from another only in punctuation, and is kept apart."
-    return [
-        Check("grade_names", "warn", message.format(name), advice="Spell each grade in one way.") for name in alike[:1]
-    ]
+def _vet_rows(rows: pd.DataFrame) -> Iterator[Check]:
+    """Signs that obligors are counted twice, or that one grade or firm is split in two."""
+    yield from _vet_spelling(rows["grade"], "grade_names")
+    if (rows["obligors"] != 1).any():
+        yield from _vet_totals(rows)
+    elif "firm" in rows:
+        yield from vet_firms(rows, "")
 
 
-def _vet_firms(rows: pd.DataFrame) -> list[Check]:
-    if "firm" not in rows or (rows["obligors"] != 1).any() or (twice := repeated_firms(rows)).empty:
-        return []
-    message = f"{len(twice):,} rows repeat a firm and period, the first in row {twice[0]}. Each counts as evidence."
-    return [Check("repeated_rows", "warn", message, len(twice), advice="Keep one row of each.")]
+def _vet_totals(rows: pd.DataFrame) -> Iterator[Check]:
+    """Rows that sum the table, a period's grades, or a grade's segments. Together they hold half of the defaults."""
+    for keys in ([np.zeros(len(rows))], ["period"], ["grade", "period"]):
+        groups = rows.groupby(keys)[["obligors", "defaults"]]
+        is_half = (2 * rows[["obligors", "defaults"]] == groups.transform("sum")).all(axis=1)
+        totals = rows[is_half & (groups.transform("size") >= 3) & (rows["defaults"] > 0)]
+        if len(totals) and 2 * totals["defaults"].sum() >= rows["defaults"].sum():
+            message = f"Row {totals.index[0]} is the sum of other rows, whose obligors then count twice."
+            yield Check("total", "warn", message, advice="If such rows are totals, delete them.")
+            return
+
+
+def _vet_spelling(names: pd.Series, check: str) -> Iterator[Check]:
+    """Names that differ only in width, case, spaces, the kind of dash, leading zeros or closing punctuation."""
+    distinct = pd.Series(names.unique()).astype(str)
+    keys = distinct.str.normalize("NFKC").str.upper().str.replace("[−–—‐]", "-", regex=True)
+    keys = keys.str.replace(r"\s|\.0$|[.,;:']+$", "", regex=True).str.replace(r"^0+(.)", r"\1", regex=True)
+    for key in keys[keys.duplicated()][:1]:
+        first, second, *_ = distinct[keys == key]
+        message = f"The names {first!r} and {second!r} differ only in how they are typed, and are kept apart."
+        yield Check(check, "warn", message, advice="Spell each name in one way.")
 
 
 def _counts(table: Table) -> pd.Series:

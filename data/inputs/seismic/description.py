@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.results import Check, Findings, grade
+from firmrisk.data.inputs.seismic.stated import latest_cash_flow
+from firmrisk.data.results import Check, Findings, Remark, grade
 from firmrisk.data.study.schema import expected
 from firmrisk.data.tables import Table
 from firmrisk.data.vetted.fragility import GROUPINGS, LEAST_MEMBERS, UNNAMED, Curves, NrmlCurves, Survey
@@ -18,136 +21,130 @@ LARGE_SURVEY = 1000
 
 def describe(inputs: SeismicInputs) -> Findings:
     """Notes in plain sentences, and checks on what the observations can tell."""
-    notes = [*_valuation(inputs), *(_earthquakes(inputs) if inputs.seismic else ())]
-    return sum(
-        (_curves(each, inputs.calibrated) for each in inputs.curves.values()),
-        Findings(_money_a_year(inputs) + _hazard_checks(inputs), tuple(notes)),
-    )
+    remarks = [*_valuation(inputs), *_money_a_year(inputs), *_hazard(inputs), *_earthquakes(inputs)]
+    for curves in inputs.curves.values():
+        remarks += _curves(curves, inputs.calibrated)
+    return Findings.of(*remarks)
 
 
-def _hazard_checks(inputs: SeismicInputs) -> tuple[Check, ...]:
-    """The readers' doubts, and a curve so strong in the default unit that m/s2 is as likely."""
+def _hazard(inputs: SeismicInputs) -> Iterator[Remark]:
+    """What its reader found, and a warning of a curve so strong in the default unit that m/s2 is as likely."""
     if (hazard := inputs.hazard) is None:
-        return ()
+        return
+    yield from hazard.notes + hazard.checks
     usual = hazard.intensity_at(1 / DEFAULT_RETURN_PERIOD)
     stated = "intensity_unit" in inputs.section.model_fields_set or hazard.scale.measure not in (None, "PGA")
-    if stated or usual < STRONGEST_USUAL_G:
-        return hazard.checks
-    message = f"With no unit stated the hazard is read in g, and {usual:.3g} g once in 475 years is beyond any site."
-    advice = 'Set seismic.intensity_unit, to "m/s2" or "%g" if one of those was meant.'
-    return (*hazard.checks, Check("seismic.intensity_unit", "warn", message, advice=advice))
+    if not stated and usual >= STRONGEST_USUAL_G:
+        message = (
+            f"With no unit stated the hazard is read in g, and {usual:.3g} g once in 475 years is beyond any site."
+        )
+        advice = 'Set seismic.intensity_unit, to "m/s2" or "%g" if one of those was meant.'
+        yield Check("seismic.intensity_unit", "warn", message, advice=advice)
 
 
-def _money_a_year(inputs: SeismicInputs) -> tuple[Check, ...]:
+def _money_a_year(inputs: SeismicInputs) -> Iterator[Check]:
     """A random walk's drift and volatility that look like fractions."""
     if (section := inputs.valuation) is None or section.process != "random-walk":
-        return ()
-    size = abs(
-        inputs.history.flows[-1] if inputs.history and section.cash_flow is None else expected(section.cash_flow or 0)
-    )
+        return
+    size = abs(expected(latest_cash_flow(inputs) or 0))
     stated = {key: abs(expected(getattr(section, key) or 0)) for key in ("drift", "volatility")}
     odd = [key for key, value in stated.items() if 0 < value < min(1, size / 500)]
     message = f"valuation.{' and '.join(odd)}: read as money a year, which is tiny beside a cash flow of {size:,.6g}."
     advice = 'If a fraction was meant, multiply it by the cash flow, or set process = "geometric".'
-    return (Check("valuation.units", "warn", message, advice=advice),) if odd else ()
+    if odd:
+        yield Check("valuation.units", "warn", message, advice=advice)
 
 
-def _valuation(inputs: SeismicInputs) -> list[str]:
+def _valuation(inputs: SeismicInputs) -> Iterator[str]:
     if (section := inputs.valuation) is None:
-        return []
-    notes = []
+        return
     if history := inputs.history:
         used = [key for key in ("cash_flow", "drift", "volatility") if getattr(section, key) is None]
-        notes.append(
+        yield (
             f"The history has {len(history.flows)} years, ending in {history.months[-1]} with a free cash flow of "
             f"{history.flows[-1]:,.6g}. It supplies {', '.join(used) or 'nothing, since the study states it all'}."
         )
         if history.derived:
-            notes.append("Free cash flow is operating plus investing cash flow, plus any interest paid.")
+            yield "Free cash flow is operating plus investing cash flow, plus any interest paid."
     elif section.drift is None:
-        notes.append("No drift is given, so the cash flow has none.")
+        yield "No drift is given, so the cash flow has none."
     if section.residual_value == "capitalised":
-        notes.append("The residual value is the last year's cash flow, capitalised for ever.")
+        yield "The residual value is the last year's cash flow, capitalised for ever."
     if inputs.shaken:
         paper = inputs.section.conventions == "paper"
-        notes.append(
+        yield (
             f"Earthquake losses are {'left undiscounted, as in the paper' if paper else 'discounted'}. "
             f"Value counts the earthquakes of {section.years} years, and none after them."
         )
-        notes.append(
+        yield (
             "The cash flow is taken as after tax. Repairs, lost business and measures such as a retrofit are charged "
             "to the valuation in full, with no tax relief."
         )
     elif inputs.seismic:
-        notes.append("With no assets under a hazard curve or sources, the valuation holds no earthquake risk.")
-    return notes
+        yield "With no assets under a hazard curve or sources, the valuation holds no earthquake risk."
 
 
-def _earthquakes(inputs: SeismicInputs) -> list[str]:
-    section, notes = inputs.section, list(inputs.hazard.notes if inputs.hazard else ())
+def _earthquakes(inputs: SeismicInputs) -> Iterator[str]:
     if inputs.sources:
         renewals = sum(source.renewal for source in inputs.sources)
-        notes.append(f"Sources: {renewals} by Brownian passage time and {len(inputs.sources) - renewals} Poisson.")
-    notes += [
-        f"{source.name} has {len(source.events)} earthquakes on record, and then {source.elapsed:.1f} quiet years."
-        for source in inputs.sources
-        if source.events is not None
-    ]
+        yield f"Sources: {renewals} by Brownian passage time and {len(inputs.sources) - renewals} Poisson."
+    for source in inputs.sources:
+        if (events := source.events) is not None:
+            yield f"{source.name} has {len(events)} earthquakes on record, and then {source.elapsed:.1f} quiet years."
     if not inputs.sites:
-        return notes
+        return
+    section = inputs.section
     if inputs.hazard and inputs.sources:
-        notes.append("The sources' earthquakes are added to the hazard curve's, so the curve must leave them out.")
+        yield "The sources' earthquakes are added to the hazard curve's, so the curve must leave them out."
     if inputs.hazard and not inputs.hazard.uncertain and isinstance(section.hazard_factor, float):
-        notes.append(
+        yield (
             "The hazard curve is taken as exact, although it is often the most uncertain input. "
             "Give seismic.hazard_quantiles or seismic.hazard_branches."
         )
     if inputs.sources and not any(source.intensity_sd for source in inputs.sources):
-        notes.append("The sources have no intensity_sd, so each shakes a site exactly as the table says.")
+        yield "The sources have no intensity_sd, so each shakes a site exactly as the table says."
     if inputs.stops and section.gross_profit is None:
-        notes.append("With no gross_profit, a day stopped costs 1/360 of the margin on the last 12 months' orders.")
+        yield "With no gross_profit, a day stopped costs 1/360 of the margin on the last 12 months' orders."
     if inputs.stops and len(section.assets) > 1 and not section.parallel:
-        notes.append("All assets are in series: production waits for the slowest. Use seismic.parallel if not.")
+        yield "All assets are in series: production waits for the slowest. Use seismic.parallel if not."
     if inputs.shaken:
-        notes.append("Every earthquake meets assets that have been repaired. Aftershocks are not modelled.")
+        yield "Every earthquake meets assets that have been repaired. Aftershocks are not modelled."
         if section.discount_rate is None and inputs.valuation is None:
-            notes.append(f"With no discount_rate, life-cycle cost and NPV over {inputs.years} years are undiscounted.")
-    return notes
+            yield f"With no discount_rate, life-cycle cost and NPV over {inputs.years} years are undiscounted."
 
 
-def _curves(curves: Curves, calibrated: bool) -> Findings:
-    spec, survey, notes = curves.spec, curves.survey, []
+def _curves(curves: Curves, calibrated: bool) -> Iterator[Remark]:
+    spec, survey = curves.spec, curves.survey
+    if curves.nrml:
+        yield from _from_nrml(curves, curves.nrml)
     if spec.means and spec.stated:
         medians, betas = (", ".join(f"{value:.4g}" for value in part) for part in spec.stated)
-        notes.append(f"The means and SDs of {curves.name} become medians {medians} and betas {betas}.")
+        yield f"The means and SDs of {curves.name} become medians {medians} and betas {betas}."
     if curves.factor != 1:
-        notes.append(f"The curves {curves.name} are in {curves.scale.unit}, times {curves.factor:g} for the hazard.")
-    if curves.nrml:
-        return _from_nrml(curves, curves.nrml) + Findings(notes=tuple(notes))
+        yield f"The curves {curves.name} are in {curves.scale.unit}, times {curves.factor:g} for the hazard."
     if survey is None or curves.table is None or calibrated:
-        return Findings(notes=tuple(notes))
+        return
     pooling = "partially pooled" if spec.pooled else "each fitted alone"
-    notes.append(
+    yield (
         f"The curves {curves.name} rest on {survey.count.sum():,.0f} observations of {curves.scale}"
         + (f", in {len(curves.classes)} classes, {pooling}" if len(curves.classes) > 1 else "")
         + (". The stated medians and beta are their prior." if spec.stated else ".")
     )
     if heading := curves.table.headings.get("intensity_sd"):
-        notes.append(_on_error(curves, heading))
-    notes += [
-        f"{curves.name} has an effect for each of {len(curves.labels[g]):,} values of {g}." for g in curves.groupings
-    ]
-    checks = (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey))
-    return Findings(checks + _unread_count(curves.table), tuple(notes))
+        yield _on_error(curves, heading)
+    for grouping in curves.groupings:
+        yield f"{curves.name} has an effect for each of {len(curves.labels[grouping]):,} values of {grouping}."
+    yield from (_separation(curves, survey), _coverage(curves, survey), *_independence(curves, survey))
+    yield from _unread_count(curves.table)
 
 
-def _unread_count(table: Table) -> tuple[Check, ...]:
+def _unread_count(table: Table) -> Iterator[Check]:
     """Whole numbers, under any heading, beside a survey that lists each damage state once for each place."""
     frame, warned = table.frame, " ".join(each.message for each in table.checks)
-    if table.ref is None or "damage_state" not in frame or "count" in frame or frame.duplicated().any():
-        return ()
+    if "damage_state" not in frame or "count" in frame or frame.duplicated().any():
+        return
     if frame.drop(columns="damage_state").duplicated(keep=False).mean() < 0.5:
-        return ()
+        return
     for heading, texts in table.spare.items():
         numbers = pd.to_numeric(texts, errors="coerce")
         numbering = numbers.diff().iloc[1:].eq(1).all()
@@ -157,8 +154,8 @@ def _unread_count(table: Table) -> tuple[Check, ...]:
             message = f"In {table.file}, column {heading!r} is not read, and the table has no count."
             using, ignoring = table.ref.with_key("columns", {"count": heading}), table.ref.with_key("ignore", [heading])
             advice = f"If that is it, write {using}. If not, write {ignoring}."
-            return (Check("tables.unread_column", "warn", message, advice=advice),)
-    return ()
+            yield Check("tables.unread_column", "warn", message, advice=advice)
+            return
 
 
 def _independence(curves: Curves, survey: Survey) -> list[Check]:
@@ -184,24 +181,22 @@ def _independence(curves: Curves, survey: Survey) -> list[Check]:
     return checks
 
 
-def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Findings:
-    notes = [f"The curves {curves.name} are those of the taxonomy {nrml.taxonomy}, in terms of {curves.scale}."]
+def _from_nrml(curves: Curves, nrml: NrmlCurves) -> Iterator[Remark]:
+    yield f"The curves {curves.name} are those of the taxonomy {nrml.taxonomy}, in terms of {curves.scale}."
     if nrml.discrete:
-        notes.append(f"{curves.name} is used as tabulated. Its medians and betas are those of the nearest lognormals.")
+        yield f"{curves.name} is used as tabulated. Its medians and betas are those of the nearest lognormals."
     elif nrml.tabulated is not None:
-        notes.append(f"{curves.name} keeps the no-damage limit and the range of intensities that its file states.")
-    checks = []
+        yield f"{curves.name} keeps the no-damage limit and the range of intensities that its file states."
     if (gap := nrml.crossing) > CROSSING:
         message = f"The curves of {curves.name} cross, by up to {gap:.1%}. Each state is held to the one before."
-        checks.append(Check(f"{curves.key}.order", "warn", message, gap, CROSSING, "Check the fragility model."))
+        yield Check(f"{curves.key}.order", "warn", message, gap, CROSSING, "Check the fragility model.")
     if nrml.tabulated is not None and not nrml.discrete and (floor := float(nrml.tabulated[0, 0])) > FLOOR:
         message = (
             f"As in OpenQuake, weaker shaking counts as minIML, so {curves.name} gives damage with a probability of "
             f"{floor:.1%} however weak the earthquake. The loss then depends on where the hazard begins."
         )
         advice = "If weak shaking should do no damage, lower minIML to noDamageLimit or below."
-        checks.append(Check(f"{curves.key}.floor", "warn", message, floor, FLOOR, advice))
-    return Findings(tuple(checks), tuple(notes))
+        yield Check(f"{curves.key}.floor", "warn", message, floor, FLOOR, advice)
 
 
 def _on_error(curves: Curves, heading: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -37,9 +37,8 @@ def read_hazard(study: Study, section: SeismicSection) -> Hazard | None:
     if section.hazard is None:
         return None
     mean = _one_curve(study, section, "hazard", section.hazard, "mean")
-    hazard = Hazard(
-        mean.intensities, mean.rates, mean.scale, mean.notes, mean.checks + _kind_warning(mean), years=mean.years
-    )
+    checks = (*mean.checks, *_kind_warning(mean))
+    hazard = Hazard(mean.intensities, mean.rates, mean.scale, mean.notes, checks, years=mean.years)
     return _with_quantiles(study, section, hazard, mean) if section.hazard_quantiles else hazard
 
 
@@ -51,11 +50,11 @@ def _one_curve(study: Study, section: SeismicSection, key: str, ref: TableRef, k
     return curves[0]
 
 
-def _kind_warning(curve: Curve) -> tuple[Check, ...]:
+def _kind_warning(curve: Curve) -> Iterator[Check]:
     """A curve that its own file says is not the mean."""
     statistic, _, which = curve.kind.partition("-")
     if statistic in ("", "mean"):
-        return ()
+        return
     message = f"The hazard curve in {curve.file} is the {statistic} over a logic tree, and not the mean hazard."
     advice = "Expected losses need the mean curve: give it as seismic.hazard."
     if statistic == "quantile":
@@ -64,7 +63,7 @@ def _kind_warning(curve: Curve) -> tuple[Check, ...]:
     if statistic == "rlz":
         message = f"The hazard curve in {curve.file} is realisation {which} of a logic tree, and not the mean hazard."
         advice += " Or give all the realisations, even if there is only one, as seismic.hazard_branches."
-    return (Check("seismic.hazard_kind", "warn", message, advice=advice),)
+    yield Check("seismic.hazard_kind", "warn", message, advice=advice)
 
 
 def _vet_alike(study: Study, key: str, curves: Sequence[Curve]) -> Scale:
@@ -75,9 +74,8 @@ def _vet_alike(study: Study, key: str, curves: Sequence[Curve]) -> Scale:
     ):
         if len(said) > 1:
             listed = " and ".join(f"{value} in {file}" for value, file in list(said.items())[:2])
-            raise study.error(
-                key, f"the curves are of different {what}: {listed}", "Give curves of one measure and site"
-            )
+            cause = f"the curves are of different {what}: {listed}"
+            raise study.error(key, cause, "Give curves of one measure and site")
     return next((each.scale for each in curves if each.scale.measure), curves[0].scale)
 
 
@@ -147,13 +145,8 @@ def _logic_tree(study: Study, section: SeismicSection) -> Hazard:
     ends = [each.intensities[-1] * (1 + ROUNDING) for each in curves if each.intensities[-1] * (1 + ROUNDING) < last]
     points = np.sort(np.concatenate([ends, *(each.intensities for each in curves)]))
     points = points[np.diff(np.log(points), prepend=-np.inf) > 1e-6]
-    rates = np.array(
-        [
-            _log_log(points, each.intensities, each.rates)
-            * np.where(points > each.intensities[-1] * (1 + ROUNDING / 2), VANISHED, 1)
-            for each in curves
-        ]
-    )
+    rates = np.array([_log_log(points, each.intensities, each.rates) for each in curves])
+    rates[np.array([points > each.intensities[-1] * (1 + ROUNDING / 2) for each in curves])] *= VANISHED
     note = f"The hazard has {len(curves):,} branches, which share the draws in proportion to their weights."
     notes = tuple(dict.fromkeys((*curves[0].notes, note)))
     return Hazard(points, weights @ rates, scale, notes, curves[0].checks, rates, weights)
@@ -162,8 +155,7 @@ def _logic_tree(study: Study, section: SeismicSection) -> Hazard:
 def _tabled_weights(study: Study, ref: TableRef, curves: Sequence[Curve]) -> Array:
     """From OpenQuake's table of realisations, matched by the number that each curve's file states."""
     table = study.table("hazard_weights", ref, _WEIGHTS)
-    for row in table.frame.index[table.frame["rlz_id"].duplicated()]:
-        raise table.error("This realisation comes twice", "Give each one row", row, "rlz_id")
+    table.refuse_rows(table.frame["rlz_id"].duplicated(), "This realisation comes twice", "Give each one row", "rlz_id")
     weights = {f"rlz-{int(each)}": weight for each, weight in table.frame[["rlz_id", "weight"]].to_numpy()}
     kinds = [each.kind for each in curves]
     for curve in curves:

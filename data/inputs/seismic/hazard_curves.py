@@ -74,12 +74,8 @@ def _annual(study: Study, section: SeismicSection, points: Points) -> Curve:
     levels, values = frame["intensity"].to_numpy(float), frame[column].to_numpy(float)
     if doubt := points.scale.doubt(levels.max()):
         raise table.error(doubt, "Set seismic.intensity_unit", frame.index[-1], "intensity")
-    notes = [
-        f"The hazard curve is {points.scale}, at {points.site}."
-        if points.site
-        else f"The hazard curve is {points.scale}.",
-        *points.notes,
-    ]
+    at_site = f", at {points.site}" if points.site else ""
+    notes = [f"The hazard curve is {points.scale}{at_site}.", *points.notes]
     years = None
     with np.errstate(divide="ignore"):
         if column == "probability":
@@ -91,11 +87,12 @@ def _annual(study: Study, section: SeismicSection, points: Points) -> Curve:
         else:
             rates = 1 / values if column == "return_period" else values
     for at in range(1, len(levels)):
-        if rates[at] > rates[at - 1] or (levels[at] == levels[at - 1]):
+        if levels[at] == levels[at - 1]:
+            remedy = "Keep one site's rows with the key `where`"
+            raise table.error(f"Intensity {levels[at]:g} comes twice", remedy, frame.index[at], column)
+        if rates[at] > rates[at - 1]:
             cause = f"The hazard rises from intensity {levels[at - 1]:g} to {levels[at]:g}"
             remedy = "Give the rate or probability of exceeding each intensity, which can only fall"
-            if levels[at] == levels[at - 1]:
-                cause, remedy = f"Intensity {levels[at]:g} comes twice", "Keep one site's rows with the key `where`"
             raise table.error(cause, remedy, frame.index[at], column)
     reasons = np.select([levels == 0, np.isinf(rates), rates == 0], ["no shaking", "certain", "never exceeded"], "")
     kept = reasons == ""
@@ -141,12 +138,9 @@ def _plain(study: Study, section: SeismicSection, name: str, ref: TableRef) -> P
         Column("return_period", "number", aliases=("return period years", "再現期間"), above=0),
         Column("probability", "fraction", aliases=chance_names, at_least=0, at_most=1),
     )
-    layouts = [
-        Layout((intensity, each))
-        for each in values
-        if each.name in ref.columns or not ref.columns.keys() - {"intensity"}
-    ]
-    layout = choose_layout(study.files[ref.file], ref, *layouts or [Layout((intensity, values[0]))])
+    named = [each for each in values if each.name in ref.columns or not ref.columns.keys() - {"intensity"}]
+    layouts = [Layout((intensity, each)) for each in named or values[:1]]
+    layout = choose_layout(study.files[ref.file], ref, *layouts)
     table, column = study.table(name, ref, layout), layout.columns[1].name
     if section.hazard_site is not None and name == "hazard":
         raise study.error("seismic.hazard_site", "the file holds one curve", "Remove it, or use the key `where`")

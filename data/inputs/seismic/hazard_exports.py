@@ -60,6 +60,11 @@ class Export:
     years: float | None
     probabilities: bool
 
+    def of_sites(self, what: str) -> dict[int, str]:
+        """Each site's ``lon``, ``lat`` or ``name``, by its row. It is empty where the file has no such column."""
+        at = next((at for at, head in enumerate(self.header) if _PLACE.get(head.lower()) == what), None)
+        return {number: "" if at is None else row[at] for number, row in self.sites.items()}
+
 
 def _number(text: str) -> float | None:
     """A number of an export, whose decimal mark a spreadsheet may have turned into a comma."""
@@ -139,20 +144,17 @@ def _export(
 
 def site_points(study: Study, section: SeismicSection, export: Export) -> Points:
     """The curve of the site that ``hazard_site`` names."""
-    places = {
-        _PLACE[head.lower()]: at for at, head in reversed(list(enumerate(export.header))) if head.lower() in _PLACE
-    }
-    names = {number: row[places["name"]] if "name" in places else "" for number, row in export.sites.items()}
-    labels = {n: f"{names[n]} [{row[places['lon']]}, {row[places['lat']]}]".strip() for n, row in export.sites.items()}
-    number = _choose(study, section.hazard_site, export.sites, places, names, labels)
+    names, lons, lats = map(export.of_sites, ("name", "lon", "lat"))
+    labels = {n: f"{names[n]} [{lons[n]}, {lats[n]}]".strip() for n in export.sites}
+    wanted = section.hazard_site
+    number = _choose(study, wanted, export, labels)
     cells, what = export.sites[number], "probability" if export.probabilities else "rate"
     values = [_number(cells[at]) for at in export.levels]
     for at, value in zip(export.levels, values, strict=True):
         if value is None or not 0 <= value <= (1 if export.probabilities else math.inf):
             cause = f"{cells[at]!r} is not a {what} of exceeding an intensity"
-            raise InputError(
-                cause, export.file, f"row {number}, column {export.header[at]!r}", "Export the curve again"
-            )
+            place = f"row {number}, column {export.header[at]!r}"
+            raise InputError(cause, export.file, place, "Export the curve again")
     column = "probability" if export.probabilities else "annual_rate"
     frame = pd.DataFrame({"intensity": list(export.levels.values()), column: values}, index=[number] * len(values))
     note = f"Read as an export of {'OpenQuake' if export.probabilities else 'the USGS'}: the site in row {number}."
@@ -161,28 +163,22 @@ def site_points(study: Study, section: SeismicSection, export: Export) -> Points
         Check(
             "seismic.hazard_site",
             "warn",
-            f"hazard_site = {section.hazard_site} is read as a position, counted from 1, which is the site "
-            f"{labels[number]}. The site whose id is {section.hazard_site} is another: {labels[other]}.",
-            advice=f'To choose by id, put it in quotes: hazard_site = "{section.hazard_site}" for the other, or '
+            f"hazard_site = {wanted} is read as a position, counted from 1, which is the site {labels[number]}. "
+            f"The site whose id is {wanted} is another: {labels[other]}.",
+            advice=f'To choose by id, put it in quotes: hazard_site = "{wanted}" for the other, or '
             f'hazard_site = "{names[number]}" for this one.',
         )
         for other, name in names.items()
-        if isinstance(section.hazard_site, int) and name == str(section.hazard_site) and other != number
+        if isinstance(wanted, int) and name == str(wanted) and other != number
     )
     scale = Scale("cm/s" if measure == "PGV" else "g", measure)
-    table = Table(export.file, frame, notes=(note,))
+    table = Table(TableRef(file=export.file), frame, notes=(note,))
     return Points(table, column, scale, export.years, labels[number], export.kind, checks=checks)
 
 
-def _choose(
-    study: Study,
-    wanted: int | str | tuple[float, float] | None,
-    sites: dict[int, list[str]],
-    places: dict[str, int],
-    names: dict[int, str],
-    labels: dict[int, str],
-) -> int:
+def _choose(study: Study, wanted: int | str | tuple[float, ...] | None, export: Export, labels: dict[int, str]) -> int:
     """The row of a site, by its position, its name or its place."""
+    sites, names = export.sites, export.of_sites("name")
     found = list(sites)
     if isinstance(wanted, int):
         found = found[wanted - 1 : wanted] if wanted > 0 else []
@@ -191,9 +187,9 @@ def _choose(
         if not found and (study.as_written or not wanted[-1:].isdigit()):  # The id 1 is not the beginning of 10.
             found = [n for n in sites if name_key(names[n]).startswith(name_key(wanted))]
     elif wanted is not None:
-        at = np.array([[_number(row[places[key]]) for key in ("lon", "lat")] for row in sites.values()], dtype=float)
-        east = ((at[:, 0] - wanted[0] + 180) % 360 - 180) * math.cos(math.radians(wanted[1]))
-        km = np.nan_to_num(_EARTH_KM * np.radians(np.hypot(east, at[:, 1] - wanted[1])), nan=math.inf)
+        lon, lat = (np.array(list(map(_number, export.of_sites(key).values())), float) for key in ("lon", "lat"))
+        east = ((lon - wanted[0] + 180) % 360 - 180) * math.cos(math.radians(wanted[1]))
+        km = np.nan_to_num(_EARTH_KM * np.radians(np.hypot(east, lat - wanted[1])), nan=math.inf)
         found = [found[int(km.argmin())]] if km.min() <= FARTHEST_SITE_KM else []
     if len(found) != 1:
         cause = f"it matches {len(found)} sites" if wanted is not None else f"the file has {len(sites):,} sites"
@@ -242,7 +238,7 @@ def jshis_points(content: bytes, ref: TableRef) -> Points:
     if about.get("case") == "MAX":
         notes.append("The J-SHIS curve is that of the maximum case, and not of the average one.")
     frame = pd.DataFrame({"intensity": levels, "probability": chances}, index=np.arange(1, len(levels) + 1))
-    table = Table(ref.file, frame, notes=("Read as a hazard curve of J-SHIS.",))
+    table = Table(ref, frame, notes=("Read as a hazard curve of J-SHIS.",))
     site = f"mesh {about['meshcode']}" if "meshcode" in about else ""
     span = float(years[0]) if years else None
     return Points(table, "probability", Scale(unit, "PGV"), span, site, notes=tuple(notes), checks=tuple(checks))

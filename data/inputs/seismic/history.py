@@ -6,7 +6,7 @@ import numpy as np
 
 from firmrisk.data.study.study import Study
 from firmrisk.data.study.valuation import ValuationSection
-from firmrisk.data.tables import Column, Layout, choose_layout
+from firmrisk.data.tables import Column, Layout
 from firmrisk.data.vetted.seismic import LEAST_HISTORY, CashFlowHistory
 
 _FLOW = (Column("cash_flow", "money"),)
@@ -24,7 +24,7 @@ def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> Ca
     """The history up to ``as_of``. From statements, free cash flow is operating plus investing plus interest paid."""
     if (ref := section.history) is None:
         return None
-    table = study.table("history", ref, choose_layout(study.files[ref.file], ref, *_LAYOUTS))
+    table = study.table("history", ref, *_LAYOUTS)
     frame = table.frame
     when = "year" if "year" in frame else "date"
     ends = frame[when].map("{}-12".format).tolist() if when == "year" else frame[when].to_numpy()
@@ -35,16 +35,16 @@ def read_history(study: Study, section: ValuationSection, *, to_fit: bool) -> Ca
         until = f" up to {section.as_of}" if section.as_of else ""
         cause = f"There are {len(frame)} years{until}, and {least} are needed"
         raise table.error(cause, "Give more years, or state cash_flow, drift and volatility")
-    for row in frame.index[frame["month"].diff() < 11]:
-        raise table.error("This row is less than a year after another", "Give one row for each year", row, when)
+    too_soon = frame["month"].diff() < 11
+    table.refuse_rows(too_soon, "This row is less than a year after another", "Give one row for each year", when)
     if derived := "cash_flow" not in frame:
         if (frame["investing"] > 0).all():
             cause = "Investing cash flow is positive in every year"
             raise table.error(cause, "Give outflows a minus sign, or give cash_flow itself", column="investing")
         frame["cash_flow"] = frame["operating"] + frame["investing"] + abs(frame.get("interest_paid", 0))
-    geometric = section.process == "geometric"
-    for row in frame.index[(frame["cash_flow"] <= 0) & geometric]:
-        raise table.error("Geometric growth needs a positive free cash flow", 'Use process = "random-walk"', row)
+    if geometric := section.process == "geometric":
+        cause = "Geometric growth needs a positive free cash flow"
+        table.refuse_rows(frame["cash_flow"] <= 0, cause, 'Use process = "random-walk"')
     months = tuple(str(month) for month in frame["month"].to_numpy().astype("datetime64[M]"))
     history = CashFlowHistory(months, frame["cash_flow"].to_numpy(float), geometric, derived)
     slopes = np.diff(history.levels) / np.diff(history.times)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from firmrisk.data.errors import suggest
 from firmrisk.data.study.intensity import HEADINGS, Scale
@@ -17,14 +19,17 @@ from firmrisk.data.vetted.seismic import Source, decimal_years, month_end
 
 MAX_SOURCES = 2000
 
+_optional = partial(Column, required=False, blank=True)
 _COLUMNS = (
     Column("source", "name", aliases=("code", "name", "fault", "event", "震源", "断層")),
-    Column("process", "text", False, True),
-    Column("annual_rate", "number", False, True, ("rate", "年発生頻度"), above=0, at_most=100),
-    Column("mean_interval", "number", False, True, ("mean interval years", "平均活動間隔"), at_least=0.01),
-    Column("aperiodicity", "number", False, True, ("alpha", "ばらつき"), at_least=0.01, at_most=3),
-    Column("elapsed_years", "number", False, True, ("elapsed", "経過年数"), at_least=0),
-    Column("intensity_sd", "number", False, False, ("ln pga sd", "ln pgv sd", "sigma"), at_least=0, at_most=3),
+    _optional("process", "text"),
+    _optional("annual_rate", "number", aliases=("rate", "年発生頻度"), above=0, at_most=100),
+    _optional("mean_interval", "number", aliases=("mean interval years", "平均活動間隔"), at_least=0.01),
+    _optional("aperiodicity", "number", aliases=("alpha", "ばらつき"), at_least=0.01, at_most=3),
+    _optional("elapsed_years", "number", aliases=("elapsed", "経過年数"), at_least=0),
+    _optional(
+        "intensity_sd", "number", blank=False, aliases=("ln pga sd", "ln pgv sd", "sigma"), at_least=0, at_most=3
+    ),
 )
 _EVENTS = Layout((Column("date", "date", aliases=("year", "西暦", "年")),), historical=True)
 
@@ -40,9 +45,8 @@ def read_sources(study: Study, section: SeismicSection, sites: tuple[str, ...], 
     shift = month_end(section.as_of) - month_end(section.elapsed_at) if section.as_of and section.elapsed_at else 0.0
     sources = [replace(s, shift=shift) if s.renewal and s.events is None else s for s in (rows or stated).values()]
     for source in sources:
-        typical = (
-            np.diff(source.events).mean() if source.events is not None and source.renewal else source.mean_interval
-        )
+        recorded = source.events if source.renewal else None
+        typical = source.mean_interval if recorded is None else np.diff(recorded).mean()
         if source.renewal and typical and expected(typical) < 1:
             raise study.error(source.key, "its earthquakes come more than once a year", "Make it a Poisson source")
         if expected(source.elapsed) + source.shift < 0:
@@ -57,8 +61,8 @@ def _stated(study: Study, section: SeismicSection, name: str, spec: Recurrence) 
         return source
     table, today = study.table(f"recurrence.{name}", spec.events, _EVENTS), month_end(section.as_of)
     times = decimal_years(table.frame["date"].to_numpy())
-    for row in table.frame.index[table.frame["date"].duplicated() & spec.renewal & (times < today)]:
-        raise table.error("This date comes twice", "Count each rupture of a renewal source once", row, "date")
+    twice = table.frame["date"].duplicated() & spec.renewal & (times < today)
+    table.refuse_rows(twice, "This date comes twice", "Count each rupture of a renewal source once", "date")
     since = None if spec.since is None else float(decimal_years(spec.since))
     if since is not None and since >= today:
         raise study.error(f"{source.key}.since", "it is not before seismic.as_of", "Give an earlier date")
@@ -74,7 +78,7 @@ def _tabled(
 ) -> dict[str, Source]:
     for site in {column.name for column in _COLUMNS} & set(sites):
         raise study.error("seismic.assets", f"{site!r} cannot be the name of a site", "Rename the site")
-    shaking = [Column(site, "number", aliases=HEADINGS * (site == "intensity"), at_least=0) for site in sites]
+    shaking = [Column(site, "number", aliases=HEADINGS if site == "intensity" else (), at_least=0) for site in sites]
     table = study.table("sources", ref, Layout((*_COLUMNS, *shaking)))
     if len(table.frame) > MAX_SOURCES:
         raise table.error(f"There are more than {MAX_SOURCES:,} sources", "Merge the weak ones into a hazard curve")
@@ -92,7 +96,7 @@ def _tabled(
         if (key := name_key(cells["source"])) in sources:
             raise table.error(f"{cells['source']} comes twice", "Give each source one row", row, "source")
         sources[key] = replace(
-            stated.get(key) or _row(table, row, {name: x for name, x in cells.items() if x == x}),
+            stated.get(key) or _row(table, row, {name: x for name, x in cells.items() if pd.notna(x)}),
             intensities=tuple(cells[site] * factor for site, factor in zip(sites, factors, strict=True)),
             intensity_sd=cells.get("intensity_sd", 0.0),
         )

@@ -11,12 +11,18 @@ import numpy as np
 from firmrisk.data.parameters import Drawer, Labels, Parameter, Parameters
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.data.study.measures import MEASURES
-from firmrisk.data.study.schema import Section
+from firmrisk.data.study.schema import Given, Section
 from firmrisk.data.vetted.fragility import GROUPINGS
 from firmrisk.data.vetted.seismic import SeismicInputs
 
 _Stated = tuple[str, Any, str, Labels | None]
-_WALK = ("cash_flow", "drift", "volatility")
+"""A parameter's name, its value, its block in the uncertainty budget, and the labels of a list."""
+_BLOCKS = {
+    **dict.fromkeys(("cash_flow", "drift", "volatility"), "cash flow"),
+    **dict.fromkeys(("hazard_factor", "amplification"), "hazard"),
+    "discount_rate": "valuation settings",
+}
+"""The keys whose block is not that of their section."""
 _OF_SURVEY = (
     *("medians", "beta", "betas", "shared_error"),
     *(f"{grouping}_{part}" for grouping in GROUPINGS for part in ("sd", "slope_sd", "offset", "scatter")),
@@ -26,19 +32,20 @@ _NO_PARAMETERS = ("safety_level", "hazard_years", "loss_cv", "downtime_cv", "tri
 
 def stated_and_fitted(inputs: SeismicInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
     """What the study states outranks a fit or a calibration."""
-    stated = list(_valuation(inputs)) + list(_seismic(inputs))
     wanted = [f"{c.key}.{key}" for c in inputs.curves.values() if c.table for key in _OF_SURVEY]
-    wanted += [
-        f"{source.key}.{key}"
-        for source in inputs.sources
-        if source.events is not None
-        for key in ("mean_interval", "aperiodicity")
-    ]
+    for source in inputs.sources:
+        wanted += [] if source.events is None else [f"{source.key}.mean_interval", f"{source.key}.aperiodicity"]
     wanted += ["valuation.drift", "valuation.volatility"] if inputs.history else []
     parameters = {name: fitted[name] for name in wanted if name in fitted}
-    for name, value, block, labels in stated:
+    for name, value, block, labels in (*_valuation(inputs), *_seismic(inputs)):
         parameters |= drawer.given(name, value, block, labels)
     return parameters
+
+
+def latest_cash_flow(inputs: SeismicInputs) -> Given | None:
+    """The valuation's free cash flow: as stated, or else the last of its history."""
+    stated = inputs.valuation.cash_flow if inputs.valuation else None
+    return float(inputs.history.flows[-1]) if stated is None and inputs.history else stated
 
 
 def with_ledger_margin(inputs: SeismicInputs, parameters: Parameters) -> Parameters:
@@ -54,7 +61,7 @@ def _numbers(prefix: str, section: Section, block: str, states: Labels | None = 
     """Each key that holds a number or a belief, or one for each damage state."""
     for key, value in section:
         if isinstance(value, float | Belief) and key not in _NO_PARAMETERS:
-            yield f"{prefix}.{key}", value, block, None
+            yield f"{prefix}.{key}", value, _BLOCKS.get(key, block), None
         elif states and isinstance(value, tuple):
             yield f"{prefix}.{key}", list(value), block, states
 
@@ -62,8 +69,7 @@ def _numbers(prefix: str, section: Section, block: str, states: Labels | None = 
 def _valuation(inputs: SeismicInputs) -> Iterator[_Stated]:
     if (section := inputs.valuation) is None:
         return
-    for name, value, block, _ in _numbers("valuation", section, "valuation settings"):
-        yield name, value, "cash flow" if name.split(".")[1] in _WALK else block, None
+    yield from _numbers("valuation", section, "valuation settings")
     if section.cash_flow is None and inputs.history:
         yield "valuation.cash_flow", float(inputs.history.flows[-1]), "cash flow", None
     if section.drift is None and not inputs.history:
@@ -90,13 +96,10 @@ def _seismic(inputs: SeismicInputs) -> Iterator[_Stated]:
         if inputs.hazard:
             yield "seismic.hazard_factor", section.hazard_factor, "hazard", None
         return
-    blocks = {"seismic.hazard_factor": "hazard", "seismic.discount_rate": "valuation settings"}
-    for name, value, block, _ in _numbers("seismic", section, "losses and downtime"):
-        yield name, value, blocks.get(name, block), None
+    yield from _numbers("seismic", section, "losses and downtime")
     for asset in section.assets:
         key, states = f"seismic.assets.{asset.name}", inputs.curves[asset.fragility].state_labels
-        for name, value, block, labels in _numbers(key, asset, "losses and downtime", states):
-            yield name, value, "hazard" if name.endswith(".amplification") else block, labels
+        yield from _numbers(key, asset, "losses and downtime", states)
         for name, event in asset.follow_on.items():
             yield from _numbers(f"{key}.follow_on.{name}", event, "losses and downtime", states)
     for name in ("statement", *MEASURES):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from firmrisk.data.study.intensity import HEADINGS, Scale
 from firmrisk.data.study.schema import expected
 from firmrisk.data.study.seismic import MAX_STATES, SeismicSection
 from firmrisk.data.study.study import Study
-from firmrisk.data.tables import Column, Layout, Table, TableRef, choose_layout, name_key
+from firmrisk.data.tables import Column, Layout, Table, name_key
 from firmrisk.data.vetted.fragility import GROUPINGS, UNNAMED, Curves, Survey
 
 MAX_CLASSES = 200
@@ -24,18 +23,12 @@ MAX_CLASSES = 200
 _HAZUS = {"none": 0, "nodamage": 0, "no_damage": 0, "slight": 1, "moderate": 2, "extensive": 3, "complete": 4}
 _CLASS = ("building class", "taxonomy", "building type", "typology", "構造種別", "建物分類")
 _SD = ("ln pga sd", "ln pgv sd", "ln sa sd", "ln im sd", "ln intensity sd", "対数標準偏差")
+_EVENT = ("event id", "earthquake", "地震", "地震名")
 _SHARED = (
     Column("intensity", "number", aliases=HEADINGS, above=0),
     Column("intensity_sd", "number", required=False, aliases=_SD, at_least=0, at_most=3),
     Column("area", "name", required=False, blank=True, aliases=("municipality", "district", "市区町村", "地区")),
-    Column(
-        "event",
-        "name",
-        required=False,
-        blank=True,
-        aliases=("event id", "earthquake", "地震", "地震名"),
-        auxiliary=True,
-    ),
+    Column("event", "name", required=False, blank=True, aliases=_EVENT, auxiliary=True),
     Column("date", "date", required=False),
 )
 _SURVEY = Layout(
@@ -63,16 +56,15 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
     spec, key = section.fragility[name], f"seismic.fragility.{name}"
     scale, nrml = Scale(spec.intensity_unit or ours.unit, spec.intensity_measure), None
     if spec.nrml:
-        nrml = read_nrml(
-            study.files[spec.nrml.file], spec.nrml.file, spec.taxonomy, name, scale.measure or ours.measure
-        )
+        file = spec.nrml.file
+        nrml = read_nrml(study.files[file], file, spec.taxonomy, name, scale.measure or ours.measure)
         if spec.observations and np.any(np.diff(nrml.medians) <= 0):
             raise study.error(f"{key}.nrml", "two of its states have one median", "State medians and beta as the prior")
         if scale.measure not in (None, nrml.scale.measure):
             raise study.error(f"{key}.intensity_measure", f"the file's curves are of {nrml.scale.measure}", "Remove it")
         scale = Scale(spec.intensity_unit or nrml.scale.unit, nrml.scale.measure)
         spec = spec.model_copy(update={"medians": tuple(nrml.medians.tolist()), "betas": tuple(nrml.betas.tolist())})
-    table = _table(study, name, spec.observations) if spec.observations else None
+    table = study.table(f"fragility.{name}", spec.observations, _SURVEY, _COUNTS) if spec.observations else None
     unheaded = Scale(spec.intensity_unit or ours.unit, scale.measure)
     headed = scale_of(table, unheaded) if table else scale
     try:
@@ -110,26 +102,21 @@ def read_curves(study: Study, section: SeismicSection, name: str, ours: Scale, c
         states, classes = _calibrated(study, key, calibration, states)
     else:
         states = states or max(int(frame["state"].max()), 1)
-        for row in frame.index[frame["state"] > states]:
-            cause = f"The damage state is above {states}, the highest that the study has for {name}"
-            raise table.error(
-                cause, "Count from 0 for no damage, with a loss ratio for each above", row, "damage_state"
-            )
+        cause = f"The damage state is above {states}, the highest that the study has for {name}"
+        remedy = "Count from 0 for no damage, with a loss ratio for each above"
+        table.refuse_rows(frame["state"] > states, cause, remedy, "damage_state")
     curves = Curves(name, spec, scale, factor, states, classes, None, table)
     if calibration:  # The rows that it can score.
         frame = frame[(frame["state"] <= states) & (frame["class"].isin(classes) | (not classes))]
     if frame.empty:
         return curves
     labels = {each: tuple(sorted(frame[each].unique())) for each in GROUPINGS}
-    survey = _survey(table, frame, classes, labels, into_own, curves.intensity_error)
-    curves = replace(curves, survey=survey, labels=labels)
+    curves = replace(curves, labels=labels)
+    survey = _survey(curves, table, frame, into_own)
+    curves = replace(curves, survey=survey)
     if groupings := curves.groupings:
         return replace(curves, survey=survey.with_error_shared(groupings[0], len(labels[groupings[0]])))
     return curves
-
-
-def _table(study: Study, name: str, ref: TableRef) -> Table:
-    return study.table(f"fragility.{name}", ref, choose_layout(study.files[ref.file], ref, _SURVEY, _COUNTS))
 
 
 def _calibrated(study: Study, key: str, calibration: Parameters, states: int) -> tuple[int, tuple[str, ...]]:
@@ -150,10 +137,9 @@ def _rows(table: Table) -> pd.DataFrame:
     frame = frame.assign(month=month, **{name: value for name, value in absent.items() if name not in frame})
     frame = frame.assign(**{name: frame[name].fillna("").replace("", UNNAMED) for name in GROUPINGS})
     if "failures" in frame:
-        for row in frame.index[frame["failures"] > frame["trials"]]:
-            raise table.error("There are more failures than trials", "Correct the counts", row, "failures")
-        survived = frame.assign(state=0, count=frame["trials"] - frame["failures"])
-        frame = pd.concat([survived, frame.assign(state=1, count=frame["failures"])])
+        survivors = frame["trials"] - frame["failures"]
+        table.refuse_rows(survivors < 0, "There are more failures than trials", "Correct the counts", "failures")
+        frame = pd.concat([frame.assign(state=0, count=survivors), frame.assign(state=1, count=frame["failures"])])
     else:
         firsts = frame["damage_state"].drop_duplicates()
         frame["state"] = frame["damage_state"].map({text: _state(table, row, text) for row, text in firsts.items()})
@@ -169,14 +155,9 @@ def _state(table: Table, row: int, text: str) -> int:
     return state
 
 
-def _survey(
-    table: Table,
-    frame: pd.DataFrame,
-    classes: tuple[str, ...],
-    labels: Mapping[str, tuple[str, ...]],
-    factor: float,
-    error: str,
-) -> Survey:
+def _survey(curves: Curves, table: Table, frame: pd.DataFrame, factor: float) -> Survey:
+    """Like rows of ``frame`` summed. ``factor`` turns their intensities into the unit of the curves."""
+    classes, labels, error = curves.classes, curves.labels, curves.intensity_error
     keys = ["class", "state", "intensity", "intensity_sd", "area", "event", "month"]
     frame = frame.groupby(keys, as_index=False)["count"].sum()
     stated, count = np.log(frame["intensity"].to_numpy(float) * factor), frame["count"].to_numpy(float)
@@ -191,10 +172,10 @@ def _survey(
             if spread <= 0:
                 cause = "The stated intensities of a class vary less than their noise alone would make them"
                 raise table.error(cause, 'Check it, or use intensity_error = "estimate"', column="intensity_sd")
-            trust = spread / (spread + sd[rows] ** 2)
-            mean[rows], sd[rows] = centre + trust * (stated[rows] - centre), sd[rows] * np.sqrt(trust)
+            reliability = spread / (spread + sd[rows] ** 2)
+            mean[rows], sd[rows] = centre + reliability * (stated[rows] - centre), sd[rows] * np.sqrt(reliability)
     area, event = (pd.Index(labels[name]).get_indexer(frame[name]).astype(np.int64) for name in GROUPINGS)
     places = (np.unique(each, return_inverse=True)[1] for each in (area * len(labels["event"]) + event, event))
-    centres = [(np.bincount(place, count * mean) / np.bincount(place, count))[place] for place in places]
+    area_centre, event_centre = ((np.bincount(at, count * mean) / np.bincount(at, count))[at] for at in places)
     state, month = frame["state"].to_numpy(np.int64), frame["month"].to_numpy()
-    return Survey(mean, sd, stated, group, state, count, area, event, centres[0], centres[1], month, sd**2)
+    return Survey(mean, sd, stated, group, state, count, area, event, area_centre, event_centre, month, sd**2)

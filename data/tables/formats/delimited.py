@@ -32,7 +32,7 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
     if re.match(rb"\s*(<[!?a-zA-Z]|[{]\s*\"|\[\s*[{\[])", content) and not in_brackets:
         cause = "The file is HTML, XML or JSON, not a table"
         raise InputError(cause, ref.file, remedy="Save the table as CSV or xlsx")
-    lines = _count_lines(content)
+    lines = max(content.count(b"\n"), content.count(b"\r")) + (not content.endswith((b"\n", b"\r")))
     check_shape(ref.file, lines, 1)
     delimiter, width = _dialect(content[:1_000_000].decode(errors="ignore"))
     check_shape(ref.file, lines, width)
@@ -52,16 +52,6 @@ def read_delimited(content: bytes, ref: TableRef) -> Grid:
     if len(grid) < lines:
         _refuse_swallowed_rows(grid, width)
     return grid
-
-
-def _count_lines(content: bytes) -> int:
-    raw, step = np.frombuffer(content, np.uint8), 1 << 18
-    counts = [
-        sum(np.count_nonzero(raw[at : at + step] == end) for at in range(0, len(raw), step))
-        for end in b"\n\r"
-        if end in content
-    ]
-    return int(max(counts, default=0)) + (not content.endswith((b"\n", b"\r")))
 
 
 def _dialect(sample: str) -> tuple[str, int]:
@@ -100,18 +90,14 @@ def _parse(content: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], 
 
     def read(text: bytes, repetitive: list[bool], handler: object = None) -> list[pa.ChunkedArray]:
         kinds = {str(index): _CODED if coded else pa.string() for index, coded in enumerate(repetitive)}
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(text),
-            # Arrow numbers the rows of another width only when it reads on one thread.
-            pyarrow.csv.ReadOptions(
-                column_names=list(kinds), use_threads=not handler and len(text) > _BLOCK, block_size=_BLOCK
-            ),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=handler
-            ),
-            pyarrow.csv.ConvertOptions(column_types=kinds, check_utf8=False),
+        # Arrow numbers the rows of another width only when it reads on one thread.
+        threads = not handler and len(text) > _BLOCK
+        reading = pyarrow.csv.ReadOptions(column_names=list(kinds), use_threads=threads, block_size=_BLOCK)
+        parsing = pyarrow.csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=handler
         )
-        return list(table.columns)
+        converting = pyarrow.csv.ConvertOptions(column_types=kinds, check_utf8=False)
+        return list(pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, converting).columns)
 
     repetitive = [False] * width
     try:

@@ -8,6 +8,7 @@ from charset_normalizer import from_bytes
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
+from firmrisk.data.tables.formats.grid import TOO_LARGE
 
 _ENCODINGS = ["utf_8", "cp1252", "cp932", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _REMEDY = 'Save the file as UTF-8 or, for a table, name its encoding, as in encoding = "cp932" or "cp1252"'
@@ -16,7 +17,7 @@ _REMEDY = 'Save the file as UTF-8 or, for a table, name its encoding, as in enco
 def check_size(content: bytes, file: str) -> None:
     if len(content) > limits.MAX_FILE_BYTES:
         cause = f"The file has {len(content):,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}"
-        raise InputError(cause, file, remedy="Leave out the rows and columns that the study does not use")
+        raise InputError(cause, file, remedy=TOO_LARGE)
 
 
 def decode_text(content: bytes, file: str) -> str:
@@ -36,7 +37,7 @@ def to_utf8(content: bytes, file: str, encoding: str | None = None) -> tuple[byt
         raise InputError(f"The text is not valid {name}", file, f"line {line}", _REMEDY) from None
     content = content if name == "utf-8" else text.encode()
     while content.startswith(codecs.BOM_UTF8):
-        content = content[3:]
+        content = content.removeprefix(codecs.BOM_UTF8)
     return content.rstrip(b"\x1a").replace(b"\x00", b""), name
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,8 @@ from firmrisk.data.tables.table import place
 
 T = TypeVar("T")
 R = TypeVar("R")
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
 
 HEAD_ROWS = 100
 """The header is looked for in this many rows."""
@@ -27,6 +29,7 @@ HEAD_ROWS = 100
 BATCH = 65_536
 """Rows that are worked on at a time, so that they stay in the processor's cache."""
 
+TOO_LARGE = "Leave out the rows and columns that the study does not use"
 _SPACE = " \t\r\n\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202a\u202c\u202f\u2060\u3000\ufeff"
 
 
@@ -69,24 +72,19 @@ class Grid:
     places: Mapping[int, str] = field(default_factory=dict)
     filtered: frozenset[str] = frozenset()
 
-    @property
-    def file(self) -> str:
-        return self.ref.file
-
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
-    def rows(self, start: int = 0, stop: int | None = None) -> list[list[str]]:
-        return [
-            list(row) for row in zip(*(decoded(cells[start:stop]).to_pylist() for cells in self.columns), strict=True)
-        ]
+    def rows(self, count: int | None = None) -> list[list[str]]:
+        columns = [decoded(cells[:count]).to_pylist() for cells in self.columns]
+        return [list(row) for row in zip(*columns, strict=True)]
 
     def row(self, position: int) -> list[str]:
         return [cells[position].as_py() for cells in self.columns]
 
     @cached_property
     def head(self) -> list[list[str]]:
-        return self.rows(0, HEAD_ROWS)
+        return self.rows(HEAD_ROWS)
 
     @cached_property
     def filled(self) -> NDArray[np.int16]:
@@ -96,61 +94,49 @@ class Grid:
             count -= holds(cells, "")
         return count
 
-    def filled_down(self, indices: Sequence[int], positions: NDArray[np.intp], follows: NDArray[np.bool_]) -> Grid:
+    def filled_down(self, indices: Sequence[int], positions: Positions, follows: Mask) -> Grid:
         """Blank cells of these columns, in the rows that ``follows`` marks, take the last row's that it does not."""
         source = np.arange(len(self))
         source[positions] = positions[np.flatnonzero(~follows)[np.cumsum(~follows) - 1]]
         columns = list(self.columns)
         for index in indices:
             cells = decoded(columns[index])
-            columns[index] = pc.if_else(pa.array(holds(cells, "")), cells.take(source), cells)
+            columns[index] = pc.if_else(holds(cells, ""), cells.take(source), cells)
         return replace(self, columns=columns)
 
     def with_numbered_columns(self) -> Grid:
         """A file with no header, below a row of its columns' positions. Parquet's own names give way to that."""
         added = self.first_row
-        usual_width = None if self.widths is None else np.bincount(self.widths).argmax()
+        columns = [[pa.array([str(at)]), decoded(cells)[1 - added :]] for at, cells in enumerate(self.columns, 1)]
         return replace(
             self,
-            columns=[
-                pa.concat_arrays([pa.array([str(index)]), decoded(cells)[1 - added :]])
-                for index, cells in enumerate(self.columns, 1)
-            ],
+            columns=[pa.concat_arrays(parts) for parts in columns],
             first_row=0,
             numbers={index: np.append([np.nan] * added, values) for index, values in self.numbers.items()},
-            widths=None if self.widths is None else np.insert(self.widths, 0, usual_width or 0),
+            widths=None if self.widths is None else np.insert(self.widths, 0, np.bincount(self.widths).argmax()),
         )
-
-    def with_key(self, key: str, value: Any) -> str:
-        """How a study names this file with one more option, for a remedy to show."""
-        return self.ref.with_key(key, value)
 
     def place(self, position: int | None = None, heading: str = "") -> str:
         row = None if position is None or (self.across and not position) else position + self.first_row
         return self.places.get(position or 0) or place(row, heading, self.sheet, across=self.across)
 
     def error(self, cause: str, remedy: str, position: int | None = None, heading: str = "") -> InputError:
-        return InputError(cause, self.file, self.place(None if position is None else int(position), heading), remedy)
+        return InputError(cause, self.ref.file, self.place(position, heading), remedy)
 
 
-def flags(mask: pa.Array) -> NDArray[np.bool_]:
-    return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
-
-
-def holds(cells: pa.Array, *texts: str) -> NDArray[np.bool_]:
+def holds(cells: pa.Array, *texts: str) -> Mask:
     """Which cells hold one of `texts`."""
     if pa.types.is_dictionary(cells.type):
         entries = holds(cells.dictionary, *texts)
         return entries[cells.indices.to_numpy()] if entries.any() else np.zeros(len(cells), bool)
     if texts == ("",):
-        ends = _offsets(cells)
-        return np.asarray(ends[1:] == ends[:-1])
-    return flags(pc.is_in(cells, pa.array(texts, pa.string())))
+        return np.asarray(pc.binary_length(cells).to_numpy() == 0)
+    return np.asarray(pc.is_in(cells, pa.array(texts, pa.string())))
 
 
-def matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(cells: pa.Array, pattern: str) -> Mask:
     """In which cells the RE2 `pattern` is found."""
-    return flags(pc.match_substring_regex(decoded(cells), pattern))
+    return np.asarray(pc.match_substring_regex(decoded(cells), pattern))
 
 
 def rough_numbers(cells: pa.Array) -> NDArray[np.float64]:
@@ -167,37 +153,29 @@ def decoded(cells: pa.Array) -> pa.Array:
     return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
 
 
-def _offsets(cells: pa.Array) -> NDArray[np.int32]:
-    return np.frombuffer(cells.buffers()[1], np.int32)[cells.offset : cells.offset + len(cells) + 1]
-
-
 def trimmed(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Strings with no nulls and no space at either end."""
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     if pa.types.is_dictionary(cells.type):
-        texts = trimmed(cells.dictionary)
-        if texts.equals(cells.dictionary):
+        if (texts := trimmed(cells.dictionary)).equals(cells.dictionary):
             return cells
         merged = texts.dictionary_encode()
         return pa.DictionaryArray.from_arrays(merged.indices.take(cells.indices), merged.dictionary)
     cells = cells.fill_null("") if cells.null_count else cells
-    # Trimming is slow and most columns need none, which each cell's first and last byte will show.
-    raw = raw_bytes(cells)
-    if not len(raw):
-        return cells
-    ends = _offsets(cells)
-    for edge, offsets in ((0, ends[:-1]), (-1, ends[1:])):
-        suspect = np.isin(np.arange(256), [space.encode()[edge] for space in _SPACE])
-        for start in range(0, len(offsets), BATCH):
-            if suspect[raw.take(offsets[start : start + BATCH] + (edge - ends[0]), mode="clip")].any():
-                return pc.utf8_trim(cells, _SPACE)
-    return cells
+    return pc.utf8_trim(cells, _SPACE) if _may_be_padded(cells) else cells
 
 
-def raw_bytes(cells: pa.Array) -> NDArray[np.uint8]:
-    """The UTF-8 behind an array of strings."""
-    ends = _offsets(cells)
-    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[ends[0] : ends[-1]]
+def _may_be_padded(cells: pa.Array) -> bool:
+    """Whether some cell's first or last byte could be a space's. Trimming is slow, and most columns need none."""
+    _, offsets, data = cells.buffers()
+    if not len(cells) or not data:
+        return False
+    ends = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    for edge, places in ((0, ends[:-1]), (-1, ends[1:] - 1)):
+        of_space = np.isin(np.arange(256), [space.encode()[edge] for space in _SPACE])
+        if of_space[np.frombuffer(data, np.uint8).take(places, mode="clip")].any():
+            return True
+    return False
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], rows: int) -> list[R]:
@@ -216,8 +194,5 @@ def check_shape(file: str, rows: int, columns: int, most_cells: int | None = Non
         (rows * columns, most_cells or limits.MAX_CELLS, "cells (rows times columns)"),
     ):
         if count > limit:
-            raise InputError(
-                f"The table has more than the limit of {limit:,} {what}",
-                file,
-                remedy="Leave out the rows and columns that the study does not use, or sum a ledger by month",
-            )
+            cause = f"The table has more than the limit of {limit:,} {what}"
+            raise InputError(cause, file, remedy=f"{TOO_LARGE}, or sum a ledger by month")

@@ -16,7 +16,7 @@ import pyarrow.parquet
 
 from firmrisk.data import limits
 from firmrisk.data.errors import InputError
-from firmrisk.data.tables.formats.grid import Grid, check_shape, trimmed
+from firmrisk.data.tables.formats.grid import TOO_LARGE, Grid, check_shape, trimmed
 from firmrisk.data.tables.layout.levels import join_levels
 from firmrisk.data.tables.spec import TableRef
 
@@ -105,7 +105,7 @@ def _unpack(content: bytes, file: str) -> pa.Table:
         if size <= limits.MAX_FILE_BYTES:
             return table
     cause = f"The file unpacks to {size:,} bytes, and the limit is {limits.MAX_FILE_BYTES:,}"
-    raise InputError(cause, file, remedy="Leave out the rows and columns that the study does not use")
+    raise InputError(cause, file, remedy=TOO_LARGE)
 
 
 def _text_bytes(cells: pa.Array) -> int:

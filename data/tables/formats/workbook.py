@@ -8,7 +8,6 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -37,36 +36,31 @@ _AS_CSV = "Save the sheet that the study needs as CSV"
 
 def read_sheets(content: bytes, ref: TableRef, *, as_written: bool = False) -> list[Grid]:
     """The sheet that `ref` names, or else every visible sheet with something on it."""
-    with _faults_named(ref.file):
-        _check_unpacked_size(content, ref.file)
-        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        reader.read()
-        book, parts = reader.wb, {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
-        sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        if ref.sheet is not None:
-            sheets = [sheet for sheet in book.worksheets if sheet.title == ref.sheet] or [
-                sheet for sheet in book.worksheets if name_key(sheet.title) == name_key(ref.sheet)
-            ]
-            if not sheets:
-                remedy = f"Use one of: {', '.join(map(repr, book.sheetnames))}"
-                raise InputError(f"There is no sheet {ref.sheet!r}", ref.file, remedy=remedy)
-        grids = [grid for sheet in sheets if len(grid := _grid(sheet, parts[sheet.title], content, ref, as_written))]
-    if not grids:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
+            _check_unpacked_size(content, ref.file)
+            reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            parts = {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
+            grids = [_grid(sheet, parts[sheet.title], content, ref, as_written) for sheet in _chosen(reader.wb, ref)]
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
+        cause = "The file is not an xlsx workbook, or it is damaged"
+        raise InputError(cause, ref.file, remedy="Save it again as xlsx or CSV") from error
+    if not any(grids):
         raise InputError("The sheet is empty", ref.file, remedy='Name the sheet with the table: sheet = "..."')
-    return grids
+    return [grid for grid in grids if len(grid)]
 
 
-@contextmanager
-def _faults_named(file: str) -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
-        try:
-            yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
-            cause = "The file is not an xlsx workbook, or it is damaged"
-            raise InputError(cause, file, remedy="Save it again as xlsx or CSV") from error
+def _chosen(book: Any, ref: TableRef) -> list[Any]:
+    if ref.sheet is None:
+        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    alike = [sheet for sheet in book.worksheets if name_key(sheet.title) == name_key(ref.sheet)]
+    if not alike:
+        remedy = f"Use one of: {', '.join(map(repr, book.sheetnames))}"
+        raise InputError(f"There is no sheet {ref.sheet!r}", ref.file, remedy=remedy)
+    return [sheet for sheet in alike if sheet.title == ref.sheet] or alike
 
 
 def _check_unpacked_size(content: bytes, file: str) -> None:
@@ -119,9 +113,8 @@ def _value(cell: Any, epoch: dt.datetime) -> Any:
     if cell.data_type == "f":
         return cell.value if isinstance(cell.value, str) else "="
     is_serial = type(cell.value) in (int, float) and 1 <= cell.value < 1e6
-    return (
-        from_excel(cell.value, epoch) if is_serial and cell.style_array.numFmtId in _LOCAL_DATE_FORMATS else cell.value
-    )
+    is_date = is_serial and cell.style_array.numFmtId in _LOCAL_DATE_FORMATS
+    return from_excel(cell.value, epoch) if is_date else cell.value
 
 
 def _grid(sheet: Any, part: str, content: bytes, ref: TableRef, as_written: bool) -> Grid:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from firmrisk.data.tables.spec import Column
+from firmrisk.data.units import parse_unit
 
 # For each column, groups of headings. An earlier group is preferred; two of one group are ambiguous.
 _USUAL = {
@@ -68,6 +69,7 @@ _USUAL = {
         "sales price, item price, price",
         "rate, hourly rate, prix, precio, prezzo, preço, preis, prijs, pris, cena",
     ),
+    "tax": ("vat, gst, tax amount, vat amount, total tax, sales tax, mwst, tva, iva, 消費税, 消費税額, 税額",),
     "discount_rate": ("discount %, disc %, discount pct, discount percent, 値引率, 割引率",),
     "discount_amount": ("line discount amount, lineitem discount, 値引額, 値引金額, 割引額",),
     "debit": ("debit amount, debits, soll, 借方, 借方金額",),
@@ -139,6 +141,7 @@ _COMPOSED = {
     rf"^(?=.*(?:{_ADJUSTED}|split)).*(?:{_FACTOR})|(?:price|split)adjustments?$": "adjustment factor",
     rf"^(?!.*(?:{_NO_CLOSE}))(?=.*{_ADJUSTED}).*(?:{_CLOSE})": "adj price",
 }
+_BRACKETS = re.compile(r"[(\[【〔<]([^)\]】〕>]*)[)\]】〕>]")
 _BESIDE_A_TICKER = re.compile(r"[A-Z\d.^-]{1,10}[._ ](Close)|(Close)_[A-Z\d.^-]{1,10}|\('(Close)', '.*'\)")
 
 
@@ -158,6 +161,30 @@ def heading_key(heading: str) -> str:
     return unicodedata.normalize("NFC", kept)
 
 
+def split_heading(heading: str) -> tuple[str, list[str]]:
+    """A heading's name and its qualifiers: "Amount (net, JPY)" and "amount_jpy" are both named amount."""
+    plain = unicodedata.normalize("NFKC", heading)
+    qualifiers = [part for inside in _BRACKETS.findall(plain) for part in _pieces(inside)]
+    name = _BRACKETS.sub(" ", plain).strip()
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name)
+    for gap in re.finditer(
+        r"[\s_:,/]+|(?<![\d十百千万億])(?=[十百千万億]+(?:円|トン|株)$|円$)|(?<=\w)(?=[%$£€¥])", name[:80]
+    ):
+        rest = name[gap.end() :].removeprefix("単位").lstrip(": ")
+        unit = parse_unit(rest)
+        if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "p", "shares", "株"):
+            return name[: gap.start()], [rest, *qualifiers]
+    return name, qualifiers
+
+
+def _pieces(text: str) -> list[str]:
+    """The text if it is a unit, or else its clauses, each without a leading "Unit:" or "Amounts in"."""
+    clauses = [text] if parse_unit(text) else re.split(r"[,;、・]\s*(?!000)|\s[-–—]\s|\s{2,}|\.\s", text)
+    lead = r"^.*(?:単位[はを]?|\bunits?\b|\bin\b)\s*[:=]?|^.*:"
+    cleaned = (re.sub(lead, "", clause, flags=re.IGNORECASE) for clause in clauses)
+    return [piece for text in cleaned if (piece := re.sub(r"^[#※*\s]+|(です|で表示)?[。.\s]*$", "", text))]
+
+
 def preferences(column: Column, vendors_own: Sequence[str] = ()) -> dict[str, int]:
     """The rank of each heading that may stand for the column. The lowest rank is preferred."""
     usual = [group.split(", ") for group in _USUAL.get(column.name, ())]
@@ -174,10 +201,7 @@ def preferences(column: Column, vendors_own: Sequence[str] = ()) -> dict[str, in
 
 def is_usual(heading: str) -> bool:
     """Whether some column goes by this heading."""
-    return heading_key(heading) in _all_keys()
+    return heading_key(heading) in _USUAL_KEYS
 
 
-@lru_cache(maxsize=1)
-def _all_keys() -> frozenset[str]:
-    headings = [*_USUAL, *(heading for groups in _USUAL.values() for group in groups for heading in group.split(", "))]
-    return frozenset(map(heading_key, headings))
+_USUAL_KEYS = frozenset(key for name in _USUAL for key in preferences(Column(name, "text")))

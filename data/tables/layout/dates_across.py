@@ -1,4 +1,7 @@
-"""Tables with their dates across, turned into tables with a row for each date."""
+"""Tables with their dates across, turned into tables with a row for each date.
+
+A statement is `turned` before its cells are parsed. A ledger with a column for each month is `melted` afterwards.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +9,25 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from firmrisk.data.tables.formats.grid import Grid, holds
-from firmrisk.data.tables.layout.aliases import preferences
-from firmrisk.data.tables.layout.header import Header, locate, locate_named, matched
-from firmrisk.data.tables.layout.rows import filled_down, rows_wanted
+from firmrisk.data.tables.layout.aliases import preferences, split_heading
+from firmrisk.data.tables.layout.header import Header, locate, matched, melted_columns
+from firmrisk.data.tables.layout.levels import bare_month
+from firmrisk.data.tables.layout.rows import apply_where, filled_down
+from firmrisk.data.tables.layout.totals import is_total_label
+from firmrisk.data.tables.reading import Reading
 from firmrisk.data.tables.spec import Column, Layout
-from firmrisk.data.tables.table import Remarks
-from firmrisk.data.tables.values.cells import MISSING, listing
+from firmrisk.data.tables.values.cells import MISSING, Cells, listing
+from firmrisk.data.tables.values.date_column import read_dates, stray_date
 from firmrisk.data.tables.values.dates import named_period, readings
-from firmrisk.data.tables.values.stated_units import split_heading
-from firmrisk.data.units import parse_unit
+from firmrisk.data.units import MoneyUnit, parse_unit
 
 _MOST_ITEMS = 2000
+_LONGER_PERIOD = re.compile(r"(?i)\b(?:q[1-4]|h[12]|fy|ytd)|[1-4]q|\dq[1-4]|期|年度|^\d{4}年?$")
 
 
 def turned(grid: Grid, layout: Layout) -> Grid | None:
@@ -32,14 +40,16 @@ def turned(grid: Grid, layout: Layout) -> Grid | None:
     if found is None:
         return None
     top, dated = found
-    header = matched(Header(top, top + 1, grid.head[top][: dated[0]]), grid.ref, layout)
-    grid = filled_down(grid, header)
+    header = filled_down(matched(Header(grid, layout, top, top + 1, grid.head[top][: dated[0]])))
+    grid = header.grid
     is_item = ~np.all([holds(grid.columns[index], "") for index in dated], axis=0) & (np.arange(len(grid)) > top)
     if not is_item.any():
         return None
-    own = frozenset(name for name in grid.ref.where if locate_named(header.headings, name))
+    own = frozenset(name for name in grid.ref.where if header.named(name))
     unfiltered = replace(grid, filtered=frozenset(grid.ref.where) - own, widths=None)
-    items = rows_wanted(unfiltered, header, np.flatnonzero(is_item), Remarks()).tolist()
+    wanted = Reading(replace(header, grid=unfiltered), MoneyUnit(""), positions=np.flatnonzero(is_item))
+    apply_where(wanted)
+    items = wanted.positions.tolist()
     dates = [_bare(text) for text in grid.head[top]]
     years_only = all(named_period(dates[index]) for index in dated)
     clock = "year" if "year" in clocks and (years_only or len(clocks) == 1) else clocks[0]
@@ -57,9 +67,9 @@ def turned(grid: Grid, layout: Layout) -> Grid | None:
     if len(items) > _MOST_ITEMS:
         cause = f"The dates run across {len(items):,} rows, and at most {_MOST_ITEMS:,} can be turned"
         remedy = f"Keep the rows to use with the key `where`, by the columns {listing(header.headings)}"
-        raise grid.error(cause, remedy, top)
-    wide = _Wide(grid, header, {at: grid.row(at) for at in items}, dated, [clock, *dates[1:]], blank)
-    return wide.stacked(layout) or wide.as_statement()
+        raise header.error(cause, remedy)
+    wide = _Wide(header, {at: grid.row(at) for at in items}, dated, [clock, *dates[1:]], blank)
+    return wide.stacked() or wide.as_statement()
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,6 @@ class _Wide:
     blank: what either form of the turned grid has in common.
     """
 
-    grid: Grid
     header: Header
     rows: dict[int, list[str]]
     dated: list[int]
@@ -82,7 +91,7 @@ class _Wide:
 
     def _with_values(self, columns: list[list[str]], cells: dict[int, list[tuple[int, int] | None]]) -> Grid:
         """A grid of these columns. `cells` gives the position and index in the file of each value in some of them."""
-        grid, stored = self.grid, self.grid.numbers
+        grid, stored = self.header.grid, self.header.grid.numbers
         return replace(
             self.blank,
             columns=[pa.array(texts, pa.string()) for texts in columns],
@@ -95,16 +104,16 @@ class _Wide:
             uncomputed=frozenset(cells if grid.uncomputed else ()),
         )
 
-    def stacked(self, layout: Layout) -> Grid | None:
+    def stacked(self) -> Grid | None:
         """A row for each cell, if `where` has left one quantity, or rows that only the layout's text tells apart."""
-        found = {at[0]: column for column in layout.columns if (at := self.header.found.get(column.name))}
+        found = {at[0]: column for column in self.header.layout.columns if (at := self.header.found.get(column.name))}
         read = {index for index, column in found.items() if column.kind in ("text", "name")}
         labels = range(self.dated[0])
         headings = [
             text if index in read or index not in found else "" for index, text in enumerate(self.header.headings)
         ]
         values = [column for column in self.header.missing if column.numeric]
-        if len(values) != 1 or values[0].name in self.grid.ref.columns or not (self.blank.filtered or read):
+        if len(values) != 1 or values[0].name in self.header.grid.ref.columns or not (self.blank.filtered or read):
             return None
         if any(self._kinds(index) > 1 for index in labels if index not in read):
             return None
@@ -121,12 +130,12 @@ class _Wide:
         return replace(
             self._with_values(columns, {1: [None, *cells]}),
             description=self.blank.description + (f", from the rows of {used}" if used else ""),
-            places={row: self.grid.place(at, self.dates[index]) for row, (at, index) in enumerate(cells, 1)},
+            places={row: self.header.grid.place(at, self.dates[index]) for row, (at, index) in enumerate(cells, 1)},
         )
 
     def as_statement(self) -> Grid:
         """A column for each row. Position 0 is then the file's first column."""
-        headings, width = self.header.headings, len(self.grid.columns)
+        headings, width = self.header.headings, len(self.header.grid.columns)
         label = max(range(self.dated[0]), key=self._kinds)
         others = [index for index in range(self.dated[0]) if index != label]
 
@@ -177,3 +186,37 @@ def _is_date(text: str) -> bool:
     if name.isdecimal() and len(name) <= 5:
         return "1900" <= name <= "2199" and len(name) == 4
     return bool(named_period(name) or (readings(name) and not re.fullmatch(r"\d{1,5}[.,]\d+", name)))
+
+
+def melted(header: Header, wide: pd.DataFrame) -> pd.DataFrame:
+    """A row for each amount of `wide`, which ends with the months' columns. An empty cell gives no row."""
+    date, amount = melted_columns(header.layout)
+    days = _months(header, date)
+    amounts = wide.iloc[:, -len(days) :].to_numpy(float)
+    rows, months = np.nonzero(~np.isnan(amounts))
+    long = wide.iloc[rows, : -len(days)].assign(**{date.name: days[months], amount.name: amounts[rows, months]})
+    return long[[column.name for column in header.layout.columns if column.name in long]]
+
+
+def _months(header: Header, date: Column) -> NDArray[np.datetime64]:
+    """The date of each month's column. A heading among them that seems mistyped is refused."""
+    grid, first, last = header.grid, header.months[0], header.months[-1]
+    in_one_level = header.body == header.position + 1
+    for index, heading in enumerate(header.headings):
+        between = in_one_level and first < index < last and not holds(grid.columns[index][header.body :], "").all()
+        beside = index in (first - 1, last + 1) and re.search(r"\d.*\d", heading)
+        is_read = index in header.months or [index] in header.found.values()
+        is_known = is_read or is_total_label(heading) or _LONGER_PERIOD.search(heading)
+        if (between or beside or bare_month(heading)) and not is_known:
+            cause = f"The heading {heading!r} stands among the months but does not name a year and month"
+            raise header.error(cause, "Write it like 2014-12, or delete the column")
+    names = [split_heading(header.headings[index])[0] for index in header.months]
+    parsed = read_dates(Cells(grid, date, "", first, np.full(len(names), header.position), pa.array(names)))
+    for fault in parsed.faults.values():
+        raise header.error(fault.cause, fault.remedy)
+    if (stray := stray_date(parsed.values)) and stray.is_mistyped:
+        raise header.error(f"The heading {stray.description}", "Correct its year", names[stray.at])
+    if (twice := pd.Index(parsed.values).duplicated()).any():
+        cause = f"There are two columns for {names[twice.argmax()]!r}"
+        raise header.error(cause, "Correct the heading, or delete one column")
+    return np.asarray(parsed.values)

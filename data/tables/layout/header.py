@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import takewhile
 
-import numpy as np
-from numpy.typing import NDArray
-
-from firmrisk.data.tables.formats.grid import Grid, decoded
-from firmrisk.data.tables.layout.aliases import heading_key, meant_by, preferences
-from firmrisk.data.tables.layout.levels import filled_right, join_levels
-from firmrisk.data.tables.layout.month_headings import is_month, with_years
+from firmrisk.data.errors import InputError
+from firmrisk.data.tables.formats.grid import Grid
+from firmrisk.data.tables.layout.aliases import heading_key, meant_by, preferences, split_heading
+from firmrisk.data.tables.layout.levels import filled_right, is_month, join_levels, with_years
 from firmrisk.data.tables.layout.vendors import Vendor, vendors_of
-from firmrisk.data.tables.spec import Column, Layout, TableRef
-from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells
+from firmrisk.data.tables.spec import Column, Layout
+from firmrisk.data.tables.values.cells import DASHES, MISSING
 from firmrisk.data.tables.values.dates import readings
-from firmrisk.data.tables.values.stated_units import split_heading
 from firmrisk.data.tables.write import unguard
 from firmrisk.data.units import parse_unit
 
@@ -26,22 +23,22 @@ _NUMBER = re.compile(r"[-+(△▲$£€¥]*\d[-\d.,/: ]*[)%]?")
 _TAX_ONLY = re.compile(r"(?i)[(（]\s*(?:tax|vat|消費税|税額?)\s*[)）]")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Header:
-    """The header at grid `position`, above data from position `body`.
+    """The header at `position` of a grid, above data from position `body`, as it fits a layout.
 
     found: for each column of the layout, the indices of the headings that suit it best.
     months: indices of the headings that are months, in a table with a column for each.
-    further_vendors: those that the layout knows.
     """
 
+    grid: Grid
+    layout: Layout
     position: int
     body: int
     headings: list[str]
     found: dict[str, list[int]] = field(default_factory=dict)
     missing: tuple[Column, ...] = ()
     months: tuple[int, ...] = ()
-    further_vendors: tuple[Vendor, ...] = ()
 
     @property
     def is_whole(self) -> bool:
@@ -52,7 +49,38 @@ class Header:
 
     @property
     def vendors(self) -> tuple[Vendor, ...]:
-        return vendors_of(tuple(self.headings), self.further_vendors)
+        return vendors_of(tuple(self.headings), self.layout.vendors)
+
+    @cached_property
+    def ignored(self) -> set[int]:
+        return {index for name in self.grid.ref.ignore for index in self.named(name)}
+
+    @cached_property
+    def spare(self) -> list[int]:
+        """The indices of the columns that have a heading, and are neither read nor ignored."""
+        taken = self.ignored.union(self.months, *self.found.values())
+        return [index for index, heading in enumerate(self.headings) if heading and index not in taken]
+
+    def index(self, name: str) -> int:
+        """Where the layout's column of this name was found."""
+        return self.found[name][0]
+
+    def heading(self, name: str) -> str:
+        return self.headings[self.index(name)]
+
+    def named(self, heading: str) -> list[int]:
+        """The indices of a heading that the study names."""
+        exact = [index for index, text in enumerate(self.headings) if text == heading.strip()]
+        return exact or locate(self.headings, {heading_key(heading): 0})
+
+    def suiting(self, column: Column) -> list[int]:
+        """The indices of the headings that suit a column, whether or not another column has taken them."""
+        if column.name in self.grid.ref.columns:
+            return self.named(self.grid.ref.columns[column.name])
+        return locate(self.headings, _ranks(self, column))
+
+    def error(self, cause: str, remedy: str, heading: str = "") -> InputError:
+        return self.grid.error(cause, remedy, self.position, heading)
 
 
 def sort_of(text: str) -> str:
@@ -62,36 +90,23 @@ def sort_of(text: str) -> str:
     return "number" if _NUMBER.fullmatch(text) or re.fullmatch(r"[-+.\d]+[eE][-+]?\d+", text) else "text"
 
 
-def likely_header(grid: Grid) -> Header:
-    """With no layout to go by, the first row that is nearly as full as any."""
-    if not grid.ref.header:
-        return Header(0, 1, grid.head[0])
-    counts = grid.filled[: len(grid.head)]
-    return _header_at(grid, int((counts > 0.6 * counts.max()).argmax()))
-
-
-def find_header(grid: Grid, ref: TableRef, layout: Layout) -> Header:
+def find_header(grid: Grid, layout: Layout) -> Header:
     """The first row that lacks the fewest required columns and has the most of the others."""
-
-    def tried(header: Header) -> Header:
-        if layout.months_across:
-            header = replace(header, headings=with_years(header.headings, grid.head[: header.position]))
-        return matched(header, ref, layout)
-
-    best = tried(likely_header(grid))
-    if not ref.header:
-        return best
+    if not grid.ref.header:
+        return _header_at(grid, layout, 0)
+    counts = grid.filled[: len(grid.head)]
+    best = _header_at(grid, layout, int((counts > 0.6 * counts.max()).argmax()))  # The first nearly full row.
     for position in range(len(grid.head)):
-        header = tried(_header_at(grid, position))
+        header = _header_at(grid, layout, position)
         is_better = (len(header.missing), -len(header.found)) < (len(best.missing), -len(best.found))
         if is_better and not (header.missing and _is_data(header)):
             best = header
         if not best.missing and position >= best.position:
             break
     if best.months:
-        best = _with_measures(grid, best, layout)
-    with_units = _with_units(grid, best, layout)
-    return with_units if with_units.body > best.body else _with_levels(grid, best, layout)
+        best = _with_measures(best)
+    with_units = _with_units(best)
+    return with_units if with_units.body > best.body else _with_levels(best)
 
 
 def _is_data(header: Header) -> bool:
@@ -102,12 +117,12 @@ def _is_data(header: Header) -> bool:
     return "date" in sorts or 3 * sorts.count("number") >= len(sorts)
 
 
-def _with_measures(grid: Grid, header: Header, layout: Layout) -> Header:
+def _with_measures(header: Header) -> Header:
     """Join months across with a level above or below them, which tells amounts from quantities or names the index."""
-    first, top = header.months[0], header.position
-    levels = list(takewhile(lambda row: not re.search(r"\d", "".join(row[first:])), grid.head[top + 1 : top + 3]))
-    ranks, headings = preferences(melted_columns(layout)[1]), list(header.headings)
-    for level in [*levels, *grid.head[max(top - 1, 0) : top]]:
+    head, first, top = header.grid.head, header.months[0], header.position
+    levels = list(takewhile(lambda row: not re.search(r"\d", "".join(row[first:])), head[top + 1 : top + 3]))
+    ranks, headings = preferences(melted_columns(header.layout)[1]), list(header.headings)
+    for level in [*levels, *head[max(top - 1, 0) : top]]:
         below = level in levels
         months = filled_right(header.headings, level) if below else header.headings
         measures = level if below else filled_right(level, months)
@@ -121,17 +136,18 @@ def _with_measures(grid: Grid, header: Header, layout: Layout) -> Header:
         levels = levels[:1] if header.missing else []
     body = top + 1
     for level in levels:
-        named = matched(replace(header, headings=level[:first] + headings[first:]), grid.ref, layout)
+        named = matched(replace(header, headings=level[:first] + headings[first:]))
         if any(level[first:]) or (any(level) and not named.missing):
             headings, body = (headings if named.missing else named.headings), body + 1
-    return matched(Header(top, body, headings), grid.ref, layout)
+    return matched(replace(header, body=body, headings=headings))
 
 
-def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
+def _with_levels(header: Header) -> Header:
     """Join a header with the row below or above it, where that is a further level of headings."""
+    grid, layout = header.grid, header.layout
     if header.body != header.position + 1 or layout.lenient or header.months or not grid.first_row:
         return header
-    numeric = [header.found[c.name][0] for c in layout.columns if c.numeric and c.name in header.found]
+    numeric = [header.index(c.name) for c in layout.columns if c.numeric and c.name in header.found]
     others = [indices[0] for indices in header.found.values() if indices[0] not in numeric]
     for top in range(header.position, header.position - (3 if header.missing else 1), -1):
         if top < 0 or top + 2 >= len(grid.head):
@@ -149,43 +165,43 @@ def _with_levels(grid: Grid, header: Header, layout: Layout) -> Header:
         headings = join_levels([filled_right(upper, lower), lower])
         names_index = bool(third[0]) and not any(third[1:]) and not readings(third[0])
         headings[0] = third[0] if names_index else headings[0]
-        joined = matched(Header(top, top + 2 + names_index, headings), grid.ref, layout)
+        joined = matched(Header(grid, layout, top, top + 2 + names_index, headings))
         if not joined.missing:
             return joined
     return header
 
 
-def _header_at(grid: Grid, position: int) -> Header:
-    headings = [unguard(text) for text in grid.head[position]]
-    below = grid.head[position + 1 : position + 3]
-    if len(below) == 2 and {headings[0], below[0][0]} == {"Price", "Ticker"} and not any(below[1][1:]):
-        # yfinance: a row of fields, a row of tickers, and a row that names the dates.
-        fields = join_levels([filled_right(headings, below[0])[1:], below[0][1:]])
-        named = not readings(below[1][0])
-        return Header(position, position + 2 + named, [below[1][0] if named else "Date", *fields])
-    if below and {headings[0], below[0][0]} == {"Price", "Ticker"}:  # The same, once its dates are a column.
-        return Header(position, position + 2, ["", *join_levels([headings[1:], below[0][1:]])])
-    return Header(position, position + 1, headings)
+def _header_at(grid: Grid, layout: Layout, position: int) -> Header:
+    """The row as a header. yfinance writes a row of fields, a row of tickers, and often one that names the dates."""
+    headings, body = [unguard(text) for text in grid.head[position]], position + 1
+    below = grid.head[body : body + 2]
+    if below and {headings[0], below[0][0]} == {"Price", "Ticker"}:
+        if len(below) == 2 and not any(below[1][1:]):
+            named = not readings(below[1][0])
+            fields = join_levels([filled_right(headings, below[0])[1:], below[0][1:]])
+            headings, body = [below[1][0] if named else "Date", *fields], body + 1 + named
+        else:
+            headings, body = ["", *join_levels([headings[1:], below[0][1:]])], body + 1
+    if layout.months_across:
+        headings = with_years(headings, grid.head[:position])
+    return matched(Header(grid, layout, position, body, headings))
 
 
-def _with_units(grid: Grid, header: Header, layout: Layout) -> Header:
+def _with_units(header: Header) -> Header:
     """Join a row of units below the header to its headings."""
-    if header.body >= len(grid.head) or not grid.first_row:  # Parquet has no such row.
+    if header.body >= len(header.grid.head) or not header.grid.first_row:  # Parquet has no such row.
         return header
-    row = grid.head[header.body]
+    row = header.grid.head[header.body]
     words = [text.strip("()[]（）") for text in row]
-    is_unit = [bool(word and (_OTHER_UNITS.fullmatch(word) or parse_unit(word))) for word in words]
-    is_unit = [unit and word not in ("000", "1000") for unit, word in zip(is_unit, words, strict=True)]
-    columns = [(c, header.found[c.name][0]) for c in layout.columns if c.name in header.found]
-    named = any(row[index] not in MISSING for column, index in columns if column.kind in ("name", "text"))
+    words = ["" if word in ("000", "1000") else word for word in words]
+    units = [word if _OTHER_UNITS.fullmatch(word) or parse_unit(word) else "" for word in words]
+    texts = [c.name for c in header.layout.columns if c.kind in ("name", "text") and c.name in header.found]
+    has_name = any(row[header.index(name)] not in MISSING for name in texts)
+    has_number = any(re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row)
     only_dashes = any(row) and all(text in DASHES or re.fullmatch(":?-*:?", text) for text in row)
-    if not (only_dashes or (any(is_unit) and not named)) or any(
-        re.match(r"[-+△▲$£€¥]*\d(?!/[a-z])", text) for text in row
-    ):
+    if has_number or not (only_dashes or (any(units) and not has_name)):
         return header
-    headings = [
-        f"{name} ({word})" if unit else name for name, word, unit in zip(header.headings, words, is_unit, strict=True)
-    ]
+    headings = [f"{name} ({unit})" if unit else name for name, unit in zip(header.headings, units, strict=True)]
     return replace(header, body=header.body + 1, headings=headings)
 
 
@@ -201,19 +217,6 @@ def locate(headings: list[str], ranks: dict[str, int]) -> list[int]:
     return [index for index, score in scores.items() if score == min(scores.values())]
 
 
-def locate_named(headings: list[str], name: str) -> list[int]:
-    """The indices of the heading that a study names."""
-    exact = [index for index, heading in enumerate(headings) if heading == name.strip()]
-    return exact or locate(headings, {heading_key(name): 0})
-
-
-def locate_column(grid: Grid, header: Header, column: Column) -> list[int]:
-    """The indices of the headings that suit a column, whether or not another column has taken them."""
-    if column.name in grid.ref.columns:
-        return locate_named(header.headings, grid.ref.columns[column.name])
-    return locate(header.headings, _ranks(header, column))
-
-
 def _ranks(header: Header, column: Column) -> dict[str, int]:
     own = [name for vendor in header.vendors for name in vendor.columns.get(column.name, ())]
     ranks = preferences(column, own)
@@ -225,31 +228,10 @@ def _ranks(header: Header, column: Column) -> dict[str, int]:
     return ranks
 
 
-def _ignored(header: Header, ref: TableRef) -> set[int]:
-    return {index for name in ref.ignore for index in locate_named(header.headings, name)}
-
-
-def spare_columns(grid: Grid, header: Header) -> list[int]:
-    """The indices of the columns that have a heading, and are neither read nor ignored."""
-    taken = {index for indices in header.found.values() for index in indices} | set(header.months)
-    taken |= _ignored(header, grid.ref)
-    return [index for index, heading in enumerate(header.headings) if heading and index not in taken]
-
-
-def cells_at(grid: Grid, header: Header, column: Column, index: int, positions: NDArray[np.intp]) -> Cells:
-    """The cells of one column at these positions."""
-    text = grid.columns[index]
-    contiguous = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
-    text = text[positions[0] : positions[-1] + 1] if contiguous else text.take(positions)
-    text = decoded(text) if column.numeric else text
-    return Cells(grid, column, header.headings[index] or column.name, index, positions, text)
-
-
-def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
-    """The header with the columns of ``layout`` that it has, and those that it lacks."""
-    header = replace(header, further_vendors=layout.vendors)
-    ignored = _ignored(header, ref)
-    headings = ["" if index in ignored else heading for index, heading in enumerate(header.headings)]
+def matched(header: Header) -> Header:
+    """The header with the columns of its layout that it has, and those that it lacks."""
+    ref, layout = header.grid.ref, header.layout
+    headings = ["" if index in header.ignored else heading for index, heading in enumerate(header.headings)]
     own_names = {other: column.name for column in layout.columns for other in column.named_as}
     named = {own_names.get(name, name): heading for name, heading in ref.columns.items()}
     found: dict[str, list[int]] = {}
@@ -263,7 +245,7 @@ def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
     # A heading goes first to the column that the study gives it to, then to the column of that name.
     for column in layout.columns:
         if column.name in named:
-            claim(column, locate_named(header.headings, named[column.name]))
+            claim(column, header.named(named[column.name]))
     free = [column for column in layout.columns if column.name not in named]
     keys = {heading_key(heading) for heading in headings}
     for column in sorted(free, key=lambda column: (heading_key(column.name) not in keys, not column.required)):
@@ -280,14 +262,11 @@ def matched(header: Header, ref: TableRef, layout: Layout) -> Header:
         else:
             months = ()
     missing = [column for column in needed if column.name not in found]
-    if (
-        len(missing) == 1
-        and (found or months or layout.other_columns)
-        and not split_heading(header.headings[0])[0].strip()
-    ):
-        # The index of a DataFrame or a pivot table often has no heading.
+    # The index of a DataFrame or a pivot table often has no heading.
+    has_index = any(header.headings) and not split_heading(header.headings[0])[0].strip()
+    if has_index and len(missing) == 1 and (found or months or layout.other_columns):
         index_kind = "name" if months else "date"
-        if missing[0].kind == index_kind and missing[0].name not in ref.columns and any(header.headings):
+        if missing[0].kind == index_kind and missing[0].name not in ref.columns:
             found[missing.pop().name] = [0]
     return replace(header, found=found, missing=tuple(missing), months=months)
 

@@ -6,17 +6,14 @@ import re
 import unicodedata
 from difflib import get_close_matches
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from firmrisk.data.tables.formats.grid import Grid, holds, matches
+from firmrisk.data.tables.formats.grid import holds, matches
 from firmrisk.data.tables.layout.aliases import heading_key, preferences
-from firmrisk.data.tables.layout.header import Header, locate_named, spare_columns
-from firmrisk.data.tables.spec import Column, Layout
-from firmrisk.data.tables.table import Remarks
-from firmrisk.data.tables.values.cells import MISSING, Cells, Parsed
+from firmrisk.data.tables.reading import Reading
+from firmrisk.data.tables.spec import Column
+from firmrisk.data.tables.values.cells import MISSING, Parsed
 
 # "Rating date" and "share volume" speak of a column without being it.
 _ABOUT_IT = {"date", "source", "agency", "outlook", "note", "notes", "traded", "volume", "change", "previous", "prev"}
@@ -44,8 +41,8 @@ _MAY_BE = {
 _RATING = r"^(?:(?:A{1,3}|B{1,3}|C{1,3}|D)[-+]?|(?:Aaa|Aa|A|Baa|Ba|B|Caa)[123]?|NR)$"
 _PERIOD = r"^\D{0,4}(?:\d\d?\D{1,2}){0,2}(?:19[5-9]|20[0-4])\d(?:\.0|\D.{0,16})?$"
 _OTHER_MEASURE = re.compile(
-    r"(?i)[(\[](?:each|per unit|unit|ytd|cumulative|(?:short|long).?term|budget|forecast|prior year"
-    r"|累計|予算|予想|前年)[)\]]"
+    r"(?i)[(\[](?:each|per unit|unit|ytd|cumulative|(?:short|long).?term|lifetime|budget|forecast|prior year"
+    r"|due|unpaid|incl?\.? ?(?:vat|gst|tax)|累計|予算|予想|前年|税込)[)\]]"
 )
 VOID = (
     "void, voided, cancelled, canceled, cancel, cancellation, deleted, delete, draft, rejected, declined, "
@@ -61,72 +58,63 @@ _UNREAL = frozenset(map(heading_key, f"{VOID}, {_FORECASTS}".split(", ")))
 _TICKERS = ("ticker", "symbol", "code", "isin", "permno", "銘柄コード", "コード")
 
 
-def warn_of_near_misses(
-    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
-) -> None:
+def warn_of_near_misses(reading: Reading) -> None:
     """Warn of a column that is not read and may be an absent one, or that mixes real figures with others."""
+    header, layout, ref = reading.header, reading.header.layout, reading.ref
     absent = [column for column in layout.columns if column.name not in header.found and not column.required]
     absent = [column for column in absent if not column.auxiliary and column.kind not in ("date", "year")]
     if "date" in header.found:
         absent = [column for column in absent if column.name != "period"]
-    for name, (index, *_) in header.found.items():
-        if name not in grid.ref.columns and _OTHER_MEASURE.search(
-            unicodedata.normalize("NFKC", header.headings[index])
-        ):
-            heading = header.headings[index]
-            message = f"In {grid.file}, column {heading!r} is read as the {name}, but may measure something else."
-            remarks.warn(
-                "other_measure", message, f"If it is right, write {grid.with_key('columns', {name: heading})}."
-            )
-    for index in () if layout.other_columns or (layout.conventions and not absent) else spare_columns(grid, header):
-        heading, cells = header.headings[index], grid.columns[index].take(positions)
-        if (layout.conventions and index in remarks.consulted) or holds(cells, *MISSING, "0", "0.0", "0.00").all():
+    for found in (each for each in layout.columns if each.name in header.found and each.name not in ref.columns):
+        name, heading = found.name, header.heading(found.name)
+        if found.auxiliary and (rivals := [at for at in header.suiting(found) if at in header.spare]):
+            other = header.headings[rivals[0]]
+            message = f"column {heading!r} is read as the {name}, and {other!r} is not."
+            choices = ref.either("columns", [{name: heading}, {name: other}])
+            reading.warn("rival_columns", message, f"Choose one, as in {choices}.")
+        elif _OTHER_MEASURE.search(unicodedata.normalize("NFKC", heading)):
+            message = f"column {heading!r} is read as the {name}, but may measure something else."
+            reading.warn("other_measure", message, f"If it is right, write {ref.with_key('columns', {name: heading})}.")
+    for index in () if layout.other_columns or (layout.conventions and not absent) else header.spare:
+        heading, cells = header.headings[index], reading.text(index)
+        if (layout.conventions and index in reading.consulted) or holds(cells, *MISSING, "0", "0.0", "0.00").all():
             continue
-        ignoring = f"If not, write {grid.with_key('ignore', [heading])}."
+        ignoring = f"If not, write {ref.with_key('ignore', [heading])}."
         if column := next((each for each in absent if _resembles(heading, each) or _holds_like(cells, each)), None):
-            remarks.warn(
-                "unread_column",
-                f"In {grid.file}, column {heading!r} is not read, and the table has no {column.name}.",
-                f"If that is it, write {grid.with_key('columns', {column.name: heading})}. {ignoring}",
-            )
-        elif layout.conventions or any(locate_named(header.headings, name) == [index] for name in grid.ref.where):
+            message = f"column {heading!r} is not read, and the table has no {column.name}."
+            naming = ref.with_key("columns", {column.name: heading})
+            reading.warn("unread_column", message, f"If that is it, write {naming}. {ignoring}")
+        elif layout.conventions or any(header.named(name) == [index] for name in ref.where):
             continue
         elif real := _real_among_others(cells):
-            remarks.warn(
-                "mixed_rows",
-                f"In {grid.file}, column {heading!r} marks some rows as forecasts or as void. They are used too.",
-                f"If they should not be, write {grid.with_key('where', {heading: real})}. {ignoring}",
-            )
+            message = f"column {heading!r} marks some rows as forecasts or as void. They are used too."
+            keeping = ref.with_key("where", {heading: real})
+            reading.warn("mixed_rows", message, f"If they should not be, write {keeping}. {ignoring}")
         elif layout.defers_faults and heading_key(heading) in _TICKERS and len(cells.unique()) > 1:
-            remarks.warn(
-                "mixed_rows",
-                f"In {grid.file}, column {heading!r} names several shares. All are read as one.",
-                f"If they are several firms, write {grid.with_key('where', {heading: cells[-1].as_py()})}. {ignoring}",
-            )
+            message = f"column {heading!r} names several shares. All are read as one."
+            keeping = ref.with_key("where", {heading: cells[-1].as_py()})
+            reading.warn("mixed_rows", message, f"If they are several firms, write {keeping}. {ignoring}")
 
 
-def warn_of_values(parsed: list[tuple[Cells, Parsed]], remarks: Remarks) -> None:
+def warn_of_values(reading: Reading, parsed: Parsed) -> None:
     """Warn of marks that take a default, and of fractions that state no unit and are as likely to be per cent."""
-    for cells, column in parsed:
-        name, most, grid = cells.column.name, cells.column.usually_below, cells.grid
-        if cells.column.has_default and (marked := cells.only(holds(cells.text, *MISSING[1:]))):
-            remarks.warn(
-                "no_value",
-                f"In {grid.file}, column {cells.heading!r} has {marked.text[0].as_py()!r} and no value, first in row "
-                f"{marked.positions[0] + grid.first_row}. Such cells take the default.",
-                "Fill them in, or empty them to confirm the default.",
-            )
-        if most and not column.has_unit and (middle := pd.Series(column.values[column.values < 1]).median()) > most:
-            remarks.warn(
-                "unit",
-                f"In {grid.file}, the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%.",
-                f"Name the unit, as in {grid.ref.either('unit', [{name: '%'}, {name: 'fraction'}])}.",
-            )
+    cells, column = parsed.cells, parsed.cells.column
+    if column.has_default and (marked := cells.only(holds(cells.text, *MISSING[1:]))):
+        message = (
+            f"column {cells.heading!r} has {marked.text[0].as_py()!r} and no value, first in row "
+            f"{marked.positions[0] + reading.grid.first_row}. Such cells take the default."
+        )
+        reading.warn("no_value", message, "Fill them in, or empty them to confirm the default.")
+    most = column.usually_below
+    if most and not parsed.has_unit and (middle := pd.Series(parsed.values[parsed.values < 1]).median()) > most:
+        message = f"the median of {cells.heading!r} is read as {middle:.0%}. It may mean {middle:g}%."
+        choices = reading.ref.either("unit", [{column.name: "%"}, {column.name: "fraction"}])
+        reading.warn("unit", message, f"Name the unit, as in {choices}.")
 
 
 def _holds_like(cells: pa.Array, column: Column) -> bool:
     """Whether the cells could hardly be anything else, whatever their heading."""
-    filled = cells.filter(pa.array(~holds(cells, "")))
+    filled = cells.filter(~holds(cells, ""))
     if column.name == "period":
         return bool(matches(filled, _PERIOD).all()) and 1 < len(filled.unique()) <= len(filled) / 2
     if column.name == "rating":

@@ -8,14 +8,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from firmrisk.data.tables.formats.grid import Grid, holds, matches
-from firmrisk.data.tables.layout.header import Header, locate_named
+from firmrisk.data.tables.formats.grid import Mask, Positions, holds, matches
+from firmrisk.data.tables.layout.header import Header
 from firmrisk.data.tables.layout.totals import is_total_label, labelled_totals
-from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.reading import Reading, RowFault
 from firmrisk.data.tables.values.cells import listing, shorten
 from firmrisk.data.tables.values.dates import readings
 from firmrisk.data.tables.values.names import name_key
@@ -28,58 +25,51 @@ NOTE_MARK = re.compile(
 )
 
 
-def filled_down(grid: Grid, header: Header) -> Grid:
-    """The grid after the key `fill_down`. A row that holds nothing else only heads those below, and goes aside."""
+def filled_down(header: Header) -> Header:
+    """Apply the key `fill_down`. A row that holds nothing else only heads those below, and goes aside."""
+    grid = header.grid
     if not grid.ref.fill_down or grid.across or grid.places:
-        return grid
-    positions = np.flatnonzero(_body_rows(grid, header, Remarks()))
+        return header
+    positions = body_rows(header)[0]
     positions = positions[~labelled_totals(grid, positions)]
     others = grid.filled[positions]
-    for index in {_named(grid, header, name, "fill_down") for name in grid.ref.fill_down}:
+    for index in {_named(header, name, "fill_down") for name in grid.ref.fill_down}:
         blank = holds(grid.columns[index], "")[positions]
         others = others - ~blank
         blank[:1] = False
         grid = grid.filled_down([index], positions, blank)
     headings = dict.fromkeys(positions[others == 0].tolist(), "heading of the rows below")
-    return replace(grid, set_aside={**grid.set_aside, **headings})
+    return replace(header, grid=replace(grid, set_aside={**grid.set_aside, **headings}))
 
 
-def body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.intp]:
-    """The positions of the rows that may hold data."""
-    body = _body_rows(grid, header, remarks)
-    if not body.any():
-        raise grid.error("There are no rows below the header", "Add the data", header.position)
-    return np.flatnonzero(body)
-
-
-def rows_wanted(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> NDArray[np.intp]:
-    """Those of the `positions` that pass the key `where`."""
+def apply_where(reading: Reading) -> None:
+    """Keep the rows that pass the key `where`. One of them with more cells than the header has a fault."""
+    grid, header = reading.grid, reading.header
     body = np.zeros(len(grid), bool)
-    body[positions] = True
-    overlong, kept = _with_extra_cells(grid, header, body), body
+    body[reading.positions] = True
+    overlong, kept = _with_extra_cells(header, body), body
     names = [name for name in grid.ref.where if name not in grid.filtered]
     for name in names:
-        kept = _matching_rows(grid, header, name, kept, overlong)
-        blank = body & holds(grid.columns[_named(grid, header, name, "where")], "")
+        kept = kept & _matching_rows(header, name, kept, overlong)
+        blank = body & holds(grid.columns[_named(header, name, "where")], "")
         if blank.any() and not (blank & kept).any():
-            remarks.notes.append(
+            reading.notes.append(
                 f"Column {name!r} is blank in {blank.sum():,} rows, which `where` leaves out. If a blank repeats "
-                f"the cell above, write {grid.with_key('fill_down', [name])}."
+                f"the cell above, write {grid.ref.with_key('fill_down', [name])}."
             )
     if names:
-        remarks.notes.append(f"The key `where` keeps {kept.sum():,} of {body.sum():,} rows.")
+        reading.notes.append(f"The key `where` keeps {kept.sum():,} of {body.sum():,} rows.")
+        reading.positions = np.flatnonzero(kept)
     for position in np.flatnonzero(kept & overlong).tolist():
         assert grid.widths is not None
-        remarks.faults[position] = (
-            "",
-            f"The row has {grid.widths[position]} cells, and the header has {grid.widths[header.position]}",
-            f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading",
-        )
-    return np.flatnonzero(kept)
+        cause = f"The row has {grid.widths[position]} cells, and the header has {grid.widths[header.position]}"
+        remedy = f"Put quotation marks round any cell with {grid.delimiter!r} in it, or give each column a heading"
+        reading.faults[position] = RowFault("", cause, remedy)
 
 
-def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_]:
-    """Which positions may hold data. The remarks get the reasons for the others, and the lines of text."""
+def body_rows(header: Header) -> tuple[Positions, dict[int, str], list[str]]:
+    """The rows that may hold data, the reason why each other row does not, and the titles and footnotes."""
+    grid = header.grid
     keep = grid.filled > 0
     keep[: header.body] = False
     end = len(keep) - int(keep[::-1].argmax()) if keep.any() else header.body
@@ -108,13 +98,7 @@ def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_
         apart = not keep[position - 1] or (not name_first and grid.columns[first][position].as_py() == text)
         marked = NOTE_MARK.match(text) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d)", text)
         is_title = not grid.ref.header and prose and position < full[1:].argmax() + 1
-        if (
-            marked
-            or is_title
-            or text in lines
-            or (at_foot and prose and apart)
-            or _heads_a_month(grid, header, position, text)
-        ):
+        if marked or is_title or text in lines or (at_foot and prose and apart) or _heads_a_month(header, position):
             keep[position], aside[position] = False, f"line of text: {shorten(text)}"
             lines.append(text)
     # Lines such as "Printed:,2015-01-05" at the foot.
@@ -125,22 +109,22 @@ def _body_rows(grid: Grid, header: Header, remarks: Remarks) -> NDArray[np.bool_
         if cells:
             lines.append(" ".join(cells))
             keep[position], aside[position] = False, f"line of text: {shorten(lines[-1])}"
-    remarks.aside |= aside
-    remarks.lines += lines
-    return keep
+    return np.flatnonzero(keep), aside, lines
 
 
-def _heads_a_month(grid: Grid, header: Header, position: int, text: str) -> bool:
+def _heads_a_month(header: Header, position: int) -> bool:
     """Whether a lone cell such as "March 2022" stands above a row that is dated with a day of that month."""
-    month = readings(text).get("")
+    grid = header.grid
+    month = readings("".join(grid.row(position))).get("")
     if month is None or month.precision != "month" or "date" not in header.found or position + 1 == len(grid):
         return False
-    below = readings(grid.row(position + 1)[header.found["date"][0]]).values()
+    below = readings(grid.row(position + 1)[header.index("date")]).values()
     return any(day.precision == "day" and day.date.replace(day=1) == month.date for day in below)
 
 
-def _with_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _with_extra_cells(header: Header, keep: Mask) -> Mask:
     """The rows with too many cells. In `2014-12-01,A,1,200` the amount is not 1."""
+    grid = header.grid
     if grid.widths is None:
         return np.zeros(len(grid), bool)
     named = max((index + 1 for index, text in enumerate(header.headings) if text), default=0)
@@ -160,21 +144,20 @@ def _with_extra_cells(grid: Grid, header: Header, keep: NDArray[np.bool_]) -> ND
     return wider & extra
 
 
-def _named(grid: Grid, header: Header, name: str, key: str) -> int:
+def _named(header: Header, name: str, key: str) -> int:
     """The index of a column that an option names by its heading, or by our name for it."""
-    indices = locate_named(header.headings, name) or header.found.get(name)
+    indices = header.named(name) or header.found.get(name)
     if not indices:
         remedy = f"Use one of: {listing(filter(None, header.headings), 20)}"
-        raise grid.error(f"The key `{key}` names {name!r}, which is no column", remedy, header.position)
+        raise header.error(f"The key `{key}` names {name!r}, which is no column", remedy)
     return indices[0]
 
 
-def _matching_rows(
-    grid: Grid, header: Header, name: str, keep: NDArray[np.bool_], overlong: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """Those of the rows `keep` that pass one entry of `where`. In an `overlong` row the value may have moved."""
-    index, wanted = _named(grid, header, name, "where"), grid.ref.where[name]
-    present = pc.unique(grid.columns[index].filter(pa.array(keep))).to_pylist()
+def _matching_rows(header: Header, name: str, keep: Mask, overlong: Mask) -> Mask:
+    """The rows that pass one entry of `where`. In an `overlong` row the value may have moved to the right."""
+    grid = header.grid
+    index, wanted = _named(header, name, "where"), grid.ref.where[name]
+    present = grid.columns[index].filter(keep).unique().to_pylist()
     chosen = []
     for value in [wanted] if isinstance(wanted, str) else wanted or [""]:
         spellings = [text for text in present if name_key(unguard(text)) == name_key(value)]
@@ -185,4 +168,4 @@ def _matching_rows(
     passes = holds(grid.columns[index], *chosen)
     for other in grid.columns[index + 1 :] if overlong.any() else ():
         passes = passes | (overlong & holds(other, *chosen))
-    return keep & passes
+    return passes

@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
-from firmrisk.data.tables.formats.grid import Grid, holds, matches
+from firmrisk.data.tables.formats.grid import Grid, Mask, Positions, holds, matches
 from firmrisk.data.tables.spec import Column
 
 T = TypeVar("T")
@@ -47,28 +47,23 @@ class Cells:
     column: Column
     heading: str
     index: int
-    positions: NDArray[np.intp]
+    positions: Positions
     text: pa.Array
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    def only(self, keep: NDArray[np.bool_]) -> Cells:
+    def only(self, keep: Mask) -> Cells:
         if keep.all():
             return self
-        return replace(self, positions=self.positions[keep], text=self.text.filter(pa.array(keep)))
+        return replace(self, positions=self.positions[keep], text=self.text.filter(keep))
 
     @cached_property
-    def distinct(self) -> tuple[list[str], NDArray[np.int32]]:
+    def distinct(self) -> tuple[list[str], NDArray[np.intp]]:
         """The few texts that the cells hold, and which of them each cell holds."""
         encoded = self.text.dictionary_encode()
-        texts, codes = encoded.dictionary, encoded.indices.to_numpy()
-        if pa.types.is_dictionary(self.text.type) and len(codes):
-            # The dictionary also has other rows' texts. Hiding them is quicker than numbering the cells anew.
-            used = np.zeros(len(texts), bool)
-            used[codes] = True
-            texts = texts.take(np.where(used, np.arange(len(texts)), codes[0]))
-        return texts.to_pylist() if len(codes) else [], codes
+        codes, used = pd.factorize(encoded.indices.to_numpy())  # A column's dictionary also has other rows' texts.
+        return encoded.dictionary.take(used).to_pylist(), codes
 
     @cached_property
     def stored(self) -> NDArray[np.float64]:
@@ -76,7 +71,7 @@ class Cells:
         numbers = self.grid.numbers.get(self.index)
         return np.broadcast_to(np.nan, len(self)) if numbers is None else numbers[self.positions]
 
-    def matching(self, pattern: str) -> NDArray[np.bool_]:
+    def matching(self, pattern: str) -> Mask:
         return matches(self.text, pattern)
 
     def error(self, cause: str, remedy: str, text: str | None = None) -> InputError:
@@ -84,25 +79,26 @@ class Cells:
         position = None if text is None else int(self.positions[holds(self.text, text).argmax()])
         return self.grid.error(cause, remedy, position, self.heading)
 
-    def parse(self, read: Callable[[str], T], missing: T) -> tuple[list[T], pd.Series]:
+    def parse(self, read: Callable[[str], T], missing: T) -> tuple[list[T], dict[int, Fault]]:
         """Read each different text once: their values, and the faults by grid position."""
         texts, codes = self.distinct
-        values, faults = [missing] * len(texts), np.full(len(texts), None, object)
+        values, faults = [missing] * len(texts), {}
         for code, text in enumerate(texts):
             try:
                 values[code] = read(text)
             except Fault as fault:
                 faults[code] = fault.with_traceback(None)
-        bad = np.flatnonzero(pd.notna(faults)[codes] if pd.notna(faults).any() else [])
-        return values, pd.Series(faults[codes[bad]], index=self.positions[bad], dtype=object)
+        bad = np.flatnonzero(np.isin(codes, list(faults))).tolist()
+        return values, {int(self.positions[at]): faults[codes[at]] for at in bad}
 
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
     """A column's values, its faults by grid position, and what there is to say about it."""
 
+    cells: Cells
     values: Any
-    faults: pd.Series
+    faults: dict[int, Fault]
     notes: tuple[str, ...] = ()
     has_unit: bool = False
 

@@ -5,38 +5,32 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.tables.formats.grid import Grid, decoded, holds, in_parallel
 from firmrisk.data.tables.layout.aliases import heading_key, preferences
-from firmrisk.data.tables.layout.header import Header, cells_at, locate, melted_columns, spare_columns
-from firmrisk.data.tables.spec import ALL_COLUMNS, Column, Layout
-from firmrisk.data.tables.table import Remarks
+from firmrisk.data.tables.layout.header import Header, locate, melted_columns
+from firmrisk.data.tables.reading import Reading
+from firmrisk.data.tables.spec import ALL_COLUMNS, Column
 from firmrisk.data.tables.values.cells import DASHES, MISSING, Cells, Fault, Parsed, listing, shorten
-from firmrisk.data.tables.values.date_column import read_dates, read_years
-from firmrisk.data.tables.values.decimal_mark import decimal_marks
+from firmrisk.data.tables.values.date_column import in_local_days, read_dates, read_years
 from firmrisk.data.tables.values.names import name_key, read_text
-from firmrisk.data.tables.values.number_column import out_of_bounds, read_numbers
-from firmrisk.data.tables.values.rates import ask_for_period, times_a_year
-from firmrisk.data.tables.values.stated_units import Stated, UnitSources, covers, stated_unit
+from firmrisk.data.tables.values.number_column import decimal_marks, out_of_bounds, read_numbers
+from firmrisk.data.tables.values.rates import times_a_year
+from firmrisk.data.tables.values.stated_units import Stated, covers, stated_unit
 from firmrisk.data.tables.values.unit_columns import units_in_columns
-from firmrisk.data.units import MoneyUnit, parse_unit
+from firmrisk.data.units import parse_unit
 
 
-def select_columns(
-    grid: Grid, header: Header, layout: Layout, positions: NDArray[np.intp], remarks: Remarks
-) -> list[Cells]:
-    """The cells to read. The remarks say which heading became which column."""
-    chosen = [(column, header.found[column.name][0]) for column in layout.columns if column.name in header.found]
-    notes, spare = remarks.notes, spare_columns(grid, header)
+def select_columns(reading: Reading) -> list[Cells]:
+    """The cells to read. Notes say which heading became which column."""
+    header, layout, notes = reading.header, reading.header.layout, reading.notes
+    chosen = [(column, header.index(column.name)) for column in layout.columns if column.name in header.found]
     for column, index in list(chosen):
         blanks = ("",) if column.only_empty or column.has_default else MISSING[: -len(DASHES)]
-        if not column.required and holds(grid.columns[index].take(positions), *blanks).all():
+        if not column.required and holds(reading.text(index), *blanks).all():
             chosen.remove((column, index))
             notes.append(f"Column {header.headings[index]!r} is empty, which is the same as no column.")
     notes += [_choice(header, column, index) for column, index in chosen if header.headings[index] != column.name]
@@ -45,15 +39,17 @@ def select_columns(
         chosen += [(amount, index) for index in header.months]
     if layout.other_columns:
         seen = {name_key(column.name) for column, _ in chosen}
-        for index in spare:
+        for index in header.spare:
             heading = header.headings[index]
             name = re.sub(r"\s*[(（]([^()（）]+)[)）]$", _without_unit, heading)
             if name_key(name) in seen:
-                raise grid.error(f"Two columns are named {heading!r}", "Rename or delete one", header.position)
+                raise header.error(f"Two columns are named {heading!r}", "Rename or delete one")
             seen.add(name_key(name))
             chosen.append((Column(name, layout.other_columns, blank=True), index))
-    columns = [cells_at(grid, header, column, index, positions) for column, index in chosen]
-    return [_with_year(cells, header) if cells.column.kind == "date" else cells for cells in columns]
+    if not chosen:
+        names = ", ".join(column.name for column in layout.columns)
+        raise header.error("None of the headings is known", f"Name the columns from: {names}")
+    return [reading.cells(column, index) for column, index in chosen]
 
 
 def _without_unit(bracket: re.Match[str]) -> str:
@@ -70,70 +66,60 @@ def _choice(header: Header, column: Column, index: int) -> str:
     return f"{column.name} is read from {source}{rather}."
 
 
-def _with_year(cells: Cells, header: Header) -> Cells:
+def _with_year(reading: Reading, cells: Cells) -> Cells:
     """Join a date that is spread over columns for the year, the month and perhaps the day."""
-    parts = [locate(header.headings, dict.fromkeys(names, 0)) for names in (("year", "年"), ("month", "月"))]
+    headings = reading.header.headings
+    parts = [locate(headings, dict.fromkeys(names, 0)) for names in (("year", "年"), ("month", "月"))]
     if not all(parts) or cells.index != parts[1][0] or re.search(r"\d{3}", cells.text[0].as_py()):
         return cells
-    parts += filter(None, [locate(header.headings, {"day": 0, "日": 0})])
-    texts = [decoded(cells.grid.columns[indices[0]].take(cells.positions)) for indices in parts]
+    parts += filter(None, [locate(headings, {"day": 0, "日": 0})])
+    texts = [decoded(reading.text(indices[0])) for indices in parts]
     joined = pc.binary_join_element_wise(*(pc.utf8_rtrim(text, "年月日") for text in texts), pa.scalar("-"))
     return replace(cells, text=pc.utf8_trim(joined, "-"))
 
 
-def parse_columns(
-    columns: list[Cells], header: Header, layout: Layout, money: MoneyUnit, remarks: Remarks, *, as_written: bool
-) -> list[Parsed]:
+def parse_columns(reading: Reading, columns: list[Cells]) -> list[Parsed]:
     """Each column's values and faults."""
-    grid, ref = columns[0].grid, columns[0].grid.ref
+    grid, ref, money = reading.grid, reading.ref, reading.money
+    columns = [
+        in_local_days(reading, _with_year(reading, cells)) if cells.column.kind == "date" else cells
+        for cells in columns
+    ]
     numeric = [cells for cells in columns if cells.column.numeric]
     marks = [ref.decimal] * len(numeric) if ref.decimal else decimal_marks(numeric, money.currency)
-    sources = UnitSources(
-        [*remarks.lines, *_remarks_in_header(grid, header)],
-        units_in_columns(columns, header, money, remarks, as_written=as_written),
-        () if as_written else header.vendors,
-        any(cells.column.kind == "price" for cells in columns),
-    )
+    in_columns = units_in_columns(reading, columns)
+    has_prices = any(cells.column.kind == "price" for cells in columns)
     unit = parse_unit(ref.unit) if isinstance(ref.unit, str) else None
     if unit and not any(covers(unit, cells.column.kind) for cells in columns):
-        name = numeric[0].column.name if numeric else "price"
-        remedy = (
-            f"Remove the key, or name the column, as in {ref.changed('unit', None).with_key('unit', {name: ref.unit})}"
-        )
-        raise grid.error(f"The key `unit` is {ref.unit!r}, which suits none of the columns", remedy)
-
-    factors = _scales(grid, numeric)
-    scaled = set(factors)
-    rates = [cells for cells in numeric if cells.column.is_rate]
-    if ref.per and not rates:
+        naming = ref.changed("unit", None).with_key("unit", {numeric[0].column.name if numeric else "price": ref.unit})
+        cause = f"The key `unit` is {ref.unit!r}, which suits none of the columns"
+        raise grid.error(cause, f"Remove the key, or name the column, as in {naming}")
+    scales = _scales(grid, numeric)
+    if ref.per and not any(cells.column.is_rate for cells in numeric):
         raise grid.error("The key `per` suits only a rate of interest, and none is read here", "Remove it")
-    for rate in rates:
-        dated = [cells for cells in columns if cells.column.kind == "date"]
-        days = pd.Series(read_dates(dated[0], ref.date_order, layout.historical).values) if dated else None
-        if not as_written:
-            ask_for_period(rate, header, days, remarks, alone=len(numeric) == 1)
-        factors[rate.index] = factors.get(rate.index, 1) * times_a_year(rate, days)
+    per_year = {cells.index: times_a_year(reading, cells, columns) for cells in numeric if cells.column.is_rate}
 
     def unit_of(cells: Cells) -> Stated | None:
         try:
-            return stated_unit(cells, sources, money)
+            return stated_unit(reading, cells, in_columns, has_prices=has_prices)
         except InputError:
-            if as_written:  # The release that stored this study did not know these words for a unit.
+            if reading.as_written:  # The release that stored this study did not know these words for a unit.
                 return None
             raise
 
     def parse(cells: Cells) -> Parsed:
         if cells.column.numeric:
-            read = read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money, factors.get(cells.index, 1))
-            return replace(read, has_unit=True) if cells.index in scaled else read
+            factor = scales.get(cells.index, 1) * per_year.get(cells.index, 1)
+            numbers = read_numbers(cells, marks[numeric.index(cells)], unit_of(cells), money, factor)
+            return replace(numbers, has_unit=True) if cells.index in scales else numbers
         if cells.column.kind == "date":
-            return read_dates(cells, ref.date_order, layout.historical)
+            return read_dates(cells, reading.header.layout.historical)
         if cells.column.kind == "year":
             years = read_years(cells)
-            return replace(years, faults=pd.concat([years.faults, out_of_bounds(cells, years.values)]))
+            return replace(years, faults=years.faults | out_of_bounds(cells, years.values))
         return read_text(cells)
 
-    return in_parallel(lambda cells: _with_formula_faults(cells, parse(cells)), columns, len(columns[0]))
+    return [_with_formula_faults(parsed) for parsed in in_parallel(parse, columns, len(reading.positions))]
 
 
 def _scales(grid: Grid, numeric: list[Cells]) -> dict[int, float]:
@@ -152,7 +138,8 @@ def _scales(grid: Grid, numeric: list[Cells]) -> dict[int, float]:
     return {index: scales[name] for index, name in names.items() if name in scales}
 
 
-def _with_formula_faults(cells: Cells, parsed: Parsed) -> Parsed:
+def _with_formula_faults(parsed: Parsed) -> Parsed:
+    cells = parsed.cells
     if cells.index not in cells.grid.uncomputed:
         return parsed
 
@@ -161,11 +148,4 @@ def _with_formula_faults(cells: Cells, parsed: Parsed) -> Parsed:
         raise Fault(cause, "Open it in a spreadsheet, recalculate all (Ctrl+Alt+F9 in Excel) and save it")
 
     faults = cells.only(cells.matching("^=")).parse(refuse, None)[1]
-    return replace(parsed, faults=pd.concat([faults, parsed.faults]))
-
-
-def _remarks_in_header(grid: Grid, header: Header) -> list[str]:
-    """Where else a unit may be: the sheet's name, a cell beside the headings, or the corner by the months."""
-    corner = header.headings[: header.months[0]] if header.months else []
-    beside = [text for text in header.headings if re.match(r"(?i)[(（]?(単位|units?)\s*[:：]|[(（].*[)）]$", text)]
-    return [grid.sheet, *corner, *beside]
+    return replace(parsed, faults=parsed.faults | faults)

@@ -54,7 +54,7 @@ def named_period(text: str) -> Period | None:
     """The period of text such as 2016, FY16, 2016/17, 平成28年度, H28, Q4 16, 4Q16, 2016H1 or 2016年度下期."""
     plain = folded(text).replace("上半期", "上期").replace("下半期", "下期").replace("上期", "h1").replace("下期", "h2")
     plain = re.sub(r"第?([1-4])四半期", r"q\1", plain).removesuffix(".0")
-    if year := _named_year(re.sub(r"^([12])[,.' ](?=[09]\d\d$)", r"\1", plain)):  # A spreadsheet may write 2,016.
+    if year := _named_year(_unformatted(plain)):
         return Period(year)
     part, gap = r"(?P<part>q[1-4]|[1-4]q|[hs][12]|[12]h)", r"[-\s/_.:'’]*"
     for pattern in (rf"{part}{gap}(?P<year>.+)", rf"(?P<year>.+?){gap}{part}"):
@@ -62,6 +62,11 @@ def named_period(text: str) -> Period | None:
         if match and (year := _named_year(match["year"]) or _named_year(f"fy{match['year']}")):
             return Period(year, int(match["part"].strip("qhs")), 3 if "q" in match["part"] else 6)
     return None
+
+
+def _unformatted(text: str) -> str:
+    """A year without the marks that a spreadsheet's number format gives it, as in 2,016 or 2.016,00."""
+    return re.sub(r"^([12])[,.'’ ]?([09]\d\d)(?:[.,]0+)?$", r"\1\2", text)
 
 
 def _named_year(text: str) -> int:
@@ -90,6 +95,11 @@ def readings(text: str) -> dict[str, Day]:
             year, month, day = (*parts, 1, 1)[:3]
             found[order] = Day(dt.date(year, month, day), ("year", "month", "day")[len(parts) - 1])
     return found
+
+
+def has_month(text: str) -> bool:
+    """Whether `text` may be a day or a month, and not only a year."""
+    return any(day.precision != "year" for day in readings(text).values())
 
 
 def _without_era(text: str) -> str:
@@ -145,15 +155,14 @@ def not_a_date(text: str) -> Fault:
     """The fault of text with no reading. A range of dates is understood, but has no one date."""
     plain = unicodedata.normalize("NFKC", text)[:80]
     for mark in re.finditer(r"[-–—~〜]|\bto\b|から", plain):
-        ends = [readings(plain[: mark.start()]), readings(plain[mark.end() :].removesuffix("まで"))]
-        if all(any(day.precision != "year" for day in end.values()) for end in ends):
+        if has_month(plain[: mark.start()]) and has_month(plain[mark.end() :].removesuffix("まで")):
             return Fault(f"{shorten(text)} is a range of dates, not one date", _REMEDY, aside=True)
     return Fault(f"{shorten(text)} is not a date", _REMEDY)
 
 
 def read_year(text: str) -> int:
     """A calendar or fiscal year: 2014, FY2014, 2014年度 or 平成26年, or the year of a date."""
-    plain = re.sub(r"^[fc]y\s*|(?<=年)度$|(?<=^\d{4})\.0$", "", unicodedata.normalize("NFKC", text).lower())
+    plain = re.sub(r"^[fc]y\s*|(?<=年)度$|(?<=^\d{4})\.0$", "", _unformatted(folded(text)))
     years = {day.date.year for day in readings(plain).values()}
     if len(years) != 1 or re.fullmatch(r"\d{5}|\d{4}\.\d+", plain):
         raise Fault(f"{shorten(text)} is not a year", "Write it like 2014")
@@ -162,15 +171,6 @@ def read_year(text: str) -> int:
 
 def parse_day(value: object) -> dt.date:
     """A date in a study. A month alone stands for its first day."""
-    return _only(value)
-
-
-def parse_month(value: object) -> str:
-    """A month in a study, as "YYYY-MM". A full date stands for its month."""
-    return _only(value).isoformat()[:7]
-
-
-def _only(value: object) -> dt.date:
     if isinstance(value, float) and value % 1 and value < 10_000:
         raise ValueError(f"{value} is a number, not a date. {_REMEDY}, in quotation marks")
     days = {day.date for day in readings(str(value)).values() if day.precision != "year"}
@@ -179,3 +179,8 @@ def _only(value: object) -> dt.date:
     if not days:
         raise ValueError(str(not_a_date(str(value))))
     return days.pop()
+
+
+def parse_month(value: object) -> str:
+    """A month in a study, as "YYYY-MM". A full date stands for its month."""
+    return parse_day(value).isoformat()[:7]

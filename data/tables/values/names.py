@@ -49,10 +49,10 @@ def read_text(cells: Cells) -> Parsed:
     if not "".join(texts).isascii():  # So that the user sees whether the encoding is right.
         notes.append(f"the names include {listing([text for text in dict.fromkeys(texts) if not text.isascii()][:3])}")
     if cells.column.repeats:
-        merged, categories = pd.factorize(np.array(texts, object), sort=True)
-        smallest = merged.astype(np.min_scalar_type(-len(categories) - 1))
-        return Parsed(pd.Categorical.from_codes(smallest[codes], categories, validate=False), faults, tuple(notes))
-    return Parsed(pa.array(texts, pa.large_string()).take(codes).to_pandas().array, faults, tuple(notes))
+        values = pd.Categorical(texts)[codes]
+    else:
+        values = pa.array(texts, pa.large_string()).take(codes).to_pandas().array
+    return Parsed(cells, values, faults, tuple(notes))
 
 
 def _composed(text: str) -> str:
@@ -60,10 +60,9 @@ def _composed(text: str) -> str:
     return re.sub(r".[\u0300-\u036f\u3099\u309a]+", lambda found: unicodedata.normalize("NFC", found[0]), text)
 
 
-def _merge(names: list[str], codes: NDArray[np.int32]) -> tuple[list[str], list[str]]:
+def _merge(names: list[str], codes: NDArray[np.intp]) -> tuple[list[str], list[str]]:
     """Give every spelling of a name its commonest one."""
-    varied = len({name_key(name) for name in names}) < len(names)
-    counts = np.bincount(codes, minlength=len(names)).tolist() if varied else [0] * len(names)
+    counts = np.bincount(codes, minlength=len(names)).tolist()
     spellings: dict[str, dict[str, None]] = {}
     for _, name in sorted(zip(counts, names, strict=True), key=lambda pair: -pair[0]):
         spellings.setdefault(name_key(name), {})[name] = None

@@ -1,20 +1,20 @@
-"""Columns of amounts and other numbers. Arrow converts the plain cells, and Python the rest."""
+"""Columns of numbers: their decimal mark, values and bounds. Arrow converts the plain cells, and Python the rest."""
 
 from __future__ import annotations
 
 import operator
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmrisk.data.tables.formats.grid import BATCH, flags, holds, in_parallel, matches
+from firmrisk.data.tables.formats.grid import BATCH, Mask, holds, in_parallel, matches
 from firmrisk.data.tables.spec import Column
 from firmrisk.data.tables.values.cells import DASHES, MISSING, OR_DELETE, Cells, Fault, Parsed, check_blank, shorten
 from firmrisk.data.tables.values.stated_units import MEASURES, Stated, ask_for_unit
@@ -25,9 +25,72 @@ _DIGITS = {
     ".": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]+)?",
     ",": r"(?:[0-9]+|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]+)?",
 }
+# 1,200 and 1.200 read either way. Any other number with a mark in it reads only one way.
+_EITHER = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}(?:[^0-9.,eE][^0-9]*)?$"
+_ONLY = {
+    ".": r"^[^0-9]*(?:[0-9][0-9,' \xa0\x{202f}’]*)?\.[0-9]+(?:[^0-9.,][^.,]*)?$|[0-9],[0-9]{2,3},[0-9]{3}",
+    ",": r"^[^0-9]*(?:[0-9][0-9.' \xa0\x{202f}’]*)?,[0-9]+(?:[^0-9.,][^.,]*)?$|[0-9]\.[0-9]{3}\.[0-9]{3}",
+}
+_SAMPLE = 10_000
+# Currencies of the countries that write a decimal point.
+_POINT_CURRENCIES = ("JPY", "USD", "GBP", "CNY", "KRW", "AUD", "NZD", "HKD", "SGD", "TWD", "INR", "THB", "MXN")
 _BOUNDS = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
 _RANKED = {"inf": np.inf, "-inf": -np.inf, "true": 1.0, "false": 0.0}
+_BARE_INSIDE = r"(^\[|(mean|sd|lower|upper) *=) *-?[0-9]"
 _LARGEST = 1e100  # Far above any amount, and low enough that sums and squares stay finite.
+
+
+def decimal_marks(columns: Sequence[Cells], currency: str) -> list[str]:
+    """Each column's mark: from its own numbers, else from the other columns', else from custom."""
+    written = [cells.only(np.isnan(cells.stored)) for cells in columns]
+    surveys = [_survey(cells) for cells in written]
+    pooled = {mark: sum(proofs[mark] for proofs, _ in surveys) for mark in ".,"}
+    marks = []
+    for cells, (proofs, open_cells) in zip(written, surveys, strict=True):
+        proofs = proofs if any(proofs.values()) else pooled
+        mark = "," if proofs[","] > proofs["."] else "."
+        if len(open_cells) and not _settled(cells, open_cells, mark, proofs, currency):
+            text = open_cells.text[0].as_py()
+            raise cells.error(
+                f"The mark in {text!r} could be a decimal mark or a thousands separator",
+                f"Name the decimal mark, as in {cells.grid.ref.either('decimal', '.,')}",
+                text,
+            )
+        marks.append(mark)
+    return marks
+
+
+def _survey(cells: Cells) -> tuple[dict[str, int], Cells]:
+    """How many cells prove each mark, and the cells that could be read either way."""
+    if cells.grid.delimiter != ";" and len(cells) > _SAMPLE:
+        # A point that is proved near the top will do. A decimal comma further down is then a faulty cell.
+        proofs, open_cells = _survey(replace(cells, positions=cells.positions[:_SAMPLE], text=cells.text[:_SAMPLE]))
+        if proofs["."] and not proofs[","]:
+            return proofs, open_cells
+    cells = cells.only(_has(cells, ".") | _has(cells, ","))
+    either = cells.matching(_EITHER)
+    others = cells.only(~either)
+    return {mark: int(others.matching(_ONLY[mark]).sum()) for mark in ".,"}, cells.only(either)
+
+
+def _settled(cells: Cells, open_cells: Cells, mark: str, proofs: dict[str, int], currency: str) -> bool:
+    customary = cells.grid.delimiter != ";" and currency in _POINT_CURRENCIES
+    if proofs[mark]:
+        # One mistyped "1,20" must not divide a column of "1,200" by a thousand.
+        as_decimals = int(_has(open_cells, mark).sum())
+        if mark == ",":
+            return as_decimals <= proofs[mark] * (1 if customary else 20)
+        return cells.grid.delimiter != ";" or as_decimals <= proofs[mark] * 20
+    if not _has(open_cells, ".").any():
+        return customary or cells.column.kind == "integer"
+    # A program that writes 950 with no decimals would write 1.2, not 1.200.
+    grouped = open_cells.matching(r"\.[0-9]{2}0").any() and cells.matching("^[^.,]*[0-9][^.,]*$").any()
+    plausible = customary or (cells.grid.delimiter != ";" and cells.column.kind != "money")
+    return plausible and not grouped and not _has(open_cells, ",").any()
+
+
+def _has(cells: Cells, mark: str) -> Mask:
+    return np.asarray(pc.match_substring(cells.text, mark))
 
 
 def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: MoneyUnit, times: float) -> Parsed:
@@ -68,13 +131,12 @@ def read_numbers(cells: Cells, decimal: str, stated: Stated | None, money: Money
     elif times != 1:
         values[values != 0] = _fifteen_digits(values[values != 0] * times)
         notes.append(f"multiplied by {times:g}")
+    if column.verbatim and (times != 1 or (stated and rescale(1.0, stated.unit.power_in(money.currency), scale) != 1)):
+        cause = 'the column\'s unit does not reach into a distribution or a list, so give each number its own, as "4%"'
+        faults |= dict.fromkeys(cells.only(cells.matching(_BARE_INSIDE)).positions.tolist(), Fault(cause, "Correct it"))
     has_unit = stated is not None or cells.index in cells.grid.percent or any(unit != Unit() for unit in units)
-    faults = pd.concat([faults, out_of_bounds(cells, values, has_unit=has_unit)])
-    return Parsed(values, faults, tuple(notes), has_unit)
-
-
-def _no_faults() -> pd.Series:
-    return pd.Series(index=np.zeros(0, np.intp), dtype=object)
+    faults |= out_of_bounds(cells, values, has_unit=has_unit)
+    return Parsed(cells, values, faults, tuple(notes), has_unit)
 
 
 def _fifteen_digits(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -86,12 +148,12 @@ def _fifteen_digits(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _as_written(
     cells: Cells, decimal: str, money: MoneyUnit
-) -> tuple[NDArray[np.float64], dict[Unit, NDArray[np.bool_]], pd.Series]:
+) -> tuple[NDArray[np.float64], dict[Unit, Mask], dict[int, Fault]]:
     """The numbers before any unit is applied, where each unit stands beside one (not 0), and the faults."""
     column = cells.column
     values = _plain_values(cells, decimal)
     if len(values) and values.min() > -_LARGEST and values.max() < _LARGEST:  # Every cell is plain: none is NaN.
-        return values, {Unit(): values != 0} if values.any() else {}, _no_faults()
+        return values, {Unit(): values != 0} if values.any() else {}, {}
     values[(values >= _LARGEST) | (values <= -_LARGEST)] = np.nan
     kinds = {Unit(): 0}
     codes = np.zeros(len(cells), np.int16)
@@ -101,13 +163,15 @@ def _as_written(
             return 0.0, 0
         if column.ranked and text.lower() in _RANKED:
             return _RANKED[text.lower()], 0
+        if column.verbatim and re.fullmatch(column.verbatim, text):
+            return np.nan, 0
         if text in MISSING:
             check_blank(column, text)
             return np.nan, 0
         value, unit = _split(text, decimal, column, money)
         return value, kinds.setdefault(unit, len(kinds))
 
-    def read_each(some: Cells) -> tuple[NDArray[np.float64], pd.Series]:
+    def read_each(some: Cells) -> tuple[NDArray[np.float64], dict[int, Fault]]:
         distinct, faults = some.parse(read, (np.nan, 0))
         return np.array(distinct, float).reshape(-1, 2)[some.distinct[1]].T, faults
 
@@ -115,8 +179,8 @@ def _as_written(
     rest = np.isnan(values)
     others = cells.only(rest)
     parts = pc.extract_regex(others.text, rf"^(?P<a>[^0-9.,]*)(?P<n>{_DIGITS[decimal]})(?P<z>[^0-9.,]*)$")
-    rest[rest] = matched = flags(parts.is_valid())
-    before, digits, after = parts.filter(pa.array(matched)).flatten()
+    rest[rest] = matched = np.asarray(parts.is_valid())
+    before, digits, after = parts.filter(matched).flatten()
     forms = replace(others.only(matched), text=pc.binary_join_element_wise(before, after, "1"))
     (signs, codes[rest]), _ = read_each(forms)
     sizes = _cast(digits, decimal)
@@ -129,37 +193,28 @@ def _as_written(
 
 
 def _plain_values(cells: Cells, decimal: str) -> NDArray[np.float64]:
-    """The values of cells with only digits, marks and a minus; NaN for the rest."""
-    if cells.index in cells.grid.numbers:
-        typed = ~np.isnan(cells.stored)
-        values = cells.stored.copy()
-        values[~typed] = _cast_plain(cells.only(~typed).text, decimal)
-        return values
-    return _cast_plain(cells.text, decimal)
+    """The values of cells that are stored as numbers, or have only digits, marks and a minus; NaN for the rest."""
 
-
-def _cast_plain(text: pa.Array, decimal: str) -> NDArray[np.float64]:
-    def convert(part: pa.Array) -> NDArray[np.float64]:
+    def convert(start: int) -> NDArray[np.float64]:
+        part = text[start : start + BATCH]
         if decimal == ".":
             with suppress(pa.ArrowInvalid):
                 part[:100].cast(pa.float64())  # A cast that fails is slow, so try a little first.
-                return np.asarray(part.cast(pa.float64()).to_numpy())
-        simple, values = matches(part, f"^-?{_DIGITS[decimal]}$"), np.full(len(part), np.nan)
-        values[simple] = _cast(part.filter(pa.array(simple)), decimal)
-        return values
+                return np.asarray(part.cast(pa.float64()))
+        simple, numbers = matches(part, f"^-?{_DIGITS[decimal]}$"), np.full(len(part), np.nan)
+        numbers[simple] = _cast(part.filter(simple), decimal)
+        return numbers
 
-    def fill(at: int) -> None:
-        values[at : at + BATCH] = convert(text[at : at + BATCH])
-
-    values = np.empty(len(text))
-    in_parallel(fill, range(0, len(text), BATCH), len(text))
+    values, is_text = cells.stored.copy(), np.isnan(cells.stored)
+    if text := cells.only(is_text).text:
+        values[is_text] = np.concatenate(in_parallel(convert, range(0, len(text), BATCH), len(text)))
     return values
 
 
 def _cast(digits: pa.Array, decimal: str) -> NDArray[np.float64]:
     digits = pc.replace_substring(digits, "," if decimal == "." else ".", "")
     digits = digits if decimal == "." else pc.replace_substring(digits, ",", ".")
-    return np.asarray(digits.cast(pa.float64()).to_numpy())
+    return np.asarray(digits.cast(pa.float64()))
 
 
 def _is_accounting_zero(text: str) -> bool:
@@ -203,7 +258,7 @@ def _refuse_unclear_scale(cells: Cells, units: dict[Unit, str], money: MoneyUnit
         raise ask_for_unit(cells, cause, money, whole[0])
 
 
-def out_of_bounds(cells: Cells, values: NDArray[np.float64], *, has_unit: bool = False) -> pd.Series:
+def out_of_bounds(cells: Cells, values: NDArray[np.float64], *, has_unit: bool = False) -> dict[int, Fault]:
     """The faults of values that the column does not allow, by grid position."""
     column = cells.column
     limits = {name: limit for name in _BOUNDS if (limit := getattr(column, name)) is not None}
@@ -213,14 +268,13 @@ def out_of_bounds(cells: Cells, values: NDArray[np.float64], *, has_unit: bool =
     for name, limit in limits.items():
         allowed &= _BOUNDS[name](values, limit)
         rules.append(f"{name.replace('_', ' ')} {limit:g}")
-
     if allowed.all():
-        return _no_faults()
+        return {}
 
     hundredths = values[~allowed & ~np.isnan(values)] / 100
     may_be_per_cent = column.kind == "fraction" and not has_unit
     may_be_per_cent &= all(_BOUNDS[name](hundredths, limit).all() for name, limit in limits.items())
-    in_per_cent = cells.grid.with_key("unit", {column.name: "%"})
+    in_per_cent = cells.grid.ref.with_key("unit", {column.name: "%"})
 
     def refuse(text: str) -> None:
         remedy = f"Correct it{OR_DELETE}"

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.tables.layout.month_headings import bare_month
-from firmrisk.data.tables.spec import TableRef
+from firmrisk.data.tables.layout.levels import bare_month
 from firmrisk.data.tables.table import Table
 from firmrisk.data.tables.values.cells import listing, shorten
 from firmrisk.data.tables.values.dates import folded, named_period, readings
@@ -112,7 +111,6 @@ def _named(table: Table, column: str, labels: list[str]) -> Timeline | None:
 
 def _dated(table: Table, column: str, labels: list[str]) -> Timeline:
     """Months or days. The order of day and month matters only if it changes the periods' order or their spacing."""
-    ref = table.ref or TableRef(file=table.file)
     options = [
         {order: day.date for order, day in readings(label).items() if day.precision != "year"} for label in labels
     ]
@@ -127,14 +125,14 @@ def _dated(table: Table, column: str, labels: list[str]) -> Timeline:
         raise table.error(cause, _REMEDY, _row_of(table, column, label), column)
     timelines = {
         order: _spaced([days.get("") or days[order] for days in options])
-        for order in ([ref.date_order] if ref.date_order else ["dmy", "mdy", "ymd"])
+        for order in ([table.ref.date_order] if table.ref.date_order else ["dmy", "mdy", "ymd"])
         if all("" in days or order in days for days in options)
     }
     if not timelines:
         raise table.error("No one order of day, month and year fits all the periods", _REMEDY, column=column)
     timelines = {order: timeline for order, timeline in timelines.items() if timeline[1]} or timelines
     if len({(tuple(np.argsort(times)), step) for times, step in timelines.values()}) > 1:
-        keys = " or ".join(ref.with_key("date_order", order) for order in timelines)
+        keys = table.ref.either("date_order", timelines)
         cause = f"The order of the periods depends on which number is the month: {listing(labels, 6)}"
         raise table.error(cause, f"Give the table as {keys}", column=column)
     return next(iter(timelines.values()))

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
+from firmrisk.data.tables.layout.aliases import split_heading
 from firmrisk.data.tables.layout.vendors import Vendor
+from firmrisk.data.tables.reading import Reading
 from firmrisk.data.tables.spec import ALL_COLUMNS, AS_WRITTEN
 from firmrisk.data.tables.values.cells import Cells, listing
 from firmrisk.data.units import MoneyUnit, Unit, parse_unit
@@ -25,7 +27,6 @@ MEASURES = {
     "number": ("", "money", "share"),
     "integer": ("",),
 }
-_BRACKETS = re.compile(r"[(\[【〔<]([^)\]】〕>]*)[)\]】〕>]")
 _SCALE_WORDS = re.compile(r"(?i)[千万億亿兆]|thousand|milli[oea]|billion|\b(?:000s?|miles|mds?(?= ?€)|cr)\b")
 _BY_KEY = "the key `unit`"
 _JAPANESE_UNIT = re.compile(
@@ -47,39 +48,6 @@ class Stated(NamedTuple):
     powers: NDArray[np.int64] | None = None
     only_currency: bool = False
     column: str = ""
-
-
-class UnitSources(NamedTuple):
-    """What may state a unit besides the study and a column's own heading, and whether the table has share prices."""
-
-    lines: Sequence[str]
-    columns: Sequence[Stated]
-    vendors: Sequence[Vendor]
-    has_prices: bool
-
-
-def split_heading(heading: str) -> tuple[str, list[str]]:
-    """A heading's name and its qualifiers: "Amount (net, JPY)" and "amount_jpy" are both named amount."""
-    plain = unicodedata.normalize("NFKC", heading)
-    qualifiers = [part for inside in _BRACKETS.findall(plain) for part in _pieces(inside)]
-    name = _BRACKETS.sub(" ", plain).strip()
-    name = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name)
-    for gap in re.finditer(
-        r"[\s_:,/]+|(?<![\d十百千万億])(?=[十百千万億]+(?:円|トン|株)$|円$)|(?<=\w)(?=[%$£€¥])", name[:80]
-    ):
-        rest = name[gap.end() :].removeprefix("単位").lstrip(": ")
-        unit = parse_unit(rest)
-        if gap.start() and unit and rest and rest.lower() not in ("b", "bp", "p", "shares", "株"):
-            return name[: gap.start()], [rest, *qualifiers]
-    return name, qualifiers
-
-
-def _pieces(text: str) -> list[str]:
-    """The text if it is a unit, or else its clauses, each without a leading "Unit:" or "Amounts in"."""
-    clauses = [text] if parse_unit(text) else re.split(r"[,;、・]\s*(?!000)|\s[-–—]\s|\s{2,}|\.\s", text)
-    lead = r"^.*(?:単位[はを]?|\bunits?\b|\bin\b)\s*[:=]?|^.*:"
-    cleaned = (re.sub(lead, "", clause, flags=re.IGNORECASE) for clause in clauses)
-    return [piece for text in cleaned if (piece := re.sub(r"^[#※*\s]+|(です|で表示)?[。.\s]*$", "", text))]
 
 
 def _in_lines(lines: Iterable[str]) -> list[Stated]:
@@ -105,32 +73,45 @@ def _phrases(line: str) -> Iterator[str]:
         unit = parse_unit(text) or Unit()
         if unit == Unit() or (re.fullmatch(r"(?i)(in |of )*([a-z]{1,2}|[\d,]+)", text) and "unit" not in before):
             continue
-        announced = re.search(
-            r"(?i)(\bunits?|\bcurrency|\bshares in|通貨)\b[^a-z0-9]*$", before
-        ) or text.lower().startswith(("in ", "en "))
+        labelled = re.search(r"(?i)(\bunits?|\bcurrency|\bshares in|通貨)\b[^a-z0-9]*$", before)
+        announced = labelled or "unit" in before or text.lower().startswith(("in ", "en "))
         alone = re.search(r"^$|[-(\[【〔<,;:、・#※*]$", before) and re.match(r"$|[)\]】〕>,;、・。]", after)
         full = unit.power and unit.measure and not text.isalpha() and not text[0].isdigit()
         summed = re.search(r"\d$", before) and _SCALE_WORDS.match(text)
-        if (announced or alone or full or "unit" in before) and not summed:
+        if (announced or alone or full) and not summed:
             yield text
 
 
-def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated | None:
+def _lines(reading: Reading) -> list[str]:
+    """Where a unit may be: titles, footnotes, the sheet's name, the corner by the months, or beside the headings."""
+    header = reading.header
+    corner = header.headings[: header.months[0]] if header.months else []
+    beside = [text for text in header.headings if re.match(r"(?i)[(（]?(単位|units?)\s*[:：]|[(（].*[)）]$", text)]
+    return [*reading.lines, reading.grid.sheet, *corner, *beside]
+
+
+def title_units(reading: Reading) -> tuple[Unit, ...]:
+    """The units of amounts that the lines around the table state."""
+    return tuple(stated.unit for stated in _in_lines(_lines(reading)) if covers(stated.unit, "money"))
+
+
+def stated_unit(reading: Reading, cells: Cells, in_columns: list[Stated], *, has_prices: bool) -> Stated | None:
     """The study's `unit` key outranks the heading, the heading a title or a column, and these the vendor's habit."""
-    kind, lines, given = cells.column.kind, sources.lines, cells.grid.ref.unit
+    kind, given, money = cells.column.kind, reading.ref.unit, reading.money
+    counts_shares = cells.column.name == "shares"
 
     def applies(stated: Stated) -> bool:
         if stated.column:
             return stated.column == cells.column.name
-        if _counts_shares(cells):  # "In millions" with no currency is about the count of shares too.
+        if counts_shares:  # "In millions" with no currency is about the count of shares too.
             excepted = re.search(r"(?i)except(?: for)? shares?\b", stated.source)
             return not stated.unit.measure and not excepted and stated.source != _BY_KEY
         if re.match(r"(?i)the line '\W*shares", stated.source):
             return False
-        is_for_prices = stated.only_currency or (stated.unit.power < 0 and sources.has_prices)
+        is_for_prices = stated.only_currency or (stated.unit.power < 0 and has_prices)
         return covers(stated.unit, kind) and not (kind == "money" and is_for_prices)
 
-    for by_row in sources.columns:
+    for by_row in in_columns:
         if by_row.powers is not None and applies(by_row):
             return by_row
     units = given if isinstance(given, dict) else {ALL_COLUMNS: given}
@@ -144,8 +125,8 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     own = _in_heading(cells, money)
     if any(stated.unit.fixes_scale for stated in own):
         return max(own, key=lambda stated: abs(stated.unit.power))
-    lines = lines if kind in ("money", "price", "tonnes", "fraction") or _counts_shares(cells) else ()
-    around = [*_in_lines(lines), *sources.columns]
+    lines = _lines(reading) if kind in ("money", "price", "tonnes", "fraction") or counts_shares else []
+    around = [*_in_lines(lines), *in_columns]
     titles = [_checked(cells, stated, money) for stated in around if applies(stated)]
     scaled = [stated for stated in titles if stated.unit.fixes_scale]
     if len({stated.unit.power for stated in scaled}) > 1:
@@ -153,7 +134,7 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
     for line in lines if kind == "money" and not scaled and not own else ():
         if re.search(r"(?i)(単位|\bunits?\b).*([円千万億]|thousand|million|billion)|[千万億]円未満", line):
             raise ask_for_unit(cells, f"The line {line!r} speaks of a unit, which is not understood", money)
-    if not scaled and (customary := _by_vendor(cells, sources.vendors)):
+    if not scaled and not reading.as_written and (customary := _by_vendor(cells, reading.header.vendors)):
         return customary
     if kind == "price":
         return next(iter(scaled + own + titles), None)
@@ -161,10 +142,6 @@ def stated_unit(cells: Cells, sources: UnitSources, money: MoneyUnit) -> Stated 
         cause = f"By {titles[0].source}, the amounts could be in {money.currency} or in {money}"
         raise ask_for_unit(cells, cause, money)
     return next(iter(scaled + own), None)
-
-
-def _counts_shares(cells: Cells) -> bool:
-    return cells.column.name == "shares"
 
 
 def _by_vendor(cells: Cells, vendors: Sequence[Vendor]) -> Stated | None:
@@ -193,16 +170,13 @@ def _in_heading(cells: Cells, money: MoneyUnit) -> list[Stated]:
         if unit is None and is_amount and _SCALE_WORDS.search(text):
             raise ask_for_unit(cells, f"The heading's unit, {text!r}, is not understood", money)
         # Forms label their columns (A) and (B), "m" may be metres, and a letter beside a price may be its ticker.
-        if (
-            not unit
-            or unit == Unit()
-            or text.lower() == "b"
-            or (kind == "price" and not unit.measure and len(text) < 3)
-        ):
+        if not unit or unit == Unit() or text.lower() == "b":
+            continue
+        if kind == "price" and not unit.measure and len(text) < 3:
             continue
         if text.lower() == "p" and (kind, money.currency) != ("price", "GBP"):
             continue
-        if is_amount or (unit.measure in MEASURES[kind] and (text not in ("m", "mm") or _counts_shares(cells))):
+        if is_amount or (unit.measure in MEASURES[kind] and (text not in ("m", "mm") or cells.column.name == "shares")):
             found.append(_checked(cells, Stated(unit, text, "its heading"), money))
     return found
 
@@ -211,11 +185,7 @@ def covers(unit: Unit, kind: str) -> bool:
     """Whether a unit stated for a whole table applies to this kind of column."""
     if kind == "price":  # "In millions" is never meant for the price of one share.
         return unit.measure == "money" and unit.power <= 0
-    return (unit.measure or "money", kind) in (
-        ("money", "money"),
-        ("tonnes", "tonnes"),
-        ("share", "fraction"),
-    )
+    return kind == {"": "money", "share": "fraction"}.get(unit.measure, unit.measure)
 
 
 def _checked(cells: Cells, stated: Stated, money: MoneyUnit) -> Stated:
@@ -233,5 +203,5 @@ def ask_for_unit(cells: Cells, cause: str, money: MoneyUnit, text: str | None = 
     unit = {"money": money.currency, "tonnes": "t"}.get(column.kind) or {
         column.name: {"price": money.currency, "fraction": "%"}.get(column.kind, "thousand")
     }
-    remedy = f"Name the unit of the values in the file, as in {cells.grid.with_key('unit', unit)}"
+    remedy = f"Name the unit of the values in the file, as in {cells.grid.ref.with_key('unit', unit)}"
     return cells.error(cause, remedy, text)

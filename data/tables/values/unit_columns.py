@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmrisk.data.tables.formats.grid import holds
-from firmrisk.data.tables.layout.aliases import heading_key, preferences
-from firmrisk.data.tables.layout.header import Header, cells_at, locate, locate_column, spare_columns
+from firmrisk.data.tables.layout.aliases import heading_key, preferences, split_heading
+from firmrisk.data.tables.layout.header import locate
+from firmrisk.data.tables.reading import Reading, RowFault
 from firmrisk.data.tables.spec import Column
-from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import MISSING, Cells, listing
-from firmrisk.data.tables.values.stated_units import Stated, split_heading
+from firmrisk.data.tables.values.stated_units import Stated
 from firmrisk.data.units import MoneyUnit, Unit, parse_unit
 
 _CURRENCY = re.compile(
@@ -29,45 +29,42 @@ _CONVERTED = re.compile(r"base|home|local|functional|reporting|hauswahrung|å††æ
 _SAMPLE = 200
 
 
-def units_in_columns(
-    columns: list[Cells], header: Header, money: MoneyUnit, remarks: Remarks, *, as_written: bool
-) -> list[Stated]:
+def units_in_columns(reading: Reading, columns: list[Cells]) -> list[Stated]:
     """What the columns that are not read say about the units of those that are. Another currency is a fault."""
-    grid, kinds = columns[0].grid, {cells.column.kind for cells in columns}
+    kinds = {cells.column.kind for cells in columns}
     has_money = bool(kinds & {"money", "price"})
-    if not has_money and (as_written or not kinds & {"fraction", "tonnes"}):
+    if not has_money and (reading.as_written or not kinds & {"fraction", "tonnes"}):
         return []
     found = []
-    for index, role in _roles(columns, header, as_written):
+    for index, role in _roles(reading, columns):
         if role == "scale" and not kinds & {"money", "price", "tonnes"}:
             continue
-        cells = cells_at(grid, header, Column(role, "text"), index, columns[0].positions)
-        units = {text: _unit(text, cells, header, as_written) for text in dict.fromkeys(cells.distinct[0])}
+        cells = reading.cells(Column(role, "text"), index)
+        units = {text: _unit(reading, cells, text) for text in cells.distinct[0]}
         if role == "scale" and (unread := [text for text in units if units[text] is None and text not in MISSING]):
-            advice = f"If it does not scale the amounts, write {grid.with_key('ignore', [cells.heading])}"
+            advice = f"If it does not scale the amounts, write {reading.ref.with_key('ignore', [cells.heading])}"
             if any(units.values()) or re.search(r"\d", unread[0]):
                 raise cells.error(f"The scale {unread[0]!r} is not understood", advice, unread[0])
-            message = f"In {grid.file}, column {cells.heading!r} is not applied to the amounts."
-            remarks.warn("adjustments", message, f"If it should be, name their unit with the key `unit`. {advice}.")
-        if has_money and not as_written and not (role == "currency" and _headings_name_currency(columns)):
-            _vet_currencies(cells, units, header, money, remarks)
-        if stated := _stated(cells, units, money):
+            message = f"column {cells.heading!r} is not applied to the amounts."
+            reading.warn("adjustments", message, f"If it should be, name their unit with the key `unit`. {advice}.")
+        if has_money and not reading.as_written and not (role == "currency" and _headings_name_currency(columns)):
+            _vet_currencies(reading, cells, units)
+        if stated := _stated(cells, units, reading.money):
             found.append(stated._replace(column=_owner(cells.heading, columns)))
-            remarks.consulted.add(index)
+            reading.consulted.add(index)
     return found
 
 
-def _roles(columns: list[Cells], header: Header, as_written: bool) -> Iterator[tuple[int, str]]:
+def _roles(reading: Reading, columns: list[Cells]) -> Iterator[tuple[int, str]]:
     """The columns of currencies, units or scales: by their heading, or because they hold nothing else."""
-    grid = columns[0].grid
+    header = reading.header
     read = {cells.index for cells in columns}
     usual = {name: locate(header.headings, preferences(Column(name, "text"))) for name in ("currency", "unit")}
-    for index in sorted(set(spare_columns(grid, header)) - read):
+    for index in sorted(set(header.spare) - read):
         key = heading_key(header.headings[index])
         role = next((name for name, indices in usual.items() if index in indices), None)
-        if role is None and not as_written:
-            filled = columns[0].positions[~holds(grid.columns[index], "")[columns[0].positions]]
-            sample = set(grid.columns[index].take(filled[:_SAMPLE]).to_pylist()) - set(MISSING)
+        if role is None and not reading.as_written:
+            sample = set(reading.text(index).filter(~reading.blank(index))[:_SAMPLE].to_pylist()) - set(MISSING)
             role = _role_by_content(key, sample, bool(_owner(header.headings[index], columns)))
             role = None if role == "currency" and usual["currency"] else role  # Such as the account's own.
         if role is not None:
@@ -98,7 +95,7 @@ def _owner(heading: str, columns: list[Cells]) -> str:
     return next((c.column.name for c in numeric if match and match[1] in (c.column.name, heading_key(c.heading))), "")
 
 
-def _unit(text: str, cells: Cells, header: Header, as_written: bool) -> Unit | None:
+def _unit(reading: Reading, cells: Cells, text: str) -> Unit | None:
     """A ledger's column of units mostly counts goods, in "m" or "kg", so there a bare scale must be a whole word."""
     unit = (parse_unit(text) or parse_unit(re.sub("[()]", " ", text))) if text else None
     if cells.column.name == "scale":
@@ -107,8 +104,8 @@ def _unit(text: str, cells: Cells, header: Header, as_written: bool) -> Unit | N
         return None
     if unit.currency_word:
         return unit
-    counts_goods = set(locate_column(cells.grid, header, Column("quantity", "number"))) - {cells.index}
-    return None if as_written or counts_goods or not (unit.measure or _SCALE_WORD.fullmatch(text)) else unit
+    counts_goods = set(reading.header.suiting(Column("quantity", "number"))) - {cells.index}
+    return None if reading.as_written or counts_goods or not (unit.measure or _SCALE_WORD.fullmatch(text)) else unit
 
 
 def _scale(text: str, cells: Cells) -> Unit | None:
@@ -129,35 +126,34 @@ def _headings_name_currency(columns: list[Cells]) -> bool:
     )
 
 
-def _vet_currencies(
-    cells: Cells, units: dict[str, Unit | None], header: Header, money: MoneyUnit, remarks: Remarks
-) -> None:
+def _vet_currencies(reading: Reading, cells: Cells, units: dict[str, Unit | None]) -> None:
     """Each row in another currency has a fault, and a currency that is not understood gets a warning."""
-    grid, ignoring = cells.grid, cells.grid.ref.changed("ignore", [cells.heading])
+    header, ref, money = reading.header, reading.ref, reading.money
     unread = [text for text, unit in units.items() if unit is None and text not in (*MISSING, money.currency)]
     unread = unread if cells.column.name == "currency" else []
     foreign = [text for text, unit in units.items() if unit and not unit.allows(money.currency)]
     foreign += [text for text in unread if re.fullmatch("[A-Z]{3}", text)]
-    already = f"If the amounts are in {money.currency} already, write {grid.with_key('ignore', [cells.heading])}"
+    already = f"If the amounts are in {money.currency} already, write {ref.with_key('ignore', [cells.heading])}"
     if not foreign:
         if unread:
-            rows = f"the rows with {listing(unread)} in column {cells.heading!r}"
-            message = f"In {grid.file}, {rows} count as {money.currency}."
-            remarks.warn("currency", message, f"Convert any amounts in another currency. {already}.")
+            message = f"the rows with {listing(unread)} in column {cells.heading!r} count as {money.currency}."
+            reading.warn("currency", message, f"Convert any amounts in another currency. {already}.")
         return
     own = [text for text, unit in units.items() if unit and unit.currency_word and text not in foreign]
-    beside = [header.headings[index] for index in spare_columns(grid, header) if index != cells.index]
+    beside = [header.headings[index] for index in header.spare if index != cells.index]
     beside = [text for text in beside if money.currency in text.upper() or _CONVERTED.search(heading_key(text))]
     if beside and "amount" in header.found and not _CURRENCY.search(heading_key(beside[0])):
+        ignoring = ref.changed("ignore", [cells.heading])
         remedy = f"Name the converted amounts, as in {ignoring.with_key('columns', {'amount': beside[0]})}"
     elif own:
-        remedy = f"Convert the amounts, or leave those rows out with {grid.with_key('where', {cells.heading: own})}"
+        remedy = f"Convert the amounts, or leave those rows out with {ref.with_key('where', {cells.heading: own})}"
     else:
         code = next(iter((units[foreign[0]] or Unit()).currencies), foreign[0])
         remedy = f"No exchange rate is applied, so write the study and its firm.money in {code}"
     for text in foreign:
-        fault = (cells.heading, f"The row is in {text}, but the study is in {money.currency}", f"{remedy}. {already}")
-        remarks.faults |= dict.fromkeys(cells.positions[holds(cells.text, text)].tolist(), fault)
+        cause = f"The row is in {text}, but the study is in {money.currency}"
+        rows = cells.positions[holds(cells.text, text)].tolist()
+        reading.faults |= dict.fromkeys(rows, RowFault(cells.heading, cause, f"{remedy}. {already}"))
 
 
 def _stated(cells: Cells, units: dict[str, Unit | None], money: MoneyUnit) -> Stated | None:

@@ -1,7 +1,7 @@
-"""A real-world PD from a study's score or accounts, by a default curve.
+"""A real-world PD from a study's score or accounts, by a default curve that was fitted to observed defaults.
 
-This is the adapter. `figures` takes each kind of score through the curve, and `checks` holds the firm against the
-curve's history.
+This is the adapter. `figures` takes each kind of score through the curve, `checks` compares the firm with the curve's
+history, and `hazards` reads a stored run for a loan book. A "calibration" (stored parameters) is unrelated.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ class Calibrated(Model[CurveInputs | None]):
     sections = ("default_curve",)
 
     def applies(self, sections: Sections) -> bool:
-        """The real-ledger model has the reference curve without asking."""
+        """A study of the real-ledger model takes the reference curve by default."""
         orders = sections.orders
         real_ledger = orders is not None and orders.amounts != "paper" and orders.parameters is None
         return real_ledger or sections.default_curve is not None
@@ -60,7 +60,7 @@ class Calibrated(Model[CurveInputs | None]):
         return {KEPT_REFERENCE: inputs.reference} if inputs and inputs.reference else {}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
-        """The firm's features are news about it. Another curve is another model of it."""
+        """A changed feature is a change in the firm's state. Another curve is a change of settings."""
         return "state" if key.startswith("default_curve.features") else "settings"
 
 

@@ -23,8 +23,9 @@ from firmrisk.models.protocols import Role
 if TYPE_CHECKING:
     import numpy as np
 
-    from firmrisk.inference.block import Block, Fit
+    from firmrisk.inference.block import Fit
     from firmrisk.inference.evidence.new_rows import NewRows
+    from firmrisk.inference.market.block import PriceBlock
     from firmrisk.models.fitter import Fitter
 
 _STATE = ("prices", "as_of", "equity", "shares", "rate", "net_income", "book_equity", "ebitda", "emissions")
@@ -50,12 +51,17 @@ class Market(Model[MarketInputs]):
     def describe(self, inputs: MarketInputs) -> Findings:
         return inputs.findings
 
-    def blocks(self, inputs: MarketInputs) -> Sequence[Block]:
-        if not inputs.estimated:
+    def blocks(self, inputs: MarketInputs) -> Sequence[PriceBlock]:
+        history = inputs.history
+        if history is None or not inputs.estimated:
             return ()
-        from firmrisk.inference.market.choice import block_of
+        from firmrisk.inference.market.changing import ChangingVolatility
+        from firmrisk.inference.market.constant import ConstantVolatility
 
-        return (block_of(inputs),)
+        section = inputs.section
+        if section.volatility_model == "changing":
+            return (ChangingVolatility(history.series, history.when, section.volatility_prior),)
+        return (ConstantVolatility(history.series, history.when, section.volatility_prior, section.noise),)
 
     def parameters(self, inputs: MarketInputs, fitted: Parameters, drawer: Drawer) -> dict[str, Parameter]:
         return fitted_parameters(inputs, fitted, drawer) | stated_parameters(inputs, drawer)
@@ -71,10 +77,7 @@ class Market(Model[MarketInputs]):
         draws = arrays(parameters)
         if inputs.section.drift == "earnings-yield":
             checks.refuse_no_yield(inputs, draws)
-        if context.detail == "draws":
-            estimates, firm = figures.headlines(inputs, parameters, context.seed)
-        else:
-            estimates, firm = figures.estimates(inputs, parameters, context.seed, context.interval)
+        estimates, firm = figures.estimates(inputs, parameters, context)
         checks.refuse_unsolved(inputs, firm)
         found = checks.remarks(inputs, estimates, firm)
         if context.detail == "all":
@@ -92,12 +95,13 @@ class Market(Model[MarketInputs]):
         return assess(inputs, self._own(parameters), fits, context.thresholds, context.interval)
 
     def validate(self, inputs: MarketInputs, parameters: Parameters, fitter: Fitter, context: Context) -> Findings:
-        if not inputs.estimated:
+        if inputs.history is None or not inputs.estimated:
             return Findings()
-        from firmrisk.inference.market.forecasts import slow_evidence
+        from firmrisk.inference.market.forecasts import against_other_model, out_of_time
 
-        rng = stream(context.seed, "market forecasts")
-        return slow_evidence(inputs, fitter.trial, context.thresholds, context.interval, rng)
+        (block,), rng = self.blocks(inputs), stream(context.seed, "market forecasts")
+        forecasts = out_of_time(block, inputs.history, fitter.trial, context.thresholds, context.interval, rng)
+        return forecasts + against_other_model(block, fitter.trial)
 
     def classical(self, inputs: MarketInputs, fitted: Parameters) -> dict[str, Parameter]:
         if not inputs.estimated:
@@ -150,8 +154,7 @@ class Market(Model[MarketInputs]):
         return None if history is None or history.first_month is None else (history.first_month, history.label(-1)[:7])
 
     def at_month(self, inputs: MarketInputs, month: str, first: str) -> Document:
-        span = self.months(inputs)
-        if span is None:
+        if self.months(inputs) is None:
             return {}
         as_of = inputs.section.as_of
         return {"market": {"as_of": as_of.isoformat() if as_of and f"{as_of:%Y-%m}" <= month else month}}

@@ -17,7 +17,7 @@ from firmrisk.simulate.market.position import Position
 def remarks(inputs: MarketInputs, estimates: Mapping[str, Estimate], firm: Position) -> Findings:
     """The warnings and the notes on these figures."""
     found = {name: each.by_draw for name, each in estimates.items()}
-    return Findings(tuple(_concerns(inputs, found, firm)), tuple(_notes(inputs, found)))
+    return Findings.of(*_concerns(inputs, found, firm), *_notes(inputs, found))
 
 
 def refuse_unsolved(inputs: MarketInputs, firm: Position) -> None:

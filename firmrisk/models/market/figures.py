@@ -11,8 +11,9 @@ from firmrisk.data.parameters import Array, Draws, Parameters, arrays, at_point
 from firmrisk.data.results import REAL_WORLD, RISK_NEUTRAL, Meaning
 from firmrisk.data.study.schema import expected
 from firmrisk.data.vetted.market import DRIFT, LONG_RUN, MarketInputs
-from firmrisk.simulate.figures import Estimate, Predictive
-from firmrisk.simulate.market.carbon import Mixture, mix, threshold_price, total_cost, with_carbon
+from firmrisk.models.base import Context
+from firmrisk.simulate.figures import Estimate, Predictive, horizon_text
+from firmrisk.simulate.market.carbon import CARBON_FIGURES, Mixture, mix, threshold_price, total_cost, with_carbon
 from firmrisk.simulate.market.position import Position, at_chosen_drift, at_earnings_yield, return_step, risk_neutral
 from firmrisk.simulate.market.realised import realised_along, realised_at_constant
 
@@ -48,7 +49,7 @@ def meanings(inputs: MarketInputs, draws: Draws) -> dict[str, Meaning]:
     """`MEANINGS`, in which the two headline PDs state their horizon, their drift and their measure."""
     section = inputs.section
     years = expected(section.horizon_years)
-    terms, measure = "1 year" if years == 1 else f"{years:g} years", RISK_NEUTRAL
+    terms, measure = horizon_text(years), RISK_NEUTRAL
     if section.drift != "risk-free":
         terms += f", {section.drift} drift" if isinstance(section.drift, str) else ", given drift"
         measure = REAL_WORLD
@@ -60,36 +61,28 @@ def meanings(inputs: MarketInputs, draws: Draws) -> dict[str, Meaning]:
     if DRIFT in draws:
         found["market.asset_drift"] = Meaning("Asset drift, as fitted to the prices", "fraction")
     if LONG_RUN in draws:
-        found["market.asset_volatility"] = Meaning(
-            "Asset volatility expected until maturity", "fraction", headline=True
-        )
+        label = "Asset volatility expected until maturity"
+        found["market.asset_volatility"] = Meaning(label, "fraction", headline=True)
         found["market.equity_volatility"] = Meaning("Share volatility expected from the last day on", "fraction")
         found["market.distance"] = Meaning("Distance to default, d2 at the expected volatility", "number")
     return found
 
 
-def headlines(inputs: MarketInputs, parameters: Parameters, seed: int) -> tuple[dict[str, Estimate], Position]:
-    """The headline figures alone, with no plug-in, and the position behind them."""
-    draws = arrays(parameters)
-    found, firm = _figures(inputs, draws, seed, only_headlines=True)
+def estimates(inputs: MarketInputs, parameters: Parameters, context: Context) -> tuple[dict[str, Estimate], Position]:
+    """Every figure that the study's inputs allow, or only the headline ones, and the position behind them."""
+    draws, only_headlines = arrays(parameters), context.detail == "draws"
+    found, firm = _figures(inputs, draws, context.seed, only_headlines=only_headlines)
     meaning = meanings(inputs, draws)
-    return {name: Estimate(meaning[name], values) for name, values in found.items()}, firm
-
-
-def estimates(
-    inputs: MarketInputs, parameters: Parameters, seed: int, interval: float
-) -> tuple[dict[str, Estimate], Position]:
-    """Every figure that the study's inputs allow, and the position behind them."""
-    draws = arrays(parameters)
-    found, firm = _figures(inputs, draws, seed)
-    plug_in, point = _figures(inputs, arrays(at_point(parameters)), seed)
-    name = "market.future_volatility"
-    found[name], predictive = _future_volatility(inputs, firm, interval)
-    plug_in[name] = _future_volatility(inputs, point, interval)[0]
+    if only_headlines:
+        return {name: Estimate(meaning[name], values) for name, values in found.items()}, firm
+    plug_in, point = _figures(inputs, arrays(at_point(parameters)), context.seed)
+    future = "market.future_volatility"
+    found[future], predictive = _future_volatility(inputs, firm, context.interval)
+    plug_in[future] = _future_volatility(inputs, point, context.interval)[0]
     return {
-        each: Estimate(meaning, found[each], float(plug_in[each].mean()), predictive if each == name else None)
-        for each, meaning in meanings(inputs, draws).items()
-        if each in found
+        name: Estimate(meaning[name], found[name], float(plug_in[name].mean()), predictive if name == future else None)
+        for name in MEANINGS
+        if name in found
     }, firm
 
 
@@ -118,14 +111,13 @@ def _figures(
     neutral = risk_neutral(inputs, draws, seed)
     firm = at_chosen_drift(inputs, draws, neutral)
     found = {"market.pd": _pd(firm), "market.asset_volatility": firm.volatility}
-    under = mix(with_carbon(inputs, draws, firm), inputs.carbon.weights) if inputs.carbon else None
-    if under is not None:
-        found["carbon.pd"] = _pd(under)
+    with_cost = mix(with_carbon(inputs, draws, firm), inputs.carbon.weights) if inputs.carbon else None
+    if with_cost is not None:
+        found["carbon.pd"] = _pd(with_cost)
     if not only_headlines:
         found |= _market(inputs, draws, neutral, firm) | _carbon(inputs, draws, firm)
-        if under is not None:
-            found |= {f"carbon.{name}": getattr(under, name) for name in ("distance", "haircut", "funding_cost")}
-            found["carbon.survival"] = under.survival
+        if with_cost is not None:
+            found |= {f"carbon.{name}": getattr(with_cost, name) for name in CARBON_FIGURES if name != "pd"}
     return {name: np.where(np.isinf(found[name]), np.nan, found[name]) for name in MEANINGS if name in found}, firm
 
 
@@ -143,8 +135,8 @@ def _future_volatility(inputs: MarketInputs, firm: Position, interval: float) ->
 
 
 def _market(inputs: MarketInputs, draws: Draws, neutral: Position, firm: Position) -> dict[str, Array]:
-    found = {f"market.{name}": getattr(firm, name) for name in ("distance", "asset_value", "funding_cost")}
-    found |= {"market.survival": firm.survival, "market.pd_risk_neutral": _pd(neutral)}
+    found = {f"market.{name}": getattr(firm, name) for name in ("survival", "distance", "asset_value", "funding_cost")}
+    found["market.pd_risk_neutral"] = _pd(neutral)
     found["market.asset_drift"] = draws.get(DRIFT, firm.drift)
     if inputs.section.equity_volatility is None:
         found["market.equity_volatility"] = firm.equity_volatility

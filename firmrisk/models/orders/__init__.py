@@ -1,7 +1,8 @@
-"""PD and enterprise value from an order ledger, after Yamanaka and Kinoshita (2018).
+"""PD and enterprise value from an order ledger: by the real-ledger model, or on request by that of the paper.
 
-This module is the adapter. `figures` runs the simulator for one case, `anchoring` ties a scenario to its base case,
-and `checks` judges the simulation. They load Numba, so they are imported only when a case is simulated.
+The paper is Yamanaka and Kinoshita (2018). This module is the adapter. `figures` runs the simulator for one case,
+`anchoring` ties a scenario to its base case, and `checks` judges the simulation. They load Numba, so they are imported
+only when a case is simulated. `monitoring` correlates the monthly PDs with the orders.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from firmrisk.data.inputs.firm import risks_of
 from firmrisk.data.inputs.orders.inputs import OrdersInputs, lost_by, read_inputs
 from firmrisk.data.inputs.orders.stated import all_parameters
-from firmrisk.data.parameters import Drawer, Parameter, Parameters, arrays, at_point
+from firmrisk.data.parameters import Drawer, Parameter, Parameters
 from firmrisk.data.results import Findings
 from firmrisk.data.study.documents import Document
 from firmrisk.data.study.orders import DEPARTURES
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
-    from firmrisk.simulate.orders.coming_year import ComingYear
 
 _SHEET = ("business_assets", "other_assets", "cash", "total_liabilities", "accounts_date", "balance_sheets")
 _STATE = ("ledger", "as_of", "customers", "lost_customers", "receivables", *_SHEET)
@@ -58,15 +58,9 @@ class Orders(Model[OrdersInputs]):
 
     def simulate(self, inputs: OrdersInputs, parameters: Parameters, context: Context) -> Outcome:
         from firmrisk.models.orders import figures
-        from firmrisk.simulate.orders.paths import engine
 
-        with context.clock.stage("compile"):
-            engine.load_kernel()
-        base = context.base.get(self.name)
-        earlier = base.state_as(figures.Simulated) if base else None
         alone = len(risks_of(inputs.study.sections)) == 1  # Otherwise the joint model simulates the year.
-        found = figures.simulate(inputs, parameters, context, earlier, with_income=alone and needs_income(inputs))
-        return Outcome(found.estimates, found.findings, found.paths, state=found)
+        return figures.simulate(inputs, parameters, context, with_income=alone and needs_income(inputs))
 
     def assess(
         self, inputs: OrdersInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -110,7 +104,7 @@ class Orders(Model[OrdersInputs]):
         return {"orders.fixed_costs": ("all costs variable at the same profit", overrides)}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
-        """A new balance sheet is news about the firm. A barrier that moves while the rest stays is a choice."""
+        """A new balance sheet is a change of state. Liabilities that change alone move the barrier: a setting."""
         name = key.split(".")[1]
         if name == "liabilities":
             same = all(getattr(old.orders, each, None) == getattr(new.orders, each, None) for each in _SHEET)
@@ -138,15 +132,6 @@ class Orders(Model[OrdersInputs]):
 def needs_income(inputs: OrdersInputs) -> bool:
     """Whether a default curve may ask for the coming year's accounts."""
     return inputs.sales is not None or inputs.study.sections.default_curve is not None
-
-
-def coming_year(parameters: Parameters, context: Context) -> tuple[ComingYear, ComingYear | None]:
-    """The coming year's accounts under all the study's risks: for each draw, and at the point estimates if wanted."""
-    from firmrisk.simulate.orders.coming_year import accounts_of
-
-    found: Any = context.earlier.get("firm", context.earlier["orders"]).state
-    year = accounts_of(found.income, arrays(parameters))
-    return year, accounts_of(found.point_income, arrays(at_point(parameters))) if found.point_income else None
 
 
 MODEL = Orders()

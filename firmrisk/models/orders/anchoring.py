@@ -25,22 +25,22 @@ METHOD_KEYS = (
 
 
 @dataclass(frozen=True)
-class Anchored:
-    """A model with the base case whose present value anchors it."""
+class AnchoredModel:
+    """The ``model`` to simulate, and the ``base`` whose present value of profits is tied to the book value."""
 
     model: OrderModel
     base: OrderModel
 
 
 @dataclass(frozen=True)
-class Carried:
-    """What scenarios and the joint model take from a case."""
+class OrderCase:
+    """A base case or a scenario, ready to simulate: its model at every parameter draw, and at the point estimates."""
 
     inputs: OrdersInputs
     parameters: Parameters
-    draws: Anchored
-    point: Anchored | None
-    """At the point estimates; ``None`` where there is one draw, or no plug-in is wanted."""
+    draws: AnchoredModel
+    point: AnchoredModel | None
+    """``None`` where there is one draw, or no plug-in is wanted."""
 
 
 def _accounts_month(inputs: OrdersInputs) -> pd.Period:
@@ -64,7 +64,7 @@ def _regroups(inputs: OrdersInputs, base: OrdersInputs) -> bool:
 
 
 def _at_base_terms(inputs: OrdersInputs, model: OrderModel, then: OrdersInputs, base: OrderModel) -> OrderModel:
-    """The scenario's model with the base case's ratings and leaving. A new key account was in the base's crowd."""
+    """The scenario's model with the base case's ratings and leaving rates. A new key account takes the crowd's."""
     names = then.book.customers
     if model.real_ledger is None or base.real_ledger is None:
         return replace(model, customers=base.customers) if inputs.book.customers == names else model
@@ -77,7 +77,7 @@ def _at_base_terms(inputs: OrdersInputs, model: OrderModel, then: OrdersInputs, 
     return replace(model, amounts=amounts, arrivals=arrivals, customers=customers, stress=Stress(), real_ledger=law)
 
 
-def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) -> Parameters:
+def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: OrderCase) -> Parameters:
     """Pair the draws of a refit with the base case's, by the rank of the present value that they give.
 
     Two runs of the sampler are independent, and their difference draw by draw would count as a gain or a loss.
@@ -103,7 +103,7 @@ def _in_base_order(inputs: OrdersInputs, parameters: Parameters, base: Carried) 
     return {**parameters, **take(moved(parameters), np.argsort(new)[np.argsort(np.argsort(old))])}
 
 
-def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None, *, plug_in: bool) -> Carried:
+def anchored(inputs: OrdersInputs, parameters: Parameters, base: OrderCase | None, *, plug_in: bool) -> OrderCase:
     """Build a case's model, and choose the model whose present value anchors it.
 
     A base case is its own anchor. A scenario takes the base case's, unless it measures the firm by another method or
@@ -117,29 +117,30 @@ def anchored(inputs: OrdersInputs, parameters: Parameters, base: Carried | None,
     age = (month - accounts_month).n
     dated = inputs if age == inputs.accounts_age else inputs.with_accounts_age(age)
 
-    def paired(model: OrderModel, base_pair: Anchored | None) -> Anchored:
+    def paired(model: OrderModel, base_pair: AnchoredModel | None) -> AnchoredModel:
         if base is None or base_pair is None:
-            return Anchored(model, model)
+            return AnchoredModel(model, model)
         same_method = _method(inputs) == _method(base.inputs) and not _regroups(inputs, base.inputs)
         if same_method and age == base_pair.base.firm.accounts_age:
-            return Anchored(model, base_pair.base)
+            return AnchoredModel(model, base_pair.base)
         # The scenario's own view of the orders, at the base case's costs and ratings, so that those still count.
         own = _at_base_terms(inputs, model, base.inputs, base_pair.base)
         method = {key: getattr(model.firm, key) for key in ("accounts_age", "sales_lag", "cost_lag", "closure_value")}
-        return Anchored(model, replace(own, firm=replace(base_pair.base.firm, **method)))
+        return AnchoredModel(model, replace(own, firm=replace(base_pair.base.firm, **method)))
 
     draws, point = paired(build(dated, parameters), base.draws if base else None), None
     if plug_in and max(count_draws(draws.model), count_draws(draws.base)) > 1:
         point = paired(build(dated, at_point(parameters)), (base.point or base.draws) if base else None)
-    return Carried(inputs, parameters, draws, point)
+    return OrderCase(inputs, parameters, draws, point)
 
 
-def lag_check(inputs: OrdersInputs, base: Carried | None) -> Check | None:
+def lag_checks(inputs: OrdersInputs, base: OrderCase | None) -> list[Check]:
+    """A warning where a scenario changes a lag."""
     if base is None or _lags(inputs) == _lags(base.inputs):
-        return None
+        return []
     message = (
         "A changed lag is taken to have held all along, with the same balance sheet. It is no stress of customers "
         "who begin to pay late."
     )
     advice = "For late payment, also lower other_assets, and cash if it is stated, by the amount tied up."
-    return Check("orders.lags", "warn", message, advice=advice, question="assumptions")
+    return [Check("orders.lags", "warn", message, advice=advice, question="assumptions")]

@@ -22,21 +22,18 @@ NOISY_DRAW = 0.6
 
 
 def weights_check(name: str, tally: Tally) -> Check:
-    """Kish's effective number of defaulted paths. Where it is small, `mcse` itself cannot be trusted."""
+    """Kish's effective number of defaulted paths, (sum w)^2 / sum w^2. Where it is small, `mcse` is unreliable."""
     total, squares = tally.by_lane[:, :, DEFAULTED].sum(), tally.totals[:, SQUARE].sum()
     effective = total**2 / squares if squares else 0.0
     hits = int(tally.totals[:, HITS].sum())
     unusable = effective < TOO_FEW_WEIGHTS and total / tally.paths > NEGLIGIBLE_PD
-    return Check(
-        f"{name}.weights",
-        grade(warn=effective < FEW_WEIGHTS, fail=unusable),
+    message = (
         f"{hits:,} of {tally.paths:,} paths, drawn by importance sampling, crossed the barrier. With their "
-        f"weights they count as {effective:,.0f} plain crossings.",
-        effective,
-        FEW_WEIGHTS,
-        "Raise run.paths. With so few, the Monte Carlo error may be larger than it appears.",
-        "computation",
+        f"weights they count as {effective:,.0f} plain crossings."
     )
+    advice = "Raise run.paths. With so few, the Monte Carlo error may be larger than it appears."
+    verdict = grade(warn=effective < FEW_WEIGHTS, fail=unusable)
+    return Check(f"{name}.weights", verdict, message, effective, FEW_WEIGHTS, advice, "computation")
 
 
 def interval_check(name: str, simulator: Simulator, tally: Tally) -> Check | None:
@@ -46,22 +43,18 @@ def interval_check(name: str, simulator: Simulator, tally: Tally) -> Check | Non
     batches = tally.batches(DEFAULTED)
     weighty = weighty_draws(simulator, batches)
     error, unseen = draw_error(batches[weighty]), np.mean(tally.totals[weighty, HITS] == 0)
-    left_out = f" That leaves out the {np.mean(~weighty):.0%} of draws whose PD is under a tenth of the mean."
-    return Check(
-        f"{name}.interval",
-        grade(warn=error > NOISY_DRAW),
+    message = (
         f"With {tally.paths_per_draw:,} paths for each draw, a draw's own PD has a Monte Carlo error of {error:.0%} "
         f"at the median, and {unseen:.0%} of draws saw no crossing. The interval is cleared of this noise."
-        + ("" if weighty.all() else left_out),
-        error,
-        NOISY_DRAW,
-        "The mean stands, but the median and the lower end may be too low. Raise run.paths.",
-        "computation",
     )
+    if not weighty.all():
+        message += f" That leaves out the {np.mean(~weighty):.0%} of draws whose PD is under a tenth of the mean."
+    advice = "The mean stands, but the median and the lower end may be too low. Raise run.paths."
+    return Check(f"{name}.interval", grade(warn=error > NOISY_DRAW), message, error, NOISY_DRAW, advice, "computation")
 
 
 def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
-    """Do independent plain paths bear the weighted estimate out?"""
+    """Do independent paths with no importance sampling agree with the weighted estimate?"""
     estimate, rough = tilted.batches(DEFAULTED), plain.batches(DEFAULTED)
     seen, expected = int(plain.totals[:, HITS].sum()), estimate.mean() * plain.paths
     if weighted := plain.totals[:, SQUARE].sum() != seen:  # Paths conditioned on a customer's default.
@@ -73,20 +66,19 @@ def plain_check(name: str, tilted: Tally, plain: Tally) -> Check:
         chance = min(2 * pdtr(seen, expected * (1 - slack)), 2 * too_many, 1.0)
         chance = chance if expected else max(chance, float(seen < 3))
     found = f"{rough.mean() * plain.paths:,.0f}" if weighted else f"{seen:,}"
-    return Check(
-        f"{name}.plain_paths",
-        grade(warn=chance < DISAGREE, fail=chance < CONTRADICT),
+    message = (
         f"Of {plain.paths:,} further plain paths, {found} crossed the barrier, where the estimate leads one to "
         f"expect {expected:,.{0 if expected > 100 else 1}f}."
-        + ("" if seen else f" That alone puts the PD below {3 / plain.paths:.0e}, with 95% confidence."),
-        float(chance),
-        DISAGREE,
-        "Importance sampling may miss a way of defaulting. Raise run.paths until the two agree.",
-        "computation",
     )
+    if not seen:
+        message += f" That alone puts the PD below {3 / plain.paths:.0e}, with 95% confidence."
+    advice = "Importance sampling may miss a way of defaulting. Raise run.paths until the two agree."
+    verdict = grade(warn=chance < DISAGREE, fail=chance < CONTRADICT)
+    return Check(f"{name}.plain_paths", verdict, message, float(chance), DISAGREE, advice, "computation")
 
 
 def sampling_checks(name: str, simulator: Simulator, tilted: Tally, plain: Tally) -> list[Check]:
+    """The three checks above, unless the PD is exactly 0."""
     if simulator.cannot_cross:
         message = (
             "The barrier cannot be crossed within the horizon: even with no orders at all, the closure value and the "
@@ -97,22 +89,17 @@ def sampling_checks(name: str, simulator: Simulator, tilted: Tally, plain: Tally
     return [check for check in found if check is not None]
 
 
-def range_check(simulator: Simulator, tally: Tally) -> Check | None:
+def range_checks(simulator: Simulator, tally: Tally) -> list[Check]:
     """Were explosive draws held within the range of floating-point numbers?"""
     draws, paths = float(simulator.opening.clipped.mean()), tally.totals[:, RUNAWAY].sum() / tally.paths
-    if not draws and not paths:
-        return None
-    return Check(
-        "orders.range",
-        grade(warn=True, fail=max(draws, paths) > SOME_DRAWS),
+    share = max(draws, paths)
+    message = (
         f"Orders explode: in {_share(draws)} of draws the expected orders, and on {_share(paths)} of paths the "
         "simulated ones, grew beyond 1e15 times today's and may have been held at a ceiling. The means of money "
-        "figures mean nothing.",
-        max(draws, paths),
-        SOME_DRAWS,
-        'Quote medians, and prefer amounts = "auto".',
-        "computation",
+        "figures mean nothing."
     )
+    verdict, advice = grade(warn=True, fail=share > SOME_DRAWS), 'Quote medians, and prefer amounts = "auto".'
+    return [Check("orders.range", verdict, message, share, SOME_DRAWS, advice, "computation")] if share else []
 
 
 def anchor_checks(simulator: Simulator) -> list[Check]:

@@ -11,10 +11,10 @@ import pandas as pd
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
 from firmrisk.data.parameters import Array, Parameters, draw_count
 from firmrisk.data.results import REAL_WORLD, Findings, Meaning
-from firmrisk.models.base import Context
+from firmrisk.models.base import Context, Outcome
 from firmrisk.models.orders import checks
-from firmrisk.models.orders.anchoring import Anchored, Carried, anchored, lag_check
-from firmrisk.simulate.figures import Estimate, cleared
+from firmrisk.models.orders.anchoring import AnchoredModel, OrderCase, anchored, lag_checks
+from firmrisk.simulate.figures import Estimate, cleared, horizon_text
 from firmrisk.simulate.orders import balance, outcomes
 from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import alike, take_draws
@@ -35,24 +35,16 @@ YEAR_PATHS_PER_DRAW, YEAR_PATHS, MOST_YEAR_PATHS = 64, 2**16, 2**22
 
 
 @dataclass(frozen=True)
-class Simulated:
-    """What the simulation of one case finds."""
+class OrderState:
+    """What scenarios and later models take from a case."""
 
-    estimates: dict[str, Estimate]
-    findings: Findings
-    paths: int
-    carried: Carried
+    case: OrderCase
     income: Income | None
-    """The coming year, where it was asked for."""
+    """The coming year's simulated income, where a default curve needs it."""
     point_income: Income | None = None
     """The same at the point estimates."""
     plain_paths: int = OUTCOME_PATHS
-    """Those behind the outcomes. A scenario takes at least the base case's, so that their difference is sharp."""
-
-
-def pd_meaning(months: int) -> Meaning:
-    label = f"Chance of crossing the barrier, from orders, {months} {'month' if months == 1 else 'months'}"
-    return Meaning(label, "probability", headline=True, measure=REAL_WORLD)
+    """Those behind the outcomes. A scenario takes at least the base case's, so that the shared noise cancels."""
 
 
 def default_paths(
@@ -77,9 +69,9 @@ def year_paths(context: Context, draws: int) -> int:
     return min(context.paths or max(least, int(YEAR_PATHS * (0.02 / context.precision) ** 2)), MOST_YEAR_PATHS)
 
 
-def _income(case: Anchored, simulator: engine.Simulator, context: Context, draws: int) -> Income:
-    if case.model.horizon != 12:
-        simulator = engine.prepare(replace(case.model, horizon=12), context.seed, case.base, tilted=False)
+def _income(pair: AnchoredModel, simulator: engine.Simulator, context: Context, draws: int) -> Income:
+    if pair.model.horizon != 12:
+        simulator = engine.prepare(replace(pair.model, horizon=12), context.seed, pair.base, tilted=False)
     return outcomes.income(simulator, draws, year_paths(context, draws))
 
 
@@ -114,30 +106,34 @@ def probabilities(tally: engine.Tally) -> Array:
     return np.asarray(batches / np.maximum(batches.mean(axis=1, keepdims=True), 1))
 
 
-def simulate(
-    inputs: OrdersInputs, parameters: Parameters, context: Context, base: Simulated | None, *, with_income: bool
-) -> Simulated:
-    """The figures of one case. A scenario names its ``base``, whose anchor and random numbers it keeps."""
-    base_case, draws = base.carried if base else None, draw_count(parameters)
-    carried = anchored(inputs, parameters, base_case, plug_in=context.detail != "draws")
-    has_income = not with_income or (base and base.income and len(base.income.net) == draws)
-    if base and has_income and context.detail == "figures" and alike(carried.draws, base.carried.draws):
-        return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
-    simulator = engine.prepare(carried.draws.model, context.seed, carried.draws.base)
-    # A scenario runs at least the base case's paths, so that their difference is sharp.
+def simulate(inputs: OrdersInputs, parameters: Parameters, context: Context, *, with_income: bool) -> Outcome:
+    """The figures of one case. A scenario keeps its base case's anchor and random numbers."""
+    with context.clock.stage("compile"):
+        engine.load_kernel()
+    base, draws = context.base.get("orders"), draw_count(parameters)
+    before = base.state_as(OrderState) if base else None
+    base_case = before.case if before else None
+    case = anchored(inputs, parameters, base_case, plug_in=context.detail != "draws")
+    if base and before and context.detail == "figures" and alike(case.draws, before.case.draws):
+        has_income = before.income and len(before.income.net) == draws
+        if has_income or not with_income:
+            return replace(base, findings=Findings())  # A scenario that leaves the orders alone.
+    simulator = engine.prepare(case.draws.model, context.seed, case.draws.base)
+    # A scenario runs at least the base case's paths, so that the noise that they share cancels in their difference.
     tally = default_paths(simulator, context, base.paths if base else 0)
     taxed, pretax = _values(simulator)
     pds = np.zeros(simulator.draws) if simulator.cannot_cross else probabilities(tally)
+    label = f"Chance of crossing the barrier, from orders, {horizon_text(inputs.section.horizon_months, 'month')}"
     estimates = {
-        "orders.pd": Estimate(pd_meaning(inputs.section.horizon_months), pds),
+        "orders.pd": Estimate(Meaning(label, "probability", headline=True, measure=REAL_WORLD), pds),
         "orders.enterprise_value": Estimate(ENTERPRISE_VALUE, taxed),
         "orders.pretax_value": Estimate(PRETAX_VALUE, pretax),
     }
-    income = _income(carried.draws, simulator, context, draws) if with_income else None
+    income = _income(case.draws, simulator, context, draws) if with_income else None
     if context.detail == "draws":
-        return Simulated(estimates, Findings(), tally.paths, carried, income)
+        return Outcome(estimates, paths=tally.paths, state=OrderState(case, income))
 
-    wanted = max(plain_paths(tally, OUTCOME_PATHS), base.plain_paths if base else 0)
+    wanted = max(plain_paths(tally, OUTCOME_PATHS), before.plain_paths if before else 0)
     plain = _outcome_paths(simulator, context, wanted)
     paths, liabilities = outcomes.sample(simulator, tilted=False)
     orders, values = paths.orders.astype(float) * paths.unit, outcomes.asset_values(paths, liabilities)
@@ -146,17 +142,14 @@ def simulate(
     estimates["orders.total_orders"] = Estimate(TOTAL_ORDERS, order_batches, predictive=spread(orders.sum(axis=2)))
     estimates["orders.asset_value"] = Estimate(ASSET_VALUE, value_batches, predictive=spread(values[..., -1]))
     own = [float(each.by_draw.mean()) for each in estimates.values()]
-    point = engine.prepare(carried.point.model, context.seed, carried.point.base) if carried.point else simulator
-    plug_ins = _plug_ins(point, context) if carried.point else own
-    point_income = _income(carried.point or carried.draws, point, context, 1) if with_income else None
-    estimates = {
-        name: replace(each, plug_in=plug_in) for (name, each), plug_in in zip(estimates.items(), plug_ins, strict=True)
-    }
+    point = engine.prepare(case.point.model, context.seed, case.point.base) if case.point else simulator
+    plug_ins = _plug_ins(point, context) if case.point else own
+    point_income = _income(case.point or case.draws, point, context, 1) if with_income else None
+    for name, plug_in in zip(estimates, plug_ins, strict=True):
+        estimates[name] = replace(estimates[name], plug_in=plug_in)
 
     found = [*checks.sampling_checks("orders.pd", simulator, tally, plain), *checks.anchor_checks(simulator)]
-    findings = Findings(
-        tuple(filter(None, [*found, checks.range_check(simulator, plain), lag_check(inputs, base_case)]))
-    )
+    findings = Findings((*found, *checks.range_checks(simulator, plain), *lag_checks(inputs, base_case)))
     if context.detail == "all":
         curves = {
             "orders.pd_by_month": outcomes.pd_by_month(tally, cleared(estimates["orders.pd"]), context.interval),
@@ -164,7 +157,7 @@ def simulate(
             "orders.value_fan": outcomes.fan(values, paths.weight, context.interval),
         }
         findings += _exhibits(inputs, simulator, curves, context.interval)
-    return Simulated(estimates, findings, tally.paths, carried, income, point_income, wanted)
+    return Outcome(estimates, findings, tally.paths, OrderState(case, income, point_income, wanted))
 
 
 def _exhibits(

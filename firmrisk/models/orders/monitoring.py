@@ -21,9 +21,7 @@ def pd_against_orders(monitored: pd.DataFrame, totals: pd.DataFrame) -> Findings
         if len(months) >= LEAST_MONTHS and pds.nunique() > 1 and orders.nunique() > 1:
             rows.append({"calibration": calibration, "months": len(months), "correlation": pds.corr(orders)})
     if not rows:
-        return Findings(
-            notes=(f"A correlation of orders.pd with orders needs {LEAST_MONTHS} months in which both vary.",)
-        )
+        return Findings.of(f"A correlation of orders.pd with orders needs {LEAST_MONTHS} months in which both vary.")
     notes = tuple(
         f"With {row['calibration']} parameters, the correlation of orders.pd with the last 12 months' orders is "
         f"{row['correlation']:.2f} over {row['months']} months."

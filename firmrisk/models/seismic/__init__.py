@@ -1,20 +1,20 @@
 """Enterprise value under earthquake risk, after Hoshiya, Nakamura and others (2006).
 
-`Seismic` is the adapter, and `checks` has the checks and notes that go with its figures.
+`Seismic` is the adapter. `figures` runs one case through the simulator, and `checks` has the checks and notes that go
+with it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firmrisk.data.inputs.seismic import over_time
 from firmrisk.data.inputs.seismic.description import describe
-from firmrisk.data.inputs.seismic.export import fitted_as_nrml
 from firmrisk.data.inputs.seismic.inputs import read_inputs
+from firmrisk.data.inputs.seismic.nrml import fitted_as_nrml
 from firmrisk.data.inputs.seismic.stated import stated_and_fitted, with_ledger_margin
 from firmrisk.data.parameters import Drawer, Parameter, Parameters, draw_count, known
 from firmrisk.data.results import Findings
@@ -24,21 +24,20 @@ from firmrisk.data.study.study import Study
 from firmrisk.data.vetted.seismic import SeismicInputs
 from firmrisk.models.base import Context, Model, Outcome
 from firmrisk.models.protocols import Role
-from firmrisk.simulate.memo import Memo
 
 if TYPE_CHECKING:
     from firmrisk.inference.block import Block, Fit
     from firmrisk.inference.evidence.new_rows import NewRows
     from firmrisk.models.fitter import Fitter
-    from firmrisk.simulate.seismic.ranking import Case
 
-
-@dataclass(frozen=True)
-class Kept:
-    """What later cases take from this one: what ranks it, and a base case's finished work."""
-
-    case: Case | None
-    memo: Memo
+_STATE = (
+    *("as_of", "elapsed_at", "elapsed_years", "events", "assets", "gross_profit", "statement"),
+    *("history", "cash_flow", "surplus_assets", "cash", "market_cap", "invested_capital"),
+)
+_PARAMETERS = (
+    *("fragility", "recurrence", "sources", "drift", "volatility"),
+    *("hazard", "hazard_factor", "hazard_quantiles", "hazard_branches", "hazard_weights"),
+)
 
 
 class Seismic(Model[SeismicInputs]):
@@ -60,7 +59,7 @@ class Seismic(Model[SeismicInputs]):
     def blocks(self, inputs: SeismicInputs) -> Sequence[Block]:
         if not inputs.has_fits:
             return ()
-        from firmrisk.inference.seismic.blocks import blocks
+        from firmrisk.inference.seismic.evidence import blocks
 
         return blocks(inputs)
 
@@ -71,29 +70,11 @@ class Seismic(Model[SeismicInputs]):
         return found | hazard_and_sites(inputs, found, drawer)
 
     def simulate(self, inputs: SeismicInputs, parameters: Parameters, context: Context) -> Outcome:
-        from firmrisk.models.seismic import checks
-        from firmrisk.simulate.seismic.simulation import simulate
+        from firmrisk.models.seismic.figures import simulate
 
         parameters = with_ledger_margin(inputs, parameters)
         own = {name: each for name, each in parameters.items() if name.split(".")[0] in self.sections}
-        base = context.base[self.name].state_as(Kept) if self.name in context.base else Kept(None, Memo())
-        memo = base.memo.copy()
-        found = simulate(
-            inputs,
-            own,
-            draw_count(parameters),
-            seed=context.seed,
-            paths=context.paths,
-            interval=context.interval,
-            detail=context.detail,
-            base=base.case,
-            memo=memo,
-        )
-        kept = Kept(found.case, Memo() if self.name in context.base else memo)
-        findings = Findings(checks.on_parameters(inputs, own) if found.case else (), exhibits=found.tables)
-        if (earthquake := found.tables.get("seismic.earthquake")) is not None:
-            findings += Findings(notes=(f"The scenario earthquake is {earthquake['name'].iloc[0]}.",))
-        return Outcome(found.estimates, findings, found.paths, kept)
+        return simulate(inputs, own, draw_count(parameters), context)
 
     def assess(
         self, inputs: SeismicInputs, parameters: Parameters, fits: Mapping[str, Fit], context: Context
@@ -106,10 +87,11 @@ class Seismic(Model[SeismicInputs]):
 
     def compare(self, base: Outcome, scenarios: Mapping[str, Outcome], context: Context) -> Findings:
         from firmrisk.models.seismic.checks import unranked
+        from firmrisk.models.seismic.figures import CaseState
         from firmrisk.simulate.seismic.ranking import rank
 
-        cases = {name: case for name, each in scenarios.items() if (case := each.state_as(Kept).case)}
-        base_case = base.state_as(Kept).case
+        cases = {name: case for name, each in scenarios.items() if (case := each.state_as(CaseState).case)}
+        base_case = base.state_as(CaseState).case
         if base_case is None:
             return Findings()
         return Findings(notes=tuple(unranked(cases)), exhibits=rank(base_case, cases, context.interval))
@@ -122,7 +104,7 @@ class Seismic(Model[SeismicInputs]):
         return validate(inputs, fitter.trial, context.thresholds, context.interval, context.seed)
 
     def classical(self, inputs: SeismicInputs, fitted: Parameters) -> dict[str, Parameter]:
-        from firmrisk.inference.seismic.blocks import blocks
+        from firmrisk.inference.seismic.evidence import blocks
 
         found = {name: value for block in blocks(inputs) for name, value in block.maximum_likelihood().items()}
         return {
@@ -144,13 +126,35 @@ class Seismic(Model[SeismicInputs]):
         return {"seismic": {"conventions": "paper"}} if differs else {}
 
     def role(self, key: str, old: Sections, new: Sections) -> Role:
-        return over_time.role(key, old, new)
+        """What a change in a key is put down to. Debt that moves with the date is news; alone, it is a new barrier."""
+        steps = key.split(".")
+        if key == "valuation.debt":
+            dates = {getattr(each.valuation, "as_of", None) for each in (old, new)}
+            return "state" if len(dates) > 1 else "settings"
+        if steps[1:2] and (steps[1] in _STATE or steps[-1] in ("events", "elapsed_years")):
+            return "state"
+        return "parameters" if steps[1:2] and steps[1] in _PARAMETERS else "settings"
 
     def months(self, inputs: SeismicInputs) -> tuple[str, str] | None:
-        return over_time.months(inputs)
+        """From the first month in which every dated table has begun, to the latest date."""
+        spans = [(inputs.history.months[0], inputs.history.months[-1])] if inputs.history else []
+        for curves in inputs.curves.values():
+            if curves.table is not None and "date" in curves.table.frame:
+                dated = curves.table.frame["date"].to_numpy().astype("datetime64[M]")
+                spans.append((str(dated.min()), str(dated.max())))
+        today = inputs.seismic.as_of if inputs.seismic else None
+        for source in inputs.sources:
+            if today and (source.renewal or source.events is not None):
+                spans.append((str(np.datetime64(int(12 * (source.begins(today) - 1970)), "M")), today))
+        stated = [each.as_of for each in (inputs.seismic, inputs.valuation) if each and each.as_of]
+        return (max(span[0] for span in spans), max(stated or [span[1] for span in spans])) if spans else None
 
     def at_month(self, inputs: SeismicInputs, month: str, first: str) -> Document:
-        return over_time.at_month(inputs, month)
+        """The overrides for an earlier month. Stated elapsed years keep their date, so that they shrink."""
+        changes: dict[str, Any] = {"valuation": {"as_of": month}} if inputs.valuation else {}
+        if section := inputs.seismic:
+            changes["seismic"] = {"as_of": month, "elapsed_at": section.elapsed_at or section.as_of}
+        return changes
 
 
 MODEL = Seismic()

@@ -1,7 +1,8 @@
 """``firmrisk portfolio``: from a book's firms to its loss.
 
-Each firm's PD comes from `stated`, `snapshots`, or a study that `firms` runs on the `cluster` and `runs` reads back.
-All three give a `book.Book`. `case` joins it with the loans, `loss` simulates it, and `summary` makes the run.
+Each firm's PD comes from `stated`, `snapshots`, or a study that `studies` runs on the `cluster`.
+All three give a `book.Book`. `case` joins it with the loans, `loss` simulates it, and `summary` makes the run,
+with its `checks` and the changes `since` an earlier book.
 """
 
 from __future__ import annotations
@@ -16,17 +17,17 @@ from firmrisk.data.inputs.book.files import BookFiles, Firms, PathLike, read_fil
 from firmrisk.data.inputs.book.loans import Loans, read_loans
 from firmrisk.data.progress import Clock
 from firmrisk.data.results import Findings
-from firmrisk.data.runs.portfolio import check_book_folder, open_book_folder, write_book
+from firmrisk.data.runs.portfolio import check_book_folder, write_book
 from firmrisk.data.study.study import open_study
-from firmrisk.steps.progress import shown
-from firmrisk.toolkit.record import drawn
+from firmrisk.steps.progress import timed
+from firmrisk.toolkit.record import with_report
 from firmrisk.toolkit.run import Run, load
 from firmrisk.workflows.portfolio.book import BAD_INPUT, Book
 from firmrisk.workflows.portfolio.cluster import WAIT_SECONDS, ClusterOptions
-from firmrisk.workflows.portfolio.firms import Entry, run_firms
 from firmrisk.workflows.portfolio.since import in_todays_money
 from firmrisk.workflows.portfolio.snapshots import solve_snapshots
 from firmrisk.workflows.portfolio.stated import stated_book
+from firmrisk.workflows.portfolio.studies import Entry, run_firms
 from firmrisk.workflows.portfolio.summary import summarise_book
 
 
@@ -79,8 +80,7 @@ def portfolio(
     folder = Path(out)
     check_book_folder(folder)
     options = ClusterOptions(scheduler, workers, wait)
-    with shown(progress) as listener:
-        clock = Clock(listener)
+    with timed(progress) as clock:
         with clock.stage("read", "Reading the firms"):
             files = read_files(firms, template, folder)
             loans = read_loans(files)
@@ -89,8 +89,7 @@ def portfolio(
             book = _pds(files, loans, folder, options, clock)
             tables = {} if files.table is None else {"firms": files.table.table.summary()}
             run = summarise_book(book, loans, earlier, folder.resolve().name, tables, clock)
-        run = drawn(run, clock)
-        open_book_folder(folder)
+        run = with_report(run, clock)
         write_book(folder, run.contents())
     return load(folder)
 

@@ -37,9 +37,9 @@ class Book:
 
     def __add__(self, other: Book) -> Book:
         def joined(left: Any, right: Any) -> Any:
-            if isinstance(left, pd.DataFrame):
-                return pd.concat([left, right]) if len(left) and len(right) else right if len(right) else left
-            return left + right
+            if not isinstance(left, pd.DataFrame):
+                return left + right
+            return pd.concat([each for each in (left, right) if len(each)] or [left])
 
         return Book(*map(joined, vars(self).values(), vars(other).values()))
 

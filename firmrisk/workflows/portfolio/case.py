@@ -74,7 +74,7 @@ class Case:
 
     @cached_property
     def mean_pd(self) -> Array:
-        """``(firm,)``: the mean."""
+        """``(firm,)``: the posterior mean of the leading PD."""
         return np.asarray(self.pds["mean"].to_numpy(float))
 
     @cached_property
@@ -121,11 +121,9 @@ class Case:
     def draws(self) -> int:
         """As many as the fit with the fewest has, and 1 where everything is known."""
         counts = [part.draws for _, part in self.hazards]
-        counts += [
-            len(each.draws) if each.source == "history" else None
-            for each in self.correlations
-            if each.draws is not None
-        ]
+        for each in self.correlations:
+            if each.draws is not None:
+                counts.append(len(each.draws) if each.source == "history" else None)  # A belief has any number.
         if not counts and self.loans["lgd_belief"].isna().all():
             return 1
         return min(min(filter(None, counts), default=BELIEF_DRAWS), self.most_draws)
@@ -140,7 +138,7 @@ class Case:
         return found[:-1]
 
     def plug_in_hazards(self) -> Array:
-        """``(firm, year)``."""
+        """``(firm, year)``: 1 - S[year] / S[year - 1], where S is 1 less the plug-in cumulative PD."""
         survival = 1 - np.column_stack([self.plug_in_pd, self.later_plug_ins])
         with np.errstate(invalid="ignore"):
             later = 1 - survival[:, 1:] / survival[:, :-1]
@@ -160,9 +158,8 @@ class Case:
 
         mean = Values(self.mean_pd, self.by_firm(self.exposure * self.lgd), within.mean, between.mean or 0.0)
         model = LossModel(self.sectors, mean, draw, self.draws)
-        return model if self.draws > 1 else model.at(mean), replace(
-            mean, pd=self.plug_in_pd, correlation=within.plug_in
-        )
+        point = replace(mean, pd=self.plug_in_pd, correlation=within.plug_in)
+        return model if self.draws > 1 else model.at(mean), point
 
     def obstacles(self, money: str) -> dict[str, pd.Series]:
         """The names of the borrowers that bar a loss distribution, by cause."""

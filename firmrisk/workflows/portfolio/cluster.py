@@ -69,8 +69,9 @@ def _release_probe() -> Callable[[], str]:
     def release() -> str:
         digest = hashlib.sha256()
         try:
-            for part in ("data", "inference", "simulate", "models", "workflows"):
-                folder = Path(import_module(f"firmrisk.{part}").__path__[0])
+            top = Path(import_module("firmrisk").__path__[0])
+            layers = [import_module(f"firmrisk.{name}").__path__[0] for name in ("data", "inference", "simulate")]
+            for folder in (*map(Path, layers), *(top / name for name in ("models", "steps", "toolkit", "workflows"))):
                 for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
                     digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
             return f"firmrisk {metadata.version('firmrisk')} (source {digest.hexdigest()[:8]})"
@@ -89,7 +90,7 @@ class Cluster:
     clock: Clock
     release: str = field(default_factory=_release_probe())
     vetted: set[str] = field(default_factory=set)
-    last_staffed: float = field(default_factory=time.monotonic)
+    last_had_workers: float = field(default_factory=time.monotonic)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -118,8 +119,8 @@ class Cluster:
                 cause = f"the worker {worker} has {has}, and this machine has {self.release}"
                 raise ClusterFault(cause, place="--scheduler", remedy="Install the same release on every worker")
         if threads:
-            self.last_staffed = time.monotonic()
-        elif time.monotonic() - self.last_staffed > self.wait:
+            self.last_had_workers = time.monotonic()
+        elif time.monotonic() - self.last_had_workers > self.wait:
             cause = f"the Dask scheduler has had no workers for {self.wait:g} seconds"
             raise ClusterFault(cause, place="--scheduler", remedy="Start some with dask worker, or raise --wait")
         else:
@@ -154,9 +155,8 @@ def local_workers(firms: int) -> int:
 def connect(options: ClusterOptions, firms: int, clock: Clock) -> Iterator[Cluster]:
     """The cluster at ``options.scheduler``, or else a local one that lasts as long as the context."""
     if distributed is None:
-        raise InputError(
-            "a portfolio of studies needs Dask", remedy='Install the extra, as in pip install ".[portfolio]"'
-        )
+        remedy = 'Install the extra, as in pip install ".[portfolio]"'
+        raise InputError("a portfolio of studies needs Dask", remedy=remedy)
     if options.scheduler is not None:
         with _remote_client(options.scheduler) as client:
             yield Cluster(client, options.wait, clock)
@@ -211,9 +211,8 @@ def _remote_client(address: str) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         cause = f"no Dask scheduler answers at {address} ({error})"
         raise InputError(cause, place="--scheduler", remedy="Start one with dask scheduler") from None
-    levels = {
-        log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client", "tornado.application"))
-    }
+    logs = map(logging.getLogger, ("distributed", "distributed.client", "tornado.application"))
+    levels = {log: log.level for log in logs}
     for log in levels:
         log.setLevel(logging.CRITICAL)
     try:

@@ -9,12 +9,14 @@ import pandas as pd
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import REAL_WORLD, Figure, Meaning
+from firmrisk.data.runs.portfolio import STATED_PD
 from firmrisk.simulate.book.attribution import uncertainty_shares
 from firmrisk.simulate.book.draws import FIRM_DRAWS
 from firmrisk.simulate.book.model import irb_capital, lifetime_pd
 from firmrisk.simulate.book.sampling import plan_for
 from firmrisk.simulate.book.tail import PRECISION, TAILS, Loss, simulate_like, simulate_loss
 from firmrisk.simulate.book.totals import totals
+from firmrisk.simulate.budget import narrowed
 from firmrisk.simulate.figures import Estimate, difference, error_of_mean, summarise
 from firmrisk.workflows.portfolio.case import Case
 
@@ -43,8 +45,11 @@ class Result:
     plug_in: Loss | None = None
 
     def figures(self, interval: float) -> dict[str, Figure]:
-        """Every figure."""
-        return {name: _summary(each, interval) for name, each in self.estimates.items()}
+        """Every figure. A scenario that fixes every parameter has no interval, though it runs on the base's draws."""
+        found = {name: _summary(each, interval) for name, each in self.estimates.items()}
+        if self.case.draws > 1:
+            return found
+        return {name: replace(f, median=f.mean, sd=0.0, lower=f.mean, upper=f.mean) for name, f in found.items()}
 
     def differences(self, base: Result, paired_errors: pd.DataFrame, interval: float) -> dict[str, Figure]:
         """The change in each figure that means the same as in ``base``, draw by draw.
@@ -98,9 +103,8 @@ def evaluate(case: Case, money: str, precision: float | None, base: Result | Non
     capital = Estimate(_CAPITAL, by_firm["irb_capital"].sum(keepdims=True), point)
     found, loss, plug_in = _tail(case, precision, base)
     found |= {name: estimates[name] for name, total in sums.items() if total.with_lgd}
-    return Result(
-        case, found | {LIFETIME: lifetime, "portfolio.irb_capital": capital} | estimates, by_firm, loss, plug_in
-    )
+    found |= {LIFETIME: lifetime, "portfolio.irb_capital": capital}
+    return Result(case, found | estimates, by_firm, loss, plug_in)
 
 
 def _lifetime(case: Case, draws: range) -> tuple[Estimate, Array]:
@@ -142,14 +146,10 @@ def _tail(case: Case, precision: float | None, base: Result | None) -> tuple[dic
         plug_in = loss if model.draws == 1 else simulate_loss(model.at(point), loss.plan, precision)
     estimates = loss.estimates()
     points = estimates if plug_in is loss else plug_in.estimates()
-    found = {
-        f"portfolio.{name}": replace(
-            estimates[name],
-            meaning=Meaning(label, "money", headline=True),
-            plug_in=float(points[name].central.by_draw.mean()),
-        )
-        for name, label in _LABELS.items()
-    }
+    found = {}
+    for name, label in _LABELS.items():
+        meaning, at_point = Meaning(label, "money", headline=True), float(points[name].central.by_draw.mean())
+        found[f"portfolio.{name}"] = replace(estimates[name], meaning=meaning, plug_in=at_point)
     return found, loss, plug_in
 
 
@@ -183,21 +183,17 @@ def loss_exhibits(result: Result) -> dict[str, pd.DataFrame]:
     curves = {"pooled": result.loss.distribution, "plug_in": result.plug_in.distribution}
     losses = {name: [each.quantile(chance) for chance in chances] for name, each in curves.items()}
     case = result.case
-    fitted = {
-        "pd": (case.pds["figure"] != "stated.pd") & (case.pds["sd"] > 0),
+    is_fitted = {
+        "pd": ((case.pds["figure"] != STATED_PD) & (case.pds["sd"] > 0)).any(),
         "correlation": case.correlations[0].source == "history",
+        "lgd": False,
     }
-    budget = [
-        {
-            "figure": VAR,
-            "block": _SOURCES[source],
-            "source": "fitted" if np.any(fitted.get(source, False)) else "believed",
-            "share": share,
-            "share_error": error,
-            "width_with_4x_data": np.sqrt(1 - 0.75 * share),
-            "scale": "plain",
-        }
-        for source, (share, error) in uncertainty_shares(result.loss.model, result.loss.plan).items()
+    rows = [
+        (VAR, _SOURCES[key], "fitted" if is_fitted[key] else "believed", share, error, narrowed(share))
+        for key, (share, error) in uncertainty_shares(result.loss.model, result.loss.plan).items()
     ]
-    found = {"loss_curve": pd.DataFrame({"chance": chances, **losses})}
-    return found | ({"budget": pd.DataFrame(budget).sort_values("share", ascending=False)} if budget else {})
+    budget = pd.DataFrame(rows, columns=["figure", "block", "source", "share", "share_error", "width_with_4x_data"])
+    return {
+        "loss_curve": pd.DataFrame({"chance": chances, **losses}),
+        "budget": budget.assign(scale="plain").sort_values("share", ascending=False),
+    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ import pandas as pd
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.book.earlier import EarlierBook
 from firmrisk.data.inputs.book.loans import BASE, NO_MONEY, Loans
+from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.results import Check, Figure, Findings
-from firmrisk.data.tables import parse_money_unit
+from firmrisk.data.tables import name_key, parse_money_unit
 from firmrisk.data.text import printable
 from firmrisk.simulate.book.attribution import Holdings, value_at_risk_of
 from firmrisk.simulate.book.model import LossModel, Values
@@ -54,6 +55,7 @@ def changes_since(
     correlation, the parameters' uncertainty and Monte Carlo error.
     """
     new, old = firms.set_axis(firms["firm"].map(printable)), earlier.firms.rename(index=printable)
+    old = old.rename(index=_respelt(old.index, new.index))
     names = new.index.append(old.index.difference(new.index))
     is_old, is_new = names.isin(old.index), names.isin(new.index)
     unrecorded, rate = int((~old["recorded"]).sum()), old["rate"].max()
@@ -62,7 +64,7 @@ def changes_since(
     before, after = (
         Holdings(*each.reindex(names)[["exposure", "lgd", "pd"]].fillna(0).to_numpy().T) for each in (old, new)
     )
-    joined = Holdings(*np.where(is_old, list(vars(before).values()), list(vars(after).values())))
+    joined = Holdings(*np.where(is_old, astuple(before), astuple(after)))
     steps = {
         "old": before,
         "firms_gone": replace(before, exposure=before.exposure * is_new),
@@ -84,8 +86,13 @@ def changes_since(
     moves = pd.DataFrame({"old": old["grade"], "new": new["grade"]}).value_counts().rename("firms").reset_index()
     checks = _checks(earlier, result, unrecorded, names[~is_new].intersection(listed.map(printable)))
     about = {"name": earlier.run.results["firm"]["name"], "had_var": VAR in stored}
-    findings = Findings(checks, exhibits={"migration": moves} if len(moves) else {})
-    return {"changes": changes, "since": about}, findings
+    return {"changes": changes, "since": about}, Findings.of(*checks, migration=moves)
+
+
+def _respelt(old: pd.Index, new: pd.Index) -> dict[str, str]:
+    """Today's name of each earlier firm whose name has changed only in case, width or spacing."""
+    gone, come = ({name_key(name): name for name in one.difference(other)} for one, other in ((old, new), (new, old)))
+    return {gone[key]: come[key] for key in gone.keys() & come.keys()}
 
 
 def _widened(model: LossModel, sectors: pd.Series) -> LossModel:
@@ -108,6 +115,10 @@ def _checks(earlier: EarlierBook, result: Result, unrecorded: int, failed: pd.In
     if unrecorded:
         messages.append(f"The earlier book did not record the exposures of {unrecorded:,} firms, and today's stand in.")
     if len(failed):
-        messages.append(f"Firms that could not be run today count as gone: {', '.join(failed[:5])}.")
+        messages.append(f"Firms that could not be run today count as gone: {some(failed.tolist())}.")
+    if any(check.name == "portfolio.inputs" and check.verdict == "fail" for check in earlier.run.checks):
+        messages.append("The earlier book left out some firms or loans, which count as new if they are in this one.")
+    if (earlier.firms["money"] == NO_MONEY).any() != (result.case.loans["money"] == NO_MONEY).any():
+        messages.append("Only one of the two books states its money, and the other is taken to be in the same.")
     advice = "Run both books whole, with this release and the same kind of PD."
     return (Check("portfolio.since", "warn", " ".join(messages), advice=advice),) if messages else ()

@@ -1,28 +1,37 @@
-"""A table of market snapshots with known inputs, solved in one call with no cluster and no folders."""
+"""A table of market snapshots with known inputs, solved in one call with no cluster and no folders.
+
+Where the template has a default curve, all firms then pass through it in one call too.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.errors import InputError
+from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.book.table import NAME, FirmTable
-from firmrisk.data.inputs.curve.study import FEATURES, origin_of
-from firmrisk.data.results import REAL_WORLD
+from firmrisk.data.inputs.curve.study import FEATURES, horizon_concern, origin_of
+from firmrisk.data.parameters import Array
+from firmrisk.data.results import REAL_WORLD, Check, Findings
+from firmrisk.data.runs.curve import Curve
 from firmrisk.data.study.curve import BLANK
 from firmrisk.data.study.documents import flatten
 from firmrisk.data.study.sections import FORMAT
 from firmrisk.data.tables import parse_number
+from firmrisk.models.calibrated.checks import unfamiliar
 from firmrisk.simulate.book.draws import Hazards
-from firmrisk.simulate.curve.calibrated import figure_name
-from firmrisk.simulate.curve.prediction import at_default_rate
+from firmrisk.simulate.curve.calibrated import figure_name, variables_of_pds, variables_of_position
+from firmrisk.simulate.curve.prediction import at_default_rate, cycle_hazards, pd_draws, plug_in, summarise_rows
+from firmrisk.simulate.curve.terms import Variables
+from firmrisk.simulate.market.carbon import cut
+from firmrisk.simulate.market.position import from_snapshot
 from firmrisk.workflows.merton import merton
 from firmrisk.workflows.portfolio.book import BAD_INPUT, FIGURE_COLUMNS, Book, exact_rows
-from firmrisk.workflows.portfolio.calibrated import CurveBook, firm_variables
 
 _ARGUMENTS = {
     **{f"market.{key}": key for key in ("equity", "debt", "equity_volatility", "rate", "horizon_years")},
@@ -35,9 +44,9 @@ _FIGURES = {
     **{f"market.{key}": key for key in ("pd", "survival", "distance", "asset_value", "asset_volatility")},
     **{f"carbon.{key}": f"carbon_{key}" for key in ("pd", "survival", "distance", "haircut")},
 }
-_LIMITS = (
+_LIMIT = (
     "A snapshot takes its share price, volatility and debt as known, and has no date. Its firm defaults only at the "
-    "horizon, if its assets are then below its debt.",
+    "horizon, if its assets are then below its debt."
 )
 _MOST_HAZARDS = 50_000_000
 """Firms times draws times years that are held at once. A very large book takes fewer of the curve's draws."""
@@ -60,11 +69,10 @@ def solve_snapshots(table: FirmTable, interval: float) -> Book | None:
             return None
         if isinstance(rate, float) and 0 < rate < 1:
             table = replace(table, curve=at_default_rate(curve, cases[""].pop("default_curve.default_rate")))
-    if not all(_is_solved(table, key, cells[key]) for key in cells) or not all(
-        key in _OPTIONS or _is_solved(table, key, pd.Series([value]))
-        for case in cases.values()
-        for key, value in case.items()
-    ):
+    shared = [
+        (key, pd.Series([value])) for case in cases.values() for key, value in case.items() if key not in _OPTIONS
+    ]
+    if not all(_one_call_takes(table, key, given) for key, given in (*cells.items(), *shared)):
         return None
 
     base = dict(cases.pop(""))
@@ -76,68 +84,40 @@ def solve_snapshots(table: FirmTable, interval: float) -> Book | None:
         solved = {name: _solve(each, cells.index) for name, each in values.items()}
         firms = _firms(table, solved)
         good = firms.index[firms["status"] == 0]
-        calibrated = _calibrated(table, values, solved, good, interval)
+        calibrated = Book()
+        if table.curve is not None and len(good):
+            calibrated = _calibrated(table.curve, values, solved, good, interval)
     except InputError as error:
         remedy = (
             "Give it in a column, or in a study named with --template" if "missing" in error.cause else error.remedy
         )
-        remedy += ". A loan tape needs a column pd in its place" if error.place == "equity" else ""
+        if error.place in ("equity", "debt", "equity_volatility", "rate") and "missing" in error.cause:
+            remedy += ". A loan tape needs a column pd, and none named equity, market_cap or prices"
         raise InputError(error.cause, table.table.file, error.place, remedy) from None
     parts = []
     for name, found in solved.items():
-        years = pd.Series(values[name].get("market.horizon_years", 1), cells.index)[good]
-        years = years.map({each: parse_number(str(each)) for each in years.unique()})
+        years = _numbers(values[name].get("market.horizon_years", 1), good)
         for figure, column in _FIGURES.items():
             if column in found and (not name or figure.endswith(".pd")):
                 measure = found.loc[good, "measure"] if figure.endswith((".pd", ".survival")) else None
                 rows = exact_rows(found.loc[good, column], name, figure, measure, years if "pd" in column else np.nan)
                 parts.append(rows.dropna(subset="mean"))
-    return calibrated + Book(
-        firms, pd.concat(parts, ignore_index=True), limits=Counter(dict.fromkeys(_LIMITS, len(good)))
-    )
+    limits = Counter({_LIMIT: len(good)})
+    return calibrated + Book(firms, pd.concat(parts, ignore_index=True), limits=limits)
 
 
-def _is_solved(table: FirmTable, key: str, cells: pd.Series) -> bool:
-    """Whether one call can take this key with these values."""
-    is_feature = table.curve is not None and key.startswith(FEATURES)
-    return (key in _ARGUMENTS or is_feature) and _are_plain(cells)
+def _one_call_takes(table: FirmTable, key: str, cells: pd.Series) -> bool:
+    """Whether `merton` or the curve takes this key, and its cells are numbers or words: no table or distribution."""
 
+    def is_plain(cell: str) -> bool:
+        try:
+            return cell in ("", "risk-free", "earnings-yield", BLANK) or np.isfinite(parse_number(cell))
+        except ValueError:
+            return False
 
-def _calibrated(
-    table: FirmTable,
-    values: dict[str, dict[str, Any]],
-    solved: dict[str, pd.DataFrame],
-    good: pd.Index,
-    interval: float,
-) -> Book:
-    """The rows of ``calibrated.pd`` in each case, where the template has a default curve."""
-    if table.curve is None or good.empty:
-        return Book()
-    form, variables = table.curve.form, {}
-    for name, case in values.items():
-        found = solved[name].loc[good]
-        if form.score != "pd":
-            case = case | {"market.horizon_years": form.horizon_years, "market.drift": "risk-free"}
-            case |= {"market.rate": 0.0} if form.score == "snapshot" and not form.uses_rate else {}
-            found = _solve(case, solved[name].index).loc[good]
-        variables[name] = firm_variables(table.curve, case, found)
-    book, rows = CurveBook(table.curve, variables, good), []
-    for year in range(1, table.curve.years + 1):
-        tables = [(name, "figures", book.figures(name, interval, year)) for name in values]
-        tables += [(name, "differences", book.differences(name, interval)) for name in values if name and year == 1]
-        about = {"number": good, "figure": figure_name(year), "measure": REAL_WORLD, "years": year * form.horizon_years}
-        rows += [each.assign(scenario=name, part=part, **about) for name, part, each in tables]
-    draws = min(_MOST_HAZARDS // (len(good) * table.curve.years), len(table.curve.period_effects))
-
-    def hazards(case: str) -> list[Hazards]:
-        return [Hazards.stored(good, book.hazards(case if case in variables else "", draws))]
-
-    findings = book.findings([case.get("market.horizon_years", 1) for case in values.values()])
-    origin = origin_of(table.curve).notes
-    figures = pd.concat(rows, ignore_index=True).reindex(columns=FIGURE_COLUMNS)
-    return Book(
-        figures=figures, hazards=(hazards,), limits=Counter(dict.fromkeys(origin, len(good))), findings=findings
-    )
+    if key not in _ARGUMENTS and (table.curve is None or not key.startswith(FEATURES)):
+        return False
+    return bool(pd.api.types.is_numeric_dtype(cells) or all(map(is_plain, cells.dropna().astype(str).unique())))
 
 
 def _dotted(document: Any) -> dict[str, Any]:
@@ -147,18 +127,6 @@ def _dotted(document: Any) -> dict[str, Any]:
         for path, value in flatten(document).items()
         if path[0] not in ("run", "checks", "scenarios") and path != NAME and (path, value) != (("format",), FORMAT)
     }
-
-
-def _are_plain(cells: pd.Series) -> bool:
-    """Whether the cells are numbers or words, and no table or distribution."""
-
-    def is_plain(cell: Any) -> bool:
-        try:
-            return cell in ("", "risk-free", "earnings-yield", BLANK) or np.isfinite(parse_number(str(cell)))
-        except ValueError:
-            return False
-
-    return bool(pd.api.types.is_numeric_dtype(cells) or all(map(is_plain, cells.dropna().astype(str).unique())))
 
 
 def _solve(values: dict[str, Any], rows: pd.Index) -> pd.DataFrame:
@@ -177,8 +145,98 @@ def _firms(table: FirmTable, solved: dict[str, pd.DataFrame]) -> pd.DataFrame:
     faults: dict[int, str] = {}
     for name, found in solved.items():
         for row, message in found.loc[found["message"] != "", "message"].items():
-            faults.setdefault(
-                row, f"{table.source(row)}: " + (f"In the scenario {name}: {message}" if name else message)
-            )
+            where = f"In the scenario {name}: " if name else ""
+            faults.setdefault(row, f"{table.source(row)}: {where}{message}")
     messages = pd.Series(faults, dtype=str).reindex(table.cells.index)
     return pd.DataFrame({"status": np.where(messages.isna(), 0, BAD_INPUT), "message": messages.fillna("")})
+
+
+def _calibrated(
+    curve: Curve,
+    values: Mapping[str, dict[str, Any]],
+    solved: Mapping[str, pd.DataFrame],
+    good: pd.Index,
+    interval: float,
+) -> Book:
+    """The calibrated PDs of the ``good`` firms. ``values`` and ``solved`` are `merton`'s inputs and figures by case."""
+    variables = {name: _variables(curve, case, solved[name], good) for name, case in values.items()}
+    scenarios, rows = [name for name in values if name], []
+    for year in range(1, curve.years + 1):
+        tables = [(name, "figures", _figures(curve, each, year, interval)) for name, each in variables.items()]
+        for name in scenarios if year == 1 else ():
+            tables.append((name, "differences", _differences(curve, variables[name], variables[""], interval)))
+        about = {"figure": figure_name(year), "measure": REAL_WORLD, "years": year * curve.form.horizon_years}
+        rows += [each.assign(number=good, scenario=name, part=part, **about) for name, part, each in tables]
+    figures = pd.concat(rows, ignore_index=True).reindex(columns=FIGURE_COLUMNS)
+    figures["mcse"] = figures["sd"] / np.sqrt(len(curve.period_effects))
+    draws = min(_MOST_HAZARDS // (len(good) * curve.years), len(curve.period_effects))
+
+    def hazards(case: str) -> list[Hazards]:
+        """Each year's hazard at the curve's first draws, averaged over the period effect."""
+        chunks = cycle_hazards(curve, variables.get(case, variables[""]), draws)
+        return [Hazards.stored(good, np.concatenate([each.swapaxes(0, 1) for each in chunks], axis=1))]
+
+    findings = origin_of(curve)
+    limits = Counter(dict.fromkeys(findings.notes, len(good)))
+    if curve.form.score == "pd":
+        horizons = [_numbers(case.get("market.horizon_years", 1), good) for case in values.values()]
+        findings += horizon_concern(curve, np.concatenate(horizons))
+    return Book(figures=figures, hazards=(hazards,), limits=limits, findings=findings + _unlike(curve, variables))
+
+
+def _figures(curve: Curve, variables: Variables, year: int, interval: float) -> pd.DataFrame:
+    """Each firm's calibrated PD up to the end of ``year``."""
+    found = summarise_rows(pd_draws(curve, variables, year), interval)
+    return found.assign(plug_in=plug_in(curve, variables, year))
+
+
+def _differences(curve: Curve, after: Variables, before: Variables, interval: float) -> pd.DataFrame:
+    """The change in each firm's calibrated PD of the first year, draw by draw."""
+    pairs = zip(pd_draws(curve, after), pd_draws(curve, before), strict=True)
+    found = summarise_rows((left - right for left, right in pairs), interval)
+    return found.assign(plug_in=plug_in(curve, after) - plug_in(curve, before))
+
+
+def _unlike(curve: Curve, variables: Mapping[str, Variables]) -> Findings:
+    """A warning where firms are unlike those that the curve has seen."""
+    sentences = [
+        f"In the scenario {case}: {sentence}" if case else sentence
+        for case, each in variables.items()
+        for sentence in unfamiliar(curve, each)
+    ]
+    if not sentences:
+        return Findings()
+    advice = "See that the units are the curve's. If they are, the calibrated PD is that of the nearest firms seen."
+    return Findings.of(Check("calibrated.range", "warn", " ".join(sentences), advice=advice, question="assumptions"))
+
+
+def _variables(curve: Curve, values: dict[str, Any], solved: pd.DataFrame, good: pd.Index) -> dict[str, Array]:
+    """Each ``good`` firm's variables. Unless the score is a PD, the firm is solved again on the curve's terms."""
+    if curve.form.score == "pd":
+        solved = solved.loc[good]
+        found = variables_of_pds(solved.get("carbon_pd", solved["pd"]).fillna(solved["pd"]).to_numpy())
+    else:
+        values = values | {"market.horizon_years": curve.form.horizon_years, "market.drift": "risk-free"}
+        if curve.form.score == "snapshot" and not curve.form.uses_rate:
+            values["market.rate"] = 0.0
+        solved = _solve(values, solved.index).loc[good].dropna(subset="pd")
+        keys = ("equity", "equity_volatility", "debt", "rate", "horizon_years")
+        firm = from_snapshot(*(_numbers(values[f"market.{key}"], solved.index) for key in keys))
+        haircut = solved["carbon_haircut"].fillna(0).to_numpy() if "carbon_haircut" in solved else np.zeros(1)
+        variables = pd.DataFrame(variables_of_position(cut(firm, haircut)), solved.index).reindex(good)
+        found = {name: variables[name].to_numpy() for name in curve.scales if name not in curve.form.features}
+    given = {key.removeprefix(f"{FEATURES}."): value for key, value in values.items() if key.startswith(FEATURES)}
+    for name in given.keys() - set(curve.form.features):
+        raise InputError("the curve has no such feature", place=name, remedy=suggest(name, curve.form.features))
+    for name in curve.form.features:
+        if name not in given:
+            raise InputError("this feature of the curve is missing", place=f"{FEATURES}.{name}")
+    return found | {name: _numbers(value, good) for name, value in given.items()}
+
+
+def _numbers(given: Any, rows: pd.Index) -> Array:
+    """A key's column, or its one value in every row."""
+    cells = pd.Series(given, index=rows)
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = cells.map(lambda cell: np.nan if cell in (BLANK, "") or pd.isna(cell) else parse_number(str(cell)))
+    return np.asarray(cells.to_numpy(np.float64, na_value=np.nan))

@@ -43,9 +43,8 @@ def _figures(loans: Loans, firms: pd.Index, case: str) -> pd.DataFrame:
         rows.loc[beliefs.index, FIELDS] = np.array([fields_of(belief) for belief in beliefs])
     if (rates := terms.rates) is not None and len(places := own["in_history"].dropna().astype(int)):
         estimates = [Estimate(_PD, pds, point) for pds, point in zip(rates.pds.T, rates.plug_in_pds, strict=True)]
-        rows.loc[places.index, FIELDS] = np.array([astuple(summarise(each, interval)) for each in estimates], float)[
-            places
-        ]
+        by_grade = np.array([astuple(summarise(each, interval)) for each in estimates], float)
+        rows.loc[places.index, FIELDS] = by_grade[places]
         rows.loc[places.index, "grade"] = np.array(rates.grades)[places]
         rows.loc[places.index, ["figure", "years"]] = GRADE_PD, 1.0 if rates.yearly else np.nan
     return rows

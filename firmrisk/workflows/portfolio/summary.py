@@ -56,17 +56,15 @@ def summarise_book(
         findings += moved
     estimates = {each or None: found.estimates for each, found in results.items()}
     meanings = {key: each.meaning for found in estimates.values() for key, each in found.items()}
-    effort = (
-        {}
-        if base.loss is None
-        else {"seed": run.seed, "draws": len(base.loss.sample.loss), "paths": base.loss.sample.loss.size}
-    )
+    provenance: dict[str, Any] = {"inputs": loans.digests}
+    if base.loss is not None:
+        provenance |= {"seed": run.seed, "draws": len(base.loss.sample.loss), "paths": base.loss.sample.loss.size}
     return new_run(
         "portfolio",
         {"name": name, "money": loans.money},
         findings,
         {LISTING: _listing(book, firms, base.case), CONTRIBUTIONS: write_csv(parts), DRAWS: figure_draws(estimates)},
-        {"inputs": loans.digests, **effort},
+        provenance,
         interval=interval,
         language=run.language,
         figures=figures,
@@ -99,9 +97,8 @@ def _listing(book: Book, firms: pd.DataFrame, case: Case) -> bytes:
     rows = book.figures[book.figures["scenario"] == BASE].set_index("number")
     leads = rows["figure"].to_numpy() == case.pds["figure"].reindex(rows.index).to_numpy()
     grades = np.where(leads, case.pds["grade"].reindex(rows.index), rows["grade"])
-    rows = rows.assign(
-        grade=pd.Series(grades, rows.index).where(rows["figure"].isin(LEADING_PDS) & (rows["years"] == 1))
-    )
+    is_graded = rows["figure"].isin(LEADING_PDS) & (rows["years"] == 1)
+    rows = rows.assign(grade=pd.Series(grades, rows.index).where(is_graded))
     listing = firms[["firm", "status", "message", "folder"]].join(rows.astype(dict.fromkeys(FIELDS, float)))
     columns = ["firm", "status", "message", "figure", *FIELDS, "folder", "measure"]
     return write_csv(listing[columns + (["grade"] if rows["grade"].notna().any() else [])].sort_index(kind="stable"))
@@ -127,7 +124,7 @@ def _exhibits(book: Book, loans: Loans, firms: pd.DataFrame, base: Result, parts
             groups = parts.groupby(key, dropna=False)
             sums = groups[_SUMMED].sum(min_count=1).assign(firms=groups.size(), pd=groups["pd"].mean())
             tables[f"by_{key}"] = sums.sort_values(order, ascending=key == "grade").reset_index()
-    return Findings(exhibits={name: table for name, table in tables.items() if not table.empty})
+    return Findings.of(**tables)
 
 
 def _description(loans: Loans, firms: pd.DataFrame, case: Case, parts: pd.DataFrame) -> dict[str, Any]:
@@ -136,7 +133,7 @@ def _description(loans: Loans, firms: pd.DataFrame, case: Case, parts: pd.DataFr
     terms, dates = loans.cases[BASE].loans, firms["as_of"].dropna()
     left_out = terms.drop(case.loans.index)
     found = {
-        "firms": len(firms),
+        "firms": firms["firm"].nunique(),
         "ranked": len(case.pds),
         "risk_neutral": int((case.pds["measure"] == RISK_NEUTRAL).sum()),
         "reused": int(firms["reused"].sum()),

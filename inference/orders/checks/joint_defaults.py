@@ -17,7 +17,10 @@ _WEIGHTS = np.exp(-(_FACTOR**2) / 2) / np.exp(-(_FACTOR**2) / 2).sum()
 
 
 def all_default(pds: Array, loadings: Array) -> Array:
-    """``(draw,)``: equation (6), that all of ``(draw, customer)`` default in one period with these PDs."""
+    """``(draw,)``: that all of ``(draw, customer)`` default in one period. For a standard normal factor W, it is
+
+    E[prod over customers of Phi((Phi^-1(pd) - loading * W) / sqrt(1 - loading^2))]
+    """
     boundary, loading = special.ndtri(pds)[..., np.newaxis], loadings[..., np.newaxis]
     given_factor = special.ndtr((boundary - loading * _FACTOR) / np.sqrt(1 - loading**2))
     return np.asarray(given_factor.prod(axis=1) @ _WEIGHTS)
@@ -46,16 +49,13 @@ def both_default(monthly: Array, loadings: Array, months: int) -> Array:
 def yearly_correlation(pds: Array, loadings: Array) -> float:
     """The one-period asset correlation that gives ``(draw, 2)`` customers their mean joint default over a year."""
     yearly = pds.mean(axis=0, keepdims=True)  # Uncertainty that the two PDs share is no correlation.
-    both = both_default(np.broadcast_to(_monthly(yearly), loadings.shape), loadings, 12)
+    both = both_default(np.broadcast_to(_within(yearly, 1 / 12), loadings.shape), loadings, 12)
     return implied_correlation(float(both.mean()), *yearly[0])
 
 
-def _monthly(yearly: Array) -> Array:
-    return np.asarray(-np.expm1(np.log1p(-yearly) / 12))
-
-
-def _within(monthly: Array, months: int) -> Array:
-    return np.asarray(-np.expm1(months * np.log1p(-monthly)))
+def _within(pds: Array, periods: float) -> Array:
+    """``1 - (1 - pd)^periods``: the PD over so many periods, from that of one."""
+    return np.asarray(-np.expm1(periods * np.log1p(-pds)))
 
 
 def joint_defaults(customers: Sequence[str], pds: Array, loadings: Array, months: int, interval: float) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def joint_defaults(customers: Sequence[str], pds: Array, loadings: Array, months
     The factor is new each month, as in the simulator.
     """
     pds, loadings = np.broadcast_arrays(pds, loadings)
-    monthly, rows = _monthly(pds), []
+    monthly, rows = _within(pds, 1 / 12), []
     for pair in map(list, itertools.combinations(range(min(len(customers), MOST_PAIRED)), 2)):
         both, alone = both_default(monthly[:, pair], loadings[:, pair], months), _within(monthly[:, pair], months)
         correlation = yearly_correlation(pds[:, pair], loadings[:, pair])

@@ -14,7 +14,7 @@ from firmrisk.data.parameters import Array, Parameters
 from firmrisk.data.vetted.orders.book import REMEMBERED_MONTHS, Book, make_book
 from firmrisk.data.vetted.orders.silence import chance_of_silence, seem_lost
 from firmrisk.inference.evidence.new_rows import REPLICATES, NewRows, Statistic
-from firmrisk.inference.orders.paper.prediction import track
+from firmrisk.inference.orders.paper.replicas import track
 from firmrisk.inference.orders.real_ledger import predictive as real_checks
 from firmrisk.inference.orders.real_ledger.years import years_of
 from firmrisk.simulate.orders.paper import laws
@@ -28,20 +28,20 @@ OWN_SCATTER = "key accounts' own scatter, over their earlier one"
 
 
 def new_months(old: OrdersInputs, new: OrdersInputs, parameters: Parameters, rng: np.random.Generator) -> list[NewRows]:
-    """Stated parameters have seen no month, so where the new study does not fit their model they meet all."""
+    """The months after the old ledger's last. Stated parameters are tested on all, if the new model is real-ledger."""
     origin = int((new.book.months <= old.book.months[-1]).sum())
     book = new.book
     if old.fixed is not None:
         if new.sales is None:
             return []
         origin, parameters, book = 1, old.fixed.parameters, make_book(new.sales.net, old.chosen)
-    count, found = len(book.months) - max(origin, 1), {}
-    if count >= LEAST_MONTHS and book.has_crowd and new.sales is not None:
+    if (count := len(book.months) - max(origin, 1)) < LEAST_MONTHS:
+        return [NewRows("months of orders", count, LEAST_MONTHS)]
+    if book.has_crowd and new.sales is not None:
         found = _real_ledger(new.sales, max(origin, 1), parameters, rng)
-    elif count >= LEAST_MONTHS:
+    else:
         found = _amounts(book, origin, parameters, rng) | _arrivals(book, origin, parameters, rng)
-    if count >= LEAST_MONTHS:
-        found |= _silence(book.totals > 0, count, rng)
+    found |= _silence(book.totals > 0, count, rng)
     statistics = [Statistic(label, float(values[0]), values[1:]) for label, values in found.items()]
     return [NewRows("months of orders", count, LEAST_MONTHS, statistics)]
 
@@ -96,7 +96,7 @@ def _scatter_ratio(cohorts: Sequence[Cohort], measure: Callable[[Array], Array])
         sizes, seen = _own_sizes(cohort.outcome[None, :-2], measure), np.isfinite(old).sum(axis=(0, 2))
         usual = np.nansum(old, axis=(0, 2)) / np.maximum(seen, 1)
         counts = np.isfinite(sizes).sum(axis=(0, 2)) * (seen > 0)
-        # Residuals of one month are not independent, nor are those of one account's year. The graver counts.
+        # Residuals of one month are not independent, nor are those of one account's year. The larger counts.
         misses, weights = np.nan_to_num(old - usual[:, None]), np.isfinite(old) * usual[:, None] ** 2
         left = weights * (1 - np.isfinite(old).sum(axis=2, keepdims=True) / np.maximum(seen, 1)[:, None])
         by_month = np.sum(misses.sum(axis=1) ** 2) / (np.maximum(seen - 1, 0) @ usual**2 or 1)

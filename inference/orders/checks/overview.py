@@ -10,7 +10,7 @@ from firmrisk.data.parameters import Parameters
 from firmrisk.data.vetted.orders.book import REMEMBERED_MONTHS, UNNAMED, Book
 from firmrisk.data.vetted.orders.parameters import USES_PAPER
 from firmrisk.data.vetted.orders.silence import LOST_ABOVE
-from firmrisk.inference.orders.paper.prediction import track
+from firmrisk.inference.orders.paper.replicas import track
 from firmrisk.simulate.orders.arrays import OrderModel
 from firmrisk.simulate.orders.expectation import arrival_chance, months_since, present, recent_arrivals, staying
 from firmrisk.simulate.orders.paper.features import PAPER_SPANS

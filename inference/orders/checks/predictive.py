@@ -62,13 +62,11 @@ def predictive_check(statistics: dict[str, Array], interval: float, thresholds: 
     if not statistics:
         return Findings()
     ends = [(1 - interval) / 2, (1 + interval) / 2]
-    table = pd.DataFrame(
-        [
-            (name, values[0], *np.quantile(values[1:], ends), two_sided_p(values[0], values[1:]))
-            for name, values in statistics.items()
-        ],
-        columns=["statistic", "ledger", "lower", "upper", "p"],
-    )
+    rows = [
+        (name, values[0], *np.quantile(values[1:], ends), two_sided_p(values[0], values[1:]))
+        for name, values in statistics.items()
+    ]
+    table = pd.DataFrame(rows, columns=["statistic", "ledger", "lower", "upper", "p"])
     found = judge(table["p"].to_numpy(), np.ones(len(table)), thresholds)
     faults = "; ".join(
         f"{row.statistic} is {row.ledger:.2f}, where the model gives {row.lower:.2f} to {row.upper:.2f}"

@@ -16,7 +16,7 @@ from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.evidence.significance import judge, lilliefors, ljung_box, p_text, upper_p
-from firmrisk.inference.orders.paper.prediction import track
+from firmrisk.inference.orders.paper.replicas import track
 from firmrisk.simulate.orders.paper.laws import AmountLaw
 
 LEAST_ORDERS = 12
@@ -78,7 +78,7 @@ def standardised(law: AmountLaw, book: Book) -> dict[str, Array]:
     for series in np.flatnonzero(book.orders.any(axis=1) & law.sigma.all(axis=0)).tolist():
         followed = track(law, book, series)
         if np.ptp(followed.logs) > 0:
-            z = (followed.residuals / law.sigma[:, series, np.newaxis]).mean(axis=0)
+            z = ((followed.logs - followed.expected) / law.sigma[:, series, np.newaxis]).mean(axis=0)
             found[book.series[series]] = z[followed.explained[0]]
     return found
 

@@ -1,7 +1,7 @@
 """Has the level of orders shifted at some month, in the whole firm or in one series?
 
 The statistic is the likelihood ratio for a step, at its best month, in a trend with AR(1) noise. It hardly
-depends on how persistent the noise is, so a model that has bent itself around a shift cannot hide it.
+depends on how persistent the noise is, so it finds a shift that the fit has absorbed as persistence.
 """
 
 from __future__ import annotations
@@ -71,17 +71,12 @@ def level_shift(replicas: Replicas, book: Book, thresholds: Thresholds) -> Findi
         change = np.expm1(values[0, at : at + 12].mean() - values[0, max(at - 12, 0) : at].mean())
         told.append(f"{name} moved by {change:+.0%} in {book.months[months[at]]}")
     lead = f"The level has shifted: {'; '.join(told)}" if told else "No lasting shift in the level of orders was found"
-    check = Check(
-        "orders.level_shift",
-        found.verdict,
-        f"{lead} ({p_text(found.p)} allowing for {len(candidates)} tests).",
-        found.p,
-        thresholds.warn_p,
+    message = f"{lead} ({p_text(found.p)} allowing for {len(candidates)} tests)."
+    advice = (
         "The model expects no such step, and blends the old level with the new. Find its cause. If it lasts, "
-        "start the ledger after it where the history allows, and add a scenario in which it happens again.",
-        "fit",
+        "start the ledger after it where the history allows, and add a scenario in which it happens again."
     )
-    return Findings((check,))
+    return Findings.of(Check("orders.level_shift", found.verdict, message, found.p, thresholds.warn_p, advice, "fit"))
 
 
 def recent_shift(book: Book, season: Array, thresholds: Thresholds, rng: np.random.Generator) -> Findings:
@@ -107,6 +102,5 @@ def recent_shift(book: Book, season: Array, thresholds: Thresholds, rng: np.rand
     )
     if change < 0:
         advice += " If the balance sheet is older than the fall, set orders.accounts_date."
-    return Findings(
-        (Check("orders.level_shift", grade(warn=bool(shifted)), message, p, thresholds.warn_p, advice, "fit"),)
-    )
+    verdict = grade(warn=bool(shifted))
+    return Findings.of(Check("orders.level_shift", verdict, message, p, thresholds.warn_p, advice, "fit"))

@@ -36,7 +36,7 @@ MEAN, SPREAD = "orders.arrival_mean", "orders.arrival_spread"
 
 @dataclass(frozen=True)
 class PaperArrivals(Block):
-    """One observation for each month of a series' record after its first order."""
+    """logit(P(order)) = design . the series' coefficients, in each month of its record after its first order."""
 
     series: tuple[str, ...]
     features: tuple[str, ...]
@@ -47,12 +47,9 @@ class PaperArrivals(Block):
     """``(observation, 1 + feature)``: ones, then the centred features."""
     ordered: NDArray[np.int64]
 
+    name: ClassVar[str] = "orders.arrivals"
     group: ClassVar[str] = ARRIVALS
     target_accept: ClassVar[float] = 0.9
-
-    @property
-    def name(self) -> str:
-        return "orders.arrivals"
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
@@ -85,17 +82,11 @@ class PaperArrivals(Block):
             pm.Bernoulli("ordered", logit_p=logit, observed=observed, dims="series_month")
         return model
 
-    def _logits(self, draws: Draws) -> Array:
-        effects = draws[MEAN][:, None] + draws[SPREAD][:, None] * draws["arrival_z"]
-        return np.asarray(sum(effects[:, self.owner, k] * column for k, column in enumerate(self.design.T)))
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        return np.asarray(-np.logaddexp(0, self._logits(draws) * (1 - 2 * self.ordered)))
-
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """New outcomes for the same features, which the likelihood takes as given."""
         truth = self.draw_priors(rng) | {"arrival_z": rng.normal(size=(1, len(self.series), self.design.shape[1]))}
-        ordered = rng.random(len(self.owner)) < expit(self._logits(truth)[0])
+        effects = truth[MEAN] + truth[SPREAD] * truth["arrival_z"][0]
+        ordered = rng.random(len(self.owner)) < expit((effects[self.owner] * self.design).sum(axis=1))
         return replace(self, ordered=ordered * 1), truth
 
     def statistics(self) -> Mapping[str, float]:

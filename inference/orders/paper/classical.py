@@ -85,9 +85,8 @@ def least_squares_amounts(book: Book) -> dict[str, Parameter]:
         return sum(len(e) * np.log(np.mean(e**2) + 1e-12) + 2 * len(beta) for beta, e in regress(subset))
 
     features = range(len(PAPER_SPANS))
-    best = min(
-        (subset for size in range(len(features) + 1) for subset in itertools.combinations(features, size)), key=aic
-    )
+    subsets = (subset for size in range(len(features) + 1) for subset in itertools.combinations(features, size))
+    best = min(subsets, key=aic)
     betas, sigma = np.zeros((1 + len(features), len(rows))), np.zeros(len(rows))
     residuals = np.full((len(book.months), len(rows)), np.nan)
     for place, (beta, errors) in enumerate(regress(best)):
@@ -139,12 +138,9 @@ def likeliest_arrivals(book: Book, lost: NDArray[np.bool_]) -> dict[str, Paramet
     slopes = np.zeros((len(ARRIVAL_FEATURES), len(book.series)))
     rows = np.flatnonzero((hits > 0) & (misses > 0))
     if rows.size:
-        fits = np.array(
-            [
-                [_logit(features[row, recorded[row], k], ordered[row, recorded[row]] * 1.0) for row in rows]
-                for k in range(len(ARRIVAL_FEATURES))
-            ]
-        )
+        fits = np.zeros((len(ARRIVAL_FEATURES), len(rows), 3))
+        for feature, (place, row) in itertools.product(range(len(fits)), enumerate(rows)):
+            fits[feature, place] = _logit(features[row, recorded[row], feature], ordered[row, recorded[row]] * 1.0)
         best = int(fits[:, :, 2].sum(axis=1).argmin())
         intercept[rows], slopes[best, rows] = fits[best, :, 0], fits[best, :, 1]
     intercept[lost & book.has_crowd] = -np.inf  # The paper's model has its inputs stop them.

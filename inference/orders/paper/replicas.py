@@ -1,4 +1,4 @@
-"""Ledgers that the model might have produced in place of the real one."""
+"""One-step predictions of the observed orders, and replicated ledgers for the posterior predictive checks."""
 
 from __future__ import annotations
 
@@ -9,11 +9,41 @@ from numpy.typing import NDArray
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.vetted.orders.book import Book
-from firmrisk.inference.orders.paper.prediction import track
-from firmrisk.simulate.orders.paper.features import SHARE_SPANS
+from firmrisk.simulate.orders.paper.features import SHARE_SPANS, windows
 from firmrisk.simulate.orders.paper.laws import AmountLaw, ArrivalLaw
 
 COUNT = 400
+
+
+@dataclass(frozen=True)
+class Track:
+    """One series' orders under each draw of a law. Arrays are ``(draw, order)`` unless they say otherwise."""
+
+    months: NDArray[np.intp]
+    """``(order,)`` positions in the book."""
+    logs: Array
+    """``(order,)`` the log amounts."""
+    season: Array
+    lags: Array
+    """``(draw, order + 1, 15)``: what each order, and the next to come, depends on."""
+    expected: Array
+    """The mean log amount, given the orders before."""
+    explained: NDArray[np.bool_]
+    """False for a large order, and for a first order that only starts the recursion."""
+
+
+def track(law: AmountLaw, book: Book, series: int) -> Track:
+    """Predict each order of a series from those before it. The series must have at least one."""
+    months, logs = book.record(series)
+    season = law.season[:, series][:, book.calendar[months]]
+    x, start = logs - season, law.start[:, series]
+    explained = logs <= law.threshold[:, series, np.newaxis]
+    from_first = np.isnan(start)
+    start = np.where(from_first, x[:, 0], start)
+    lags = windows(np.where(explained, x, start[:, np.newaxis]), start)
+    expected = law.intercept[:, series, np.newaxis] + np.einsum("dol,dl->do", lags[:, :-1], law.lags[:, series])
+    explained[:, 0] &= ~(from_first & law.lags[:, series].any(axis=1))
+    return Track(months, logs, season, lags, expected + season, explained)
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,9 @@ class PaperRest(Block):
     months: tuple[str, ...]
     logs: Array
 
+    name: ClassVar[str] = "orders.rest"
     group: ClassVar[str] = AMOUNTS
     target_accept: ClassVar[float] = 0.94
-
-    @property
-    def name(self) -> str:
-        return "orders.rest"
 
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
@@ -52,10 +49,8 @@ class PaperRest(Block):
 
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
-            owner, logs = (
-                pm.Data("rest_of", self.owner, dims="rest_month"),
-                pm.Data("logs", self.logs, dims="rest_month"),
-            )
+            owner = pm.Data("rest_of", self.owner, dims="rest_month")
+            logs = pm.Data("logs", self.logs, dims="rest_month")
             sd = pm.math.sqrt(self.variable(SD) ** 2 + ROUNDING**2)
             pm.Normal("log_amount", self.variable(MEAN)[owner], sd[owner], observed=logs, dims="rest_month")
         return model

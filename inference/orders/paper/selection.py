@@ -131,15 +131,11 @@ def compare(key: str, score: Score, chosen: Features, rivals: Sequence[Features]
     table = pd.DataFrame(rows, columns=["key", "features", "gain", "error"]).sort_values("gain", ascending=False)
     clear = table[(table["gain"] > LEAST_GAIN) & (table["gain"] > CLEAR_ERRORS * table["error"])]
     best = (table if clear.empty else clear).iloc[0]
-    check = Check(
-        f"orders.{key}",
-        grade(warn=not clear.empty),
+    message = (
         f"By LOO, {'no' if clear.empty else 'a'} nearby choice of {key.replace('_', ' ')} is clearly better than "
         f"[{', '.join(chosen)}]: [{best['features']}] gains {best['gain']:+.1f} ± {best['error']:.1f} in log "
-        "predictive density.",
-        best["gain"],
-        max(LEAST_GAIN, CLEAR_ERRORS * best["error"]),
-        f'Set orders.{key} to the better choice, or to "loo", and see whether the PD moves.',
-        "fit",
+        "predictive density."
     )
-    return check, table
+    advice = f'Set orders.{key} to the better choice, or to "loo", and see whether the PD moves.'
+    needed = max(LEAST_GAIN, CLEAR_ERRORS * best["error"])
+    return Check(f"orders.{key}", grade(warn=not clear.empty), message, best["gain"], needed, advice, "fit"), table

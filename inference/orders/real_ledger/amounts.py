@@ -22,7 +22,6 @@ from firmrisk.simulate.orders.real_ledger.law import NEW_HEAD_START, NEW_WEIGHT
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 USUAL_SD = 0.12
 """Of the season and of a month's move in the firm's level. It serves the sampler alone."""
-_CHUNK = 250
 
 # The priors were set on real firms: see the manual's evidence.
 DECLARATIONS = (
@@ -78,14 +77,13 @@ def _log_trends(v: Mapping[str, Any]) -> Any:
 
 
 @dataclass(frozen=True)
-class Amounts(Block):
+class RealLedgerAmounts(Block):
     """One observation for each order: the log of its amount, given its series' orders before it."""
 
     years: Years
 
     group: ClassVar[str] = AMOUNTS
-    target_accept: ClassVar[float] = 0.85
-    scale_range: ClassVar[tuple[float, float]] = law.SCALE_RANGE
+    low_rank: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
@@ -153,16 +151,14 @@ class Amounts(Block):
             # counted from the year's start, so its own orders' are negative; the common power of memory cancels.
             log_memory, log_multiple = self._memory_and_multiple(v)
             total, weight = self._before_the_year(v, season, log_memory, unit)
-            own_weight = pt.exp(-log_memory[account] * months_in)
-            own_total = own_weight * pt.exp(log_amount - log_unit - log_factor)
+            log_weight = -log_memory[account] * months_in
+            own_weight, own_total = pt.exp(log_weight), pt.exp(log_weight + log_amount - log_unit - log_factor)
             first = pm.Data("first_of_account", np.searchsorted(rows, rows), dims="order")
             total = (total * pt.exp(log_multiple))[account] + sum_before(own_total, first)
             usual = total / (weight[account] + sum_before(own_weight, first))
 
-            log_scatter, (least, most) = (
-                pm.Data("log_scatter", np.log(record.scatter), dims="account"),
-                self.scale_range,
-            )
+            least, most = record.scale_range
+            log_scatter = pm.Data("log_scatter", np.log(record.scatter), dims="account")
             own = v["is_new"] * v["scale_new"] + (1 - v["is_new"]) * v["scale_thin"] * v["thinness"]
             scale = least + (most - least) * pt.sigmoid(v["scale_intercept"] + v["scale_slope"] * log_scatter + own)
             offset = pt.gammaln(v["skew"] + scale) + pt.gammaln(1 - scale) - pt.gammaln(v["skew"])
@@ -205,10 +201,11 @@ class Amounts(Block):
         account = pm.Data("account_of_past", rows, dims="past_order")
         amount = pm.Data("past_amount", record.past[rows, lags] / unit[rows], dims="past_order")
         age = pm.Data("age_of_past", np.where(record.is_new[rows], 0.0, lags), dims="past_order")
+        loading = pm.Data("loading_of_past", record.loading[rows], dims="past_order")
         calendar_month = pm.Data("calendar_of_past", record.calendar[rows, lags], dims="past_order")
-        weights = pt.exp(log_memory[account] * age)
-        terms = amount * weights * pt.exp(-v["loading"][account] * season[calendar_month])
-        total, weight = (pt.zeros_like(v["loading"])[account].inc(each) for each in (terms, weights))
+        log_weight = log_memory[account] * age
+        weights, terms = pt.exp(log_weight), amount * pt.exp(log_weight - loading * season[calendar_month])
+        total, weight = (pt.zeros_like(log_memory)[account].inc(each) for each in (terms, weights))
         return total, v["is_new"] * NEW_WEIGHT + (1 - v["is_new"]) * weight
 
     def _values(self, draws: Draws) -> dict[str, Array]:
@@ -220,22 +217,6 @@ class Amounts(Block):
             "month_effects": values["season_sd"][:, None] * season,
             "shock_z": draws["shock"] / of_shocks[:, None],
         }
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        """By the simulator's own equations."""
-        years, ordered, parts = self.years, self._ordered, []
-        for start in range(0, len(draws["shock"]), _CHUNK):
-            some = {name: each[start : start + _CHUNK] for name, each in draws.items()}
-            values = self._values(some)
-            mean = law.expected_amounts(values, years.record, years.amounts, values["shock_z"][:, years.month])
-            scale, skew = (
-                law.sizes(values, years.record).scale[:, np.nonzero(ordered)[0]],
-                values["skew"][:, None],
-            )
-            log_ratio = np.log(years.amounts[ordered] / mean[:, ordered])
-            logistic = (log_ratio + law.log_mean_noise(scale, skew)) / scale
-            parts.append(np.log(skew / scale) - logistic - (skew + 1) * np.logaddexp(0, -logistic))
-        return np.concatenate(parts)
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """New amounts in the same months and after the same records, which the likelihood takes as given."""

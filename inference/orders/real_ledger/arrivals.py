@@ -77,7 +77,7 @@ def draw_year(logit: Array, hazard: Array, active: Array, followed: Array, rng: 
 
 
 @dataclass(frozen=True)
-class Arrivals(Block):
+class RealLedgerArrivals(Block):
     """One observation for each account's year: which months had an order? And one for each month: had any?"""
 
     years: Years
@@ -160,18 +160,6 @@ class Arrivals(Block):
         gaps, stopping = self.years.gaps, law.stopping_of(law.values_in(draws))
         stopped = [probability_ended(row[: k + 1], stopping) for row, k in zip(gaps.chances, gaps.silence, strict=True)]
         return np.asarray((1 - np.transpose(stopped)) * (1 - stopping[:, None]) * gaps.ends)
-
-    def log_likelihood(self, draws: Draws) -> Array:
-        """By the simulator's own equations, with each account's year taken month by month."""
-        present = law.presence(law.values_in(draws), self.years.record)
-        years, active = np.zeros_like(present.active), present.active
-        for ordered, followed in zip(self._ordered.T, self.years.trading.T, strict=True):
-            active = active * (1 - present.leaving)
-            order = active * present.chance
-            years += np.log(np.where(ordered, order, 1 - order * followed))
-            active = np.where(ordered, 1, (active - order) / (1 - order))
-        sales = self._chance_of_sales(draws)
-        return np.hstack([years, np.log(np.where(self.years.gaps.sold, sales, 1 - sales))])
 
     def replicate(self, rng: np.random.Generator) -> tuple[Self, Draws]:
         """New years after the same records, which the likelihood takes as given."""

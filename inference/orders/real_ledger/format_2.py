@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 from firmrisk.data.inputs.orders.cohorts import Cohort
 from firmrisk.inference.block import Block
@@ -20,7 +20,7 @@ from firmrisk.simulate.orders.real_ledger import format_2
 
 
 @dataclass(frozen=True)
-class Arrivals(arrivals.Arrivals):
+class Format2Arrivals(arrivals.RealLedgerArrivals):
     def pymc(self) -> Any:
         with pm.Model(coords=self.coords, model=None) as model:
             names = [name for name in self.priors if name != "orders.stopping_hazard"]
@@ -31,9 +31,7 @@ class Arrivals(arrivals.Arrivals):
 
 
 @dataclass(frozen=True)
-class Amounts(amounts.Amounts):
-    scale_range: ClassVar[tuple[float, float]] = format_2.SCALE_RANGE
-
+class Format2Amounts(amounts.RealLedgerAmounts):
     def declarations(self) -> Sequence[Declaration]:
         uplift = Declaration("orders.uplift", "Effect of uneven sales on the log of a usual order", normal(1.35, 0.25))
         return (*amounts.DECLARATIONS, uplift)
@@ -50,4 +48,4 @@ def blocks_of(cohorts: Sequence[Cohort]) -> dict[str, Block]:
     """Both, by name."""
     years = years_of(cohorts, format_2.record_of)
     years = replace(years, known_to_trade=len(years.months))
-    return {block.name: block for block in (Arrivals(years), Amounts(years))}
+    return {block.name: block for block in (Format2Arrivals(years), Format2Amounts(years))}

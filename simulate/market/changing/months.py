@@ -9,7 +9,6 @@ bank's returns would hold every small move of the rate, and the fit would raise 
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -17,17 +16,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import sparse
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.vetted.market import Series
 from firmrisk.simulate.market import latent, merton
-from firmrisk.simulate.market.changing.process import Process, draw_returns, draw_states
+from firmrisk.simulate.market.changing.process import Process, draw_returns, draw_states, return_density
 
-LOWEST_NODE, NODE_SPACING, NODES = 1e-5, 0.1, 150
+NODE_SPACING = 0.1
+NODES = 1e-5 * np.exp(NODE_SPACING * np.arange(150))
 """The volatilities at which the prices are inverted, evenly spaced in logs up to 30."""
-DAYS_PER_LOG = 24
-"""The t's factors of so many days are multiplied before their log is taken, which saves most of the time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,87 +83,55 @@ class Months:
         days = when.astype("datetime64[D]").astype(np.int64)
         return np.asarray(np.interp(-ages, -self._age, days).round().astype(np.int64), "datetime64[D]")
 
+    def valuations(self, process: Process, states: Array) -> Array:
+        """The volatility at which each month's prices are inverted: ``(month, draw)``."""
+        return process.expected_volatility(states, self.maturity[:, None])
+
+    def inverted(self, volatility: Array) -> tuple[Array, Array]:
+        """The assets' log return, and the log elasticity at its end: ``(counted return, volatility)``."""
+        days = self.series.counted
+        after, log_elasticity = latent.implied(self.series, volatility, days)
+        return after - latent.implied(self.at_next_rate, volatility, days - 1)[0], log_elasticity
+
     @cached_property
     def table(self) -> tuple[Array, Array]:
-        """The assets' log return, and the log elasticity at its end: ``(node, counted return)``."""
-        nodes, days = LOWEST_NODE * np.exp(NODE_SPACING * np.arange(NODES)), self.series.counted
-        assets, elasticity = latent.implied(self.series, nodes)
-        before = latent.implied(self.at_next_rate, nodes)[0] if np.ptp(self.series.rate) else assets
-        return np.ascontiguousarray((assets[days] - before[days - 1]).T), np.ascontiguousarray(elasticity[days].T)
+        """`inverted` at the `NODES`."""
+        return self.inverted(NODES)
 
-    @cached_property
-    def runs(self) -> tuple[Array, Array, Array]:
-        """`table` by month, in runs of `DAYS_PER_LOG` days that are filled up with zeros.
-
-        They are the returns over the root of their step, ``(node, month, run, day)``; those roots; and the sum of each
-        month's log elasticities, ``(node, month)``.
-        """
-        width = DAYS_PER_LOG * max(math.ceil(np.diff(self.bounds).max() / DAYS_PER_LOG), 1)
-        place, root_step = np.arange(len(self.step)) - self.bounds[self.of_return], np.sqrt(self.step)
-
-        def by_month(values: Array) -> Array:
-            padded = np.zeros((*values.shape[:-1], self.count, width))
-            padded[..., self.of_return, place] = values
-            return padded.reshape(*padded.shape[:-1], -1, DAYS_PER_LOG)
-
-        return by_month(self.table[0] / root_step), by_month(root_step), by_month(self.table[1]).sum(axis=(2, 3))
+    def looked_up(self, month: int, valuation: Array) -> tuple[Array, Array]:
+        """One month of `inverted`, interpolated from the `table`: ``(return, *valuation.shape)``."""
+        first, weights = cubic_weights(valuation.ravel())
+        columns, rows = first[:, None] + np.arange(4), np.arange(0, 4 * len(first) + 1, 4)
+        cubic = sparse.csr_array((np.transpose(weights).ravel(), columns.ravel(), rows), (len(first), len(NODES)))
+        days = slice(self.bounds[month], self.bounds[month + 1])
+        returns, log_elasticity = ((each[days] @ cubic.T).reshape(-1, *valuation.shape) for each in self.table)
+        return returns, log_elasticity
 
 
-def cubic_weights(valuation: Array) -> tuple[NDArray[np.int64], Array]:
-    """For each volatility, the first of the four nearest nodes, and their weights in a cubic: ``(4, volatility)``."""
-    place = np.clip(np.log(valuation.ravel() / LOWEST_NODE) / NODE_SPACING, 1, NODES - 2.000001)
-    node = place.astype(np.int64)
+def cubic_weights(valuation: Any, xp: Any = np) -> tuple[Any, list[Any]]:
+    """For each volatility, the first of the four nearest nodes, and their weights. ``xp`` is NumPy or PyTensor."""
+    place = xp.clip(xp.log(valuation / NODES[0]) / NODE_SPACING, 1, len(NODES) - 2.000001)
+    node = xp.floor(place).astype("int64")
     t = place - node
     weights = [-t * (t - 1) * (t - 2), 3 * (t * t - 1) * (t - 2), -3 * t * (t + 1) * (t - 2), t * (t * t - 1)]
-    return node - 1, np.array(weights) / 6
-
-
-def interpolation(valuation: Array) -> Any:
-    """The sparse matrix that takes a table's rows to these volatilities."""
-    first, weights = cubic_weights(valuation)
-    columns, rows = first[:, None] + np.arange(4), np.arange(0, weights.size + 1, 4)
-    return sparse.csr_array((weights.T.ravel(), columns.ravel(), rows), (len(first), NODES))
-
-
-def valuations(months: Months, process: Process, states: Array) -> Array:
-    """The volatility at which each month's prices are inverted: ``(month, draw)``."""
-    return process.expected_volatility(states, months.maturity[:, None])
+    return node - 1, [each / 6 for each in weights]
 
 
 def implied_returns(months: Months, valuation: Array) -> tuple[Array, Array]:
-    """`Months.table` at each month's and each draw's volatility of ``valuation``: ``(counted return, draw)``."""
-    found = np.empty((2, len(months.step), valuation.shape[1]))
-    for month, (start, end) in enumerate(pairwise(months.bounds)):
-        lookup = interpolation(valuation[month])
-        found[:, start:end] = [(lookup @ table[:, start:end]).T for table in months.table]
-    return found[0], found[1]
-
-
-def exact_returns(months: Months, valuation: Array) -> tuple[Array, Array]:
-    """`implied_returns` with no table: both prices of every return are inverted for every draw."""
-    days, volatility = months.series.counted, valuation[months.of_return]
-
-    def inverted(series: Series, rows: NDArray[np.intp]) -> tuple[Array, Array]:
-        strike, spread = series.log_strike[rows, None], volatility * np.sqrt(series.maturity[rows, None])
-        log_assets, elasticity = merton.invert(series.log_equity[rows, None] - strike, spread)
-        return log_assets + strike, np.log(elasticity)
-
-    after, log_elasticity = inverted(months.series, days)
-    return after - inverted(months.at_next_rate, days - 1)[0], log_elasticity
+    """`Months.looked_up` for every month, at a ``(month, draw)`` ``valuation``: ``(counted return, draw)``."""
+    returns, log_elasticity = np.concatenate([months.looked_up(*each) for each in enumerate(valuation)], axis=1)
+    return returns, log_elasticity
 
 
 def log_likelihood(months: Months, process: Process, states: Array, *, exact: bool = False) -> Array:
     """The log density of each counted return of the share, given the ``(month, draw)`` states: ``(return, draw)``.
 
     It is the t density of the assets' implied return over the elasticity ``A N(d1) / E``, as in Duan (1994).
+    With ``exact``, every price is inverted for every draw, and no table is used.
     """
-    invert = exact_returns if exact else implied_returns
-    returns, log_elasticity = invert(months, valuations(months, process, states))
-    volatility, step = process.volatility(states)[months.of_return], months.step[:, None]
-    freedom, error = process.degrees_of_freedom, returns - (process.drift - volatility**2 / 2) * step
-    width = (freedom - 2) * volatility**2 * step
-    density = -(freedom + 1) / 2 * np.log1p(error**2 / width) - np.log(width) / 2 - special.betaln(freedom / 2, 0.5)
-    return np.asarray(density - log_elasticity)
+    valuation, month = months.valuations(process, states), months.of_return
+    returns, log_elasticity = months.inverted(valuation[month]) if exact else implied_returns(months, valuation)
+    return return_density(process, states[month], months.step[:, None], returns)[1] - log_elasticity
 
 
 def simulate_history(series: Series, process: Process, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -176,7 +142,7 @@ def simulate_history(series: Series, process: Process, rng: np.random.Generator)
     months = Months(series)
     states = draw_states(process, rng.standard_normal(1), months.count, rng)
     returns = draw_returns(process, states[months.of_day], series.step[:, None], rng)[:, 0]
-    valuation = valuations(months, process, states)[months.of_day, 0]
+    valuation = months.valuations(process, states)[months.of_day, 0]
     log_equity, root = series.log_equity.copy(), np.sqrt(series.maturity)
     new_terms = (np.diff(months.of_day) > 0) | (np.diff(series.rate) != 0)
     starts = np.flatnonzero(new_terms | series.restart[1:] | series.restart[:-1]) + 1

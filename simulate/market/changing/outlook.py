@@ -5,9 +5,9 @@ multiplier, the log assets at the horizon are normal, and the PD has its closed 
 mean variance. The closed form takes half of that from the drift, multipliers included, so that the assets earn their
 drift on every path: the exponential of a plain t has no mean.
 
-A small PD comes from rare paths: a lasting rise of the volatility, or one day's huge multiplier. Those two directions
-get importance sampling, from a shifted and widened normal on a randomly shifted lattice. A path's weight is its
-likelihood ratio, normalised within its batch.
+A small PD comes from rare paths: a lasting ``rise`` of the volatility, or a ``jump``, which is one day's huge
+multiplier. Those two get importance sampling, from a shifted and widened normal on a randomly shifted lattice. A path's
+weight is its likelihood ratio, normalised within its batch.
 """
 
 from __future__ import annotations
@@ -19,13 +19,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import integrate, special
+from scipy import integrate, ndimage, special
 
 from firmrisk.data.fingerprint import fingerprint
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.vetted.market import Series
 from firmrisk.simulate.market.changing.filtering import state_today
-from firmrisk.simulate.market.changing.process import Process, month_shares
+from firmrisk.simulate.market.changing.process import Process, month_shares, states_after
 
 BATCH, _LATTICE_STEP = 55, 34
 """The paths of one batch: a Fibonacci lattice."""
@@ -33,8 +33,6 @@ FEWEST_PATHS = 2**15
 _TILT, _WIDENING = 0.8, 1.7
 """The mean and the SD of the normal from which each of the two directions is sampled."""
 _BATCHES_AT_ONCE = 200
-_SHIFTS = 4096
-"""The lattice has so many places between two of its points, so that their normal scores are worked out once."""
 _GUMBELS = np.linspace(-3.3, 50, 534)
 """Values of ``-log(-log(probability))``. On this scale the largest of n values is one value plus ``log(n)``."""
 _TAIL_WEIGHTS = np.linspace(0, math.sqrt(0.5), 48)
@@ -100,25 +98,20 @@ class Outlook:
         for start in range(0, len(owners), _BATCHES_AT_ONCE):
             rows, rng = owners[start : start + _BATCHES_AT_ONCE], stream(self.seed, "volatility paths", start)
             parts.append(self._batches(rows, shares[:, rows], horizon[rows], direction, rng))
-        return Paths(
-            *np.concatenate([each.swapaxes(1, 2) for each in parts], axis=1).reshape(
-                3, len(horizon), self.batches, BATCH
-            )
-        )
+        by_batch = np.concatenate(parts, axis=2).swapaxes(1, 2)
+        return Paths(*by_batch.reshape(3, len(horizon), self.batches, BATCH))
 
     def _batches(
         self, rows: NDArray[np.int64], shares: Array, horizon: Array, direction: Array, rng: np.random.Generator
     ) -> Array:
-        """The three arrays of `Paths`, as ``(3, path, batch)``, for batches of the draws in ``rows``."""
+        """The arrays of `Paths`, as ``(3, path, batch)``. ``rows`` is each batch's draw, and ``shares`` its months'."""
         process = self.process[rows]
         rise, jump, weight = _lattice(len(rows), rng)
         jump_month = (rng.random(rise.shape) * 12 * horizon).astype(np.int64)
-        normals = _normals((3 + len(shares), *rise.shape), rng)
-        variance = self._variances(rows, normals[3:], direction, rise)
-        mean, mean_square = (
-            np.einsum("mb,mpb->pb", shares, variance),
-            np.einsum("mb,mpb,mpb->pb", shares, variance, variance),
-        )
+        for_variance, jump_return, for_realised = rng.standard_normal((3, *rise.shape))
+        shocks = rng.standard_normal((len(shares), *rise.shape))
+        variance = _variances(process, self.state[rows], shocks, direction, rise)
+        mean, mean_square = (np.einsum("mb,mpb->pb", shares, each) for each in (variance, variance**2))
         on_jump = np.take_along_axis(variance, np.minimum(jump_month, len(shares) - 1)[np.newaxis], axis=0)[0]
 
         # The day with the largest multiplier stands alone. The sum over the others is lognormal, with its true moments.
@@ -127,22 +120,9 @@ class Outlook:
         rest = np.maximum(mean - on_jump / days, 1e-300) * first
         rest_squares = np.maximum(mean_square - on_jump**2 / days, 0) / days
         alone = on_jump * largest / days
-        total = alone + _lognormal(rest, rest_squares * np.maximum(second - first**2, 0), normals[0])
-        realised = alone * normals[1] ** 2 + _lognormal(rest, rest_squares * (3 * second - first**2), normals[2])
+        total = alone + _lognormal(rest, rest_squares * np.maximum(second - first**2, 0), for_variance)
+        realised = alone * jump_return**2 + _lognormal(rest, rest_squares * (3 * second - first**2), for_realised)
         return np.array([process.long_run * np.sqrt(total), process.long_run * np.sqrt(realised), weight])
-
-    def _variances(self, rows: NDArray[np.int64], shocks: NDArray[np.float32], direction: Array, rise: Array) -> Array:
-        """Each month's variance over its long-run median, once the ``shocks`` are set to ``rise`` in ``direction``."""
-        process = self.process[rows]
-        missing = rise - np.einsum("m,mpb->pb", direction.astype(np.float32), shocks)
-        scale, log_variance = 2 * process.variability * process.innovation, 2 * process.variability * self.state[rows]
-        logs = np.multiply.outer(direction, missing)
-        logs += shocks
-        logs *= scale
-        for month in logs:
-            month += process.persistence * log_variance
-            log_variance = month
-        return np.asarray(np.exp(logs, out=logs))
 
 
 _RECENT: deque[tuple[str, Outlook]] = deque(maxlen=3)
@@ -169,29 +149,20 @@ def _main_direction(shares: Array, persistence: float) -> Array:
     return np.asarray(effect / np.linalg.norm(effect))
 
 
+def _variances(process: Process, state: Array, shocks: Array, direction: Array, rise: Array) -> Array:
+    """Each month's variance over its long-run median, once the ``shocks`` are set to ``rise`` in ``direction``."""
+    missing = rise - np.tensordot(direction, shocks, 1)
+    states = states_after(process, state, shocks + np.multiply.outer(direction, missing))
+    return np.exp(2 * process.variability * states)
+
+
 def _lattice(batches: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Each path's rise as a normal score, its jump as a Gumbel one, and its normalised likelihood ratio."""
-    points = np.outer([1, _LATTICE_STEP], np.arange(BATCH))[..., None] + rng.integers(BATCH, size=(2, 1, batches))
-    rise, jump = points % BATCH + BATCH * rng.integers(_SHIFTS, size=(2, 1, batches))
-    normal, gumbel, ratio = _tilted_levels()
-    weight = ratio[rise] * ratio[jump]
-    return normal[rise], gumbel[jump], weight / weight.sum(axis=0)
-
-
-@functools.cache
-def _tilted_levels() -> tuple[Array, Array, Array]:
-    """For each shift's points in turn: the tilted normal score, its Gumbel score, and the ratio of the densities."""
-    plain = special.ndtri(np.add.outer((np.arange(_SHIFTS) + 0.5) / _SHIFTS, np.arange(BATCH)).ravel() / BATCH)
-    tilted = _TILT + _WIDENING * plain
-    return tilted, -np.log(-special.log_ndtr(tilted)), np.exp((plain**2 - tilted**2) / 2)
-
-
-def _normals(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray[np.float32]:
-    """Box and Muller's method in single precision, three times as fast as NumPy's. It reaches 5.8 SDs."""
-    size = math.prod(shape)
-    first, second = rng.random((2, -(-size // 2)), np.float32)
-    radius, angle = np.sqrt(-2 * np.log(1 - first)), 2 * math.pi * second
-    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:size].reshape(shape)
+    points = np.outer([1, _LATTICE_STEP], np.arange(BATCH))[..., None] / BATCH
+    plain = special.ndtri((points + rng.random((2, 1, batches))) % 1)
+    rise, jump = tilted = _TILT + _WIDENING * plain
+    log_ratio = (plain**2 - tilted**2).sum(axis=0) / 2
+    return rise, -np.log(-special.log_ndtr(jump)), special.softmax(log_ratio, axis=0)
 
 
 def _lognormal(mean: Array, variance: Array, normal: Array) -> Array:
@@ -201,23 +172,14 @@ def _lognormal(mean: Array, variance: Array, normal: Array) -> Array:
 
 def _multipliers(freedom: Array, gumbel: Array, days: Array) -> tuple[Array, Array, Array]:
     """The largest of ``days`` multipliers at its ``gumbel`` score, and the first two moments of those below it."""
-    row, down = _cell(_TAIL_WEIGHTS, freedom**-0.5)
-    column, across = _cell(_GUMBELS, gumbel + np.log(days))
-    tables, corner = _multiplier_tables().reshape(3, -1), row * len(_GUMBELS) + column
-    upper, lower = (
-        (1 - across) * tables.take(left, axis=1) + across * tables.take(left + 1, axis=1)
-        for left in (corner, corner + len(_GUMBELS))
+    row = freedom**-0.5 / _TAIL_WEIGHTS[1]
+    column = (gumbel + np.log(days) - _GUMBELS[0]) / (_GUMBELS[1] - _GUMBELS[0])
+    place = np.broadcast_arrays(row, column)
+    largest, first, second = (
+        np.exp(ndimage.map_coordinates(table, place, order=1, mode="nearest")) for table in _multiplier_tables()
     )
-    largest, first, second = np.exp((1 - down) * upper + down * lower)
     unit = 1 - 2 / freedom  # It makes the multiplier's mean 1.
     return unit * largest, unit * first, unit**2 * second
-
-
-def _cell(nodes: Array, values: Array) -> tuple[NDArray[np.int64], Array]:
-    """The gap between evenly spaced ``nodes`` in which each value lies, and how far along it."""
-    place = np.clip((values - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.000001)
-    gap = place.astype(np.int64)
-    return gap, place - gap
 
 
 @functools.cache

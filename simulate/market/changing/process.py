@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from firmrisk.data.parameters import Array
 
@@ -55,8 +56,9 @@ class Process:
         """
         total = np.zeros(np.broadcast_shapes(np.shape(state), self.long_run.shape))
         for ahead, share in enumerate(month_shares(years), start=1):
-            kept = self.persistence**ahead
-            total += share * np.exp(2 * self.variability * (kept * state + self.variability * (1 - kept**2)))
+            correlation = self.persistence**ahead
+            exponent = correlation * state + self.variability * (1 - correlation**2)
+            total += share * np.exp(2 * self.variability * exponent)
         return np.asarray(self.long_run * np.sqrt(total))
 
 
@@ -74,9 +76,24 @@ def draw_returns(process: Process, state: Array, step: Array, rng: np.random.Gen
     return np.asarray((process.drift - volatility**2 / 2) * step + volatility * np.sqrt(step) * shocks)
 
 
+def return_density(process: Process, state: Array, step: Array, returns: Array) -> tuple[Array, Array]:
+    """Log ``returns`` over ``step`` years as standard t variates, and their log density under the law above."""
+    volatility, freedom = process.volatility(state), process.degrees_of_freedom
+    scale = volatility * np.sqrt(1 - 2 / freedom)
+    shocks = (returns - (process.drift - volatility**2 / 2) * step) / (scale * np.sqrt(step))
+    constant = -special.betaln(freedom / 2, 0.5) - np.log(np.sqrt(freedom) * scale)
+    return shocks, constant - np.log(step) / 2 - (freedom + 1) / 2 * np.log1p(shocks**2 / freedom)
+
+
+def states_after(process: Process, state: Array, shocks: Array) -> Array:
+    """The states that follow this ``state``, given standard normal ``shocks`` with the months on their first axis."""
+    states = process.innovation * shocks
+    for month in range(len(states)):
+        states[month] += process.persistence * state
+        state = states[month]
+    return states
+
+
 def draw_states(process: Process, state: Array, months: int, rng: np.random.Generator) -> Array:
     """The states of the next ``months`` after one in this ``state``: ``(month, draw)``."""
-    states = rng.standard_normal((months, len(process)))
-    for month in range(months):
-        state = states[month] = process.persistence * state + process.innovation * states[month]
-    return states
+    return states_after(process, state, rng.standard_normal((months, len(process))))

@@ -7,7 +7,9 @@ customer who was still there, and neither the crowd nor the firm could stop.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +17,6 @@ from firmrisk.data.vetted.orders.book import RECENCY
 from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.real_ledger import records
 
-SCALE_RANGE = (0.0, 0.65)
 RECORD_MEMORY = 0.95
 LONG_AND_SCATTERED = 20
 
@@ -24,6 +25,11 @@ LONG_AND_SCATTERED = 20
 class Record(records.Record):
     shortfall: Floats
     """`unevenness` over the root of the number of orders, which is 1 for new customers."""
+
+    scale_range: ClassVar[tuple[float, float]] = (0.0, 0.65)
+
+    def log_multiple(self, values: Mapping[str, Floats]) -> Floats:
+        return super().log_multiple(values) + values["uplift"] * self.shortfall
 
     @property
     def recent_experience(self) -> Floats:

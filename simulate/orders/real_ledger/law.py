@@ -23,9 +23,6 @@ from firmrisk.simulate.orders.real_ledger.records import Record
 
 Values = Mapping[str, Floats]
 
-SCALE_RANGE = (0.01, 0.48)
-"""Of the scale of the noise in amounts. Below 0.5 they have a finite variance. With no floor, an amount that repeats
-exactly would have an unbounded likelihood."""
 NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
 NEW_HEAD_START = 3
@@ -124,12 +121,8 @@ def sizes(values: Values, record: Record) -> Sizes:
     That of new customers is ``new_business * exp(turnover_slope * turnover)`` times the firm's run rate.
     """
     v = {name: each[:, None] for name, each in values.items()}
-    memory, factor = v["memory"] ** record.forgetting, np.exp(v["turnover_slope"] * record.turnover)
-    least_scale, most_scale = SCALE_RANGE
-    if isinstance(record, format_2.Record):
-        factor = factor * np.exp(v["uplift"] * record.shortfall)
-        least_scale, most_scale = format_2.SCALE_RANGE
-
+    memory, factor = v["memory"] ** record.forgetting, np.exp(record.log_multiple(v))
+    least_scale, most_scale = record.scale_range
     total, weight, recency = np.zeros(memory.shape), np.zeros(memory.shape), np.ones(memory.shape)
     for orders, calendar in zip(record.past.T, record.calendar.T, strict=True):
         if orders.any():

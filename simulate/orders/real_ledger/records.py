@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,14 @@ class Record:
     """The turnover of customers, and not of money. For new customers it is the log of the share of recent sales that
     were first orders, over that of records of `USUAL_ORDERS`; else 0. By Good and Turing's argument, that share
     foretells the sales to new customers."""
+
+    scale_range: ClassVar[tuple[float, float]] = (0.01, 0.48)
+    """Of the scale of the noise in amounts. Below 0.5 they have a finite variance. With no floor, an amount that
+    repeats exactly would have an unbounded likelihood."""
+
+    def log_multiple(self, values: Mapping[str, Floats]) -> Floats:
+        """``(draw, series)`` the log of what multiplies a usual order, from ``(draw, 1)`` parameters."""
+        return values["turnover_slope"] * self.turnover
 
     @property
     def is_key(self) -> NDArray[np.bool_]:

@@ -43,14 +43,14 @@ class Occurrence:
         return np.asarray(sum(each * per_event[:, [origin]] for origin, each in enumerate(self.expected)))
 
     def any_of(self, chance: Array) -> Array:
-        """The probability that something happens at all, given its chance in one event: ``(draw, origin)``."""
-        spared = -self.total() * chance
+        """``(draw,)``: the probability of something at least once, given its ``(draw, origin)`` chance in one event."""
+        log_none = -self.total() * chance
         for origin, tail in self.more_than.items():
             hit = chance[:, [origin]]
             with np.errstate(divide="ignore"):
                 first_hit = tail * hit * (1 - hit) ** np.arange(tail.shape[1])
-                spared[:, origin] = np.log1p(-np.minimum(first_hit.sum(axis=1), 1))
-        return np.asarray(-np.expm1(spared.sum(axis=1)))
+                log_none[:, origin] = np.log1p(-np.minimum(first_hit.sum(axis=1), 1))
+        return np.asarray(-np.expm1(log_none.sum(axis=1)))
 
 
 def renewal_of(source: Source, draws: Draws) -> tuple[Array, Array, Array]:

@@ -15,10 +15,10 @@ MOST_STEPS_A_YEAR = 24
 
 
 def log_survival(years: Any, mean: Any, alpha: Any) -> Array:
-    """The log probability that an interval exceeds ``years``.
+    """The log probability that an interval exceeds ``years``, given its ``mean`` in years and its aperiodicity.
 
-    The textbook form ``Phi(-u) - exp(2 / alpha^2) Phi(-v)`` overflows for a regular source and cancels for an
-    overdue one. In scaled error functions it does neither.
+    The probability is ``(erfc(u) - exp(2 / alpha^2) erfc(v)) / 2``, with ``u`` and ``v`` as below. That form overflows
+    for a regular source and cancels for an overdue one. In scaled error functions it does neither.
     """
     ratio = np.maximum(years / mean, 1e-100)
     u, v = ((ratio + sign) / (alpha * np.sqrt(2 * ratio)) for sign in (-1, 1))
@@ -38,7 +38,7 @@ def ruptures(years: int, mean: Array, alpha: Array, elapsed: Array) -> Array:
 
     The wait for the first is exact. The next ``m`` intervals sum to an inverse Gaussian, which is convolved with it.
     """
-    distinct, back = np.unique(np.column_stack([mean, alpha, elapsed]), axis=0, return_inverse=True)
+    distinct, row_of_draw = np.unique(np.column_stack([mean, alpha, elapsed]), axis=0, return_inverse=True)
     mean, alpha, elapsed = distinct.T[:, :, None]
     steps = min(math.ceil(8 / np.min(alpha * mean * np.minimum(1, 2 * alpha))), MOST_STEPS_A_YEAR)
     times = np.arange(years * steps + 1) / steps
@@ -49,7 +49,7 @@ def ruptures(years: int, mean: Array, alpha: Array, elapsed: Array) -> Array:
         more = len(found)
         later = more * mean, alpha / math.sqrt(more)
         if np.max(first[:, -1:] * -np.expm1(log_survival(years, *later))) < NEGLIGIBLE:
-            return np.stack(found, axis=1)[back.ravel()]
+            return np.stack(found, axis=1)[row_of_draw.ravel()]
         within = -np.expm1(log_survival(times[1:] - 0.5 / steps, *later))
         reached = fft.irfft(arrival * fft.rfft(within, size), size)[:, steps - 1 : years * steps : steps]
         found.append(np.maximum.accumulate(np.clip(np.pad(reached, ((0, 0), (1, 0))), 0, found[-1]), axis=1))

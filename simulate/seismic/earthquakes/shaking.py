@@ -1,4 +1,4 @@
-"""The kinds of earthquake as cells, and the importance sampling that picks among them."""
+"""Earthquakes as cells, each a source or a narrow band of the hazard curve, and importance sampling among them."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def source_cells(inputs: SeismicInputs) -> Cells:
     return Cells(np.log(np.maximum(medians, NO_SHAKING)), np.zeros(count), sd, np.arange(count), np.ones(count))
 
 
-def cells(inputs: SeismicInputs) -> Cells:
+def all_cells(inputs: SeismicInputs) -> Cells:
     """All the cells. Shaking above the hazard curve's last point counts as that point."""
     sources = source_cells(inputs)
     if inputs.hazard is None:
@@ -49,10 +49,10 @@ def cells(inputs: SeismicInputs) -> Cells:
     return Cells(*(np.concatenate(pair) for pair in zip(sources, curve, strict=True)))
 
 
-def relative_shares(inputs: SeismicInputs, draws: Draws) -> Array | None:
+def relative_shares(inputs: SeismicInputs, draws: Draws) -> Array | float:
     """``(draw, cell)``: each cell's share on the draw's own hazard curve, over that on the mean curve."""
     if inputs.hazard is None or RATES not in draws:
-        return None
+        return 1.0
     edges, above = bands(inputs.hazard, CELL_WIDTH)
     points, share = np.log(inputs.hazard.intensities), -np.diff(above, append=0)
     interpolation = np.array([np.interp(edges, points, unit) for unit in np.eye(len(points))])
@@ -67,19 +67,19 @@ def one_cell(intensities: Array, sd: float = 0.0) -> Cells:
     return Cells(log_intensity, np.zeros(1), np.array([sd]), np.zeros(1, dtype=np.int64), np.ones(1))
 
 
-def rough_loss_ratio(kinds: Cells, assets: Plant) -> Array:
-    """Roughly how much of the assets' value each cell damages, for typical parameters."""
-    margin = kinds.log_intensity[:, assets.site, None] - np.median(assets.log_medians, axis=0)
-    spread = np.sqrt(np.median(assets.betas, axis=0) ** 2 + kinds.sd[:, None, None] ** 2 + 0.1)
+def rough_loss_ratio(cells: Cells, assets: Plant) -> Array:
+    """``(cell,)``: roughly the share of the assets' value that is damaged. It only shapes the proposal."""
+    margin = cells.log_intensity[:, assets.site, None] - np.median(assets.log_medians, axis=0)
+    spread = np.sqrt(np.median(assets.betas, axis=0) ** 2 + cells.sd[:, None, None] ** 2 + 0.1)
     steps = np.abs(np.diff(assets.ratios.mean(axis=0), prepend=0)) + 0.02
     value = assets.value.mean(axis=0) + 0.05 * assets.value.mean() + 1e-300
     return np.asarray(np.sum(special.ndtr(margin / spread) * steps, axis=2) @ (value / value.sum()))
 
 
-def importance_sampling(kinds: Cells, importance: Array | float = 1.0) -> Proposal:
+def importance_sampling(cells: Cells, importance: Array | float = 1.0) -> Proposal:
     """Pick cells in proportion to the square root of their share of the loss, which favours rare and large losses."""
-    extent = np.where(kinds.width > 0, kinds.width, 0.5)
-    wanted = np.sqrt(importance * kinds.share * extent) + 1e-300
+    extent = np.where(cells.width > 0, cells.width, 0.5)
+    wanted = np.sqrt(importance * cells.share * extent) + 1e-300
     chance = (1 - EVEN_SHARE) * wanted / wanted.sum() + EVEN_SHARE * extent / extent.sum()
     counts = 1 + np.diff(np.round(np.cumsum(chance) * (2**BITS - len(chance))), prepend=0).astype(np.int64)
-    return Proposal(np.repeat(np.arange(len(counts)), counts), kinds.share * 2**BITS / counts)
+    return Proposal(np.repeat(np.arange(len(counts)), counts), cells.share * 2**BITS / counts)

@@ -11,11 +11,13 @@ from firmrisk.simulate.compiled.jit import jit
 from firmrisk.simulate.seismic.kernels.arrays import BITS, Array, Cells, Indices, Integers, Plant
 
 LEVELS = 2**BITS
+CELL, SHAKING, STRENGTHS = range(3)
+"""A Sobol point's first columns: the cell, the shaking that all sites share, and the first asset's own strength."""
 
 
 def dimensions(assets: Plant, sites: int) -> int:
     """How many uniform numbers an earthquake takes."""
-    return 2 + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
+    return STRENGTHS + 3 * len(assets.site) + 2 * sites + len(assets.follow_after)
 
 
 @jit(inline="always")
@@ -42,21 +44,22 @@ def _output(
 @jit
 def sample_damage(
     assets: Plant,
-    kinds: Cells,
+    cells: Cells,
     picks: Indices,
     cell_shares: Array,
     between_sites: Array,
-    gauge: int,
-    lead: int,
+    trigger_site: int,
+    largest: int,
     points: Integers,
     shifts: Integers,
     times: Array,
     normal: Array,
 ) -> tuple[Integers, Integers, Array, Array, Array, Array, Array]:
-    """For each draw and Sobol point: the origin, the state of asset ``lead``, the share, the bill and the days lost.
+    """As ``(draw, point)``: the origin, the state of the ``largest`` asset, the share, the bill and the days lost.
 
-    Then come the log intensity at site ``gauge``, and each draw's mean share of output lost at ``times``. ``points``
-    are digitally shifted for each draw. Each integer ``picks`` a cell, and has a ``normal`` score.
+    Then come the log intensity at the derivative's site, and each draw's mean share of output lost on the days
+    ``times``. Sobol ``points`` are digitally shifted for each draw. Each integer ``picks`` a cell, and has a ``normal``
+    score. ``between_sites`` is the correlation of the log shaking.
 
     An asset reaches a state if ``log intensity > log median + beta * strength``, where its strength is a standard
     normal that is correlated within its site.
@@ -70,15 +73,15 @@ def sample_damage(
     follow_ratio, follow_days = assets.follow_ratio, assets.follow_days
     parents, shares, parallel = assets.parents, assets.shares, assets.parallel
     spare_share, spare_start = assets.spare_share, assets.spare_start
-    log_intensity, width, sd = kinds.log_intensity, kinds.width, kinds.sd
+    log_intensity, width, sd = cells.log_intensity, cells.width, cells.sd
     (draws, count, states), sites, events = log_medians.shape, log_intensity.shape[1], len(points)
-    # The columns of a point: the cell, the shaking of all sites, each asset's strength, and then these.
-    at_site, at_shaking = 2 + count, 2 + count + sites
+    # The later columns: each site's shared strength and own shaking, each asset's loss ratio and days, and follow-ons.
+    at_site, at_shaking = STRENGTHS + count, STRENGTHS + count + sites
     at_ratio, at_days, at_follow = at_shaking + sites, at_shaking + sites + count, at_shaking + sites + 2 * count
 
-    origin, lead_state = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
+    origin, largest_state = np.empty((draws, events), np.uint16), np.zeros((draws, events), np.uint16)
     share, bills = np.empty((draws, events)), np.zeros((draws, events))
-    lost, gauged, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
+    lost, at_trigger, stopped = np.zeros((draws, events)), np.empty((draws, events)), np.zeros((draws, len(times)))
     shaking, down, level = np.empty(sites), np.empty(count), np.empty(len(parents))
     u, happened = np.empty(points.shape[1], np.uint16), np.empty(len(follow_after), np.bool_)
     for d in range(draws):
@@ -89,16 +92,17 @@ def sample_damage(
         for k in range(events):
             for column in range(len(u)):
                 u[column] = points[k, column] ^ shifts[d, column]
-            cell = picks[u[0]]
-            origin[d, k], share[d, k] = kinds.origin[cell], weights[cell]
+            cell = picks[u[CELL]]
+            origin[d, k], share[d, k] = cells.origin[cell], weights[cell]
+            within_band = (u[SHAKING] + 0.5) / LEVELS - 0.5
             for s in range(sites):
-                z = together * normal[u[1]] + apart * normal[u[at_shaking + s]]
-                shaking[s] = log_intensity[cell, s] + width[cell] * ((u[1] + 0.5) / LEVELS - 0.5) + sd[cell] * z
-            gauged[d, k] = shaking[gauge]
+                z = together * normal[u[SHAKING]] + apart * normal[u[at_shaking + s]]
+                shaking[s] = log_intensity[cell, s] + width[cell] * within_band + sd[cell] * z
+            at_trigger[d, k] = shaking[trigger_site]
 
             longest = 0.0
             for a in range(count):
-                strength = own[a] * normal[u[2 + a]] + shared[a] * normal[u[at_site + site[a]]]
+                strength = own[a] * normal[u[STRENGTHS + a]] + shared[a] * normal[u[at_site + site[a]]]
                 state, down[a] = -1, 0.0
                 if table_of[a] >= 0:
                     place = (shaking[site[a]] - log_medians[d, a, 0] - grid[0]) / (grid[1] - grid[0]) + 0.5
@@ -112,8 +116,8 @@ def sample_damage(
                         state += 1
                 if state < 0:
                     continue
-                if a == lead:
-                    lead_state[d, k] = state + 1
+                if a == largest:
+                    largest_state[d, k] = state + 1
                 ratio, down[a] = ratios[d, a, state], days[d, a, state]
                 if scatter[d, a, state] > 0:
                     z = centre[d, a, state] + scatter[d, a, state] * normal[u[at_ratio + a]]
@@ -142,38 +146,4 @@ def sample_damage(
                     stopped[d, mark] += missing / events
                     mark += 1
                 day = until
-    return origin, lead_state, share, bills, lost, gauged, stopped
-
-
-@jit
-def sums_by(group: Integers, groups: int, share: Array, amount: Array) -> Array:
-    """``(draw, group)``: the sum of ``share * amount`` over the events of each group."""
-    sums = np.zeros((len(group), groups))
-    for d in range(len(group)):
-        for k in range(group.shape[1]):
-            sums[d, group[d, k]] += share[d, k] * amount[d, k]
-    return sums
-
-
-@jit
-def scaled_by_group(group: Integers, factor: Array, amount: Array) -> Array:
-    """Each event's ``amount``, times the ``(draw, group)`` ``factor`` of its group."""
-    found = np.empty(group.shape)
-    for d in range(len(group)):
-        for k in range(group.shape[1]):
-            found[d, k] = amount[d, k] * factor[d, group[d, k]]
-    return found
-
-
-@jit
-def stratified(origin: Integers, state: Integers, share: Array, rates: Array, exact: Array, fewest: int) -> Array:
-    """The shares, scaled so that each damage state with the ``fewest`` events or more comes at its ``exact`` rate."""
-    sampled, members, scale = np.zeros(exact.shape), np.zeros(exact.shape), np.ones(exact.shape)
-    for d in range(len(share)):
-        for k in range(share.shape[1]):
-            sampled[d, state[d, k]] += share[d, k] * rates[d, origin[d, k]]
-            members[d, state[d, k]] += 1
-        for each in range(exact.shape[1]):
-            if members[d, each] >= fewest and sampled[d, each] > 0:
-                scale[d, each] = exact[d, each] / sampled[d, each]
-    return scaled_by_group(state, scale, share)
+    return origin, largest_state, share, bills, lost, at_trigger, stopped

@@ -12,7 +12,7 @@ from firmrisk.simulate.seismic.kernels.arrays import DAYS_A_MONTH, Amounts, Arra
 
 @jit(inline="always")
 def _book(flow: Array, month: int, events: Amounts, d: int, k: int, terms: Terms) -> None:
-    """Enter earthquake ``k`` of draw ``d``, which strikes in this ``month``, into the monthly ``flow``."""
+    """Book earthquake ``k`` of draw ``d``, which strikes in this ``month``, into the monthly ``flow``."""
     repair, days, business = events.repair[d, k], events.days[d, k], events.business[d, k]
     flow[month] += events.payout[d, k]
     for stage in range(len(terms.stages)):
@@ -52,7 +52,7 @@ def first_passage(
 
     Every path takes the same amount of ``rng``, so its cash flow and its first uniform number for each stream are
     the same in every scenario. The rest of its earthquakes comes from Numba's own generator. ``timing`` is the
-    share of each stream's earthquakes by the end of each year.
+    share of each stream's earthquakes by the end of each year, and ``outgoings`` are ``(draw, year)``.
     """
     (draws, streams, years), repair, business, payout = timing.shape, events.repair, events.business, events.payout
     flow, failed = np.zeros(12 * years), np.zeros(draws)

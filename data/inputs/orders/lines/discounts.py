@@ -8,15 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from firmrisk.data.parameters import Array
-from firmrisk.data.tables.formats.grid import Grid, holds, matches, rough_numbers
+from firmrisk.data.tables.formats.grid import Positions, holds, matches, rough_numbers
 from firmrisk.data.tables.layout.aliases import heading_key
-from firmrisk.data.tables.layout.header import Header, spare_columns
+from firmrisk.data.tables.layout.header import Header
+from firmrisk.data.tables.reading import Reading
 from firmrisk.data.tables.spec import Column
-from firmrisk.data.tables.table import Remarks
 
 DISCOUNT = re.compile(
     r"disc(?:ount|$|%)|rebate|markdown|rabatt|remise|descuento|desconto|sconto|korting|値引|割引|折扣|할인"
@@ -38,34 +36,33 @@ _IN_THE_PRICE = ""
 _SAMPLE = 2000
 
 
-def with_discount(grid: Grid, header: Header, positions: NDArray[np.intp], remarks: Remarks) -> Header:
-    """The header with the discount under the meaning that the rows prove, or else its heading or the study."""
+def settle_discount(reading: Reading) -> None:
+    """Give the discount the meaning that the rows prove, or else its heading or the study."""
+    header = reading.header
     known = [name for name in AMOUNT if name in header.found]
-    index = header.found[known[0]][0] if known else _unnamed_discount(grid, header, positions)
+    index = header.index(known[0]) if known else _unnamed_discount(reading)
     if index is None or len(known) > 1:
-        return header
-    heading, cells = header.headings[index], grid.columns[index].take(positions)
+        return
+    heading, cells = header.headings[index], reading.text(index)
     is_share = "%" in heading or (matches(cells, r"^0?([.,]\d+)?$|%$") | holds(cells, "")).all()
-    name, witness = _proved(grid, header, positions[matches(cells, "[1-9]")][:_SAMPLE], index)
+    # Where the unit is stated, the reader turns per cent into fractions by itself.
+    states_unit = "%" in heading or matches(cells, "%").any() or "discount_rate" in (reading.ref.unit or "")
+    name, witness = _proved(header, reading.positions[matches(cells, "[1-9]")][:_SAMPLE], index)
     if name == _IN_THE_PRICE:
-        remarks.consulted.add(index)
-        remarks.notes.append(f"Column {witness!r} shows that the price allows for {heading!r} already.")
-    elif (
-        name == "discount_in_per_cent"
-        and (is_share or known == ["discount_rate"])
-        and _states_unit(grid, heading, cells)
-    ):
+        reading.consulted.add(index)
+        reading.notes.append(f"Column {witness!r} shows that the price allows for {heading!r} already.")
+    elif name == "discount_in_per_cent" and (is_share or known == ["discount_rate"]) and states_unit:
         name = "discount_rate"
     elif name is not None:
-        remarks.notes.append(f"Column {witness!r} shows that {heading!r} is the {name}.")
+        reading.notes.append(f"Column {witness!r} shows that {heading!r} is the {name}.")
     elif known or is_share:
         name = known[0] if known else "discount_rate"
     else:
         choices = [{each: heading} for each in ("discount_amount", "discount_in_per_cent", "unit_discount")]
         cause = "The discount could be money off the line, per cent, or money off each unit"
-        raise grid.error(cause, f"Write {grid.ref.either('columns', choices)}", header.position, heading)
+        raise header.error(cause, f"Write {reading.ref.either('columns', choices)}", heading)
     found = {key: at for key, at in header.found.items() if key not in AMOUNT}
-    return replace(header, found=found | {name: [index]} if name else found)
+    reading.header = replace(header, found=found | {name: [index]} if name else found)
 
 
 def net_amounts(frame: pd.DataFrame) -> Array:
@@ -77,35 +74,30 @@ def net_amounts(frame: pd.DataFrame) -> Array:
     return np.asarray(amounts)
 
 
-def _states_unit(grid: Grid, heading: str, cells: pa.Array) -> bool:
-    """Whether the reader will turn the column's per cent into fractions by itself."""
-    return "%" in heading or bool(matches(cells, "%").any()) or "discount_rate" in (grid.ref.unit or "")
-
-
-def _unnamed_discount(grid: Grid, header: Header, positions: NDArray[np.intp]) -> int | None:
+def _unnamed_discount(reading: Reading) -> int | None:
     """A column headed only "Discount" holds shares in some packages, per cent in others, and money in a third."""
-    for index in spare_columns(grid, header):
-        key = heading_key(header.headings[index])
+    for index in reading.header.spare:
+        key = heading_key(reading.header.headings[index])
         if DISCOUNT.search(key) and not re.search("price|after|discounted|[前後]|単価", key):
-            cells = grid.columns[index].take(positions)
+            cells = reading.text(index)
             if matches(cells, "[1-9]").any() and not matches(cells, "[A-Za-z]{2}").any():
                 return index
     return None
 
 
-def _proved(grid: Grid, header: Header, rows: NDArray[np.intp], index: int) -> tuple[str | None, str]:
+def _proved(header: Header, rows: Positions, index: int) -> tuple[str | None, str]:
     """The meaning that a column of net prices, net amounts or list prices bears out, and that column's heading."""
 
     def numbers(at: int) -> Array:
-        return rough_numbers(grid.columns[at].take(rows))
+        return rough_numbers(header.grid.columns[at].take(rows))
 
-    quantity, price, off = (numbers(at) for at in (header.found["quantity"][0], header.found["unit_price"][0], index))
+    quantity, price, off = numbers(header.index("quantity")), numbers(header.index("unit_price")), numbers(index)
 
     def agree(one: Array, other: Array) -> bool:  # Prices are rounded to cents, or to whole yen.
         rounding = np.minimum(0.005 * np.abs(other), 0.5 * np.maximum(np.abs(quantity), 1))
         return bool((np.abs(one - other) <= rounding + 0.006).mean() >= 0.95)
 
-    for at in spare_columns(grid, header) if len(rows) > 2 else ():
+    for at in header.spare if len(rows) > 2 else ():
         other = numbers(at)
         if at == index or agree(other, quantity * price) or agree(other, price):
             continue

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from firmrisk.data.inputs.orders.lines import line_words as words
 from firmrisk.data.inputs.orders.lines.line_words import NOT_SALES, Sense, sense_in_phrase, sense_of
 from firmrisk.data.inputs.orders.lines.vendors import TYPE_CODES
-from firmrisk.data.tables.formats.grid import Grid, decoded, holds, matches, rough_numbers
+from firmrisk.data.tables.formats.grid import Mask, Positions, decoded, holds, matches, rough_numbers
 from firmrisk.data.tables.layout.aliases import heading_key
-from firmrisk.data.tables.layout.header import Header, cells_at, locate_named, spare_columns
+from firmrisk.data.tables.reading import Reading
 from firmrisk.data.tables.spec import Column
-from firmrisk.data.tables.table import Remarks
 from firmrisk.data.tables.values.cells import Cells, listing
 
-Mask = NDArray[np.bool_]
 Senses = dict[str, Sense | None]
 
+_TYPE = Column("type", "text")
 _SAMPLE = 2000
 _MANY_TYPES = 40
 """Unknown kinds of line beyond this many are too many to judge from a warning, so they are asked about."""
@@ -34,31 +31,27 @@ MOST_REVERSED = 1 / 3
 """The smaller side of an account may be credit notes up to this share of the larger. More looks like payments."""
 
 
-def sort_lines(
-    grid: Grid, header: Header, positions: NDArray[np.intp], document: int | None, remarks: Remarks
-) -> tuple[Mask, Mask]:
-    """Which of the rows at ``positions`` are kept, and which of them are credit notes written without their sign.
+def sort_lines(reading: Reading, document: int | None) -> Positions:
+    """Leave out the rows that are no sales, and give those that are credit notes written without their sign.
 
     A column is applied where its heading or all its words show what it means. Where it only might, it gets a warning.
     """
-    kept, negated, cancelled = (np.full(len(positions), start) for start in (True, False, False))
-    lines = _Lines(grid, header, positions, remarks, kept, negated, cancelled)
-    named = {locate_named(header.headings, name)[0]: texts for name, texts in grid.ref.credit_notes.items()}
-    indices = sorted({*spare_columns(grid, header), *named})
+    header, positions, lines = reading.header, reading.positions, _Lines(reading)
+    named = {header.named(name)[0]: texts for name, texts in reading.ref.credit_notes.items()}
+    columns = [reading.cells(_TYPE, index) for index in sorted({*header.spare, *named})]
     # Debits are weighed against credits once the payments and expenses are set aside.
-    for index in sorted(indices, key=lambda at: bool(words.SIDE.search(heading_key(header.headings[at])))):
-        cells = cells_at(grid, header, Column("type", "text"), index, positions)
-        if index in named:
-            lines.negate_named(cells, named[index])
-        lines.consider(cells, settled=index in named)
+    for cells in sorted(columns, key=lambda cells: bool(words.SIDE.search(heading_key(cells.heading)))):
+        if cells.index in named:
+            lines.negate_named(cells, named[cells.index])
+        lines.consider(cells, settled=cells.index in named)
     if document is not None and document not in named:
-        lines.doubt_credit_numbers(cells_at(grid, header, Column("type", "text"), document, positions))
+        lines.doubt_credit_numbers(reading.cells(_TYPE, document))
     for cells, texts, sales in lines.unsettled:
         lines.ask_or_doubt(cells, texts, sales)
-    accounts = [at for at in indices if words.ANY_ACCOUNT.search(heading_key(header.headings[at]))]
-    lines.refuse_journal([cells_at(grid, header, Column("type", "text"), at, positions) for at in accounts])
+    lines.refuse_journal([cells for cells in columns if words.ANY_ACCOUNT.search(heading_key(cells.heading))])
     lines.keep_offset_cancellations()
-    return lines.kept, lines.negated
+    reading.positions = positions[lines.kept]
+    return positions[lines.negated]
 
 
 def _senses(texts: list[str], key: str) -> Senses:
@@ -87,13 +80,9 @@ def _are_codes(texts: list[str], codes: dict[str, str]) -> bool:
     return all(text in codes for text in texts) and any(codes[text] == "invoice" for text in texts)
 
 
-def _names_kinds(key: str) -> bool:
-    return bool(words.ACCOUNT.search(key) or words.ANY_TYPE.search(key))
-
-
 def _holds_kinds(cells: Cells) -> bool:
     """Whether a column's texts recur, as kinds of line do. Numbers, times and remarks mostly stand once."""
-    filled = cells.text.filter(pa.array(~holds(cells.text, "")))[:_SAMPLE]
+    filled = cells.text.filter(~holds(cells.text, ""))[:_SAMPLE]
     counts = pc.value_counts(filled).field("counts").to_numpy()
     has_words = matches(filled, r"\pL{2}|^\w{1,4}$").any()
     return len(counts) <= _MANY_TYPES or bool(has_words and (counts == 1).sum() < len(filled) / 2)
@@ -122,76 +111,71 @@ def _suspects(texts: list[str]) -> list[str]:
     return [text for text in odd if senses[text] != "payment" or "sale" in senses.values()]
 
 
-@dataclass
 class _Lines:
     """The rows of a ledger, while one column after another sets some aside or reverses their sign."""
 
-    grid: Grid
-    header: Header
-    positions: NDArray[np.intp]
-    remarks: Remarks
-    kept: Mask
-    negated: Mask
-    cancelled: Mask
-    unsettled: list[tuple[Cells, list[str], list[str]]] = field(default_factory=list)
-    """Each column that casts doubt, with its texts in doubt and its others. It waits until all others are applied."""
+    def __init__(self, reading: Reading) -> None:
+        self.reading, self.ref = reading, reading.ref
+        self.kept = np.ones(len(reading.positions), bool)
+        self.negated = np.zeros_like(self.kept)
+        self.cancelled = np.zeros_like(self.kept)
+        # Each column that casts doubt, with its texts in doubt and its others. It waits until all others are applied.
+        self.unsettled: list[tuple[Cells, list[str], list[str]]] = []
 
     @cached_property
     def amounts(self) -> NDArray[np.float64]:
         """Roughly, for their signs and proportions: the cells are parsed only once the rows are chosen."""
-        found, months = self.header.found, self.header.months
+        found, months = self.reading.header.found, self.reading.header.months
         indices = months or [found[name][0] for name in ("amount", "quantity", "unit_price") if name in found]
         if not indices:  # Debit and credit columns carry their own signs.
-            return -np.ones(len(self.positions))
-        columns = np.array([rough_numbers(self.grid.columns[index].take(self.positions)) for index in indices])
-        scale = self.grid.ref.scale
+            return -np.ones(len(self.reading.positions))
+        columns = np.array([rough_numbers(self.reading.text(index)) for index in indices])
+        scale = self.ref.scale
         sign = np.sign(np.prod(list(scale.values())) if isinstance(scale, dict) else scale or 1)
         return np.asarray(sign * (columns.sum(axis=0) if months else columns.prod(axis=0)))
 
     def consider(self, cells: Cells, *, settled: bool) -> None:
         """Apply one column, doubt it or pass over it. The study's own keys settle all but its credit notes."""
         key = heading_key(cells.heading)
-        settled |= any(locate_named(self.header.headings, name) == [cells.index] for name in self.grid.ref.where)
+        settled |= any(self.reading.header.named(name) == [cells.index] for name in self.ref.where)
         is_flag = words.flag_senses(key, pc.unique(cells.text[:_SAMPLE]).to_pylist()) is not None
         if words.WAYS_AND_PLACES.search(key) or not (is_flag or words.ANY_TYPE.search(key) or _holds_kinds(cells)):
             return
-        every = list(dict.fromkeys(cells.only(self.kept).distinct[0]))
+        every = cells.only(self.kept).distinct[0]
         texts = [text for text in every if text]
         found = {sense_of(text) for text in texts}
-        aside = bool(words.ABOUT_SOMETHING_ELSE.search(key))
+        is_unrelated = bool(words.ABOUT_SOMETHING_ELSE.search(key))
+        # A column is `sure` to give kinds of line by its heading, and `plain` by words that are all known.
         sure = any(each.search(key) for each in (words.STATUS, words.DOCUMENT_TYPE, words.SIDE))
         is_day_book = all(any(map(kind.search, texts)) for kind in (words.LIKE_A_SALE, words.SELDOM_A_SALE))
-        sure |= bool((words.ACCOUNT.search(key) and "sale" in found) or (is_day_book and _names_kinds(key)))
+        sure |= bool(words.ACCOUNT.search(key)) and ("sale" in found or is_day_book)
+        sure |= bool(words.ANY_TYPE.search(key)) and is_day_book
         plain = None not in found and found & set(NOT_SALES) and ("sale" in found or "cancelled" in found)
         if is_flag and (senses := words.flag_senses(key, every)):
             unknown = [text for text in every if senses[text] is None]
         elif words.SIGN.search(key) and texts and set(texts) <= set(words.SIGNS):
             senses, unknown = {text: words.SIGNS[text] for text in texts}, []
-        elif not aside and (sure or plain or words.ANY_TYPE.search(key)):
+        elif not is_unrelated and (sure or plain or words.ANY_TYPE.search(key)):
             senses = _senses(texts, key)
             unknown = [text for text in texts if senses[text] is None]
             coded = key != "state" and all(re.fullmatch(r"[A-Z]{1,4}|\d{1,3}", text) for text in texts)
             if not (sure or coded or set(senses.values()) & {"sale", *NOT_SALES}):
-                self.remarks.notes.append(
-                    f"Every line counts, whichever of {listing(texts)} column {cells.heading!r} has."
-                )
+                note = f"Every line counts, whichever of {listing(texts)} column {cells.heading!r} has."
+                self.reading.notes.append(note)
                 unknown = _suspects(texts)
             unknown = unknown if len(texts) > 1 else []
         else:
             senses, unknown = {}, _suspects(texts)
-            if "sale" in found and not aside:
+            if "sale" in found and not is_unrelated:
                 unknown += [text for text in texts if sense_of(text) is None and words.SELDOM_A_SALE.search(text)]
         self._apply(cells, senses, settled)
         if unknown and not settled and not {"debit", "credit"} <= set(senses.values()):
             doubtful = set(unknown)
             self.unsettled.append((cells, unknown, [text for text in every if text not in doubtful]))
         elif sure and not settled and "" in every and _marks_groups(cells, senses):
-            self.remarks.warn(
-                "line_types",
-                f"In {self.grid.file}, the lines with '' in column {cells.heading!r} count as sales. They may not be.",
-                f"If a blank repeats the cell above, write {self.grid.with_key('fill_down', [cells.heading])}. "
-                f"If not, write {self.grid.with_key('where', {cells.heading: self._left(cells, every)})}.",
-            )
+            filling = self.ref.with_key("fill_down", [cells.heading])
+            keeping = self.ref.with_key("where", {cells.heading: self._left(cells, every)})
+            self._warn(cells, [""], f"If a blank repeats the cell above, write {filling}. If not, write {keeping}.")
 
     def _left(self, cells: Cells, texts: list[str]) -> list[str]:
         """Those of the texts that some line which is still kept has."""
@@ -203,9 +187,8 @@ class _Lines:
         texts, others = self._left(cells, texts), self._left(cells, others)
         seldom = [text for text in texts if words.SELDOM_A_SALE.search(text)]
         sales = [text for text in others if sense_in_phrase(text) in ("sale", "standing")]
-        sales += [
-            text for text in texts if words.LIKE_A_SALE.search(text) and not (text in seldom or sense_in_phrase(text))
-        ]
+        unknown = [text for text in texts if text not in seldom and not sense_in_phrase(text)]
+        sales += filter(words.LIKE_A_SALE.search, unknown)
         is_many = len(texts) + len(others) > _MANY_TYPES
         if is_many and not sales and words.DOCUMENT_TYPE.search(heading_key(cells.heading)):
             sales = _commonest(cells.only(self.kept))[:1]
@@ -214,13 +197,13 @@ class _Lines:
             return float(np.abs(self.amounts[holds(cells.text, *kinds) & self.kept]).sum())
 
         unclear = [text for text in texts if text not in sales]
-        if sales and unclear and not self.remarks.as_written and (is_many or size(seldom) > size(sales) / 10):
+        if sales and unclear and not self.reading.as_written and (is_many or size(seldom) > size(sales) / 10):
             credits = [text for text in others if sense_in_phrase(text) == "reversal"]
-            keeping = self.grid.ref.either("where", [{cells.heading: kinds} for kinds in (sales + credits, sales)])
+            keeping = self.ref.either("where", [{cells.heading: kinds} for kinds in (sales + credits, sales)])
             raise cells.error(
                 f"Beside {listing(sales, 3)}, there are kinds of line that may be no sales: {listing(unclear)}",
                 f"To keep only the sales, write {keeping}. "
-                f"To count every line, write {self.grid.with_key('ignore', [cells.heading])}",
+                f"To count every line, write {self.ref.with_key('ignore', [cells.heading])}",
             )
         if texts:
             self._doubt(cells, texts, others)
@@ -229,18 +212,14 @@ class _Lines:
         """In a journal, what one entry debits another credits, whatever the accounts are called."""
         for one, other in combinations([cells.only(self.kept) for cells in accounts], 2):
             shared = sorted(set(one.distinct[0]) & set(other.distinct[0]) - {""})
-            is_settled = self.remarks.as_written or {one.heading, other.heading} & set(self.grid.ref.where)
+            is_settled = self.reading.as_written or {one.heading, other.heading} & set(self.ref.where)
             if shared and not is_settled and not pc.any(pc.equal(decoded(one.text), decoded(other.text))).as_py():
-                kinds = [
-                    {cells.heading: text}
-                    for cells in (other, one)
-                    for text in _commonest(cells)[:3]
-                    if text not in shared
-                ]
-                keeping = f"To keep only the sales, write {self.grid.ref.either('where', kinds)}. " if kinds else ""
+                common = [(cells.heading, text) for cells in (other, one) for text in _commonest(cells)[:3]]
+                kinds = [{heading: text} for heading, text in common if text not in shared]
+                keeping = f"To keep only the sales, write {self.ref.either('where', kinds)}. " if kinds else ""
                 raise other.error(
                     f"The rows are entries of a journal, since {shared[0]!r} also stands in column {one.heading!r}",
-                    f"{keeping}To count every line, write {self.grid.with_key('ignore', [one.heading])}",
+                    f"{keeping}To count every line, write {self.ref.with_key('ignore', [one.heading])}",
                 )
 
     def _apply(self, cells: Cells, senses: Senses, settled: bool) -> None:
@@ -267,24 +246,22 @@ class _Lines:
         """A sale marked as reversed stays where a line of its own reverses it, or it would be taken off twice."""
         if not self.cancelled.any():
             return
-        customers = self.grid.columns[self.header.found["customer"][0]]
+        customers = self.reading.text(self.reading.header.index("customer"))
 
         def numbered(rows: Mask) -> pd.MultiIndex:
-            keys = pd.DataFrame(
-                {"name": customers.take(self.positions[rows]).to_pylist(), "size": abs(self.amounts[rows])}
-            )
+            keys = pd.DataFrame({"name": customers.filter(rows).to_pylist(), "size": abs(self.amounts[rows])})
             return pd.MultiIndex.from_frame(keys.assign(count=keys.groupby(["name", "size"]).cumcount()))
 
         reversing = self.kept & (self.negated | (self.amounts < 0))
         offset = np.flatnonzero(self.cancelled & (self.amounts > 0))
         offset = offset[numbered(self.cancelled & (self.amounts > 0)).isin(numbered(reversing))]
         self.kept[offset] = True
-        for position in self.positions[offset].tolist():
-            del self.remarks.aside[position]
+        for position in self.reading.positions[offset].tolist():
+            del self.reading.aside[position]
 
     def negate_named(self, cells: Cells, named: str | tuple[str, ...]) -> None:
         """The lines that the key ``credit_notes`` names."""
-        texts = list(dict.fromkeys(cells.distinct[0]))
+        texts = cells.distinct[0]
         for pattern in [named] if isinstance(named, str) else named:
             chosen = [text for text in texts if text == pattern or fnmatchcase(text, pattern)]
             if not chosen:
@@ -293,10 +270,10 @@ class _Lines:
             self._negate(cells, pattern, holds(cells.text, *chosen) & self.kept)
 
     def _negate(self, cells: Cells, text: str, rows: Mask) -> None:
-        self.remarks.consulted.add(cells.index)
+        self.reading.consulted.add(cells.index)
         if self.amounts[rows].sum() >= 0:
             self.negated |= rows
-            self.remarks.notes.append(
+            self.reading.notes.append(
                 f"The {rows.sum():,} lines with {text!r} in column {cells.heading!r} lower the sales, so their sign "
                 "is reversed."
             )
@@ -304,10 +281,10 @@ class _Lines:
     def _set_aside(self, cells: Cells, text: str, rows: Mask) -> None:
         self.kept &= ~rows
         reason = f"no sale: column {cells.heading!r} has {text!r}"
-        self.remarks.aside |= dict.fromkeys(self.positions[rows].tolist(), reason)
-        self.remarks.consulted.add(cells.index)
+        self.reading.aside |= dict.fromkeys(self.reading.positions[rows].tolist(), reason)
+        self.reading.consulted.add(cells.index)
         note = f"The lines that column {cells.heading!r} marks as no sales are set aside."
-        self.remarks.notes.append(f"{note} To keep them, write {self.grid.with_key('ignore', [cells.heading])}.")
+        self.reading.notes.append(f"{note} To keep them, write {self.ref.with_key('ignore', [cells.heading])}.")
 
     def _reverse_smaller_side(self, cells: Cells, senses: Senses) -> None:
         """Sales are credits in the revenue account and debits in the customer's, so the larger side is the sales."""
@@ -334,7 +311,7 @@ class _Lines:
             invoices = [text for text, sense in senses.items() if sense in ("sale", "reversal")]
             raise cells.error(
                 f"The rows are both {listing(orders)} and {invoices[0]!r}, which may count each sale twice",
-                f"Keep one kind, as in {self.grid.with_key('where', {cells.heading: invoices})}",
+                f"Keep one kind, as in {self.ref.with_key('where', {cells.heading: invoices})}",
             )
 
     def doubt_credit_numbers(self, cells: Cells) -> None:
@@ -346,17 +323,21 @@ class _Lines:
 
     def _doubt(self, cells: Cells, texts: list[str], others: list[str] | None) -> None:
         """Warn of lines that may be no sales. If all are in doubt, the advice takes the commonest for the sales."""
-        message = f"In {self.grid.file}, the lines with {listing(texts)} in column {cells.heading!r} count as sales."
-        if others is not None and not others and len(texts) > 1:
+        doubted = texts
+        if others in ([], [""]) and len(texts) > 1:
             others = [next(text for text in _commonest(cells) if text in texts)]
             texts = [text for text in texts if text not in others]
         elif others:
             others = self._left(cells, others)
-        self.remarks.warn("line_types", f"{message} They may not be.", self._choices(cells, texts, others) + ".")
+        self._warn(cells, doubted, self._choices(cells, texts, others) + ".")
+
+    def _warn(self, cells: Cells, texts: list[str], advice: str) -> None:
+        message = f"the lines with {listing(texts)} in column {cells.heading!r} count as sales. They may not be."
+        self.reading.warn("line_types", message, advice)
 
     def _choices(self, cells: Cells, texts: list[str], sales: list[str] | None) -> str:
         """The keys that settle what the lines with ``texts`` are."""
-        key, heading = self.grid.with_key, cells.heading
+        key, heading = self.ref.with_key, cells.heading
         choices = [f"To keep only the sales, write {key('where', {heading: sales})}"] if sales else []
         if sales != []:
             choices.append(f"To subtract credit notes, write {key('credit_notes', {heading: texts})}")

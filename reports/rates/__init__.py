@@ -1,1 +1,0 @@
-"""The reports on a rating system: `fit` for ``default-rates``, and `review` for the ECB's tests in ``backtest``."""
