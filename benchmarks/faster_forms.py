@@ -7,9 +7,6 @@ the model as shown is stopped once it has taken `PATIENCE` times as long as the 
 """
 
 import os
-import resource
-import signal
-import subprocess
 import sys
 import tempfile
 import tomllib
@@ -20,13 +17,14 @@ import pandas as pd
 import tomli_w
 
 import firmrisk
-from benchmarks.commands import heading, row
+from benchmarks.commands import cost, heading, row
 
 PATIENCE = 3
 DATA = Path(os.environ["FIRMRISK_REFERENCE_DATA"]).resolve()
 RATIOS = ("income", "ebit", "size", "past_return", "working_capital", "retained")
-FASTER = "from firmrisk.cli import main; main()"
-SHOWN = f"""
+OPTIONS = ("--out=run", "--force", "--quiet")
+SHOWN = """
+from firmrisk.cli import main
 from firmrisk.inference.block import Block
 from firmrisk.inference.curve.block import CurveBlock
 from firmrisk.inference.market.changing import ChangingVolatility
@@ -35,7 +33,7 @@ from firmrisk.inference.seismic.fragility import FragilityBlock
 
 for block in (CurveBlock, ChangingVolatility, ConstantVolatility, FragilityBlock):
     block.sampled = Block.sampled
-{FASTER}
+main()
 """
 
 
@@ -67,22 +65,6 @@ def curve(folder):
     return ["default-curve", "short.parquet", "--draws=20", *features], ["default-curve", "whole.parquet", *features]
 
 
-def cpu_seconds(code, arguments, folder, limit=resource.RLIM_INFINITY):
-    """Of one command, or None if it reaches the limit."""
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-c", code, *arguments, "--out=run", "--force", "--quiet"],
-        cwd=folder,
-        stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (limit, limit)),
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) == -signal.SIGKILL and usage.ru_utime + usage.ru_stime > limit - 1 > 0:
-        return None
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        raise RuntimeError(f"firmrisk {' '.join(arguments)} broke down")
-    return usage.ru_utime + usage.ru_stime
-
-
 CASES = {
     "constant": partial(prices, model="constant"),
     "changing": partial(prices, model="changing"),
@@ -95,9 +77,10 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or CASES:
         with tempfile.TemporaryDirectory() as folder:
             short, whole = CASES[name](Path(folder))
-            for code in (FASTER, SHOWN):
-                cpu_seconds(code, short, folder)
-            faster = cpu_seconds(FASTER, whole, folder)
-            shown = cpu_seconds(SHOWN, whole, folder, limit := round(PATIENCE * faster))
-        found = f"{faster:.0f} s against " + (f"{shown:.0f} s" if shown else f"over {limit} s")
-        row(name, found, "at most half", faster <= (shown or limit) / 2)
+            for code in (None, SHOWN):
+                cost(*short, *OPTIONS, folder=folder, code=code)
+            faster = cost(*whole, *OPTIONS, folder=folder).cpu
+            limit = round(PATIENCE * faster)
+            shown = cost(*whole, *OPTIONS, folder=folder, code=SHOWN, limit=limit)
+        found = f"{faster:.0f} s against " + (f"{shown.cpu:.0f} s" if shown else f"over {limit} s")
+        row(name, found, "at most half", faster <= (shown.cpu if shown else limit) / 2)

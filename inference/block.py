@@ -37,8 +37,6 @@ class Block(ABC):
     target_accept: ClassVar[float] = 0.8
     low_rank: ClassVar[bool] = False
     """Adapt the sampler to correlations between parameters."""
-    uses_blas: ClassVar[bool] = False
-    """Whether its density has a matrix product. The last bits of one, and so the draws, depend on BLAS's threads."""
 
     @property
     @abstractmethod

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +40,7 @@ def sample(block: Block, *, chains: int, draws: int, tune: int, seed: int, clock
         model = block.sampled()
     own_seed = int(stream(seed, block.name).integers(2**31))
     settings = _Settings(chains, draws, tune, own_seed, block.target_accept, block.low_rank)
-    with threadpool_limits(1, "blas") if block.uses_blas else nullcontext():
+    with threadpool_limits(1, "blas"):  # The last bits of a matrix product, and so the draws, depend on the threads.
         try:
             found, record = _on_stored_code(block, model, settings, clock)
         except Exception as error:

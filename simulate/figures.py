@@ -141,12 +141,12 @@ def error_of_mean(estimate: Estimate) -> float:
     """The Monte Carlo standard error of the mean over draws, from both the sampler and the paths.
 
     By batch means: ``sd(means of STRETCHES runs of draws) / sqrt(STRETCHES)``, which is at least the paths' own
-    ``sqrt(mean(noise) / draws)``. With several draws, any ``shared_error`` is added in quadrature.
+    ``sqrt(mean(noise) / draws)``. Any ``shared_error`` is added in quadrature.
     """
     estimate = estimate.central
     values = estimate.by_draw
     if len(values) == 1:
-        return math.sqrt(estimate.noise[0])
+        return math.hypot(math.sqrt(estimate.noise[0]), estimate.shared_error)
     stretches = np.array([part.mean() for part in np.array_split(values, min(STRETCHES, len(values)))])
     own = max(_sd(stretches) / math.sqrt(len(stretches)), math.sqrt(estimate.noise.mean() / len(values)))
     return math.hypot(own, estimate.shared_error)

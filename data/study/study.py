@@ -207,6 +207,11 @@ def build_study(document: Document, file: str, fetch: Callable[[str], bytes], *,
     return study
 
 
+def stored_study(files: Mapping[str, bytes], file: str = "study.toml") -> Study:
+    """The study among a run's ``files``. Messages call it ``file``."""
+    return build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
+
+
 def _from_code(document: Document) -> Study:
     frames: dict[str, bytes] = {}
 

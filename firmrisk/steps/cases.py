@@ -18,7 +18,7 @@ from firmrisk.data.progress import Clock
 from firmrisk.data.results import Figure, Findings
 from firmrisk.data.runs.calibration import read_calibration
 from firmrisk.data.study.documents import Document
-from firmrisk.data.study.study import Study, build_study, parse_document
+from firmrisk.data.study.study import Study
 from firmrisk.models import models_of
 from firmrisk.models.base import Context, Model, Outcome
 
@@ -111,11 +111,6 @@ def _read_case(study: Study, calibration: Parameters | None) -> Case:
     for model in models:
         inputs[model.name] = model.read(study, owned_by(model, calibration), inputs)
     return Case(study, inputs, calibration)
-
-
-def stored_study(files: Mapping[str, bytes], file: str = "study.toml") -> Study:
-    """The study among a run's ``files``. Messages call it ``file``."""
-    return build_study(parse_document(files["study.toml"], file), file, files.__getitem__, in_run=True)
 
 
 def read_cases(study: Study) -> tuple[Case, dict[str, Case]]:

@@ -14,12 +14,12 @@ from firmrisk.data.runs.calibration import read_draws
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
-from firmrisk.data.study.study import Study, build_study
+from firmrisk.data.study.study import Study, build_study, stored_study
 from firmrisk.data.tables import name_key
 from firmrisk.inference.evidence.new_rows import REPLACE, NewRows, judge_new_rows
 from firmrisk.models import models_of
 from firmrisk.models.protocols import AttributesChanges, PredictsNewRows, Role
-from firmrisk.steps.cases import Case, owned_by, read_case, stored_study
+from firmrisk.steps.cases import Case, owned_by, read_case
 
 
 def incumbent_case(old: Run, new: Study) -> Case:

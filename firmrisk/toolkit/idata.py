@@ -8,10 +8,11 @@ from typing import Any
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.runs.migrations import with_later_variables
 from firmrisk.data.runs.run import Run
+from firmrisk.data.study.study import stored_study
 from firmrisk.inference import exchange
 from firmrisk.inference.block import Block
 from firmrisk.inference.orders.real_ledger import format_2
-from firmrisk.steps.cases import read_case, stored_study
+from firmrisk.steps.cases import read_case
 from firmrisk.toolkit.curve_fit import stored_block
 from firmrisk.toolkit.rates_fit import stored_job
 

@@ -73,7 +73,6 @@ class CurveBlock(Block):
     group: ClassVar[str] = "default curve"
     target_accept: ClassVar[float] = 0.9
     low_rank: ClassVar[bool] = True
-    uses_blas: ClassVar[bool] = True
 
     @property
     def monotone(self) -> list[str]:
@@ -110,7 +109,7 @@ class CurveBlock(Block):
         """
         terms = self.terms[:, : 1 + len(self.monotone) * len(NODES)]
         means = (np.bincount(self.period, self.score_ranks) / np.bincount(self.period))[self.period]
-        with threadpool_limits(1, "blas"):  # See `Block.uses_blas`.
+        with threadpool_limits(1, "blas"):  # As in the sampler, so that the draws do not depend on the cores.
             slopes = np.linalg.lstsq(terms.T @ terms, means @ terms, rcond=1e-10)[0]
             return np.asarray(means - terms @ slopes)
 

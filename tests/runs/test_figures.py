@@ -27,6 +27,11 @@ def test_known_parameters_give_no_interval_but_an_error():
     assert (figure.sd, figure.mcse) == (0, pytest.approx(0.05, rel=0.1))
 
 
+@pytest.mark.parametrize("draws", [1, 50])
+def test_an_error_that_all_draws_share_counts_however_many_they_are(draws):
+    assert summarise(Estimate(NUMBER, np.ones(draws), shared_error=0.3), 0.9).mcse == pytest.approx(0.3)
+
+
 def test_the_error_of_the_mean_allows_for_correlated_draws():
     chains = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(300, 4000)))
     figures = [summarise(Estimate(NUMBER, chain), 0.9) for chain in chains]

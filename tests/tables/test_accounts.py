@@ -55,9 +55,9 @@ def test_a_whole_statement_is_read_without_doubt(tmp_path, costs):
     assert not warnings(firmrisk.check(statement(tmp_path, **costs, Operating_profit=0.1)))
 
 
-@pytest.mark.parametrize("fixed_cost", [12 * 100, -300, -1])
-def test_a_years_fixed_cost_or_a_negative_one_gets_a_warning(fixed_cost):
-    assert "orders.margin" in warnings(firmrisk.check(orders(SALES, fixed_cost=fixed_cost)))
+@pytest.mark.parametrize(("fixed_cost", "cause"), [(12 * 100, "margin of -"), (-300, "negative"), (-1, "negative")])
+def test_a_years_fixed_cost_or_a_negative_one_gets_a_warning(fixed_cost, cause):
+    assert cause in warnings(firmrisk.check(orders(SALES, fixed_cost=fixed_cost)))["orders.margin"]
 
 
 def test_a_balance_sheet_over_two_years_old_gets_a_warning():

@@ -180,16 +180,18 @@ def _old_sheet(age: int) -> list[Check]:
 
 def _margin(section: OrdersSection, periods: pd.DataFrame | None, book: Book) -> list[Check]:
     """A margin that hardly any firm has, even in its best year, points to a slip, as does a negative fixed cost."""
+    advice = "Count the cost of sales and all other operating costs, as positive amounts. fixed_cost is for one month."
+    if expected(section.fixed_cost or 0) < 0:
+        return [Check("orders.margin", "warn", "The fixed cost is negative, so it counts as income.", advice=advice)]
     if section.variable_cost is not None and section.fixed_cost is not None:
         best_year = pd.Series(book.totals).rolling(12).mean().max()
         margin = 1 - expected(section.variable_cost) - expected(section.fixed_cost) / best_year
     else:
         assert periods is not None
         margin = (1 - periods["costs"] / periods["sales"]).max()
-    if abs(margin) <= MOST_MARGIN and expected(section.fixed_cost or 0) >= 0:
+    if abs(margin) <= MOST_MARGIN:
         return []
     message = f"The costs leave an operating margin of {margin:.0%} in the firm's best year."
-    advice = "Count the cost of sales and all other operating costs, as positive amounts. fixed_cost is for one month."
     return [Check("orders.margin", "warn", message, margin, MOST_MARGIN, advice)]
 
 

@@ -9,7 +9,7 @@ from firmrisk.data.inputs.curve.study import KEPT_REFERENCE, reference_file
 from firmrisk.data.parameters import Array
 from firmrisk.data.runs.curve import Curve, read_curve
 from firmrisk.data.runs.run import Run
-from firmrisk.data.study.study import build_study, parse_document
+from firmrisk.data.study.study import stored_study
 from firmrisk.models.calibrated.figures import BY_DRAW
 from firmrisk.simulate.curve.calibrated import CurveDraws
 from firmrisk.simulate.curve.prediction import cumulative, cycle_shifts, over_the_cycle
@@ -17,7 +17,7 @@ from firmrisk.simulate.curve.prediction import cumulative, cycle_shifts, over_th
 
 def study_curve(run: Run, scenario: str | None = None) -> Curve:
     """The curve behind a run's ``calibrated.pd``."""
-    study = build_study(parse_document(run.files["study.toml"], "study.toml"), "study.toml", run.files.__getitem__)
+    study = stored_study(run.files)
     section = (study if scenario is None else study.scenarios()[scenario]).sections.default_curve
     if section is not None and section.run is not None:
         return read_curve(study.files[section.run.file], section.run.file)

@@ -78,8 +78,6 @@ def _summary(estimate: Estimate, interval: float) -> Figure:
     if estimate.values.ndim == 2:  # The mean of pseudo-values has a rounding error, which a VaR of 0 would show.
         digits = 13 - int(np.log10(np.abs(estimate.central.values).max() or 1))
         figure = Figure(*(None if each is None else round(each, digits) + 0.0 for each in astuple(figure)))
-    if len(estimate.values) == 1:  # With one draw, `summarise` passes over the shared error.
-        return replace(figure, mcse=float(np.hypot(figure.mcse or 0, estimate.shared_error)))
     return figure
 
 
