@@ -534,3 +534,46 @@ def test_a_total_at_the_foot_that_the_rows_do_not_reach_gets_a_warning(tmp_path)
 
     assert not warnings(with_total(SALES))
     assert "is not the sum of the rows read" in warnings(with_total(SALES.iloc[5:]))["tables.totals"]
+
+
+@pytest.mark.parametrize(("first_ends", "second_begins"), [(39, 36), (48, 30), (72, 0)])
+@pytest.mark.parametrize("by", [None, "customer"])
+def test_exports_that_overlap_draw_a_warning_that_a_control_total_answers(tmp_path, first_ends, second_begins, by):
+    pasted = pd.concat([SALES[:first_ends], SALES[second_begins:]])
+    pasted = pasted.sort_values(by) if by else pasted
+    span = f"From {SALES['date'][second_begins]} to {SALES['date'][first_ends - 1]} "
+    assert warnings(understood(tmp_path, pasted))["orders.overlap"].startswith(span)
+    reconciled = {"file": write(tmp_path, pasted), "total": int(pasted["amount"].sum())}
+    assert "orders.overlap" not in warnings(firmrisk.check(orders(reconciled)))
+
+
+@pytest.mark.parametrize("repeated", [SALES[10:12], SALES[SALES.index % 5 > 0]])
+def test_a_few_repeated_lines_or_a_habit_of_them_are_no_overlap(tmp_path, repeated):
+    assert "orders.overlap" not in warnings(understood(tmp_path, pd.concat([SALES, repeated])))
+
+
+@pytest.mark.parametrize(
+    ("heading", "text"),
+    [
+        ("Memo", "Opening balance 01/01/2022"),
+        ("Memo", "Balance b/f"),
+        ("Item", "VAT @ 20%"),
+        ("Description", "SALES TAX"),
+        ("品名", "消費税（10%）"),
+        ("摘要", "前月繰越"),
+        ("customer", "Opening Balance"),
+    ],
+)
+def test_a_line_of_tax_or_a_balance_in_free_text_draws_a_warning(tmp_path, heading, text):
+    own = SALES["customer"] if heading == "customer" else [f"Job {number}" for number in SALES.index]
+    ledger = mixed(heading, own, text)
+    assert f"{text!r} in column {heading!r}" in warnings(understood(tmp_path, ledger))["tables.line_types"]
+    assert_sales(understood(tmp_path, ledger[ledger[heading] != text]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "usual", "other"),
+    [("Tax code", "Exempt", "VAT 20%"), ("Rate", "VAT 20%", "VAT 5%"), ("Item", "Advice", "VAT return 2022")],
+)
+def test_a_tax_code_or_a_service_about_tax_is_no_line_of_tax(tmp_path, heading, usual, other):
+    assert_sales(understood(tmp_path, mixed(heading, usual, other)), TOTAL + 40 * len(EXTRA))

@@ -22,6 +22,7 @@ SHORT_MONTHS, NEARLY_ENOUGH_MONTHS = 24, 21
 MOST_IDLE_MONTHS = 12
 """An ``as_of`` that lies further than this beyond the last line is taken for a mistake."""
 MOST_LOST_CREDITS = 0.05
+FEWEST_PAIRS, OVERLAP_BY_CHANCE = 3, 0.01
 COLUMNS = (Column("date", "date"), Column("customer", "name", repeats=True, blank_as=UNNAMED))
 
 
@@ -98,6 +99,8 @@ def read_ledger(study: Study, section: OrdersSection) -> Ledger:
             "small customers, as counter sales would."
         )
     checks = [*_length(net, section), *_gaps(net.loc[:, :last]), *_idle_months(last, as_of)]
+    if table.control_total is None:
+        checks += _overlap(frame)
     if section.as_of is None:
         checks += _last_month(used, months, section.lead_time_days)
     names = tuple(lines[["customer", "product"]].drop_duplicates().itertuples(index=False, name=None))
@@ -143,6 +146,28 @@ def _gaps(net: pd.DataFrame) -> list[Check]:
     message = f"The ledger has no line at all in {len(empty)} of its months, first in {empty[0]}."
     advice = "If an export is missing, add it. As it stands, every customer counts as not ordering then."
     return [Check("orders.gaps", "warn", message, len(empty), 0, advice)]
+
+
+def _overlap(lines: pd.DataFrame) -> list[Check]:
+    """Dates in a row on which every line stands twice, as where two exports overlap.
+
+    Elsewhere in the ledger a share p of the lines are pairs, so n pairs in a row come by chance about
+    ``dates * p**n`` times.
+    """
+    is_pair = lines.groupby(list(lines.columns), observed=True).size() % 2 == 0
+    by_date = is_pair.groupby("date").agg(pairs="sum", lines="size")
+    doubled = by_date["pairs"] == by_date["lines"]
+    if not doubled.any():
+        return []
+    runs = (~doubled).cumsum()[doubled]
+    dates = runs.index[runs == by_date["pairs"].groupby(runs).sum().idxmax()]
+    count, elsewhere = by_date.loc[dates, "pairs"].sum(), by_date.drop(dates).sum()
+    share = (elsewhere["pairs"] + 1) / (elsewhere["lines"] + 2)
+    if count < FEWEST_PAIRS or len(by_date) * share**count > OVERLAP_BY_CHANCE:
+        return []
+    message = f"From {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} every line of the ledger stands twice, and both count."
+    advice = "If two exports overlap, delete one copy. Otherwise give your books' sum of sales as the key `total`."
+    return [Check("orders.overlap", "warn", message, int(count), advice=advice)]
 
 
 def lost_credits(ledger: Ledger, book: Book) -> list[Check]:

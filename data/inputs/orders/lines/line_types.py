@@ -50,6 +50,8 @@ def sort_lines(reading: Reading, document: int | None) -> Positions:
         lines.ask_or_doubt(cells, texts, sales)
     lines.refuse_journal([cells for cells in columns if words.ANY_ACCOUNT.search(heading_key(cells.heading))])
     lines.keep_offset_cancellations()
+    for cells in [*columns, reading.cells(_TYPE, header.index("customer"))]:
+        lines.doubt_tax_and_balances(cells)
     reading.positions = positions[lines.kept]
     return positions[lines.negated]
 
@@ -121,6 +123,7 @@ class _Lines:
         self.cancelled = np.zeros_like(self.kept)
         # Each column that casts doubt, with its texts in doubt and its others. It waits until all others are applied.
         self.unsettled: list[tuple[Cells, list[str], list[str]]] = []
+        self.doubted: set[str] = set()
 
     @cached_property
     def amounts(self) -> NDArray[np.float64]:
@@ -321,6 +324,16 @@ class _Lines:
             number = cells.text[int(rows.argmax())].as_py()
             self._doubt(cells, [re.split(r"\d", number)[0] + "*"], None)
 
+    def doubt_tax_and_balances(self, cells: Cells) -> None:
+        """Lines whose item, memo or customer reads "VAT 20%" or "Opening balance". On most lines it is a tax code."""
+        if cells.heading in self.doubted or words.ABOUT_TAX.search(heading_key(cells.heading)):
+            return
+        distinct = decoded(cells.text.unique())
+        texts = distinct.filter(matches(distinct, words.TAX_OR_BALANCE)).to_pylist()
+        if texts and 0 < (holds(cells.text, *texts) & self.kept).sum() <= self.kept.sum() / 2:
+            advice = "If they are no sales, delete them. Otherwise give your books' sum of sales as the key `total`."
+            self._warn(cells, self._left(cells, texts), advice)
+
     def _doubt(self, cells: Cells, texts: list[str], others: list[str] | None) -> None:
         """Warn of lines that may be no sales. If all are in doubt, the advice takes the commonest for the sales."""
         doubted = texts
@@ -333,6 +346,7 @@ class _Lines:
 
     def _warn(self, cells: Cells, texts: list[str], advice: str) -> None:
         message = f"the lines with {listing(texts)} in column {cells.heading!r} count as sales. They may not be."
+        self.doubted.add(cells.heading)
         self.reading.warn("line_types", message, advice)
 
     def _choices(self, cells: Cells, texts: list[str], sales: list[str] | None) -> str:

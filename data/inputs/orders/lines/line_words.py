@@ -73,6 +73,12 @@ EVERYDAY_WORDS = (
 """These are also names, goods or ways to pay, so alone they cast no doubt on a column."""
 TWO_WAYS = ({"in", "out"}, {"ar", "ap"}, {"receivable", "payable"}, {"入", "出"})
 CREDIT_NOTE_NUMBER = r"^(?P<prefix>CN|CM|CRN?|GS|AV|NC)[-_ /#]?\d"
+TAX_OR_BALANCE = (
+    r"(?i)^\PL*(?:(?:opening|beginning|closing|previous) balance|(?:balance )?(?:brought|carried) forward"
+    r"|balance (?:forward|[bc]/[fd])|saldovortrag|(?:前[月期回]|[次翌][月期])?繰越(?:残?高|金?額)?|期首残高"
+    r"|(?:output )?(?:vat|gst)|sales tax|mwst|umsatzsteuer|(?:仮受)?消費税[等額]?)\PL*$"
+)
+"""A whole cell, but for a rate or a date, that describes its line as tax or as a balance."""
 
 # Words that settle a longer phrase, such as "Cancelled by customer". The first that is found counts.
 _IN_PHRASES: tuple[tuple[str, Sense | None], ...] = (
@@ -115,6 +121,7 @@ WAYS_AND_PLACES = re.compile(
     r"|department|^dept|zahlungsart|部門|部署|(?:支払|決済|入金|回収)(?:方法|区分|種別|条件)"
 )
 """How a line was paid, or who booked it, says nothing of what it is."""
+ABOUT_TAX = re.compile(r"tax|vat|gst|steuer|mwst|税")
 ABOUT_SOMETHING_ELSE = re.compile(r"tax|vat|customer|client|product|item|marital|税|顧客|得意先|取引先|商品|品目|品名")
 
 _FLAG = re.compile(r"(?:is)?(.+?)(?:flag|flg|フラグ|マーク|区分|(at|on|date|reason|日時?|理由))?")
