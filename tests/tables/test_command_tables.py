@@ -74,6 +74,29 @@ def test_a_row_for_the_whole_book_is_warned_of():
     assert [each.name for each in read_outcomes(table, TableRef(file="t"), {}).findings.checks] == ["backtest.total"]
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [2, 0, 1, 3, 4], [0, 1, 3, 4, 2]])
+@pytest.mark.parametrize("defaults", [0, 1])
+def test_a_subtotal_of_some_grades_is_warned_of_wherever_it_stands(order, defaults):
+    def table(places):
+        lines = ["grade,obligors,defaults,year,pd"]
+        for year in range(3):
+            grades = [("A", 90 + year, 0), ("BBB", 70, defaults), ("Investment grade", 160 + year, defaults)]
+            grades += [("BB", 50, 2), ("B", 40, 5)]
+            lines += [
+                "{},{},{},{year},0.0{pd}".format(*grades[place], year=2020 + year, pd=place + 1) for place in places
+            ]
+        return read_outcomes("\n".join(lines).encode(), TableRef(file="t"), {}).findings.checks
+
+    (check,) = table(order)
+    assert check.message.startswith("Grade 'Investment grade' is the sum of the grades 'A' to 'BBB'")
+    assert not table([0, 1, 3, 4])
+
+
+def test_round_numbers_of_obligors_that_add_up_are_no_subtotal():
+    table = b"grade,pd,obligors,defaults\nA,0.001,100,0\nB,0.002,200,0\nC,0.005,300,0\nD,0.02,100,2\n"
+    assert not read_outcomes(table, TableRef(file="t"), {}).findings.checks
+
+
 FIRMS = pd.DataFrame({"firm": list("ABC"), "equity": 3, "debt": 10, "equity_volatility": 0.8, "rate": [5.0, 1.5, 0.07]})
 
 

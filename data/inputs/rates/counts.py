@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -272,6 +273,24 @@ def _vet_totals(rows: pd.DataFrame) -> Iterator[Check]:
             message = f"Row {totals.index[0]} is the sum of other rows, whose obligors then count twice."
             yield Check("total", "warn", message, advice="If such rows are totals, delete them.")
             return
+    for grade, first, last in islice(_subtotals(rows), 1):
+        message = f"Grade {grade!r} is the sum of the grades {first!r} to {last!r}, whose obligors then count twice."
+        yield Check("total", "warn", message, advice="If such rows are totals, delete them.")
+
+
+def _subtotals(rows: pd.DataFrame) -> Iterator[tuple[str, str, str]]:
+    """Each grade, such as "Investment grade", that sums a run of others in every period; and the ends of that run."""
+    grades = rows["grade"].unique()
+    if len(grades) > MOST_GRADES:
+        return
+    counts = rows.pivot_table(["obligors", "defaults"], "grade", "period", "sum", fill_value=0).loc[grades]
+    filled = counts[counts["obligors"].any(axis=1)]
+    # Round numbers of obligors add up by chance, so without a default it takes several sizes of the grade.
+    telling = filled[filled["defaults"].any(axis=1) | (filled["obligors"].nunique(axis=1) > 2)]
+    for start in range(len(filled)):
+        for end, total in islice(filled.iloc[start:].cumsum().iterrows(), 1, None):
+            for grade in telling.index[(telling.to_numpy() == total.to_numpy()).all(axis=1)]:
+                yield grade, filled.index[start], str(end)
 
 
 def _vet_spelling(names: pd.Series, check: str) -> Iterator[Check]:
