@@ -302,3 +302,22 @@ def test_the_documents_lead_with_the_loss_in_both_languages(tmp_path, caplog):
     assert {"Grade", "LGD", "Exposure"} <= set(sections[3].items[0].columns)
     summary(run, "ja")
     assert "no Japanese yet" not in caplog.text
+
+
+def test_a_blank_lgd_among_stated_ones_draws_a_warning_that_the_template_answers(book):
+    table = "firm,exposure,lgd,pd\nA,100,0.4,0.01\nB,100,,0.01\nundrawn,0,,0.01\n"
+    run = book(table)
+    assert means(run, "expected_loss") == pytest.approx([1.4])
+    assert re.fullmatch("1 of 2 loans have no lgd.*: B.", concerns(run)["portfolio.lgds"].message)
+    run = book(table, {"firm": {"lgd": 0.5}})
+    assert means(run, "expected_loss") == pytest.approx([0.9])
+    assert "portfolio.lgds" not in concerns(run)
+
+
+@pytest.mark.parametrize("spelt", [str.upper, str.title, str.lower])
+def test_a_scenarios_column_joins_the_templates_scenario_in_any_letter_case(book, spelt):
+    table = spelt("firm,exposure,lgd,pd,scenarios.downturn.firm.stated_pd") + "\nA,100,0.4,0.01,0.05\n"
+    run = book(table, {"scenarios": {"downturn": {"firm": {"lgd": 0.6}}}})
+    (name, scenario), *others = run.results["scenarios"].items()
+    assert (name, others) == ("downturn", [])
+    assert scenario["figures"]["portfolio.expected_loss"]["mean"] == pytest.approx(3)

@@ -68,7 +68,9 @@ def keys_of(headings: Collection[str], template: Document, features: Collection[
     of_tape = {name: key for name, key in _TAPE_ALIASES.items() if key.split(".")[1] not in present}
     aliases = _ALIASES | (of_tape if tape else _MARKET_ALIASES)
     found = {
-        heading: of_features.get(heading_key(heading)) or _key_of(heading, aliases, older, usable, file)
+        heading: of_features.get(heading_key(heading))
+        or _scenario_key(heading, template)
+        or _key_of(heading, aliases, older, usable, file)
         for heading in headings
     }
     for heading, key in found.items():
@@ -80,6 +82,17 @@ def _bare(heading: str) -> str:
     """A heading without its unit, as a key would be spelt. "PD (lifetime)" and "PD (5y)" are no one-year PDs."""
     name = heading if re.match(_LONGER_PD, heading) else re.split(r"[(（%]", heading)[0]
     return "_".join(name.lower().split())
+
+
+def _scenario_key(heading: str, template: Document) -> str | None:
+    """The key of a heading ``scenarios.NAME.KEY`` in any letter case. A template's scenario keeps its spelling."""
+    found = re.fullmatch(r"(?i)scenarios\.([^.]+)\.(.+)", heading)
+    if found is None:
+        return None
+    (name, key), known = found.groups(), template.get("scenarios", {})
+    if name not in known:
+        name = next((each for each in known if each.lower() == name.lower()), name)
+    return f"scenarios.{name}.{key.lower() if key.lower() in all_keys() else key}"
 
 
 def _key_of(heading: str, aliases: Mapping[str, str], older: list[str], usable: list[str], file: str) -> str | None:

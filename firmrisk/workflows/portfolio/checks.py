@@ -78,6 +78,10 @@ def _coverage(loans: Loans, firms: pd.DataFrame, base: Result) -> Iterator[Check
     if 0 < len(blank := loans.rows.loc[lent.index[lent["exposure"].isna()], "firm"]) < len(lent):
         message = f"{_count_of(blank, lent)} loans have no exposure, and add nothing to the losses{_named(blank)}."
         yield Check("portfolio.exposures", "warn", message, len(blank), 0, "Give each an exposure, even if it is 0.")
+    at_risk = lent[lent["exposure"] > 0]
+    if 0 < len(blank := loans.rows.loc[at_risk.index[at_risk["lgd"].isna()], "firm"]) < len(at_risk):
+        message = f"{_count_of(blank, at_risk)} loans have no lgd, and count as lost whole in a default{_named(blank)}."
+        yield Check("portfolio.lgds", "warn", message, len(blank), 0, "Give each an lgd, or give one in the template.")
 
 
 def _comparability(results: Mapping[str, Result]) -> Iterator[Check]:
