@@ -20,7 +20,7 @@ from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS
 from firmrisk.simulate.orders.paths.lanemath import GOLDEN, mix
 from firmrisk.simulate.orders.paths.lanes import inline
-from firmrisk.simulate.orders.paths.layout import Singles
+from firmrisk.simulate.orders.paths.layout import BLOCKS, DRAW, FIRST_BLOCK, LOSS_WEIGHT, LOSSES, Singles
 
 EXTRA = 0.5
 
@@ -56,7 +56,7 @@ class Bills:
 
     def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
         key = stream(self.seed, "strikes", purpose).integers(2**64, dtype=np.uint64)
-        out[:, 1:] = np.repeat(self.running[cells[:, 0]], cells[:, 2], axis=0)[..., None]
+        out[:, LOSSES:] = np.repeat(self.running[cells[:, DRAW]], cells[:, BLOCKS], axis=0)[..., None]
         _draw_bills(self.table, self.tables, np.ascontiguousarray(cells), key, EXTRA * tilted, out)
 
 
@@ -138,10 +138,11 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
 def _draw_bills(table: _Table, tables: int, cells: Ints, key: np.uint64, extra_chance: float, out: Singles) -> None:
     done = 0
     for cell in range(len(cells)):
-        draw, first = cells[cell, 0], cells[cell, 1]
+        draw, first = cells[cell, DRAW], cells[cell, FIRST_BLOCK]
         row = draw * tables + (first // GROUP_BLOCKS) % tables
-        for block in range(first, first + cells[cell, 2]):
+        for block in range(first, first + cells[cell, BLOCKS]):
             start = mix(mix(key + np.uint64(draw)) + np.uint64(block))
             for lane in range(out.shape[2]):
-                out[done, 0, lane] = _path(table, row, mix(start + np.uint64(lane)), extra_chance, out[done, 1:, lane])
+                path, bills = mix(start + np.uint64(lane)), out[done, LOSSES:, lane]
+                out[done, LOSS_WEIGHT, lane] = _path(table, row, path, extra_chance, bills)
             done += 1

@@ -58,11 +58,14 @@ class Sizes:
     """
 
     size: Floats
+    """The usual order, in money."""
     weight: Floats
     """How many orders `size` rests on. It is multiplied by `memory` each month, and an order adds 1."""
     memory: Floats
     scale: Floats
+    """Of the log of the noise: 1 / a of Dagum's distribution."""
     skew: Floats
+    """Its second shape, p. The log of the noise is symmetric at 1, and below 1 has the longer tail on the left."""
     level_sd: Floats
     month_sd: Floats
     growth: Floats

@@ -36,12 +36,16 @@ DECLARATIONS = (
         lognormal(0.34, 0.5),
         POSITIVE,
     ),
-    Declaration("orders.turnover_slope", "Power of first orders' share of sales in new business", normal(0.6, 0.2)),
+    Declaration("orders.turnover_slope", "Elasticity of new business to the turnover of customers", normal(0.6, 0.2)),
     Declaration("orders.level_sd", "SD of a month's lasting move in the firm's level", lognormal(0.08, 0.45), POSITIVE),
     Declaration("orders.month_sd", "SD of a month's passing move in the firm's level", lognormal(0.12, 0.5), POSITIVE),
     Declaration("orders.season_sd", "SD of the calendar months' effects", lognormal(0.18, 0.5), POSITIVE),
     Declaration("orders.scale_intercept", "Scatter of amounts, in log odds within its range", normal(0.9, 0.7)),
-    Declaration("orders.scale_slope", "Effect of a customer's log past scatter on its next", normal(0.85, 0.25)),
+    Declaration(
+        "orders.scale_slope",
+        "Effect of a customer's past scatter of amounts, in logs, on its future scatter",
+        normal(0.85, 0.25),
+    ),
     Declaration("orders.scale_thin", "Extra scatter of a customer with one order", normal(0.5, 0.4)),
     Declaration("orders.scale_new", "Extra scatter of new customers", normal(0.4, 0.8)),
     Declaration(
@@ -57,7 +61,10 @@ DECLARATIONS = (
 
 
 def log_dagum_density(value: Any, log_mean: Any, scale: Any, skew: Any, offset: Any) -> Any:
-    """The density of the log of a Dagum variable. ``offset`` is `law.log_mean_noise`."""
+    """The log density of the log of a Dagum variable, elementwise. ``offset`` is `law.log_mean_noise`.
+
+    With ``z = (value - log_mean + offset) / scale``, the density is ``skew / scale * e^-z / (1 + e^-z)^(skew + 1)``.
+    """
     logistic = (value - log_mean + offset) / scale
     return pt.log(skew / scale) - logistic - (skew + 1) * pt.softplus(-logistic)
 

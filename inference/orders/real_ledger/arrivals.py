@@ -25,12 +25,20 @@ from firmrisk.simulate.orders.real_ledger import law
 # The priors were set on real firms: see the manual's evidence.
 DECLARATIONS = (
     Declaration("orders.ordering_intercept", "Log odds of a key account's order in a month", normal(-0.25, 0.7)),
-    Declaration("orders.ordering_slope", "Effect of a key account's past log odds on its next", normal(0.72, 0.2)),
     Declaration(
-        "orders.ordering_experience", "Effect of a key account's recent orders on its odds", normal(0.55, 0.25)
+        "orders.ordering_slope",
+        "Effect of a key account's past log odds of an order on its future ones",
+        normal(0.72, 0.2),
+    ),
+    Declaration(
+        "orders.ordering_experience",
+        "Effect of a key account's recent orders on its log odds of an order",
+        normal(0.55, 0.25),
     ),
     Declaration("orders.crowd_intercept", "Log odds of an order from the crowd in a month", normal(-0.7, 1.2)),
-    Declaration("orders.crowd_slope", "Effect of the crowd's past log odds on its next", normal(1.45, 0.5)),
+    Declaration(
+        "orders.crowd_slope", "Effect of the crowd's past log odds of an order on its future ones", normal(1.45, 0.5)
+    ),
     Declaration("orders.new_intercept", "Log odds of an order from new customers in a month", normal(0.5, 2.5)),
     Declaration(
         "orders.leaving_hazard",
@@ -38,7 +46,11 @@ DECLARATIONS = (
         lognormal(0.17, 1.1),
         POSITIVE,
     ),
-    Declaration("orders.leaving_decline", "Power of the count of orders by which leaving falls", normal(0.85, 0.3)),
+    Declaration(
+        "orders.leaving_decline",
+        "Elasticity with which the leaving hazard falls as an account's orders add up",
+        normal(0.85, 0.3),
+    ),
     Declaration(
         "orders.stopping_hazard",
         "Yearly hazard that the firm stops selling, and that its crowd stops buying",

@@ -24,9 +24,20 @@ from firmrisk.simulate.orders.arrays import AHEAD, Floats, Ints, OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import Forecast
 from firmrisk.simulate.orders.paths import kernel
-from firmrisk.simulate.orders.paths.kernel import BLOCKS, DRAW, FIRST_BLOCK
 from firmrisk.simulate.orders.paths.lanes import LANES, aligned
-from firmrisk.simulate.orders.paths.layout import EVENT, FIRM, HEADROOM, SERIES, Singles, Tables, Tilts
+from firmrisk.simulate.orders.paths.layout import (
+    BLOCKS,
+    DRAW,
+    EVENT,
+    FIRM,
+    FIRST_BLOCK,
+    HEADROOM,
+    LOSSES,
+    SERIES,
+    Singles,
+    Tables,
+    Tilts,
+)
 from firmrisk.simulate.orders.paths.tables import build_tables, money_unit
 from firmrisk.simulate.orders.paths.workspace import allocate
 from firmrisk.simulate.orders.rare_events.tilts import no_tilts, plan_tilts
@@ -50,8 +61,7 @@ class ExternalLosses(Protocol):
     """Losses from outside the order book, such as earthquakes, drawn for each path."""
 
     def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
-        """For cells of (draw, first block, blocks), put each path's weight and then its loss in each month into
-        `out`, which is (blocks, 1 + horizon, LANES)."""
+        """Fill `out`, which is (blocks, 1 + horizon, LANES). `layout` names its rows and the columns of `cells`."""
 
 
 def cores() -> int:
@@ -177,9 +187,9 @@ def _run_task(
 ) -> tuple[Floats, Floats, Singles]:
     external, horizon = None, simulator.model.horizon
     if simulator.external is not None:
-        external = aligned(int(cells[:, BLOCKS].sum()), kernel.LOSSES + horizon)
-        simulator.external(cells[:, DRAW:], purpose, tilted, external)
-        external[:, kernel.LOSSES :] /= money_unit(simulator.model)
+        external = aligned(int(cells[:, BLOCKS].sum()), LOSSES + horizon)
+        simulator.external(cells, purpose, tilted, external)
+        external[:, LOSSES:] /= money_unit(simulator.model)
     tilts = part.tilts if tilted else no_tilts(part.tables)
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), external, traced=traced)
 
@@ -195,13 +205,13 @@ def _plan(model: OrderModel, anchor: balance.Anchor, future: Forecast, tables: T
         return tilts
     tables, pilot, kappa = Tables(*(each[rare] for each in tables)), pilot[rare], balance.kappa(model, anchor)[rare]
     # The plan counts each leaving as a loss, so it starts from paths on which nobody leaves.
-    calm = tables._replace(events=tables.events.copy())
-    calm.events["chance"][:, customers:] = calm.events["past"][:, customers:] = 0
+    nobody_leaves = tables._replace(events=tables.events.copy())
+    nobody_leaves.events["chance"][:, customers:] = nobody_leaves.events["past"][:, customers:] = 0
     if model.firm.closure_value is not None:
-        closed, pilot = _binding_pilot(calm, draws[rare], seed)
+        closed, pilot = _binding_pilot(nobody_leaves, draws[rare], seed)
         kappa[closed] = tables.discounts[closed] = 0  # No present value moves a closure value.
     elif anyone_leaves:
-        pilot = _pilot(calm, draws[rare], PILOT_BLOCKS, seed)
+        pilot = _pilot(nobody_leaves, draws[rare], PILOT_BLOCKS, seed)
     future = Forecast(*(each[rare] for each in vars(future).values()))
     for whole, part in zip(tilts, plan_tilts(take_draws(model, rare), kappa, future, tables, pilot), strict=True):
         whole[rare] = part

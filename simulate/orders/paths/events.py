@@ -9,7 +9,6 @@ to about one default, for which `surges` then supplies a large unpaid order.
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E, exp2, fill_normal, log2, normal_cdf, uniform
 from firmrisk.simulate.orders.paths.lanes import (
@@ -24,6 +23,7 @@ from firmrisk.simulate.orders.paths.lanes import (
     step,
     where,
 )
+from firmrisk.simulate.orders.paths.layout import FirmRecord, FirmTilt, Records
 from firmrisk.simulate.orders.paths.workspace import Work
 
 SHIFTS = 8
@@ -35,13 +35,13 @@ CROWD_DEFAULTED = 0.05
 
 
 @inline
-def _odds(tilt: Lanes, size: Any) -> Lanes:
+def _odds(tilt: Lanes, size: float) -> Lanes:
     """What the tilt multiplies an event's odds by: 2^(tilt * size), with its loss as a share of the gap."""
     return exp2(at_most(tilt * size, 36.0))
 
 
 @step
-def _solve_tilt(work: Work, horizon: int, plan: Any, sizes: Any, firm: Any, need: Lanes) -> Lanes:
+def _solve_tilt(work: Work, horizon: int, plan: FirmTilt, sizes: Records, firm: FirmRecord, need: Lanes) -> Lanes:
     """The exponential tilt, to base 2, under which events and weak orders are expected to take `need` of the gap."""
     exponent, stride = spread(4.0), 3.0
     for _ in range(7):  # Bisection on a log scale.
@@ -57,19 +57,19 @@ def _solve_tilt(work: Work, horizon: int, plan: Any, sizes: Any, firm: Any, need
 
 
 @step
-def shift_shares(work: Work, firm: Any, events: Any, plan: Any, sizes: Any) -> Lanes:
+def shift_shares(work: Work, firm: FirmRecord, events: Records, plan: FirmTilt, sizes: Records) -> Lanes:
     """In lane j, the share of paths whose factor is shifted by -j.
 
     It follows the chance of such a month, times Chernoff's bound on the chance of default after it.
     """
     horizon, factor = firm.horizon, 0.0 - lane_numbers()
-    danger = spread(1.0)
+    default_bound = spread(1.0)
     for event in range(len(events)):
         chance = normal_cdf(events[event].threshold - events[event].loading * factor)
         otherwise = 1.0 - (1.0 - events[event].past) * (1.0 - events[event].chance) ** (horizon - 1.0)
         work.cumulative[event * horizon + horizon - 1] = chance + (1.0 - chance) * otherwise
         if event == firm.given:
-            danger = chance
+            default_bound = chance
     if plan.active:
         tilt = _solve_tilt(work, horizon, plan, sizes, firm, spread(1.0))
         bound = tilt * (tilt * (0.5 / (LOG2_E * plan.distance**2)) - 1.0)
@@ -79,10 +79,10 @@ def shift_shares(work: Work, firm: Any, events: Any, plan: Any, sizes: Any) -> L
                 bound += tilt * sizes[event].size * chance
             else:
                 bound += log2(odds if event == firm.given else 1.0 - chance + chance * odds)
-        danger *= exp2(at_most(bound, 0.0))
-    calm = lane(danger, 0) + 1e-37
+        default_bound *= exp2(at_most(bound, 0.0))
+    unshifted_bound = lane(default_bound, 0) + 1e-37
     months = exp2(factor * factor * (-0.5 * LOG2_E)) * (horizon / math.sqrt(2 * math.pi))
-    shares = where(factor == 0.0, calm, months * at_least(danger - calm, 0.0))
+    shares = where(factor == 0.0, unshifted_bound, months * at_least(default_bound - unshifted_bound, 0.0))
     total = 0.0
     for shift in range(SHIFTS):
         total += lane(shares, shift)
@@ -113,7 +113,9 @@ def _draw_factors(work: Work, horizon: int, shifted: bool, shares: Lanes) -> Lan
 
 
 @step
-def draw_events(work: Work, firm: Any, events: Any, plan: Any, sizes: Any, shares: Lanes, need: Lanes) -> Lanes:
+def draw_events(
+    work: Work, firm: FirmRecord, events: Records, plan: FirmTilt, sizes: Records, shares: Lanes, need: Lanes
+) -> Lanes:
     """Fill `work.happens`, and return the paths' weights. `need` is the share of the gap still to be closed."""
     horizon = firm.horizon
     weight = _draw_factors(work, horizon, plan.active != 0 or firm.given >= 0, shares)

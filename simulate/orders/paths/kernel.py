@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +24,23 @@ from firmrisk.simulate.orders.paths.lanes import (
     step,
     where,
 )
-from firmrisk.simulate.orders.paths.layout import COMMON, FIXED_COST, GAP, HEADROOM, PAST_TOTAL, Singles, Tables, Tilts
+from firmrisk.simulate.orders.paths.layout import (
+    BLOCKS,
+    COMMON,
+    DRAW,
+    FIRST_BLOCK,
+    FIXED_COST,
+    GAP,
+    HEADROOM,
+    LOSS_WEIGHT,
+    LOSSES,
+    PAST_TOTAL,
+    ROW,
+    FirmRecord,
+    Singles,
+    Tables,
+    Tilts,
+)
 from firmrisk.simulate.orders.paths.series import draw_shocks, run_series
 from firmrisk.simulate.orders.paths.workspace import Work, carve
 from firmrisk.simulate.orders.rare_events.shifts import add_event_losses, choose_shift, likelihood_ratio, shift_shocks
@@ -39,17 +53,13 @@ DEFAULTED, WEIGHT, ORDERS, VALUE = range(4)
 # float32 arithmetic, and then the weight of defaults by month.
 HITS, SQUARE, RUNAWAY, BY_MONTH = range(4)
 RUNAWAY_SIZE = 2.0**50
-# The columns of a cell: its row of the tables, the number of its draw, its first block, and how many blocks it has.
-ROW, DRAW, FIRST_BLOCK, BLOCKS = range(4)
-# The rows of a block's external losses: the paths' weights, and then each month's loss.
-LOSS_WEIGHT, LOSSES = range(2)
 # The rows of a block's trace: the weight, the month of default, and the accrued income before tax over the horizon.
 # Then come each month's orders, each month's V_t - liabilities, and each event's month.
 PATH_WEIGHT, DEFAULT_MONTH, INCOME, MONTHS = range(4)
 
 
 @step
-def _clear(work: Work, firm: Any, curves: Any) -> None:
+def _clear(work: Work, firm: FirmRecord, curves: Singles) -> None:
     for month in range(firm.cost_lag):
         work.orders[month] = spread(curves[PAST_TOTAL, month])
     for month in range(firm.horizon):
@@ -58,7 +68,7 @@ def _clear(work: Work, firm: Any, curves: Any) -> None:
 
 
 @step
-def _add_external_losses(work: Work, horizon: int, curves: Any, external: Rows) -> Lanes:
+def _add_external_losses(work: Work, horizon: int, curves: Singles, external: Rows) -> Lanes:
     """Start `work.loss` with the external losses. Returns the share of the gap to the barrier that they leave."""
     loss, need = spread(0.0), spread(1.0)
     for month in range(horizon):
@@ -70,7 +80,7 @@ def _add_external_losses(work: Work, horizon: int, curves: Any, external: Rows) 
 
 @step
 def _keep_accounts(
-    work: Work, firm: Any, curves: Any, discounts: Any, has_external: bool, external: Rows
+    work: Work, firm: FirmRecord, curves: Singles, discounts: Singles, has_external: bool, external: Rows
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Profit (8), tax (9) and the asset value of `balance`, which leaves V_t - liabilities in `work.value`.
 
@@ -104,7 +114,7 @@ def _keep_accounts(
 
 
 @step
-def _tally(by_lane: Floats, totals: Floats, work: Work, firm: Any, fails: Lanes, weight: Lanes) -> None:
+def _tally(by_lane: Floats, totals: Floats, work: Work, firm: FirmRecord, fails: Lanes, weight: Lanes) -> None:
     horizon, orders = firm.horizon, spread(0.0)
     for month in range(horizon):
         orders += work.orders[firm.cost_lag + month]
@@ -122,7 +132,7 @@ def _tally(by_lane: Floats, totals: Floats, work: Work, firm: Any, fails: Lanes,
 
 
 @step
-def _trace(out: Rows, work: Work, firm: Any, events: int, fails: Lanes, income: Lanes, weight: Lanes) -> None:
+def _trace(out: Rows, work: Work, firm: FirmRecord, events: int, fails: Lanes, income: Lanes, weight: Lanes) -> None:
     out[PATH_WEIGHT], out[DEFAULT_MONTH], out[INCOME] = weight, fails, income
     for month in range(firm.horizon):
         out[MONTHS + month] = work.orders[firm.cost_lag + month]
@@ -164,7 +174,7 @@ def run_cells(
             need = _add_external_losses(work, horizon, plan_curves, losses) if has_external and tilted else spread(1.0)
             weight = draw_events(work, firm, events, plan, sizes, shares, need)
 
-            fill_normal(work.random, work.common, horizon)
+            fill_normal(work.random, work.common, horizon)  # It held the credit factor Z, and now the shock W.
             surge, surge_ratio = no_surge(), spread(0.0)
             if tilted:
                 add_event_losses(work, horizon, firm.crowd, sizes, tilts.event_losses[row])

@@ -27,7 +27,7 @@ Lanes: TypeAlias = Any
 Rows: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without reference counts, threads that share a table do not fight over its counter.
+# Without reference counts, threads that share a table do not contend for its counter.
 _HELPER = {"cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
@@ -37,7 +37,7 @@ def step(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """As `step`, for a small function that must melt into its caller."""
+    """As `step`, for a small function that is always inlined."""
     return jit(**_HELPER, forceinline=True)(function)
 
 

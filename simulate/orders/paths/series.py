@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from firmrisk.simulate.orders.arrays import AHEAD
@@ -21,24 +19,35 @@ from firmrisk.simulate.orders.paths.layout import (
     RECEIVABLE,
     SEASON,
     WORTH_AHEAD,
+    FirmRecord,
+    SeriesRecord,
+    SeriesTilt,
+    Singles,
 )
 from firmrisk.simulate.orders.paths.workspace import Work
 from firmrisk.simulate.orders.rare_events.shifts import shift_shocks
-from firmrisk.simulate.orders.rare_events.surges import Surge, prospect
+from firmrisk.simulate.orders.rare_events.surges import Surge, surge_plan
 
 
 @step
 def draw_shocks(
-    work: Work, firm: Any, series: Any, tilted: bool, plan: Any, directions: Any, surge: Surge, index: int
+    work: Work,
+    firm: FirmRecord,
+    series: SeriesRecord,
+    tilted: bool,
+    plan: SeriesTilt,
+    directions: Singles,
+    surge: Surge,
+    index: int,
 ) -> Lanes:
     """Fill `work.shocks`, `work.jumps` and `work.latent`. Returns this series' part of the surges' likelihood ratio."""
-    horizon, surging = firm.horizon, tilted and plan.root[LIVES] + plan.root[DEFAULTS] > 0
-    large = prospect(work, firm, series, plan)
-    surge_month, power = where(surge.series == index, surge.month, -1.0), large.power * (1 / LOG2_E)
+    horizon, surging = firm.horizon, tilted and plan.sqrt_chance[LIVES] + plan.sqrt_chance[DEFAULTS] > 0
+    large = surge_plan(work, firm, series, plan)
+    surge_month, tilt = where(surge.series == index, surge.month, -1.0), large.tilt * (1 / LOG2_E)
     fill_normal(work.random, work.shocks, horizon)
     if surging:
         for month in range(horizon):
-            work.shocks[month] += where(surge_month == month, power * series.own, 0.0)
+            work.shocks[month] += where(surge_month == month, tilt * series.own, 0.0)
     if tilted:
         shift_shocks(work, work.shocks, horizon, directions[AMOUNT])
     if not series.steady:
@@ -54,16 +63,16 @@ def draw_shocks(
         jump = spread(0.0)
         if series.jump_chance > 0:
             chosen = surge_month == month
-            size = series.jump_mean + series.jump_sd * (work.jumps[month] + where(chosen, power * series.jump_sd, 0.0))
+            size = series.jump_mean + series.jump_sd * (work.jumps[month] + where(chosen, tilt * series.jump_sd, 0.0))
             jump = where(uniform(work.random) <= where(chosen, large.jump_chance, series.jump_chance), size, 0.0)
         if surging:
-            ratio += where(large.months > month, exp2(large.power * (shock + jump) - large.scale), 0.0)
+            ratio += where(large.months > month, exp2(large.tilt * (shock + jump) - large.log2_mgf), 0.0)
         work.shocks[month], work.jumps[month] = shock, jump
-    return ratio * large.root / large.months if surging else ratio
+    return ratio * large.sqrt_chance / large.months if surging else ratio
 
 
 @inline
-def _steady_worth(work: Work, series: Any, curves: Any, order: Any, month: int, shock: Lanes) -> Lanes:
+def _steady_worth(work: Work, series: SeriesRecord, curves: Singles, order: Singles, month: int, shock: Lanes) -> Lanes:
     """Move the forecasts on by one order, and value the next 12."""
     worth = spread(0.0)
     for ahead in range(AHEAD):
@@ -75,7 +84,14 @@ def _steady_worth(work: Work, series: Any, curves: Any, order: Any, month: int, 
 
 @inline
 def _binomial_worth(
-    work: Work, series: Any, curves: Any, order: Any, month: int, shock: Lanes, ordered: Lanes, chance: Lanes
+    work: Work,
+    series: SeriesRecord,
+    curves: Singles,
+    order: Singles,
+    month: int,
+    shock: Lanes,
+    ordered: Lanes,
+    chance: Lanes,
 ) -> Lanes:
     """The same where an order came, with a binomial count of orders before each month (appendix C)."""
     power = chance
@@ -92,7 +108,7 @@ def _binomial_worth(
 
 
 @inline
-def _arrival_chance(series: Any, year: Lanes, half: Lanes, quarter: Lanes, last: Lanes, since: Lanes) -> Lanes:
+def _arrival_chance(series: SeriesRecord, year: Lanes, half: Lanes, quarter: Lanes, last: Lanes, since: Lanes) -> Lanes:
     """The logit (1), from the orders in the last 12, 6, 3 and 1 months, and the months since the last."""
     logit = series.logit + series.on_year * year + series.on_half * half + series.on_quarter * quarter
     logit += series.on_last * last + series.on_since * since
@@ -100,7 +116,7 @@ def _arrival_chance(series: Any, year: Lanes, half: Lanes, quarter: Lanes, last:
 
 
 @inline
-def _surviving(work: Work, firm: Any, series: Any, month: int) -> Lanes:
+def _surviving(work: Work, firm: FirmRecord, series: SeriesRecord, month: int) -> Lanes:
     """The share of the series' customers who have not defaulted by the end of `month`: 0 or 1, but for the crowd."""
     if series.customer < 0 or month < 0:
         return spread(1.0)
@@ -111,21 +127,28 @@ def _surviving(work: Work, firm: Any, series: Any, month: int) -> Lanes:
 
 @inline
 def _book(
-    work: Work, firm: Any, series: Any, discount: Any, receivable: Any, month: int, amount: Lanes, worth: Lanes
+    work: Work,
+    firm: FirmRecord,
+    series: SeriesRecord,
+    discount: Singles,
+    receivable: Singles,
+    month: int,
+    amount: Lanes,
+    worth: Lanes,
 ) -> None:
     """Enter a month's order and the `worth` of later ones, both as they would be if nobody left or defaulted."""
     lag, living = firm.sales_lag, _surviving(work, firm, series, month)
-    trading = _surviving(work, firm, series, month - 1) if firm.default_month else living
+    not_defaulted = _surviving(work, firm, series, month - 1) if firm.orders_in_default_month else living
     if series.leaving >= 0:
         stays = work.happens[series.leaving] > month
         amount, worth = where(stays, amount, 0.0), where(stays, worth, 0.0)
     if firm.stop >= 0:
         sells = work.happens[firm.stop] > month
         amount, worth = where(sells, amount, 0.0), where(sells, worth, 0.0)
-    work.face[lag + month], work.amounts[lag + month] = amount, amount * trading
-    work.orders[firm.cost_lag + month] += amount * trading
+    work.face[lag + month], work.amounts[lag + month] = amount, amount * not_defaulted
+    work.orders[firm.cost_lag + month] += amount * not_defaulted
     work.collected[month] += (
-        series.recovery * work.amounts[month] + (1.0 - series.recovery) * trading * work.face[month]
+        series.recovery * work.amounts[month] + (1.0 - series.recovery) * not_defaulted * work.face[month]
     )
     worth = where(living > 0.0, worth * living, 0.0)
     unpaid, unpaid_by_living = spread(0.0), spread(0.0)
@@ -140,8 +163,17 @@ def _book(
 
 
 @step
-def _run_sized(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
-    """A series of the real-ledger model: see `Sizes`."""
+def _run_real_ledger(
+    work: Work, firm: FirmRecord, series: SeriesRecord, curves: Singles, discounts: Singles, worths: Singles
+) -> None:
+    """A series of the real-ledger model, whose terms are those of `Sizes`. In each month, with logs to base 2:
+
+        amount = placed * size * noise * 2^(level + month_sd * W) * SEASON
+        weight = memory * weight + placed
+        size = size + placed * (size * noise - size) / weight
+
+    SEASON includes the trend and any stress. Later orders are worth size * 2^level * WORTH_AHEAD.
+    """
     horizon, level = firm.horizon, spread(0.0)
     noise, lasting, passing = work.jumps, work.forecast, work.expected  # Rows that such a series has no other use for.
     for month in range(horizon):
@@ -166,7 +198,9 @@ def _run_sized(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, 
 
 
 @step
-def _run_autoregression(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
+def _run_autoregression(
+    work: Work, firm: FirmRecord, series: SeriesRecord, curves: Singles, discounts: Singles, worths: Singles
+) -> None:
     """A series of the paper's model: see `Amounts`."""
     horizon = firm.horizon
     for ahead in range(horizon + AHEAD):
@@ -215,11 +249,13 @@ def _run_autoregression(work: Work, firm: Any, series: Any, curves: Any, discoun
 
 
 @step
-def run_series(work: Work, firm: Any, series: Any, curves: Any, discounts: Any, worths: Any) -> None:
+def run_series(
+    work: Work, firm: FirmRecord, series: SeriesRecord, curves: Singles, discounts: Singles, worths: Singles
+) -> None:
     """Add the series to `work.orders`, `work.collected`, `work.receivables` and `work.value`."""
     for month in range(firm.sales_lag):
         work.amounts[month] = work.face[month] = spread(curves[PAST, month])
-    if series.sized:
-        _run_sized(work, firm, series, curves, discounts, worths)
+    if series.real_ledger:
+        _run_real_ledger(work, firm, series, curves, discounts, worths)
     else:
         _run_autoregression(work, firm, series, curves, discounts, worths)

@@ -71,7 +71,7 @@ def _firm(model: OrderModel, anchor: balance.Anchor) -> Records:
     unit, accounts, customers = money_unit(model), model.firm, model.customers.pd.shape[1]
     firm, stop = np.zeros(len(anchor.value), FIRM), expectation.leavings(model).stop
     firm["horizon"], firm["crowd"] = model.horizon, model.history.crowd
-    firm["default_month"] = "orders_in_default_month" in model.conventions
+    firm["orders_in_default_month"] = "orders_in_default_month" in model.conventions
     firm["holds_chance"] = "this_months_arrivals" in model.conventions
     firm["sales_lag"], firm["cost_lag"], firm["accrues"] = accounts.sales_lag, accounts.cost_lag, accounts.accrues
     firm["customers"], firm["given"], firm["stop"] = customers, -1, customers + stop if stop >= 0 else -1
@@ -98,7 +98,7 @@ def _series(model: OrderModel, future: Forecast, kappa: Floats) -> Records:
     series["common"] = amounts.sigma * amounts.rho * LOG2_E
     series["recovery"] = 1 - expectation.by_series(model, model.customers.lgd)
     if (sizes := amounts.sizes) is not None:
-        series["sized"], series["weight"], series["memory"] = 1, sizes.weight, sizes.memory
+        series["real_ledger"], series["weight"], series["memory"] = 1, sizes.weight, sizes.memory
         series["threshold"] = -ndtri(expit(arrivals.intercept))  # An order comes where a normal reaches it.
         series["scale"], series["skew"] = sizes.scale, sizes.skew
         series["offset"] = real_ledger.log_mean_noise(sizes.scale, sizes.skew) * LOG2_E

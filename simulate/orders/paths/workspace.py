@@ -20,7 +20,7 @@ class Work(NamedTuple):
     """The normals that decide arrivals."""
     jumps: Rows
     common: Rows
-    """W of (2)."""
+    """The credit factor Z of (4) while the events are drawn, and then the orders' common shock W."""
     forecast: Rows
     """By order ahead, the log amounts of the series in hand."""
     expected: Rows
@@ -46,13 +46,13 @@ class Work(NamedTuple):
     """Roughly what the events have cost."""
     lost_share: Rows
     """The share of the orders' variation that this month's events end."""
-    push: Rows
-    """How far the shocks would be pushed for a default in this month."""
+    mean_shift: Rows
+    """How far, in standard deviations, the shocks' mean would be shifted for a default in this month."""
     share: Rows
     """The chance that the shocks are shifted towards a default in this month."""
     shift: Rows
-    """The push that was chosen, over the direction's length; 0 in the other months."""
-    along: Rows
+    """The mean shift that was chosen, over the direction's length; 0 in the other months."""
+    projection: Rows
     """The shocks' projection on this month's direction."""
 
 
@@ -87,8 +87,8 @@ def carve(pool: Singles, first: Work) -> Work:
         rows(pool, first.happens),
         rows(pool, first.loss),
         rows(pool, first.lost_share),
-        rows(pool, first.push),
+        rows(pool, first.mean_shift),
         rows(pool, first.share),
         rows(pool, first.shift),
-        rows(pool, first.along),
+        rows(pool, first.projection),
     )

@@ -7,11 +7,18 @@ density over that of the whole mixture.
 
 from __future__ import annotations
 
-from typing import Any
-
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E, exp2, log2, uniform
 from firmrisk.simulate.orders.paths.lanes import Lanes, Rows, anywhere, at_least, at_most, spread, step, where
-from firmrisk.simulate.orders.paths.layout import FURTHEST, GAP, LENGTH, SWING
+from firmrisk.simulate.orders.paths.layout import (
+    GAP,
+    LENGTH,
+    MOST_SHIFT,
+    VALUE_SD,
+    FirmRecord,
+    FirmTilt,
+    Records,
+    Singles,
+)
 from firmrisk.simulate.orders.paths.workspace import Work
 from firmrisk.simulate.orders.rare_events.surges import Surge, choose_surge, no_surge
 
@@ -20,11 +27,11 @@ LEFT_ALONE = 0.1
 SHORTEST = 1e-6
 """A shorter direction is none: no shock moves the asset value of that month."""
 STRENGTHS = ((1.0, 0.5), (0.7, 0.25), (0.4, 0.15), (1.3, 0.1))
-"""Multiples of the planned push, each with its share of the paths: a hedge against a plan that is off."""
+"""Multiples of the planned mean shift, each with its share of the paths: a hedge against a plan that is off."""
 
 
 @step
-def add_event_losses(work: Work, horizon: int, crowd: int, sizes: Any, losses: Any) -> None:
+def add_event_losses(work: Work, horizon: int, crowd: int, sizes: Records, losses: Singles) -> None:
     """Add to `work.loss` what the path's events take from each month's asset value, by the plan's reckoning."""
     for event in range(len(sizes)):
         if event == crowd:
@@ -46,18 +53,20 @@ def add_event_losses(work: Work, horizon: int, crowd: int, sizes: Any, losses: A
 
 
 @step
-def choose_shift(work: Work, firm: Any, plan: Any, curves: Any, series: Any, plans: Any) -> Surge:
-    """Fill `work.push`, `work.share` and `work.shift`."""
+def choose_shift(
+    work: Work, firm: FirmRecord, plan: FirmTilt, curves: Singles, series: Records, plans: Records
+) -> Surge:
+    """Fill `work.mean_shift`, `work.share` and `work.shift`."""
     horizon, total, left = firm.horizon, spread(0.0), spread(1.0)
     for month in range(horizon):
         left -= work.lost_share[month]
-        swings = (curves[GAP, month] - work.loss[month]) / (at_least(left, 0.1) * curves[SWING, month])
-        # Orders fall by proportions, so each further step of a push takes less.
-        push = log2(at_least(1.0 - swings / plan.reach, 1e-9)) * (-plan.reach / LOG2_E)
-        push = at_most(at_least(push, 0.0), FURTHEST)
-        work.push[month] = push if curves[LENGTH, month] > SHORTEST else spread(0.0)
-        work.share[month] = exp2(push * push * (-0.3 * LOG2_E)) / (2.0 + 2.5 * push)
-        work.along[month] = spread(0.0)
+        gap_in_sds = (curves[GAP, month] - work.loss[month]) / (at_least(left, 0.1) * curves[VALUE_SD, month])
+        # Orders fall by proportions, so each further step of a shift takes less.
+        mean_shift = log2(at_least(1.0 - gap_in_sds / plan.saturation, 1e-9)) * (-plan.saturation / LOG2_E)
+        mean_shift = at_most(at_least(mean_shift, 0.0), MOST_SHIFT)
+        work.mean_shift[month] = mean_shift if curves[LENGTH, month] > SHORTEST else spread(0.0)
+        work.share[month] = exp2(mean_shift * mean_shift * (-0.3 * LOG2_E)) / (2.0 + 2.5 * mean_shift)
+        work.projection[month] = spread(0.0)
         total += work.share[month]
 
     pick, second, surge = uniform(work.random), uniform(work.random), no_surge()
@@ -70,13 +79,13 @@ def choose_shift(work: Work, firm: Any, plan: Any, curves: Any, series: Any, pla
     for month in range(horizon):
         work.share[month] *= (1.0 - LEFT_ALONE - surge.share) / total
         chosen = (pick > below) & (pick <= below + work.share[month])
-        work.shift[month] = where(chosen, strength * work.push[month] / curves[LENGTH, month], 0.0)
+        work.shift[month] = where(chosen, strength * work.mean_shift[month] / curves[LENGTH, month], 0.0)
         below += work.share[month]
     return surge
 
 
 @step
-def shift_shocks(work: Work, shocks: Rows, horizon: int, direction: Any) -> None:
+def shift_shocks(work: Work, shocks: Rows, horizon: int, direction: Singles) -> None:
     """Shift one kind of shock along the direction of the chosen month, and add it to every month's projection."""
     for month in range(horizon):
         shock = shocks[month]
@@ -84,16 +93,19 @@ def shift_shocks(work: Work, shocks: Rows, horizon: int, direction: Any) -> None
             shock += work.shift[later] * direction[later - month]
         shocks[month] = shock
         for later in range(month, horizon):
-            work.along[later] += shock * direction[later - month]
+            work.projection[later] += shock * direction[later - month]
 
 
 @step
-def likelihood_ratio(work: Work, horizon: int, curves: Any, surge: Surge, surge_ratio: Lanes) -> Lanes:
-    """One over the sum of each part's share times its density ratio, exp(push * along - push^2 / 2) for a shift."""
-    ratio = LEFT_ALONE + surge.share * surge_ratio / surge.roots
+def likelihood_ratio(work: Work, horizon: int, curves: Singles, surge: Surge, surge_ratio: Lanes) -> Lanes:
+    """One over the sum of each part's share times its density ratio.
+
+    For a mean shift of m along a direction, that is exp(m * x - m^2 / 2), with x the shocks' projection on it.
+    """
+    ratio = LEFT_ALONE + surge.share * surge_ratio / surge.sqrt_sum
     for month in range(horizon):
-        along = work.along[month] / curves[LENGTH, month]
+        projection = work.projection[month] / curves[LENGTH, month]
         for multiple, share in STRENGTHS:
-            push = multiple * work.push[month]
-            ratio += share * work.share[month] * exp2(push * (along - 0.5 * push) * LOG2_E)
+            mean_shift = multiple * work.mean_shift[month]
+            ratio += share * work.share[month] * exp2(mean_shift * (projection - 0.5 * mean_shift) * LOG2_E)
     return 1.0 / ratio

@@ -1,7 +1,7 @@
 """The plan of each draw's importance sampling: the directions and sizes of its tilts.
 
 The plan comes from a cheap approximation of the firm around its expected orders. It covers three ways to fail:
-orders that dry up, customers who stop, and one order so large that its cost sinks the firm if it is paid for
+orders that dry up, customers who stop, and one order so large that its cost causes default if it is paid for
 late or never. The kernel weighs every path by its exact likelihood ratio, so a poor plan costs time and adds no bias.
 """
 
@@ -23,8 +23,8 @@ from firmrisk.simulate.orders.paths.layout import (
     DEFAULTS,
     EVENT_TILT,
     FIRM_TILT,
-    FURTHEST,
     LIVES,
+    MOST_SHIFT,
     ORDER,
     SERIES_TILT,
     Records,
@@ -35,7 +35,7 @@ from firmrisk.simulate.orders.paths.layout import (
 from firmrisk.simulate.orders.paths.tables import money_unit, stack_curves
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 
-ARRIVAL_PUSH = 0.4
+ARRIVAL_SHIFT = 0.4
 SURGE_STRENGTH = 0.85
 """A large order need not be ruinous by itself: its customer may default, or a second may follow."""
 NEGLIGIBLE = 1e-15
@@ -57,7 +57,7 @@ def no_tilts(tables: Tables) -> Tilts:
 
 
 @dataclass(frozen=True)
-class _Sketch:
+class _CentralPath:
     """The firm at its expected orders, in the kernel's units."""
 
     chance: Floats
@@ -70,7 +70,7 @@ class _Sketch:
     """(draws, horizon) the median of V_t - liabilities."""
 
 
-def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, gap: Floats) -> _Sketch:
+def _central_path(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, gap: Floats) -> _CentralPath:
     horizon, firm, unit = model.horizon, model.firm, money_unit(model)
     past = expectation.ledger(model)
     placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
@@ -98,7 +98,7 @@ def _sketch(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, 
     behind = worth(sales_lag) - firm.variable_cost[:, None] * worth(cost_lag)
     ahead = np.abs(kappa)[:, None, None] * tables.worth[:, :, phase, ORDER]
     effect = np.concatenate([np.broadcast_to(behind[:, None], (*ahead.shape[:2], horizon)), ahead], axis=-1)
-    return _Sketch(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
+    return _CentralPath(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
 
 
 def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
@@ -113,16 +113,16 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     if model.amounts.sizes is not None:  # The mean amount answers its shock less than a skewed log does.
         responses[AMOUNT] /= np.sqrt(1 + model.amounts.sigma[..., None] ** 2)
 
-    # Missed orders feed on themselves, so take the slopes where the push will have lowered the chance.
-    p = np.clip(ndtr(ndtri(p) - ARRIVAL_PUSH), 1e-6, 1)
-    echo = responses[ARRIVAL]
-    echo[..., :1] = np.exp(-0.5 * ndtri(p) ** 2) / np.sqrt(2 * np.pi) / p
+    # A missed order lowers the next month's chance, so take the slopes at a chance that the shift has lowered.
+    p = np.clip(ndtr(ndtri(p) - ARRIVAL_SHIFT), 1e-6, 1)
+    of_arrival = responses[ARRIVAL]
+    of_arrival[..., :1] = np.exp(-0.5 * ndtri(p) ** 2) / np.sqrt(2 * np.pi) / p
     if (slopes := model.arrivals.slopes) is not None:
         back, spans = np.arange(12), np.array([[12], [6], [3], [1]])
-        pull = slopes[..., :4] @ ((back < spans) / spans) - slopes[..., 4:] * (1 - p) ** back / p
+        feedback = slopes[..., :4] @ ((back < spans) / spans) - slopes[..., 4:] * (1 - p) ** back / p
         for lag in range(1, horizon + 1):
-            recent = echo[..., lag - 1 :: -1][..., :12]
-            echo[..., lag] = (p * (1 - p) * pull[..., : recent.shape[-1]] * recent).sum(axis=-1)
+            recent = of_arrival[..., lag - 1 :: -1][..., :12]
+            of_arrival[..., lag] = (p * (1 - p) * feedback[..., : recent.shape[-1]] * recent).sum(axis=-1)
     padded = np.pad(responses, [(0, 0)] * 3 + [(horizon - 1, 0)])
     matrices = sliding_window_view(padded, horizon, axis=-1)[..., ::-1].astype(np.float32)
     # The present value holds the arrival probability of the month after the horizon.
@@ -130,13 +130,13 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     return matrices
 
 
-def _design_point(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple[Floats, Floats, Floats, Floats]:
+def _design_point(model: OrderModel, future: Forecast, central: _CentralPath) -> tuple[Floats, Floats, Floats, Floats]:
     """The likeliest shocks that lower the asset value, by a damped Hasofer-Lind iteration.
 
-    Returns their own and common parts by lag, each series' swing for a push of 1, and the reach.
+    Returns their own and common parts by lag, each series' part of VALUE_SD, and the saturation of `FIRM_TILT`.
     """
-    responses = _responses(model, future, sketch.chance)
-    terms = sketch.effect * sketch.orders
+    responses = _responses(model, future, central.chance)
+    terms = central.effect * central.orders
     lasting = passing = np.zeros((1, 1, 1))
     if (sizes := model.amounts.sizes) is not None:
         lasting, passing = sizes.level_sd[..., None], sizes.month_sd[..., None]
@@ -144,15 +144,15 @@ def _design_point(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple
     size = np.abs(terms).max(axis=(1, 2), keepdims=True)
     rho = model.amounts.rho[..., None]
     share = np.stack([np.sqrt(1 - rho**2), np.ones_like(rho)])
-    pushed, own, common, push = terms, np.zeros(()), np.zeros(()), np.zeros(())
+    shifted, own, common, mean_shift = terms, np.zeros(()), np.zeros(()), np.zeros(())
     for iteration in range(3):
-        slope = -((pushed / size).astype(np.float32)[..., None, :] @ responses)[..., 0, :]
+        slope = -((shifted / size).astype(np.float32)[..., None, :] @ responses)[..., 0, :]
         step_own, step_common = slope * share, (slope[AMOUNT] * rho).sum(axis=1, keepdims=True)
-        later = np.cumsum(pushed[..., ::-1], axis=-1)[..., ::-1]
-        step_common -= ((lasting * later + passing * pushed) / size).sum(axis=1, keepdims=True)[..., : model.horizon]
+        later = np.cumsum(shifted[..., ::-1], axis=-1)[..., ::-1]
+        step_common -= ((lasting * later + passing * shifted) / size).sum(axis=1, keepdims=True)[..., : model.horizon]
         length = _length(step_own, step_common)
         if iteration == 0:
-            push = np.clip(sketch.gap[:, -1:, None] / (length * size), 0.5, 4)
+            mean_shift = np.clip(central.gap[:, -1:, None] / (length * size), 0.5, 4)
         own, common = own + step_own / length, common + step_common / length
         own, common = own / (length := _length(own, common)), common / length
         shocks = own * share
@@ -160,11 +160,11 @@ def _design_point(model: OrderModel, future: Forecast, sketch: _Sketch) -> tuple
         moved = (responses @ shocks.astype(np.float32)[..., None])[..., 0].sum(axis=0)
         firm_wide = np.pad(common, ((0, 0), (0, 0), (0, AHEAD)))
         moved = moved + lasting * np.cumsum(firm_wide, axis=-1) + passing * firm_wide
-        pushed = terms * np.exp(push * moved)
-    swing = -(terms * moved).sum(axis=-1)
-    fading = np.maximum(-(pushed * moved).sum(axis=(1, 2)) / swing.sum(axis=1), 1e-9)
-    reach = 1 / np.clip(-np.log(fading) / push[:, 0, 0], 0.01, 2)
-    return own[..., ::-1], common[:, 0, ::-1], swing, reach
+        shifted = terms * np.exp(mean_shift * moved)
+    value_sd = -(terms * moved).sum(axis=-1)
+    fading = np.maximum(-(shifted * moved).sum(axis=(1, 2)) / value_sd.sum(axis=1), 1e-9)
+    saturation = 1 / np.clip(-np.log(fading) / mean_shift[:, 0, 0], 0.01, 2)
+    return own[..., ::-1], common[:, 0, ::-1], value_sd, saturation
 
 
 def _length(own: Floats, common: Floats) -> Floats:
@@ -172,29 +172,29 @@ def _length(own: Floats, common: Floats) -> Floats:
     return np.asarray(np.sqrt(squares)[:, None, None])
 
 
-def _event_losses(model: OrderModel, sketch: _Sketch, tables: Tables, owner: Floats, leaver: Floats) -> Floats:
+def _event_losses(model: OrderModel, central: _CentralPath, tables: Tables, owner: Floats, leaver: Floats) -> Floats:
     horizon, lag = model.horizon, model.firm.sales_lag
-    level = sketch.orders[..., :horizon].mean(axis=-1, keepdims=True)
-    stopped = np.cumsum((sketch.effect * sketch.orders)[..., ::-1], axis=-1)[..., AHEAD:]
+    level = central.orders[..., :horizon].mean(axis=-1, keepdims=True)
+    stopped = np.cumsum((central.effect * central.orders)[..., ::-1], axis=-1)[..., AHEAD:]
     due = lag if model.firm.accrues else np.minimum(np.arange(horizon) + 1, lag)
     unpaid = due + (lag - due) * tables.discounts[:, 0, 1, None, None]
     default = stopped + level * (1 - tables.series["recovery"][..., None]) * unpaid
     return np.hstack([owner @ default, leaver @ stopped])
 
 
-def _log_mean_shock(model: OrderModel, power: Floats) -> Floats:
-    return 0.5 * (model.amounts.sigma[..., None] * power) ** 2 + expectation.log_mean_jump(model, power)
+def _log_mean_shock(model: OrderModel, tilt: Floats) -> Floats:
+    return 0.5 * (model.amounts.sigma[..., None] * tilt) ** 2 + expectation.log_mean_jump(model, tilt)
 
 
 def _surges(
-    model: OrderModel, future: Forecast, sketch: _Sketch, unpaid: Floats, gap: Floats, worth: Floats
+    model: OrderModel, future: Forecast, central: _CentralPath, unpaid: Floats, gap: Floats, worth: Floats
 ) -> tuple[Floats, Floats]:
     """Each series' monthly chance of a ruinous order, and the exponential tilt of its shock that makes it usual.
 
     The order takes `unpaid` times its amount from the `gap`, and raises the `worth` of the orders after it.
     """
     horizon, amounts = model.horizon, model.amounts
-    usual = sketch.orders[..., :horizon].mean(axis=-1) / sketch.chance / np.exp(future.spread[..., 0])
+    usual = central.orders[..., :horizon].mean(axis=-1) / central.chance / np.exp(future.spread[..., 0])
     shock = np.zeros_like(usual)
     lasting = np.inf if amounts.jumps is None else np.where(amounts.jumps.probability > 0, amounts.sigma, np.inf)
     for _ in range(3):  # A large order also raises the orders expected after it, unless it is a jump.
@@ -205,36 +205,38 @@ def _surges(
         score = real_ledger.normal_score(shock, amounts.sizes.scale, amounts.sizes.skew)
         shock = np.where(shock < 40, amounts.sigma * score, shock)
     chance = ndtr(-shock / amounts.sigma)
-    power = shock / np.maximum(amounts.sigma, shock / FURTHEST) ** 2
+    tilt = shock / np.maximum(amounts.sigma, shock / MOST_SHIFT) ** 2
     if (jumps := amounts.jumps) is not None:
         chance += jumps.probability * ndtr((jumps.mean - shock) / np.hypot(amounts.sigma, jumps.sd))
-        powers = power[..., None] * np.geomspace(1e-3, 1, 48)
-        gain = powers * shock[..., None] - _log_mean_shock(model, powers)
-        power = np.take_along_axis(powers, gain.argmax(axis=-1)[..., None], axis=-1)[..., 0]
-    return np.nan_to_num(chance * sketch.chance) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * power)
+        candidates = tilt[..., None] * np.geomspace(1e-3, 1, 48)
+        gain = candidates * shock[..., None] - _log_mean_shock(model, candidates)
+        tilt = np.take_along_axis(candidates, gain.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.nan_to_num(chance * central.chance) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * tilt)
 
 
-def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: Tables, sizes: Floats) -> Records:
+def _plan_surges(model: OrderModel, future: Forecast, central: _CentralPath, tables: Tables, sizes: Floats) -> Records:
     """For a customer who lives, and for one who defaults. `sizes` is the share of the gap that the default takes."""
     horizon, firm = model.horizon, model.firm
-    gap = np.maximum(sketch.gap.min(axis=1, keepdims=True), 1e-9)
-    waiting = np.maximum(-sketch.effect[..., :horizon].min(axis=-1), 0)
-    worth = np.maximum(sketch.effect * sketch.orders, 0)[..., horizon:]
+    gap = np.maximum(central.gap.min(axis=1, keepdims=True), 1e-9)
+    waiting = np.maximum(-central.effect[..., :horizon].min(axis=-1), 0)
+    worth = np.maximum(central.effect * central.orders, 0)[..., horizon:]
     unpaid = np.maximum(waiting, (firm.variable_cost[:, None] - tables.series["recovery"]) * (firm.sales_lag > 0))
-    mortal = (expectation.by_series(model, model.customers.pd) > 0) & (model.history.customer != model.history.crowd)
+    can_default = (expectation.by_series(model, model.customers.pd) > 0) & (
+        model.history.customer != model.history.crowd
+    )
     cases: dict[int, tuple[Ints | int, Floats, Floats, Floats]] = {
         LIVES: (horizon, waiting, gap, worth),
-        DEFAULTS: (min(firm.sales_lag, horizon) * mortal, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
+        DEFAULTS: (min(firm.sales_lag, horizon) * can_default, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
     }
     plans = np.zeros(tables.series.shape, SERIES_TILT)
     for case, (months, *terms) in cases.items():
-        chance, power = _surges(model, future, sketch, *terms)
-        scale = _log_mean_shock(model, power[..., None])[..., 0]
-        plans["root"][..., case] = np.sqrt(np.minimum(chance * months, 1)) * (chance > NEGLIGIBLE)
-        plans["power"][..., case], plans["scale"][..., case] = power, scale * LOG2_E
+        chance, tilt = _surges(model, future, central, *terms)
+        log_mgf = _log_mean_shock(model, tilt[..., None])[..., 0]
+        plans["sqrt_chance"][..., case] = np.sqrt(np.minimum(chance * months, 1)) * (chance > NEGLIGIBLE)
+        plans["tilt"][..., case], plans["log2_mgf"][..., case] = tilt, log_mgf * LOG2_E
         if (jumps := model.amounts.jumps) is not None:
-            no_jump = np.log1p(-jumps.probability) + 0.5 * (power * model.amounts.sigma) ** 2
-            plans["jump_chance"][..., case] = -np.expm1(no_jump - scale)
+            no_jump = np.log1p(-jumps.probability) + 0.5 * (tilt * model.amounts.sigma) ** 2
+            plans["jump_chance"][..., case] = -np.expm1(no_jump - log_mgf)
     return plans
 
 
@@ -242,39 +244,39 @@ def _plan_surges(model: OrderModel, future: Forecast, sketch: _Sketch, tables: T
 def plan_tilts(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
     """`pilot` is V_t - liabilities on some plain paths on which nobody leaves, as (draws, months, paths)."""
     horizon, tilts = model.horizon, no_tilts(tables)
-    sketch = _sketch(model, kappa, future, tables, np.median(pilot, axis=-1).astype(float))
-    own, common, swings, reach = (np.nan_to_num(part) for part in _design_point(model, future, sketch))
+    central = _central_path(model, kappa, future, tables, np.median(pilot, axis=-1).astype(float))
+    own, common, sd_parts, saturation = (np.nan_to_num(part) for part in _design_point(model, future, central))
     length = np.sqrt(np.cumsum((own**2).sum(axis=(0, 2)) + common**2, axis=-1))
-    swing = np.maximum(swings.sum(axis=1, keepdims=True) * length, 1e-20)
-    reach = np.maximum(reach, 0.5)[:, None]
-    distance = -reach * np.log(np.maximum(1 - sketch.gap / swing / reach, 1e-30))
+    value_sd = np.maximum(sd_parts.sum(axis=1, keepdims=True) * length, 1e-20)
+    saturation = np.maximum(saturation, 0.5)[:, None]
+    distance = -saturation * np.log(np.maximum(1 - central.gap / value_sd / saturation, 1e-30))
 
     owner = (model.history.customer == np.arange(model.customers.pd.shape[1])[:, None]).astype(float)
     leaver = expectation.leavings(model).ends
-    losses, early = _event_losses(model, sketch, tables, owner, leaver), horizon // 4
-    size = losses[..., : horizon - early] / np.maximum(sketch.gap[:, None, early:], 1e-9)
+    losses, early = _event_losses(model, central, tables, owner, leaver), horizon // 4
+    size = losses[..., : horizon - early] / np.maximum(central.gap[:, None, early:], 1e-9)
     tilts.events["size"] = np.clip(
         size.max(axis=-1), 0, np.where(np.arange(size.shape[1]) == model.history.crowd, 20, 1)
     )
-    lost_share = np.nan_to_num(swings / swings.sum(axis=1, keepdims=True)) @ np.vstack([owner, leaver]).T
+    lost_share = np.nan_to_num(sd_parts / sd_parts.sum(axis=1, keepdims=True)) @ np.vstack([owner, leaver]).T
     tilts.events["lost_share"] = np.clip(lost_share, 0, 1)
 
-    surges = _plan_surges(model, future, sketch, tables, tilts.events["size"][:, : len(owner)] @ owner)
-    surge_chance = (surges["root"][..., LIVES].astype(float) ** 2).sum(axis=1)
+    surges = _plan_surges(model, future, central, tables, tilts.events["size"][:, : len(owner)] @ owner)
+    surge_chance = (surges["sqrt_chance"][..., LIVES].astype(float) ** 2).sum(axis=1)
     pd = np.maximum(model.customers.pd * horizon / 12, NEGLIGIBLE)
-    danger = np.sqrt(pd * (surges["root"][..., DEFAULTS].astype(float) ** 2 @ owner.T))
+    sqrt_chance = np.sqrt(pd * (surges["sqrt_chance"][..., DEFAULTS].astype(float) ** 2 @ owner.T))
     tilts.events["odds"] = 1
-    tilts.events["odds"][:, : len(owner)] += np.nan_to_num(danger / danger.sum(axis=1, keepdims=True)) / pd
+    tilts.events["odds"][:, : len(owner)] += np.nan_to_num(sqrt_chance / sqrt_chance.sum(axis=1, keepdims=True)) / pd
 
     firm = tilts.firm
-    firm["one_default"] = ONE_DEFAULT * (danger.sum(axis=1) ** 2 > np.maximum(0.01 * surge_chance, 1e-12))
-    firm["reach"] = reach[:, 0]
-    firm["surges"] = surges["root"].any(axis=(1, 2))
+    firm["one_default"] = ONE_DEFAULT * (sqrt_chance.sum(axis=1) ** 2 > np.maximum(0.01 * surge_chance, 1e-12))
+    firm["saturation"] = saturation[:, 0]
+    firm["surges"] = surges["sqrt_chance"].any(axis=(1, 2))
     firm["distance"] = np.clip(np.minimum(0.85 * distance.min(axis=1), -ndtri(np.minimum(surge_chance, 0.5))), 0.1, 100)
-    firm["active"] = (np.abs(sketch.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
+    firm["active"] = (np.abs(central.gap).max(axis=1) < 1e12) & (np.abs(losses).sum(axis=(1, 2)) < 1e12)
     firm["active"] &= np.isfinite(firm["distance"])
     return tilts._replace(
-        firm_curves=stack_curves(sketch.gap, swing, np.maximum(length, 1e-10), common),
+        firm_curves=stack_curves(central.gap, value_sd, np.maximum(length, 1e-10), common),
         series=surges,
         series_curves=stack_curves(*own),
         event_losses=losses.astype(np.float32),

@@ -118,7 +118,8 @@ def sizes(values: Values, record: Record) -> Sizes:
     """Each series' usual order, and how its amounts vary.
 
     The usual order is the mean of its past orders net of the season, with the weight ``memory^(forgetting * lag)``.
-    That of new customers is ``new_business * exp(turnover_slope * turnover)`` times the firm's run rate.
+    That of new customers is ``new_business * T^turnover_slope`` times the firm's run rate, with T the turnover of
+    customers in `Record`.
     """
     v = {name: each[:, None] for name, each in values.items()}
     memory, factor = v["memory"] ** record.forgetting, np.exp(record.log_multiple(v))
@@ -146,7 +147,11 @@ def sizes(values: Values, record: Record) -> Sizes:
 
 
 def trend(terms: Sizes, months: int) -> Floats:
-    """Factors on the amounts of month 1 and later: growth, the crowd's fading, and the build-up of new business."""
+    """``(draw, series, month)`` factors on the amounts of month 1 and later.
+
+    In month t it is ``exp(growth * t)``, which holds the crowd's fading. For new business, with b its `build_up`,
+    that is multiplied by ``(1 - exp(-b (t + 3))) / (1 - exp(-15 b))``.
+    """
     ahead, rate = np.arange(1, months + 1), terms.build_up[..., None]
     with np.errstate(invalid="ignore"):
         built = np.expm1(-rate * (ahead + NEW_HEAD_START)) / np.expm1(-rate * (12 + NEW_HEAD_START))
@@ -160,18 +165,21 @@ def level_lift(terms: Sizes, months: int) -> Floats:
 
 
 def log_mean_noise(scale: Floats, skew: Floats) -> Floats:
-    """The log of the mean of Dagum's distribution with shapes ``1 / scale`` and ``skew``, and unit scale."""
+    """``log(Gamma(skew + scale) Gamma(1 - scale) / Gamma(skew))``, elementwise.
+
+    It is the log of the mean of Dagum's distribution, whose CDF is ``F(x) = (1 + x^(-1 / scale))^-skew``.
+    """
     return np.asarray(gammaln(skew + scale) + gammaln(1 - scale) - gammaln(skew))
 
 
 def log_noise(uniform: Floats, scale: Floats, skew: Floats) -> Floats:
-    """The quantile function of an amount's log over its mean."""
+    """The quantile function of an amount's log over its mean: ``-scale * log(u^(-1 / skew) - 1) - log_mean_noise``."""
     power = -np.log(uniform) / skew
     return np.asarray(-scale * (power + np.log(-np.expm1(-power))) - log_mean_noise(scale, skew))
 
 
 def normal_score(log_ratio: Floats, scale: Floats, skew: Floats) -> Floats:
-    """The standard normal that has the same rank as this log of an amount over its mean."""
+    """``Phi^-1(F(x))``: the standard normal that has the same rank as this log of an amount over its mean."""
     logistic = (log_ratio + log_mean_noise(scale, skew)) / scale
     return np.asarray(ndtri_exp(np.minimum(-skew * np.logaddexp(0, -logistic), -1e-300)))
 
@@ -188,7 +196,10 @@ def _month_factors(values: Values, record: Record, terms: Sizes, shocks: Floats)
 def draw_amounts(
     values: Values, record: Record, ordered: NDArray[np.bool_], shocks: Floats, rng: np.random.Generator
 ) -> Floats:
-    """``(draw, series, month)`` amounts of the months that are ``ordered``. Each revises its series' usual order."""
+    """``(draw, series, month)`` amounts of the months that are ``ordered``. Each revises its series' usual order.
+
+    This serves the checks on the fit. The paths of a PD come from the same recursion in `paths.series`.
+    """
     terms = sizes(values, record)
     factors = _month_factors(values, record, terms, shocks)
     amounts, size, weight = np.zeros(factors.shape), terms.size, terms.weight

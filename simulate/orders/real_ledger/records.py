@@ -48,7 +48,7 @@ class Record:
     experience: Floats
     """The log of the number of orders over `USUAL_ORDERS`."""
     thinness: Floats
-    """One over the number of orders, weighted by recency."""
+    """One over the number of orders, weighted by recency as it stood at the last order."""
     scatter: Floats
     """The mean absolute change in log amount, drawn towards that of the firm's typical series."""
     forgetting: Floats
@@ -56,10 +56,10 @@ class Record:
     order would otherwise forget its rare large orders between one and the next."""
     loading: Floats
     """On the season and the firm's level, not on defaults. Below 1 for a series too steady to share their swings."""
-    turnover: Floats
-    """The turnover of customers, and not of money. For new customers it is the log of the share of recent sales that
-    were first orders, over that of records of `USUAL_ORDERS`; else 0. By Good and Turing's argument, that share
-    foretells the sales to new customers."""
+    log_customer_turnover: Floats
+    """log T for new customers, and else 0. T is the mean over recent sales of `USUAL_ORDERS` times `thinness`, with 1
+    for the crowd. One in m of a customer's m orders is a first order, and by Good and Turing's argument the share of
+    first orders foretells the sales to new customers."""
 
     scale_range: ClassVar[tuple[float, float]] = (0.01, 0.48)
     """Of the scale of the noise in amounts. Below 0.5 they have a finite variance. With no floor, an amount that
@@ -67,7 +67,7 @@ class Record:
 
     def log_multiple(self, values: Mapping[str, Floats]) -> Floats:
         """``(draw, series)`` the log of what multiplies a usual order, from ``(draw, 1)`` parameters."""
-        return values["turnover_slope"] * self.turnover
+        return values["turnover_slope"] * self.log_customer_turnover
 
     @property
     def is_key(self) -> NDArray[np.bool_]:
@@ -152,5 +152,5 @@ def record_of(
         scatter=scatter,
         forgetting=np.where(from_end == 0, 1, 1 / (1 + (ordered.sum(axis=1) * scatter / LONG_AND_SCATTERED) ** 4)),
         loading=np.minimum(2 * scatter / scatter[-1], 1),
-        turnover=(from_end == 0) * np.log(turnover),
+        log_customer_turnover=(from_end == 0) * np.log(turnover),
     )
