@@ -23,7 +23,7 @@ from firmrisk.data.parameters import stream
 from firmrisk.data.runs.rates import Rates
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.inference.evidence import ranks
-from firmrisk.inference.evidence.new_periods import compare_rates, judge_new_periods
+from firmrisk.inference.new_periods import compare_rates, judge_new_periods
 from firmrisk.inference.sampler import sample
 from firmrisk.simulate.rates import forecast
 from firmrisk.toolkit.rates_fit import TUNE, rates_of

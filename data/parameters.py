@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from firmrisk.data.study.beliefs import Belief
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 Draws = Mapping[str, Array]
 """Each parameter's values by its name, with the draw on the first axis."""
 Labels = Mapping[str, Sequence[str]]
@@ -133,3 +134,11 @@ def spread_over(count: int, wanted: int) -> NDArray[np.int64]:
     """The positions of at most ``wanted`` draws, evenly spaced over ``count``."""
     size = min(count, wanted)
     return np.arange(size, dtype=np.int64) * count // size
+
+
+def even_levels(step: float, count: int) -> Array:
+    """Probabilities spread evenly along the draws by an irrational ``step``.
+
+    They leave far less Monte Carlo error than random ones. Quantities that are used together need unlike steps.
+    """
+    return np.asarray((0.5 + step * np.arange(count)) % 1)

@@ -225,7 +225,7 @@ def _say(text: str, *, err: bool = False) -> None:
 
 
 def _finish(result: firmrisk.Run) -> None:
-    from firmrisk.reports.common.opening import announcement
+    from firmrisk.reports.opening import announcement
 
     _say(announcement(result))
     if result.verdict == "fail":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -172,3 +172,7 @@ class Fit:
             for name, draws in self.draws.items()
             if name not in self.parameters
         }
+
+
+Trial = Callable[[Block], Fit]
+"""Fits a block for a check alone, such as a refit on earlier data."""

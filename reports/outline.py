@@ -8,8 +8,8 @@ from typing import get_args
 
 from firmrisk.data.results import Check, Question, Verdict, worst
 from firmrisk.data.runs.run import Run
-from firmrisk.reports import parts
-from firmrisk.reports.common import appendix, scenarios
+from firmrisk.reports import appendix, parts
+from firmrisk.reports.common import scenarios
 from firmrisk.reports.page import Grid, Place, Section
 
 OPEN_RESULTS = 2

@@ -11,8 +11,8 @@ from jinja2 import Environment, StrictUndefined
 from firmrisk.data.runs.run import Run
 from firmrisk.data.text import printable
 from firmrisk.reports import charts, outline
-from firmrisk.reports.common.opening import opening
 from firmrisk.reports.numbers import level_of
+from firmrisk.reports.opening import opening
 from firmrisk.reports.page import Bullets, Chart, Drawing, Grid, Item, Section, numeric_columns
 
 

@@ -11,8 +11,8 @@ import xlsxwriter
 
 from firmrisk.data.runs.run import Run, plain
 from firmrisk.data.text import printable
-from firmrisk.reports.common.conclusion import conclusion
 from firmrisk.reports.common.scenarios import likeness
+from firmrisk.reports.conclusion import conclusion
 
 MOST_ROWS = 20_000
 _LONGEST_TITLE = 31

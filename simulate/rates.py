@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, ndtri
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, even_levels
 from firmrisk.data.runs.rates import Rates
 from firmrisk.simulate.book.model import conditional_pd
 
@@ -36,8 +36,7 @@ def forecast(rates: Rates, cohorts: pd.DataFrame, interval: float) -> pd.DataFra
 
     The number of defaults is a mixture of binomials, over the parameters and the factor. No obligors give NaN.
     """
-    levels = (0.5 + np.sqrt(2) * np.arange(FORECAST_POINTS)) % 1  # Evenly spread, so with little Monte Carlo error.
-    (pds,) = later_pds(rates, [1], ndtri(levels)[np.newaxis])
+    (pds,) = later_pds(rates, [1], ndtri(even_levels(np.sqrt(2), FORECAST_POINTS))[np.newaxis])
     pds = np.sort(pds, axis=0).reshape(MIXED_BINOMIALS, -1, pds.shape[1]).mean(axis=1)
     keys = list(zip(cohorts["grade"], cohorts["obligors"], strict=True))
     tails = (1 - interval) / 2, (1 + interval) / 2

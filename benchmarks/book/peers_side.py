@@ -1,4 +1,4 @@
-"""The peer's side of ``book.py``. It runs in the environment of creditriskengine."""
+"""The peer's side of `speed`. It runs in the environment of creditriskengine."""
 
 import time
 

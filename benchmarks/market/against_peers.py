@@ -63,7 +63,7 @@ def snapshots(peer_firms):
         count = FIRMS if name == "merton" else peer_firms
         found = peer(name, f"{name}_snapshots", firms=table.head(count).to_numpy().tolist())
         times.append(found["seconds"] * FIRMS / count)
-        scaled = f", scaled from {count:,}" * (count < FIRMS)
+        scaled = f", scaled from {count:,}" if count < FIRMS else ""
         row(f"{FIRMS:,} snapshots, {name} {version}{scaled}", times[-1], right(found["volatility"]))
     seconds, found = timed(lambda: firmrisk.merton(table))
     ratio = min(times) / seconds

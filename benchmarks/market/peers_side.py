@@ -1,4 +1,4 @@
-"""What `market.py` runs in the peers' environments. Each function warms its package up, then times one job."""
+"""What the other scripts run in the peers' environments. Each function warms its package up, then times one job."""
 
 import time
 import warnings

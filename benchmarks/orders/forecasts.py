@@ -24,8 +24,8 @@ from firmrisk.models.fitter import Fitter
 
 HORIZON, INTERVAL = 12, 0.9
 WINDOWS = (12, 24)
-RELEASE_0_1 = {"error": 0.429, "covered": 17, "crps": 0.314, "too_high": 0}
-"""What this benchmark gave in that release, at the default cuts."""
+GOALS = {"error": 0.429, "covered": 17, "crps": 0.314, "too_high": 0}
+"""What release 0.1 reached, at the default cuts."""
 FIRM = {"variable_cost": 0, "fixed_cost": 0, "tax_rate": 0, "wacc": 0.05}
 SHEET = {"business_assets": 1, "other_assets": 0, "liabilities": 0}
 
@@ -70,8 +70,8 @@ def report(cases, amounts):
     ]
     print(f"| measure | {amounts} | last 12 months | last 24 months | goal: release 0.1 | |\n" + "| --- " * 6 + "|")
     for label, name, form in rows:
-        values = " | ".join(format(each[name], form) for each in (ours, *naive, RELEASE_0_1))
-        met = ours[name] >= RELEASE_0_1[name] if name == "covered" else ours[name] <= RELEASE_0_1[name]
+        values = " | ".join(format(each[name], form) for each in (ours, *naive, GOALS))
+        met = ours[name] >= GOALS[name] if name == "covered" else ours[name] <= GOALS[name]
         print(f"| {label} | {values} | {'met' if met else 'missed'} |")
     if "r_hat" in cases:
         print(f"\nWorst R-hat {cases['r_hat'].max():.4f}; {cases['divergences'].sum()} divergent draws.")

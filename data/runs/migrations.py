@@ -1,7 +1,11 @@
-"""Bringing the results and the calibrations of an earlier release up to date as they are loaded."""
+"""Bringing the results and the calibrations of an earlier release up to date as they are loaded.
+
+The equations of retired models cannot stand in this layer. They are the files ``format_N.py`` beside today's.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -46,6 +50,12 @@ def migrated(calibration: dict[str, Parameter], stored_format: int) -> dict[str,
         added |= {name: known(0.0, block, note=note) for name in _ZERO_IN_FORMAT_2}
         added[STORED_FORMAT] = replace(known(2, block, note="written by release 0.2"), internal=True)
     return calibration | {name: each for name, each in added.items() if name not in calibration}
+
+
+def former_defaults(results: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that a run left to a default which has changed since: the customers' loading of release 0.1."""
+    loading = results["defaults"].get("orders.customer_loading")
+    return {"orders": {"customer_loading": loading}} if isinstance(loading, float) else {}
 
 
 def with_later_variables(draws: dict[str, Array]) -> dict[str, Array]:

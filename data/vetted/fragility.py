@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Indices
 from firmrisk.data.study.intensity import Scale
 from firmrisk.data.study.seismic import Fragility
 from firmrisk.data.tables import Table, name_key
@@ -21,7 +20,6 @@ GROUPINGS = ("area", "event")
 LEAST_MEMBERS = 3
 """Fewer areas or events cannot tell how much they vary."""
 UNNAMED = "(not given)"
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from firmrisk.data.errors import InputError
 from firmrisk.data.parameters import Drawer, draw_count, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.runs.calibration import read_draws
+from firmrisk.data.runs.migrations import former_defaults
 from firmrisk.data.runs.run import POSTERIOR, Run
 from firmrisk.data.study.documents import flatten, map_values, nest
 from firmrisk.data.study.sections import validate_sections
@@ -30,8 +31,8 @@ def incumbent_case(old: Run, new: Study) -> Case:
         cause = f"this is a {old.results['command']} run, which has no study"
         raise InputError(cause, place, remedy="Name a firm's run")
     study = stored_study(files, str(Path(place) / "study.toml"))
-    if isinstance(loading := old.results["defaults"].get("orders.customer_loading"), float):
-        study = study.changed({"orders": {"customer_loading": loading}})  # The default of release 0.1.
+    if former := former_defaults(old.results):
+        study = study.changed(former)
     was, now = study.sections, new.sections
     models = [", ".join(model.name for model in models_of(sections)) for sections in (was, now)]
     for what, before, after, remedy in (

@@ -25,8 +25,8 @@ from firmrisk.data.runs.run import plain
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.tables import Periods, Table, TableRef, name_key, read_periods
 from firmrisk.data.vetted.curve import SCORE
-from firmrisk.inference.evidence import new_periods
-from firmrisk.inference.evidence.new_periods import Comparison
+from firmrisk.inference import new_periods
+from firmrisk.inference.new_periods import Comparison
 from firmrisk.simulate.changes import split_move
 from firmrisk.simulate.curve.terms import variables_of
 from firmrisk.toolkit import curve_fit, rates_fit

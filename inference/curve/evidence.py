@@ -16,7 +16,7 @@ from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.curve import SCORE
 from firmrisk.inference.curve.block import COEFFICIENTS, PERIOD_EFFECT, CurveBlock
 from firmrisk.inference.evidence.defaults import pooled
-from firmrisk.inference.evidence.significance import p_check, p_text, upper_p
+from firmrisk.inference.evidence.significance import freeman_tukey, p_check, p_text, upper_p
 from firmrisk.simulate.curve.prediction import cumulative
 from firmrisk.simulate.curve.terms import rank, term_labels, terms_of
 from firmrisk.simulate.figures import band
@@ -52,13 +52,9 @@ def assess_fit(
     if block.form.score == "accounts":  # Accounts give no PD of their own.
         table["raw_pd"] = periods["raw_pd"] = np.nan
     centre = expected.mean(axis=0)
-
-    def misfit(counts: Array) -> Array:
-        """Freeman and Tukey's statistic, sum (sqrt(count) - sqrt(expected))^2, which suits small counts."""
-        return np.asarray(np.sum((np.sqrt(counts) - np.sqrt(centre)) ** 2, axis=-1))
-
     replicates = rng.binomial(rows, np.minimum(expected / rows, 1)).astype(float)
-    p_value = upper_p(float(misfit(table["defaults"].to_numpy(float))), misfit(replicates))
+    misfit = freeman_tukey(table["defaults"].to_numpy(float), centre).sum()
+    p_value = upper_p(float(misfit), freeman_tukey(replicates, centre).sum(axis=-1))
     finding = "depart from" if p_value < limits.warn_p else "agree with"
     message = f"The defaults in {len(rows)} bands of the score {finding} the curve ({p_text(p_value)})."
     advice = "See the chart of the curve. Where defaults fall as the score worsens, look for faulty scores."

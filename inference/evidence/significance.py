@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
 from statsmodels.stats import diagnostic
+from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Verdict, grade
@@ -75,6 +78,18 @@ def ljung_box(residuals: Array, lags: int | None = None) -> Array:
     return np.asarray(
         count * (count + 2) * autocorrelations(residuals, lags) ** 2 @ (1 / (count - np.arange(1, lags + 1)))
     )
+
+
+def dickey_fuller(values: Array) -> tuple[float, float]:
+    """The t-value of each change on the value before it, and MacKinnon's p-value. The null is a unit root."""
+    fit = stats.linregress(values[:-1], np.diff(values))
+    statistic = fit.slope / max(fit.stderr, 1e-12)
+    return float(statistic), float(mackinnonp(statistic))
+
+
+def freeman_tukey(counts: ArrayLike, expected: Array) -> Array:
+    """Each cell's ``(sqrt(count) - sqrt(expected))^2``. Their sum measures misfit, and suits small counts."""
+    return np.asarray((np.sqrt(counts) - np.sqrt(expected)) ** 2)
 
 
 def kolmogorov_distance(cdf_values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ from firmrisk.data.parameters import Array, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.market import History, Series
-from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.block import Fit, Trial
 from firmrisk.inference.compat import leave_one_out
 from firmrisk.inference.evidence.scores import crps
 from firmrisk.inference.evidence.significance import p_check
@@ -29,8 +29,6 @@ FEWEST_DAYS = 80
 SAMPLES = 400
 CLEAR_GAIN = 2.0
 """A difference in LOO of this many standard errors, and of at least 4, is taken to be real."""
-
-Trial = Callable[[Block], Fit]
 
 
 def out_of_time(

@@ -13,13 +13,12 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, Findings, Remark, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.market import History, Series
-from firmrisk.inference.evidence.significance import autocorrelations, lilliefors, ljung_box, p_check
+from firmrisk.inference.evidence.significance import autocorrelations, dickey_fuller, lilliefors, ljung_box, p_check
 from firmrisk.simulate.market import latent
 from firmrisk.simulate.market.changing import filtering
 from firmrisk.simulate.market.changing.process import Process
@@ -75,7 +74,7 @@ def examine(
         remarks.append(check)
         rows.append({**asdict(test), "p": p, "verdict": check.verdict})
     if len(z) >= FEWEST_FOR_TESTS:
-        check, row = _dickey_fuller(z)
+        check, row = _stationarity(z)
         remarks.append(check)
         rows.append(row)
     days = [history.label(day) if history.dated else float(history.when[day]) for day in series.counted]
@@ -152,11 +151,9 @@ def _dependence(name: str, test: str, subject: str, values: Array, advice: str) 
     return Test(name, f"{test}, {LAGS} lags", statistic, float(stats.chi2.sf(statistic, LAGS)), finding, advice)
 
 
-def _dickey_fuller(z: Array) -> tuple[Check, dict[str, object]]:
+def _stationarity(z: Array) -> tuple[Check, dict[str, object]]:
     """Its null is the fault, a unit root, so here a small p-value passes."""
-    fit = stats.linregress(z[:-1], np.diff(z))
-    statistic = fit.slope / fit.stderr
-    p, level = float(mackinnonp(statistic)), 0.05
+    (statistic, p), level = dickey_fuller(z), 0.05
     verdict = grade(warn=p > level / 5, fail=p > level)
     finding = "rejects" if verdict == "pass" else "does not clearly reject"
     message = f"Dickey-Fuller {finding} a unit root in the residuals ({_p(p)})."

@@ -9,7 +9,7 @@ from firmrisk.data.parameters import Array, Draws, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.runs.rates import Rates
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.inference.evidence.significance import p_check, p_text
+from firmrisk.inference.evidence.significance import freeman_tukey, p_check, p_text
 from firmrisk.inference.rates import classical
 from firmrisk.inference.rates.block import CORRELATION, FACTOR, PD, RatesBlock
 from firmrisk.simulate.book.model import conditional_pd
@@ -55,10 +55,10 @@ def assess_fit(
 
 
 def _judge_fit(block: RatesBlock, fitted: Array, limits: Thresholds, rng: np.random.Generator) -> Check:
-    """A posterior predictive test by Freeman and Tukey's statistic, which suits small counts."""
-    expected = np.sqrt(fitted * block.obligors)
-    seen = (np.sqrt(block.defaults) - expected) ** 2
-    replicated = (np.sqrt(rng.binomial(block.obligors, fitted)) - expected) ** 2
+    """A posterior predictive test by Freeman and Tukey's statistic."""
+    expected = fitted * block.obligors
+    seen = freeman_tukey(block.defaults, expected)
+    replicated = freeman_tukey(rng.binomial(block.obligors, fitted), expected)
     p_value = float((1 + np.sum(replicated.sum(axis=1) >= seen.sum(axis=1))) / (1 + len(fitted)))
     message = f"The counts agree with one factor that moves all grades ({p_text(p_value)})."
     if p_value < limits.warn_p:

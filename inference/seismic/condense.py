@@ -16,8 +16,8 @@ import pandas as pd
 from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize, special
 
-from firmrisk.data.parameters import Array
-from firmrisk.data.vetted.fragility import Indices, Survey
+from firmrisk.data.parameters import Array, Indices
+from firmrisk.data.vetted.fragility import Survey
 from firmrisk.inference.seismic.probit import Probit, log_probability
 
 MOST_NODES, MOST_DEGREE, ERROR_DEGREE = 6, 7, 4

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
-from firmrisk.data.parameters import Draws, spread_over
+from firmrisk.data.parameters import Draws, Indices, spread_over
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
-from firmrisk.data.vetted.fragility import Indices, Survey
-from firmrisk.inference.evidence.significance import p_check, p_text, upper_p
+from firmrisk.data.vetted.fragility import Survey
+from firmrisk.inference.evidence.significance import freeman_tukey, p_check, p_text, upper_p
 from firmrisk.inference.seismic import probit
 from firmrisk.inference.seismic.condense import condense, condensing_error
 from firmrisk.inference.seismic.fragility import FragilityBlock
@@ -90,9 +90,9 @@ def _predictive(
     reached = np.array([member @ probit.exceedance(survey, model[d]) for d in some]) / size[:, None]
     shares = probit.state_shares(reached)
     shares /= shares.sum(axis=-1, keepdims=True)
-    roots, whole = np.sqrt(shares * size[:, None]), np.round(size).astype(np.int64)
+    expected, whole = shares * size[:, None], np.round(size).astype(np.int64)
     replicated = rng.multinomial(whole, shares, size=(REPLICATES // len(some) or 1, *shares.shape[:2]))
-    distance = np.sum((np.sqrt(replicated) - roots) ** 2 - (np.sqrt(observed) - roots) ** 2, axis=(-1, -2))
+    distance = np.sum(freeman_tukey(replicated, expected) - freeman_tukey(observed, expected), axis=(-1, -2))
     seen = 1 - np.cumsum(observed, axis=1)[:, :-1] / size[:, None]
     p = upper_p(0.0, distance.ravel())
     gap = float(np.average(np.abs(seen - reached.mean(axis=0)).max(axis=1), weights=size))

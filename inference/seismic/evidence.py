@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from firmrisk.data.results import Findings, stack
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.fragility import Curves, Survey
 from firmrisk.data.vetted.seismic import LEAST_HISTORY, SeismicInputs
-from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.block import Fit, Trial
 from firmrisk.inference.seismic import damage_checks, held_out, series_checks
 from firmrisk.inference.seismic.cash_flow import CashFlowBlock
 from firmrisk.inference.seismic.fragility import FragilityBlock
@@ -20,7 +20,6 @@ from firmrisk.inference.seismic.recurrence import RecurrenceBlock
 
 MOST_FORECASTS = 5
 LEAST_HELD_OUT = 10
-Trial = Callable[[Block], Fit]
 
 
 def blocks(inputs: SeismicInputs) -> list[FragilityBlock | RecurrenceBlock | CashFlowBlock]:

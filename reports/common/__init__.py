@@ -1,5 +1,1 @@
-"""What the documents of every command share.
-
-Start with `opening`, the first screen, whose paragraphs come from `conclusion`. `scenarios` and `grades` give the
-results that belong to no one model, and `appendix` gives the diagnostics, uncertainty, priors and provenance.
-"""
+"""The results that belong to no one model or command: the tables of `scenarios`, and the `grades` of PDs."""

@@ -10,7 +10,7 @@ import logging
 from firmrisk.data.errors import InputError
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.common.opening import subtitle
+from firmrisk.reports.opening import subtitle
 from firmrisk.reports.summary import content
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH, Japanese
 from firmrisk.reports.summary.word import WordFile

@@ -10,11 +10,11 @@ import pandas as pd
 from firmrisk.data.results import has_stopped
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts, outline, parts
+from firmrisk.reports.appendix import MODEL_RISK, budget_chart, replaced_priors
 from firmrisk.reports.common import scenarios
-from firmrisk.reports.common.appendix import MODEL_RISK, budget_chart, replaced_priors
-from firmrisk.reports.common.conclusion import headline_names
-from firmrisk.reports.common.opening import Opening, opening
+from firmrisk.reports.conclusion import headline_names
 from firmrisk.reports.numbers import ABSENT, level, rough
+from firmrisk.reports.opening import Opening, opening
 from firmrisk.reports.page import Bullets, Chart, Grid, Item, Section, cell, chart
 
 MOST_ROWS = 12

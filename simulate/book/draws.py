@@ -10,9 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from firmrisk.data.parameters import Array, stream
+from firmrisk.data.parameters import Array, Indices, stream
 from firmrisk.data.study.beliefs import Belief
-from firmrisk.simulate.book.model import Indices
 from firmrisk.simulate.figures import STRETCHES
 
 FIRM_DRAWS, BELIEF_DRAWS, MOST_DRAWS = 1000, 4000, 16_000

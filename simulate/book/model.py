@@ -10,12 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Indices
 
-Indices = NDArray[np.intp]
 BAD_YEAR = float(ndtri(0.001))
 """The factor in the worst year of a thousand."""
 

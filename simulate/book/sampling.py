@@ -17,15 +17,15 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from firmrisk.data.parameters import Array, stream
-from firmrisk.simulate.book.model import BAD_YEAR, ConditionalTable, Indices, LossModel, Values, conditional_pd
+from firmrisk.data.parameters import Array, Indices, stream
+from firmrisk.simulate.book.model import BAD_YEAR, ConditionalTable, LossModel, Values, conditional_pd
 
 INDEX_MEAN, INDEX_SD = -1.8, 1.6
 """The normal from which the book's index of the factors is drawn. It holds every likelihood ratio below 4.5."""
@@ -97,21 +97,21 @@ def simulate(
 ) -> LossSample:
     """These batches of these draws. With ``common``, every draw takes the same random numbers."""
 
-    def one(task: tuple[int, Sequence[int]]) -> list[tuple[Any, ...]]:
+    def one(task: tuple[int, Sequence[int]]) -> list[LossSample]:
         draw, own = task
         return _batches(model.draw(draw), model.sectors, plan, [(0 if common else draw, each) for each in own], fine)
 
     tasks = [(draw, batches[start : start + 32]) for draw in draws for start in range(0, len(batches), 32)]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         found = [batch for task in pool.map(one, tasks) for batch in task]
-    arrays = [np.stack(each) for each in zip(*found, strict=True)]
+    arrays = [np.stack([getattr(batch, field.name) for batch in found]) for field in fields(LossSample)]
     return LossSample(*(each.reshape(len(draws), len(batches), *each.shape[1:]) for each in arrays))
 
 
 def _batches(
     values: Values, sectors: Indices, plan: Plan, places: Sequence[tuple[int, int]], fine: bool
-) -> list[tuple[Any, ...]]:
-    """The fields of `LossSample` for some batches at one draw of the parameters."""
+) -> list[LossSample]:
+    """Some batches at one draw of the parameters. Their arrays begin at the axis of paths."""
     threshold, rho = ndtri(values.pd), values.rho(values.pd)
     firms: tuple[Any, ...] = (threshold, np.sqrt(rho), np.sqrt(1 - rho), values.loss, sectors)
     small, large = (_Firms(*(each[chosen] for each in firms)) for chosen in (plan.small, plan.large))
@@ -125,7 +125,8 @@ def _batches(
         defaults, ratio = _large_defaults(large, factors, plan.forcing, rng)
         loss = _small_losses(small, factors, plan.shock_sets, rng) + np.einsum("pf,f->p", defaults, large.loss)
         fine_loss = table.expected_loss(sector_losses, factors) if table else np.zeros(plan.paths)
-        found.append((loss.round(digits), weight * ratio, fine_loss.astype(np.float32), np.packbits(defaults, axis=1)))
+        packed = np.packbits(defaults, axis=1)
+        found.append(LossSample(loss.round(digits), weight * ratio, fine_loss.astype(np.float32), packed))
     return found
 
 

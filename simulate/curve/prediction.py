@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, even_levels
 from firmrisk.data.runs.curve import Curve
 from firmrisk.data.vetted.curve import RATIOS, SCORE
 from firmrisk.simulate.curve.terms import Variables, design
@@ -23,25 +23,20 @@ _RATIO_SLACK = 0.05
 """The ratios of accounts are bounded, and a value this near to those seen counts as within their range."""
 
 
-def _levels(step: float, count: int) -> Array:
-    """Probabilities spread evenly along the draws, which leaves far less Monte Carlo error than random ones."""
-    return np.asarray((0.5 + step * np.arange(count)) % 1)
-
-
 def unseen_period_effects(period_sd: Array, periods: int, years: int = 1) -> Array:
     """``(draw, year)``: the effects of the coming periods, measured from the mean of the ``periods`` seen.
 
     That mean is uncertain too, and the years share its error: the covariance is period_sd^2 (identity + 1 / periods).
     """
     count, shuffler = len(period_sd), np.random.default_rng(0)
-    first = ndtri(_levels(_EFFECT_STEP, count))
+    first = ndtri(even_levels(_EFFECT_STEP, count))
     normals = np.column_stack([first, *(shuffler.permutation(first) for _ in range(1, years))])
     return np.asarray(period_sd[:, None] * (normals @ np.linalg.cholesky(np.eye(years) + 1 / periods).T))
 
 
 def unseen_mean_scores(seen: Array, count: int) -> Array:
     """For each of ``count`` draws, a new period's mean score. It is unknown, and is drawn from the history's rows."""
-    return np.asarray(np.sort(seen)[(_levels(_SCORE_STEP, count) * len(seen)).astype(int)])
+    return np.asarray(np.sort(seen)[(even_levels(_SCORE_STEP, count) * len(seen)).astype(int)])
 
 
 def level_at(curve: Curve, default_rate: Array | float) -> Array:

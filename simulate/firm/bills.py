@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmrisk.data.parameters import Array, stream
+from firmrisk.data.parameters import Array, Indices, stream
 from firmrisk.simulate.compiled.jit import jit
 from firmrisk.simulate.firm.costs import EarthquakeLosses
-from firmrisk.simulate.orders.arrays import Ints
 from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS
 from firmrisk.simulate.orders.paths.lanemath import GOLDEN, mix
 from firmrisk.simulate.orders.paths.lanes import inline
@@ -36,7 +35,7 @@ class _Table(NamedTuple):
     """The running sum of the events' expected numbers, from a first column of 0."""
     harms: Array
     """The running sum of those numbers times `harm`, likewise."""
-    starts: Ints
+    starts: Indices
     """``(row, stream + 1)``. Stream 0 is Poisson, and each other is one renewal source."""
     timing: Array
     """``(row, stream, year + 1)``: the share of a stream's earthquakes before each year."""
@@ -54,7 +53,7 @@ class Bills:
     running: Array
     """``(draw, month)``: a bill that every path pays, such as a premium."""
 
-    def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
+    def __call__(self, cells: Indices, purpose: str, tilted: bool, out: Singles) -> None:
         key = stream(self.seed, "strikes", purpose).integers(2**64, dtype=np.uint64)
         out[:, LOSSES:] = np.repeat(self.running[cells[:, DRAW]], cells[:, BLOCKS], axis=0)[..., None]
         _draw_bills(self.table, self.tables, np.ascontiguousarray(cells), key, EXTRA * tilted, out)
@@ -135,7 +134,7 @@ def _path(table: _Table, row: int, path: np.uint64, extra_chance: float, bills: 
 
 
 @jit(_nrt=False)
-def _draw_bills(table: _Table, tables: int, cells: Ints, key: np.uint64, extra_chance: float, out: Singles) -> None:
+def _draw_bills(table: _Table, tables: int, cells: Indices, key: np.uint64, extra_chance: float, out: Singles) -> None:
     done = 0
     for cell in range(len(cells)):
         draw, first = cells[cell, DRAW], cells[cell, FIRST_BLOCK]

@@ -10,11 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from firmrisk.data.parameters import Array, Indices
 
 AHEAD = 12
 """Months that are forecast one by one before the perpetuity: M of (11)."""
@@ -26,9 +22,9 @@ LAGS = 15
 class History:
     """The ledger up to month 0, by series. In the real-ledger model the last two are the crowd and new customers."""
 
-    orders: Floats
+    orders: Array
     """(series, months), oldest first and month 0 last. Zero where there was no order; never negative."""
-    customer: Ints
+    customer: Indices
     """(series,) index into `Customers`, or -1 for a summed rest, which never defaults or leaves."""
     calendar_month: int
     """Of month 0: 1 for January to 12 for December."""
@@ -40,11 +36,11 @@ class History:
 class Jumps:
     """Rare large orders: with `probability`, the log amount gains an independent Normal(`mean`, `sd`)."""
 
-    probability: Floats
+    probability: Array
     """(draws, series), as are the others."""
-    mean: Floats
-    sd: Floats
-    threshold: Floats | None = None
+    mean: Array
+    sd: Array
+    threshold: Array | None = None
     """A past order whose log amount is above this was a large one: it enters the lags as `Amounts.start`."""
 
 
@@ -57,20 +53,20 @@ class Sizes:
     The noise has Dagum's distribution with mean 1. Each order then moves `size` towards `size * noise`.
     """
 
-    size: Floats
+    size: Array
     """The usual order, in money."""
-    weight: Floats
+    weight: Array
     """How many orders `size` rests on. It is multiplied by `memory` each month, and an order adds 1."""
-    memory: Floats
-    scale: Floats
+    memory: Array
+    scale: Array
     """Of the log of the noise: 1 / a of Dagum's distribution."""
-    skew: Floats
+    skew: Array
     """Its second shape, p. The log of the noise is symmetric at 1, and below 1 has the longer tail on the left."""
-    level_sd: Floats
-    month_sd: Floats
-    growth: Floats
+    level_sd: Array
+    month_sd: Array
+    growth: Array
     """A month, in logs."""
-    build_up: Floats
+    build_up: Array
     """The monthly rate at which new business nears its limit; 0 for the other series."""
 
 
@@ -84,18 +80,18 @@ class Amounts:
     `W` is shared by all series in a month. Neither the season nor a jump is carried into later orders.
     """
 
-    intercept: Floats
+    intercept: Array
     """(draws, series)"""
-    lags: Floats
+    lags: Array
     """(draws, series, LAGS), the latest order first. All zero for an independent lognormal."""
-    sigma: Floats
+    sigma: Array
     """(draws, series)"""
-    rho: Floats
+    rho: Array
     """(draws, series), from -1 to 1."""
-    season: Floats | None = None
+    season: Array | None = None
     """(draws, series, 12), January first."""
     jumps: Jumps | None = None
-    start: Floats | None = None
+    start: Array | None = None
     """(draws, series) x before a series' first order. NaN or None: its first x, so that earlier log changes
     are zero, or `intercept` if it has no order."""
     sizes: Sizes | None = None
@@ -106,20 +102,20 @@ class Amounts:
 class Arrivals:
     """The logit (1) of an order in a month."""
 
-    intercept: Floats
+    intercept: Array
     """(draws, series). `inf` is an order every month, and `-inf` is never again."""
-    slopes: Floats | None = None
+    slopes: Array | None = None
     """(draws, series, 5), on share_12, share_6, share_3, last_month and months_since.
 
     `share_k` is the share of the last k months that had an order, or of those that a short ledger shows.
     """
-    leaving: Floats | None = None
+    leaving: Array | None = None
     """(draws, series) the monthly probability that the series ends. It takes the place of `Customers.leaving`."""
-    active: Floats | None = None
+    active: Array | None = None
     """(draws, series) the probability that it has not ended already. It goes with `leaving`."""
-    stopping: Floats | None = None
+    stopping: Array | None = None
     """(draws,) the monthly probability that the whole firm stops selling for good. Orders placed are still paid."""
-    trading: Floats | None = None
+    trading: Array | None = None
     """(draws,) the probability that it has not stopped by month 0. `active` is conditional on it."""
 
 
@@ -127,11 +123,11 @@ class Arrivals:
 class Customers:
     """The one-factor probit (4, 5). All the series of a customer stop together."""
 
-    pd: Floats
+    pd: Array
     """(draws, customers), a year."""
-    loading: Floats
-    lgd: Floats
-    leaving: Floats | None = None
+    loading: Array
+    lgd: Array
+    leaving: Array | None = None
     """The monthly probability of placing no order ever again, while still paying for those placed."""
 
 
@@ -139,19 +135,19 @@ class Customers:
 class Firm:
     """Costs (8), tax (9) and the balance sheet. Arrays are (draws,), and flows are monthly."""
 
-    variable_cost: Floats
-    fixed_cost: Floats
-    non_operating: Floats
-    tax_rate: Floats
-    wacc: Floats
-    business_assets: Floats
-    other_assets: Floats
-    liabilities: Floats
+    variable_cost: Array
+    fixed_cost: Array
+    non_operating: Array
+    tax_rate: Array
+    wacc: Array
+    business_assets: Array
+    other_assets: Array
+    liabilities: Array
     sales_lag: int = 0
     cost_lag: int = 0
     accounts_age: int = 0
     """Months from the balance sheet's date to month 0."""
-    closure_value: Floats | None = None
+    closure_value: Array | None = None
     """The share of `business_assets` that closing the business would fetch. None for the paper's asset value."""
 
     @property
@@ -171,7 +167,7 @@ class Stress:
 
     last_month: float = 1.0
     """Multiplies every order of month 0."""
-    scale: Floats | None = None
+    scale: Array | None = None
     """(series,) multiplies every order after month 0."""
     given_default: int | None = None
     """Condition on this customer's default within the horizon."""
@@ -181,8 +177,8 @@ class Stress:
 class RealLedger:
     """The real-ledger model's parameters, from which `Amounts` and `Arrivals` follow for any history."""
 
-    values: Mapping[str, Floats]
-    stated_leaving: Floats | None = None
+    values: Mapping[str, Array]
+    stated_leaving: Array | None = None
     """(draws,) a monthly probability, in place of the fitted ones."""
     silence_counts: bool = True
 
@@ -200,7 +196,7 @@ class OrderModel:
     conventions: frozenset[str] = frozenset()
     """Those of the paper's that are in force, by their names in the study."""
     stress: Stress = field(default_factory=Stress)
-    running_cost: Floats | None = None
+    running_cost: Array | None = None
     """(draws, months) a further operating cost, such as carbon, from month 1. The last month's goes on."""
     real_ledger: RealLedger | None = None
     accounts_history: History | None = None

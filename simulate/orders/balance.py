@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.simulate.orders.arrays import Firm, Floats, OrderModel, Stress
+from firmrisk.data.parameters import Array
+from firmrisk.simulate.orders.arrays import Firm, OrderModel, Stress
 from firmrisk.simulate.orders.expectation import (
     Forecast,
     cash_value,
@@ -34,9 +35,9 @@ from firmrisk.simulate.tax import after_tax
 class Anchor:
     """What ties the present value to the balance sheet."""
 
-    value: Floats
+    value: Array
     """PV_a: the base case's present value in the month of the accounts."""
-    retained: Floats
+    retained: Array
     """Net earnings from then to month 0, as the asset value counts them."""
 
 
@@ -69,33 +70,33 @@ def anchor_of(model: OrderModel, base: OrderModel) -> Anchor:
     return Anchor(present_value(_at_accounts(base)), retained)
 
 
-def _profit_since_accounts(model: OrderModel, base: OrderModel) -> Floats:
+def _profit_since_accounts(model: OrderModel, base: OrderModel) -> Array:
     """Net income from the accounts to month 0, as accounts would show it: accrued, and taxed on its sum."""
     firm, months = base.firm, model.firm.accounts_age
     operating = past_profit(replace(model, firm=firm), months, (0, 0)).sum(axis=1)
     return after_tax(operating + months * firm.non_operating, firm.tax_rate)
 
 
-def kappa(model: OrderModel, anchor: Anchor) -> Floats:
+def kappa(model: OrderModel, anchor: Anchor) -> Array:
     """Book value for each unit of present value: BV / max(PV_a, BV), or BV / PV_a as in the paper's (12)."""
     book = model.firm.business_assets
     divisor = anchor.value if "book_ratio" in model.conventions else np.maximum(anchor.value, book)
     return np.divide(book, divisor, out=np.ones_like(divisor), where=divisor != 0)
 
 
-def closing_proceeds(firm: Firm) -> Floats:
+def closing_proceeds(firm: Firm) -> Array:
     """What closing the business would fetch: minus infinity in the paper's model, where it never closes."""
     if firm.closure_value is None:
         return np.full_like(firm.business_assets, -np.inf)
     return firm.closure_value * firm.business_assets
 
 
-def value_if_closed(model: OrderModel, anchor: Anchor) -> Floats:
+def value_if_closed(model: OrderModel, anchor: Anchor) -> Array:
     """V with the business at its closure value, before the earnings of month 1 and later."""
     return model.firm.other_assets + anchor.retained + closing_proceeds(model.firm)
 
 
-def value_if_trading(model: OrderModel, anchor: Anchor, value: Floats) -> Floats:
+def value_if_trading(model: OrderModel, anchor: Anchor, value: Array) -> Array:
     """(draws, any) the same with the business as a going concern, whose present value is `value`."""
     firm, ratio = model.firm, kappa(model, anchor)[:, None]
     if firm.closure_value is not None:
@@ -104,7 +105,7 @@ def value_if_trading(model: OrderModel, anchor: Anchor, value: Floats) -> Floats
     return np.asarray(books[:, None] + ratio * (value - anchor.value[:, None]))
 
 
-def business_worth(firm: Firm, profits: Floats) -> Floats:
+def business_worth(firm: Firm, profits: Array) -> Array:
     """(draws, any) a present value of `profits` after tax, or what closing would fetch if that is more."""
     return np.maximum(after_tax(profits, firm.tax_rate[:, None]), closing_proceeds(firm)[:, None])
 
@@ -124,16 +125,16 @@ def cannot_cross(model: OrderModel, anchor: Anchor) -> NDArray[np.bool_]:
 class Opening(NamedTuple):
     """The firm in month 0."""
 
-    present_value: Floats
+    present_value: Array
     """PV_0, on the same basis as the anchor."""
-    cash_value: Floats
+    cash_value: Array
     """PV_0 of all the cash to come, unpaid orders included."""
-    asset_value: Floats
-    anchor: Floats
-    retained: Floats
-    profit_since_accounts: Floats
+    asset_value: Array
+    anchor: Array
+    retained: Array
+    profit_since_accounts: Array
     cannot_cross: NDArray[np.bool_]
-    clipped: Floats
+    clipped: Array
     """1 for a draw so explosive that its expected orders were clipped at `expectation.LOG_LIMIT`."""
 
 

@@ -7,20 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmrisk.data.parameters import Draws
-from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.data.parameters import Array, Draws
 
 
 @dataclass(frozen=True)
 class Income:
     """What the paths say of the coming year. `outcomes.income` simulates it."""
 
-    net: Floats
+    net: Array
     """(draw, batch, path) net income. An order's margin counts in its own month, a customer's default is a
     write-off, and the year's result is taxed as a whole."""
-    weight: Floats
+    weight: Array
     """(draw, batch, path), with an expected value of 1."""
-    cash_change: Floats
+    cash_change: Array
     """(draw,) or (1,): net income from the accounts to today, less any investment that is paid today."""
 
 
@@ -37,14 +36,14 @@ def mixture(parts: Sequence[tuple[float, Income]]) -> Income:
 class ComingYear:
     """Today's balance sheet, as (draw, 1, 1), and the year's outcomes, as (draw, batch, path)."""
 
-    assets: Floats
-    cash: Floats
-    current_liabilities: Floats
-    total_liabilities: Floats
-    net_income: Floats
-    weight: Floats
+    assets: Array
+    cash: Array
+    current_liabilities: Array
+    total_liabilities: Array
+    net_income: Array
+    weight: Array
 
-    def means(self, values: Floats) -> Floats:
+    def means(self, values: Array) -> Array:
         """(draw, batch) weighted means of a value on each path. Their average is the draw's weighted mean."""
         mean = (self.weight * values).sum(axis=(1, 2), keepdims=True) / self.weight.sum(axis=(1, 2), keepdims=True)
         return np.asarray(mean[..., 0] + (self.weight * (values - mean)).mean(axis=2))

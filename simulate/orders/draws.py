@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from firmrisk.data.parameters import Indices
 from firmrisk.data.study.orders import ARRIVAL_FEATURES
-from firmrisk.simulate.orders.arrays import LAGS, History, Ints, OrderModel, Stress
+from firmrisk.simulate.orders.arrays import LAGS, History, OrderModel, Stress
 
 
 def _parameters(part: Any) -> Iterator[tuple[str, Any]]:
@@ -34,7 +35,7 @@ def alike(left: Any, right: Any) -> bool:
     return type(left) is type(right) and bool(left == right)
 
 
-def take_draws(model: OrderModel, chosen: slice | Ints = slice(None), draws: int | None = None) -> OrderModel:
+def take_draws(model: OrderModel, chosen: slice | Indices = slice(None), draws: int | None = None) -> OrderModel:
     """The model for some of its `draws`, with every array at its full shape."""
     total = draws or count_draws(model)
     series, customers = len(model.history.customer), model.customers.pd.shape[1]

@@ -6,18 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmrisk.simulate.orders.arrays import (
-    AHEAD,
-    LAGS,
-    Amounts,
-    Arrivals,
-    Customers,
-    Floats,
-    History,
-    Ints,
-    OrderModel,
-    Stress,
-)
+from firmrisk.data.parameters import Array, Indices
+from firmrisk.simulate.orders.arrays import AHEAD, LAGS, Amounts, Arrivals, Customers, History, OrderModel, Stress
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
 from firmrisk.simulate.tax import after_tax
 
@@ -29,13 +19,13 @@ LOG_LIMIT = 150.0
 class Forecast:
     """The next orders of each series, first to last. Arrays are (draws, series, orders)."""
 
-    centre: Floats
+    centre: Array
     """x of `Amounts`, if no shock comes."""
-    impulse: Floats
+    impulse: Array
     """How a shock moves x, from its own order on."""
-    spread: Floats
+    spread: Array
     """log E[exp(x + jump - centre)]: half the variance, where there are no jumps. With `Sizes`, by month."""
-    clipped: Floats
+    clipped: Array
     """(draws,) 1 where something reached LOG_LIMIT."""
 
 
@@ -43,37 +33,37 @@ class Forecast:
 class Valuation:
     """What each future sum of money is worth today."""
 
-    discount: Floats
+    discount: Array
     """(draws, 13), of the profit of 0 to 12 months ahead."""
-    annuity: Floats
+    annuity: Array
     """(draws,), of one unit in every month."""
-    order: Floats
+    order: Array
     """(draws, series, 12), of an order expected 1 to 12 months ahead: its payment less its cost."""
-    receivable: Floats
+    receivable: Array
     """(draws, series, 12), of a sum that a living customer must pay 1 to 12 months ahead."""
 
 
-def ledger(model: OrderModel) -> Floats:
+def ledger(model: OrderModel) -> Array:
     """(series, months) of past orders, with the stress on the last month."""
     orders = model.history.orders.copy()
     orders[:, -1] *= model.stress.last_month
     return orders
 
 
-def latest(values: Floats, months: int) -> Floats:
+def latest(values: Array, months: int) -> Array:
     """The last `months` columns, with zeros for the time before the ledger."""
     padded = np.concatenate([np.zeros((*values.shape[:-1], months)), values], axis=-1)
     return padded[..., padded.shape[-1] - months :]
 
 
-def by_series(model: OrderModel, values: Floats | None) -> Floats:
+def by_series(model: OrderModel, values: Array | None) -> Array:
     """A customer's value for each of its series, and 0 for a summed rest."""
     if values is None:
         return np.zeros_like(model.amounts.sigma)
     return np.pad(values, ((0, 0), (0, 1)))[:, model.history.customer]
 
 
-def monthly(annual_probability: Floats) -> Floats:
+def monthly(annual_probability: Array) -> Array:
     """1 - (1 - p)^(1/12)."""
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-annual_probability) / 12)
@@ -83,17 +73,17 @@ def monthly(annual_probability: Floats) -> Floats:
 class Leavings:
     """The events that end orders without a default: a series or a customer leaves, or the whole firm stops."""
 
-    chance: Floats
+    chance: Array
     """(draws, events) in a month."""
-    past: Floats
+    past: Array
     """(draws, events) the probability that it has happened by month 0."""
-    own: Ints
+    own: Indices
     """(series,) the event by which each series leaves, or -1."""
     stop: int = -1
     """The event by which the firm stops, or -1."""
 
     @property
-    def ends(self) -> Floats:
+    def ends(self) -> Array:
         """(events, series): 1 where the event ends the series."""
         events = np.arange(self.chance.shape[1])[:, None]
         return np.asarray((self.own == events) | (self.stop == events), float)
@@ -115,14 +105,14 @@ def leavings(model: OrderModel) -> Leavings:
     )
 
 
-def present(model: OrderModel) -> Floats:
+def present(model: OrderModel) -> Array:
     """(draws, series) the probability that a series has not left by month 0, nor the firm stopped."""
     active, trading = model.arrivals.active, model.arrivals.trading
     active = np.ones_like(model.amounts.sigma) if active is None else active
     return active if trading is None else active * trading[:, None]
 
 
-def staying(model: OrderModel) -> Floats:
+def staying(model: OrderModel) -> Array:
     """(draws, series, 12) the same 1 to 12 months ahead, for a series that is `present`."""
     leaving, stopping = model.arrivals.leaving, model.arrivals.stopping
     stays = 1 - (by_series(model, model.customers.leaving) if leaving is None else leaving)
@@ -131,7 +121,7 @@ def staying(model: OrderModel) -> Floats:
     return np.asarray(stays[..., None] ** np.arange(1, AHEAD + 1))
 
 
-def log_mean_jump(model: OrderModel, power: Floats | float = 1.0) -> Floats | float:
+def log_mean_jump(model: OrderModel, power: Array | float = 1.0) -> Array | float:
     """log E[exp(power * jump)], for `power` of shape (draws, series, any)."""
     if (jumps := model.amounts.jumps) is None:
         return 0.0
@@ -140,7 +130,7 @@ def log_mean_jump(model: OrderModel, power: Floats | float = 1.0) -> Floats | fl
         return np.logaddexp(np.log1p(-chance), np.log(chance) + power * mean + 0.5 * (power * sd) ** 2)
 
 
-def _last_logs(model: OrderModel) -> Floats:
+def _last_logs(model: OrderModel) -> Array:
     """(draws, series, LAGS) of x, the latest first."""
     orders, amounts = ledger(model)[:, ::-1], model.amounts
     count = (orders > 0).sum(axis=1, keepdims=True)
@@ -184,7 +174,7 @@ def forecast(model: OrderModel, orders: int) -> Forecast:
     return Forecast(centre, impulse, np.minimum(spread, LOG_LIMIT), clipped.astype(float))
 
 
-def seasons(model: OrderModel, months: int) -> Floats:
+def seasons(model: OrderModel, months: int) -> Array:
     """(draws, series, months) factors on the orders of month 1 and later, with any trend and the stress's scale."""
     factors = np.ones((*model.amounts.sigma.shape, months))
     if model.amounts.season is not None:
@@ -194,19 +184,19 @@ def seasons(model: OrderModel, months: int) -> Floats:
     return factors if model.stress.scale is None else factors * model.stress.scale[:, None]
 
 
-def recent_arrivals(orders: Floats) -> Floats:
+def recent_arrivals(orders: Array) -> Array:
     """(series, 12): 1 where a month had an order. Months before the ledger take the share of those in it."""
     placed = (orders[:, -12:] > 0).astype(float)
     usual = placed.sum(axis=1, keepdims=True) / max(placed.shape[1], 1)
     return np.hstack([np.repeat(usual, 12 - placed.shape[1], axis=1), placed])
 
 
-def months_since(orders: Floats) -> Floats:
+def months_since(orders: Array) -> Array:
     """(series,) since the last order."""
     return np.asarray(np.cumprod(orders[:, ::-1] <= 0, axis=1).sum(axis=1), float)
 
 
-def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:
+def arrival_chance(model: OrderModel, placed: Array, since: Array) -> Array:
     """(1), after the 12 months in `placed`, whose last axis is 1 where there was an order."""
     logit = model.arrivals.intercept
     if (slopes := model.arrivals.slopes) is not None:
@@ -215,7 +205,7 @@ def arrival_chance(model: OrderModel, placed: Floats, since: Floats) -> Floats:
     return np.asarray(np.exp(-np.logaddexp(0, -logit)))
 
 
-def monthly_rate(model: OrderModel) -> Floats:
+def monthly_rate(model: OrderModel) -> Array:
     """(draws,) r = (1 + wacc)^(1/12) - 1."""
     return np.expm1(np.log1p(model.firm.wacc) / 12)
 
@@ -255,7 +245,7 @@ def valuation(model: OrderModel, month: int = 0) -> Valuation:
     )
 
 
-def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
+def running_costs(model: OrderModel) -> tuple[Array, Array]:
     """The running cost of months 1 to the horizon, and the present value of the rest in months 0 to it."""
     rate, horizon = monthly_rate(model), model.horizon
     given = np.zeros((len(rate), 1)) if model.running_cost is None else model.running_cost
@@ -269,7 +259,7 @@ def running_costs(model: OrderModel) -> tuple[Floats, Floats]:
     return cost[:, :horizon], value[:, : horizon + 1]
 
 
-def expected_orders(model: OrderModel, future: Forecast) -> Floats:
+def expected_orders(model: OrderModel, future: Forecast) -> Array:
     """(draws, series, 12) in months 1 to 12, if nobody leaves or defaults, with the arrival probability held."""
     known = ledger(model)[:, : -1 if "this_months_arrivals" in model.conventions else None]
     chance = arrival_chance(model, recent_arrivals(known), months_since(known))[..., None]
@@ -283,7 +273,7 @@ def expected_orders(model: OrderModel, future: Forecast) -> Floats:
     return present(model)[..., None] * chance * expected * seasons(model, AHEAD)
 
 
-def surviving_orders(model: OrderModel) -> Floats:
+def surviving_orders(model: OrderModel) -> Array:
     """(draws, series, 12) expected orders in months 1 to 12, after leaving and defaults."""
     survival = (1 - by_series(model, monthly(model.customers.pd))[..., None]) ** np.arange(1, AHEAD + 1)
     return np.asarray(expected_orders(model, forecast(model, AHEAD)) * staying(model) * survival)
@@ -306,25 +296,25 @@ def without_order_risk(model: OrderModel) -> OrderModel:
     )
 
 
-def past_profit(model: OrderModel, months: int, lags: tuple[int, int]) -> Floats:
+def past_profit(model: OrderModel, months: int, lags: tuple[int, int]) -> Array:
     """(draws, months) operating profit of the ledger's last months, with these `lags` of sales and of costs."""
     firm, total = model.firm, ledger(model).sum(axis=0)
     sales, costed = (latest(total, months + lag)[:months] for lag in lags)
     return sales - firm.variable_cost[:, None] * costed - firm.fixed_cost[:, None]
 
 
-def net_earnings(model: OrderModel, profit: Floats) -> Floats:
+def net_earnings(model: OrderModel, profit: Array) -> Array:
     """Net earnings (9) from (draws, months) of operating profit."""
     return after_tax(profit + model.firm.non_operating[:, None], model.firm.tax_rate[:, None])
 
 
-def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
+def present_value(model: OrderModel, future: Forecast | None = None) -> Array:
     """(draws,) PV_0, on the basis on which the firm counts its earnings: see `valuation`."""
     firm, worth, orders = model.firm, valuation(model), ledger(model)
     sales_lag, cost_lag = firm.booking_lags
     owed = latest(orders, sales_lag)[:, :AHEAD]
     owing = latest(orders.sum(axis=0), cost_lag)[:AHEAD]
-    value: Floats = (
+    value: Array = (
         (worth.order * expected_orders(model, future or forecast(model, AHEAD))).sum(axis=(1, 2))
         + (worth.receivable[..., : owed.shape[1]] * owed).sum(axis=(1, 2))
         - firm.variable_cost * (worth.discount[:, 1 : 1 + len(owing)] * owing).sum(axis=1)
@@ -335,7 +325,7 @@ def present_value(model: OrderModel, future: Forecast | None = None) -> Floats:
     return value
 
 
-def cash_value(model: OrderModel, future: Forecast | None = None) -> Floats:
+def cash_value(model: OrderModel, future: Forecast | None = None) -> Array:
     """(draws,) PV_0 of all the cash to come, unpaid orders included: what the enterprise value starts from."""
     on_cash = replace(model.firm, closure_value=None)  # Only a firm with a closure value accrues.
     return present_value(replace(model, firm=on_cash), future)

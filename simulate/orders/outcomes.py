@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from firmrisk.data.parameters import Array
 from firmrisk.simulate.figures import Predictive
 from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import AHEAD, Floats, OrderModel
+from firmrisk.simulate.orders.arrays import AHEAD, OrderModel
 from firmrisk.simulate.orders.coming_year import Income
 from firmrisk.simulate.orders.draws import take_draws
 from firmrisk.simulate.orders.paths import kernel
@@ -33,7 +34,7 @@ SURGE = 2.0
 """Unpaid orders count as a surge at this many times their usual size."""
 
 
-def sample(simulator: Simulator, *, tilted: bool) -> tuple[Paths, Floats]:
+def sample(simulator: Simulator, *, tilted: bool) -> tuple[Paths, Array]:
     """A sample of bounded size, spread evenly over the draws, with the liabilities of those draws."""
     model = simulator.model
     paths = min(SAMPLE_PATHS, SAMPLE_NUMBERS // (2 * model.horizon + 2 * model.customers.pd.shape[1]))
@@ -43,7 +44,7 @@ def sample(simulator: Simulator, *, tilted: bool) -> tuple[Paths, Floats]:
     return found, np.broadcast_to(model.firm.liabilities, simulator.draws)[::every]
 
 
-def outcome_batches(simulator: Simulator, tally: Tally) -> tuple[Floats, Floats]:
+def outcome_batches(simulator: Simulator, tally: Tally) -> tuple[Array, Array]:
     """(draws, batches) means of the total orders, and of the asset value at the horizon."""
     weight = tally.batches(kernel.WEIGHT)
     # Weights average 1, so this correction averages 0, and it cancels the noise that they would add.
@@ -70,7 +71,7 @@ def income(simulator: Simulator, draws: int, paths: int) -> Income:
     return Income(net, weight, simulator.opening.profit_since_accounts)
 
 
-def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
+def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Array:
     """(draws, paths, months) of total orders, from plain paths of equal weight, to score forecasts."""
     if model.stress.given_default is not None:
         raise ValueError("Paths that are conditioned on a default have unequal weights.")
@@ -78,11 +79,11 @@ def total_orders(model: OrderModel, paths_per_draw: int, seed: int) -> Floats:
     return np.asarray(paths.orders[:, :paths_per_draw].astype(float) * paths.unit)
 
 
-def asset_values(paths: Paths, liabilities: Floats) -> Floats:
+def asset_values(paths: Paths, liabilities: Array) -> Array:
     return np.asarray(paths.headroom.astype(float) * paths.unit + liabilities[:, None, None])
 
 
-def _quantiles(values: Floats, weight: Singles, levels: Sequence[float]) -> Floats:
+def _quantiles(values: Array, weight: Singles, levels: Sequence[float]) -> Array:
     weights = np.ravel(weight)
     columns = values.reshape(len(weights), -1).T
     if (weights == 1).all():
@@ -90,20 +91,20 @@ def _quantiles(values: Floats, weight: Singles, levels: Sequence[float]) -> Floa
     return np.quantile(columns, levels, axis=1, weights=weights.astype(float), method="inverted_cdf")
 
 
-def predictive(values: Floats, weight: Singles, interval: float) -> Predictive:
+def predictive(values: Array, weight: Singles, interval: float) -> Predictive:
     lower, median, upper = _quantiles(values, weight, [(1 - interval) / 2, 0.5, (1 + interval) / 2])[:, 0]
     variance = np.average((values - np.average(values, weights=weight)) ** 2, weights=weight)
     return Predictive(median, math.sqrt(variance), lower, upper)
 
 
-def fan(values: Floats, weight: Singles, interval: float) -> pd.DataFrame:
+def fan(values: Array, weight: Singles, interval: float) -> pd.DataFrame:
     """Predictive quantiles by month, of values given as (draws, paths, months)."""
     tail = (1 - interval) / 2
     levels = {"p01": 0.01, "lower": tail, "p25": 0.25, "median": 0.5, "p75": 0.75, "upper": 1 - tail}
     return pd.DataFrame(_quantiles(values, weight, list(levels.values())).T, columns=list(levels))
 
 
-def pd_by_month(tally: Tally, cleared: Floats, interval: float) -> pd.DataFrame:
+def pd_by_month(tally: Tally, cleared: Array, interval: float) -> pd.DataFrame:
     """The chance of default by each month. Its band shares each draw's `cleared` PD out over the months."""
     cumulative = np.cumsum(tally.totals[:, kernel.BY_MONTH :], axis=1) / tally.paths_per_draw
     mean, final = cumulative.mean(axis=0), cumulative[:, -1:]

@@ -15,7 +15,7 @@ import firmrisk
 from firmrisk.data import limits
 from firmrisk.data.inputs.book.headings import keys_of
 from firmrisk.data.runs.rates import Rates, rates_file
-from firmrisk.reports.common.conclusion import conclusion
+from firmrisk.reports.conclusion import conclusion
 from firmrisk.reports.page import Chart
 from firmrisk.reports.summary import content, summary
 from firmrisk.workflows import portfolio

@@ -18,9 +18,9 @@ from firmrisk.data.results import REAL_WORLD, Check, Figure, Meaning, leading_fi
 from firmrisk.data.study.documents import overlay
 from firmrisk.reports import charts
 from firmrisk.reports.common import grades, scenarios
-from firmrisk.reports.common.conclusion import conclusion
-from firmrisk.reports.common.opening import announcement
+from firmrisk.reports.conclusion import conclusion
 from firmrisk.reports.numbers import change
+from firmrisk.reports.opening import announcement
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH
 from firmrisk.reports.webpage import html
 from firmrisk.reports.workbook import workbook

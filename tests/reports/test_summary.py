@@ -15,7 +15,7 @@ from support.wording import sentences
 
 import firmrisk
 from firmrisk.reports import charts
-from firmrisk.reports.common.opening import opening
+from firmrisk.reports.opening import opening
 from firmrisk.reports.summary import summary
 from firmrisk.reports.summary.translation import LEFT_IN_ENGLISH, Japanese, patterns
 

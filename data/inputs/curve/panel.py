@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from firmrisk.data.errors import InputError
 from firmrisk.data.inputs.options import CurveOptions
+from firmrisk.data.parameters import Indices
 from firmrisk.data.results import Check
 from firmrisk.data.tables import Periods, Table, read_periods
 
 MOST_PERIODS = 400
-Index = NDArray[np.int64]
 _ONE_YEAR = "or leave out --years"
 
 
@@ -23,11 +23,11 @@ _ONE_YEAR = "or leave out --years"
 class LaterYears:
     """An entry for each row and each year ahead, from the second on, in which the row's firm still has a row."""
 
-    row: Index
+    row: Indices
     """The position of the row whose score predicts."""
-    year: Index
+    year: Indices
     """The year ahead: 2 or more."""
-    period: Index
+    period: Indices
     """The period of the firm's row in that year."""
     defaulted: NDArray[np.bool_]
     """That later row's outcome."""
@@ -56,7 +56,7 @@ def periods_to_fit(count: int) -> int:
     return count - max(count // 3, 1)
 
 
-def firm_codes(table: Table) -> Index:
+def firm_codes(table: Table) -> Indices:
     """A number for each row's firm. A row with no name is a firm of its own."""
     own = np.arange(len(table.frame), dtype=np.int64)
     if "firm" not in table.frame:
@@ -64,12 +64,12 @@ def firm_codes(table: Table) -> Index:
     return np.where(table.frame["firm"] == "", len(own) + own, table.frame["firm"].factorize()[0])
 
 
-def _months(periods: Periods) -> Index:
+def _months(periods: Periods) -> Indices:
     """Each row's time. Periods that are only numbered count as years."""
     return np.asarray(np.round(12 * (np.array(periods.times) - periods.times[0])).astype(np.int64)[periods.of_row])
 
 
-def rows_after(firm: Index, periods: Periods, years: int) -> Index:
+def rows_after(firm: Indices, periods: Periods, years: int) -> Indices:
     """The position of the same firm's row that many years after each row, or before it if negative; -1 for none."""
     months = _months(periods)
     rows = pd.Series(np.arange(len(firm)), pd.MultiIndex.from_arrays([firm, months]))
@@ -126,7 +126,7 @@ def _vet_columns(table: Table, periods: Periods, options: CurveOptions) -> None:
         raise table.error(cause, f"Add periods, or set --years to {covered}", column="period")
 
 
-def _vet_rows(table: Table, firm: Index, defaulted: NDArray[np.bool_], periods: Periods) -> None:
+def _vet_rows(table: Table, firm: Indices, defaulted: NDArray[np.bool_], periods: Periods) -> None:
     """Where periods are shorter than a year, every row in the year before a default is rightly marked with it."""
     names, months = table.frame["firm"], pd.Series(_months(periods), table.frame.index)
     cause = "the firm has no name, so it cannot be followed into later years"

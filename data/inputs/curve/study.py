@@ -12,7 +12,7 @@ import numpy as np
 
 from firmrisk.data.errors import InputError, suggest
 from firmrisk.data.inputs.orders.inputs import OrdersInputs
-from firmrisk.data.parameters import Array, Drawer, Parameter, fitted
+from firmrisk.data.parameters import Array, Drawer, Parameter, even_levels, fitted
 from firmrisk.data.results import Check, Findings, Remark, grade
 from firmrisk.data.runs.curve import Curve, read_curve
 from firmrisk.data.study.curve import DefaultCurveSection
@@ -183,11 +183,11 @@ def horizon_concern(curve: Curve, horizons: Array) -> Findings:
 
 
 def even_normals(count: int) -> Array:
-    """Standard normals spread evenly along the draws, which leaves far less Monte Carlo error than random ones.
+    """Standard normals spread evenly along the draws.
 
     They do not depend on the seed, so all the firms of a book share them. The step is unlike the period effects'.
     """
-    return np.array([NormalDist().inv_cdf(each) for each in (0.5 + np.sqrt(19) * np.arange(count)) % 1])
+    return np.array([NormalDist().inv_cdf(each) for each in even_levels(np.sqrt(19), count)])
 
 
 def curve_parameters(inputs: CurveInputs, drawer: Drawer) -> dict[str, Parameter]:

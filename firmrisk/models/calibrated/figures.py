@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from firmrisk.simulate.curve.prediction import level_at
 from firmrisk.simulate.figures import Estimate, cleared
 from firmrisk.simulate.market.carbon import with_carbon
 from firmrisk.simulate.market.position import from_snapshot, risk_neutral
-from firmrisk.simulate.orders.coming_year import ComingYear, accounts_of
+from firmrisk.simulate.orders.coming_year import ComingYear, Income, accounts_of
 
 HEADLINE_PDS = ("firm.pd", "orders.pd", "carbon.pd", "market.pd")
 """A curve that was fitted to PDs takes the first of these that the study gives."""
@@ -78,9 +78,19 @@ def _curve_draws(curve: Curve, parameters: Parameters) -> CurveDraws:
     return CurveDraws(curve.scales, draws[names.COEFFICIENTS], effects, level, features)
 
 
+@runtime_checkable
+class HasIncome(Protocol):
+    """The state of the order model, or of the joint one: the coming year's income, and that at the point estimates."""
+
+    income: Income | None
+    point_income: Income | None
+
+
 def coming_year(parameters: Parameters, context: Context) -> tuple[ComingYear, ComingYear | None]:
     """The coming year's accounts under all the study's risks: for each draw, and at the point estimates if wanted."""
-    found: Any = context.earlier.get("firm", context.earlier["orders"]).state  # A FirmState or an OrderState.
+    found = context.earlier.get("firm", context.earlier["orders"]).state
+    assert isinstance(found, HasIncome)
+    assert found.income is not None
     year = accounts_of(found.income, arrays(parameters))
     return year, accounts_of(found.point_income, arrays(at_point(parameters))) if found.point_income else None
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.special import ndtr, pdtr, pdtrc
 
+from firmrisk.data.parameters import Array
 from firmrisk.data.results import Check, grade
 from firmrisk.models.precision import NEGLIGIBLE_PD
-from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.balance import closing_proceeds
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS, RUNAWAY, SQUARE
@@ -151,7 +151,7 @@ def _share(share: float) -> str:
     return f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
 
 
-def _rounded(draws: Floats) -> str:
+def _rounded(draws: Array) -> str:
     return f"{float(f'{np.median(draws):.3g}'):,.10g}"
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from firmrisk.data.inputs.book.loans import BASE, Loans, Terms
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Indices
 from firmrisk.data.results import REAL_WORLD
 from firmrisk.data.runs.portfolio import CALIBRATED_PD
 from firmrisk.data.study.beliefs import Belief
 from firmrisk.simulate.book.draws import BELIEF_DRAWS, MOST_DRAWS, Hazards, believed, levels
-from firmrisk.simulate.book.model import Indices, LossModel, Values
+from firmrisk.simulate.book.model import LossModel, Values
 from firmrisk.simulate.book.totals import FIELDS, leading_pds
 from firmrisk.workflows.portfolio.book import Book
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -14,15 +12,13 @@ from firmrisk.data.parameters import Array, Drawer, draw_count
 from firmrisk.data.results import Check, Findings, grade
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.study.study import Study
-from firmrisk.inference.block import Block, Fit
+from firmrisk.inference.block import Trial
 from firmrisk.inference.evidence.scores import crps
 from firmrisk.inference.evidence.significance import two_sided_p
 from firmrisk.inference.orders.blocks import blocks_of
 from firmrisk.inference.orders.paper import selection
 from firmrisk.simulate.orders.build import build
 from firmrisk.simulate.orders.outcomes import total_orders
-
-Sampler = Callable[[Block], Fit]
 
 MOST_ORIGINS, ORIGIN_STEP, PATHS = 4, 6, 20_000
 UNFITTED_DRAWS = 500
@@ -40,7 +36,7 @@ _ANY_FIRM = {
 }
 
 
-def slow_evidence(inputs: OrdersInputs, sample: Sampler, interval: float, thresholds: Thresholds) -> Findings:
+def slow_evidence(inputs: OrdersInputs, sample: Trial, interval: float, thresholds: Thresholds) -> Findings:
     """Only a fit of the paper's model has features to choose."""
     findings = _out_of_time(inputs, sample, interval, thresholds)
     if inputs.fixed is None and inputs.sales is None and inputs.study.sections.run.calibration is None:
@@ -48,7 +44,7 @@ def slow_evidence(inputs: OrdersInputs, sample: Sampler, interval: float, thresh
     return findings
 
 
-def forecast_from(study: Study, month: str, horizon: int, sample: Sampler) -> Array:
+def forecast_from(study: Study, month: str, horizon: int, sample: Trial) -> Array:
     """Simulated total orders of the ``horizon`` months after ``month``, from the ledger up to it alone.
 
     Today's ratings, accounts and stresses were not known then, and are left out.
@@ -62,7 +58,7 @@ def forecast_from(study: Study, month: str, horizon: int, sample: Sampler) -> Ar
     return np.asarray(orders.sum(axis=2).ravel())
 
 
-def _out_of_time(inputs: OrdersInputs, sample: Sampler, interval: float, thresholds: Thresholds) -> Findings:
+def _out_of_time(inputs: OrdersInputs, sample: Trial, interval: float, thresholds: Thresholds) -> Findings:
     book, totals = inputs.book, inputs.book.totals
     horizon = 12 if len(totals) >= 30 else 6
     cuts = [

@@ -8,14 +8,13 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.tsa.adfvalues import mackinnonp
 
 from firmrisk.data.inputs.orders.names import some
 from firmrisk.data.parameters import Array, stream
 from firmrisk.data.results import Check, Findings
 from firmrisk.data.study.settings import Thresholds
 from firmrisk.data.vetted.orders.book import Book
-from firmrisk.inference.evidence.significance import judge, lilliefors, ljung_box, p_text, upper_p
+from firmrisk.inference.evidence.significance import dickey_fuller, judge, lilliefors, ljung_box, p_text, upper_p
 from firmrisk.inference.orders.paper.replicas import track
 from firmrisk.simulate.orders.paper.laws import AmountLaw
 
@@ -61,8 +60,7 @@ def series_tests(z: Array, *, fitted: bool) -> dict[str, float]:
     against the model only as far as the first autocorrelation is also significant: ``wandering_p``.
     """
     normal = lilliefors(z)[1] if fitted else stats.kstest(z, "norm").pvalue
-    change = stats.linregress(z[:-1], np.diff(z))
-    unit_root = float(mackinnonp(change.slope / max(change.stderr, 1e-12)))
+    unit_root = dickey_fuller(z)[1]
     linked = stats.pearsonr(z[1:], z[:-1], alternative="greater").pvalue
     return {
         "dickey_fuller_p": unit_root,

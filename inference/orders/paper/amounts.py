@@ -118,8 +118,9 @@ class PaperAmounts(Block):
             first = pm.Data("first_of_month", self._first_of_month, dims="order")
             design = pm.Data("features", self.design, dims=("order", "amount_term"))
             change = pm.Data("log_change_seen", self.change, dims="order")
-            floor = pm.Data("floor", self._priors[3].copy(), dims="amount_term")
-            ceiling = pm.Data("ceiling", self._priors[4].copy(), dims="amount_term")
+            *_, floors, ceilings = self._priors
+            floor = pm.Data("floor", floors.copy(), dims="amount_term")
+            ceiling = pm.Data("ceiling", ceilings.copy(), dims="amount_term")
             pooled = pm.Data("pooled", ~self.constant * 1.0, dims="customer")
             centring = pm.Data("centring", self._centring, dims="customer")
 
@@ -171,7 +172,7 @@ class PaperAmounts(Block):
         count, truth = len(self.customers), self.draw_priors(rng)
         firm = {name.removeprefix("orders."): each[0] for name, each in truth.items()}
         beta_z, sigma_z, rho_z = rng.normal(size=(count, self.design.shape[1])), *rng.normal(size=(2, count))
-        floor, ceiling = self._priors[3:]
+        *_, floor, ceiling = self._priors
         beta = _soft_clip(firm["beta_mean"] + firm["beta_spread"] * beta_z, floor, ceiling, partial(np.logaddexp, 0))
         about = np.where(self.constant, CONSTANT_SIGMA_LOGIT, firm["sigma_mean"])
         within = np.where(self.constant, 1, firm["sigma_spread"])

@@ -36,11 +36,12 @@ def _ridge(design: Array, target: Array, weight: Array, mean: Array, sd: Array) 
 
 def _pooled(design: Array, target: Array, weight: Array, owner: NDArray[np.intp], priors: Array) -> tuple[Array, Array]:
     """Fitted values and leverages, with each series' coefficients drawn towards the firm's."""
-    firm = _ridge(design, target, weight, priors[0], priors[1])[0]
+    mean, sd, spread, *_ = priors
+    firm = _ridge(design, target, weight, mean, sd)[0]
     fitted, leverage = np.zeros((2, len(target)))
     for series in np.unique(owner):
         rows = owner == series
-        beta, leverage[rows] = _ridge(design[rows], target[rows], weight[rows], firm, priors[2])
+        beta, leverage[rows] = _ridge(design[rows], target[rows], weight[rows], firm, spread)
         fitted[rows] = design[rows] @ beta
     return fitted, leverage
 

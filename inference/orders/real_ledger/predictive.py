@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from firmrisk.data.parameters import Array
+from firmrisk.data.parameters import Array, Draws
 from firmrisk.data.vetted.orders.book import Book
 from firmrisk.inference.orders.real_ledger.years import Years
 from firmrisk.simulate.orders.real_ledger import law as real_ledger
-from firmrisk.simulate.orders.real_ledger.law import Values
 
 LEAST_CHANGES = 10
 SCATTER = "size of a change in log amount, over the series' earlier ones"
@@ -17,7 +16,7 @@ TOTAL = "log of the total orders, over the ledger's"
 ORDERING = "share of key accounts' months with an order"
 
 
-def replicate_years(values: Values, years: Years, count: int, rng: np.random.Generator) -> Array:
+def replicate_years(values: Draws, years: Years, count: int, rng: np.random.Generator) -> Array:
     """``(1 + count, account, 12)`` amounts: the ledger's, and then those simulated from each year's start.
 
     They are given that the firm goes on trading, so that one which stops is seen to differ.
@@ -64,7 +63,7 @@ def statistics(amounts: Array, years: Years) -> dict[str, Array]:
     return found
 
 
-def one_step(values: Values, years: Years, interval: float) -> pd.DataFrame:
+def one_step(values: Draws, years: Years, interval: float) -> pd.DataFrame:
     """Each order with its interval and its normal score ``z``, given the orders before it, at the mean parameters.
 
     Both leave out the firm's own level, whose moves the orders of a month share.

@@ -18,9 +18,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.data.parameters import stream
+from firmrisk.data.parameters import Array, Indices, stream
 from firmrisk.simulate.orders import balance, expectation
-from firmrisk.simulate.orders.arrays import AHEAD, Floats, Ints, OrderModel
+from firmrisk.simulate.orders.arrays import AHEAD, OrderModel
 from firmrisk.simulate.orders.draws import count_draws, take_draws
 from firmrisk.simulate.orders.expectation import Forecast
 from firmrisk.simulate.orders.paths import kernel
@@ -60,7 +60,7 @@ COMMON_PD = 0.12
 class ExternalLosses(Protocol):
     """Losses from outside the order book, such as earthquakes, drawn for each path."""
 
-    def __call__(self, cells: Ints, purpose: str, tilted: bool, out: Singles) -> None:
+    def __call__(self, cells: Indices, purpose: str, tilted: bool, out: Singles) -> None:
         """Fill `out`, which is (blocks, 1 + horizon, LANES). `layout` names its rows and the columns of `cells`."""
 
 
@@ -119,9 +119,9 @@ class Tally:
 
     blocks: int
     """For each draw and group."""
-    by_lane: Floats
+    by_lane: Array
     """(draws, groups, 4, LANES), with the rows of `kernel`."""
-    totals: Floats
+    totals: Array
     """(draws, columns of `kernel`)"""
 
     @property
@@ -132,7 +132,7 @@ class Tally:
     def paths(self) -> int:
         return self.paths_per_draw * len(self.totals)
 
-    def batches(self, row: int) -> Floats:
+    def batches(self, row: int) -> Array:
         """(draws, batches) means of one row."""
         return self.by_lane[:, :, row].reshape(len(self.totals), -1) / self.blocks
 
@@ -162,8 +162,14 @@ def load_kernel() -> None:
 
 
 def _launch(
-    tables: Tables, tilts: Tilts, cells: Ints, key: np.uint64, external: Singles | None = None, *, traced: bool = False
-) -> tuple[Floats, Floats, Singles]:
+    tables: Tables,
+    tilts: Tilts,
+    cells: Indices,
+    key: np.uint64,
+    external: Singles | None = None,
+    *,
+    traced: bool = False,
+) -> tuple[Array, Array, Singles]:
     horizon = int(tables.firm["horizon"].max(initial=0))
     traces = aligned(int(cells[:, BLOCKS].sum()) * traced, kernel.MONTHS + 2 * horizon + tables.events.shape[1])
     by_lane, totals = np.zeros((len(cells), 4, LANES)), np.zeros((len(cells), kernel.BY_MONTH + horizon))
@@ -177,14 +183,14 @@ def _key(seed: int, purpose: str) -> np.uint64:
     return stream(seed, "orders", purpose).integers(2**64, dtype=np.uint64)
 
 
-def _cells(first_draw: int, draws: int, groups: int, first_block: int, blocks: int) -> Ints:
+def _cells(first_draw: int, draws: int, groups: int, first_block: int, blocks: int) -> Indices:
     row, group = np.divmod(np.arange(draws * groups, dtype=np.int64), groups)
     return np.stack([row, first_draw + row, group * GROUP_BLOCKS + first_block, np.full_like(row, blocks)], axis=1)
 
 
 def _run_task(
-    simulator: Simulator, part: _Part, cells: Ints, purpose: str, tilted: bool, traced: bool = False
-) -> tuple[Floats, Floats, Singles]:
+    simulator: Simulator, part: _Part, cells: Indices, purpose: str, tilted: bool, traced: bool = False
+) -> tuple[Array, Array, Singles]:
     external, horizon = None, simulator.model.horizon
     if simulator.external is not None:
         external = aligned(int(cells[:, BLOCKS].sum()), LOSSES + horizon)
@@ -194,7 +200,9 @@ def _run_task(
     return _launch(part.tables, tilts, cells, _key(simulator.seed, purpose), external, traced=traced)
 
 
-def _plan(model: OrderModel, anchor: balance.Anchor, future: Forecast, tables: Tables, draws: Ints, seed: int) -> Tilts:
+def _plan(
+    model: OrderModel, anchor: balance.Anchor, future: Forecast, tables: Tables, draws: Indices, seed: int
+) -> Tilts:
     """The tilts of the ``draws`` whose defaults are rare in a pilot. The others are simulated plainly."""
     tilts, customers = no_tilts(tables), tables.firm["customers"][0]
     anyone_leaves = tables.events.shape[1] > customers
@@ -218,7 +226,7 @@ def _plan(model: OrderModel, anchor: balance.Anchor, future: Forecast, tables: T
     return tilts
 
 
-def _binding_pilot(tables: Tables, draws: Ints, seed: int) -> tuple[NDArray[np.bool_], Singles]:
+def _binding_pilot(tables: Tables, draws: Indices, seed: int) -> tuple[NDArray[np.bool_], Singles]:
     """A default needs the firm below the barrier both as a going concern and closed, so plan for the less likely.
 
     Returns the draws for which that is the closed firm, and each draw's pilot of the value to plan for.
@@ -232,7 +240,7 @@ def _binding_pilot(tables: Tables, draws: Ints, seed: int) -> tuple[NDArray[np.b
     return binds, np.where(binds[:, None, None], pilots[1], pilots[0])
 
 
-def _pilot(tables: Tables, draws: Ints, blocks: int, seed: int) -> Singles:
+def _pilot(tables: Tables, draws: Indices, blocks: int, seed: int) -> Singles:
     """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
     horizon = int(tables.firm["horizon"][0])
     cells, tables = _cells(0, len(draws), 1, 0, blocks), tables._replace(firm=tables.firm.copy())
@@ -245,7 +253,7 @@ def _pilot(tables: Tables, draws: Ints, blocks: int, seed: int) -> Singles:
     return headroom.swapaxes(1, 2).reshape(len(draws), horizon, -1)
 
 
-def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator[tuple[_Part, Ints]]:
+def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator[tuple[_Part, Indices]]:
     """Blocks `start` to `stop` of every draw and group, as cells of about TASK_BLOCKS blocks in all."""
     for part in simulator.parts:
         for first in range(start, stop, TASK_BLOCKS):
@@ -291,7 +299,7 @@ def run(
     if after is not None:
         by_lane, totals, start = after.by_lane.copy(), after.totals.copy(), after.blocks
 
-    def work(task: tuple[_Part, Ints]) -> tuple[Ints, Floats, Floats]:
+    def work(task: tuple[_Part, Indices]) -> tuple[Indices, Array, Array]:
         return task[1], *_run_task(simulator, *task, purpose, tilted)[:2]
 
     done, each = start * simulator.draws * groups, simulator.draws * groups
@@ -320,11 +328,11 @@ def trace(
     return Paths(weight[..., 0], month[..., 0], orders, headroom, events, money_unit(simulator.model))
 
 
-def incomes(simulator: Simulator, blocks: int, groups: int) -> tuple[Floats, Floats]:
+def incomes(simulator: Simulator, blocks: int, groups: int) -> tuple[Array, Array]:
     """(draws, paths) the accrued income before tax over the horizon on plain paths, and their weights."""
     found = np.empty((2, simulator.draws, groups, blocks, LANES))
 
-    def work(task: tuple[_Part, Ints]) -> tuple[Ints, Singles]:
+    def work(task: tuple[_Part, Indices]) -> tuple[Indices, Singles]:
         traces = _run_task(simulator, *task, "income", tilted=False, traced=True)[2]
         return task[1], np.stack([traces[:, kernel.INCOME], traces[:, kernel.PATH_WEIGHT]])
 

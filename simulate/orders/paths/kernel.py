@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from firmrisk.data.parameters import Array, Indices
 from firmrisk.simulate.compiled.jit import jit
-from firmrisk.simulate.orders.arrays import Floats, Ints
 from firmrisk.simulate.orders.paths.events import draw_events, shift_shares
 from firmrisk.simulate.orders.paths.lanemath import fill_normal, start_streams
 from firmrisk.simulate.orders.paths.lanes import (
@@ -114,7 +114,7 @@ def _keep_accounts(
 
 
 @step
-def _tally(by_lane: Floats, totals: Floats, work: Work, firm: FirmRecord, fails: Lanes, weight: Lanes) -> None:
+def _tally(by_lane: Array, totals: Array, work: Work, firm: FirmRecord, fails: Lanes, weight: Lanes) -> None:
     horizon, orders = firm.horizon, spread(0.0)
     for month in range(horizon):
         orders += work.orders[firm.cost_lag + month]
@@ -145,15 +145,15 @@ def _trace(out: Rows, work: Work, firm: FirmRecord, events: int, fails: Lanes, i
 def run_cells(
     tables: Tables,
     tilts: Tilts,
-    cells: Ints,
+    cells: Indices,
     key: np.uint64,
     pool: Singles,
     starts: Work,
     state: NDArray[np.uint64],
     external: Singles,
     traces: Singles,
-    by_lane: Floats,
-    totals: Floats,
+    by_lane: Array,
+    totals: Array,
 ) -> None:
     """Simulate each cell, and add its paths to its entries in `by_lane` and `totals`.
 

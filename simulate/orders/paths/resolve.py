@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from firmrisk.simulate.orders.arrays import Floats
+from firmrisk.data.parameters import Array
 from firmrisk.simulate.orders.paths.engine import Simulator, Tally, run
 from firmrisk.simulate.orders.paths.kernel import DEFAULTED, HITS
 from firmrisk.simulate.orders.paths.lanes import LANES
@@ -32,20 +32,20 @@ PLAIN_DEFAULTS = 2000
 FEWEST_PLAIN_PATHS = 128_000
 
 
-def relative_error(batches: Floats) -> float:
+def relative_error(batches: Array) -> float:
     """The standard error that the paths leave in the mean of (draws, batches), over that mean."""
     mean = batches.mean()
     return math.sqrt((batches / mean).var(axis=1, ddof=1).mean() / batches.size) if mean else math.inf
 
 
-def draw_error(batches: Floats) -> float:
+def draw_error(batches: Array) -> float:
     """The median draw's relative standard error. A draw with no default counts as 1."""
     means = batches.mean(axis=1)
     errors = batches.std(axis=1, ddof=1) / math.sqrt(batches.shape[1])
     return float(np.median(np.divide(errors, means, out=np.ones_like(means), where=means > 0)))
 
 
-def weighty_draws(simulator: Simulator, batches: Floats) -> NDArray[np.bool_]:
+def weighty_draws(simulator: Simulator, batches: Array) -> NDArray[np.bool_]:
     """The draws whose own PD the interval needs."""
     means = batches.mean(axis=1)
     return np.asarray(means >= (0 if simulator.model.firm.closure_value is None else SLIGHT * means.mean()))
@@ -74,7 +74,7 @@ def plain_paths(tally: Tally, most: int) -> int:
     return min(max(math.ceil(PLAIN_DEFAULTS / pd), FEWEST_PLAIN_PATHS), most)
 
 
-def _allowed(batches: Floats, precision: float) -> float:
+def _allowed(batches: Array, precision: float) -> float:
     """The squared relative error that the paths may leave: what the finite number of draws does not use up.
 
     That is taken generously, for draws are correlated. The paths never get less than half of the precision.

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit, ndtri
 
+from firmrisk.data.parameters import Array
 from firmrisk.simulate.orders import balance, expectation
-from firmrisk.simulate.orders.arrays import AHEAD, Floats, OrderModel
+from firmrisk.simulate.orders.arrays import AHEAD, OrderModel
 from firmrisk.simulate.orders.expectation import Forecast, Valuation, latest
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E
 from firmrisk.simulate.orders.paths.layout import EVENT, FIRM, SERIES, Records, Singles, Tables
@@ -26,12 +27,12 @@ def money_unit(model: OrderModel) -> float:
     return float(model.history.orders.sum(axis=0).mean()) or 1.0
 
 
-def single(values: Floats) -> Singles:
+def single(values: Array) -> Singles:
     """To float32, with room left for sums. The kernel counts the paths that come near this limit."""
     return np.clip(values, -1e30, 1e30).astype(np.float32)
 
 
-def stack_curves(*curves: Floats) -> Singles:
+def stack_curves(*curves: Array) -> Singles:
     """Curves of any lengths as rows of one array."""
     length = max(curve.shape[-1] for curve in curves)
     stacked = np.zeros((*curves[0].shape[:-1], len(curves), length), np.float32)
@@ -56,7 +57,7 @@ def _events(model: OrderModel) -> Records:
     return events
 
 
-def _worth_ahead(model: OrderModel, future: Forecast, seasons: Floats, worths: Sequence[Valuation]) -> Floats:
+def _worth_ahead(model: OrderModel, future: Forecast, seasons: Array, worths: Sequence[Valuation]) -> Array:
     """(draws, series, horizon): the value in each month of the next 12 months' orders, for a usual order of 1."""
     expected = expit(model.arrivals.intercept)[..., None] * np.exp(future.spread[..., :AHEAD])
     ahead = sliding_window_view(seasons[..., 1:], AHEAD, axis=-1)
@@ -88,7 +89,7 @@ def _firm(model: OrderModel, anchor: balance.Anchor) -> Records:
     return firm
 
 
-def _series(model: OrderModel, future: Forecast, kappa: Floats) -> Records:
+def _series(model: OrderModel, future: Forecast, kappa: Array) -> Records:
     amounts, arrivals, orders = model.amounts, model.arrivals, expectation.ledger(model)
     series, leaves = np.zeros(amounts.sigma.shape, SERIES), expectation.leavings(model).own
     series["customer"] = model.history.customer

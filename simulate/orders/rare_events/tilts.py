@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
+from firmrisk.data.parameters import Array, Indices
 from firmrisk.simulate.orders import expectation
-from firmrisk.simulate.orders.arrays import AHEAD, Floats, Ints, OrderModel
+from firmrisk.simulate.orders.arrays import AHEAD, OrderModel
 from firmrisk.simulate.orders.expectation import Forecast
 from firmrisk.simulate.orders.paths.lanemath import LOG2_E
 from firmrisk.simulate.orders.paths.layout import (
@@ -60,17 +61,17 @@ def no_tilts(tables: Tables) -> Tilts:
 class _CentralPath:
     """The firm at its expected orders, in the kernel's units."""
 
-    chance: Floats
+    chance: Array
     """(draws, series) the mean chance of an order."""
-    orders: Floats
+    orders: Array
     """(draws, series, horizon + 12)"""
-    effect: Floats
+    effect: Array
     """(draws, series, horizon + 12) of each month's order on the asset value at the horizon."""
-    gap: Floats
+    gap: Array
     """(draws, horizon) the median of V_t - liabilities."""
 
 
-def _central_path(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, gap: Floats) -> _CentralPath:
+def _central_path(model: OrderModel, kappa: Array, future: Forecast, tables: Tables, gap: Array) -> _CentralPath:
     horizon, firm, unit = model.horizon, model.firm, money_unit(model)
     past = expectation.ledger(model)
     placed = np.zeros((*model.amounts.sigma.shape, 12 + horizon + AHEAD))
@@ -89,7 +90,7 @@ def _central_path(model: OrderModel, kappa: Floats, future: Forecast, tables: Ta
     phase = (horizon - 1) % tables.discounts.shape[1]
     age, discount = np.arange(horizon)[::-1], tables.discounts[:, phase]
 
-    def worth(lag: int) -> Floats:
+    def worth(lag: int) -> Array:
         """Of a sum that falls due `lag` months after its order: in the books by the horizon, or still ahead."""
         wait = np.clip(lag - age, 0, AHEAD)
         return np.asarray(kept[:, None] * (age >= lag) + discount[:, wait] * (wait == lag - age))
@@ -101,7 +102,7 @@ def _central_path(model: OrderModel, kappa: Floats, future: Forecast, tables: Ta
     return _CentralPath(chances[..., :horizon].mean(axis=-1), orders, effect, gap)
 
 
-def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
+def _responses(model: OrderModel, future: Forecast, chance: Array) -> Singles:
     """(2, draws, series, month of order, month of shock): how log expected orders answer each shock."""
     horizon, p = model.horizon, chance[..., None]
     months = horizon + AHEAD
@@ -130,7 +131,7 @@ def _responses(model: OrderModel, future: Forecast, chance: Floats) -> Singles:
     return matrices
 
 
-def _design_point(model: OrderModel, future: Forecast, central: _CentralPath) -> tuple[Floats, Floats, Floats, Floats]:
+def _design_point(model: OrderModel, future: Forecast, central: _CentralPath) -> tuple[Array, Array, Array, Array]:
     """The likeliest shocks that lower the asset value, by a damped Hasofer-Lind iteration.
 
     Returns their own and common parts by lag, each series' part of VALUE_SD, and the saturation of `FIRM_TILT`.
@@ -167,12 +168,12 @@ def _design_point(model: OrderModel, future: Forecast, central: _CentralPath) ->
     return own[..., ::-1], common[:, 0, ::-1], value_sd, saturation
 
 
-def _length(own: Floats, common: Floats) -> Floats:
+def _length(own: Array, common: Array) -> Array:
     squares = (own**2).sum(axis=(0, 2, 3)) + (common**2).sum(axis=(1, 2))
     return np.asarray(np.sqrt(squares)[:, None, None])
 
 
-def _event_losses(model: OrderModel, central: _CentralPath, tables: Tables, owner: Floats, leaver: Floats) -> Floats:
+def _event_losses(model: OrderModel, central: _CentralPath, tables: Tables, owner: Array, leaver: Array) -> Array:
     horizon, lag = model.horizon, model.firm.sales_lag
     level = central.orders[..., :horizon].mean(axis=-1, keepdims=True)
     stopped = np.cumsum((central.effect * central.orders)[..., ::-1], axis=-1)[..., AHEAD:]
@@ -182,13 +183,13 @@ def _event_losses(model: OrderModel, central: _CentralPath, tables: Tables, owne
     return np.hstack([owner @ default, leaver @ stopped])
 
 
-def _log_mean_shock(model: OrderModel, tilt: Floats) -> Floats:
+def _log_mean_shock(model: OrderModel, tilt: Array) -> Array:
     return 0.5 * (model.amounts.sigma[..., None] * tilt) ** 2 + expectation.log_mean_jump(model, tilt)
 
 
 def _surges(
-    model: OrderModel, future: Forecast, central: _CentralPath, unpaid: Floats, gap: Floats, worth: Floats
-) -> tuple[Floats, Floats]:
+    model: OrderModel, future: Forecast, central: _CentralPath, unpaid: Array, gap: Array, worth: Array
+) -> tuple[Array, Array]:
     """Each series' monthly chance of a ruinous order, and the exponential tilt of its shock that makes it usual.
 
     The order takes `unpaid` times its amount from the `gap`, and raises the `worth` of the orders after it.
@@ -214,7 +215,7 @@ def _surges(
     return np.nan_to_num(chance * central.chance) * (shock < 40), np.nan_to_num(SURGE_STRENGTH * tilt)
 
 
-def _plan_surges(model: OrderModel, future: Forecast, central: _CentralPath, tables: Tables, sizes: Floats) -> Records:
+def _plan_surges(model: OrderModel, future: Forecast, central: _CentralPath, tables: Tables, sizes: Array) -> Records:
     """For a customer who lives, and for one who defaults. `sizes` is the share of the gap that the default takes."""
     horizon, firm = model.horizon, model.firm
     gap = np.maximum(central.gap.min(axis=1, keepdims=True), 1e-9)
@@ -224,7 +225,7 @@ def _plan_surges(model: OrderModel, future: Forecast, central: _CentralPath, tab
     can_default = (expectation.by_series(model, model.customers.pd) > 0) & (
         model.history.customer != model.history.crowd
     )
-    cases: dict[int, tuple[Ints | int, Floats, Floats, Floats]] = {
+    cases: dict[int, tuple[Indices | int, Array, Array, Array]] = {
         LIVES: (horizon, waiting, gap, worth),
         DEFAULTS: (min(firm.sales_lag, horizon) * can_default, unpaid, gap * np.maximum(1 - sizes, 1e-3), 0 * worth),
     }
@@ -241,7 +242,7 @@ def _plan_surges(model: OrderModel, future: Forecast, central: _CentralPath, tab
 
 
 @np.errstate(all="ignore")  # A draw whose plan is not finite is simulated plainly.
-def plan_tilts(model: OrderModel, kappa: Floats, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
+def plan_tilts(model: OrderModel, kappa: Array, future: Forecast, tables: Tables, pilot: Singles) -> Tilts:
     """`pilot` is V_t - liabilities on some plain paths on which nobody leaves, as (draws, months, paths)."""
     horizon, tilts = model.horizon, no_tilts(tables)
     central = _central_path(model, kappa, future, tables, np.median(pilot, axis=-1).astype(float))

@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from firmrisk.data.parameters import Array
 from firmrisk.data.vetted.orders.book import RECENCY
-from firmrisk.simulate.orders.arrays import Floats
 from firmrisk.simulate.orders.real_ledger import records
 
 RECORD_MEMORY = 0.95
@@ -23,21 +23,21 @@ LONG_AND_SCATTERED = 20
 
 @dataclass(frozen=True)
 class Record(records.Record):
-    shortfall: Floats
+    shortfall: Array
     """`unevenness` over the root of the number of orders, which is 1 for new customers."""
 
     scale_range: ClassVar[tuple[float, float]] = (0.0, 0.65)
 
-    def log_multiple(self, values: Mapping[str, Floats]) -> Floats:
+    def log_multiple(self, values: Mapping[str, Array]) -> Array:
         return super().log_multiple(values) + values["uplift"] * self.shortfall
 
     @property
-    def recent_experience(self) -> Floats:
+    def recent_experience(self) -> Array:
         """All orders counted alike."""
         return self.experience
 
 
-def unevenness(totals: Floats) -> float:
+def unevenness(totals: Array) -> float:
     """From 0 for level monthly totals, latest first, to 1 for lone spikes, by their successive differences."""
     totals = np.trim_zeros(totals, "b")
     if len(totals) < 2:
@@ -46,7 +46,7 @@ def unevenness(totals: Floats) -> float:
     return float(weights @ np.diff(totals) ** 2 / (weights @ (totals[1:] ** 2 + totals[:-1] ** 2)))
 
 
-def record_of(orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:
+def record_of(orders: Array, last_calendar_month: int, last_month_scale: float = 1.0) -> Record:
     """As `records.record_of`."""
     record = records.record_of(orders, last_calendar_month, last_month_scale, RECORD_MEMORY)
     length = (record.past > 0).sum(axis=1) * record.scatter / LONG_AND_SCATTERED

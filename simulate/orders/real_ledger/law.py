@@ -7,21 +7,19 @@ month 0 in a simulation. `Sizes` states the law of amounts, and docs/orders-meth
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaln, ndtri_exp, polygamma
 
-from firmrisk.data.parameters import Draws, Parameters
+from firmrisk.data.parameters import Array, Draws, Parameters
 from firmrisk.data.vetted.orders.parameters import real_ledger_names
 from firmrisk.data.vetted.orders.silence import chance_of_silence, probability_ended
-from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, Floats, History, RealLedger, Sizes, Stress
+from firmrisk.simulate.orders.arrays import LAGS, Amounts, Arrivals, History, RealLedger, Sizes, Stress
 from firmrisk.simulate.orders.real_ledger import format_2, records
 from firmrisk.simulate.orders.real_ledger.records import Record
-
-Values = Mapping[str, Floats]
 
 NEW_WEIGHT = 2.0
 """The expected size of new business counts as this many orders when its first orders revise it."""
@@ -29,19 +27,19 @@ NEW_HEAD_START = 3
 """New business grows as if it had begun this many months before the origin, for some of it is one-off orders."""
 
 
-def values_in(draws: Draws) -> dict[str, Floats]:
+def values_in(draws: Draws) -> dict[str, Array]:
     """A block's draws by the names that the equations use: without ``orders.``."""
     return {name.removeprefix("orders."): each for name, each in draws.items()}
 
 
-def values_of(parameters: Parameters) -> dict[str, Floats]:
+def values_of(parameters: Parameters) -> dict[str, Array]:
     """The model's parameters, all with the same number of draws."""
     draws = {name: parameters[name].draws for name in real_ledger_names(parameters)}
     count = max(map(len, draws.values()))
     return values_in({name: np.broadcast_to(each, (count, *each.shape[1:])) for name, each in draws.items()})
 
 
-def recorder(values: Values) -> Callable[..., Record]:
+def recorder(values: Draws) -> Callable[..., Record]:
     """The `record_of` that goes with these parameters. Only those of format 2 have an uplift."""
     return format_2.record_of if "uplift" in values else records.record_of
 
@@ -50,15 +48,15 @@ def recorder(values: Values) -> Callable[..., Record]:
 class Presence:
     """Whether each series orders."""
 
-    chance: Floats
+    chance: Array
     """Of an order in a month, while it is a customer."""
-    leaving: Floats
+    leaving: Array
     """The monthly probability of leaving for good. New customers never do."""
-    active: Floats
+    active: Array
     """The probability that it is still a customer at the origin, given its silence."""
 
 
-def still_active(silence: Floats, chance: Floats, leaving: Floats) -> Floats:
+def still_active(silence: Array, chance: Array, leaving: Array) -> Array:
     """The probability that a customer has not left, after k months of ``silence``, by Bayes' rule.
 
     With monthly probabilities p of an order and h of leaving, and ``q = (1 - h) (1 - p)``, it is
@@ -69,12 +67,12 @@ def still_active(silence: Floats, chance: Floats, leaving: Floats) -> Floats:
     return np.asarray(stayed / (stayed + leaving * (1 - stayed) / (1 - quiet)))
 
 
-def stopping_of(values: Values) -> Floats:
+def stopping_of(values: Draws) -> Array:
     """``(draw,)`` the monthly probability that the firm stops selling for good."""
     return np.asarray(-np.expm1(-values["stopping_hazard"] / 12))
 
 
-def presence(values: Values, record: Record) -> Presence:
+def presence(values: Draws, record: Record) -> Presence:
     """Given that the firm trades. A silence lowers both the chance that a series is still there and its odds if it is.
 
     ``logit(chance) = intercept + slope * log_odds``, and a key account's yearly hazard of leaving is
@@ -94,7 +92,7 @@ def presence(values: Values, record: Record) -> Presence:
     return Presence(expit(intercept + slope * record.log_odds) * record.known, leaving, active)
 
 
-def still_trading(values: Values, orders: Floats) -> Floats:
+def still_trading(values: Draws, orders: Array) -> Array:
     """``(draw,)`` the probability that the firm has not stopped, from its ``(series, month)`` orders."""
     sold = orders.sum(axis=0) > 0
     if not sold.any():
@@ -109,12 +107,12 @@ def draw_orders(present: Presence, months: int, rng: np.random.Generator) -> NDA
     return np.asarray((rng.random(shape[:-1])[..., None] < staying) & (rng.random(shape) < present.chance[..., None]))
 
 
-def season(values: Values, record: Record) -> Floats:
+def season(values: Draws, record: Record) -> Array:
     """``(draw, series, 12)`` each calendar month's effect on log amounts."""
     return np.asarray(record.loading[:, None] * values["month_effects"][:, None])
 
 
-def sizes(values: Values, record: Record) -> Sizes:
+def sizes(values: Draws, record: Record) -> Sizes:
     """Each series' usual order, and how its amounts vary.
 
     The usual order is the mean of its past orders net of the season, with the weight ``memory^(forgetting * lag)``.
@@ -146,7 +144,7 @@ def sizes(values: Values, record: Record) -> Sizes:
     )
 
 
-def trend(terms: Sizes, months: int) -> Floats:
+def trend(terms: Sizes, months: int) -> Array:
     """``(draw, series, month)`` factors on the amounts of month 1 and later.
 
     In month t it is ``exp(growth * t)``, which holds the crowd's fading. For new business, with b its `build_up`,
@@ -158,13 +156,13 @@ def trend(terms: Sizes, months: int) -> Floats:
     return np.asarray(np.exp(terms.growth[..., None] * ahead) * np.where(rate > 0, built, 1))
 
 
-def level_lift(terms: Sizes, months: int) -> Floats:
+def level_lift(terms: Sizes, months: int) -> Array:
     """The log of the mean of the firm's level, with its monthly shock, one and more months ahead."""
     lasting, passing = terms.level_sd[..., None], terms.month_sd[..., None]
     return np.asarray((lasting**2 * np.arange(months) + (lasting + passing) ** 2) / 2)
 
 
-def log_mean_noise(scale: Floats, skew: Floats) -> Floats:
+def log_mean_noise(scale: Array, skew: Array) -> Array:
     """``log(Gamma(skew + scale) Gamma(1 - scale) / Gamma(skew))``, elementwise.
 
     It is the log of the mean of Dagum's distribution, whose CDF is ``F(x) = (1 + x^(-1 / scale))^-skew``.
@@ -172,19 +170,19 @@ def log_mean_noise(scale: Floats, skew: Floats) -> Floats:
     return np.asarray(gammaln(skew + scale) + gammaln(1 - scale) - gammaln(skew))
 
 
-def log_noise(uniform: Floats, scale: Floats, skew: Floats) -> Floats:
+def log_noise(uniform: Array, scale: Array, skew: Array) -> Array:
     """The quantile function of an amount's log over its mean: ``-scale * log(u^(-1 / skew) - 1) - log_mean_noise``."""
     power = -np.log(uniform) / skew
     return np.asarray(-scale * (power + np.log(-np.expm1(-power))) - log_mean_noise(scale, skew))
 
 
-def normal_score(log_ratio: Floats, scale: Floats, skew: Floats) -> Floats:
+def normal_score(log_ratio: Array, scale: Array, skew: Array) -> Array:
     """``Phi^-1(F(x))``: the standard normal that has the same rank as this log of an amount over its mean."""
     logistic = (log_ratio + log_mean_noise(scale, skew)) / scale
     return np.asarray(ndtri_exp(np.minimum(-skew * np.logaddexp(0, -logistic), -1e-300)))
 
 
-def _month_factors(values: Values, record: Record, terms: Sizes, shocks: Floats) -> Floats:
+def _month_factors(values: Draws, record: Record, terms: Sizes, shocks: Array) -> Array:
     """Season, trend and the firm's level. ``shocks`` are ``(draw, series or 1, month)`` standard normals."""
     months = shocks.shape[-1]
     calendar = (record.calendar[:, :1] + np.arange(1, months + 1)) % 12
@@ -194,8 +192,8 @@ def _month_factors(values: Values, record: Record, terms: Sizes, shocks: Floats)
 
 
 def draw_amounts(
-    values: Values, record: Record, ordered: NDArray[np.bool_], shocks: Floats, rng: np.random.Generator
-) -> Floats:
+    values: Draws, record: Record, ordered: NDArray[np.bool_], shocks: Array, rng: np.random.Generator
+) -> Array:
     """``(draw, series, month)`` amounts of the months that are ``ordered``. Each revises its series' usual order.
 
     This serves the checks on the fit. The paths of a PD come from the same recursion in `paths.series`.
@@ -212,14 +210,14 @@ def draw_amounts(
     return amounts
 
 
-def expected_amounts(values: Values, record: Record, amounts: Floats, shocks: Floats | None = None) -> Floats:
+def expected_amounts(values: Draws, record: Record, amounts: Array, shocks: Array | None = None) -> Array:
     """The mean of each month's order given the ``amounts`` before it, and given the firm's ``shocks`` or none."""
     terms = sizes(values, record)
     factors = _month_factors(values, record, terms, np.zeros((1, 1, amounts.shape[-1])) if shocks is None else shocks)
     weights = np.where(amounts > 0, terms.memory[..., None] ** -np.arange(1.0, amounts.shape[-1] + 1), 0.0)
     sums = weights * amounts / factors
 
-    def earlier(each: Floats) -> Floats:
+    def earlier(each: Array) -> Array:
         return np.concatenate([np.zeros_like(each[..., :1]), each[..., :-1].cumsum(axis=-1)], axis=-1)
 
     total = (terms.size * terms.weight)[..., None] + earlier(sums)

@@ -9,8 +9,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from firmrisk.data.parameters import Array, Indices
 from firmrisk.data.vetted.orders.book import RECENCY, REMEMBERED_MONTHS
-from firmrisk.simulate.orders.arrays import Floats, Ints
 
 RECORD_MEMORY = 0.87
 """In a series' record of months with and without an order, each month weighs this much of the next. It is the
@@ -33,30 +33,30 @@ OUTLIER_MULTIPLE, OUTLIER_RECORD = 3, 8
 class Record:
     """Arrays are ``(series,)`` unless they say otherwise. The record of new customers is the whole firm's."""
 
-    past: Floats
+    past: Array
     """``(series, lag)`` orders, the latest month first. For new customers, the terms of the firm's run rate."""
-    calendar: Ints
+    calendar: Indices
     """``(series, lag)`` each month's place in the year: 0 for January."""
     is_crowd: NDArray[np.bool_]
     is_new: NDArray[np.bool_]
-    silence: Floats
+    silence: Array
     """Months since the last order."""
-    log_odds: Floats
+    log_odds: Array
     """Of a month with an order, since the first order."""
-    log_odds_before_silence: Floats
+    log_odds_before_silence: Array
     """The same as it stood at the last order, which is what the silence is judged against."""
-    experience: Floats
+    experience: Array
     """The log of the number of orders over `USUAL_ORDERS`."""
-    thinness: Floats
+    thinness: Array
     """One over the number of orders, weighted by recency as it stood at the last order."""
-    scatter: Floats
+    scatter: Array
     """The mean absolute change in log amount, drawn towards that of the firm's typical series."""
-    forgetting: Floats
+    forgetting: Array
     """The power to which ``orders.memory`` is raised. It falls from 1 for a long and scattered record, whose usual
     order would otherwise forget its rare large orders between one and the next."""
-    loading: Floats
+    loading: Array
     """On the season and the firm's level, not on defaults. Below 1 for a series too steady to share their swings."""
-    log_customer_turnover: Floats
+    log_customer_turnover: Array
     """log T for new customers, and else 0. T is the mean over recent sales of `USUAL_ORDERS` times `thinness`, with 1
     for the crowd. One in m of a customer's m orders is a first order, and by Good and Turing's argument the share of
     first orders foretells the sales to new customers."""
@@ -65,7 +65,7 @@ class Record:
     """Of the scale of the noise in amounts. Below 0.5 they have a finite variance. With no floor, an amount that
     repeats exactly would have an unbounded likelihood."""
 
-    def log_multiple(self, values: Mapping[str, Floats]) -> Floats:
+    def log_multiple(self, values: Mapping[str, Array]) -> Array:
         """``(draw, series)`` the log of what multiplies a usual order, from ``(draw, 1)`` parameters."""
         return values["turnover_slope"] * self.log_customer_turnover
 
@@ -74,7 +74,7 @@ class Record:
         return ~self.is_crowd & ~self.is_new
 
     @property
-    def recent_experience(self) -> Floats:
+    def recent_experience(self) -> Array:
         """As `experience`, with orders weighted by recency. It levels off, so a steady customer's odds do too."""
         return np.asarray(-np.log(USUAL_ORDERS * self.thinness))
 
@@ -94,7 +94,7 @@ def joined(records: Sequence[Record]) -> Record:
     return type(first)(*(np.concatenate([getattr(each, field.name) for each in records]) for field in fields(first)))
 
 
-def counted_orders(orders: Floats) -> Floats:
+def counted_orders(orders: Array) -> Array:
     """``(series, lag)``: the remembered months, latest first, with a lone outlier held to `OUTLIER_MULTIPLE`."""
     recent = orders[:, ::-1][:, :REMEMBERED_MONTHS]
     past = np.pad(recent, ((0, 0), (0, REMEMBERED_MONTHS - recent.shape[1])))
@@ -102,12 +102,12 @@ def counted_orders(orders: Floats) -> Floats:
     return np.asarray(np.minimum(past, most[:, None]))
 
 
-def _log_odds(ordered: NDArray[np.bool_], weights: Floats) -> Floats:
+def _log_odds(ordered: NDArray[np.bool_], weights: Array) -> Array:
     """``log((months with an order + 1/2) / (months without + 1/2))``, each month counted by its weight."""
     return np.asarray(np.log(((weights * ordered).sum(axis=1) + 0.5) / ((weights * ~ordered).sum(axis=1) + 0.5)))
 
 
-def _scatters(past: Floats) -> Floats:
+def _scatters(past: Array) -> Array:
     """`Record.scatter` of each series, and last that of the typical one, which new customers take."""
     changes = [np.abs(np.diff(np.log(row[row > 0])))[:SCATTER_CHANGES] for row in past]
     own = [each.mean() for each in changes if len(each) >= 2]
@@ -117,7 +117,7 @@ def _scatters(past: Floats) -> Floats:
 
 
 def record_of(
-    orders: Floats, last_calendar_month: int, last_month_scale: float = 1.0, memory: float = RECORD_MEMORY
+    orders: Array, last_calendar_month: int, last_month_scale: float = 1.0, memory: float = RECORD_MEMORY
 ) -> Record:
     """From ``(series, month)`` orders whose last two series are the crowd and new customers. January is 0.
 

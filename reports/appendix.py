@@ -6,8 +6,8 @@ import pandas as pd
 
 from firmrisk.data.runs.run import Run
 from firmrisk.reports import charts
-from firmrisk.reports.common.opening import figure_grid
 from firmrisk.reports.numbers import ABSENT, level, level_of, rough, shown_of
+from firmrisk.reports.opening import figure_grid
 from firmrisk.reports.page import Bullets, Columns, Drawing, Grid, Item, Section, cell, chart, grid
 from firmrisk.reports.terminal import table_lines
 

@@ -10,7 +10,7 @@ from firmrisk.data.results import Check, Verdict, has_stopped
 from firmrisk.data.runs.run import REPORT, SUMMARY, Run
 from firmrisk.reports.commands.recalibrate import kept_figure
 from firmrisk.reports.common import grades
-from firmrisk.reports.common.conclusion import concerns, conclusion, headline_names
+from firmrisk.reports.conclusion import concerns, conclusion, headline_names
 from firmrisk.reports.in_use import in_use_rows
 from firmrisk.reports.numbers import ABSENT, interval_of, labelled, money_of, shown
 from firmrisk.reports.page import Grid
