@@ -100,7 +100,8 @@ class OrdersSection(Section):
 
     amounts: Literal["auto", "level", "paper"] = Field(
         "auto",
-        description="The model of orders: `auto` and `level` are the real-ledger model, and `paper` is the paper's.",
+        description="The model of orders: `auto` is the real-ledger model, and `paper` is the paper's. "
+        "`level` is an older name for `auto`.",
     )
     amount_features: tuple[AmountFeature, ...] | Literal["loo"] = Field(
         ("lag12", "mean12"),
@@ -161,13 +162,19 @@ class OrdersSection(Section):
         description="To fit both costs: `date, sales, costs` for each period's end, and `months` where a "
         "period is not a year. `operating_profit` may replace `costs`.",
     )
-    non_operating: Money = Field(0.0, description="Non-operating income, a month.")
+    non_operating: Money = Field(
+        0.0, description="Non-operating income less interest paid, a month. It is negative for most borrowers."
+    )
     tax_rate: BelowOne = Field(description="The tax on a month's positive result.")
     wacc: PositiveRate | None = Field(None, description="The weighted average cost of capital.")
     capm: Capm | None = Field(None, description="In place of `wacc`: the inputs that build it.")
 
-    business_assets: PositiveMoney | None = Field(None, description="Book value of the operating business.")
-    other_assets: NonNegativeMoney | None = Field(None, description="Book value of all other assets.")
+    business_assets: PositiveMoney | None = Field(
+        None, description="Book value of the operating business: receivables, inventory and fixed assets."
+    )
+    other_assets: NonNegativeMoney | None = Field(
+        None, description="Book value of all other assets, such as cash and securities."
+    )
     liabilities: NonNegativeMoney | None = Field(None, description="Current liabilities, which are the barrier.")
     total_liabilities: NonNegativeMoney | None = Field(
         None, description="Current and long-term liabilities together, for `calibrated.pd`. Left out, `liabilities`."

@@ -7,7 +7,8 @@ from firmrisk.reports.numbers import rough
 
 _GET_THE_PAPERS = 'For the paper\'s model, set orders.amounts = "paper".'
 _THE_PAPER = "The paper is Yamanaka and Kinoshita (2018), Bank of Japan Working Paper 18-J-2."
-_NO_LONG_TERM_DEBT = "The firm is taken to have no long-term liabilities."
+_NO_DEBT = ("The firm is taken to have no long-term liabilities.", "No interest is charged.")
+"""How the notes begin on defaults that flatter a borrower."""
 _HEADLINES = {
     "real ledger": "The figures from orders rest on the real-ledger model, in which customers leave and are won.",
     "paper": "The figures from orders rest on the paper's model, with a closed list of customers.",
@@ -49,7 +50,7 @@ def conclusions(run: Run) -> list[str]:
     sentences = [_HEADLINES[model_of(run)]]
     if "paper" in sentences[0] or run.results["command"] == "validate":  # A validation compares with the paper.
         sentences.append(_THE_PAPER)
-    sentences += [note for note in run.results["notes"] if note.startswith(_NO_LONG_TERM_DEBT)]
+    sentences += [note for note in run.results["notes"] if note.startswith(_NO_DEBT)]
     if "calibrated.pd" in run.figures and "orders.opening" in run.exhibits:
         opening = run.exhibits["orders.opening"].iloc[0]
         assets, liabilities = (rough(opening[key], "money") for key in ("asset_value", "liabilities"))

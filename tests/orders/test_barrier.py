@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support.ledgers import churning_orders, ledger, names, read, real_ledger_case, steady_orders, study
 from support.orders_models import churning_firm, steady_firm, with_customers, with_firm
 
+import firmrisk
 from firmrisk.data.errors import InputError
 from firmrisk.data.progress import Clock
 from firmrisk.data.study.study import open_study
@@ -187,6 +188,27 @@ def test_a_fall_warns_until_the_accounts_are_dated_and_a_season_does_not():
     fallen, seasonal = orders - 0.6 * (orders - stopped(orders, 5)), orders * np.resize([1] * 8 + [0.2] * 4, 36)
     assert verdicts(fallen)["orders.accounts_date"] == "warn"
     assert "orders.accounts_date" not in verdicts(fallen, accounts_date="2017-12") | verdicts(seasonal)
+
+
+def test_an_anchor_in_the_ledger_s_first_year_flatters_a_steady_firm_and_is_warned_of():
+    steady = np.ones((9, 36))
+
+    def gain(month):
+        found = simulated(steady, accounts_date=month)[0]["orders"].state.case.draws
+        opening = engine.prepare(found.model, 1).opening
+        return (opening.present_value / opening.anchor).mean()
+
+    assert gain("2015-02") > 1.5 * gain("2016-12")
+    assert verdicts(steady, accounts_date="2015-11")["orders.early_accounts"] == "warn"
+    assert "orders.early_accounts" not in verdicts(steady, accounts_date="2015-12")
+
+
+def test_a_study_that_states_no_interest_is_told_so():
+    def notes(**keys):
+        return " ".join(firmrisk.check(study(ledger(ORDERS), **accounts(ORDERS), **keys))["notes"])
+
+    assert "No interest is charged" in notes()
+    assert "No interest is charged" not in notes(non_operating=0)
 
 
 def test_a_firm_that_bills_every_quarter_has_not_stopped_and_one_with_few_months_is_warned_of():

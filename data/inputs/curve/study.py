@@ -34,6 +34,7 @@ _ASSUMED = {
     "low until orders.total_liabilities is stated.",
 }
 """What a curve of accounts assumes of each part of the balance sheet that the study leaves out."""
+_NO_INTEREST = "No interest is charged. If the firm pays any, the PDs are too low until orders.non_operating is stated."
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ def _describe(study: Study, curve: Curve, orders: OrdersInputs | None) -> Iterat
         if sections.market is not None:
             yield "The calibrated PD rests on the ledger and the accounts, not on the share price."
         yield from (note for key, note in _ASSUMED.items() if key not in orders.accounts.balance_sheet)
+        if "non_operating" not in orders.section.model_fields_set:
+            yield _NO_INTEREST
     else:
         yield f"The default curve takes the risk-neutral distance to default at its own horizon, in years: {years:g}."
         if sections.orders is not None or sections.seismic is not None:

@@ -111,7 +111,7 @@ def read_inputs(study: Study, calibration: Parameters) -> OrdersInputs:
         raise study.error("orders.given_default", "this customer's PD is 0, so it cannot default", "Give it a PD")
 
     if sales is not None:
-        findings = Findings.of(*_split(book, section)) + ledger.findings
+        findings = Findings.of(*_split(book, section), *standing.early_accounts(book, accounts.age)) + ledger.findings
     else:
         findings = Findings.of(_coverage(book, ledger, chosen)) + ledger.findings
         findings += Findings.of(*_hidden_in_rest(ledger, chosen))

@@ -17,6 +17,7 @@ from firmrisk.data.vetted.orders.silence import probability_stopped
 
 MAY_HAVE_STOPPED, HAS_STOPPED = 0.2, 0.75
 FEW_ORDERING_MONTHS = 6
+ANCHOR_MONTHS = 12
 FALLEN = {12: 0.8, 6: 0.7, 3: 0.5}
 """Orders have fallen where those of the last so many months are below this share of what they were."""
 
@@ -90,6 +91,17 @@ def _thin_ledger(book: Book) -> Iterator[Check]:
     )
     advice = "Add any earlier or missing sales. Otherwise read the figures as those of a typical firm of this size."
     yield Check("orders.thin_ledger", "warn", message, count, FEW_ORDERING_MONTHS, advice)
+
+
+def early_accounts(book: Book, age: int) -> Iterator[Check]:
+    """The real-ledger model expects less of a short record, so a steady firm would seem to have grown since."""
+    if (months := len(book.months) - age) < ANCHOR_MONTHS:
+        message = (
+            f"The ledger has only {months} of the {ANCHOR_MONTHS} months up to the balance sheet's date. So the "
+            "business is undervalued at that date and seems to have gained since, and orders.pd may be far too low."
+        )
+        advice = "Add earlier sales, or give a later balance sheet."
+        yield Check("orders.early_accounts", "warn", message, months, ANCHOR_MONTHS, advice, "assumptions")
 
 
 def _undated_fall(book: Book) -> Iterator[Check]:

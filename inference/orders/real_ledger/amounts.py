@@ -141,7 +141,7 @@ class RealLedgerAmounts(Block):
         unit = record.past.max(axis=1)  # Sums run over all accounts, so each is measured in its own largest order.
         with pm.Model(coords=self.coords, model=None) as model:
             v = {name.removeprefix("orders."): self.variable(name) for name in self.priors}
-            for name in ("loading", "forgetting", "thinness", "turnover", "is_crowd", "is_new"):
+            for name in ("loading", "forgetting", "thinness", "log_customer_turnover", "is_crowd", "is_new"):
                 v[name] = pm.Data(name, getattr(record, name) * 1.0, dims="account")
             account = pm.Data("account_of", rows, dims="order")
             months_in = pm.Data("months_into_year", ahead + 1.0, dims="order")
@@ -198,7 +198,7 @@ class RealLedgerAmounts(Block):
 
     def _memory_and_multiple(self, v: Mapping[str, Any]) -> tuple[Any, Any]:
         """In logs, each account's memory and what multiplies its past orders: for new customers, the run rate's."""
-        new_business = pt.log(NEW_WEIGHT * v["new_business"]) + v["turnover_slope"] * v["turnover"]
+        new_business = pt.log(NEW_WEIGHT * v["new_business"]) + v["turnover_slope"] * v["log_customer_turnover"]
         return pt.log(v["memory"]) * v["forgetting"], v["is_new"] * new_business
 
     def _before_the_year(self, v: Mapping[str, Any], season: Any, log_memory: Any, unit: Array) -> tuple[Any, Any]:
