@@ -19,6 +19,7 @@ from firmrisk.simulate.firm.joint import Effort, JointPd, Risks
 from firmrisk.simulate.market.position import Position
 from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS, in_order
 from firmrisk.simulate.orders.paths.lanes import LANES
+from firmrisk.simulate.orders.paths.layout import LOSS_WEIGHT, LOSSES
 from firmrisk.simulate.orders.paths.resolve import FEWEST_PER_DRAW, relative_error
 
 FEWEST_PATHS, MOST_PATHS = 2**18, 2**23
@@ -73,14 +74,13 @@ def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int)
     def work(task: tuple[int, int]) -> Array:
         draw, group = np.divmod(np.arange(task[0], min(task[0] + together, draws * groups)), groups)
         count = min(step, blocks - task[1])
-        out = np.zeros((len(draw) * count, 1 + months, LANES), np.float32)
-        draw_bills(
-            np.stack([draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1), "default", True, out
-        )
-        bills = out[:, 1:].swapaxes(1, 2).reshape(-1, months)
+        out = np.zeros((len(draw) * count, LOSSES + months, LANES), np.float32)
+        cells = np.stack([draw, draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1)
+        draw_bills(cells, "default", True, out)
+        bills = out[:, LOSSES:].swapaxes(1, 2).reshape(-1, months)
         along = firm.sample(np.repeat(draw, count * LANES), stream(seed, "asset volatility", *task))
         added = _added_pd(along, bills, stream(seed, "assets", *task))
-        return np.asarray((added.reshape(-1, count, LANES) * out[:, 0].reshape(-1, count, LANES)).sum(axis=1))
+        return np.asarray((added.reshape(-1, count, LANES) * out[:, LOSS_WEIGHT].reshape(-1, count, LANES)).sum(axis=1))
 
     without, sums = _regrouped(firm.pd_by_batch, firm), np.zeros((draws * groups, LANES))
     tasks = [(first, block) for first in range(0, draws * groups, together) for block in range(0, blocks, step)]
