@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.compile import get_mode
 from scipy import special, stats
 from support import seismic as plain
 from support.seismic import history_study, record_study, study, survey_study
@@ -261,7 +262,9 @@ def test_the_sampler_takes_the_posterior_of_the_model_that_users_get_with_its_tr
     names, gaps = [f"{each}_{kind}" for each in ("area", "event") for kind in ("shift", "slope")], []
     with graphs.interpreted():
         given, sampled = block.pymc(), block.sampled()
-        ours, theirs, gradient = sampled.compile_logp(), given.compile_logp(), sampled.compile_dlogp()
+        mode = get_mode("FAST_COMPILE").excluding("local_add_canonizer")  # It interprets no sum of over 32 terms.
+        ours, theirs = (model.compile_logp(mode=mode) for model in (sampled, given))
+        gradient = sampled.compile_dlogp(mode=mode)
         effects = sampled.compile_fn(
             sampled.replace_rvs_by_values([sampled[name] for name in names]),
             inputs=sampled.value_vars,
