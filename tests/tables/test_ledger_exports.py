@@ -577,3 +577,12 @@ def test_a_line_of_tax_or_a_balance_in_free_text_draws_a_warning(tmp_path, headi
 )
 def test_a_tax_code_or_a_service_about_tax_is_no_line_of_tax(tmp_path, heading, usual, other):
     assert_sales(understood(tmp_path, mixed(heading, usual, other)), TOTAL + 40 * len(EXTRA))
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "noted"), [("Acme Co., Ltd.", "ACME Co Ltd", True), ("7", "007", True), ("1.1", "11", False)]
+)
+def test_names_that_differ_only_in_punctuation_or_zeros_are_kept_apart_and_listed(tmp_path, one, other, noted):
+    ledger = understood(tmp_path, SALES.replace({"Alder": one, "Cedar": other}))["tables"]["ledger"]
+    assert ledger["customers"] == 3
+    assert any(repr(one) in note and "kept apart" in note for note in ledger["notes"]) == noted

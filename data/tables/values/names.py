@@ -67,10 +67,12 @@ def _merge(names: list[str], codes: NDArray[np.intp]) -> tuple[list[str], list[s
     for _, name in sorted(zip(counts, names, strict=True), key=lambda pair: -pair[0]):
         spellings.setdefault(name_key(name), {})[name] = None
     notes = [f"{listing(others)} merged into {shorten(usual)}" for usual, *others in spellings.values() if others]
-    digits = {key for key in spellings if key.isdigit()}
+    alike: dict[str, list[str]] = {}
+    for key, (usual, *_) in spellings.items():
+        alike.setdefault(key.lstrip("0") if key.isdigit() else re.sub(r"(?<!\d)[.,]", "", key), []).append(usual)
     notes += [
-        f"{code!r} and {code.lstrip('0')!r} differ only in zeros, and are kept apart"
-        for code in sorted(digits)
-        if code.startswith("0") and code.lstrip("0") in digits
+        f"{listing(group)} differ only in zeros or punctuation, and are kept apart"
+        for group in alike.values()
+        if len(group) > 1
     ]
     return [next(iter(spellings[name_key(name)])) for name in names], notes
