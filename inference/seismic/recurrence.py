@@ -44,7 +44,8 @@ def _renewal_random(limit: Array, mean: Array, alpha: Array, rng: np.random.Gene
 
 
 def _poisson_logp(years: Any, limit: Any, mean: Any) -> Any:
-    return -years / mean - (years < limit) * pt.log(mean)
+    """The exponential density, or at the ``limit`` the probability of lasting so long."""
+    return -years / mean - pt.switch(years < limit, pt.log(mean), 0.0)
 
 
 def _poisson_random(limit: Array, mean: Array, rng: np.random.Generator, size: Any) -> Array:
