@@ -17,9 +17,9 @@ from firmrisk.simulate.firm.bills import Bills, earthquake_bills
 from firmrisk.simulate.firm.costs import EarthquakeLosses
 from firmrisk.simulate.firm.joint import Effort, JointPd, Risks
 from firmrisk.simulate.market.position import Position
-from firmrisk.simulate.orders.paths.engine import GROUP_BLOCKS, in_order
+from firmrisk.simulate.orders.paths.engine import cells_of, in_order
 from firmrisk.simulate.orders.paths.lanes import LANES
-from firmrisk.simulate.orders.paths.layout import LOSS_WEIGHT, LOSSES
+from firmrisk.simulate.orders.paths.layout import DRAW, LOSS_WEIGHT, LOSSES
 from firmrisk.simulate.orders.paths.resolve import FEWEST_PER_DRAW, relative_error
 
 FEWEST_PATHS, MOST_PATHS = 2**18, 2**23
@@ -72,13 +72,12 @@ def _with_earthquakes(firm: Position, draw_bills: Bills, blocks: int, seed: int)
     together = max(TASK_NUMBERS // (months * LANES * step), 1)
 
     def work(task: tuple[int, int]) -> Array:
-        draw, group = np.divmod(np.arange(task[0], min(task[0] + together, draws * groups)), groups)
         count = min(step, blocks - task[1])
-        out = np.zeros((len(draw) * count, LOSSES + months, LANES), np.float32)
-        cells = np.stack([draw, draw, group * GROUP_BLOCKS + task[1], np.full_like(draw, count)], axis=1)
+        cells = cells_of(0, range(task[0], min(task[0] + together, draws * groups)), groups, task[1], count)
+        out = np.zeros((len(cells) * count, LOSSES + months, LANES), np.float32)
         draw_bills(cells, "default", True, out)
         bills = out[:, LOSSES:].swapaxes(1, 2).reshape(-1, months)
-        along = firm.sample(np.repeat(draw, count * LANES), stream(seed, "asset volatility", *task))
+        along = firm.sample(np.repeat(cells[:, DRAW], count * LANES), stream(seed, "asset volatility", *task))
         added = _added_pd(along, bills, stream(seed, "assets", *task))
         return np.asarray((added.reshape(-1, count, LANES) * out[:, LOSS_WEIGHT].reshape(-1, count, LANES)).sum(axis=1))
 

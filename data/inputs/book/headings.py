@@ -69,7 +69,7 @@ def keys_of(headings: Collection[str], template: Document, features: Collection[
     aliases = _ALIASES | (of_tape if tape else _MARKET_ALIASES)
     found = {
         heading: of_features.get(heading_key(heading))
-        or _scenario_key(heading, template)
+        or _dotted_key(heading, template)
         or _key_of(heading, aliases, older, usable, file)
         for heading in headings
     }
@@ -84,22 +84,24 @@ def _bare(heading: str) -> str:
     return "_".join(name.lower().split())
 
 
-def _scenario_key(heading: str, template: Document) -> str | None:
-    """The key of a heading ``scenarios.NAME.KEY`` in any letter case. A template's scenario keeps its spelling."""
-    found = re.fullmatch(r"(?i)scenarios\.([^.]+)\.(.+)", heading)
-    if found is None:
+def _dotted_key(heading: str, template: Document) -> str | None:
+    """The key that a heading spells out from its section on, in any letter case. A scenario keeps its own name."""
+    keys = all_keys()
+    if found := re.fullmatch(r"(?i)scenarios\.([^.]+)\.(.+)", heading):
+        (name, key), known = found.groups(), template.get("scenarios", {})
+        if name not in known:
+            name = next((each for each in known if each.lower() == name.lower()), name)
+        scenario = f"scenarios.{name}."
+    elif "." in heading and heading.split(".")[0].lower() in {each.split(".")[0] for each in keys}:
+        scenario, key = "", heading
+    else:
         return None
-    (name, key), known = found.groups(), template.get("scenarios", {})
-    if name not in known:
-        name = next((each for each in known if each.lower() == name.lower()), name)
-    return f"scenarios.{name}.{key.lower() if key.lower() in all_keys() else key}"
+    return scenario + (key.lower() if key.lower() in keys else key)
 
 
 def _key_of(heading: str, aliases: Mapping[str, str], older: list[str], usable: list[str], file: str) -> str | None:
     """A bare name must belong to one section in use, and must not be nearly a key."""
-    keys, name = all_keys(), _bare(heading)
-    if "." in heading and heading.split(".")[0].lower() in {key.split(".")[0] for key in keys}:
-        return heading.lower() if heading.lower() in keys else heading
+    name = _bare(heading)
     if name in aliases:
         return aliases[name]
     matches = [key for key in older if key.endswith(f".{name}")] or [key for key in usable if key.endswith(f".{name}")]

@@ -183,8 +183,9 @@ def _key(seed: int, purpose: str) -> np.uint64:
     return stream(seed, "orders", purpose).integers(2**64, dtype=np.uint64)
 
 
-def _cells(first_draw: int, draws: int, groups: int, first_block: int, blocks: int) -> Indices:
-    row, group = np.divmod(np.arange(draws * groups, dtype=np.int64), groups)
+def cells_of(first_draw: int, places: range, groups: int, first_block: int, blocks: int) -> Indices:
+    """A cell, with the columns of `layout`, for each place in the order of draws and then of their `groups`."""
+    row, group = np.divmod(np.array(places, dtype=np.int64), groups)
     return np.stack([row, first_draw + row, group * GROUP_BLOCKS + first_block, np.full_like(row, blocks)], axis=1)
 
 
@@ -243,7 +244,7 @@ def _binding_pilot(tables: Tables, draws: Indices, seed: int) -> tuple[NDArray[n
 def _pilot(tables: Tables, draws: Indices, blocks: int, seed: int) -> Singles:
     """(draws, months, paths) of V_t - liabilities, on a few plain paths that no estimate uses."""
     horizon = int(tables.firm["horizon"][0])
-    cells, tables = _cells(0, len(draws), 1, 0, blocks), tables._replace(firm=tables.firm.copy())
+    cells, tables = cells_of(0, range(len(draws)), 1, 0, blocks), tables._replace(firm=tables.firm.copy())
     cells[:, DRAW] = draws
     tables.firm["given"] = -1  # The plan reckons with a given default as with any other.
     traces = _launch(tables, no_tilts(tables), cells, _key(seed, "pilot"), traced=True)[2]
@@ -258,7 +259,7 @@ def _tasks(simulator: Simulator, groups: int, start: int, stop: int) -> Iterator
     for part in simulator.parts:
         for first in range(start, stop, TASK_BLOCKS):
             count = min(TASK_BLOCKS, stop - first)
-            cells = _cells(part.first, len(part.tables.firm), groups, first, count)
+            cells = cells_of(part.first, range(len(part.tables.firm) * groups), groups, first, count)
             for at in range(0, len(cells), TASK_BLOCKS // count):
                 yield part, cells[at : at + TASK_BLOCKS // count]
 
